@@ -1,0 +1,38 @@
+"""NetKrig's numerics, for use with or without QGIS. The names in `__all__` are the public API."""
+
+from .covariance.euclidean import Euclidean
+from .covariance.reduced_rank import ReducedRank
+from .errors import NetKrigError
+from .inference.fitting import fit
+from .inference.model import Model
+from .inference.model_file import load_model, save_model
+from .network.build import build_network
+from .network.distances import distance_matrix
+from .network.graph import Network
+from .network.pieces import cut_pieces
+from .network.sites import Sites, locate
+from .network.surface import Ellipsoid, Plane
+from .progress import Progress
+from .tables.distance_table import read_distance_table
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Ellipsoid",
+    "Euclidean",
+    "Model",
+    "NetKrigError",
+    "Network",
+    "Plane",
+    "Progress",
+    "ReducedRank",
+    "Sites",
+    "build_network",
+    "cut_pieces",
+    "distance_matrix",
+    "fit",
+    "load_model",
+    "locate",
+    "read_distance_table",
+    "save_model",
+]

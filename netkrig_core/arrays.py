@@ -1,0 +1,78 @@
+"""Array types, and the index tricks that keep ragged data vectorised."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+# The names are for readers: numpy's stubs infer the wrong dtype for much plain arithmetic.
+AnyArray = NDArray[Any]
+Floats = AnyArray
+Indices = AnyArray
+Mask = AnyArray
+
+BLOCK_CELLS = 4_000_000  # 32 MB of float64: the most that one temporary block holds
+
+
+def blocks(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
+    """Slices over `count` rows, so that each block of `width` columns stays small."""
+    step = max(1, cells // max(1, width))
+    for start in range(0, count, step):
+        yield slice(start, min(count, start + step))
+
+
+def expand(counts: Indices) -> tuple[Indices, Indices]:
+    """Each item's group and rank in it: counts (2, 3) give (0 0 1 1 1) and (0 1 0 1 2)."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - boundaries(counts)[group]
+
+
+def boundaries(counts: AnyArray) -> AnyArray:
+    """The running total with a leading zero: where each group starts, and the last one ends."""
+    return np.concatenate([[0], np.cumsum(counts)])
+
+
+def matches(values: AnyArray, ordered: AnyArray) -> tuple[Indices, Indices]:
+    """Every pair of rows with `values[i] == ordered[j]`, where `ordered` is sorted."""
+    low = np.searchsorted(ordered, values)
+    row, rank = expand(np.searchsorted(ordered, values, "right") - low)
+    return row, low[row] + rank
+
+
+def run_starts(*keys: AnyArray) -> Mask:
+    """True wherever any key differs from the row before."""
+    starts = np.zeros(len(keys[0]), bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return starts
+
+
+def least_per_group(value: AnyArray, *keys: AnyArray) -> Indices:
+    """The row with the smallest value for each distinct key; the earliest row wins a tie."""
+    order = np.lexsort((value, *reversed(keys)))
+    return order[run_starts(*(key[order] for key in keys))]
+
+
+def linked_groups(count: int, first: AnyArray, second: AnyArray) -> Indices:
+    """A label for each of `count` items, shared by those that the given pairs connect."""
+    links = coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.intp)
+
+
+def lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
+def interpolate(start: Floats, end: Floats, fraction: Floats) -> Floats:
+    return start + fraction[:, None] * (end - start)
+
+
+def diagonal_of(points: Floats) -> float:
+    """The diagonal of the points' bounding box."""
+    return float(np.linalg.norm(np.ptp(points, axis=0)))

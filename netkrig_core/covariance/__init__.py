@@ -1,0 +1,1 @@
+"""Kernels, the covariance components built from them, and variograms."""

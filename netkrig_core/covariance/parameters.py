@@ -1,0 +1,46 @@
+"""The numbers that a fit looks for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import NetKrigError
+
+Values = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A positive number, searched within `bounds` on a log scale, starting within `likely`.
+
+    A user may fix it anywhere in `valid`, which is where the model is a covariance.
+    """
+
+    name: str
+    bounds: tuple[float, float]
+    likely: tuple[float, float]
+    valid: tuple[float, float] = (1e-100, 1e100)
+
+
+def range_parameter(name: str, distances: Floats, reach: float = 1.0) -> Parameter:
+    """A range scaled to these distances. The kernel falls to 1/e at `reach` ranges.
+
+    A pattern that fades within half the usual gap between sites cannot be told from noise. Left
+    free, it takes the nugget's place, and the map then claims no error at the observed sites.
+    """
+    step = max(1, len(distances) // 500)
+    sample = distances[::step]
+    apart = np.where((sample > 0) & np.isfinite(sample), sample, np.nan)
+    apart = apart[~np.isnan(apart).all(axis=1)]
+    if not len(apart):
+        raise NetKrigError(
+            "No two points are both connected and at different places, so nothing can be learnt "
+            "about distance. Check the points' coordinates, and that the lines are joined."
+        )
+    spacing = float(np.median(np.nanmin(apart, axis=1))) / reach
+    extent = float(np.nanmax(apart)) / reach
+    return Parameter(name, (spacing / 2, extent * 20), (spacing, max(spacing, extent / 2)))

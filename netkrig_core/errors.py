@@ -1,0 +1,20 @@
+"""The one family of errors that a user can mend."""
+
+from __future__ import annotations
+
+
+class NetKrigError(Exception):
+    """Something about the input or the job that the user can change. The text says what."""
+
+
+class TooLargeError(NetKrigError):
+    """The job is past a method's size limit. Raised before the memory is taken."""
+
+
+class CancelledError(NetKrigError):
+    """The user asked to stop."""
+
+
+def require_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise NetKrigError(f"Unknown {what} '{value}'. Choose one of: {', '.join(choices)}.")

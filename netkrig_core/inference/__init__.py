@@ -1,0 +1,1 @@
+"""The one engine: `y = X b + components + nugget`, fitted, cross-validated and predicted."""

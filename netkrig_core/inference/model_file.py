@@ -1,0 +1,129 @@
+"""Saving a kriging model, and opening it again on its network.
+
+The file holds coordinates, not edge numbers, so it does not depend on the order of the lines.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, Callable
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from ..covariance.catalogue import COMPONENTS
+from ..errors import NetKrigError
+from ..model_envelope import damaged, read_envelope, write_envelope
+from ..network.graph import Network
+from ..network.sites import Sites, locate
+from ..network.surface import Surface
+from ..progress import SILENT, Progress
+from ..tables.distance_table import DistanceTable
+from .model import Model
+from .objective import valid_values
+from .observations import observe
+from .settings import fixed_numbers
+
+KIND = "kriging"
+_SAME_LIKELIHOOD = 1e-3
+
+
+def save_model(
+    model: Model, path: str | os.PathLike[str], *, about: Mapping[str, Any] | None = None
+) -> None:
+    """`about` is stored as it is; QGIS keeps the CRS and the field's name there."""
+    data = model.data
+    content = {
+        "about": dict(about or {}),
+        "distances": _distance_source(data.sites),
+        "components": [_component_record(term.component) for term in model.terms],
+        "parameters": dict(model.parameters),
+        "fixed": sorted(model.fixed),
+        "estimation": model.estimation,
+        "neg2loglik": model.neg2loglik,
+        "coefficients": [vars(coefficient) for coefficient in model.coefficients],
+        "sites": _sites_record(data.sites),
+        "values": data.values.tolist(),
+        "covariates": [{"name": n, "values": c.tolist()} for n, c in data.covariates.items()],
+    }
+    write_envelope(path, KIND, content)
+
+
+def load_model(
+    path: str | os.PathLike[str],
+    on: Network | DistanceTable | None = None,
+    *,
+    surface: Surface | None = None,
+    progress: Progress = SILENT,
+) -> Model:
+    """Opens a model, with no refit, on the network or table that it was fitted on."""
+    content = read_envelope(path, KIND)
+    try:
+        _require_same_source(content["distances"], on)
+        model = _rebuild(
+            content, lambda s: locate(s["xy"], on, labels=s["labels"], surface=surface), progress
+        )
+        drift = abs(model.neg2loglik - content["neg2loglik"])
+    except (KeyError, TypeError, ValueError, AttributeError, LinAlgError) as error:
+        raise damaged(path, f"its contents do not make a model ({error})") from error
+    if not drift <= _SAME_LIKELIHOOD * np.sqrt(len(model.data)):
+        raise NetKrigError(
+            f"The model in '{path}' was fitted on other distances than these: its observations "
+            "no longer have the same likelihood. Give the lines or table that it was fitted on."
+        )
+    return model
+
+
+def _sites_record(sites: Sites) -> dict[str, Any]:
+    return {"xy": sites.xy.tolist(), "labels": [str(name) for name in sites.labels]}
+
+
+def _component_record(component: Any) -> dict[str, Any]:
+    options = {option.name: getattr(component, option.name) for option in fields(component)}
+    stored = {n: _sites_record(v) if isinstance(v, Sites) else v for n, v in options.items()}
+    return {"name": component.name, **stored}
+
+
+def _distance_source(sites: Sites) -> dict[str, Any]:
+    network = sites.network
+    if network is None:
+        return {"source": "none" if sites.table is None else "table"}
+    return {
+        "source": "network",
+        "junctions": network.junctions,
+        "tolerance": network.tolerance,
+        "length": float(network.length[~network.is_link].sum()),
+    }
+
+
+def _require_same_source(saved: Mapping[str, Any], on: Network | DistanceTable | None) -> None:
+    if saved["source"] == "table" and not isinstance(on, DistanceTable):
+        raise NetKrigError("This model was fitted on a distance table. Give that table.")
+    if saved["source"] != "network":
+        return
+    if not isinstance(on, Network):
+        raise NetKrigError("This model was fitted on a network. Give the same lines.")
+    length = on.length[~on.is_link].sum()
+    if abs(length / saved["length"] - 1) > 1e-5:
+        raise NetKrigError(
+            f"This model was fitted on another network: {saved['length']:,.1f} m of lines, "
+            f"against {length:,.1f} m here. Give the same lines, or fit the model again."
+        )
+
+
+def _rebuild(
+    content: Mapping[str, Any], place: Callable[[Mapping[str, Any]], Sites], progress: Progress
+) -> Model:
+    covariates = {column["name"]: column["values"] for column in content["covariates"]}
+    data = observe(place(content["sites"]), content["values"], covariates)
+    terms = []
+    for record in content["components"]:
+        options = {n: place(v) if isinstance(v, dict) else v for n, v in record.items()}
+        component = COMPONENTS[str(options.pop("name"))](**options)
+        terms.append(component.bind(data.sites, 0, progress))
+    valid = valid_values(terms)
+    parameters = fixed_numbers({name: content["parameters"][name] for name in valid}, valid)
+    fixed = frozenset(content["fixed"])
+    return Model(data, tuple(terms), parameters, fixed, content["estimation"])

@@ -1,0 +1,109 @@
+"""The rows that a model is fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Indices
+from ..errors import NetKrigError
+from ..network.sites import Sites
+from ..notes import Note, counted, figure, warning
+from .trend import Columns, Trend, as_columns, has_value
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The complete rows; `rows` gives their positions in what was offered."""
+
+    sites: Sites
+    values: Floats
+    covariates: Columns
+    trend: Trend
+    rows: Indices
+    notes: tuple[Note, ...]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def design(self) -> Floats:
+        return self.trend.design(self.covariates, len(self))
+
+    @cached_property
+    def level(self) -> float:
+        """Taken off the values before any algebra, so that values near 1e9 keep their digits."""
+        return float(self.values.mean())
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The centred values, then the design: all that a solver is applied to."""
+        return np.column_stack([self.values - self.level, self.design])
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """From ordinary least squares."""
+        centred = self.values - self.level
+        return centred - self.design @ np.linalg.lstsq(self.design, centred, rcond=None)[0]
+
+
+def observe(
+    sites: Sites,
+    values: ArrayLike,
+    covariates: Mapping[str, ArrayLike] | None = None,
+    *,
+    fewest: int = 5,
+) -> Observations:
+    """Leaves out rows with a missing value, and refuses data that no model could be fitted to."""
+    numbers = np.asarray(values, float)
+    if numbers.shape != (len(sites),):
+        raise NetKrigError(f"There are {len(sites):,} points but {numbers.size:,} values.")
+    columns = as_columns(covariates, len(sites))
+    keep, notes = np.ones(len(sites), bool), []
+    needed = {"no value": numbers, **{f"no '{name}'": cells for name, cells in columns.items()}}
+    for lack, column in needed.items():
+        lacking = keep & ~has_value(column)
+        if lacking.any():
+            text = f"Left out {counted(lacking.sum(), 'point')} with {lack}."
+            notes.append(warning(text, sites.labels[lacking]))
+        keep &= ~lacking
+    rows = np.flatnonzero(keep)
+    _require_enough(len(rows), fewest, notes)
+    columns = {name: column[rows] for name, column in columns.items()}
+    trend = Trend.learn(columns, len(rows))
+    _require_enough(len(rows), fewest + len(trend.names) - 1, notes)
+    data = Observations(sites.take(rows), numbers[rows], columns, trend, rows, tuple(notes))
+    _require_variation(data)
+    return data
+
+
+def _require_enough(count: int, needed: int, notes: list[Note]) -> None:
+    if count < needed:
+        reasons = "".join(f" {note.text}" for note in notes)
+        raise NetKrigError(
+            f"Too few points: {count} have a usable value, and this model needs at least "
+            f"{needed}.{reasons}"
+        )
+
+
+def _require_variation(data: Observations) -> None:
+    spread, size = np.ptp(data.values), np.abs(data.values).max()
+    if spread <= 1e-14 * size:
+        raise NetKrigError(
+            f"Every point has the same value, {figure(data.values[0])}, so there is no variation "
+            "to model. Check that the right field is chosen."
+        )
+    if not 1e-100 < spread < 1e100:
+        raise NetKrigError(
+            f"The values span {spread:.3g}, which is too extreme to square. Rescale them, or "
+            "empty the cells that hold a no-data code."
+        )
+    if np.abs(data.residuals).max() <= 1e-10 * spread:
+        raise NetKrigError(
+            "The covariates give the values exactly, so nothing is left to model. Check that the "
+            "measured field is not among them."
+        )

@@ -1,0 +1,1 @@
+"""Lines to a graph, points on it, and the distances between them."""

@@ -1,0 +1,121 @@
+"""Distances between sites, by any metric, a block at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Callable
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Floats
+from ..errors import NetKrigError, TooLargeError, require_choice
+from ..progress import SILENT, Progress
+from .sites import Sites
+from .surface import Ellipsoid
+
+METRICS = ("shortest", "resistance", "euclidean", "norm")
+ALONG_LINES = ("shortest", "resistance")
+MOST_CELLS = 400_000_000  # 3.2 GB
+
+
+def distances_from(
+    origins: Sites, metric: str = "shortest", *, norm: float = 2.0, progress: Progress = SILENT
+) -> Callable[[Sites], Floats]:
+    """A function from any targets to their distances, shape (targets, origins).
+
+    The search from the origins is done once, here. Unreachable pairs are infinitely far apart.
+    A distance table stands in for both metrics along the lines.
+    """
+    require_choice("metric", metric, METRICS)
+    if metric == "euclidean":
+        return lambda targets: cdist(targets.space, origins.space)
+    if metric == "norm":
+        return _norm_from(origins, norm)
+    along = _along_lines_from(origins, metric, progress)
+
+    def distances(targets: Sites) -> Floats:
+        if targets.network is not origins.network or targets.table is not origins.table:
+            raise NetKrigError("These points were not located on the same network or table.")
+        return along(targets)
+
+    return distances
+
+
+def _along_lines_from(origins: Sites, metric: str, progress: Progress) -> Callable[[Sites], Floats]:
+    network, table = origins.network, origins.table
+    if table is not None:
+        return lambda targets: table.between(targets.table_row, origins.table_row)
+    if network is None:
+        raise NetKrigError(
+            f"The '{metric}' distance runs along a network. Give a line layer or a distance table."
+        )
+    if network.junction_count * len(origins) > MOST_CELLS:
+        raise TooLargeError(
+            f"Distances from {len(origins):,} knots to {network.junction_count:,} junctions are "
+            f"past the limit of {MOST_CELLS:,} in all. Use fewer knots, or clip the network."
+        )
+    engine = network.router if metric == "shortest" else network.circuit
+    reach = engine.reach(origins.edge, origins.offset / network.length[origins.edge], progress)
+    return lambda targets: reach(targets.edge, targets.offset / network.length[targets.edge])
+
+
+def _norm_from(origins: Sites, exponent: float) -> Callable[[Sites], Floats]:
+    """`(|dx|^p + |dy|^p)^(1/p)` along the map's axes, or east and north on the ellipsoid."""
+    if not exponent >= 1:
+        raise NetKrigError(f"A norm's exponent must be at least 1, not {exponent}.")
+    start = origins.surface.flatten(origins.xy, origins.centre)
+
+    def distances(targets: Sites) -> Floats:
+        end = targets.surface.flatten(targets.xy, origins.centre)
+        dx, dy = (np.abs(end[:, axis, None] - start[:, axis]) for axis in (0, 1))
+        longer, shorter = np.maximum(dx, dy), np.minimum(dx, dy)
+        ratio = np.divide(shorter, longer, out=shorter, where=longer > 0)  # cannot overflow
+        return longer * (1 + ratio**exponent) ** (1 / exponent)
+
+    return distances
+
+
+def distance_rows(
+    origins: Sites, targets: Sites, metric: str, *, norm: float = 2.0, progress: Progress = SILENT
+) -> Iterator[tuple[slice, Floats]]:
+    """The rows of the origin-by-target matrix in blocks, so that memory stays bounded."""
+    network = origins.network if metric in ALONG_LINES else None
+    width = max(len(targets), network.junction_count if network else 0)
+    for rows in progress.blocks(len(origins), width):
+        yield rows, distances_from(origins.take(rows), metric, norm=norm)(targets).T
+
+
+def distance_matrix(
+    origins: Sites,
+    targets: Sites | None = None,
+    *,
+    metric: str = "shortest",
+    norm: float = 2.0,
+    progress: Progress = SILENT,
+) -> Floats:
+    """Shape (origins, targets), infinite where unreachable; among the origins by default.
+
+    `metric` is `shortest`, `resistance`, `euclidean`, or `norm` with the exponent `norm`.
+    """
+    ends = origins if targets is None else targets
+    if len(origins) * len(ends) > MOST_CELLS:
+        raise TooLargeError(
+            f"A matrix of {len(origins):,} by {len(ends):,} distances is past the limit of "
+            f"{MOST_CELLS:,} in all. Take the origins in batches."
+        )
+    result = np.empty((len(origins), len(ends)))
+    for rows, block in distance_rows(origins, ends, metric, norm=norm, progress=progress):
+        result[rows] = block
+        if targets is None:  # exactly symmetric, whatever the order of summing
+            result[rows, : rows.start] = result[: rows.start, rows].T
+            result[rows, rows] = np.minimum(block[:, rows], block[:, rows].T)
+    return result
+
+
+def over_the_ground(chords: Floats, sites: Sites) -> Floats:
+    """Straight-line distances as arcs of the Earth, where the sites are on the ellipsoid."""
+    if not isinstance(sites.surface, Ellipsoid):
+        return chords
+    diameter = 2 * (2 * sites.surface.semi_major + sites.surface.semi_minor) / 3
+    return diameter * np.arcsin(np.minimum(chords / diameter, 1.0))

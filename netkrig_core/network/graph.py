@@ -1,0 +1,101 @@
+"""The network: junctions, and the edges between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Mask, interpolate, linked_groups
+from ..notes import Note
+from .lines import Lines
+from .problems import Problems
+from .resistance import Circuit
+from .segments import SegmentIndex
+from .shortest import Router
+from .surface import Surface
+
+if TYPE_CHECKING:
+    import networkx
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Edge `i` has the shape `edges[i]` and runs from junction `ends[i, 0]` to `ends[i, 1]`.
+
+    Each edge lies within one input feature and keeps its direction. A link is an edge that
+    spans a joined gap. Distances add up `cost`, which is the length unless costs were given.
+    """
+
+    edges: Lines
+    ends: Indices
+    length: Floats
+    cost: Floats
+    is_link: Mask
+    surface: Surface
+    centre: tuple[float, float]  # of the flat projection that `plane` is in
+    plane: Floats  # the rows of `edges.xy`, in metres
+    chainage: Floats  # at those rows, running on from edge to edge
+    junctions: str
+    tolerance: float
+    problems: Problems
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def junction_count(self) -> int:
+        return int(self.ends.max()) + 1
+
+    @cached_property
+    def component(self) -> Indices:
+        """Each edge's connected piece, numbered from 0 by falling length."""
+        label = linked_groups(self.junction_count, *self.ends.T)[self.ends[:, 0]]
+        by_length = np.argsort(-np.bincount(label, self.length), kind="stable")
+        return np.argsort(by_length)[label]
+
+    @property
+    def component_count(self) -> int:
+        return int(self.component.max()) + 1
+
+    @property
+    def loop_count(self) -> int:
+        return len(self.ends) - self.junction_count + self.component_count
+
+    @cached_property
+    def segment_index(self) -> SegmentIndex:
+        _, first = self.edges.segments()
+        return SegmentIndex(self.plane[first], self.plane[first + 1])
+
+    @cached_property
+    def router(self) -> Router:
+        return Router(self.ends, self.cost)
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        return Circuit(self.ends, self.cost)
+
+    def vertex_before(self, edge: Indices, offset: Floats) -> tuple[Indices, Floats]:
+        """The row of `edges.xy` before each position, and the fraction on to the next row."""
+        first, last = self.edges.starts[edge], self.edges.starts[edge + 1] - 1
+        chainage = self.chainage[first] + offset
+        row = np.clip(np.searchsorted(self.chainage, chainage, "right") - 1, first, last - 1)
+        step = np.maximum(self.chainage[row + 1] - self.chainage[row], np.finfo(float).tiny)
+        return row, np.clip(chainage - self.chainage[row], 0, step) / step
+
+    def xy_at(self, edge: Indices, offset: Floats) -> Floats:
+        row, fraction = self.vertex_before(edge, offset)
+        return interpolate(self.edges.xy[row], self.edges.xy[row + 1], fraction)
+
+    def to_networkx(self) -> networkx.MultiGraph:
+        """Junctions with `x` and `y`; edges keyed by their number, with `length`."""
+        import networkx
+
+        xy = np.empty((self.junction_count, 2))
+        xy[self.ends[:, 0]] = self.edges.xy[self.edges.starts[:-1]]
+        xy[self.ends[:, 1]] = self.edges.xy[self.edges.starts[1:] - 1]
+        graph = networkx.MultiGraph()
+        graph.add_nodes_from((node, {"x": x, "y": y}) for node, (x, y) in enumerate(xy.tolist()))
+        for edge, ((start, end), length) in enumerate(zip(self.ends.tolist(), self.length)):
+            graph.add_edge(start, end, key=edge, length=float(length))
+        return graph

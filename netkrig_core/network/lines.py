@@ -1,0 +1,94 @@
+"""Many polylines in flat arrays, and their ways in and out."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Indices, boundaries, expand
+from ..errors import NetKrigError
+
+_WKB_LINE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Line `i` is `xy[starts[i]:starts[i + 1]]`, and is part of input feature `feature[i]`."""
+
+    xy: Floats
+    starts: Indices
+    feature: Indices
+    feature_count: int
+
+    def __len__(self) -> int:
+        return len(self.feature)
+
+    def __iter__(self) -> Iterator[Floats]:
+        for start, end in zip(self.starts[:-1].tolist(), self.starts[1:].tolist()):
+            yield self.xy[start:end]
+
+    def segments(self) -> tuple[Indices, Indices]:
+        """Each segment's line, and the row of `xy` where it starts."""
+        line, rank = expand(np.maximum(np.diff(self.starts) - 1, 0))
+        return line, self.starts[line] + rank
+
+    def to_wkb(self) -> Iterator[bytes]:
+        for line in self:
+            yield struct.pack("<BII", 1, _WKB_LINE, len(line)) + line.astype("<f8").tobytes()
+
+
+def as_lines(features: Lines | Iterable[Any]) -> Lines:
+    """From shapely lines, GeoJSON-like geometries, coordinate lists or two-dimensional WKB."""
+    if isinstance(features, Lines):
+        return features
+    parts: list[Floats] = []
+    owners: list[int] = []
+    count = 0
+    for count, feature in enumerate(features, start=1):
+        found = _wkb_parts(feature) if isinstance(feature, bytes) else _parts(feature, count)
+        parts += found
+        owners += [count - 1] * len(found)
+    return Lines(
+        np.concatenate([np.empty((0, 2)), *parts]),
+        boundaries(np.array([len(part) for part in parts], np.intp)),
+        np.array(owners, np.intp),
+        count,
+    )
+
+
+def _parts(feature: Any, number: int) -> list[Floats]:
+    if feature is None or getattr(feature, "is_empty", False):
+        return []
+    shape = getattr(feature, "__geo_interface__", feature)
+    problem = f"Line {number} is not a line: give a LineString, or rows of x and y."
+    parts: Sequence[Any] = [shape]
+    if isinstance(shape, Mapping):
+        if shape.get("type") not in ("LineString", "LinearRing", "MultiLineString"):
+            raise NetKrigError(problem)
+        is_multi = shape["type"] == "MultiLineString"
+        parts = shape["coordinates"] if is_multi else [shape["coordinates"]]
+    try:
+        arrays = [np.asarray(part, float) for part in parts if len(part)]
+    except (TypeError, ValueError) as error:
+        raise NetKrigError(problem) from error
+    if any(array.ndim != 2 or array.shape[1] < 2 for array in arrays):
+        raise NetKrigError(problem)
+    return [array[:, :2] for array in arrays]
+
+
+def _wkb_parts(wkb: bytes) -> list[Floats]:
+    order = "<" if wkb[0] else ">"
+    kind, count = struct.unpack_from(order + "II", wkb, 1)
+    part_count, position = (1, 0) if kind == _WKB_LINE else (count, 9)
+    parts = []
+    for _ in range(part_count):
+        kind, count = struct.unpack_from(order + "II", wkb, position + 1)
+        if kind != _WKB_LINE:
+            raise NetKrigError("Only two-dimensional, straight-segment lines can be read as WKB.")
+        parts.append(np.frombuffer(wkb, order + "f8", 2 * count, position + 9).reshape(-1, 2))
+        position += 9 + 16 * count
+    return parts

@@ -1,0 +1,60 @@
+"""Cutting a network into short pieces to predict on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import boundaries, diagonal_of, expand
+from ..classes import round_step
+from ..errors import NetKrigError, TooLargeError
+from ..notes import figure
+from .graph import Network
+from .lines import Lines
+from .sites import Sites, sites_at
+
+MOST_PIECES = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """The pieces' shapes, and a site at each one's midpoint."""
+
+    lines: Lines
+    sites: Sites
+    spacing: float
+
+
+def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
+    """Cuts every edge into equal pieces of at most `spacing` metres. Links get no pieces."""
+    spacing = _automatic_spacing(network) if spacing is None else spacing
+    if not spacing > 0:
+        raise NetKrigError(f"The spacing must be above zero, not {spacing}.")
+    wanted = np.where(network.is_link, 0, np.maximum(np.ceil(network.length / spacing - 1e-9), 1))
+    if wanted.sum() > MOST_PIECES:
+        raise TooLargeError(
+            f"A spacing of {figure(spacing)} m gives {wanted.sum():,.0f} pieces; the limit is "
+            f"{MOST_PIECES:,}. Use a wider spacing, or give target points."
+        )
+    edge, rank = expand(wanted.astype(np.intp))
+    step = network.length[edge] / wanted[edge]
+    start, end = rank * step, (rank + 1) * step
+
+    first_row, _ = network.vertex_before(edge, start)
+    last_row, fraction = network.vertex_before(edge, end)
+    last_row = np.maximum(last_row - (fraction == 0), first_row)
+    counts = last_row - first_row + 2
+    piece, vertex = expand(counts)
+    xy, starts = network.edges.xy[first_row[piece] + vertex], boundaries(counts)
+    xy[starts[:-1]] = network.xy_at(edge, start)
+    inner = rank + 1 < wanted[edge]  # an edge's last piece keeps the exact end vertex
+    xy[starts[1:][inner] - 1] = network.xy_at(edge[inner], end[inner])
+    lines = Lines(xy, starts, network.edges.feature[edge], network.edges.feature_count)
+    return Pieces(lines, sites_at(network, edge, (start + end) / 2), spacing)
+
+
+def _automatic_spacing(network: Network) -> float:
+    """A round length that looks smooth across the whole map, and keeps the layer quick to draw."""
+    wanted = max(diagonal_of(network.plane) / 400, network.length.sum() / 50_000)
+    return round_step(wanted)

@@ -1,0 +1,120 @@
+"""A vectorised spatial index of straight segments.
+
+shapely 1.8 answers one query per Python call, which is too slow for a region's roads.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Indices, blocks, expand, interpolate, lengths
+
+_SIZE_CLASSES = 6
+
+
+@dataclass(frozen=True)
+class _SizeClass:
+    """Midpoints of spans of like length: no point of a span is over `reach` from its midpoint."""
+
+    tree: cKDTree
+    segment: Indices
+    reach: float
+
+
+class SegmentIndex:
+    def __init__(self, start: Floats, end: Floats) -> None:
+        self.start, self.end = start, end
+        length = lengths(end - start)
+        longest = 3 * length.mean()
+        counts = np.maximum(np.ceil(length / longest), 1).astype(np.intp)
+        segment, rank = expand(counts)
+        middle = interpolate(start[segment], end[segment], (rank + 0.5) / counts[segment])
+        span = (length / counts)[segment]
+        size = np.digitize(span, longest / 3.0 ** np.arange(1, _SIZE_CLASSES))
+        self._classes = [
+            _SizeClass(_tree(middle[members]), segment[members], span[members].max() / 2)
+            for members in (size == value for value in np.unique(size))
+        ]
+
+    def project(self, points: Floats, segment: Indices) -> tuple[Floats, Floats]:
+        """How far along its segment each point's foot lies (0 to 1), and its distance from it."""
+        start = self.start[segment]
+        direction, offset = self.end[segment] - start, points - start
+        squared = np.maximum(np.einsum("ij,ij->i", direction, direction), np.finfo(float).tiny)
+        fraction = np.clip(np.einsum("ij,ij->i", offset, direction), 0, squared) / squared
+        return fraction, lengths(offset - fraction[:, None] * direction)
+
+    def within(self, points: Floats, radius: float) -> tuple[Indices, Indices, Floats, Floats]:
+        """Every point and segment this close, with the fraction along and the distance."""
+        tree = _tree(points)
+        found = [_close(tree, size.tree, radius + size.reach) for size in self._classes]
+        point = np.concatenate([rows for rows, _ in found])
+        segment = np.concatenate([s.segment[spans] for s, (_, spans) in zip(self._classes, found)])
+        fraction, distance = self.project(points[point], segment)
+        close = distance <= radius
+        return point[close], segment[close], fraction[close], distance[close]
+
+    def nearest(self, points: Floats) -> tuple[Indices, Floats, Floats]:
+        """Each point's nearest segment, with the fraction along and the distance."""
+        best = np.zeros(len(points), np.intp)
+        distance = np.full(len(points), np.inf)
+        for size in self._classes:
+            unsure, count = np.arange(len(points)), 4
+            while len(unsure):
+                count = min(count, size.tree.n)
+                bound = np.empty(len(unsure))
+                for rows in blocks(len(unsure), 8 * count):
+                    bound[rows] = self._improve(size, count, points, unsure[rows], best, distance)
+                unsure = unsure[(bound < distance[unsure]) & (count < size.tree.n)]
+                count *= 4
+        return (best, *self.project(points, best))
+
+    def _improve(
+        self,
+        size: _SizeClass,
+        count: int,
+        points: Floats,
+        rows: Indices,
+        best: Indices,
+        distance: Floats,
+    ) -> Floats:
+        """Tries the `count` nearest spans, and returns how near any untried one could be."""
+        to_middle, span = size.tree.query(points[rows], count)
+        segment = size.segment[span].reshape(-1, count)
+        tried = self.project(np.repeat(points[rows], count, axis=0), segment.ravel())[1]
+        winner = tried.reshape(-1, count).argmin(axis=1) + count * np.arange(len(rows))
+        better = tried[winner] < distance[rows]
+        best[rows[better]] = segment.ravel()[winner[better]]
+        distance[rows[better]] = tried[winner[better]]
+        return to_middle.reshape(-1, count)[:, -1] - size.reach
+
+    def close_pairs(self, margin: float) -> Iterator[tuple[Indices, Indices]]:
+        """Batches of pairs whose boxes come within `margin`. A pair may come more than once."""
+        low = np.minimum(self.start, self.end).T.copy() - margin
+        high = np.maximum(self.start, self.end).T.copy()
+        for one, other in combinations_with_replacement(self._classes, 2):
+            radius = one.reach + other.reach + margin
+            if one is other:
+                first, second = one.tree.query_pairs(radius, output_type="ndarray").T
+            else:
+                first, second = _close(one.tree, other.tree, radius)
+            for rows in blocks(len(first), 8):
+                a, b = one.segment[first[rows]], other.segment[second[rows]]
+                for lows, highs in zip(low, high):
+                    overlap = (lows[a] <= highs[b]) & (lows[b] <= highs[a]) & (a != b)
+                    a, b = a[overlap], b[overlap]
+                yield a, b
+
+
+def _tree(points: Floats) -> cKDTree:
+    return cKDTree(points, balanced_tree=False, compact_nodes=False)
+
+
+def _close(one: cKDTree, other: cKDTree, radius: float) -> tuple[Indices, Indices]:
+    pairs = one.sparse_distance_matrix(other, radius, output_type="ndarray")
+    return pairs["i"], pairs["j"]

@@ -1,0 +1,163 @@
+"""Points, placed on a network or matched to a distance table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import AnyArray, Floats, Indices, diagonal_of
+from ..errors import NetKrigError
+from ..notes import Note, counted, figure, warning
+from ..tables.distance_table import DistanceTable
+from ..tables.labels import label, require_distinct
+from .graph import Network
+from .surface import Plane, Surface, central_point
+
+NEVER_FAR = 25.0  # m: within the error of a hand-held GPS and a generalised line
+
+
+def _no_indices() -> Indices:
+    return np.empty(0, np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Points with map coordinates `xy`, and `space` in metres for straight-line distances.
+
+    On a network each has an `edge`, an `offset` in metres along it, and the `snap` distance
+    that it was moved. With a distance table each has its `table_row`.
+    """
+
+    xy: Floats
+    space: Floats
+    labels: AnyArray
+    surface: Surface
+    centre: tuple[float, float]  # where the surface is flattened, when a plane is needed
+    network: Network | None = None
+    edge: Indices = field(default_factory=_no_indices)
+    offset: Floats = field(default_factory=lambda: np.empty(0))
+    snap: Floats = field(default_factory=lambda: np.empty(0))
+    table: DistanceTable | None = None
+    table_row: Indices = field(default_factory=_no_indices)
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    def take(self, rows: AnyArray | slice) -> Sites:
+        """The sites picked by indices, a mask or a slice."""
+        return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+
+    def followed_by(self, others: Sites) -> Sites:
+        columns = self._columns().items()
+        return replace(self, **{n: np.concatenate([c, getattr(others, n)]) for n, c in columns})
+
+    @property
+    def piece(self) -> Indices:
+        """A label shared by the sites that can reach each other."""
+        if self.network is not None:
+            return self.network.component[self.edge]
+        if self.table is not None:
+            return self.table.group[self.table_row]
+        return np.zeros(len(self), np.intp)
+
+    def _columns(self) -> dict[str, Any]:
+        return {n: c for n, c in vars(self).items() if isinstance(c, np.ndarray) and len(c)}
+
+
+def locate(
+    points: Any,
+    on: Network | DistanceTable | None = None,
+    *,
+    labels: Iterable[object] | None = None,
+    surface: Surface | None = None,
+) -> Sites:
+    """Places points (rows of x and y, or shapely points) at the nearest position on a network.
+
+    With a distance table, `labels` are matched to its ids. With neither, the sites have only
+    straight-line distances. `surface` is needed only without a network.
+    """
+    xy = _coordinates(points)
+    names = np.array([label(n) for n in (range(len(xy)) if labels is None else labels)], object)
+    if len(names) != len(xy):
+        raise NetKrigError(f"There are {len(xy):,} points but {len(names):,} labels.")
+    surface = on.surface if isinstance(on, Network) else surface or Plane()
+    centre = on.centre if isinstance(on, Network) else central_point(xy)
+    sites = Sites(xy, surface.embed(xy), names, surface, centre)
+    if isinstance(on, DistanceTable):
+        require_distinct(names, "The points' id field")
+        return replace(sites, table=on, table_row=on.rows_of(names.tolist()))
+    return sites if on is None else _snapped(sites, on)
+
+
+def sites_at(network: Network, edge: Indices, offset: Floats) -> Sites:
+    xy = network.xy_at(edge, offset)
+    numbers = np.arange(1, len(xy) + 1)
+    sites = Sites(xy, network.surface.embed(xy), numbers, network.surface, network.centre)
+    return replace(sites, network=network, edge=edge, offset=offset, snap=np.zeros(len(xy)))
+
+
+def _coordinates(points: Any) -> Floats:
+    if not isinstance(points, np.ndarray) or points.dtype == object:
+        points = [(point.x, point.y) if hasattr(point, "x") else point for point in points]
+    problem = "Points need a finite x and y each, and there must be at least one."
+    try:
+        xy = np.array(points, float)
+    except (TypeError, ValueError) as error:
+        raise NetKrigError(problem) from error
+    if xy.ndim != 2 or xy.shape[1] < 2 or not len(xy) or not np.isfinite(xy[:, :2]).all():
+        raise NetKrigError(problem)
+    return xy[:, :2]
+
+
+def _snapped(sites: Sites, network: Network) -> Sites:
+    plane = network.surface.flatten(sites.xy, network.centre)
+    require_overlap(plane, network.plane, "the lines", 0.1)
+    segment, fraction, snap = network.segment_index.nearest(plane)
+    edge, row = (column[segment] for column in network.edges.segments())
+    chainage = network.chainage
+    offset = chainage[row] - chainage[network.edges.starts[edge]]
+    offset += fraction * (chainage[row + 1] - chainage[row])
+    offset = np.clip(offset, 0, network.length[edge])
+    return replace(sites, network=network, edge=edge, offset=offset, snap=snap)
+
+
+def require_overlap(points: Floats, others: Floats, name: str, slack: float) -> None:
+    """Some point must lie within `slack` diagonals, or a kilometre, of the others' extent."""
+    outside = np.maximum(others.min(axis=0) - points, points - others.max(axis=0))
+    nearest = np.linalg.norm(np.maximum(outside, 0), axis=1).min()
+    if nearest > max(slack * diagonal_of(others), 1000.0):
+        raise NetKrigError(
+            f"The points and {name} do not overlap: they are at least {figure(nearest / 1000)} "
+            "km apart. Most likely one layer's CRS is set wrongly, or x and y are swapped."
+        )
+
+
+def with_snaps(sites: Sites) -> list[str]:
+    return [f"{name} ({figure(snap)} m)" for name, snap in zip(sites.labels, sites.snap)]
+
+
+def placement_notes(sites: Sites, noun: str) -> list[Note]:
+    """How far the sites were moved to reach the lines, and which went unusually far."""
+    if sites.network is None:
+        return []
+    typical = float(np.median(sites.snap))
+    notes = [
+        Note(
+            f"Placed {counted(len(sites), noun)} on the nearest line: moved {typical:,.1f} m at "
+            f"the median, and {sites.snap.max():,.1f} m at most."
+        )
+    ]
+    limit = max(NEVER_FAR, min(10 * typical, 0.02 * diagonal_of(sites.network.plane)))
+    far = np.flatnonzero(sites.snap > limit)
+    if len(far):
+        notes.append(
+            warning(
+                f"Kept {counted(len(far), noun)} lying over {figure(limit, 3)} m from any line. "
+                "Set a largest snap distance to leave such points out.",
+                with_snaps(sites.take(far[np.argsort(-sites.snap[far])])),
+            )
+        )
+    return notes

@@ -1,0 +1,44 @@
+"""What was left out, joined or assumed, in words for the log and the report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+NAMED_IN_A_LINE = 8
+
+
+@dataclass(frozen=True)
+class Note:
+    """One sentence or two; `items` lists in full the features that it concerns."""
+
+    text: str
+    warning: bool = False
+    items: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.text} Affected: {listing(self.items)}." if self.items else self.text
+
+
+def warning(text: str, items: Iterable[object] = ()) -> Note:
+    return Note(text, True, tuple(map(str, items)))
+
+
+def listing(items: Sequence[object]) -> str:
+    named = ", ".join(str(item) for item in items[:NAMED_IN_A_LINE])
+    rest = len(items) - NAMED_IN_A_LINE
+    return f"{named} and {rest:,} more" if rest > 0 else named
+
+
+def counted(count: float, noun: str, plural: str | None = None) -> str:
+    return f"{int(count):,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    """A number for reading: `digits` significant figures, and no exponent at everyday sizes."""
+    if value is None or math.isnan(value):
+        return "-"
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"

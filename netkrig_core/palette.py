@@ -1,0 +1,39 @@
+"""Colours that colour-blind readers can tell apart, shared by reports and layer styles."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+# Okabe and Ito's set.
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREEN = "#009e73"
+PINK = "#cc79a7"
+YELLOW = "#e69f00"
+SKY = "#56b4e9"
+GREY = "#a9b1b9"
+INK = "#1d2733"
+SERIES = (BLUE, ORANGE, GREEN, PINK, YELLOW, SKY, INK)
+
+# Stops along viridis and plasma, short of the yellows that vanish on white.
+VALUES = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e5e419")
+ERRORS = ("#0d0887", "#6a00a8", "#b12a90", "#e16462", "#fca636")
+DIVERGING = ("#2166ac", "#67a9cf", "#dcdcdc", "#ef8a62", "#b2182b")
+
+PROBLEM_COLOURS = {
+    "unjoined_crossing": SKY,
+    "joined_crossing": YELLOW,
+    "joined_gap": GREEN,
+    "near_miss": ORANGE,
+    "duplicate": PINK,
+}
+
+
+def ramp(stops: Sequence[str], count: int) -> list[str]:
+    """`count` colours spaced evenly along the stops."""
+    channels = np.array([list(bytes.fromhex(stop[1:])) for stop in stops]).T
+    at = np.linspace(0, len(stops) - 1, count)
+    mixed = np.array([np.interp(at, np.arange(len(stops)), channel) for channel in channels]).T
+    return ["#" + bytes(colour.round().astype(np.uint8)).hex() for colour in mixed]

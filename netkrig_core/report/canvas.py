@@ -1,0 +1,20 @@
+"""Figures in one style. Users' own text goes in captions, where any script and symbol is safe."""
+
+from __future__ import annotations
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+
+def panels(columns: int, height: float = 3.6, width: float = 10.0) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width, height), dpi=110, constrained_layout=True)
+    axes = list(figure.subplots(1, columns, squeeze=False)[0])
+    for panel in axes:
+        panel.tick_params(labelsize=9)
+        for side in ("top", "right"):
+            panel.spines[side].set_visible(False)
+    return figure, axes
+
+
+def length_unit(longest: float) -> tuple[float, str]:
+    return (1000.0, "km") if longest >= 3000 else (1.0, "m")

@@ -1,0 +1,208 @@
+"""The report of a kriging run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from ..covariance.reduced_rank import ReducedRank
+from ..inference.model import Model, Prediction
+from ..network.lines import Lines
+from ..network.sites import Sites
+from ..notes import Note, counted, figure
+from . import kriging_plots as plots
+from .page import Block, Callout, Picture, Section, Table, input_section, render
+
+_ESTIMATIONS = {"reml": "restricted maximum likelihood (REML)", "ml": "maximum likelihood"}
+_MEANINGS = {
+    "sill": "The size of this component's variance.",
+    "range": "The distance, in metres, that sets how fast likeness fades.",
+    "knot_range": "The same, in straight lines among the knots.",
+    "smoothness": "0.5 is as rough as the exponential kernel; higher is smoother.",
+    "power": "1 is the exponential kernel, and 2 the Gaussian.",
+    "nugget": "The variance that neighbours do not share: noise and very local differences.",
+}
+
+
+@dataclass(frozen=True)
+class KrigingRun:
+    """`lines` holds the targets' shapes when they are pieces of the network."""
+
+    field: str
+    model: Model
+    baseline: Model | None
+    targets: Sites
+    lines: Lines | None
+    prediction: Prediction
+    level: float
+
+
+def kriging_report(run: KrigingRun, subtitle: str, notes: Sequence[Note]) -> str:
+    sections = [
+        Section("In short", _summary(run)),
+        Section("Map", _map(run)),
+        Section("How well it predicts", _validation(run)),
+        Section("The fitted model", _model(run)),
+        Section("Coefficients", _coefficients(run.model)),
+        input_section(notes),
+    ]
+    return render(f"Kriging of {run.field}", subtitle, sections)
+
+
+def _summary(run: KrigingRun) -> list[Block]:
+    model, check = run.model, run.model.leave_one_out
+    parts = " plus ".join(term.component.describe() for term in model.terms)
+    covariates = ", ".join(model.data.covariates)
+    mean = f"a mean that depends on {covariates}" if covariates else "a constant mean"
+    where = "target" if run.lines is None else "piece"
+    spread = float(model.data.values.std(ddof=1))
+    explained = 1 - (check.rmspe / spread) ** 2
+    blocks: list[Block] = [
+        f"{run.field} was measured at {len(model.data):,} points and is predicted at "
+        f"{counted(len(run.targets), where)}. The model has {mean}, {parts}, and a nugget for "
+        f"noise. It was fitted by {_ESTIMATIONS[model.estimation]}. Its covariance is valid by "
+        "construction, so no variance can be negative.",
+        Callout(
+            f"Predicting each point from the others, the typical error is {figure(check.rmspe)}, "
+            f"against {figure(spread)} for guessing the mean. "
+            + (
+                f"The model accounts for {explained:.0%} of the variance."
+                if explained >= 0.05
+                else "The model finds next to no pattern: the map says little more than the mean."
+            ),
+            "plain" if explained >= 0.05 else "bad",
+        ),
+        _coverage_verdict(run),
+    ]
+    if run.baseline is not None:
+        blocks.append(_baseline_verdict(model, run.baseline))
+    return blocks
+
+
+def _coverage_verdict(run: KrigingRun) -> Callout:
+    check, level = run.model.leave_one_out, run.level
+    coverage = check.coverage(level)
+    chance = max(0.02, 2 * np.sqrt(level * (1 - level) / check.scored.sum()))
+    text = f"The {100 * level:g}% intervals held {coverage:.1%} of the left-out values"
+    if coverage < level - chance:
+        return Callout(f"{text}: they are too narrow. Look for outliers or skew.", "bad")
+    if coverage > level + chance:
+        return Callout(f"{text}: they are wider than they need be.")
+    return Callout(f"{text}, as they should within chance.", "good")
+
+
+def _baseline_verdict(model: Model, baseline: Model) -> Callout:
+    ours, theirs = model.leave_one_out, baseline.leave_one_out
+    gain = (theirs.residual**2 - ours.residual**2)[ours.scored & theirs.scored]
+    is_clear = abs(gain.mean()) > 2 * gain.std(ddof=1) / np.sqrt(len(gain))
+    text = f"Straight-line kriging of the same data has an error of {figure(theirs.rmspe)}"
+    if not is_clear:
+        return Callout(f"{text}. The difference is within chance.")
+    change = abs(1 - ours.rmspe / theirs.rmspe)
+    if gain.mean() > 0:
+        return Callout(f"{text}. This model is clearly better, by {change:.1%}.", "good")
+    return Callout(
+        f"{text}. This model is clearly worse, by {change:.1%}: add a straight-line component, "
+        "and check the network for gaps.",
+        "bad",
+    )
+
+
+def _map(run: KrigingRun) -> list[Block]:
+    picture = plots.prediction_map(run.model, run.targets, run.lines, run.prediction)
+    blocks: list[Block] = [
+        Picture(
+            picture,
+            f"Predicted {run.field}, with the observations as circles in the same colours. The "
+            "standard error is that of a new measurement, noise included.",
+        )
+    ]
+    for component in (term.component for term in run.model.terms):
+        if isinstance(component, ReducedRank):
+            blocks.append(
+                f"{run.prediction.off_knots.mean():.0%} of the targets lie beyond the reach of the "
+                "knots, where the reduced-rank variance dies away. "
+                + (
+                    "Each target's variance was topped up to the median of the observed points', "
+                    "so that intervals stay honest there."
+                    if component.top_up
+                    else "Topping up was switched off, so intervals there are too narrow."
+                )
+            )
+    return blocks
+
+
+def _validation(run: KrigingRun) -> list[Block]:
+    def row(name: str, model: Model) -> list[str]:
+        check = model.leave_one_out
+        scores = [
+            figure(check.rmspe),
+            f"{check.correlation:.3f}",
+            f"{check.coverage(run.level):.1%}",
+        ]
+        return [name, *scores, f"{model.neg2loglik:,.2f}", f"{model.aic:,.2f}"]
+
+    rows = [row("This model", run.model)]
+    text = (
+        "Each point was left out in turn and predicted from the others, with the covariance held "
+        "and the mean estimated again. RMSPE is the root mean squared error. Lower RMSPE and AIC "
+        "are better. Errors far from any observation are larger than these."
+    )
+    if run.baseline is not None:
+        rows.append(row("Straight-line kriging", run.baseline))
+        text += f" The comparison has a nugget and {run.baseline.terms[0].component.describe()}."
+    header = ["Model", "RMSPE", "Correlation", "Coverage", "-2 log-likelihood", "AIC"]
+    return [
+        Table(header, rows, range(1, 6), strong=0),
+        text,
+        Picture(
+            plots.validation_plot(run.model.leave_one_out),
+            "A good model follows the grey line in all three: predictions match observations, "
+            "errors are normal, and intervals hold what they promise.",
+        ),
+    ]
+
+
+def _model(run: KrigingRun) -> list[Block]:
+    model = run.model
+    rows = [
+        [name, figure(value), "fixed" if name in model.fixed else "estimated", _meaning(name)]
+        for name, value in model.parameters.items()
+    ]
+    caption = (
+        "Half the squared difference between pairs of points, after the trend, against their "
+        "distance. Larger dots hold more pairs. The lines are what each model expects of the "
+        "same pairs; they were not fitted to the dots."
+    )
+    if len(model.data) > plots.MOST_VARIOGRAM_SITES:
+        caption += f" Drawn from a random {plots.MOST_VARIOGRAM_SITES} points."
+    return [
+        Table(["Setting", "Value", "How", "Meaning"], rows, [1]),
+        Picture(plots.variogram_plot(model, run.baseline), caption),
+    ]
+
+
+def _meaning(name: str) -> str:
+    return _MEANINGS[name.rpartition(".")[2]]
+
+
+def _coefficients(model: Model) -> list[Block]:
+    freedom = len(model.data) - len(model.coefficients)
+    rows = []
+    for coefficient in model.coefficients:
+        ratio = coefficient.estimate / coefficient.se
+        chance = 2 * stdtr(freedom, -abs(ratio))
+        numbers = [figure(coefficient.estimate), figure(coefficient.se), f"{ratio:,.2f}"]
+        rows.append([coefficient.name, *numbers, "< 0.001" if chance < 1e-3 else f"{chance:.3f}"])
+    baselines = [
+        f"Categories of {name} are measured against {levels[0]}."
+        for name, levels in model.data.trend.levels.items()
+        if levels
+    ]
+    return [
+        Table(["Term", "Estimate", "Standard error", "t", "p"], rows, range(1, 5)),
+        " ".join(["The errors allow for the spatial covariance, taken as known.", *baselines]),
+    ]

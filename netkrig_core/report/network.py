@@ -1,0 +1,87 @@
+"""The report on a network as built."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..network.graph import Network
+from ..network.problems import KINDS
+from ..notes import Note, counted, figure
+from ..palette import BLUE, INK, ORANGE, PROBLEM_COLOURS
+from . import maps
+from .page import Callout, Picture, Section, Table, input_section, render
+
+_LISTED_PIECES = 10
+_MARKS = {
+    "unjoined_crossing": ("x", "Right for a bridge. If not, set junctions to 'crossings'."),
+    "joined_crossing": ("+", "Wrong for a bridge. If so, set junctions to 'vertices'."),
+    "joined_gap": ("o", "Nothing, unless these lines should stay apart."),
+    "near_miss": ("^", "Snap the end to the line, or raise the tolerance."),
+    "duplicate": ("s", "Nothing; delete the copy if you like."),
+}
+
+
+def network_report(network: Network, subtitle: str, notes: Sequence[Note]) -> str:
+    counts = [
+        [KINDS[kind], f"{network.problems.count(kind):,}", advice]
+        for kind, (_, advice) in _MARKS.items()
+        if network.problems.count(kind)
+    ]
+    caption = "Left: the largest connected piece in blue, all others in orange. Right: the places."
+    sections = [
+        Section("In short", [_summary(network), Picture(_map(network), caption)]),
+        Section(
+            "Places worth a look",
+            [Table(["Kind", "Places", "What to do"], counts, [1]) if counts else "There are none."],
+        ),
+        Section("The largest pieces", [_pieces(network)]),
+        input_section(notes),
+    ]
+    return render("The network as NetKrig sees it", subtitle, sections)
+
+
+def _summary(network: Network) -> Callout:
+    dead_ends = np.count_nonzero(np.bincount(network.ends.ravel()) == 1)
+    return Callout(
+        f"{figure(network.length.sum() / 1000)} km of lines make "
+        f"{counted(network.component_count, 'connected piece')}, with "
+        f"{counted(len(network.ends), 'edge')}, {counted(network.loop_count, 'loop')} and "
+        f"{counted(dead_ends, 'dead end')}. Junctions: '{network.junctions}'. "
+        f"Tolerance: {figure(network.tolerance)} m.",
+        "good" if network.component_count == 1 else "plain",
+    )
+
+
+def _pieces(network: Network) -> Table:
+    length, edges = np.bincount(network.component, network.length), np.bincount(network.component)
+    rows = [
+        [str(piece + 1), f"{edges[piece]:,}", figure(size / 1000), f"{size / length.sum():.1%}"]
+        for piece, size in enumerate(length[:_LISTED_PIECES])
+    ]
+    return Table(["Component", "Edges", "Length (km)", "Share"], rows, range(4))
+
+
+def _map(network: Network) -> Figure:
+    picture, (left, right) = maps.map_panels(2, network.plane)
+    width = 0.6 * maps.line_width(len(network.ends))
+    for chosen, colour in ((network.component == 0, BLUE), (network.component > 0, ORANGE)):
+        maps.draw_lines(left, network.edges, network.plane, chosen, color=colour, linewidth=width)
+    left.set_title("Connected pieces")
+    right.set_title("Places worth a look")
+    maps.draw_network(right, network)
+    problems = network.problems
+    for kind, (marker, _) in _MARKS.items():
+        if problems.count(kind):
+            places = maps.flat(problems.xy[problems.kind == kind], network)
+            size = max(8.0, 1.5 * maps.point_size(len(problems)))
+            colour = PROBLEM_COLOURS[kind]
+            right.scatter(
+                *places.T, size, colour, marker, label=KINDS[kind], linewidths=1, zorder=2
+            )
+    if len(problems):
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+        right.legend(**below, ncol=2, frameon=False, fontsize=8, labelcolor=INK)
+    return picture

@@ -1,0 +1,1 @@
+"""Values, labels and tables as people type and save them."""

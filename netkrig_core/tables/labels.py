@@ -1,0 +1,43 @@
+"""Ids and category names: matched however they were typed, and kept as text in spreadsheets."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+from ..errors import NetKrigError
+from ..notes import listing
+from .numbers import looks_numeric
+
+_WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,]0+", re.ASCII)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def label(cell: object) -> str:
+    """One spelling for `7`, `7.0` and ` 7`; empty for no value. Undoes `spreadsheet_safe`."""
+    if cell is None:
+        return ""
+    text = unicodedata.normalize("NFC", str(cell)).strip()
+    if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS):
+        return text[1:].strip()
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def require_distinct(labels: Iterable[str], where: str) -> None:
+    counts = Counter(labels)
+    if "" in counts:
+        raise NetKrigError(f"{where} is empty in {counts['']:,} rows. Give every row an id.")
+    repeated = [f"'{name}'" for name, count in counts.items() if count > 1]
+    if repeated:
+        raise NetKrigError(
+            f"{where} repeats the ids {listing(repeated)}. Give every row an id of its own."
+        )
+
+
+def spreadsheet_safe(text: str) -> str:
+    """Text for a CSV cell, with an apostrophe before anything that would run as a formula."""
+    is_formula = len(text) > 1 and text.startswith(_FORMULA_STARTS) and not looks_numeric(text)
+    return "'" + text if is_formula else text

@@ -1,0 +1,1 @@
+"""Networks, layers and reference data for the tests."""
