@@ -1,0 +1,141 @@
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..netkrig_core.arrays import Floats
+from ..netkrig_core.errors import NetKrigError, TooLargeError
+from ..netkrig_core.network.distances import ALONG_LINES, METRICS, distance_rows, over_the_ground
+from ..netkrig_core.notes import warning
+from ..netkrig_core.tables.labels import require_distinct
+from .shared import definitions as define
+from .shared import parameters, styles
+from .shared.base import Algorithm, tr
+from .shared.destinations import destination_file
+from .shared.inputs import Places, PointInput
+from .shared.run import Run
+from .shared.sinks import cells_of, new_field, write_rows
+
+MOST_PAIRS = 25_000_000
+_MOST_COLUMNS = {".gpkg": 1990, ".sqlite": 1990, ".shp": 250, ".dbf": 250}
+
+
+class DistanceMatrix(Algorithm):
+    """Measures distances between points: along the lines, or straight.
+
+    Each point is placed exactly on its nearest line, not at the nearest vertex. The walk to the
+    line is not counted. Lines can be travelled both ways.
+
+    Distances are in metres, or in the units of the cost field. A pair with no way between them
+    gets NULL.
+    """
+
+    ID = "distancematrix"
+    TITLE = "Distance matrix"
+    GROUP = "prepare"
+    TAGS = "distance,shortest path,resistance,origin,destination,cost,matrix"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            parameters.network(optional=True),
+            parameters.points(),
+            parameters.id_field(),
+            parameters.metric(METRICS),
+            define.choice(
+                "FORMAT",
+                "Layout",
+                "long: a row for each pair. square: a row for each point, a column per target.",
+                ("long", "square"),
+                "long",
+            ),
+            *define.advanced(
+                parameters.targets("Measure to these. Without them, among the points."),
+                parameters.target_id_field(),
+                define.field(
+                    "COST_FIELD",
+                    "Cost of each line",
+                    "Used in place of length: the cost of the whole line, such as its minutes, "
+                    "spread evenly along it. A line with no cost is closed.",
+                    "NETWORK",
+                ),
+                parameters.norm(),
+                *parameters.joining(),
+                parameters.max_snap(),
+            ),
+            define.sink(
+                "OUTPUT",
+                "Distances",
+                "Long: origin, target and distance. Square: origin, then a column for each target.",
+                define.TABLE,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        along_lines = run.choice("METRIC") in ALONG_LINES
+        places = Places(run, run.step(tr("Reading"), 0.0, 0.2), along_lines=along_lines)
+        if along_lines:
+            places.require_distances()
+        origins = _labelled(run, places, "POINTS", "ID_FIELD")
+        targets = origins
+        if run.has("TARGETS"):
+            targets = _labelled(run, places, "TARGETS", "TARGET_ID_FIELD")
+        count = len(origins.sites) * len(targets.sites)
+        if count > MOST_PAIRS:
+            raise TooLargeError(
+                f"{count:,} pairs are past the limit of {MOST_PAIRS:,} for one table. Select fewer "
+                "points. The kriging algorithms need no table: give them the lines."
+            )
+        names = targets.sites.labels.tolist()
+        rows = _rows(run, origins, targets)
+        if run.choice("FORMAT") == "square":
+            _check_columns(run, names)
+            fields = [new_field("origin", "O"), *(new_field(name, "f") for name in names)]
+            write_rows(run, "OUTPUT", fields, ([origin, *cells_of(row)] for origin, row in rows))
+        else:
+            fields = [
+                new_field("origin", "O"),
+                new_field("target", "O"),
+                new_field("distance", "f"),
+            ]
+            pairs = ([origin, *pair] for origin, row in rows for pair in zip(names, cells_of(row)))
+            write_rows(run, "OUTPUT", fields, pairs)
+        styles.present(run, "OUTPUT", tr("{}: distances").format(origins.layer.name))
+
+
+def _labelled(run: Run, places: Places, parameter: str, id_parameter: str) -> PointInput:
+    points = places.read(parameter)
+    require_distinct(points.sites.labels, points.layer.where(run.text(id_parameter)))
+    return points
+
+
+def _rows(run: Run, origins: PointInput, targets: PointInput) -> Iterator[tuple[str, Floats]]:
+    metric, sites, unreachable = run.choice("METRIC"), origins.sites, 0
+    progress = run.step(tr("Measuring"), 0.2, 1.0)
+    for rows, block in distance_rows(sites, targets.sites, metric, norm=run.number("NORM")):
+        unreachable += np.count_nonzero(np.isinf(block))
+        distances = over_the_ground(block, sites) if metric == "euclidean" else block
+        for row, values in enumerate(distances, start=rows.start):
+            progress.update(row / len(sites))
+            yield sites.labels[row], values
+    if unreachable:
+        run.tell([warning(f"Pairs with no way between them, given as NULL: {unreachable:,}.")])
+
+
+def _check_columns(run: Run, names: list[str]) -> None:
+    path = destination_file(run, "OUTPUT")
+    suffix = path.suffix.lower() if path else ""
+    if len(names) > _MOST_COLUMNS.get(suffix, len(names)):
+        raise TooLargeError(
+            f"A {suffix} file holds at most {_MOST_COLUMNS[suffix]:,} columns, and there are "
+            f"{len(names):,} targets. Use the long layout, or write a CSV file."
+        )
+    seen = {"origin", "fid"}
+    for name in names:
+        if name.lower() in seen or (suffix in (".shp", ".dbf") and len(name.encode()) > 10):
+            raise NetKrigError(
+                f"The id '{name}' cannot name a column of this table: it is too long, or differs "
+                "from another name only by case. Use the long layout."
+            )
+        seen.add(name.lower())

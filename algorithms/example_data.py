@@ -1,0 +1,64 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ..netkrig_core.example import EPSG, example_data
+from ..netkrig_core.network.lines import as_lines
+from ..netkrig_core.palette import GREY, INK
+from .shared import definitions as define
+from .shared import parameters, styles
+from .shared.base import Algorithm, tr
+from .shared.run import Run
+from .shared.sinks import line_shapes, point_shapes, ring_shapes, write_columns
+
+
+class ExampleData(Algorithm):
+    """Makes up a valley of roads and trails with measurements, to try NetKrig on.
+
+    Next, run Reduced-rank kriging with these lines, these points and the field 'activity'.
+
+    The lines have loops, branches and a few slips of digitising. Nothing here is real data.
+    """
+
+    ID = "exampledata"
+    TITLE = "Example data"
+    GROUP = "prepare"
+    TAGS = "example,demo,sample,tutorial"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            *define.advanced(parameters.seed()),
+            define.sink(
+                "NETWORK",
+                "Example lines",
+                "Roads and trails, with their kind and the minutes that they take.",
+                define.LINE,
+            ),
+            define.sink(
+                "POINTS",
+                "Example points",
+                "Sites with an index of use, activity, which follows the lines.",
+                define.POINT,
+            ),
+            define.sink(
+                "AREAS", "Example areas", "Districts of the valley.", define.POLYGON, optional=True
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        data = example_data(run.integer("SEED"))
+        crs = QgsCoordinateReferenceSystem(f"EPSG:{EPSG}")
+        write_columns(run, "NETWORK", data.line_columns, line_shapes(as_lines(data.lines), crs))
+        write_columns(run, "POINTS", data.point_columns, point_shapes(data.points, crs))
+        write_columns(run, "AREAS", data.area_columns, ring_shapes(data.areas, crs))
+        kinds = [("road", tr("Road"), INK, 0.7), ("trail", tr("Trail"), GREY, 0.45)]
+        activity = styles.graduated("activity", np.array(data.point_columns["activity"]))
+        styles.present(
+            run, "NETWORK", tr("Example lines"), {"kind": styles.categorised("kind", kinds)}
+        )
+        styles.present(run, "POINTS", tr("Example points"), {"activity": activity})
+        styles.present(run, "AREAS", tr("Example areas"), {tr("Plain"): styles.single("#14000000")})

@@ -1,0 +1,36 @@
+"""The `netkrig` provider."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from ..netkrig_core import __version__
+from .build_network import BuildNetwork
+from .distance_matrix import DistanceMatrix
+from .example_data import ExampleData
+from .reduced_rank_kriging import ReducedRankKriging
+from .shared.base import icon_path
+
+ALGORITHMS = (ExampleData, BuildNetwork, DistanceMatrix, ReducedRankKriging)
+
+
+class NetKrigProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "netkrig"
+
+    def name(self) -> str:
+        return "NetKrig"
+
+    def versionInfo(self) -> str:
+        return __version__
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path("netkrig")
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())

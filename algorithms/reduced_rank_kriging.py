@@ -1,0 +1,144 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..netkrig_core.covariance.component import Component
+from ..netkrig_core.covariance.euclidean import Euclidean
+from ..netkrig_core.covariance.reduced_rank import ReducedRank
+from ..netkrig_core.errors import NetKrigError
+from ..netkrig_core.inference.fitting import fit_observations
+from ..netkrig_core.network.sites import Sites
+from ..netkrig_core.palette import ORANGE
+from .shared import definitions as define
+from .shared import kriging, parameters, styles
+from .shared.base import Algorithm, tr
+from .shared.inputs import Places, PointInput
+from .shared.run import Run
+from .shared.sinks import point_shapes, write_columns
+
+
+class ReducedRankKriging(Algorithm):
+    """Predicts a measured value along the lines, with standard errors, by a model that is valid
+    on any network.
+
+    Choose the lines, the points and the measured field. The result is the network coloured by
+    prediction; its Styles menu also has the standard error. The report says how well the model
+    predicts, beside straight-line kriging.
+
+    The method is the reduced-rank model of Ver Hoef (2018). It builds the pattern from bumps
+    that spread along the lines from knots. Targets beyond the knots' reach are marked in the
+    field off_knots, and their intervals are widened.
+    """
+
+    ID = "reducedrankkriging"
+    TITLE = "Reduced-rank kriging"
+    GROUP = "predict"
+    TAGS = "kriging,interpolation,prediction,knots,predictive process,roads,trails"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            parameters.network(optional=True),
+            parameters.points(),
+            parameters.value_field(),
+            *define.advanced(
+                *parameters.covariates(),
+                *parameters.prediction_targets(),
+                parameters.kernel(),
+                define.number(
+                    "KNOTS",
+                    "Number of knots",
+                    "Spread by k-means, and moved to the nearest observed point. As many as there "
+                    "are points puts one on each. The default is one on each, up to 300.",
+                    least=2,
+                    whole=True,
+                ),
+                define.field(
+                    "KNOT_FIELD",
+                    "Field that marks knots",
+                    "Your own knots: the points where this field is 1.",
+                    "POINTS",
+                ),
+                define.flag(
+                    "EUCLIDEAN",
+                    "Add a straight-line component",
+                    "For a pattern that also crosses between lines, as weather or terrain does.",
+                ),
+                define.flag(
+                    "TOP_UP",
+                    "Keep intervals honest away from knots",
+                    "Untick for the paper's plain formula, whose intervals are too narrow there.",
+                    default=True,
+                ),
+                parameters.estimation(),
+                parameters.fixed(),
+                define.number(
+                    "STARTS",
+                    "Number of starts",
+                    "The likelihood can have several optima, and more starts search harder. The "
+                    "default is up to 8, and fewer for large data.",
+                    least=1,
+                    most=200,
+                    whole=True,
+                ),
+                parameters.distances(),
+                parameters.id_field(),
+                *parameters.joining(),
+                parameters.max_snap(),
+                parameters.level(),
+                parameters.seed(),
+            ),
+            *kriging.output_definitions(),
+            define.sink(
+                "KNOT_POINTS",
+                "Knots",
+                "The knots, at their places on the network, with the id of each one's point.",
+                define.POINT,
+                optional=True,
+                ticked=False,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        places = Places(run, run.step(tr("Reading"), 0.0, 0.15))
+        places.require_distances()
+        given = kriging.read_kriging_input(run, places)
+        kernel = run.choice("KERNEL")
+        components: list[Component] = [
+            ReducedRank(kernel, _knots(run, given.points), run.flag("TOP_UP"))
+        ]
+        if run.flag("EUCLIDEAN"):
+            components.append(Euclidean(kernel))
+        model = fit_observations(
+            given.data,
+            components,
+            run.choice("ESTIMATION"),
+            run.text("FIXED"),
+            run.optional_integer("STARTS"),
+            run.integer("SEED"),
+            run.step(tr("Fitting"), 0.15, 0.55),
+        )
+        kriging.write_kriging_outputs(run, given, model)
+        _write_knots(run, places, model.terms[0].component)
+
+
+def _knots(run: Run, points: PointInput) -> Sites | int | None:
+    field = run.text("KNOT_FIELD")
+    if not field:
+        return run.optional_integer("KNOTS")
+    marked = points.numbers(field) == 1
+    if np.count_nonzero(marked) < 2:
+        raise NetKrigError(
+            f"{points.layer.where(field)}, marks {np.count_nonzero(marked)} knots. Put 1 in it for "
+            "each knot; at least two are needed."
+        )
+    return points.sites.take(marked)
+
+
+def _write_knots(run: Run, places: Places, component: Any) -> None:
+    knots: Sites = component.knots
+    xy = knots.xy if knots.network is None else knots.network.xy_at(knots.edge, knots.offset)
+    write_columns(run, "KNOT_POINTS", {"id": knots.labels}, point_shapes(xy, places.crs))
+    styles.present(run, "KNOT_POINTS", tr("Knots"), {tr("Knots"): styles.single(ORANGE, 0.6)})

@@ -1,0 +1,129 @@
+"""The base of every algorithm: its description, and the one place where errors are converted."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+    QgsProcessingParameterFeatureSource,
+)
+from qgis.PyQt.QtCore import QCoreApplication
+from qgis.PyQt.QtGui import QIcon
+
+from ...netkrig_core.errors import NetKrigError
+from .destinations import check_destinations
+from .run import Run
+from .tables import TEXT_FILES
+
+GROUPS = {"prepare": "Prepare", "explore": "Explore", "predict": "Predict"}
+
+
+def tr(text: str) -> str:
+    return QCoreApplication.translate("NetKrig", text)
+
+
+def icon_path(name: str) -> str:
+    return str(Path(__file__).parents[2] / "icons" / f"{name}.svg")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass's docstring is its help in the toolbox."""
+
+    ID: ClassVar[str]
+    TITLE: ClassVar[str]
+    GROUP: ClassVar[str]
+    TAGS: ClassVar[str]
+
+    def definitions(self) -> Iterable[Any]:
+        """The parameters, and the outputs that are not destinations."""
+        raise NotImplementedError
+
+    def execute(self, run: Run) -> None:
+        raise NotImplementedError
+
+    def initAlgorithm(self, config: object = None) -> None:
+        for definition in self.definitions():
+            if isinstance(definition, QgsProcessingOutputDefinition):
+                self.addOutput(definition)
+            else:
+                self.addParameter(definition)
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        """NetKrig reads text tables itself, so QGIS need not be able to open them."""
+        checked = {n: v for n, v in parameters.items() if not self._is_text_table(n, v)}
+        return super().checkParameterValues(checked, context)
+
+    def _is_text_table(self, name: str, value: object) -> bool:
+        definition = self.parameterDefinition(name)
+        return (
+            isinstance(definition, QgsProcessingParameterFeatureSource)
+            and definition.dataTypes() == [QgsProcessing.SourceType.TypeVector]
+            and isinstance(value, str)
+            and value.lower().endswith(TEXT_FILES)
+            and os.path.isfile(value)
+        )
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
+        try:
+            check_destinations(run)
+            self.execute(run)
+        except NetKrigError as error:
+            message = str(error)
+        except MemoryError:
+            message = tr("There is not enough memory for this job. Use fewer points or targets.")
+        else:
+            run.feedback.setProgress(100)
+            return run.results
+        # Raised out here so that QGIS shows the message without the chain of tracebacks.
+        raise QgsProcessingException(message)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return tr(self.TITLE)
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return tr(GROUPS[self.GROUP])
+
+    def tags(self) -> list[str]:
+        return tr(self.TAGS).split(",")
+
+    def help_paragraphs(self) -> list[str]:
+        return [tr(" ".join(part.split())) for part in (self.__doc__ or "").split("\n\n")]
+
+    def shortDescription(self) -> str:
+        return self.help_paragraphs()[0]
+
+    def shortHelpString(self) -> str:
+        return "\n".join(escape(paragraph, quote=False) for paragraph in self.help_paragraphs())
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.ID)

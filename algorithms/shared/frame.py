@@ -1,0 +1,99 @@
+"""The CRS that a run works in, and how its coordinates become metres."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsEllipsoidUtils,
+    QgsLineString,
+    QgsUnitTypes,
+)
+
+from ...netkrig_core.arrays import Floats, blocks
+from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.network.surface import (
+    GREATEST_DISTORTION,
+    Ellipsoid,
+    Plane,
+    Surface,
+    distortion,
+)
+from ...netkrig_core.notes import Note, warning
+from .layers import Layer
+from .run import Run, concerning
+
+
+@dataclass(frozen=True)
+class Frame:
+    crs: QgsCoordinateReferenceSystem
+    surface: Surface
+
+    def bring_in(self, run: Run, layer: Layer, xy: Floats) -> Floats:
+        """Another layer's coordinates, in this CRS."""
+        if not (layer.crs.isValid() and self.crs.isValid()):
+            if layer.crs.isValid() or self.crs.isValid():
+                text = f"{layer.title} is taken to be in the other layers' coordinates, since one"
+                run.tell([warning(f"{text} of them has no CRS.")])
+            return xy
+        if layer.crs == self.crs:
+            return xy
+        transform = QgsCoordinateTransform(layer.crs, self.crs, run.context.transformContext())
+        with concerning(layer.title):
+            return _transformed(transform, xy)
+
+
+def frame_of(run: Run, layer: Layer, xy: Floats) -> Frame:
+    """Measures on the ellipsoid if the CRS is geographic, or distorts lengths by over 2%."""
+    crs = layer.crs
+    if not crs.isValid():
+        run.tell([warning(f"{layer.title} has no CRS. Its own units are taken as metres.")])
+        return Frame(crs, Plane())
+    sample = xy[np.isfinite(xy).all(axis=1)]
+    sample = sample[:: max(1, len(sample) // 200)]
+    if crs.isGeographic() and "grad" not in crs.toWkt().lower():
+        shape = QgsEllipsoidUtils.ellipsoidParameters(crs.ellipsoidAcronym())
+        return Frame(
+            crs, Ellipsoid(shape.semiMajor, shape.semiMinor) if shape.valid else Ellipsoid()
+        )
+    wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
+    transform = QgsCoordinateTransform(crs, wgs84, run.context.transformContext())
+    ellipsoid = Ellipsoid(to_degrees=partial(_transformed, transform))
+    if crs.isGeographic():
+        return Frame(crs, ellipsoid)
+    metres = QgsUnitTypes.DistanceUnit.DistanceMeters
+    plane = Plane(QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), metres))
+    try:
+        error = distortion(plane, ellipsoid, sample) if len(sample) else 0.0
+    except NetKrigError:
+        run.tell([warning(f"{layer.title} is not on the Earth in its CRS, so is measured flat.")])
+        return Frame(crs, plane)
+    if error <= GREATEST_DISTORTION:
+        return Frame(crs, plane)
+    text = f"{layer.title} is measured on the ellipsoid: its CRS distorts lengths by {error:.0%}."
+    run.tell([Note(text)])
+    return Frame(crs, ellipsoid)
+
+
+def _transformed(transform: QgsCoordinateTransform, xy: Floats) -> Floats:
+    """A line string carries many points through one call."""
+    result = np.empty_like(xy)
+    for rows in blocks(len(xy), 10):
+        line = QgsLineString(*xy[rows].T.tolist())
+        try:
+            line.transform(transform)
+            result[rows] = np.frombuffer(line.asWkb().data(), float, offset=9).reshape(-1, 2)
+        except QgsCsException:
+            result[rows] = np.nan
+    if not np.isfinite(result).all():
+        raise NetKrigError(
+            f"Its coordinates cannot be transformed from {transform.sourceCrs().authid()} to "
+            f"{transform.destinationCrs().authid()}, so the layers do not overlap. Its CRS is "
+            "probably set wrongly, or x and y are swapped."
+        )
+    return result

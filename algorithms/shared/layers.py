@@ -1,0 +1,146 @@
+"""Reading a layer's features into plain lists and arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsProcessingFeatureSource,
+    QgsWkbTypes,
+)
+
+from ...netkrig_core.arrays import AnyArray, Floats
+from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.network.lines import Lines, as_lines
+from ...netkrig_core.notes import listing
+from ...netkrig_core.tables.labels import label
+from ...netkrig_core.tables.numbers import read_numbers, read_numbers_or_categories
+from .run import Run
+
+_SHAPES = {
+    QgsWkbTypes.GeometryType.PointGeometry: "points",
+    QgsWkbTypes.GeometryType.LineGeometry: "lines",
+    QgsWkbTypes.GeometryType.PolygonGeometry: "polygons",
+}
+_PLAIN_LINES = (QgsWkbTypes.Type.LineString, QgsWkbTypes.Type.MultiLineString)
+
+
+class Layer:
+    """Every feature of an input, honouring its selection and filter."""
+
+    def __init__(self, run: Run, parameter: str, shape: str | None = None) -> None:
+        source = run.read("Source", parameter)
+        if source is None:
+            raise NetKrigError(f"Could not open the layer given as {parameter}.")
+        self.name, self.fields = source.sourceName(), source.fields()
+        self.crs, self.wkb_type = source.sourceCrs(), source.wkbType()
+        self.title = f"The layer '{self.name}'"
+        self.shape = _SHAPES.get(QgsWkbTypes.geometryType(self.wkb_type))
+        if shape is not None:
+            self._require_shape(shape, parameter)
+        self.ids: list[int] = []
+        self.geometries: list[QgsGeometry] = []
+        self.rows: list[list[Any]] = []
+        # QGIS would stop at a zero-length line or an untidy ring; NetKrig mends and counts them.
+        unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        for feature in source.getFeatures(QgsFeatureRequest(), unchecked):
+            self.ids.append(feature.id())
+            self.geometries.append(feature.geometry())
+            self.rows.append(feature.attributes())
+            if len(self.ids) % 2000 == 0:
+                run.progress.check()
+        if not self.ids:
+            raise NetKrigError(f"{self.title} has no features. Check its filter and selection.")
+        run.layer_names.append(self.name)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def has_field(self, name: str) -> bool:
+        return self.fields.lookupField(name) >= 0
+
+    def where(self, field: str) -> str:
+        return f"{self.title}, field '{field}'"
+
+    def cells(self, field: str, rows: Sequence[int] | None = None) -> list[Any]:
+        """None stands for NULL."""
+        column = self.fields.lookupField(field)
+        if column < 0:
+            raise NetKrigError(
+                f"{self.title} has no field '{field}'. Its fields are: "
+                f"{listing(self.fields.names()) or 'none'}."
+            )
+        chosen = self.rows if rows is None else [self.rows[row] for row in rows]
+        return [plain(row[column]) for row in chosen]
+
+    def numbers(self, field: str) -> Floats:
+        return read_numbers(self.cells(field), lambda row: self._cell_name(field, row))
+
+    def covariate(self, field: str) -> AnyArray:
+        cells = self.cells(field)
+        return read_numbers_or_categories(cells, lambda row: self._cell_name(field, row))
+
+    def labels(self, field: str) -> AnyArray:
+        """From the field, or the feature ids if none is named."""
+        return np.array(
+            [label(cell) for cell in (self.cells(field) if field else self.ids)], object
+        )
+
+    def points(self) -> Floats:
+        """NaN for a feature with no geometry."""
+        xy = np.full((len(self), 2), np.nan)
+        for row, geometry in enumerate(self.geometries):
+            if not geometry.isEmpty():
+                box = geometry.boundingBox()
+                if box.width() > 0 or box.height() > 0:
+                    raise NetKrigError(
+                        f"{self.title}, feature {self.ids[row]}, is at more than one place. "
+                        "Split it with 'Multipart to singleparts', or take its centroid."
+                    )
+                xy[row] = box.xMinimum(), box.yMinimum()
+        return xy
+
+    def lines(self) -> Lines:
+        return as_lines(map(_plain_line, self.geometries))
+
+    def _cell_name(self, field: str, row: int) -> str:
+        return f"{self.where(field)}, feature {self.ids[row]}"
+
+    def _require_shape(self, shape: str, parameter: str) -> None:
+        if self.wkb_type == QgsWkbTypes.Type.NoGeometry:
+            raise NetKrigError(
+                f"{self.title} is a table with no geometry, but {parameter} needs {shape}. A CSV "
+                "file was probably added without its coordinate columns: add it as delimited "
+                "text with X and Y, or use 'Create points layer from table'."
+            )
+        if self.shape not in (shape, None):
+            raise NetKrigError(f"{self.title} holds {self.shape}, but {parameter} needs {shape}.")
+
+
+def plain(value: Any) -> Any:
+    """NULL as None on both Qt 5 and Qt 6, and dates as ISO text."""
+    if value is None or isinstance(value, (float, int, str)):
+        return value
+    if hasattr(value, "isNull") and value.isNull():
+        return None
+    if hasattr(value, "toPyDateTime"):
+        return value.toPyDateTime().isoformat()
+    return value.toPyDate().isoformat() if hasattr(value, "toPyDate") else str(value)
+
+
+def _plain_line(geometry: QgsGeometry) -> bytes | None:
+    if geometry.wkbType() not in _PLAIN_LINES:
+        geometry = QgsGeometry(geometry)
+        if geometry.type() == QgsWkbTypes.GeometryType.UnknownGeometry and not geometry.isNull():
+            geometry.convertGeometryCollectionToSubclass(QgsWkbTypes.GeometryType.LineGeometry)
+        if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.LineGeometry:
+            return None
+        straight = geometry.constGet().segmentize()
+        straight.dropZValue()
+        straight.dropMValue()
+        geometry = QgsGeometry(straight)
+    return geometry.asWkb().data()

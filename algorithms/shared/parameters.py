@@ -1,0 +1,162 @@
+"""The parameters that have one name and one meaning in every algorithm."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from ...netkrig_core.covariance.kernels import KERNELS
+from ...netkrig_core.network.noding import JUNCTIONS
+from . import definitions as define
+from .definitions import Definition
+
+
+def network(*, optional: bool = False) -> Definition:
+    help_text = "Roads, trails or rivers, as digitised. They need no cleaning first."
+    return define.layer("NETWORK", "Lines", help_text, define.LINE, optional=optional)
+
+
+def points(*, optional: bool = False) -> Definition:
+    help_text = "The observed places. Each is moved to the nearest position on a line."
+    return define.layer("POINTS", "Points", help_text, define.POINT, optional=optional)
+
+
+def value_field(*, optional: bool = False) -> Definition:
+    help_text = "Numbers stored as text are read too. Rows with no value are left out and listed."
+    return define.field("FIELD", "Measured value", help_text, "POINTS", optional=optional)
+
+
+def id_field() -> Definition:
+    help_text = "Names the points in tables and messages. The default is the feature id."
+    return define.field("ID_FIELD", "Id of the points", help_text, "POINTS")
+
+
+def targets(help_text: str) -> Definition:
+    return define.layer("TARGETS", "Target points", help_text, define.POINT, optional=True)
+
+
+def target_id_field() -> Definition:
+    help_text = "Names the targets in tables and messages. The default is the feature id."
+    return define.field("TARGET_ID_FIELD", "Id of the targets", help_text, "TARGETS")
+
+
+def prediction_targets() -> list[Definition]:
+    return [
+        targets("Where to predict. Without them, the lines are cut into short pieces."),
+        target_id_field(),
+        define.number(
+            "SPACING",
+            "Longest piece (m)",
+            "Each piece of line is predicted at its midpoint. The default suits the map's size.",
+        ),
+    ]
+
+
+def covariates() -> list[Definition]:
+    return [
+        define.field(
+            "COVARIATES",
+            "Covariates",
+            "Numbers or categories that explain the mean. Each is looked for on the points, "
+            "and otherwise on the line that a point lies on. The targets need them too.",
+            "POINTS",
+            several=True,
+        ),
+        define.field(
+            "LINE_COVARIATES",
+            "Covariates from the lines",
+            "Further covariates, such as a road's class, that are always read from the lines.",
+            "NETWORK",
+            several=True,
+        ),
+    ]
+
+
+def joining() -> list[Definition]:
+    return [
+        define.choice(
+            "JUNCTIONS",
+            "Join lines at",
+            "ends: only where line ends meet. vertices: also at shared vertices, and where an end "
+            "touches a line. crossings: also wherever lines cross, so there are no bridges.",
+            JUNCTIONS,
+            "vertices",
+        ),
+        define.number(
+            "TOLERANCE",
+            "Close gaps up to (m)",
+            "A free end this close to another line is joined to it. No line is shortened.",
+            1.0,
+        ),
+    ]
+
+
+def max_snap() -> Definition:
+    help_text = "Points farther than this from any line are left out and listed."
+    return define.number("MAX_SNAP", "Largest snap distance (m)", help_text)
+
+
+def distances() -> Definition:
+    return define.layer(
+        "DISTANCES",
+        "Your own distance table",
+        "Used in place of the lines: long (origin, target, distance) or square, in metres, and "
+        "matched to the points by id.",
+        define.TABLE,
+        optional=True,
+    )
+
+
+def metric(options: Iterable[str]) -> Definition:
+    return define.choice(
+        "METRIC",
+        "Distance",
+        "shortest: the shortest way along the lines. resistance: along the lines, but less where "
+        "there are several ways. euclidean: the straight line. norm: a straight-line norm, such "
+        "as city blocks.",
+        options,
+        "shortest",
+    )
+
+
+def norm() -> Definition:
+    help_text = "For the distance 'norm': 1 is city blocks, and 2 the straight line."
+    return define.number("NORM", "Exponent of the norm", help_text, 2.0, least=1)
+
+
+def kernel() -> Definition:
+    help_text = "The shape with which likeness fades over distance. Exponential suits most data."
+    return define.choice("KERNEL", "Kernel", help_text, KERNELS, "exponential")
+
+
+def estimation() -> Definition:
+    help_text = "reml gives the better variances. Use ml to compare covariates by AIC."
+    return define.choice("ESTIMATION", "Estimation", help_text, ("reml", "ml"), "reml")
+
+
+def fixed() -> Definition:
+    return define.text(
+        "FIXED",
+        "Settings to hold fixed",
+        "Named as in the report, for example: euclidean.range=5000; euclidean.kernel=spherical; "
+        "nugget=0.5. Everything else is estimated.",
+    )
+
+
+def level() -> Definition:
+    help_text = "The share of new measurements that should fall between lower and upper."
+    return define.number("LEVEL", "Interval level", help_text, 0.9, least=0.01, most=0.9999)
+
+
+def seed() -> Definition:
+    help_text = "The same input and seed give the same result."
+    return define.number("SEED", "Random seed", help_text, 0, whole=True)
+
+
+def report() -> Definition:
+    help_text = "One HTML file with the findings, the plots, and all that was left out or assumed."
+    return define.file_output("REPORT", "Report", help_text, "HTML files (*.html)", ticked=True)
+
+
+def model_output() -> Definition:
+    help_text = "The fitted model as JSON, for use again without fitting."
+    return define.file_output("MODEL", "Model file", help_text, "JSON files (*.json)", ticked=False)

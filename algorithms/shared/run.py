@@ -1,0 +1,114 @@
+"""One run of an algorithm: its parameter values, its notes and its results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+
+from ...netkrig_core import __version__
+from ...netkrig_core.errors import CancelledError, NetKrigError, TooLargeError
+from ...netkrig_core.files import write_atomically
+from ...netkrig_core.notes import Note
+from ...netkrig_core.progress import Progress
+
+
+class Run:
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> None:
+        self.algorithm, self.parameters = algorithm, parameters
+        self.context, self.feedback = context, feedback
+        self.progress = Progress(lambda done: feedback.setProgress(100 * done), feedback.isCanceled)
+        self.notes: list[Note] = []
+        self.results: dict[str, Any] = {}
+        self.layer_names: list[str] = []
+
+    def has(self, name: str) -> bool:
+        """Whether the algorithm has this parameter, and it was given or has a default."""
+        definition = self.algorithm.parameterDefinition(name)
+        if definition is None:
+            return False
+        return any(map(_is_set, (self.parameters.get(name), definition.defaultValue())))
+
+    def read(self, kind: str, name: str) -> Any:
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
+
+    def text(self, name: str) -> str:
+        return self.read("String", name) if self.has(name) else ""
+
+    def number(self, name: str) -> float:
+        return self.read("Double", name)
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.has(name) else None
+
+    def integer(self, name: str) -> int:
+        return self.read("Int", name)
+
+    def optional_integer(self, name: str) -> int | None:
+        return self.integer(name) if self.has(name) else None
+
+    def flag(self, name: str) -> bool:
+        return self.read("Boolean", name)
+
+    def choice(self, name: str) -> str:
+        return self.read("EnumString", name)
+
+    def choices(self, name: str) -> list[str]:
+        return list(dict.fromkeys(self.read("EnumStrings", name)))
+
+    def field_names(self, name: str) -> list[str]:
+        if not self.has(name):
+            return []
+        reader = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
+        return [field for field in self.read(reader, name) if field]
+
+    def path(self, name: str) -> str:
+        """Empty if the file was not asked for."""
+        if name not in self.results and self.has(name):
+            self.results[name] = self.read("FileOutput", name)
+        return self.results.get(name, "")
+
+    def write_report(self, page: str) -> None:
+        self.progress.check()
+        write_atomically(self.path("REPORT"), page)
+
+    @property
+    def subtitle(self) -> str:
+        layers = ", ".join(dict.fromkeys(self.layer_names))
+        return f"NetKrig {__version__}, {self.algorithm.displayName()}. Input: {layers}."
+
+    def step(self, text: str, start: float, end: float) -> Progress:
+        self.feedback.setProgressText(text)
+        self.progress.update(start)
+        return self.progress.part(start, end)
+
+    def tell(self, notes: Iterable[Note]) -> None:
+        """Logs the notes, and keeps them for the report."""
+        for note in notes:
+            if note not in self.notes:
+                self.notes.append(note)
+                (self.feedback.pushWarning if note.warning else self.feedback.pushInfo)(str(note))
+
+
+def _is_set(value: Any) -> bool:
+    is_null = value is None or (type(value).__name__ == "QVariant" and value.isNull())
+    return not is_null and not (isinstance(value, (str, list)) and not value)
+
+
+@contextmanager
+def concerning(subject: str) -> Iterator[None]:
+    """Puts a layer's or field's name in front of the core's messages."""
+    try:
+        yield
+    except (CancelledError, TooLargeError):
+        raise
+    except NetKrigError as error:
+        raise NetKrigError(f"{subject}: {error}") from error

@@ -1,0 +1,211 @@
+"""Writing output layers, with nothing of the user's lost on the way."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, repeat
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt import QtCore
+
+from ...netkrig_core.arrays import AnyArray, Floats
+from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.network.lines import Lines
+from ...netkrig_core.notes import Note, warning
+from ...netkrig_core.progress import SILENT, Progress
+from ...netkrig_core.tables.labels import spreadsheet_safe
+from .destinations import destination_file
+from .layers import Layer
+from .run import Run
+
+_BATCH = 2000
+_RESERVED = ("fid", "geom")  # GeoPackage's own columns
+
+
+@dataclass(frozen=True)
+class Shapes:
+    geometries: Iterable[QgsGeometry | None]
+    wkb_type: Any
+    crs: QgsCoordinateReferenceSystem
+
+
+def _from_wkb(blobs: Iterable[bytes]) -> Iterator[QgsGeometry]:
+    for blob in blobs:
+        geometry = QgsGeometry()
+        geometry.fromWkb(blob)
+        yield geometry
+
+
+def line_shapes(lines: Lines, crs: QgsCoordinateReferenceSystem) -> Shapes:
+    return Shapes(_from_wkb(lines.to_wkb()), QgsWkbTypes.Type.LineString, crs)
+
+
+def point_shapes(xy: Floats, crs: QgsCoordinateReferenceSystem) -> Shapes:
+    blobs = (struct.pack("<BIdd", 1, 1, x, y) for x, y in xy.tolist())
+    return Shapes(_from_wkb(blobs), QgsWkbTypes.Type.Point, crs)
+
+
+def ring_shapes(rings: Sequence[Floats], crs: QgsCoordinateReferenceSystem) -> Shapes:
+    blobs = (struct.pack("<BIII", 1, 3, 1, len(r)) + r.astype("<f8").tobytes() for r in rings)
+    return Shapes(_from_wkb(blobs), QgsWkbTypes.Type.Polygon, crs)
+
+
+def own_shapes(layer: Layer, rows: Iterable[int]) -> Shapes:
+    return Shapes((layer.geometries[row] for row in rows), layer.wkb_type, layer.crs)
+
+
+def new_field(name: str, kind: str) -> QgsField:
+    """`kind` is a numpy kind: floats, whole numbers, or else text."""
+    position = 0 if kind == "f" else 1 if kind in "biu" else 2
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        types = QtCore.QMetaType.Type
+        return QgsField(name, (types.Double, types.LongLong, types.QString)[position])
+    variant = QtCore.QVariant
+    return QgsField(name, (variant.Double, variant.LongLong, variant.String)[position])
+
+
+def cells_of(column: AnyArray) -> list[Any]:
+    """Python values, since QGIS drops numpy's, with NULL for NaN, infinity and masked cells."""
+    if column.dtype.kind == "f":
+        return np.ma.masked_invalid(column).tolist()
+    return (column.astype(int) if column.dtype.kind == "b" else column).tolist()
+
+
+def unique_name(name: str, taken: Iterable[str]) -> str:
+    """A suffixed name stays within a shapefile's ten letters."""
+    used = {text.lower() for text in taken}
+    candidate, number = name, 1
+    while candidate.lower() in used:
+        number += 1
+        candidate = f"{name[: 9 - len(str(number))]}_{number}"
+    return candidate
+
+
+@dataclass(frozen=True)
+class Written:
+    """The output layer's id, and the name that each new column ended up with."""
+
+    destination: str
+    names: Mapping[str, str]
+
+
+def write_columns(
+    run: Run,
+    parameter: str,
+    columns: Mapping[str, Any],
+    shapes: Shapes | None = None,
+    carried: tuple[Layer, Sequence[int]] | None = None,
+    progress: Progress = SILENT,
+) -> Written:
+    """New columns, after the attributes of the `carried` layer's rows. Skipped if not asked for."""
+    if not run.has(parameter):
+        return Written("", {})
+    arrays = {name: np.asanyarray(column) for name, column in columns.items()}
+    fields = _carried_fields(run, *carried, shapes) if carried else []
+    names = {}
+    for name, array in arrays.items():
+        names[name] = unique_name(name, (field.name() for field in fields))
+        fields.append(new_field(names[name], array.dtype.kind))
+        if names[name] != name:
+            text = f"The input already has a field '{name}'. It is kept, and the new one is"
+            run.tell([warning(f"{text} '{names[name]}'.")])
+    count = len(next(iter(arrays.values())))
+
+    def rows() -> Iterator[list[Any]]:
+        for start in range(0, count, _BATCH):
+            batch = slice(start, start + _BATCH)
+            own = (carried[0].rows[row] for row in carried[1][batch]) if carried else repeat([])
+            for before, new in zip(own, zip(*(cells_of(a[batch]) for a in arrays.values()))):
+                yield [*before, *new]
+            progress.update(batch.stop / count)
+
+    return Written(write_rows(run, parameter, fields, rows(), shapes), names)
+
+
+def _carried_fields(
+    run: Run, layer: Layer, rows: Sequence[int], shapes: Shapes | None
+) -> list[QgsField]:
+    """A `fid` stays only where it can still be the key: a whole number, once for each feature."""
+    fields = [QgsField(field) for field in layer.fields]
+    is_cut = shapes is not None and shapes.wkb_type == QgsWkbTypes.Type.LineString
+    for field in fields:
+        name = field.name()
+        if name.lower() in _RESERVED:
+            cells = [] if is_cut else layer.cells(name, rows)
+            keys = {cell for cell in cells if isinstance(cell, int) and cell >= 0}
+            if is_cut or name.lower() != "fid" or len(keys) < len(rows):
+                field.setName(unique_name(f"source_{name.lower()}", layer.fields.names()))
+                run.tell(
+                    [Note(f"The field '{name}' of '{layer.name}' is kept as '{field.name()}'.")]
+                )
+    return fields
+
+
+def write_rows(
+    run: Run,
+    parameter: str,
+    fields: Sequence[QgsField],
+    rows: Iterable[list[Any]],
+    shapes: Shapes | None = None,
+) -> str:
+    shapes = shapes or Shapes(
+        repeat(None), QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
+    )
+    path = destination_file(run, parameter)
+    is_csv = path is not None and path.suffix.lower() == ".csv"
+    schema = QgsFields()
+    for field in fields:
+        if is_csv:
+            field.setName(spreadsheet_safe(field.name()))
+        schema.append(field)
+    if is_csv:
+        rows = ([spreadsheet_safe(c) if isinstance(c, str) else c for c in row] for row in rows)
+    sink, destination = run.algorithm.parameterAsSink(
+        run.parameters, parameter, run.context, schema, shapes.wkb_type, shapes.crs
+    )
+    if sink is None:
+        raise NetKrigError(f"Could not create the output {parameter}.")
+    count, features = 0, _features(rows, shapes.geometries)
+    while batch := list(islice(features, _BATCH)):
+        run.progress.check()
+        if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
+            raise _unwritten(destination, sink.lastError())
+        count += len(batch)
+    if not sink.flushBuffer():
+        raise _unwritten(destination, sink.lastError())
+    del sink  # closes the file
+    # A file is committed as it closes, where a failure goes unreported.
+    is_counted = path is not None and path.suffix.lower() in (".gpkg", ".shp")
+    if is_counted and QgsVectorLayer(destination, "", "ogr").featureCount() < count:
+        raise _unwritten(destination, "features are missing from the file")
+    run.results[parameter] = destination
+    return destination
+
+
+def _features(
+    rows: Iterable[list[Any]], geometries: Iterable[QgsGeometry | None]
+) -> Iterator[QgsFeature]:
+    for row, geometry in zip(rows, geometries):
+        feature = QgsFeature()
+        feature.setAttributes(row)
+        if geometry is not None:
+            feature.setGeometry(geometry)
+        yield feature
+
+
+def _unwritten(destination: str, cause: str) -> NetKrigError:
+    return NetKrigError(f"Could not write all of '{destination}': {cause}. Is the disk full?")

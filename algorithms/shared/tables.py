@@ -1,0 +1,39 @@
+"""Reading a table that a user supplies, as rows with the header first."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qgis.core import QgsProcessingFeatureSourceDefinition
+
+from ...netkrig_core.tables.delimited import read_rows
+from .destinations import source_file
+from .layers import Layer, plain
+from .run import Run
+
+TEXT_FILES = (".csv", ".tsv", ".txt")
+
+
+def table_rows(run: Run, parameter: str) -> tuple[str, Sequence[Sequence[object]]]:
+    """Whole text files are read by NetKrig, since QGIS misreads title rows and most encodings."""
+    path = source_file(run, parameter)
+    if path is not None and path.suffix.lower() in TEXT_FILES and _is_whole(run, parameter):
+        run.layer_names.append(path.name)
+        return path.name, read_rows(path)
+    layer = Layer(run, parameter)
+    return layer.name, [
+        layer.fields.names(),
+        *([plain(cell) for cell in row] for row in layer.rows),
+    ]
+
+
+def _is_whole(run: Run, parameter: str) -> bool:
+    value = run.parameters[parameter]
+    if isinstance(value, QgsProcessingFeatureSourceDefinition) and (
+        value.selectedFeaturesOnly
+        or value.featureLimit >= 0
+        or getattr(value, "filterExpression", "")
+    ):
+        return False
+    layer = run.read("VectorLayer", parameter)
+    return layer is None or not (layer.subsetString() or layer.isModified())

@@ -1,0 +1,41 @@
+"""The main job through QGIS, on example data: a GeoPackage, a report and a picture of the map."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+from qgis.core import QgsMarkerSymbol, QgsSingleSymbolRenderer
+
+from headless import qgis_with_netkrig, run_and_load, save_map
+
+
+def demo(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    package = folder / "demo.gpkg"
+    package.unlink(missing_ok=True)
+
+    def tables(**names: str) -> dict[str, str]:
+        return {
+            key: f"ogr:dbname='{package}' table=\"{name}\" (geom)" for key, name in names.items()
+        }
+
+    data = run_and_load("netkrig:exampledata", {}, tables(NETWORK="lines", POINTS="points"))
+    inputs = {"NETWORK": data["NETWORK"], "POINTS": data["POINTS"], "FIELD": "activity"}
+    result = run_and_load(
+        "netkrig:reducedrankkriging",
+        {**inputs, "REPORT": str(folder / "report.html")},
+        tables(OUTPUT="prediction"),
+    )
+    for layer in (data["NETWORK"], data["POINTS"], result["OUTPUT"]):
+        layer.saveStyleToDatabase("default", "", True, "")
+    dot = QgsMarkerSymbol.createSimple({"color": "white", "outline_color": "black", "size": "1.3"})
+    data["POINTS"].setRenderer(QgsSingleSymbolRenderer(dot))
+    save_map([data["POINTS"], result["OUTPUT"]], folder / "map.png", legends=2)
+    print(f"Leave-one-out error {result['CV_RMSPE']:.2f}, coverage {result['CV_COVERAGE']:.0%}.")
+    print(f"Wrote demo.gpkg, report.html and map.png to {folder}")
+
+
+if __name__ == "__main__":
+    with qgis_with_netkrig():
+        demo(Path(sys.argv[1]).resolve())

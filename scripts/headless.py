@@ -1,0 +1,127 @@
+"""QGIS without a window, with this checkout loaded as its NetKrig plugin."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsApplication,
+    QgsLayerTree,
+    QgsLayerTreeModel,
+    QgsLegendRenderer,
+    QgsLegendSettings,
+    QgsLegendStyle,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsRenderContext,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtGui import QColor, QFont, QImage, QPainter
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def load_plugin() -> Any:
+    """Imports the checkout as `netkrig`, whatever its folder is called, and starts it."""
+    sys.path.append(os.path.join(QgsApplication.pkgDataPath(), "python", "plugins"))
+    spec = importlib.util.spec_from_file_location("netkrig", ROOT / "__init__.py")
+    module = sys.modules["netkrig"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    plugin = module.classFactory(None)
+    plugin.initProcessing()
+    return plugin
+
+
+@contextmanager
+def qgis_with_netkrig() -> Iterator[None]:
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    with tempfile.TemporaryDirectory() as profile:
+        os.environ["QGIS_CUSTOM_CONFIG_PATH"] = profile
+        os.environ.setdefault("XDG_RUNTIME_DIR", profile)
+        application = QgsApplication([], False)
+        application.initQgis()
+        plugin = load_plugin()
+        yield
+        QgsProject.instance().clear()
+        plugin.unload()
+        application.exitQgis()
+
+
+def run_and_load(
+    algorithm: str, parameters: dict[str, Any], layers: dict[str, str]
+) -> dict[str, Any]:
+    """Runs as the toolbox does: the outputs in `layers` come back named and styled."""
+    import processing
+
+    project, context, feedback = (
+        QgsProject.instance(),
+        QgsProcessingContext(),
+        QgsProcessingFeedback(),
+    )
+    context.setProject(project)
+    sinks = {name: QgsProcessingOutputLayerDefinition(uri, project) for name, uri in layers.items()}
+    results = processing.run(
+        algorithm,
+        {**parameters, **sinks},
+        context=context,
+        feedback=feedback,
+        is_child_algorithm=True,
+    )
+    for destination, details in context.layersToLoadOnCompletion().items():
+        layer = QgsProcessingUtils.mapLayerFromString(destination, context)
+        project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer))
+        layer.setName(details.name)
+        if details.postProcessor():
+            details.postProcessor().postProcessLayer(layer, context, feedback)
+        results[details.outputName] = layer
+    return results
+
+
+def save_map(layers: list[QgsVectorLayer], path: Path, legends: int = 1) -> None:
+    """Draws the layers, top one first, beside the legends of the bottom few."""
+    settings = QgsMapSettings()
+    settings.setLayers(layers)
+    settings.setDestinationCrs(layers[-1].crs())
+    settings.setOutputSize(QSize(1000, 680))
+    settings.setOutputDpi(96)
+    extent = settings.fullExtent()
+    extent.scale(1.04)
+    settings.setExtent(extent)
+    job = QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+
+    tree = QgsLayerTree()
+    for layer in layers[-legends:]:
+        tree.addLayer(layer)
+    legend = QgsLegendSettings()
+    for part in (QgsLegendStyle.Style.Subgroup, QgsLegendStyle.Style.SymbolLabel):
+        style = legend.style(part)
+        style.setFont(QFont("DejaVu Sans", 10))
+        legend.setStyle(part, style)
+    image = QImage(1260, 680, QImage.Format.Format_RGB32)
+    image.fill(QColor("white"))
+    painter = QPainter(image)
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    painter.drawImage(0, 0, job.renderedImage())
+    context = QgsRenderContext.fromQPainter(painter)
+    painter.translate(1000, 20)
+    painter.scale(context.scaleFactor(), context.scaleFactor())
+    model = QgsLayerTreeModel(tree)
+    QgsLegendRenderer(model, legend).drawLegend(context)
+    painter.end()
+    if not image.save(str(path)):
+        raise OSError(f"Could not write {path}")

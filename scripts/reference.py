@@ -1,0 +1,61 @@
+"""Writes docs/algorithms.md from the algorithms themselves. Run it with Debian's python3."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsApplication
+
+from headless import ROOT, qgis_with_netkrig
+
+PAGE = ROOT / "docs" / "algorithms.md"
+INTRODUCTION = """# Algorithm reference
+
+Generated from the code by `scripts/reference.py`. Lengths are in metres in every CRS.
+Parameters marked * are under *Advanced* in the dialog.
+"""
+_KINDS = {"source": "layer", "sink": "output layer", "fileDestination": "output file"}
+
+
+def _row(parameter: Any) -> str:
+    kind = _KINDS.get(parameter.type(), parameter.type())
+    if kind == "enum":
+        kind = ", ".join(f"`{option}`" for option in parameter.options())
+    if getattr(parameter, "allowMultiple", bool)():
+        kind += " (several)"
+    default = parameter.defaultValue()
+    if default is None:
+        default = "optional" if parameter.flags() & parameter.Flag.FlagOptional else "required"
+    elif isinstance(default, list):
+        default = ", ".join(default)
+    mark = " *" if parameter.flags() & parameter.Flag.FlagAdvanced else ""
+    meaning = f"{parameter.description()}. {parameter.help()}"
+    return f"| `{parameter.name()}`{mark} | {kind} | {default} | {meaning} |"
+
+
+def _section(algorithm: Any) -> str:
+    parameters = algorithm.parameterDefinitions()
+    parts = [f"## {algorithm.displayName()}: `{algorithm.id()}`", *algorithm.help_paragraphs()]
+    header = ["| parameter | type | default | meaning |", "|---|---|---|---|"]
+    parts.append("\n".join([*header, *map(_row, parameters)]))
+    returned = [
+        f"- `{output.name()}`: {output.description()}"
+        for output in algorithm.outputDefinitions()
+        if algorithm.parameterDefinition(output.name()) is None
+    ]
+    if returned:
+        parts += ["It also returns:", "\n".join(returned)]
+    return "\n\n".join(parts)
+
+
+def reference() -> str:
+    from netkrig.algorithms.provider import ALGORITHMS
+
+    registry = QgsApplication.processingRegistry()
+    sections = [_section(registry.algorithmById(f"netkrig:{kind.ID}")) for kind in ALGORITHMS]
+    return INTRODUCTION + "\n" + "\n\n".join(sections) + "\n"
+
+
+if __name__ == "__main__":
+    with qgis_with_netkrig():
+        PAGE.write_text(reference(), encoding="utf-8")

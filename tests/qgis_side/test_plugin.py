@@ -1,0 +1,117 @@
+import configparser
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+from qgis.core import QgsApplication
+
+import netkrig_core as nk
+from support import reference
+from support.layers import columns_of, numbers, run
+from support.reference import ROOT
+
+
+def algorithms():
+    return QgsApplication.processingRegistry().providerById("netkrig").algorithms()
+
+
+def test_every_algorithm_has_an_icon_and_help_on_every_parameter():
+    for algorithm in algorithms():
+        assert not algorithm.icon().pixmap(16).isNull(), algorithm.id()
+        assert len(algorithm.shortHelpString()) > 100
+        assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
+
+
+def test_the_versions_agree():
+    metadata = configparser.ConfigParser()
+    metadata.read(ROOT / "metadata.txt")
+    assert metadata["general"]["version"] == nk.__version__
+
+
+def test_example_data_has_loops_slips_and_a_pattern():
+    data = run("exampledata", NETWORK="memory:", POINTS="memory:", AREAS="memory:")
+    built = run("buildnetwork", NETWORK=data["NETWORK"], PROBLEMS="memory:")
+    assert set(columns_of(built["PROBLEMS"])["kind"]) >= {"joined_gap", "near_miss", "duplicate"}
+    assert built["OUTPUT"].featureCount() > numbers(built["OUTPUT"], "to_node").max() + 15
+    result = run(
+        "reducedrankkriging", NETWORK=data["NETWORK"], POINTS=data["POINTS"], FIELD="activity"
+    )
+    assert result["CV_CORRELATION"] > 0.6
+    areas = [feature.geometry() for feature in data["AREAS"].getFeatures()]
+    assert all(area.isGeosValid() for area in areas)
+    assert sum(area.area() for area in areas) == pytest.approx(18_000 * 12_000)
+
+
+class Profile:
+    """A throw-away QGIS profile, driven through qgis_process."""
+
+    def __init__(self, folder):
+        self.folder, self.plugins = folder, folder / "profiles/default/python/plugins"
+        self.plugins.mkdir(parents=True)
+
+    def call(self, *arguments):
+        program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+        environment = {**os.environ, "QGIS_CUSTOM_CONFIG_PATH": str(self.folder)}
+        environment.update(QT_QPA_PLATFORM="offscreen", PATH="/usr/bin:/bin")
+        done = subprocess.run(
+            [program, *arguments], env=environment, cwd=self.folder, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    def run(self, algorithm, **parameters):
+        words = [f"{name}={value}" for name, value in parameters.items()]
+        return json.loads(self.call("--json", "run", f"netkrig:{algorithm}", "--", *words))[
+            "results"
+        ]
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    command = [
+        sys.executable,
+        "-I",
+        "-S",
+        ROOT / "scripts/package",
+        tmp_path_factory.mktemp("dist"),
+    ]
+    return zipfile.ZipFile(subprocess.check_output(command, text=True).strip())
+
+
+def test_alberta_from_the_installed_zip(archive, tmp_path):
+    profile = Profile(tmp_path)
+    archive.extractall(profile.plugins)
+    profile.call("plugins", "enable", "netkrig")
+    result = profile.run(
+        "reducedrankkriging",
+        NETWORK=reference.path("alberta/network.gpkg"),
+        POINTS=reference.path("alberta/sites.gpkg"),
+        FIELD="non_motorised",
+        OUTPUT=tmp_path / "out.gpkg",
+        REPORT=tmp_path / "report.html",
+    )
+    found = columns_of(result["OUTPUT"])
+    assert len(set(found["source_fid"])) > 17_000
+    assert np.isfinite(np.array(found["pred"], float)).all() and min(found["se"]) > 0
+    assert result["CV_RMSPE"] <= 1.55 and 0.86 <= result["CV_COVERAGE"] <= 0.94
+    assert "disconnected pieces" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_plugin_loads_from_a_folder_of_any_name(archive, tmp_path):
+    profile = Profile(tmp_path)
+    archive.extractall(profile.plugins)
+    (profile.plugins / "netkrig").rename(profile.plugins / "my-checkout")
+    profile.call("plugins", "enable", "my-checkout")
+    result = profile.run("exampledata", NETWORK=tmp_path / "a.gpkg", POINTS=tmp_path / "b.gpkg")
+    assert len(columns_of(result["POINTS"])["activity"]) == 220
+
+
+def test_the_demo_leaves_its_three_files(tmp_path):
+    subprocess.run([ROOT / "scripts/demo", tmp_path], check=True, capture_output=True)
+    assert {"demo.gpkg", "map.png", "report.html"} <= {file.name for file in tmp_path.iterdir()}
+    assert (numbers(f"{tmp_path}/demo.gpkg|layername=prediction", "se") > 0).all()
