@@ -84,7 +84,7 @@ def _write_edges(run: Run, lines: LineInput) -> None:
     ]
     if network.component_count > len(classes):
         classes.append(("", tr("Smaller pieces"), GREY, 0.7))
-    style = styles.categorised(written.names["component"], classes)
+    style = styles.categorised(written.name("component"), classes)
     styles.present(run, "OUTPUT", tr("{}: edges").format(lines.layer.name), {tr("Pieces"): style})
 
 

@@ -15,14 +15,16 @@ def round_step(wanted: float) -> float:
     return float(steps[np.argmin(np.abs(np.log(steps / wanted)))])
 
 
-def class_breaks(values: Floats, *, centred: bool = False) -> tuple[list[float], list[str]]:
-    """Equal, round classes over the middle 98% of the values; the outer two take the rest."""
+def class_breaks(
+    values: Floats, *, centred: bool = False, tails: float = 1
+) -> tuple[list[float], list[str]]:
+    """Equal, round classes over all but `tails` percent at each end; the outer two take those."""
     finite = values[np.isfinite(values)]
     if not len(finite):
         return [], []
     least, most = float(finite.min()), float(finite.max())
     margin = 1e-9 * max(abs(least), abs(most))  # a file format may round the values
-    low, high = np.percentile(finite, [1, 99])
+    low, high = np.percentile(finite, [tails, 100 - tails])
     if centred:
         low, high = -max(-low, high), max(-low, high)
     if high - low <= margin:

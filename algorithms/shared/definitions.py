@@ -80,11 +80,17 @@ def number(
 
 
 def choice(
-    name: str, title: str, help_text: str, options: Iterable[str], default: str | list[str]
+    name: str, title: str, help_text: str, options: Iterable[str], default: str | list[str] | None
 ) -> Definition:
-    """Several may be chosen if the default is a list."""
+    """Several may be chosen if the default is a list, and none if it is None."""
     definition = QgsProcessingParameterEnum(
-        name, tr(title), list(options), isinstance(default, list), default, usesStaticStrings=True
+        name,
+        tr(title),
+        list(options),
+        isinstance(default, list),
+        default,
+        default is None,
+        usesStaticStrings=True,
     )
     return _helped(definition, help_text)
 

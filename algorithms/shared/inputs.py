@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ...netkrig_core.arrays import AnyArray, Floats, Indices
 from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.inference.observations import Observations, observe
 from ...netkrig_core.network.build import build_network
 from ...netkrig_core.network.graph import Network
 from ...netkrig_core.network.sites import Sites, locate, placement_notes, with_snaps
@@ -18,6 +21,7 @@ from ...netkrig_core.tables.distance_table import DistanceTable, read_distance_t
 from .frame import Frame, frame_of
 from .layers import Layer
 from .run import Run, concerning
+from .sinks import Written, own_shapes, write_columns
 from .tables import table_rows
 
 _ID_FIELDS = {"POINTS": "ID_FIELD", "TARGETS": "TARGET_ID_FIELD"}
@@ -40,6 +44,15 @@ class PointInput:
 
     def numbers(self, field: str) -> Floats:
         return self.layer.numbers(field)[self.rows]
+
+    def write(self, run: Run, parameter: str, columns: Mapping[str, AnyArray]) -> Written:
+        """The sites' own features, with new columns."""
+        rows = self.rows.tolist()
+        shapes = own_shapes(self.layer, rows)
+        return write_columns(run, parameter, columns, shapes, (self.layer, rows))
+
+    def take(self, rows: AnyArray) -> PointInput:
+        return PointInput(self.layer, self.rows[rows], self.sites.take(rows))
 
 
 def read_lines(run: Run, progress: Progress) -> LineInput:
@@ -136,9 +149,17 @@ class Places:
                     f"Left out {counted((~near).sum(), noun)} over {figure(limit)} m from any line."
                 )
                 self._run.tell([warning(text, with_snaps(sites.take(~near)))])
-            points = PointInput(points.layer, points.rows[near], sites.take(near))
+            points = points.take(near)
         self._run.tell(placement_notes(points.sites, noun))
         return points
+
+    def observe(self, points: PointInput, **options: Any) -> Observations:
+        field = self._run.text("FIELD")
+        values, covariates = points.numbers(field), self.covariates(points.sites, points)
+        with concerning(points.layer.where(field)):
+            data = observe(points.sites, values, covariates, **options)
+        self._run.tell(data.notes)
+        return data
 
     def covariates(self, sites: Sites, points: PointInput | None) -> dict[str, AnyArray]:
         """From the points if they have the field, or else from the line that each site is on."""

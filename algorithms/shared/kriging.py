@@ -9,7 +9,7 @@ from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.inference.baseline import straight_line_baseline
 from ...netkrig_core.inference.model import Model, Prediction
 from ...netkrig_core.inference.model_file import save_model
-from ...netkrig_core.inference.observations import Observations, observe
+from ...netkrig_core.inference.observations import Observations
 from ...netkrig_core.notes import counted, figure, warning
 from ...netkrig_core.palette import DIVERGING, ERRORS
 from ...netkrig_core.progress import Progress
@@ -17,8 +17,7 @@ from . import definitions as define
 from . import parameters, styles
 from .base import tr
 from .inputs import Places, PointInput
-from .run import Run, concerning
-from .sinks import own_shapes, write_columns
+from .run import Run
 from .targets import Targets, read_targets
 
 
@@ -59,12 +58,9 @@ class KrigingInput:
 
 
 def read_kriging_input(run: Run, places: Places) -> KrigingInput:
-    points, field = places.read("POINTS"), run.text("FIELD")
-    values, covariates = points.numbers(field), places.covariates(points.sites, points)
-    with concerning(points.layer.where(field)):
-        data = observe(points.sites, values, covariates)
-    run.tell(data.notes)
-    return KrigingInput(field, places, points, data, read_targets(run, places, points))
+    points = places.read("POINTS")
+    data = places.observe(points)
+    return KrigingInput(run.text("FIELD"), places, points, data, read_targets(run, places, points))
 
 
 def write_kriging_outputs(run: Run, given: KrigingInput, model: Model) -> None:
@@ -90,8 +86,8 @@ def write_prediction(
     names = ("pred", "se", "lower", "upper", "off_knots")
     written = targets.write(run, {name: getattr(prediction, name) for name in names}, progress)
     looks = {
-        tr("Prediction"): styles.graduated(written.names["pred"], prediction.pred),
-        tr("Standard error"): styles.graduated(written.names["se"], prediction.se, ERRORS),
+        tr("Prediction"): styles.graduated(written.name("pred"), prediction.pred),
+        tr("Standard error"): styles.graduated(written.name("se"), prediction.se, ERRORS),
     }
     styles.present(run, "OUTPUT", tr("{}: prediction").format(field), looks)
 
@@ -115,15 +111,11 @@ def _write_validation(run: Run, given: KrigingInput, model: Model) -> None:
         f"Leave-one-out: typical error {figure(check.rmspe)}; {100 * level:g}% intervals hold "
         f"{check.coverage(level):.1%} of the values."
     )
-    layer, rows = given.points.layer, given.points.rows[model.data.rows].tolist()
     columns = {name: getattr(check, name) for name in ("observed", "pred", "se", "residual")}
-    written = write_columns(
-        run, "CROSS_VALIDATION", columns, own_shapes(layer, rows), (layer, rows)
-    )
-    if written.names:
-        residuals = styles.graduated(written.names["residual"], check.residual, DIVERGING)
-        title = tr("{}: cross-validation residual").format(given.field)
-        styles.present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
+    written = given.points.take(model.data.rows).write(run, "CROSS_VALIDATION", columns)
+    residuals = styles.graduated(written.name("residual"), check.residual, DIVERGING)
+    title = tr("{}: cross-validation residual").format(given.field)
+    styles.present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
 
 
 def _write_report(run: Run, given: KrigingInput, model: Model, prediction: Prediction) -> None:

@@ -102,6 +102,9 @@ class Written:
     destination: str
     names: Mapping[str, str]
 
+    def name(self, column: str) -> str:
+        return self.names.get(column, column)
+
 
 def write_columns(
     run: Run,
@@ -134,6 +137,18 @@ def write_columns(
             progress.update(batch.stop / count)
 
     return Written(write_rows(run, parameter, fields, rows(), shapes), names)
+
+
+def write_records(
+    run: Run, parameter: str, types: Mapping[str, type], records: Sequence[Sequence[Any]]
+) -> None:
+    """A small table from rows, whose cells may be None."""
+    columns = {}
+    for index, (name, kind) in enumerate(types.items()):
+        cells = [record[index] for record in records]
+        filled: AnyArray = np.array([kind() if cell is None else cell for cell in cells], kind)
+        columns[name] = np.ma.array(filled, mask=[cell is None for cell in cells])
+    write_columns(run, parameter, columns)
 
 
 def _carried_fields(

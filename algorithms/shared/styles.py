@@ -83,9 +83,11 @@ def single(colour: str, size: float = 1.0) -> Style:
     return lambda layer: QgsSingleSymbolRenderer(_symbol(layer, colour, size))
 
 
-def graduated(field: str, values: Floats, colours: Sequence[str] = VALUES) -> Style:
+def graduated(
+    field: str, values: Floats, colours: Sequence[str] = VALUES, tails: float = 1
+) -> Style:
     """Round classes over the bulk of the values; diverging colours are centred on zero."""
-    breaks, labels = class_breaks(values, centred=colours is DIVERGING)
+    breaks, labels = class_breaks(values, centred=colours is DIVERGING, tails=tails)
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
         classes = [

@@ -50,7 +50,7 @@ def read_targets(run: Run, places: Places, observed: PointInput | None) -> Targe
     if run.has("TARGETS"):
         points = places.read("TARGETS")
         if observed is not None and places.lines is None:
-            _check_against(observed, points)
+            check_against(observed, points)
     elif places.lines is not None:
         pieces = cut_pieces(places.lines.network, run.optional_number("SPACING") or None)
         count, spacing = counted(len(pieces.lines), "piece"), figure(pieces.spacing)
@@ -65,7 +65,7 @@ def read_targets(run: Run, places: Places, observed: PointInput | None) -> Targe
     return Targets(points.layer, points.rows, points.sites, places.covariates(points.sites, points))
 
 
-def _check_against(observed: PointInput, targets: PointInput) -> None:
+def check_against(observed: PointInput, targets: PointInput) -> None:
     with concerning(targets.layer.title):
         if targets.sites.table is None:
             require_overlap(targets.sites.space, observed.sites.space, "the observations", 3.0)

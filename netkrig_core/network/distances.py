@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats
+from ..arrays import Floats, blocks
 from ..errors import NetKrigError, TooLargeError, require_choice
 from ..progress import SILENT, Progress
 from .sites import Sites
@@ -17,6 +18,43 @@ from .surface import Ellipsoid
 METRICS = ("shortest", "resistance", "euclidean", "norm")
 ALONG_LINES = ("shortest", "resistance")
 MOST_CELLS = 400_000_000  # 3.2 GB
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A choice of distance; `norm` is the exponent of the metric of that name."""
+
+    name: str = "shortest"
+    norm: float = 2.0
+
+    @property
+    def is_along_lines(self) -> bool:
+        return self.name in ALONG_LINES
+
+    def describe(self, sites: Sites) -> str:
+        if self.is_along_lines and sites.table is not None:
+            return "the distances in your table"
+        return {
+            "shortest": "shortest-path distance along the lines",
+            "resistance": "resistance distance along the lines",
+            "euclidean": "straight-line distance",
+            "norm": f"the norm with exponent {self.norm:g}",
+        }[self.name]
+
+    def from_origins(self, origins: Sites) -> Callable[[Sites], Floats]:
+        return distances_from(origins, self.name, norm=self.norm)
+
+    def matrix(
+        self, origins: Sites, targets: Sites | None = None, progress: Progress = SILENT
+    ) -> Floats:
+        return distance_matrix(
+            origins, targets, metric=self.name, norm=self.norm, progress=progress
+        )
+
+    def origin_blocks(self, sites: Sites) -> Iterator[slice]:
+        """As many origins at a time as a search can hold."""
+        network = sites.network if self.is_along_lines else None
+        return blocks(len(sites), max(40_000, network.junction_count if network else 0), 20_000_000)
 
 
 def distances_from(

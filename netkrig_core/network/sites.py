@@ -63,6 +63,10 @@ class Sites:
             return self.table.group[self.table_row]
         return np.zeros(len(self), np.intp)
 
+    @property
+    def has_places(self) -> bool:
+        return bool(self.xy.any())
+
     def _columns(self) -> dict[str, Any]:
         return {n: c for n, c in vars(self).items() if isinstance(c, np.ndarray) and len(c)}
 
@@ -90,6 +94,11 @@ def locate(
         require_distinct(names, "The points' id field")
         return replace(sites, table=on, table_row=on.rows_of(names.tolist()))
     return sites if on is None else _snapped(sites, on)
+
+
+def sites_of_table(table: Any) -> Sites:
+    """Every id of a distance table, with no coordinates."""
+    return locate(np.zeros((len(table.position), 2)), table, labels=table.position)
 
 
 def sites_at(network: Network, edge: Indices, offset: Floats) -> Sites:

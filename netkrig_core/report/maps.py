@@ -92,3 +92,7 @@ def draw_shaded_lines(
 
 def point_size(count: int) -> float:
     return float(np.clip(4000 / max(count, 1), 1.0, 30.0))
+
+
+def legend_below(axes: Axes) -> None:
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncol=2, frameon=False, fontsize=8)

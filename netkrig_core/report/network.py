@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..network.graph import Network
 from ..network.problems import KINDS
 from ..notes import Note, counted, figure
-from ..palette import BLUE, INK, ORANGE, PROBLEM_COLOURS
+from ..palette import BLUE, ORANGE, PROBLEM_COLOURS
 from . import maps
 from .page import Callout, Picture, Section, Table, input_section, render
 
@@ -82,6 +82,5 @@ def _map(network: Network) -> Figure:
                 *places.T, size, colour, marker, label=KINDS[kind], linewidths=1, zorder=2
             )
     if len(problems):
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-        right.legend(**below, ncol=2, frameon=False, fontsize=8, labelcolor=INK)
+        maps.legend_below(right)
     return picture

@@ -32,6 +32,7 @@ class DistanceTable:
     keys: Indices  # smaller position * number of ids + larger position, sorted
     distance: Floats
     group: Indices
+    asymmetry: float  # the largest relative difference between two entries for one pair
     notes: tuple[Note, ...]
 
     def rows_of(self, labels: Sequence[str]) -> Indices:
@@ -79,13 +80,19 @@ def read_distance_table(
     order = np.argsort(keys, kind="stable")
     given, keys = given[order], keys[order]
     is_first = run_starts(keys)
-    _check_symmetry(pairs, given[np.flatnonzero(~is_first) - 1], given[~is_first], title)
+    asymmetry = _asymmetry(pairs, given[np.flatnonzero(~is_first) - 1], given[~is_first], title)
     pair = np.cumsum(is_first) - 1
     distance = np.bincount(pair, pairs.distance[given]) / np.bincount(pair)
     group = linked_groups(len(pairs.ids), pairs.origin[given], pairs.target[given])
     position = {text: index for index, text in enumerate(pairs.ids)}
     return DistanceTable(
-        title, position, keys[is_first], distance, group, _group_notes(pairs, group, title)
+        title,
+        position,
+        keys[is_first],
+        distance,
+        group,
+        asymmetry,
+        _group_notes(pairs, group, title),
     )
 
 
@@ -116,9 +123,10 @@ def _check_entries(pairs: Pairs, title: str) -> None:
         )
 
 
-def _check_symmetry(pairs: Pairs, earlier: Indices, later: Indices, title: str) -> None:
+def _asymmetry(pairs: Pairs, earlier: Indices, later: Indices, title: str) -> float:
     one, other = pairs.distance[earlier], pairs.distance[later]
-    differing = np.flatnonzero(np.abs(one - other) > ROUNDING * np.maximum(one, other))
+    relative = np.abs(one - other) / np.maximum(np.maximum(one, other), 1e-300)
+    differing = np.flatnonzero(relative > ROUNDING)
     if len(differing):
         worst = differing[np.argmax(np.abs(one - other)[differing])]
         raise NetKrigError(
@@ -127,6 +135,7 @@ def _check_symmetry(pairs: Pairs, earlier: Indices, later: Indices, title: str) 
             "needs one distance per pair: average the two, or keep one triangle and empty the "
             "other."
         )
+    return float(relative.max(initial=0.0))
 
 
 def _group_notes(pairs: Pairs, group: Indices, title: str) -> tuple[Note, ...]:

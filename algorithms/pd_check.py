@@ -1,0 +1,204 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..netkrig_core.covariance.kernels import KERNELS
+from ..netkrig_core.errors import NetKrigError
+from ..netkrig_core.network.distances import METRICS
+from ..netkrig_core.network.sites import sites_of_table
+from ..netkrig_core.notes import figure
+from ..netkrig_core.palette import DIVERGING, GREY, ORANGE
+from ..netkrig_core.validity.candidate import Candidate
+from ..netkrig_core.validity.check import USUAL_SAMPLE, Check, check_validity
+from ..netkrig_core.validity.verdict import Verdict
+from .shared import definitions as define
+from .shared import exploring, parameters, styles
+from .shared.base import Algorithm, tr
+from .shared.inputs import PointInput
+from .shared.run import Run
+from .shared.sinks import write_columns
+from .shared.targets import check_against
+
+
+class PdCheck(Algorithm):
+    """Shows whether a kernel of your distance is a valid covariance, and where it fails.
+
+    Kernels were made for straight-line distance. With network distance they can give negative
+    variances. For each kernel this finds the first range that fails on your points, and says
+    what theory guarantees on your network.
+
+    Give a range to judge one model, such as one from a paper. With target points, the
+    observations and targets are also judged together, which can fail when each passes alone.
+    """
+
+    ID = "pdcheck"
+    TITLE = "Check a model's validity"
+    GROUP = "explore"
+    TAGS = "positive definite,eigenvalue,negative variance,valid,covariance,permissible"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            parameters.network(optional=True),
+            parameters.points(optional=True),
+            parameters.metric(METRICS),
+            define.choice(
+                "KERNEL",
+                "Model to judge: kernel",
+                "The default is the first of the kernels to try.",
+                KERNELS,
+                None,
+            ),
+            define.number("RANGE", "Model to judge: range (m)", "Leave it empty to judge none."),
+            define.number("SILL", "Model to judge: sill", "The variance less the nugget.", 1.0),
+            define.number("NUGGET", "Model to judge: nugget", "The variance of the noise.", 0.0),
+            *define.advanced(
+                exploring.kernels(),
+                exploring.shapes(),
+                parameters.targets("Where you would predict. They are judged with the points."),
+                parameters.target_id_field(),
+                parameters.distances(),
+                parameters.id_field(),
+                parameters.norm(),
+                *parameters.joining(),
+                parameters.max_snap(),
+                exploring.sample(USUAL_SAMPLE),
+                parameters.seed(),
+            ),
+            *_outputs(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        kernels = exploring.read_kernels(run)
+        model = _read_model(run, kernels[0])
+        places, metric = exploring.read_distance(run)
+        points = places.read("POINTS") if run.has("POINTS") else None
+        if points is None and (places.table is None or run.has("TARGETS")):
+            raise NetKrigError("Choose a point layer. Only a distance table can be checked alone.")
+        targets = places.read("TARGETS") if run.has("TARGETS") else None
+        if points and targets and places.lines is None:
+            check_against(points, targets)
+        check = check_validity(
+            points.sites if points else sites_of_table(places.table),
+            metric,
+            kernels,
+            model=model,
+            targets=targets.sites if targets else None,
+            most=run.integer("SAMPLE"),
+            seed=run.integer("SEED"),
+            progress=run.step(tr("Checking"), 0.1, 0.9),
+        )
+        run.tell(check.notes)
+        _write_scans(run, check)
+        _write_numbers(run, check)
+        if check.verdict is not None and points is not None:
+            _write_places(run, check.verdict, points, targets)
+        if run.path("REPORT"):
+            from ..netkrig_core.report.validity import validity_report
+
+            run.write_report(validity_report(check, run.subtitle, run.notes))
+
+
+def _outputs() -> list[Any]:
+    return [
+        define.sink(
+            "OUTPUT",
+            "Smallest eigenvalues",
+            "For each kernel and range, the correlation matrix's min_eigen. Rounding noise is 0.",
+            define.TABLE,
+        ),
+        define.sink(
+            "LIMITS",
+            "First failing ranges",
+            "Each kernel's limit (NULL if it never fails), joint_limit with the targets, and "
+            "theorem (1 if it is proved valid for every range and site).",
+            define.TABLE,
+            optional=True,
+        ),
+        define.sink(
+            "SITES",
+            "Sites in the failure",
+            "For the judged model: each point's weight in the lowest eigenvector, and loo_var, "
+            "its variance when left out.",
+            define.POINT,
+            optional=True,
+        ),
+        define.sink(
+            "TARGET_VARIANCES",
+            "Variances at the targets",
+            "For the judged model: each target's kriging variance, and negative (1 or 0).",
+            define.POINT,
+            optional=True,
+        ),
+        parameters.report(),
+        define.flag_output(
+            "POSITIVE_DEFINITE",
+            "Whether the judged model passes, targets included; with none, whether all kernels do",
+        ),
+        define.number_output("MIN_EIGENVALUE", "The smallest eigenvalue behind that verdict"),
+        define.number_output("NEGATIVE_VARIANCES", "Negative leave-one-out variances"),
+        define.number_output("NEGATIVE_TARGETS", "Targets with a negative variance"),
+        define.number_output("MENDING_NUGGET", "The smallest nugget with which the model passes"),
+    ]
+
+
+def _read_model(run: Run, first: Candidate) -> Candidate | None:
+    if not run.has("RANGE"):
+        return None
+    scale, sill, nugget = run.number("RANGE"), run.number("SILL"), run.number("NUGGET")
+    if not (scale > 1e-100 and sill + nugget > 0):
+        raise NetKrigError("The model to judge needs a range, and a sill or nugget, above zero.")
+    kernel = run.choice("KERNEL") if run.has("KERNEL") else first.kernel
+    return replace(first, kernel=kernel, range=scale, sill=sill, nugget=nugget)
+
+
+def _write_scans(run: Run, check: Check) -> None:
+    scans = check.scans
+    names = [scan.candidate.kernel for scan in scans]
+    curves = {
+        "kernel": np.repeat(names, [len(scan.ranges) for scan in scans]),
+        "range": np.concatenate([scan.ranges for scan in scans]),
+        "min_eigen": np.concatenate([scan.min_eigen for scan in scans]),
+    }
+    write_columns(run, "OUTPUT", curves)
+    limits = {
+        "kernel": names,
+        "limit": np.array([scan.limit for scan in scans], float),
+        "joint_limit": np.array(check.joint_limits or [None] * len(scans), float),
+        "theorem": [check.theory.covers(scan.candidate) for scan in scans],
+    }
+    write_columns(run, "LIMITS", limits)
+    for scan in scans:
+        outcome = "never fails" if scan.limit is None else f"first fails at {figure(scan.limit)} m"
+        run.feedback.pushInfo(f"On these points the {scan.candidate.title} kernel {outcome}.")
+
+
+def _write_numbers(run: Run, check: Check) -> None:
+    verdict = check.verdict
+    run.results.update(
+        POSITIVE_DEFINITE=check.passes,
+        MIN_EIGENVALUE=check.min_eigenvalue,
+        NEGATIVE_VARIANCES=verdict and verdict.negative_loo,
+        NEGATIVE_TARGETS=verdict and verdict.negative_targets,
+        MENDING_NUGGET=verdict and verdict.mending_nugget,
+    )
+
+
+def _write_places(
+    run: Run, verdict: Verdict, points: PointInput, targets: PointInput | None
+) -> None:
+    weight = np.full(len(points.sites), np.nan)
+    weight[verdict.rows] = verdict.weights
+    written = points.write(run, "SITES", {"weight": weight, "loo_var": verdict.loo_variances})
+    style = styles.graduated(written.name("weight"), weight, DIVERGING, tails=0)
+    styles.present(run, "SITES", tr("Weight in the lowest eigenvector"), {tr("Weight"): style})
+    variances = verdict.target_variances
+    if targets is not None and variances is not None:
+        columns = {"variance": variances, "negative": variances < 0}
+        written = targets.write(run, "TARGET_VARIANCES", columns)
+        classes = [(0, tr("Not negative"), GREY, 0.6), (1, tr("Negative"), ORANGE, 1.2)]
+        style = styles.categorised(written.name("negative"), classes)
+        styles.present(run, "TARGET_VARIANCES", tr("Variance at targets"), {tr("Sign"): style})

@@ -1,0 +1,59 @@
+"""What the validity check and the variogram share: a distance, and kernels to try on it."""
+
+from __future__ import annotations
+
+from ...netkrig_core.covariance.kernels import KERNELS
+from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.network.distances import Metric
+from ...netkrig_core.notes import warning
+from ...netkrig_core.validity.candidate import Candidate, shapes_from
+from ...netkrig_core.validity.check import LARGEST_SAMPLE
+from . import definitions as define
+from .base import tr
+from .definitions import Definition
+from .inputs import Places
+from .run import Run
+
+
+def kernels() -> Definition:
+    return define.choice("KERNELS", "Kernels", "The kernels to try.", KERNELS, list(KERNELS))
+
+
+def shapes() -> Definition:
+    return define.text(
+        "FIXED",
+        "Settings to hold fixed",
+        "The shapes of the matern and powered_exponential kernels. The default is "
+        "smoothness=1.5; power=1.5.",
+    )
+
+
+def sample(usual: int) -> Definition:
+    return define.number(
+        "SAMPLE",
+        "Most points for repeated checks",
+        "Checks that are made many times over use a random sample if there are more points than "
+        "this. A pass on a sample is no proof. The time grows with its cube.",
+        usual,
+        least=10,
+        most=LARGEST_SAMPLE,
+        whole=True,
+    )
+
+
+def read_kernels(run: Run) -> list[Candidate]:
+    if not run.choices("KERNELS"):
+        raise NetKrigError("Choose at least one kernel.")
+    given = shapes_from(run.text("FIXED"))
+    return [Candidate(name, shapes=given) for name in run.choices("KERNELS")]
+
+
+def read_distance(run: Run) -> tuple[Places, Metric]:
+    metric = Metric(run.choice("METRIC"), run.number("NORM"))
+    places = Places(run, run.step(tr("Reading"), 0.0, 0.1), along_lines=metric.is_along_lines)
+    if places.on is None and metric.name == "shortest":
+        run.tell([warning("No lines or distance table were given, so distances are straight.")])
+        return places, Metric("euclidean")
+    if metric.is_along_lines:
+        places.require_distances()
+    return places, metric

@@ -1,0 +1,162 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..netkrig_core.covariance.variogram import PairClasses, by_direction
+from ..netkrig_core.errors import NetKrigError
+from ..netkrig_core.network.distances import METRICS, Metric
+from ..netkrig_core.network.sites import Sites
+from ..netkrig_core.validity.variogram_fit import CRITERIA, VariogramFit
+from ..netkrig_core.validity.variography import USUAL_SAMPLE, Variography, study_variogram
+from .shared import definitions as define
+from .shared import exploring, parameters, styles
+from .shared.base import Algorithm, tr
+from .shared.run import Run
+from .shared.sinks import write_columns, write_records
+
+_FIT_FIELDS = {
+    **dict.fromkeys(["kernel", "estimation"], str),
+    "has_nugget": int,
+    **dict.fromkeys(["sill", "range", "nugget", "criterion"], float),
+    **dict.fromkeys(["valid", "theorem"], int),
+    "min_eigen": float,
+    "negatives": int,
+    **dict.fromkeys(["rmspe", "corr", "coverage"], float),
+}
+
+
+class Variogram(Algorithm):
+    """Shows how the difference between measurements grows with their distance apart.
+
+    The distance can run along the lines, be straight, or come from your own table. With
+    covariates, the variogram is that of the residuals.
+
+    Each kernel is fitted by weighted least squares, with and without a nugget. A curve can
+    follow the dots well and still be no valid covariance, so each fit is checked and marked.
+    """
+
+    ID = "variogram"
+    TITLE = "Variogram"
+    GROUP = "explore"
+    TAGS = "variogram,semivariogram,autocorrelation,range,sill,nugget,anisotropy"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            parameters.network(optional=True),
+            parameters.points(),
+            parameters.value_field(),
+            parameters.metric(METRICS),
+            *define.advanced(
+                define.text(
+                    "BREAKS",
+                    "Bins",
+                    "Their number, or their edges in metres, such as 0, 500, 1000, 2000. The "
+                    "default is 15 bins up to about half the largest distance.",
+                ),
+                *parameters.covariates(),
+                define.number(
+                    "DIRECTIONS",
+                    "Number of directions",
+                    "For straight-line distances: also split the pairs into this many sectors, "
+                    "clockwise from north. 4 is usual.",
+                    least=1,
+                    most=12,
+                    whole=True,
+                ),
+                exploring.kernels(),
+                exploring.shapes(),
+                define.choice(
+                    "ESTIMATION",
+                    "Estimation",
+                    "wls weights bins by their pairs. cwls also weights short distances.",
+                    CRITERIA,
+                    list(CRITERIA),
+                ),
+                define.flag(
+                    "ROBUST",
+                    "Fit to the robust estimates",
+                    "They give less weight to outliers. Both estimates are always written.",
+                ),
+                parameters.distances(),
+                parameters.id_field(),
+                parameters.norm(),
+                *parameters.joining(),
+                parameters.max_snap(),
+                exploring.sample(USUAL_SAMPLE),
+                parameters.level(),
+                parameters.seed(),
+            ),
+            define.sink(
+                "OUTPUT",
+                "Variogram",
+                "Each bin's mean distance, gamma, pairs, robust gamma, and lower and upper edge. "
+                "The field class is 'all', or names a kind of pair, such as a direction.",
+                define.TABLE,
+            ),
+            define.sink(
+                "FITS",
+                "Fits",
+                "Each fit's settings and criterion; valid and theorem (1 or 0); min_eigen; and "
+                "from leave-one-out, the negatives among its variances, rmspe, corr and coverage.",
+                define.TABLE,
+                optional=True,
+            ),
+            parameters.report(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        kernels = exploring.read_kernels(run) if run.has("FITS") or run.has("REPORT") else []
+        places, metric = exploring.read_distance(run)
+        data = places.observe(places.read("POINTS"), fewest=2)
+        study = study_variogram(
+            data,
+            metric,
+            kernels,
+            breaks=run.text("BREAKS"),
+            classes=_classes(run, metric, data.sites),
+            estimations=run.choices("ESTIMATION"),
+            robust=run.flag("ROBUST"),
+            most=run.integer("SAMPLE"),
+            seed=run.integer("SEED"),
+            progress=run.step(tr("Pairing and fitting"), 0.1, 0.9),
+        )
+        run.tell(study.notes)
+        field, level = run.text("FIELD"), run.number("LEVEL")
+        _write_bins(run, study)
+        write_records(run, "FITS", _FIT_FIELDS, [_record(fit, level) for fit in study.fits])
+        styles.present(run, "OUTPUT", tr("{}: variogram").format(field))
+        styles.present(run, "FITS", tr("{}: variogram fits").format(field))
+        if run.path("REPORT"):
+            from ..netkrig_core.report.variogram import variogram_report
+
+            run.write_report(variogram_report(study, field, level, run.subtitle, run.notes))
+
+
+def _classes(run: Run, metric: Metric, sites: Sites) -> PairClasses | None:
+    count = run.optional_integer("DIRECTIONS") or 1
+    if count > 1 and metric.is_along_lines:
+        raise NetKrigError("Directions need a straight-line distance: choose 'euclidean'.")
+    return by_direction(sites, count) if count > 1 else None
+
+
+def _write_bins(run: Run, study: Variography) -> None:
+    parts = {"all": study.overall, **study.by_class}
+    columns = {
+        name: np.concatenate([getattr(part, name) for part in parts.values()])
+        for name in ("distance", "gamma", "pairs", "robust", "lower", "upper")
+    }
+    columns["class"] = np.repeat(list(parts), [len(part.pairs) for part in parts.values()])
+    write_columns(run, "OUTPUT", columns)
+
+
+def _record(fit: VariogramFit, level: float) -> list[object]:
+    model, check = fit.candidate, fit.validation
+    scores = (check.rmspe, check.correlation, check.coverage(level)) if check else (None,) * 3
+    return [
+        *(model.kernel, fit.estimation, fit.has_nugget, model.sill, model.range, model.nugget),
+        *(fit.criterion, fit.is_valid, fit.is_proved, fit.min_eigen, fit.negative_variances),
+        *scores,
+    ]

@@ -1,0 +1,139 @@
+"""Least-squares fits to an empirical variogram, each judged on the points."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy.linalg import LinAlgError
+from scipy.optimize import minimize
+
+from ..arrays import Floats
+from ..covariance.kernels import kernel_named
+from ..covariance.variogram import Variogram
+from ..inference.cross_validation import CrossValidation
+from ..progress import Progress
+from .candidate import Candidate
+from .indefinite import KrigingEquations
+from .spectrum import lowest
+from .theory import Guarantee
+
+CRITERIA = ("wls", "cwls")
+FEWEST_BINS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class VariogramFit:
+    """`validation` exists unless a leave-one-out variance is negative or the matrix singular."""
+
+    candidate: Candidate
+    estimation: str
+    has_nugget: bool
+    criterion: float
+    is_proved: bool
+    is_valid: bool
+    min_eigen: float
+    negative_variances: int | None
+    validation: CrossValidation | None
+
+
+def semivariance(candidate: Candidate, distance: Floats) -> Floats:
+    return candidate.nugget + candidate.sill - candidate.between(distance[None])[0]
+
+
+def fit_curve(
+    kernel: Candidate,
+    distance: Floats,
+    gamma: Floats,
+    pairs: Floats,
+    estimation: str,
+    *,
+    nugget: bool,
+) -> tuple[Candidate, float]:
+    """WLS minimises `Σ N (observed - model)²`, and CWLS `Σ N (observed / model - 1)²`.
+
+    The total sill has a closed form. A grid over range and nugget share finds the basin.
+    """
+    unit, weight, function = gamma.max(), pairs / pairs.sum(), kernel_named(kernel.kernel)
+
+    def profile(log_range: Floats, share: Floats) -> tuple[Floats, Floats]:
+        scaled = distance / np.exp(log_range)[..., None]
+        shape = 1 - (1 - share)[..., None] * function(scaled, 1.0, kernel.shapes)
+        if estimation == "wls":
+            total = (shape * gamma / unit) @ weight / np.maximum(shape**2 @ weight, 1e-200)
+            return (gamma / unit - total[..., None] * shape) ** 2 @ weight, total
+        ratio = gamma / unit / np.maximum(shape, 1e-100)
+        total = ratio**2 @ weight / (ratio @ weight)
+        return (ratio / total[..., None] - 1) ** 2 @ weight, total
+
+    span = np.log([distance.min() / 5, distance.max() * 20])
+    grid = np.meshgrid(
+        np.linspace(span[0], span[1], 400), np.linspace(0, 0.98, 50) if nugget else 0.0
+    )
+    best = np.argmin(profile(*grid)[0])
+    result = minimize(
+        lambda point: float(np.log(profile(point[:1], point[1:] * nugget)[0][0] + 1e-30)),
+        [axis.flat[best] for axis in grid],
+        method="Nelder-Mead" if not nugget else "L-BFGS-B",
+        bounds=[span, (0, 1)],
+        tol=1e-12,
+    )
+    share = float(result.x[1] * nugget)
+    misfit, total = (float(value[0]) for value in profile(result.x[:1], np.array([share])))
+    scale, total = float(np.exp(result.x[0])), total * unit
+    fitted = replace(kernel, range=scale, sill=total * (1 - share), nugget=total * share)
+    return fitted, misfit * pairs.sum() * (unit**2 if estimation == "wls" else 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Judging:
+    """The points that fitted curves are judged on."""
+
+    distances: Floats
+    values: Floats
+    design: Floats
+    theory: Guarantee
+
+
+def fit_variogram(
+    variogram: Variogram,
+    kernels: Sequence[Candidate],
+    estimations: Sequence[str],
+    on: Judging,
+    progress: Progress,
+    *,
+    robust: bool = False,
+) -> list[VariogramFit]:
+    """Each kernel by each criterion, without and with a nugget. Empty if the bins are too few."""
+    gamma = variogram.robust if robust else variogram.gamma
+    used = variogram.distance > 0
+    if used.sum() < FEWEST_BINS or not gamma[used].any():
+        return []
+    bins = variogram.distance[used], gamma[used], variogram.pairs[used]
+    fits, wanted = [], list(product(kernels, estimations, (False, True)))
+    for kernel, estimation, nugget in wanted:
+        candidate, criterion = fit_curve(kernel, *bins, estimation, nugget=nugget)
+        found, is_proved = lowest(candidate.among(on.distances)), on.theory.covers(candidate)
+        is_valid = is_proved or not found.is_negative
+        scores = (None, None) if found.is_singular else _cross_validate(candidate, on)
+        fits.append(
+            VariogramFit(
+                candidate, estimation, nugget, criterion, is_proved, is_valid, found.value, *scores
+            )
+        )
+        progress.update(len(fits) / len(wanted))
+    return fits
+
+
+def _cross_validate(candidate: Candidate, on: Judging) -> tuple[int | None, CrossValidation | None]:
+    try:
+        equations = KrigingEquations(candidate.among(on.distances), on.design)
+    except LinAlgError:
+        return None, None
+    variances = equations.leave_one_out_variances()
+    if negative := int(np.count_nonzero(variances < 0)):
+        return negative, None
+    errors = equations.leave_one_out_errors(on.values - on.values.mean())
+    return 0, CrossValidation(on.values, on.values - errors, np.sqrt(variances))
