@@ -45,7 +45,11 @@ class ExampleData(Algorithm):
                 define.POINT,
             ),
             define.sink(
-                "AREAS", "Example areas", "Districts of the valley.", define.POLYGON, optional=True
+                "AREAS",
+                "Example areas",
+                "Districts with 36 monthly values, and a barrier between east and west.",
+                define.POLYGON,
+                optional=True,
             ),
         ]
 

@@ -9,12 +9,21 @@ from ..netkrig_core import __version__
 from .build_network import BuildNetwork
 from .distance_matrix import DistanceMatrix
 from .example_data import ExampleData
+from .graph_covariance_fit import GraphCovarianceFit
 from .pd_check import PdCheck
 from .reduced_rank_kriging import ReducedRankKriging
 from .shared.base import icon_path
 from .variogram import Variogram
 
-ALGORITHMS = (ExampleData, BuildNetwork, DistanceMatrix, PdCheck, Variogram, ReducedRankKriging)
+ALGORITHMS = (
+    ExampleData,
+    BuildNetwork,
+    DistanceMatrix,
+    PdCheck,
+    Variogram,
+    ReducedRankKriging,
+    GraphCovarianceFit,
+)
 
 
 class NetKrigProvider(QgsProcessingProvider):

@@ -9,16 +9,18 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay, Voronoi, cKDTree
 
+from .areal.graph import area_graph
+from .areal.metric import QuasiEuclidean, matern_of_squared
 from .arrays import Floats, Indices, Mask, lengths
 from .network.build import build_network
 from .network.distances import distance_matrix
-from .network.sites import sites_at
+from .network.sites import locate, sites_at
 
 EPSG = 32633
 _ORIGIN = np.array([490_000.0, 5_190_000.0])
 _SIZE = np.array([18_000.0, 12_000.0])
 _JUNCTION_SPACING = 620.0
-_LOOPS, _SITES, _AREAS = 22, 220, 40
+_LOOPS, _SITES, _AREAS, _MONTHS = 22, 220, 40, 36
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ def example_data(seed: int = 0) -> Example:
         points,
         point_columns,
         areas,
-        {"name": [f"District {number + 1}" for number in range(len(areas))]},
+        _monthly_values(areas, random),
     )
 
 
@@ -144,6 +146,23 @@ def _add_slips(
 def _minutes(line: Floats, kind: str) -> float:
     metres_per_minute = 500 if kind == "road" else 70
     return round(float(lengths(np.diff(line, axis=0)).sum()) / metres_per_minute, 2)
+
+
+def _monthly_values(rings: list[Floats], random: np.random.Generator) -> dict[str, list[object]]:
+    """Alike among neighbours, except across a ridge down the middle."""
+    corners = [set(map(tuple, ring)) for ring in rings]
+    pairs = [(a, b) for a in range(_AREAS) for b in range(a) if corners[a] & corners[b]]
+    centres = locate([ring[1:].mean(axis=0) for ring in rings])
+    graph = area_graph(centres, np.array(pairs))
+    is_west = centres.xy[graph.links, 0] < _ORIGIN[0] + _SIZE[0] / 2
+    weights = np.where(is_west[:, 0] == is_west[:, 1], 0.8, 0.05)
+    correlation = matern_of_squared(QuasiEuclidean(graph).squared(weights)[0], 2.5)[0]
+    root = np.linalg.cholesky(25 * correlation + 1.5 * np.eye(_AREAS))
+    columns: dict[str, list[object]] = {"name": [f"District {n + 1}" for n in range(_AREAS)]}
+    for month in range(_MONTHS):
+        values = 40 + 6 * np.sin(month * np.pi / 6) + root @ random.normal(size=_AREAS)
+        columns[f"month_{month + 1:02}"] = values.round(1).tolist()
+    return columns
 
 
 def _districts(random: np.random.Generator) -> list[Floats]:

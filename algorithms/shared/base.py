@@ -25,7 +25,7 @@ from .destinations import check_destinations
 from .run import Run
 from .tables import TEXT_FILES
 
-GROUPS = {"prepare": "Prepare", "explore": "Explore", "predict": "Predict"}
+GROUPS = {"prepare": "Prepare", "explore": "Explore", "predict": "Predict", "areas": "Areas"}
 
 
 def tr(text: str) -> str:

@@ -139,8 +139,13 @@ def _plain_line(geometry: QgsGeometry) -> bytes | None:
             geometry.convertGeometryCollectionToSubclass(QgsWkbTypes.GeometryType.LineGeometry)
         if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.LineGeometry:
             return None
-        straight = geometry.constGet().segmentize()
-        straight.dropZValue()
-        straight.dropMValue()
-        geometry = QgsGeometry(straight)
+        return flat_wkb(geometry)
     return geometry.asWkb().data()
+
+
+def flat_wkb(geometry: QgsGeometry) -> bytes:
+    """In two dimensions, with curves as straight segments."""
+    straight = geometry.constGet().segmentize()
+    straight.dropZValue()
+    straight.dropMValue()
+    return straight.asWkb().data()

@@ -8,9 +8,8 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from ..arrays import Floats
+from ..covariance.scaling import ROUNDING, inner_products
 from ..progress import Progress
-
-ROUNDING = 1e-6  # of the largest distance or eigenvalue: what a table's last digit can explain
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,7 @@ def embedding(squared_distances: Floats) -> Embedding:
     """Schoenberg's theorem: points with these distances exist if `-J D² J / 2` has no negative
     eigenvalue, with J the centring matrix. Its rank is the number of dimensions needed.
     """
-    means = squared_distances.mean(axis=0)
-    values = eigvalsh((means + means[:, None] - means.mean() - squared_distances) / 2)
+    values = eigvalsh(inner_products(squared_distances))
     values = values[np.abs(values) > ROUNDING * values.max()]
     negative = abs(values[values < 0].sum()) / np.abs(values).sum() if len(values) else 0.0
     return Embedding(int(np.count_nonzero(values > 0)), float(negative))

@@ -1,0 +1,188 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..netkrig_core.areal.fitting import ESTIMATIONS, Effort
+from ..netkrig_core.areal.model_file import save_area_model
+from ..netkrig_core.areal.structures import MODELS
+from ..netkrig_core.areal.study import Options, study_areas
+from ..netkrig_core.polygons import CONTIGUITIES
+from .shared import area_outputs, parameters
+from .shared import definitions as define
+from .shared.areas import read_areas, read_panel
+from .shared.base import Algorithm, tr
+from .shared.run import Run
+
+
+class GraphCovarianceFit(Algorithm):
+    """Learns which neighbouring areas are really close, from repeated observations of them.
+
+    Choose the areas, and either their value fields (one for each month, year or other replicate)
+    or a long table. The result is a map of barriers and corridors between neighbours, and
+    smoothed values for each area with holes filled.
+
+    The method is that of Christensen and Hoff (2022). It needs many replicates: the report sets
+    it beside simpler models, and says when it is not worth it.
+    """
+
+    ID = "graphcovariancefit"
+    TITLE = "Graph covariance fit"
+    GROUP = "areas"
+    TAGS = "areal,counties,barriers,corridors,CAR,SAR,smoothing,nonstationary,Bayesian"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            define.layer(
+                "AREAS",
+                "Areas",
+                "Polygons, or points if you give a table of links.",
+                define.POLYGON,
+                define.POINT,
+            ),
+            define.field(
+                "ID_FIELD",
+                "Id of the areas",
+                "Matches the areas to your tables, and names them. The default is the feature id.",
+                "AREAS",
+            ),
+            define.field(
+                "VALUE_FIELDS",
+                "Value fields",
+                "One field for each replicate. Or leave this empty, and give a long table.",
+                "AREAS",
+                several=True,
+            ),
+            define.layer(
+                "TABLE",
+                "Long table",
+                "One row for each area and replicate. Rows may be missing.",
+                define.TABLE,
+                optional=True,
+            ),
+            define.field("TABLE_ID_FIELD", "Table: area id", "Holds the areas' ids.", "TABLE"),
+            define.field("REPLICATE_FIELD", "Table: replicate", "Such as the year.", "TABLE"),
+            define.field("FIELD", "Table: measured value", "A value, or a count.", "TABLE"),
+            *define.advanced(*_data_options(), *_model_options()),
+            *area_outputs.output_definitions(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        areas = read_areas(run, run.step(tr("Finding neighbours"), 0.0, 0.03))
+        name, panel = read_panel(run, areas.places)
+        is_compared = run.has("COMPARISON") or run.has("REPORT")
+        study = study_areas(
+            areas.graph,
+            panel,
+            Options(run.number("EXPONENT"), run.number("SMOOTHNESS"), run.number("LEVEL")),
+            Effort(run.choice("ESTIMATION"), *map(run.integer, ("DRAWS", "CHAINS", "SEED"))),
+            ["nsgc", *run.choices("MODELS")] if is_compared else [],
+            run.step(tr("Fitting"), 0.03, 0.95),
+        )
+        run.tell(study.notes)
+        area_outputs.write_area_outputs(run, name, areas.places, study)
+        if run.path("REPORT"):
+            from ..netkrig_core.report.areas import area_report
+
+            run.write_report(area_report(study, name, areas.outlines, run.subtitle, run.notes))
+        if run.path("MODEL"):
+            about = {"field": name, "crs": areas.places.layer.crs.toWkt()}
+            save_area_model(study, run.path("MODEL"), about)
+
+
+def _data_options() -> list[Any]:
+    return [
+        define.field(
+            "EFFORT_FIELD",
+            "Table: effort",
+            "If given, the values are counts, and become log((count + 0.5) / effort).",
+            "TABLE",
+        ),
+        define.field(
+            "EFFORT_FIELDS",
+            "Effort fields of the areas",
+            "The same, from the areas: one field for all replicates, or one for each in order.",
+            "AREAS",
+            several=True,
+        ),
+        define.field(
+            "COVARIATES",
+            "Covariates",
+            "Numbers or categories that explain the mean.",
+            "AREAS",
+            several=True,
+        ),
+        define.field(
+            "TABLE_COVARIATES",
+            "Table: covariates",
+            "Further covariates, which may change between replicates.",
+            "TABLE",
+            several=True,
+        ),
+        define.choice(
+            "CONTIGUITY",
+            "Neighbours",
+            "queen: polygons that touch at all. rook: those that share a stretch of border.",
+            CONTIGUITIES,
+            "queen",
+        ),
+        define.number("TOLERANCE", "Close gaps up to (m)", "Polygons this close touch.", 1.0),
+        define.layer(
+            "EDGES",
+            "Your own links",
+            "Used in place of the borders: a table of two ids per row, origin and target.",
+            define.TABLE,
+            optional=True,
+        ),
+    ]
+
+
+def _model_options() -> list[Any]:
+    return [
+        define.choice(
+            "MODELS",
+            "Models to compare",
+            "nsgc, the graph covariance model, is always fitted. Its rivals are naive (distance "
+            "between centres), and the autoregressions car1, sar1, car4dr and carw.",
+            MODELS,
+            list(MODELS),
+        ),
+        define.choice(
+            "ESTIMATION",
+            "Estimation",
+            "mcmc samples the posterior, in a minute or two. map finds its mode, in seconds, with "
+            "approximate intervals.",
+            ESTIMATIONS,
+            "mcmc",
+        ),
+        define.number(
+            "DRAWS",
+            "Draws",
+            "Kept from all chains together.",
+            2000,
+            least=40,
+            most=50_000,
+            whole=True,
+        ),
+        define.number(
+            "CHAINS", "Chains", "Their agreement is checked.", 4, least=2, most=8, whole=True
+        ),
+        define.number(
+            "EXPONENT",
+            "Exponent of the metric",
+            "2 is the quasi-Euclidean distance, and 1 the root of the resistance distance.",
+            2.0,
+            least=0.25,
+            most=4,
+        ),
+        define.number(
+            "SMOOTHNESS",
+            "Smoothness",
+            "Of the Matérn correlation. 0.5 is the exponential; higher is smoother.",
+            2.5,
+            least=0.25,
+            most=10,
+        ),
+        parameters.level(),
+        parameters.seed(),
+    ]

@@ -1,0 +1,104 @@
+"""Timing a job in a process of its own, so that its peak memory is its own too."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import re
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from osgeo import ogr, osr
+
+EPSG = 32633
+ORIGIN = (400_000.0, 5_100_000.0)
+
+
+@dataclass(frozen=True)
+class Timed:
+    """`silence` is the longest that a run went without looking for Cancel or moving the bar."""
+
+    result: Any
+    seconds: float
+    megabytes: float
+    silence: float = 0.0
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s, {self.megabytes:,.0f} MB"
+
+
+def isolated(job: Callable[..., Timed], *arguments: Any) -> Timed:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(job, *arguments).result()
+
+
+def measure(work: Callable[[], Any], repeats: int = 1) -> Timed:
+    """The fastest of the repeats."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    return Timed(result, min(times), int(peak) / 1024)
+
+
+def algorithm(name: str, parameters: dict[str, Any], repeats: int = 1) -> Timed:
+    """A whole algorithm in QGIS, reading and writing included."""
+    return isolated(_algorithm, name, parameters, repeats)
+
+
+def _algorithm(name: str, parameters: dict[str, Any], repeats: int) -> Timed:
+    from qgis.core import QgsProcessingFeedback
+
+    from headless import qgis_with_netkrig
+
+    looks: list[float] = []
+
+    class Watch(QgsProcessingFeedback):
+        def isCanceled(self) -> bool:
+            looks.append(time.perf_counter())
+            return False
+
+    with qgis_with_netkrig():
+        import processing
+
+        timed = measure(
+            lambda: processing.run(f"netkrig:{name}", parameters, feedback=Watch()), repeats
+        )
+    silence = max(after - before for before, after in pairwise([*looks, looks[-1]]))
+    return Timed(timed.result, timed.seconds, timed.megabytes, silence)
+
+
+def write_layer(path: Path, shapes: Any, columns: dict[str, Any] | None = None) -> str:
+    """A GeoPackage from WKB shapes and columns of numbers."""
+    columns = {name: list(map(float, cells)) for name, cells in (columns or {}).items()}
+    reference = osr.SpatialReference()
+    reference.ImportFromEPSG(EPSG)
+    source = ogr.GetDriverByName("GPKG").CreateDataSource(os.fspath(path))
+    layer = None
+    source.StartTransaction()
+    for row, shape in enumerate(shapes):
+        geometry = ogr.CreateGeometryFromWkb(shape)
+        if layer is None:
+            layer = source.CreateLayer(path.stem, reference, geometry.GetGeometryType())
+            for name in columns:
+                layer.CreateField(ogr.FieldDefn(name, ogr.OFTReal))
+        feature = ogr.Feature(layer.GetLayerDefn())
+        feature.SetGeometry(geometry)
+        for index, cells in enumerate(columns.values()):
+            feature.SetField(index, cells[row])
+        layer.CreateFeature(feature)
+    source.CommitTransaction()
+    return os.fspath(path)
+
+
+def read_columns(path: str, *names: str) -> list[list[Any]]:
+    source = ogr.Open(path)
+    rows = [[feature[name] for name in names] for feature in source.GetLayer()]
+    return [list(column) for column in zip(*rows)]

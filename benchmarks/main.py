@@ -1,0 +1,29 @@
+"""Runs the benchmarks named on the command line, or all of them."""
+
+from __future__ import annotations
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy
+import scipy
+from qgis.core import Qgis
+
+from areas import areas
+
+JOBS = {job.__name__: job for job in (areas,)}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(JOBS):
+        sys.exit(f"The benchmarks are: {', '.join(JOBS)}")
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}; QGIS {Qgis.QGIS_VERSION}, Python "
+        f"{platform.python_version()}, numpy {numpy.__version__}, scipy {scipy.__version__}"
+    )
+    for name in sys.argv[1:] or JOBS:
+        with tempfile.TemporaryDirectory() as folder:
+            for line in JOBS[name](Path(folder)):
+                print(line, flush=True)

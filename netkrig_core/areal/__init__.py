@@ -1,0 +1,1 @@
+"""Covariance between neighbouring areas (Christensen and Hoff 2022)."""

@@ -1,0 +1,78 @@
+"""Areas as the nodes of a graph."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import AnyArray, Floats, Indices, linked_groups
+from ..errors import NetKrigError
+from ..network.sites import Sites
+from ..notes import Note, counted, warning
+
+
+@dataclass(frozen=True, eq=False)
+class AreaGraph:
+    """`links` has one row (i, j), with i < j, for each pair of neighbours."""
+
+    centres: Sites
+    links: Indices
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    @cached_property
+    def group(self) -> Indices:
+        return linked_groups(len(self), *self.links.T)
+
+    @cached_property
+    def link_metres(self) -> Floats:
+        return np.linalg.norm(np.subtract(*self.centres.space[self.links.T]), axis=1)
+
+    @cached_property
+    def distances(self) -> Floats:
+        """Between centres, in median links, so that no prior depends on the unit of length."""
+        unit = np.median(self.link_metres)
+        if not unit > 0:
+            raise NetKrigError("Most linked areas have the same centre. Check their geometry.")
+        return cdist(self.centres.space, self.centres.space) / unit
+
+    def on_links(self, matrix: AnyArray) -> AnyArray:
+        return matrix[self.links[:, 0], self.links[:, 1]]
+
+    def as_matrix(self, per_link: Floats) -> Floats:
+        matrix = np.zeros((len(self), len(self)))
+        first, second = self.links.T
+        matrix[first, second] = matrix[second, first] = per_link
+        return matrix
+
+    @property
+    def notes(self) -> list[Note]:
+        names, sizes = self.centres.labels, np.bincount(self.group)
+        notes = [Note(f"{counted(len(self), 'area')} have {counted(len(self.links), 'link')}.")]
+        islands = sizes[self.group] == 1
+        if islands.any():
+            text = "Islands with no neighbour, which borrow only from the mean and each replicate"
+            notes.append(warning(f"{text}: {islands.sum()}.", names[islands]))
+        if np.count_nonzero(sizes > 1) > 1:
+            text = (
+                f"The areas form {np.count_nonzero(sizes > 1)} disconnected groups, with no "
+                "intrinsic distance between them. Those outside the largest are listed."
+            )
+            notes.append(warning(text, names[~islands & (self.group != sizes.argmax())]))
+        return notes
+
+
+def area_graph(centres: Sites, pairs: Indices) -> AreaGraph:
+    """Pairs may repeat, and come in either order."""
+    links = np.unique(np.sort(np.reshape(pairs, (-1, 2)).astype(np.intp)), axis=0)
+    links = links[links[:, 0] != links[:, 1]]
+    if len(links) < 2:
+        raise NetKrigError(
+            f"The areas have {counted(len(links), 'link')}, and the model needs at least two. "
+            "Raise the tolerance if they do not quite touch, or give a table of links."
+        )
+    return AreaGraph(centres, links)

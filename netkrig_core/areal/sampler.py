@@ -1,0 +1,130 @@
+"""Hamiltonian Monte Carlo, in coordinates where the posterior is nearly a standard normal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..arrays import Floats
+from ..progress import Progress
+from .mode import Density
+
+_MOST_STEPS = 64
+_DIVERGENT = 1000.0  # a rise in energy that no sound trajectory has
+_WARM_UP = (60, 90, 50)  # iterations of each chain; the coordinates are renewed between them
+_PATH = (1.0, 3.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """`points` has shape (chains, draws, parameters)."""
+
+    points: Floats
+    divergences: int
+
+
+class _Chain:
+    def __init__(self, density: Density, point: Floats, random: np.random.Generator) -> None:
+        self._density, self._random, self.point = density, random, point
+        self._value, self.gradient = density(point)
+        self.diverged = False
+
+    def move(self, root: Floats, step: float) -> float:
+        """One trajectory of random length. Returns its chance of acceptance."""
+        random = self._random
+        step *= random.uniform(0.7, 1.2)
+        momentum = random.normal(size=len(self.point))
+        energy = momentum @ momentum / 2 - self._value
+        point, force, rise = self.point, self.gradient @ root, np.inf
+        for _ in range(min(int(np.ceil(random.uniform(*_PATH) / step)), _MOST_STEPS)):
+            momentum = momentum + step / 2 * force
+            point = point + step * (root @ momentum)
+            value, gradient = self._density(point)
+            force = gradient @ root
+            momentum += step / 2 * force
+            rise = float(momentum @ momentum / 2 - value - energy)
+            if not rise < _DIVERGENT:
+                break
+        self.diverged = not rise < _DIVERGENT
+        chance = 0.0 if self.diverged else float(np.exp(-max(rise, 0.0)))
+        if random.random() < chance:
+            self.point, self._value, self.gradient = point, value, gradient
+        return chance
+
+
+def sample(
+    density: Density,
+    mode: Floats,
+    root: Floats,
+    chains: int,
+    draws: int,
+    seed: int,
+    progress: Progress,
+) -> Draws:
+    """`draws` in all, from chains that start scattered about the mode and warm up together."""
+    random = np.random.default_rng(seed)
+    walkers = [_Chain(density, _start(density, mode, root, random), random) for _ in range(chains)]
+    length = -(-draws // chains)
+    marks = np.cumsum([0, *_WARM_UP, length]) / (sum(_WARM_UP) + length)
+    step = 0.5 / len(mode) ** 0.25
+    for stage, count in enumerate(_WARM_UP):
+        step, points, gradients = _tune(
+            walkers, root, step, count, progress.part(*marks[stage : stage + 2])
+        )
+        if stage + 1 < len(_WARM_UP):
+            root = _renewed(root, points, gradients)
+    kept, divergences = np.empty((chains, length, len(mode))), 0
+    for index in range(length):
+        progress.part(marks[-2], 1.0).update(index / length)
+        for number, walker in enumerate(walkers):
+            walker.move(root, step)
+            kept[number, index] = walker.point
+            divergences += walker.diverged
+    return Draws(kept, divergences)
+
+
+def _start(density: Density, mode: Floats, root: Floats, random: np.random.Generator) -> Floats:
+    offset = root @ random.normal(size=len(mode))
+    lowest = density(mode)[0] - 3 * len(mode) - 20
+    while density(mode + offset)[0] < lowest:
+        offset /= 1.5
+    return mode + offset
+
+
+def _tune(
+    walkers: list[_Chain], root: Floats, step: float, count: int, progress: Progress
+) -> tuple[float, Floats, Floats]:
+    """Steers the step to the wanted acceptance; returns it with the later points and gradients."""
+    steps, points, gradients = [], [], []
+    wanted = 0.8 if len(root) > 20 else 0.95  # a small model can afford cautious steps
+    for index in range(count):
+        progress.update(index / count)
+        chance = np.mean([walker.move(root, step) for walker in walkers])
+        step = min(step * np.exp(2 * (chance - wanted) / np.sqrt(index + 4)), 1.2)
+        if index >= count // 4:
+            steps.append(step)
+            points += [walker.point for walker in walkers]
+            gradients += [walker.gradient for walker in walkers]
+    return float(np.exp(np.mean(np.log(steps)))), np.array(points), np.array(gradients)
+
+
+def _renewed(root: Floats, points: Floats, gradients: Floats) -> Floats:
+    """Coordinates in which draws and gradients have the same covariance, as a normal's do.
+
+    Both estimates are shrunk to the present coordinates, the more so the fewer the draws.
+    """
+    count, size = points.shape
+    trust = count / (count + size)
+    spread, stiffness = (
+        trust * np.cov(rows) + (1 - trust) * np.eye(size)
+        for rows in (np.linalg.solve(root, points.T), (gradients @ root).T)
+    )
+    half = _power(stiffness, 0.5)
+    return root @ np.linalg.solve(half, _power(half @ spread @ half, 0.25))
+
+
+def _power(matrix: Floats, exponent: float) -> Floats:
+    values, vectors = eigh(matrix)
+    return (vectors * values**exponent) @ vectors.T

@@ -1,0 +1,23 @@
+"""Classical multidimensional scaling."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..arrays import Floats
+
+ROUNDING = 1e-6  # of the largest distance or eigenvalue: what a table's last digit can explain
+
+
+def inner_products(squared_distances: Floats) -> Floats:
+    """`-J D² J / 2`, with J the centring matrix."""
+    means = squared_distances.mean(axis=0)
+    return (means + means[:, None] - means.mean() - squared_distances) / 2
+
+
+def classical_scaling(squared_distances: Floats) -> tuple[Floats, Floats]:
+    """Coordinates on every axis with a positive eigenvalue, and those eigenvalues, falling."""
+    values, vectors = eigh(inner_products(squared_distances))
+    kept = np.flatnonzero(values > ROUNDING * values.max())[::-1]
+    return vectors[:, kept] * np.sqrt(values[kept]), values[kept]

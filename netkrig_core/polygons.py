@@ -1,0 +1,91 @@
+"""All use of shapely, in calls that work alike in versions 1.8 and 2."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from shapely import wkb
+from shapely.geometry import box
+from shapely.ops import unary_union
+from shapely.validation import make_valid
+
+from .arrays import Floats, Indices
+from .progress import Progress
+
+CONTIGUITIES = ("queen", "rook")
+_ROOK_BORDER = 20  # tolerances: a corner, even a sharp one, keeps less than this near its neighbour
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """Pairs of rows; `gapped` and `overlapping` mark those whose borders are untidy."""
+
+    pairs: Indices
+    gapped: Indices
+    overlapping: Indices
+
+
+class Polygons:
+    """Valid shapes from two-dimensional WKB; `repaired` lists the rows that were not."""
+
+    def __init__(self, blobs: Sequence[bytes]) -> None:
+        shapes = [wkb.loads(blob) for blob in blobs]
+        self.repaired = [row for row, shape in enumerate(shapes) if not shape.is_valid]
+        for row in self.repaired:
+            shapes[row] = _mended(shapes[row])
+        self._shapes = shapes
+        self._boxes = np.array([shape.bounds for shape in shapes])
+
+    def centres(self) -> Floats:
+        """Of the largest part, if the parts lie on both sides of the antimeridian."""
+        width = np.ptp(self._boxes[:, ::2])
+        centres = []
+        for shape, (west, _, east, _) in zip(self._shapes, self._boxes):
+            parts = getattr(shape, "geoms", [shape])
+            is_split = east - west > 0.99 * width and len(parts) > 1
+            centres.append(
+                (max(parts, key=lambda p: p.area) if is_split else shape).centroid.coords[0]
+            )
+        return np.array(centres)
+
+    def outlines(self) -> list[Floats]:
+        parts = (part for shape in self._shapes for part in getattr(shape, "geoms", [shape]))
+        return [np.array(part.exterior.coords) for part in parts if part.geom_type == "Polygon"]
+
+    def neighbours(self, contiguity: str, tolerance: float, progress: Progress) -> Neighbours:
+        """Queen neighbours come within `tolerance` map units; rook ones do so along a border."""
+        tolerance = max(tolerance, 1e-12 * np.abs(self._boxes).max())
+        low, high = self._boxes[:, :2] - 2 * tolerance, self._boxes[:, 2:] + 2 * tolerance
+        found: list[tuple[int, int, bool, bool]] = []
+        for first in range(len(low)):
+            progress.update(first / len(low))
+            near = ((low[first] <= high[:first]) & (low[:first] <= high[first])).all(axis=1)
+            for second in np.flatnonzero(near).tolist():
+                window = box(*low[[first, second]].max(axis=0), *high[[first, second]].min(axis=0))
+                one, other = (self._shapes[row].intersection(window) for row in (first, second))
+                if one.is_empty or other.is_empty or (gap := one.distance(other)) > tolerance:
+                    continue
+                shared = one.intersection(other)
+                if contiguity == "queen" or _share_a_border(one, other, shared, tolerance):
+                    found.append((second, first, gap > 0, shared.area > tolerance * shared.length))
+        table = np.array(found, np.intp).reshape(-1, 4)
+        return Neighbours(table[:, :2], np.flatnonzero(table[:, 2]), np.flatnonzero(table[:, 3]))
+
+
+def _mended(shape: Any) -> Any:
+    """Keeps the parts that have area, if there are any."""
+    valid = make_valid(shape)
+    if valid.geom_type != "GeometryCollection":
+        return valid
+    parts = [part for part in valid.geoms if part.area > 0]
+    return unary_union(parts) if parts else valid.convex_hull
+
+
+def _share_a_border(one: Any, other: Any, shared: Any, tolerance: float) -> bool:
+    if shared.length > 0 and shared.area == 0:
+        return True
+    strip = one.buffer(tolerance, 2).intersection(other)
+    return bool(strip.length / 2 > _ROOK_BORDER * tolerance)

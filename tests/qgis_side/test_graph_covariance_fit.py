@@ -1,0 +1,208 @@
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+from scipy.stats import mannwhitneyu
+
+from headless import run_and_load
+from netkrig_core.model_envelope import read_envelope
+from support import reference
+from support.layers import (
+    columns_of,
+    coordinates,
+    numbers,
+    opened,
+    point_layer,
+    reprojected,
+    run,
+    table_layer,
+    wkt_layer,
+)
+
+NAMES = [f"a{number}" for number in range(16)]
+VALUES = np.random.default_rng(0).normal(size=(8, 4, 4)).cumsum(axis=1).reshape(8, 16).round(3)
+
+
+def square(x, y, size=100):
+    corners = [(x, y), (x + size, y), (x + size, y + size), (x, y + size), (x, y)]
+    return f"Polygon(({coordinates(corners)}))"
+
+
+SQUARES = [square(100 * (n % 4), 100 * (n // 4)) for n in range(16)]
+
+
+def wide(values=VALUES, shapes=SQUARES, **columns):
+    fields = {f"v{t}": row for t, row in enumerate(values)}
+    areas = wkt_layer("Polygon", shapes, **{"id": NAMES, **fields, **columns})
+    return {"AREAS": areas, "ID_FIELD": "id", "VALUE_FIELDS": list(fields)}
+
+
+def fit(**parameters):
+    return run("graphcovariancefit", **{"ESTIMATION": "map", "LINKS": "memory:", **parameters})
+
+
+def long(ids, values, **columns):
+    t, area = np.nonzero(np.isfinite(values))
+    columns = {name: cells[t, area] for name, cells in columns.items()}
+    table = table_layer(id=np.array(ids)[area], t=t, v=values[t, area], **columns)
+    return {"TABLE": table, "TABLE_ID_FIELD": "id", "REPLICATE_FIELD": "t", "FIELD": "v"}
+
+
+@pytest.fixture(scope="module")
+def carolina():
+    areas = {"AREAS": reference.path("areal/north_carolina.gpkg"), "ID_FIELD": "NAME"}
+    names = columns_of(areas["AREAS"])["NAME"]
+    single = fit(**areas, VALUE_FIELDS=["SID74"], EFFORT_FIELDS=["BIR74"])
+    links = columns_of(single["LINKS"])
+    pairs = np.array([[names.index(name) for name in links[end]] for end in ("origin", "target")])
+    x = np.array(
+        [f.geometry().centroid().asPoint().x() for f in opened(areas["AREAS"]).getFeatures()]
+    )
+    return areas, names, pairs, np.not_equal(*(x[pairs] < -80))
+
+
+def test_north_carolinas_links(carolina, tmp_path):
+    areas, _, pairs, _ = carolina
+    report = tmp_path / "r.html"
+    rook = fit(**areas, VALUE_FIELDS=["BIR74"], CONTIGUITY="rook", REPORT=str(report))
+    assert (pairs.shape[1], rook["LINKS"].featureCount()) == (245, 231)
+    assert "few replicates the flexible model is not worth it" in report.read_text("utf-8")
+
+
+@pytest.mark.parametrize("estimation", ["map", "mcmc"])
+@pytest.mark.parametrize("truth", ["barrier", "car1"])
+def test_a_planted_barrier_is_found_and_car1_data_is_not_overfitted(carolina, truth, estimation):
+    areas, names, pairs, barrier = carolina
+    weights = np.zeros((100, 100))
+    weights[tuple(pairs)] = np.where(barrier, 0.05, 1) if truth == "barrier" else 1
+    weights += weights.T
+    if truth == "barrier":
+        rows = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
+        h = 5**0.5 * np.linalg.norm(rows[:, None] - rows, axis=2)
+        covariance = (1 + h + h * h / 3) * np.exp(-h)
+    else:
+        covariance = np.linalg.inv(np.eye(100) - 0.95 * weights / np.linalg.eigvalsh(weights)[-1])
+    random = np.random.default_rng(0)
+    values = random.normal(size=(36, 100)) @ np.linalg.cholesky(covariance + 0.1 * np.eye(100)).T
+    options = {"ESTIMATION": estimation, "COMPARISON": "memory:", "DRAWS": 600, "CHAINS": 2}
+    if estimation == "mcmc":
+        options["MODELS"] = ["naive", "car1"]
+    result = fit(**areas, **long(names, values + random.normal(size=(36, 1))), **options)
+    table, z = columns_of(result["COMPARISON"]), numbers(result["LINKS"], "z")
+    assert table["waic"] == sorted(table["waic"])
+    assert (table["model"][0] == "nsgc") == (truth == "barrier")
+    if truth == "barrier":
+        assert mannwhitneyu(z[~barrier], z[barrier])[0] / barrier.sum() / (~barrier).sum() >= 0.9
+        assert result["SPATIAL_SHARE"] == pytest.approx(1 / 1.1, abs=0.05)
+
+
+def test_us_income_growth(tmp_path):
+    inputs = {
+        "AREAS": reference.path("areal/us_states.gpkg"),
+        "ID_FIELD": "STATE_NAME",
+        "TABLE": reference.path("areal/us_income_growth.csv"),
+        "TABLE_ID_FIELD": "state",
+        "REPLICATE_FIELD": "year",
+        "FIELD": "growth",
+        "ESTIMATION": "map",
+        "REPORT": str(tmp_path / "r.html"),
+    }
+    sinks = dict.fromkeys(["OUTPUT", "LINKS", "COMPARISON"], "TEMPORARY_OUTPUT")
+    result = run_and_load("netkrig:graphcovariancefit", inputs, sinks)
+    assert result["LINKS"].renderer().classAttribute() == "z" and result["CONVERGED"]
+    assert columns_of(result["OUTPUT"])["count"] == [80] * 48
+    assert len(columns_of(result["COMPARISON"])["model"]) == 6
+
+
+def test_wide_long_units_and_crs_agree(tmp_path):
+    values = VALUES.copy()
+    values[:, 5] = values[2, 3] = np.nan
+    plain = fit(**wide(values), VALUES="memory:", MODEL=str(tmp_path / "m.json"))
+    areas = reprojected(wide()["AREAS"], "EPSG:4326")
+    other = fit(AREAS=areas, ID_FIELD="id", **long(NAMES, 1e6 * values + 5e8))
+    assert numbers(other["LINKS"], "distance") == pytest.approx(
+        numbers(plain["LINKS"], "distance"), rel=0.01
+    )
+    pred, se = numbers(plain["OUTPUT"], "pred"), numbers(plain["OUTPUT"], "se")
+    assert (numbers(other["OUTPUT"], "pred") - 5e8) / 1e6 == pytest.approx(pred, abs=0.005)
+    assert se.argmax() == 5 and columns_of(plain["OUTPUT"])["observed"][5] is None
+    assert numbers(plain["VALUES"], "pred").reshape(8, 16).mean(axis=0) == pytest.approx(pred)
+    links = columns_of(plain["LINKS"])
+    assert (
+        np.less(links["dist_lo"], links["distance"]).all()
+        and np.less(links["weight"], links["weight_hi"]).all()
+    )
+    saved = read_envelope(tmp_path / "m.json", "graph_covariance")
+    assert saved["weights"]["value"] == pytest.approx(links["weight"])
+
+
+def test_counts_with_effort_and_covariates():
+    random = np.random.default_rng(1)
+    effort, x = random.uniform(50, 90, (8, 16)), random.normal(size=(8, 16))
+    counts = random.poisson(effort * np.exp(0.2 * VALUES + 0.7 * x)).astype(float)
+    effort[0, 0], x[1, 1] = 0, np.nan
+    options = {"EFFORT_FIELD": "hours", "COVARIATES": ["x"], "VALUES": "memory:"}
+    result = fit(**wide(), **long(NAMES, counts, hours=effort, x=x), **options)
+    observed, pred = (
+        numbers(result["VALUES"], name).reshape(8, 16) for name in ("observed", "pred")
+    )
+    assert observed[2] == pytest.approx(np.log((counts[2] + 0.5) / effort[2]))
+    assert np.isnan([observed[0, 0], pred[1, 1]]).all() and np.isfinite(pred[0, 0])
+
+
+def test_islands_slivers_and_invalid_rings_are_fitted_and_listed():
+    shapes = list(SQUARES)
+    shapes[0], shapes[15] = square(0, 0, 99.5), square(900, 900)
+    shapes[3] = f"Polygon(({coordinates([(300, 0), (400, 100), (400, 0), (300, 100), (300, 0)])}))"
+    shapes[12] = square(0, 297)
+    result = fit(**wide(shapes=shapes), CONTIGUITY="rook", INTRINSIC_DISTANCES="memory:")
+    log = result["log"].text
+    assert "invalid polygons. Affected: a3" in log and "Affected: a15" in log
+    assert (
+        "sliver of gap. Affected: a0 - a1, a0 - a4" in log and "overlap. Affected: a8 - a12" in log
+    )
+    distances = numbers(result["INTRINSIC_DISTANCES"], "distance").reshape(16, 16)
+    assert np.isnan(distances[15, :15]).all() and np.isfinite(distances[:15, :15]).all()
+    assert np.isfinite(numbers(result["OUTPUT"], "se")).all()
+
+
+def test_points_with_their_own_links_from_an_untidy_file(tmp_path):
+    rows = [f"a{n};A{n + 1}".lower() for n in range(15) if n != 7] + ["a1;a0", "a2;nowhere"]
+    (tmp_path / "links.csv").write_bytes(
+        "\n".join(["My links", "", "From;To", *rows]).encode("utf-16")
+    )
+    fields = {f"v{t}": row for t, row in enumerate(VALUES)}
+    points = point_layer([(n * n, 0) for n in range(16)], id=NAMES, **fields)
+    options = {
+        "ESTIMATION": "mcmc",
+        "DRAWS": 40,
+        "REPORT": str(tmp_path / "r.html"),
+        "MODELS": ["car1"],
+    }
+    result = fit(**{**wide(), "AREAS": points}, EDGES=str(tmp_path / "links.csv"), **options)
+    assert result["LINKS"].featureCount() == 14 and not result["CONVERGED"]
+    assert all(
+        t in result["log"].warnings for t in ("nowhere", "2 disconnected groups", "not converged")
+    )
+    assert "has not converged" in (tmp_path / "r.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("inputs", "message"),
+    [
+        (lambda: wide(id=["x", *NAMES[1:-1], "x"]), "repeats the ids 'x'"),
+        (lambda: {**wide(), **long(["a0"] * 16, VALUES)}, "repeats 'a0' in replicate '0'"),
+        (lambda: {**wide(), **long(list(range(16)), VALUES)}, "Choose id fields that match"),
+        (lambda: {**wide(), "VALUE_FIELDS": None}, "value fields"),
+        (lambda: {**wide(), "EFFORT_FIELDS": ["v0"]}, "below zero"),
+        (lambda: wide(np.arange(8.0)[:, None] * np.ones(16)), "all areas have the same value"),
+        (lambda: wide(shapes=[square(200 * n, 0) for n in range(16)]), "0 links"),
+        (
+            lambda: {"AREAS": point_layer(np.eye(301, 2)), "ESTIMATION": "mcmc"},
+            "301 areas.*300.*'map'",
+        ),
+        (lambda: {"AREAS": point_layer(np.eye(5, 2))}, "table of links"),
+    ],
+)
+def test_mistakes_are_explained(inputs, message):
+    with pytest.raises(QgsProcessingException, match=message):
+        fit(**inputs())
