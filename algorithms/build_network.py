@@ -1,11 +1,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.network.problems import KINDS
+from ..netkrig_core.network.flow import Streams
+from ..netkrig_core.network.problems import KINDS, combine
 from ..netkrig_core.palette import GREY, PROBLEM_COLOURS, SERIES
 from .shared import definitions as define
 from .shared import parameters, styles
@@ -34,6 +36,8 @@ class BuildNetwork(Algorithm):
         return [
             parameters.network(),
             *parameters.joining(),
+            parameters.streams("Also marks where the flow splits, loops or ends."),
+            *define.advanced(parameters.flow_field(), parameters.flow_reversed()),
             define.sink(
                 "OUTPUT",
                 "Edges",
@@ -56,6 +60,11 @@ class BuildNetwork(Algorithm):
 
     def execute(self, run: Run) -> None:
         lines = read_lines(run, run.step(tr("Building the network"), 0.0, 0.5))
+        if run.flag("STREAMS") or run.has("FLOW_FIELD"):
+            streams = Streams(lines.network)
+            run.tell(streams.notes)
+            problems = combine(lines.network.problems, streams.problems)
+            lines = replace(lines, network=replace(lines.network, problems=problems))
         run.results["COMPONENTS"] = lines.network.component_count
         _write_edges(run, lines)
         _write_problems(run, lines)

@@ -19,7 +19,7 @@ from .shared.sinks import line_shapes, point_shapes, ring_shapes, write_columns
 class ExampleData(Algorithm):
     """Makes up a valley of roads and trails with measurements, to try NetKrig on.
 
-    Next, run Reduced-rank kriging with these lines, these points and the field 'activity'.
+    Next, run Network kriging with these lines, these points and the field 'activity'.
 
     The lines have loops, branches and a few slips of digitising. Nothing here is real data.
     """

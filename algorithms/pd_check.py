@@ -80,7 +80,7 @@ class PdCheck(Algorithm):
             raise NetKrigError("Choose a point layer. Only a distance table can be checked alone.")
         targets = places.read("TARGETS") if run.has("TARGETS") else None
         if points and targets and places.lines is None:
-            check_against(points, targets)
+            check_against(points.sites, targets)
         check = check_validity(
             points.sites if points else sites_of_table(places.table),
             metric,

@@ -10,7 +10,9 @@ from .build_network import BuildNetwork
 from .distance_matrix import DistanceMatrix
 from .example_data import ExampleData
 from .graph_covariance_fit import GraphCovarianceFit
+from .network_kriging import NetworkKriging
 from .pd_check import PdCheck
+from .predict import Predict
 from .reduced_rank_kriging import ReducedRankKriging
 from .shared.base import icon_path
 from .variogram import Variogram
@@ -23,6 +25,8 @@ ALGORITHMS = (
     Variogram,
     ReducedRankKriging,
     GraphCovarianceFit,
+    NetworkKriging,
+    Predict,
 )
 
 

@@ -13,7 +13,7 @@ from ..netkrig_core.inference.fitting import fit_observations
 from ..netkrig_core.network.sites import Sites
 from ..netkrig_core.palette import ORANGE
 from .shared import definitions as define
-from .shared import kriging, parameters, styles
+from .shared import kriging, kriging_parameters, parameters, styles
 from .shared.base import Algorithm, tr
 from .shared.inputs import Places, PointInput
 from .shared.run import Run
@@ -72,25 +72,9 @@ class ReducedRankKriging(Algorithm):
                     "Untick for the paper's plain formula, whose intervals are too narrow there.",
                     default=True,
                 ),
-                parameters.estimation(),
-                parameters.fixed(),
-                define.number(
-                    "STARTS",
-                    "Number of starts",
-                    "The likelihood can have several optima, and more starts search harder. The "
-                    "default is up to 8, and fewer for large data.",
-                    least=1,
-                    most=200,
-                    whole=True,
-                ),
-                parameters.distances(),
-                parameters.id_field(),
-                *parameters.joining(),
-                parameters.max_snap(),
-                parameters.level(),
-                parameters.seed(),
+                *kriging_parameters.options(),
             ),
-            *kriging.output_definitions(),
+            *kriging_parameters.outputs(),
             define.sink(
                 "KNOT_POINTS",
                 "Knots",
@@ -111,14 +95,9 @@ class ReducedRankKriging(Algorithm):
         ]
         if run.flag("EUCLIDEAN"):
             components.append(Euclidean(kernel))
+        method = kriging.read_method(run, run.text("FIXED"))
         model = fit_observations(
-            given.data,
-            components,
-            run.choice("ESTIMATION"),
-            run.text("FIXED"),
-            run.optional_integer("STARTS"),
-            run.integer("SEED"),
-            run.step(tr("Fitting"), 0.15, 0.55),
+            given.data, components, method, run.step(tr("Fitting"), 0.15, 0.55)
         )
         kriging.write_kriging_outputs(run, given, model)
         _write_knots(run, places, model.terms[0].component)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.covariance.variogram import PairClasses, by_direction
+from ..netkrig_core.covariance.variogram import PairClasses, by_direction, by_flow
 from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.network.distances import METRICS, Metric
 from ..netkrig_core.network.sites import Sites
@@ -66,6 +66,9 @@ class Variogram(Algorithm):
                     most=12,
                     whole=True,
                 ),
+                parameters.streams("Also splits the pairs into flow-connected and unconnected."),
+                parameters.flow_field(),
+                parameters.flow_reversed(),
                 exploring.kernels(),
                 exploring.shapes(),
                 define.choice(
@@ -137,6 +140,8 @@ class Variogram(Algorithm):
 
 def _classes(run: Run, metric: Metric, sites: Sites) -> PairClasses | None:
     count = run.optional_integer("DIRECTIONS") or 1
+    if count == 1 and (run.flag("STREAMS") or run.has("FLOW_FIELD")):
+        return by_flow(sites)
     if count > 1 and metric.is_along_lines:
         raise NetKrigError("Directions need a straight-line distance: choose 'euclidean'.")
     return by_direction(sites, count) if count > 1 else None

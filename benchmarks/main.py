@@ -13,8 +13,9 @@ import scipy
 from qgis.core import Qgis
 
 from areas import areas
+from choosing import choosing, outer_folds
 
-JOBS = {job.__name__: job for job in (areas,)}
+JOBS = {job.__name__: job for job in (areas, choosing, outer_folds)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(JOBS):

@@ -1,9 +1,14 @@
 """NetKrig's numerics, for use with or without QGIS. The names in `__all__` are the public API."""
 
+from .api import fit
+from .covariance.embedding import Embedding
 from .covariance.euclidean import Euclidean
+from .covariance.norm import Norm
 from .covariance.reduced_rank import ReducedRank
+from .covariance.resistance import Resistance
+from .covariance.streams import TailDown, TailUp
+from .covariance.whittle_matern import WhittleMatern1, WhittleMatern2
 from .errors import NetKrigError
-from .inference.fitting import fit
 from .inference.model import Model
 from .inference.model_file import load_model, save_model
 from .network.build import build_network
@@ -19,14 +24,21 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Ellipsoid",
+    "Embedding",
     "Euclidean",
     "Model",
     "NetKrigError",
     "Network",
+    "Norm",
     "Plane",
     "Progress",
     "ReducedRank",
+    "Resistance",
     "Sites",
+    "TailDown",
+    "TailUp",
+    "WhittleMatern1",
+    "WhittleMatern2",
     "build_network",
     "cut_pieces",
     "distance_matrix",

@@ -76,3 +76,13 @@ def interpolate(start: Floats, end: Floats, fraction: Floats) -> Floats:
 def diagonal_of(points: Floats) -> float:
     """The diagonal of the points' bounding box."""
     return float(np.linalg.norm(np.ptp(points, axis=0)))
+
+
+def follow(onward: Indices, step: AnyArray) -> tuple[Indices, AnyArray]:
+    """Where each pointer chain ends, and the steps summed on the way, by pointer doubling.
+
+    An end points to itself, with a step of zero.
+    """
+    while (onward[onward] != onward).any():
+        step, onward = step + step[onward], onward[onward]
+    return onward, step

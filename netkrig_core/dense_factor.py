@@ -31,9 +31,9 @@ class DenseFactor:
         """`L⁻¹ right`"""
         return dtrtrs(self.lower, right, lower=1)[0]
 
-    def quadratic_forms(self, rows: Floats) -> Floats:
+    def quadratic_forms(self, rows: Floats, *, overwrite: bool = False) -> Floats:
         """`a' M⁻¹ a` for each row `a`."""
-        white = self.whiten(rows.T)
+        white = dtrtrs(self.lower, rows.T, lower=1, overwrite_b=overwrite)[0]
         return np.einsum("ij,ij->j", white, white)
 
     def inverse(self) -> Floats:

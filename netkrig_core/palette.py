@@ -28,6 +28,9 @@ PROBLEM_COLOURS = {
     "joined_gap": GREEN,
     "near_miss": ORANGE,
     "duplicate": PINK,
+    "flow_split": INK,
+    "flow_loop": BLUE,
+    "flow_sink": GREY,
 }
 
 

@@ -6,13 +6,25 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import LinAlgError
-from scipy.linalg.lapack import dtrtri
-from scipy.sparse import csc_matrix, csr_matrix, spmatrix
-from scipy.sparse.linalg import splu
+from scipy.sparse import bmat, csc_matrix, csr_matrix, identity, spmatrix
+from scipy.sparse.linalg import SuperLU, splu
 
 from .arrays import Floats, Indices, blocks, boundaries, expand
+from .selected_inverse import SelectedInverse
 
-_WIDE = 24  # a supernode with this many rows below it is worth its own BLAS calls
+
+def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
+    try:
+        return splu(
+            matrix,
+            permc_spec=ordering,
+            diag_pivot_thresh=0.0,
+            relax=1,
+            panel_size=4,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError as error:
+        raise LinAlgError(str(error)) from error
 
 
 class SparseFactor:
@@ -20,135 +32,80 @@ class SparseFactor:
 
     def __init__(self, matrix: spmatrix) -> None:
         self._matrix = csc_matrix(matrix)
-        try:
-            self._lu = splu(
-                self._matrix,
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.0,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError as error:
-            raise LinAlgError(str(error)) from error
+        self._lu = _symmetric_lu(self._matrix, "MMD_AT_PLUS_A")
         self._pivots = self._lu.U.diagonal()
         if not (self._pivots > 0).all() or (self._lu.perm_r != self._lu.perm_c).any():
             raise LinAlgError("The matrix is not positive definite.")
         self.log_determinant = float(np.log(self._pivots).sum())
 
+    @property
+    def order(self) -> Indices:
+        """The rows in the order that they were eliminated."""
+        return np.argsort(self._lu.perm_c)
+
     def solve(self, right: Floats) -> Floats:
         return self._lu.solve(right)
 
     def quadratic_forms(self, rows: csr_matrix) -> Floats:
-        """`a' M⁻¹ a` for each row `a`, whose entries must all be neighbours in the matrix."""
+        """`a' M⁻¹ a` for each row `a`. It is quick where the row's entries are all neighbours in
+        the matrix; any other row costs a solve.
+        """
         counts = np.diff(rows.indptr)
         row, pair = expand(counts**2)
         first, second = (rows.indptr[row] + rank for rank in np.divmod(pair, counts[row]))
         position = self._lu.perm_c.astype(np.intp)[rows.indices]
         entries = self._inverse.entries(position[first], position[second])
-        return np.bincount(row, rows.data[first] * rows.data[second] * entries, len(counts))
+        forms = np.bincount(row, rows.data[first] * rows.data[second] * entries, len(counts))
+        unknown = np.flatnonzero(np.isnan(forms))
+        for part in blocks(len(unknown), len(self._pivots)):
+            dense = rows[unknown[part]].toarray().T
+            forms[unknown[part]] = np.einsum("ij,ij->j", dense, self.solve(dense))
+        return forms.astype(float)
 
     @cached_property
-    def _inverse(self) -> _SelectedInverse:
+    def _inverse(self) -> SelectedInverse:
         pattern = self._matrix.tocoo()
         position = self._lu.perm_c.astype(np.intp)
-        return _SelectedInverse(
+        return SelectedInverse(
             self._lu.L, self._pivots, position[pattern.row], position[pattern.col]
         )
 
 
-class _SelectedInverse:
-    """The inverse on the factor's pattern, by Takahashi's recursion.
+def sandwich(matrix: csr_matrix, rows: csr_matrix, order: Indices) -> Floats:
+    """`A M⁻¹ A'` for a few sparse rows A, at about the cost of one factorisation.
 
-    With S the rows below column j of L: Z[S, j] = -Z[S, S] L[S, j], and
-    Z[j, j] = 1 / D[j] - L[S, j]' Z[S, j]. Runs of columns with nested rows (supernodes) go
-    through BLAS where they are wide. The rest are done together, one depth of the elimination
-    tree at a time.
+    With the rows as a border, `[[M, A'], [A, -I]]` leaves `-I - A M⁻¹ A'` once M is eliminated.
     """
-
-    def __init__(self, lower: csc_matrix, pivots: Floats, rows: Indices, columns: Indices) -> None:
-        self._size = size = len(pivots)
-        lower = lower.tocoo()
-        stored = self._key(lower.row.astype(np.intp), lower.col.astype(np.intp))
-        self._keys = self._closed_pattern(np.concatenate([stored, self._key(rows, columns)]))
-        self._factor = np.zeros(len(self._keys))
-        self._factor[np.searchsorted(self._keys, stored)] = lower.data
-        self._pivots = pivots
-        self._row = self._keys % size
-        self._starts = np.searchsorted(self._keys, np.arange(size + 1) * size)
-        self._below = np.diff(self._starts) - 1
-        self._values = np.zeros(len(self._keys))
-        self._sweep()
-
-    def entries(self, first: Indices, second: Indices) -> Floats:
-        return self._values[np.searchsorted(self._keys, self._key(first, second))]
-
-    def _key(self, first: Indices, second: Indices) -> Indices:
-        return np.minimum(first, second) * self._size + np.maximum(first, second)
-
-    def _closed_pattern(self, keys: Indices) -> Indices:
-        """Puts back entries that SuperLU dropped as zero: a parent holds its children's rows."""
-        keys = np.unique(keys)
-        while True:
-            column, row = np.divmod(keys, self._size)
-            starts = np.searchsorted(column, np.arange(self._size))
-            later = np.flatnonzero(np.arange(len(keys)) > starts[column] + 1)
-            needed = row[starts[column[later]] + 1] * self._size + row[later]
-            absent = needed[keys[np.searchsorted(keys, needed)] != needed]
-            if not len(absent):
-                return keys
-            keys = np.union1d(keys, absent)
-
-    def _sweep(self) -> None:
-        column = np.arange(self._size)
-        has_parent = self._below > 0
-        parent = np.where(has_parent, self._row[self._starts[:-1] + has_parent], column)
-        nests = (parent[:-1] == column[1:]) & (self._below[:-1] == self._below[1:] + 1)
-        run = boundaries(~nests)
-        is_wide = self._below[np.searchsorted(run, run)] >= _WIDE
-        group = boundaries(~(nests & is_wide[1:]))
-        first = np.searchsorted(group, np.arange(group[-1] + 1))
-        last = np.append(first[1:], self._size) - 1
-        depth = _depths(group[parent[last]])
-        order = np.argsort(depth, kind="stable")
-        for level in np.split(order, boundaries(np.bincount(depth))[1:-1]):
-            wide = is_wide[first[level]]
-            for node in level[wide].tolist():
-                self._supernode(first[node], last[node])
-            narrow = first[level[~wide]]
-            for rows in blocks(len(narrow), _WIDE**2 // 4):
-                self._columns(narrow[rows])
-
-    def _columns(self, columns: Indices) -> None:
-        counts = self._below[columns]
-        owner, rank = expand(counts)
-        entry = self._starts[columns[owner]] + 1 + rank
-        term, other_rank = expand(counts[owner])
-        other = entry[term] - rank[term] + other_rank
-        products = self.entries(self._row[entry[term]], self._row[other]) * self._factor[other]
-        self._values[entry] = -np.bincount(term, products, len(entry))
-        explained = np.bincount(owner, self._factor[entry] * self._values[entry], len(columns))
-        self._values[self._starts[columns]] = 1 / self._pivots[columns] - explained
-
-    def _supernode(self, first: int, last: int) -> None:
-        width = last - first + 1
-        stored = slice(self._starts[first], self._starts[last + 1])
-        below = self._row[self._starts[last] + 1 : stored.stop]
-        trapezoid = ~np.tri(width, width + len(below), -1, dtype=bool)
-        transposed = np.zeros(trapezoid.shape)
-        transposed[trapezoid] = self._factor[stored]
-        inverse = dtrtri(transposed[:, :width], lower=0, unitdiag=1)[0]
-        multipliers = inverse @ transposed[:, width:]
-        triangle = ~np.tri(len(below), k=-1, dtype=bool)
-        known = np.zeros(triangle.shape)
-        wanted = (below[:, None] * self._size + below)[triangle]
-        known[triangle] = known.T[triangle] = self._values[np.searchsorted(self._keys, wanted)]
-        side = -multipliers @ known
-        corner = (inverse / self._pivots[first : last + 1]) @ inverse.T - side @ multipliers.T
-        self._values[stored] = np.hstack([corner, side])[trapezoid]
+    border, count = rows[:, order], rows.shape[0]
+    whole = bmat([[matrix[order][:, order], border.T], [border, -identity(count)]], "csc")
+    factor = _symmetric_lu(whole, "NATURAL")
+    last = factor.perm_c[-count:]
+    upper = factor.U[:, last][last].toarray()
+    if (factor.perm_r != factor.perm_c).any() or not (upper.diagonal() < 0).all():
+        raise LinAlgError("The matrix is not positive definite.")
+    root = upper / np.sqrt(-upper.diagonal())[:, None]
+    return root.T @ root - np.eye(count)
 
 
-def _depths(parent: Indices) -> Indices:
-    """Steps to the root of a forest whose roots are their own parents, by pointer doubling."""
-    depth = (parent != np.arange(len(parent))).astype(np.intp)
-    while (parent[parent] != parent).any():
-        depth, parent = depth + depth[parent], parent[parent]
-    return depth
+def block_inverse(matrix: csr_matrix, diagonal: Floats, block: Indices) -> tuple[csr_matrix, float]:
+    """The inverse and log-determinant of `matrix + diag(diagonal)`, whose entries all lie between
+    rows with one `block` label. Blocks of one size are inverted together.
+    """
+    _, block, sizes = np.unique(block, return_inverse=True, return_counts=True)
+    order = np.lexsort((block, sizes[block]))
+    width = sizes[block][order]
+    starts, position = boundaries(width), np.argsort(order)
+    first = np.repeat(boundaries(np.sort(sizes))[:-1], np.sort(sizes))  # of each row's block
+    cells, entries = np.zeros(starts[-1]), matrix.tocoo()
+    rows, columns = position[entries.row], position[entries.col]
+    cells[starts[rows] + columns - first[rows]] = entries.data
+    cells[starts[:-1] + np.arange(len(order)) - first] += diagonal[order]
+    log_determinant = 0.0
+    for size in np.unique(sizes):
+        low, high = np.searchsorted(width, (size, size + 1))
+        stack = cells[starts[low] : starts[high]].reshape(-1, size, size)
+        log_determinant += 2 * np.log(np.linalg.cholesky(stack).diagonal(axis1=1, axis2=2)).sum()
+        stack[:] = np.linalg.inv(stack)
+    row, rank = expand(width)
+    inverse = csr_matrix((cells, (order[row], order[first[row] + rank])), matrix.shape)
+    return inverse, float(log_determinant)

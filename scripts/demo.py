@@ -23,7 +23,7 @@ def demo(folder: Path) -> None:
     data = run_and_load("netkrig:exampledata", {}, tables(NETWORK="lines", POINTS="points"))
     inputs = {"NETWORK": data["NETWORK"], "POINTS": data["POINTS"], "FIELD": "activity"}
     result = run_and_load(
-        "netkrig:reducedrankkriging",
+        "netkrig:networkkriging",
         {**inputs, "REPORT": str(folder / "report.html")},
         tables(OUTPUT="prediction"),
     )

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
@@ -108,6 +109,10 @@ def sink(
 ) -> Definition:
     definition = QgsProcessingParameterFeatureSink(name, tr(title), kind, None, optional, ticked)
     return _helped(definition, help_text)
+
+
+def file_input(name: str, title: str, help_text: str, filters: str) -> Definition:
+    return _helped(QgsProcessingParameterFile(name, tr(title), fileFilter=tr(filters)), help_text)
 
 
 def file_output(name: str, title: str, help_text: str, filters: str, *, ticked: bool) -> Definition:

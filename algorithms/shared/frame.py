@@ -49,11 +49,19 @@ class Frame:
 
 
 def frame_of(run: Run, layer: Layer, xy: Floats) -> Frame:
-    """Measures on the ellipsoid if the CRS is geographic, or distorts lengths by over 2%."""
-    crs = layer.crs
+    return frame_in(run, layer.crs, layer.title, xy)
+
+
+def frame_in(
+    run: Run, crs: QgsCoordinateReferenceSystem, title: str, xy: Floats, surface: str | None = None
+) -> Frame:
+    """Measures on the ellipsoid if the CRS is geographic, or distorts lengths by over 2%.
+
+    A saved model names the `surface` that it was measured on.
+    """
     if not crs.isValid():
-        run.tell([warning(f"{layer.title} has no CRS. Its own units are taken as metres.")])
-        return Frame(crs, Plane())
+        run.tell([warning(f"{title} has no CRS. Its own units are taken as metres.")])
+        return Frame(crs, Ellipsoid() if surface == "ellipsoid" else Plane())
     sample = xy[np.isfinite(xy).all(axis=1)]
     sample = sample[:: max(1, len(sample) // 200)]
     if crs.isGeographic() and "grad" not in crs.toWkt().lower():
@@ -68,14 +76,16 @@ def frame_of(run: Run, layer: Layer, xy: Floats) -> Frame:
         return Frame(crs, ellipsoid)
     metres = QgsUnitTypes.DistanceUnit.DistanceMeters
     plane = Plane(QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), metres))
+    if surface is not None:
+        return Frame(crs, plane if surface == "plane" else ellipsoid)
     try:
         error = distortion(plane, ellipsoid, sample) if len(sample) else 0.0
     except NetKrigError:
-        run.tell([warning(f"{layer.title} is not on the Earth in its CRS, so is measured flat.")])
+        run.tell([warning(f"{title} is not on the Earth in its CRS, so is measured flat.")])
         return Frame(crs, plane)
     if error <= GREATEST_DISTORTION:
         return Frame(crs, plane)
-    text = f"{layer.title} is measured on the ellipsoid: its CRS distorts lengths by {error:.0%}."
+    text = f"{title} is measured on the ellipsoid: its CRS distorts lengths by {error:.0%}."
     run.tell([Note(text)])
     return Frame(crs, ellipsoid)
 

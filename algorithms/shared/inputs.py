@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.inference.observations import Observations, observe
 from ...netkrig_core.network.build import build_network
 from ...netkrig_core.network.graph import Network
+from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.sites import Sites, locate, placement_notes, with_snaps
-from ...netkrig_core.notes import Note, counted, figure, warning
+from ...netkrig_core.notes import Note, counted, figure, listing, warning
 from ...netkrig_core.progress import Progress
 from ...netkrig_core.tables.distance_table import DistanceTable, read_distance_table
 from .frame import Frame, frame_of
@@ -55,11 +56,13 @@ class PointInput:
         return PointInput(self.layer, self.rows[rows], self.sites.take(rows))
 
 
-def read_lines(run: Run, progress: Progress) -> LineInput:
+def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> LineInput:
     layer = Layer(run, "NETWORK", "lines")
     costs = _read_costs(run, layer)
     lines = layer.lines()
-    frame = frame_of(run, layer, lines.xy)
+    flow = _read_flow(run, layer, lines)
+    frame = frame or frame_of(run, layer, lines.xy)
+    lines = replace(lines, xy=frame.bring_in(run, layer, lines.xy))
     with concerning(layer.title):
         network = build_network(
             lines,
@@ -67,6 +70,8 @@ def read_lines(run: Run, progress: Progress) -> LineInput:
             tolerance=run.number("TOLERANCE"),
             surface=frame.surface,
             costs=costs,
+            flow=flow,
+            runs_upstream=run.flag("FLOW_REVERSED"),
             progress=progress.part(0.3, 1.0),
         )
     run.tell(network.notes)
@@ -87,14 +92,30 @@ def _read_costs(run: Run, layer: Layer) -> Floats | None:
     return costs
 
 
+def _read_flow(run: Run, layer: Layer, lines: Lines) -> Floats | None:
+    field = run.text("FLOW_FIELD")
+    if not field:
+        return None
+    sizes = layer.numbers(field)
+    lacking = [layer.ids[row] for row in np.unique(lines.feature[~(sizes[lines.feature] >= 0)])]
+    if lacking:
+        raise NetKrigError(
+            f"{layer.where(field)}, is empty or negative in the features {listing(lacking)}. Fill "
+            "it in, or choose no flow field, so that stream models use Shreve's order."
+        )
+    return sizes
+
+
 class Places:
     """Places point layers on the run's lines, in its distance table, or in the plane."""
 
-    def __init__(self, run: Run, progress: Progress, *, along_lines: bool = True) -> None:
+    def __init__(
+        self, run: Run, progress: Progress, *, along_lines: bool = True, frame: Frame | None = None
+    ) -> None:
         self._run = run
         self.lines: LineInput | None = None
         self.table: DistanceTable | None = None
-        self.frame: Frame | None = None
+        self.frame = frame
         if along_lines and run.has("DISTANCES"):
             name, rows = table_rows(run, "DISTANCES")
             self.table = read_distance_table(rows, name=name)
@@ -102,7 +123,7 @@ class Places:
             if run.has("NETWORK"):
                 run.tell([warning("The distance table is used in place of the lines.")])
         elif along_lines and run.has("NETWORK"):
-            self.lines = read_lines(run, progress)
+            self.lines = read_lines(run, progress, frame)
             self.frame = self.lines.frame
 
     @property
@@ -156,10 +177,23 @@ class Places:
     def observe(self, points: PointInput, **options: Any) -> Observations:
         field = self._run.text("FIELD")
         values, covariates = points.numbers(field), self.covariates(points.sites, points)
+        sites = self.with_names(points.sites, points, required=True)
         with concerning(points.layer.where(field)):
-            data = observe(points.sites, values, covariates, **options)
+            data = observe(sites, values, covariates, **options)
         self._run.tell(data.notes)
         return data
+
+    def with_names(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
+        """Groups and replicates, from the points or else from the lines."""
+        for name in ("group", "replicate"):
+            field = self._run.text(f"{name.upper()}_FIELD")
+            lines = self.lines if self.lines and self.lines.layer.has_field(field) else None
+            if field and points and (points.layer.has_field(field) or (required and not lines)):
+                sites = sites.named(**{name: points.layer.cells(field, points.rows.tolist())})
+            elif field and lines:
+                rows = lines.network.edges.feature[sites.edge].tolist()
+                sites = sites.named(**{name: lines.layer.cells(field, rows)})
+        return sites
 
     def covariates(self, sites: Sites, points: PointInput | None) -> dict[str, AnyArray]:
         """From the points if they have the field, or else from the line that each site is on."""

@@ -43,12 +43,32 @@ def prediction_targets() -> list[Definition]:
     return [
         targets("Where to predict. Without them, the lines are cut into short pieces."),
         target_id_field(),
-        define.number(
-            "SPACING",
-            "Longest piece (m)",
-            "Each piece of line is predicted at its midpoint. The default suits the map's size.",
-        ),
+        spacing(),
     ]
+
+
+def spacing() -> Definition:
+    help_text = "Each piece of line is predicted at its midpoint. The default suits the map's size."
+    return define.number("SPACING", "Longest piece (m)", help_text)
+
+
+def flow_field() -> Definition:
+    return define.field(
+        "FLOW_FIELD",
+        "For rivers: size of each reach",
+        "Such as catchment area or discharge. It shares out the flow at confluences, and says "
+        "that the lines are streams. Without it, stream models use Shreve's order.",
+        "NETWORK",
+    )
+
+
+def flow_reversed() -> Definition:
+    help_text = "Streams are taken to be drawn from source to mouth, unless this is ticked."
+    return define.flag("FLOW_REVERSED", "The lines run upstream", help_text)
+
+
+def streams(help_text: str) -> Definition:
+    return define.flag("STREAMS", "The lines are streams", f"{help_text} A flow field does so too.")
 
 
 def covariates() -> list[Definition]:

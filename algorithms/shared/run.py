@@ -29,15 +29,22 @@ class Run:
         self.notes: list[Note] = []
         self.results: dict[str, Any] = {}
         self.layer_names: list[str] = []
+        self._assumed: dict[str, Any] = {}
+
+    def assume(self, values: dict[str, Any]) -> None:
+        """Values for shared parameters that this algorithm takes from elsewhere."""
+        self._assumed.update(values)
 
     def has(self, name: str) -> bool:
         """Whether the algorithm has this parameter, and it was given or has a default."""
         definition = self.algorithm.parameterDefinition(name)
         if definition is None:
-            return False
+            return _is_set(self._assumed.get(name))
         return any(map(_is_set, (self.parameters.get(name), definition.defaultValue())))
 
     def read(self, kind: str, name: str) -> Any:
+        if name in self._assumed:
+            return self._assumed[name]
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
 
     def text(self, name: str) -> str:
@@ -56,7 +63,7 @@ class Run:
         return self.integer(name) if self.has(name) else None
 
     def flag(self, name: str) -> bool:
-        return self.read("Boolean", name)
+        return self.has(name) and self.read("Boolean", name)
 
     def choice(self, name: str) -> str:
         return self.read("EnumString", name)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
 
 from ...netkrig_core.arrays import AnyArray, Indices
-from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.errors import NetKrigError, TooLargeError
+from ...netkrig_core.inference.observations import Observations
 from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.network.pieces import cut_pieces
+from ...netkrig_core.network.pieces import MOST_PIECES, cut_pieces
 from ...netkrig_core.network.sites import Sites, require_overlap
 from ...netkrig_core.notes import Note, counted, figure
 from ...netkrig_core.progress import Progress
@@ -22,58 +24,97 @@ from .sinks import Written, line_shapes, own_shapes, write_columns
 
 @dataclass(frozen=True)
 class Targets:
-    """Site `i` comes from the layer's feature `rows[i]`; `lines` are the pieces' shapes."""
+    """Site `i` comes from the layer's feature `rows[i]`; `lines` are the pieces' shapes, in `crs`.
+
+    If `is_repeated`, every target comes once for each replicate.
+    """
 
     layer: Layer
     rows: Indices
     sites: Sites
     covariates: Mapping[str, AnyArray]
+    crs: QgsCoordinateReferenceSystem
     lines: Lines | None = None
+    is_repeated: bool = False
 
     def write(self, run: Run, columns: Mapping[str, AnyArray], progress: Progress) -> Written:
         """A target point that was left out keeps its row, with NULL results."""
-        if self.lines is not None:
-            rows, shapes = self.rows.tolist(), line_shapes(self.lines, self.layer.crs)
-        else:
+        rows = self.rows.tolist()
+        if self.is_repeated:
+            columns = {"replicate": self.sites.replicate, **columns}
+        elif self.lines is None:
             rows = list(range(len(self.layer)))
-            shapes = own_shapes(self.layer, rows)
             columns = {name: self._padded(column) for name, column in columns.items()}
+        shapes = (
+            own_shapes(self.layer, rows)
+            if self.lines is None
+            else line_shapes(self.lines, self.crs)
+        )
         return write_columns(run, "OUTPUT", columns, shapes, (self.layer, rows), progress)
 
+    def take(self, chosen: Indices) -> Targets:
+        return replace(
+            self,
+            rows=self.rows[chosen],
+            sites=self.sites.take(chosen),
+            covariates={name: column[chosen] for name, column in self.covariates.items()},
+            lines=None if self.lines is None else self.lines.take(chosen),
+        )
+
     def _padded(self, column: AnyArray) -> AnyArray:
-        padded = np.ma.masked_all(len(self.layer), column.dtype)
+        padded = np.ma.array(np.zeros(len(self.layer), column.dtype), mask=True)
         padded[self.rows] = column
         return padded
 
 
-def read_targets(run: Run, places: Places, observed: PointInput | None) -> Targets:
-    if run.has("TARGETS"):
-        points = places.read("TARGETS")
-        if observed is not None and places.lines is None:
-            check_against(observed, points)
-    elif places.lines is not None:
+def read_targets(
+    run: Run, places: Places, observed: PointInput | None, data: Observations
+) -> Targets:
+    points = places.read("TARGETS") if run.has("TARGETS") else None
+    if points is not None and places.lines is None:
+        check_against(data.sites, points)
+    if points is None and places.lines is not None:
         pieces = cut_pieces(places.lines.network, run.optional_number("SPACING") or None)
         count, spacing = counted(len(pieces.lines), "piece"), figure(pieces.spacing)
         run.tell([Note(f"The lines were cut into {count} of at most {spacing} m.")])
-        covariates = places.covariates(pieces.sites, None)
-        layer = places.lines.layer
-        return Targets(layer, pieces.lines.feature, pieces.sites, covariates, pieces.lines)
-    elif observed is not None:
-        points = observed
+        layer, rows, sites, lines = (
+            places.lines.layer,
+            pieces.lines.feature,
+            pieces.sites,
+            pieces.lines,
+        )
+    elif (points := points or observed) is not None:
+        layer, rows, sites, lines = points.layer, points.rows, points.sites, None
     else:
         raise NetKrigError("There is nowhere to predict. Give target points, or lines.")
-    return Targets(points.layer, points.rows, points.sites, places.covariates(points.sites, points))
+    sites = places.with_names(sites, points, required=False)
+    targets = Targets(layer, rows, sites, places.covariates(sites, points), places.crs, lines)
+    if data.layout is not None and not len(sites.replicate):
+        return _for_each_replicate(run, targets, list(data.layout.members))
+    return targets
 
 
-def check_against(observed: PointInput, targets: PointInput) -> None:
+def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets:
+    count = len(targets.sites)
+    if count * len(names) > MOST_PIECES:
+        raise TooLargeError(
+            f"{count:,} targets in {len(names):,} replicates are past the limit of "
+            f"{MOST_PIECES:,}. Use a wider spacing, or targets that name their replicate."
+        )
+    run.tell([Note(f"The targets name no replicate, so each is predicted in all {len(names):,}.")])
+    repeated = targets.take(np.tile(np.arange(count), len(names)))
+    sites = replace(repeated.sites, replicate=np.repeat(np.array(names, object), count))
+    return replace(repeated, sites=sites, is_repeated=True)
+
+
+def check_against(observed: Sites, targets: PointInput) -> None:
     with concerning(targets.layer.title):
         if targets.sites.table is None:
-            require_overlap(targets.sites.space, observed.sites.space, "the observations", 3.0)
+            require_overlap(targets.sites.space, observed.space, "the observations", 3.0)
             return
-        _, first, second = np.intersect1d(
-            observed.sites.table_row, targets.sites.table_row, return_indices=True
-        )
-        apart = np.linalg.norm(observed.sites.space[first] - targets.sites.space[second], axis=1)
+        rows = observed.table_row, targets.sites.table_row
+        _, first, second = np.intersect1d(*rows, return_indices=True)
+        apart = np.linalg.norm(observed.space[first] - targets.sites.space[second], axis=1)
         if (apart > 1.0).any():
             name = targets.sites.labels[second[np.argmax(apart)]]
             raise NetKrigError(

@@ -2,8 +2,37 @@
 
 from __future__ import annotations
 
-from .component import Component
-from .euclidean import Euclidean
-from .reduced_rank import ReducedRank
+from dataclasses import fields
+from typing import Any
 
-COMPONENTS: dict[str, type[Component]] = {kind.name: kind for kind in (ReducedRank, Euclidean)}
+from .component import Component
+from .embedding import Embedding
+from .euclidean import Euclidean
+from .group import Group
+from .norm import Norm
+from .reduced_rank import ReducedRank
+from .resistance import Resistance
+from .streams import TailDown, TailUp
+from .whittle_matern import WhittleMatern1, WhittleMatern2
+
+SPATIAL: dict[str, type[Component]] = {
+    kind.name: kind
+    for kind in (
+        WhittleMatern1,
+        WhittleMatern2,
+        ReducedRank,
+        Resistance,
+        TailUp,
+        TailDown,
+        Euclidean,
+        Norm,
+        Embedding,
+    )
+}
+COMPONENTS: dict[str, type[Component]] = {**SPATIAL, Group.name: Group}
+
+
+def component_named(name: str, **options: Any) -> Component:
+    """With those of the options that it has."""
+    kind: Any = SPATIAL[name]
+    return kind(**{f.name: options[f.name] for f in fields(kind) if f.name in options})

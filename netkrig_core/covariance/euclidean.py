@@ -2,60 +2,125 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist, squareform
+from scipy.spatial.distance import cdist, pdist
 
 from ..arrays import Floats
 from ..network.sites import Sites
+from ..notes import Note
 from ..progress import Progress
-from .component import AtTargets, Component, Field, Term
-from .kernels import kernel_named
-from .parameters import Values, range_parameter
+from .component import AtTargets, Component, Field, Term, Towards
+from .isotropic import IsotropicField
+from .kernels import KERNELS
+from .knots import distinct_places, spread_rows
+from .low_rank import LowRankField
+from .parameters import Parameter, Values, range_parameter
+
+_ANISOTROPY = (
+    Parameter("ratio", (0.05, 1.0), (0.4, 0.9), (1e-6, 1.0)),
+    Parameter("angle", (-90.0, 270.0), (0.0, 180.0), (-360.0, 360.0), step=45.0),
+)
 
 
 @dataclass(frozen=True)
 class Euclidean(Component):
-    """`sill · kernel(straight-line distance / range)`."""
+    """`sill · kernel(straight-line distance / range)`.
+
+    If `anisotropic`, the range holds along `angle` (degrees clockwise from north), and is `ratio`
+    times that across it. With `knots` it is a predictive process of that rank, whose missing
+    variance is kept as independent noise; large data gets knots by itself.
+    """
 
     name: ClassVar[str] = "euclidean"
+    kernels: ClassVar[tuple[str, ...]] = tuple(KERNELS)
     kernel: str = "exponential"
+    anisotropic: bool = False
+    knots: int | Sites | None = None
+
+    @property
+    def is_dense(self) -> bool:
+        return self.knots is None
+
+    @property
+    def title(self) -> str:
+        return super().title + " (anisotropic)" * self.anisotropic
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
-        return _Term(self, sites)
+        knots = self.knots
+        if isinstance(knots, int):
+            places = sites.take(distinct_places(sites.space))
+            knots = places.take(spread_rows(places.space, knots, seed, progress))
+        return _Term(replace(self, knots=knots), sites, knots)
 
     def describe(self) -> str:
-        return f"a straight-line component with the {self.kernel} kernel"
+        kind = "an anisotropic" if self.anisotropic else "a"
+        return f"{kind} straight-line component with the {self.kernel} kernel"
 
 
 class _Term(Term):
-    def __init__(self, component: Euclidean, sites: Sites) -> None:
-        self.component, self.space = component, sites.space
-        self.kernel = kernel_named(component.kernel)
-        self.is_rugged = self.kernel.is_rugged
-        self.pair_distances = pdist(sites.space)
-        scale = range_parameter("range", squareform(self.pair_distances), self.kernel.reach)
-        self.parameters = (scale, *self.kernel.shape)
+    def __init__(self, component: Euclidean, sites: Sites, knots: Sites | None) -> None:
+        self.component, self.sites, self.knots = component, sites, knots
+        self.kernel = component.valid_kernel(component.kernel)
+        self.is_rugged, self._is_anisotropic = self.kernel.is_rugged, component.anisotropic
+        spaced = sites if knots is None else knots
+        distances = cdist(spaced.space[:: max(1, len(spaced) // 500)], spaced.space)
+        scale = range_parameter("range", distances, self.kernel.reach)
+        self.parameters = (scale, *self.kernel.shape, *(_ANISOTROPY * component.anisotropic))
+        if knots is not None:
+            self.latent_work = 2.0 * len(sites) * len(knots) ** 2
+            text = f"The straight-line component is of low rank, with {len(knots):,} knots."
+            self.notes = (Note(f"{text} It misses patterns finer than their spacing."),)
 
     def field(self, values: Values) -> Field:
-        return _Field(self, values)
+        def distances_from(origins: Sites) -> Towards:
+            start = self._space(origins, values)
+            return lambda targets: cdist(self._space(targets, values), start)
+
+        def pairs() -> Floats:
+            return pdist(self._space(self.sites, values)) if self._is_anisotropic else self._pairs
+
+        def correlation(distances: Floats) -> Floats:
+            return self.kernel(distances, values["range"], values)
+
+        exact = IsotropicField(self.sites, correlation, pairs, distances_from)
+        if self.knots is None:
+            return exact
+        return _PredictiveProcess(self.sites, self.knots, exact.towards(self.knots))
+
+    def constrain(self, values: dict[str, float], fixed: object) -> dict[str, float]:
+        return {**values, "angle": values["angle"] % 180} if self._is_anisotropic else values
+
+    @cached_property
+    def _pairs(self) -> Floats:
+        return pdist(self.sites.space)
+
+    def _space(self, sites: Sites, values: Values) -> Floats:
+        if not self._is_anisotropic:
+            return sites.space
+        sine, cosine = np.sin(np.radians(values["angle"])), np.cos(np.radians(values["angle"]))
+        axes = np.array([[sine, cosine], [cosine, -sine]]) / (1.0, values["ratio"])
+        return sites.surface.flatten(sites.xy, self.sites.centre) @ axes
 
 
-@dataclass(frozen=True)
-class _Field(Field):
-    term: _Term
-    values: Values
+class _PredictiveProcess(LowRankField):
+    def __init__(self, sites: Sites, knots: Sites, to_knots: Towards) -> None:
+        super().__init__(sites, to_knots(sites), to_knots(knots))
+        self._to_knots = to_knots
 
-    def covariance(self) -> Floats:
-        matrix = squareform(self._correlation(self.term.pair_distances), checks=False)
-        np.fill_diagonal(matrix, 1.0)
-        return matrix
+    def basis_rows(self, targets: Sites) -> Floats:
+        return self._to_knots(targets)
 
-    def covariance_with(self, targets: Sites) -> AtTargets:
-        distances = cdist(targets.space, self.term.space)
-        return AtTargets(self._correlation(distances), np.ones(len(targets)))
+    @property
+    def remainder(self) -> Floats:
+        return np.abs(1 - self.basis_variances)
 
-    def _correlation(self, distances: Floats) -> Floats:
-        return self.term.kernel(distances, self.values["range"], self.values)
+    def basis_at(self, targets: Sites) -> AtTargets:
+        basis = self.basis_rows(targets)
+        return AtTargets(basis, np.abs(1 - self.factor.quadratic_forms(basis)))
+
+    def typical_variance(self) -> float:
+        return 1.0

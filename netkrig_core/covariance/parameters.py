@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -24,9 +25,18 @@ class Parameter:
     bounds: tuple[float, float]
     likely: tuple[float, float]
     valid: tuple[float, float] = (1e-100, 1e100)
+    step: float | None = None  # if given, it is searched in these steps and not by its logarithm
+
+    def position(self, value: float) -> float:
+        return value / self.step if self.step else math.log(value)
+
+    def value_at(self, position: float) -> float:
+        return position * self.step if self.step else math.exp(position)
 
 
-def range_parameter(name: str, distances: Floats, reach: float = 1.0) -> Parameter:
+def range_parameter(
+    name: str, distances: Floats, reach: float = 1.0, farthest: float = 20
+) -> Parameter:
     """A range scaled to these distances. The kernel falls to 1/e at `reach` ranges.
 
     A pattern that fades within half the usual gap between sites cannot be told from noise. Left
@@ -43,4 +53,4 @@ def range_parameter(name: str, distances: Floats, reach: float = 1.0) -> Paramet
         )
     spacing = float(np.median(np.nanmin(apart, axis=1))) / reach
     extent = float(np.nanmax(apart)) / reach
-    return Parameter(name, (spacing / 2, extent * 20), (spacing, max(spacing, extent / 2)))
+    return Parameter(name, (spacing / 2, extent * farthest), (spacing, max(spacing, extent / 2)))

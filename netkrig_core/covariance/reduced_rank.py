@@ -9,23 +9,22 @@ from typing import ClassVar
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Indices, blocks
-from ..dense_factor import DenseFactor
+from ..arrays import Floats, Indices
 from ..errors import NetKrigError, TooLargeError
 from ..network.distances import distances_from
 from ..network.sites import Sites
 from ..notes import Note, counted
 from ..progress import Progress
-from .component import AtTargets, Component, LatentField, Term
-from .kernels import kernel_named
+from .component import AtTargets, Component, Field, Term
+from .kernels import KERNELS
 from .knots import distinct_places, spread_rows
+from .low_rank import LowRankField
 from .parameters import Parameter, Values, range_parameter
 
 MOST_KNOTS = 3000
 MOST_BASIS_CELLS = 100_000_000
 MOST_AUTOMATIC_KNOTS = 300
 OFF_KNOTS = 0.5  # a target is marked below this share of the sites' median prior variance
-WORST_CONDITION = 1e9  # of the knot matrix; past it, rounding would reach the predictions
 
 
 @dataclass(frozen=True)
@@ -39,20 +38,23 @@ class ReducedRank(Component):
     """
 
     name: ClassVar[str] = "reduced_rank"
-    is_dense: ClassVar[bool] = False
+    kernels: ClassVar[tuple[str, ...]] = tuple(KERNELS)
+    needs: ClassVar[str] = "distances"
     kernel: str = "exponential"
     knots: int | Sites | None = None
     top_up: bool = True
-    metric: str = "shortest"
+
+    @property
+    def is_dense(self) -> bool:
+        return False
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         knots, notes = self._choose_knots(sites, seed, progress)
         return _Term(replace(self, knots=knots), sites, knots, notes, progress)
 
     def describe(self) -> str:
-        where = "in straight lines" if self.metric == "euclidean" else "along the network"
         count = len(self.knots) if isinstance(self.knots, Sites) else self.knots
-        return f"a reduced-rank component {where}, with the {self.kernel} kernel and {count} knots"
+        return f"a reduced-rank network component with the {self.kernel} kernel and {count} knots"
 
     def _choose_knots(
         self, sites: Sites, seed: int, progress: Progress
@@ -93,10 +95,11 @@ class _Term(Term):
         progress: Progress,
     ) -> None:
         self.component, self.top_up = component, component.top_up
-        self.notes, self.rank = tuple(notes), len(knots)
-        self.kernel = kernel_named(component.kernel)
+        self.sites, self.notes = sites, tuple(notes)
+        self.latent_work = float(len(sites) * len(knots) ** 2)
+        self.kernel = component.valid_kernel(component.kernel)
         self.is_rugged = self.kernel.is_rugged
-        self.to_knots = distances_from(knots, component.metric, progress=progress)
+        self.to_knots = distances_from(knots, progress=progress)
         self.site_distances = self.to_knots(sites)
         self.knot_distances = cdist(knots.space, knots.space)
         self.parameters = (
@@ -105,7 +108,7 @@ class _Term(Term):
             *self.kernel.shape,
         )
 
-    def field(self, values: Values) -> LatentField:
+    def field(self, values: Values) -> Field:
         return _Field(self, values)
 
 
@@ -116,48 +119,28 @@ def _knot_range(distances: Floats, reach: float) -> Parameter:
     return Parameter(usual.name, (spacing / 20, usual.bounds[1]), (spacing / 4, far / 2))
 
 
-class _Field(LatentField):
+class _Field(LowRankField):
     def __init__(self, term: _Term, values: Values) -> None:
         self._term, self._values = term, values
-        self.precision = term.kernel(term.knot_distances, values["knot_range"], values)
-        self._factor = DenseFactor(self.precision, worst_condition=WORST_CONDITION)
-        self.log_determinant = self._factor.log_determinant
-        self.basis = self._kernel(term.site_distances)
+        precision = term.kernel(term.knot_distances, values["knot_range"], values)
+        super().__init__(term.sites, self._kernel(term.site_distances), precision)
 
-    def covariance(self) -> Floats:
-        return self._white_basis.T @ self._white_basis
-
-    def covariance_among(self, rows: Indices) -> Floats:
-        white = self._factor.whiten(self.basis[rows].T)
-        return white.T @ white
-
-    def covariance_with(self, targets: Sites) -> AtTargets:
-        white = self._factor.whiten(self._kernel(self._term.to_knots(targets)).T)
-        variance = np.einsum("ij,ij->j", white, white)
-        extra = self._outside_basis(white.T @ self._white_basis, variance)
-        return replace(extra, variance=variance + extra.variance)
+    def basis_rows(self, targets: Sites) -> Floats:
+        return self._kernel(self._term.to_knots(targets))
 
     def basis_at(self, targets: Sites) -> AtTargets:
-        basis = self._kernel(self._term.to_knots(targets))
-        return self._outside_basis(basis, self._factor.quadratic_forms(basis))
+        basis = self.basis_rows(targets)
+        variance, usual = self.factor.quadratic_forms(basis), self._median_variance
+        shortfall = np.maximum(usual - variance, 0.0) * self._term.top_up
+        return AtTargets(basis, shortfall, variance < OFF_KNOTS * usual)
 
-    def typical_variance(self) -> float:
-        sample = self.basis[:: max(1, len(self.basis) // 32)]
-        return float(self._factor.quadratic_forms(sample).mean())
+    def covariance_among(self, rows: Indices) -> Floats:
+        white = self.factor.whiten(self.basis[rows].T)
+        return white.T @ white
 
     def _kernel(self, distances: Floats) -> Floats:
         return self._term.kernel(distances, self._values["range"], self._values)
 
-    def _outside_basis(self, link: Floats, variance: Floats) -> AtTargets:
-        shortfall = np.maximum(self._median_variance - variance, 0.0)
-        off_knots = variance < OFF_KNOTS * self._median_variance
-        return AtTargets(link, shortfall * self._term.top_up, off_knots)
-
-    @cached_property
-    def _white_basis(self) -> Floats:
-        return self._factor.whiten(self.basis.T)
-
     @cached_property
     def _median_variance(self) -> float:
-        parts = [self._factor.quadratic_forms(self.basis[r]) for r in blocks(*self.basis.shape)]
-        return float(np.median(np.concatenate(parts)))
+        return float(np.median(self.basis_variances))

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..errors import NetKrigError, TooLargeError
 from ..network.distances import Metric
+from ..network.flow import Streams
 from ..network.sites import Sites
 from ..progress import SILENT, Progress
 from ..tables.numbers import read_numbers
@@ -127,6 +128,18 @@ def by_direction(sites: Sites, count: int) -> PairClasses:
         return np.rint(angle * (count / np.pi)).astype(np.intp) % count
 
     return PairClasses([f"{180 * index / count:.4g}°" for index in range(count)], sector)
+
+
+def by_flow(sites: Sites) -> PairClasses:
+    if sites.network is None:
+        raise NetKrigError("Flow-connected pairs need the lines, and a distance along them.")
+    streams = Streams(sites.network)
+    streams.require_trees(sites)
+
+    def kind(first: Indices, second: Indices) -> Indices:
+        return 1 - streams.connected(sites.edge[first], sites.edge[second])
+
+    return PairClasses(["flow-connected", "flow-unconnected"], kind)
 
 
 def read_breaks(text: str, distances: Floats) -> Floats:

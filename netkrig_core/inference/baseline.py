@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-from ..covariance.component import Component
 from ..covariance.euclidean import Euclidean
-from ..covariance.reduced_rank import ReducedRank
+from ..covariance.kernels import KERNELS
 from ..progress import Progress
-from .fitting import fit_observations
+from .fitting import LOW_RANK_KNOTS, Method, fit_observations
 from .model import Model
 
-MOST_EXACT_SITES = 1200
+MOST_EXACT_SITES = 1500
 
 
-def straight_line_baseline(model: Model, kernel: str, seed: int, progress: Progress) -> Model:
-    """Exact for small data. Larger data gets knots, so that the report does not outlast the fit."""
-    component: Component = Euclidean(kernel)
-    if len(model.data) > MOST_EXACT_SITES:
-        component = ReducedRank(kernel, metric="euclidean")
-    return fit_observations(model.data, [component], model.estimation, seed=seed, progress=progress)
+def straight_line_baseline(model: Model, seed: int, progress: Progress) -> Model | None:
+    """With the model's first kernel; None if the model is a straight-line one itself.
+
+    Larger data gets knots, so that the report does not outlast the fit.
+    """
+    components = [term.component for term in model.terms]
+    if all(component.needs == "points" for component in components):
+        return None
+    kernel = next(
+        (k for c in components if (k := getattr(c, "kernel", "")) in KERNELS), "exponential"
+    )
+    knots = LOW_RANK_KNOTS if len(model.data.places) > MOST_EXACT_SITES else None
+    method = Method(model.estimation, seed=seed)
+    return fit_observations(model.data, [Euclidean(kernel, knots=knots)], method, progress)

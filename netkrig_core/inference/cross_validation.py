@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,6 +10,8 @@ from scipy.special import ndtri
 from ..arrays import Floats, Mask
 from ..errors import NetKrigError
 from .likelihood import Regression
+from .observations import Observations
+from .response import Transform
 
 
 def half_width(level: float) -> float:
@@ -23,11 +25,33 @@ def half_width(level: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
-    """One row per observation. `pred` is NaN for a point that is alone in its category."""
+    """One row per observation: its normal prediction, on the model's own scale, from other data.
+
+    It is NaN for a point that is alone in its category.
+    """
 
     observed: Floats
-    pred: Floats
-    se: Floats
+    mean: Floats
+    sd: Floats
+    response: Transform = field(default_factory=Transform)
+
+    @property
+    def pred(self) -> Floats:
+        return self.response.moments(self.mean, self.sd)[0]
+
+    @property
+    def se(self) -> Floats:
+        return self.response.moments(self.mean, self.sd)[1]
+
+    @property
+    def z(self) -> Floats:
+        """The errors in standard errors, which should be standard normal."""
+        return ((self.response.forward(self.observed) - self.mean) / self.sd)[self.scored]
+
+    @property
+    def log_score(self) -> float:
+        """Minus the mean log density of the left-out values, on the model's own scale."""
+        return float(np.mean(self.z**2 / 2 + np.log(self.sd[self.scored] * np.sqrt(2 * np.pi))))
 
     @property
     def residual(self) -> Floats:
@@ -35,7 +59,7 @@ class CrossValidation:
 
     @property
     def scored(self) -> Mask:
-        return np.isfinite(self.pred)
+        return np.isfinite(self.mean)
 
     @property
     def rmspe(self) -> float:
@@ -47,11 +71,10 @@ class CrossValidation:
 
     def coverage(self, level: float = 0.9) -> float:
         """The share of values inside their interval."""
-        inside = np.abs(self.residual) <= half_width(level) * self.se
-        return float(inside[self.scored].mean())
+        return float(np.mean(np.abs(self.z) <= half_width(level)))
 
 
-def leave_one_out(regression: Regression, values: Floats) -> CrossValidation:
+def leave_one_out(regression: Regression, data: Observations) -> CrossValidation:
     """In closed form, with the covariance held and the trend estimated again.
 
     With `P = Σ⁻¹ - Σ⁻¹X (X'Σ⁻¹X)⁻¹ X'Σ⁻¹`, the error is `(Py)ᵢ / Pᵢᵢ` with variance `1 / Pᵢᵢ`.
@@ -59,4 +82,5 @@ def leave_one_out(regression: Regression, values: Floats) -> CrossValidation:
     inverse = regression.solver.inverse_diagonal()
     diagonal = inverse - regression.information.quadratic_forms(regression.solved_design)
     diagonal[diagonal <= 1e-9 * inverse] = np.nan
-    return CrossValidation(values, values - regression.solved_residuals / diagonal, diagonal**-0.5)
+    mean = data.values - regression.solved_residuals / diagonal
+    return CrossValidation(data.measured, mean, diagonal**-0.5, data.response)

@@ -2,103 +2,130 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..covariance.component import Component
+from ..blas import threads_for
+from ..covariance.component import Component, Term
+from ..covariance.euclidean import Euclidean
+from ..covariance.group import Group
+from ..covariance.norm import Norm
+from ..covariance.parameters import Parameter, Values
 from ..errors import NetKrigError, TooLargeError, require_choice
-from ..network.sites import Sites
 from ..notes import Note, counted, warning
 from ..progress import SILENT, Progress
+from .assembly import NUGGET, own_values
 from .likelihood import ESTIMATIONS
 from .model import Model
-from .objective import NUGGET, Objective
-from .observations import Observations, observe
+from .objective import Objective
+from .observations import Observations
 from .search import Minimum, search
 from .settings import Fixed, apply_choices, parse_fixed
 
 MOST_DENSE_SITES = 5000
+MOST_DENSE_MIXED = 1500  # above this a straight-line part goes low-rank, if its partners can
+LOW_RANK_KNOTS = 150
+SLOW_WORK = 3e8  # operations per likelihood, above which the search makes do with one start
 
 
-def fit(
-    sites: Sites,
-    values: ArrayLike,
-    *components: Component,
-    covariates: Mapping[str, ArrayLike] | None = None,
-    estimation: str = "reml",
-    fixed: Fixed = None,
-    starts: int | None = None,
-    seed: int = 0,
-    progress: Progress = SILENT,
-) -> Model:
-    """Fits `values = trend + components + nugget` by `reml` or `ml`.
+@dataclass(frozen=True)
+class Method:
+    """`hints` are parameter values to start from."""
 
-    Rows with a NaN are left out. `fixed` holds settings by name, as text or a mapping.
-    `starts` is the number of descents; by default, fewer for larger data.
-    """
-    data = observe(sites, values, covariates)
-    return fit_observations(data, components, estimation, fixed, starts, seed, progress)
+    estimation: str = "reml"
+    fixed: Fixed = None
+    starts: int | None = None
+    seed: int = 0
+    hints: Values = field(default_factory=dict)
 
 
 def fit_observations(
-    data: Observations,
-    components: Sequence[Component],
-    estimation: str = "reml",
-    fixed: Fixed = None,
-    starts: int | None = None,
-    seed: int = 0,
-    progress: Progress = SILENT,
+    data: Observations, components: Sequence[Component], method: Method, progress: Progress = SILENT
 ) -> Model:
-    require_choice("estimation", estimation, ESTIMATIONS)
-    if len({component.name for component in components}) < len(components):
-        raise NetKrigError("A model can hold each kind of component only once.")
-    components, settings = apply_choices(components, parse_fixed(fixed))
-    is_dense = len(components) != 1 or components[0].is_dense
-    _require_size(len(data), is_dense)
-    terms = tuple(c.bind(data.sites, seed, progress.part(0.0, 0.15)) for c in components)
-    objective = Objective(data, terms, settings, estimation)
-    is_dense |= 0 in objective.fixed.values()
-    _require_size(len(data), is_dense)
-    rank = len(data) if is_dense else terms[0].rank or len(data)
-    affordable = _affordable_starts(len(data) * rank**2)
-    minimum = search(
-        objective,
-        np.log([parameter.bounds for parameter in objective.searched]),
-        np.log([parameter.likely for parameter in objective.searched]),
-        starts=starts or affordable * (2 if any(term.is_rugged for term in terms) else 1),
-        seed=seed,
-        progress=progress.part(0.15, 1.0),
-    )
+    require_choice("estimation", method.estimation, ESTIMATIONS)
+    components, settings = _prepared(data, components, method)
+    terms = tuple(c.bind(data.places, method.seed, progress.part(0.0, 0.1)) for c in components)
+    objective = Objective(data, terms, settings, method.estimation)
+    count, searched = len(data.places), objective.searched
+    _require_size(count, is_dense=not objective.is_latent)
+    work = sum(term.latent_work or 0 for term in terms) if objective.is_latent else count**3 / 2
+    with threads_for(work ** (1 / 3)):
+        minimum = search(
+            objective,
+            np.array([list(map(p.position, p.bounds)) for p in searched]),
+            np.array([list(map(p.position, p.likely)) for p in searched]),
+            starts=method.starts or _affordable_starts(work, terms, len(searched)),
+            seed=method.seed,
+            progress=progress.part(0.1, 1.0),
+            hint=np.array([_hint(parameter, method.hints) for parameter in searched]),
+            is_slow=work > SLOW_WORK and not method.starts,
+        )
     if not np.isfinite(minimum.value):
         raise NetKrigError(
             "The covariance matrix is singular for every setting tried. Let the nugget be "
             "estimated, shorten a fixed range, use fewer knots, or choose a rougher kernel such "
             "as the exponential."
         )
-    notes = [*data.notes, *(note for term in terms for note in term.notes)]
-    notes += _data_notes(data) + _search_notes(objective, minimum)
-    parameters = objective.values_at(minimum.at)
-    return Model(data, terms, parameters, frozenset(objective.fixed), estimation, tuple(notes))
+    values = objective.values_at(minimum.at)
+    notes = [*data.notes, *_data_notes(data, terms), *_search_notes(objective, minimum)]
+    for term in terms:
+        notes += [*term.notes, *term.notes_at(own_values(term, values))]
+    return Model(data, terms, values, frozenset(objective.fixed), method.estimation, tuple(notes))
 
 
-def _require_size(count: int, is_dense: bool) -> None:
+def _prepared(
+    data: Observations, components: Sequence[Component], method: Method
+) -> tuple[list[Component], dict[str, float | str]]:
+    """Adds the groups' component, applies the fixed options, and checks what can be, at once."""
+    components = [*components, *([Group()] if len(data.sites.group) else [])]
+    if not components or len({component.name for component in components}) < len(components):
+        raise NetKrigError("A model needs a component, and can hold each kind only once.")
+    components, settings = apply_choices(components, parse_fixed(method.fixed))
+    if Norm("power") in components and (method.estimation != "reml" or data.layout is not None):
+        raise NetKrigError("The power variogram has no variance: it needs REML, and no replicates.")
+    count = len(data.places)
+    others = [component for component in components if not isinstance(component, Euclidean)]
+    if count > (MOST_DENSE_MIXED if others else MOST_DENSE_SITES) and not any(
+        c.is_dense for c in others
+    ):
+        components = [
+            replace(c, knots=LOW_RANK_KNOTS) if isinstance(c, Euclidean) and c.is_dense else c
+            for c in components
+        ]
+    _require_size(count, is_dense=any(component.is_dense for component in components))
+    return components, settings
+
+
+def _require_size(count: int, *, is_dense: bool) -> None:
     if is_dense and count > MOST_DENSE_SITES:
         raise TooLargeError(
             f"This model needs a full covariance matrix, and {count:,} points are past its limit "
-            f"of {MOST_DENSE_SITES:,}. Reduced rank on its own, with a nugget, scales further."
+            f"of {MOST_DENSE_SITES:,}. whittle_matern_1, reduced_rank and euclidean scale further, "
+            "with a nugget."
         )
 
 
-def _affordable_starts(operations: float) -> int:
-    return 4 if operations < 3e8 else 2 if operations < 3e9 else 1
+def _affordable_starts(work: float, terms: Sequence[Term], dimensions: int) -> int:
+    if any(term.is_rugged for term in terms):
+        return 8 if work < 3e7 else 3
+    return 1 if dimensions <= 2 else 4 if work < 1e7 else 2
 
 
-def _data_notes(data: Observations) -> list[Note]:
+def _hint(parameter: Parameter, hints: Values) -> float:
+    is_usable = parameter.name in hints and not _is_variance(parameter)
+    return parameter.position(hints[parameter.name]) if is_usable else np.nan
+
+
+def _is_variance(parameter: Parameter) -> bool:
+    return parameter.name == NUGGET or parameter.name.endswith(".sill")
+
+
+def _data_notes(data: Observations, terms: Sequence[Term]) -> list[Note]:
     notes = []
     pieces = len(np.unique(data.sites.piece))
-    if pieces > 1:
+    if pieces > 1 and any(term.component.needs != "points" for term in terms):
         notes.append(
             warning(
                 f"The observations lie on {pieces:,} disconnected pieces, with no covariance "
@@ -119,11 +146,10 @@ def _search_notes(objective: Objective, minimum: Minimum) -> list[Note]:
     notes = []
     if not minimum.converged:
         notes.append(warning("The search for the best fit had not settled when it stopped."))
-    for parameter, value in zip(objective.searched, np.exp(minimum.at)):
-        low, high = parameter.bounds
-        is_variance = parameter.name == NUGGET or parameter.name.endswith(".sill")
-        if not is_variance and not low * 1.01 < value < high / 1.01:
-            side = "lower" if value < np.sqrt(low * high) else "upper"
+    for parameter, position in zip(objective.searched, minimum.at):
+        low, high = map(parameter.position, parameter.bounds)
+        if not _is_variance(parameter) and not low + 0.01 < position < high - 0.01:
+            side = "lower" if position < (low + high) / 2 else "upper"
             notes.append(
                 Note(
                     f"{parameter.name} ended at the {side} limit of its search, so the data do "

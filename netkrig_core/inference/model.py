@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,10 +16,11 @@ from ..errors import NetKrigError
 from ..network.sites import Sites
 from ..notes import Note, counted, warning
 from ..progress import SILENT, Progress
+from .assembly import NUGGET, own_values, regress, sill_name
 from .cross_validation import CrossValidation, half_width, leave_one_out
 from .likelihood import Regression
-from .objective import NUGGET, field_of, regress, sill_name
 from .observations import Observations
+from .solvers import Scaled
 from .trend import as_columns
 
 
@@ -31,6 +32,20 @@ class Prediction:
     se: Floats
     lower: Floats
     upper: Floats
+    median: Floats
+    off_knots: Mask
+    notes: tuple[Note, ...]
+
+    def take(self, rows: Indices) -> Prediction:
+        return replace(self, **{n: c[rows] for n, c in vars(self).items() if n != "notes"})
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """A prediction on the model's own scale."""
+
+    mean: Floats
+    sd: Floats
     off_knots: Mask
     notes: tuple[Note, ...]
 
@@ -55,7 +70,7 @@ class Model:
 
     @cached_property
     def fields(self) -> list[Field]:
-        return [field_of(term, self.parameters) for term in self.terms]
+        return [term.field(own_values(term, self.parameters)) for term in self.terms]
 
     @cached_property
     def regression(self) -> Regression:
@@ -81,14 +96,22 @@ class Model:
 
     @cached_property
     def leave_one_out(self) -> CrossValidation:
-        return leave_one_out(self.regression, self.data.values)
+        return leave_one_out(self.regression, self.data)
+
+    @property
+    def scaled_fields(self) -> list[Scaled]:
+        return [(self.parameters[sill_name(t)], field) for t, field in zip(self.terms, self.fields)]
 
     def covariance_among(self, rows: Indices) -> Floats:
         """Of these observations, nugget included."""
-        matrix = self.parameters[NUGGET] * np.eye(len(rows))
-        for term, field in zip(self.terms, self.fields):
-            matrix += self.parameters[sill_name(term)] * field.covariance_among(rows)
-        return matrix
+        layout = self.data.layout
+        places = rows if layout is None else layout.place[rows]
+        matrix = np.sum(
+            [sill * f.covariance_among(places) for sill, f in self.scaled_fields], axis=0
+        )
+        if layout is not None:
+            matrix *= self.data.sites.replicate[rows, None] == self.data.sites.replicate[rows]
+        return matrix + self.parameters[NUGGET] * np.eye(len(rows))
 
     def predict(
         self,
@@ -99,24 +122,47 @@ class Model:
         progress: Progress = SILENT,
     ) -> Prediction:
         """Universal kriging of a new observation at each target."""
-        width, count = half_width(level), len(targets)
-        design = self.data.trend.design(as_columns(covariates, count), count)
+        width, response = half_width(level), self.data.response
+        normal = self.normal_at(targets, covariates, progress)
+        pred, se = response.moments(normal.mean, normal.sd)
+        lower, upper, median = (
+            response.back(normal.mean + z * normal.sd) for z in (-width, width, 0)
+        )
+        return Prediction(pred, se, lower, upper, median, normal.off_knots, normal.notes)
+
+    def design_at(self, targets: Sites, covariates: Mapping[str, ArrayLike] | None) -> Floats:
+        """A row that cannot be predicted holds NaN."""
+        own = self.data.sites
+        if targets.network is not own.network and any(
+            t.component.needs != "points" for t in self.terms
+        ):
+            raise NetKrigError("The targets were not located on the model's own network.")
+        if len(own.replicate) and not len(targets.replicate):
+            raise NetKrigError("This model has replicates, so each target needs one.")
+        return self.data.trend.design(as_columns(covariates, len(targets)), len(targets))
+
+    def normal_at(
+        self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
+    ) -> Normal:
+        design, count, regression = (
+            self.design_at(targets, covariates),
+            len(targets),
+            self.regression,
+        )
         complete = np.isfinite(design).all(axis=1)
         design[~complete] = 0.0
-        regression = self.regression
         condition = regression.solver.conditioner(self.data.columns)
-        pred, variance, off_knots = np.empty(count), np.empty(count), np.empty(count, bool)
+        mean, variance, off_knots = np.empty(count), np.empty(count), np.empty(count, bool)
         for rows in progress.blocks(count, regression.solver.width, 1_000_000):
             given = condition(targets.take(rows))
             unexplained = design[rows] - given.smoothed[:, 1:]
-            pred[rows] = given.smoothed[:, 0] + unexplained @ regression.coefficients
+            mean[rows] = given.smoothed[:, 0] + unexplained @ regression.coefficients
             variance[rows] = given.variance + regression.information.quadratic_forms(unexplained)
             off_knots[rows] = given.off_knots
         variance += self.parameters[NUGGET]
         notes = self._target_notes(targets, complete, off_knots) + self._round_off(variance)
-        pred = np.where(complete, pred + self.data.level, np.nan)
-        se = np.where(complete, np.sqrt(variance), np.nan)
-        return Prediction(pred, se, pred - width * se, pred + width * se, off_knots, tuple(notes))
+        mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
+        return Normal(mean, sd, off_knots, tuple(notes))
 
     def _round_off(self, variance: Floats) -> list[Note]:
         """With no nugget, the variance at an observed site is zero give or take rounding."""
@@ -143,7 +189,7 @@ class Model:
                 )
             )
         unreached = np.count_nonzero(~np.isin(targets.piece, self.data.sites.piece))
-        if unreached:
+        if unreached and any(term.component.needs != "points" for term in self.terms):
             notes.append(
                 warning(
                     f"Targets on pieces of the network with no observation: {unreached:,}. The "

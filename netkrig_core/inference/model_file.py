@@ -21,13 +21,15 @@ from ..network.sites import Sites, locate
 from ..network.surface import Surface
 from ..progress import SILENT, Progress
 from ..tables.distance_table import DistanceTable
+from .assembly import own_values, valid_values
 from .model import Model
-from .objective import valid_values
 from .observations import observe
+from .response import Transform
 from .settings import fixed_numbers
 
 KIND = "kriging"
 _SAME_LIKELIHOOD = 1e-3
+_NAMES = ("group", "replicate")
 
 
 def save_model(
@@ -45,7 +47,8 @@ def save_model(
         "neg2loglik": model.neg2loglik,
         "coefficients": [vars(coefficient) for coefficient in model.coefficients],
         "sites": _sites_record(data.sites),
-        "values": data.values.tolist(),
+        "values": data.measured.tolist(),
+        "response": vars(data.response),
         "covariates": [{"name": n, "values": c.tolist()} for n, c in data.covariates.items()],
     }
     write_envelope(path, KIND, content)
@@ -59,12 +62,26 @@ def load_model(
     progress: Progress = SILENT,
 ) -> Model:
     """Opens a model, with no refit, on the network or table that it was fitted on."""
-    content = read_envelope(path, KIND)
+    return model_from(read_envelope(path, KIND), path, on, surface, progress)
+
+
+def model_from(
+    content: Mapping[str, Any],
+    path: str | os.PathLike[str],
+    on: Network | DistanceTable | None,
+    surface: Surface | None,
+    progress: Progress,
+) -> Model:
+    def place(record: Mapping[str, Any]) -> Sites:
+        sites = locate(record["xy"], on, labels=record["labels"], surface=surface)
+        return sites.named(**{key: record.get(key) for key in _NAMES})
+
     try:
-        _require_same_source(content["distances"], on)
-        model = _rebuild(
-            content, lambda s: locate(s["xy"], on, labels=s["labels"], surface=surface), progress
-        )
+        if on is not None or any(
+            COMPONENTS[c["name"]].needs != "points" for c in content["components"]
+        ):
+            _require_same_source(content["distances"], on)
+        model = _rebuild(content, place, progress)
         drift = abs(model.neg2loglik - content["neg2loglik"])
     except (KeyError, TypeError, ValueError, AttributeError, LinAlgError) as error:
         raise damaged(path, f"its contents do not make a model ({error})") from error
@@ -77,7 +94,8 @@ def load_model(
 
 
 def _sites_record(sites: Sites) -> dict[str, Any]:
-    return {"xy": sites.xy.tolist(), "labels": [str(name) for name in sites.labels]}
+    names = {key: getattr(sites, key).tolist() for key in _NAMES if len(getattr(sites, key))}
+    return {"xy": sites.xy.tolist(), "labels": [str(name) for name in sites.labels], **names}
 
 
 def _component_record(component: Any) -> dict[str, Any]:
@@ -88,12 +106,15 @@ def _component_record(component: Any) -> dict[str, Any]:
 
 def _distance_source(sites: Sites) -> dict[str, Any]:
     network = sites.network
+    surface = {"surface": type(sites.surface).__name__.lower()}
     if network is None:
-        return {"source": "none" if sites.table is None else "table"}
+        return {"source": "none" if sites.table is None else "table", **surface}
     return {
+        **surface,
         "source": "network",
         "junctions": network.junctions,
         "tolerance": network.tolerance,
+        "runs_upstream": network.runs_upstream,
         "length": float(network.length[~network.is_link].sum()),
     }
 
@@ -117,13 +138,21 @@ def _rebuild(
     content: Mapping[str, Any], place: Callable[[Mapping[str, Any]], Sites], progress: Progress
 ) -> Model:
     covariates = {column["name"]: column["values"] for column in content["covariates"]}
-    data = observe(place(content["sites"]), content["values"], covariates)
+    data = observe(
+        place(content["sites"]),
+        content["values"],
+        covariates,
+        response=Transform(**content["response"]),
+    )
     terms = []
     for record in content["components"]:
         options = {n: place(v) if isinstance(v, dict) else v for n, v in record.items()}
         component = COMPONENTS[str(options.pop("name"))](**options)
-        terms.append(component.bind(data.sites, 0, progress))
+        terms.append(component.bind(data.places, 0, progress))
     valid = valid_values(terms)
     parameters = fixed_numbers({name: content["parameters"][name] for name in valid}, valid)
+    for term in terms:  # with everything held, this refuses a model that is not valid
+        own = own_values(term, parameters)
+        term.constrain(own, list(own))
     fixed = frozenset(content["fixed"])
     return Model(data, tuple(terms), parameters, fixed, content["estimation"])

@@ -1,45 +1,21 @@
-"""The likelihood as a function of the free parameters' logarithms."""
+"""The likelihood as a function of the free parameters, on the scale that is searched."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
 from ..arrays import Floats
-from ..covariance.component import Field, Term
+from ..covariance.component import Field, Tabulated, Term
 from ..covariance.parameters import Parameter, Values
-from .likelihood import Regression
+from .assembly import NUGGET, is_latent, own_values, regress, sill_name, valid_values
 from .observations import Observations
 from .settings import fixed_numbers
-from .solvers import solver_for
 
-NUGGET = "nugget"
-
-
-def sill_name(term: Term) -> str:
-    return f"{term.component.name}.sill"
-
-
-def field_of(term: Term, values: Values) -> Field:
-    return term.field({p.name: values[f"{term.component.name}.{p.name}"] for p in term.parameters})
-
-
-def regress(
-    data: Observations, terms: Sequence[Term], fields: Sequence[Field], values: Values
-) -> Regression:
-    scaled = [(values[sill_name(term)], field) for term, field in zip(terms, fields)]
-    return Regression(solver_for(scaled, values[NUGGET], len(data)), data)
-
-
-def valid_values(terms: Sequence[Term]) -> dict[str, tuple[float, float]]:
-    """Every parameter's full name, in the report's order, with the values that it may take."""
-    valid = {}
-    for term in terms:
-        valid[sill_name(term)] = (0.0, 1e200)
-        valid.update({f"{term.component.name}.{p.name}": p.valid for p in term.parameters})
-    return {**valid, NUGGET: (0.0, 1e200)}
+_MOST_REMEMBERED_SITES = 3000
 
 
 class Objective:
@@ -56,43 +32,52 @@ class Objective:
     ) -> None:
         self._data, self._terms, self._estimation = data, terms, estimation
         self.fixed = fixed_numbers(settings, valid_values(terms))
+        self.is_latent = is_latent(terms, self.fixed)
         variances = [*map(sill_name, terms), NUGGET]
         self._free_variances = [name for name in variances if name not in self.fixed]
-        self._is_profiled = bool(self._free_variances) and not any(
-            self.fixed.get(name) for name in variances
-        )
+        self._is_profiled = bool(self._free_variances) and not any(map(self.fixed.get, variances))
         self._unit = float(np.mean(data.residuals**2))
-        self.searched = [
-            Parameter(f"{term.component.name}.{p.name}", p.bounds, p.likely)
-            for term in terms
-            for p in term.parameters
-            if f"{term.component.name}.{p.name}" not in self.fixed
-        ]
+        named = (
+            replace(p, name=f"{t.component.name}.{p.name}") for t in terms for p in t.parameters
+        )
+        self.searched = [parameter for parameter in named if parameter.name not in self.fixed]
         if self._is_profiled:
-            self.searched += [
-                Parameter(n, (1e-5, 1e6), (0.3, 10)) for n in self._free_variances[:-1]
-            ]
+            ratios = self._free_variances[:-1]
+            self.searched += [Parameter(name, (1e-5, 1e6), (0.15, 15)) for name in ratios]
         else:
-            self.searched += [Parameter(n, (1e-7, 1e4), (0.1, 1)) for n in self._free_variances]
-        self._last_fields: dict[int, tuple[list[float], Field, float]] = {}
+            self.searched += [
+                Parameter(name, (1e-7, 1e4), (0.1, 1)) for name in self._free_variances
+            ]
+        self._last_fields: dict[int, tuple[dict[str, float], Field, float]] = {}
+        self._best: tuple[float, bytes, dict[str, float]] = (np.inf, b"", {})
 
     def __call__(self, point: Floats) -> float:
         try:
-            return self._evaluate(point)[1]
+            values, height = self._evaluate(point)
         except LinAlgError:
             return np.inf
+        if height < self._best[0]:
+            self._best = height, point.tobytes(), values
+        return height
 
     def values_at(self, point: Floats) -> dict[str, float]:
-        values = self._evaluate(point)[0]
+        values = (
+            self._best[2]
+            if self._best[1] == point.tobytes() and self._best[2]
+            else self._evaluate(point)[0]
+        )
         return {name: values[name] for name in valid_values(self._terms)}
 
     def _evaluate(self, point: Floats) -> tuple[dict[str, float], float]:
-        values = dict.fromkeys(self._free_variances, 1.0)
-        values.update(self.fixed)
-        values.update({p.name: float(x) for p, x in zip(self.searched, np.exp(point))})
+        values = {**dict.fromkeys(self._free_variances, 1.0), **self.fixed}
+        values.update({p.name: p.value_at(x) for p, x in zip(self.searched, point.tolist())})
         fields = []
         for index, term in enumerate(self._terms):
-            field, typical = self._field(index, values)
+            prefix = f"{term.component.name}."
+            held = [name[len(prefix) :] for name in self.fixed if name.startswith(prefix)]
+            own = term.constrain(own_values(term, values), held)
+            values.update({prefix + name: value for name, value in own.items()})
+            field, typical = self._field(index, own)
             fields.append(field)
             if sill_name(term) not in self.fixed:
                 values[sill_name(term)] /= typical
@@ -102,15 +87,17 @@ class Objective:
         values.update({name: values[name] * scale for name in self._free_variances})
         return values, regression.neg2loglik(self._estimation, scale)
 
-    def _field(self, index: int, values: Values) -> tuple[Field, float]:
+    def _field(self, index: int, own: Values) -> tuple[Field, float]:
         """A step in one parameter leaves the other terms' fields as they were."""
         term = self._terms[index]
-        key = [values[f"{term.component.name}.{p.name}"] for p in term.parameters]
-        if index not in self._last_fields or self._last_fields[index][0] != key:
+        if index not in self._last_fields or self._last_fields[index][0] != own:
             self._last_fields.pop(index, None)
-            field = field_of(term, values)
+            is_held = not any(p.name == f"{term.component.name}.range" for p in self.searched)
+            field = term.field(own) if self.is_latent or is_held else term.dense_field(own)
             typical = field.typical_variance()
             if not typical > 1e-100:
                 raise LinAlgError("The field vanishes at the observed sites.")
-            self._last_fields[index] = key, field, typical
+            if not self.is_latent and len(self._data.places) <= _MOST_REMEMBERED_SITES:
+                field = Tabulated(field.sites, field.covariance())
+            self._last_fields[index] = dict(own), field, typical
         return self._last_fields[index][1:]

@@ -9,16 +9,21 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Mask
 from ..errors import NetKrigError
 from ..network.sites import Sites
 from ..notes import Note, counted, figure, warning
+from .replicates import Layout, layout_of
+from .response import Transform
 from .trend import Columns, Trend, as_columns, has_value
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """The complete rows; `rows` gives their positions in what was offered."""
+    """The complete rows; `rows` gives their positions in what was offered.
+
+    `values` are on the scale that the model is normal on, and `measured` as they were given.
+    """
 
     sites: Sites
     values: Floats
@@ -26,9 +31,26 @@ class Observations:
     trend: Trend
     rows: Indices
     notes: tuple[Note, ...]
+    measured: Floats
+    response: Transform
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def take(self, rows: Mask) -> Observations:
+        covariates = {name: column[rows] for name, column in self.covariates.items()}
+        return observe(
+            self.sites.take(rows), self.measured[rows], covariates, response=self.response
+        )
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        return layout_of(self.sites) if len(self.sites.replicate) else None
+
+    @property
+    def places(self) -> Sites:
+        """The sites that components are bound to."""
+        return self.sites if self.layout is None else self.layout.places
 
     @cached_property
     def design(self) -> Floats:
@@ -56,6 +78,7 @@ def observe(
     values: ArrayLike,
     covariates: Mapping[str, ArrayLike] | None = None,
     *,
+    response: Transform | None = None,
     fewest: int = 5,
 ) -> Observations:
     """Leaves out rows with a missing value, and refuses data that no model could be fitted to."""
@@ -65,6 +88,8 @@ def observe(
     columns = as_columns(covariates, len(sites))
     keep, notes = np.ones(len(sites), bool), []
     needed = {"no value": numbers, **{f"no '{name}'": cells for name, cells in columns.items()}}
+    names = {"no group": sites.group, "no replicate": sites.replicate}
+    needed.update({lack: column for lack, column in names.items() if len(column)})
     for lack, column in needed.items():
         lacking = keep & ~has_value(column)
         if lacking.any():
@@ -76,7 +101,11 @@ def observe(
     columns = {name: column[rows] for name, column in columns.items()}
     trend = Trend.learn(columns, len(rows))
     _require_enough(len(rows), fewest + len(trend.names) - 1, notes)
-    data = Observations(sites.take(rows), numbers[rows], columns, trend, rows, tuple(notes))
+    response, measured = response or Transform(), numbers[rows]
+    normal = response.forward(measured)
+    data = Observations(
+        sites.take(rows), normal, columns, trend, rows, tuple(notes), measured, response
+    )
     _require_variation(data)
     return data
 
@@ -94,7 +123,7 @@ def _require_variation(data: Observations) -> None:
     spread, size = np.ptp(data.values), np.abs(data.values).max()
     if spread <= 1e-14 * size:
         raise NetKrigError(
-            f"Every point has the same value, {figure(data.values[0])}, so there is no variation "
+            f"Every point has the same value, {figure(data.measured[0])}, so there is no variation "
             "to model. Check that the right field is chosen."
         )
     if not 1e-100 < spread < 1e100:

@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 from ..arrays import Floats
 from ..progress import Progress
+from .search_newton import newton
 
 _TRIALS_PER_DIMENSION = 12
 _SCAN = np.log([0.4, 0.55, 0.7, 0.85, 1.2, 1.4, 1.8, 2.5])
@@ -32,10 +33,14 @@ def search(
     starts: int,
     seed: int,
     progress: Progress,
+    hint: Floats,
+    is_slow: bool = False,
 ) -> Minimum:
     """Tries points spread over `likely`, and descends from the best that are far apart.
 
-    Both boxes have shape (dimensions, 2). With several starts, it then steps along each axis
+    `hint` is tried too, where it is not NaN; a slow function gets only that start, and Newton's
+    method. Both boxes have shape (dimensions, 2).
+    With several starts, it then steps along each axis
     from the best minimum, to catch the neighbouring ones that compact kernels make.
     """
 
@@ -46,8 +51,11 @@ def search(
     size = len(bounds)
     if not size:
         return Minimum(np.empty(0), checked(np.empty(0)), True)
-    unit = _spread(_TRIALS_PER_DIMENSION * size * starts // 4 + 1, size, seed)
+    unit = _spread(_TRIALS_PER_DIMENSION * size * max(starts, 2) // 4 + 1, size, seed)
     trials = likely[:, 0] + unit * np.ptp(likely, axis=1)
+    trials[0] = np.clip(np.where(np.isnan(hint), trials[0], hint), *bounds.T)
+    if is_slow and np.isfinite(height := checked(trials[0])):
+        return Minimum(*newton(checked, trials[0], height, bounds, progress))
     values = np.array([checked(trial) for trial in trials])
     minima: list[Minimum] = []
     while len(minima) < starts and np.isfinite(values).any():
@@ -79,17 +87,19 @@ def _spread(count: int, size: int, seed: int) -> Floats:
 def _descend(
     function: Callable[[Floats], float], start: Floats, height: float, bounds: Floats
 ) -> Minimum:
-    def relative(point: Floats) -> float:
-        return min(function(point) - height, _WALL)
+    """The function is scaled so that the first step is short. A long one can land where a sill
+    is all but zero, and there nothing has a slope.
+    """
+    inward = np.diag(np.where(start > bounds.mean(axis=1), -1e-3, 1e-3))
+    slopes = [function(start + step) - height for step in inward]
+    scale = float(np.clip(1e3 * np.linalg.norm(slopes), 1.0, 1e4))
 
-    result = minimize(
-        relative,
-        start,
-        method="L-BFGS-B",
-        bounds=bounds,
-        options={"ftol": 1e-7, "gtol": 2e-3, "eps": 1e-5, "maxiter": 150},
-    )
-    return Minimum(result.x, height + float(result.fun), result.status != 1)
+    def relative(point: Floats) -> float:
+        return min(function(point) - height, _WALL) / scale
+
+    options = {"ftol": 1e-6 / scale, "gtol": 2e-3 / scale, "eps": 3e-5, "maxiter": 150}
+    result = minimize(relative, start, method="L-BFGS-B", bounds=bounds, options=options)
+    return Minimum(result.x, height + scale * float(result.fun), result.status != 1)
 
 
 def _neighbouring_minima(

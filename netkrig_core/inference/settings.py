@@ -8,7 +8,7 @@ from dataclasses import fields, replace
 from typing import Any, Union
 
 from ..covariance.component import Component
-from ..errors import NetKrigError
+from ..errors import NetKrigError, require_choice
 from ..tables.numbers import read_numbers
 
 Fixed = Union[str, Mapping[str, Union[float, str]], None]
@@ -39,16 +39,24 @@ def apply_choices(
     chosen = []
     for component in components:
         options: Any = component
-        for name in _option_names(component):
-            if f"{component.name}.{name}" in remaining:
-                value = str(remaining.pop(f"{component.name}.{name}"))
-                options = replace(options, **{name: value})
+        for option in fields(options):
+            name = f"{component.name}.{option.name}"
+            if name in remaining:
+                options = replace(
+                    options, **{option.name: _option(name, remaining.pop(name), option.default)}
+                )
         chosen.append(options)
     return chosen, remaining
 
 
-def _option_names(component: Any) -> list[str]:
-    return [f.name for f in fields(component) if isinstance(getattr(component, f.name), str)]
+def _option(name: str, value: float | str, default: object) -> object:
+    """Of the default's type; an option with no default is a count."""
+    if isinstance(default, str):
+        return str(value)
+    if isinstance(default, bool):
+        require_choice(f"value for '{name}'", str(value).lower(), ("true", "false", "1", "0"))
+        return str(value).lower() in ("true", "1")
+    return int(_number(f"The fixed setting '{name}'", value, 1, 3000))
 
 
 def fixed_numbers(

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import AnyArray, Floats, Mask
 from ..errors import NetKrigError
 from ..notes import listing
-from ..tables.labels import label
-from ..tables.numbers import is_missing
+from ..tables.labels import category_names
 
 MOST_CATEGORIES = 200
 
@@ -31,14 +30,8 @@ def as_columns(covariates: Mapping[str, ArrayLike] | None, count: int) -> dict[s
         if cells.dtype.kind in "biuf" or not any(isinstance(cell, str) for cell in cells):
             columns[name] = np.where(np.isfinite(cells.astype(float)), cells.astype(float), np.nan)
         else:
-            columns[name] = _category_names(cells)
+            columns[name] = category_names(cells)
     return columns
-
-
-def _category_names(cells: AnyArray) -> AnyArray:
-    listed = cells.tolist()
-    names = {cell: "" if is_missing(cell) else label(cell) for cell in set(listed)}
-    return np.array([names.get(cell, "") for cell in listed], object)
 
 
 def has_value(column: AnyArray) -> Mask:
@@ -120,7 +113,7 @@ def _raw_design(
         else:
             position = {level: index for index, level in enumerate(known)}
             indicators = np.vstack([np.eye(len(known)), np.full(len(known), np.nan)])[:, 1:]
-            names = column if column.dtype == object else _category_names(column)
+            names = column if column.dtype == object else category_names(column)
             parts.append(indicators[[position.get(cell, -1) for cell in names]])
     return np.hstack(parts)
 

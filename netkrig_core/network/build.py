@@ -31,6 +31,8 @@ def build_network(
     tolerance: float = 1.0,
     surface: Surface | None = None,
     costs: ArrayLike | None = None,
+    flow: ArrayLike | None = None,
+    runs_upstream: bool = False,
     progress: Progress = SILENT,
 ) -> Network:
     """Joins lines (shapely geometries or coordinate lists) into a graph.
@@ -38,7 +40,8 @@ def build_network(
     `junctions` is `ends`, `vertices` (also shared vertices, and ends that touch a line) or
     `crossings`. A free end within `tolerance` metres of another line is joined to it.
     `costs` holds the cost of each whole feature, which is spread evenly along it; a line
-    whose cost is NaN is left out.
+    whose cost is NaN is left out. For stream models, `flow` holds each feature's size, such as
+    its catchment area, and lines run downstream unless `runs_upstream`.
     """
     require_choice("junction rule", junctions, noding.JUNCTIONS)
     if not 0 <= tolerance < np.inf:
@@ -73,7 +76,9 @@ def build_network(
     problems = replace(problems, features=usable.feature[problems.features])
     network = _assemble(sketch, usable, rate, junctions, tolerance, problems)
     progress.update(1.0)
-    return replace(network, notes=_notes(network, skipped - is_closed.sum(), is_closed.sum()))
+    notes = _notes(network, skipped - is_closed.sum(), is_closed.sum())
+    sizes = None if flow is None else _checked_flow(flow, network)
+    return replace(network, notes=notes, flow=sizes, runs_upstream=runs_upstream)
 
 
 def near_miss_radius(tolerance: float) -> float:
@@ -97,6 +102,16 @@ def _usable(lines: Lines, is_closed: Mask) -> Lines:
 
 def _ground_lengths(sketch: Sketch) -> Floats:
     return sketch.surface.measure(sketch.xy[sketch.ends[:, 0]], sketch.xy[sketch.ends[:, 1]])
+
+
+def _checked_flow(flow: ArrayLike, network: Network) -> Floats:
+    sizes = np.asarray(flow, float)
+    if (
+        sizes.shape != (network.edges.feature_count,)
+        or not (sizes[network.edges.feature] >= 0).all()
+    ):
+        raise NetKrigError("The flow needs one number, zero or more, for each line.")
+    return sizes
 
 
 def _checked_costs(costs: ArrayLike, lines: Lines) -> Floats:

@@ -90,8 +90,8 @@ def _along_lines_from(origins: Sites, metric: str, progress: Progress) -> Callab
         )
     if network.junction_count * len(origins) > MOST_CELLS:
         raise TooLargeError(
-            f"Distances from {len(origins):,} knots to {network.junction_count:,} junctions are "
-            f"past the limit of {MOST_CELLS:,} in all. Use fewer knots, or clip the network."
+            f"Distances from {len(origins):,} points to {network.junction_count:,} junctions are "
+            f"past the limit of {MOST_CELLS:,} in all. Use fewer knots, or whittle_matern_1."
         )
     engine = network.router if metric == "shortest" else network.circuit
     reach = engine.reach(origins.edge, origins.offset / network.length[origins.edge], progress)
@@ -106,12 +106,16 @@ def _norm_from(origins: Sites, exponent: float) -> Callable[[Sites], Floats]:
 
     def distances(targets: Sites) -> Floats:
         end = targets.surface.flatten(targets.xy, origins.centre)
-        dx, dy = (np.abs(end[:, axis, None] - start[:, axis]) for axis in (0, 1))
-        longer, shorter = np.maximum(dx, dy), np.minimum(dx, dy)
-        ratio = np.divide(shorter, longer, out=shorter, where=longer > 0)  # cannot overflow
-        return longer * (1 + ratio**exponent) ** (1 / exponent)
+        dx, dy = (np.abs(end[:, [axis]] - start[:, axis]) for axis in (0, 1))
+        return norm_of(dx, dy, exponent)
 
     return distances
+
+
+def norm_of(dx: Floats, dy: Floats, exponent: float) -> Floats:
+    longer, shorter = np.maximum(dx, dy), np.minimum(dx, dy)
+    ratio = np.divide(shorter, longer, out=shorter, where=longer > 0)  # cannot overflow
+    return longer * (1 + ratio**exponent) ** (1 / exponent)
 
 
 def distance_rows(

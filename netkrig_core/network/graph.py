@@ -42,6 +42,8 @@ class Network:
     tolerance: float
     problems: Problems
     notes: tuple[Note, ...] = ()
+    flow: Floats | None = None  # per input feature
+    runs_upstream: bool = False
 
     @property
     def junction_count(self) -> int:

@@ -36,6 +36,12 @@ class Lines:
         line, rank = expand(np.maximum(np.diff(self.starts) - 1, 0))
         return line, self.starts[line] + rank
 
+    def take(self, rows: Indices) -> Lines:
+        counts = np.diff(self.starts)[rows]
+        line, rank = expand(counts)
+        xy = self.xy[self.starts[rows][line] + rank]
+        return Lines(xy, boundaries(counts), self.feature[rows], self.feature_count)
+
     def to_wkb(self) -> Iterator[bytes]:
         for line in self:
             yield struct.pack("<BII", 1, _WKB_LINE, len(line)) + line.astype("<f8").tobytes()

@@ -14,6 +14,9 @@ KINDS = {
     "unjoined_crossing": "Crossing, not joined",
     "joined_crossing": "Crossing, joined",
     "duplicate": "Duplicate, counted once",
+    "flow_split": "Flow splits",
+    "flow_loop": "Flow runs in a loop",
+    "flow_sink": "Streams end together",
 }
 
 

@@ -12,7 +12,7 @@ from ..arrays import AnyArray, Floats, Indices, diagonal_of
 from ..errors import NetKrigError
 from ..notes import Note, counted, figure, warning
 from ..tables.distance_table import DistanceTable
-from ..tables.labels import label, require_distinct
+from ..tables.labels import category_names, label, require_distinct
 from .graph import Network
 from .surface import Plane, Surface, central_point
 
@@ -28,7 +28,8 @@ class Sites:
     """Points with map coordinates `xy`, and `space` in metres for straight-line distances.
 
     On a network each has an `edge`, an `offset` in metres along it, and the `snap` distance
-    that it was moved. With a distance table each has its `table_row`.
+    that it was moved. With a distance table each has its `table_row`. `group` and
+    `replicate` are names, if there are any.
     """
 
     xy: Floats
@@ -42,6 +43,8 @@ class Sites:
     snap: Floats = field(default_factory=lambda: np.empty(0))
     table: DistanceTable | None = None
     table_row: Indices = field(default_factory=_no_indices)
+    group: AnyArray = field(default_factory=_no_indices)
+    replicate: AnyArray = field(default_factory=_no_indices)
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -53,6 +56,16 @@ class Sites:
     def followed_by(self, others: Sites) -> Sites:
         columns = self._columns().items()
         return replace(self, **{n: np.concatenate([c, getattr(others, n)]) for n, c in columns})
+
+    def named(self, **columns: Iterable[object] | None) -> Sites:
+        """With `group` or `replicate` names; a missing one is empty."""
+        given = {key: cells for key, cells in columns.items() if cells is not None}
+        names: dict[str, Any] = {key: category_names(cells) for key, cells in given.items()}
+        if any(len(cells) != len(self) for cells in names.values()):
+            raise NetKrigError(
+                f"Groups and replicates need a name for each of {len(self):,} points."
+            )
+        return replace(self, **names)
 
     @property
     def piece(self) -> Indices:
@@ -91,7 +104,12 @@ def locate(
     centre = on.centre if isinstance(on, Network) else central_point(xy)
     sites = Sites(xy, surface.embed(xy), names, surface, centre)
     if isinstance(on, DistanceTable):
-        require_distinct(names, "The points' id field")
+        distinct = np.unique(
+            np.column_stack([np.unique(names, return_inverse=True)[1], xy]),
+            axis=0,
+            return_index=True,
+        )[1]
+        require_distinct(names[distinct], "The points' id field")  # one place may have several rows
         return replace(sites, table=on, table_row=on.rows_of(names.tolist()))
     return sites if on is None else _snapped(sites, on)
 

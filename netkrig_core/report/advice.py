@@ -9,9 +9,17 @@ from .page import Callout, Section
 
 def what_to_use(metric: Metric, sites: Sites) -> Section:
     if not metric.is_along_lines:
-        text = "Reduced-rank kriging with 'Add a straight-line component' is valid for any sites."
+        covariance = "'norm'" if metric.name == "norm" else "'euclidean'"
+        text = f"Use Network kriging with the covariance {covariance}. It fits only valid models."
     elif sites.table is not None:
-        text = "Use Reduced-rank kriging with this table. It is valid for any distances."
+        text = (
+            "Use Network kriging with this table. Its covariances 'reduced_rank' and 'embedding' "
+            "are valid for any distances, and 'auto' chooses between them."
+        )
     else:
-        text = "Use Reduced-rank kriging on these lines. It is valid on any network."
+        text = (
+            "Use Network kriging on these lines, with the covariance 'auto'. It chooses among "
+            "'whittle_matern_1', 'whittle_matern_2' and 'resistance', which are valid on any "
+            "network, and for rivers 'tail_up' and 'tail_down'."
+        )
     return Section("What to use", [Callout(text, "good")])

@@ -9,10 +9,13 @@ import numpy as np
 from scipy.special import stdtr
 
 from ..covariance.reduced_rank import ReducedRank
+from ..inference.choice import COST_OF_A_SETTING, Choice
+from ..inference.cross_validation import CrossValidation
 from ..inference.model import Model, Prediction
 from ..network.lines import Lines
 from ..network.sites import Sites
 from ..notes import Note, counted, figure
+from ..progress import Progress
 from . import kriging_plots as plots
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 
@@ -22,7 +25,10 @@ _MEANINGS = {
     "range": "The distance, in metres, that sets how fast likeness fades.",
     "knot_range": "The same, in straight lines among the knots.",
     "smoothness": "0.5 is as rough as the exponential kernel; higher is smoother.",
-    "power": "1 is the exponential kernel, and 2 the Gaussian.",
+    "power": "The power on distance: low is rough, and 2 very smooth.",
+    "norm": "The norm's exponent: 1 is city blocks, and 2 the straight line.",
+    "angle": "The direction of the longest range, in degrees clockwise from north.",
+    "ratio": "The range across that direction, as a share of the range along it.",
     "nugget": "The variance that neighbours do not share: noise and very local differences.",
 }
 
@@ -38,18 +44,25 @@ class KrigingRun:
     lines: Lines | None
     prediction: Prediction
     level: float
+    blocks: CrossValidation | None = None
+    choice: Choice | None = None
 
 
-def kriging_report(run: KrigingRun, subtitle: str, notes: Sequence[Note]) -> str:
-    sections = [
-        Section("In short", _summary(run)),
-        Section("Map", _map(run)),
-        Section("How well it predicts", _validation(run)),
-        Section("The fitted model", _model(run)),
-        Section("Coefficients", _coefficients(run.model)),
-        input_section(notes),
-    ]
-    return render(f"Kriging of {run.field}", subtitle, sections)
+def kriging_report(
+    run: KrigingRun, subtitle: str, notes: Sequence[Note], progress: Progress
+) -> str:
+    sections = []
+    for title, make in (
+        ("In short", _summary),
+        ("Map", _map),
+        ("How well it predicts", _validation),
+        ("The models that were tried", _trials),
+        ("The fitted model", _model),
+        ("Coefficients", _coefficients),
+    ):
+        progress.check()
+        sections.append(Section(title, make(run)))
+    return render(f"Kriging of {run.field}", subtitle, [*sections, input_section(notes)])
 
 
 def _summary(run: KrigingRun) -> list[Block]:
@@ -58,7 +71,7 @@ def _summary(run: KrigingRun) -> list[Block]:
     covariates = ", ".join(model.data.covariates)
     mean = f"a mean that depends on {covariates}" if covariates else "a constant mean"
     where = "target" if run.lines is None else "piece"
-    spread = float(model.data.values.std(ddof=1))
+    spread = float(model.data.measured.std(ddof=1))
     explained = 1 - (check.rmspe / spread) ** 2
     blocks: list[Block] = [
         f"{run.field} was measured at {len(model.data):,} points and is predicted at "
@@ -77,6 +90,14 @@ def _summary(run: KrigingRun) -> list[Block]:
         ),
         _coverage_verdict(run),
     ]
+    if run.choice is not None and run.choice.why:
+        blocks.insert(1, Callout(run.choice.why))
+    if model.data.response.name != "none":
+        blocks.insert(
+            1,
+            f"The model, its settings and its likelihood are of the {model.data.response.name} of "
+            "the values. Predictions, errors and intervals are turned back to the measured scale.",
+        )
     if run.baseline is not None:
         blocks.append(_baseline_verdict(model, run.baseline))
     return blocks
@@ -117,7 +138,8 @@ def _map(run: KrigingRun) -> list[Block]:
         Picture(
             picture,
             f"Predicted {run.field}, with the observations as circles in the same colours. The "
-            "standard error is that of a new measurement, noise included.",
+            "standard error is that of a new measurement, noise included."
+            + "".join(f" This is replicate {name}." for name in run.targets.replicate[:1]),
         )
     ]
     for component in (term.component for term in run.model.terms):
@@ -136,33 +158,60 @@ def _map(run: KrigingRun) -> list[Block]:
 
 
 def _validation(run: KrigingRun) -> list[Block]:
-    def row(name: str, model: Model) -> list[str]:
-        check = model.leave_one_out
+    def row(name: str, check: CrossValidation, model: Model | None = None) -> list[str]:
         scores = [
             figure(check.rmspe),
             f"{check.correlation:.3f}",
             f"{check.coverage(run.level):.1%}",
         ]
-        return [name, *scores, f"{model.neg2loglik:,.2f}", f"{model.aic:,.2f}"]
+        fit = [f"{model.neg2loglik:,.2f}", f"{model.aic:,.2f}"] if model else ["", ""]
+        return [name, *scores, f"{check.log_score:.3f}", *fit]
 
-    rows = [row("This model", run.model)]
+    rows = [row("This model", run.model.leave_one_out, run.model)]
+    if run.blocks is not None:
+        rows.append(row("This model, whole regions left out", run.blocks))
     text = (
         "Each point was left out in turn and predicted from the others, with the covariance held "
-        "and the mean estimated again. RMSPE is the root mean squared error. Lower RMSPE and AIC "
-        "are better. Errors far from any observation are larger than these."
+        "and the mean estimated again. RMSPE is the root mean squared error. The log score also "
+        "judges the intervals. Lower RMSPE, log score and AIC are better."
+        " Errors far from any observation are larger than these."
     )
     if run.baseline is not None:
-        rows.append(row("Straight-line kriging", run.baseline))
+        rows.append(row("Straight-line kriging", run.baseline.leave_one_out, run.baseline))
         text += f" The comparison has a nugget and {run.baseline.terms[0].component.describe()}."
-    header = ["Model", "RMSPE", "Correlation", "Coverage", "-2 log-likelihood", "AIC"]
+    header = ["Model", "RMSPE", "Correlation", "Coverage", "Log score", "-2 log-likelihood", "AIC"]
     return [
-        Table(header, rows, range(1, 6), strong=0),
+        Table(header, rows, range(1, 7), strong=0),
         text,
         Picture(
             plots.validation_plot(run.model.leave_one_out),
             "A good model follows the grey line in all three: predictions match observations, "
             "errors are normal, and intervals hold what they promise.",
         ),
+    ]
+
+
+def _trials(run: KrigingRun) -> list[Block]:
+    if run.choice is None or not run.choice.why:
+        return []
+    rows = [
+        [t.title, *["-"] * 5]
+        if t.reason
+        else [
+            t.title,
+            str(t.settings),
+            f"{t.log_score:.3f}",
+            figure(t.rmspe),
+            f"{t.coverage:.1%}",
+            f"{t.aic:,.2f}",
+        ]
+        for t in run.choice.trials
+    ]
+    return [
+        Table(["Model", "Settings", "Log score", "RMSPE", "Coverage", "AIC"], rows, range(1, 6), 0),
+        f"The rule: the lowest leave-one-out log score wins, with {COST_OF_A_SETTING} added for "
+        "each estimated setting. Choosing flatters the winner's figures a little. A model with no "
+        "figures was not fitted; the last section says why.",
     ]
 
 
@@ -189,7 +238,8 @@ def _meaning(name: str) -> str:
     return _MEANINGS[name.rpartition(".")[2]]
 
 
-def _coefficients(model: Model) -> list[Block]:
+def _coefficients(run: KrigingRun) -> list[Block]:
+    model = run.model
     freedom = len(model.data) - len(model.coefficients)
     rows = []
     for coefficient in model.coefficients:

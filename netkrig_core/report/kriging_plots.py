@@ -27,7 +27,9 @@ MOST_VARIOGRAM_SITES = 600
 def prediction_map(
     model: Model, targets: Sites, lines: Lines | None, prediction: Prediction
 ) -> Figure:
-    sites = model.data.sites
+    data = model.data
+    rows = data.sites.replicate == targets.replicate[0] if data.layout else slice(None)
+    sites = data.sites.take(rows)
     observed = maps.flat(sites.xy, sites)
     shapes = maps.flat(targets.xy if lines is None else lines.xy, sites)
     figure, (left, right) = maps.map_panels(2, np.vstack([observed, shapes]))
@@ -44,7 +46,7 @@ def prediction_map(
         else:
             maps.draw_shaded_lines(axes, lines, shapes, values, scale, maps.line_width(len(lines)))
         size = 0.6 * maps.point_size(len(observed))
-        fill = scale.to_rgba(model.data.values) if axes is left else "white"
+        fill = scale.to_rgba(data.measured[rows]) if axes is left else "white"
         outline = 0.5 if size > 2 else 0
         axes.scatter(*observed.T, size, fill, edgecolors=INK, linewidths=outline, zorder=3)
     return figure
@@ -53,7 +55,10 @@ def prediction_map(
 def variogram_plot(model: Model, baseline: Model | None) -> Figure:
     """A model need not be stationary, so its curve is its own mean over each bin's pairs."""
     data = model.data
-    rows = np.random.default_rng(0).permutation(len(data))[:MOST_VARIOGRAM_SITES]
+    rows = np.random.default_rng(0).permutation(len(data))
+    if data.layout is not None:  # whole replicates, since only pairs within one are alike
+        rows = rows[np.argsort(data.sites.replicate[rows], kind="stable")]
+    rows = rows[:MOST_VARIOGRAM_SITES]
     observed = np.subtract.outer(data.residuals[rows], data.residuals[rows]) ** 2 / 2
     curves = [("This model", BLUE, _semivariances(model.covariance_among(rows)))]
     if baseline is not None:
@@ -61,6 +66,9 @@ def variogram_plot(model: Model, baseline: Model | None) -> Figure:
             ("Straight-line kriging", ORANGE, _semivariances(baseline.covariance_among(rows)))
         ]
     distances = _distances(data.sites.take(rows))
+    if data.layout is not None:
+        for distance in distances.values():
+            distance[data.sites.replicate[rows, None] != data.sites.replicate[rows]] = np.inf
     figure, axes = panels(len(distances), width=5.0 * len(distances))
     for panel, (title, distance) in zip(axes, distances.items()):
         _draw_variogram(panel, title, distance, observed, curves)
@@ -109,7 +117,7 @@ def validation_plot(check: CrossValidation) -> Figure:
     agreement.set(xlabel="Predicted without the point", ylabel="Observed")
     agreement.locator_params(nbins=5)
 
-    errors = np.sort((check.residual / check.se)[check.scored])
+    errors = np.sort(check.z)
     expected = ndtri((np.arange(len(errors)) + 0.5) / len(errors))
     normality.scatter(expected, errors, size, BLUE, alpha=0.6, linewidths=0)
     normality.plot(expected[[0, -1]], expected[[0, -1]], color=GREY, zorder=0)

@@ -21,6 +21,9 @@ _MARKS = {
     "joined_gap": ("o", "Nothing, unless these lines should stay apart."),
     "near_miss": ("^", "Snap the end to the line, or raise the tolerance."),
     "duplicate": ("s", "Nothing; delete the copy if you like."),
+    "flow_split": ("v", "Reverse a reach, or drop a braid or second outlet; or use no flow model."),
+    "flow_loop": ("D", "Reverse or drop a reach; or use no flow model."),
+    "flow_sink": ("P", "Nothing at a true outlet. Otherwise reverse the reach below."),
 }
 
 

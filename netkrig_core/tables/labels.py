@@ -7,9 +7,12 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
+
+from ..arrays import AnyArray
 from ..errors import NetKrigError
 from ..notes import listing
-from .numbers import looks_numeric
+from .numbers import is_missing, looks_numeric
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,]0+", re.ASCII)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -24,6 +27,13 @@ def label(cell: object) -> str:
         return text[1:].strip()
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text
+
+
+def category_names(cells: Iterable[object]) -> AnyArray:
+    """Labels, with the empty one for a missing value."""
+    listed = list(cells)
+    names = {cell: "" if is_missing(cell) else label(cell) for cell in set(listed)}
+    return np.array([names.get(cell, "") for cell in listed], object)
 
 
 def require_distinct(labels: Iterable[str], where: str) -> None:

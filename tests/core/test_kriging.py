@@ -8,7 +8,6 @@ from scipy.stats import multivariate_normal
 import netkrig_core as nk
 from netkrig_core.covariance.kernels import KERNELS
 from netkrig_core.errors import CancelledError, TooLargeError
-from netkrig_core.inference.solvers import CovarianceSolver, PrecisionSolver
 from support.networks import field_on, lattice, random_network, random_sites
 
 FIXED = "reduced_rank.sill=2; reduced_rank.range=500; reduced_rank.knot_range=150; nugget=0.3"
@@ -89,22 +88,6 @@ def test_likelihood_prediction_and_leave_one_out_follow_the_textbook(euclidean):
         assert (check.pred[i], check.se[i]) == pytest.approx((pred[0], se[0]))
 
 
-@given(st.integers(0, 10**6), st.sampled_from(list(KERNELS)))
-def test_the_fast_solver_equals_the_dense_one(seed, kernel):
-    case = Case(seed, 25)
-    term = nk.ReducedRank(kernel, case.knots).bind(case.sites, 0, nk.Progress())
-    field = term.field({"range": 600, "knot_range": 40, "smoothness": 1.2, "power": 1.4})
-    fast, dense = PrecisionSolver(2.0, field, 0.2), CovarianceSolver([(2.0, field)], 0.2, 25)
-    columns = case.random.normal(size=(25, 2))
-    assert fast.log_determinant == pytest.approx(dense.log_determinant)
-    assert fast.solve(columns) == pytest.approx(dense.solve(columns), abs=1e-7)
-    assert fast.inverse_diagonal() == pytest.approx(dense.inverse_diagonal())
-    one, other = (solver.conditioner(columns)(case.targets) for solver in (fast, dense))
-    assert one.smoothed == pytest.approx(other.smoothed, abs=1e-7)
-    assert one.variance == pytest.approx(other.variance, abs=1e-7)
-    assert (one.variance >= 0).all()
-
-
 def test_a_piece_with_no_data_gets_the_trend_and_a_wide_interval():
     random = np.random.default_rng(2)
     network = nk.build_network([*lattice(5), [(0, 450), (400, 450)]])
@@ -171,7 +154,7 @@ def test_categories_unseen_missing_and_alone():
         ({"fixed": "nugget=-1"}, "at least 0"),
         ({"fixed": "reduced_rank.range=0"}, "above zero"),
         ({"fixed": "euclidean.range=5"}, "no setting 'euclidean.range'.*reduced_rank.range"),
-        ({"fixed": "reduced_rank.kernel=linear"}, "Unknown kernel 'linear'.*spherical"),
+        ({"fixed": "reduced_rank.kernel=linear"}, "'linear' is not valid.*spherical"),
         ({"fixed": "reduced_rank.kernel=powered_exponential; reduced_rank.power=3"}, "at most 2"),
         ({"fixed": "nugget"}, "name=value"),
         ({"estimation": "wls"}, "reml, ml"),
@@ -201,7 +184,7 @@ def test_any_fixed_text_gives_a_fit_or_a_users_error(entries):
 def test_a_dense_model_is_refused_before_it_is_built():
     xy = np.random.default_rng(0).random((60_000, 2))
     with pytest.raises(TooLargeError, match="60,000 points.*5,000.*[Rr]educed.rank"):
-        nk.fit(nk.locate(xy), xy[:, 0], nk.Euclidean("gaussian"))
+        nk.fit(nk.locate(xy), xy[:, 0], nk.Norm())
 
 
 def test_a_fit_reports_progress_and_can_be_cancelled():

@@ -63,3 +63,33 @@ def pems():
     _, columns = read("pems/sites.gpkg")
     edge = columns["edge"].astype(int) - 1
     return sites_at(network, edge, columns["fraction"] * network.length[edge]), columns
+
+
+MIDDLE_FORK_FIXED = (
+    "tail_up.sill=1.5; tail_up.range=50000; tail_down.kernel=spherical; tail_down.sill=0.5; "
+    "tail_down.range=20000; nugget=0.05"
+)
+SWISS_FIXED = "euclidean.sill=24.54; euclidean.range=50.89; nugget=0.5"
+
+
+def middle_fork():
+    layers = {"NETWORK": "network", "POINTS": "sites", "TARGETS": "targets"}
+    inputs = {key: path(f"middlefork/{name}.gpkg") for key, name in layers.items()}
+    fields = {"FIELD": "Summer_mn", "FLOW_FIELD": "h2oAreaKm2"}
+    return {**inputs, **fields, "COVARIATES": ["ELEV_DEM", "AREAWTMAP"]}
+
+
+def swiss():
+    """The training gauges, and the others in gstat's order. The coordinates are plain km."""
+    from .layers import point_layer
+
+    gauges = table("swiss/rainfall.csv")
+    others = [list(gauges["id"]).index(i) for i in table("swiss/gstat_predictions.csv")["id"]]
+
+    def layer(rows):
+        xy, rain = np.column_stack([gauges["x_km"], gauges["y_km"]])[rows], gauges["rain"][rows]
+        return point_layer(
+            xy, "", (0, 0), rain=rain, root=rain**0.5, altitude=gauges["altitude"][rows]
+        )
+
+    return {"POINTS": layer(gauges["training"] == 1), "TARGETS": layer(others), "FIELD": "root"}

@@ -1,0 +1,143 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..netkrig_core.covariance.catalogue import SPATIAL, component_named
+from ..netkrig_core.covariance.component import Component
+from ..netkrig_core.errors import NetKrigError
+from ..netkrig_core.inference.choice import Choice, choose, trial_of
+from ..netkrig_core.inference.fitting import fit_observations
+from .shared import definitions as define
+from .shared import kriging, kriging_parameters, parameters, styles
+from .shared.base import Algorithm, tr
+from .shared.inputs import Places
+from .shared.run import Run
+from .shared.sinks import write_records
+
+_TRIAL_FIELDS = {
+    "model": str,
+    "settings": int,
+    **dict.fromkeys(["neg2loglik", "aic", "rmspe", "log_score", "coverage"], float),
+    "note": str,
+    "chosen": int,
+}
+
+
+class NetworkKriging(Algorithm):
+    """Predicts a measured value along the lines, with standard errors, choosing a valid model for
+    you.
+
+    Choose the lines, the points and the measured field. NetKrig fits the models that suit your
+    data, keeps the one that best predicts left-out points, and says why in the report. For
+    rivers, also choose a flow field. Without lines, this is kriging in the plane.
+
+    Or name the covariance yourself. Its components add up, so a stream model can be mixed with
+    a straight-line one, for example. Every combination is valid.
+    """
+
+    ID = "networkkriging"
+    TITLE = "Network kriging"
+    GROUP = "predict"
+    TAGS = "kriging,interpolation,prediction,roads,rivers,streams,Whittle,Matérn,tail-up,automatic"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            parameters.network(optional=True),
+            parameters.points(),
+            parameters.value_field(),
+            parameters.flow_field(),
+            define.choice(
+                "COVARIANCE",
+                "Covariance",
+                "auto chooses for you. On any lines: whittle_matern_1 (rough), whittle_matern_2 "
+                "(smooth) and resistance. On rivers: tail_up and tail_down. On lines or a distance "
+                "table: reduced_rank and embedding. In straight lines: euclidean and norm.",
+                ["auto", *SPATIAL],
+                ["auto"],
+            ),
+            *define.advanced(
+                *parameters.covariates(),
+                *parameters.prediction_targets(),
+                parameters.kernel(),
+                define.flag(
+                    "CONSTANT_VARIANCE",
+                    "Whittle-Matérn: constant variance",
+                    "Otherwise its variance falls near junctions.",
+                ),
+                define.flag(
+                    "ANISOTROPY",
+                    "Euclidean: let the range depend on direction",
+                    "Estimates the direction of the longest range, and the ratio across it.",
+                ),
+                define.number(
+                    "NORM",
+                    "Norm: its exponent",
+                    "1 is city blocks, and 2 the straight line. The default is to estimate it.",
+                    least=1,
+                ),
+                define.number(
+                    "KNOTS",
+                    "Reduced rank: number of knots",
+                    "The default is one on each point, up to 300.",
+                    least=2,
+                    whole=True,
+                ),
+                parameters.flow_reversed(),
+                *kriging_parameters.options(),
+            ),
+            *kriging_parameters.outputs(),
+            define.sink(
+                "COMPARISON",
+                "Comparison of models",
+                "One row for each candidate, best first, with its leave-one-out scores.",
+                define.TABLE,
+                optional=True,
+                ticked=False,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        components = _components(run)
+        places = Places(run, run.step(tr("Reading"), 0.0, 0.15))
+        given = kriging.read_kriging_input(run, places)
+        method, level = kriging.read_method(run, _fixed(run)), run.number("LEVEL")
+        progress = run.step(tr("Fitting"), 0.15, 0.55)
+        if components:
+            model = fit_observations(given.data, components, method, progress)
+            choice = Choice(model, [trial_of(model, level)])
+        else:
+            choice = choose(given.data, run.choice("KERNEL"), method, level, progress)
+            run.feedback.pushInfo(choice.why)
+            run.tell(choice.notes)
+        rows = [[*vars(trial).values(), rank == 0] for rank, trial in enumerate(choice.trials)]
+        write_records(run, "COMPARISON", _TRIAL_FIELDS, rows)
+        styles.present(run, "COMPARISON", tr("{}: comparison of models").format(given.field))
+        kriging.write_kriging_outputs(run, given, choice.model, choice)
+
+
+def _components(run: Run) -> list[Component]:
+    """None for `auto`, which gives way to any component that is ticked beside it."""
+    options = {
+        "kernel": run.choice("KERNEL"),
+        "constant_variance": run.flag("CONSTANT_VARIANCE"),
+        "anisotropic": run.flag("ANISOTROPY"),
+    }
+    components = [
+        component_named(
+            name, **options, knots=run.optional_integer("KNOTS") if name == "reduced_rank" else None
+        )
+        for name in run.choices("COVARIANCE")
+        if name != "auto"
+    ]
+    if components and options["kernel"] != "exponential" and not any(c.kernels for c in components):
+        raise NetKrigError(
+            f"The kernel '{options['kernel']}' is not valid with {components[0].name}, whose shape "
+            "is set by its order. Leave the kernel as exponential; order 2 is the smooth one."
+        )
+    return components
+
+
+def _fixed(run: Run) -> str:
+    is_held = run.has("NORM") and "norm" in run.choices("COVARIANCE")
+    return run.text("FIXED") + (f"; norm.norm={run.number('NORM'):.12e}" if is_held else "")

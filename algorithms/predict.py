@@ -1,0 +1,35 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from .shared import definitions as define
+from .shared import kriging, kriging_parameters, parameters, saved_models
+from .shared.base import Algorithm, tr
+from .shared.run import Run
+
+
+class Predict(Algorithm):
+    """Predicts at new targets from a saved model, with no refit.
+
+    Give the model file from any kriging algorithm, and the lines or distance table that it was
+    fitted on. The file holds the observations and all settings. The targets need the model's
+    covariates, under the same names.
+    """
+
+    ID = "predict"
+    TITLE = "Predict from a saved model"
+    GROUP = "predict"
+    TAGS = "kriging,prediction,model,saved,reuse"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            *saved_models.input_definitions(),
+            *define.advanced(*saved_models.option_definitions(), parameters.level()),
+            kriging_parameters.prediction(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.4))
+        progress = run.step(tr("Predicting"), 0.4, 1.0)
+        kriging.write_prediction(run, saved.field, saved.model, saved.targets, progress)

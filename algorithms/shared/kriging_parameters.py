@@ -1,0 +1,96 @@
+"""The options and outputs that every kriging algorithm has."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...netkrig_core.inference.response import TRANSFORMS
+from . import definitions as define
+from . import parameters
+
+
+def options() -> list[Any]:
+    return [
+        define.choice(
+            "TRANSFORM",
+            "Transform",
+            "For skewed values. Results come back on the measured scale: pred is the mean, median "
+            "the median, and the interval is lopsided.",
+            TRANSFORMS,
+            "none",
+        ),
+        define.field(
+            "GROUP_FIELD",
+            "Groups",
+            "Gives each group, such as an observer or a catchment, a random level of its own.",
+            "POINTS",
+        ),
+        define.field(
+            "REPLICATE_FIELD",
+            "Replicates",
+            "Tells independent surveys apart, such as years. They share the model and the mean. "
+            "Targets without this field are predicted in every replicate.",
+            "POINTS",
+        ),
+        parameters.estimation(),
+        parameters.fixed(),
+        define.number(
+            "STARTS",
+            "Number of starts",
+            "The likelihood can have several optima, and more starts search harder. The default "
+            "is up to 8, and fewer for simple models and large data.",
+            least=1,
+            most=200,
+            whole=True,
+        ),
+        define.number(
+            "CV_BLOCKS",
+            "Spatial blocks to cross-validate",
+            "Also leave out this many regions in turn, which shows the errors far from any data. "
+            "10 is usual.",
+            least=2,
+            most=100,
+            whole=True,
+        ),
+        parameters.distances(),
+        parameters.id_field(),
+        *parameters.joining(),
+        parameters.max_snap(),
+        parameters.level(),
+        parameters.seed(),
+    ]
+
+
+def prediction() -> Any:
+    return define.sink(
+        "OUTPUT",
+        "Prediction",
+        "The targets' own attributes, with pred, its standard error se (for a new measurement), "
+        "and the interval from lower to upper.",
+        define.ANY_SHAPE,
+    )
+
+
+def outputs() -> list[Any]:
+    return [
+        prediction(),
+        define.sink(
+            "CROSS_VALIDATION",
+            "Cross-validation",
+            "Each point predicted from the others: observed, pred, se and residual. With spatial "
+            "blocks, also block, block_pred and block_se.",
+            define.POINT,
+            optional=True,
+            ticked=False,
+        ),
+        parameters.report(),
+        parameters.model_output(),
+        define.number_output("NEG2LOGLIK", "Minus twice the log-likelihood"),
+        define.number_output("AIC", "Akaike's information criterion"),
+        define.number_output("CV_RMSPE", "Leave-one-out root mean squared error"),
+        define.number_output("CV_CORRELATION", "Leave-one-out correlation"),
+        define.number_output("CV_COVERAGE", "Leave-one-out coverage of the intervals"),
+        define.number_output("CV_LOG_SCORE", "Leave-one-out log score; lower is better"),
+        define.number_output("BLOCK_RMSPE", "Root mean squared error with blocks left out"),
+        define.number_output("BLOCK_COVERAGE", "Coverage of the intervals with blocks left out"),
+    ]

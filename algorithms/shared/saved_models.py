@@ -1,0 +1,90 @@
+"""Storing a run's choices in a model file, and taking them up again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.inference.model import Model
+from ...netkrig_core.inference.model_file import KIND, model_from, save_model
+from ...netkrig_core.model_envelope import damaged, read_envelope
+from ...netkrig_core.progress import Progress
+from . import definitions as define
+from . import parameters
+from .frame import frame_in
+from .inputs import Places
+from .run import Run
+from .targets import Targets, read_targets
+
+_REMEMBERED_FIELDS = ("FLOW_FIELD", "GROUP_FIELD", "REPLICATE_FIELD", "EFFORT_FIELD")
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    field: str
+    model: Model
+    places: Places
+    targets: Targets
+
+
+def input_definitions() -> list[Any]:
+    return [
+        define.file_input(
+            "MODEL", "Model file", "From any kriging algorithm.", "JSON files (*.json)"
+        ),
+        define.layer(
+            "NETWORK", "Lines", "Those that the model was fitted on.", define.LINE, optional=True
+        ),
+        parameters.targets("Where to predict. Without them, the lines are cut into short pieces."),
+    ]
+
+
+def option_definitions() -> list[Any]:
+    return [
+        parameters.spacing(),
+        parameters.distances(),
+        parameters.target_id_field(),
+        parameters.max_snap(),
+    ]
+
+
+def write_model(run: Run, field: str, places: Places, model: Model) -> None:
+    if run.path("MODEL"):
+        about: dict[str, Any] = {name.lower(): run.text(name) for name in _REMEMBERED_FIELDS}
+        about.update(
+            field=field, crs=places.crs.toWkt(), line_covariates=run.field_names("LINE_COVARIATES")
+        )
+        save_model(model, run.path("MODEL"), about=about)
+
+
+def read_saved_model(run: Run, progress: Progress) -> SavedModel:
+    """Everything is brought into the model's CRS, and joined by the model's rules."""
+    path = run.read("File", "MODEL")
+    content = read_envelope(path, KIND)
+    try:
+        about, source = content["about"], content["distances"]
+        run.assume({name: about.get(name.lower(), "") for name in _REMEMBERED_FIELDS})
+        run.assume(
+            {
+                "COVARIATES": [column["name"] for column in content["covariates"]],
+                "LINE_COVARIATES": about.get("line_covariates", []),
+                "JUNCTIONS": source.get("junctions", "vertices"),
+                "TOLERANCE": float(source.get("tolerance", 1.0)),
+                "FLOW_REVERSED": source.get("runs_upstream", False),
+            }
+        )
+        crs = QgsCoordinateReferenceSystem.fromWkt(about.get("crs", ""))
+        xy = np.array(content["sites"]["xy"], float).reshape(-1, 2)
+        frame = frame_in(run, crs, "The model", xy, surface=source["surface"])
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise damaged(path, f"a part is missing ({error})") from error
+    if source["source"] == "none" and run.has("DISTANCES"):
+        raise NetKrigError("This model was fitted with no distance table. Leave it out.")
+    places = Places(run, progress.part(0.0, 0.6), frame=frame)
+    model = model_from(content, path, places.on, frame.surface, progress.part(0.6, 1.0))
+    targets = read_targets(run, places, None, model.data)
+    return SavedModel(str(about.get("field", "value")), model, places, targets)

@@ -1,0 +1,54 @@
+"""The term of any component that is a kernel of a distance known to make it valid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+from scipy.spatial.distance import squareform
+
+from ..arrays import Floats
+from ..network.sites import Sites
+from .component import Component, Field, Term, Towards
+from .kernels import Kernel
+from .parameters import Values, range_parameter
+
+
+class IsotropicTerm(Term):
+    """`distances_from(origins)` gives a function of targets; `pairs` is condensed, as by pdist."""
+
+    def __init__(
+        self,
+        component: Component,
+        sites: Sites,
+        kernel: Kernel,
+        pairs: Floats,
+        distances_from: Callable[[Sites], Towards],
+    ) -> None:
+        self.component, self.sites, self.kernel = component, sites, kernel
+        self.pairs, self.distances_from, self.is_rugged = pairs, distances_from, kernel.is_rugged
+        self.parameters = (range_parameter("range", squareform(pairs), kernel.reach), *kernel.shape)
+
+    def field(self, values: Values) -> Field:
+        def correlation(distances: Floats) -> Floats:
+            return self.kernel(distances, values["range"], values)
+
+        return IsotropicField(self.sites, correlation, lambda: self.pairs, self.distances_from)
+
+
+@dataclass(frozen=True)
+class IsotropicField(Field):
+    sites: Sites
+    correlation: Callable[[Floats], Floats]
+    pairs: Callable[[], Floats]
+    distances_from: Callable[[Sites], Towards]
+
+    def covariance(self) -> Floats:
+        matrix = squareform(self.correlation(self.pairs()), checks=False)
+        np.fill_diagonal(matrix, 1.0)
+        return matrix
+
+    def towards(self, origins: Sites) -> Towards:
+        distances = self.distances_from(origins)
+        return lambda targets: self.correlation(distances(targets))

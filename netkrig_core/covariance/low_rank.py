@@ -1,0 +1,86 @@
+"""Fields that are a few basis functions with random coefficients."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..arrays import Floats, blocks
+from ..dense_factor import DenseFactor
+from ..network.sites import Sites
+from ..progress import Progress
+from .component import AtTargets, Field, Towards
+
+WORST_CONDITION = 1e9  # of the precision; past it, rounding would reach the predictions
+
+
+class LowRankField(Field):
+    """`basis @ u`, where `u` has the given precision, plus an independent `remainder`."""
+
+    def __init__(self, sites: Sites, basis: Floats, precision: Floats) -> None:
+        self.sites, self.basis, self.precision = sites, basis, precision
+        self.factor = DenseFactor(precision, worst_condition=WORST_CONDITION)
+
+    @abstractmethod
+    def basis_rows(self, targets: Sites) -> Floats: ...
+
+    @property
+    def remainder(self) -> Floats | float:
+        """The variance outside the basis at the observed sites."""
+        return 0.0
+
+    def basis_at(self, targets: Sites) -> AtTargets:
+        return AtTargets(self.basis_rows(targets), np.zeros(len(targets)))
+
+    def covariance(self) -> Floats:
+        matrix: Floats = self._white_basis.T @ self._white_basis
+        matrix[np.diag_indices_from(matrix)] += self.remainder
+        return matrix
+
+    def towards(self, origins: Sites) -> Towards:
+        solved = self.factor.solve(self.basis_rows(origins).T)
+        return lambda targets: self.basis_rows(targets) @ solved
+
+    def variance_at(self, targets: Sites) -> Floats:
+        part = self.basis_at(targets)
+        return self.factor.quadratic_forms(part.link) + part.variance
+
+    def covariance_with(self, targets: Sites) -> AtTargets:
+        part = self.basis_at(targets)
+        white = self.factor.whiten(part.link.T)
+        variance = np.einsum("ij,ij->j", white, white) + part.variance
+        return replace(part, link=white.T @ self._white_basis, variance=variance)
+
+    def typical_variance(self) -> float:
+        return float(
+            self.factor.quadratic_forms(self.basis[:: max(1, len(self.basis) // 32)]).mean()
+        )
+
+    def sums(
+        self, targets: Sites, weights: csr_matrix, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        """What lies outside the basis is taken as shared within a sum, to err on the wide side."""
+        by_target, rank = weights.tocsc(), self.basis.shape[1]
+        basis, outside = np.zeros((weights.shape[0], rank)), np.zeros(weights.shape[0])
+        for rows in progress.blocks(len(targets), rank, 1_000_000):
+            part = self.basis_at(targets.take(rows))
+            basis += by_target[:, rows] @ part.link
+            outside += by_target[:, rows] @ np.sqrt(part.variance)
+        return self.basis @ self.factor.solve(basis.T), self.factor.quadratic_forms(
+            basis
+        ) + outside**2
+
+    @cached_property
+    def basis_variances(self) -> Floats:
+        parts = [
+            self.factor.quadratic_forms(self.basis[rows]) for rows in blocks(*self.basis.shape)
+        ]
+        return np.concatenate(parts)
+
+    @cached_property
+    def _white_basis(self) -> Floats:
+        return self.factor.whiten(self.basis.T)

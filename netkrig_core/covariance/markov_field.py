@@ -1,0 +1,176 @@
+"""A Whittle-Matérn field in sparse form: states at the junctions, and a bridge along each span."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import bsr_matrix, csr_matrix, diags
+
+from ..arrays import Floats, Indices, blocks, boundaries
+from ..errors import TooLargeError
+from ..network.distances import MOST_CELLS
+from ..network.shortest import sharing_an_edge
+from ..network.sites import Sites
+from ..network.skeleton import Skeleton
+from ..progress import Progress
+from ..sparse_factor import SparseFactor, sandwich
+from .component import Field, Towards
+from .markov_edges import Bridges, edge_precisions
+
+# In ranges. Precision grows as the inverse of a span's length, or its cube, and would drown in
+# rounding on anything shorter; such a span is taken to be this long.
+SHORTEST_SPAN = {1: 1e-8, 2: 2e-3}
+
+
+class StateSpace:
+    """`to_ends` maps the free states to every span's two end states.
+
+    At a junction the values agree. For order 2 the outward slopes also sum to zero, so they are
+    the differences of one fewer free numbers; a dead end's slope is free.
+    """
+
+    def __init__(self, skeleton: Skeleton, order: int) -> None:
+        self.skeleton, self.order = skeleton, order
+        junction = skeleton.ends.ravel()
+        degree, half = np.bincount(junction), np.arange(len(junction))
+        self.is_junction = (degree > 1)[skeleton.ends]
+        rows, columns, signs = [order * half], [junction], [np.ones(len(half))]
+        if order == 2:
+            rank = np.argsort(np.argsort(junction, kind="stable")) - boundaries(degree)[junction]
+            free = np.maximum(degree - 1, 1)
+            own = len(degree) + boundaries(free)[junction] + rank
+            outward = 1.0 - 2 * (half % 2)
+            for used, shift, sign in ((rank < free[junction], 0, 1), (rank > 0, -1, -1)):
+                rows.append(2 * half[used] + 1)
+                columns.append(own[used] + shift)
+                signs.append(sign * outward[used])
+        entries = np.concatenate(signs), (np.concatenate(rows), np.concatenate(columns))
+        self.elimination_order: Indices | None = None  # the same at every range
+        self.to_ends = csr_matrix(entries)
+        self._from_ends = self.to_ends.T.tocsr()
+
+    def precision(self, lengths: Floats) -> csr_matrix:
+        spans = np.arange(len(lengths) + 1)
+        parts = np.ascontiguousarray(edge_precisions(self.order, lengths, self.is_junction))
+        return self._from_ends @ bsr_matrix((parts, spans[:-1], spans)).tocsr() @ self.to_ends
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """Sites as `basis @ states` plus their bridges, both already times `scale`."""
+
+    span: Indices
+    bridges: Bridges
+    basis: csr_matrix
+    scale: Floats
+
+    def bridge_variances(self) -> Floats:
+        return self.bridges.variances() * self.scale**2
+
+    def bridge_covariance(self, other: Placed) -> csr_matrix:
+        rows, columns = sharing_an_edge(self.span, other.span)
+        values = self.bridges.covariances(rows, other.bridges, columns)
+        values *= self.scale[rows] * other.scale[columns]
+        starts = boundaries(np.bincount(rows, minlength=len(self.span)))
+        return csr_matrix((values, columns, starts), (len(self.span), len(other.span)))
+
+
+class MarkovField(Field):
+    def __init__(self, states: StateSpace, sites: Sites, scale: float, *, constant: bool) -> None:
+        self.sites, self._states, self._is_constant = sites, states, constant
+        self._lengths = np.maximum(states.skeleton.length / scale, SHORTEST_SPAN[states.order])
+        self.precision = states.precision(self._lengths)
+
+    @cached_property
+    def log_determinant(self) -> float:
+        """Fitting needs no more of the prior's factor than this, so need not keep it."""
+        return (self._factor if self._is_constant else SparseFactor(self.precision)).log_determinant
+
+    @cached_property
+    def at_sites(self) -> Placed:
+        return self.place(self.sites)
+
+    @cached_property
+    def bridge_covariance(self) -> csr_matrix:
+        return self.at_sites.bridge_covariance(self.at_sites)
+
+    def place(self, sites: Sites) -> Placed:
+        placed = self._unscaled(sites)
+        if not self._is_constant:
+            return placed
+        scale = self._variances(placed) ** -0.5
+        return Placed(placed.span, placed.bridges, diags(scale) @ placed.basis, scale)
+
+    def covariance(self) -> Floats:
+        placed = self._unscaled(self.sites)
+        if self._states.elimination_order is None:
+            self._states.elimination_order = self._factor.order
+        matrix = sandwich(self.precision, placed.basis, self._states.elimination_order)
+        matrix += placed.bridge_covariance(placed).toarray()
+        return as_correlation(matrix) if self._is_constant else matrix
+
+    def towards(self, origins: Sites) -> Towards:
+        start, size = self.place(origins), self.precision.shape[0]
+        if size * len(origins) > MOST_CELLS:
+            raise TooLargeError(
+                f"Covariances from {len(origins):,} points to {size:,} junction states are past "
+                f"the limit of {MOST_CELLS:,}. Clip the network, or use this component alone."
+            )
+        solved = np.empty((size, len(origins)))
+        for rows in blocks(len(origins), size, 400_000):
+            solved[:, rows] = self._factor.solve(start.basis[rows].toarray().T)
+
+        def covariance(targets: Sites) -> Floats:
+            placed = self.place(targets)
+            return placed.basis @ solved + placed.bridge_covariance(start).toarray()
+
+        return covariance
+
+    def variance_at(self, targets: Sites) -> Floats:
+        return (
+            np.ones(len(targets)) if self._is_constant else self._variances(self._unscaled(targets))
+        )
+
+    def sums(
+        self, targets: Sites, weights: csr_matrix, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        """Exact, at one solve for each sum."""
+        placed, own = self.place(targets), self.at_sites
+        cross, variances = np.empty((len(self.sites), weights.shape[0])), np.zeros(weights.shape[0])
+        basis = weights @ placed.basis
+        for rows in progress.blocks(len(variances), basis.shape[1], 400_000):
+            dense = basis[rows].toarray().T
+            solved = self._factor.solve(dense)
+            cross[:, rows], variances[rows] = (
+                own.basis @ solved,
+                np.einsum("ij,ij->j", dense, solved),
+            )
+        cross += (weights @ placed.bridge_covariance(own)).T.toarray()
+        by_target, crowd = weights.tocsc(), int(np.bincount(placed.span).max())
+        for rows in progress.blocks(len(targets), crowd):
+            bridge = self.place(targets.take(rows)).bridge_covariance(placed)
+            variances += np.ravel((by_target[:, rows] @ bridge).multiply(weights).sum(axis=1))
+        return cross, variances
+
+    @cached_property
+    def _factor(self) -> SparseFactor:
+        return SparseFactor(self.precision)
+
+    def _variances(self, placed: Placed) -> Floats:
+        return self._factor.quadratic_forms(placed.basis) + placed.bridge_variances()
+
+    def _unscaled(self, sites: Sites) -> Placed:
+        states, width = self._states, 2 * self._states.order
+        span, fraction = states.skeleton.place(sites)
+        bridges = Bridges(states.order, self._lengths[span], fraction)
+        columns = (width * span[:, None] + np.arange(width)).ravel()
+        entries = bridges.weights.ravel(), columns, width * np.arange(len(span) + 1)
+        basis = csr_matrix(entries, (len(span), states.to_ends.shape[0])) @ states.to_ends
+        return Placed(span, bridges, basis, np.ones(len(span)))
+
+
+def as_correlation(covariance: Floats) -> Floats:
+    scale = np.abs(covariance.diagonal()) ** -0.5
+    return covariance * np.outer(scale, scale)

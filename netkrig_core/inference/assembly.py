@@ -1,0 +1,69 @@
+"""Putting terms and their values together into a solver and a regression."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..covariance.component import Field, Term
+from ..covariance.parameters import Values
+from ..network.sites import Sites
+from .likelihood import Regression
+from .observations import Observations
+from .precision import precision_solver
+from .replicates import ReplicatedSolver
+from .solvers import CovarianceSolver, Scaled, Solver
+
+NUGGET = "nugget"
+
+
+def sill_name(term: Term) -> str:
+    return f"{term.component.name}.sill"
+
+
+def own_values(term: Term, values: Values) -> dict[str, float]:
+    return {p.name: values[f"{term.component.name}.{p.name}"] for p in term.parameters}
+
+
+def valid_values(terms: Sequence[Term]) -> dict[str, tuple[float, float]]:
+    """Every parameter's full name, in the report's order, with the values that it may take."""
+    valid = {}
+    for term in terms:
+        valid[sill_name(term)] = (0.0, 1e200)
+        valid.update({f"{term.component.name}.{p.name}": p.valid for p in term.parameters})
+    return {**valid, NUGGET: (0.0, 1e200)}
+
+
+def is_latent(terms: Sequence[Term], values: Values) -> bool:
+    """Whether the precision form applies. `values` need hold only those that are fixed."""
+    markov = sum(term.component.name.startswith("whittle_matern") for term in terms)
+    has_zero = any(values.get(name) == 0 for name in (NUGGET, *map(sill_name, terms)))
+    return markov < 2 and not has_zero and all(term.latent_work for term in terms)
+
+
+def prior_variance(fields: Sequence[Scaled], targets: Sites) -> Floats:
+    return np.sum([sill * field.variance_at(targets) for sill, field in fields], axis=0)
+
+
+def solver_for(
+    data: Observations, fields: Sequence[Scaled], noise: Floats, *, latent: bool
+) -> Solver:
+    make = precision_solver if latent else CovarianceSolver
+    if data.layout is None:
+        return make(fields, noise)
+    return ReplicatedSolver(
+        lambda part, rows: make(fields, part, rows),
+        lambda targets: prior_variance(fields, targets),
+        noise,
+        data.layout,
+    )
+
+
+def regress(
+    data: Observations, terms: Sequence[Term], fields: Sequence[Field], values: Values
+) -> Regression:
+    scaled = [(values[sill_name(term)], field) for term, field in zip(terms, fields)]
+    noise = np.full(len(data), values[NUGGET])
+    return Regression(solver_for(data, scaled, noise, latent=is_latent(terms, values)), data)
