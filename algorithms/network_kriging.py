@@ -9,7 +9,7 @@ from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.inference.choice import Choice, choose, trial_of
 from ..netkrig_core.inference.fitting import fit_observations
 from .shared import definitions as define
-from .shared import kriging, kriging_parameters, parameters, styles
+from .shared import kriging, kriging_parameters, parameters, rasters, styles
 from .shared.base import Algorithm, tr
 from .shared.inputs import Places
 from .shared.run import Run
@@ -85,8 +85,13 @@ class NetworkKriging(Algorithm):
                 ),
                 parameters.flow_reversed(),
                 *kriging_parameters.options(),
+                *parameters.neighbourhood(
+                    "all points, which is exact. Only for kriging in the plane"
+                ),
+                *rasters.option_definitions(),
             ),
             *kriging_parameters.outputs(),
+            kriging_parameters.raster(),
             define.sink(
                 "COMPARISON",
                 "Comparison of models",
@@ -113,7 +118,10 @@ class NetworkKriging(Algorithm):
         rows = [[*vars(trial).values(), rank == 0] for rank, trial in enumerate(choice.trials)]
         write_records(run, "COMPARISON", _TRIAL_FIELDS, rows)
         styles.present(run, "COMPARISON", tr("{}: comparison of models").format(given.field))
-        kriging.write_kriging_outputs(run, given, choice.model, choice)
+        model = choice.model
+        if run.has("NEIGHBOURS") or run.has("RADIUS"):
+            model = model.within(kriging.read_neighbourhood(run))
+        kriging.write_kriging_outputs(run, given, model, choice)
 
 
 def _components(run: Run) -> list[Component]:

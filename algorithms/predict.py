@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .shared import definitions as define
-from .shared import kriging, kriging_parameters, parameters, saved_models
+from .shared import kriging, kriging_parameters, parameters, rasters, saved_models
 from .shared.base import Algorithm, tr
 from .shared.run import Run
 
@@ -25,11 +25,21 @@ class Predict(Algorithm):
     def definitions(self) -> Iterable[Any]:
         return [
             *saved_models.input_definitions(),
-            *define.advanced(*saved_models.option_definitions(), parameters.level()),
+            *define.advanced(
+                *saved_models.option_definitions(),
+                parameters.level(),
+                *rasters.option_definitions(),
+            ),
             kriging_parameters.prediction(),
+            kriging_parameters.raster(),
         ]
 
     def execute(self, run: Run) -> None:
         saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.4))
         progress = run.step(tr("Predicting"), 0.4, 1.0)
-        kriging.write_prediction(run, saved.field, saved.model, saved.targets, progress)
+        kriging.write_raster(run, saved.field, saved.places, saved.model, progress.part(0.0, 0.3))
+        if run.has("RASTER") and not (run.has("TARGETS") or saved.places.lines):
+            return
+        kriging.write_prediction(
+            run, saved.field, saved.model, saved.read_targets(run), progress.part(0.3, 1.0)
+        )

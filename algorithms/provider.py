@@ -6,15 +6,20 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..netkrig_core import __version__
+from .basis_regression import BasisRegression
+from .block_kriging import BlockKriging
 from .build_network import BuildNetwork
 from .distance_matrix import DistanceMatrix
 from .example_data import ExampleData
 from .graph_covariance_fit import GraphCovarianceFit
+from .interpolate import Interpolate
 from .network_kriging import NetworkKriging
 from .pd_check import PdCheck
 from .predict import Predict
 from .reduced_rank_kriging import ReducedRankKriging
 from .shared.base import icon_path
+from .simulate import Simulate
+from .trend_surface import TrendSurface
 from .variogram import Variogram
 
 ALGORITHMS = (
@@ -27,6 +32,11 @@ ALGORITHMS = (
     GraphCovarianceFit,
     NetworkKriging,
     Predict,
+    BasisRegression,
+    BlockKriging,
+    Simulate,
+    TrendSurface,
+    Interpolate,
 )
 
 

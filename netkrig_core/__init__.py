@@ -1,6 +1,7 @@
 """NetKrig's numerics, for use with or without QGIS. The names in `__all__` are the public API."""
 
 from .api import fit
+from .covariance.basis import Basis
 from .covariance.embedding import Embedding
 from .covariance.euclidean import Euclidean
 from .covariance.norm import Norm
@@ -23,6 +24,7 @@ from .tables.distance_table import read_distance_table
 __version__ = "0.1.0"
 
 __all__ = [
+    "Basis",
     "Ellipsoid",
     "Embedding",
     "Euclidean",

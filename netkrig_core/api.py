@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .covariance.component import Component
 from .inference.choice import choose
+from .inference.families import response_of
 from .inference.fitting import Method, fit_observations
 from .inference.model import Model
 from .inference.observations import observe
-from .inference.response import Transform
 from .inference.settings import Fixed
 from .network.sites import Sites
 from .notes import Note
@@ -24,6 +24,7 @@ def fit(
     values: ArrayLike,
     *components: Component,
     covariates: Mapping[str, ArrayLike] | None = None,
+    family: str = "gaussian",
     transform: str = "none",
     estimation: str = "reml",
     fixed: Fixed = None,
@@ -37,7 +38,7 @@ def fit(
     out. `fixed` holds settings by name, as text or a mapping. `starts` is the number of
     descents; by default, fewer for larger data.
     """
-    data = observe(sites, values, covariates, response=Transform(transform))
+    data = observe(sites, values, covariates, response=response_of(family, transform))
     method = Method(estimation, fixed, starts, seed)
     if components:
         return fit_observations(data, components, method, progress)

@@ -42,3 +42,7 @@ def figure(value: float | None, digits: int = 4) -> str:
     if 10 ** (digits - 1) <= abs(value) < 1e12:
         return f"{value:,.0f}"
     return f"{value:.{digits}g}"
+
+
+def p_value(chance: float) -> str:
+    return "< 0.001" if chance < 1e-3 else f"{chance:.3f}"

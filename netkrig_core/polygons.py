@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
+import shapely
 from shapely import wkb
 from shapely.geometry import box
-from shapely.ops import unary_union
+from shapely.ops import transform, unary_union
 from shapely.validation import make_valid
 
 from .arrays import Floats, Indices
@@ -31,8 +32,14 @@ class Neighbours:
 class Polygons:
     """Valid shapes from two-dimensional WKB; `repaired` lists the rows that were not."""
 
-    def __init__(self, blobs: Sequence[bytes]) -> None:
+    def __init__(
+        self, blobs: Sequence[bytes], move: Callable[[Floats], Floats] | None = None
+    ) -> None:
         shapes = [wkb.loads(blob) for blob in blobs]
+        if move is not None:
+            shapes = [
+                transform(lambda x, y: tuple(move(np.column_stack([x, y])).T), s) for s in shapes
+            ]
         self.repaired = [row for row, shape in enumerate(shapes) if not shape.is_valid]
         for row in self.repaired:
             shapes[row] = _mended(shapes[row])
@@ -50,6 +57,29 @@ class Polygons:
                 (max(parts, key=lambda p: p.area) if is_split else shape).centroid.coords[0]
             )
         return np.array(centres)
+
+    @property
+    def boxes(self) -> Floats:
+        return self._boxes
+
+    def contains(self, row: int, xy: Floats) -> Indices:
+        """The rows of `xy` inside this polygon."""
+        west, south, east, north = self._boxes[row]
+        x, y = xy.T
+        near = np.flatnonzero((x >= west) & (x <= east) & (y >= south) & (y <= north))
+        if not len(near):
+            return near
+        if hasattr(shapely, "contains_xy"):
+            return near[shapely.contains_xy(self._shapes[row], x[near], y[near])]
+        from shapely.vectorized import contains
+
+        return near[contains(self._shapes[row], x[near], y[near])]
+
+    def inner_point(self, row: int) -> Floats:
+        return np.array(self._shapes[row].representative_point().coords)
+
+    def share_of_box(self, row: int) -> float:
+        return self._shapes[row].area / (self._shapes[row].envelope.area or 1.0)
 
     def outlines(self) -> list[Floats]:
         parts = (part for shape in self._shapes for part in getattr(shape, "geoms", [shape]))

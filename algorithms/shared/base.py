@@ -25,7 +25,13 @@ from .destinations import check_destinations
 from .run import Run
 from .tables import TEXT_FILES
 
-GROUPS = {"prepare": "Prepare", "explore": "Explore", "predict": "Predict", "areas": "Areas"}
+GROUPS = {
+    "prepare": "Prepare",
+    "explore": "Explore",
+    "predict": "Predict",
+    "classic": "Classic methods",
+    "areas": "Areas",
+}
 
 
 def tr(text: str) -> str:

@@ -12,12 +12,14 @@ from qgis.core import (
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
     QgsProcessingParameterString,
 )
 
@@ -109,6 +111,16 @@ def sink(
 ) -> Definition:
     definition = QgsProcessingParameterFeatureSink(name, tr(title), kind, None, optional, ticked)
     return _helped(definition, help_text)
+
+
+def extent(name: str, title: str, help_text: str) -> Definition:
+    return _helped(QgsProcessingParameterExtent(name, tr(title), optional=True), help_text)
+
+
+def raster_output(name: str, title: str, help_text: str) -> Definition:
+    return _helped(
+        QgsProcessingParameterRasterDestination(name, tr(title), None, True, False), help_text
+    )
 
 
 def file_input(name: str, title: str, help_text: str, filters: str) -> Definition:

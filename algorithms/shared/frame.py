@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,8 +15,9 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ...netkrig_core.arrays import Floats, blocks
+from ...netkrig_core.arrays import Floats, Indices, blocks
 from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.surface import (
     GREATEST_DISTORTION,
     Ellipsoid,
@@ -25,7 +26,8 @@ from ...netkrig_core.network.surface import (
     distortion,
 )
 from ...netkrig_core.notes import Note, warning
-from .layers import Layer
+from ...netkrig_core.polygons import Polygons
+from .layers import Layer, flat_wkb
 from .run import Run, concerning
 
 
@@ -46,6 +48,30 @@ class Frame:
         transform = QgsCoordinateTransform(layer.crs, self.crs, run.context.transformContext())
         with concerning(layer.title):
             return _transformed(transform, xy)
+
+    def lines(self, run: Run, layer: Layer) -> Lines:
+        lines = layer.lines()
+        return replace(lines, xy=self.bring_in(run, layer, lines.xy))
+
+    def polygons(self, run: Run, layer: Layer) -> tuple[Indices, Polygons]:
+        """The rows that have any area, and their shapes in this CRS."""
+        rows = [row for row, shape in enumerate(layer.geometries) if shape.boundingBox().area() > 0]
+        if not rows:
+            raise NetKrigError(f"{layer.title} has no polygon with any area.")
+        polygons = Polygons(
+            [flat_wkb(layer.geometries[row]) for row in rows],
+            lambda xy: self.bring_in(run, layer, xy),
+        )
+        if polygons.repaired:
+            run.tell(
+                [
+                    warning(
+                        "Repaired invalid polygons.",
+                        (layer.ids[rows[r]] for r in polygons.repaired),
+                    )
+                ]
+            )
+        return np.array(rows), polygons
 
 
 def frame_of(run: Run, layer: Layer, xy: Floats) -> Frame:

@@ -16,6 +16,7 @@ from ...netkrig_core.network.build import build_network
 from ...netkrig_core.network.graph import Network
 from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.sites import Sites, locate, placement_notes, with_snaps
+from ...netkrig_core.network.surface import Plane
 from ...netkrig_core.notes import Note, counted, figure, listing, warning
 from ...netkrig_core.progress import Progress
 from ...netkrig_core.tables.distance_table import DistanceTable, read_distance_table
@@ -131,17 +132,23 @@ class Places:
         return self.lines.network if self.lines else self.table
 
     @property
+    def working_frame(self) -> Frame:
+        """Of the model or the lines, or else of the first point layer that was read."""
+        return self.frame or Frame(QgsCoordinateReferenceSystem(), Plane())
+
+    @property
     def crs(self) -> QgsCoordinateReferenceSystem:
-        """Of the lines, or else of the first point layer that was read."""
-        return self.frame.crs if self.frame else QgsCoordinateReferenceSystem()
+        return self.working_frame.crs
 
     def require_distances(self) -> None:
         if self.on is None:
             raise NetKrigError("This needs distances along a network: choose a line layer.")
 
     def read(self, parameter: str) -> PointInput:
+        return self.place(Layer(self._run, parameter, "points"), parameter)
+
+    def place(self, layer: Layer, parameter: str) -> PointInput:
         run, noun = self._run, "target" if parameter == "TARGETS" else "point"
-        layer = Layer(run, parameter, "points")
         xy, labels = layer.points(), layer.labels(run.text(_ID_FIELDS[parameter]))
         has_place = np.isfinite(xy).all(axis=1)
         if not has_place.any():
@@ -184,7 +191,7 @@ class Places:
         return data
 
     def with_names(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
-        """Groups and replicates, from the points or else from the lines."""
+        """Groups and replicates, from the points or else from the lines; and efforts."""
         for name in ("group", "replicate"):
             field = self._run.text(f"{name.upper()}_FIELD")
             lines = self.lines if self.lines and self.lines.layer.has_field(field) else None
@@ -193,6 +200,11 @@ class Places:
             elif field and lines:
                 rows = lines.network.edges.feature[sites.edge].tolist()
                 sites = sites.named(**{name: lines.layer.cells(field, rows)})
+        for field in filter(None, map(self._run.text, ("EFFORT_FIELD", "TRIALS_FIELD"))):
+            if points and (required or points.layer.has_field(field)):
+                effort = points.numbers(field)
+                with concerning(points.layer.where(field)):
+                    sites = sites.with_effort(effort)
         return sites
 
     def covariates(self, sites: Sites, points: PointInput | None) -> dict[str, AnyArray]:

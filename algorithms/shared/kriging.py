@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...netkrig_core.arrays import AnyArray
+from ...netkrig_core.covariance.low_rank import ToppedUpField
 from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.inference.baseline import straight_line_baseline
 from ...netkrig_core.inference.blocks import leave_blocks_out
 from ...netkrig_core.inference.choice import Choice
-from ...netkrig_core.inference.cross_validation import CrossValidation
+from ...netkrig_core.inference.cross_validation import CrossValidation, Scores
+from ...netkrig_core.inference.families import response_of
 from ...netkrig_core.inference.fitting import Method
 from ...netkrig_core.inference.model import Model, Prediction
 from ...netkrig_core.inference.observations import Observations
 from ...netkrig_core.inference.response import Transform
+from ...netkrig_core.network.neighbours import Neighbourhood
+from ...netkrig_core.network.sites import Sites
 from ...netkrig_core.notes import counted, figure, warning
 from ...netkrig_core.palette import DIVERGING, ERRORS
 from ...netkrig_core.progress import Progress
-from . import styles
+from . import rasters, styles
 from .base import tr
 from .inputs import Places, PointInput
 from .run import Run
@@ -34,12 +40,31 @@ class KrigingInput:
     data: Observations
     targets: Targets
 
+    def write_validation(self, run: Run, check: Scores, extra: Mapping[str, AnyArray]) -> None:
+        scores = dict.fromkeys(("CV_RMSPE", "CV_MSE", "CV_MAE", "CV_CORRELATION"))
+        if check.scored.any():
+            scores = dict(zip(scores, (check.rmspe, check.rmspe**2, check.mae, check.correlation)))
+            run.feedback.pushInfo(f"Leave-one-out: the typical error is {figure(check.rmspe)}.")
+        run.results.update(scores)
+        columns = {"observed": check.observed, "pred": check.pred, "residual": check.residual}
+        written = self.points.take(self.data.rows).write(
+            run, "CROSS_VALIDATION", {**columns, **extra}
+        )
+        residuals = styles.graduated(written.name("residual"), check.residual, DIVERGING)
+        title = tr("{}: cross-validation residual").format(self.field)
+        styles.present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
 
-def read_kriging_input(run: Run, places: Places) -> KrigingInput:
+
+def read_kriging_input(run: Run, places: Places, fewest: int = 5) -> KrigingInput:
     points = places.read("POINTS")
-    data = places.observe(points, response=Transform(run.choice("TRANSFORM")))
+    response = response_of(run.text("FAMILY") or "gaussian", run.text("TRANSFORM") or "none")
+    data = places.observe(points, response=response, fewest=fewest)
     targets = read_targets(run, places, points, data)
     return KrigingInput(run.text("FIELD"), places, points, data, targets)
+
+
+def read_neighbourhood(run: Run) -> Neighbourhood:
+    return Neighbourhood(run.optional_integer("NEIGHBOURS"), run.optional_number("RADIUS") or None)
 
 
 def read_method(run: Run, fixed: str) -> Method:
@@ -54,6 +79,7 @@ def write_kriging_outputs(
     blocks = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.55, 0.6))
     progress = run.step(tr("Predicting"), 0.6, 0.85)
     prediction = write_prediction(run, given.field, model, given.targets, progress)
+    write_raster(run, given.field, given.places, model, run.progress.part(0.85, 0.85))
     if run.path("REPORT"):
         _write_report(run, given, model, prediction, blocks, choice)
     write_model(run, given.field, given.places, model)
@@ -68,7 +94,7 @@ def write_prediction(
     run.tell(prediction.notes)
     names = ["pred", "se", "lower", "upper"]
     names += ["median"] * (model.data.response != Transform())
-    names += ["off_knots"] * any(term.component.name == "reduced_rank" for term in model.terms)
+    names += ["off_knots"] * any(isinstance(field, ToppedUpField) for field in model.fields)
     columns = {name: getattr(prediction, name) for name in names}
     written = targets.write(run, columns, progress.part(0.5, 1.0))
     looks = {
@@ -79,6 +105,21 @@ def write_prediction(
     return prediction
 
 
+def write_raster(run: Run, field: str, places: Places, model: Model, progress: Progress) -> None:
+    if run.has("RASTER") and (not model.is_planar or model.data.covariates or model.data.layout):
+        raise NetKrigError(
+            "A raster needs a model in the plane, with no covariates or replicates. Leave those "
+            "and the lines out, or predict at target points."
+        )
+
+    def predict(cells: Sites, step: Progress) -> dict[str, AnyArray]:
+        found = model.predict(cells, progress=step)
+        return {"pred": found.pred, "se": found.se}
+
+    title = tr("{}: prediction").format(field)
+    rasters.write_raster(run, title, places.working_frame, model.data.sites, predict, progress)
+
+
 def _write_validation(
     run: Run, given: KrigingInput, model: Model, progress: Progress
 ) -> CrossValidation | None:
@@ -86,18 +127,18 @@ def _write_validation(
     check, level = model.leave_one_out, run.number("LEVEL")
     if not check.scored.all():
         alone = model.data.sites.labels[~check.scored]
-        text = f"{counted(len(alone), 'point')} alone in a category cannot be cross-validated."
+        text = (
+            f"{counted(len(alone), 'point')} alone in a category or neighbourhood are not scored."
+        )
         run.tell([warning(text, alone)])
     run.results.update(NEG2LOGLIK=model.neg2loglik, AIC=model.aic)
-    run.results.update(CV_RMSPE=check.rmspe, CV_CORRELATION=check.correlation)
-    run.results.update(CV_COVERAGE=check.coverage(level), CV_LOG_SCORE=check.log_score)
-    settings = "; ".join(f"{name}={value:.6g}" for name, value in model.parameters.items())
-    run.feedback.pushInfo(f"Fitted: {settings}")
-    run.feedback.pushInfo(
-        f"Leave-one-out: typical error {figure(check.rmspe)}; {100 * level:g}% intervals hold "
-        f"{check.coverage(level):.1%} of the values."
+    run.results.update(
+        CV_COVERAGE=check.coverage(level), CV_LOG_SCORE=check.log_score, CV_AUC=check.auc
     )
-    columns = {name: getattr(check, name) for name in ("observed", "pred", "se", "residual")}
+    settings = "; ".join(f"{name}={value:.6g}" for name, value in model.parameters.items())
+    terms = "; ".join(f"{c.name} {c.estimate:.6g} ± {c.se:.3g}" for c in model.coefficients)
+    run.feedback.pushInfo(f"Fitted: {settings}\nCoefficients: {terms}")
+    columns = {"se": check.se}
     blocks = None
     if run.has("CV_BLOCKS"):
         block, blocks = leave_blocks_out(
@@ -106,10 +147,7 @@ def _write_validation(
         columns.update(block=block + 1, block_pred=blocks.pred, block_se=blocks.se)
     run.results["BLOCK_RMSPE"] = blocks and blocks.rmspe
     run.results["BLOCK_COVERAGE"] = blocks and blocks.coverage(level)
-    written = given.points.take(model.data.rows).write(run, "CROSS_VALIDATION", columns)
-    residuals = styles.graduated(written.name("residual"), check.residual, DIVERGING)
-    title = tr("{}: cross-validation residual").format(given.field)
-    styles.present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
+    given.write_validation(run, check, columns)
     return blocks
 
 
@@ -140,7 +178,7 @@ def _write_report(
     content = KrigingRun(
         given.field,
         model,
-        None if baseline is model else baseline,
+        None if model.is_planar else baseline,
         shown.sites,
         shown.lines,
         prediction.take(rows),

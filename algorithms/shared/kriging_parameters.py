@@ -4,13 +4,31 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...netkrig_core.inference.families import FAMILIES
 from ...netkrig_core.inference.response import TRANSFORMS
 from . import definitions as define
-from . import parameters
+from . import parameters, rasters
 
 
 def options() -> list[Any]:
     return [
+        define.choice(
+            "FAMILY",
+            "Kind of value",
+            "gaussian: measurements. binomial: presence (1 or 0), or successes of trials. poisson "
+            "and negative_binomial: counts. For all but gaussian, pred and its interval are of the "
+            "probability or the expected count.",
+            FAMILIES,
+            "gaussian",
+        ),
+        define.field(
+            "EFFORT_FIELD",
+            "Counts: effort",
+            "Such as hours or area searched. Predictions are for one unit of it, unless the "
+            "targets have this field too.",
+            "POINTS",
+        ),
+        define.field("TRIALS_FIELD", "Binomial: number of trials", "The default is one.", "POINTS"),
         define.choice(
             "TRANSFORM",
             "Transform",
@@ -71,6 +89,10 @@ def prediction() -> Any:
     )
 
 
+def raster() -> Any:
+    return rasters.output_definition("band 1 is the prediction, and band 2 its standard error")
+
+
 def outputs() -> list[Any]:
     return [
         prediction(),
@@ -87,8 +109,8 @@ def outputs() -> list[Any]:
         parameters.model_output(),
         define.number_output("NEG2LOGLIK", "Minus twice the log-likelihood"),
         define.number_output("AIC", "Akaike's information criterion"),
-        define.number_output("CV_RMSPE", "Leave-one-out root mean squared error"),
-        define.number_output("CV_CORRELATION", "Leave-one-out correlation"),
+        *parameters.error_outputs(),
+        define.number_output("CV_AUC", "Leave-one-out area under the ROC curve, for presences"),
         define.number_output("CV_COVERAGE", "Leave-one-out coverage of the intervals"),
         define.number_output("CV_LOG_SCORE", "Leave-one-out log score; lower is better"),
         define.number_output("BLOCK_RMSPE", "Root mean squared error with blocks left out"),

@@ -180,3 +180,24 @@ def report() -> Definition:
 def model_output() -> Definition:
     help_text = "The fitted model as JSON, for use again without fitting."
     return define.file_output("MODEL", "Model file", help_text, "JSON files (*.json)", ticked=False)
+
+
+def neighbourhood(usual: str) -> list[Definition]:
+    count = f"Predict from at most this many of the nearest points. With no radius either: {usual}."
+    return [
+        define.number("NEIGHBOURS", "Number of neighbours", count, least=1, whole=True),
+        define.number("RADIUS", "Search radius (m)", "Predict only from points this close."),
+    ]
+
+
+def degree(usual: int, most: int, help_text: str) -> Definition:
+    return define.number("DEGREE", "Degree", help_text, usual, least=1, most=most, whole=True)
+
+
+def error_outputs() -> list[Definition]:
+    return [
+        define.number_output("CV_RMSPE", "Leave-one-out root mean squared error"),
+        define.number_output("CV_MSE", "Leave-one-out mean squared error"),
+        define.number_output("CV_MAE", "Leave-one-out mean absolute error"),
+        define.number_output("CV_CORRELATION", "Leave-one-out correlation"),
+    ]

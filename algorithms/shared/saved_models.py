@@ -28,7 +28,9 @@ class SavedModel:
     field: str
     model: Model
     places: Places
-    targets: Targets
+
+    def read_targets(self, run: Run) -> Targets:
+        return read_targets(run, self.places, None, self.model.data)
 
 
 def input_definitions() -> list[Any]:
@@ -86,5 +88,4 @@ def read_saved_model(run: Run, progress: Progress) -> SavedModel:
         raise NetKrigError("This model was fitted with no distance table. Leave it out.")
     places = Places(run, progress.part(0.0, 0.6), frame=frame)
     model = model_from(content, path, places.on, frame.surface, progress.part(0.6, 1.0))
-    targets = read_targets(run, places, None, model.data)
-    return SavedModel(str(about.get("field", "value")), model, places, targets)
+    return SavedModel(str(about.get("field", "value")), model, places)

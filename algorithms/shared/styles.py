@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
+    QgsColorRampShader,
     QgsFeatureRenderer,
     QgsGraduatedSymbolRenderer,
     QgsProcessingLayerPostProcessorInterface,
+    QgsRasterShader,
     QgsRendererCategory,
     QgsRendererRange,
+    QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
     QgsSymbol,
     QgsVectorLayer,
@@ -49,19 +52,45 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         layer.triggerRepaint()
 
 
+class _RasterStyler(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, values: Floats) -> None:
+        super().__init__()
+        self._breaks, self._labels = class_breaks(values)
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        classes = zip(self._breaks[1:], ramp(VALUES, len(self._labels)), self._labels)
+        colours = QgsColorRampShader()
+        colours.setColorRampType(QgsColorRampShader.Type.Discrete)
+        colours.setColorRampItemList(
+            [QgsColorRampShader.ColorRampItem(v, QColor(c), t) for v, c, t in classes]
+        )
+        shader = QgsRasterShader()
+        shader.setRasterShaderFunction(colours)
+        layer.setRenderer(QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader))
+        layer.triggerRepaint()
+
+
 def present(
     run: Run, parameter: str, title: str, styles: Mapping[str, Style] | None = None
 ) -> None:
     """The first style is shown; the rest wait in the layer's Styles menu."""
+    _when_loaded(run, parameter, title, _Styler(styles) if styles else None)
+
+
+def present_raster(run: Run, parameter: str, title: str, values: Floats) -> None:
+    _when_loaded(run, parameter, title, _RasterStyler(values))
+
+
+def _when_loaded(run: Run, parameter: str, title: str, styler: Any) -> None:
     destination = run.results.get(parameter)
     if not destination or not run.context.willLoadLayerOnCompletion(destination):
         return
     details = run.context.layerToLoadOnCompletionDetails(destination)
     if details.name == run.algorithm.parameterDefinition(parameter).description():
         details.name = title
-    if styles:
-        _LIVE_STYLERS.append(_Styler(styles))
-        details.setPostProcessor(_LIVE_STYLERS[-1])
+    if styler is not None:
+        _LIVE_STYLERS.append(styler)
+        details.setPostProcessor(styler)
 
 
 def _symbol(layer: QgsVectorLayer, colour: str, size: float = 1.0) -> QgsSymbol:

@@ -37,7 +37,13 @@ class Targets:
     lines: Lines | None = None
     is_repeated: bool = False
 
-    def write(self, run: Run, columns: Mapping[str, AnyArray], progress: Progress) -> Written:
+    def write(
+        self,
+        run: Run,
+        columns: Mapping[str, AnyArray],
+        progress: Progress,
+        parameter: str = "OUTPUT",
+    ) -> Written:
         """A target point that was left out keeps its row, with NULL results."""
         rows = self.rows.tolist()
         if self.is_repeated:
@@ -50,7 +56,7 @@ class Targets:
             if self.lines is None
             else line_shapes(self.lines, self.crs)
         )
-        return write_columns(run, "OUTPUT", columns, shapes, (self.layer, rows), progress)
+        return write_columns(run, parameter, columns, shapes, (self.layer, rows), progress)
 
     def take(self, chosen: Indices) -> Targets:
         return replace(

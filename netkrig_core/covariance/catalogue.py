@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
+from .basis import Basis
 from .component import Component
 from .embedding import Embedding
 from .euclidean import Euclidean
@@ -29,7 +30,7 @@ SPATIAL: dict[str, type[Component]] = {
         Embedding,
     )
 }
-COMPONENTS: dict[str, type[Component]] = {**SPATIAL, Group.name: Group}
+COMPONENTS: dict[str, type[Component]] = {**SPATIAL, Basis.name: Basis, Group.name: Group}
 
 
 def component_named(name: str, **options: Any) -> Component:

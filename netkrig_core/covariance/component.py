@@ -116,6 +116,7 @@ class Term(ABC):
     notes: tuple[Note, ...] = ()
     latent_work: float | None = None  # rough operations per likelihood, if it has a latent form
     is_rugged: bool = False  # the likelihood has many local optima
+    is_stepped: bool = False  # it moves in steps, and so has no slope
 
     @abstractmethod
     def field(self, values: Values) -> Field:
@@ -143,6 +144,10 @@ class Component(ABC):
     @property
     def is_dense(self) -> bool:
         return True
+
+    @property
+    def is_planar(self) -> bool:
+        return self.needs == "points"
 
     @abstractmethod
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term: ...

@@ -13,11 +13,11 @@ from ..arrays import Floats
 from ..network.sites import Sites
 from ..notes import Note
 from ..progress import Progress
-from .component import AtTargets, Component, Field, Term, Towards
+from .component import Component, Field, Term, Towards
 from .isotropic import IsotropicField
 from .kernels import KERNELS
 from .knots import distinct_places, spread_rows
-from .low_rank import LowRankField
+from .low_rank import ToppedUpField
 from .parameters import Parameter, Values, range_parameter
 
 _ANISOTROPY = (
@@ -31,8 +31,8 @@ class Euclidean(Component):
     """`sill · kernel(straight-line distance / range)`.
 
     If `anisotropic`, the range holds along `angle` (degrees clockwise from north), and is `ratio`
-    times that across it. With `knots` it is a predictive process of that rank, whose missing
-    variance is kept as independent noise; large data gets knots by itself.
+    times that across it. With `knots` it is a predictive process of that rank; large data
+    gets knots by itself.
     """
 
     name: ClassVar[str] = "euclidean"
@@ -77,11 +77,11 @@ class _Term(Term):
 
     def field(self, values: Values) -> Field:
         def distances_from(origins: Sites) -> Towards:
-            start = self._space(origins, values)
-            return lambda targets: cdist(self._space(targets, values), start)
+            start = self.space(origins, values)
+            return lambda targets: cdist(self.space(targets, values), start)
 
         def pairs() -> Floats:
-            return pdist(self._space(self.sites, values)) if self._is_anisotropic else self._pairs
+            return pdist(self.space(self.sites, values)) if self._is_anisotropic else self._pairs
 
         def correlation(distances: Floats) -> Floats:
             return self.kernel(distances, values["range"], values)
@@ -89,7 +89,8 @@ class _Term(Term):
         exact = IsotropicField(self.sites, correlation, pairs, distances_from)
         if self.knots is None:
             return exact
-        return _PredictiveProcess(self.sites, self.knots, exact.towards(self.knots))
+        to_knots = exact.towards(self.knots)
+        return ToppedUpField(self.sites, to_knots, to_knots(self.knots))
 
     def constrain(self, values: dict[str, float], fixed: object) -> dict[str, float]:
         return {**values, "angle": values["angle"] % 180} if self._is_anisotropic else values
@@ -98,29 +99,9 @@ class _Term(Term):
     def _pairs(self) -> Floats:
         return pdist(self.sites.space)
 
-    def _space(self, sites: Sites, values: Values) -> Floats:
+    def space(self, sites: Sites, values: Values) -> Floats:
         if not self._is_anisotropic:
             return sites.space
         sine, cosine = np.sin(np.radians(values["angle"])), np.cos(np.radians(values["angle"]))
         axes = np.array([[sine, cosine], [cosine, -sine]]) / (1.0, values["ratio"])
         return sites.surface.flatten(sites.xy, self.sites.centre) @ axes
-
-
-class _PredictiveProcess(LowRankField):
-    def __init__(self, sites: Sites, knots: Sites, to_knots: Towards) -> None:
-        super().__init__(sites, to_knots(sites), to_knots(knots))
-        self._to_knots = to_knots
-
-    def basis_rows(self, targets: Sites) -> Floats:
-        return self._to_knots(targets)
-
-    @property
-    def remainder(self) -> Floats:
-        return np.abs(1 - self.basis_variances)
-
-    def basis_at(self, targets: Sites) -> AtTargets:
-        basis = self.basis_rows(targets)
-        return AtTargets(basis, np.abs(1 - self.factor.quadratic_forms(basis)))
-
-    def typical_variance(self) -> float:
-        return 1.0

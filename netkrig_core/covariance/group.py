@@ -58,9 +58,9 @@ class _Term(Term):
 class _Field(LowRankField):
     def __init__(self, sites: Sites) -> None:
         self._column = {name: index for index, name in enumerate(sorted(set(sites.group)))}
-        super().__init__(sites, self.basis_rows(sites), np.eye(len(self._column)))
+        super().__init__(sites, self._indicators, np.eye(len(self._column)))
 
-    def basis_rows(self, targets: Sites) -> Floats:
+    def _indicators(self, targets: Sites) -> Floats:
         known = [self._column.get(name, -1) for name in targets.group] or [-1] * len(targets)
         return np.eye(len(self._column) + 1)[:, :-1][known]
 

@@ -7,11 +7,39 @@ from scipy.cluster.vq import vq
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Indices, diagonal_of, least_per_group, linked_groups
+from ..errors import NetKrigError, TooLargeError
+from ..network.sites import Sites
+from ..notes import Note, counted
 from ..progress import SILENT, Progress
 
+MOST_KNOTS = 3000
+MOST_BASIS_CELLS = 100_000_000
 SAME_PLACE = 1e-4  # of the sites' extent; closer knots would make the knot matrix singular
 _POINTS_PER_CLUSTER = 50
 _ITERATIONS = 25
+
+
+def choose_knots(
+    sites: Sites, wanted: int | Sites, seed: int, progress: Progress
+) -> tuple[Sites, list[Note]]:
+    """The given sites, or up to that many of the observed ones."""
+    offered = wanted if isinstance(wanted, Sites) else sites
+    places = offered.take(distinct_places(offered.space)) if len(offered) else offered
+    count = len(places) if isinstance(wanted, Sites) else min(len(places), wanted)
+    if count < 2:
+        raise NetKrigError(f"This needs at least two knots at different places, and has {count}.")
+    if count > MOST_KNOTS or count * len(sites) > MOST_BASIS_CELLS:
+        limit = min(MOST_KNOTS, MOST_BASIS_CELLS // len(sites))
+        raise TooLargeError(
+            f"{count:,} knots are too many for {len(sites):,} points: the limit is {limit:,}. "
+            "Ask for fewer knots; a few hundred are usually enough."
+        )
+    if count < len(places):
+        knots = places.take(spread_rows(places.space, count, seed, progress))
+        return knots, [Note(f"Spread {len(knots):,} knots over the points by k-means.")]
+    repeats = counted(len(offered) - len(places), "point")
+    notes = [Note(f"{repeats} at the same place as another share its knot.")]
+    return places, notes * (len(places) < len(offered))
 
 
 def distinct_places(space: Floats) -> Indices:

@@ -2,44 +2,39 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..arrays import Floats, blocks
+from ..arrays import Floats, Indices, blocks
 from ..dense_factor import DenseFactor
 from ..network.sites import Sites
 from ..progress import Progress
 from .component import AtTargets, Field, Towards
 
+OFF_KNOTS = 0.5  # a target is marked below this share of the sites' median prior variance
 WORST_CONDITION = 1e9  # of the precision; past it, rounding would reach the predictions
 
 
 class LowRankField(Field):
-    """`basis @ u`, where `u` has the given precision, plus an independent `remainder`."""
+    """`basis @ u`, where `u` has the given precision. Targets may have variance outside it."""
 
-    def __init__(self, sites: Sites, basis: Floats, precision: Floats) -> None:
-        self.sites, self.basis, self.precision = sites, basis, precision
+    def __init__(self, sites: Sites, basis_rows: Towards, precision: Floats) -> None:
+        self.sites, self.basis_rows, self.precision = sites, basis_rows, precision
         self.factor = DenseFactor(precision, worst_condition=WORST_CONDITION)
-
-    @abstractmethod
-    def basis_rows(self, targets: Sites) -> Floats: ...
-
-    @property
-    def remainder(self) -> Floats | float:
-        """The variance outside the basis at the observed sites."""
-        return 0.0
+        self.basis = basis_rows(sites)
 
     def basis_at(self, targets: Sites) -> AtTargets:
         return AtTargets(self.basis_rows(targets), np.zeros(len(targets)))
 
     def covariance(self) -> Floats:
-        matrix: Floats = self._white_basis.T @ self._white_basis
-        matrix[np.diag_indices_from(matrix)] += self.remainder
-        return matrix
+        return self._white_basis.T @ self._white_basis
+
+    def covariance_among(self, rows: Indices) -> Floats:
+        white = self.factor.whiten(self.basis[rows].T)
+        return white.T @ white
 
     def towards(self, origins: Sites) -> Towards:
         solved = self.factor.solve(self.basis_rows(origins).T)
@@ -75,12 +70,26 @@ class LowRankField(Field):
         ) + outside**2
 
     @cached_property
-    def basis_variances(self) -> Floats:
-        parts = [
-            self.factor.quadratic_forms(self.basis[rows]) for rows in blocks(*self.basis.shape)
-        ]
-        return np.concatenate(parts)
+    def median_variance(self) -> float:
+        """Over the observed sites."""
+        parts = [self.factor.quadratic_forms(self.basis[r]) for r in blocks(*self.basis.shape)]
+        return float(np.median(np.concatenate(parts)))
 
     @cached_property
     def _white_basis(self) -> Floats:
         return self.factor.whiten(self.basis.T)
+
+
+class ToppedUpField(LowRankField):
+    """Where the basis dies away, a target's variance is raised to the sites' median.
+
+    A predictive process on every site has variance 1 at each, so topping up makes it exact.
+    """
+
+    tops_up = True
+
+    def basis_at(self, targets: Sites) -> AtTargets:
+        basis = self.basis_rows(targets)
+        variance, usual = self.factor.quadratic_forms(basis), self.median_variance
+        shortfall = np.maximum(usual - variance, 0.0) * self.tops_up
+        return AtTargets(basis, shortfall, variance < OFF_KNOTS * usual)

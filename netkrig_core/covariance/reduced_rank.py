@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import ClassVar
 
-import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Indices
-from ..errors import NetKrigError, TooLargeError
+from ..arrays import Floats
 from ..network.distances import distances_from
 from ..network.sites import Sites
-from ..notes import Note, counted
+from ..notes import Note
 from ..progress import Progress
-from .component import AtTargets, Component, Field, Term
+from .component import Component, Field, Term
 from .kernels import KERNELS
-from .knots import distinct_places, spread_rows
-from .low_rank import LowRankField
+from .knots import choose_knots
+from .low_rank import ToppedUpField
 from .parameters import Parameter, Values, range_parameter
 
-MOST_KNOTS = 3000
-MOST_BASIS_CELLS = 100_000_000
-MOST_AUTOMATIC_KNOTS = 300
-OFF_KNOTS = 0.5  # a target is marked below this share of the sites' median prior variance
+USUAL_KNOTS = 300
 
 
 @dataclass(frozen=True)
@@ -49,40 +43,14 @@ class ReducedRank(Component):
         return False
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
-        knots, notes = self._choose_knots(sites, seed, progress)
+        knots, notes = choose_knots(
+            sites, USUAL_KNOTS if self.knots is None else self.knots, seed, progress
+        )
         return _Term(replace(self, knots=knots), sites, knots, notes, progress)
 
     def describe(self) -> str:
         count = len(self.knots) if isinstance(self.knots, Sites) else self.knots
         return f"a reduced-rank network component with the {self.kernel} kernel and {count} knots"
-
-    def _choose_knots(
-        self, sites: Sites, seed: int, progress: Progress
-    ) -> tuple[Sites, list[Note]]:
-        offered = self.knots if isinstance(self.knots, Sites) else sites
-        places = offered.take(distinct_places(offered.space)) if len(offered) else offered
-        if isinstance(self.knots, Sites):
-            count = len(places)
-        else:
-            count = min(len(places), MOST_AUTOMATIC_KNOTS if self.knots is None else self.knots)
-        if count < 2:
-            raise NetKrigError(
-                f"Reduced rank needs at least two knots at different places, and has {count}."
-            )
-        if count > MOST_KNOTS or count * len(sites) > MOST_BASIS_CELLS:
-            limit = min(MOST_KNOTS, MOST_BASIS_CELLS // len(sites))
-            raise TooLargeError(
-                f"{count:,} knots are too many for {len(sites):,} points: the limit is {limit:,}. "
-                "Ask for fewer knots; a few hundred are usually enough."
-            )
-        if count < len(places):
-            knots = places.take(spread_rows(places.space, count, seed, progress))
-            return knots, [Note(f"Spread {len(knots):,} knots over the points by k-means.")]
-        notes = []
-        if len(places) < len(offered):
-            repeats = counted(len(offered) - len(places), "point")
-            notes.append(Note(f"{repeats} at the same place as another share its knot."))
-        return places, notes
 
 
 class _Term(Term):
@@ -109,7 +77,14 @@ class _Term(Term):
         )
 
     def field(self, values: Values) -> Field:
-        return _Field(self, values)
+        def basis_rows(sites: Sites) -> Floats:
+            distances = self.site_distances if sites is self.sites else self.to_knots(sites)
+            return self.kernel(distances, values["range"], values)
+
+        precision = self.kernel(self.knot_distances, values["knot_range"], values)
+        field = ToppedUpField(self.sites, basis_rows, precision)
+        field.tops_up = self.top_up
+        return field
 
 
 def _knot_range(distances: Floats, reach: float) -> Parameter:
@@ -117,30 +92,3 @@ def _knot_range(distances: Floats, reach: float) -> Parameter:
     usual = range_parameter("knot_range", distances, reach)
     spacing, far = usual.likely
     return Parameter(usual.name, (spacing / 20, usual.bounds[1]), (spacing / 4, far / 2))
-
-
-class _Field(LowRankField):
-    def __init__(self, term: _Term, values: Values) -> None:
-        self._term, self._values = term, values
-        precision = term.kernel(term.knot_distances, values["knot_range"], values)
-        super().__init__(term.sites, self._kernel(term.site_distances), precision)
-
-    def basis_rows(self, targets: Sites) -> Floats:
-        return self._kernel(self._term.to_knots(targets))
-
-    def basis_at(self, targets: Sites) -> AtTargets:
-        basis = self.basis_rows(targets)
-        variance, usual = self.factor.quadratic_forms(basis), self._median_variance
-        shortfall = np.maximum(usual - variance, 0.0) * self._term.top_up
-        return AtTargets(basis, shortfall, variance < OFF_KNOTS * usual)
-
-    def covariance_among(self, rows: Indices) -> Floats:
-        white = self.factor.whiten(self.basis[rows].T)
-        return white.T @ white
-
-    def _kernel(self, distances: Floats) -> Floats:
-        return self._term.kernel(distances, self._values["range"], self._values)
-
-    @cached_property
-    def _median_variance(self) -> float:
-        return float(np.median(self.basis_variances))

@@ -13,6 +13,7 @@ from ..network.sites import Sites
 from ..progress import Progress
 from .component import Component, Term
 from .isotropic import IsotropicTerm
+from .kernels import Kernel
 from .parameters import Parameter
 
 _ROUGH_POWER = Parameter("power", (0.2, 1.0), (0.5, 1.0), (0.01, 1.0))
@@ -29,14 +30,17 @@ class Resistance(Component):
     needs: ClassVar[str] = "lines"
     kernel: str = "exponential"
 
-    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+    def checked_kernel(self) -> Kernel:
         kernel = self.valid_kernel(self.kernel)
-        self.network_of(sites)
         if self.kernel == "powered_exponential":
-            kernel = replace(kernel, shape=(_ROUGH_POWER,))
-        elif self.kernel != "exponential":
-            plain = kernel.function
-            kernel = replace(kernel, function=lambda h, *shape: plain(np.sqrt(h), *shape))
+            return replace(kernel, shape=(_ROUGH_POWER,))
+        if self.kernel == "exponential":
+            return kernel
+        return replace(kernel, function=lambda h, *shape: kernel.function(np.sqrt(h), *shape))
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        kernel = self.checked_kernel()
+        self.network_of(sites)
         distances = distance_matrix(sites, metric="resistance", progress=progress)
         pairs = squareform(distances, checks=False)
         return IsotropicTerm(self, sites, kernel, pairs, lambda o: distances_from(o, "resistance"))

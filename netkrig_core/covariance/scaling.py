@@ -1,4 +1,4 @@
-"""Classical multidimensional scaling."""
+"""Coordinates from eigenvectors: multidimensional scaling, and a covariance's basis vectors."""
 
 from __future__ import annotations
 
@@ -21,3 +21,11 @@ def classical_scaling(squared_distances: Floats) -> tuple[Floats, Floats]:
     values, vectors = eigh(inner_products(squared_distances))
     kept = np.flatnonzero(values > ROUNDING * values.max())[::-1]
     return vectors[:, kept] * np.sqrt(values[kept]), values[kept]
+
+
+def spectral_basis(correlation: Floats, count: int | None = None) -> tuple[Floats, Floats]:
+    """`Z = Q Λ^½` (Hefley and others 2017, Eq. 13) for the largest eigenvalues, and those."""
+    values, vectors = eigh(correlation, driver="evd")
+    kept = np.flatnonzero(values > 1e-10 * values[-1])[::-1][:count]
+    largest = vectors[np.abs(vectors[:, kept]).argmax(axis=0), kept]
+    return vectors[:, kept] * np.sqrt(values[kept]) * np.sign(largest), values[kept]

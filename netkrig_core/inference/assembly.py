@@ -10,13 +10,15 @@ from ..arrays import Floats
 from ..covariance.component import Field, Term
 from ..covariance.parameters import Values
 from ..network.sites import Sites
+from .families import Family
+from .laplace import laplace
 from .likelihood import Regression
 from .observations import Observations
 from .precision import precision_solver
 from .replicates import ReplicatedSolver
 from .solvers import CovarianceSolver, Scaled, Solver
 
-NUGGET = "nugget"
+NUGGET, DISPERSION = "nugget", "dispersion"
 
 
 def sill_name(term: Term) -> str:
@@ -27,19 +29,23 @@ def own_values(term: Term, values: Values) -> dict[str, float]:
     return {p.name: values[f"{term.component.name}.{p.name}"] for p in term.parameters}
 
 
-def valid_values(terms: Sequence[Term]) -> dict[str, tuple[float, float]]:
+def valid_values(terms: Sequence[Term], data: Observations) -> dict[str, tuple[float, float]]:
     """Every parameter's full name, in the report's order, with the values that it may take."""
     valid = {}
     for term in terms:
         valid[sill_name(term)] = (0.0, 1e200)
         valid.update({f"{term.component.name}.{p.name}": p.valid for p in term.parameters})
-    return {**valid, NUGGET: (0.0, 1e200)}
+    valid[NUGGET] = (0.0, 1e200)
+    if data.response.name == "negative_binomial":
+        valid[DISPERSION] = (1e-6, 1e9)
+    return valid
 
 
-def is_latent(terms: Sequence[Term], values: Values) -> bool:
+def is_latent(terms: Sequence[Term], values: Values, data: Observations) -> bool:
     """Whether the precision form applies. `values` need hold only those that are fixed."""
     markov = sum(term.component.name.startswith("whittle_matern") for term in terms)
-    has_zero = any(values.get(name) == 0 for name in (NUGGET, *map(sill_name, terms)))
+    has_zero = any(values.get(sill_name(term)) == 0 for term in terms)
+    has_zero |= values.get(NUGGET) == 0 and not isinstance(data.response, Family)
     return markov < 2 and not has_zero and all(term.latent_work for term in terms)
 
 
@@ -62,8 +68,20 @@ def solver_for(
 
 
 def regress(
-    data: Observations, terms: Sequence[Term], fields: Sequence[Field], values: Values
+    data: Observations,
+    terms: Sequence[Term],
+    fields: Sequence[Field],
+    values: Values,
+    start: Floats | None = None,
 ) -> Regression:
+    """`start` is a guess at the link, for a family."""
     scaled = [(values[sill_name(term)], field) for term, field in zip(terms, fields)]
-    noise = np.full(len(data), values[NUGGET])
-    return Regression(solver_for(data, scaled, noise, latent=is_latent(terms, values)), data)
+
+    def solver_with(extra: Floats) -> Solver:
+        return solver_for(
+            data, scaled, values[NUGGET] + extra, latent=is_latent(terms, values, data)
+        )
+
+    if isinstance(data.response, Family):
+        return laplace(solver_with, data, data.response, values.get(DISPERSION, 1.0), start)
+    return Regression(solver_with(np.zeros(len(data))), data)

@@ -17,7 +17,7 @@ def straight_line_baseline(model: Model, seed: int, progress: Progress) -> Model
     Larger data gets knots, so that the report does not outlast the fit.
     """
     components = [term.component for term in model.terms]
-    if all(component.needs == "points" for component in components):
+    if all(component.is_planar for component in components):
         return None
     kernel = next(
         (k for c in components if (k := getattr(c, "kernel", "")) in KERNELS), "exponential"

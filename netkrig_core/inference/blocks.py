@@ -11,6 +11,7 @@ from ..arrays import Indices
 from ..covariance.knots import cluster
 from ..errors import CancelledError, NetKrigError
 from ..progress import Progress
+from .count_validation import validation_of
 from .cross_validation import CrossValidation
 from .model import Model
 
@@ -45,4 +46,4 @@ def leave_blocks_out(
                 f"and smaller blocks. {error}"
             ) from error
         mean[held], sd[held] = normal.mean, normal.sd
-    return block, CrossValidation(data.measured, mean, sd, data.response)
+    return block, validation_of(data, mean, sd, model.dispersion)

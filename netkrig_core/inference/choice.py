@@ -116,7 +116,7 @@ class _Contest:
 
 
 def _is_straight(components: Sequence[Component]) -> bool:
-    return all(component.needs == "points" for component in components)
+    return all(component.is_planar for component in components)
 
 
 def _first_round(

@@ -17,6 +17,8 @@ from ..errors import NetKrigError, TooLargeError, require_choice
 from ..notes import Note, counted, warning
 from ..progress import SILENT, Progress
 from .assembly import NUGGET, own_values
+from .families import Family
+from .laplace import require_no_separation
 from .likelihood import ESTIMATIONS
 from .model import Model
 from .objective import Objective
@@ -45,6 +47,8 @@ def fit_observations(
     data: Observations, components: Sequence[Component], method: Method, progress: Progress = SILENT
 ) -> Model:
     require_choice("estimation", method.estimation, ESTIMATIONS)
+    if isinstance(data.response, Family):
+        require_no_separation(data, data.response)
     components, settings = _prepared(data, components, method)
     terms = tuple(c.bind(data.places, method.seed, progress.part(0.0, 0.1)) for c in components)
     objective = Objective(data, terms, settings, method.estimation)
@@ -60,7 +64,12 @@ def fit_observations(
             seed=method.seed,
             progress=progress.part(0.1, 1.0),
             hint=np.array([_hint(parameter, method.hints) for parameter in searched]),
-            is_slow=work > SLOW_WORK and not method.starts,
+            is_slow=work > SLOW_WORK and not method.starts and not any(t.is_stepped for t in terms),
+        )
+    if not np.isfinite(minimum.value) and isinstance(data.response, Family):
+        raise NetKrigError(
+            f"The {data.response.name} fit did not converge for any setting tried. A fixed sill "
+            "may be too large, or a few extreme counts may dominate: try negative_binomial."
         )
     if not np.isfinite(minimum.value):
         raise NetKrigError(
@@ -69,7 +78,7 @@ def fit_observations(
             "as the exponential."
         )
     values = objective.values_at(minimum.at)
-    notes = [*data.notes, *_data_notes(data, terms), *_search_notes(objective, minimum)]
+    notes = [*data.notes, *_data_notes(data, terms), *_search_notes(objective, minimum, data)]
     for term in terms:
         notes += [*term.notes, *term.notes_at(own_values(term, values))]
     return Model(data, terms, values, frozenset(objective.fixed), method.estimation, tuple(notes))
@@ -125,7 +134,7 @@ def _is_variance(parameter: Parameter) -> bool:
 def _data_notes(data: Observations, terms: Sequence[Term]) -> list[Note]:
     notes = []
     pieces = len(np.unique(data.sites.piece))
-    if pieces > 1 and any(term.component.needs != "points" for term in terms):
+    if pieces > 1 and any(not term.component.is_planar for term in terms):
         notes.append(
             warning(
                 f"The observations lie on {pieces:,} disconnected pieces, with no covariance "
@@ -142,12 +151,19 @@ def _data_notes(data: Observations, terms: Sequence[Term]) -> list[Note]:
     return notes
 
 
-def _search_notes(objective: Objective, minimum: Minimum) -> list[Note]:
+def _search_notes(objective: Objective, minimum: Minimum, data: Observations) -> list[Note]:
     notes = []
     if not minimum.converged:
         notes.append(warning("The search for the best fit had not settled when it stopped."))
     for parameter, position in zip(objective.searched, minimum.at):
         low, high = map(parameter.position, parameter.bounds)
+        if _is_variance(parameter) and isinstance(data.response, Family) and position > high - 0.01:
+            text = (
+                f"The fit has not converged: {parameter.name} grew to its limit, since place alone"
+            )
+            notes.append(
+                warning(f"{text} all but separates the outcomes. Do not trust its chances.")
+            )
         if not _is_variance(parameter) and not low + 0.01 < position < high - 0.01:
             side = "lower" if position < (low + high) / 2 else "upper"
             notes.append(

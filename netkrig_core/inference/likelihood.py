@@ -16,10 +16,13 @@ ESTIMATIONS = ("reml", "ml")
 class Regression:
     """The trend's best coefficients under one covariance, and the likelihood there."""
 
-    def __init__(self, solver: Solver, data: Observations) -> None:
+    working_variance: Floats | float = 0.0  # noise beyond the nugget, in a Laplace step
+
+    def __init__(self, solver: Solver, data: Observations, columns: Floats | None = None) -> None:
         self.solver, self._data = solver, data
-        self._solved = solver.solve(data.columns)
-        products = data.columns.T @ self._solved
+        self.columns = data.columns if columns is None else columns
+        self._solved = solver.solve(self.columns)
+        products = self.columns.T @ self._solved
         self.information = DenseFactor(products[1:, 1:])
         self.coefficients = self.information.solve(products[1:, 0])
         self.squares = float(products[0, 0] - products[0, 1:] @ self.coefficients)

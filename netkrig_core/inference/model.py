@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +14,16 @@ from ..arrays import Floats, Indices, Mask
 from ..covariance.component import Field, Term
 from ..covariance.parameters import Values
 from ..errors import NetKrigError
+from ..network.neighbours import Neighbourhood
 from ..network.sites import Sites
 from ..notes import Note, counted, warning
 from ..progress import SILENT, Progress
-from .assembly import NUGGET, own_values, regress, sill_name
+from .assembly import DISPERSION, NUGGET, own_values, regress, sill_name
+from .count_validation import validation_of
 from .cross_validation import CrossValidation, half_width, leave_one_out
+from .families import Family
 from .likelihood import Regression
+from .local import LocalKriging
 from .observations import Observations
 from .solvers import Scaled
 from .trend import as_columns
@@ -67,6 +72,29 @@ class Model:
     fixed: frozenset[str]
     estimation: str
     notes: tuple[Note, ...] = ()
+    neighbourhood: Neighbourhood | None = None
+
+    def within(self, neighbourhood: Neighbourhood) -> Model:
+        """The same model, predicting from each target's neighbours alone."""
+        is_plain = [term.component.name for term in self.terms] == ["euclidean"]
+        if not is_plain or self.data.layout or isinstance(self.data.response, Family):
+            raise NetKrigError(
+                "A local neighbourhood is for the covariance 'euclidean' on its own, with no "
+                "family, groups or replicates."
+            )
+        return replace(self, neighbourhood=neighbourhood)
+
+    def require_global(self, task: str) -> None:
+        if self.neighbourhood is not None:
+            raise NetKrigError(f"{task} needs a model fitted with no local neighbourhood.")
+
+    @property
+    def dispersion(self) -> float:
+        return self.parameters.get(DISPERSION, 1.0)
+
+    @property
+    def is_planar(self) -> bool:
+        return all(term.component.is_planar for term in self.terms)
 
     @cached_property
     def fields(self) -> list[Field]:
@@ -96,7 +124,16 @@ class Model:
 
     @cached_property
     def leave_one_out(self) -> CrossValidation:
-        return leave_one_out(self.regression, self.data)
+        if self.neighbourhood is None:
+            mean, sd = leave_one_out(self.regression)
+        else:
+            mean, variance = self._local(
+                self.data.sites, self.data.design, SILENT, leave_own_out=True
+            )
+            if np.isfinite(mean).sum() < 3:
+                raise NetKrigError("The neighbourhood is too small to predict from. Widen it.")
+            sd = np.sqrt(variance)
+        return validation_of(self.data, mean + self.data.level, sd, self.dispersion)
 
     @property
     def scaled_fields(self) -> list[Scaled]:
@@ -121,20 +158,29 @@ class Model:
         level: float = 0.9,
         progress: Progress = SILENT,
     ) -> Prediction:
-        """Universal kriging of a new observation at each target."""
-        width, response = half_width(level), self.data.response
-        normal = self.normal_at(targets, covariates, progress)
-        pred, se = response.moments(normal.mean, normal.sd)
+        """Universal kriging of a new observation at each target; for a family, of its
+        probability or expected count.
+        """
+        return self.prediction_from(self.normal_at(targets, covariates, progress), targets, level)
+
+    def prediction_from(self, normal: Normal, targets: Sites, level: float) -> Prediction:
+        width, response, effort = half_width(level), self.data.response, self.effort_at(targets)
+        pred, se = (effort * moment for moment in response.moments(normal.mean, normal.sd))
         lower, upper, median = (
-            response.back(normal.mean + z * normal.sd) for z in (-width, width, 0)
+            effort * response.back(normal.mean + z * normal.sd) for z in (-width, width, 0)
         )
         return Prediction(pred, se, lower, upper, median, normal.off_knots, normal.notes)
+
+    def effort_at(self, targets: Sites) -> Floats:
+        """A count is for the target's own effort, or else for one unit."""
+        is_used = len(targets.effort) and self.data.response.name != "binomial"
+        return targets.effort if is_used else np.ones(len(targets))
 
     def design_at(self, targets: Sites, covariates: Mapping[str, ArrayLike] | None) -> Floats:
         """A row that cannot be predicted holds NaN."""
         own = self.data.sites
         if targets.network is not own.network and any(
-            t.component.needs != "points" for t in self.terms
+            not t.component.is_planar for t in self.terms
         ):
             raise NetKrigError("The targets were not located on the model's own network.")
         if len(own.replicate) and not len(targets.replicate):
@@ -144,14 +190,23 @@ class Model:
     def normal_at(
         self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
     ) -> Normal:
-        design, count, regression = (
-            self.design_at(targets, covariates),
-            len(targets),
-            self.regression,
-        )
+        design = self.design_at(targets, covariates)
         complete = np.isfinite(design).all(axis=1)
         design[~complete] = 0.0
-        condition = regression.solver.conditioner(self.data.columns)
+        if self.neighbourhood is None:
+            mean, variance, off_knots = self._global(targets, design, progress)
+        else:
+            (mean, variance), off_knots = self._local(targets, design, progress), complete & False
+        complete &= np.isfinite(mean)
+        notes = self._target_notes(targets, complete, off_knots) + self._round_off(variance)
+        mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
+        return Normal(mean, sd, off_knots, tuple(notes))
+
+    def _global(
+        self, targets: Sites, design: Floats, progress: Progress
+    ) -> tuple[Floats, Floats, Mask]:
+        count, regression = len(targets), self.regression
+        condition = regression.solver.conditioner(regression.columns)
         mean, variance, off_knots = np.empty(count), np.empty(count), np.empty(count, bool)
         for rows in progress.blocks(count, regression.solver.width, 1_000_000):
             given = condition(targets.take(rows))
@@ -159,10 +214,21 @@ class Model:
             mean[rows] = given.smoothed[:, 0] + unexplained @ regression.coefficients
             variance[rows] = given.variance + regression.information.quadratic_forms(unexplained)
             off_knots[rows] = given.off_knots
-        variance += self.parameters[NUGGET]
-        notes = self._target_notes(targets, complete, off_knots) + self._round_off(variance)
-        mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
-        return Normal(mean, sd, off_knots, tuple(notes))
+        return mean, variance + self.parameters[NUGGET], off_knots
+
+    def _local(
+        self, targets: Sites, design: Floats, progress: Progress, **options: bool
+    ) -> tuple[Floats, Floats]:
+        term: Any = self.terms[0]
+        values, sill = own_values(term, self.parameters), self.parameters[sill_name(term)]
+        local = LocalKriging(
+            term.space(self.data.sites, values),
+            self.data.columns,
+            lambda distances: sill * term.kernel(distances, values["range"], values),
+            self.parameters[NUGGET],
+            self.neighbourhood or Neighbourhood(),
+        )
+        return local.predict(term.space(targets, values), design, progress, **options)
 
     def _round_off(self, variance: Floats) -> list[Note]:
         """With no nugget, the variance at an observed site is zero give or take rounding."""
@@ -184,12 +250,12 @@ class Model:
             notes.append(
                 warning(
                     f"No prediction for {counted((~complete).sum(), 'target')} with a missing "
-                    "covariate, or a category that no observation has.",
+                    "covariate, a category that no observation has, or too few neighbours.",
                     targets.labels[~complete],
                 )
             )
         unreached = np.count_nonzero(~np.isin(targets.piece, self.data.sites.piece))
-        if unreached and any(term.component.needs != "points" for term in self.terms):
+        if unreached and any(not term.component.is_planar for term in self.terms):
             notes.append(
                 warning(
                     f"Targets on pieces of the network with no observation: {unreached:,}. The "

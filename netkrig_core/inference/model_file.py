@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, Callable
 
 import numpy as np
@@ -17,14 +17,15 @@ from ..covariance.catalogue import COMPONENTS
 from ..errors import NetKrigError
 from ..model_envelope import damaged, read_envelope, write_envelope
 from ..network.graph import Network
+from ..network.neighbours import Neighbourhood
 from ..network.sites import Sites, locate
 from ..network.surface import Surface
 from ..progress import SILENT, Progress
 from ..tables.distance_table import DistanceTable
 from .assembly import own_values, valid_values
+from .families import response_named
 from .model import Model
 from .observations import observe
-from .response import Transform
 from .settings import fixed_numbers
 
 KIND = "kriging"
@@ -42,6 +43,7 @@ def save_model(
         "distances": _distance_source(data.sites),
         "components": [_component_record(term.component) for term in model.terms],
         "parameters": dict(model.parameters),
+        "neighbourhood": model.neighbourhood and vars(model.neighbourhood),
         "fixed": sorted(model.fixed),
         "estimation": model.estimation,
         "neg2loglik": model.neg2loglik,
@@ -74,6 +76,7 @@ def model_from(
 ) -> Model:
     def place(record: Mapping[str, Any]) -> Sites:
         sites = locate(record["xy"], on, labels=record["labels"], surface=surface)
+        sites = sites.with_effort(record["effort"]) if "effort" in record else sites
         return sites.named(**{key: record.get(key) for key in _NAMES})
 
     try:
@@ -94,13 +97,18 @@ def model_from(
 
 
 def _sites_record(sites: Sites) -> dict[str, Any]:
-    names = {key: getattr(sites, key).tolist() for key in _NAMES if len(getattr(sites, key))}
+    names = {
+        key: getattr(sites, key).tolist() for key in (*_NAMES, "effort") if len(getattr(sites, key))
+    }
     return {"xy": sites.xy.tolist(), "labels": [str(name) for name in sites.labels], **names}
 
 
 def _component_record(component: Any) -> dict[str, Any]:
     options = {option.name: getattr(component, option.name) for option in fields(component)}
-    stored = {n: _sites_record(v) if isinstance(v, Sites) else v for n, v in options.items()}
+    stored = {
+        n: _sites_record(replace(v, effort=np.empty(0))) if isinstance(v, Sites) else v
+        for n, v in options.items()
+    }
     return {"name": component.name, **stored}
 
 
@@ -142,17 +150,22 @@ def _rebuild(
         place(content["sites"]),
         content["values"],
         covariates,
-        response=Transform(**content["response"]),
+        response=response_named(content["response"]["name"]),
     )
     terms = []
     for record in content["components"]:
         options = {n: place(v) if isinstance(v, dict) else v for n, v in record.items()}
         component = COMPONENTS[str(options.pop("name"))](**options)
         terms.append(component.bind(data.places, 0, progress))
-    valid = valid_values(terms)
+    valid = valid_values(terms, data)
     parameters = fixed_numbers({name: content["parameters"][name] for name in valid}, valid)
     for term in terms:  # with everything held, this refuses a model that is not valid
         own = own_values(term, parameters)
         term.constrain(own, list(own))
     fixed = frozenset(content["fixed"])
-    return Model(data, tuple(terms), parameters, fixed, content["estimation"])
+    model = Model(data, tuple(terms), parameters, fixed, content["estimation"])
+    return (
+        model.within(Neighbourhood(**content["neighbourhood"]))
+        if content["neighbourhood"]
+        else model
+    )

@@ -11,10 +11,12 @@ from scipy.linalg import LinAlgError
 from ..arrays import Floats
 from ..covariance.component import Field, Tabulated, Term
 from ..covariance.parameters import Parameter, Values
-from .assembly import NUGGET, is_latent, own_values, regress, sill_name, valid_values
+from .assembly import DISPERSION, NUGGET, is_latent, own_values, regress, sill_name, valid_values
+from .families import Family
 from .observations import Observations
 from .settings import fixed_numbers
 
+MOST_LINK_VARIANCE = 50.0
 _MOST_REMEMBERED_SITES = 3000
 
 
@@ -31,12 +33,21 @@ class Objective:
         estimation: str,
     ) -> None:
         self._data, self._terms, self._estimation = data, terms, estimation
-        self.fixed = fixed_numbers(settings, valid_values(terms))
-        self.is_latent = is_latent(terms, self.fixed)
+        self.fixed = fixed_numbers(settings, valid_values(terms, data))
+        is_counted = isinstance(data.response, Family)
+        # A single trial says nothing of a nugget, and the dispersion already is one.
+        if data.response.name == "negative_binomial" or (
+            data.response.name == "binomial" and data.effort.max() == 1
+        ):
+            self.fixed.setdefault(NUGGET, 0.0)
+        self.is_latent = is_latent(terms, self.fixed, data)
         variances = [*map(sill_name, terms), NUGGET]
         self._free_variances = [name for name in variances if name not in self.fixed]
-        self._is_profiled = bool(self._free_variances) and not any(map(self.fixed.get, variances))
-        self._unit = float(np.mean(data.residuals**2))
+        self._is_profiled = bool(self._free_variances) and not (
+            is_counted or any(map(self.fixed.get, variances))
+        )
+        self._unit = 1.0 if is_counted else float(np.mean(data.residuals**2))
+        self._link: Floats | None = None
         named = (
             replace(p, name=f"{t.component.name}.{p.name}") for t in terms for p in t.parameters
         )
@@ -44,10 +55,16 @@ class Objective:
         if self._is_profiled:
             ratios = self._free_variances[:-1]
             self.searched += [Parameter(name, (1e-5, 1e6), (0.15, 15)) for name in ratios]
+        elif is_counted:
+            self.searched += [
+                Parameter(n, (1e-5, MOST_LINK_VARIANCE), (0.1, 3)) for n in self._free_variances
+            ]
         else:
             self.searched += [
                 Parameter(name, (1e-7, 1e4), (0.1, 1)) for name in self._free_variances
             ]
+        if data.response.name == "negative_binomial" and DISPERSION not in self.fixed:
+            self.searched.append(Parameter(DISPERSION, (0.01, 1e4), (0.5, 10)))
         self._last_fields: dict[int, tuple[dict[str, float], Field, float]] = {}
         self._best: tuple[float, bytes, dict[str, float]] = (np.inf, b"", {})
 
@@ -66,7 +83,7 @@ class Objective:
             if self._best[1] == point.tobytes() and self._best[2]
             else self._evaluate(point)[0]
         )
-        return {name: values[name] for name in valid_values(self._terms)}
+        return {name: values[name] for name in valid_values(self._terms, self._data)}
 
     def _evaluate(self, point: Floats) -> tuple[dict[str, float], float]:
         values = {**dict.fromkeys(self._free_variances, 1.0), **self.fixed}
@@ -82,7 +99,8 @@ class Objective:
             if sill_name(term) not in self.fixed:
                 values[sill_name(term)] /= typical
         values.update({name: values[name] * self._unit for name in self._free_variances})
-        regression = regress(self._data, self._terms, fields, values)
+        regression = regress(self._data, self._terms, fields, values, self._link)
+        self._link = getattr(regression, "link", None)
         scale = regression.best_scale(self._estimation) if self._is_profiled else 1.0
         values.update({name: values[name] * scale for name in self._free_variances})
         return values, regression.neg2loglik(self._estimation, scale)

@@ -13,6 +13,7 @@ from ..arrays import Floats, Indices, Mask
 from ..errors import NetKrigError
 from ..network.sites import Sites
 from ..notes import Note, counted, figure, warning
+from .families import Family
 from .replicates import Layout, layout_of
 from .response import Transform
 from .trend import Columns, Trend, as_columns, has_value
@@ -42,6 +43,15 @@ class Observations:
         return observe(
             self.sites.take(rows), self.measured[rows], covariates, response=self.response
         )
+
+    @property
+    def effort(self) -> Floats:
+        return self.sites.effort if len(self.sites.effort) else np.ones(len(self))
+
+    @property
+    def shown(self) -> Floats:
+        """The measured values, with successes as proportions."""
+        return self.measured / self.effort if self.response.name == "binomial" else self.measured
 
     @cached_property
     def layout(self) -> Layout | None:
@@ -88,7 +98,11 @@ def observe(
     columns = as_columns(covariates, len(sites))
     keep, notes = np.ones(len(sites), bool), []
     needed = {"no value": numbers, **{f"no '{name}'": cells for name, cells in columns.items()}}
-    names = {"no group": sites.group, "no replicate": sites.replicate}
+    names = {
+        "no group": sites.group,
+        "no replicate": sites.replicate,
+        "no effort or trials": sites.effort,
+    }
     needed.update({lack: column for lack, column in names.items() if len(column)})
     for lack, column in needed.items():
         lacking = keep & ~has_value(column)
@@ -102,7 +116,14 @@ def observe(
     trend = Trend.learn(columns, len(rows))
     _require_enough(len(rows), fewest + len(trend.names) - 1, notes)
     response, measured = response or Transform(), numbers[rows]
-    normal = response.forward(measured)
+    if isinstance(response, Family):
+        normal = response.rough_link(
+            measured, sites.effort[rows] if len(sites.effort) else np.ones(len(rows))
+        )
+    elif len(sites.effort):
+        raise NetKrigError("An effort or a number of trials needs a count or binomial family.")
+    else:
+        normal = response.forward(measured)
     data = Observations(
         sites.take(rows), normal, columns, trend, rows, tuple(notes), measured, response
     )
@@ -131,7 +152,7 @@ def _require_variation(data: Observations) -> None:
             f"The values span {spread:.3g}, which is too extreme to square. Rescale them, or "
             "empty the cells that hold a no-data code."
         )
-    if np.abs(data.residuals).max() <= 1e-10 * spread:
+    if not isinstance(data.response, Family) and np.abs(data.residuals).max() <= 1e-10 * spread:
         raise NetKrigError(
             "The covariates give the values exactly, so nothing is left to model. Check that the "
             "measured field is not among them."

@@ -24,8 +24,6 @@ from .solvers import ALL, Conditional, Conditioner, Rows, Scaled, Solver, off_kn
 def precision_solver(fields: Sequence[Scaled], noise: Floats, rows: Rows = ALL) -> Solver:
     """For low-rank fields, and at most one Markov field."""
     low_rank = [(sill, field) for sill, field in fields if isinstance(field, LowRankField)]
-    for sill, field in low_rank:
-        noise = noise + sill * np.broadcast_to(field.remainder, len(field.sites))[rows]
     base: Solver = _NoiseSolver(noise)
     for sill, markov in fields:
         if isinstance(markov, MarkovField):

@@ -43,6 +43,12 @@ class Transform:
             else np.maximum(normal, 0.0) ** 2
         )
 
+    def to_link(self, value: float) -> float:
+        """Of a threshold, which may lie below every possible value."""
+        if self.name != "none" and (value < 0 or (value == 0 and self.name == "log")):
+            return -np.inf
+        return float(self.forward(np.array([value]))[0])
+
     def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation on the measured scale."""
         if self.name == "log":

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import boundaries, diagonal_of, expand
+from ..arrays import Floats, boundaries, diagonal_of, expand
 from ..classes import round_step
 from ..errors import NetKrigError, TooLargeError
 from ..notes import figure
@@ -23,6 +23,7 @@ class Pieces:
 
     lines: Lines
     sites: Sites
+    length: Floats
     spacing: float
 
 
@@ -51,7 +52,7 @@ def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
     inner = rank + 1 < wanted[edge]  # an edge's last piece keeps the exact end vertex
     xy[starts[1:][inner] - 1] = network.xy_at(edge[inner], end[inner])
     lines = Lines(xy, starts, network.edges.feature[edge], network.edges.feature_count)
-    return Pieces(lines, sites_at(network, edge, (start + end) / 2), spacing)
+    return Pieces(lines, sites_at(network, edge, (start + end) / 2), step, spacing)
 
 
 def _automatic_spacing(network: Network) -> float:

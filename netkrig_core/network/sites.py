@@ -29,7 +29,7 @@ class Sites:
 
     On a network each has an `edge`, an `offset` in metres along it, and the `snap` distance
     that it was moved. With a distance table each has its `table_row`. `group` and
-    `replicate` are names, if there are any.
+    `replicate` are names, and `effort` the trials or effort behind a count, if there are any.
     """
 
     xy: Floats
@@ -45,6 +45,7 @@ class Sites:
     table_row: Indices = field(default_factory=_no_indices)
     group: AnyArray = field(default_factory=_no_indices)
     replicate: AnyArray = field(default_factory=_no_indices)
+    effort: Floats = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -66,6 +67,13 @@ class Sites:
                 f"Groups and replicates need a name for each of {len(self):,} points."
             )
         return replace(self, **names)
+
+    def with_effort(self, effort: Iterable[float]) -> Sites:
+        """An effort that is not above zero is missing."""
+        numbers = np.array(list(effort), float)
+        if numbers.shape != (len(self),) or (numbers < 0).any():
+            raise NetKrigError("Each point needs one effort, or number of trials, of zero or more.")
+        return replace(self, effort=np.where(numbers > 0, numbers, np.nan))
 
     @property
     def piece(self) -> Indices:

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtr
 
+from ..arrays import Floats, Indices
 from ..covariance.reduced_rank import ReducedRank
 from ..inference.choice import COST_OF_A_SETTING, Choice
 from ..inference.cross_validation import CrossValidation
+from ..inference.families import Family
 from ..inference.model import Model, Prediction
 from ..network.lines import Lines
 from ..network.sites import Sites
-from ..notes import Note, counted, figure
+from ..notes import Note, counted, figure, p_value
 from ..progress import Progress
 from . import kriging_plots as plots
+from .checks import model_checks
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 
 _ESTIMATIONS = {"reml": "restricted maximum likelihood (REML)", "ml": "maximum likelihood"}
@@ -29,6 +33,7 @@ _MEANINGS = {
     "norm": "The norm's exponent: 1 is city blocks, and 2 the straight line.",
     "angle": "The direction of the longest range, in degrees clockwise from north.",
     "ratio": "The range across that direction, as a share of the range along it.",
+    "dispersion": "A count's variance is its mean plus its mean squared over this.",
     "nugget": "The variance that neighbours do not share: noise and very local differences.",
 }
 
@@ -47,6 +52,10 @@ class KrigingRun:
     blocks: CrossValidation | None = None
     choice: Choice | None = None
 
+    @cached_property
+    def sample(self) -> tuple[Indices, dict[str, Floats]]:
+        return plots.sample_of(self.model)
+
 
 def kriging_report(
     run: KrigingRun, subtitle: str, notes: Sequence[Note], progress: Progress
@@ -59,6 +68,7 @@ def kriging_report(
         ("The models that were tried", _trials),
         ("The fitted model", _model),
         ("Coefficients", _coefficients),
+        ("Checks", _checks),
     ):
         progress.check()
         sections.append(Section(title, make(run)))
@@ -71,7 +81,7 @@ def _summary(run: KrigingRun) -> list[Block]:
     covariates = ", ".join(model.data.covariates)
     mean = f"a mean that depends on {covariates}" if covariates else "a constant mean"
     where = "target" if run.lines is None else "piece"
-    spread = float(model.data.measured.std(ddof=1))
+    spread = float(model.data.shown.std(ddof=1))
     explained = 1 - (check.rmspe / spread) ** 2
     blocks: list[Block] = [
         f"{run.field} was measured at {len(model.data):,} points and is predicted at "
@@ -92,7 +102,9 @@ def _summary(run: KrigingRun) -> list[Block]:
     ]
     if run.choice is not None and run.choice.why:
         blocks.insert(1, Callout(run.choice.why))
-    if model.data.response.name != "none":
+    if isinstance(model.data.response, Family):
+        blocks.insert(1, _family_text(model))
+    elif model.data.response.name != "none":
         blocks.insert(
             1,
             f"The model, its settings and its likelihood are of the {model.data.response.name} of "
@@ -101,6 +113,16 @@ def _summary(run: KrigingRun) -> list[Block]:
     if run.baseline is not None:
         blocks.append(_baseline_verdict(model, run.baseline))
     return blocks
+
+
+def _family_text(model: Model) -> str:
+    family, auc = model.data.response.name, model.leave_one_out.auc
+    link, what = ("logit", "probability") if family == "binomial" else ("log", "expected count")
+    return (
+        f"The values are {family.replace('_', ' ')}, with the model on the {link} scale, by "
+        f"Laplace approximation. Predictions and intervals are of the {what}; coverage is judged "
+        "on the left-out counts themselves."
+    ) + ("" if auc is None else f" The leave-one-out AUC is {auc:.3f}, where 0.5 is guessing.")
 
 
 def _coverage_verdict(run: KrigingRun) -> Callout:
@@ -138,7 +160,7 @@ def _map(run: KrigingRun) -> list[Block]:
         Picture(
             picture,
             f"Predicted {run.field}, with the observations as circles in the same colours. The "
-            "standard error is that of a new measurement, noise included."
+            "standard error includes the nugget."
             + "".join(f" This is replicate {name}." for name in run.targets.replicate[:1]),
         )
     ]
@@ -228,10 +250,15 @@ def _model(run: KrigingRun) -> list[Block]:
     )
     if len(model.data) > plots.MOST_VARIOGRAM_SITES:
         caption += f" Drawn from a random {plots.MOST_VARIOGRAM_SITES} points."
-    return [
-        Table(["Setting", "Value", "How", "Meaning"], rows, [1]),
-        Picture(plots.variogram_plot(model, run.baseline), caption),
-    ]
+    blocks: list[Block] = [Table(["Setting", "Value", "How", "Meaning"], rows, [1])]
+    if not isinstance(model.data.response, Family):
+        blocks.append(Picture(plots.variogram_plot(model, run.baseline, *run.sample), caption))
+    return blocks
+
+
+def _checks(run: KrigingRun) -> list[Block]:
+    rows, distances = run.sample
+    return model_checks(run.model, rows, next(iter(distances.values())))
 
 
 def _meaning(name: str) -> str:
@@ -246,7 +273,7 @@ def _coefficients(run: KrigingRun) -> list[Block]:
         ratio = coefficient.estimate / coefficient.se
         chance = 2 * stdtr(freedom, -abs(ratio))
         numbers = [figure(coefficient.estimate), figure(coefficient.se), f"{ratio:,.2f}"]
-        rows.append([coefficient.name, *numbers, "< 0.001" if chance < 1e-3 else f"{chance:.3f}"])
+        rows.append([coefficient.name, *numbers, p_value(chance)])
     baselines = [
         f"Categories of {name} are measured against {levels[0]}."
         for name, levels in model.data.trend.levels.items()

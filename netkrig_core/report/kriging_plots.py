@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
 from ..covariance.variogram import binned
 from ..errors import NetKrigError
 from ..inference.cross_validation import CrossValidation
@@ -46,29 +46,37 @@ def prediction_map(
         else:
             maps.draw_shaded_lines(axes, lines, shapes, values, scale, maps.line_width(len(lines)))
         size = 0.6 * maps.point_size(len(observed))
-        fill = scale.to_rgba(data.measured[rows]) if axes is left else "white"
+        fill = scale.to_rgba((data.measured / data.effort)[rows]) if axes is left else "white"
         outline = 0.5 if size > 2 else 0
         axes.scatter(*observed.T, size, fill, edgecolors=INK, linewidths=outline, zorder=3)
     return figure
 
 
-def variogram_plot(model: Model, baseline: Model | None) -> Figure:
-    """A model need not be stationary, so its curve is its own mean over each bin's pairs."""
+def sample_of(model: Model) -> tuple[Indices, dict[str, Floats]]:
+    """Some of the observations, and their distances by each measure. Replicates are apart."""
     data = model.data
     rows = np.random.default_rng(0).permutation(len(data))
     if data.layout is not None:  # whole replicates, since only pairs within one are alike
         rows = rows[np.argsort(data.sites.replicate[rows], kind="stable")]
     rows = rows[:MOST_VARIOGRAM_SITES]
+    distances = _distances(data.sites.take(rows))
+    if data.layout is not None:
+        for distance in distances.values():
+            distance[data.sites.replicate[rows, None] != data.sites.replicate[rows]] = np.inf
+    return rows, distances
+
+
+def variogram_plot(
+    model: Model, baseline: Model | None, rows: Indices, distances: dict[str, Floats]
+) -> Figure:
+    """A model need not be stationary, so its curve is its own mean over each bin's pairs."""
+    data = model.data
     observed = np.subtract.outer(data.residuals[rows], data.residuals[rows]) ** 2 / 2
     curves = [("This model", BLUE, _semivariances(model.covariance_among(rows)))]
     if baseline is not None:
         curves += [
             ("Straight-line kriging", ORANGE, _semivariances(baseline.covariance_among(rows)))
         ]
-    distances = _distances(data.sites.take(rows))
-    if data.layout is not None:
-        for distance in distances.values():
-            distance[data.sites.replicate[rows, None] != data.sites.replicate[rows]] = np.inf
     figure, axes = panels(len(distances), width=5.0 * len(distances))
     for panel, (title, distance) in zip(axes, distances.items()):
         _draw_variogram(panel, title, distance, observed, curves)
@@ -112,6 +120,15 @@ def validation_plot(check: CrossValidation) -> Figure:
     figure, (agreement, normality, coverage) = panels(3, 3.3)
     size = 0.6 * maps.point_size(len(check.pred))
     agreement.scatter(check.pred, check.observed, size, BLUE, alpha=0.6, linewidths=0)
+    if check.auc is not None:  # presences show their calibration only as shares
+        tenths = np.array_split(
+            np.argsort(check.pred)[: check.scored.sum()], min(10, check.scored.sum())
+        )
+        agreement.plot(
+            *np.transpose([(check.pred[t].mean(), check.observed[t].mean()) for t in tenths]),
+            "o-",
+            color=ORANGE,
+        )
     span = [check.observed.min(), check.observed.max()]
     agreement.plot(span, span, color=GREY, zorder=0)
     agreement.set(xlabel="Predicted without the point", ylabel="Observed")

@@ -14,6 +14,7 @@ from ..arrays import Floats
 from ..covariance.kernels import kernel_named
 from ..covariance.variogram import Variogram
 from ..inference.cross_validation import CrossValidation
+from ..inference.response import Transform
 from ..progress import Progress
 from .candidate import Candidate
 from .indefinite import KrigingEquations
@@ -136,4 +137,4 @@ def _cross_validate(candidate: Candidate, on: Judging) -> tuple[int | None, Cros
     if negative := int(np.count_nonzero(variances < 0)):
         return negative, None
     errors = equations.leave_one_out_errors(on.values - on.values.mean())
-    return 0, CrossValidation(on.values, on.values - errors, np.sqrt(variances))
+    return 0, CrossValidation(on.values, on.values - errors, np.sqrt(variances), Transform())

@@ -21,7 +21,7 @@ VALUES = {"knot_range": 60, "smoothness": 1.2, "power": 0.9, "norm": 3, "ratio":
 MARKOV = [
     kind(constant) for kind in (nk.WhittleMatern1, nk.WhittleMatern2) for constant in (False, True)
 ]
-LOW_RANK = [nk.ReducedRank("spherical", 8), nk.Euclidean(knots=6), Group()]
+LOW_RANK = [nk.ReducedRank("spherical", 8), nk.Euclidean(knots=6), nk.Basis("fourier", 7), Group()]
 STREAMS = [kind(kernel) for kind in (nk.TailUp, nk.TailDown) for kernel in kind.kernels]
 EVERY = [
     *MARKOV,

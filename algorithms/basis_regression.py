@@ -1,0 +1,99 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..netkrig_core.covariance.basis import BASES, USUAL_KNOTS, Basis
+from ..netkrig_core.errors import TooLargeError
+from ..netkrig_core.inference.fitting import fit_observations
+from .shared import definitions as define
+from .shared import kriging, kriging_parameters, parameters, rasters, styles
+from .shared.base import Algorithm, tr
+from .shared.inputs import Places
+from .shared.run import Run
+from .shared.targets import Targets
+
+MOST_BASIS_VALUES = 25_000_000
+
+
+class BasisRegression(Algorithm):
+    """Models the spatial pattern as a sum of simple shapes, whose sizes are random effects.
+
+    This is the basis function approach of Hefley and others (2017). It is quick for large data,
+    and for counts and presences. The shapes follow the lines if you give any, and otherwise lie in
+    the plane. More knots give finer detail.
+    """
+
+    ID = "basisregression"
+    TITLE = "Basis function regression"
+    GROUP = "predict"
+    TAGS = "basis,spline,GAM,eigenvector,Fourier,predictive process,kernel,species distribution"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            parameters.network(optional=True),
+            parameters.points(),
+            parameters.value_field(),
+            define.choice(
+                "BASIS",
+                "Basis",
+                "predictive_process and eigenvector approximate kriging with the kernel. gaussian "
+                "and uniform are soft and flat bumps. thin_plate is a smooth spline, fourier is "
+                "waves, and piecewise_linear is straight between knots.",
+                BASES,
+                BASES[0],
+            ),
+            *define.advanced(
+                define.number(
+                    "KNOTS",
+                    "Number of basis functions",
+                    "Their knots are spread over the points by k-means.",
+                    USUAL_KNOTS,
+                    least=2,
+                    whole=True,
+                ),
+                *parameters.covariates(),
+                *parameters.prediction_targets(),
+                parameters.kernel(),
+                *kriging_parameters.options(),
+                *rasters.option_definitions(),
+            ),
+            *kriging_parameters.outputs(),
+            kriging_parameters.raster(),
+            define.sink(
+                "BASIS_VECTORS",
+                "Basis vectors",
+                "The targets, with each basis function's value in basis_1, basis_2 and so on.",
+                define.ANY_SHAPE,
+                optional=True,
+                ticked=False,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        given = kriging.read_kriging_input(run, Places(run, run.step(tr("Reading"), 0.0, 0.15)))
+        count = len(given.targets.sites) * min(run.integer("KNOTS"), len(given.data))
+        if run.has("BASIS_VECTORS") and count > MOST_BASIS_VALUES:
+            raise TooLargeError(
+                f"The basis vectors have {count:,} values; the limit is {MOST_BASIS_VALUES:,}. "
+                "Use fewer targets, or a wider spacing."
+            )
+        basis = Basis(run.choice("BASIS"), run.integer("KNOTS"), run.choice("KERNEL"))
+        method = kriging.read_method(run, run.text("FIXED"))
+        model = fit_observations(given.data, [basis], method, run.step(tr("Fitting"), 0.15, 0.55))
+        kriging.write_kriging_outputs(run, given, model)
+        if run.has("BASIS_VECTORS"):
+            _write_vectors(run, given.targets, model.fields[0])
+
+
+def _write_vectors(run: Run, targets: Targets, field: Any) -> None:
+    vectors = np.transpose(field.basis_rows(targets.sites))
+    columns = {f"basis_{number}": vector for number, vector in enumerate(vectors, start=1)}
+    written = targets.write(run, columns, run.progress.part(0.95, 1.0), "BASIS_VECTORS")
+    looks = {
+        name: styles.graduated(written.name(name), columns[name], tails=0)
+        for name in list(columns)[:5]
+    }
+    styles.present(run, "BASIS_VECTORS", tr("Basis vectors"), looks)

@@ -1,0 +1,79 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..netkrig_core.errors import NetKrigError
+from ..netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
+from ..netkrig_core.notes import Note
+from .shared import definitions as define
+from .shared import kriging, parameters, plain_predictions, rasters
+from .shared.base import Algorithm, tr
+from .shared.inputs import Places
+from .shared.run import Run
+
+
+class Interpolate(Algorithm):
+    """Interpolates by a simple rule, and scores it as kriging is scored, so the two compare.
+
+    Inverse distance, nearest and moving mean use distance along the lines, if you give any.
+    Triangulation and the weighted polynomial always work in the plane. None has standard errors.
+    """
+
+    ID = "interpolate"
+    TITLE = "Classic interpolation"
+    GROUP = "classic"
+    TAGS = "IDW,inverse distance,nearest neighbour,Thiessen,Voronoi,moving average,TIN,Delaunay"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            parameters.network(optional=True),
+            parameters.points(),
+            parameters.value_field(),
+            define.choice(
+                "METHOD",
+                "Method",
+                "idw: inverse distance. nearest: the nearest point's value. mean: of the "
+                "neighbours. triangulation: flat triangles. polynomial: a surface fitted to the "
+                "neighbours, weighted by inverse distance.",
+                METHODS,
+                "idw",
+            ),
+            *define.advanced(
+                define.number(
+                    "POWER", "Power of inverse distance", "Higher is more local.", 2.0, most=50
+                ),
+                *parameters.neighbourhood("all points; 12 for mean, and 24 for polynomial"),
+                parameters.degree(1, 2, "Of the weighted polynomial."),
+                parameters.distances(),
+                *plain_predictions.option_definitions(),
+            ),
+            *plain_predictions.output_definitions("pred"),
+        ]
+
+    def execute(self, run: Run) -> None:
+        given = kriging.read_kriging_input(
+            run, Places(run, run.step(tr("Reading"), 0.0, 0.2)), fewest=2
+        )
+        rule = Rule(
+            run.choice("METHOD"),
+            run.number("POWER"),
+            run.integer("DEGREE"),
+            kriging.read_neighbourhood(run),
+        )
+        interpolator = Interpolator(given.data, rule)
+        if interpolator.is_planar and given.places.on is not None:
+            run.tell([Note(f"The method '{rule.method}' works in the plane, not along the lines.")])
+        if run.has("RASTER") and not interpolator.is_planar:
+            raise NetKrigError("A raster needs straight-line distances. Leave the lines out.")
+        pred = interpolator.predict(given.targets.sites, run.step(tr("Interpolating"), 0.2, 0.6))
+        left_out = interpolator.leave_one_out(run.step(tr("Cross-validating"), 0.6, 0.7))
+        plain_predictions.write_outputs(run, given, {"pred": pred}, left_out)
+        rasters.write_raster(
+            run,
+            tr("{}: prediction").format(given.field),
+            given.places.working_frame,
+            given.data.sites,
+            lambda cells, progress: {"pred": interpolator.predict(cells, progress)},
+            run.progress.part(0.9, 1.0),
+        )

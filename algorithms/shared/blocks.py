@@ -1,0 +1,113 @@
+"""Blocks as weighted sets of targets: polygons, groups of reaches, or groups of points."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ...netkrig_core.arrays import AnyArray, Floats, Indices
+from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.network.build import build_network
+from ...netkrig_core.network.grid import grid_over
+from ...netkrig_core.network.pieces import cut_pieces
+from ...netkrig_core.network.sites import Sites, locate
+from ...netkrig_core.notes import Note, figure
+from ...netkrig_core.polygons import Polygons
+from .inputs import Places, PointInput
+from .layers import Layer
+from .run import Run, concerning
+
+_CELLS_IN_ALL, _CELLS_PER_POLYGON = 100_000, 400
+
+
+@dataclass(frozen=True)
+class Support:
+    """Target `member[i]` adds `size[i]` to the block layer's feature `feature[i]`."""
+
+    sites: Sites
+    covariates: Mapping[str, AnyArray]
+    feature: Indices
+    member: Indices
+    size: Floats
+    unit: str
+
+    def sizes(self, block: Indices) -> csr_matrix:
+        shape = block.max() + 1, len(self.sites)
+        return csr_matrix((self.size, (block[self.feature], self.member)), shape)
+
+
+def read_support(run: Run, layer: Layer, places: Places) -> Support:
+    if layer.shape == "points":
+        points = places.place(layer, "TARGETS")
+        return _own_targets(places, points, np.ones(len(points.rows)), "points")
+    if layer.shape == "lines":
+        return _reaches(run, layer, places)
+    if layer.shape != "polygons":
+        raise NetKrigError(f"{layer.title} must hold polygons, lines or points.")
+    rows, polygons = places.working_frame.polygons(run, layer)
+    points = places.read("TARGETS") if run.has("TARGETS") else None
+    if points is not None:
+        sites, size, unit = points.sites, np.ones(len(points.rows)), "points"
+    elif places.lines is not None:
+        pieces = cut_pieces(places.lines.network, run.optional_number("SPACING") or None)
+        sites, size, unit = pieces.sites, pieces.length, "metres of line"
+        run.tell(
+            [Note(f"A piece of up to {figure(pieces.spacing)} m counts where its midpoint lies.")]
+        )
+    else:
+        return _cells(run, layer, places, rows, polygons)
+    inside = [polygons.contains(index, sites.xy) for index in range(len(rows))]
+    member, feature = np.concatenate(inside), np.repeat(rows, list(map(len, inside)))
+    if not len(member):
+        raise NetKrigError(f"{layer.title} does not overlap the lines or targets. Check its CRS.")
+    used, member = np.unique(member, return_inverse=True)
+    points, sites = points and points.take(used), sites.take(used)
+    sites = places.with_names(sites, points, required=False)
+    return Support(
+        sites, places.covariates(sites, points), feature, member, size[used][member], unit
+    )
+
+
+def _own_targets(places: Places, points: PointInput, size: Floats, unit: str) -> Support:
+    sites = places.with_names(points.sites, points, required=False)
+    return Support(
+        sites, places.covariates(sites, points), points.rows, np.arange(len(size)), size, unit
+    )
+
+
+def _reaches(run: Run, layer: Layer, places: Places) -> Support:
+    frame = places.working_frame
+    with concerning(layer.title):
+        lines = frame.lines(run, layer)
+        pieces = cut_pieces(
+            build_network(lines, junctions="ends", tolerance=0, surface=frame.surface),
+            run.optional_number("SPACING") or None,
+        )
+        sites = locate(pieces.sites.xy, places.on, surface=frame.surface)
+    return _own_targets(
+        places, PointInput(layer, pieces.lines.feature, sites), pieces.length, "metres of line"
+    )
+
+
+def _cells(run: Run, layer: Layer, places: Places, rows: Indices, polygons: Polygons) -> Support:
+    """Each polygon has a grid of its own, so that a small one is not missed."""
+    surface, parts, sizes = places.working_frame.surface, [], []
+    count = max(16, min(_CELLS_PER_POLYGON, _CELLS_IN_ALL // len(rows)))
+    for index, box in enumerate(polygons.boxes):
+        run.progress.check()
+        share = polygons.share_of_box(index)
+        grid = grid_over(
+            box, surface, run.optional_number("SPACING"), int(count / max(share, 0.01))
+        )
+        centres = grid.centres()
+        centres = centres[polygons.contains(index, centres)]
+        parts.append(centres if len(centres) else polygons.inner_point(index))
+        area = share * np.prod((box[2:] - box[:2]) / grid.step) * grid.cell_area
+        sizes.append(np.full(len(parts[-1]), area / len(parts[-1])))
+    with concerning(layer.title):
+        sites = locate(np.concatenate(parts), places.on, surface=surface)
+    points = PointInput(layer, np.repeat(rows, list(map(len, parts))), sites)
+    return _own_targets(places, points, np.concatenate(sizes), "square metres")

@@ -1,0 +1,62 @@
+"""What the methods without standard errors share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...netkrig_core.arrays import AnyArray
+from ...netkrig_core.inference.cross_validation import PlainValidation
+from ...netkrig_core.notes import counted, warning
+from . import definitions as define
+from . import parameters, rasters, styles
+from .base import tr
+from .kriging import KrigingInput
+from .run import Run
+
+
+def option_definitions() -> list[Any]:
+    return [
+        *parameters.prediction_targets(),
+        *rasters.option_definitions(),
+        parameters.id_field(),
+        *parameters.joining(),
+        parameters.max_snap(),
+    ]
+
+
+def output_definitions(columns: str) -> list[Any]:
+    return [
+        define.sink(
+            "OUTPUT",
+            "Prediction",
+            f"The targets' own attributes, with {columns}.",
+            define.ANY_SHAPE,
+        ),
+        define.sink(
+            "CROSS_VALIDATION",
+            "Cross-validation",
+            "Each point predicted from the others: observed, pred and residual.",
+            define.POINT,
+            optional=True,
+            ticked=False,
+        ),
+        rasters.output_definition("the prediction"),
+        *parameters.error_outputs(),
+    ]
+
+
+def write_outputs(
+    run: Run, given: KrigingInput, columns: Mapping[str, AnyArray], left_out: AnyArray
+) -> None:
+    pred, check = columns["pred"], PlainValidation(given.data.values, left_out)
+    for values, what in ((pred, "No prediction at {}"), (left_out, "The scores are without {}")):
+        if lacking := np.count_nonzero(np.isnan(values)):
+            places = counted(lacking, "target" if values is pred else "point")
+            run.tell([warning(f"{what.format(places)} that the others do not reach or surround.")])
+    written = given.targets.write(run, columns, run.step(tr("Writing"), 0.7, 0.9))
+    look = {tr("Prediction"): styles.graduated(written.name("pred"), pred)}
+    styles.present(run, "OUTPUT", tr("{}: prediction").format(given.field), look)
+    given.write_validation(run, check, {})

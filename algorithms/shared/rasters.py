@@ -1,0 +1,93 @@
+"""Predictions in the plane as a raster, over an extent or a mask."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Callable
+
+import numpy as np
+from osgeo import gdal
+
+from ...netkrig_core.arrays import Floats
+from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.network.grid import Grid, grid_over
+from ...netkrig_core.network.sites import Sites, locate
+from ...netkrig_core.progress import Progress
+from . import definitions as define
+from . import styles
+from .frame import Frame
+from .layers import Layer
+from .run import Run
+
+_USUAL_CELLS = 40_000
+_NO_DATA = float(np.finfo(np.float32).min)
+
+
+def option_definitions() -> list[Any]:
+    return [
+        define.extent(
+            "EXTENT", "Raster: extent", "The default is the mask's, or else the points'."
+        ),
+        define.layer(
+            "MASK", "Raster: mask", "Cells outside these are empty.", define.POLYGON, optional=True
+        ),
+        define.number(
+            "CELL_SIZE", "Raster: cell size (m)", "The default gives about 40,000 cells."
+        ),
+    ]
+
+
+def output_definition(bands: str) -> Any:
+    return define.raster_output("RASTER", "Raster", f"A GeoTIFF, for models in the plane: {bands}.")
+
+
+def write_raster(
+    run: Run,
+    title: str,
+    frame: Frame,
+    observed: Sites,
+    predict: Callable[[Sites, Progress], Mapping[str, Floats]],
+    progress: Progress,
+) -> None:
+    if not run.has("RASTER"):
+        return
+    box, mask = np.append(observed.xy.min(axis=0), observed.xy.max(axis=0)), None
+    if run.has("MASK"):
+        mask = frame.polygons(run, Layer(run, "MASK", "polygons"))[1]
+        box = np.append(mask.boxes[:, :2].min(axis=0), mask.boxes[:, 2:].max(axis=0))
+    if run.has("EXTENT"):
+        given = run.algorithm.parameterAsExtent(run.parameters, "EXTENT", run.context, frame.crs)
+        box = np.array([given.xMinimum(), given.yMinimum(), given.xMaximum(), given.yMaximum()])
+    grid = grid_over(box, frame.surface, run.optional_number("CELL_SIZE"), _USUAL_CELLS)
+    centres = grid.centres()
+    cells = np.arange(len(centres))
+    if mask is not None:
+        cells = np.unique(
+            np.concatenate([mask.contains(row, centres) for row in range(len(mask.boxes))])
+        )
+    if not len(cells):
+        raise NetKrigError("No cell of the raster lies inside the mask. Check the extent.")
+    bands = predict(locate(centres[cells], surface=frame.surface), progress)
+    path = run.results["RASTER"] = run.read("OutputLayer", "RASTER")
+    _write_geotiff(path, grid, frame, cells, bands)
+    styles.present_raster(run, "RASTER", title, bands["pred"])
+
+
+def _write_geotiff(
+    path: str, grid: Grid, frame: Frame, cells: Floats, bands: Mapping[str, Floats]
+) -> None:
+    if not path.lower().endswith((".tif", ".tiff")):
+        raise NetKrigError(f"The raster is a GeoTIFF, so '{path}' should end in .tif.")
+    driver = gdal.GetDriverByName("GTiff")
+    raster = driver.Create(path, grid.columns, grid.rows, len(bands), gdal.GDT_Float64)
+    if raster is None:
+        raise NetKrigError(f"Could not create '{path}'. Choose a folder that you may write to.")
+    raster.SetGeoTransform([grid.left, grid.step[0], 0, grid.top, 0, -grid.step[1]])
+    raster.SetProjection(frame.crs.toWkt())
+    for number, (name, values) in enumerate(bands.items(), start=1):
+        filled, band = np.full(grid.rows * grid.columns, _NO_DATA), raster.GetRasterBand(number)
+        filled[cells] = np.nan_to_num(values, nan=_NO_DATA)
+        band.SetDescription(name)
+        band.SetNoDataValue(_NO_DATA)
+        if band.WriteRaster(0, 0, grid.columns, grid.rows, filled.tobytes()) or raster.FlushCache():
+            raise NetKrigError(f"Could not write all of '{path}'. Is the disk full?")

@@ -1,0 +1,77 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..netkrig_core.inference.simulation import exceedance, simulate
+from ..netkrig_core.palette import ERRORS
+from .shared import definitions as define
+from .shared import parameters, saved_models, styles
+from .shared.base import Algorithm, tr
+from .shared.run import Run
+
+
+class Simulate(Algorithm):
+    """Draws maps that the data allow, and gives the chance of exceeding a threshold.
+
+    A kriging map is smoother than the truth. Each draw here is as rough as the truth, and agrees
+    with the observations; together they have the kriging mean and standard error. Use them to carry
+    uncertainty through any further calculation.
+    """
+
+    ID = "simulate"
+    TITLE = "Simulate from a saved model"
+    GROUP = "predict"
+    TAGS = "simulation,conditional,draws,realisations,exceedance,probability,threshold,risk"
+
+    def definitions(self) -> Iterable[Any]:
+        return [
+            *saved_models.input_definitions(),
+            define.number(
+                "DRAWS", "Draws", "Each becomes a field.", 10, least=1, most=10_000, whole=True
+            ),
+            define.number(
+                "THRESHOLD",
+                "Threshold",
+                "If given, p_exceed is the exact chance that a new value lies above it.",
+                least=None,
+            ),
+            *define.advanced(*saved_models.option_definitions(), parameters.seed()),
+            define.sink(
+                "OUTPUT",
+                "Draws",
+                "The targets' attributes, with pred, se, any p_exceed, sim_1, sim_2 and so on.",
+                define.ANY_SHAPE,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.2))
+        model, targets = saved.model, saved.read_targets(run)
+        count, progress = run.integer("DRAWS"), run.step(tr("Drawing"), 0.2, 0.7)
+        found = simulate(
+            model, targets.sites, targets.covariates, count, run.integer("SEED"), progress
+        )
+        run.tell(found.notes)
+        prediction, effort = (
+            model.prediction_from(found.normal, targets.sites, 0.9),
+            model.effort_at(targets.sites),
+        )
+        columns = {"pred": prediction.pred, "se": prediction.se}
+        if run.has("THRESHOLD"):  # an effort multiplies a count, and so shifts its logarithm
+            shifted = replace(found.normal, mean=found.normal.mean + np.log(effort))
+            columns["p_exceed"] = exceedance(model, shifted, run.number("THRESHOLD"))
+        columns.update({f"sim_{n}": draw * effort for n, draw in enumerate(found.draws.T, start=1)})
+        written = targets.write(run, columns, run.step(tr("Writing"), 0.7, 1.0))
+        looks = {tr("First draw"): styles.graduated(written.name("sim_1"), columns["sim_1"])}
+        title = tr("{}: draws").format(saved.field)
+        if "p_exceed" in columns:
+            chances = styles.graduated(
+                written.name("p_exceed"), np.array([0.0, 1.0]), ERRORS, tails=0
+            )
+            looks = {tr("Chance of exceeding"): chances, **looks}
+            title = tr("{}: chance above {:g}").format(saved.field, run.number("THRESHOLD"))
+        styles.present(run, "OUTPUT", title, looks)

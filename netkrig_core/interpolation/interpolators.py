@@ -1,0 +1,144 @@
+"""Nearest, moving mean, inverse distance, weighted polynomial and triangulation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import Delaunay, QhullError
+
+from ..arrays import Floats, Indices
+from ..errors import NetKrigError, TooLargeError, require_choice
+from ..inference.observations import Observations
+from ..network.distances import distances_from
+from ..network.neighbours import Neighbourhood, Neighbours
+from ..network.sites import Sites
+from ..progress import Progress
+from .trend_surface import monomials, powers_up_to
+
+METHODS = ("idw", "nearest", "mean", "triangulation", "polynomial")
+IN_THE_PLANE = ("triangulation", "polynomial")
+USUAL_COUNTS = {"mean": 12, "polynomial": 24}
+MOST_PAIRS = 1e10
+
+
+@dataclass(frozen=True)
+class Rule:
+    method: str = "idw"
+    power: float = 2.0
+    degree: int = 1
+    neighbourhood: Neighbourhood = field(default_factory=Neighbourhood)
+
+
+class Interpolator:
+    """Gives NaN where a target has no neighbours, or lies outside the triangles."""
+
+    def __init__(self, data: Observations, rule: Rule) -> None:
+        require_choice("method", rule.method, METHODS)
+        self._data, self._rule, self._reach = data, rule, rule.neighbourhood
+        self._values = data.values - data.level
+        if rule.method == "nearest":  # several, in case they are at one place
+            self._reach = replace(self._reach, count=16)
+        elif self._reach == Neighbourhood():
+            self._reach = Neighbourhood(USUAL_COUNTS.get(rule.method))
+        has_paths = data.sites.network is not None or data.sites.table is not None
+        self.is_planar = rule.method in IN_THE_PLANE or not has_paths
+        self._along = None if self.is_planar else distances_from(data.sites)
+
+    def predict(self, targets: Sites, progress: Progress, *, leave_own_out: bool = False) -> Floats:
+        if self._rule.method == "triangulation":
+            mesh = _Triangles(self._flat(self._data.sites), self._values)
+            found = mesh.left_out(progress) if leave_own_out else mesh.at(self._flat(targets))
+            return found + self._data.level
+        nearby = Neighbours(self._data.sites.space, self._reach)
+        width = nearby.most_within(targets.space) if self.is_planar else len(self._values)
+        if width * len(targets) > MOST_PAIRS:
+            raise TooLargeError(
+                f"{width:,} points for each of {len(targets):,} targets are past the limit of "
+                f"{MOST_PAIRS:,.0f} pairs. In the plane, give a number of neighbours."
+            )
+        result = np.empty(len(targets))
+        for rows in progress.blocks(len(targets), width, 500_000):
+            own, part = (
+                np.arange(rows.start, rows.stop) if leave_own_out else None,
+                targets.take(rows),
+            )
+            if self._along is None:
+                index, distance = nearby.of(part.space, width, own)
+            else:
+                index, distance = self._reach.among(self._along(part), own)
+            result[rows] = self._combine(part, index, distance)
+        return result + self._data.level
+
+    def leave_one_out(self, progress: Progress) -> Floats:
+        return self.predict(self._data.sites, progress, leave_own_out=True)
+
+    def _flat(self, sites: Sites) -> Floats:
+        return sites.surface.flatten(sites.xy, self._data.sites.centre)
+
+    def _combine(self, targets: Sites, index: Indices, distance: Floats) -> Floats:
+        nearest, used = distance.min(axis=1, keepdims=True), np.isfinite(distance)
+        is_nearest = used & (distance <= nearest + 1e-6)
+        if self._rule.method in ("mean", "nearest"):
+            weights = 1.0 * (used if self._rule.method == "mean" else is_nearest)
+        else:  # on an observation, inverse distance gives it all the weight
+            ratio = np.divide(
+                nearest, distance, out=1.0 * is_nearest, where=used & (nearest > 1e-6)
+            )
+            weights = np.power(ratio, self._rule.power, out=ratio, where=ratio > 0)
+        total = weights.sum(axis=1)
+        mean = np.einsum("ij,ij->i", weights, self._values[index]) / np.where(
+            total > 0, total, np.nan
+        )
+        if self._rule.method != "polynomial":
+            return mean
+        fitted = self._polynomial(targets, index, np.where(used, distance, 0.0), weights)
+        return np.where(nearest[:, 0] <= 1e-6, mean, fitted)
+
+    def _polynomial(
+        self, targets: Sites, index: Indices, distance: Floats, weights: Floats
+    ) -> Floats:
+        """The constant of a surface centred on the target, where the neighbours determine it."""
+        offsets = self._flat(self._data.sites)[index] - self._flat(targets)[:, None]
+        offsets /= np.maximum(distance.max(axis=1), 1e-100)[:, None, None]
+        root = np.sqrt(weights)
+        design = monomials(offsets, powers_up_to(self._rule.degree)) * root[..., None]
+        row = np.linalg.pinv(design, 1e-10)[:, 0]
+        is_known = np.abs(np.einsum("ij,ij->i", row, root) - 1) < 1e-6
+        return np.where(is_known, np.einsum("ij,ij->i", row, root * self._values[index]), np.nan)
+
+
+class _Triangles:
+    """Points at one place share a corner, with their mean."""
+
+    def __init__(self, plane: Floats, values: Floats) -> None:
+        self._origin, self._values = plane[0], values
+        corners, corner = np.unique(plane - self._origin, axis=0, return_inverse=True)
+        self._corner, self._count = corner.ravel(), np.bincount(corner.ravel())
+        self._heights = np.bincount(self._corner, values) / self._count
+        try:
+            self._mesh = Delaunay(corners)
+        except QhullError as error:
+            raise NetKrigError("Triangles need three points that are not in one line.") from error
+
+    def at(self, plane: Floats) -> Floats:
+        return LinearNDInterpolator(self._mesh, self._heights)(plane - self._origin)
+
+    def left_out(self, progress: Progress) -> Floats:
+        """Taking a corner away changes only the triangles among its neighbours."""
+        starts, neighbours = self._mesh.vertex_neighbor_vertices
+        result, points = np.empty(len(self._values)), self._mesh.points
+        for row, corner in enumerate(self._corner):
+            progress.update(row / len(result))
+            count, ring = self._count[corner], neighbours[starts[corner] : starts[corner + 1]]
+            if count > 1:
+                result[row] = (count * self._heights[corner] - self._values[row]) / (count - 1)
+                continue
+            try:
+                result[row] = LinearNDInterpolator(points[ring], self._heights[ring])(
+                    points[corner]
+                )[0]
+            except (QhullError, ValueError):
+                result[row] = np.nan
+        return result
