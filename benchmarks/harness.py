@@ -5,9 +5,11 @@ from __future__ import annotations
 import multiprocessing
 import os
 import re
+import sqlite3
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -21,7 +23,7 @@ ORIGIN = (400_000.0, 5_100_000.0)
 
 @dataclass(frozen=True)
 class Timed:
-    """`silence` is the longest that a run went without looking for Cancel or moving the bar."""
+    """`silence` is the longest that a run went without looking for Cancel."""
 
     result: Any
     seconds: float
@@ -30,6 +32,11 @@ class Timed:
 
     def __str__(self) -> str:
         return f"{self.seconds:.3g} s, {self.megabytes:,.0f} MB"
+
+
+def require(agrees: bool, problem: str) -> None:
+    if not agrees:
+        raise SystemExit(f"Not timed, since {problem}.")
 
 
 def isolated(job: Callable[..., Timed], *arguments: Any) -> Timed:
@@ -71,7 +78,8 @@ def _algorithm(name: str, parameters: dict[str, Any], repeats: int) -> Timed:
         timed = measure(
             lambda: processing.run(f"netkrig:{name}", parameters, feedback=Watch()), repeats
         )
-    silence = max(after - before for before, after in pairwise([*looks, looks[-1]]))
+        finished = time.perf_counter()
+    silence = max(after - before for before, after in pairwise([*looks, finished]))
     return Timed(timed.result, timed.seconds, timed.megabytes, silence)
 
 
@@ -99,6 +107,9 @@ def write_layer(path: Path, shapes: Any, columns: dict[str, Any] | None = None) 
 
 
 def read_columns(path: str, *names: str) -> list[list[Any]]:
-    source = ogr.Open(path)
-    rows = [[feature[name] for name in names] for feature in source.GetLayer()]
+    with closing(sqlite3.connect(path)) as database:
+        table = database.execute("SELECT table_name FROM gpkg_contents").fetchone()[0]
+        cursor = database.execute(f'SELECT * FROM "{table}"')  # noqa: S608
+        position = {column[0]: index for index, column in enumerate(cursor.description)}
+        rows = [[row[position[name]] for name in names] for row in cursor]
     return [list(column) for column in zip(*rows)]

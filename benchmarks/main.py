@@ -12,10 +12,30 @@ import numpy
 import scipy
 from qgis.core import Qgis
 
+from against_peers import alberta_distances, gstat, pykrige, street_distances
 from areas import areas
 from choosing import choosing, outer_folds
+from core_times import core_times
+from scale import checks, city, many_targets, reduced_rank, region
 
-JOBS = {job.__name__: job for job in (areas, choosing, outer_folds)}
+JOBS = {
+    job.__name__: job
+    for job in (
+        alberta_distances,
+        street_distances,
+        pykrige,
+        gstat,
+        core_times,
+        city,
+        region,
+        reduced_rank,
+        many_targets,
+        checks,
+        areas,
+        choosing,
+        outer_folds,
+    )
+}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(JOBS):

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from .cancellation import checkpoint
+
 # The names are for readers: numpy's stubs infer the wrong dtype for much plain arithmetic.
 AnyArray = NDArray[Any]
 Floats = AnyArray
@@ -23,6 +25,7 @@ def blocks(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
     """Slices over `count` rows, so that each block of `width` columns stays small."""
     step = max(1, cells // max(1, width))
     for start in range(0, count, step):
+        checkpoint()
         yield slice(start, min(count, start + step))
 
 
@@ -55,12 +58,14 @@ def run_starts(*keys: AnyArray) -> Mask:
 
 def least_per_group(value: AnyArray, *keys: AnyArray) -> Indices:
     """The row with the smallest value for each distinct key; the earliest row wins a tie."""
+    checkpoint()
     order = np.lexsort((value, *reversed(keys)))
     return order[run_starts(*(key[order] for key in keys))]
 
 
 def linked_groups(count: int, first: AnyArray, second: AnyArray) -> Indices:
     """A label for each of `count` items, shared by those that the given pairs connect."""
+    checkpoint()
     links = coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
     return connected_components(links, directed=False)[1].astype(np.intp)
 
@@ -84,5 +89,6 @@ def follow(onward: Indices, step: AnyArray) -> tuple[Indices, AnyArray]:
     An end points to itself, with a step of zero.
     """
     while (onward[onward] != onward).any():
+        checkpoint()
         step, onward = step + step[onward], onward[onward]
     return onward, step

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import LinAlgError
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpocon, dpotrf, dpotri, dpotrs, dtrtri, dtrtrs
 
 from .arrays import Floats
+from .cancellation import checkpoint
 
 
 class DenseFactor:
@@ -15,6 +19,7 @@ class DenseFactor:
     def __init__(
         self, matrix: Floats, *, overwrite: bool = False, worst_condition: float | None = None
     ) -> None:
+        checkpoint()
         norm = np.abs(matrix).sum(axis=0).max() if worst_condition else 0.0
         # The transpose is the same matrix, already in LAPACK's column order.
         self.lower, failed = dpotrf(matrix.T, lower=1, overwrite_a=overwrite)
@@ -33,7 +38,10 @@ class DenseFactor:
 
     def quadratic_forms(self, rows: Floats, *, overwrite: bool = False) -> Floats:
         """`a' M⁻¹ a` for each row `a`."""
-        white = dtrtrs(self.lower, rows.T, lower=1, overwrite_b=overwrite)[0]
+        if len(rows) > 200:  # a triangular product runs faster than a triangular solve
+            white = dtrmm(1.0, self._inverse_lower, rows.T, lower=1, overwrite_b=overwrite)
+        else:
+            white = self.whiten(rows.T)
         return np.einsum("ij,ij->j", white, white)
 
     def inverse(self) -> Floats:
@@ -41,5 +49,8 @@ class DenseFactor:
         return triangle + np.tril(triangle, -1).T
 
     def inverse_diagonal(self) -> Floats:
-        inverse = dtrtri(self.lower, lower=1)[0]
-        return np.einsum("ij,ij->j", inverse, inverse)
+        return np.einsum("ij,ij->j", self._inverse_lower, self._inverse_lower)
+
+    @cached_property
+    def _inverse_lower(self) -> Floats:
+        return dtrtri(self.lower, lower=1)[0]

@@ -7,6 +7,7 @@ from scipy.linalg.lapack import dtrtri
 from scipy.sparse import csc_matrix
 
 from .arrays import Floats, Indices, blocks, boundaries, expand, follow
+from .cancellation import checkpoint
 
 _WIDE = 24  # a supernode with this many rows below it is worth its own BLAS calls
 
@@ -89,6 +90,7 @@ class SelectedInverse:
         self._values[self._starts[columns]] = 1 / self._pivots[columns] - explained
 
     def _supernode(self, first: int, last: int) -> None:
+        checkpoint()
         width = last - first + 1
         stored = slice(self._starts[first], self._starts[last + 1])
         below = self._row[self._starts[last] + 1 : stored.stop]

@@ -10,10 +10,12 @@ from scipy.sparse import bmat, csc_matrix, csr_matrix, identity, spmatrix
 from scipy.sparse.linalg import SuperLU, splu
 
 from .arrays import Floats, Indices, blocks, boundaries, expand
+from .cancellation import checkpoint
 from .selected_inverse import SelectedInverse
 
 
 def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
+    checkpoint()
     try:
         return splu(
             matrix,
@@ -28,11 +30,14 @@ def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
 
 
 class SparseFactor:
-    """Raises `LinAlgError` if the matrix is not positive definite."""
+    """Raises `LinAlgError` if the matrix is not positive definite.
 
-    def __init__(self, matrix: spmatrix) -> None:
-        self._matrix = csc_matrix(matrix)
-        self._lu = _symmetric_lu(self._matrix, "MMD_AT_PLUS_A")
+    `is_ordered` says that its rows are already in a good order of elimination.
+    """
+
+    def __init__(self, matrix: spmatrix, *, is_ordered: bool = False) -> None:
+        self._matrix = csc_matrix(matrix.T)  # symmetric, so this is free for a row-wise matrix
+        self._lu = _symmetric_lu(self._matrix, "NATURAL" if is_ordered else "MMD_AT_PLUS_A")
         self._pivots = self._lu.U.diagonal()
         if not (self._pivots > 0).all() or (self._lu.perm_r != self._lu.perm_c).any():
             raise LinAlgError("The matrix is not positive definite.")
@@ -44,7 +49,10 @@ class SparseFactor:
         return np.argsort(self._lu.perm_c)
 
     def solve(self, right: Floats) -> Floats:
-        return self._lu.solve(right)
+        result = np.empty(right.shape)
+        for columns in blocks(right.shape[1], len(right), 1_000_000):
+            result[:, columns] = self._lu.solve(right[:, columns])
+        return result
 
     def quadratic_forms(self, rows: csr_matrix) -> Floats:
         """`a' M⁻¹ a` for each row `a`. It is quick where the row's entries are all neighbours in
@@ -71,13 +79,13 @@ class SparseFactor:
         )
 
 
-def sandwich(matrix: csr_matrix, rows: csr_matrix, order: Indices) -> Floats:
-    """`A M⁻¹ A'` for a few sparse rows A, at about the cost of one factorisation.
+def sandwich(matrix: csr_matrix, rows: csr_matrix) -> Floats:
+    """`A M⁻¹ A'` for an ordered M and a few sparse rows A, at about the cost of one factorisation.
 
     With the rows as a border, `[[M, A'], [A, -I]]` leaves `-I - A M⁻¹ A'` once M is eliminated.
     """
-    border, count = rows[:, order], rows.shape[0]
-    whole = bmat([[matrix[order][:, order], border.T], [border, -identity(count)]], "csc")
+    count = rows.shape[0]
+    whole = bmat([[matrix, rows.T], [rows, -identity(count)]], "csc")
     factor = _symmetric_lu(whole, "NATURAL")
     last = factor.perm_c[-count:]
     upper = factor.U[:, last][last].toarray()

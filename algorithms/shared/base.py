@@ -20,6 +20,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QCoreApplication
 from qgis.PyQt.QtGui import QIcon
 
+from ...netkrig_core.cancellation import watching
 from ...netkrig_core.errors import NetKrigError
 from .destinations import check_destinations
 from .run import Run
@@ -90,7 +91,8 @@ class Algorithm(QgsProcessingAlgorithm):
         run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
         try:
             check_destinations(run)
-            self.execute(run)
+            with watching(run.progress.check):
+                self.execute(run)
         except NetKrigError as error:
             message = str(error)
         except MemoryError:

@@ -41,8 +41,8 @@ class Support:
 
 def read_support(run: Run, layer: Layer, places: Places) -> Support:
     if layer.shape == "points":
-        points = places.place(layer, "TARGETS")
-        return _own_targets(places, points, np.ones(len(points.rows)), "points")
+        own = places.place(layer, "TARGETS")
+        return _own_targets(places, own, np.ones(len(own.rows)), "points")
     if layer.shape == "lines":
         return _reaches(run, layer, places)
     if layer.shape != "polygons":

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
+    QgsFeature,
     QgsFeatureRequest,
     QgsGeometry,
     QgsProcessingFeatureSource,
@@ -26,6 +27,7 @@ _SHAPES = {
     QgsWkbTypes.GeometryType.LineGeometry: "lines",
     QgsWkbTypes.GeometryType.PolygonGeometry: "polygons",
 }
+_POINT_WKB = np.dtype([("header", "V5"), ("xy", float, 2)])
 _PLAIN_LINES = (QgsWkbTypes.Type.LineString, QgsWkbTypes.Type.MultiLineString)
 
 
@@ -47,7 +49,8 @@ class Layer:
         self.rows: list[list[Any]] = []
         # QGIS would stop at a zero-length line or an untidy ring; NetKrig mends and counts them.
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        for feature in source.getFeatures(QgsFeatureRequest(), unchecked):
+        features, feature = source.getFeatures(QgsFeatureRequest(), unchecked), QgsFeature()
+        while features.nextFeature(feature):
             self.ids.append(feature.id())
             self.geometries.append(feature.geometry())
             self.rows.append(feature.attributes())
@@ -92,17 +95,22 @@ class Layer:
 
     def points(self) -> Floats:
         """NaN for a feature with no geometry."""
-        xy = np.full((len(self), 2), np.nan)
-        for row, geometry in enumerate(self.geometries):
-            if not geometry.isEmpty():
-                box = geometry.boundingBox()
-                if box.width() > 0 or box.height() > 0:
-                    raise NetKrigError(
-                        f"{self.title}, feature {self.ids[row]}, is at more than one place. "
-                        "Split it with 'Multipart to singleparts', or take its centroid."
-                    )
-                xy[row] = box.xMinimum(), box.yMinimum()
-        return xy
+        if self.wkb_type == QgsWkbTypes.Type.Point:  # a missing geometry shortens the bytes
+            blobs = b"".join([geometry.asWkb().data() for geometry in self.geometries])
+            if len(blobs) == _POINT_WKB.itemsize * len(self):
+                return np.frombuffer(blobs, _POINT_WKB)["xy"].copy()
+        return np.array([self._point(row) for row in range(len(self))])
+
+    def _point(self, row: int) -> tuple[float, float]:
+        if self.geometries[row].isEmpty():
+            return np.nan, np.nan
+        box = self.geometries[row].boundingBox()
+        if box.width() > 0 or box.height() > 0:
+            raise NetKrigError(
+                f"{self.title}, feature {self.ids[row]}, is at more than one place. Split it "
+                "with 'Multipart to singleparts', or take its centroid."
+            )
+        return box.xMinimum(), box.yMinimum()
 
     def lines(self) -> Lines:
         return as_lines(map(_plain_line, self.geometries))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice, repeat
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ from .destinations import destination_file
 from .layers import Layer
 from .run import Run
 
-_BATCH = 2000
+_BATCH = 500
 _RESERVED = ("fid", "geom")  # GeoPackage's own columns
 
 
@@ -44,8 +44,8 @@ class Shapes:
 
 
 def _from_wkb(blobs: Iterable[bytes]) -> Iterator[QgsGeometry]:
+    geometry = QgsGeometry()  # a feature keeps its own copy, so one object serves for all
     for blob in blobs:
-        geometry = QgsGeometry()
         geometry.fromWkb(blob)
         yield geometry
 
@@ -194,8 +194,8 @@ def write_rows(
     )
     if sink is None:
         raise NetKrigError(f"Could not create the output {parameter}.")
-    count, features = 0, _features(rows, shapes.geometries)
-    while batch := list(islice(features, _BATCH)):
+    count = 0
+    for batch in _batches(rows, shapes.geometries):
         run.progress.check()
         if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
             raise _unwritten(destination, sink.lastError())
@@ -211,15 +211,21 @@ def write_rows(
     return destination
 
 
-def _features(
+def _batches(
     rows: Iterable[list[Any]], geometries: Iterable[QgsGeometry | None]
-) -> Iterator[QgsFeature]:
+) -> Iterator[list[QgsFeature]]:
+    """The same features are filled again and again: making them costs more than writing."""
+    pool, used = [QgsFeature() for _ in range(_BATCH)], 0
     for row, geometry in zip(rows, geometries):
-        feature = QgsFeature()
+        feature = pool[used]
         feature.setAttributes(row)
         if geometry is not None:
             feature.setGeometry(geometry)
-        yield feature
+        used += 1
+        if used == _BATCH:
+            yield pool
+            used = 0
+    yield pool[:used]
 
 
 def _unwritten(destination: str, cause: str) -> NetKrigError:

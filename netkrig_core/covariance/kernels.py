@@ -20,7 +20,8 @@ _TABLE_STEP = 0.002  # in log h: cubic interpolation is then good to 1e-12
 
 def exponential(h: Floats) -> Floats:
     """exp(-h)"""
-    return np.exp(-h)
+    result = np.negative(h)
+    return np.exp(result, out=result)
 
 
 def spherical(h: Floats) -> Floats:

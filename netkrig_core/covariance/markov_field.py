@@ -47,9 +47,13 @@ class StateSpace:
                 columns.append(own[used] + shift)
                 signs.append(sign * outward[used])
         entries = np.concatenate(signs), (np.concatenate(rows), np.concatenate(columns))
-        self.elimination_order: Indices | None = None  # the same at every range
         self.to_ends = csr_matrix(entries)
         self._from_ends = self.to_ends.T.tocsr()
+        # The pattern is the same at every range, so the states are put in a good order once.
+        self._from_ends = self._from_ends[
+            SparseFactor(self.precision(np.ones(len(half) // 2))).order
+        ]
+        self.to_ends = self._from_ends.T.tocsr()
 
     def precision(self, lengths: Floats) -> csr_matrix:
         spans = np.arange(len(lengths) + 1)
@@ -86,7 +90,9 @@ class MarkovField(Field):
     @cached_property
     def log_determinant(self) -> float:
         """Fitting needs no more of the prior's factor than this, so need not keep it."""
-        return (self._factor if self._is_constant else SparseFactor(self.precision)).log_determinant
+        return (
+            self._factor if self._is_constant else SparseFactor(self.precision, is_ordered=True)
+        ).log_determinant
 
     @cached_property
     def at_sites(self) -> Placed:
@@ -105,9 +111,7 @@ class MarkovField(Field):
 
     def covariance(self) -> Floats:
         placed = self._unscaled(self.sites)
-        if self._states.elimination_order is None:
-            self._states.elimination_order = self._factor.order
-        matrix = sandwich(self.precision, placed.basis, self._states.elimination_order)
+        matrix = sandwich(self.precision, placed.basis)
         matrix += placed.bridge_covariance(placed).toarray()
         return as_correlation(matrix) if self._is_constant else matrix
 
@@ -156,7 +160,7 @@ class MarkovField(Field):
 
     @cached_property
     def _factor(self) -> SparseFactor:
-        return SparseFactor(self.precision)
+        return SparseFactor(self.precision, is_ordered=True)
 
     def _variances(self, placed: Placed) -> Floats:
         return self._factor.quadratic_forms(placed.basis) + placed.bridge_variances()

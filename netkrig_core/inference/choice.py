@@ -170,7 +170,8 @@ def choose(
     along = [components for components in contest.ranking() if not _is_straight(components)]
     count = 3 if len(data.places) <= SMALL else 1
     mixtures = [network + line for network in along[:count] for line in straight[:1]]
-    if data.sites.network is not None and len(data.sites.network.ends) > MEDIUM_NETWORK:
+    most_edges = MEDIUM_NETWORK if len(data.places) <= SMALL else SMALL_NETWORK
+    if data.sites.network is not None and len(data.sites.network.ends) > most_edges:
         mixtures, skipped = [], skipped + mixtures
     steps = np.linspace(0.6, 1, len(mixtures) + 1)
     for index, components in enumerate(mixtures):

@@ -66,7 +66,9 @@ class _SparseSolver(Solver):
         prior = field.log_determinant - basis.shape[1] * np.log(sill)
         self._noise_inverse, noise_part = block_inverse(sill * bridge, noise, placed.span[rows])
         self._weighted = self._noise_inverse @ basis
-        self._factor = SparseFactor(field.precision / sill + basis.T.tocsr() @ self._weighted)
+        self._factor = SparseFactor(
+            field.precision / sill + basis.T.tocsr() @ self._weighted, is_ordered=True
+        )
         self.log_determinant = noise_part + self._factor.log_determinant - prior
         self.width = 10 + 2 * bridge.nnz // len(noise)
 

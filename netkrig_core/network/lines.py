@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Indices, boundaries, expand
+from ..cancellation import checkpoint
 from ..errors import NetKrigError
 
 _WKB_LINE = 2
@@ -56,6 +57,8 @@ def as_lines(features: Lines | Iterable[Any]) -> Lines:
     count = 0
     for count, feature in enumerate(features, start=1):
         found = _wkb_parts(feature) if isinstance(feature, bytes) else _parts(feature, count)
+        if count % 5000 == 0:
+            checkpoint()
         parts += found
         owners += [count - 1] * len(found)
     return Lines(

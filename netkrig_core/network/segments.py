@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Indices, blocks, expand, interpolate, lengths
+from ..cancellation import checkpoint
 
 _SIZE_CLASSES = 6
 
@@ -112,6 +113,7 @@ class SegmentIndex:
 
 
 def _tree(points: Floats) -> cKDTree:
+    checkpoint()
     return cKDTree(points, balanced_tree=False, compact_nodes=False)
 
 

@@ -22,6 +22,8 @@ def label(cell: object) -> str:
     """One spelling for `7`, `7.0` and ` 7`; empty for no value. Undoes `spreadsheet_safe`."""
     if cell is None:
         return ""
+    if isinstance(cell, int) or (isinstance(cell, str) and cell.isdigit()):
+        return str(cell)
     text = unicodedata.normalize("NFC", str(cell)).strip()
     if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS):
         return text[1:].strip()

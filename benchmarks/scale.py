@@ -1,0 +1,95 @@
+"""Large jobs on simulated streets: time, memory, responsiveness and calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from shapely.geometry import box
+
+from harness import Timed, algorithm, read_columns, write_layer
+from streets import kriging_job, streets, write_points
+
+
+def _scored(name: str, inputs: dict[str, Any], truth: np.ndarray) -> tuple[Timed, str]:
+    timed = algorithm(name, inputs)
+    lower, upper = np.array(read_columns(inputs["OUTPUT"], "lower", "upper"))
+    coverage = np.mean((lower <= truth) & (truth <= upper))
+    return timed, f"{timed}; coverage {coverage:.3f}; longest silence {timed.silence:.1f} s"
+
+
+def _on_streets(folder: Path, factor: int, *covariances: str) -> Iterator[str]:
+    network = streets(100_000 * factor)
+    inputs, truth = kriging_job(folder, network, 10_000 * factor, 100_000 * factor)
+    unit = network.seconds_to_factor()
+    for covariance in covariances:
+        timed, text = _scored("networkkriging", {**inputs, "COVARIANCE": [covariance]}, truth)
+        yield (
+            f"{covariance}, {len(network.ends):,} edges: {text}; "
+            f"{timed.seconds / unit:.0f} factorisations of {unit:.2f} s"
+        )
+
+
+def city(folder: Path) -> Iterator[str]:
+    yield from _on_streets(folder, 1, "whittle_matern_1", "auto")
+
+
+def region(folder: Path) -> Iterator[str]:
+    yield from _on_streets(folder, 10, "whittle_matern_1", "auto")
+
+
+def reduced_rank(folder: Path) -> Iterator[str]:
+    for factor in (1, 10):
+        inputs, truth = kriging_job(
+            folder, streets(10_000 * factor), 10_000 * factor, 100_000 * factor
+        )
+        text = _scored("reducedrankkriging", {**inputs, "KNOTS": 300}, truth)[1]
+        yield f"Reduced rank, {10_000 * factor:,} edges and sites, {len(truth):,} targets: {text}"
+
+
+def many_targets(folder: Path) -> Iterator[str]:
+    """Every predicting algorithm, with 1,000 observations and 100,000 targets."""
+    network = streets(10_000)
+    inputs, _ = kriging_job(folder, network, 1000, 100_000)
+    corners = np.linspace(network.xy.min(axis=0), network.xy.max(axis=0), 6)[:5]
+    side = np.ptp(network.xy, axis=0) / 5
+    squares = [
+        box(x, y, x + side[0], y + side[1]).wkb for x in corners[:, 0] for y in corners[:, 1]
+    ]
+    saved = {"MODEL": str(folder / "model.json")}
+    jobs: list[tuple[str, dict[str, Any]]] = [
+        ("networkkriging", {}),
+        ("networkkriging", {"FIELD": "high", "FAMILY": "binomial"}),
+        ("networkkriging", {"NETWORK": None}),
+        ("networkkriging", {"NETWORK": None, "COVARIANCE": ["euclidean"], "NEIGHBOURS": 24}),
+        ("networkkriging", {"COVARIANCE": ["whittle_matern_1", "euclidean"], **saved}),
+        ("predict", saved),
+        ("simulate", saved),
+        ("blockkriging", {**saved, "BLOCKS": write_layer(folder / "blocks.gpkg", squares)}),
+        ("reducedrankkriging", {}),
+        ("basisregression", {}),
+        ("basisregression", {"BASIS": "eigenvector", "FIELD": "high", "FAMILY": "binomial"}),
+        ("trendsurface", {}),
+        *(("interpolate", {"METHOD": method}) for method in ("idw", "triangulation", "polynomial")),
+    ]
+    for name, options in jobs:
+        timed = algorithm(name, {**inputs, **options})
+        shown = {key: value for key, value in options.items() if key not in ("MODEL", "BLOCKS")}
+        yield f"100,000 targets, {name} {shown}: {timed}; longest silence {timed.silence:.1f} s"
+
+
+def checks(folder: Path) -> Iterator[str]:
+    network = streets(18_000)
+    xy, values = network.measured(50_000)
+    inputs = {
+        "NETWORK": network.write(folder),
+        "OUTPUT": str(folder / "out.gpkg"),
+        "REPORT": str(folder / "r.html"),
+    }
+    model = {"KERNEL": "gaussian", "RANGE": 500, "NUGGET": 0.1}
+    few = write_points(folder / "few.gpkg", xy[:5000])
+    yield f"pdcheck, 5,000 points: {algorithm('pdcheck', {**inputs, **model, 'POINTS': few})}"
+    many = {"POINTS": write_points(folder / "many.gpkg", xy, value=values), "FIELD": "value"}
+    yield f"variogram, 50,000 points: {algorithm('variogram', {**inputs, **many})}"
