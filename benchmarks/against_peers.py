@@ -19,7 +19,13 @@ def _peer(name: str, folder: Path, **tables: np.ndarray) -> Timed:
     for table, rows in tables.items():
         header = ",".join(["x", "y", "value", "more"][: rows.shape[1]])
         np.savetxt(folder / f"{table}.csv", rows, "%.17g", ",", header=header, comments="")
-    command = [HERE.parent / ".venv-peers/bin/python", "-I", HERE / "peers/python_peers.py", name]
+    command = [
+        HERE.parent / ".venv-peers/bin/python",
+        "-I",
+        "-Wignore",
+        HERE / "peers/python_peers.py",
+        name,
+    ]
     if name == "gstat":
         command = ["Rscript", HERE / "peers/gstat.R"]
     seconds, megabytes = map(float, subprocess.check_output([*command, folder]).split()[-2:])

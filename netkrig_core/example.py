@@ -36,31 +36,31 @@ class Example:
 
 
 def example_data(seed: int = 0) -> Example:
-    random = np.random.default_rng(seed)
-    junctions = _junctions(random)
-    links = _links(junctions, random)
+    rng = np.random.default_rng(seed)
+    junctions = _junctions(rng)
+    links = _links(junctions, rng)
     is_road = _roads(junctions, links)
     lines = [
-        _winding(junctions[a], junctions[b], 0.035 if road else 0.08, random) + _ORIGIN
+        _winding(junctions[a], junctions[b], 0.035 if road else 0.08, rng) + _ORIGIN
         for (a, b), road in zip(links, is_road)
     ]
     kinds = ["road" if road else "trail" for road in is_road]
-    points, point_columns = _measurements(lines, kinds, random)
-    _add_slips(lines, kinds, links, random)
-    areas = _districts(random)
+    points, point_columns = _measurements(lines, kinds, rng)
+    _add_slips(lines, kinds, links, rng)
+    areas = _districts(rng)
     return Example(
         lines,
         {"kind": list(kinds), "minutes": [_minutes(*pair) for pair in zip(lines, kinds)]},
         points,
         point_columns,
         areas,
-        _monthly_values(areas, random),
+        _monthly_values(areas, rng),
     )
 
 
-def _junctions(random: np.random.Generator) -> Floats:
+def _junctions(rng: np.random.Generator) -> Floats:
     """Evenly scattered inside a lobed outline."""
-    offered = random.random((2500, 2))
+    offered = rng.random((2500, 2))
     x, y = (2 * offered - 1).T
     angle = np.arctan2(y, x)
     offered = offered[np.hypot(x, y) < 0.88 + 0.1 * np.sin(3 * angle) + 0.06 * np.cos(5 * angle)]
@@ -71,20 +71,20 @@ def _junctions(random: np.random.Generator) -> Floats:
     return offered[keep]
 
 
-def _links(junctions: Floats, random: np.random.Generator) -> Indices:
+def _links(junctions: Floats, rng: np.random.Generator) -> Indices:
     """A branching tree over all junctions, and short cuts where the detours are long."""
     corners = Delaunay(junctions).simplices
     sides = np.vstack([corners[:, :2], corners[:, 1:], corners[:, ::2]])
     links = np.unique(np.sort(sides), axis=0)
     length = lengths(junctions[links[:, 0]] - junctions[links[:, 1]])
-    effort = length * random.uniform(1, 1.6, len(links))
+    effort = length * rng.uniform(1, 1.6, len(links))
     tree = minimum_spanning_tree(coo_matrix((effort, links.T), (len(junctions),) * 2)).toarray()
     chosen = (tree + tree.T)[tuple(links.T)] > 0
     is_short = length < 1.9 * _JUNCTION_SPACING
     for _ in range(_LOOPS):
         graph = coo_matrix((length[chosen], links[chosen].T), (len(junctions),) * 2).tocsr()
         detour = dijkstra(graph, directed=False)[tuple(links.T)] / length
-        chosen[np.argmax(detour * is_short * random.random(len(links)) ** 2)] = True
+        chosen[np.argmax(detour * is_short * rng.random(len(links)) ** 2)] = True
     return links[chosen]
 
 
@@ -102,9 +102,9 @@ def _roads(junctions: Floats, links: Indices) -> Mask:
     return np.array([frozenset(link) in steps for link in links])
 
 
-def _winding(start: Floats, end: Floats, bend: float, random: np.random.Generator) -> Floats:
+def _winding(start: Floats, end: Floats, bend: float, rng: np.random.Generator) -> Floats:
     along, waves = np.linspace(0, 1, 15), np.arange(1, 6)
-    sideways = np.sin(np.pi * np.outer(along, waves)) @ (bend * random.normal(size=5) / waves)
+    sideways = np.sin(np.pi * np.outer(along, waves)) @ (bend * rng.normal(size=5) / waves)
     dx, dy = end - start
     line = start + np.outer(along, (dx, dy)) + np.outer(sideways, (-dy, dx))
     line[-1] = end
@@ -112,31 +112,31 @@ def _winding(start: Floats, end: Floats, bend: float, random: np.random.Generato
 
 
 def _measurements(
-    lines: list[Floats], kinds: list[str], random: np.random.Generator
+    lines: list[Floats], kinds: list[str], rng: np.random.Generator
 ) -> tuple[Floats, dict[str, list[object]]]:
     """An index of use: higher on roads, alike along the network, and noisy."""
     network = build_network(lines)
-    edge = random.choice(len(network.ends), _SITES, p=network.length / network.length.sum())
-    sites = sites_at(network, edge, network.length[edge] * random.uniform(0.1, 0.9, _SITES))
+    edge = rng.choice(len(network.ends), _SITES, p=network.length / network.length.sum())
+    sites = sites_at(network, edge, network.length[edge] * rng.uniform(0.1, 0.9, _SITES))
     covariance = 140 * np.exp(-distance_matrix(sites, metric="resistance") / 5000)
     kind = [kinds[feature] for feature in network.edges.feature[edge]]
-    use = np.linalg.cholesky(covariance + 5 * np.eye(_SITES)) @ random.normal(size=_SITES)
+    use = np.linalg.cholesky(covariance + 5 * np.eye(_SITES)) @ rng.normal(size=_SITES)
     use += np.where(np.array(kind) == "road", 56, 50)
     columns: dict[str, list[object]] = {
         "site": [f"S{number + 1:03}" for number in range(_SITES)],
         "activity": use.round(1).tolist(),
         "kind": list(kind),
     }
-    return sites.xy + random.normal(scale=3, size=(_SITES, 2)), columns
+    return sites.xy + rng.normal(scale=3, size=(_SITES, 2)), columns
 
 
 def _add_slips(
-    lines: list[Floats], kinds: list[str], links: Indices, random: np.random.Generator
+    lines: list[Floats], kinds: list[str], links: Indices, rng: np.random.Generator
 ) -> None:
     """What digitising leaves behind: small gaps, a near miss, and a line drawn twice."""
     degree = np.bincount(links.ravel())[links]
     spurs = np.flatnonzero((degree[:, 0] > 2) & (degree[:, 1] == 1))
-    for line, gap in zip(random.permutation(spurs), (4.0, 0.4, 0.6, 0.8)):
+    for line, gap in zip(rng.permutation(spurs), (4.0, 0.4, 0.6, 0.8)):
         heading = lines[line][1] - lines[line][0]
         lines[line][0] += gap * heading / np.linalg.norm(heading)
     lines.append(lines[0][::-1])
@@ -148,7 +148,7 @@ def _minutes(line: Floats, kind: str) -> float:
     return round(float(lengths(np.diff(line, axis=0)).sum()) / metres_per_minute, 2)
 
 
-def _monthly_values(rings: list[Floats], random: np.random.Generator) -> dict[str, list[object]]:
+def _monthly_values(rings: list[Floats], rng: np.random.Generator) -> dict[str, list[object]]:
     """Alike among neighbours, except across a ridge down the middle."""
     corners = [set(map(tuple, ring)) for ring in rings]
     pairs = [(a, b) for a in range(_AREAS) for b in range(a) if corners[a] & corners[b]]
@@ -160,15 +160,15 @@ def _monthly_values(rings: list[Floats], random: np.random.Generator) -> dict[st
     root = np.linalg.cholesky(25 * correlation + 1.5 * np.eye(_AREAS))
     columns: dict[str, list[object]] = {"name": [f"District {n + 1}" for n in range(_AREAS)]}
     for month in range(_MONTHS):
-        values = 40 + 6 * np.sin(month * np.pi / 6) + root @ random.normal(size=_AREAS)
+        values = 40 + 6 * np.sin(month * np.pi / 6) + root @ rng.normal(size=_AREAS)
         columns[f"month_{month + 1:02}"] = values.round(1).tolist()
     return columns
 
 
-def _districts(random: np.random.Generator) -> list[Floats]:
+def _districts(rng: np.random.Generator) -> list[Floats]:
     """Closed rings that tile the valley. Mirroring the seeds makes the border straight."""
     grid = np.stack(np.meshgrid(np.arange(8), np.arange(5)), axis=-1).reshape(-1, 2)
-    seeds = (grid + random.uniform(0.15, 0.85, (_AREAS, 2))) / (8, 5)
+    seeds = (grid + rng.uniform(0.15, 0.85, (_AREAS, 2))) / (8, 5)
     mirrors = [seeds * (-1, 1), seeds * (1, -1), seeds * (-1, 1) + (2, 0), seeds * (1, -1) + (0, 2)]
     cells = Voronoi(np.vstack([seeds, *mirrors]) * _SIZE)
     rings = [cells.regions[region] for region in cells.point_region[:_AREAS]]

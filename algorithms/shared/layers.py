@@ -58,6 +58,8 @@ class Layer:
                 run.progress.check()
         if not self.ids:
             raise NetKrigError(f"{self.title} has no features. Check its filter and selection.")
+        if getattr(run.parameters.get(parameter), "selectedFeaturesOnly", False):
+            self._sort_by_id()  # a selection comes in an order that changes from run to run
         run.layer_names.append(self.name)
 
     def __len__(self) -> int:
@@ -114,6 +116,12 @@ class Layer:
 
     def lines(self) -> Lines:
         return as_lines(map(_plain_line, self.geometries))
+
+    def _sort_by_id(self) -> None:
+        order = np.argsort(self.ids).tolist()
+        self.ids = [self.ids[row] for row in order]
+        self.geometries = [self.geometries[row] for row in order]
+        self.rows = [self.rows[row] for row in order]
 
     def _cell_name(self, field: str, row: int) -> str:
         return f"{self.where(field)}, feature {self.ids[row]}"

@@ -6,7 +6,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
+)
 
 from ...netkrig_core import __version__
 from ...netkrig_core.errors import CancelledError, NetKrigError, TooLargeError
@@ -29,6 +34,7 @@ class Run:
         self.notes: list[Note] = []
         self.results: dict[str, Any] = {}
         self.layer_names: list[str] = []
+        self.loaded_layers: list[str] = []
         self._assumed: dict[str, Any] = {}
 
     def assume(self, values: dict[str, Any]) -> None:
@@ -106,6 +112,8 @@ class Run:
 
 
 def _is_set(value: Any) -> bool:
+    if isinstance(value, QgsProcessingOutputLayerDefinition):  # batch mode wraps blank cells too
+        return bool(value.sink.asExpression() not in ("", "''", "NULL"))
     is_null = value is None or (type(value).__name__ == "QVariant" and value.isNull())
     return not is_null and not (isinstance(value, (str, list)) and not value)
 

@@ -215,12 +215,11 @@ def _batches(
     rows: Iterable[list[Any]], geometries: Iterable[QgsGeometry | None]
 ) -> Iterator[list[QgsFeature]]:
     """The same features are filled again and again: making them costs more than writing."""
-    pool, used = [QgsFeature() for _ in range(_BATCH)], 0
+    pool, used, nowhere = [QgsFeature() for _ in range(_BATCH)], 0, QgsGeometry()
     for row, geometry in zip(rows, geometries):
         feature = pool[used]
         feature.setAttributes(row)
-        if geometry is not None:
-            feature.setGeometry(geometry)
+        feature.setGeometry(nowhere if geometry is None else geometry)
         used += 1
         if used == _BATCH:
             yield pool

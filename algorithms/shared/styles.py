@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from qgis.core import (
     QgsFeatureRenderer,
     QgsGraduatedSymbolRenderer,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
     QgsRasterShader,
     QgsRendererCategory,
     QgsRendererRange,
@@ -21,6 +23,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtGui import QColor
 
 from ...netkrig_core.arrays import Floats
@@ -35,9 +38,9 @@ _LIVE_STYLERS: list[QgsProcessingLayerPostProcessorInterface] = []
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, styles: Mapping[str, Style]) -> None:
+    def __init__(self, styles: Mapping[str, Style], loaded: list[str]) -> None:
         super().__init__()
-        self._styles = styles
+        self._styles, self._loaded = styles, loaded
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         if not isinstance(layer, QgsVectorLayer) or not layer.isSpatial():
@@ -50,6 +53,26 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         manager.setCurrentStyle(next(iter(self._styles)))
         manager.removeStyle(unnamed)
         layer.triggerRepaint()
+        self._loaded.append(layer.id())
+        # Queued, so that all of the run's layers are in the panel by then.
+        QTimer.singleShot(0, partial(_arrange, layer.id(), self._loaded))
+
+
+def _arrange(layer_id: str, loaded: list[str]) -> None:
+    """Opens the legend, and moves areas beneath the other layers of their run."""
+    root = QgsProject.instance().layerTreeRoot()
+    node = root.findLayer(layer_id)
+    if node is None:
+        return
+    node.setExpanded(False)  # a legend that grew from one symbol is open in name only
+    node.setExpanded(True)
+    if node.layer().geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        group = node.parent()
+        others = [root.findLayer(other) for other in loaded]
+        lowest = [child for child in group.children() if child in others][-1]
+        if lowest is not node:
+            group.insertChildNode(group.children().index(lowest) + 1, node.clone())
+            group.removeChildNode(node)
 
 
 class _RasterStyler(QgsProcessingLayerPostProcessorInterface):
@@ -74,7 +97,7 @@ def present(
     run: Run, parameter: str, title: str, styles: Mapping[str, Style] | None = None
 ) -> None:
     """The first style is shown; the rest wait in the layer's Styles menu."""
-    _when_loaded(run, parameter, title, _Styler(styles) if styles else None)
+    _when_loaded(run, parameter, title, _Styler(styles, run.loaded_layers) if styles else None)
 
 
 def present_raster(run: Run, parameter: str, title: str, values: Floats) -> None:

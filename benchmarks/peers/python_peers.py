@@ -49,7 +49,7 @@ def spaghetti() -> Callable[[], np.ndarray]:
         lines = geopandas.GeoDataFrame(
             geometry=shapely.linestrings(read("lines").reshape(-1, 2, 2))
         )
-        network = peer.Network(lines, extractgraph=False, w_components=False, vertex_sig=14)
+        network = peer.Network(lines, extractgraph=False, vertex_sig=14)
         network.snapobservations(
             geopandas.GeoDataFrame(geometry=shapely.points(read("sites"))), "sites"
         )

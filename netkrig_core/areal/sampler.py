@@ -26,19 +26,19 @@ class Draws:
 
 
 class _Chain:
-    def __init__(self, density: Density, point: Floats, random: np.random.Generator) -> None:
-        self._density, self._random, self.point = density, random, point
+    def __init__(self, density: Density, point: Floats, rng: np.random.Generator) -> None:
+        self._density, self._random, self.point = density, rng, point
         self._value, self.gradient = density(point)
         self.diverged = False
 
     def move(self, root: Floats, step: float) -> float:
         """One trajectory of random length. Returns its chance of acceptance."""
-        random = self._random
-        step *= random.uniform(0.7, 1.2)
-        momentum = random.normal(size=len(self.point))
+        rng = self._random
+        step *= rng.uniform(0.7, 1.2)
+        momentum = rng.normal(size=len(self.point))
         energy = momentum @ momentum / 2 - self._value
         point, force, rise = self.point, self.gradient @ root, np.inf
-        for _ in range(min(int(np.ceil(random.uniform(*_PATH) / step)), _MOST_STEPS)):
+        for _ in range(min(int(np.ceil(rng.uniform(*_PATH) / step)), _MOST_STEPS)):
             momentum = momentum + step / 2 * force
             point = point + step * (root @ momentum)
             value, gradient = self._density(point)
@@ -49,7 +49,7 @@ class _Chain:
                 break
         self.diverged = not rise < _DIVERGENT
         chance = 0.0 if self.diverged else float(np.exp(-max(rise, 0.0)))
-        if random.random() < chance:
+        if rng.random() < chance:
             self.point, self._value, self.gradient = point, value, gradient
         return chance
 
@@ -64,8 +64,8 @@ def sample(
     progress: Progress,
 ) -> Draws:
     """`draws` in all, from chains that start scattered about the mode and warm up together."""
-    random = np.random.default_rng(seed)
-    walkers = [_Chain(density, _start(density, mode, root, random), random) for _ in range(chains)]
+    rng = np.random.default_rng(seed)
+    walkers = [_Chain(density, _start(density, mode, root, rng), rng) for _ in range(chains)]
     length = -(-draws // chains)
     marks = np.cumsum([0, *_WARM_UP, length]) / (sum(_WARM_UP) + length)
     step = 0.5 / len(mode) ** 0.25
@@ -85,8 +85,8 @@ def sample(
     return Draws(kept, divergences)
 
 
-def _start(density: Density, mode: Floats, root: Floats, random: np.random.Generator) -> Floats:
-    offset = root @ random.normal(size=len(mode))
+def _start(density: Density, mode: Floats, root: Floats, rng: np.random.Generator) -> Floats:
+    offset = root @ rng.normal(size=len(mode))
     lowest = density(mode)[0] - 3 * len(mode) - 20
     while density(mode + offset)[0] < lowest:
         offset /= 1.5

@@ -66,15 +66,15 @@ def spread_rows(space: Floats, count: int, seed: int, progress: Progress = SILEN
 
 def _centres(space: Floats, count: int, seed: int, progress: Progress) -> Floats:
     # scipy's kmeans2 starts in time quadratic in the clusters, and cannot be cancelled.
-    random = np.random.default_rng(seed)
-    space = space[random.permutation(len(space))[: _POINTS_PER_CLUSTER * count]]
+    rng = np.random.default_rng(seed)
+    space = space[rng.permutation(len(space))[: _POINTS_PER_CLUSTER * count]]
     centres = [space[0]]
     squared = np.full(len(space), np.inf)
     while len(centres) < count:
         squared = np.minimum(squared, ((space - centres[-1]) ** 2).sum(axis=1))
         if not squared.any():
             break
-        centres.append(space[np.searchsorted(np.cumsum(squared), random.random() * squared.sum())])
+        centres.append(space[np.searchsorted(np.cumsum(squared), rng.random() * squared.sum())])
     result = np.array(centres)
     for _ in range(_ITERATIONS):
         progress.check()

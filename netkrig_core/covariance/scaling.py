@@ -25,7 +25,7 @@ def classical_scaling(squared_distances: Floats) -> tuple[Floats, Floats]:
 
 def spectral_basis(correlation: Floats, count: int | None = None) -> tuple[Floats, Floats]:
     """`Z = Q Λ^½` (Hefley and others 2017, Eq. 13) for the largest eigenvalues, and those."""
-    values, vectors = eigh(correlation, driver="evd")
+    values, vectors = np.linalg.eigh(correlation)
     kept = np.flatnonzero(values > 1e-10 * values[-1])[::-1][:count]
     largest = vectors[np.abs(vectors[:, kept]).argmax(axis=0), kept]
     return vectors[:, kept] * np.sqrt(values[kept]) * np.sign(largest), values[kept]

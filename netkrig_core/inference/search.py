@@ -79,8 +79,8 @@ def search(
 
 def _spread(count: int, size: int, seed: int) -> Floats:
     """The centre of the unit cube, then a Latin hypercube."""
-    random = np.random.default_rng(seed)
-    ranks = np.column_stack([random.permutation(count) for _ in range(size)])
+    rng = np.random.default_rng(seed)
+    ranks = np.column_stack([rng.permutation(count) for _ in range(size)])
     return np.vstack([np.full(size, 0.5), (ranks + 0.5) / count])
 
 

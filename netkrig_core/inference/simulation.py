@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 from scipy.special import ndtr
 
 from ..arrays import AnyArray, Floats, Indices
@@ -55,27 +54,27 @@ def simulate(
             f"{count:,} draws at {len(targets):,} targets are past the limit of {MOST_VALUES:,} "
             "values. Ask for fewer draws, or a wider spacing."
         )
-    normal, random = (
+    normal, rng = (
         model.normal_at(targets, covariates, progress.part(0, 0.25)),
         np.random.default_rng(seed),
     )
     draws, notes = np.full((len(targets), count), np.nan), list(normal.notes)
-    rows = random.permutation(np.flatnonzero(np.isfinite(normal.mean)))
+    rows = rng.permutation(np.flatnonzero(np.isfinite(normal.mean)))
     anchors, others = np.split(rows, [len(rows) if len(rows) <= MOST_EXACT else ANCHORS])
     if not len(anchors):
         return Simulation(draws, normal, notes)
     posterior = _Posterior(model, targets, model.design_at(targets, covariates), anchors)
     matrix = posterior.with_anchors(anchors)
     np.fill_diagonal(matrix, normal.sd[anchors] ** 2)
-    values, vectors = eigh((matrix + matrix.T) / 2, driver="evd")
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
     kept = values > 1e-10 * max(values[-1], 1e-300)  # the rest is rounding, at observed sites
     roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
-    shared = random.normal(size=(len(roots), count))
+    shared = rng.normal(size=(len(roots), count))
     draws[anchors] = (vectors * roots) @ shared
     for part in progress.part(0.3, 1.0).blocks(len(others), len(anchors) + len(model.data)):
         loadings = posterior.with_anchors(others[part]) @ (vectors / roots)
         rest = np.abs(normal.sd[others[part]] ** 2 - np.einsum("ij,ij->i", loadings, loadings))
-        own = np.sqrt(rest)[:, None] * random.normal(size=(len(rest), count))
+        own = np.sqrt(rest)[:, None] * rng.normal(size=(len(rest), count))
         draws[others[part]] = loadings @ shared + own
     if len(others):
         text = f"{ANCHORS:,} random targets were drawn jointly, and the rest given those."

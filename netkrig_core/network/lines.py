@@ -49,9 +49,13 @@ class Lines:
 
 
 def as_lines(features: Lines | Iterable[Any]) -> Lines:
-    """From shapely lines, GeoJSON-like geometries, coordinate lists or two-dimensional WKB."""
+    """From shapely lines, GeoJSON-like geometries, coordinate lists or two-dimensional WKB;
+    or from a networkx graph, such as OSMnx's, whose nodes have `x` and `y`.
+    """
     if isinstance(features, Lines):
         return features
+    if hasattr(features, "nodes"):
+        features = _graph_lines(features)
     parts: list[Floats] = []
     owners: list[int] = []
     count = 0
@@ -67,6 +71,15 @@ def as_lines(features: Lines | Iterable[Any]) -> Lines:
         np.array(owners, np.intp),
         count,
     )
+
+
+def _graph_lines(graph: Any) -> Iterator[Any]:
+    for *ends, shape in graph.edges(data="geometry"):
+        yield (
+            [(graph.nodes[end]["x"], graph.nodes[end]["y"]) for end in ends]
+            if shape is None
+            else shape
+        )
 
 
 def _parts(feature: Any, number: int) -> list[Floats]:

@@ -220,3 +220,12 @@ def test_an_end_on_a_long_parallel_joins_in_degrees():
 def test_networkx_export_keeps_parallel_edges():
     graph = nk.build_network([BASE, [(0, 0), (50, 120), (100, 0)]]).to_networkx()
     assert sorted(length for *_, length in graph.edges(data="length")) == [100, 260]
+
+
+def test_a_two_way_street_graph_counts_each_street_once():
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from([(0, {"x": 0, "y": 0}), (1, {"x": 100, "y": 0})])
+    graph.add_edges_from(
+        [(0, 1), (1, 0), (0, 1, {"geometry": LineString([(0, 0), (50, 120), (100, 0)])})]
+    )
+    assert sorted(nk.build_network(graph).length) == [100, 260]

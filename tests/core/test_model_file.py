@@ -3,9 +3,13 @@ import os
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import netkrig_core as nk
+from netkrig_core.model_envelope import read_envelope, write_envelope
 from support.networks import field_on, lattice, random_sites
+from support.reference import ROOT
 
 KINDS = {"kind": ["Zürich 東", "=1+1"] * 15}
 
@@ -65,3 +69,31 @@ def test_a_full_disk_keeps_the_older_file(saved, monkeypatch):
     with pytest.raises(nk.NetKrigError, match="No space left"):
         nk.save_model(model, path)
     assert [file.read_text() for file in path.parent.iterdir()] == ["older"]
+
+
+STORED_NETWORK = nk.build_network(np.add(lattice(4, 200.0), (500_000, 5_200_000)))
+JUNK = [None, "", "x", -1, 0, 1e300, 2.5, True, [], [[]], [1, "a"], {}, {"xy": 1}]
+
+
+@settings(max_examples=300)
+@given(st.data())
+def test_any_change_under_a_good_checksum_gives_a_model_or_a_users_error(tmp_path_factory, data):
+    name = data.draw(st.sampled_from(["mixture", "counts"]))
+    content = part = read_envelope(ROOT / f"tests/stored/format1_{name}.json", "kriging")
+    while True:
+        key = data.draw(
+            st.sampled_from(sorted(part) if isinstance(part, dict) else range(len(part)))
+        )
+        if (
+            not (part[key] and isinstance(part[key], (dict, list)))
+            or data.draw(st.integers(0, 4)) == 0
+        ):
+            break
+        part = part[key]
+    part[key] = data.draw(st.sampled_from(JUNK))
+    path = tmp_path_factory.getbasetemp() / "changed.json"
+    write_envelope(path, "kriging", content)
+    try:
+        assert np.isfinite(nk.load_model(path, STORED_NETWORK).leave_one_out.rmspe)
+    except nk.NetKrigError as error:
+        assert str(error).endswith(".")

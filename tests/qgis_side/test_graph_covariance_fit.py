@@ -14,6 +14,7 @@ from support.layers import (
     point_layer,
     reprojected,
     run,
+    saved,
     table_layer,
     wkt_layer,
 )
@@ -131,8 +132,8 @@ def test_wide_long_units_and_crs_agree(tmp_path):
         np.less(links["dist_lo"], links["distance"]).all()
         and np.less(links["weight"], links["weight_hi"]).all()
     )
-    saved = read_envelope(tmp_path / "m.json", "graph_covariance")
-    assert saved["weights"]["value"] == pytest.approx(links["weight"])
+    model = read_envelope(tmp_path / "m.json", "graph_covariance")
+    assert model["weights"]["value"] == pytest.approx(links["weight"])
 
 
 def test_counts_with_effort_and_covariates():
@@ -206,3 +207,19 @@ def test_points_with_their_own_links_from_an_untidy_file(tmp_path):
 def test_mistakes_are_explained(inputs, message):
     with pytest.raises(QgsProcessingException, match=message):
         fit(**inputs())
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson"])
+def test_areas_from_files_with_a_table_as_a_spreadsheet_saves_it(tmp_path, suffix):
+    names = ["=1+1", "<b>", "Zürich", *NAMES[3:]]
+    rows = [f"{names[a]};{t};{str(v).replace('.', ',')}" for (t, a), v in np.ndenumerate(VALUES)]
+    (tmp_path / "t.csv").write_bytes("\r\n".join(["Survey", "", "ID;T;V", *rows]).encode("cp1252"))
+    areas = saved(wide(id=names)["AREAS"], tmp_path / f"areas{suffix}")
+    table = {**long(names, VALUES), "TABLE": str(tmp_path / "t.csv")}
+    found = fit(
+        AREAS=areas, ID_FIELD="id", REPORT=str(tmp_path / "r.html"), MODELS=["car1"], **table
+    )
+    assert numbers(found["OUTPUT"], "pred") == pytest.approx(
+        numbers(fit(**wide())["OUTPUT"], "pred")
+    )
+    assert "<b>" not in (tmp_path / "r.html").read_text("utf-8")

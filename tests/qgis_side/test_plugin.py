@@ -1,6 +1,7 @@
 import configparser
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -102,13 +103,91 @@ def test_alberta_from_the_installed_zip(archive, tmp_path):
     assert "disconnected pieces" in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_the_plugin_loads_from_a_folder_of_any_name(archive, tmp_path):
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The files as they are now, committed."""
+    folder = tmp_path_factory.mktemp("origin") / "netkrig"
+    skipped = shutil.ignore_patterns(
+        ".*", "__pycache__", "build", "dist", "demo-output", "*.egg-info"
+    )
+    shutil.copytree(ROOT, folder, ignore=skipped)
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init", "-q"], ["add", "."], [*author, "commit", "-qm", "Test"]):
+        subprocess.run(["git", *command], cwd=folder, check=True)
+    return folder
+
+
+def test_the_main_job_from_a_clone_of_any_name(repository, tmp_path):
     profile = Profile(tmp_path)
-    archive.extractall(profile.plugins)
-    (profile.plugins / "netkrig").rename(profile.plugins / "my-checkout")
+    subprocess.run(["git", "clone", "-q", repository, profile.plugins / "my-checkout"], check=True)
     profile.call("plugins", "enable", "my-checkout")
-    result = profile.run("exampledata", NETWORK=tmp_path / "a.gpkg", POINTS=tmp_path / "b.gpkg")
-    assert len(columns_of(result["POINTS"])["activity"]) == 220
+    data = profile.run("exampledata", NETWORK=tmp_path / "a.gpkg", POINTS=tmp_path / "b.gpkg")
+    inputs = {name: data[name] for name in ("NETWORK", "POINTS")}
+    result = profile.run("networkkriging", FIELD="activity", OUTPUT=tmp_path / "c.gpkg", **inputs)
+    assert result["CV_CORRELATION"] > 0.6
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_core_installs_with_pip(repository, tmp_path, source):
+    pip, requirement = [sys.executable, "-m", "pip", "-q"], f"git+{repository.as_uri()}"
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, repository], check=True)
+        requirement = next(tmp_path.glob("*.whl"))
+    subprocess.run(
+        [*pip, "install", "--no-deps", "--target", tmp_path / "site", requirement], check=True
+    )
+    code = "\n".join(
+        re.findall(
+            r"```python\n(.*?)```", (ROOT / "docs/core-api.md").read_text("utf-8"), re.DOTALL
+        )
+    )
+    code += "import sys; print(nk.__file__, 'qgis' in sys.modules)"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path / "site", text=True
+    )
+    assert printed.endswith(f"{tmp_path}/site/netkrig_core/__init__.py False\n")
+    assert (tmp_path / "site/netkrig_core/report/templates/page.html").exists()
+
+
+def test_the_zip_keeps_the_plugin_repositorys_rules(archive, tmp_path):
+    names = archive.namelist()
+    assert {name.split("/")[0] for name in names} == {"netkrig"} and "netkrig/LICENSE" in names
+    assert {os.path.splitext(name)[1] for name in names} <= {
+        "",
+        ".py",
+        ".txt",
+        ".md",
+        ".svg",
+        ".png",
+        ".html",
+        ".model3",
+    }
+    assert os.path.getsize(archive.filename) < 25e6 and b"supportsQt6" not in archive.read(
+        "netkrig/metadata.txt"
+    )
+    archive.extractall(tmp_path)
+    scan = subprocess.run(
+        [sys.executable, "-m", "bandit", "-q", "-r", tmp_path], capture_output=True, text=True
+    )
+    assert scan.returncode == 0, scan.stdout
+
+
+@pytest.mark.parametrize("library", ["scipy", "matplotlib"])
+def test_without_a_library_qgis_starts_and_says_what_to_install(library):
+    code = f"""
+import sys
+sys.modules["{library}"] = None
+from qgis.core import QgsApplication
+from headless import load_plugin
+application = QgsApplication([], False)
+application.messageLog().messageReceived.connect(lambda text, *_: print(text, flush=True))
+load_plugin().unload()
+print("still running", flush=True)
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT / "scripts", capture_output=True, text=True
+    )
+    assert f"Install python3-{library}" in done.stdout and "still running" in done.stdout
 
 
 def test_the_demo_leaves_its_three_files(tmp_path):

@@ -1,0 +1,116 @@
+import json
+import runpy
+import subprocess
+
+import numpy as np
+import pytest
+from qgis.core import (
+    QgsProcessingModelAlgorithm,
+    QgsProcessingParameterField,
+    QgsProcessingParameterNumber,
+)
+
+from support.jobs import FROM_A_MODEL, WITH_LINES, district
+from support.layers import Log, columns_of, numbers, point_layer
+from support.models import add_step, earlier, given, model_with
+from support.reference import ROOT
+
+
+def run_model(model, **inputs):
+    import processing
+
+    outputs = {d.name(): "TEMPORARY_OUTPUT" for d in model.destinationParameterDefinitions()}
+    results = processing.run(model, {**inputs, **outputs}, feedback=Log())
+    return {model.parameterDefinition(name).description(): results[name] for name in outputs}
+
+
+def example(name, town, **extra):
+    model, inputs = QgsProcessingModelAlgorithm(), town.inputs()
+    assert model.fromFile(str(ROOT / "examples" / f"{name}.model3"))
+    return run_model(
+        model, lines=inputs["NETWORK"], points=inputs["POINTS"], field="value", **extra
+    )
+
+
+def test_check_krige_and_total(town):
+    results = example("check_krige_total", town, areas=district())
+    totals = columns_of(results["Totals"])
+    assert totals["size"] == pytest.approx([3060], abs=15) and totals["pred"] == pytest.approx(
+        [10], abs=1.5
+    )
+    with open(results["Validity report"], encoding="utf-8") as report:
+        assert "What to use" in report.read()
+
+
+def test_fit_once_predict_twice(town):
+    results = example("fit_once_predict_twice", town, targets=point_layer([(1.25, 0)]))
+    first_piece = numbers(results["Lines predicted"], "pred")[0]
+    assert numbers(results["Targets predicted"], "pred") == pytest.approx([first_piece], abs=0.02)
+
+
+def test_every_algorithm_takes_earlier_outputs_and_model_inputs():
+    model = model_with(
+        "all", QgsProcessingParameterField("field"), QgsProcessingParameterNumber("spacing")
+    )
+    add_step(model, "data", "exampledata")
+    add_step(
+        model,
+        "buildnetwork",
+        "buildnetwork",
+        {"buildnetwork": "OUTPUT"},
+        NETWORK=earlier("data", "NETWORK"),
+    )
+    shared = {
+        "NETWORK": earlier("buildnetwork", "OUTPUT"),
+        "POINTS": earlier("data", "POINTS"),
+        "FIELD": given("field"),
+        "SPACING": given("spacing"),
+    }
+    own = {
+        "networkkriging": {"COVARIANCE": ["resistance"]},
+        "reducedrankkriging": {"KNOTS": 30, "DISTANCES": earlier("distancematrix", "OUTPUT")},
+        "pdcheck": {
+            "KERNELS": ["cauchy"],
+            "NUGGET": earlier("networkkriging", "CV_MSE"),
+            "RANGE": 500,
+        },
+        **{
+            name: {"MODEL": earlier("networkkriging", "MODEL"), "BLOCKS": earlier("data", "AREAS")}
+            for name in FROM_A_MODEL
+        },
+    }
+    for name in WITH_LINES[:-1]:
+        add_step(model, name, name, {name: "OUTPUT"}, **shared, **own.get(name, {}))
+    months = [f"month_{n:02}" for n in range(1, 9)]
+    add_step(
+        model,
+        "areas",
+        "graphcovariancefit",
+        {"areas": "OUTPUT"},
+        AREAS=earlier("data", "AREAS"),
+        VALUE_FIELDS=months,
+        ESTIMATION="map",
+    )
+    results = run_model(model, field="activity", spacing=400)
+    assert len(results) == 13 and all(layer.featureCount() > 10 for layer in results.values())
+    assert np.array_equal(
+        numbers(results["predict"], "pred").round(6),
+        numbers(results["networkkriging"], "pred").round(6),
+    )
+
+
+def test_the_example_script(capsys):
+    runpy.run_path(str(ROOT / "examples/krige_and_total.py"))
+    assert capsys.readouterr().out.count("District") == 3
+
+
+def test_every_dialog_runs_in_the_desktop_and_batch_mode_works(tmp_path):
+    done = subprocess.run([ROOT / "scripts/desktop-tour", tmp_path], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    visits = json.loads((tmp_path / "tour.json").read_text())
+    assert set(visits) == {*WITH_LINES, "exampledata", "graphcovariancefit", "batch"}
+    for name, visit in visits.items():
+        assert visit["succeeded"] and visit.get("as_task", True), (name, visit["log"])
+        assert all("default" not in styles for styles in visit.get("styles", {}).values()), name
+    assert list(visits["networkkriging"]["styles"].values()) == [["Prediction", "Standard error"]]
+    assert visits["graphcovariancefit"]["order"][-1].endswith("smoothed"), "areas hide the links"

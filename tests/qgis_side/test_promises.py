@@ -1,0 +1,60 @@
+"""What users' scripts, QGIS models and saved files rely on. The stored files may only grow."""
+
+import json
+from pathlib import Path
+
+import pytest
+from qgis.core import QgsApplication
+
+import netkrig_core as nk
+from support.jobs import FROM_A_MODEL, job
+from support.layers import line_layer, numbers, point_layer, run
+from support.networks import lattice
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+def interface(town, folder):
+    """Every id, parameter, enum value, output and output field, as one name each."""
+    data = run("exampledata", NETWORK="memory:", POINTS="memory:", AREAS="memory:")
+    months = [f"month_0{n}" for n in range(1, 7)]
+    inputs = town.inputs(TARGETS=point_layer([(5, 0)]), AREAS=data["AREAS"], VALUE_FIELDS=months)
+    inputs.update(THRESHOLD=10, CV_BLOCKS=2, DRAWS=40)
+    model = job("networkkriging", MODEL=str(folder / "m.json"), **inputs)["MODEL"]
+    found = {"core": sorted(nk.__all__)}
+    for algorithm in QgsApplication.processingRegistry().providerById("netkrig").algorithms():
+        name, parameters = algorithm.name(), algorithm.parameterDefinitions()
+        names = {f"{p.name()}: {p.type()}" for p in parameters}
+        names |= {
+            f"{p.name()} = {o}" for p in parameters if p.type() == "enum" for o in p.options()
+        }
+        names |= {f"returns {output.name()}" for output in algorithm.outputDefinitions()}
+        sinks = {p.name(): "memory:" for p in parameters if p.type() == "sink"}
+        result = job(name, **{**inputs, **sinks, "MODEL": model if name in FROM_A_MODEL else None})
+        fields = {f"{sink}.{field}" for sink in sinks for field in result[sink].fields().names()}
+        found[name] = sorted(names | {f for f in fields if not f[-1].isdigit() or f.endswith("_1")})
+    return found
+
+
+def test_the_interface_is_as_promised(town, tmp_path):
+    current = interface(town, tmp_path)
+    (tmp_path / "interface.json").write_text(json.dumps(current, indent=1, sort_keys=True) + "\n")
+    promised = json.loads((STORED / "interface.json").read_text())
+    lost = {name: set(items) - set(current.get(name, ())) for name, items in promised.items()}
+    assert not any(lost.values()), f"released names are gone: {lost}"
+    assert current == promised, f"to promise the new names, store {tmp_path / 'interface.json'}"
+
+
+@pytest.mark.parametrize("name", ["mixture", "counts"])
+def test_stored_models_of_format_1_predict_as_they_did(name):
+    lines, targets = (
+        line_layer(lattice(4, 200.0), kind=["road", "trail"] * 4),
+        point_layer([(50, 0), (400, 330)]),
+    )
+    found = run(
+        "predict", MODEL=str(STORED / f"format1_{name}.json"), NETWORK=lines, TARGETS=targets
+    )
+    for field, expected in json.loads((STORED / "format1_predictions.json").read_text())[
+        name
+    ].items():
+        assert numbers(found["OUTPUT"], field) == pytest.approx(expected, rel=1e-6)
