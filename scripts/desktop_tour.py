@@ -83,8 +83,9 @@ def batch(inputs: dict[str, Any]) -> dict[str, Any]:
         )
     dialog.grab().save(str(FOLDER / "batch-dialog.png"))
     dialog.runAlgorithm()
-    log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
-    return {"succeeded": all(path.exists() for path in outputs), "log": log}
+    log = dialog.findChild(QTextEdit, "txtLog").toPlainText
+    wait(120, lambda: "Batch execution completed" in log())  # newer QGIS runs the rows as tasks
+    return {"succeeded": log().count("correctly executed") == len(outputs), "log": log()}
 
 
 def tour() -> dict[str, Any]:

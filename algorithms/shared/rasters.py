@@ -69,7 +69,10 @@ def write_raster(
         raise NetKrigError("No cell of the raster lies inside the mask. Check the extent.")
     bands = predict(locate(centres[cells], surface=frame.surface), progress)
     path = run.results["RASTER"] = run.read("OutputLayer", "RASTER")
-    _write_geotiff(path, grid, frame, cells, bands)
+    try:
+        _write_geotiff(path, grid, frame, cells, bands)
+    except RuntimeError as error:  # newer QGIS has GDAL raise, where older has it return a code
+        raise NetKrigError(f"Could not write '{path}': {error}") from error
     styles.present_raster(run, "RASTER", title, bands["pred"])
 
 
@@ -81,7 +84,7 @@ def _write_geotiff(
     driver = gdal.GetDriverByName("GTiff")
     raster = driver.Create(path, grid.columns, grid.rows, len(bands), gdal.GDT_Float64)
     if raster is None:
-        raise NetKrigError(f"Could not create '{path}'. Choose a folder that you may write to.")
+        raise NetKrigError(f"Could not write '{path}'. Choose a folder that you may write to.")
     raster.SetGeoTransform([grid.left, grid.step[0], 0, grid.top, 0, -grid.step[1]])
     raster.SetProjection(frame.crs.toWkt())
     for number, (name, values) in enumerate(bands.items(), start=1):

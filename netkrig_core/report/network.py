@@ -82,7 +82,7 @@ def _map(network: Network) -> Figure:
             size = max(8.0, 1.5 * maps.point_size(len(problems)))
             colour = PROBLEM_COLOURS[kind]
             right.scatter(
-                *places.T, size, colour, marker, label=KINDS[kind], linewidths=1, zorder=2
+                *places.T, size, colour, marker=marker, label=KINDS[kind], linewidths=1, zorder=2
             )
     if len(problems):
         maps.legend_below(right)

@@ -79,7 +79,7 @@ def failure_map(check: Check, verdict: Verdict) -> Figure:
     right.scatter(*negative.T, size, ORANGE, zorder=3, label="Negative when left out")
     if verdict.target_variances is not None:
         failed = others[verdict.target_variances < 0]
-        right.scatter(*failed.T, size, BLUE, "x", zorder=3, label="Negative at a target")
+        right.scatter(*failed.T, size, BLUE, marker="x", zorder=3, label="Negative at a target")
     right.set_title("Negative variances")
     maps.legend_below(right)
     for axes in (left, right):

@@ -97,14 +97,14 @@ def test_currieros_four_points(tmp_path):
     assert run("pdcheck", NUGGET=3.81, **inputs)["POSITIVE_DEFINITE"] is True
 
 
-def test_a_model_that_passes_on_the_observations_and_fails_with_a_target():
+def test_a_model_that_passes_on_the_observations_and_fails_with_a_target(tmp_path):
     """Three ends of a star are an equilateral triangle, but no plane holds its centre too."""
     ends = [(100, 0), (-100, 0), (0, 100)]
     inputs = {"NETWORK": line_layer([[(0, 0), end] for end in ends]), "POINTS": point_layer(ends)}
     inputs.update(KERNELS=["gaussian"], RANGE=300)
     assert run("pdcheck", **inputs)["POSITIVE_DEFINITE"] is True
-    targets = point_layer([(0, 0), (100, 0)])
-    joint = run("pdcheck", TARGETS=targets, TARGET_VARIANCES="memory:", LIMITS="memory:", **inputs)
+    inputs.update(TARGETS=point_layer([(0, 0), (100, 0)]), REPORT=str(tmp_path / "report.html"))
+    joint = run("pdcheck", TARGET_VARIANCES="memory:", LIMITS="memory:", **inputs)
     assert (joint["POSITIVE_DEFINITE"], joint["NEGATIVE_VARIANCES"]) == (False, 0)
     near, far = np.exp(-1 / 9), np.exp(-4 / 9)
     by_hand = 1 - 2 * near + (1 + 2 * far) / 3

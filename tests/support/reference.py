@@ -13,6 +13,8 @@ import netkrig_core as nk
 
 ROOT = Path(__file__).resolve().parents[2]
 
+ogr.UseExceptions()
+
 
 def path(name):
     found = Path(os.environ.get("NETKRIG_REFERENCE_DATA", ROOT.parent / "shared" / "data")) / name
