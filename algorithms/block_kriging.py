@@ -18,7 +18,8 @@ from .shared.base import Algorithm, tr
 from .shared.blocks import Support, read_support
 from .shared.layers import Layer
 from .shared.run import Run
-from .shared.sinks import Shapes, own_shapes, write_columns
+from .shared.shapes import Shapes, own_shapes
+from .shared.sinks import write_columns
 
 
 class BlockKriging(Algorithm):

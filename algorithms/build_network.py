@@ -14,7 +14,8 @@ from .shared import parameters, styles
 from .shared.base import Algorithm, tr
 from .shared.inputs import LineInput, read_lines
 from .shared.run import Run
-from .shared.sinks import line_shapes, point_shapes, write_columns
+from .shared.shapes import line_shapes, point_shapes
+from .shared.sinks import write_columns
 
 
 class BuildNetwork(Algorithm):

@@ -14,9 +14,10 @@ from .shared import definitions as define
 from .shared import parameters, styles
 from .shared.base import Algorithm, tr
 from .shared.destinations import destination_file
+from .shared.features import write_rows
 from .shared.inputs import Places, PointInput
 from .shared.run import Run
-from .shared.sinks import cells_of, new_field, write_rows
+from .shared.sinks import cells_of, new_field
 
 MOST_PAIRS = 25_000_000
 _MOST_COLUMNS = {".gpkg": 1990, ".sqlite": 1990, ".shp": 250, ".dbf": 250}

@@ -13,7 +13,8 @@ from .shared import definitions as define
 from .shared import parameters, styles
 from .shared.base import Algorithm, tr
 from .shared.run import Run
-from .shared.sinks import line_shapes, point_shapes, ring_shapes, write_columns
+from .shared.shapes import line_shapes, point_shapes, ring_shapes
+from .shared.sinks import write_columns
 
 
 class ExampleData(Algorithm):

@@ -17,7 +17,8 @@ from .shared import kriging, kriging_parameters, parameters, styles
 from .shared.base import Algorithm, tr
 from .shared.inputs import Places, PointInput
 from .shared.run import Run
-from .shared.sinks import point_shapes, write_columns
+from .shared.shapes import point_shapes
+from .shared.sinks import write_columns
 
 
 class ReducedRankKriging(Algorithm):

@@ -15,7 +15,8 @@ from . import parameters, styles
 from .base import tr
 from .inputs import PointInput
 from .run import Run
-from .sinks import line_shapes, write_columns, write_records
+from .shapes import line_shapes
+from .sinks import write_columns, write_records
 
 _SCORE_FIELDS = {
     "model": str,

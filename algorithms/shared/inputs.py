@@ -23,7 +23,8 @@ from ...netkrig_core.tables.distance_table import DistanceTable, read_distance_t
 from .frame import Frame, frame_of
 from .layers import Layer
 from .run import Run, concerning
-from .sinks import Written, own_shapes, write_columns
+from .shapes import own_shapes
+from .sinks import Written, write_columns
 from .tables import table_rows
 
 _ID_FIELDS = {"POINTS": "ID_FIELD", "TARGETS": "TARGET_ID_FIELD"}

@@ -46,14 +46,14 @@ class Layer:
             self._require_shape(shape, parameter)
         self.ids: list[int] = []
         self.geometries: list[QgsGeometry] = []
-        self.rows: list[list[Any]] = []
+        self.rows: list[tuple[Any, ...]] = []
         # QGIS would stop at a zero-length line or an untidy ring; NetKrig mends and counts them.
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         features, feature = source.getFeatures(QgsFeatureRequest(), unchecked), QgsFeature()
         while features.nextFeature(feature):
             self.ids.append(feature.id())
             self.geometries.append(feature.geometry())
-            self.rows.append(feature.attributes())
+            self.rows.append(tuple(feature.attributes()))
             if len(self.ids) % 2000 == 0:
                 run.progress.check()
         if not self.ids:

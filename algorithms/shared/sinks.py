@@ -1,8 +1,7 @@
-"""Writing output layers, with nothing of the user's lost on the way."""
+"""An output's columns: the new ones, after the user's own, of which nothing is lost."""
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import repeat
@@ -11,61 +10,20 @@ from typing import Any
 import numpy as np
 from qgis.core import (
     Qgis,
-    QgsCoordinateReferenceSystem,
-    QgsFeature,
-    QgsFeatureSink,
     QgsField,
-    QgsFields,
-    QgsGeometry,
-    QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt import QtCore
 
-from ...netkrig_core.arrays import AnyArray, Floats
-from ...netkrig_core.errors import NetKrigError
-from ...netkrig_core.network.lines import Lines
+from ...netkrig_core.arrays import AnyArray
 from ...netkrig_core.notes import Note, warning
 from ...netkrig_core.progress import SILENT, Progress
-from ...netkrig_core.tables.labels import spreadsheet_safe
-from .destinations import destination_file
+from .features import BATCH, write_rows
 from .layers import Layer
 from .run import Run
+from .shapes import Shapes
 
-_BATCH = 500
 _RESERVED = ("fid", "geom")  # GeoPackage's own columns
-
-
-@dataclass(frozen=True)
-class Shapes:
-    geometries: Iterable[QgsGeometry | None]
-    wkb_type: Any
-    crs: QgsCoordinateReferenceSystem
-
-
-def _from_wkb(blobs: Iterable[bytes]) -> Iterator[QgsGeometry]:
-    geometry = QgsGeometry()  # a feature keeps its own copy, so one object serves for all
-    for blob in blobs:
-        geometry.fromWkb(blob)
-        yield geometry
-
-
-def line_shapes(lines: Lines, crs: QgsCoordinateReferenceSystem) -> Shapes:
-    return Shapes(_from_wkb(lines.to_wkb()), QgsWkbTypes.Type.LineString, crs)
-
-
-def point_shapes(xy: Floats, crs: QgsCoordinateReferenceSystem) -> Shapes:
-    blobs = (struct.pack("<BIdd", 1, 1, x, y) for x, y in xy.tolist())
-    return Shapes(_from_wkb(blobs), QgsWkbTypes.Type.Point, crs)
-
-
-def ring_shapes(rings: Sequence[Floats], crs: QgsCoordinateReferenceSystem) -> Shapes:
-    blobs = (struct.pack("<BIII", 1, 3, 1, len(r)) + r.astype("<f8").tobytes() for r in rings)
-    return Shapes(_from_wkb(blobs), QgsWkbTypes.Type.Polygon, crs)
-
-
-def own_shapes(layer: Layer, rows: Iterable[int]) -> Shapes:
-    return Shapes((layer.geometries[row] for row in rows), layer.wkb_type, layer.crs)
 
 
 def new_field(name: str, kind: str) -> QgsField:
@@ -129,8 +87,8 @@ def write_columns(
     count = len(next(iter(arrays.values())))
 
     def rows() -> Iterator[list[Any]]:
-        for start in range(0, count, _BATCH):
-            batch = slice(start, start + _BATCH)
+        for start in range(0, count, BATCH):
+            batch = slice(start, start + BATCH)
             own = (carried[0].rows[row] for row in carried[1][batch]) if carried else repeat([])
             for before, new in zip(own, zip(*(cells_of(a[batch]) for a in arrays.values()))):
                 yield [*before, *new]
@@ -168,64 +126,3 @@ def _carried_fields(
                     [Note(f"The field '{name}' of '{layer.name}' is kept as '{field.name()}'.")]
                 )
     return fields
-
-
-def write_rows(
-    run: Run,
-    parameter: str,
-    fields: Sequence[QgsField],
-    rows: Iterable[list[Any]],
-    shapes: Shapes | None = None,
-) -> str:
-    shapes = shapes or Shapes(
-        repeat(None), QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
-    )
-    path = destination_file(run, parameter)
-    is_csv = path is not None and path.suffix.lower() == ".csv"
-    schema = QgsFields()
-    for field in fields:
-        if is_csv:
-            field.setName(spreadsheet_safe(field.name()))
-        schema.append(field)
-    if is_csv:
-        rows = ([spreadsheet_safe(c) if isinstance(c, str) else c for c in row] for row in rows)
-    sink, destination = run.algorithm.parameterAsSink(
-        run.parameters, parameter, run.context, schema, shapes.wkb_type, shapes.crs
-    )
-    if sink is None:
-        raise NetKrigError(f"Could not create the output {parameter}.")
-    count = 0
-    for batch in _batches(rows, shapes.geometries):
-        run.progress.check()
-        if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
-            raise _unwritten(destination, sink.lastError())
-        count += len(batch)
-    if not sink.flushBuffer():
-        raise _unwritten(destination, sink.lastError())
-    del sink  # closes the file
-    # A file is committed as it closes, where a failure goes unreported.
-    is_counted = path is not None and path.suffix.lower() in (".gpkg", ".shp")
-    if is_counted and QgsVectorLayer(destination, "", "ogr").featureCount() < count:
-        raise _unwritten(destination, "features are missing from the file")
-    run.results[parameter] = destination
-    return destination
-
-
-def _batches(
-    rows: Iterable[list[Any]], geometries: Iterable[QgsGeometry | None]
-) -> Iterator[list[QgsFeature]]:
-    """The same features are filled again and again: making them costs more than writing."""
-    pool, used, nowhere = [QgsFeature() for _ in range(_BATCH)], 0, QgsGeometry()
-    for row, geometry in zip(rows, geometries):
-        feature = pool[used]
-        feature.setAttributes(row)
-        feature.setGeometry(nowhere if geometry is None else geometry)
-        used += 1
-        if used == _BATCH:
-            yield pool
-            used = 0
-    yield pool[:used]
-
-
-def _unwritten(destination: str, cause: str) -> NetKrigError:
-    return NetKrigError(f"Could not write all of '{destination}': {cause}. Is the disk full?")

@@ -19,7 +19,8 @@ from ...netkrig_core.progress import Progress
 from .inputs import Places, PointInput
 from .layers import Layer
 from .run import Run, concerning
-from .sinks import Written, line_shapes, own_shapes, write_columns
+from .shapes import line_shapes, own_shapes
+from .sinks import Written, write_columns
 
 
 @dataclass(frozen=True)

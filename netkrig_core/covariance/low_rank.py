@@ -24,7 +24,18 @@ class LowRankField(Field):
     def __init__(self, sites: Sites, basis_rows: Towards, precision: Floats) -> None:
         self.sites, self.basis_rows, self.precision = sites, basis_rows, precision
         self.factor = DenseFactor(precision, worst_condition=WORST_CONDITION)
-        self.basis = basis_rows(sites)
+
+    @cached_property
+    def basis(self) -> Floats:
+        return self.basis_rows(self.sites)
+
+    @cached_property
+    def gram(self) -> Floats:
+        return self.basis.T @ self.basis
+
+    def reuse_basis(self, other: LowRankField) -> None:
+        """Takes over the work done by a field that differs from this one only in its precision."""
+        vars(self).update({n: done for n, done in vars(other).items() if n in ("basis", "gram")})
 
     def basis_at(self, targets: Sites) -> AtTargets:
         return AtTargets(self.basis_rows(targets), np.zeros(len(targets)))

@@ -75,6 +75,7 @@ class _Term(Term):
             _knot_range(self.knot_distances, self.kernel.reach),
             *self.kernel.shape,
         )
+        self._last: tuple[Values, ToppedUpField] | None = None
 
     def field(self, values: Values) -> Field:
         def basis_rows(sites: Sites) -> Floats:
@@ -84,6 +85,10 @@ class _Term(Term):
         precision = self.kernel(self.knot_distances, values["knot_range"], values)
         field = ToppedUpField(self.sites, basis_rows, precision)
         field.tops_up = self.top_up
+        of_basis = {name: value for name, value in values.items() if name != "knot_range"}
+        if self._last is not None and self._last[0] == of_basis:
+            field.reuse_basis(self._last[1])
+        self._last = of_basis, field
         return field
 
 

@@ -108,7 +108,10 @@ class _LowRankSolver(Solver):
         self._basis = _side_by_side([field.basis[rows] for _, field in fields])
         rank = self._basis.shape[1]
         posterior = block_diag(*(field.precision / sill for sill, field in fields))
-        if isinstance(base, _NoiseSolver):
+        is_whole = len(fields) == 1 and rows is ALL
+        if isinstance(base, _NoiseSolver) and is_whole and not np.ptp(base.noise):
+            posterior += fields[0][1].gram / base.noise[0]
+        elif isinstance(base, _NoiseSolver):
             for part in blocks(len(self._basis), rank, 500_000):
                 white = self._basis[part] / np.sqrt(base.noise[part, None])
                 posterior += white.T @ white

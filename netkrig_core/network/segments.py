@@ -64,8 +64,9 @@ class SegmentIndex:
         """Each point's nearest segment, with the fraction along and the distance."""
         best = np.zeros(len(points), np.intp)
         distance = np.full(len(points), np.inf)
+        order = _tree(points).indices  # neighbours in turn find their part of a tree in the cache
         for size in self._classes:
-            unsure, count = np.arange(len(points)), 4
+            unsure, count = order, 4
             while len(unsure):
                 count = min(count, size.tree.n)
                 bound = np.empty(len(unsure))

@@ -1,5 +1,8 @@
 """Basis regression, families, blocks, simulation, rasters and the classic methods."""
 
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 from osgeo import gdal
@@ -276,3 +279,18 @@ def test_a_trend_along_a_transect_with_replicates(tmp_path):
     assert numbers(pruned["RESIDUALS"], "residual").var() == pytest.approx(
         (1 - pruned["R_SQUARED"]) * values.var()
     )
+
+
+def test_a_raster_that_cannot_be_written_gets_a_plain_error(town, tmp_path):
+    (tmp_path / "r.tif").symlink_to(tmp_path / "gone" / "r.tif")
+    with pytest.raises(QgsProcessingException, match="^Could not write"):
+        run("trendsurface", RASTER=str(tmp_path / "r.tif"), **town.inputs(NETWORK=None))
+
+
+def test_a_large_geopackage_is_whole_and_indexed(town, tmp_path):
+    path = str(tmp_path / "many.gpkg")
+    run("interpolate", METHOD="nearest", SPACING=0.2, OUTPUT=path, **town.inputs())
+    with closing(sqlite3.connect(path)) as database:
+        counts = "SELECT (SELECT count(pred) FROM many), (SELECT count(*) FROM rtree_many_geom)"
+        written, indexed = database.execute(counts).fetchone()
+    assert written == indexed >= 60_000

@@ -1,0 +1,46 @@
+"""An output's geometries, made one at a time as they are written."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
+
+from ...netkrig_core.arrays import Floats
+from ...netkrig_core.network.lines import Lines
+from .layers import Layer
+
+
+@dataclass(frozen=True)
+class Shapes:
+    geometries: Iterable[QgsGeometry | None]
+    wkb_type: Any
+    crs: QgsCoordinateReferenceSystem
+
+
+def _from_wkb(blobs: Iterable[bytes]) -> Iterator[QgsGeometry]:
+    geometry = QgsGeometry()  # a feature keeps its own copy, so one object serves for all
+    for blob in blobs:
+        geometry.fromWkb(blob)
+        yield geometry
+
+
+def line_shapes(lines: Lines, crs: QgsCoordinateReferenceSystem) -> Shapes:
+    return Shapes(_from_wkb(lines.to_wkb()), QgsWkbTypes.Type.LineString, crs)
+
+
+def point_shapes(xy: Floats, crs: QgsCoordinateReferenceSystem) -> Shapes:
+    blobs = (struct.pack("<BIdd", 1, 1, x, y) for x, y in xy.tolist())
+    return Shapes(_from_wkb(blobs), QgsWkbTypes.Type.Point, crs)
+
+
+def ring_shapes(rings: Sequence[Floats], crs: QgsCoordinateReferenceSystem) -> Shapes:
+    blobs = (struct.pack("<BIII", 1, 3, 1, len(r)) + r.astype("<f8").tobytes() for r in rings)
+    return Shapes(_from_wkb(blobs), QgsWkbTypes.Type.Polygon, crs)
+
+
+def own_shapes(layer: Layer, rows: Iterable[int]) -> Shapes:
+    return Shapes((layer.geometries[row] for row in rows), layer.wkb_type, layer.crs)
