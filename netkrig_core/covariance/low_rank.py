@@ -62,9 +62,8 @@ class LowRankField(Field):
         return replace(part, link=white.T @ self._white_basis, variance=variance)
 
     def typical_variance(self) -> float:
-        return float(
-            self.factor.quadratic_forms(self.basis[:: max(1, len(self.basis) // 32)]).mean()
-        )
+        sample = self.basis[:: max(1, len(self.basis) // 32)]
+        return float(self.factor.quadratic_forms(sample).mean())
 
     def sums(
         self, targets: Sites, weights: csr_matrix, progress: Progress
@@ -76,9 +75,8 @@ class LowRankField(Field):
             part = self.basis_at(targets.take(rows))
             basis += by_target[:, rows] @ part.link
             outside += by_target[:, rows] @ np.sqrt(part.variance)
-        return self.basis @ self.factor.solve(basis.T), self.factor.quadratic_forms(
-            basis
-        ) + outside**2
+        variances = self.factor.quadratic_forms(basis) + outside**2
+        return self.basis @ self.factor.solve(basis.T), variances
 
     @cached_property
     def median_variance(self) -> float:

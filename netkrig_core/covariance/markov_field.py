@@ -50,9 +50,8 @@ class StateSpace:
         self.to_ends = csr_matrix(entries)
         self._from_ends = self.to_ends.T.tocsr()
         # The pattern is the same at every range, so the states are put in a good order once.
-        self._from_ends = self._from_ends[
-            SparseFactor(self.precision(np.ones(len(half) // 2))).order
-        ]
+        elimination = SparseFactor(self.precision(np.ones(len(half) // 2))).order
+        self._from_ends = self._from_ends[elimination]
         self.to_ends = self._from_ends.T.tocsr()
 
     def precision(self, lengths: Floats) -> csr_matrix:
@@ -90,9 +89,9 @@ class MarkovField(Field):
     @cached_property
     def log_determinant(self) -> float:
         """Fitting needs no more of the prior's factor than this, so need not keep it."""
-        return (
-            self._factor if self._is_constant else SparseFactor(self.precision, is_ordered=True)
-        ).log_determinant
+        if self._is_constant:
+            return self._factor.log_determinant
+        return SparseFactor(self.precision, is_ordered=True).log_determinant
 
     @cached_property
     def at_sites(self) -> Placed:
@@ -133,9 +132,9 @@ class MarkovField(Field):
         return covariance
 
     def variance_at(self, targets: Sites) -> Floats:
-        return (
-            np.ones(len(targets)) if self._is_constant else self._variances(self._unscaled(targets))
-        )
+        if self._is_constant:
+            return np.ones(len(targets))
+        return self._variances(self._unscaled(targets))
 
     def sums(
         self, targets: Sites, weights: csr_matrix, progress: Progress
@@ -147,10 +146,8 @@ class MarkovField(Field):
         for rows in progress.blocks(len(variances), basis.shape[1], 400_000):
             dense = basis[rows].toarray().T
             solved = self._factor.solve(dense)
-            cross[:, rows], variances[rows] = (
-                own.basis @ solved,
-                np.einsum("ij,ij->j", dense, solved),
-            )
+            cross[:, rows] = own.basis @ solved
+            variances[rows] = np.einsum("ij,ij->j", dense, solved)
         cross += (weights @ placed.bridge_covariance(own)).T.toarray()
         by_target, crowd = weights.tocsc(), int(np.bincount(placed.span).max())
         for rows in progress.blocks(len(targets), crowd):

@@ -113,11 +113,8 @@ class _Term(Term):
         progress: Progress,
     ) -> None:
         self.component, self._sites, self._states = component, sites, states
-        self._is_constant, self._table, self._progress = (
-            component.constant_variance,
-            table,
-            progress,
-        )
+        self._table, self._progress = table, progress
+        self._is_constant = component.constant_variance
         places = np.unique(sites.space, axis=0)
         gap = np.median(cKDTree(places).query(places[:: max(1, len(places) // 2000)], 2)[0][:, 1])
         self.parameters = (_range(gap, diagonal_of(places), states),)
@@ -137,9 +134,8 @@ class _Term(Term):
         matrix = np.zeros((len(self._sites),) * 2)
         for step in _STENCIL:
             others = _STENCIL[step != _STENCIL]
-            matrix += np.prod((rest - others) / (step - others)) * self._tabulated(
-                int(below + step)
-            )
+            weight = np.prod((rest - others) / (step - others))
+            matrix += weight * self._tabulated(int(below + step))
         return Tabulated(self._sites, as_correlation(matrix) if self._is_constant else matrix)
 
     def notes_at(self, values: Values) -> list[Note]:

@@ -39,9 +39,8 @@ def search(
     """Tries points spread over `likely`, and descends from the best that are far apart.
 
     `hint` is tried too, where it is not NaN; a slow function gets only that start, and Newton's
-    method. Both boxes have shape (dimensions, 2).
-    With several starts, it then steps along each axis
-    from the best minimum, to catch the neighbouring ones that compact kernels make.
+    method. With several starts, the search then steps along each axis from the best minimum, to
+    catch the neighbouring ones that compact kernels make. Both boxes have shape (dimensions, 2).
     """
 
     def checked(point: Floats) -> float:

@@ -13,6 +13,7 @@ from ..progress import Progress
 _STEP = 0.03
 _LONGEST_MOVE = 1.5
 _WORTHWHILE = 0.02  # in -2 log-likelihood
+_WORTH_A_WALK = 10.0
 _MOST_ITERATIONS = 25
 
 
@@ -24,6 +25,7 @@ def newton(
     progress: Progress,
 ) -> tuple[Floats, float, bool]:
     """Moves to the minimum of a local quadratic, at most `_LONGEST_MOVE` along each axis."""
+    point, value = _walk_last_axis(function, point, value, bounds)
     for iteration in range(_MOST_ITERATIONS):
         progress.update(1 - 0.75 ** (iteration + 1))
         slope, curvature = _quadratic(function, point, value)
@@ -46,6 +48,19 @@ def newton(
         if gain < _WORTHWHILE or is_quadratic:
             return point, value, True
     return point, value, False
+
+
+def _walk_last_axis(
+    function: Callable[[Floats], float], point: Floats, value: float, bounds: Floats
+) -> tuple[Floats, float]:
+    """The last parameter is mostly a variance, which may start far off and is cheap to change."""
+    step = _LONGEST_MOVE * np.eye(len(point))[-1]
+    while (farther := point + step)[-1] <= bounds[-1, 1]:
+        height = function(farther)
+        if not height < value - _WORTH_A_WALK:
+            break
+        point, value = farther, height
+    return point, value
 
 
 def _quadratic(
