@@ -109,10 +109,8 @@ def _estimate(run: Run, model: Model, support: Support, block: Indices) -> dict[
     mean, se = np.concatenate([f.mean for f in found]), np.concatenate([f.se for f in found])
     if empty := np.count_nonzero(np.isnan(mean)):
         run.tell([warning(f"No estimate for {counted(empty, 'block')} with nothing to predict.")])
-    size, margin = (
-        np.tile(np.ravel(sizes.sum(axis=1)), len(found)),
-        half_width(run.number("LEVEL")) * se,
-    )
+    size = np.tile(np.ravel(sizes.sum(axis=1)), len(found))
+    margin = half_width(run.number("LEVEL")) * se
     means = {"pred": mean, "se": se, "lower": mean - margin, "upper": mean + margin}
     totals = {
         n: size * c for n, c in zip(("total", "total_se", "total_lo", "total_hi"), means.values())

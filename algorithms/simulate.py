@@ -56,10 +56,8 @@ class Simulate(Algorithm):
             model, targets.sites, targets.covariates, count, run.integer("SEED"), progress
         )
         run.tell(found.notes)
-        prediction, effort = (
-            model.prediction_from(found.normal, targets.sites, 0.9),
-            model.effort_at(targets.sites),
-        )
+        prediction = model.prediction_from(found.normal, targets.sites, 0.9)
+        effort = model.effort_at(targets.sites)
         columns = {"pred": prediction.pred, "se": prediction.se}
         if run.has("THRESHOLD"):  # an effort multiplies a count, and so shifts its logarithm
             shifted = replace(found.normal, mean=found.normal.mean + np.log(effort))

@@ -127,9 +127,7 @@ def _write_validation(
     check, level = model.leave_one_out, run.number("LEVEL")
     if not check.scored.all():
         alone = model.data.sites.labels[~check.scored]
-        text = (
-            f"{counted(len(alone), 'point')} alone in a category or neighbourhood are not scored."
-        )
+        text = f"Not scored: {counted(len(alone), 'point')} alone in a category or neighbourhood."
         run.tell([warning(text, alone)])
     run.results.update(NEG2LOGLIK=model.neg2loglik, AIC=model.aic)
     run.results.update(
@@ -168,20 +166,17 @@ def _write_report(
     except NetKrigError as error:
         progress.check()
         run.tell([warning(f"Straight-line kriging could not be fitted for comparison. {error}")])
-    replicates = given.targets.sites.replicate
-    rows = (
-        np.flatnonzero(replicates == replicates[0])
-        if len(replicates)
-        else np.arange(len(prediction.pred))
-    )
-    shown = given.targets.take(rows) if len(replicates) else given.targets
+    shown, replicates = given.targets, given.targets.sites.replicate
+    if len(replicates):
+        first = np.flatnonzero(replicates == replicates[0])
+        shown, prediction = shown.take(first), prediction.take(first)
     content = KrigingRun(
         given.field,
         model,
         None if model.is_planar else baseline,
         shown.sites,
         shown.lines,
-        prediction.take(rows),
+        prediction,
         run.number("LEVEL"),
         blocks,
         choice,

@@ -84,12 +84,8 @@ def read_targets(
         pieces = cut_pieces(places.lines.network, run.optional_number("SPACING") or None)
         count, spacing = counted(len(pieces.lines), "piece"), figure(pieces.spacing)
         run.tell([Note(f"The lines were cut into {count} of at most {spacing} m.")])
-        layer, rows, sites, lines = (
-            places.lines.layer,
-            pieces.lines.feature,
-            pieces.sites,
-            pieces.lines,
-        )
+        layer, rows = places.lines.layer, pieces.lines.feature
+        sites, lines = pieces.sites, pieces.lines
     elif (points := points or observed) is not None:
         layer, rows, sites, lines = points.layer, points.rows, points.sites, None
     else:

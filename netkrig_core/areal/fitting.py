@@ -95,11 +95,9 @@ def pointwise_waic(fit: AreaFit, panel: Panel, progress: Progress) -> tuple[Floa
         progress.update(index / len(draws))
         given = fit.posterior.conditionals(point)
         density = log_normal(panel.values[seen], given.mean[seen], given.variance[seen])
-        pooled, total, squares = (
-            np.logaddexp(pooled, density),
-            total + density,
-            squares + density**2,
-        )
+        pooled = np.logaddexp(pooled, density)
+        total = total + density
+        squares = squares + density**2
     penalty = (squares - np.square(total) / len(draws)) / (len(draws) - 1) / shrink**2
     return -2 * (pooled - np.log(len(draws) * panel.unit) - penalty), float(np.sum(penalty))
 

@@ -78,11 +78,9 @@ class Objective:
         return height
 
     def values_at(self, point: Floats) -> dict[str, float]:
-        values = (
-            self._best[2]
-            if self._best[1] == point.tobytes() and self._best[2]
-            else self._evaluate(point)[0]
-        )
+        _, best_point, values = self._best
+        if not values or best_point != point.tobytes():
+            values = self._evaluate(point)[0]
         return {name: values[name] for name in valid_values(self._terms, self._data)}
 
     def _evaluate(self, point: Floats) -> tuple[dict[str, float], float]:

@@ -54,10 +54,8 @@ def simulate(
             f"{count:,} draws at {len(targets):,} targets are past the limit of {MOST_VALUES:,} "
             "values. Ask for fewer draws, or a wider spacing."
         )
-    normal, rng = (
-        model.normal_at(targets, covariates, progress.part(0, 0.25)),
-        np.random.default_rng(seed),
-    )
+    normal = model.normal_at(targets, covariates, progress.part(0, 0.25))
+    rng = np.random.default_rng(seed)
     draws, notes = np.full((len(targets), count), np.nan), list(normal.notes)
     rows = rng.permutation(np.flatnonzero(np.isfinite(normal.mean)))
     anchors, others = np.split(rows, [len(rows) if len(rows) <= MOST_EXACT else ANCHORS])

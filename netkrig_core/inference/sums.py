@@ -46,10 +46,8 @@ def block_means(
     if sizes.shape[0] * len(model.data) > MOST_CELLS:
         limit = MOST_CELLS // len(model.data)
         raise TooLargeError(f"{sizes.shape[0]:,} blocks are past this model's limit of {limit:,}.")
-    normal, response = (
-        model.normal_at(targets, covariates, progress.part(0, 0.3)),
-        model.data.response,
-    )
+    normal = model.normal_at(targets, covariates, progress.part(0, 0.3))
+    response = model.data.response
     total = np.ravel(sizes.sum(axis=1))
     weights = csr_matrix(diags(1 / np.where(total > 0, total, 1)) @ sizes)
     expected = response.moments(normal.mean, normal.sd)[0]

@@ -60,10 +60,8 @@ class Interpolator:
             )
         result = np.empty(len(targets))
         for rows in progress.blocks(len(targets), width, 500_000):
-            own, part = (
-                np.arange(rows.start, rows.stop) if leave_own_out else None,
-                targets.take(rows),
-            )
+            own = np.arange(rows.start, rows.stop) if leave_own_out else None
+            part = targets.take(rows)
             if self._along is None:
                 index, distance = nearby.of(part.space, width, own)
             else:

@@ -53,10 +53,8 @@ class TrendSurface:
         plane = data.sites.surface.flatten(data.sites.xy, data.sites.centre)
         if not diagonal_of(plane) > 0:
             raise NetKrigError("All points are at one place, so there is no surface to fit.")
-        self._centre, self.unit = (
-            plane.mean(axis=0),
-            10.0 ** np.round(np.log10(diagonal_of(plane) / 3)),
-        )
+        self._centre = plane.mean(axis=0)
+        self.unit = 10.0 ** np.round(np.log10(diagonal_of(plane) / 3))
         self.places = self.coordinates(data.sites)
         self.powers = self._independent(powers_up_to(degree))
         self._solve()

@@ -149,7 +149,7 @@ def _distances(check: Check) -> list[Block]:
     if found.violations:
         start, via, end = (names[row] for row in found.worst)
         triangle = (
-            f"No: {counted(found.violations, 'pair')} have a shorter way through a third point. "
+            f"No: a third point is a short cut for {counted(found.violations, 'pair')}. "
             f"From {start} to {end}, going by {via} saves {figure(found.excess)} m."
         )
     rows = [
