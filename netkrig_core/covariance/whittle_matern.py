@@ -117,7 +117,8 @@ class _Term(Term):
         self._is_constant = component.constant_variance
         places = np.unique(sites.space, axis=0)
         gap = np.median(cKDTree(places).query(places[:: max(1, len(places) // 2000)], 2)[0][:, 1])
-        self.parameters = (_range(gap, diagonal_of(places), states),)
+        self._extent = diagonal_of(places)
+        self.parameters = (_range(gap, self._extent, states),)
         # For few sites, a dense matrix scales the variance more cheaply than a selected inverse.
         if not (self._is_constant and len(sites) <= MOST_TABULATED_SITES):
             work = 2e4 * states.order**3 * (len(states.skeleton.length) + len(sites))
@@ -139,8 +140,19 @@ class _Term(Term):
         return Tabulated(self._sites, as_correlation(matrix) if self._is_constant else matrix)
 
     def notes_at(self, values: Values) -> list[Note]:
+        notes = self._lengthening_notes(values["range"])
+        if values["range"] > 10 * self._extent:
+            text = (
+                f"{self.component.name}.range is over ten times the extent of the points. Do not "
+                "read it as the distance at which likeness fades. The sill and the intercept may "
+                "be poorly known too, and with them any piece of the network with no observation."
+            )
+            notes.append(Note(text))
+        return notes
+
+    def _lengthening_notes(self, scale: float) -> list[Note]:
         length = self._states.skeleton.length
-        shortest = SHORTEST_SPAN[self._states.order] * values["range"]
+        shortest = SHORTEST_SPAN[self._states.order] * scale
         added = np.maximum(shortest - length, 0).sum() / length.sum()
         text = (
             f"To keep rounding in check, {self.component.name} takes edges under {shortest:.3g} m "

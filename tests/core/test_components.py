@@ -251,3 +251,12 @@ def test_the_search_for_large_data_finds_the_same_optimum(monkeypatch):
     assert nk.fit(sites, values, nk.WhittleMatern1()).neg2loglik == pytest.approx(
         thorough.neg2loglik, abs=0.02
     )
+
+
+@pytest.mark.parametrize(("scale", "is_told"), [(400, False), (400_000, True)])
+def test_a_range_far_beyond_the_points_is_pointed_out(scale, is_told):
+    random = np.random.default_rng(3)
+    sites = random_sites(nk.build_network(random_lines(random)), 40, random)
+    fixed = {"whittle_matern_1.range": scale}
+    model = nk.fit(sites, random.normal(size=40), nk.WhittleMatern1(), fixed=fixed)
+    assert any("ten times the extent" in note.text for note in model.notes) == is_told
