@@ -81,6 +81,7 @@ class BasisRegression(Algorithm):
                 "Use fewer targets, or a wider spacing."
             )
         basis = Basis(run.choice("BASIS"), run.integer("KNOTS"), run.choice("KERNEL"))
+        kriging.require_raster_model(run, given.data, is_planar=given.places.on is None)
         method = kriging.read_method(run, run.text("FIXED"))
         model = fit_observations(given.data, [basis], method, run.step(tr("Fitting"), 0.15, 0.55))
         kriging.write_kriging_outputs(run, given, model)

@@ -8,6 +8,7 @@ from ..netkrig_core.covariance.component import Component
 from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.inference.choice import Choice, choose, trial_of
 from ..netkrig_core.inference.fitting import fit_observations
+from ..netkrig_core.notes import Note, warning
 from .shared import definitions as define
 from .shared import kriging, kriging_parameters, parameters, rasters, styles
 from .shared.base import Algorithm, tr
@@ -104,8 +105,11 @@ class NetworkKriging(Algorithm):
 
     def execute(self, run: Run) -> None:
         components = _components(run)
+        run.tell(_unused_options(run))
         places = Places(run, run.step(tr("Reading"), 0.0, 0.15))
         given = kriging.read_kriging_input(run, places)
+        is_planar = all(c.is_planar for c in components) if components else places.on is None
+        kriging.require_raster_model(run, given.data, is_planar=is_planar)
         method, level = kriging.read_method(run, _fixed(run)), run.number("LEVEL")
         progress = run.step(tr("Fitting"), 0.15, 0.55)
         if components:
@@ -144,6 +148,22 @@ def _components(run: Run) -> list[Component]:
             "is set by its order. Leave the kernel as exponential; order 2 is the smooth one."
         )
     return components
+
+
+def _unused_options(run: Run) -> list[Note]:
+    ticked, notes = run.choices("COVARIANCE"), []
+    if "auto" in ticked and len(ticked) > 1:
+        notes.append(warning("auto gives way to the components that are ticked beside it."))
+    options = {
+        "CONSTANT_VARIANCE": (run.flag, ("whittle_matern_1", "whittle_matern_2")),
+        "ANISOTROPY": (run.flag, ("euclidean",)),
+        "NORM": (run.has, ("norm",)),
+        "KNOTS": (run.has, ("reduced_rank",)),
+    }
+    for name, (is_set, users) in options.items():
+        if is_set(name) and not set(users) & set(ticked):
+            notes.append(warning(f"{name} is used only when {' or '.join(users)} is ticked."))
+    return notes
 
 
 def _fixed(run: Run) -> str:

@@ -10,7 +10,7 @@ from ..netkrig_core.covariance.kernels import KERNELS
 from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.network.distances import METRICS
 from ..netkrig_core.network.sites import sites_of_table
-from ..netkrig_core.notes import figure
+from ..netkrig_core.notes import figure, warning
 from ..netkrig_core.palette import DIVERGING, GREY, ORANGE
 from ..netkrig_core.validity.candidate import Candidate
 from ..netkrig_core.validity.check import USUAL_SAMPLE, Check, check_validity
@@ -178,6 +178,10 @@ def _write_scans(run: Run, check: Check) -> None:
 
 def _write_numbers(run: Run, check: Check) -> None:
     verdict = check.verdict
+    if verdict is not None:
+        run.feedback.pushInfo(f"The judged model {'passes' if check.passes else 'fails'} here.")
+    if verdict is not None and verdict.negative_loo is None:
+        run.tell([warning("The judged model's matrix is singular, so it gives no variances.")])
     run.results.update(
         POSITIVE_DEFINITE=check.passes,
         MIN_EIGENVALUE=check.min_eigenvalue,
@@ -197,7 +201,7 @@ def _write_places(
     styles.present(run, "SITES", tr("Weight in the lowest eigenvector"), {tr("Weight"): style})
     variances = verdict.target_variances
     if targets is not None and variances is not None:
-        columns = {"variance": variances, "negative": variances < 0}
+        columns = {"variance": variances, "negative": np.ma.masked_invalid(variances) < 0}
         written = targets.write(run, "TARGET_VARIANCES", columns)
         classes = [(0, tr("Not negative"), GREY, 0.6), (1, tr("Negative"), ORANGE, 1.2)]
         style = styles.categorised(written.name("negative"), classes)

@@ -62,6 +62,8 @@ def check_destinations(run: Run) -> None:
                 f"{name} would overwrite '{path}', which is also {taken[path]}. Choose a new file."
             )
         taken[path] = name
+        if name == "RASTER" and path.suffix.lower() not in (".tif", ".tiff"):
+            raise NetKrigError(f"The raster is a GeoTIFF, so '{path}' should end in .tif.")
         if os.path.isdir(path) or not os.access(path.parent, os.W_OK) or path.parent.is_file():
             raise NetKrigError(
                 f"Could not write {name} to '{path}'. Choose a file in a folder that exists and "

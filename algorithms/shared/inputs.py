@@ -105,6 +105,7 @@ def _read_flow(run: Run, layer: Layer, lines: Lines) -> Floats | None:
             f"{layer.where(field)}, is empty or negative in the features {listing(lacking)}. Fill "
             "it in, or choose no flow field, so that stream models use Shreve's order."
         )
+    run.tell([Note(f"At each confluence, the branches are weighed by '{field}'.")])
     return sizes
 
 
@@ -127,6 +128,8 @@ class Places:
         elif along_lines and run.has("NETWORK"):
             self.lines = read_lines(run, progress, frame)
             self.frame = self.lines.frame
+        if along_lines and self.lines is None and run.has("FLOW_FIELD"):
+            run.tell([warning("The flow field is not used, since no lines are.")])
 
     @property
     def on(self) -> Network | DistanceTable | None:
@@ -227,8 +230,9 @@ class Places:
                     "that covariate. Add it to the lines, or give target points that have it."
                 )
             else:
+                nor = ", and nor have the lines" if self.lines is not None else ""
                 raise NetKrigError(
-                    f"{points.layer.title} has no field '{name}', and nor have the lines. Every "
-                    "observation and target needs each covariate."
+                    f"{points.layer.title} has no field '{name}'{nor}. Every observation and "
+                    "target needs each covariate."
                 )
         return columns

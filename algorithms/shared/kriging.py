@@ -105,12 +105,16 @@ def write_prediction(
     return prediction
 
 
-def write_raster(run: Run, field: str, places: Places, model: Model, progress: Progress) -> None:
-    if run.has("RASTER") and (not model.is_planar or model.data.covariates or model.data.layout):
+def require_raster_model(run: Run, data: Observations, *, is_planar: bool) -> None:
+    if run.has("RASTER") and (not is_planar or data.covariates or data.layout):
         raise NetKrigError(
             "A raster needs a model in the plane, with no covariates or replicates. Leave those "
             "and the lines out, or predict at target points."
         )
+
+
+def write_raster(run: Run, field: str, places: Places, model: Model, progress: Progress) -> None:
+    require_raster_model(run, model.data, is_planar=model.is_planar)
 
     def predict(cells: Sites, step: Progress) -> dict[str, AnyArray]:
         found = model.predict(cells, progress=step)

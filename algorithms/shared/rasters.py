@@ -79,8 +79,6 @@ def write_raster(
 def _write_geotiff(
     path: str, grid: Grid, frame: Frame, cells: Floats, bands: Mapping[str, Floats]
 ) -> None:
-    if not path.lower().endswith((".tif", ".tiff")):
-        raise NetKrigError(f"The raster is a GeoTIFF, so '{path}' should end in .tif.")
     driver = gdal.GetDriverByName("GTiff")
     raster = driver.Create(path, grid.columns, grid.rows, len(bands), gdal.GDT_Float64)
     if raster is None:

@@ -26,6 +26,7 @@ from .likelihood import Regression
 from .local import LocalKriging
 from .observations import Observations
 from .solvers import Scaled
+from .suspects import extrapolation_notes
 from .trend import as_columns
 
 
@@ -199,6 +200,8 @@ class Model:
             (mean, variance), off_knots = self._local(targets, design, progress), complete & False
         complete &= np.isfinite(mean)
         notes = self._target_notes(targets, complete, off_knots) + self._round_off(variance)
+        columns = as_columns(covariates, len(targets))
+        notes += extrapolation_notes(self.data.covariates, columns, targets.labels)
         mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
         return Normal(mean, sd, off_knots, tuple(notes))
 

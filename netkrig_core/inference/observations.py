@@ -16,6 +16,7 @@ from ..notes import Note, counted, figure, warning
 from .families import Family
 from .replicates import Layout, layout_of
 from .response import Transform
+from .suspects import suspect_values
 from .trend import Columns, Trend, as_columns, has_value
 
 
@@ -124,6 +125,8 @@ def observe(
         raise NetKrigError("An effort or a number of trials needs a count or binomial family.")
     else:
         normal = response.forward(measured)
+    judged = measured if isinstance(response, Family) else normal
+    notes += suspect_values(judged, measured, columns, sites.labels[rows])
     data = Observations(
         sites.take(rows), normal, columns, trend, rows, tuple(notes), measured, response
     )

@@ -51,8 +51,8 @@ class Streams:
                 "Flow models need streams that only ever join, but the flow splits or loops at "
                 f"{counted(len(blocking), 'place')}, such as ({x:.10g}, {y:.10g}): a braid, a "
                 "second outlet, or a reach drawn backwards. 'Build and inspect network' marks them "
-                "in PROBLEMS. If all lines run upstream, say so; or use whittle_matern_1, which "
-                "needs no direction."
+                "in PROBLEMS. Check that FLOW_REVERSED is on only if all lines run upstream; or "
+                "use whittle_matern_1, which needs no direction."
             )
 
     @property

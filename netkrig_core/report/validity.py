@@ -77,11 +77,11 @@ def _model(check: Check, verdict: Verdict) -> list[Block]:
     is_solved = np.isfinite(verdict.loo_variances).any()
     rows = [
         ["Smallest eigenvalue, observations", figure(verdict.observed.value)],
-        ["Negative leave-one-out variances", f"{verdict.negative_loo:,}" if is_solved else "-"],
+        ["Negative leave-one-out variances", _count(verdict.negative_loo)],
     ]
     if verdict.joint is not None:
         rows.append(["Smallest eigenvalue, observations and targets", figure(verdict.joint.value)])
-        rows.append(["Targets with a negative variance", f"{verdict.negative_targets:,}"])
+        rows.append(["Targets with a negative variance", _count(verdict.negative_targets)])
     if verdict.overall.is_negative:
         rows.append(["Smallest nugget that would mend it", figure(verdict.mending_nugget)])
     blocks: list[Block] = [Table(["Finding", "Value"], rows, [1])]
@@ -135,6 +135,10 @@ def _scans(check: Check) -> list[Block]:
         "again above its first failure.",
         Picture(plots.eigenvalue_plot(check), caption),
     ]
+
+
+def _count(count: int | None) -> str:
+    return "-" if count is None else f"{count:,}"
 
 
 def _distances(check: Check) -> list[Block]:

@@ -131,7 +131,8 @@ def _sampling_notes(
         text = "The joint matrix holds the lowest-variance"
         parts.append((text, verdict.joint_targets, len(targets), "targets"))
         known = np.count_nonzero(np.isfinite(verdict.target_variances))
-        parts.append(("Variances were found at", known, len(targets), "targets"))
+        if known:
+            parts.append(("Variances were found at", known, len(targets), "targets"))
     return [
         warning(f"{text} {used:,} of the {count:,} {noun}. {NO_PROOF}")
         for text, used, count, noun in parts

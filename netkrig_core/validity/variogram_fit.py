@@ -23,6 +23,7 @@ from .theory import Guarantee
 
 CRITERIA = ("wls", "cwls")
 FEWEST_BINS = 3
+LONGEST_RANGE = 20  # in distances of the last bin
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def fit_curve(
         total = ratio**2 @ weight / (ratio @ weight)
         return (ratio / total[..., None] - 1) ** 2 @ weight, total
 
-    span = np.log([distance.min() / 5, distance.max() * 20])
+    span = np.log([distance.min() / 5, distance.max() * LONGEST_RANGE])
     grid = np.meshgrid(
         np.linspace(span[0], span[1], 400), np.linspace(0, 0.98, 50) if nugget else 0.0
     )

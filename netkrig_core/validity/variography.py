@@ -22,7 +22,14 @@ from ..progress import SILENT, Progress
 from .candidate import Candidate
 from .check import NO_PROOF, sampled_distances
 from .theory import Guarantee, guarantee
-from .variogram_fit import CRITERIA, FEWEST_BINS, Judging, VariogramFit, fit_variogram
+from .variogram_fit import (
+    CRITERIA,
+    FEWEST_BINS,
+    LONGEST_RANGE,
+    Judging,
+    VariogramFit,
+    fit_variogram,
+)
 
 USUAL_SAMPLE = 1000
 FEW_PAIRS = 30
@@ -73,6 +80,10 @@ def study_variogram(
     elif len(rows) < len(data):
         text = f"Fits were judged and cross-validated on a random {len(rows):,} of the"
         notes.append(warning(f"{text} {len(data):,} points. {NO_PROOF}"))
+    longest = 0.999 * LONGEST_RANGE * overall.distance.max(initial=0.0)
+    if stopped := sum(fit.candidate.range > longest for fit in fits):
+        text = f"Fits whose range ended at the limit of its search, and is no estimate: {stopped}."
+        notes.append(Note(text))
     if thin := np.count_nonzero(overall.pairs < FEW_PAIRS):
         notes.append(Note(f"Bins with under {FEW_PAIRS} pairs, and so unreliable: {thin}."))
     if metric.is_along_lines:

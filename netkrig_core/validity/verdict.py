@@ -49,12 +49,19 @@ class Verdict:
         return max(0.0, self.candidate.nugget - self.overall.value - self.overall.noise)
 
     @property
-    def negative_loo(self) -> int:
-        return int(np.count_nonzero(self.loo_variances < 0))
+    def negative_loo(self) -> int | None:
+        return _count_negative(self.loo_variances)
 
     @property
-    def negative_targets(self) -> int:
-        return 0 if self.target_variances is None else int((self.target_variances < 0).sum())
+    def negative_targets(self) -> int | None:
+        return _count_negative(self.target_variances)
+
+
+def _count_negative(variances: Floats | None) -> int | None:
+    """None if no variance was found."""
+    if variances is None or np.isnan(variances).all():
+        return None
+    return int(np.count_nonzero(variances < 0))
 
 
 def sample_rows(count: int, most: int, seed: int) -> Indices:

@@ -1,0 +1,84 @@
+"""Slips that give a result, and so must be pointed out."""
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+
+from support.layers import point_layer, run
+
+
+def log_of(algorithm, **parameters):
+    return run(algorithm, **parameters)["log"].text
+
+
+def kriging_log(town, **changes):
+    return log_of("networkkriging", **town.inputs(**{"COVARIANCE": ["euclidean"], **changes}))
+
+
+HEIGHT = np.linspace(1900.0, 2100.0, 60)
+
+
+def test_clean_input_raises_no_alarm(town):
+    points = town.points(height=HEIGHT)
+    log = kriging_log(town, POINTS=points, TARGETS=points, COVARIATES=["height"])
+    assert "Leave-one-out" in log
+    assert not any(text in log for text in ("far from all", "extrapolated", "ticked", "not used"))
+
+
+@pytest.mark.parametrize("field", ["value", "height"])
+def test_a_code_for_no_data_is_named(town, field):
+    columns = {"value": town.values.copy(), "height": HEIGHT.copy()}
+    columns[field][[7, 30]] = -9999
+    points = town.points(**columns)
+    log = kriging_log(town, POINTS=points, TARGETS=points, COVARIATES=["height"], ID_FIELD="id")
+    assert "-9,999 lies far from all others" in log and "Affected: p7, p30." in log
+    assert ("In 'height'" in log) == (field == "height")
+
+
+def test_a_covariate_in_other_units_at_the_targets_is_pointed_out(town):
+    targets = point_layer(town.xy[:3], height=[2000.0, 2110.0, 6560.0])
+    log = kriging_log(
+        town, POINTS=town.points(height=HEIGHT), TARGETS=targets, COVARIATES=["height"]
+    )
+    assert "observed from 1,900 to 2,100" in log and "extrapolated at 1 target," in log
+
+
+def test_a_word_among_numbers_is_named(town):
+    points = town.points(band=["unknown", "unknown", *["1950", "2000"] * 29])
+    log = kriging_log(town, POINTS=points, TARGETS=points, COVARIATES=["band"])
+    assert "taken as categories because of 'unknown'" in log
+
+
+@pytest.mark.parametrize(
+    ("changes", "text"),
+    [
+        ({"COVARIANCE": ["auto", "euclidean"]}, "auto gives way"),
+        ({"KNOTS": 20}, "KNOTS is used only when reduced_rank"),
+        ({"COVARIANCE": ["resistance"], "ANISOTROPY": True}, "ANISOTROPY is used only"),
+        ({"NETWORK": None, "FLOW_FIELD": "size"}, "The flow field is not used"),
+    ],
+)
+def test_an_option_with_no_effect_is_pointed_out(town, changes, text):
+    assert text in kriging_log(town, **changes)
+
+
+@pytest.mark.parametrize("algorithm", ["networkkriging", "basisregression"])
+@pytest.mark.parametrize(("name", "text"), [("r.tif", "in the plane"), ("r.asc", "end in .tif")])
+def test_a_raster_that_cannot_be_made_is_refused_before_any_output(
+    town, tmp_path, algorithm, name, text
+):
+    outputs = {"RASTER": str(tmp_path / name), "OUTPUT": str(tmp_path / "out.gpkg")}
+    with pytest.raises(QgsProcessingException, match=text):
+        run(algorithm, **town.inputs(**outputs))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_singular_model_counts_no_variances(town, tmp_path):
+    model = {"KERNEL": "gaussian", "RANGE": 1e12, "REPORT": str(tmp_path / "r.html")}
+    result = run("pdcheck", **town.inputs(TARGETS=town.points(), **model))
+    assert result["NEGATIVE_VARIANCES"] is None and result["NEGATIVE_TARGETS"] is None
+
+
+def test_a_variogram_range_at_its_limit_is_pointed_out(town):
+    points = town.points(value=town.xy[:, 0])
+    assert "ended at the limit of its search" in log_of("variogram", **town.inputs(POINTS=points))
