@@ -81,4 +81,5 @@ def test_a_singular_model_counts_no_variances(town, tmp_path):
 
 def test_a_variogram_range_at_its_limit_is_pointed_out(town):
     points = town.points(value=town.xy[:, 0])
-    assert "ended at the limit of its search" in log_of("variogram", **town.inputs(POINTS=points))
+    log = log_of("variogram", **town.inputs(POINTS=points, FITS="memory:"))
+    assert "ended at the limit of its search" in log
