@@ -180,8 +180,8 @@ def _write_numbers(run: Run, check: Check) -> None:
     verdict = check.verdict
     if verdict is not None:
         run.feedback.pushInfo(f"The judged model {'passes' if check.passes else 'fails'} here.")
-    if verdict is not None and verdict.negative_loo is None:
-        run.tell([warning("The judged model's matrix is singular, so it gives no variances.")])
+        if verdict.negative_loo is None:
+            run.tell([warning("The judged model's matrix is singular, so it gives no variances.")])
     run.results.update(
         POSITIVE_DEFINITE=check.passes,
         MIN_EIGENVALUE=check.min_eigenvalue,

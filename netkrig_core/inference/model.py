@@ -27,7 +27,7 @@ from .local import LocalKriging
 from .observations import Observations
 from .solvers import Scaled
 from .suspects import extrapolation_notes
-from .trend import as_columns
+from .trend import Columns, as_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +179,9 @@ class Model:
 
     def design_at(self, targets: Sites, covariates: Mapping[str, ArrayLike] | None) -> Floats:
         """A row that cannot be predicted holds NaN."""
+        return self._design_of(targets, as_columns(covariates, len(targets)))
+
+    def _design_of(self, targets: Sites, columns: Columns) -> Floats:
         own = self.data.sites
         if targets.network is not own.network and any(
             not t.component.is_planar for t in self.terms
@@ -186,12 +189,13 @@ class Model:
             raise NetKrigError("The targets were not located on the model's own network.")
         if len(own.replicate) and not len(targets.replicate):
             raise NetKrigError("This model has replicates, so each target needs one.")
-        return self.data.trend.design(as_columns(covariates, len(targets)), len(targets))
+        return self.data.trend.design(columns, len(targets))
 
     def normal_at(
         self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
     ) -> Normal:
-        design = self.design_at(targets, covariates)
+        columns = as_columns(covariates, len(targets))
+        design = self._design_of(targets, columns)
         complete = np.isfinite(design).all(axis=1)
         design[~complete] = 0.0
         if self.neighbourhood is None:
@@ -200,7 +204,6 @@ class Model:
             (mean, variance), off_knots = self._local(targets, design, progress), complete & False
         complete &= np.isfinite(mean)
         notes = self._target_notes(targets, complete, off_knots) + self._round_off(variance)
-        columns = as_columns(covariates, len(targets))
         notes += extrapolation_notes(self.data.covariates, columns, targets.labels)
         mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
         return Normal(mean, sd, off_knots, tuple(notes))

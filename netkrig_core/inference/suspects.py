@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import AnyArray, Floats, Mask
 from ..notes import Note, counted, figure, listing, warning
+from ..tables.numbers import looks_numeric
 from .trend import Columns
 
 _FEWEST_DISTINCT = 8
@@ -63,7 +64,7 @@ def _wild_notes(subject: str, judged: Floats, quoted: Floats, labels: AnyArray) 
 
 
 def _stray_text_notes(name: str, column: AnyArray, labels: AnyArray) -> list[Note]:
-    words = [level for level in np.unique(column) if not _is_number(level)]
+    words = [level for level in np.unique(column) if not looks_numeric(level)]
     is_word = np.isin(column, words)
     if not 0 < is_word.mean() < 0.5:
         return []
@@ -73,7 +74,3 @@ def _stray_text_notes(name: str, column: AnyArray, labels: AnyArray) -> list[Not
         f"{quoted}. To use it as a number, empty those cells."
     )
     return [warning(text, labels[is_word])]
-
-
-def _is_number(text: str) -> bool:
-    return text.lstrip("+-").replace(".", "").replace(",", "").isdigit()

@@ -74,18 +74,17 @@ def _headline(check: Check, verdict: Verdict) -> Callout:
 
 
 def _model(check: Check, verdict: Verdict) -> list[Block]:
-    is_solved = np.isfinite(verdict.loo_variances).any()
     rows = [
         ["Smallest eigenvalue, observations", figure(verdict.observed.value)],
-        ["Negative leave-one-out variances", _count(verdict.negative_loo)],
+        ["Negative leave-one-out variances", figure(verdict.negative_loo)],
     ]
     if verdict.joint is not None:
         rows.append(["Smallest eigenvalue, observations and targets", figure(verdict.joint.value)])
-        rows.append(["Targets with a negative variance", _count(verdict.negative_targets)])
+        rows.append(["Targets with a negative variance", figure(verdict.negative_targets)])
     if verdict.overall.is_negative:
         rows.append(["Smallest nugget that would mend it", figure(verdict.mending_nugget)])
     blocks: list[Block] = [Table(["Finding", "Value"], rows, [1])]
-    if verdict.observed.is_singular or not is_solved:
+    if verdict.observed.is_singular or verdict.negative_loo is None:
         blocks.append(
             "The matrix is singular to within rounding: points coincide, or the kernel is very "
             "smooth. That alone is no sign of an invalid model, but kriging needs a nugget."
@@ -135,10 +134,6 @@ def _scans(check: Check) -> list[Block]:
         "again above its first failure.",
         Picture(plots.eigenvalue_plot(check), caption),
     ]
-
-
-def _count(count: int | None) -> str:
-    return "-" if count is None else f"{count:,}"
 
 
 def _distances(check: Check) -> list[Block]:
