@@ -8,12 +8,14 @@ import numpy as np
 from ..netkrig_core.covariance.basis import BASES, USUAL_KNOTS, Basis
 from ..netkrig_core.errors import TooLargeError
 from ..netkrig_core.inference.fitting import fit_observations
-from .shared import definitions as define
-from .shared import kriging, kriging_parameters, parameters, rasters, styles
+from .parameters import common, kriging_options
+from .parameters import definitions as define
+from .reading.inputs import Places
+from .reading.targets import Targets
+from .shared import kriging
 from .shared.base import Algorithm, tr
-from .shared.inputs import Places
 from .shared.run import Run
-from .shared.targets import Targets
+from .writing import rasters, styles
 
 MOST_BASIS_VALUES = 25_000_000
 
@@ -33,9 +35,9 @@ class BasisRegression(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            parameters.network(optional=True),
-            parameters.points(),
-            parameters.value_field(),
+            common.network(optional=True),
+            common.points(),
+            common.value_field(),
             define.choice(
                 "BASIS",
                 "Basis",
@@ -54,14 +56,14 @@ class BasisRegression(Algorithm):
                     least=2,
                     whole=True,
                 ),
-                *parameters.covariates(),
-                *parameters.prediction_targets(),
-                parameters.kernel(),
-                *kriging_parameters.options(),
+                *common.covariates(),
+                *common.prediction_targets(),
+                common.kernel(),
+                *kriging_options.options(),
                 *rasters.option_definitions(),
             ),
-            *kriging_parameters.outputs(),
-            kriging_parameters.raster(),
+            *kriging_options.outputs(),
+            kriging_options.raster(),
             define.sink(
                 "BASIS_VECTORS",
                 "Basis vectors",

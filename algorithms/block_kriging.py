@@ -12,14 +12,16 @@ from ..netkrig_core.inference.model import Model
 from ..netkrig_core.inference.sums import block_means
 from ..netkrig_core.notes import Note, counted, warning
 from ..netkrig_core.palette import ERRORS
-from .shared import definitions as define
-from .shared import parameters, saved_models, styles
+from .parameters import common
+from .parameters import definitions as define
+from .reading.blocks import Support, read_support
+from .reading.layers import Layer
+from .shared import saved_models
 from .shared.base import Algorithm, tr
-from .shared.blocks import Support, read_support
-from .shared.layers import Layer
 from .shared.run import Run
-from .shared.shapes import Shapes, own_shapes
-from .shared.sinks import write_columns
+from .writing import styles
+from .writing.shapes import Shapes, own_shapes
+from .writing.sinks import write_columns
 
 
 class BlockKriging(Algorithm):
@@ -52,9 +54,9 @@ class BlockKriging(Algorithm):
                 "BLOCKS",
             ),
             *define.advanced(
-                parameters.targets("Polygons take these points in place of the lines."),
+                common.targets("Polygons take these points in place of the lines."),
                 *saved_models.option_definitions(),
-                parameters.level(),
+                common.level(),
             ),
             define.sink(
                 "OUTPUT",

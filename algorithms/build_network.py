@@ -9,13 +9,14 @@ import numpy as np
 from ..netkrig_core.network.flow import Streams
 from ..netkrig_core.network.problems import KINDS, combine
 from ..netkrig_core.palette import GREY, PROBLEM_COLOURS, SERIES
-from .shared import definitions as define
-from .shared import parameters, styles
+from .parameters import common
+from .parameters import definitions as define
+from .reading.inputs import LineInput, read_lines
 from .shared.base import Algorithm, tr
-from .shared.inputs import LineInput, read_lines
 from .shared.run import Run
-from .shared.shapes import line_shapes, point_shapes
-from .shared.sinks import write_columns
+from .writing import styles
+from .writing.shapes import line_shapes, point_shapes
+from .writing.sinks import write_columns
 
 
 class BuildNetwork(Algorithm):
@@ -35,10 +36,10 @@ class BuildNetwork(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            parameters.network(),
-            *parameters.joining(),
-            parameters.streams("Also marks where the flow splits, loops or ends."),
-            *define.advanced(parameters.flow_field(), parameters.flow_reversed()),
+            common.network(),
+            *common.joining(),
+            common.streams("Also marks where the flow splits, loops or ends."),
+            *define.advanced(common.flow_field(), common.flow_reversed()),
             define.sink(
                 "OUTPUT",
                 "Edges",
@@ -55,7 +56,7 @@ class BuildNetwork(Algorithm):
                 define.POINT,
                 optional=True,
             ),
-            parameters.report(),
+            common.report(),
             define.number_output("COMPONENTS", "Number of connected pieces"),
         ]
 

@@ -10,14 +10,15 @@ from ..netkrig_core.errors import NetKrigError, TooLargeError
 from ..netkrig_core.network.distances import ALONG_LINES, METRICS, distance_rows, over_the_ground
 from ..netkrig_core.notes import warning
 from ..netkrig_core.tables.labels import require_distinct
-from .shared import definitions as define
-from .shared import parameters, styles
+from .parameters import common
+from .parameters import definitions as define
+from .reading.inputs import Places, PointInput
 from .shared.base import Algorithm, tr
-from .shared.destinations import destination_file
-from .shared.features import write_rows
-from .shared.inputs import Places, PointInput
 from .shared.run import Run
-from .shared.sinks import cells_of, new_field
+from .writing import styles
+from .writing.destinations import destination_file
+from .writing.features import write_rows
+from .writing.sinks import cells_of, new_field
 
 MOST_PAIRS = 25_000_000
 _MOST_COLUMNS = {".gpkg": 1990, ".sqlite": 1990, ".shp": 250, ".dbf": 250}
@@ -40,10 +41,10 @@ class DistanceMatrix(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            parameters.network(optional=True),
-            parameters.points(),
-            parameters.id_field(),
-            parameters.metric(METRICS),
+            common.network(optional=True),
+            common.points(),
+            common.id_field(),
+            common.metric(METRICS),
             define.choice(
                 "FORMAT",
                 "Layout",
@@ -52,8 +53,8 @@ class DistanceMatrix(Algorithm):
                 "long",
             ),
             *define.advanced(
-                parameters.targets("Measure to these. Without them, among the points."),
-                parameters.target_id_field(),
+                common.targets("Measure to these. Without them, among the points."),
+                common.target_id_field(),
                 define.field(
                     "COST_FIELD",
                     "Cost of each line",
@@ -61,9 +62,9 @@ class DistanceMatrix(Algorithm):
                     "spread evenly along it. A line with no cost is closed.",
                     "NETWORK",
                 ),
-                parameters.norm(),
-                *parameters.joining(),
-                parameters.max_snap(),
+                common.norm(),
+                *common.joining(),
+                common.max_snap(),
             ),
             define.sink(
                 "OUTPUT",

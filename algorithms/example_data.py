@@ -9,12 +9,13 @@ from qgis.core import QgsCoordinateReferenceSystem
 from ..netkrig_core.example import EPSG, example_data
 from ..netkrig_core.network.lines import as_lines
 from ..netkrig_core.palette import GREY, INK
-from .shared import definitions as define
-from .shared import parameters, styles
+from .parameters import common
+from .parameters import definitions as define
 from .shared.base import Algorithm, tr
 from .shared.run import Run
-from .shared.shapes import line_shapes, point_shapes, ring_shapes
-from .shared.sinks import write_columns
+from .writing import styles
+from .writing.shapes import line_shapes, point_shapes, ring_shapes
+from .writing.sinks import write_columns
 
 
 class ExampleData(Algorithm):
@@ -32,7 +33,7 @@ class ExampleData(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            *define.advanced(parameters.seed()),
+            *define.advanced(common.seed()),
             define.sink(
                 "NETWORK",
                 "Example lines",

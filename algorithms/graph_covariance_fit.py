@@ -8,11 +8,12 @@ from ..netkrig_core.areal.model_file import save_area_model
 from ..netkrig_core.areal.structures import MODELS
 from ..netkrig_core.areal.study import Options, study_areas
 from ..netkrig_core.polygons import CONTIGUITIES
-from .shared import area_outputs, parameters
-from .shared import definitions as define
-from .shared.areas import read_areas, read_panel
+from .parameters import common
+from .parameters import definitions as define
+from .reading.areas import read_areas, read_panel
 from .shared.base import Algorithm, tr
 from .shared.run import Run
+from .writing import area_outputs
 
 
 class GraphCovarianceFit(Algorithm):
@@ -183,6 +184,6 @@ def _model_options() -> list[Any]:
             least=0.25,
             most=10,
         ),
-        parameters.level(),
-        parameters.seed(),
+        common.level(),
+        common.seed(),
     ]

@@ -6,11 +6,13 @@ from typing import Any
 from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
 from ..netkrig_core.notes import Note
-from .shared import definitions as define
-from .shared import kriging, parameters, plain_predictions, rasters
+from .parameters import common
+from .parameters import definitions as define
+from .reading.inputs import Places
+from .shared import kriging, plain_predictions
 from .shared.base import Algorithm, tr
-from .shared.inputs import Places
 from .shared.run import Run
+from .writing import rasters
 
 
 class Interpolate(Algorithm):
@@ -27,9 +29,9 @@ class Interpolate(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            parameters.network(optional=True),
-            parameters.points(),
-            parameters.value_field(),
+            common.network(optional=True),
+            common.points(),
+            common.value_field(),
             define.choice(
                 "METHOD",
                 "Method",
@@ -43,9 +45,9 @@ class Interpolate(Algorithm):
                 define.number(
                     "POWER", "Power of inverse distance", "Higher is more local.", 2.0, most=50
                 ),
-                *parameters.neighbourhood("all points; 12 for mean, and 24 for polynomial"),
-                parameters.degree(1, 2, "Of the weighted polynomial."),
-                parameters.distances(),
+                *common.neighbourhood("all points; 12 for mean, and 24 for polynomial"),
+                common.degree(1, 2, "Of the weighted polynomial."),
+                common.distances(),
                 *plain_predictions.option_definitions(),
             ),
             *plain_predictions.output_definitions("pred"),

@@ -9,12 +9,14 @@ from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.inference.choice import Choice, choose, trial_of
 from ..netkrig_core.inference.fitting import fit_observations
 from ..netkrig_core.notes import Note, warning
-from .shared import definitions as define
-from .shared import kriging, kriging_parameters, parameters, rasters, styles
+from .parameters import common, kriging_options
+from .parameters import definitions as define
+from .reading.inputs import Places
+from .shared import kriging
 from .shared.base import Algorithm, tr
-from .shared.inputs import Places
 from .shared.run import Run
-from .shared.sinks import write_records
+from .writing import rasters, styles
+from .writing.sinks import write_records
 
 _TRIAL_FIELDS = {
     "model": str,
@@ -44,10 +46,10 @@ class NetworkKriging(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            parameters.network(optional=True),
-            parameters.points(),
-            parameters.value_field(),
-            parameters.flow_field(),
+            common.network(optional=True),
+            common.points(),
+            common.value_field(),
+            common.flow_field(),
             define.choice(
                 "COVARIANCE",
                 "Covariance",
@@ -58,9 +60,9 @@ class NetworkKriging(Algorithm):
                 ["auto"],
             ),
             *define.advanced(
-                *parameters.covariates(),
-                *parameters.prediction_targets(),
-                parameters.kernel(),
+                *common.covariates(),
+                *common.prediction_targets(),
+                common.kernel(),
                 define.flag(
                     "CONSTANT_VARIANCE",
                     "Whittle-Matérn: constant variance",
@@ -84,15 +86,13 @@ class NetworkKriging(Algorithm):
                     least=2,
                     whole=True,
                 ),
-                parameters.flow_reversed(),
-                *kriging_parameters.options(),
-                *parameters.neighbourhood(
-                    "all points, which is exact. Only for kriging in the plane"
-                ),
+                common.flow_reversed(),
+                *kriging_options.options(),
+                *common.neighbourhood("all points, which is exact. Only for kriging in the plane"),
                 *rasters.option_definitions(),
             ),
-            *kriging_parameters.outputs(),
-            kriging_parameters.raster(),
+            *kriging_options.outputs(),
+            kriging_options.raster(),
             define.sink(
                 "COMPARISON",
                 "Comparison of models",

@@ -15,13 +15,15 @@ from ..netkrig_core.palette import DIVERGING, GREY, ORANGE
 from ..netkrig_core.validity.candidate import Candidate
 from ..netkrig_core.validity.check import USUAL_SAMPLE, Check, check_validity
 from ..netkrig_core.validity.verdict import Verdict
-from .shared import definitions as define
-from .shared import exploring, parameters, styles
+from .parameters import common
+from .parameters import definitions as define
+from .reading.inputs import PointInput
+from .reading.targets import check_against
+from .shared import exploring
 from .shared.base import Algorithm, tr
-from .shared.inputs import PointInput
 from .shared.run import Run
-from .shared.sinks import write_columns
-from .shared.targets import check_against
+from .writing import styles
+from .writing.sinks import write_columns
 
 
 class PdCheck(Algorithm):
@@ -42,9 +44,9 @@ class PdCheck(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            parameters.network(optional=True),
-            parameters.points(optional=True),
-            parameters.metric(METRICS),
+            common.network(optional=True),
+            common.points(optional=True),
+            common.metric(METRICS),
             define.choice(
                 "KERNEL",
                 "Model to judge: kernel",
@@ -58,15 +60,15 @@ class PdCheck(Algorithm):
             *define.advanced(
                 exploring.kernels(),
                 exploring.shapes(),
-                parameters.targets("Where you would predict. They are judged with the points."),
-                parameters.target_id_field(),
-                parameters.distances(),
-                parameters.id_field(),
-                parameters.norm(),
-                *parameters.joining(),
-                parameters.max_snap(),
+                common.targets("Where you would predict. They are judged with the points."),
+                common.target_id_field(),
+                common.distances(),
+                common.id_field(),
+                common.norm(),
+                *common.joining(),
+                common.max_snap(),
                 exploring.sample(USUAL_SAMPLE),
-                parameters.seed(),
+                common.seed(),
             ),
             *_outputs(),
         ]
@@ -133,7 +135,7 @@ def _outputs() -> list[Any]:
             define.POINT,
             optional=True,
         ),
-        parameters.report(),
+        common.report(),
         define.flag_output(
             "POSITIVE_DEFINITE",
             "Whether the judged model passes, targets included; with none, whether all kernels do",

@@ -3,10 +3,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from .shared import definitions as define
-from .shared import kriging, kriging_parameters, parameters, rasters, saved_models
+from .parameters import common, kriging_options
+from .parameters import definitions as define
+from .shared import kriging, saved_models
 from .shared.base import Algorithm, tr
 from .shared.run import Run
+from .writing import rasters
 
 
 class Predict(Algorithm):
@@ -27,11 +29,11 @@ class Predict(Algorithm):
             *saved_models.input_definitions(),
             *define.advanced(
                 *saved_models.option_definitions(),
-                parameters.level(),
+                common.level(),
                 *rasters.option_definitions(),
             ),
-            kriging_parameters.prediction(),
-            kriging_parameters.raster(),
+            kriging_options.prediction(),
+            kriging_options.raster(),
         ]
 
     def execute(self, run: Run) -> None:

@@ -12,13 +12,15 @@ from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.inference.fitting import fit_observations
 from ..netkrig_core.network.sites import Sites
 from ..netkrig_core.palette import ORANGE
-from .shared import definitions as define
-from .shared import kriging, kriging_parameters, parameters, styles
+from .parameters import common, kriging_options
+from .parameters import definitions as define
+from .reading.inputs import Places, PointInput
+from .shared import kriging
 from .shared.base import Algorithm, tr
-from .shared.inputs import Places, PointInput
 from .shared.run import Run
-from .shared.shapes import point_shapes
-from .shared.sinks import write_columns
+from .writing import styles
+from .writing.shapes import point_shapes
+from .writing.sinks import write_columns
 
 
 class ReducedRankKriging(Algorithm):
@@ -41,13 +43,13 @@ class ReducedRankKriging(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            parameters.network(optional=True),
-            parameters.points(),
-            parameters.value_field(),
+            common.network(optional=True),
+            common.points(),
+            common.value_field(),
             *define.advanced(
-                *parameters.covariates(),
-                *parameters.prediction_targets(),
-                parameters.kernel(),
+                *common.covariates(),
+                *common.prediction_targets(),
+                common.kernel(),
                 define.number(
                     "KNOTS",
                     "Number of knots",
@@ -73,9 +75,9 @@ class ReducedRankKriging(Algorithm):
                     "Untick for the paper's plain formula, whose intervals are too narrow there.",
                     default=True,
                 ),
-                *kriging_parameters.options(),
+                *kriging_options.options(),
             ),
-            *kriging_parameters.outputs(),
+            *kriging_options.outputs(),
             define.sink(
                 "KNOT_POINTS",
                 "Knots",

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..netkrig_core.inference.simulation import exceedance, simulate
 from ..netkrig_core.palette import ERRORS
-from .shared import definitions as define
-from .shared import parameters, saved_models, styles
+from .parameters import common
+from .parameters import definitions as define
+from .shared import saved_models
 from .shared.base import Algorithm, tr
 from .shared.run import Run
+from .writing import styles
 
 
 class Simulate(Algorithm):
@@ -39,7 +41,7 @@ class Simulate(Algorithm):
                 "If given, p_exceed is the exact chance that a new value lies above it.",
                 least=None,
             ),
-            *define.advanced(*saved_models.option_definitions(), parameters.seed()),
+            *define.advanced(*saved_models.option_definitions(), common.seed()),
             define.sink(
                 "OUTPUT",
                 "Draws",

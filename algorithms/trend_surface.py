@@ -6,11 +6,13 @@ from typing import Any
 from ..netkrig_core.interpolation.trend_surface import TrendSurface as Surface
 from ..netkrig_core.notes import warning
 from ..netkrig_core.palette import DIVERGING
-from .shared import definitions as define
-from .shared import kriging, parameters, plain_predictions, rasters, styles
+from .parameters import common
+from .parameters import definitions as define
+from .reading.inputs import Places
+from .shared import kriging, plain_predictions
 from .shared.base import Algorithm, tr
-from .shared.inputs import Places
 from .shared.run import Run, concerning
+from .writing import rasters, styles
 
 
 class TrendSurface(Algorithm):
@@ -28,10 +30,10 @@ class TrendSurface(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            parameters.network(optional=True),
-            parameters.points(),
-            parameters.value_field(),
-            parameters.degree(3, 8, "1 is a plane, 2 has one peak or trough, and 3 has both."),
+            common.network(optional=True),
+            common.points(),
+            common.value_field(),
+            common.degree(3, 8, "1 is a plane, 2 has one peak or trough, and 3 has both."),
             *define.advanced(
                 define.flag(
                     "ELIMINATE",
@@ -49,7 +51,7 @@ class TrendSurface(Algorithm):
                 define.POINT,
                 optional=True,
             ),
-            parameters.report(),
+            common.report(),
             define.number_output("R_SQUARED", "The share of the variance that the surface fits"),
             define.number_output("LACK_OF_FIT_F", "The replicate test of fit: its F ratio"),
             define.number_output("LACK_OF_FIT_P", "The replicate test of fit: its p-value"),

@@ -11,11 +11,13 @@ from ..netkrig_core.network.distances import METRICS, Metric
 from ..netkrig_core.network.sites import Sites
 from ..netkrig_core.validity.variogram_fit import CRITERIA, VariogramFit
 from ..netkrig_core.validity.variography import USUAL_SAMPLE, Variography, study_variogram
-from .shared import definitions as define
-from .shared import exploring, parameters, styles
+from .parameters import common
+from .parameters import definitions as define
+from .shared import exploring
 from .shared.base import Algorithm, tr
 from .shared.run import Run
-from .shared.sinks import write_columns, write_records
+from .writing import styles
+from .writing.sinks import write_columns, write_records
 
 _FIT_FIELDS = {
     **dict.fromkeys(["kernel", "estimation"], str),
@@ -45,10 +47,10 @@ class Variogram(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            parameters.network(optional=True),
-            parameters.points(),
-            parameters.value_field(),
-            parameters.metric(METRICS),
+            common.network(optional=True),
+            common.points(),
+            common.value_field(),
+            common.metric(METRICS),
             *define.advanced(
                 define.text(
                     "BREAKS",
@@ -56,7 +58,7 @@ class Variogram(Algorithm):
                     "Their number, or their edges in metres, such as 0, 500, 1000, 2000. The "
                     "default is 15 bins up to about half the largest distance.",
                 ),
-                *parameters.covariates(),
+                *common.covariates(),
                 define.number(
                     "DIRECTIONS",
                     "Number of directions",
@@ -66,9 +68,9 @@ class Variogram(Algorithm):
                     most=12,
                     whole=True,
                 ),
-                parameters.streams("Also splits the pairs into flow-connected and unconnected."),
-                parameters.flow_field(),
-                parameters.flow_reversed(),
+                common.streams("Also splits the pairs into flow-connected and unconnected."),
+                common.flow_field(),
+                common.flow_reversed(),
                 exploring.kernels(),
                 exploring.shapes(),
                 define.choice(
@@ -83,14 +85,14 @@ class Variogram(Algorithm):
                     "Fit to the robust estimates",
                     "They give less weight to outliers. Both estimates are always written.",
                 ),
-                parameters.distances(),
-                parameters.id_field(),
-                parameters.norm(),
-                *parameters.joining(),
-                parameters.max_snap(),
+                common.distances(),
+                common.id_field(),
+                common.norm(),
+                *common.joining(),
+                common.max_snap(),
                 exploring.sample(USUAL_SAMPLE),
-                parameters.level(),
-                parameters.seed(),
+                common.level(),
+                common.seed(),
             ),
             define.sink(
                 "OUTPUT",
@@ -107,7 +109,7 @@ class Variogram(Algorithm):
                 define.TABLE,
                 optional=True,
             ),
-            parameters.report(),
+            common.report(),
         ]
 
     def execute(self, run: Run) -> None:

@@ -1,1 +1,1 @@
-"""What the algorithms share: parameters, reading layers, writing sinks, and styles."""
+"""What the algorithms share: their base, a run, and the steps that several of them take."""

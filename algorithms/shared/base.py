@@ -22,9 +22,9 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...netkrig_core.cancellation import watching
 from ...netkrig_core.errors import NetKrigError
-from .destinations import check_destinations
+from ..reading.tables import TEXT_FILES
+from ..writing.destinations import check_destinations
 from .run import Run
-from .tables import TEXT_FILES
 
 GROUPS = {
     "prepare": "Prepare",

@@ -8,10 +8,10 @@ from ...netkrig_core.network.distances import Metric
 from ...netkrig_core.notes import warning
 from ...netkrig_core.validity.candidate import Candidate, shapes_from
 from ...netkrig_core.validity.check import LARGEST_SAMPLE
-from . import definitions as define
+from ..parameters import definitions as define
+from ..parameters.definitions import Definition
+from ..reading.inputs import Places
 from .base import tr
-from .definitions import Definition
-from .inputs import Places
 from .run import Run
 
 

@@ -24,12 +24,12 @@ from ...netkrig_core.network.sites import Sites
 from ...netkrig_core.notes import counted, figure, warning
 from ...netkrig_core.palette import DIVERGING, ERRORS
 from ...netkrig_core.progress import Progress
-from . import rasters, styles
+from ..reading.inputs import Places, PointInput
+from ..reading.targets import Targets, read_targets
+from ..writing import rasters, styles
 from .base import tr
-from .inputs import Places, PointInput
 from .run import Run
 from .saved_models import write_model
-from .targets import Targets, read_targets
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import numpy as np
 from ...netkrig_core.arrays import AnyArray
 from ...netkrig_core.inference.cross_validation import PlainValidation
 from ...netkrig_core.notes import counted, warning
-from . import definitions as define
-from . import parameters, rasters, styles
+from ..parameters import common
+from ..parameters import definitions as define
+from ..writing import rasters, styles
 from .base import tr
 from .kriging import KrigingInput
 from .run import Run
@@ -19,11 +20,11 @@ from .run import Run
 
 def option_definitions() -> list[Any]:
     return [
-        *parameters.prediction_targets(),
+        *common.prediction_targets(),
         *rasters.option_definitions(),
-        parameters.id_field(),
-        *parameters.joining(),
-        parameters.max_snap(),
+        common.id_field(),
+        *common.joining(),
+        common.max_snap(),
     ]
 
 
@@ -44,7 +45,7 @@ def output_definitions(columns: str) -> list[Any]:
             ticked=False,
         ),
         rasters.output_definition("the prediction"),
-        *parameters.error_outputs(),
+        *common.error_outputs(),
     ]
 
 

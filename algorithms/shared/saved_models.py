@@ -13,12 +13,12 @@ from ...netkrig_core.inference.model import Model
 from ...netkrig_core.inference.model_file import KIND, model_from, save_model
 from ...netkrig_core.model_envelope import damaged, read_envelope
 from ...netkrig_core.progress import Progress
-from . import definitions as define
-from . import parameters
-from .frame import frame_in
-from .inputs import Places
+from ..parameters import common
+from ..parameters import definitions as define
+from ..reading.frame import frame_in
+from ..reading.inputs import Places
+from ..reading.targets import Targets, read_targets
 from .run import Run
-from .targets import Targets, read_targets
 
 _REMEMBERED_FIELDS = ("FLOW_FIELD", "GROUP_FIELD", "REPLICATE_FIELD", "EFFORT_FIELD")
 
@@ -41,16 +41,16 @@ def input_definitions() -> list[Any]:
         define.layer(
             "NETWORK", "Lines", "Those that the model was fitted on.", define.LINE, optional=True
         ),
-        parameters.targets("Where to predict. Without them, the lines are cut into short pieces."),
+        common.targets("Where to predict. Without them, the lines are cut into short pieces."),
     ]
 
 
 def option_definitions() -> list[Any]:
     return [
-        parameters.spacing(),
-        parameters.distances(),
-        parameters.target_id_field(),
-        parameters.max_snap(),
+        common.spacing(),
+        common.distances(),
+        common.target_id_field(),
+        common.max_snap(),
     ]
 
 

@@ -10,11 +10,12 @@ from ...netkrig_core.areal.study import AreaStudy
 from ...netkrig_core.inference.cross_validation import half_width
 from ...netkrig_core.network.lines import as_lines
 from ...netkrig_core.palette import DIVERGING, ERRORS
-from . import definitions as define
-from . import parameters, styles
-from .base import tr
-from .inputs import PointInput
-from .run import Run
+from ..parameters import common
+from ..parameters import definitions as define
+from ..reading.inputs import PointInput
+from ..shared.base import tr
+from ..shared.run import Run
+from . import styles
 from .shapes import line_shapes
 from .sinks import write_columns, write_records
 
@@ -62,8 +63,8 @@ def output_definitions() -> list[Any]:
             "the median effective sample size.",
             ticked=True,
         ),
-        parameters.report(),
-        parameters.model_output(),
+        common.report(),
+        common.model_output(),
         define.number_output("SPATIAL_SHARE", "The spatial share of a replicate's variance"),
         define.flag_output("CONVERGED", "Whether the graph covariance fit converged"),
     ]

@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from ...netkrig_core.errors import NetKrigError
-from .run import Run
+from ..shared.run import Run
 
 
 def source_file(run: Run, name: str) -> Path | None:

@@ -13,11 +13,11 @@ from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.grid import Grid, grid_over
 from ...netkrig_core.network.sites import Sites, locate
 from ...netkrig_core.progress import Progress
-from . import definitions as define
+from ..parameters import definitions as define
+from ..reading.frame import Frame
+from ..reading.layers import Layer
+from ..shared.run import Run
 from . import styles
-from .frame import Frame
-from .layers import Layer
-from .run import Run
 
 _USUAL_CELLS = 40_000
 _NO_DATA = float(np.finfo(np.float32).min)

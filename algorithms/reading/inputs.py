@@ -20,11 +20,11 @@ from ...netkrig_core.network.surface import Plane
 from ...netkrig_core.notes import Note, counted, figure, listing, warning
 from ...netkrig_core.progress import Progress
 from ...netkrig_core.tables.distance_table import DistanceTable, read_distance_table
+from ..shared.run import Run, concerning
+from ..writing.shapes import own_shapes
+from ..writing.sinks import Written, write_columns
 from .frame import Frame, frame_of
 from .layers import Layer
-from .run import Run, concerning
-from .shapes import own_shapes
-from .sinks import Written, write_columns
 from .tables import table_rows
 
 _ID_FIELDS = {"POINTS": "ID_FIELD", "TARGETS": "TARGET_ID_FIELD"}

@@ -20,7 +20,7 @@ from ...netkrig_core.network.lines import Lines, as_lines
 from ...netkrig_core.notes import listing
 from ...netkrig_core.tables.labels import label
 from ...netkrig_core.tables.numbers import read_numbers, read_numbers_or_categories
-from .run import Run
+from ..shared.run import Run
 
 _SHAPES = {
     QgsWkbTypes.GeometryType.PointGeometry: "points",

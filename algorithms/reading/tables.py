@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from qgis.core import QgsProcessingFeatureSourceDefinition
 
 from ...netkrig_core.tables.delimited import read_rows
-from .destinations import source_file
+from ..shared.run import Run
+from ..writing.destinations import source_file
 from .layers import Layer, plain
-from .run import Run
 
 TEXT_FILES = (".csv", ".tsv", ".txt")
 

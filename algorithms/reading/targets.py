@@ -16,11 +16,11 @@ from ...netkrig_core.network.pieces import MOST_PIECES, cut_pieces
 from ...netkrig_core.network.sites import Sites, require_overlap
 from ...netkrig_core.notes import Note, counted, figure
 from ...netkrig_core.progress import Progress
+from ..shared.run import Run, concerning
+from ..writing.shapes import line_shapes, own_shapes
+from ..writing.sinks import Written, write_columns
 from .inputs import Places, PointInput
 from .layers import Layer
-from .run import Run, concerning
-from .shapes import line_shapes, own_shapes
-from .sinks import Written, write_columns
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from qgis.core import (
 
 from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.tables.labels import spreadsheet_safe
+from ..shared.run import Run
 from .destinations import destination_file
-from .run import Run
 from .shapes import Shapes
 
 BATCH = 500

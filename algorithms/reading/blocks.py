@@ -16,9 +16,9 @@ from ...netkrig_core.network.pieces import cut_pieces
 from ...netkrig_core.network.sites import Sites, locate
 from ...netkrig_core.notes import Note, figure
 from ...netkrig_core.polygons import Polygons
+from ..shared.run import Run, concerning
 from .inputs import Places, PointInput
 from .layers import Layer
-from .run import Run, concerning
 
 _CELLS_IN_ALL, _CELLS_PER_POLYGON = 100_000, 400
 

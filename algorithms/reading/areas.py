@@ -18,10 +18,10 @@ from ...netkrig_core.polygons import Polygons
 from ...netkrig_core.progress import Progress
 from ...netkrig_core.tables.labels import require_distinct
 from ...netkrig_core.tables.sheet import Sheet
+from ..shared.run import Run, concerning
 from .frame import frame_of
 from .inputs import PointInput
 from .layers import Layer, flat_wkb
-from .run import Run, concerning
 from .tables import table_rows
 
 

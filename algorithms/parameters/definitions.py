@@ -23,7 +23,7 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from .base import tr
+from ..shared.base import tr
 
 Definition = Any  # a QgsProcessingParameterDefinition; QGIS ships no types for mypy
 

@@ -11,7 +11,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
 
 from ...netkrig_core.arrays import Floats
 from ...netkrig_core.network.lines import Lines
-from .layers import Layer
+from ..reading.layers import Layer
 
 
 @dataclass(frozen=True)

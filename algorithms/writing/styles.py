@@ -29,7 +29,7 @@ from qgis.PyQt.QtGui import QColor
 from ...netkrig_core.arrays import Floats
 from ...netkrig_core.classes import class_breaks
 from ...netkrig_core.palette import DIVERGING, INK, VALUES, ramp
-from .run import Run
+from ..shared.run import Run
 
 Style = Callable[[QgsVectorLayer], QgsFeatureRenderer]
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from ...netkrig_core.inference.families import FAMILIES
 from ...netkrig_core.inference.response import TRANSFORMS
+from ..writing import rasters
+from . import common
 from . import definitions as define
-from . import parameters, rasters
 
 
 def options() -> list[Any]:
@@ -50,8 +51,8 @@ def options() -> list[Any]:
             "Targets without this field are predicted in every replicate.",
             "POINTS",
         ),
-        parameters.estimation(),
-        parameters.fixed(),
+        common.estimation(),
+        common.fixed(),
         define.number(
             "STARTS",
             "Number of starts",
@@ -70,12 +71,12 @@ def options() -> list[Any]:
             most=100,
             whole=True,
         ),
-        parameters.distances(),
-        parameters.id_field(),
-        *parameters.joining(),
-        parameters.max_snap(),
-        parameters.level(),
-        parameters.seed(),
+        common.distances(),
+        common.id_field(),
+        *common.joining(),
+        common.max_snap(),
+        common.level(),
+        common.seed(),
     ]
 
 
@@ -105,11 +106,11 @@ def outputs() -> list[Any]:
             optional=True,
             ticked=False,
         ),
-        parameters.report(),
-        parameters.model_output(),
+        common.report(),
+        common.model_output(),
         define.number_output("NEG2LOGLIK", "Minus twice the log-likelihood"),
         define.number_output("AIC", "Akaike's information criterion"),
-        *parameters.error_outputs(),
+        *common.error_outputs(),
         define.number_output("CV_AUC", "Leave-one-out area under the ROC curve, for presences"),
         define.number_output("CV_COVERAGE", "Leave-one-out coverage of the intervals"),
         define.number_output("CV_LOG_SCORE", "Leave-one-out log score; lower is better"),

@@ -18,9 +18,9 @@ from qgis.PyQt import QtCore
 from ...netkrig_core.arrays import AnyArray
 from ...netkrig_core.notes import Note, warning
 from ...netkrig_core.progress import SILENT, Progress
+from ..reading.layers import Layer
+from ..shared.run import Run
 from .features import BATCH, write_rows
-from .layers import Layer
-from .run import Run
 from .shapes import Shapes
 
 _RESERVED = ("fid", "geom")  # GeoPackage's own columns

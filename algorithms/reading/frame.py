@@ -27,8 +27,8 @@ from ...netkrig_core.network.surface import (
 )
 from ...netkrig_core.notes import Note, warning
 from ...netkrig_core.polygons import Polygons
+from ..shared.run import Run, concerning
 from .layers import Layer, flat_wkb
-from .run import Run, concerning
 
 
 @dataclass(frozen=True)

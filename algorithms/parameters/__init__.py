@@ -1,0 +1,1 @@
+"""Parameter definitions, and the sets of them that algorithms share."""

@@ -1,0 +1,1 @@
+"""Destinations, output layers, rasters and their styles."""
