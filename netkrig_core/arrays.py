@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from .cancellation import checkpoint
 
 # The names are for readers: numpy's stubs infer the wrong dtype for much plain arithmetic.
-AnyArray = NDArray[Any]
+if TYPE_CHECKING:
+    AnyArray = np.ndarray[Any, Any]
+else:
+    AnyArray = np.ndarray
 Floats = AnyArray
 Indices = AnyArray
 Mask = AnyArray
@@ -29,15 +31,25 @@ def blocks(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
         yield slice(start, min(count, start + step))
 
 
+def positions(count: int) -> Indices:
+    """0 to `count` - 1, safe to multiply: numpy 1's plain integer has 32 bits on Windows."""
+    return np.arange(count, dtype=np.intp)
+
+
+def pair_keys(first: Indices, second: Indices, count: int) -> Indices:
+    """One number for each pair, in the pairs' order, where every `second` is below `count`."""
+    return first.astype(np.int64, copy=False) * count + second
+
+
 def expand(counts: Indices) -> tuple[Indices, Indices]:
     """Each item's group and rank in it: counts (2, 3) give (0 0 1 1 1) and (0 1 0 1 2)."""
-    group = np.repeat(np.arange(len(counts)), counts)
+    group = np.repeat(positions(len(counts)), counts)
     return group, np.arange(len(group)) - boundaries(counts)[group]
 
 
 def boundaries(counts: AnyArray) -> AnyArray:
     """The running total with a leading zero: where each group starts, and the last one ends."""
-    return np.concatenate([[0], np.cumsum(counts)])
+    return np.cumsum(np.concatenate([np.zeros(1, np.intp), counts]))
 
 
 def matches(values: AnyArray, ordered: AnyArray) -> tuple[Indices, Indices]:

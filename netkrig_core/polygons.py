@@ -1,4 +1,4 @@
-"""All use of shapely, in calls that work alike in versions 1.8 and 2."""
+"""All use of shapely, in calls that work alike in versions 1.7 to 2."""
 
 from __future__ import annotations
 
@@ -8,15 +8,12 @@ from typing import Any, Callable
 
 import numpy as np
 import shapely
-from shapely import wkb
-from shapely.geometry import box
-from shapely.ops import transform, unary_union
-from shapely.validation import make_valid
+from shapely import ops, validation, wkb
+from shapely.geometry import LineString, box
 
 from .arrays import Floats, Indices
 from .progress import Progress
 
-CONTIGUITIES = ("queen", "rook")
 _ROOK_BORDER = 20  # tolerances: a corner, even a sharp one, keeps less than this near its neighbour
 
 
@@ -37,9 +34,7 @@ class Polygons:
     ) -> None:
         shapes = [wkb.loads(blob) for blob in blobs]
         if move is not None:
-            shapes = [
-                transform(lambda x, y: tuple(move(np.column_stack([x, y])).T), s) for s in shapes
-            ]
+            shapes = [_moved(shape, move) for shape in shapes]
         self.repaired = [row for row, shape in enumerate(shapes) if not shape.is_valid]
         for row in self.repaired:
             shapes[row] = _mended(shapes[row])
@@ -105,13 +100,36 @@ class Polygons:
         return Neighbours(table[:, :2], np.flatnonzero(table[:, 2]), np.flatnonzero(table[:, 3]))
 
 
+def _moved(shape: Any, move: Callable[[Floats], Floats]) -> Any:
+    if hasattr(shapely, "transform"):
+        return shapely.transform(shape, move)
+    return ops.transform(lambda x, y: tuple(move(np.column_stack([x, y])).T), shape)
+
+
 def _mended(shape: Any) -> Any:
     """Keeps the parts that have area, if there are any."""
-    valid = make_valid(shape)
+    valid = getattr(validation, "make_valid", _inside_odd_rings)(shape)
     if valid.geom_type != "GeometryCollection":
         return valid
     parts = [part for part in valid.geoms if part.area > 0]
-    return unary_union(parts) if parts else valid.convex_hull
+    return ops.unary_union(parts) if parts else shape.convex_hull
+
+
+def _inside_odd_rings(shape: Any) -> Any:
+    """The faces that an odd number of rings go round, for shapely before 1.8."""
+    parts = getattr(shape, "geoms", [shape])
+    rings = [np.array(ring.coords) for part in parts for ring in (part.exterior, *part.interiors)]
+    start, end = (np.concatenate([ring[rows] for ring in rings]) for rows in np.s_[:-1, 1:])
+
+    def is_inside(face: Any) -> bool:
+        point = np.array(face.representative_point().coords[0])
+        one, other = start - point, end - point
+        passes_left = one[:, 0] * other[:, 1] > one[:, 1] * other[:, 0]
+        crosses = ((one[:, 1] > 0) != (other[:, 1] > 0)) & (passes_left == (other[:, 1] > 0))
+        return bool(np.count_nonzero(crosses) % 2)
+
+    faces = ops.polygonize([ops.unary_union([LineString(ring) for ring in rings])])
+    return ops.unary_union(list(filter(is_inside, faces)))
 
 
 def _share_a_border(one: Any, other: Any, shared: Any, tolerance: float) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 from scipy.sparse import csc_matrix
 
-from .arrays import Floats, Indices, blocks, boundaries, expand, follow
+from .arrays import Floats, Indices, blocks, boundaries, expand, follow, pair_keys, positions
 from .cancellation import checkpoint
 
 _WIDE = 24  # a supernode with this many rows below it is worth its own BLAS calls
@@ -24,13 +24,13 @@ class SelectedInverse:
     def __init__(self, lower: csc_matrix, pivots: Floats, rows: Indices, columns: Indices) -> None:
         self._size = size = len(pivots)
         lower = lower.tocoo()
-        stored = self._key(lower.row.astype(np.intp), lower.col.astype(np.intp))
+        stored = self._key(lower.row, lower.col)
         self._keys = self._closed_pattern(np.concatenate([stored, self._key(rows, columns)]))
         self._factor = np.zeros(len(self._keys))
         self._factor[np.searchsorted(self._keys, stored)] = lower.data
         self._pivots = pivots
         self._row = self._keys % size
-        self._starts = np.searchsorted(self._keys, np.arange(size + 1) * size)
+        self._starts = np.searchsorted(self._keys, positions(size + 1) * size)
         self._below = np.diff(self._starts) - 1
         self._values = np.zeros(len(self._keys))
         self._sweep()
@@ -42,7 +42,7 @@ class SelectedInverse:
         return np.where(self._keys[found] == wanted, self._values[found], np.nan)
 
     def _key(self, first: Indices, second: Indices) -> Indices:
-        return np.minimum(first, second) * self._size + np.maximum(first, second)
+        return pair_keys(np.minimum(first, second), np.maximum(first, second), self._size)
 
     def _closed_pattern(self, keys: Indices) -> Indices:
         """Puts back entries that SuperLU dropped as zero: a parent holds its children's rows."""

@@ -58,7 +58,7 @@ class SparseFactor:
         """`a' M⁻¹ a` for each row `a`. It is quick where the row's entries are all neighbours in
         the matrix; any other row costs a solve.
         """
-        counts = np.diff(rows.indptr)
+        counts = np.diff(rows.indptr).astype(np.intp)
         row, pair = expand(counts**2)
         first, second = (rows.indptr[row] + rank for rank in np.divmod(pair, counts[row]))
         position = self._lu.perm_c.astype(np.intp)[rows.indices]

@@ -65,7 +65,7 @@ def _hole_batches(missing: Floats) -> list[_Holes]:
     batches = []
     for size in np.unique(size_class[counts > 0]):
         members = np.flatnonzero((size_class == size) & (counts > 0))
-        width = counts[members].max()
+        width = int(counts[members].max())
         for rows in blocks(len(members), width * missing.shape[1]):
             chosen = members[rows]
             areas = np.argsort(~missing[chosen], axis=1, kind="stable")[:, :width]

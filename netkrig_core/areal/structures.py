@@ -7,10 +7,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.csgraph import dijkstra
-from scipy.special import expit, log_expit
+from scipy.special import expit
 
 from ..arrays import Floats
 from ..dense_factor import DenseFactor
+from ..older_scipy import log_expit
 from .graph import AreaGraph
 from .metric import Pull, QuasiEuclidean, matern_of_squared
 

@@ -107,6 +107,6 @@ def _signal(fit: AreaFit, panel: Panel, progress: Progress) -> tuple[Floats, Flo
         within += given.signal_variance / len(draws)
         means.append(np.nansum(given.signal * known, axis=0) / count)
     se = np.sqrt(within + (second - first**2))
-    mean_se = np.sqrt(np.nansum(within * known, axis=0) / count**2 + np.var(means, axis=0))
+    mean_se = np.sqrt(np.nansum(within * known, axis=0) / count / count + np.var(means, axis=0))
     mean_se[~panel.predictable.any(axis=0)] = np.nan
     return panel.level + panel.unit * first * known, panel.unit * se * known, panel.unit * mean_se

@@ -9,7 +9,7 @@ from typing import Callable
 
 import numpy as np
 from scipy.linalg import block_diag, eigh, null_space
-from scipy.spatial import Delaunay, QhullError, cKDTree
+from scipy.spatial import Delaunay, cKDTree
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
@@ -17,6 +17,7 @@ from ..arrays import Floats, diagonal_of
 from ..errors import NetKrigError
 from ..network.distances import distances_from
 from ..network.sites import Sites
+from ..older_scipy import QhullError
 from .component import Towards
 
 Shape = Callable[[float], tuple[Towards, Floats]]

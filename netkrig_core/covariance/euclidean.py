@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
 from ..arrays import Floats
+from ..errors import NetKrigError
 from ..network.sites import Sites
 from ..notes import Note
 from ..progress import Progress
@@ -52,6 +53,8 @@ class Euclidean(Component):
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         knots = self.knots
         if isinstance(knots, int):
+            if knots < 1:
+                raise NetKrigError(f"The number of knots must be 1 or more, and is {knots}.")
             places = sites.take(distinct_places(sites.space))
             knots = places.take(spread_rows(places.space, knots, seed, progress))
         return _Term(replace(self, knots=knots), sites, knots)

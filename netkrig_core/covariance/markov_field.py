@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix, diags
 
-from ..arrays import Floats, Indices, blocks, boundaries
+from ..arrays import Floats, Indices, blocks, boundaries, positions
 from ..errors import TooLargeError
 from ..network.distances import MOST_CELLS
 from ..network.shortest import sharing_an_edge
@@ -34,7 +34,7 @@ class StateSpace:
     def __init__(self, skeleton: Skeleton, order: int) -> None:
         self.skeleton, self.order = skeleton, order
         junction = skeleton.ends.ravel()
-        degree, half = np.bincount(junction), np.arange(len(junction))
+        degree, half = np.bincount(junction), positions(len(junction))
         self.is_junction = (degree > 1)[skeleton.ends]
         rows, columns, signs = [order * half], [junction], [np.ones(len(half))]
         if order == 2:
@@ -167,7 +167,7 @@ class MarkovField(Field):
         span, fraction = states.skeleton.place(sites)
         bridges = Bridges(states.order, self._lengths[span], fraction)
         columns = (width * span[:, None] + np.arange(width)).ravel()
-        entries = bridges.weights.ravel(), columns, width * np.arange(len(span) + 1)
+        entries = bridges.weights.ravel(), columns, width * positions(len(span) + 1)
         basis = csr_matrix(entries, (len(span), states.to_ends.shape[0])) @ states.to_ends
         return Placed(span, bridges, basis, np.ones(len(span)))
 

@@ -9,7 +9,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, pair_keys
 from ..errors import NetKrigError, TooLargeError
 from ..network.distances import Metric
 from ..network.flow import Streams
@@ -54,7 +54,7 @@ class _Sums:
         """Bins are closed on the left. Every distance must lie within the breaks."""
         cell = np.searchsorted(self.breaks, distance, "right") - 1
         if classes is not None:
-            cell += classes * self.sums.shape[2]
+            cell = pair_keys(classes, cell, self.sums.shape[2])
         size = np.abs(difference)
         for total, weight in zip(self.sums, (None, distance, size * size, np.sqrt(size))):
             total += np.bincount(cell, weight, total.size).reshape(total.shape)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtr, betainc, expit, gammaln, log_expit, logit, pdtr
+from scipy.special import bdtr, betainc, expit, gammaln, logit, pdtr
 
 from ..arrays import Floats
 from ..errors import NetKrigError, require_choice
 from ..notes import counted, figure
+from ..older_scipy import log_expit
 from .response import Transform
 
 FAMILIES = ("gaussian", "binomial", "poisson", "negative_binomial")

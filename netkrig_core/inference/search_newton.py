@@ -67,7 +67,7 @@ def _quadratic(
     function: Callable[[Floats], float], point: Floats, value: float
 ) -> tuple[Floats, Floats]:
     """By differences, in an order that changes the leading parameters least often."""
-    eye = np.eye(len(point), dtype=int)
+    eye = np.eye(len(point), dtype=np.intp)
     corners = {(i, j): tuple(eye[i] + eye[j]) for i, j in combinations(range(len(point)), 2)}
     offsets = [*map(tuple, eye), *map(tuple, -eye), *corners.values()]
     offsets.sort(key=lambda offset: [step % 3 for step in offset])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import Delaunay, QhullError
+from scipy.spatial import Delaunay
 
 from ..arrays import Floats, Indices
 from ..errors import NetKrigError, TooLargeError, require_choice
@@ -14,6 +14,7 @@ from ..inference.observations import Observations
 from ..network.distances import distances_from
 from ..network.neighbours import Neighbourhood, Neighbours
 from ..network.sites import Sites
+from ..older_scipy import QhullError
 from ..progress import Progress
 from .trend_surface import monomials, powers_up_to
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial import ConvexHull
 from scipy.special import fdtrc, stdtr
 
 from ..arrays import Floats, Mask, diagonal_of
@@ -13,6 +13,7 @@ from ..errors import NetKrigError
 from ..inference.observations import Observations
 from ..network.sites import Sites
 from ..notes import Note, warning
+from ..older_scipy import QhullError
 
 Powers = list[tuple[int, int]]
 

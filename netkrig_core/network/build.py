@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Indices, Mask, boundaries, least_per_group, lengths
+from ..arrays import Floats, Indices, Mask, boundaries, least_per_group, lengths, pair_keys
 from ..errors import NetKrigError, require_choice
 from ..notes import Note, counted, figure, warning
 from ..progress import SILENT, Progress
@@ -132,7 +132,7 @@ def _duplicates(sketch: Sketch, ends: Indices, line: Indices, kept_line: Indices
     """One place for each pair of lines, on the longest segment that they share."""
     length = lengths(sketch.plane[ends[:, 1]] - sketch.plane[ends[:, 0]])
     rows = least_per_group(-length, line, kept_line)
-    _, pair = np.unique(line * len(sketch.line_ends) + kept_line, return_inverse=True)
+    _, pair = np.unique(pair_keys(line, kept_line, len(sketch.line_ends)), return_inverse=True)
     lines = np.column_stack([line, kept_line])[rows]
     middle = sketch.xy[ends[rows]].mean(axis=1)
     return problems_of("duplicate", middle, lines, np.bincount(pair, length).astype(float))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import AnyArray, Floats, Indices, boundaries, expand, matches, run_starts
+from ..arrays import AnyArray, Floats, Indices, boundaries, expand, matches, pair_keys, run_starts
 from ..progress import Progress
 
 _MOST_NEIGHBOURS = 10
@@ -27,7 +27,7 @@ class Arcs:
 
     @classmethod
     def cheapest(cls, tail: Indices, head: Indices, cost: Floats) -> Arcs:
-        key = tail * (head.max(initial=0) + 1) + head
+        key = pair_keys(tail, head, int(head.max(initial=0)) + 1)
         order = np.argsort(key, kind="stable")
         first = np.flatnonzero(run_starts(key[order]))
         least = np.minimum.reduceat(cost[order], first) if len(first) else cost

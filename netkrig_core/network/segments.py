@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Indices, blocks, expand, interpolate, lengths
+from ..arrays import Floats, Indices, blocks, expand, interpolate, lengths, positions
 from ..cancellation import checkpoint
 
 _SIZE_CLASSES = 6
@@ -89,7 +89,7 @@ class SegmentIndex:
         to_middle, span = size.tree.query(points[rows], count)
         segment = size.segment[span].reshape(-1, count)
         tried = self.project(np.repeat(points[rows], count, axis=0), segment.ravel())[1]
-        winner = tried.reshape(-1, count).argmin(axis=1) + count * np.arange(len(rows))
+        winner = tried.reshape(-1, count).argmin(axis=1) + count * positions(len(rows))
         better = tried[winner] < distance[rows]
         best[rows[better]] = segment.ravel()[winner[better]]
         distance[rows[better]] = tried[winner[better]]

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections import Counter
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Indices
+from ..arrays import Indices, linked_groups
 from .graph import Network
 
 
@@ -20,13 +22,22 @@ def structure(network: Network, components: Indices) -> str:
 
 
 def _blocks_are_cycles(ends: Indices) -> bool:
-    import networkx
-
-    copies = Counter(map(tuple, np.sort(ends).tolist()))
-    graph = networkx.Graph()
-    graph.add_edges_from(copies)
-    for block in networkx.biconnected_component_edges(graph):
-        edges = sum(copies[min(pair), max(pair)] for pair in block)
-        if edges > len({junction for pair in block for junction in pair}):
-            return False
+    """Each edge outside a spanning forest closes one loop in it. No two of those may overlap."""
+    size = int(ends.max(initial=0)) + 1
+    roots = np.unique(linked_groups(size, *ends.T), return_index=True)[1]
+    links = csr_matrix((np.ones(len(ends)), tuple(ends.T)), (size, size))
+    depth, parent, _ = dijkstra(
+        links, False, roots, return_predecessors=True, unweighted=True, min_only=True
+    )
+    spare = Counter(map(frozenset, ends.tolist()))
+    spare.subtract(frozenset(pair) for pair in enumerate(parent.tolist()))
+    looped = set()  # junctions whose edge to their parent lies on a loop
+    for one, other in spare.elements():
+        while one != other:
+            if depth[one] < depth[other]:
+                one, other = other, one
+            if one in looped:
+                return False
+            looped.add(one)
+            one = parent[one]
     return True

@@ -112,4 +112,5 @@ def distortion(plane: Plane, ellipsoid: Ellipsoid, xy: Floats) -> float:
     steps = np.column_stack([np.cos(angles), np.sin(angles)]) * 10.0 / plane.unit
     start = np.repeat(xy, len(steps), axis=0)
     end = start + np.tile(steps, (len(xy), 1))
-    return float(np.abs(plane.measure(start, end) / ellipsoid.measure(start, end) - 1).max())
+    chords = lengths(ellipsoid.embed(end) - ellipsoid.embed(start))  # as long as such short arcs
+    return float(np.abs(plane.measure(start, end) / chords - 1).max())

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Indices, linked_groups, run_starts
+from ..arrays import Floats, Indices, linked_groups, pair_keys, run_starts
 from ..errors import NetKrigError
 from ..notes import Note, counted, figure, listing, warning
 from .delimited import read_rows
@@ -97,7 +97,7 @@ def read_distance_table(
 
 
 def _pair_keys(first: Indices, second: Indices, count: int) -> Indices:
-    return np.minimum(first, second) * count + np.maximum(first, second)
+    return pair_keys(np.minimum(first, second), np.maximum(first, second), count)
 
 
 def _entry(pairs: Pairs, row: int) -> str:
@@ -114,7 +114,7 @@ def _check_entries(pairs: Pairs, title: str) -> None:
             f"{title} has {counted(len(negative), 'negative distance')}: "
             f"{_entry(pairs, negative[0])}. Leave the cell empty if the pair is unreachable."
         )
-    largest = np.nanmax(pairs.distance, initial=0.0)
+    largest = np.fmax.reduce(pairs.distance, initial=0.0)
     to_itself = np.flatnonzero((pairs.origin == pairs.target) & (pairs.distance > 1e-9 * largest))
     if len(to_itself):
         raise NetKrigError(

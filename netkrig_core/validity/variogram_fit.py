@@ -75,16 +75,19 @@ def fit_curve(
         np.linspace(span[0], span[1], 400), np.linspace(0, 0.98, 50) if nugget else 0.0
     )
     best = np.argmin(profile(*grid)[0])
-    result = minimize(
-        lambda point: float(np.log(profile(point[:1], point[1:] * nugget)[0][0] + 1e-30)),
-        [axis.flat[best] for axis in grid],
-        method="Nelder-Mead" if not nugget else "L-BFGS-B",
-        bounds=[span, (0, 1)],
-        tol=1e-12,
-    )
-    share = float(result.x[1] * nugget)
-    misfit, total = (float(value[0]) for value in profile(result.x[:1], np.array([share])))
-    scale, total = float(np.exp(result.x[0])), total * unit
+    bounds = np.array([span, (0, 1)])
+
+    def log_misfit(point: Floats) -> float:
+        inside = np.clip(point, *bounds.T)  # Nelder-Mead takes no bounds before scipy 1.7
+        outside = np.abs(point - inside).sum()
+        return float(np.log(profile(inside[:1], inside[1:] * nugget)[0][0] + 1e-30) + outside)
+
+    how = {"method": "L-BFGS-B", "bounds": bounds} if nugget else {"method": "Nelder-Mead"}
+    result = minimize(log_misfit, [axis.flat[best] for axis in grid], tol=1e-12, **how)
+    found = np.clip(result.x, *bounds.T)
+    share = float(found[1] * nugget)
+    misfit, total = (float(value[0]) for value in profile(found[:1], np.array([share])))
+    scale, total = float(np.exp(found[0])), total * unit
     fitted = replace(kernel, range=scale, sill=total * (1 - share), nugget=total * share)
     return fitted, misfit * pairs.sum() * (unit**2 if estimation == "wls" else 1)
 

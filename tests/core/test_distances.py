@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import netkrig_core as nk
+from netkrig_core.network.structure import structure
 from netkrig_core.sparse_factor import SparseFactor
 from support import reference
 from support.networks import distance, graph_with_sites, lattice, random_network, random_sites
@@ -75,7 +76,7 @@ def test_norms_by_hand():
 @pytest.mark.parametrize("size", [1, 6, 45])
 def test_selected_inverse_equals_the_dense_inverse(size):
     random = np.random.default_rng(size)
-    links = nx.to_scipy_sparse_array(nx.grid_2d_graph(size, size + 1)).tocoo()
+    links = sparse.coo_matrix(nx.to_numpy_array(nx.grid_2d_graph(size, size + 1)))
     upper = sparse.triu(sparse.coo_matrix((random.random(links.nnz), (links.row, links.col))))
     matrix = sparse.diags(np.ravel((upper + upper.T).sum(axis=1)) + 0.01) - upper - upper.T
     rows = np.repeat(np.arange(upper.nnz), 2)
@@ -107,3 +108,14 @@ def test_pems_point_geometry_was_interpolated_in_degrees():
     ]
     assert xy == pytest.approx(np.array(in_degrees), abs=1e-9)
     assert np.abs(nk.locate(xy, sites.network).offset - sites.offset).max() > 30
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_cactus_is_told_from_a_mesh_as_by_networkx(seed):
+    network = random_network(np.random.default_rng(seed), junctions=14, extra=seed % 3)
+    graph = nx.Graph()  # each edge in three, so that loops and doubled edges stay what they are
+    for edge, (start, end) in enumerate(network.ends.tolist()):
+        nx.add_path(graph, [start, (edge, 0), (edge, 1), end])
+    blocks = map(graph.subgraph, nx.biconnected_components(graph))
+    is_cactus = all(block.number_of_edges() <= len(block) for block in blocks)
+    assert structure(network, np.arange(2)) == ("cactus" if is_cactus else "mesh")

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import interpolate, stats
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
-from scipy.special import expit
+from scipy.special import expit, xlogy
 
 import netkrig_core as nk
 from netkrig_core.covariance.scaling import spectral_basis
@@ -73,7 +73,11 @@ def test_presence_probabilities_are_calibrated():
             np.mean(np.take(chances, fifth)), abs=0.05
         )
     pred, seen = model.leave_one_out.pred, present[:400] == 1
-    auc = stats.mannwhitneyu(pred[seen], pred[~seen])[0] / seen.sum() / (~seen).sum()
+    auc = (
+        stats.mannwhitneyu(pred[seen], pred[~seen], alternative="greater")[0]
+        / seen.sum()
+        / (~seen).sum()
+    )
     assert model.leave_one_out.auc == pytest.approx(auc) and auc > 0.6
 
 
@@ -165,9 +169,18 @@ def test_first_and_second_order_forms_predict_alike(shape, along_lines):
     assert first.neg2loglik == pytest.approx(second.neg2loglik)
 
 
-def test_the_planar_spline_is_scipys_thin_plate():
-    from scipy.interpolate import RBFInterpolator
+def thin_plate(xy, values):
+    """The interpolating spline from its linear system, where scipy is too old to have it."""
 
+    def terms(at):
+        return np.column_stack([xlogy(cdist(at, xy) ** 2, cdist(at, xy)), np.ones(len(at)), at])
+
+    system = np.vstack([terms(xy), np.pad(terms(xy)[:, -3:].T, ((0, 0), (0, 3)))])
+    return lambda at: terms(at) @ np.linalg.solve(system, np.pad(values, (0, 3)))
+
+
+def test_the_planar_spline_is_scipys_thin_plate():
+    spline = getattr(interpolate, "RBFInterpolator", thin_plate)
     random = np.random.default_rng(0)
     xy, targets = random.uniform(0, 100, (25, 2)), random.uniform(20, 80, (9, 2))
     values = np.sin(xy[:, 0] / 20) + np.cos(xy[:, 1] / 30)
@@ -175,7 +188,7 @@ def test_the_planar_spline_is_scipys_thin_plate():
         nk.locate(xy), values, nk.Basis("thin_plate", 25), fixed="basis.sill=1; nugget=1e-9"
     )
     assert model.predict(nk.locate(targets)).pred == pytest.approx(
-        RBFInterpolator(xy, values)(targets), abs=0.01
+        spline(xy, values)(targets), abs=0.01
     )
 
 

@@ -2,18 +2,18 @@
 
 import csv
 import os
+import sqlite3
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
-from osgeo import ogr
+from shapely import wkb
 
 import netkrig_core as nk
 
 ROOT = Path(__file__).resolve().parents[2]
-
-ogr.UseExceptions()
 
 
 def path(name):
@@ -26,14 +26,20 @@ def path(name):
 
 @cache
 def read(name):
-    """Geometries as WKB or as points, and the columns."""
-    source = ogr.Open(path(name))
-    features = list(source.GetLayer())
-    columns = {key: np.array([f[key] for f in features]) for key in features[0].items()}
-    shapes = [feature.GetGeometryRef() for feature in features]
-    if shapes[0].GetGeometryName() == "POINT":
-        return np.array([shape.GetPoint_2D() for shape in shapes]), columns
-    return [bytes(shape.ExportToWkb()) for shape in shapes], columns
+    """Geometries as WKB or as points, and the columns. It needs no GDAL, which pip lacks."""
+    with closing(
+        sqlite3.connect(f"{Path(path(name)).absolute().as_uri()}?immutable=1", uri=True)
+    ) as file:
+        query = "SELECT table_name, column_name FROM gpkg_geometry_columns"
+        layer, geometry = file.execute(query).fetchone()
+        rows = file.execute(f'SELECT * FROM "{layer}"')
+        cells = dict(zip((column[0] for column in rows.description), zip(*rows)))
+    # A header of 8 bytes and a box, whose size is in the flags, stand before the WKB.
+    blobs = [blob[8 + (0, 32, 48, 48, 64)[blob[3] >> 1 & 7] :] for blob in cells.pop(geometry)]
+    columns = {key: np.array(column) for key, column in cells.items()}
+    if wkb.loads(blobs[0]).geom_type == "Point":
+        return np.array([wkb.loads(blob).coords[0][:2] for blob in blobs]), columns
+    return blobs, columns
 
 
 def table(name):

@@ -1,0 +1,226 @@
+"""A short job through each part of the core, reports included, with no QGIS.
+
+The rest of the suite judges these parts through QGIS, which cannot be had with other versions of
+its libraries. Each journey gives numbers by name, and pages.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from shapely.geometry import Polygon, box
+
+import netkrig_core as nk
+from netkrig_core.areal.fitting import Effort
+from netkrig_core.areal.graph import area_graph
+from netkrig_core.areal.model_file import save_area_model
+from netkrig_core.areal.panel import log_rates, make_panel
+from netkrig_core.areal.structures import MODELS
+from netkrig_core.areal.study import Options, study_areas
+from netkrig_core.areal.tables import link_pairs, long_cells
+from netkrig_core.classes import class_breaks
+from netkrig_core.covariance.basis import BASES
+from netkrig_core.covariance.variogram import by_direction, by_flow
+from netkrig_core.example import example_data
+from netkrig_core.inference.baseline import straight_line_baseline
+from netkrig_core.inference.blocks import leave_blocks_out
+from netkrig_core.inference.choice import choose
+from netkrig_core.inference.fitting import Method
+from netkrig_core.inference.observations import observe
+from netkrig_core.inference.simulation import exceedance, simulate
+from netkrig_core.inference.sums import block_means
+from netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
+from netkrig_core.interpolation.trend_surface import TrendSurface
+from netkrig_core.network.distances import Metric
+from netkrig_core.network.grid import grid_over
+from netkrig_core.network.neighbours import Neighbourhood
+from netkrig_core.polygons import Polygons
+from netkrig_core.progress import SILENT
+from netkrig_core.report.areas import area_report
+from netkrig_core.report.kriging import KrigingRun, kriging_report
+from netkrig_core.report.network import network_report
+from netkrig_core.report.trend_surface import trend_report
+from netkrig_core.report.validity import validity_report
+from netkrig_core.report.variogram import variogram_report
+from netkrig_core.tables.sheet import Sheet
+from netkrig_core.validity.candidate import Candidate
+from netkrig_core.validity.check import check_validity
+from netkrig_core.validity.variography import study_variogram
+
+from .networks import RING, lattice
+
+SUBTITLE = "<b> Zürich"
+
+
+def scattered(count, columns):
+    """Evenly spread numbers in (0, 1) that no version of numpy's generators can change."""
+    return np.outer(np.arange(1, count + 1), np.sqrt([2, 3, 5, 7][:columns])) % 1
+
+
+@cache
+def town():
+    across, along, noise = scattered(70, 3).T
+    xy = np.column_stack([np.round(across * 5) * 200, along * 1000])
+    xy[::2] = xy[::2, ::-1]
+    values = 10 + np.sin(xy[:, 0] / 170) + np.cos(xy[:, 1] / 230) + 1.5 * noise
+    return nk.locate(xy, nk.build_network(lattice(6, 200.0))), values
+
+
+def pieces():
+    return nk.cut_pieces(town()[0].network, 100)
+
+
+def few(*arrays):
+    return np.concatenate([np.ravel(array)[:: 1 + np.size(array) // 3] for array in arrays])
+
+
+def kriging_page(model, covariates=None, blocks=None, choice=None):
+    cut = pieces()
+    found = model.predict(cut.sites, covariates)
+    baseline = straight_line_baseline(model, 0, SILENT)
+    run = KrigingRun("value", model, baseline, cut.sites, cut.lines, found, 0.9, blocks, choice)
+    return few(found.pred, found.se), kriging_report(run, SUBTITLE, model.notes, SILENT)
+
+
+def automatic(folder):
+    sites, values = town()
+    data = observe(sites, values, {"east": sites.xy[:, 0]})
+    choice = choose(data, "exponential", Method(), 0.9, SILENT)
+    _, blocks = leave_blocks_out(choice.model, 3, 0, SILENT)
+    numbers, page = kriging_page(choice.model, {"east": pieces().sites.xy[:, 0]}, blocks, choice)
+    return {"map": numbers, "blocks": [blocks.rmspe], "page": page}
+
+
+def families(folder):
+    sites, values = town()
+    counts = nk.fit(sites, np.floor(np.exp(values - 9.5)), nk.WhittleMatern1(), family="poisson")
+    seen = nk.fit(sites, (values > 10.7) * 1.0, nk.Resistance(), family="binomial")
+    (expected, page), (chances, other) = kriging_page(counts), kriging_page(seen)
+    return {"counts": expected, "presences": chances, "page": page, "other page": other}
+
+
+def totals_and_draws(folder):
+    (sites, values), cut, found = town(), pieces(), {}
+    west = cut.sites.xy[:, 0] < 500
+    sizes = csr_matrix(np.array([west, ~west]) * cut.length)
+    for name, component, transform in (
+        ("markov", nk.WhittleMatern2(), "none"),
+        ("dense", nk.Resistance(), "log"),
+        ("low rank", nk.ReducedRank(knots=sites.take(np.arange(20))), "sqrt"),
+    ):
+        fixed = "reduced_rank.range=900" * (name == "low rank")  # its optimum is a flat ridge
+        fitted = nk.fit(sites, values, component, transform=transform, fixed=fixed)
+        nk.save_model(fitted, folder / "m.json")
+        model = nk.load_model(folder / "m.json", sites.network)
+        means = block_means(model, cut.sites, {}, sizes, is_discrete=False, progress=SILENT)
+        draws = simulate(model, cut.sites, {}, 4000, 0, SILENT)
+        chance = exceedance(model, draws.normal, 10.5)
+        assert np.abs((draws.draws > 10.5).mean(axis=1) - chance).max() < 0.04
+        found[name] = few(means.mean, means.se, chance)
+    return found
+
+
+def in_the_plane(folder):
+    (sites, values), found = town(), {}
+    flat = nk.locate(sites.xy)
+    cells = nk.locate(grid_over(np.array([50.0, 50, 950, 950]), nk.Plane(), None, 25).centres())
+    for method in METHODS:
+        rule = Interpolator(observe(flat, values), Rule(method, 2.0, 1, Neighbourhood(12, 900.0)))
+        found[method] = few(rule.predict(cells, SILENT), np.nanmean(rule.leave_one_out(SILENT)))
+    for shape in BASES:
+        for name, on in (("plane", flat), ("lines", sites)):
+            model = nk.fit(on, values, nk.Basis(shape, 15))
+            found[f"{shape} in {name}"] = [model.leave_one_out.rmspe]
+    local = nk.fit(flat, values, nk.Euclidean()).within(Neighbourhood(15, None))
+    twice = observe(flat.take(np.arange(80) % 70), np.append(values, values[:10] + 0.2))
+    surface = TrendSurface(twice, 3, 0.05)
+    return {
+        **found,
+        "local": few(local.predict(cells).pred, local.leave_one_out.rmspe),
+        "norm": [nk.fit(flat, values, nk.Norm()).leave_one_out.rmspe],
+        "trend": few(surface.predict(cells), surface.is_extrapolated(cells).sum()),
+        "legend": class_breaks(values)[0],
+        "page": trend_report(surface, "value", SUBTITLE, surface.notes),
+    }
+
+
+def validity(folder):
+    sites, kernels = town()[0], [Candidate("gaussian"), Candidate("exponential")]
+    model = Candidate("gaussian", 400.0, 1.0, 0.01)
+    check = check_validity(sites, Metric("shortest"), kernels, model=model, targets=pieces().sites)
+    ring = nk.locate([(10, 0), (100, 40), (30, 100), (0, 70)], nk.build_network([RING]))
+    small = check_validity(ring, Metric("resistance"), kernels)
+    return {
+        "verdict": [check.min_eigenvalue, check.scans[0].limit, check.verdict.negative_loo],
+        "page": validity_report(check, SUBTITLE, check.notes),
+        "ring page": validity_report(small, SUBTITLE, small.notes),
+    }
+
+
+def variograms(folder):
+    (sites, values), found = town(), {}
+    comb = [[(0, y), (0, y - 200)] for y in range(200, 1201, 200)]
+    comb += [[(1000, y), (0, y)] for y in range(200, 1001, 200)]
+    river = nk.locate(sites.xy, nk.build_network(comb))
+    for name, on, metric, classes in (
+        ("directions", sites, "euclidean", by_direction(sites, 2)),
+        ("flow", river, "shortest", by_flow(river)),
+    ):
+        data, kernels = observe(on, values), [Candidate("spherical")]
+        study = study_variogram(data, Metric(metric), kernels, classes=classes)
+        found[name] = few(study.overall.gamma, study.fits[0].criterion)
+        found[f"{name} page"] = variogram_report(study, "value", 0.9, SUBTITLE, study.notes)
+    return found
+
+
+def areas(folder):
+    squares = [box(x, y, x + 1, y + 1) for x in range(4) for y in range(3)]
+    shapes = Polygons([square.wkb for square in squares], lambda xy: xy * 1000)
+    labels = np.array([f"a{number}" for number in range(12)], object)
+    centres = nk.locate(shapes.centres(), labels=labels)
+    rook = labels[shapes.neighbours("rook", 1.0, SILENT).pairs].tolist()
+    pairs, _ = link_pairs(Sheet("links", [["origin", "target"], *rook]), labels)
+    wave = np.sin(np.add.outer(np.arange(15) * 2.0, centres.xy.sum(axis=1) / 2500))
+    counts = np.round(30 + 12 * wave + 14 * scattered(180, 1).reshape(15, 12))
+    rows = [[labels[area], year, counts[year, area]] for year, area in np.ndindex(15, 12)]
+    sheet = Sheet("table", [["id", "year", "count"], *rows[1:]])
+    cells = long_cells(sheet, "id", "year", labels)
+    rates = log_rates(cells.spread(sheet.numbers("count")), np.ones((15, 12)))
+    panel, graph = make_panel(centres, cells.replicates, rates, {}), area_graph(centres, pairs)
+    mode = study_areas(graph, panel, Options(), Effort("map"), list(MODELS))
+    sampled = study_areas(graph, panel, Options(), Effort("mcmc", 80, 2, 0))
+    assert np.abs(sampled.summary.signal - mode.summary.signal).max() < 0.15
+    save_area_model(sampled, folder / "areas.json", {})
+    return {
+        "smoothed": few(mode.summary.signal),
+        "links": [len(pairs), len(shapes.neighbours("queen", 1.0, SILENT).pairs)],
+        "page": area_report(mode, "count", shapes.outlines(), SUBTITLE, mode.notes),
+        "sampled page": area_report(sampled, "count", [], SUBTITLE, sampled.notes),
+    }
+
+
+def untidy_shapes(folder):
+    bow_tie = Polygon([(0, 0), (4, 4), (4, 0), (0, 4)])
+    hole_outside = Polygon(box(0, 0, 4, 4).exterior, [box(3, 1, 6, 2).exterior])
+    shapes = Polygons([bow_tie.wkb, hole_outside.wkb])
+    assert shapes.repaired == [0, 1]
+    assert [shapes.share_of_box(0), shapes.share_of_box(1)] == [8 / 16, 17 / 24]
+    assert shapes.contains(0, np.array([[2, 0.5], [0.5, 2], [3.5, 2]])).tolist() == [1, 2]
+    network = nk.build_network(example_data(0).lines)
+    degrees = nk.build_network([np.array(RING) / 100 + 45], surface=nk.Ellipsoid())
+    return {
+        "lengths": [network.length.sum(), degrees.length.sum()],
+        "page": network_report(network, SUBTITLE, network.notes),
+    }
+
+
+JOURNEYS = [
+    automatic,
+    families,
+    totals_and_draws,
+    in_the_plane,
+    validity,
+    variograms,
+    areas,
+    untidy_shapes,
+]
