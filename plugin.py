@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from importlib.util import find_spec
+from html import escape
 from typing import Any
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog
 
-LIBRARIES = ("numpy", "scipy", "shapely", "networkx", "pyproj", "matplotlib", "jinja2")
+from .libraries import ESSENTIAL, shortfall
 
 
 class NetKrigPlugin:
@@ -19,9 +19,8 @@ class NetKrigPlugin:
         """`qgis_process` calls only this, and the desktop only `initGui`."""
         if self._provider is not None:
             return
-        missing = [name for name in LIBRARIES if find_spec(name) is None]
-        if missing:
-            self._explain(missing)
+        if lacking := shortfall("NetKrig", *ESSENTIAL):
+            self._explain(lacking)
             return
         from .algorithms.provider import NetKrigProvider
 
@@ -36,12 +35,7 @@ class NetKrigPlugin:
             QgsApplication.processingRegistry().removeProvider("netkrig")
             self._provider = None
 
-    def _explain(self, missing: list[str]) -> None:
-        packages = " ".join(f"python3-{name}" for name in missing)
-        text = (
-            f"NetKrig needs the Python libraries {', '.join(missing)}. Install {packages} with "
-            "apt or the OSGeo4W installer, and restart QGIS."
-        )
+    def _explain(self, text: str) -> None:
         QgsMessageLog.logMessage(text, "NetKrig", Qgis.MessageLevel.Critical)
         if self._iface is not None:
-            self._iface.messageBar().pushCritical("NetKrig", text)
+            self._iface.messageBar().pushCritical("NetKrig", escape(text, quote=False))

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.covariance.basis import BASES, USUAL_KNOTS, Basis
+from ..netkrig_core.covariance.basis import USUAL_KNOTS, Basis
 from ..netkrig_core.errors import TooLargeError
 from ..netkrig_core.inference.fitting import fit_observations
-from .parameters import common, kriging_options
+from .parameters import common, kriging_options, options
 from .parameters import definitions as define
 from .reading.inputs import Places
 from .reading.targets import Targets
 from .shared import kriging
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import rasters, styles
+from .writing.presenting import present
 
 MOST_BASIS_VALUES = 25_000_000
 
@@ -32,6 +34,7 @@ class BasisRegression(Algorithm):
     TITLE = "Basis function regression"
     GROUP = "predict"
     TAGS = "basis,spline,GAM,eigenvector,Fourier,predictive process,kernel,species distribution"
+    HAS_KRIGING_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -41,11 +44,9 @@ class BasisRegression(Algorithm):
             define.choice(
                 "BASIS",
                 "Basis",
-                "predictive_process and eigenvector approximate kriging with the kernel. gaussian "
-                "and uniform are soft and flat bumps. thin_plate is a smooth spline, fourier is "
-                "waves, and piecewise_linear is straight between knots.",
-                BASES,
-                BASES[0],
+                "The predictive process and the eigenvectors approximate kriging with the kernel.",
+                options.BASES,
+                "predictive_process",
             ),
             *define.advanced(
                 define.number(
@@ -62,7 +63,7 @@ class BasisRegression(Algorithm):
                 *kriging_options.options(),
                 *rasters.option_definitions(),
             ),
-            *kriging_options.outputs(),
+            *kriging_options.outputs("Basis regression report"),
             kriging_options.raster(),
             define.sink(
                 "BASIS_VECTORS",
@@ -76,12 +77,14 @@ class BasisRegression(Algorithm):
 
     def execute(self, run: Run) -> None:
         given = kriging.read_kriging_input(run, Places(run, run.step(tr("Reading"), 0.0, 0.15)))
-        count = len(given.targets.sites) * min(run.integer("KNOTS"), len(given.data))
+        width = min(run.integer("KNOTS"), len(given.data))
+        count = len(given.targets.sites) * width
         if run.has("BASIS_VECTORS") and count > MOST_BASIS_VALUES:
             raise TooLargeError(
                 f"The basis vectors have {count:,} values; the limit is {MOST_BASIS_VALUES:,}. "
                 "Use fewer targets, or a wider spacing."
             )
+        given.targets.rehearse(run, "BASIS_VECTORS", width)
         basis = Basis(run.choice("BASIS"), run.integer("KNOTS"), run.choice("KERNEL"))
         kriging.require_raster_model(run, given.data, is_planar=given.places.on is None)
         method = kriging.read_method(run, run.text("FIXED"))
@@ -99,4 +102,4 @@ def _write_vectors(run: Run, targets: Targets, field: Any) -> None:
         name: styles.graduated(written.name(name), columns[name], tails=0)
         for name in list(columns)[:5]
     }
-    styles.present(run, "BASIS_VECTORS", tr("Basis vectors"), looks)
+    present(run, "BASIS_VECTORS", run.title(run.text("FIELD"), tr("basis vectors")), looks)

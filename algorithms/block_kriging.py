@@ -17,11 +17,13 @@ from .parameters import definitions as define
 from .reading.blocks import Support, read_support
 from .reading.layers import Layer
 from .shared import saved_models
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import styles
+from .writing.presenting import present
 from .writing.shapes import Shapes, own_shapes
-from .writing.sinks import write_columns
+from .writing.sinks import rehearse_columns, write_columns
 
 
 class BlockKriging(Algorithm):
@@ -39,13 +41,16 @@ class BlockKriging(Algorithm):
     TITLE = "Means and totals by block"
     GROUP = "predict"
     TAGS = "block kriging,total,mean,abundance,zonal,aggregate,catchment"
+    HAS_KRIGING_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         model, network, _ = saved_models.input_definitions()
         return [
             model,
             network,
-            define.layer("BLOCKS", "Blocks", "Polygons, reaches or points.", define.ANY_SHAPE),
+            define.main_layer(
+                "BLOCKS", "Blocks", "Polygons, reaches or points.", define.POLYGON, define.ANY_SHAPE
+            ),
             define.field(
                 "BLOCK_FIELD",
                 "Group the blocks by",
@@ -76,6 +81,8 @@ class BlockKriging(Algorithm):
         labels = layer.labels(field) if field else np.full(len(layer), "all", object)
         names, block = np.unique(labels, return_inverse=True)
         block = block if is_grouped else np.arange(len(layer))
+        if not is_grouped:
+            rehearse_columns(run, "OUTPUT", layer, range(len(layer)))
         columns = _estimate(run, saved.model, support, block)
         rows = (np.arange(len(columns["pred"])) % (block.max() + 1)).tolist()
         if is_grouped:
@@ -88,7 +95,7 @@ class BlockKriging(Algorithm):
             tr("Standard error"): styles.graduated(written.name("se"), columns["se"], ERRORS),
             tr("Total"): styles.graduated(written.name("total"), columns["total"]),
         }
-        styles.present(run, "OUTPUT", tr("{}: mean by block").format(saved.field), looks)
+        present(run, "OUTPUT", tr("{}: mean by block").format(saved.field), looks)
 
 
 def _estimate(run: Run, model: Model, support: Support, block: Indices) -> dict[str, AnyArray]:

@@ -12,9 +12,11 @@ from ..netkrig_core.palette import GREY, PROBLEM_COLOURS, SERIES
 from .parameters import common
 from .parameters import definitions as define
 from .reading.inputs import LineInput, read_lines
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import styles
+from .writing.presenting import present
 from .writing.shapes import line_shapes, point_shapes
 from .writing.sinks import write_columns
 
@@ -56,7 +58,7 @@ class BuildNetwork(Algorithm):
                 define.POINT,
                 optional=True,
             ),
-            common.report(),
+            common.report("Network report"),
             define.number_output("COMPONENTS", "Number of connected pieces"),
         ]
 
@@ -70,7 +72,7 @@ class BuildNetwork(Algorithm):
         run.results["COMPONENTS"] = lines.network.component_count
         _write_edges(run, lines)
         _write_problems(run, lines)
-        if run.path("REPORT"):
+        if run.can_report():
             from ..netkrig_core.report.network import network_report
 
             run.write_report(network_report(lines.network, run.subtitle, run.notes))
@@ -96,7 +98,7 @@ def _write_edges(run: Run, lines: LineInput) -> None:
     if network.component_count > len(classes):
         classes.append(("", tr("Smaller pieces"), GREY, 0.7))
     style = styles.categorised(written.name("component"), classes)
-    styles.present(run, "OUTPUT", tr("{}: edges").format(lines.layer.name), {tr("Pieces"): style})
+    present(run, "OUTPUT", tr("{}: edges").format(lines.layer.name), {tr("Pieces"): style})
 
 
 def _write_problems(run: Run, lines: LineInput) -> None:
@@ -115,4 +117,4 @@ def _write_problems(run: Run, lines: LineInput) -> None:
         if problems.count(kind)
     ]
     title = tr("{}: places worth a look").format(lines.layer.name)
-    styles.present(run, "PROBLEMS", title, {tr("Kinds"): styles.categorised("kind", classes)})
+    present(run, "PROBLEMS", title, {tr("Kinds"): styles.categorised("kind", classes)})

@@ -7,18 +7,18 @@ import numpy as np
 
 from ..netkrig_core.arrays import Floats
 from ..netkrig_core.errors import NetKrigError, TooLargeError
-from ..netkrig_core.network.distances import ALONG_LINES, METRICS, distance_rows, over_the_ground
+from ..netkrig_core.network.distances import ALONG_LINES, distance_rows, over_the_ground
 from ..netkrig_core.notes import warning
 from ..netkrig_core.tables.labels import require_distinct
-from .parameters import common
+from .parameters import common, options
 from .parameters import definitions as define
 from .reading.inputs import Places, PointInput
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
-from .writing import styles
-from .writing.destinations import destination_file
-from .writing.features import write_rows
-from .writing.sinks import cells_of, new_field
+from .shared.translation import tr
+from .writing.features import new_field, write_rows
+from .writing.presenting import present
+from .writing.sinks import cells_of
 
 MOST_PAIRS = 25_000_000
 _MOST_COLUMNS = {".gpkg": 1990, ".sqlite": 1990, ".shp": 250, ".dbf": 250}
@@ -44,12 +44,12 @@ class DistanceMatrix(Algorithm):
             common.network(optional=True),
             common.points(),
             common.id_field(),
-            common.metric(METRICS),
+            common.metric(),
             define.choice(
                 "FORMAT",
                 "Layout",
-                "long: a row for each pair. square: a row for each point, a column per target.",
-                ("long", "square"),
+                "The square layout has a row for each point, and suits spreadsheets and R.",
+                options.LAYOUTS,
                 "long",
             ),
             *define.advanced(
@@ -103,7 +103,7 @@ class DistanceMatrix(Algorithm):
             ]
             pairs = ([origin, *pair] for origin, row in rows for pair in zip(names, cells_of(row)))
             write_rows(run, "OUTPUT", fields, pairs)
-        styles.present(run, "OUTPUT", tr("{}: distances").format(origins.layer.name))
+        present(run, "OUTPUT", tr("{}: distances").format(origins.layer.name))
 
 
 def _labelled(run: Run, places: Places, parameter: str, id_parameter: str) -> PointInput:
@@ -126,7 +126,7 @@ def _rows(run: Run, origins: PointInput, targets: PointInput) -> Iterator[tuple[
 
 
 def _check_columns(run: Run, names: list[str]) -> None:
-    path = destination_file(run, "OUTPUT")
+    path = run.destinations["OUTPUT"].path
     suffix = path.suffix.lower() if path else ""
     if len(names) > _MOST_COLUMNS.get(suffix, len(names)):
         raise TooLargeError(

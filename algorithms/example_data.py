@@ -11,9 +11,11 @@ from ..netkrig_core.network.lines import as_lines
 from ..netkrig_core.palette import GREY, INK
 from .parameters import common
 from .parameters import definitions as define
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import styles
+from .writing.presenting import present
 from .writing.shapes import line_shapes, point_shapes, ring_shapes
 from .writing.sinks import write_columns
 
@@ -63,8 +65,10 @@ class ExampleData(Algorithm):
         write_columns(run, "AREAS", data.area_columns, ring_shapes(data.areas, crs))
         kinds = [("road", tr("Road"), INK, 0.7), ("trail", tr("Trail"), GREY, 0.45)]
         activity = styles.graduated("activity", np.array(data.point_columns["activity"]))
-        styles.present(
-            run, "NETWORK", tr("Example lines"), {"kind": styles.categorised("kind", kinds)}
-        )
-        styles.present(run, "POINTS", tr("Example points"), {"activity": activity})
-        styles.present(run, "AREAS", tr("Example areas"), {tr("Plain"): styles.single("#14000000")})
+        looks = {
+            "NETWORK": {"kind": styles.categorised("kind", kinds)},
+            "POINTS": {"activity": activity},
+            "AREAS": {tr("Plain"): styles.single("#14000000")},
+        }
+        for name, look in looks.items():
+            present(run, name, run.description(name), look, is_result=False)

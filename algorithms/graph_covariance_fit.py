@@ -3,16 +3,15 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.areal.fitting import ESTIMATIONS, Effort
+from ..netkrig_core.areal.fitting import Effort
 from ..netkrig_core.areal.model_file import save_area_model
-from ..netkrig_core.areal.structures import MODELS
 from ..netkrig_core.areal.study import Options, study_areas
-from ..netkrig_core.polygons import CONTIGUITIES
-from .parameters import common
+from .parameters import common, options
 from .parameters import definitions as define
 from .reading.areas import read_areas, read_panel
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import area_outputs
 
 
@@ -34,7 +33,7 @@ class GraphCovarianceFit(Algorithm):
 
     def definitions(self) -> Iterable[Any]:
         return [
-            define.layer(
+            define.main_layer(
                 "AREAS",
                 "Areas",
                 "Polygons, or points if you give a table of links.",
@@ -71,6 +70,7 @@ class GraphCovarianceFit(Algorithm):
     def execute(self, run: Run) -> None:
         areas = read_areas(run, run.step(tr("Finding neighbours"), 0.0, 0.03))
         name, panel = read_panel(run, areas.places)
+        areas.places.rehearse(run, "OUTPUT")
         is_compared = run.has("COMPARISON") or run.has("REPORT")
         study = study_areas(
             areas.graph,
@@ -82,7 +82,7 @@ class GraphCovarianceFit(Algorithm):
         )
         run.tell(study.notes)
         area_outputs.write_area_outputs(run, name, areas.places, study)
-        if run.path("REPORT"):
+        if run.can_report():
             from ..netkrig_core.report.areas import area_report
 
             run.write_report(area_report(study, name, areas.outlines, run.subtitle, run.notes))
@@ -123,8 +123,8 @@ def _data_options() -> list[Any]:
         define.choice(
             "CONTIGUITY",
             "Neighbours",
-            "queen: polygons that touch at all. rook: those that share a stretch of border.",
-            CONTIGUITIES,
+            "The two differ at areas that meet only in a corner.",
+            options.CONTIGUITIES,
             "queen",
         ),
         define.number("TOLERANCE", "Close gaps up to (m)", "Polygons this close touch.", 1.0),
@@ -143,17 +143,16 @@ def _model_options() -> list[Any]:
         define.choice(
             "MODELS",
             "Models to compare",
-            "nsgc, the graph covariance model, is always fitted. Its rivals are naive (distance "
-            "between centres), and the autoregressions car1, sar1, car4dr and carw.",
-            MODELS,
-            list(MODELS),
+            "The graph covariance model is always fitted. CAR and SAR are the conditional and the "
+            "simultaneous autoregression.",
+            options.AREA_MODELS,
+            list(options.AREA_MODELS),
         ),
         define.choice(
             "ESTIMATION",
             "Estimation",
-            "mcmc samples the posterior, in a minute or two. map finds its mode, in seconds, with "
-            "approximate intervals.",
-            ESTIMATIONS,
+            "Sampling takes a minute or two. The mode takes seconds, with approximate intervals.",
+            options.AREA_ESTIMATIONS,
             "mcmc",
         ),
         define.number(

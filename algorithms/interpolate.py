@@ -4,14 +4,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..netkrig_core.errors import NetKrigError
-from ..netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
+from ..netkrig_core.interpolation.interpolators import Interpolator, Rule
 from ..netkrig_core.notes import Note
-from .parameters import common
+from .parameters import common, options
 from .parameters import definitions as define
 from .reading.inputs import Places
 from .shared import kriging, plain_predictions
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import rasters
 
 
@@ -35,10 +36,9 @@ class Interpolate(Algorithm):
             define.choice(
                 "METHOD",
                 "Method",
-                "idw: inverse distance. nearest: the nearest point's value. mean: of the "
-                "neighbours. triangulation: flat triangles. polynomial: a surface fitted to the "
-                "neighbours, weighted by inverse distance.",
-                METHODS,
+                "Triangulation joins the points by flat triangles. The polynomial is a surface "
+                "fitted to the neighbours, weighted by inverse distance.",
+                options.INTERPOLATORS,
                 "idw",
             ),
             *define.advanced(
@@ -63,6 +63,7 @@ class Interpolate(Algorithm):
             run.integer("DEGREE"),
             kriging.read_neighbourhood(run),
         )
+        run.method = tr(options.INTERPOLATORS[rule.method]).lower()
         interpolator = Interpolator(given.data, rule)
         if interpolator.is_planar and given.places.on is not None:
             run.tell([Note(f"The method '{rule.method}' works in the plane, not along the lines.")])
@@ -71,11 +72,6 @@ class Interpolate(Algorithm):
         pred = interpolator.predict(given.targets.sites, run.step(tr("Interpolating"), 0.2, 0.6))
         left_out = interpolator.leave_one_out(run.step(tr("Cross-validating"), 0.6, 0.7))
         plain_predictions.write_outputs(run, given, {"pred": pred}, left_out)
-        rasters.write_raster(
-            run,
-            tr("{}: prediction").format(given.field),
-            given.places.working_frame,
-            given.data.sites,
-            lambda cells, progress: {"pred": interpolator.predict(cells, progress)},
-            run.progress.part(0.9, 1.0),
-        )
+        if given.cells is not None:
+            pred = interpolator.predict(given.cells.sites, run.progress.part(0.9, 1.0))
+            rasters.write_raster(run, given.field, given.cells, {"pred": pred})

@@ -3,19 +3,21 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.covariance.catalogue import SPATIAL, component_named
+from ..netkrig_core.covariance.catalogue import component_named
 from ..netkrig_core.covariance.component import Component
 from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.inference.choice import Choice, choose, trial_of
 from ..netkrig_core.inference.fitting import fit_observations
 from ..netkrig_core.notes import Note, warning
-from .parameters import common, kriging_options
+from .parameters import common, kriging_options, options
 from .parameters import definitions as define
 from .reading.inputs import Places
 from .shared import kriging
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
-from .writing import rasters, styles
+from .shared.translation import tr
+from .writing import rasters
+from .writing.presenting import present
 from .writing.sinks import write_records
 
 _TRIAL_FIELDS = {
@@ -43,6 +45,7 @@ class NetworkKriging(Algorithm):
     TITLE = "Network kriging"
     GROUP = "predict"
     TAGS = "kriging,interpolation,prediction,roads,rivers,streams,Whittle,Matérn,tail-up,automatic"
+    HAS_KRIGING_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -53,10 +56,9 @@ class NetworkKriging(Algorithm):
             define.choice(
                 "COVARIANCE",
                 "Covariance",
-                "auto chooses for you. On any lines: whittle_matern_1 (rough), whittle_matern_2 "
-                "(smooth) and resistance. On rivers: tail_up and tail_down. On lines or a distance "
-                "table: reduced_rank and embedding. In straight lines: euclidean and norm.",
-                ["auto", *SPATIAL],
+                "Leave it to NetKrig, or tick components, which add up. Those from knots and laid "
+                "out as a map work on a distance table too; the straight ones need no lines.",
+                options.COVARIANCES,
                 ["auto"],
             ),
             *define.advanced(
@@ -91,7 +93,7 @@ class NetworkKriging(Algorithm):
                 *common.neighbourhood("all points, which is exact. Only for kriging in the plane"),
                 *rasters.option_definitions(),
             ),
-            *kriging_options.outputs(),
+            *kriging_options.outputs("Network kriging report"),
             kriging_options.raster(),
             define.sink(
                 "COMPARISON",
@@ -121,7 +123,7 @@ class NetworkKriging(Algorithm):
             run.tell(choice.notes)
         rows = [[*vars(trial).values(), rank == 0] for rank, trial in enumerate(choice.trials)]
         write_records(run, "COMPARISON", _TRIAL_FIELDS, rows)
-        styles.present(run, "COMPARISON", tr("{}: comparison of models").format(given.field))
+        present(run, "COMPARISON", run.title(given.field, tr("comparison of models")))
         model = choice.model
         if run.has("NEIGHBOURS") or run.has("RADIUS"):
             model = model.within(kriging.read_neighbourhood(run))
@@ -130,21 +132,23 @@ class NetworkKriging(Algorithm):
 
 def _components(run: Run) -> list[Component]:
     """None for `auto`, which gives way to any component that is ticked beside it."""
-    options = {
+    shared = {
         "kernel": run.choice("KERNEL"),
         "constant_variance": run.flag("CONSTANT_VARIANCE"),
         "anisotropic": run.flag("ANISOTROPY"),
     }
     components = [
         component_named(
-            name, **options, knots=run.optional_integer("KNOTS") if name == "reduced_rank" else None
+            name,
+            **shared,
+            knots=run.optional_integer("KNOTS") if name == "reduced_rank" else None,
         )
         for name in run.choices("COVARIANCE")
         if name != "auto"
     ]
-    if components and options["kernel"] != "exponential" and not any(c.kernels for c in components):
+    if components and shared["kernel"] != "exponential" and not any(c.kernels for c in components):
         raise NetKrigError(
-            f"The kernel '{options['kernel']}' is not valid with {components[0].name}, whose shape "
+            f"The kernel '{shared['kernel']}' is not valid with {components[0].name}, whose shape "
             "is set by its order. Leave the kernel as exponential; order 2 is the smooth one."
         )
     return components
@@ -154,13 +158,13 @@ def _unused_options(run: Run) -> list[Note]:
     ticked, notes = run.choices("COVARIANCE"), []
     if "auto" in ticked and len(ticked) > 1:
         notes.append(warning("auto gives way to the components that are ticked beside it."))
-    options = {
+    dependent = {
         "CONSTANT_VARIANCE": (run.flag, ("whittle_matern_1", "whittle_matern_2")),
         "ANISOTROPY": (run.flag, ("euclidean",)),
         "NORM": (run.has, ("norm",)),
         "KNOTS": (run.has, ("reduced_rank",)),
     }
-    for name, (is_set, users) in options.items():
+    for name, (is_set, users) in dependent.items():
         if is_set(name) and not set(users) & set(ticked):
             notes.append(warning(f"{name} is used only when {' or '.join(users)} is ticked."))
     return notes

@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.covariance.kernels import KERNELS
 from ..netkrig_core.errors import NetKrigError
-from ..netkrig_core.network.distances import METRICS
 from ..netkrig_core.network.sites import sites_of_table
 from ..netkrig_core.notes import figure, warning
 from ..netkrig_core.palette import DIVERGING, GREY, ORANGE
 from ..netkrig_core.validity.candidate import Candidate
 from ..netkrig_core.validity.check import USUAL_SAMPLE, Check, check_validity
 from ..netkrig_core.validity.verdict import Verdict
-from .parameters import common
+from .parameters import common, options
 from .parameters import definitions as define
 from .reading.inputs import PointInput
 from .reading.targets import check_against
 from .shared import exploring
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import styles
+from .writing.presenting import present
 from .writing.sinks import write_columns
 
 
@@ -46,12 +46,12 @@ class PdCheck(Algorithm):
         return [
             common.network(optional=True),
             common.points(optional=True),
-            common.metric(METRICS),
+            common.metric(),
             define.choice(
                 "KERNEL",
                 "Model to judge: kernel",
                 "The default is the first of the kernels to try.",
-                KERNELS,
+                options.KERNELS,
                 None,
             ),
             define.number("RANGE", "Model to judge: range (m)", "Leave it empty to judge none."),
@@ -83,6 +83,9 @@ class PdCheck(Algorithm):
         targets = places.read("TARGETS") if run.has("TARGETS") else None
         if points and targets and places.lines is None:
             check_against(points.sites, targets)
+        for places_in, parameter in ((points, "SITES"), (targets, "TARGET_VARIANCES")):
+            if places_in is not None:
+                places_in.rehearse(run, parameter)
         check = check_validity(
             points.sites if points else sites_of_table(places.table),
             metric,
@@ -95,10 +98,13 @@ class PdCheck(Algorithm):
         )
         run.tell(check.notes)
         _write_scans(run, check)
+        subject = points.layer.name if points else run.layer_names[0]
+        present(run, "OUTPUT", tr("{}: smallest eigenvalues").format(subject))
+        present(run, "LIMITS", tr("{}: first failing ranges").format(subject))
         _write_numbers(run, check)
         if check.verdict is not None and points is not None:
             _write_places(run, check.verdict, points, targets)
-        if run.path("REPORT"):
+        if run.can_report():
             from ..netkrig_core.report.validity import validity_report
 
             run.write_report(validity_report(check, run.subtitle, run.notes))
@@ -135,7 +141,7 @@ def _outputs() -> list[Any]:
             define.POINT,
             optional=True,
         ),
-        common.report(),
+        common.report("Validity report"),
         define.flag_output(
             "POSITIVE_DEFINITE",
             "Whether the judged model passes, targets included; with none, whether all kernels do",
@@ -153,7 +159,7 @@ def _read_model(run: Run, first: Candidate) -> Candidate | None:
     scale, sill, nugget = run.number("RANGE"), run.number("SILL"), run.number("NUGGET")
     if not (scale > 1e-100 and sill + nugget > 0):
         raise NetKrigError("The model to judge needs a range, and a sill or nugget, above zero.")
-    kernel = run.choice("KERNEL") if run.has("KERNEL") else first.kernel
+    kernel = run.choice("KERNEL") or first.kernel
     return replace(first, kernel=kernel, range=scale, sill=sill, nugget=nugget)
 
 
@@ -200,11 +206,13 @@ def _write_places(
     weight[verdict.rows] = verdict.weights
     written = points.write(run, "SITES", {"weight": weight, "loo_var": verdict.loo_variances})
     style = styles.graduated(written.name("weight"), weight, DIVERGING, tails=0)
-    styles.present(run, "SITES", tr("Weight in the lowest eigenvector"), {tr("Weight"): style})
+    title = tr("{}: weight in the lowest eigenvector").format(points.layer.name)
+    present(run, "SITES", title, {tr("Weight"): style})
     variances = verdict.target_variances
     if targets is not None and variances is not None:
         columns = {"variance": variances, "negative": np.ma.masked_invalid(variances) < 0}
         written = targets.write(run, "TARGET_VARIANCES", columns)
         classes = [(0, tr("Not negative"), GREY, 0.6), (1, tr("Negative"), ORANGE, 1.2)]
         style = styles.categorised(written.name("negative"), classes)
-        styles.present(run, "TARGET_VARIANCES", tr("Variance at targets"), {tr("Sign"): style})
+        title = tr("{}: variance of the judged model").format(targets.layer.name)
+        present(run, "TARGET_VARIANCES", title, {tr("Sign"): style})

@@ -6,8 +6,9 @@ from typing import Any
 from .parameters import common, kriging_options
 from .parameters import definitions as define
 from .shared import kriging, saved_models
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import rasters
 
 
@@ -23,6 +24,7 @@ class Predict(Algorithm):
     TITLE = "Predict from a saved model"
     GROUP = "predict"
     TAGS = "kriging,prediction,model,saved,reuse"
+    HAS_KRIGING_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -38,10 +40,12 @@ class Predict(Algorithm):
 
     def execute(self, run: Run) -> None:
         saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.4))
+        run.method = tr("from a saved model")
+        cells = rasters.read_cells(run, saved.places.working_frame, saved.model.data.sites)
+        is_raster_alone = cells is not None and not (run.has("TARGETS") or saved.places.lines)
+        targets = None if is_raster_alone else saved.read_targets(run)
         progress = run.step(tr("Predicting"), 0.4, 1.0)
-        kriging.write_raster(run, saved.field, saved.places, saved.model, progress.part(0.0, 0.3))
-        if run.has("RASTER") and not (run.has("TARGETS") or saved.places.lines):
-            return
-        kriging.write_prediction(
-            run, saved.field, saved.model, saved.read_targets(run), progress.part(0.3, 1.0)
-        )
+        kriging.write_raster(run, saved.field, cells, saved.model, progress.part(0.0, 0.3))
+        if targets is not None:
+            step = progress.part(0.3, 1.0)
+            kriging.write_prediction(run, saved.field, saved.model, targets, step)

@@ -16,9 +16,11 @@ from .parameters import common, kriging_options
 from .parameters import definitions as define
 from .reading.inputs import Places, PointInput
 from .shared import kriging
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import styles
+from .writing.presenting import present
 from .writing.shapes import point_shapes
 from .writing.sinks import write_columns
 
@@ -40,6 +42,7 @@ class ReducedRankKriging(Algorithm):
     TITLE = "Reduced-rank kriging"
     GROUP = "predict"
     TAGS = "kriging,interpolation,prediction,knots,predictive process,roads,trails"
+    HAS_KRIGING_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -77,7 +80,7 @@ class ReducedRankKriging(Algorithm):
                 ),
                 *kriging_options.options(),
             ),
-            *kriging_options.outputs(),
+            *kriging_options.outputs("Reduced-rank kriging report"),
             define.sink(
                 "KNOT_POINTS",
                 "Knots",
@@ -123,4 +126,5 @@ def _write_knots(run: Run, places: Places, component: Any) -> None:
     knots: Sites = component.knots
     xy = knots.xy if knots.network is None else knots.network.xy_at(knots.edge, knots.offset)
     write_columns(run, "KNOT_POINTS", {"id": knots.labels}, point_shapes(xy, places.crs))
-    styles.present(run, "KNOT_POINTS", tr("Knots"), {tr("Knots"): styles.single(ORANGE, 0.6)})
+    title = run.title(run.text("FIELD"), tr("knots"))
+    present(run, "KNOT_POINTS", title, {tr("Knots"): styles.single(ORANGE, 0.6)})

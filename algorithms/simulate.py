@@ -11,9 +11,11 @@ from ..netkrig_core.palette import ERRORS
 from .parameters import common
 from .parameters import definitions as define
 from .shared import saved_models
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
+from .shared.translation import tr
 from .writing import styles
+from .writing.presenting import present
 
 
 class Simulate(Algorithm):
@@ -28,6 +30,7 @@ class Simulate(Algorithm):
     TITLE = "Simulate from a saved model"
     GROUP = "predict"
     TAGS = "simulation,conditional,draws,realisations,exceedance,probability,threshold,risk"
+    HAS_KRIGING_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -52,8 +55,9 @@ class Simulate(Algorithm):
 
     def execute(self, run: Run) -> None:
         saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.2))
-        model, targets = saved.model, saved.read_targets(run)
-        count, progress = run.integer("DRAWS"), run.step(tr("Drawing"), 0.2, 0.7)
+        model, count = saved.model, run.integer("DRAWS")
+        targets = saved.read_targets(run, width=count + 2 + run.has("THRESHOLD"))
+        progress = run.step(tr("Drawing"), 0.2, 0.7)
         found = simulate(
             model, targets.sites, targets.covariates, count, run.integer("SEED"), progress
         )
@@ -74,4 +78,4 @@ class Simulate(Algorithm):
             )
             looks = {tr("Chance of exceeding"): chances, **looks}
             title = tr("{}: chance above {:g}").format(saved.field, run.number("THRESHOLD"))
-        styles.present(run, "OUTPUT", title, looks)
+        present(run, "OUTPUT", title, looks)

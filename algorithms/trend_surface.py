@@ -10,9 +10,11 @@ from .parameters import common
 from .parameters import definitions as define
 from .reading.inputs import Places
 from .shared import kriging, plain_predictions
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run, concerning
+from .shared.translation import tr
 from .writing import rasters, styles
+from .writing.presenting import present
 
 
 class TrendSurface(Algorithm):
@@ -51,7 +53,7 @@ class TrendSurface(Algorithm):
                 define.POINT,
                 optional=True,
             ),
-            common.report(),
+            common.report("Trend surface report"),
             define.number_output("R_SQUARED", "The share of the variance that the surface fits"),
             define.number_output("LACK_OF_FIT_F", "The replicate test of fit: its F ratio"),
             define.number_output("LACK_OF_FIT_P", "The replicate test of fit: its p-value"),
@@ -61,6 +63,7 @@ class TrendSurface(Algorithm):
         given = kriging.read_kriging_input(
             run, Places(run, run.step(tr("Reading"), 0.0, 0.4)), fewest=3
         )
+        given.points.take(given.data.rows).rehearse(run, "RESIDUALS")
         keep_below = run.number("ALPHA") if run.flag("ELIMINATE") else None
         with concerning(given.points.layer.title):
             surface = Surface(given.data, run.integer("DEGREE"), keep_below)
@@ -78,18 +81,11 @@ class TrendSurface(Algorithm):
         columns = {"observed": values, "pred": values - residuals, "residual": residuals}
         written = given.points.take(given.data.rows).write(run, "RESIDUALS", columns)
         look = {tr("Residual"): styles.graduated(written.name("residual"), residuals, DIVERGING)}
-        styles.present(
-            run, "RESIDUALS", tr("{}: residual from the trend").format(given.field), look
-        )
-        rasters.write_raster(
-            run,
-            tr("{}: trend surface").format(given.field),
-            given.places.working_frame,
-            given.data.sites,
-            lambda cells, _: {"pred": surface.predict(cells)},
-            run.progress,
-        )
-        if run.path("REPORT"):
+        present(run, "RESIDUALS", run.title(given.field, tr("residual")), look)
+        if given.cells is not None:
+            bands = {"pred": surface.predict(given.cells.sites)}
+            rasters.write_raster(run, given.field, given.cells, bands)
+        if run.can_report():
             from ..netkrig_core.report.trend_surface import trend_report
 
             run.write_report(trend_report(surface, given.field, run.subtitle, run.notes))

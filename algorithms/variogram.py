@@ -7,16 +7,17 @@ import numpy as np
 
 from ..netkrig_core.covariance.variogram import PairClasses, by_direction, by_flow
 from ..netkrig_core.errors import NetKrigError
-from ..netkrig_core.network.distances import METRICS, Metric
+from ..netkrig_core.network.distances import Metric
 from ..netkrig_core.network.sites import Sites
-from ..netkrig_core.validity.variogram_fit import CRITERIA, VariogramFit
+from ..netkrig_core.validity.variogram_fit import VariogramFit
 from ..netkrig_core.validity.variography import USUAL_SAMPLE, Variography, study_variogram
-from .parameters import common
+from .parameters import common, options
 from .parameters import definitions as define
 from .shared import exploring
-from .shared.base import Algorithm, tr
+from .shared.base import Algorithm
 from .shared.run import Run
-from .writing import styles
+from .shared.translation import tr
+from .writing.presenting import present
 from .writing.sinks import write_columns, write_records
 
 _FIT_FIELDS = {
@@ -50,7 +51,7 @@ class Variogram(Algorithm):
             common.network(optional=True),
             common.points(),
             common.value_field(),
-            common.metric(METRICS),
+            common.metric(),
             *define.advanced(
                 define.text(
                     "BREAKS",
@@ -76,9 +77,9 @@ class Variogram(Algorithm):
                 define.choice(
                     "ESTIMATION",
                     "Estimation",
-                    "wls weights bins by their pairs. cwls also weights short distances.",
-                    CRITERIA,
-                    list(CRITERIA),
+                    "Each kernel is fitted in each way that is ticked.",
+                    options.VARIOGRAM_CRITERIA,
+                    list(options.VARIOGRAM_CRITERIA),
                 ),
                 define.flag(
                     "ROBUST",
@@ -109,7 +110,7 @@ class Variogram(Algorithm):
                 define.TABLE,
                 optional=True,
             ),
-            common.report(),
+            common.report("Variogram report"),
         ]
 
     def execute(self, run: Run) -> None:
@@ -132,9 +133,9 @@ class Variogram(Algorithm):
         field, level = run.text("FIELD"), run.number("LEVEL")
         _write_bins(run, study)
         write_records(run, "FITS", _FIT_FIELDS, [_record(fit, level) for fit in study.fits])
-        styles.present(run, "OUTPUT", tr("{}: variogram").format(field))
-        styles.present(run, "FITS", tr("{}: variogram fits").format(field))
-        if run.path("REPORT"):
+        present(run, "OUTPUT", tr("{}: variogram").format(field))
+        present(run, "FITS", tr("{}: variogram fits").format(field))
+        if run.can_report():
             from ..netkrig_core.report.variogram import variogram_report
 
             run.write_report(variogram_report(study, field, level, run.subtitle, run.notes))

@@ -13,7 +13,6 @@ from headless import qgis_with_netkrig, run_and_load, save_map
 def demo(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     package = folder / "demo.gpkg"
-    package.unlink(missing_ok=True)
 
     def tables(**names: str) -> dict[str, str]:
         return {
@@ -27,8 +26,6 @@ def demo(folder: Path) -> None:
         {**inputs, "REPORT": str(folder / "report.html")},
         tables(OUTPUT="prediction"),
     )
-    for layer in (data["NETWORK"], data["POINTS"], result["OUTPUT"]):
-        layer.saveStyleToDatabase("default", "", True, "")
     dot = QgsMarkerSymbol.createSimple({"color": "white", "outline_color": "black", "size": "1.3"})
     data["POINTS"].setRenderer(QgsSingleSymbolRenderer(dot))
     save_map([data["POINTS"], result["OUTPUT"]], folder / "map.png", legends=2)

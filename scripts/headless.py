@@ -82,7 +82,8 @@ def run_and_load(
     )
     for destination, details in context.layersToLoadOnCompletion().items():
         layer = QgsProcessingUtils.mapLayerFromString(destination, context)
-        project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer))
+        if layer.project() is None:
+            project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer))
         layer.setName(details.name)
         if details.postProcessor():
             details.postProcessor().postProcessLayer(layer, context, feedback)

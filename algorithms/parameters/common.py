@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
-from ...netkrig_core.covariance.kernels import KERNELS
-from ...netkrig_core.network.noding import JUNCTIONS
 from . import definitions as define
+from . import options
 from .definitions import Definition
 
 
 def network(*, optional: bool = False) -> Definition:
     help_text = "Roads, trails or rivers, as digitised. They need no cleaning first."
-    return define.layer("NETWORK", "Lines", help_text, define.LINE, optional=optional)
+    return define.main_layer("NETWORK", "Lines", help_text, define.LINE, optional=optional)
 
 
 def points(*, optional: bool = False) -> Definition:
     help_text = "The observed places. Each is moved to the nearest position on a line."
-    return define.layer("POINTS", "Points", help_text, define.POINT, optional=optional)
+    return define.main_layer("POINTS", "Points", help_text, define.POINT, optional=optional)
 
 
 def value_field(*, optional: bool = False) -> Definition:
@@ -96,9 +93,9 @@ def joining() -> list[Definition]:
         define.choice(
             "JUNCTIONS",
             "Join lines at",
-            "ends: only where line ends meet. vertices: also at shared vertices, and where an end "
-            "touches a line. crossings: also wherever lines cross, so there are no bridges.",
-            JUNCTIONS,
+            "By default lines join where their ends meet, at shared vertices, and where an end "
+            "touches a line. Lines that merely cross are then a bridge.",
+            options.JUNCTIONS,
             "vertices",
         ),
         define.number(
@@ -126,16 +123,9 @@ def distances() -> Definition:
     )
 
 
-def metric(options: Iterable[str]) -> Definition:
-    return define.choice(
-        "METRIC",
-        "Distance",
-        "shortest: the shortest way along the lines. resistance: along the lines, but less where "
-        "there are several ways. euclidean: the straight line. norm: a straight-line norm, such "
-        "as city blocks.",
-        options,
-        "shortest",
-    )
+def metric() -> Definition:
+    help_text = "The first two follow the lines, or your own table. The others need neither."
+    return define.choice("METRIC", "Distance", help_text, options.METRICS, "shortest")
 
 
 def norm() -> Definition:
@@ -145,12 +135,15 @@ def norm() -> Definition:
 
 def kernel() -> Definition:
     help_text = "The shape with which likeness fades over distance. Exponential suits most data."
-    return define.choice("KERNEL", "Kernel", help_text, KERNELS, "exponential")
+    return define.choice("KERNEL", "Kernel", help_text, options.KERNELS, "exponential")
 
 
 def estimation() -> Definition:
-    help_text = "reml gives the better variances. Use ml to compare covariates by AIC."
-    return define.choice("ESTIMATION", "Estimation", help_text, ("reml", "ml"), "reml")
+    help_text = (
+        "The restricted likelihood gives the better variances. Use the plain one to compare "
+        "covariates by AIC."
+    )
+    return define.choice("ESTIMATION", "Estimation", help_text, options.LIKELIHOODS, "reml")
 
 
 def fixed() -> Definition:
@@ -172,14 +165,14 @@ def seed() -> Definition:
     return define.number("SEED", "Random seed", help_text, 0, whole=True)
 
 
-def report() -> Definition:
+def report(title: str) -> Definition:
     help_text = "One HTML file with the findings, the plots, and all that was left out or assumed."
-    return define.file_output("REPORT", "Report", help_text, "HTML files (*.html)", ticked=True)
+    return define.file_output("REPORT", title, help_text, "HTML files (*.html)")
 
 
 def model_output() -> Definition:
-    help_text = "The fitted model as JSON, for use again without fitting."
-    return define.file_output("MODEL", "Model file", help_text, "JSON files (*.json)", ticked=False)
+    help_text = "The fitted model as JSON, for use without a refit. Name a file to keep it."
+    return define.file_output("MODEL", "Model file", help_text, "JSON files (*.json)")
 
 
 def neighbourhood(usual: str) -> list[Definition]:

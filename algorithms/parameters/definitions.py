@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 from qgis.core import (
@@ -11,7 +11,6 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
-    QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
@@ -23,7 +22,9 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from ..shared.base import tr
+from ..shared.translation import tr
+from .choices import Choice
+from .options import label
 
 Definition = Any  # a QgsProcessingParameterDefinition; QGIS ships no types for mypy
 
@@ -39,6 +40,13 @@ def _helped(definition: Definition, help_text: str) -> Definition:
     return definition
 
 
+def shown_by(hook: str, definition: Definition, **extra: Any) -> Definition:
+    """`hook` is a class under `dialogs`, named as text so that only a dialog imports it."""
+    path = f"{__name__.rsplit('.', 2)[0]}.dialogs.{hook}"
+    definition.setMetadata({"widget_wrapper": {"class": path, **extra}})
+    return definition
+
+
 def advanced(*definitions: Definition) -> list[Definition]:
     for definition in definitions:
         definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
@@ -50,6 +58,14 @@ def layer(name: str, title: str, help_text: str, *kinds: Any, optional: bool = F
     return _helped(source, help_text)
 
 
+def main_layer(
+    name: str, title: str, help_text: str, *kinds: Any, optional: bool = False
+) -> Definition:
+    """One that the dialog fills from the project as it opens."""
+    source = layer(name, title, help_text, *kinds, optional=optional)
+    return shown_by("openings.LikelyLayer", source)
+
+
 def field(
     name: str, title: str, help_text: str, of: str, *, optional: bool = True, several: bool = False
 ) -> Definition:
@@ -57,7 +73,8 @@ def field(
     definition = QgsProcessingParameterField(
         name, tr(title), parentLayerParameterName=of, allowMultiple=several, optional=optional
     )
-    return _helped(definition, help_text)
+    helped = _helped(definition, help_text)
+    return helped if optional else shown_by("openings.BlankField", helped)
 
 
 def number(
@@ -83,19 +100,13 @@ def number(
 
 
 def choice(
-    name: str, title: str, help_text: str, options: Iterable[str], default: str | list[str] | None
+    name: str, title: str, help_text: str, words: Mapping[str, str], default: str | list[str] | None
 ) -> Definition:
     """Several may be chosen if the default is a list, and none if it is None."""
-    definition = QgsProcessingParameterEnum(
-        name,
-        tr(title),
-        list(options),
-        isinstance(default, list),
-        default,
-        default is None,
-        usesStaticStrings=True,
-    )
-    return _helped(definition, help_text)
+    several, optional = isinstance(default, list), default is None
+    definition = Choice(name, tr(title), list(words), several, default, optional, True)
+    labels = [label(option, tr(text)) for option, text in words.items()]
+    return shown_by("lists.WordedList", _helped(definition, help_text), labels=labels)
 
 
 def flag(name: str, title: str, help_text: str, *, default: bool = False) -> Definition:
@@ -127,9 +138,9 @@ def file_input(name: str, title: str, help_text: str, filters: str) -> Definitio
     return _helped(QgsProcessingParameterFile(name, tr(title), fileFilter=tr(filters)), help_text)
 
 
-def file_output(name: str, title: str, help_text: str, filters: str, *, ticked: bool) -> Definition:
+def file_output(name: str, title: str, help_text: str, filters: str) -> Definition:
     definition = QgsProcessingParameterFileDestination(
-        name, tr(title), tr(filters), None, True, ticked
+        name, tr(title), tr(filters), None, True, True
     )
     return _helped(definition, help_text)
 

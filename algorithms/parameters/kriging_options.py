@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...netkrig_core.inference.families import FAMILIES
-from ...netkrig_core.inference.response import TRANSFORMS
 from ..writing import rasters
 from . import common
 from . import definitions as define
+from .options import FAMILIES, TRANSFORMS
 
 
 def options() -> list[Any]:
@@ -16,9 +15,8 @@ def options() -> list[Any]:
         define.choice(
             "FAMILY",
             "Kind of value",
-            "gaussian: measurements. binomial: presence (1 or 0), or successes of trials. poisson "
-            "and negative_binomial: counts. For all but gaussian, pred and its interval are of the "
-            "probability or the expected count.",
+            "Presence is 1 and absence 0. For presences and counts, pred and its interval are of "
+            "the probability or the expected count.",
             FAMILIES,
             "gaussian",
         ),
@@ -94,7 +92,7 @@ def raster() -> Any:
     return rasters.output_definition("band 1 is the prediction, and band 2 its standard error")
 
 
-def outputs() -> list[Any]:
+def outputs(report: str) -> list[Any]:
     return [
         prediction(),
         define.sink(
@@ -106,7 +104,7 @@ def outputs() -> list[Any]:
             optional=True,
             ticked=False,
         ),
-        common.report(),
+        common.report(report),
         common.model_output(),
         define.number_output("NEG2LOGLIK", "Minus twice the log-likelihood"),
         define.number_output("AIC", "Akaike's information criterion"),

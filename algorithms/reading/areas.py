@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,15 +15,17 @@ from ...netkrig_core.arrays import AnyArray, Floats, Indices
 from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.sites import Sites, locate
 from ...netkrig_core.notes import Note, counted, warning
-from ...netkrig_core.polygons import Polygons
 from ...netkrig_core.progress import Progress
 from ...netkrig_core.tables.labels import require_distinct
 from ...netkrig_core.tables.sheet import Sheet
 from ..shared.run import Run, concerning
-from .frame import frame_of
+from .frame import frame_of, read_polygons
 from .inputs import PointInput
-from .layers import Layer, flat_wkb
+from .layers import Layer
 from .tables import table_rows
+
+if TYPE_CHECKING:
+    from ...netkrig_core.polygons import Polygons
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def read_areas(run: Run, progress: Progress) -> AreaInput:
     rows = np.flatnonzero(~is_empty)
     polygons = None
     if layer.shape == "polygons":
-        polygons = Polygons([flat_wkb(layer.geometries[row]) for row in rows])
+        polygons = read_polygons(layer, rows)
         if polygons.repaired:
             run.tell([warning("Repaired invalid polygons.", labels[rows[polygons.repaired]])])
     xy = polygons.centres() if polygons else layer.points()[rows]

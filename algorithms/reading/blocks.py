@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -15,10 +16,12 @@ from ...netkrig_core.network.grid import grid_over
 from ...netkrig_core.network.pieces import cut_pieces
 from ...netkrig_core.network.sites import Sites, locate
 from ...netkrig_core.notes import Note, figure
-from ...netkrig_core.polygons import Polygons
 from ..shared.run import Run, concerning
 from .inputs import Places, PointInput
 from .layers import Layer
+
+if TYPE_CHECKING:
+    from ...netkrig_core.polygons import Polygons
 
 _CELLS_IN_ALL, _CELLS_PER_POLYGON = 100_000, 400
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING, Callable
 
 import numpy as np
 from qgis.core import (
@@ -26,9 +28,11 @@ from ...netkrig_core.network.surface import (
     distortion,
 )
 from ...netkrig_core.notes import Note, warning
-from ...netkrig_core.polygons import Polygons
-from ..shared.run import Run, concerning
+from ..shared.run import Run, concerning, require_libraries
 from .layers import Layer, flat_wkb
+
+if TYPE_CHECKING:
+    from ...netkrig_core.polygons import Polygons
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,7 @@ class Frame:
         rows = [row for row, shape in enumerate(layer.geometries) if shape.boundingBox().area() > 0]
         if not rows:
             raise NetKrigError(f"{layer.title} has no polygon with any area.")
-        polygons = Polygons(
-            [flat_wkb(layer.geometries[row]) for row in rows],
-            lambda xy: self.bring_in(run, layer, xy),
-        )
+        polygons = read_polygons(layer, rows, lambda xy: self.bring_in(run, layer, xy))
         if polygons.repaired:
             run.tell(
                 [
@@ -72,6 +73,15 @@ class Frame:
                 ]
             )
         return np.array(rows), polygons
+
+
+def read_polygons(
+    layer: Layer, rows: Iterable[int], move: Callable[[Floats], Floats] | None = None
+) -> Polygons:
+    require_libraries(f"{layer.title}, with its polygons,", "shapely")
+    from ...netkrig_core.polygons import Polygons
+
+    return Polygons([flat_wkb(layer.geometries[row]) for row in rows], move)
 
 
 def frame_of(run: Run, layer: Layer, xy: Floats) -> Frame:
@@ -85,6 +95,15 @@ def frame_in(
 
     A saved model names the `surface` that it was measured on.
     """
+    frame = _frame_in(run, crs, title, xy, surface)
+    if isinstance(frame.surface, Ellipsoid):
+        require_libraries(f"{title}, which is measured on the ellipsoid,", "pyproj")
+    return frame
+
+
+def _frame_in(
+    run: Run, crs: QgsCoordinateReferenceSystem, title: str, xy: Floats, surface: str | None
+) -> Frame:
     if not crs.isValid():
         run.tell([warning(f"{title} has no CRS. Its own units are taken as metres.")])
         return Frame(crs, Ellipsoid() if surface == "ellipsoid" else Plane())

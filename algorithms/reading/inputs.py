@@ -22,7 +22,7 @@ from ...netkrig_core.progress import Progress
 from ...netkrig_core.tables.distance_table import DistanceTable, read_distance_table
 from ..shared.run import Run, concerning
 from ..writing.shapes import own_shapes
-from ..writing.sinks import Written, write_columns
+from ..writing.sinks import Written, rehearse_columns, write_columns
 from .frame import Frame, frame_of
 from .layers import Layer
 from .tables import table_rows
@@ -53,6 +53,9 @@ class PointInput:
         rows = self.rows.tolist()
         shapes = own_shapes(self.layer, rows)
         return write_columns(run, parameter, columns, shapes, (self.layer, rows))
+
+    def rehearse(self, run: Run, parameter: str) -> None:
+        rehearse_columns(run, parameter, self.layer, self.rows.tolist())
 
     def take(self, rows: AnyArray) -> PointInput:
         return PointInput(self.layer, self.rows[rows], self.sites.take(rows))
@@ -191,6 +194,9 @@ class Places:
         sites = self.with_names(points.sites, points, required=True)
         with concerning(points.layer.where(field)):
             data = observe(sites, values, covariates, **options)
+        if points.layer.is_key(field):
+            text = f"{points.layer.where(field)}, only numbers the rows, as an id does."
+            self._run.tell([warning(f"{text} Choose the field that holds the measurements.")])
         self._run.tell(data.notes)
         return data
 

@@ -21,6 +21,7 @@ from ...netkrig_core.notes import listing
 from ...netkrig_core.tables.labels import label
 from ...netkrig_core.tables.numbers import read_numbers, read_numbers_or_categories
 from ..shared.run import Run
+from .cells import plain
 
 _SHAPES = {
     QgsWkbTypes.GeometryType.PointGeometry: "points",
@@ -82,6 +83,14 @@ class Layer:
         chosen = self.rows if rows is None else [self.rows[row] for row in rows]
         return [plain(row[column]) for row in chosen]
 
+    def is_key(self, field: str) -> bool:
+        """Whether the field only numbers the features: as their ids, or in a run of all rows."""
+        cells = self.cells(field)
+        if cells == self.ids:
+            return True
+        is_whole = all(isinstance(cell, int) for cell in cells)
+        return is_whole and len(set(cells)) == len(cells) == max(cells) - min(cells) + 1
+
     def numbers(self, field: str) -> Floats:
         return read_numbers(self.cells(field), lambda row: self._cell_name(field, row))
 
@@ -135,17 +144,6 @@ class Layer:
             )
         if self.shape not in (shape, None):
             raise NetKrigError(f"{self.title} holds {self.shape}, but {parameter} needs {shape}.")
-
-
-def plain(value: Any) -> Any:
-    """NULL as None on both Qt 5 and Qt 6, and dates as ISO text."""
-    if value is None or isinstance(value, (float, int, str)):
-        return value
-    if hasattr(value, "isNull") and value.isNull():
-        return None
-    if hasattr(value, "toPyDateTime"):
-        return value.toPyDateTime().isoformat()
-    return value.toPyDate().isoformat() if hasattr(value, "toPyDate") else str(value)
 
 
 def _plain_line(geometry: QgsGeometry) -> bytes | None:

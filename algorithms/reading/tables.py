@@ -8,8 +8,9 @@ from qgis.core import QgsProcessingFeatureSourceDefinition
 
 from ...netkrig_core.tables.delimited import read_rows
 from ..shared.run import Run
-from ..writing.destinations import source_file
-from .layers import Layer, plain
+from .cells import plain
+from .layers import Layer
+from .sources import source_file
 
 TEXT_FILES = (".csv", ".tsv", ".txt")
 

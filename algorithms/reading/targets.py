@@ -14,13 +14,18 @@ from ...netkrig_core.inference.observations import Observations
 from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.pieces import MOST_PIECES, cut_pieces
 from ...netkrig_core.network.sites import Sites, require_overlap
-from ...netkrig_core.notes import Note, counted, figure
+from ...netkrig_core.notes import Note, counted, figure, warning
 from ...netkrig_core.progress import Progress
 from ..shared.run import Run, concerning
 from ..writing.shapes import line_shapes, own_shapes
-from ..writing.sinks import Written, write_columns
+from ..writing.sinks import USUAL_WIDTH, Written, rehearse_columns, write_columns
 from .inputs import Places, PointInput
 from .layers import Layer
+
+_ONLY_THE_POINTS = (
+    "With no lines and no target points, only the measured points themselves are predicted. For a "
+    "map of the whole network, choose its layer under Lines."
+)
 
 
 @dataclass(frozen=True)
@@ -46,11 +51,10 @@ class Targets:
         parameter: str = "OUTPUT",
     ) -> Written:
         """A target point that was left out keeps its row, with NULL results."""
-        rows = self.rows.tolist()
+        rows = self._written_rows()
         if self.is_repeated:
             columns = {"replicate": self.sites.replicate, **columns}
         elif self.lines is None:
-            rows = list(range(len(self.layer)))
             columns = {name: self._padded(column) for name, column in columns.items()}
         shapes = (
             own_shapes(self.layer, rows)
@@ -58,6 +62,9 @@ class Targets:
             else line_shapes(self.lines, self.crs)
         )
         return write_columns(run, parameter, columns, shapes, (self.layer, rows), progress)
+
+    def rehearse(self, run: Run, parameter: str = "OUTPUT", width: int = USUAL_WIDTH) -> None:
+        rehearse_columns(run, parameter, self.layer, self._written_rows(), self.lines, width)
 
     def take(self, chosen: Indices) -> Targets:
         return replace(
@@ -67,6 +74,10 @@ class Targets:
             covariates={name: column[chosen] for name, column in self.covariates.items()},
             lines=None if self.lines is None else self.lines.take(chosen),
         )
+
+    def _written_rows(self) -> list[int]:
+        is_padded = self.lines is None and not self.is_repeated
+        return list(range(len(self.layer))) if is_padded else self.rows.tolist()
 
     def _padded(self, column: AnyArray) -> AnyArray:
         padded = np.ma.array(np.zeros(len(self.layer), column.dtype), mask=True)
@@ -88,6 +99,8 @@ def read_targets(
         sites, lines = pieces.sites, pieces.lines
     elif (points := points or observed) is not None:
         layer, rows, sites, lines = points.layer, points.rows, points.sites, None
+        if points is observed and not run.has("RASTER"):
+            run.tell([warning(_ONLY_THE_POINTS)])
     else:
         raise NetKrigError("There is nowhere to predict. Give target points, or lines.")
     sites = places.with_names(sites, points, required=False)

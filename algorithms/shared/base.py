@@ -17,15 +17,16 @@ from qgis.core import (
     QgsProcessingOutputDefinition,
     QgsProcessingParameterFeatureSource,
 )
-from qgis.PyQt.QtCore import QCoreApplication
 from qgis.PyQt.QtGui import QIcon
 
 from ...netkrig_core.cancellation import watching
 from ...netkrig_core.errors import NetKrigError
 from ..reading.tables import TEXT_FILES
-from ..writing.destinations import check_destinations
+from ..writing.preflight import settle_destinations
 from .run import Run
+from .translation import tr
 
+_ROOT = Path(__file__).absolute().parents[2]
 GROUPS = {
     "prepare": "Prepare",
     "explore": "Explore",
@@ -35,12 +36,8 @@ GROUPS = {
 }
 
 
-def tr(text: str) -> str:
-    return QCoreApplication.translate("NetKrig", text)
-
-
 def icon_path(name: str) -> str:
-    return str(Path(__file__).parents[2] / "icons" / f"{name}.svg")
+    return str(_ROOT / "icons" / f"{name}.svg")
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -50,6 +47,7 @@ class Algorithm(QgsProcessingAlgorithm):
     TITLE: ClassVar[str]
     GROUP: ClassVar[str]
     TAGS: ClassVar[str]
+    HAS_KRIGING_MODEL: ClassVar[bool] = False  # as its parameter MODEL, to write or to read
 
     def definitions(self) -> Iterable[Any]:
         """The parameters, and the outputs that are not destinations."""
@@ -90,7 +88,8 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> dict[str, Any]:
         run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
         try:
-            check_destinations(run)
+            settle_destinations(run)
+            run.check_report_libraries()
             with watching(run.progress.check):
                 self.execute(run)
         except NetKrigError as error:
@@ -129,6 +128,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return "\n".join(escape(paragraph, quote=False) for paragraph in self.help_paragraphs())
+
+    def helpUrl(self) -> str:
+        return (_ROOT / "help" / f"{self.ID}.html").as_uri()
 
     def icon(self) -> QIcon:
         return QIcon(self.svgIconPath())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ...netkrig_core.covariance.kernels import KERNELS
 from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.distances import Metric
 from ...netkrig_core.notes import warning
@@ -10,9 +9,10 @@ from ...netkrig_core.validity.candidate import Candidate, shapes_from
 from ...netkrig_core.validity.check import LARGEST_SAMPLE
 from ..parameters import definitions as define
 from ..parameters.definitions import Definition
+from ..parameters.options import KERNELS
 from ..reading.inputs import Places
-from .base import tr
 from .run import Run
+from .translation import tr
 
 
 def kernels() -> Definition:

@@ -20,16 +20,16 @@ from ...netkrig_core.inference.model import Model, Prediction
 from ...netkrig_core.inference.observations import Observations
 from ...netkrig_core.inference.response import Transform
 from ...netkrig_core.network.neighbours import Neighbourhood
-from ...netkrig_core.network.sites import Sites
 from ...netkrig_core.notes import counted, figure, warning
 from ...netkrig_core.palette import DIVERGING, ERRORS
 from ...netkrig_core.progress import Progress
 from ..reading.inputs import Places, PointInput
 from ..reading.targets import Targets, read_targets
 from ..writing import rasters, styles
-from .base import tr
+from ..writing.presenting import present
 from .run import Run
 from .saved_models import write_model
+from .translation import tr
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class KrigingInput:
     points: PointInput
     data: Observations
     targets: Targets
+    cells: rasters.Cells | None
 
     def write_validation(self, run: Run, check: Scores, extra: Mapping[str, AnyArray]) -> None:
         scores = dict.fromkeys(("CV_RMSPE", "CV_MSE", "CV_MAE", "CV_CORRELATION"))
@@ -51,16 +52,19 @@ class KrigingInput:
             run, "CROSS_VALIDATION", {**columns, **extra}
         )
         residuals = styles.graduated(written.name("residual"), check.residual, DIVERGING)
-        title = tr("{}: cross-validation residual").format(self.field)
-        styles.present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
+        title = run.title(self.field, tr("cross-validation"))
+        present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
 
 
 def read_kriging_input(run: Run, places: Places, fewest: int = 5) -> KrigingInput:
     points = places.read("POINTS")
-    response = response_of(run.text("FAMILY") or "gaussian", run.text("TRANSFORM") or "none")
+    response = response_of(run.choice("FAMILY") or "gaussian", run.choice("TRANSFORM") or "none")
     data = places.observe(points, response=response, fewest=fewest)
     targets = read_targets(run, places, points, data)
-    return KrigingInput(run.text("FIELD"), places, points, data, targets)
+    targets.rehearse(run)
+    points.take(data.rows).rehearse(run, "CROSS_VALIDATION")
+    cells = rasters.read_cells(run, places.working_frame, data.sites)
+    return KrigingInput(run.text("FIELD"), places, points, data, targets, cells)
 
 
 def read_neighbourhood(run: Run) -> Neighbourhood:
@@ -79,8 +83,8 @@ def write_kriging_outputs(
     blocks = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.55, 0.6))
     progress = run.step(tr("Predicting"), 0.6, 0.85)
     prediction = write_prediction(run, given.field, model, given.targets, progress)
-    write_raster(run, given.field, given.places, model, run.progress.part(0.85, 0.85))
-    if run.path("REPORT"):
+    write_raster(run, given.field, given.cells, model, run.progress.part(0.85, 0.85))
+    if run.can_report():
         _write_report(run, given, model, prediction, blocks, choice)
     write_model(run, given.field, given.places, model)
 
@@ -101,7 +105,7 @@ def write_prediction(
         tr("Prediction"): styles.graduated(written.name("pred"), prediction.pred),
         tr("Standard error"): styles.graduated(written.name("se"), prediction.se, ERRORS),
     }
-    styles.present(run, "OUTPUT", tr("{}: prediction").format(field), looks)
+    present(run, "OUTPUT", run.title(field), looks)
     return prediction
 
 
@@ -113,15 +117,13 @@ def require_raster_model(run: Run, data: Observations, *, is_planar: bool) -> No
         )
 
 
-def write_raster(run: Run, field: str, places: Places, model: Model, progress: Progress) -> None:
-    require_raster_model(run, model.data, is_planar=model.is_planar)
-
-    def predict(cells: Sites, step: Progress) -> dict[str, AnyArray]:
-        found = model.predict(cells, progress=step)
-        return {"pred": found.pred, "se": found.se}
-
-    title = tr("{}: prediction").format(field)
-    rasters.write_raster(run, title, places.working_frame, model.data.sites, predict, progress)
+def write_raster(
+    run: Run, field: str, cells: rasters.Cells | None, model: Model, progress: Progress
+) -> None:
+    if cells is not None:
+        require_raster_model(run, model.data, is_planar=model.is_planar)
+        found = model.predict(cells.sites, progress=progress)
+        rasters.write_raster(run, field, cells, {"pred": found.pred, "se": found.se})
 
 
 def _write_validation(

@@ -13,9 +13,10 @@ from ...netkrig_core.notes import counted, warning
 from ..parameters import common
 from ..parameters import definitions as define
 from ..writing import rasters, styles
-from .base import tr
+from ..writing.presenting import present
 from .kriging import KrigingInput
 from .run import Run
+from .translation import tr
 
 
 def option_definitions() -> list[Any]:
@@ -59,5 +60,5 @@ def write_outputs(
             run.tell([warning(f"{what.format(places)} that the others do not reach or surround.")])
     written = given.targets.write(run, columns, run.step(tr("Writing"), 0.7, 0.9))
     look = {tr("Prediction"): styles.graduated(written.name("pred"), pred)}
-    styles.present(run, "OUTPUT", tr("{}: prediction").format(given.field), look)
+    present(run, "OUTPUT", run.title(given.field), look)
     given.write_validation(run, check, {})

@@ -4,20 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from html import escape
+from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
+    QgsProperty,
 )
 
+from ...libraries import shortfall
 from ...netkrig_core import __version__
 from ...netkrig_core.errors import CancelledError, NetKrigError, TooLargeError
 from ...netkrig_core.files import write_atomically
-from ...netkrig_core.notes import Note
+from ...netkrig_core.notes import Note, warning
 from ...netkrig_core.progress import Progress
+from ..parameters.choices import chosen_names
+
+if TYPE_CHECKING:
+    from ..writing.destinations import Destination
 
 
 class Run:
@@ -28,14 +35,17 @@ class Run:
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> None:
-        self.algorithm, self.parameters = algorithm, parameters
+        self.algorithm, self.parameters = algorithm, dict(parameters)
         self.context, self.feedback = context, feedback
         self.progress = Progress(lambda done: feedback.setProgress(100 * done), feedback.isCanceled)
         self.notes: list[Note] = []
         self.results: dict[str, Any] = {}
         self.layer_names: list[str] = []
         self.loaded_layers: list[str] = []
+        self.destinations: dict[str, Destination] = {}
+        self.method: str = algorithm.displayName().lower()
         self._assumed: dict[str, Any] = {}
+        self._report_lacks = ""
 
     def assume(self, values: dict[str, Any]) -> None:
         """Values for shared parameters that this algorithm takes from elsewhere."""
@@ -72,10 +82,14 @@ class Run:
         return self.has(name) and self.read("Boolean", name)
 
     def choice(self, name: str) -> str:
-        return self.read("EnumString", name)
+        """Empty if nothing was chosen, or the algorithm has no such list."""
+        return self._assumed[name] if name in self._assumed else "".join(self.choices(name))
 
     def choices(self, name: str) -> list[str]:
-        return list(dict.fromkeys(self.read("EnumStrings", name)))
+        definition, value = self.algorithm.parameterDefinition(name), self.parameters.get(name)
+        if isinstance(value, QgsProperty):
+            value = value.value(self.context.expressionContext())[0]
+        return chosen_names(definition, value) if definition else []
 
     def field_names(self, name: str) -> list[str]:
         if not self.has(name):
@@ -88,6 +102,26 @@ class Run:
         if name not in self.results and self.has(name):
             self.results[name] = self.read("FileOutput", name)
         return self.results.get(name, "")
+
+    def description(self, name: str) -> str:
+        return self.algorithm.parameterDefinition(name).description()
+
+    def title(self, subject: str, part: str = "") -> str:
+        """A layer's name, which tells apart the methods that may be tried on one field."""
+        return f"{subject}: {self.method}" + (f", {part}" if part else "")
+
+    def check_report_libraries(self) -> None:
+        """Without them the run goes on, so this is said at its start."""
+        if self.has("REPORT"):
+            self._report_lacks = shortfall("The report", "matplotlib", "jinja2")
+            self.tell([warning(self._report_lacks)] if self._report_lacks else [])
+
+    def can_report(self) -> bool:
+        """A report that cannot be made says why, so that no older one stands in its place."""
+        if self._report_lacks:
+            page = '<!DOCTYPE html><meta charset="utf-8"><title>No report</title><p>{}</p>'
+            self.write_report(page.format(escape(self._report_lacks)))
+        return self.has("REPORT") and not self._report_lacks
 
     def write_report(self, page: str) -> None:
         self.progress.check()
@@ -109,6 +143,11 @@ class Run:
             if note not in self.notes:
                 self.notes.append(note)
                 (self.feedback.pushWarning if note.warning else self.feedback.pushInfo)(str(note))
+
+
+def require_libraries(subject: str, *names: str) -> None:
+    if lacking := shortfall(subject, *names):
+        raise NetKrigError(lacking)
 
 
 def _is_set(value: Any) -> bool:

@@ -18,6 +18,7 @@ from ..parameters import definitions as define
 from ..reading.frame import frame_in
 from ..reading.inputs import Places
 from ..reading.targets import Targets, read_targets
+from ..writing.sinks import USUAL_WIDTH
 from .run import Run
 
 _REMEMBERED_FIELDS = ("FLOW_FIELD", "GROUP_FIELD", "REPLICATE_FIELD", "EFFORT_FIELD")
@@ -29,18 +30,23 @@ class SavedModel:
     model: Model
     places: Places
 
-    def read_targets(self, run: Run) -> Targets:
-        return read_targets(run, self.places, None, self.model.data)
+    def read_targets(self, run: Run, width: int = USUAL_WIDTH) -> Targets:
+        """`width` is the number of new columns that OUTPUT will have."""
+        targets = read_targets(run, self.places, None, self.model.data)
+        targets.rehearse(run, width=width)
+        return targets
 
 
 def input_definitions() -> list[Any]:
+    model = define.file_input(
+        "MODEL", "Model file", "From any kriging algorithm.", "JSON files (*.json)"
+    )
+    lines = define.layer(
+        "NETWORK", "Lines", "Those that the model was fitted on.", define.LINE, optional=True
+    )
     return [
-        define.file_input(
-            "MODEL", "Model file", "From any kriging algorithm.", "JSON files (*.json)"
-        ),
-        define.layer(
-            "NETWORK", "Lines", "Those that the model was fitted on.", define.LINE, optional=True
-        ),
+        define.shown_by("openings.LatestModel", model),
+        define.shown_by("openings.ModelLines", lines),
         common.targets("Where to predict. Without them, the lines are cut into short pieces."),
     ]
 

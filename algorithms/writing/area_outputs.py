@@ -13,9 +13,10 @@ from ...netkrig_core.palette import DIVERGING, ERRORS
 from ..parameters import common
 from ..parameters import definitions as define
 from ..reading.inputs import PointInput
-from ..shared.base import tr
 from ..shared.run import Run
+from ..shared.translation import tr
 from . import styles
+from .presenting import present
 from .shapes import line_shapes
 from .sinks import write_columns, write_records
 
@@ -63,7 +64,7 @@ def output_definitions() -> list[Any]:
             "the median effective sample size.",
             ticked=True,
         ),
-        common.report(),
+        common.report("Graph covariance report"),
         common.model_output(),
         define.number_output("SPATIAL_SHARE", "The spatial share of a replicate's variance"),
         define.flag_output("CONVERGED", "Whether the graph covariance fit converged"),
@@ -82,7 +83,7 @@ def write_area_outputs(run: Run, name: str, places: PointInput, study: AreaStudy
         tr("Smoothed"): styles.graduated(written.name("pred"), pred),
         tr("Standard error"): styles.graduated(written.name("se"), summary.mean_se, ERRORS),
     }
-    styles.present(run, "OUTPUT", tr("{}: smoothed").format(name), looks)
+    present(run, "OUTPUT", tr("{}: smoothed").format(name), looks)
 
     labels = places.sites.labels
     values = {
@@ -98,6 +99,9 @@ def write_area_outputs(run: Run, name: str, places: PointInput, study: AreaStudy
     write_columns(run, "INTRINSIC_DISTANCES", {**pairs, "distance": summary.distances.ravel()})
     _write_links(run, name, places, study)
     _write_scores(run, study)
+    present(run, "VALUES", tr("{}: smoothed values").format(name))
+    present(run, "INTRINSIC_DISTANCES", tr("{}: intrinsic distances").format(name))
+    present(run, "COMPARISON", tr("{}: comparison of area models").format(name))
     run.results["SPATIAL_SHARE"] = float(summary.spatial_share.value)
     run.results["CONVERGED"] = (fit.diagnostics or fit.mode).converged
 
@@ -123,7 +127,7 @@ def _write_links(run: Run, name: str, places: PointInput, study: AreaStudy) -> N
         tr("Barriers (low) and corridors"): styles.graduated("z", summary.z, DIVERGING),
         tr("Intrinsic distance"): styles.graduated("distance", distance.value),
     }
-    styles.present(run, "LINKS", tr("{}: barriers and corridors").format(name), looks)
+    present(run, "LINKS", tr("{}: barriers and corridors").format(name), looks)
 
 
 def _write_scores(run: Run, study: AreaStudy) -> None:

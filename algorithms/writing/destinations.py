@@ -1,71 +1,130 @@
-"""Checks on output files, made before any work is done."""
+"""Where an output goes, worked out from any of the ways that it can be spelt."""
 
 from __future__ import annotations
 
 import os
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsMapLayer,
-    QgsProcessingFeatureSourceDefinition,
+    QgsDataSourceUri,
     QgsProcessingOutputLayerDefinition,
-    QgsProcessingParameterFeatureSource,
-    QgsProcessingParameterFile,
+    QgsProperty,
     QgsProviderRegistry,
+    QgsVectorFileWriter,
 )
 
 from ...netkrig_core.errors import NetKrigError
 from ..shared.run import Run
 
+SHAPEFILE = "ESRI Shapefile"
+_PROVIDER = re.compile(r"(\w{2,}(?=://)|.{3,}?):(?://)?(.*)", re.DOTALL)  # C: is a drive
 
-def source_file(run: Run, name: str) -> Path | None:
-    """The file behind an input, whether it was given as a path, a layer or a layer's id."""
-    value: Any = run.parameters.get(name)
-    if isinstance(value, QgsProcessingFeatureSourceDefinition):
-        value = value.source.valueAsString(run.context.expressionContext())[0]
-    if isinstance(value, str) and os.path.isfile(value.partition("|")[0]):
-        return Path(value.partition("|")[0]).resolve()
-    layer = value if isinstance(value, QgsMapLayer) else run.read("VectorLayer", name)
-    if layer is None:
-        return None
-    path = (
-        QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
+
+@dataclass(frozen=True)
+class Destination:
+    """`provider` is QGIS's for a layer, and empty for a raster, report or model file.
+
+    With a `table`, only that part of the file is replaced; `names_table` says that the user asked
+    for it. `parts` are all the files that are written or removed.
+    """
+
+    name: str
+    request: QgsProcessingOutputLayerDefinition
+    text: str
+    provider: str = ""
+    path: Path | None = None
+    driver: str = ""
+    table: str = ""
+    names_table: bool = False
+    parts: tuple[Path, ...] = ()
+
+    @property
+    def is_layer_file(self) -> bool:
+        """One that is written anew, and not appended to."""
+        return self.provider == "ogr" and not self.request.useRemapping()
+
+    @property
+    def usual_table(self) -> str:
+        """What QGIS calls the layer in a file, when nobody names it."""
+        stem = self.path.name.partition(".")[0] if self.path else ""
+        return self.request.createOptions.get("layerName") or stem
+
+    def value(self) -> QgsProcessingOutputLayerDefinition:
+        """For QGIS to open, with any expression settled and text in an encoding that holds all."""
+        value = QgsProcessingOutputLayerDefinition(self.request)
+        value.sink = QgsProperty.fromValue(self.text)
+        if value.createOptions.get("fileEncoding", "").lower() in ("", "system"):
+            value.createOptions = {**value.createOptions, "fileEncoding": "UTF-8"}
+        return value
+
+    def moved_to(self, folder: Path) -> Destination:
+        """The same in another folder, and not to be loaded."""
+        request = QgsProcessingOutputLayerDefinition()
+        request.createOptions = self.request.createOptions
+        name = self.path.name if self.path else ""
+        return replace(self, request=request, text=str(folder / name), path=folder / name)
+
+    def refusal(self, cause: str) -> NetKrigError:
+        place = f"'{self.path}'" if self.path else f"the {self.provider} layer"
+        return NetKrigError(f"Could not write {self.name} to {place}: {cause}")
+
+
+def destination_of(run: Run, definition: Any) -> Destination:
+    name, value = definition.name(), run.parameters[definition.name()]
+    request = value
+    if not isinstance(value, QgsProcessingOutputLayerDefinition):
+        request = QgsProcessingOutputLayerDefinition(value)
+    text = request.sink.valueAsString(run.context.expressionContext())[0].strip()
+    if not text:
+        raise NetKrigError(f"The expression for {name} gives no file name.")
+    found = Destination(name, request, text)
+    if definition.type() != "sink":
+        return found if text == "TEMPORARY_OUTPUT" else replace(found, path=_absolute(text))
+    if text == "TEMPORARY_OUTPUT" or text.startswith("memory:"):
+        return replace(found, provider="memory")
+    if not (match := _PROVIDER.fullmatch(text)):
+        return _in_file(found, *text.partition("|layername=")[::2])
+    provider, uri = match[1].replace("postgis", "postgres"), QgsDataSourceUri(match[2])
+    if provider == "ogr":
+        file, _, table = (uri.database() or match[2]).partition("|layername=")
+        found = _in_file(found, file, table or uri.table() * bool(uri.database()))
+        return replace(found, table=found.table or found.usual_table, names_table=True)
+    if QgsProviderRegistry.instance().providerMetadata(provider) is None:
+        raise NetKrigError(
+            f"Could not write {name} to '{text}': QGIS takes what stands before the colon for a "
+            "kind of database, and knows none of that name. Give a plain path, with no colon."
+        )
+    if provider == "spatialite":
+        found = replace(_in_file(found, uri.database(), uri.table()), driver="SQLite", text=text)
+        return replace(found, provider=provider, path=_absolute(uri.database()))
+    return replace(found, provider=provider)
+
+
+def server_uri(destination: Destination) -> str:
+    return _PROVIDER.sub(r"\2", destination.text)
+
+
+def _in_file(found: Destination, file: str, table: str) -> Destination:
+    """As in QGIS, a name with no known extension is a GeoPackage's."""
+    driver = QgsVectorFileWriter.driverForExtension(os.path.splitext(file)[1])
+    if not driver and not os.path.isdir(file):
+        file += ".gpkg"
+    path = _absolute(file)
+    text = found.text if found.request.useRemapping() else str(path)
+    return replace(
+        found,
+        text=text,
+        provider="ogr",
+        path=path,
+        driver=driver or "GPKG",
+        table=table,
+        names_table=bool(table),
     )
-    return Path(path).resolve() if path and os.path.isfile(path) else None
 
 
-def destination_file(run: Run, name: str) -> Path | None:
-    """None for a temporary layer, or a table in a database."""
-    value = run.parameters.get(name)
-    if isinstance(value, QgsProcessingOutputLayerDefinition):
-        value = value.sink.valueAsString(run.context.expressionContext())[0]
-    if not isinstance(value, str) or value in ("", "TEMPORARY_OUTPUT"):
-        return None
-    provider, colon, _ = value.partition(":")
-    if colon and len(provider) > 1 and provider.isalnum():
-        return None
-    return Path(value).resolve()
-
-
-def check_destinations(run: Run) -> None:
-    """Writing a file replaces all of it, so no output may share one with an input or another."""
-    definitions = [d for d in run.algorithm.parameterDefinitions() if run.has(d.name())]
-    inputs = (QgsProcessingParameterFeatureSource, QgsProcessingParameterFile)
-    taken = {source_file(run, d.name()): d.name() for d in definitions if isinstance(d, inputs)}
-    for name in (d.name() for d in definitions if d.isDestination()):
-        path = destination_file(run, name)
-        if path is None:
-            continue
-        if path in taken:
-            raise NetKrigError(
-                f"{name} would overwrite '{path}', which is also {taken[path]}. Choose a new file."
-            )
-        taken[path] = name
-        if name == "RASTER" and path.suffix.lower() not in (".tif", ".tiff"):
-            raise NetKrigError(f"The raster is a GeoTIFF, so '{path}' should end in .tif.")
-        if os.path.isdir(path) or not os.access(path.parent, os.W_OK) or path.parent.is_file():
-            raise NetKrigError(
-                f"Could not write {name} to '{path}'. Choose a file in a folder that exists and "
-                "that you may write to."
-            )
+def _absolute(file: str) -> Path:
+    """Not normalised, since `link/..` leads elsewhere than it seems to."""
+    return Path(file).absolute()

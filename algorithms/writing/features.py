@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import repeat
@@ -10,25 +12,43 @@ from typing import Any
 
 from osgeo import gdal
 from qgis.core import (
+    Qgis,
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFeatureSink,
     QgsField,
     QgsFields,
     QgsGeometry,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingUtils,
+    QgsVectorFileWriter,
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt import QtCore
 
 from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.tables.labels import spreadsheet_safe
+from ..reading.datasets import contents_of
 from ..shared.run import Run
-from .destinations import destination_file
+from .destinations import SHAPEFILE, Destination
 from .shapes import Shapes
 
 BATCH = 500
 SLOW_TO_CLOSE = 50_000  # features in a GeoPackage, whose spatial index is finished as it closes
 _CACHE = "OGR_SQLITE_CACHE"
+_NEARLY_FULL = 10_000_000  # bytes left, once a failed write has given back what it took
+
+
+def new_field(name: str, kind: str) -> QgsField:
+    """`kind` is a numpy kind: floats, whole numbers, or else text."""
+    position = 0 if kind == "f" else 1 if kind in "biu" else 2
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        types = QtCore.QMetaType.Type
+        return QgsField(name, (types.Double, types.LongLong, types.QString)[position])
+    variant = QtCore.QVariant
+    return QgsField(name, (variant.Double, variant.LongLong, variant.String)[position])
 
 
 def write_rows(
@@ -38,42 +58,98 @@ def write_rows(
     rows: Iterable[list[Any]],
     shapes: Shapes | None = None,
 ) -> str:
+    destination = run.destinations[parameter]
+    source = run.results[parameter] = write_to(run, destination, run.context, fields, rows, shapes)
+    request = destination.request
+    if _is_table(destination) and request.destinationProject:
+        title = request.destinationName or run.description(parameter)
+        details = QgsProcessingContext.LayerDetails(
+            title, request.destinationProject, parameter, QgsProcessingUtils.LayerHint.Vector
+        )
+        run.context.addLayerToLoadOnCompletion(source, details)
+    return source
+
+
+def write_to(
+    run: Run,
+    destination: Destination,
+    context: QgsProcessingContext,
+    fields: Sequence[QgsField],
+    rows: Iterable[list[Any]],
+    shapes: Shapes | None,
+) -> str:
+    """Returns the layer's id or source."""
     shapes = shapes or Shapes(
         repeat(None), QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
     )
-    path = destination_file(run, parameter)
-    suffix = path.suffix.lower() if path else ""
-    schema = QgsFields()
-    for field in fields:
-        if suffix == ".csv":
+    schema, is_csv = QgsFields(), destination.driver == "CSV"
+    for field in map(QgsField, fields):
+        if is_csv:
             field.setName(spreadsheet_safe(field.name()))
         schema.append(field)
-    if suffix == ".csv":
+    if is_csv:
         rows = ([spreadsheet_safe(c) if isinstance(c, str) else c for c in row] for row in rows)
     with _roomy_cache():
-        output = _Output(run, parameter, schema, shapes, is_geopackage=suffix == ".gpkg")
+        output = _Output(run, destination, context, schema, shapes)
         try:
             output.add(_batches(rows, shapes.geometries))
         finally:
             output.close()
-    if suffix in (".gpkg", ".shp"):
-        output.require_all_in_file()
-    run.results[parameter] = output.destination
-    return output.destination
+    return output.checked_source()
+
+
+def reopened(source: str) -> QgsVectorLayer:
+    """As the file is now. QGIS shares open files, and would give what an earlier result held."""
+    options = QgsVectorLayer.LayerOptions(False)
+    QgsVectorLayer(source, "", "ogr", options).reload()
+    return QgsVectorLayer(source, "", "ogr", options)
+
+
+def _is_table(destination: Destination) -> bool:
+    return bool(destination.table) and destination.is_layer_file
 
 
 class _Output:
     """Holds the only reference to the sink, since dropping that is what closes the file."""
 
     def __init__(
-        self, run: Run, parameter: str, schema: QgsFields, shapes: Shapes, *, is_geopackage: bool
+        self,
+        run: Run,
+        destination: Destination,
+        context: QgsProcessingContext,
+        schema: QgsFields,
+        shapes: Shapes,
     ) -> None:
-        self._run, self._is_geopackage, self._count = run, is_geopackage, 0
-        self._sink, self.destination = run.algorithm.parameterAsSink(
-            run.parameters, parameter, run.context, schema, shapes.wkb_type, shapes.crs
+        self._run, self._destination, self._count, self._width = run, destination, 0, len(schema)
+        layout = schema, shapes.wkb_type, shapes.crs
+        if _is_table(destination):
+            self._open_table(context, layout)
+            return
+        try:
+            self._sink, self._source = run.algorithm.parameterAsSink(
+                {destination.name: destination.value()}, destination.name, context, *layout
+            )
+        except QgsProcessingException as error:
+            raise self._unwritten(str(error)) from error
+
+    def _open_table(self, context: QgsProcessingContext, layout: tuple[Any, ...]) -> None:
+        """Processing's own way to a table is slow, and shifts the columns that precede a fid."""
+        destination, options = self._destination, QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.layerName = destination.driver, destination.table
+        options.fileEncoding = destination.value().createOptions["fileEncoding"]
+        if os.path.exists(destination.text) and os.path.getsize(destination.text):
+            actions = QgsVectorFileWriter.ActionOnExistingFile
+            options.actionOnExistingFile = actions.CreateOrOverwriteLayer
+        self._sink = QgsVectorFileWriter.create(
+            destination.text, *layout, context.transformContext(), options
         )
-        if self._sink is None:
-            raise NetKrigError(f"Could not create the output {parameter}.")
+        self._source = destination.text
+        if destination.driver != SHAPEFILE:
+            self._source += f"|layername={destination.table}"
+        if self._sink.hasError():
+            cause = self._sink.errorMessage()
+            self._release()
+            raise self._unwritten(cause)
 
     def add(self, batches: Iterable[list[QgsFeature]]) -> None:
         for batch in batches:
@@ -86,7 +162,7 @@ class _Output:
 
     def close(self) -> None:
         """Older GDAL takes many seconds to index a million features. Cancel does not wait."""
-        if not self._is_geopackage or self._count < SLOW_TO_CLOSE:
+        if self._destination.driver != "GPKG" or self._count < SLOW_TO_CLOSE:
             self._release()
             return
         closing = Thread(target=self._release)
@@ -95,18 +171,28 @@ class _Output:
             self._run.progress.check()
             closing.join(0.1)
 
-    def require_all_in_file(self) -> None:
+    def checked_source(self) -> str:
         """A file is committed as it closes, where a failure goes unreported."""
-        if QgsVectorLayer(self.destination, "", "ogr").featureCount() < self._count:
-            raise self._unwritten("features are missing from the file")
+        destination = self._destination
+        if destination.is_layer_file and destination.driver in ("GPKG", SHAPEFILE):
+            layer = reopened(self._source)
+            if not layer.isValid() or layer.featureCount() < self._count:
+                raise self._unwritten("features are missing from the file")
+        is_unasked = _is_table(destination) and not destination.names_table
+        if is_unasked and contents_of(destination.text).layers[:1] == (destination.table,):
+            return destination.text  # the path that was given opens it
+        return self._source
 
     def _release(self) -> None:
         self._sink = None
 
     def _unwritten(self, cause: str) -> NetKrigError:
-        return NetKrigError(
-            f"Could not write all of '{self.destination}': {cause}. Is the disk full?"
-        )
+        path, advice = self._destination.path, "Choose another name or format, such as GeoPackage."
+        if path and shutil.disk_usage(path.parent).free < _NEARLY_FULL:
+            advice = "The disk is full."
+        elif "too many columns" in cause.lower():
+            cause, advice = f"{self._width:,} columns are too many", "Choose a CSV file."
+        return self._destination.refusal(f"{cause.rstrip('. ')}. {advice}")
 
 
 @contextmanager

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from osgeo import gdal
 
-from ...netkrig_core.arrays import Floats
+from ...netkrig_core.arrays import Floats, Indices
 from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.grid import Grid, grid_over
 from ...netkrig_core.network.sites import Sites, locate
-from ...netkrig_core.progress import Progress
 from ..parameters import definitions as define
 from ..reading.frame import Frame
 from ..reading.layers import Layer
 from ..shared.run import Run
+from ..shared.translation import tr
 from . import styles
+from .presenting import present
 
 _USUAL_CELLS = 40_000
 _NO_DATA = float(np.finfo(np.float32).min)
@@ -41,16 +43,20 @@ def output_definition(bands: str) -> Any:
     return define.raster_output("RASTER", "Raster", f"A GeoTIFF, for models in the plane: {bands}.")
 
 
-def write_raster(
-    run: Run,
-    title: str,
-    frame: Frame,
-    observed: Sites,
-    predict: Callable[[Sites, Progress], Mapping[str, Floats]],
-    progress: Progress,
-) -> None:
+@dataclass(frozen=True)
+class Cells:
+    """The `filled` cells of a grid, and their centres."""
+
+    grid: Grid
+    frame: Frame
+    filled: Indices
+    sites: Sites
+
+
+def read_cells(run: Run, frame: Frame, observed: Sites) -> Cells | None:
+    """None if no raster was asked for."""
     if not run.has("RASTER"):
-        return
+        return None
     box, mask = np.append(observed.xy.min(axis=0), observed.xy.max(axis=0)), None
     if run.has("MASK"):
         mask = frame.polygons(run, Layer(run, "MASK", "polygons"))[1]
@@ -67,27 +73,30 @@ def write_raster(
         )
     if not len(cells):
         raise NetKrigError("No cell of the raster lies inside the mask. Check the extent.")
-    bands = predict(locate(centres[cells], surface=frame.surface), progress)
+    return Cells(grid, frame, cells, locate(centres[cells], surface=frame.surface))
+
+
+def write_raster(run: Run, field: str, cells: Cells, bands: Mapping[str, Floats]) -> None:
     path = run.results["RASTER"] = run.read("OutputLayer", "RASTER")
     try:
-        _write_geotiff(path, grid, frame, cells, bands)
+        _write_geotiff(path, cells, bands)
     except RuntimeError as error:  # newer QGIS has GDAL raise, where older has it return a code
         raise NetKrigError(f"Could not write '{path}': {error}") from error
-    styles.present_raster(run, "RASTER", title, bands["pred"])
+    looks = {tr("Prediction"): styles.stepped(bands["pred"])}
+    present(run, "RASTER", run.title(field, tr("raster")), looks)
 
 
-def _write_geotiff(
-    path: str, grid: Grid, frame: Frame, cells: Floats, bands: Mapping[str, Floats]
-) -> None:
+def _write_geotiff(path: str, cells: Cells, bands: Mapping[str, Floats]) -> None:
+    grid = cells.grid
     driver = gdal.GetDriverByName("GTiff")
     raster = driver.Create(path, grid.columns, grid.rows, len(bands), gdal.GDT_Float64)
     if raster is None:
         raise NetKrigError(f"Could not write '{path}'. Choose a folder that you may write to.")
     raster.SetGeoTransform([grid.left, grid.step[0], 0, grid.top, 0, -grid.step[1]])
-    raster.SetProjection(frame.crs.toWkt())
+    raster.SetProjection(cells.frame.crs.toWkt())
     for number, (name, values) in enumerate(bands.items(), start=1):
         filled, band = np.full(grid.rows * grid.columns, _NO_DATA), raster.GetRasterBand(number)
-        filled[cells] = np.nan_to_num(values, nan=_NO_DATA)
+        filled[cells.filled] = np.nan_to_num(values, nan=_NO_DATA)
         band.SetDescription(name)
         band.SetNoDataValue(_NO_DATA)
         if band.WriteRaster(0, 0, grid.columns, grid.rows, filled.tobytes()) or raster.FlushCache():

@@ -2,55 +2,36 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
 
 import numpy as np
-from qgis.core import (
-    Qgis,
-    QgsField,
-    QgsWkbTypes,
-)
-from qgis.PyQt import QtCore
+from qgis.core import QgsField, QgsWkbTypes
 
 from ...netkrig_core.arrays import AnyArray
-from ...netkrig_core.notes import Note, warning
+from ...netkrig_core.network.lines import Lines
+from ...netkrig_core.notes import warning
 from ...netkrig_core.progress import SILENT, Progress
 from ..reading.layers import Layer
 from ..shared.run import Run
-from .features import BATCH, write_rows
-from .shapes import Shapes
+from .carried import Carried, carry, unique_name
+from .destinations import SHAPEFILE, Destination
+from .features import BATCH, new_field, write_rows
+from .rehearsal import bytes_written, rehearsed
+from .shapes import Shapes, line_shapes, own_shapes
 
-_RESERVED = ("fid", "geom")  # GeoPackage's own columns
-
-
-def new_field(name: str, kind: str) -> QgsField:
-    """`kind` is a numpy kind: floats, whole numbers, or else text."""
-    position = 0 if kind == "f" else 1 if kind in "biu" else 2
-    if Qgis.QGIS_VERSION_INT >= 33800:
-        types = QtCore.QMetaType.Type
-        return QgsField(name, (types.Double, types.LongLong, types.QString)[position])
-    variant = QtCore.QVariant
-    return QgsField(name, (variant.Double, variant.LongLong, variant.String)[position])
+USUAL_WIDTH = 8  # new columns in an output
+_MOST_ROWS = {"XLSX": 1_048_575}
 
 
 def cells_of(column: AnyArray) -> list[Any]:
     """Python values, since QGIS drops numpy's, with NULL for NaN, infinity and masked cells."""
     if column.dtype.kind == "f":
         return np.ma.masked_invalid(column).tolist()
-    return (column.astype(int) if column.dtype.kind == "b" else column).tolist()
-
-
-def unique_name(name: str, taken: Iterable[str]) -> str:
-    """A suffixed name stays within a shapefile's ten letters."""
-    used = {text.lower() for text in taken}
-    candidate, number = name, 1
-    while candidate.lower() in used:
-        number += 1
-        candidate = f"{name[: 9 - len(str(number))]}_{number}"
-    return candidate
+    return (column.astype(np.int64) if column.dtype.kind == "b" else column).tolist()
 
 
 @dataclass(frozen=True)
@@ -75,11 +56,13 @@ def write_columns(
     """New columns, after the attributes of the `carried` layer's rows. Skipped if not asked for."""
     if not run.has(parameter):
         return Written("", {})
+    destination, own = run.destinations[parameter], Carried([], [])
+    if carried:
+        own = carry(run, destination, *carried, is_cut=_is_cut(shapes))
     arrays = {name: np.asanyarray(column) for name, column in columns.items()}
-    fields = _carried_fields(run, *carried, shapes) if carried else []
-    names = {}
+    fields, names = list(own.fields), {}
     for name, array in arrays.items():
-        names[name] = unique_name(name, (field.name() for field in fields))
+        names[name] = unique_name(name, _names_taken(destination, fields))
         fields.append(new_field(names[name], array.dtype.kind))
         if names[name] != name:
             text = f"The input already has a field '{name}'. It is kept, and the new one is"
@@ -89,8 +72,8 @@ def write_columns(
     def rows() -> Iterator[list[Any]]:
         for start in range(0, count, BATCH):
             batch = slice(start, start + BATCH)
-            own = (carried[0].rows[row] for row in carried[1][batch]) if carried else repeat([])
-            for before, new in zip(own, zip(*(cells_of(a[batch]) for a in arrays.values()))):
+            given = (own.rows[row] for row in carried[1][batch]) if carried else repeat([])
+            for before, new in zip(given, zip(*(cells_of(a[batch]) for a in arrays.values()))):
                 yield [*before, *new]
             progress.update(batch.stop / count)
 
@@ -109,20 +92,63 @@ def write_records(
     write_columns(run, parameter, columns)
 
 
-def _carried_fields(
-    run: Run, layer: Layer, rows: Sequence[int], shapes: Shapes | None
-) -> list[QgsField]:
-    """A `fid` stays only where it can still be the key: a whole number, once for each feature."""
-    fields = [QgsField(field) for field in layer.fields]
-    is_cut = shapes is not None and shapes.wkb_type == QgsWkbTypes.Type.LineString
-    for field in fields:
-        name = field.name()
-        if name.lower() in _RESERVED:
-            cells = [] if is_cut else layer.cells(name, rows)
-            keys = {cell for cell in cells if isinstance(cell, int) and cell >= 0}
-            if is_cut or name.lower() != "fid" or len(keys) < len(rows):
-                field.setName(unique_name(f"source_{name.lower()}", layer.fields.names()))
-                run.tell(
-                    [Note(f"The field '{name}' of '{layer.name}' is kept as '{field.name()}'.")]
-                )
-    return fields
+def rehearse_columns(
+    run: Run,
+    parameter: str,
+    layer: Layer,
+    rows: Sequence[int],
+    pieces: Lines | None = None,
+    width: int = USUAL_WIDTH,
+) -> None:
+    """Writes a sample of the layer's rows with `width` new columns, so that whatever would stop
+    the output stops the run before the fit.
+    """
+    destination = run.destinations.get(parameter)
+    if destination is None or not (destination.is_layer_file or destination.provider == "memory"):
+        return
+    if len(rows) > _MOST_ROWS.get(destination.driver, len(rows)):
+        raise destination.refusal(f"{len(rows):,} rows are too many. Choose a GeoPackage.")
+    chosen = list(range(0, len(rows), 1 + len(rows) * width // (BATCH * USUAL_WIDTH)))
+    if pieces is None:
+        kinds = {layer.geometries[row].wkbType(): place for place, row in enumerate(rows)}
+        chosen = sorted({*chosen, *kinds.values()})
+
+    def shapes(places: list[int]) -> Shapes:
+        if pieces is None:
+            return own_shapes(layer, [rows[place] for place in places])
+        return line_shapes(pieces.take(np.array(places)), layer.crs)
+
+    own = carry(run, destination, layer, rows, is_cut=_is_cut(shapes(chosen[:1])))
+    fields = [*own.fields, *(new_field(f"_trial{number}", "f") for number in range(width))]
+
+    def size(places: list[int]) -> int:
+        cells = ([*own.rows[rows[place]], *[1 / 3] * width] for place in places)
+        with rehearsed(run, destination, fields, cells, shapes(places)) as trial:
+            return bytes_written(trial) if destination.path else 0
+
+    sample = size(chosen)
+    if destination.path and len(chosen) > 1:
+        free = shutil.disk_usage(destination.path.parent).free + _size_now(destination)
+        if sample * len(rows) / len(chosen) > free:  # too high, by the size of an empty file
+            least = size(chosen[:1])
+            _require_room(destination, least + (sample - least) * len(rows) / len(chosen), free)
+
+
+def _size_now(destination: Destination) -> int:
+    """What replacing the destination may give back."""
+    return sum(part.stat().st_size for part in set(destination.parts) if part.is_file())
+
+
+def _require_room(destination: Destination, needed: float, free: float) -> None:
+    if needed > free:
+        raise destination.refusal(
+            f"it needs about {needed / 1e6:,.1f} MB, and the disk has room for {free / 1e6:,.1f}."
+        )
+
+
+def _is_cut(shapes: Shapes | None) -> bool:
+    return shapes is not None and shapes.wkb_type == QgsWkbTypes.Type.LineString
+
+
+def _names_taken(destination: Destination, fields: Iterable[QgsField]) -> list[str]:
+    return [field.name()[: 10 if destination.driver == SHAPEFILE else None] for field in fields]

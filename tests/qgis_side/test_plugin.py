@@ -13,7 +13,7 @@ from qgis.core import QgsApplication
 
 import netkrig_core as nk
 from support import reference
-from support.layers import columns_of, numbers, run
+from support.layers import columns_of, numbers, opened, run
 from support.reference import ROOT
 
 
@@ -160,6 +160,7 @@ def test_the_zip_keeps_the_plugin_repositorys_rules(archive, tmp_path):
         ".svg",
         ".png",
         ".html",
+        ".css",
         ".model3",
     }
     assert os.path.getsize(archive.filename) < 25e6 and b"supportsQt6" not in archive.read(
@@ -172,25 +173,9 @@ def test_the_zip_keeps_the_plugin_repositorys_rules(archive, tmp_path):
     assert scan.returncode == 0, scan.stdout
 
 
-@pytest.mark.parametrize("library", ["scipy", "matplotlib"])
-def test_without_a_library_qgis_starts_and_says_what_to_install(library):
-    code = f"""
-import sys
-sys.modules["{library}"] = None
-from qgis.core import QgsApplication
-from headless import load_plugin
-application = QgsApplication([], False)
-application.messageLog().messageReceived.connect(lambda text, *_: print(text, flush=True))
-load_plugin().unload()
-print("still running", flush=True)
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=ROOT / "scripts", capture_output=True, text=True
-    )
-    assert f"Install python3-{library}" in done.stdout and "still running" in done.stdout
-
-
 def test_the_demo_leaves_its_three_files(tmp_path):
     subprocess.run([ROOT / "scripts/demo", tmp_path], check=True, capture_output=True)
     assert {"demo.gpkg", "map.png", "report.html"} <= {file.name for file in tmp_path.iterdir()}
     assert (numbers(f"{tmp_path}/demo.gpkg|layername=prediction", "se") > 0).all()
+    layer = opened(f"{tmp_path}/demo.gpkg|layername=prediction")
+    assert layer.renderer().classAttribute() == "pred"

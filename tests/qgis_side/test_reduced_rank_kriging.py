@@ -198,7 +198,7 @@ def test_layers_load_named_and_styled(town):
     sinks = dict.fromkeys(["OUTPUT", "CROSS_VALIDATION", "KNOT_POINTS"], "TEMPORARY_OUTPUT")
     result = run_and_load("netkrig:reducedrankkriging", town.inputs(), sinks)
     layer = result["OUTPUT"]
-    assert layer.name() == "value: prediction"
+    assert layer.name() == "value: reduced-rank kriging"
     assert result["CROSS_VALIDATION"].renderer().classAttribute() == "residual"
     assert layer.styleManager().styles() == ["Prediction", "Standard error"]
     for style, field in (("Standard error", "se"), ("Prediction", "pred")):

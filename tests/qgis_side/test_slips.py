@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
-from support.layers import point_layer, run
+from support.layers import point_layer, run, saved
 
 
 def log_of(algorithm, **parameters):
@@ -41,6 +41,21 @@ def test_a_covariate_in_other_units_at_the_targets_is_pointed_out(town):
         town, POINTS=town.points(height=HEIGHT), TARGETS=targets, COVARIATES=["height"]
     )
     assert "observed from 1,900 to 2,100" in log and "extrapolated at 1 target," in log
+
+
+@pytest.mark.parametrize("field", ["fid", "number"])
+def test_an_id_as_the_value_is_pointed_out(town, tmp_path, field):
+    points = town.points(number=np.argsort(town.values) + 100, count=np.arange(60) % 9)
+    file = saved(points, tmp_path / "points.gpkg")
+    assert f"'{field}', only numbers the rows" in kriging_log(town, POINTS=file, FIELD=field)
+    assert "only numbers" not in kriging_log(town, POINTS=file, FIELD="count")
+
+
+@pytest.mark.parametrize("algorithm", ["networkkriging", "interpolate"])
+def test_a_run_with_nowhere_else_to_predict_says_so(town, algorithm):
+    text = "only the measured points themselves are predicted"
+    assert text in run(algorithm, **town.inputs(NETWORK=None))["log"].warnings
+    assert text not in log_of(algorithm, **town.inputs(NETWORK=None, TARGETS=town.points()))
 
 
 def test_a_word_among_numbers_is_named(town):

@@ -1,0 +1,101 @@
+"""What a dialog's inputs hold when it opens."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from qgis import utils
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingParameterDefinition,
+    QgsProcessingUtils,
+    QgsProject,
+)
+
+from ..writing.presenting import LINES_PROPERTY, MODEL_PROPERTY, RESULT_PROPERTY
+from .hook import Hook, Kind, standard_wrapper
+
+
+class LikelyLayer(Hook):
+    """QGIS leaves an optional layer blank, and fills a required one with the last result."""
+
+    @staticmethod
+    def in_dialog(parameter: Any, kind: Any) -> Any:
+        twin = parameter.clone()
+        if kind == Kind.Standard:
+            twin.setGuiDefaultValueOverride(_likely_layer(parameter))
+        return standard_wrapper(twin, kind)
+
+
+class ModelLines(Hook):
+    """The lines of the model that the dialog opens on, which may be none."""
+
+    @staticmethod
+    def in_dialog(parameter: Any, kind: Any) -> Any:
+        twin, fitted = parameter.clone(), _fitted_result()
+        if kind == Kind.Standard:
+            lines = _likely_layer(parameter)
+            if fitted is not None and _still_there(fitted.customProperty(LINES_PROPERTY)):
+                lines = fitted.customProperty(LINES_PROPERTY) or None
+            twin.setGuiDefaultValueOverride(lines)
+        return standard_wrapper(twin, kind)
+
+
+class LatestModel(Hook):
+    """The model file behind the active or the topmost result."""
+
+    @staticmethod
+    def in_dialog(parameter: Any, kind: Any) -> Any:
+        twin, fitted = parameter.clone(), _fitted_result()
+        if fitted is not None and kind == Kind.Standard:
+            twin.setGuiDefaultValueOverride(fitted.customProperty(MODEL_PROPERTY))
+        return standard_wrapper(twin, kind)
+
+
+class BlankField(Hook):
+    """QGIS opens a required field on the first, which is mostly an id. Only the user knows."""
+
+    @staticmethod
+    def in_dialog(parameter: Any, kind: Any) -> Any:
+        twin = parameter.clone()
+        wrapper = standard_wrapper(twin, kind)
+        wrapper.label = wrapper.createWrappedLabel()  # made now, it does not say "optional"
+        twin.setFlags(twin.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
+        return wrapper
+
+
+def _layers_by_nearness() -> list[QgsMapLayer]:
+    """The active layer, then the shown ones from the top, then the hidden ones."""
+    active = utils.iface.activeLayer() if utils.iface else None
+    nodes = [
+        node
+        for node in QgsProject.instance().layerTreeRoot().findLayers()
+        if node.layer() is not None
+    ]
+    nodes.sort(key=lambda node: (node.layer() is not active, not node.isVisible()))
+    return [node.layer() for node in nodes]
+
+
+def _likely_layer(parameter: Any) -> str | None:
+    """Of the first kind that the parameter takes, and that the project has."""
+    inputs = [layer for layer in _layers_by_nearness() if not layer.customProperty(RESULT_PROPERTY)]
+    for kind in parameter.dataTypes():
+        suitable = QgsProcessingUtils.compatibleVectorLayers(QgsProject.instance(), [int(kind)])
+        for layer in inputs:
+            if layer in suitable:
+                return layer.id()
+    return None
+
+
+def _still_there(lines: str) -> bool:
+    """`lines` is a layer's id, a file, or empty for a model without any."""
+    is_file = os.path.exists(lines.partition("|")[0])
+    return not lines or is_file or QgsProject.instance().mapLayer(lines) is not None
+
+
+def _fitted_result() -> QgsMapLayer | None:
+    for layer in _layers_by_nearness():
+        if os.path.isfile(layer.customProperty(MODEL_PROPERTY) or ""):
+            return layer
+    return None

@@ -1,0 +1,78 @@
+"""Every list's options: the name that scripts pass, and the words that dialogs show.
+
+A model may pass an option by its position, so new ones go at the end.
+"""
+
+from __future__ import annotations
+
+from ...netkrig_core.areal.structures import MODELS
+
+COVARIANCES = {
+    "auto": "Choose for me",
+    "whittle_matern_1": "Along the lines, rough",
+    "whittle_matern_2": "Along the lines, smooth",
+    "reduced_rank": "Spreading from knots, by any distance",
+    "resistance": "Along the lines, closer where there are many routes",
+    "tail_up": "Rivers: carried downstream",
+    "tail_down": "Rivers: moving upstream too",
+    "euclidean": "In straight lines",
+    "norm": "In city blocks, or another norm",
+    "embedding": "Any distance, laid out as a map",
+}
+KERNELS = {
+    "exponential": "Exponential: rough, and suits most data",
+    "spherical": "Spherical: ends at its range",
+    "gaussian": "Gaussian: very smooth",
+    "cauchy": "Cauchy: smooth, and fades slowly",
+    "hole": "Hole effect: comes and goes in waves",
+    "matern": "Matérn: of any smoothness",
+    "powered_exponential": "Powered exponential: from rough to very smooth",
+}
+JUNCTIONS = {
+    "ends": "Line ends only",
+    "vertices": "Ends and shared vertices, keeping bridges",
+    "crossings": "All crossings, so there are no bridges",
+}
+METRICS = {
+    "shortest": "Shortest way along the lines",
+    "resistance": "Resistance: less where there are several ways",
+    "euclidean": "Straight line",
+    "norm": "City blocks, or another norm",
+}
+FAMILIES = {
+    "gaussian": "Measurements",
+    "binomial": "Presence and absence, or successes of trials",
+    "poisson": "Counts",
+    "negative_binomial": "Counts that vary more than by chance",
+}
+TRANSFORMS = {"none": "None", "log": "Logarithm", "sqrt": "Square root"}
+LIKELIHOODS = {"reml": "Restricted maximum likelihood", "ml": "Maximum likelihood"}
+VARIOGRAM_CRITERIA = {
+    "wls": "Least squares, weighted by pairs",
+    "cwls": "Least squares, favouring short distances too",
+}
+LAYOUTS = {"long": "Long: a row for each pair", "square": "Square: a column for each target"}
+BASES = {
+    "predictive_process": "Predictive process: close to kriging",
+    "gaussian": "Soft bumps",
+    "uniform": "Flat bumps",
+    "eigenvector": "Eigenvectors of the kernel",
+    "thin_plate": "Thin plate spline",
+    "fourier": "Waves",
+    "piecewise_linear": "Straight between knots",
+}
+INTERPOLATORS = {
+    "idw": "Inverse distance",
+    "nearest": "Nearest point",
+    "mean": "Moving mean",
+    "triangulation": "Triangulation",
+    "polynomial": "Weighted polynomial",
+}
+CONTIGUITIES = {"queen": "Areas that touch at all", "rook": "Areas that share a stretch of border"}
+AREA_MODELS = MODELS
+AREA_ESTIMATIONS = {"mcmc": "Sample the posterior: slower", "map": "Find its mode: quicker"}
+
+
+def label(name: str, words: str) -> str:
+    """Reports and FIXED use the name, so it is added where the words do not show it."""
+    return words if name.replace("_", " ") in words.lower().split(":")[0] else f"{words} ({name})"

@@ -1,0 +1,164 @@
+"""An input's attributes, made fit for an output's format with nothing lost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import QgsField
+from qgis.PyQt.QtCore import QDateTime, QTime
+
+from ...netkrig_core.errors import CancelledError, NetKrigError
+from ...netkrig_core.notes import Note, counted, listing, warning
+from ..reading.cells import as_text, is_null
+from ..reading.datasets import DATABASE_DRIVERS
+from ..reading.layers import Layer
+from ..shared.run import Run
+from .destinations import SHAPEFILE, Destination
+from .features import new_field, reopened
+from .rehearsal import rehearsed
+
+_TEXT = new_field("", "O").type()
+_OWN_COLUMNS = {"SQLite": ("fid", "geom", "geometry", "ogc_fid")}
+_GEOPACKAGE_COLUMNS = ("fid", "geom")  # avoided in any format, since most results end up in one
+_SHAPEFILE_TEXT = 254  # bytes
+
+
+@dataclass(frozen=True)
+class Carried:
+    """`rows` has one for each of the layer's features."""
+
+    fields: list[QgsField]
+    rows: Sequence[Sequence[Any]]
+
+
+def unique_name(name: str, taken: Iterable[str]) -> str:
+    """A suffixed name stays within a shapefile's ten letters."""
+    used = {text.lower() for text in taken}
+    candidate, number = name, 1
+    while candidate.lower() in used:
+        number += 1
+        candidate = f"{name[: 9 - len(str(number))]}_{number}"
+    return candidate
+
+
+def carry(
+    run: Run, destination: Destination, layer: Layer, rows: Sequence[int], *, is_cut: bool
+) -> Carried:
+    """`rows` are those that will be written, and `is_cut` says that they are pieces of lines."""
+    fields, as_texts = [QgsField(field) for field in layer.fields], []
+    for columns in _unusual_columns(fields):
+        if not _is_held(run, destination, layer, columns):
+            as_texts += columns
+    for column in as_texts:
+        fields[column] = new_field(fields[column].name(), "O")
+    for field in fields:
+        if field.type() == _TEXT:
+            field.setLength(0)  # files often hold longer text than they declare
+    cells = _with_texts(layer.rows, as_texts)
+    if as_texts:
+        names = listing([f"'{fields[column].name()}'" for column in sorted(as_texts)])
+        run.tell([Note(f"{destination.name} keeps {names} as text, for want of their own type.")])
+    if destination.driver == SHAPEFILE:
+        _fit_shapefile(run, fields, cells)
+    _rename(run, destination, layer, fields, [] if is_cut else rows)
+    return Carried(fields, cells)
+
+
+def _unusual_columns(fields: Sequence[QgsField]) -> Iterable[list[int]]:
+    """All but numbers and text, by type."""
+    by_type: dict[tuple[Any, Any], list[int]] = {}
+    for column, field in enumerate(fields):
+        if not field.isNumeric() and field.type() != _TEXT:
+            by_type.setdefault((field.type(), field.subType()), []).append(column)
+    return by_type.values()
+
+
+def _is_held(run: Run, destination: Destination, layer: Layer, columns: list[int]) -> bool:
+    """Whether every sort of value in these columns reads back from a trial as it was written.
+
+    What a format holds depends on the versions of both QGIS and GDAL, so it is tried.
+    """
+    sorts = {_sort_of(row[column]): row[column] for row in layer.rows for column in columns}
+    samples = [None if is_null(cell) else cell for cell in sorts.values()]
+    if not destination.is_layer_file and destination.provider != "memory":
+        return not any(isinstance(cell, (list, dict)) for cell in samples)
+    field = QgsField(layer.fields[columns[0]])
+    field.setName("value")
+    fields, rows = [new_field("row", "i"), field], map(list, enumerate(samples))
+    try:
+        with rehearsed(run, destination, fields, rows) as trial:
+            found = _values_in(trial)
+    except CancelledError:
+        raise
+    except NetKrigError:
+        return False
+    return list(map(_fingerprint, found)) == list(map(_fingerprint, samples))
+
+
+def _values_in(trial: Any) -> list[Any]:
+    layer = reopened(trial) if isinstance(trial, str) else trial
+    column = layer.fields().lookupField("value")
+    return [feature[column] for feature in layer.getFeatures()] if column >= 0 else []
+
+
+def _fingerprint(cell: Any) -> tuple[type, str | None] | None:
+    return None if is_null(cell) else (type(cell), as_text(cell))
+
+
+def _sort_of(cell: Any) -> tuple[Any, ...]:
+    """Values of one sort fare alike: formats drop milliseconds, time zones or empty lists."""
+    if is_null(cell):
+        return ()
+    if isinstance(cell, QDateTime):
+        return QDateTime, cell.timeSpec(), cell.offsetFromUtc(), cell.time().msec() > 0
+    if isinstance(cell, QTime):
+        return QTime, cell.msec() > 0
+    if isinstance(cell, list):
+        return list, frozenset(map(type, cell))
+    return type(cell), bool(cell)
+
+
+def _with_texts(rows: Sequence[Sequence[Any]], columns: list[int]) -> Sequence[Sequence[Any]]:
+    if not columns:
+        return rows
+    changed = [list(row) for row in rows]
+    for row in changed:
+        for column in columns:
+            row[column] = as_text(row[column])
+    return changed
+
+
+def _fit_shapefile(run: Run, fields: list[QgsField], rows: Sequence[Sequence[Any]]) -> None:
+    """Text is as wide as it needs to be, since every row takes the whole width."""
+    for column, field in enumerate(fields):
+        if field.type() != _TEXT:
+            continue
+        sizes = [len(row[column].encode()) for row in rows if isinstance(row[column], str)]
+        if too_long := sum(size > _SHAPEFILE_TEXT for size in sizes):
+            text = f"A shapefile cuts '{field.name()}' short in {counted(too_long, 'row')}."
+            run.tell([warning(f"{text} A GeoPackage would keep all of the text.")])
+        else:
+            field.setLength(max([1, *sizes]))
+
+
+def _rename(
+    run: Run, destination: Destination, layer: Layer, fields: list[QgsField], keyed: Sequence[int]
+) -> None:
+    """A `fid` stays only where it can still be the key: a whole number, once for each feature."""
+    ignores_case = destination.driver in DATABASE_DRIVERS
+    for column, field in enumerate(fields):
+        name, names = field.name(), [other.name() for other in fields]
+        if name.lower() == "fid" and keyed and _is_key(layer.cells(name, keyed)):
+            continue
+        if name.lower() in _OWN_COLUMNS.get(destination.driver, _GEOPACKAGE_COLUMNS):
+            field.setName(unique_name(f"source_{name.lower()}", names))
+        elif ignores_case and name.lower() in map(str.lower, names[:column]):
+            field.setName(unique_name(name, names))
+        if field.name() != name:
+            run.tell([Note(f"The field '{name}' of '{layer.name}' is kept as '{field.name()}'.")])
+
+
+def _is_key(cells: list[Any]) -> bool:
+    return len({cell for cell in cells if isinstance(cell, int) and cell >= 0}) == len(cells)

@@ -1,0 +1,127 @@
+"""Naming and styling a result, in its file and in the project."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import count
+from typing import Any
+
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QTimer
+
+from ..reading.sources import source_layer
+from ..shared.run import Run
+from .stored_styles import store_styles
+from .styles import Style
+
+# A result's custom properties, by which later dialogs pass it over and find its model.
+RESULT_PROPERTY, MODEL_PROPERTY, LINES_PROPERTY = "netkrig/result", "netkrig/model", "netkrig/lines"
+
+# QGIS silently skips a post-processor that Python no longer refers to.
+_LIVE_PRESENTERS: list[QgsProcessingLayerPostProcessorInterface] = []
+
+
+def present(
+    run: Run,
+    parameter: str,
+    title: str,
+    styles: Mapping[str, Style] | None = None,
+    *,
+    is_result: bool = True,
+) -> None:
+    """The first style is shown; the rest wait in the layer's Styles menu."""
+    source = run.results.get(parameter)
+    if not source:
+        return
+    properties = {RESULT_PROPERTY: run.algorithm.id()} if is_result else {}
+    if styles:
+        store_styles(run, run.destinations[parameter], styles, properties)
+    if not run.context.willLoadLayerOnCompletion(source):
+        return
+    details = run.context.layerToLoadOnCompletionDetails(source)
+    if details.name == run.description(parameter):
+        details.name = title
+    presenter = _Presenter(title, styles or {}, properties | _model_of(run), run.loaded_layers)
+    _LIVE_PRESENTERS.append(presenter)
+    details.setPostProcessor(presenter)
+
+
+def _model_of(run: Run) -> dict[str, str]:
+    """The kriging model that this run writes or reads, and the lines that go with it."""
+    if not run.algorithm.HAS_KRIGING_MODEL or not run.has("MODEL"):
+        return {}
+    path = run.path("MODEL") if "MODEL" in run.destinations else run.read("File", "MODEL")
+    lines = ""
+    if run.has("NETWORK"):
+        layer = source_layer(run, "NETWORK")
+        is_loaded = layer is not None and layer.project() is not None
+        lines = layer.id() if layer is not None and is_loaded else run.text("NETWORK")
+    return {MODEL_PROPERTY: path, LINES_PROPERTY: lines}
+
+
+class _Presenter(QgsProcessingLayerPostProcessorInterface):
+    def __init__(
+        self, title: str, styles: Mapping[str, Style], properties: dict[str, str], loaded: list[str]
+    ) -> None:
+        super().__init__()
+        self._title, self._styles, self._loaded = title, styles, loaded
+        self._properties = properties
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        others = [o for o in QgsProject.instance().mapLayers().values() if o is not layer]
+        if layer.name() == self._title:
+            layer.setName(_numbered(self._title, {other.name() for other in others}))
+        for key, value in self._properties.items():
+            layer.setCustomProperty(key, value)
+        # QGIS reuses a layer that shows an earlier result from the same file.
+        for shown in (layer, *(other for other in others if other.source() == layer.source())):
+            if shown.providerType() != "memory":
+                shown.reload()
+                shown.triggerRepaint()
+        if not self._styles or not layer.isSpatial():
+            return
+        self._style(layer)
+        if isinstance(layer, QgsVectorLayer):
+            self._loaded.append(layer.id())
+            # Queued, so that all of the run's layers are in the panel by then.
+            QTimer.singleShot(0, partial(_arrange, layer.id(), self._loaded))
+
+    def _style(self, layer: QgsMapLayer) -> None:
+        manager = layer.styleManager()
+        before = manager.styles()
+        for name, style in reversed(list(self._styles.items())):
+            manager.addStyleFromLayer(name)
+            manager.setCurrentStyle(name)
+            layer.setRenderer(style(layer))
+        if len(before) == 1 and manager.isDefault(before[0]):
+            manager.removeStyle(before[0])
+        layer.triggerRepaint()
+
+
+def _numbered(title: str, taken: set[str]) -> str:
+    names = (title if number == 1 else f"{title} ({number})" for number in count(1))
+    return next(name for name in names if name not in taken)
+
+
+def _arrange(layer_id: str, loaded: list[str]) -> None:
+    """Opens the legend, and moves areas beneath the other layers of their run."""
+    root = QgsProject.instance().layerTreeRoot()
+    node = root.findLayer(layer_id)
+    if node is None:
+        return
+    node.setExpanded(False)  # a legend that grew from one symbol is open in name only
+    node.setExpanded(True)
+    if node.layer().geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        group = node.parent()
+        others = [root.findLayer(other) for other in loaded]
+        lowest = [child for child in group.children() if child in others][-1]
+        if lowest is not node:
+            group.insertChildNode(group.children().index(lowest) + 1, node.clone())
+            group.removeChildNode(node)

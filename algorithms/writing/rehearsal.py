@@ -1,0 +1,85 @@
+"""Trial writes in a scratch folder beside an output, which show early what QGIS will do."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsField,
+    QgsGeometry,
+    QgsProcessingContext,
+    QgsWkbTypes,
+)
+
+from ...netkrig_core.errors import CancelledError, NetKrigError
+from ..parameters import definitions as define
+from ..shared.run import Run
+from .destinations import Destination
+from .features import new_field, write_to
+from .shapes import Shapes
+
+
+@contextmanager
+def scratch_beside(destination: Destination) -> Iterator[Path]:
+    """On the output's own disk, since rights, names and room all differ between disks."""
+    folder = Path(destination.path or "").parent / f".netkrig-{uuid.uuid4().hex[:8]}"
+    try:
+        folder.mkdir()
+        yield folder
+    except OSError as error:
+        raise destination.refusal(
+            f"{error.strerror}. Choose a file in a folder that exists and that you may write to."
+        ) from error
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def rehearsed(
+    run: Run,
+    destination: Destination,
+    fields: Sequence[QgsField],
+    rows: Iterable[list[Any]],
+    shapes: Shapes | None = None,
+) -> Iterator[Any]:
+    """The trial's layer if it is in memory, and otherwise its source, while that exists."""
+    context = QgsProcessingContext()
+    context.setTransformContext(run.context.transformContext())
+    if destination.path is None:
+        scratch = Destination(destination.name, type(destination.request)(), "memory:", "memory")
+        yield context.getMapLayer(write_to(run, scratch, context, fields, rows, shapes))
+        return
+    with scratch_beside(destination) as folder:
+        try:
+            source = write_to(run, destination.moved_to(folder), context, fields, rows, shapes)
+        except CancelledError:
+            raise
+        except NetKrigError as error:
+            raise NetKrigError(str(error).replace(str(folder), str(folder.parent))) from error
+        yield source
+
+
+def names_written(run: Run, destination: Destination) -> tuple[str, list[str]]:
+    """The main file's name, and those of all."""
+    shapes = None
+    if run.algorithm.parameterDefinition(destination.name).dataType() != define.TABLE:
+        crs = QgsCoordinateReferenceSystem("EPSG:4326")
+        shapes = Shapes([QgsGeometry.fromWkt("Point (0 0)")], QgsWkbTypes.Type.Point, crs)
+    with rehearsed(run, destination, [new_field("pred", "f")], [[0.5]], shapes) as source:
+        main = file_of(source)
+        return main.name, os.listdir(main.parent)
+
+
+def file_of(source: str) -> Path:
+    return Path(source.partition("|layername=")[0])
+
+
+def bytes_written(source: str) -> int:
+    return sum(file.stat().st_size for file in file_of(source).parent.rglob("*"))

@@ -1,0 +1,131 @@
+"""Styles kept with a result's file, so that it opens as it was first shown."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from osgeo import gdal, ogr
+from qgis.core import QgsMapLayer, QgsProviderRegistry, QgsRasterLayer
+from qgis.PyQt.QtXml import QDomDocument
+
+from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.files import write_atomically
+from ...netkrig_core.notes import warning
+from ..reading.datasets import SQLITE_DRIVERS, STYLE_TABLE, opened
+from ..shared.run import Run
+from .clashes import same_place
+from .destinations import Destination
+from .features import reopened
+from .styles import Style
+
+_MARK = "Made by NetKrig"
+_STYLE_COLUMNS = {  # QGIS's own
+    **dict.fromkeys(["f_table_catalog", "f_table_schema", "f_table_name"], ogr.OFTString),
+    **dict.fromkeys(["f_geometry_column", "styleName", "styleQML"], ogr.OFTString),
+    "useAsDefault": ogr.OFTInteger,
+    **dict.fromkeys(["description", "styleSLD", "owner", "ui"], ogr.OFTString),
+    "update_time": ogr.OFTDateTime,
+}
+_USE_A_STYLE_FILE = ("shp", "geojson", "fgb", "gml", "kml", "tab", "tif", "tiff", "vrt")
+
+
+def store_styles(
+    run: Run, destination: Destination, styles: Mapping[str, Style], properties: Mapping[str, str]
+) -> None:
+    """Inside a database, and otherwise in files beside the result. The first is the default."""
+    path, source = destination.path, run.results[destination.name]
+    if path is None or destination.request.useRemapping():
+        return
+    if destination.provider == "spatialite":
+        source = f"{path}|layername={destination.table}"
+    layer = reopened(source) if destination.provider else QgsRasterLayer(source)
+    if not layer.isValid() or not layer.isSpatial():
+        return
+    for key, value in properties.items():
+        layer.setCustomProperty(key, value)
+    try:
+        if destination.driver in SQLITE_DRIVERS:
+            _store_in_database(layer, styles, path)
+        else:
+            _store_in_files(run, layer, styles, destination, path)
+    except NetKrigError as error:
+        run.tell([warning(f"{destination.name} is complete, but not all its styles. {error}")])
+
+
+def _store_in_database(layer: QgsMapLayer, styles: Mapping[str, Style], path: Path) -> None:
+    """Through GDAL. QGIS's own way changes the file's journal, which breaks its open layers on
+    3.22, and would ask in a window before it replaced a style.
+    """
+    table = QgsProviderRegistry.instance().decodeUri("ogr", layer.source()).get("layerName")
+    texts = {name: _document(layer, style) for name, style in styles.items()}
+    with opened(path, to_update=True) as dataset:
+        try:
+            if dataset is None:
+                raise RuntimeError(f"'{path.name}' does not open")
+            _replace_rows(dataset, dataset.GetLayer(table or 0), texts)
+        except RuntimeError as error:
+            raise NetKrigError(f"{error}.") from error
+
+
+def _replace_rows(dataset: Any, layer: Any, texts: Mapping[str, str]) -> None:
+    """The user's own styles stay, unless they have one of these names."""
+    table = dataset.GetLayerByName(STYLE_TABLE)
+    if table is None:
+        table = dataset.CreateLayer(STYLE_TABLE, None, ogr.wkbNone, ["FID=id"])
+        for name, kind in _STYLE_COLUMNS.items():
+            column = ogr.FieldDefn(name, kind)
+            column.SetSubType(ogr.OFSTBoolean if name == "useAsDefault" else ogr.OFSTNone)
+            table.CreateField(column)
+    failures = []
+    for row in [row for row in table if row["f_table_name"] == layer.GetName()]:
+        row["useAsDefault"] = 0
+        is_stale = row["description"] == _MARK or row["styleName"] in texts
+        failures.append(table.DeleteFeature(row.GetFID()) if is_stale else table.SetFeature(row))
+    for position, (name, text) in enumerate(texts.items()):
+        row = ogr.Feature(table.GetLayerDefn())
+        owner = ("", "", layer.GetName(), layer.GetGeometryColumn())
+        for column, cell in zip(_STYLE_COLUMNS, (*owner, name, text, int(position == 0), _MARK)):
+            row[column] = cell
+        failures.append(table.CreateFeature(row))
+    if any(failures):
+        raise RuntimeError(gdal.GetLastErrorMsg())
+
+
+def _document(layer: QgsMapLayer, style: Style) -> str:
+    layer.setRenderer(style(layer))
+    document = QDomDocument()
+    layer.exportNamedStyle(document)
+    document.appendChild(document.createComment(_MARK))
+    return document.toString(2)
+
+
+def _store_in_files(
+    run: Run, layer: QgsMapLayer, styles: Mapping[str, Style], destination: Destination, path: Path
+) -> None:
+    """QGIS applies `name.qml` to every file called `name`, so that is never taken from another."""
+    is_shared = any(
+        other.suffix[1:].lower() in _USE_A_STYLE_FILE
+        and same_place(other.with_suffix(""), path.with_suffix(""))
+        and not any(same_place(other, own) for own in (path, *destination.parts))
+        for other in path.parent.iterdir()
+        if other.stem.casefold() == path.stem.casefold()
+    )
+    for position, (name, style) in enumerate(styles.items()):
+        words = re.sub(r"\W+", "_", name.lower()).strip("_")
+        file = path.with_name(f"{path.name}.{words}.qml")
+        if position == 0 and not is_shared and _is_free(path.with_suffix(".qml")):
+            file = path.with_suffix(".qml")
+        elif position == 0:
+            text = f"'{path.stem}.qml' is not NetKrig's to write, so the style of '{path.name}'"
+            run.tell([warning(f"{text} is in '{file.name}'. Apply it with Load Style.")])
+        if not _is_free(file):
+            raise NetKrigError(f"'{file.name}' is not NetKrig's, and is left as it is.")
+        write_atomically(file, _document(layer, style))
+
+
+def _is_free(file: Path) -> bool:
+    """QGIS drops the mark when a user saves a style of their own over one."""
+    return not file.exists() or (file.is_file() and _MARK.encode() in file.read_bytes())

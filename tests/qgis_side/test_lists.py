@@ -1,0 +1,80 @@
+"""Lists of options, as scripts, models and the history pass them."""
+
+import ast
+
+import pytest
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingException, QgsProperty
+
+from netkrig_core.covariance.basis import BASES
+from netkrig_core.covariance.catalogue import SPATIAL
+from netkrig_core.covariance.kernels import KERNELS
+from netkrig_core.inference.families import FAMILIES
+from netkrig_core.inference.response import TRANSFORMS
+from netkrig_core.interpolation.interpolators import METHODS
+from support.layers import run
+
+
+def tool(name):
+    return QgsApplication.processingRegistry().algorithmById(f"netkrig:{name}")
+
+
+def lists():
+    for algorithm in QgsApplication.processingRegistry().providerById("netkrig").algorithms():
+        yield from (d for d in algorithm.parameterDefinitions() if d.type() == "enum")
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "name", "names"),
+    [
+        ("networkkriging", "COVARIANCE", ["auto", *SPATIAL]),
+        ("networkkriging", "KERNEL", KERNELS),
+        ("networkkriging", "FAMILY", FAMILIES),
+        ("networkkriging", "TRANSFORM", TRANSFORMS),
+        ("basisregression", "BASIS", BASES),
+        ("interpolate", "METHOD", METHODS),
+    ],
+)
+def test_all_that_the_core_offers_is_listed(algorithm, name, names):
+    assert tool(algorithm).parameterDefinition(name).options() == list(names)
+
+
+def test_every_value_comes_back_from_the_history():
+    context = QgsProcessingContext()
+    for definition in lists():
+        options, default = definition.options(), definition.defaultValue()
+        for value in (default, *([options[::-1]] if definition.allowMultiple() else options)):
+            assert ast.literal_eval(definition.valueAsPythonString(value, context)) == value
+            if hasattr(definition, "valueAsJsonObject"):
+                assert definition.valueAsJsonObject(value, context) == value
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        ["resistance", "euclidean"],
+        "resistance,euclidean",
+        [4, 7],
+        QgsProperty.fromExpression("'resistance,' || 'euclidean'"),
+        QgsProperty.fromExpression("array('resistance', 'euclidean')"),
+    ],
+    ids=["list", "text", "positions", "expression", "array"],
+)
+def test_every_spelling_of_two_options_fits_both(town, value):
+    log = run("networkkriging", **town.inputs(COVARIANCE=value, STARTS=1))["log"].text
+    assert "Fitted: resistance.sill" in log and "euclidean.sill" in log
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"COVARIANCE": ["resistence"]}, "Incorrect parameter value"),
+        ({"COVARIANCE": [10]}, "Incorrect parameter value"),
+        ({"COVARIANCE": []}, "Incorrect parameter value"),
+        ({"KERNEL": "cauchy,hole"}, "Incorrect parameter value"),
+        ({"COVARIANCE": QgsProperty.fromExpression("'resistence'")}, "no option 'resistence'"),
+        ({"FAMILY": QgsProperty.fromValue("counts")}, "no option 'counts'"),
+    ],
+)
+def test_an_unknown_option_is_never_taken_for_the_default(town, changes, message):
+    with pytest.raises(QgsProcessingException, match=message):
+        run("networkkriging", **town.inputs(**changes))
