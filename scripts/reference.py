@@ -1,4 +1,4 @@
-"""Writes docs/algorithms.md from the algorithms themselves. Run it with Debian's python3."""
+"""Writes docs/algorithms.md from the algorithms themselves, and then help/ from the docs."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import QgsApplication
 
 from headless import ROOT, qgis_with_netkrig
+from manual import write_pages
 
 PAGE = ROOT / "docs" / "algorithms.md"
 INTRODUCTION = """# Algorithm reference
@@ -20,7 +21,11 @@ _KINDS = {"source": "layer", "sink": "output layer", "fileDestination": "output 
 def _row(parameter: Any) -> str:
     kind = _KINDS.get(parameter.type(), parameter.type())
     if kind == "enum":
-        kind = ", ".join(f"`{option}`" for option in parameter.options())
+        labels = parameter.metadata()["widget_wrapper"]["labels"]
+        kind = "; ".join(
+            f"`{option}` {label.removesuffix(f' ({option})')}"
+            for option, label in zip(parameter.options(), labels)
+        )
     if getattr(parameter, "allowMultiple", bool)():
         kind += " (several)"
     default = parameter.defaultValue()
@@ -59,3 +64,4 @@ def reference() -> str:
 if __name__ == "__main__":
     with qgis_with_netkrig():
         PAGE.write_text(reference(), encoding="utf-8")
+    write_pages()

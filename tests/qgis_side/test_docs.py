@@ -3,6 +3,7 @@ import re
 import pytest
 
 import netkrig_core as nk
+from manual import FOLDER, pages
 from reference import PAGE, reference
 from support.reference import ROOT
 
@@ -14,7 +15,20 @@ def snippets(page):
 
 
 def test_the_algorithm_reference_is_current():
-    assert PAGE.read_text("utf-8") == reference(), "run /usr/bin/python3 scripts/reference.py"
+    assert PAGE.read_text("utf-8") == reference(), "run .venv/bin/python scripts/reference.py"
+
+
+def test_the_help_pages_are_current():
+    stored = {file.name: file.read_text("utf-8") for file in FOLDER.glob("*.html")}
+    assert stored == pages(), "run .venv/bin/python scripts/reference.py"
+
+
+def test_every_link_in_the_help_pages_leads_somewhere():
+    for name, page in pages().items():
+        for file, anchor in re.findall(r'(?:href|src)="([^"#:]*)#?([^":]*)"', page):
+            target = FOLDER / (file or name)
+            assert target.exists(), (name, file)
+            assert not anchor or f'id="{anchor}"' in target.read_text("utf-8"), (name, anchor)
 
 
 @pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)

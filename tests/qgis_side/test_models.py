@@ -1,17 +1,18 @@
-import json
 import runpy
-import subprocess
 
 import numpy as np
 import pytest
 from qgis.core import (
     QgsProcessingModelAlgorithm,
+    QgsProcessingParameterEnum,
     QgsProcessingParameterField,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+    QgsProject,
 )
 
 from support.jobs import FROM_A_MODEL, WITH_LINES, district
-from support.layers import Log, columns_of, numbers, point_layer
+from support.layers import Log, columns_of, numbers, point_layer, run
 from support.models import add_step, earlier, given, model_with
 from support.reference import ROOT
 
@@ -104,13 +105,16 @@ def test_the_example_script(capsys):
     assert capsys.readouterr().out.count("District") == 3
 
 
-def test_every_dialog_runs_in_the_desktop_and_batch_mode_works(tmp_path):
-    done = subprocess.run([ROOT / "scripts/desktop-tour", tmp_path], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    visits = json.loads((tmp_path / "tour.json").read_text())
-    assert set(visits) == {*WITH_LINES, "exampledata", "graphcovariancefit", "batch"}
-    for name, visit in visits.items():
-        assert visit["succeeded"] and visit.get("as_task", True), (name, visit["log"])
-        assert all("default" not in styles for styles in visit.get("styles", {}).values()), name
-    assert list(visits["networkkriging"]["styles"].values()) == [["Prediction", "Standard error"]]
-    assert visits["graphcovariancefit"]["order"][-1].endswith("smoothed"), "areas hide the links"
+@pytest.mark.parametrize(
+    ("value", "names"),
+    [([4, 7], ["resistance", "euclidean"]), (1, ["whittle_matern_1"]), ("norm", ["norm"])],
+)
+def test_a_models_own_list_or_text_chooses_the_covariance(town, value, names):
+    own = QgsProcessingParameterEnum("list", "", list("0123456789"), allowMultiple=True)
+    model = model_with("list", QgsProcessingParameterString("list") if value == "norm" else own)
+    QgsProject.instance().addMapLayers(layers := [town.inputs()["NETWORK"], town.points()])
+    inputs = {"NETWORK": layers[0].id(), "POINTS": layers[1].id(), "FIELD": "value"}
+    add_step(model, "a", "networkkriging", {"map": "OUTPUT"}, COVARIANCE=given("list"), **inputs)
+    expected = numbers(run("networkkriging", COVARIANCE=names, **inputs)["OUTPUT"], "pred")
+    assert numbers(run_model(model, list=value)["map"], "pred") == pytest.approx(expected)
+    QgsProject.instance().removeAllMapLayers()

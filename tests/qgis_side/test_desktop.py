@@ -1,0 +1,131 @@
+"""The real desktop, driven by clicks and keys alone. `scripts/desktop/tour.py` has the steps."""
+
+import json
+import subprocess
+
+import numpy as np
+import pytest
+
+from support import reference
+from support.jobs import FROM_A_MODEL, MEASURING, WITH_LINES, WITH_POINTS
+from support.layers import columns_of, numbers, run
+from support.reference import ROOT
+
+TWO = "Along the lines, rough (whittle_matern_1); In straight lines (euclidean)"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    reference.path("paris")
+    folder = tmp_path_factory.mktemp("tour")
+    done = subprocess.run([ROOT / "scripts/desktop-tour", folder], capture_output=True, text=True)
+    assert done.returncode == 0, f"{done.stderr}\nSee {folder}/failure.png"
+    return folder
+
+
+@pytest.fixture(scope="module")
+def seen(folder):
+    return json.loads((folder / "tour.json").read_text())
+
+
+def test_no_python_error_comes_up(seen):
+    assert seen["python errors"] == []
+
+
+def test_every_dialog_opens_on_the_users_layers_and_runs(seen):
+    visits = seen["every_dialog"]["visits"]
+    assert set(visits) == {*WITH_LINES, "exampledata", "graphcovariancefit"}
+    for name, visit in visits.items():
+        assert visit["succeeded"] and visit["layers"], (name, visit["log"])
+        assert all("default" not in layer.get("styles", ()) for layer in visit["layers"]), name
+    for name in WITH_LINES:  # by now the topmost lines and points are results
+        opened_on = visits[name]["opened on"]
+        assert opened_on["NETWORK"].startswith("Example lines [")
+        assert name not in WITH_POINTS or opened_on["POINTS"].startswith("Example points [")
+        assert name not in MEASURING or opened_on["FIELD"] == ""
+    assert visits["graphcovariancefit"]["layers"][-1]["name"].endswith("smoothed"), "hides links"
+
+
+def test_totals_and_draws_follow_a_default_fit_with_no_file_chosen(seen):
+    visits = seen["every_dialog"]["visits"]
+    (model,) = {visits[name]["given"]["MODEL"] for name in FROM_A_MODEL}
+    assert model in visits["networkkriging"]["log"]
+    assert visits["blockkriging"]["opened on"]["BLOCKS"].startswith("Example areas")
+    assert visits["networkkriging"]["layers"][0]["styles"] == ["Prediction", "Standard error"]
+
+
+def test_lists_hand_on_the_names_of_what_was_clicked(seen):
+    given = {name: visit["given"] for name, visit in seen["every_dialog"]["visits"].items()}
+    assert given["networkkriging"]["COVARIANCE"] == ["auto"]
+    assert given["buildnetwork"]["JUNCTIONS"] == "crossings"
+    assert given["distancematrix"].items() >= {"METRIC": "resistance", "FORMAT": "square"}.items()
+    assert given["pdcheck"]["KERNEL"] == "cauchy" and len(given["pdcheck"]["KERNELS"]) == 5
+    assert not {"hole", "matern"} & set(given["pdcheck"]["KERNELS"])
+    assert given["variogram"]["ESTIMATION"] == ["wls"]
+    assert given["graphcovariancefit"]["MODELS"] == ["nsgc", "naive", "car1", "sar1"]
+
+
+def test_layers_and_reports_can_be_told_apart(seen):
+    visits, reports = seen["every_dialog"]["visits"], seen["every_dialog"]["reports"]
+    names = [layer["name"] for visit in visits.values() for layer in visit["layers"]]
+    assert len(set(names)) == len(names) and not any(name.endswith(")") for name in names)
+    assert len(set(reports)) == len(reports) == 8
+
+
+def test_every_kind_of_parameter_can_be_changed(seen, folder):
+    part = seen["every_kind_of_parameter"]
+    assert "Measured value" in part["complaint"]
+    assert part["manual"].endswith("/plugins/netkrig/help/networkkriging.html")
+    assert part["manual exists"] and part["fitted"]["succeeded"] and part["predicted"]["succeeded"]
+    given = part["fitted"]["given"]
+    expected = {
+        "NETWORK": None,
+        "FIELD": "activity",
+        "COVARIANCE": ["euclidean"],
+        "KERNEL": "spherical",
+        "ANISOTROPY": True,
+        "TRANSFORM": "sqrt",
+        "FIXED": "nugget=0.1",
+        "CV_BLOCKS": 3,
+        "LEVEL": 0.8,
+        "RASTER": str(folder / "surface.tif"),
+    }
+    assert {name: given[name] for name in expected} == expected
+    assert given["EXTENT"].startswith("492000") and given["MASK"] and given["TARGETS"]
+    assert part["predicted"]["opened on"] == {"MODEL": str(folder / "kinds.json"), "NETWORK": ""}
+    assert part["predicted"]["given"]["MODEL"] == str(folder / "copy.json")
+
+
+def test_paris_as_it_is_and_again_from_the_history(seen, folder):
+    paris = seen["paris"]
+    assert paris["opened on"]["NETWORK"].startswith("network") and not paris["opened on"]["FIELD"]
+    assert len(paris["listed"]) == 10 and all(" " in row for row in paris["listed"])
+    assert paris["summary"] == paris["summary from history"] == TWO
+    for ran in (paris["first"], paris["again"]):
+        assert ran["succeeded"] and ran["given"]["COVARIANCE"] == ["whittle_matern_1", "euclidean"]
+        assert "whittle_matern_1.range=" in ran["log"] and "euclidean.range=" in ran["log"]
+    shown = [layer for layer in paris["after history"] if "traffic.gpkg" in layer["source"]]
+    for layer in (*shown, paris["reopened"]):
+        assert (layer["renderer"], layer["field"]) == ("graduatedSymbol", "pred")
+        assert layer["features"] > 15_000 and "geo_point_2d" in layer["fields"]
+    assert shown and np.isfinite(numbers(str(folder / "traffic.gpkg"), "pred")).all()
+
+
+def test_each_row_of_a_batch_has_its_own_covariance(seen, folder):
+    data = run("exampledata", NETWORK="memory:", POINTS="memory:")
+    inputs = {"NETWORK": data["NETWORK"], "POINTS": data["POINTS"], "FIELD": "activity"}
+    for row, covariance in enumerate(("resistance", "euclidean"), start=1):
+        expected = columns_of(run("networkkriging", **inputs, COVARIANCE=covariance)["OUTPUT"])
+        assert numbers(str(folder / f"batch{row}.gpkg"), "pred") == pytest.approx(expected["pred"])
+
+
+def test_a_released_model_opens_in_the_designer_and_can_be_changed(seen):
+    designer = seen["designer"]
+    assert designer["opened on"]["COVARIANCE"].endswith(
+        "(resistance); In straight lines (euclidean)"
+    )
+    assert designer["opened on"]["KERNEL"].startswith("Cauchy")
+    assert designer["opened on"]["FAMILY"].startswith("Measurements")
+    assert "(reduced_rank)" in designer["summary"] and "(resistance)" not in designer["summary"]
+    saved = {"COVARIANCE": ["euclidean", "reduced_rank"], "KERNEL": "matern", "FAMILY": "gaussian"}
+    assert designer["saved"] == saved and designer["run"]["succeeded"]
