@@ -36,7 +36,7 @@ class ModelLines(Hook):
         twin, fitted = parameter.clone(), _fitted_result()
         if kind == Kind.Standard:
             lines = _likely_layer(parameter)
-            if fitted is not None and _still_there(fitted.customProperty(LINES_PROPERTY)):
+            if fitted is not None and _still_there(fitted.customProperty(LINES_PROPERTY) or ""):
                 lines = fitted.customProperty(LINES_PROPERTY) or None
             twin.setGuiDefaultValueOverride(lines)
         return standard_wrapper(twin, kind)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -190,7 +191,7 @@ class _Output:
         path, advice = self._destination.path, "Choose another name or format, such as GeoPackage."
         if path and shutil.disk_usage(path.parent).free < _NEARLY_FULL:
             advice = "The disk is full."
-        elif "too many columns" in cause.lower():
+        elif re.search("too many columns|columns reached", cause):
             cause, advice = f"{self._width:,} columns are too many", "Choose a CSV file."
         return self._destination.refusal(f"{cause.rstrip('. ')}. {advice}")
 

@@ -97,7 +97,8 @@ def _replace_rows(dataset: Any, layer: Any, texts: Mapping[str, str]) -> None:
 def _document(layer: QgsMapLayer, style: Style) -> str:
     layer.setRenderer(style(layer))
     document = QDomDocument()
-    layer.exportNamedStyle(document)
+    kinds = QgsMapLayer.StyleCategory
+    layer.exportNamedStyle(document, categories=kinds.Symbology | kinds.CustomProperties)
     document.appendChild(document.createComment(_MARK))
     return document.toString(2)
 

@@ -42,6 +42,8 @@ async def picture(name: str) -> None:
 
 
 async def close(dialog: QWidget) -> None:
+    if not dialog.isActiveWindow():  # newer QGIS lets the main window cover it
+        await mouse.send("windowactivate", int(dialog.winId()))
     await push(dialog, "Close")
     await until(lambda: QApplication.activeWindow() not in (dialog, None), "the window behind")
 

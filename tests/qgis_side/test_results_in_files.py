@@ -126,7 +126,7 @@ def test_names_and_lengths_that_a_format_refuses_lose_nothing(town, tmp_path):
     inputs["TARGETS"] = point_layer(town.xy[:1], Name=["a"], name=["b"], geometry=["c"])
     for suffix in ("gpkg", "sqlite"):
         found = job("interpolate", **inputs, OUTPUT=str(tmp_path / f"out.{suffix}"))["OUTPUT"]
-        assert [column for column in columns_of(found).values()][1:4] == [["a"], ["b"], ["c"]]
+        assert list(columns_of(found).values())[1:4] == [["a"], ["b"], ["c"]]
 
 
 def test_a_time_names_a_point_as_a_time(town, tmp_path):
