@@ -16,6 +16,7 @@ from .reading.inputs import Places, PointInput
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
+from .writing.destinations import MAPINFO
 from .writing.features import new_field, write_rows
 from .writing.presenting import present
 from .writing.sinks import cells_of
@@ -117,6 +118,10 @@ def _rows(run: Run, origins: PointInput, targets: PointInput) -> Iterator[tuple[
     progress = run.step(tr("Measuring"), 0.2, 1.0)
     for rows, block in distance_rows(sites, targets.sites, metric, norm=run.number("NORM")):
         unreachable += np.count_nonzero(np.isinf(block))
+        if unreachable and run.destinations["OUTPUT"].driver == MAPINFO:
+            raise run.destinations["OUTPUT"].refusal(
+                "MapInfo would store 0 for the pairs with no way between them. Choose a GeoPackage."
+            )
         distances = over_the_ground(block, sites) if metric == "euclidean" else block
         for row, values in enumerate(distances, start=rows.start):
             progress.update(row / len(sites))

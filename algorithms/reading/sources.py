@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from html import unescape
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +30,18 @@ _ARCHIVE = re.compile(r"(/vsi\w+/)+\{?")
 
 @dataclass(frozen=True)
 class Store:
-    """A file, or a database on a server. With no `table`, any part of it may be in use."""
+    """A file, or a database on a server. With no `table`, any part of it may be in use.
+
+    `sql` is a query or filter, which may read other tables.
+    """
 
     place: Path | str
     table: str = ""
+    sql: str = ""
+
+    def queries(self, table: str) -> bool:
+        name = re.escape(table.rpartition(".")[2])
+        return bool(re.search(rf"(?is)\bselect\b.*(?<!\w){name}(?!\w)", self.sql))
 
 
 def source_file(run: Run, name: str) -> Path | None:
@@ -54,7 +63,8 @@ def stores_of(run: Run, name: str) -> list[Store]:
 def server_table(provider: str, uri: str) -> Store:
     parts = QgsDataSourceUri(uri)
     database = parts.database() or parts.service()  # a host has too many spellings to compare
-    return Store(f"{provider}:{database}", f"{parts.schema() or 'public'}.{parts.table()}")
+    table = f"{parts.schema() or 'public'}.{parts.table()}"
+    return Store(f"{provider}:{database}", table, f"{parts.table()} {parts.sql()}")
 
 
 def _source(run: Run, name: str) -> QgsMapLayer | str | None:
@@ -81,7 +91,10 @@ def _parts_of(source: QgsMapLayer | str | None) -> dict[str, Any]:
 
 def _stores(run: Run, source: QgsMapLayer | str | None, seen: set[str]) -> Iterator[Store]:
     parts = _parts_of(source)
-    if parts.get("path"):
+    if parts.get("path", "").startswith("PG:"):
+        schema, _, table = (parts.get("layerName") or "").rpartition(".")
+        yield server_table("postgres", f'{parts["path"][3:]} table="{schema}"."{table}"')
+    elif parts.get("path"):
         yield from _file_stores(parts)
     if not isinstance(source, QgsVectorLayer) or source.id() in seen:
         return
@@ -113,10 +126,19 @@ def _file_stores(parts: dict[str, Any]) -> Iterator[Store]:
     table, position = parts.get("layerName") or "", parts.get("layerId") or 0
     if not table and position < len(contents.layers):
         table = contents.layers[position]
-    is_query = str(parts.get("subset", "")).lstrip().lower().startswith(("select", "with"))
-    is_derived = is_query or table.lower() in map(str.lower, contents.derived)
-    yield Store(path, "" if is_derived or not contents.layers else table)
-    yield from (Store(file) for file in contents.files if file != path)
+    is_derived = table.lower() in map(str.lower, contents.derived) or not contents.layers
+    yield Store(path, "" if is_derived else table, str(parts.get("subset") or ""))
+    others = [*contents.files, *_named_in_vrt(path, contents.driver)]
+    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        others += [path.with_suffix(".prj"), path.with_suffix(".csvt")]
+    yield from (Store(file) for file in others if file != path and os.path.exists(file))
+
+
+def _named_in_vrt(path: Path, driver: str) -> Iterator[Path]:
+    """GDAL does not list a source that names its format, as `CSV:sites.txt` does."""
+    text = path.read_text("utf-8", "replace") if driver == "OGR_VRT" and path.is_file() else ""
+    for name in re.findall(r"<SrcDataSource[^>]*>\s*\w{2,}:(.*?)\s*<", text):
+        yield from (Path(unescape(name)), path.parent / unescape(name))
 
 
 def _outermost(path: str) -> Path:

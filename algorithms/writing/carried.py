@@ -6,17 +6,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qgis.core import QgsField
+from qgis.core import QgsDataSourceUri, QgsField, QgsFieldConstraints
 from qgis.PyQt.QtCore import QDateTime, QTime
 
 from ...netkrig_core.errors import CancelledError, NetKrigError
 from ...netkrig_core.notes import Note, counted, listing, warning
-from ..reading.cells import as_text, is_null
+from ..reading.cells import as_text, is_null, plain
 from ..reading.datasets import DATABASE_DRIVERS
 from ..reading.layers import Layer
 from ..shared.run import Run
-from .destinations import SHAPEFILE, Destination
+from .destinations import SHAPEFILE, Destination, server_uri
 from .features import new_field, reopened
+from .numbers import fit_numbers
 from .rehearsal import rehearsed
 
 _TEXT = new_field("", "O").type()
@@ -54,12 +55,14 @@ def carry(
     for column in as_texts:
         fields[column] = new_field(fields[column].name(), "O")
     for field in fields:
+        field.setConstraints(QgsFieldConstraints())  # a server would make a key of a unique one
         if field.type() == _TEXT:
             field.setLength(0)  # files often hold longer text than they declare
-    cells = _with_texts(layer.rows, as_texts)
     if as_texts:
         names = listing([f"'{fields[column].name()}'" for column in sorted(as_texts)])
         run.tell([Note(f"{destination.name} keeps {names} as text, for want of their own type.")])
+    as_texts += fit_numbers(run, destination, fields, lambda n: [plain(r[n]) for r in layer.rows])
+    cells = list(with_texts(layer.rows, as_texts))
     if destination.driver == SHAPEFILE:
         _fit_shapefile(run, fields, cells)
     _rename(run, destination, layer, fields, [] if is_cut else rows)
@@ -120,14 +123,16 @@ def _sort_of(cell: Any) -> tuple[Any, ...]:
     return type(cell), bool(cell)
 
 
-def _with_texts(rows: Sequence[Sequence[Any]], columns: list[int]) -> Sequence[Sequence[Any]]:
-    if not columns:
-        return rows
-    changed = [list(row) for row in rows]
-    for row in changed:
+def with_texts(rows: Iterable[Any], columns: list[int]) -> Iterable[Any]:
+    """The rows, with these columns as text."""
+
+    def changed(row: Sequence[Any]) -> list[Any]:
+        cells = list(row)
         for column in columns:
-            row[column] = as_text(row[column])
-    return changed
+            cells[column] = as_text(cells[column])
+        return cells
+
+    return map(changed, rows) if columns else rows
 
 
 def _fit_shapefile(run: Run, fields: list[QgsField], rows: Sequence[Sequence[Any]]) -> None:
@@ -148,11 +153,14 @@ def _rename(
 ) -> None:
     """A `fid` stays only where it can still be the key: a whole number, once for each feature."""
     ignores_case = destination.driver in DATABASE_DRIVERS
+    keys, own = {"fid"}, set(_OWN_COLUMNS.get(destination.driver, _GEOPACKAGE_COLUMNS))
+    if destination.provider not in ("ogr", "memory"):
+        keys.add(QgsDataSourceUri(server_uri(destination)).keyColumn().lower())
     for column, field in enumerate(fields):
         name, names = field.name(), [other.name() for other in fields]
-        if name.lower() == "fid" and keyed and _is_key(layer.cells(name, keyed)):
+        if name.lower() in keys and keyed and _is_key(layer.cells(name, keyed)):
             continue
-        if name.lower() in _OWN_COLUMNS.get(destination.driver, _GEOPACKAGE_COLUMNS):
+        if name.lower() in keys | own:
             field.setName(unique_name(f"source_{name.lower()}", names))
         elif ignores_case and name.lower() in map(str.lower, names[:column]):
             field.setName(unique_name(name, names))

@@ -44,9 +44,10 @@ def require_apart(run: Run, destinations: Iterable[Destination]) -> None:
 
 
 def _replaced(destination: Destination) -> list[Store]:
+    if destination.is_on_server:
+        return [server_table(destination.provider, server_uri(destination))]
     if destination.path is None:
-        is_server = destination.provider not in ("", "memory")
-        return [server_table(destination.provider, server_uri(destination))] if is_server else []
+        return []
     if destination.table and destination.driver in DATABASE_DRIVERS:
         return [Store(destination.path, destination.table)]
     return [Store(part) for part in (destination.path, *destination.parts)]
@@ -64,8 +65,8 @@ def _require_apart(destination: Destination, name: str, store: Store, *, is_inpu
                 f"{destination.name} would overwrite '{store.place}', which is also {name}. "
                 f"Choose a new file{hint * (destination.driver == 'GPKG')}."
             )
-        in_use = [store.table] if store.table else contents_of(store.place).layers
-        if own.table.casefold() in map(str.casefold, in_use):
+        in_use = [store.table] if store.table else contents_of(store.place).tables
+        if own.table.casefold() in map(str.casefold, in_use) or store.queries(own.table):
             raise NetKrigError(
                 f"{destination.name} would overwrite the table '{own.table}' in '{store.place}', "
                 f"which {'is also' if store.table else 'may be part of'} {name}. Choose a new "

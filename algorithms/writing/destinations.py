@@ -17,9 +17,11 @@ from qgis.core import (
 )
 
 from ...netkrig_core.errors import NetKrigError
+from ..reading.datasets import DATABASE_DRIVERS
 from ..shared.run import Run
 
-SHAPEFILE = "ESRI Shapefile"
+SHAPEFILE, MAPINFO = "ESRI Shapefile", "MapInfo File"
+_WITH_TABLES = (*DATABASE_DRIVERS, "XLSX", "ODS")  # others can only be written whole
 _PROVIDER = re.compile(r"(\w{2,}(?=://)|.{3,}?):(?://)?(.*)", re.DOTALL)  # C: is a drive
 
 
@@ -28,7 +30,8 @@ class Destination:
     """`provider` is QGIS's for a layer, and empty for a raster, report or model file.
 
     With a `table`, only that part of the file is replaced; `names_table` says that the user asked
-    for it. `parts` are all the files that are written or removed.
+    for it. `text` is what QGIS is given, and `path` what it makes of that. `parts` are all the
+    files that are written or removed.
     """
 
     name: str
@@ -40,6 +43,8 @@ class Destination:
     table: str = ""
     names_table: bool = False
     parts: tuple[Path, ...] = ()
+    is_readable: bool = False
+    existed: bool = False
 
     @property
     def is_layer_file(self) -> bool:
@@ -50,7 +55,11 @@ class Destination:
     def usual_table(self) -> str:
         """What QGIS calls the layer in a file, when nobody names it."""
         stem = self.path.name.partition(".")[0] if self.path else ""
-        return self.request.createOptions.get("layerName") or stem
+        return _as_stored(self.request.createOptions.get("layerName") or stem, self.driver)
+
+    @property
+    def is_on_server(self) -> bool:
+        return self.path is None and self.provider not in ("", "memory")
 
     def value(self) -> QgsProcessingOutputLayerDefinition:
         """For QGIS to open, with any expression settled and text in an encoding that holds all."""
@@ -64,8 +73,8 @@ class Destination:
         """The same in another folder, and not to be loaded."""
         request = QgsProcessingOutputLayerDefinition()
         request.createOptions = self.request.createOptions
-        name = self.path.name if self.path else ""
-        return replace(self, request=request, text=str(folder / name), path=folder / name)
+        text, path = (folder / Path(file or "").name for file in (self.text, self.path))
+        return replace(self, request=request, text=str(text), path=path)
 
     def refusal(self, cause: str) -> NetKrigError:
         place = f"'{self.path}'" if self.path else f"the {self.provider} layer"
@@ -91,15 +100,17 @@ def destination_of(run: Run, definition: Any) -> Destination:
     if provider == "ogr":
         file, _, table = (uri.database() or match[2]).partition("|layername=")
         found = _in_file(found, file, table or uri.table() * bool(uri.database()))
-        return replace(found, table=found.table or found.usual_table, names_table=True)
+        has_tables = found.driver in _WITH_TABLES
+        table = found.table or found.usual_table * has_tables
+        return replace(found, table=table, names_table=True)
     if QgsProviderRegistry.instance().providerMetadata(provider) is None:
         raise NetKrigError(
             f"Could not write {name} to '{text}': QGIS takes what stands before the colon for a "
             "kind of database, and knows none of that name. Give a plain path, with no colon."
         )
     if provider == "spatialite":
-        found = replace(_in_file(found, uri.database(), uri.table()), driver="SQLite", text=text)
-        return replace(found, provider=provider, path=_absolute(uri.database()))
+        found = replace(found, path=_absolute(uri.database()), driver="SQLite", names_table=True)
+        return replace(found, provider=provider, table=uri.table())
     return replace(found, provider=provider)
 
 
@@ -112,17 +123,23 @@ def _in_file(found: Destination, file: str, table: str) -> Destination:
     driver = QgsVectorFileWriter.driverForExtension(os.path.splitext(file)[1])
     if not driver and not os.path.isdir(file):
         file += ".gpkg"
-    path = _absolute(file)
+    path, driver = _absolute(file), driver or "GPKG"
+    if path.suffix.lower() == ".shp":  # GDAL writes it so, and QGIS would look for another
+        path = path.with_suffix(".shp")
     text = found.text if found.request.useRemapping() else str(path)
     return replace(
         found,
         text=text,
         provider="ogr",
         path=path,
-        driver=driver or "GPKG",
-        table=table,
+        driver=driver,
+        table=_as_stored(table, driver) if driver in _WITH_TABLES else "",
         names_table=bool(table),
     )
+
+
+def _as_stored(table: str, driver: str) -> str:
+    return re.sub("['#-]", "_", table).lower() if driver == "SQLite" else table
 
 
 def _absolute(file: str) -> Path:

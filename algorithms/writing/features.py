@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import repeat
+from pathlib import Path
 from threading import Thread
 from typing import Any
 
@@ -16,6 +17,7 @@ from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
     QgsFeature,
+    QgsFeatureRequest,
     QgsFeatureSink,
     QgsField,
     QgsFields,
@@ -31,9 +33,9 @@ from qgis.PyQt import QtCore
 
 from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.tables.labels import spreadsheet_safe
-from ..reading.datasets import contents_of
+from ..reading.datasets import SQLITE_DRIVERS, Shape, contents_of, opened, query, shape_of
 from ..shared.run import Run
-from .destinations import SHAPEFILE, Destination
+from .destinations import SHAPEFILE, Destination, server_uri
 from .shapes import Shapes
 
 BATCH = 500
@@ -60,6 +62,8 @@ def write_rows(
     shapes: Shapes | None = None,
 ) -> str:
     destination = run.destinations[parameter]
+    if destination.driver == "CSV" and destination.is_layer_file and destination.path:
+        destination.path.with_suffix(".csvt").unlink(missing_ok=True)  # the old columns' types
     source = run.results[parameter] = write_to(run, destination, run.context, fields, rows, shapes)
     request = destination.request
     if _is_table(destination) and request.destinationProject:
@@ -102,8 +106,17 @@ def write_to(
 def reopened(source: str) -> QgsVectorLayer:
     """As the file is now. QGIS shares open files, and would give what an earlier result held."""
     options = QgsVectorLayer.LayerOptions(False)
-    QgsVectorLayer(source, "", "ogr", options).reload()
+    if not source.lower().endswith("json"):  # which is slow to open, and is read anew anyway
+        QgsVectorLayer(source, "", "ogr", options).reload()
     return QgsVectorLayer(source, "", "ogr", options)
+
+
+def _shape_in_database(destination: Destination) -> Shape | None:
+    layer = QgsVectorLayer(server_uri(destination), "", destination.provider)
+    if not layer.isValid():
+        return None
+    request = QgsFeatureRequest().setNoAttributes()  # the provider's own count may be an estimate
+    return Shape(sum(1 for _ in layer.getFeatures(request)), tuple(layer.fields().names()))
 
 
 def _is_table(destination: Destination) -> bool:
@@ -139,14 +152,17 @@ class _Output:
         options.driverName, options.layerName = destination.driver, destination.table
         options.fileEncoding = destination.value().createOptions["fileEncoding"]
         if os.path.exists(destination.text) and os.path.getsize(destination.text):
+            if destination.table in contents_of(destination.text).unlisted:  # QGIS would miss it
+                with opened(destination.text, to_update=True) as dataset:
+                    dataset.GetLayerByName(destination.table)
+                    query(dataset, f"DELLAYER:{destination.table}")
+                del dataset
             actions = QgsVectorFileWriter.ActionOnExistingFile
             options.actionOnExistingFile = actions.CreateOrOverwriteLayer
         self._sink = QgsVectorFileWriter.create(
             destination.text, *layout, context.transformContext(), options
         )
-        self._source = destination.text
-        if destination.driver != SHAPEFILE:
-            self._source += f"|layername={destination.table}"
+        self._source = f"{destination.text}|layername={destination.table}"
         if self._sink.hasError():
             cause = self._sink.errorMessage()
             self._release()
@@ -173,23 +189,38 @@ class _Output:
             closing.join(0.1)
 
     def checked_source(self) -> str:
-        """A file is committed as it closes, where a failure goes unreported."""
-        destination = self._destination
-        if destination.is_layer_file and destination.driver in ("GPKG", SHAPEFILE):
-            layer = reopened(self._source)
-            if not layer.isValid() or layer.featureCount() < self._count:
-                raise self._unwritten("features are missing from the file")
-        is_unasked = _is_table(destination) and not destination.names_table
-        if is_unasked and contents_of(destination.text).layers[:1] == (destination.table,):
-            return destination.text  # the path that was given opens it
-        return self._source
+        """Most formats are committed as they close, where a failure goes unreported."""
+        destination, source = self._destination, self._source
+        if destination.driver == SHAPEFILE and not os.path.exists(source.partition("|")[0]):
+            source = str(Path(source).with_suffix(".dbf"))  # a table has no .shp
+        is_database = destination.is_layer_file and destination.driver in SQLITE_DRIVERS
+        if is_database and not destination.names_table:
+            file, table = str(destination.path), destination.table or destination.usual_table
+            is_first = contents_of(file).layers[:1] == (table,)
+            is_plain = is_first and "layerName" not in destination.request.createOptions
+            source = file if is_plain else f"{file}|layername={table}"
+        if destination.is_layer_file and destination.is_readable:
+            self._require_all(shape_of(source))
+        elif destination.provider not in ("ogr", "memory"):
+            self._require_all(_shape_in_database(destination))
+        return source
+
+    def _require_all(self, found: Shape | None) -> None:
+        rows = 0 if found is None else found.rows
+        if rows < self._count:
+            raise self._unwritten(f"it kept {max(rows, 0):,} of {self._count:,} rows")
+        added = self._destination.driver == "GML"  # its gml_id
+        if found is not None and self._count and len(found.fields) - added < self._width:
+            raise self._unwritten("it does not keep all of the fields apart")
 
     def _release(self) -> None:
         self._sink = None
 
     def _unwritten(self, cause: str) -> NetKrigError:
         path, advice = self._destination.path, "Choose another name or format, such as GeoPackage."
-        if path and shutil.disk_usage(path.parent).free < _NEARLY_FULL:
+        if self._destination.is_on_server:
+            advice = "If the table has a key, its values must not repeat."
+        elif path and shutil.disk_usage(path.parent).free < _NEARLY_FULL:
             advice = "The disk is full."
         elif re.search("too many columns|columns reached", cause):
             cause, advice = f"{self._width:,} columns are too many", "Choose a CSV file."

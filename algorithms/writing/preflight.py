@@ -25,9 +25,10 @@ from ..reading.datasets import (
 from ..shared.run import Run
 from .clashes import require_apart, same_place
 from .destinations import SHAPEFILE, Destination, destination_of, server_uri
-from .rehearsal import names_written, scratch_beside
+from .rehearsal import as_rehearsed, scratch_beside
 
-_SHAPEFILE_PARTS = "shp shx dbf prj qix qpj cpg sbn sbx idm ind"  # all are removed before writing
+# What an earlier file may have had beside it, and is removed with it.
+_COMPANIONS = {SHAPEFILE: "shp shx dbf prj qix qpj cpg sbn sbx idm ind", "CSV": "csvt"}
 
 
 def settle_destinations(run: Run) -> None:
@@ -38,7 +39,7 @@ def settle_destinations(run: Run) -> None:
     for destination in settled:
         if destination.path is not None:
             _require_replaceable(run, destination, destination.path)
-        elif destination.provider not in ("", "memory"):
+        elif destination.is_on_server:
             _require_connection(destination)
         run.destinations[destination.name] = destination
         run.parameters[destination.name] = destination.value()
@@ -54,15 +55,20 @@ def _with_parts(run: Run, destination: Destination) -> Destination:
     kind = run.algorithm.parameterDefinition(destination.name).type()
     if kind == "rasterDestination" and path.suffix.lower() not in (".tif", ".tiff"):
         raise destination.refusal("the raster is a GeoTIFF, so its name should end in .tif.")
+    if destination.provider == "spatialite" and not os.path.exists(path):
+        raise destination.refusal("there is no such database. Give a plain path to make one.")
     if not destination.is_layer_file:
         with scratch_beside(destination) as folder:
             (folder / path.name).touch()
-        return destination
-    main, names = names_written(run, destination)
-    if destination.driver == SHAPEFILE:
-        names += [f"{Path(main).stem}.{suffix}" for suffix in _SHAPEFILE_PARTS.split()]
-    path, parts = path.with_name(main), tuple(map(path.with_name, names))
-    return replace(destination, text=str(path), path=path, parts=parts)
+        return replace(destination, existed=os.path.exists(path))
+    destination = as_rehearsed(run, destination)
+    main = destination.parts[0]
+    others = [
+        main.with_suffix(f".{end}") for end in _COMPANIONS.get(destination.driver, "").split()
+    ]
+    if destination.names_table and not destination.table and len(contents_of(main).layers) > 1:
+        raise destination.refusal("its format cannot replace one of its layers. Choose a new file.")
+    return replace(destination, parts=(*destination.parts, *others), existed=os.path.exists(main))
 
 
 def _sparing_other_tables(destination: Destination, all_of: list[Destination]) -> Destination:
@@ -74,7 +80,7 @@ def _sparing_other_tables(destination: Destination, all_of: list[Destination]) -
     if path is None or destination.table or destination.driver not in SQLITE_DRIVERS:
         return destination
     contents = contents_of(path)
-    layers = [name for name in contents.layers if name != STYLE_TABLE]
+    layers = contents.tables
     is_shared = any(d.table and d.path and same_place(d.path, path) for d in all_of)
     # A save dialog has asked before replacing a file, but not if the extension was added later.
     is_named = destination.request.sink.asExpression().strip("'\" ").endswith(path.name)
@@ -117,7 +123,7 @@ def _require_room_for_table(run: Run, destination: Destination, path: Path) -> N
                 f"no table can be added to it ({error}). Close it in any other program, or "
                 "choose another file."
             ) from error
-    kept = [name for name in contents.layers if name.casefold() not in (table, STYLE_TABLE)]
+    kept = [name for name in contents.tables if name.casefold() != table]
     if (kept or contents.rasters) and not destination.names_table:
         text = f"'{path.name}' holds other layers ({listing(kept) or 'rasters'}). They are kept,"
         run.tell([warning(f"{text} and the result is its layer '{destination.table}'.")])

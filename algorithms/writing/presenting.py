@@ -8,6 +8,7 @@ from itertools import count
 from typing import Any
 
 from qgis.core import (
+    QgsDataProvider,
     QgsMapLayer,
     QgsProcessingLayerPostProcessorInterface,
     QgsProject,
@@ -48,7 +49,9 @@ def present(
     details = run.context.layerToLoadOnCompletionDetails(source)
     if details.name == run.description(parameter):
         details.name = title
-    presenter = _Presenter(title, styles or {}, properties | _model_of(run), run.loaded_layers)
+    properties |= _model_of(run)
+    replaces = run.destinations[parameter].existed
+    presenter = _Presenter(title, styles or {}, properties, run.loaded_layers, replaces)
     _LIVE_PRESENTERS.append(presenter)
     details.setPostProcessor(presenter)
 
@@ -68,11 +71,16 @@ def _model_of(run: Run) -> dict[str, str]:
 
 class _Presenter(QgsProcessingLayerPostProcessorInterface):
     def __init__(
-        self, title: str, styles: Mapping[str, Style], properties: dict[str, str], loaded: list[str]
+        self,
+        title: str,
+        styles: Mapping[str, Style],
+        properties: dict[str, str],
+        loaded: list[str],
+        replaces: bool,
     ) -> None:
         super().__init__()
         self._title, self._styles, self._loaded = title, styles, loaded
-        self._properties = properties
+        self._properties, self._replaces = properties, replaces
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         others = [o for o in QgsProject.instance().mapLayers().values() if o is not layer]
@@ -80,11 +88,9 @@ class _Presenter(QgsProcessingLayerPostProcessorInterface):
             layer.setName(_numbered(self._title, {other.name() for other in others}))
         for key, value in self._properties.items():
             layer.setCustomProperty(key, value)
-        # QGIS reuses a layer that shows an earlier result from the same file.
-        for shown in (layer, *(other for other in others if other.source() == layer.source())):
-            if shown.providerType() != "memory":
-                shown.reload()
-                shown.triggerRepaint()
+        if self._replaces:  # QGIS reuses a layer that shows an earlier result from the same file
+            for shown in (layer, *(other for other in others if other.source() == layer.source())):
+                _reopen(shown)
         if not self._styles or not layer.isSpatial():
             return
         self._style(layer)
@@ -103,6 +109,14 @@ class _Presenter(QgsProcessingLayerPostProcessorInterface):
         if len(before) == 1 and manager.isDefault(before[0]):
             manager.removeStyle(before[0])
         layer.triggerRepaint()
+
+
+def _reopen(layer: QgsMapLayer) -> None:
+    """Reloading alone would keep the old type of geometry, or the old raster's size."""
+    layer.reload()
+    options = QgsDataProvider.ProviderOptions()
+    layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)
+    layer.triggerRepaint()
 
 
 def _numbered(title: str, taken: set[str]) -> str:

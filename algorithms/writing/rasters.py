@@ -14,6 +14,7 @@ from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.grid import Grid, grid_over
 from ...netkrig_core.network.sites import Sites, locate
 from ..parameters import definitions as define
+from ..reading.datasets import opened
 from ..reading.frame import Frame
 from ..reading.layers import Layer
 from ..shared.run import Run
@@ -80,10 +81,21 @@ def write_raster(run: Run, field: str, cells: Cells, bands: Mapping[str, Floats]
     path = run.results["RASTER"] = run.read("OutputLayer", "RASTER")
     try:
         _write_geotiff(path, cells, bands)
+        _require_whole(path, cells, bands)
     except RuntimeError as error:  # newer QGIS has GDAL raise, where older has it return a code
         raise NetKrigError(f"Could not write '{path}': {error}") from error
     looks = {tr("Prediction"): styles.stepped(bands["pred"])}
     present(run, "RASTER", run.title(field, tr("raster")), looks)
+
+
+def _require_whole(path: str, cells: Cells, bands: Mapping[str, Floats]) -> None:
+    """The last of a file is written as it closes, where a failure goes unreported."""
+    with opened(path) as raster:
+        for number, values in enumerate(bands.values(), start=1):
+            found = None if raster is None else raster.GetRasterBand(number).ReadRaster()
+            expected = np.nan_to_num(values, nan=_NO_DATA)
+            if found is None or (np.frombuffer(found)[cells.filled] != expected).any():
+                raise NetKrigError(f"Could not write all of '{path}'. Is the disk full?")
 
 
 def _write_geotiff(path: str, cells: Cells, bands: Mapping[str, Floats]) -> None:

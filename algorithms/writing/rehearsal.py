@@ -7,6 +7,7 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from qgis.core import (
 
 from ...netkrig_core.errors import CancelledError, NetKrigError
 from ..parameters import definitions as define
+from ..reading.datasets import shape_of
 from ..shared.run import Run
 from .destinations import Destination
 from .features import new_field, write_to
@@ -66,15 +68,21 @@ def rehearsed(
         yield source
 
 
-def names_written(run: Run, destination: Destination) -> tuple[str, list[str]]:
-    """The main file's name, and those of all."""
-    shapes = None
+def as_rehearsed(run: Run, destination: Destination) -> Destination:
+    """With its real `path`, its `parts` (that one first), and whether it can be read back."""
+    shapes, folder = None, Path(destination.text).parent
     if run.algorithm.parameterDefinition(destination.name).dataType() != define.TABLE:
         crs = QgsCoordinateReferenceSystem("EPSG:4326")
         shapes = Shapes([QgsGeometry.fromWkt("Point (0 0)")], QgsWkbTypes.Type.Point, crs)
-    with rehearsed(run, destination, [new_field("pred", "f")], [[0.5]], shapes) as source:
-        main = file_of(source)
-        return main.name, os.listdir(main.parent)
+    fields = [new_field("name", "O"), new_field("pred", "f")]
+    with rehearsed(run, destination, fields, [["a", 0.5]], shapes) as source:
+        main, found = file_of(source), shape_of(source)
+        parts = tuple(folder / name for name in (main.name, *os.listdir(main.parent)))
+    if found is not None and (found.rows < 1 or "pred" not in map(str.lower, found.fields)):
+        raise destination.refusal(
+            "its format does not keep such a layer's rows and fields. Choose a GeoPackage."
+        )
+    return replace(destination, path=parts[0], parts=parts, is_readable=found is not None)
 
 
 def file_of(source: str) -> Path:

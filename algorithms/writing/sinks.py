@@ -17,9 +17,10 @@ from ...netkrig_core.notes import warning
 from ...netkrig_core.progress import SILENT, Progress
 from ..reading.layers import Layer
 from ..shared.run import Run
-from .carried import Carried, carry, unique_name
+from .carried import Carried, carry, unique_name, with_texts
 from .destinations import SHAPEFILE, Destination
 from .features import BATCH, new_field, write_rows
+from .numbers import fit_numbers
 from .rehearsal import bytes_written, rehearsed
 from .shapes import Shapes, line_shapes, own_shapes
 
@@ -60,24 +61,28 @@ def write_columns(
     if carried:
         own = carry(run, destination, *carried, is_cut=_is_cut(shapes))
     arrays = {name: np.asanyarray(column) for name, column in columns.items()}
-    fields, names = list(own.fields), {}
+    new: list[QgsField] = []
+    names = {}
     for name, array in arrays.items():
-        names[name] = unique_name(name, _names_taken(destination, fields))
-        fields.append(new_field(names[name], array.dtype.kind))
+        names[name] = unique_name(name, _names_taken(destination, own.fields + new))
+        new.append(new_field(names[name], array.dtype.kind))
         if names[name] != name:
             text = f"The input already has a field '{name}'. It is kept, and the new one is"
             run.tell([warning(f"{text} '{names[name]}'.")])
-    count = len(next(iter(arrays.values())))
+    listed = list(arrays.values())
+    as_texts = fit_numbers(run, destination, new, lambda column: cells_of(listed[column]))
+    count = len(listed[0])
 
     def rows() -> Iterator[list[Any]]:
         for start in range(0, count, BATCH):
             batch = slice(start, start + BATCH)
             given = (own.rows[row] for row in carried[1][batch]) if carried else repeat([])
-            for before, new in zip(given, zip(*(cells_of(a[batch]) for a in arrays.values()))):
-                yield [*before, *new]
+            cells = with_texts(zip(*(cells_of(array[batch]) for array in listed)), as_texts)
+            for before, after in zip(given, cells):
+                yield [*before, *after]
             progress.update(batch.stop / count)
 
-    return Written(write_rows(run, parameter, fields, rows(), shapes), names)
+    return Written(write_rows(run, parameter, own.fields + new, rows(), shapes), names)
 
 
 def write_records(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +15,7 @@ from qgis.PyQt.QtXml import QDomDocument
 from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.files import write_atomically
 from ...netkrig_core.notes import warning
-from ..reading.datasets import SQLITE_DRIVERS, STYLE_TABLE, opened
+from ..reading.datasets import SQLITE_DRIVERS, STYLE_TABLE, opened, query
 from ..shared.run import Run
 from .clashes import same_place
 from .destinations import Destination
@@ -29,7 +30,6 @@ _STYLE_COLUMNS = {  # QGIS's own
     **dict.fromkeys(["description", "styleSLD", "owner", "ui"], ogr.OFTString),
     "update_time": ogr.OFTDateTime,
 }
-_USE_A_STYLE_FILE = ("shp", "geojson", "fgb", "gml", "kml", "tab", "tif", "tiff", "vrt")
 
 
 def store_styles(
@@ -51,7 +51,7 @@ def store_styles(
             _store_in_database(layer, styles, path)
         else:
             _store_in_files(run, layer, styles, destination, path)
-    except NetKrigError as error:
+    except (NetKrigError, OSError) as error:
         run.tell([warning(f"{destination.name} is complete, but not all its styles. {error}")])
 
 
@@ -84,12 +84,15 @@ def _replace_rows(dataset: Any, layer: Any, texts: Mapping[str, str]) -> None:
         row["useAsDefault"] = 0
         is_stale = row["description"] == _MARK or row["styleName"] in texts
         failures.append(table.DeleteFeature(row.GetFID()) if is_stale else table.SetFeature(row))
-    for position, (name, text) in enumerate(texts.items()):
-        row = ogr.Feature(table.GetLayerDefn())
-        owner = ("", "", layer.GetName(), layer.GetGeometryColumn())
-        for column, cell in zip(_STYLE_COLUMNS, (*owner, name, text, int(position == 0), _MARK)):
-            row[column] = cell
-        failures.append(table.CreateFeature(row))
+    # QGIS's SpatiaLite provider looks for no schema, and its OGR provider for an empty one.
+    is_spatialite = query(dataset, "SELECT 1 FROM sqlite_master WHERE name = 'spatialite_history'")
+    for schema in ("", None) if is_spatialite else ("",):
+        for position, (name, text) in enumerate(texts.items()):
+            row = ogr.Feature(table.GetLayerDefn())
+            cells = ("", schema, layer.GetName(), layer.GetGeometryColumn(), name, text)
+            for column, cell in zip(_STYLE_COLUMNS, (*cells, int(position == 0), _MARK)):
+                row[column] = cell
+            failures.append(table.CreateFeature(row))
     if any(failures):
         raise RuntimeError(gdal.GetLastErrorMsg())
 
@@ -99,34 +102,60 @@ def _document(layer: QgsMapLayer, style: Style) -> str:
     document = QDomDocument()
     kinds = QgsMapLayer.StyleCategory
     layer.exportNamedStyle(document, categories=kinds.Symbology | kinds.CustomProperties)
-    document.appendChild(document.createComment(_MARK))
     return document.toString(2)
 
 
 def _store_in_files(
     run: Run, layer: QgsMapLayer, styles: Mapping[str, Style], destination: Destination, path: Path
 ) -> None:
-    """QGIS applies `name.qml` to every file called `name`, so that is never taken from another."""
-    is_shared = any(
-        other.suffix[1:].lower() in _USE_A_STYLE_FILE
-        and same_place(other.with_suffix(""), path.with_suffix(""))
-        and not any(same_place(other, own) for own in (path, *destination.parts))
-        for other in path.parent.iterdir()
-        if other.stem.casefold() == path.stem.casefold()
-    )
+    """QGIS applies `name.qml` to every file called `name`, so only a lone layer may have that."""
+    usual = path.with_suffix(".qml")
+    for earlier in (usual, *path.parent.glob(f"{glob.escape(path.name)}.*qml")):
+        if _owner(earlier) == _tag(path):
+            earlier.unlink()
+    namesakes = _namesakes(destination, path)
+    for other in namesakes:
+        if _owner(usual) == _tag(other):  # it would give this layer the other's classes
+            usual.replace(other.with_name(f"{other.name}.qml"))
+            text = f"'{other.name}' and '{path.name}' cannot share a style, so the first one's"
+            run.tell([warning(f"{text} is now in '{other.name}.qml'.")])
     for position, (name, style) in enumerate(styles.items()):
         words = re.sub(r"\W+", "_", name.lower()).strip("_")
         file = path.with_name(f"{path.name}.{words}.qml")
-        if position == 0 and not is_shared and _is_free(path.with_suffix(".qml")):
-            file = path.with_suffix(".qml")
+        if position == 0 and not namesakes and not usual.exists():
+            file = usual
         elif position == 0:
-            text = f"'{path.stem}.qml' is not NetKrig's to write, so the style of '{path.name}'"
-            run.tell([warning(f"{text} is in '{file.name}'. Apply it with Load Style.")])
-        if not _is_free(file):
+            text = f"'{usual.name}' is taken, or would style another file too. The style of"
+            run.tell([warning(f"{text} '{path.name}' is in '{file.name}': use Load Style.")])
+        if file.exists():
             raise NetKrigError(f"'{file.name}' is not NetKrig's, and is left as it is.")
-        write_atomically(file, _document(layer, style))
+        write_atomically(file, f"{_document(layer, style)}<!--{_MARK}: {_tag(path)}-->\n")
 
 
-def _is_free(file: Path) -> bool:
-    """QGIS drops the mark when a user saves a style of their own over one."""
-    return not file.exists() or (file.is_file() and _MARK.encode() in file.read_bytes())
+def _namesakes(destination: Destination, path: Path) -> list[Path]:
+    """The other files of this name that hold layers of the same kind, vector or raster."""
+
+    def is_alike(file: Path) -> bool:
+        with opened(file) as dataset:
+            if dataset is None:
+                return False
+            return bool(dataset.GetLayerCount() if destination.provider else dataset.RasterCount)
+
+    return [
+        file
+        for file in sorted(path.parent.iterdir())
+        if file.stem.casefold() == path.stem.casefold()
+        and not any(same_place(file, own) for own in (path, *destination.parts))
+        and is_alike(file)
+    ]
+
+
+def _tag(path: Path) -> str:
+    """Which of the files of one name a style is for. It still holds if they are all renamed."""
+    return path.suffix[1:].lower()
+
+
+def _owner(file: Path) -> str:
+    """Empty for a style of the user's: QGIS drops the mark when they save over one of ours."""
+    text = file.read_text("utf-8", "replace") if file.is_file() else ""
+    return "".join(re.findall(f"<!--{_MARK}: (.*?)-->", text))

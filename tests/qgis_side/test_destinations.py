@@ -1,6 +1,7 @@
 """No output destroys an input, and whatever would stop one stops the run before the fit."""
 
 import os
+import resource
 import shutil
 import sqlite3
 import subprocess
@@ -124,7 +125,8 @@ def test_what_lies_behind_an_input_is_spared_too(mine, town, tmp_path):
         '<OGRVRTDataSource><OGRVRTLayer name="notes"><SrcDataSource relativeToVRT="1">mine.gpkg'
         "</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
     )
-    for given in (joined, virtual, "view.vrt", "mine.gpkg|subset=SELECT * FROM notes"):
+    filtered = "mine.gpkg|layername=sites|subset=id IN (SELECT id FROM notes)"
+    for given in (joined, virtual, "view.vrt", "mine.gpkg|subset=SELECT * FROM notes", filtered):
         refused(tmp_path, "'notes'.* POINTS", **{**mine, "POINTS": given, "OUTPUT": output})
 
 
@@ -227,6 +229,8 @@ def test_a_result_is_replaced_while_it_is_open(mine, tmp_path, name):
         ({"REPORT": "here"}, "it is a folder"),
         ({"REPORT": "n" * 300 + ".html"}, "too long"),
         ({"CROSS_VALIDATION": "n" * 300 + ".shp"}, "Could not write CROSS_VALIDATION"),
+        ({"OUTPUT": "out.itf"}, "Could not write OUTPUT"),
+        ({"OUTPUT": "spatialite://dbname='no.sqlite' table=\"a\" (geom)"}, "no such database"),
         ({"OUTPUT": "out.gpx"}, "Choose another name or format"),
         ({"OUTPUT": "file:///tmp/out.gpkg"}, "no colon"),
         ({"OUTPUT": table("mine.gpkg", "layer_styles")}, "is taken"),
@@ -293,3 +297,71 @@ def test_columns_before_a_fid_stay_in_their_place(mine, town):
 def test_a_table_given_as_a_file_is_an_input(mine, tmp_path):
     links = saved(table_layer(origin=["p0"], target=["p1"], distance=[1.0]), tmp_path / "d.csv")
     refused(tmp_path, "is also DISTANCES", **mine, DISTANCES=links, COMPARISON="D.csv")
+
+
+def test_a_text_files_companions_and_its_vrt_are_inputs(mine, town, tmp_path):
+    points = saved(town.points(), tmp_path / "s.csv")
+    refused(tmp_path, "s.prj.* POINTS", **{**mine, "POINTS": points, "OUTPUT": "s.shp"})
+    (tmp_path / "v.vrt").write_text(
+        '<OGRVRTDataSource><OGRVRTLayer name="s"><SrcDataSource>CSV:s.csv</SrcDataSource>'
+        "</OGRVRTLayer></OGRVRTDataSource>"
+    )
+    refused(tmp_path, "is also POINTS", **{**mine, "POINTS": "v.vrt", "OUTPUT": "s.csv"})
+
+
+def test_an_earlier_csvs_types_go_with_it(mine, town, tmp_path):
+    saved(table_layer(a=[1], b=[1], c=[1]), tmp_path / "out.csv")
+    (tmp_path / "out.csvt").write_text("Integer,Integer,Integer")
+    found = job("interpolate", **mine, TARGETS=town.points(), OUTPUT="out.csv")
+    assert numbers(found["OUTPUT"], "value") == pytest.approx(town.values)
+
+
+@pytest.mark.parametrize("spelling", [table("o.shp", "o"), "o.SHP", "ogr:o.geojson", "o.geojsonl"])
+def test_a_file_of_one_layer_is_written_twice_in_any_spelling(mine, spelling):
+    for spacing, count in ((300, 60), (100, 120)):
+        found = job("interpolate", **mine, SPACING=spacing, OUTPUT=spelling)["OUTPUT"]
+        assert len(numbers(found, "pred")) == count and "json.geojson" not in found
+
+
+def test_sqlite_keeps_its_plain_tables_and_changes_names_as_it_will(mine, town, tmp_path):
+    saved(town.points(), tmp_path / "x.sqlite")
+    with closing(sqlite3.connect("x.sqlite")) as file:
+        file.executescript("CREATE TABLE notes (text); INSERT INTO notes VALUES ('kept')")
+    os.rename("x.sqlite", "my-x.sqlite")
+    for _ in range(2):
+        assert (
+            len(numbers(job("interpolate", **mine, OUTPUT="my-x.sqlite")["OUTPUT"], "pred")) == 120
+        )
+    with closing(sqlite3.connect("my-x.sqlite")) as file:
+        assert file.execute("SELECT * FROM notes").fetchall() == [("kept",)]
+    outputs = {"OUTPUT": table("o.sqlite", "a-b"), "COMPARISON": table("o.sqlite", "a_b")}
+    refused(tmp_path, "would overwrite the table", **mine, **outputs)
+
+
+@pytest.mark.parametrize("name", ["d.shp", "d.dbf", "d.sqlite", "d.xlsx", "d.gml"])
+def test_a_table_is_written_twice_in_formats_made_for_maps(mine, name):
+    for _ in range(2):
+        assert (
+            len(numbers(job("distancematrix", **mine, OUTPUT=name)["OUTPUT"], "distance")) == 3600
+        )
+
+
+def test_a_format_that_drops_rows_or_fields_is_refused(mine, town, tmp_path):
+    refused(tmp_path, "Could not write OUTPUT", "distancematrix", **mine, OUTPUT="d.fgb")
+    targets = point_layer(town.xy[:1], **{"a b": [1], "a_b": [2]})
+    refused(tmp_path, "Could not write OUTPUT", **mine, TARGETS=targets, OUTPUT="o.gml")
+
+
+@pytest.mark.parametrize("name", ["d.sqlite", "d.gml", "d.geojson", "d.gpkg", "d.csv", "r.tif"])
+def test_a_file_that_is_cut_short_is_never_a_success(mine, name):
+    is_raster = name == "r.tif"
+    outputs = {"RASTER": name, "NETWORK": None, "CELL_SIZE": 2} if is_raster else {"OUTPUT": name}
+    many = point_layer([(x, 0) for x in range(1000)])
+    inputs = {**mine, **outputs, **({} if is_raster else {"TARGETS": many})}
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, usual[1]))  # as a disk that fills up
+    try:
+        with pytest.raises(QgsProcessingException, match="Could not write"):
+            job("interpolate" if is_raster else "distancematrix", **inputs)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)

@@ -161,7 +161,8 @@ def test_a_result_reopens_as_it_was_shown_also_when_written_again(town, tmp_path
         layer = opened(found["OUTPUT"])
         assert classes_of(layer) == classes_of(shown) and "styles" not in found["log"].warnings
     if "gpkg" in output or "sqlite" in output:
-        assert sorted(layer.listStylesInDatabase()[2]) == ["Prediction", "Standard error"]
+        related, _, names, *_ = layer.listStylesInDatabase()
+        assert sorted(names[:related]) == ["Prediction", "Standard error"]
     else:
         assert layer.loadNamedStyle(f"{found['OUTPUT']}.standard_error.qml")[1]
         assert classes_of(layer)[0] == "se"
@@ -190,11 +191,13 @@ def test_a_style_file_of_the_users_or_of_another_layer_is_never_taken(town, tmp_
     own = tmp_path / "styled.qml"
     own.write_text("<qgis/>")
     points = saved(town.points(), tmp_path / "sites.shp")
-    for name in ("styled.shp", "sites.geojson"):
+    saved(town.points(), tmp_path / "other.gpkg")
+    for name in ("styled.shp", "sites.geojson", "other.shp"):
         found = job("interpolate", **town.inputs(POINTS=points, OUTPUT=str(tmp_path / name)))
         assert f"{name}.prediction.qml" in found["log"].warnings
         assert Path(f"{found['OUTPUT']}.prediction.qml").exists()
     assert own.read_text() == "<qgis/>" and not (tmp_path / "sites.qml").exists()
+    assert not (tmp_path / "other.qml").exists()
 
 
 def test_a_loaded_result_shows_the_run_that_replaced_it(town, tmp_path):
@@ -224,3 +227,45 @@ def test_every_layer_and_report_has_a_name_of_its_own(town, tmp_path, qgis_app):
     assert len(set(names)) == len(names) and all(": " in n and "(2)" not in n for n in names)
     again = run_and_load("netkrig:interpolate", inputs, {"OUTPUT": "TEMPORARY_OUTPUT"})
     assert again["OUTPUT"].name() == "value: inverse distance (2)"
+
+
+def test_files_of_one_name_never_open_with_a_stale_or_foreign_style(town, tmp_path):
+    outputs = {"OUTPUT": str(tmp_path / "o.shp"), "RASTER": str(tmp_path / "o.tif")}
+    job("networkkriging", **town.inputs(NETWORK=None, COVARIANCE="euclidean"), **outputs)
+    higher = town.inputs(NETWORK=None, POINTS=town.points(value=town.values + 100))
+    job("interpolate", **higher, **outputs)
+    layer = opened(outputs["OUTPUT"])
+    assert layer.renderer().ranges()[0].upperValue() > 100
+    assert not list(tmp_path.glob("*standard_error*"))
+    layer = opened(job("interpolate", **town.inputs(OUTPUT=str(tmp_path / "o.geojson")))["OUTPUT"])
+    assert layer.renderer().type() == "singleSymbol" and (tmp_path / "o.shp.qml").exists()
+
+
+def test_a_result_in_spatialite_is_styled_for_its_own_provider(town, tmp_path):
+    file = str(tmp_path / "o.sqlite")
+    ogr.GetDriverByName("SQLite").CreateDataSource(file, ["SPATIALITE=YES"])
+    uri = f"dbname='{file}' table=\"result\" (geom)"
+    for _ in range(2):
+        job("interpolate", **town.inputs(OUTPUT=f"spatialite://{uri}"))
+    layer = QgsVectorLayer(uri, "result", "spatialite")
+    assert layer.featureCount() == 120 and classes_of(layer)[0] == "pred"
+
+
+@pytest.mark.parametrize("name", ["o.gpkg", "o.shp", "o.geojson"])
+def test_a_loaded_result_takes_on_another_type_of_geometry(town, tmp_path, name):
+    for targets, symbol in ((town.points(), "QgsMarkerSymbol"), (None, "QgsLineSymbol")):
+        inputs, output = town.inputs(TARGETS=targets), {"OUTPUT": str(tmp_path / name)}
+        layer = run_and_load("netkrig:interpolate", inputs, output)["OUTPUT"]
+        ranges = layer.renderer().ranges()
+        assert type(ranges[0].symbol()).__name__ == symbol
+
+
+@pytest.mark.parametrize("name", ["o.shp", "o.tab"])
+def test_null_and_extreme_numbers_survive_older_formats(town, tmp_path, name):
+    columns = {"huge": [1e30, 2.5], "tiny": [1.49e-15, None]}
+    targets = point_layer([town.xy[0], (500, 900)], **columns)
+    inputs = town.inputs(TARGETS=targets, MAX_SNAP=1, OUTPUT=str(tmp_path / name))
+    found = columns_of(job("interpolate", **inputs)["OUTPUT"])
+    assert found["huge"] == pytest.approx([1e30, 2.5])
+    assert float(found["tiny"][0]) == pytest.approx(1.49e-15, abs=0)
+    assert found["tiny"][1] in (None, "") and found["pred"][1] in (None, "")
