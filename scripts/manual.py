@@ -46,6 +46,7 @@ def _page(text: str, folder: str) -> str:
 
     body = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
     body = re.sub(r'(href|src)="(.*?)"', lambda m: f'{m[1]}="{_link(m[2], folder)}"', body)
+    body = re.sub(r"(?s)<table>.*?</table>", lambda table: table[0].replace("\n", ""), body)
     title = text.partition("\n")[0].lstrip("# ")
     return _FRAME.format(title=escape(title), body=re.sub(r"<h2>(.*)</h2>", anchored, body))
 

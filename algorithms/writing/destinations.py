@@ -97,6 +97,8 @@ def destination_of(run: Run, definition: Any) -> Destination:
     if not (match := _PROVIDER.fullmatch(text)):
         return _in_file(found, *text.partition("|layername=")[::2])
     provider, uri = match[1].replace("postgis", "postgres"), QgsDataSourceUri(match[2])
+    if provider == "ogr" and match[2].startswith("PG:"):
+        raise NetKrigError(f"Could not write {name}: a PostGIS table starts with 'postgres://'.")
     if provider == "ogr":
         file, _, table = (uri.database() or match[2]).partition("|layername=")
         found = _in_file(found, file, table or uri.table() * bool(uri.database()))

@@ -365,3 +365,13 @@ def test_a_file_that_is_cut_short_is_never_a_success(mine, name):
             job("interpolate" if is_raster else "distancematrix", **inputs)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+
+
+def test_a_table_on_a_server_is_known_by_its_name_and_by_queries():
+    from netkrig.algorithms.reading.sources import server_table
+
+    plain = server_table("postgres", "dbname='g' host=a table=\"sites\" (geom)")
+    named = server_table("postgres", 'host=b port=5 dbname=g table="public"."sites"')
+    assert (plain.place, plain.table) == (named.place, named.table)
+    query = server_table("postgres", "dbname='g' table=\"(SELECT * FROM sites)\" (geom)")
+    assert query.queries("public.sites") and not query.queries("public.site")
