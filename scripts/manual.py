@@ -46,6 +46,7 @@ def _page(text: str, folder: str) -> str:
 
     body = MarkdownIt("commonmark", {"html": False}).enable("table").render(text)
     body = re.sub(r'(href|src)="(.*?)"', lambda m: f'{m[1]}="{_link(m[2], folder)}"', body)
+    body = body.replace("&lt;br&gt;", "<br>")
     body = re.sub(r"(?s)<table>.*?</table>", lambda table: table[0].replace("\n", ""), body)
     title = text.partition("\n")[0].lstrip("# ")
     return _FRAME.format(title=escape(title), body=re.sub(r"<h2>(.*)</h2>", anchored, body))
@@ -58,7 +59,9 @@ def pages() -> dict[str, str]:
     legend = introduction.partition("\n\n")[2].partition("`. ")[2]
     texts["algorithms"] = "# Algorithms\n\n"
     for title, name, text in zip(sections[::3], sections[1::3], sections[2::3]):
-        texts[name] = f"# {title}\n{text}\nIts id is `netkrig:{name}`. {legend}"
+        texts[name] = f"# {title}\n\n" + text.replace(
+            "\n|", f"\nIts id is `netkrig:{name}`. {legend}|", 1
+        )
         texts["algorithms"] += f"- [{title}]({name}.md)\n"
     written = {f"{name}.html": _page(text, "docs") for name, text in texts.items()}
     return {**written, "index.html": _page((ROOT / "README.md").read_text("utf-8"), "")}

@@ -19,13 +19,11 @@ _KINDS = {"source": "layer", "sink": "output layer", "fileDestination": "output 
 
 
 def _row(parameter: Any) -> str:
-    kind = _KINDS.get(parameter.type(), parameter.type())
+    kind, meaning = _KINDS.get(parameter.type(), parameter.type()), parameter.help()
     if kind == "enum":
         labels = parameter.metadata()["widget_wrapper"]["labels"]
-        kind = "; ".join(
-            f"`{option}` {label.removesuffix(f' ({option})')}"
-            for option, label in zip(parameter.options(), labels)
-        )
+        for option, label in zip(parameter.options(), labels):
+            meaning += f"<br>`{option}`: {label.removesuffix(f' ({option})')}"
     if getattr(parameter, "allowMultiple", bool)():
         kind += " (several)"
     default = parameter.defaultValue()
@@ -34,14 +32,14 @@ def _row(parameter: Any) -> str:
     elif isinstance(default, list):
         default = ", ".join(default)
     mark = " *" if parameter.flags() & parameter.Flag.FlagAdvanced else ""
-    meaning = f"{parameter.description()}. {parameter.help()}"
-    return f"| `{parameter.name()}`{mark} | {kind} | {default} | {meaning} |"
+    title = parameter.description() + mark
+    return f"| {title} | `{parameter.name()}` | {kind} | {default} | {meaning} |"
 
 
 def _section(algorithm: Any) -> str:
     parameters = algorithm.parameterDefinitions()
     parts = [f"## {algorithm.displayName()}: `{algorithm.id()}`", *algorithm.help_paragraphs()]
-    header = ["| parameter | type | default | meaning |", "|---|---|---|---|"]
+    header = ["| in the dialog | in scripts | type | default | meaning |", "|---|---|---|---|---|"]
     parts.append("\n".join([*header, *map(_row, parameters)]))
     returned = [
         f"- `{output.name()}`: {output.description()}"

@@ -60,7 +60,9 @@ class _Numbered:
         options = self.parameter.options()
         if self.twin.allowMultiple():
             return [options[position] for position in positions or ()]
-        return options[positions] if isinstance(positions, int) else None
+        if isinstance(positions, int):
+            return options[positions]
+        return None if self.parameter.defaultValue() is None else []  # blank is not the default
 
     def summarise(self, widget: QWidget, positions: Any) -> None:
         """Older QGIS says only how many are ticked."""
@@ -106,15 +108,17 @@ class _DesignerWidget(QgsProcessingModelerParameterWidget):
         self.setExpressionHelpText(tr("names, or their positions from 0: {}").format(names))
         self._list = self.findChild(QStackedWidget).widget(0)
         if numbered.twin.allowMultiple():
+            self.findChild(QStackedWidget).currentChanged.connect(self._summarise)
             self._list.findChild(QLineEdit).textChanged.connect(self._summarise)
         self.setWidgetValue(Source.fromStaticValue(numbered.parameter.defaultValueForGui()))
 
     def setWidgetValue(self, source: Any) -> None:
         if isinstance(source, list):
             source = Source.fromStaticValue([part.staticValue() for part in source])
-        if _is_static(source):
-            source = Source.fromStaticValue(self._numbered.positions(source.staticValue()))
-        super().setWidgetValue(source)
+        shown = Source(source)  # beside an expression, the list waits at its default
+        shown.setStaticValue(self._numbered.positions(source.staticValue()))
+        shown.setSource(source.source())
+        super().setWidgetValue(shown)
         self._summarise()
 
     def value(self) -> Any:

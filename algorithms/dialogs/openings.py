@@ -95,7 +95,8 @@ def _still_there(lines: str) -> bool:
 
 
 def _fitted_result() -> QgsMapLayer | None:
+    """None if the nearest result's model is gone, since another's would pass for it."""
     for layer in _layers_by_nearness():
-        if os.path.isfile(layer.customProperty(MODEL_PROPERTY) or ""):
-            return layer
+        if path := layer.customProperty(MODEL_PROPERTY):
+            return layer if os.path.isabs(path) and os.path.isfile(path) else None
     return None

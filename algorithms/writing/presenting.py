@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from functools import partial
 from itertools import count
@@ -50,8 +51,7 @@ def present(
     if details.name == run.description(parameter):
         details.name = title
     properties |= _model_of(run)
-    replaces = run.destinations[parameter].existed
-    presenter = _Presenter(title, styles or {}, properties, run.loaded_layers, replaces)
+    presenter = _Presenter(run, parameter, title, styles or {}, properties)
     _LIVE_PRESENTERS.append(presenter)
     details.setPostProcessor(presenter)
 
@@ -61,43 +61,42 @@ def _model_of(run: Run) -> dict[str, str]:
     if not run.algorithm.HAS_KRIGING_MODEL or not run.has("MODEL"):
         return {MODEL_PROPERTY: ""}  # a layer that is reused may still name an earlier one
     path = run.path("MODEL") if "MODEL" in run.destinations else run.read("File", "MODEL")
-    lines = ""
-    if run.has("NETWORK"):
-        layer = source_layer(run, "NETWORK")
-        is_loaded = layer is not None and layer.project() is not None
-        lines = layer.id() if layer is not None and is_loaded else run.text("NETWORK")
+    path = os.path.abspath(path)
+    lines, layer = run.text("NETWORK"), source_layer(run, "NETWORK")
+    if layer is not None:  # a file can still be opened once its layer is removed
+        lines = layer.source() if layer.providerType() == "ogr" else layer.id()
     return {MODEL_PROPERTY: path, LINES_PROPERTY: lines}
 
 
 class _Presenter(QgsProcessingLayerPostProcessorInterface):
+    """It outlives the run, and so keeps only what it needs of it."""
+
     def __init__(
-        self,
-        title: str,
-        styles: Mapping[str, Style],
-        properties: dict[str, str],
-        loaded: list[str],
-        replaces: bool,
+        self, run: Run, name: str, title: str, styles: Mapping[str, Style], marks: dict[str, str]
     ) -> None:
         super().__init__()
-        self._title, self._styles, self._loaded = title, styles, loaded
-        self._properties, self._replaces = properties, replaces
+        self._title, self._styles, self._properties = title, styles, marks
+        self._loaded, self._replaces = run.loaded_layers, run.destinations[name].existed
+        self._new_model = marks[MODEL_PROPERTY] if "MODEL" in run.destinations else ""
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         others = [o for o in QgsProject.instance().mapLayers().values() if o is not layer]
         if layer.name() == self._title:
             layer.setName(_numbered(self._title, {other.name() for other in others}))
-        for key, value in self._properties.items():
-            layer.setCustomProperty(key, value)
+        for other in others if self._new_model and not self._loaded else ():
+            if other.customProperty(MODEL_PROPERTY) == self._new_model:
+                other.setCustomProperty(MODEL_PROPERTY, "replaced")  # by this run's
+        self._loaded.append(layer.id())
         if self._replaces:  # QGIS reuses a layer that shows an earlier result from the same file
             for shown in (layer, *(other for other in others if other.source() == layer.source())):
                 _reopen(shown)
-        if not self._styles or not layer.isSpatial():
-            return
-        self._style(layer)
-        if isinstance(layer, QgsVectorLayer):
-            self._loaded.append(layer.id())
-            # Queued, so that all of the run's layers are in the panel by then.
-            QTimer.singleShot(0, partial(_arrange, layer.id(), self._loaded))
+        for key, value in self._properties.items():
+            layer.setCustomProperty(key, value)
+        if self._styles and layer.isSpatial():
+            self._style(layer)
+            if isinstance(layer, QgsVectorLayer):
+                # Queued, so that all of the run's layers are in the panel by then.
+                QTimer.singleShot(0, partial(_arrange, layer.id(), self._loaded))
 
     def _style(self, layer: QgsMapLayer) -> None:
         manager = layer.styleManager()

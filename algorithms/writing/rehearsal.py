@@ -16,6 +16,7 @@ from qgis.core import (
     QgsField,
     QgsGeometry,
     QgsProcessingContext,
+    QgsProcessingUtils,
     QgsWkbTypes,
 )
 
@@ -51,12 +52,14 @@ def rehearsed(
     rows: Iterable[list[Any]],
     shapes: Shapes | None = None,
 ) -> Iterator[Any]:
-    """The trial's layer if it is in memory, and otherwise its source, while that exists."""
+    """The trial's features if they are in memory, and otherwise its file's source."""
     context = QgsProcessingContext()
     context.setTransformContext(run.context.transformContext())
     if destination.path is None:
         scratch = Destination(destination.name, type(destination.request)(), "memory:", "memory")
-        yield context.getMapLayer(write_to(run, scratch, context, fields, rows, shapes))
+        layer_id = write_to(run, scratch, context, fields, rows, shapes)
+        # Not the layer: PyQt can crash over a QObject of QGIS's that it saw die in this thread.
+        yield QgsProcessingUtils.variantToSource(layer_id, context)
         return
     with scratch_beside(destination) as folder:
         try:

@@ -43,7 +43,7 @@ def stepped(values: Floats) -> Style:
         )
         shader = QgsRasterShader()
         shader.setRasterShaderFunction(colours)
-        return QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+        return QgsSingleBandPseudoColorRenderer(None, 1, shader)  # the layer connects its data
 
     return style
 

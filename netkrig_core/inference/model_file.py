@@ -138,7 +138,8 @@ def _require_same_source(saved: Mapping[str, Any], on: Network | DistanceTable |
     if abs(length / saved["length"] - 1) > 1e-5:
         raise NetKrigError(
             f"This model was fitted on another network: {saved['length']:,.1f} m of lines, "
-            f"against {length:,.1f} m here. Give the same lines, or fit the model again."
+            f"against {length:,.1f} m here. Give the same lines, with any selection or filter "
+            "that they had, or fit the model again."
         )
 
 

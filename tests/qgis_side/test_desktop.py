@@ -43,7 +43,8 @@ def test_every_dialog_opens_on_the_users_layers_and_runs(seen):
         assert opened_on["NETWORK"].startswith("Example lines [")
         assert name not in WITH_POINTS or opened_on["POINTS"].startswith("Example points [")
         assert name not in MEASURING or opened_on["FIELD"] == ""
-    assert visits["graphcovariancefit"]["layers"][-1]["name"].endswith("smoothed"), "hides links"
+    maps = [layer["name"] for layer in visits["graphcovariancefit"]["layers"] if "styles" in layer]
+    assert maps[-1].endswith("smoothed"), "the areas hide the links"
 
 
 def test_totals_and_draws_follow_a_default_fit_with_no_file_chosen(seen):

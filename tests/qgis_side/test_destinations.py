@@ -120,7 +120,7 @@ def test_what_lies_behind_an_input_is_spared_too(mine, town, tmp_path):
     join.setJoinFieldName("id")
     join.setTargetFieldName("id")
     assert joined.addJoin(join)
-    virtual = QgsVectorLayer("?query=SELECT * FROM notes", "virtual", "virtual")
+    virtual = project.addMapLayer(QgsVectorLayer("?query=SELECT * FROM notes", "view", "virtual"))
     (tmp_path / "view.vrt").write_text(
         '<OGRVRTDataSource><OGRVRTLayer name="notes"><SrcDataSource relativeToVRT="1">mine.gpkg'
         "</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
@@ -155,6 +155,7 @@ def test_archives_extents_and_model_files_are_inputs(mine, town, tmp_path):
     with zipfile.ZipFile("all.zip", "w") as archive:
         archive.write(saved(town.points(), tmp_path / "p.geojson"), "p.geojson")
     inside = QgsVectorLayer(f"/vsizip/{tmp_path}/all.zip/p.geojson")
+    QgsProject.instance().addMapLayer(inside)  # or the failed run keeps it open until after QGIS
     refused(tmp_path, "is also POINTS", **{**mine, "POINTS": inside, "REPORT": "all.zip"})
     flat = {**mine, "NETWORK": None, "COVARIANCE": "euclidean", "RASTER": "dem.tif"}
     job("networkkriging", **flat, MODEL="m.json")

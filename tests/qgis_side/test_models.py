@@ -28,6 +28,11 @@ def run_model(model, **inputs):
 def example(name, town, **extra):
     model, inputs = QgsProcessingModelAlgorithm(), town.inputs()
     assert model.fromFile(str(ROOT / "examples" / f"{name}.model3"))
+    assert [p.parameterName() for p in model.orderedParameters()][:3] == [
+        "lines",
+        "points",
+        "field",
+    ]
     return run_model(
         model, lines=inputs["NETWORK"], points=inputs["POINTS"], field="value", **extra
     )
