@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 from ...netkrig_core.errors import NetKrigError
-from ..reading.datasets import DATABASE_DRIVERS, contents_of
+from ..reading.datasets import contents_of
 from ..reading.sources import Store, server_table, stores_of
 from ..shared.run import Run
 from .destinations import Destination, server_uri
@@ -26,7 +26,7 @@ def same_place(one: Path | str, other: Path | str) -> bool:
     return first.casefold() == second.casefold()
 
 
-def require_apart(run: Run, destinations: Iterable[Destination]) -> None:
+def require_apart(run: Run, destinations: Sequence[Destination]) -> None:
     taken = [
         (definition.name(), store)
         for definition in run.algorithm.parameterDefinitions()
@@ -48,7 +48,7 @@ def _replaced(destination: Destination) -> list[Store]:
         return [server_table(destination.provider, server_uri(destination))]
     if destination.path is None:
         return []
-    if destination.table and destination.driver in DATABASE_DRIVERS:
+    if destination.spares_the_rest:
         return [Store(destination.path, destination.table)]
     return [Store(part) for part in (destination.path, *destination.parts)]
 

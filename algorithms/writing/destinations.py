@@ -52,6 +52,11 @@ class Destination:
         return self.provider == "ogr" and not self.request.useRemapping()
 
     @property
+    def spares_the_rest(self) -> bool:
+        """Whether one table is replaced in place, and the rest of its file is not touched."""
+        return bool(self.table) and self.driver in DATABASE_DRIVERS
+
+    @property
     def usual_table(self) -> str:
         """What QGIS calls the layer in a file, when nobody names it."""
         stem = self.path.name.partition(".")[0] if self.path else ""
@@ -101,10 +106,9 @@ def destination_of(run: Run, definition: Any) -> Destination:
         raise NetKrigError(f"Could not write {name}: a PostGIS table starts with 'postgres://'.")
     if provider == "ogr":
         file, _, table = (uri.database() or match[2]).partition("|layername=")
-        found = _in_file(found, file, table or uri.table() * bool(uri.database()))
-        has_tables = found.driver in _WITH_TABLES
-        table = found.table or found.usual_table * has_tables
-        return replace(found, table=table, names_table=True)
+        found = _in_file(found, file, table or (uri.table() if uri.database() else ""))
+        usual = found.usual_table if found.driver in _WITH_TABLES else ""
+        return replace(found, table=found.table or usual, names_table=True)
     if QgsProviderRegistry.instance().providerMetadata(provider) is None:
         raise NetKrigError(
             f"Could not write {name} to '{text}': QGIS takes what stands before the colon for a "

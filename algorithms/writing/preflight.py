@@ -15,7 +15,6 @@ from qgis.core import (
 
 from ...netkrig_core.notes import listing, warning
 from ..reading.datasets import (
-    DATABASE_DRIVERS,
     SQLITE_DRIVERS,
     STYLE_TABLE,
     contents_of,
@@ -50,7 +49,7 @@ def _with_parts(run: Run, destination: Destination) -> Destination:
     path = destination.path
     if path is None:
         return destination
-    if os.path.isdir(path) and not (destination.table and destination.driver in DATABASE_DRIVERS):
+    if os.path.isdir(path) and not destination.spares_the_rest:
         raise destination.refusal("it is a folder. Add a file's name.")
     kind = run.algorithm.parameterDefinition(destination.name).type()
     if kind == "rasterDestination" and path.suffix.lower() not in (".tif", ".tiff"):
@@ -94,7 +93,7 @@ def _require_replaceable(run: Run, destination: Destination, path: Path) -> None
     for part in filter(os.path.exists, {path, *destination.parts}):
         if not os.access(part, os.W_OK):
             raise destination.refusal(f"'{part.name}' is read-only. Choose another file.")
-        if not (destination.table and destination.driver in DATABASE_DRIVERS):
+        if not destination.spares_the_rest:
             try:
                 os.rename(part, part)  # Windows refuses this for a file that is open
             except OSError as error:
