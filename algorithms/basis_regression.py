@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.covariance.basis import USUAL_KNOTS, Basis
-from ..netkrig_core.errors import TooLargeError
-from ..netkrig_core.inference.fitting import fit_observations
+from ..netkrig_core.covariance.components.basis import USUAL_KNOTS, Basis
+from ..netkrig_core.fitting.estimate import fit_observations
+from ..netkrig_core.support.errors import TooLargeError
 from .parameters import common, kriging_options, options
 from .parameters import definitions as define
 from .reading.inputs import Places

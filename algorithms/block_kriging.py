@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ..netkrig_core.arrays import AnyArray, Indices
-from ..netkrig_core.inference.cross_validation import half_width
-from ..netkrig_core.inference.model import Model
-from ..netkrig_core.inference.sums import block_means
-from ..netkrig_core.notes import Note, counted, warning
-from ..netkrig_core.palette import ERRORS
+from ..netkrig_core.model import Model
+from ..netkrig_core.posterior.sums import block_means
+from ..netkrig_core.scoring.cross_validation import half_width
+from ..netkrig_core.support.arrays import AnyArray, Indices
+from ..netkrig_core.support.notes import Note, counted, warning
+from ..netkrig_core.support.palette import ERRORS
 from .parameters import common
 from .parameters import definitions as define
 from .reading.blocks import Support, read_support

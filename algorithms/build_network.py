@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..netkrig_core.network.flow import Streams
-from ..netkrig_core.network.problems import KINDS, combine
-from ..netkrig_core.palette import GREY, PROBLEM_COLOURS, SERIES
+from ..netkrig_core.network.joining.problems import KINDS, combine
+from ..netkrig_core.support.palette import GREY, PROBLEM_COLOURS, SERIES
 from .parameters import common
 from .parameters import definitions as define
 from .reading.inputs import LineInput, read_lines

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.arrays import Floats
-from ..netkrig_core.errors import NetKrigError, TooLargeError
 from ..netkrig_core.network.distances import ALONG_LINES, distance_rows, over_the_ground
-from ..netkrig_core.notes import warning
+from ..netkrig_core.support.arrays import Floats
+from ..netkrig_core.support.errors import NetKrigError, TooLargeError
+from ..netkrig_core.support.notes import warning
 from ..netkrig_core.tables.labels import require_distinct
 from .parameters import common, options
 from .parameters import definitions as define

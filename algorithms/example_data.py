@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..netkrig_core.example import EPSG, example_data
+from ..netkrig_core.example.simulated import EPSG, example_data
 from ..netkrig_core.network.lines import as_lines
-from ..netkrig_core.palette import GREY, INK
+from ..netkrig_core.support.palette import GREY, INK
 from .parameters import common
 from .parameters import definitions as define
 from .shared.base import Algorithm

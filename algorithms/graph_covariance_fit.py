@@ -3,7 +3,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.areal.fitting import Effort
+from ..netkrig_core.areal.fitting import Budget
 from ..netkrig_core.areal.model_file import save_area_model
 from ..netkrig_core.areal.study import Options, study_areas
 from .parameters import common, options
@@ -76,7 +76,7 @@ class GraphCovarianceFit(Algorithm):
             areas.graph,
             panel,
             Options(run.number("EXPONENT"), run.number("SMOOTHNESS"), run.number("LEVEL")),
-            Effort(run.choice("ESTIMATION"), *map(run.integer, ("DRAWS", "CHAINS", "SEED"))),
+            Budget(run.choice("ESTIMATION"), *map(run.integer, ("DRAWS", "CHAINS", "SEED"))),
             ["nsgc", *run.choices("MODELS")] if is_compared else [],
             run.step(tr("Fitting"), 0.03, 0.95),
         )

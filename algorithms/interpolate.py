@@ -3,9 +3,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.interpolation.interpolators import Interpolator, Rule
-from ..netkrig_core.notes import Note
+from ..netkrig_core.support.errors import NetKrigError
+from ..netkrig_core.support.notes import Note
 from .parameters import common, options
 from .parameters import definitions as define
 from .reading.inputs import Places

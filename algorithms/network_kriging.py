@@ -5,10 +5,10 @@ from typing import Any
 
 from ..netkrig_core.covariance.catalogue import component_named
 from ..netkrig_core.covariance.component import Component
-from ..netkrig_core.errors import NetKrigError
-from ..netkrig_core.inference.choice import Choice, choose, trial_of
-from ..netkrig_core.inference.fitting import fit_observations
-from ..netkrig_core.notes import Note, warning
+from ..netkrig_core.fitting.choice import Choice, choose, trial_of
+from ..netkrig_core.fitting.estimate import fit_observations
+from ..netkrig_core.support.errors import NetKrigError
+from ..netkrig_core.support.notes import Note, warning
 from .parameters import common, kriging_options, options
 from .parameters import definitions as define
 from .reading.inputs import Places

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.network.sites import sites_of_table
-from ..netkrig_core.notes import figure, warning
-from ..netkrig_core.palette import DIVERGING, GREY, ORANGE
+from ..netkrig_core.support.errors import NetKrigError
+from ..netkrig_core.support.notes import figure, warning
+from ..netkrig_core.support.palette import DIVERGING, GREY, ORANGE
 from ..netkrig_core.validity.candidate import Candidate
 from ..netkrig_core.validity.check import USUAL_SAMPLE, Check, check_validity
 from ..netkrig_core.validity.verdict import Verdict

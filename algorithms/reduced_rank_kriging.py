@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..netkrig_core.covariance.component import Component
-from ..netkrig_core.covariance.euclidean import Euclidean
-from ..netkrig_core.covariance.reduced_rank import ReducedRank
-from ..netkrig_core.errors import NetKrigError
-from ..netkrig_core.inference.fitting import fit_observations
+from ..netkrig_core.covariance.components.euclidean import Euclidean
+from ..netkrig_core.covariance.components.reduced_rank import ReducedRank
+from ..netkrig_core.fitting.estimate import fit_observations
 from ..netkrig_core.network.sites import Sites
-from ..netkrig_core.palette import ORANGE
+from ..netkrig_core.support.errors import NetKrigError
+from ..netkrig_core.support.palette import ORANGE
 from .parameters import common, kriging_options
 from .parameters import definitions as define
 from .reading.inputs import Places, PointInput

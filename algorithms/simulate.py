@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.inference.simulation import exceedance, simulate
-from ..netkrig_core.palette import ERRORS
+from ..netkrig_core.posterior.draws import exceedance, simulate
+from ..netkrig_core.support.palette import ERRORS
 from .parameters import common
 from .parameters import definitions as define
 from .shared import saved_models

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..netkrig_core.interpolation.trend_surface import TrendSurface as Surface
-from ..netkrig_core.notes import warning
-from ..netkrig_core.palette import DIVERGING
+from ..netkrig_core.support.notes import warning
+from ..netkrig_core.support.palette import DIVERGING
 from .parameters import common
 from .parameters import definitions as define
 from .reading.inputs import Places

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..netkrig_core.covariance.variogram import PairClasses, by_direction, by_flow
-from ..netkrig_core.errors import NetKrigError
 from ..netkrig_core.network.distances import Metric
 from ..netkrig_core.network.sites import Sites
+from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.validity.variogram_fit import VariogramFit
 from ..netkrig_core.validity.variography import USUAL_SAMPLE, Variography, study_variogram
 from .parameters import common, options

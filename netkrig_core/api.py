@@ -8,15 +8,15 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from .covariance.component import Component
-from .inference.choice import choose
-from .inference.families import response_of
-from .inference.fitting import Method, fit_observations
-from .inference.model import Model
-from .inference.observations import observe
-from .inference.settings import Fixed
+from .fitting.choice import choose
+from .fitting.estimate import Method, fit_observations
+from .fitting.settings import Fixed
+from .likelihoods.families import response_of
+from .model import Model
 from .network.sites import Sites
-from .notes import Note
-from .progress import SILENT, Progress
+from .observations.rows import observe
+from .support.notes import Note
+from .support.progress import SILENT, Progress
 
 
 def fit(

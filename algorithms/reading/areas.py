@@ -11,11 +11,11 @@ from ...netkrig_core.areal.graph import AreaGraph, area_graph
 from ...netkrig_core.areal.panel import Panel, log_rates, make_panel
 from ...netkrig_core.areal.study import require_size
 from ...netkrig_core.areal.tables import link_pairs, long_cells
-from ...netkrig_core.arrays import AnyArray, Floats, Indices
-from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.sites import Sites, locate
-from ...netkrig_core.notes import Note, counted, warning
-from ...netkrig_core.progress import Progress
+from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import Note, counted, warning
+from ...netkrig_core.support.progress import Progress
 from ...netkrig_core.tables.labels import require_distinct
 from ...netkrig_core.tables.sheet import Sheet
 from ..shared.run import Run, concerning
@@ -25,7 +25,7 @@ from .layers import Layer
 from .tables import table_rows
 
 if TYPE_CHECKING:
-    from ...netkrig_core.polygons import Polygons
+    from ...netkrig_core.areal.polygons import Polygons
 
 
 @dataclass(frozen=True)

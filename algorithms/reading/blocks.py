@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ...netkrig_core.arrays import AnyArray, Floats, Indices
-from ...netkrig_core.errors import NetKrigError
-from ...netkrig_core.network.build import build_network
 from ...netkrig_core.network.grid import grid_over
+from ...netkrig_core.network.joining.build import build_network
 from ...netkrig_core.network.pieces import cut_pieces
 from ...netkrig_core.network.sites import Sites, locate
-from ...netkrig_core.notes import Note, figure
+from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import Note, figure
 from ..shared.run import Run, concerning
 from .inputs import Places, PointInput
 from .layers import Layer
 
 if TYPE_CHECKING:
-    from ...netkrig_core.polygons import Polygons
+    from ...netkrig_core.areal.polygons import Polygons
 
 _CELLS_IN_ALL, _CELLS_PER_POLYGON = 100_000, 400
 

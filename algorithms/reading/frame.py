@@ -17,8 +17,6 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ...netkrig_core.arrays import Floats, Indices, blocks
-from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.surface import (
     GREATEST_DISTORTION,
@@ -27,12 +25,14 @@ from ...netkrig_core.network.surface import (
     Surface,
     distortion,
 )
-from ...netkrig_core.notes import Note, warning
+from ...netkrig_core.support.arrays import Floats, Indices, chunks
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import Note, warning
 from ..shared.run import Run, concerning, require_libraries
 from .layers import Layer, flat_wkb
 
 if TYPE_CHECKING:
-    from ...netkrig_core.polygons import Polygons
+    from ...netkrig_core.areal.polygons import Polygons
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def read_polygons(
     layer: Layer, rows: Iterable[int], move: Callable[[Floats], Floats] | None = None
 ) -> Polygons:
     require_libraries(f"{layer.title}, with its polygons,", "shapely")
-    from ...netkrig_core.polygons import Polygons
+    from ...netkrig_core.areal.polygons import Polygons
 
     return Polygons([flat_wkb(layer.geometries[row]) for row in rows], move)
 
@@ -138,7 +138,7 @@ def _frame_in(
 def _transformed(transform: QgsCoordinateTransform, xy: Floats) -> Floats:
     """A line string carries many points through one call."""
     result = np.empty_like(xy)
-    for rows in blocks(len(xy), 10):
+    for rows in chunks(len(xy), 10):
         line = QgsLineString(*xy[rows].T.tolist())
         try:
             line.transform(transform)

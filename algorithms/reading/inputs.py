@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.arrays import AnyArray, Floats, Indices
-from ...netkrig_core.errors import NetKrigError
-from ...netkrig_core.inference.observations import Observations, observe
-from ...netkrig_core.network.build import build_network
 from ...netkrig_core.network.graph import Network
+from ...netkrig_core.network.joining.build import build_network
 from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.sites import Sites, locate, placement_notes, with_snaps
 from ...netkrig_core.network.surface import Plane
-from ...netkrig_core.notes import Note, counted, figure, listing, warning
-from ...netkrig_core.progress import Progress
+from ...netkrig_core.observations.rows import Observations, observe
+from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import Note, counted, figure, listing, warning
+from ...netkrig_core.support.progress import Progress
 from ...netkrig_core.tables.distance_table import DistanceTable, read_distance_table
 from ..shared.run import Run, concerning
 from ..writing.shapes import own_shapes

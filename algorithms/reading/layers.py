@@ -14,10 +14,10 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...netkrig_core.arrays import AnyArray, Floats
-from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.lines import Lines, as_lines
-from ...netkrig_core.notes import listing
+from ...netkrig_core.support.arrays import AnyArray, Floats
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import listing
 from ...netkrig_core.tables.labels import label
 from ...netkrig_core.tables.numbers import read_numbers, read_numbers_or_categories
 from ..shared.run import Run

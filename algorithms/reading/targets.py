@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.arrays import AnyArray, Indices
-from ...netkrig_core.errors import NetKrigError, TooLargeError
-from ...netkrig_core.inference.observations import Observations
 from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.pieces import MOST_PIECES, cut_pieces
 from ...netkrig_core.network.sites import Sites, require_overlap
-from ...netkrig_core.notes import Note, counted, figure, warning
-from ...netkrig_core.progress import Progress
+from ...netkrig_core.observations.rows import Observations
+from ...netkrig_core.support.arrays import AnyArray, Indices
+from ...netkrig_core.support.errors import NetKrigError, TooLargeError
+from ...netkrig_core.support.notes import Note, counted, figure, warning
+from ...netkrig_core.support.progress import Progress
 from ..shared.run import Run, concerning
 from ..writing.shapes import line_shapes, own_shapes
 from ..writing.sinks import USUAL_WIDTH, Written, rehearse_columns, write_columns

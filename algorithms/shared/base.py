@@ -19,8 +19,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...netkrig_core.cancellation import watching
-from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.support.cancellation import watching
+from ...netkrig_core.support.errors import NetKrigError
 from ..reading.tables import TEXT_FILES
 from ..writing.preflight import settle_destinations
 from .run import Run

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.distances import Metric
-from ...netkrig_core.notes import warning
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import warning
 from ...netkrig_core.validity.candidate import Candidate, shapes_from
 from ...netkrig_core.validity.check import LARGEST_SAMPLE
 from ..parameters import definitions as define

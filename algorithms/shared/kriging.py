@@ -7,22 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...netkrig_core.arrays import AnyArray
 from ...netkrig_core.covariance.low_rank import ToppedUpField
-from ...netkrig_core.errors import NetKrigError
-from ...netkrig_core.inference.baseline import straight_line_baseline
-from ...netkrig_core.inference.blocks import leave_blocks_out
-from ...netkrig_core.inference.choice import Choice
-from ...netkrig_core.inference.cross_validation import CrossValidation, Scores
-from ...netkrig_core.inference.families import response_of
-from ...netkrig_core.inference.fitting import Method
-from ...netkrig_core.inference.model import Model, Prediction
-from ...netkrig_core.inference.observations import Observations
-from ...netkrig_core.inference.response import Transform
+from ...netkrig_core.fitting.baseline import straight_line_baseline
+from ...netkrig_core.fitting.choice import Choice
+from ...netkrig_core.fitting.estimate import Method
+from ...netkrig_core.fitting.regions import leave_blocks_out
+from ...netkrig_core.likelihoods.families import response_of
+from ...netkrig_core.likelihoods.links import Transform
+from ...netkrig_core.model import Model, Prediction
 from ...netkrig_core.network.neighbours import Neighbourhood
-from ...netkrig_core.notes import counted, figure, warning
-from ...netkrig_core.palette import DIVERGING, ERRORS
-from ...netkrig_core.progress import Progress
+from ...netkrig_core.observations.rows import Observations
+from ...netkrig_core.scoring.cross_validation import CrossValidation, Scores
+from ...netkrig_core.support.arrays import AnyArray
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import counted, figure, warning
+from ...netkrig_core.support.palette import DIVERGING, ERRORS
+from ...netkrig_core.support.progress import Progress
 from ..reading.inputs import Places, PointInput
 from ..reading.targets import Targets, read_targets
 from ..writing import rasters, styles

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.arrays import AnyArray
-from ...netkrig_core.inference.cross_validation import PlainValidation
-from ...netkrig_core.notes import counted, warning
+from ...netkrig_core.scoring.cross_validation import PlainValidation
+from ...netkrig_core.support.arrays import AnyArray
+from ...netkrig_core.support.notes import counted, warning
 from ..parameters import common
 from ..parameters import definitions as define
 from ..writing import rasters, styles

@@ -17,10 +17,10 @@ from qgis.core import (
 
 from ...libraries import shortfall
 from ...netkrig_core import __version__
-from ...netkrig_core.errors import CancelledError, NetKrigError, TooLargeError
-from ...netkrig_core.files import write_atomically
-from ...netkrig_core.notes import Note, warning
-from ...netkrig_core.progress import Progress
+from ...netkrig_core.support.errors import CancelledError, NetKrigError, TooLargeError
+from ...netkrig_core.support.files import write_atomically
+from ...netkrig_core.support.notes import Note, warning
+from ...netkrig_core.support.progress import Progress
 from ..parameters.choices import chosen_names
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.errors import NetKrigError
-from ...netkrig_core.inference.model import Model
-from ...netkrig_core.inference.model_file import KIND, model_from, save_model
-from ...netkrig_core.model_envelope import damaged, read_envelope
-from ...netkrig_core.progress import Progress
+from ...netkrig_core.model import Model
+from ...netkrig_core.storage.envelope import damaged, read_envelope
+from ...netkrig_core.storage.model_file import KIND, model_from, save_model
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.progress import Progress
 from ..parameters import common
 from ..parameters import definitions as define
 from ..reading.frame import frame_in

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...netkrig_core.areal.study import AreaStudy
-from ...netkrig_core.inference.cross_validation import half_width
 from ...netkrig_core.network.lines import as_lines
-from ...netkrig_core.palette import DIVERGING, ERRORS
+from ...netkrig_core.scoring.cross_validation import half_width
+from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ..parameters import common
 from ..parameters import definitions as define
 from ..reading.inputs import PointInput

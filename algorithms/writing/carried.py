@@ -9,8 +9,8 @@ from typing import Any
 from qgis.core import QgsDataSourceUri, QgsField, QgsFieldConstraints
 from qgis.PyQt.QtCore import QDateTime, QTime
 
-from ...netkrig_core.errors import CancelledError, NetKrigError
-from ...netkrig_core.notes import Note, counted, listing, warning
+from ...netkrig_core.support.errors import CancelledError, NetKrigError
+from ...netkrig_core.support.notes import Note, counted, listing, warning
 from ..reading.cells import as_text, is_null, plain
 from ..reading.datasets import DATABASE_DRIVERS
 from ..reading.layers import Layer

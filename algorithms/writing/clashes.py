@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.support.errors import NetKrigError
 from ..reading.datasets import contents_of
 from ..reading.sources import Store, server_table, stores_of
 from ..shared.run import Run

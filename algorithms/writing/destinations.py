@@ -16,7 +16,7 @@ from qgis.core import (
     QgsVectorFileWriter,
 )
 
-from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.support.errors import NetKrigError
 from ..reading.datasets import DATABASE_DRIVERS
 from ..shared.run import Run
 

@@ -31,7 +31,7 @@ from qgis.core import (
 )
 from qgis.PyQt import QtCore
 
-from ...netkrig_core.errors import NetKrigError
+from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.tables.labels import spreadsheet_safe
 from ..reading.datasets import SQLITE_DRIVERS, Shape, contents_of, opened, query, shape_of
 from ..shared.run import Run

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsField
 
-from ...netkrig_core.notes import listing, warning
+from ...netkrig_core.support.notes import listing, warning
 from ..shared.run import Run
 from .destinations import MAPINFO, SHAPEFILE, Destination
 from .features import new_field

@@ -13,7 +13,7 @@ from qgis.core import (
     QgsProviderRegistry,
 )
 
-from ...netkrig_core.notes import listing, warning
+from ...netkrig_core.support.notes import listing, warning
 from ..reading.datasets import (
     SQLITE_DRIVERS,
     STYLE_TABLE,

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from ...netkrig_core.arrays import Floats, Indices
-from ...netkrig_core.errors import NetKrigError
 from ...netkrig_core.network.grid import Grid, grid_over
 from ...netkrig_core.network.sites import Sites, locate
+from ...netkrig_core.support.arrays import Floats, Indices
+from ...netkrig_core.support.errors import NetKrigError
 from ..parameters import definitions as define
 from ..reading.datasets import opened
 from ..reading.frame import Frame

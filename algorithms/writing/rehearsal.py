@@ -20,7 +20,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...netkrig_core.errors import CancelledError, NetKrigError
+from ...netkrig_core.support.errors import CancelledError, NetKrigError
 from ..parameters import definitions as define
 from ..reading.datasets import shape_of
 from ..shared.run import Run

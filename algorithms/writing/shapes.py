@@ -9,8 +9,8 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
 
-from ...netkrig_core.arrays import Floats
 from ...netkrig_core.network.lines import Lines
+from ...netkrig_core.support.arrays import Floats
 from ..reading.layers import Layer
 
 

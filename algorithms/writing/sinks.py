@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsField, QgsWkbTypes
 
-from ...netkrig_core.arrays import AnyArray
 from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.notes import warning
-from ...netkrig_core.progress import SILENT, Progress
+from ...netkrig_core.support.arrays import AnyArray
+from ...netkrig_core.support.notes import warning
+from ...netkrig_core.support.progress import SILENT, Progress
 from ..reading.layers import Layer
 from ..shared.run import Run
 from .carried import Carried, carry, unique_name, with_texts

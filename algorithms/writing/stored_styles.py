@@ -12,9 +12,9 @@ from osgeo import gdal, ogr
 from qgis.core import QgsMapLayer, QgsProviderRegistry, QgsRasterLayer
 from qgis.PyQt.QtXml import QDomDocument
 
-from ...netkrig_core.errors import NetKrigError
-from ...netkrig_core.files import write_atomically
-from ...netkrig_core.notes import warning
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.files import write_atomically
+from ...netkrig_core.support.notes import warning
 from ..reading.datasets import SQLITE_DRIVERS, STYLE_TABLE, opened, query
 from ..shared.run import Run
 from .clashes import same_place

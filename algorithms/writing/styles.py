@@ -23,9 +23,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...netkrig_core.arrays import Floats
-from ...netkrig_core.classes import class_breaks
-from ...netkrig_core.palette import DIVERGING, INK, VALUES, ramp
+from ...netkrig_core.support.arrays import Floats
+from ...netkrig_core.support.classes import class_breaks
+from ...netkrig_core.support.palette import DIVERGING, INK, VALUES, ramp
 
 Style = Callable[[Any], Any]  # a layer's renderer
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..progress import Progress
+from ..support.arrays import Floats, Mask
+from ..support.progress import Progress
 from .diagnostics import Diagnostics, diagnose
 from .mode import Mode, find_mode, normal_root
 from .panel import Panel
@@ -22,7 +22,7 @@ _SHARED_PARAMETERS = 4  # a range or κ, and three variances
 
 
 @dataclass(frozen=True)
-class Effort:
+class Budget:
     estimation: str = "mcmc"
     draws: int = 2000
     chains: int = 4
@@ -53,25 +53,25 @@ def mode_of(posterior: Posterior, progress: Progress) -> Mode:
 
 
 def fit_structure(
-    structure: Structure, panel: Panel, effort: Effort, progress: Progress, *, spread: bool = True
+    structure: Structure, panel: Panel, budget: Budget, progress: Progress, *, spread: bool = True
 ) -> AreaFit:
     posterior = Posterior(structure, panel.values, panel.design)
-    is_sampled = effort.estimation == "mcmc"
+    is_sampled = budget.estimation == "mcmc"
     first = progress.part(0.0, 0.05 if is_sampled else 1.0)
     mode = mode_of(posterior, first.part(0.0, 0.4))
     if not is_sampled and not spread:
         return AreaFit(posterior, mode, mode.point[None], None)
     root = normal_root(posterior, mode.point, first.part(0.4, 1.0))
     if not is_sampled:
-        normal = np.random.default_rng(effort.seed).normal(size=(SUMMARY_DRAWS // 2, len(root)))
+        normal = np.random.default_rng(budget.seed).normal(size=(SUMMARY_DRAWS // 2, len(root)))
         return AreaFit(posterior, mode, mode.point + np.vstack([normal, -normal]) @ root.T, None)
     found = sample(
         posterior,
         mode.point,
         root,
-        effort.chains,
-        effort.draws,
-        effort.seed,
+        budget.chains,
+        budget.draws,
+        budget.seed,
         progress.part(0.05, 1),
     )
     diagnostics = diagnose(found.points, found.divergences)

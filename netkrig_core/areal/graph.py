@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import AnyArray, Floats, Indices, linked_groups
-from ..errors import NetKrigError
 from ..network.sites import Sites
-from ..notes import Note, counted, warning
+from ..support.arrays import AnyArray, Floats, Indices, linked_groups
+from ..support.errors import NetKrigError
+from ..support.notes import Note, counted, warning
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import LinAlgError, eigh
 from scipy.special import gammaln, kv
 
-from ..arrays import Floats
 from ..covariance.kernels import matern
-from ..dense_factor import DenseFactor
+from ..linalg.dense_factor import DenseFactor
+from ..support.arrays import Floats
 from .graph import AreaGraph
 
 Pull = Callable[[Floats], Floats]

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import minimize
 
-from ..arrays import Floats
-from ..errors import NetKrigError
-from ..progress import Progress
+from ..support.arrays import Floats
+from ..support.errors import NetKrigError
+from ..support.progress import Progress
 
 Density = Callable[[Floats], tuple[float, Floats]]
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..model_envelope import write_envelope
+from ..storage.envelope import write_envelope
+from ..support.arrays import Floats
 from .study import AreaStudy
 from .summary import Estimate
 
@@ -25,7 +25,7 @@ def save_area_model(
         "areas": {"labels": graph.centres.labels.tolist(), "xy": graph.centres.xy.tolist()},
         "links": graph.links.tolist(),
         **vars(study.options),
-        "estimation": study.effort.estimation,
+        "estimation": study.budget.estimation,
         "weights": _record(summary.weight),
         "variances": {"names": ["sill", "nugget", "replicate"], **_record(summary.variances)},
         "coefficients": {"names": study.panel.trend.names, **_record(summary.coefficients)},

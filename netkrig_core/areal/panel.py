@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import AnyArray, Floats, Mask
-from ..errors import NetKrigError
-from ..inference.observations import observe
-from ..inference.trend import Trend, as_columns
 from ..network.sites import Sites
-from ..notes import Note, counted, figure, warning
+from ..observations.rows import observe
+from ..observations.trend import Trend, as_columns
+from ..support.arrays import AnyArray, Floats, Mask
+from ..support.errors import NetKrigError
+from ..support.notes import Note, counted, figure, warning
 
 
 @dataclass(frozen=True, eq=False)

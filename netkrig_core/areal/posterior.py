@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..arrays import Floats, Indices, blocks
-from ..dense_factor import DenseFactor
+from ..linalg.dense_factor import DenseFactor
+from ..support.arrays import Floats, Indices, chunks
 from .structures import Structure
 
 _VARIANCE_SHAPE = 2.0
@@ -66,7 +66,7 @@ def _hole_batches(missing: Floats) -> list[_Holes]:
     for size in np.unique(size_class[counts > 0]):
         members = np.flatnonzero((size_class == size) & (counts > 0))
         width = int(counts[members].max())
-        for rows in blocks(len(members), width * missing.shape[1]):
+        for rows in chunks(len(members), width * missing.shape[1]):
             chosen = members[rows]
             areas = np.argsort(~missing[chosen], axis=1, kind="stable")[:, :width]
             batches.append(_Holes(chosen, areas, missing[chosen[:, None], areas].astype(float)))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from ..arrays import Floats
-from ..progress import Progress
+from ..support.arrays import Floats
+from ..support.progress import Progress
 from .mode import Density
 
 _MOST_STEPS = 64

@@ -9,9 +9,9 @@ from scipy.linalg import eigh
 from scipy.sparse.csgraph import dijkstra
 from scipy.special import expit
 
-from ..arrays import Floats
-from ..dense_factor import DenseFactor
-from ..older_scipy import log_expit
+from ..linalg.dense_factor import DenseFactor
+from ..support.arrays import Floats
+from ..support.older_scipy import log_expit
 from .graph import AreaGraph
 from .metric import Pull, QuasiEuclidean, matern_of_squared
 

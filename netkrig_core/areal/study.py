@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..blas import threads_for
-from ..errors import TooLargeError, require_choice
-from ..inference.cross_validation import half_width
-from ..notes import Note, warning
-from ..progress import SILENT, Progress
+from ..linalg.blas import threads_for
+from ..scoring.cross_validation import half_width
+from ..support.arrays import Floats
+from ..support.errors import TooLargeError, require_choice
+from ..support.notes import Note, warning
+from ..support.progress import SILENT, Progress
 from .diagnostics import Diagnostics
 from .fitting import (
     ESTIMATIONS,
     AreaFit,
-    Effort,
+    Budget,
     fit_structure,
     held_out_folds,
     log_normal,
@@ -74,7 +74,7 @@ class AreaStudy:
     graph: AreaGraph
     panel: Panel
     options: Options
-    effort: Effort
+    budget: Budget
     fit: AreaFit
     summary: Summary
     scores: list[Score]
@@ -102,12 +102,12 @@ def study_areas(
     graph: AreaGraph,
     panel: Panel,
     options: Options,
-    effort: Effort,
+    budget: Budget,
     compare: Sequence[str] = (),
     progress: Progress = SILENT,
 ) -> AreaStudy:
     """Fits the graph covariance model. It and the models in `compare`, if any, are also scored."""
-    require_size(len(graph), len(panel.values), effort.estimation, len(graph.links))
+    require_size(len(graph), len(panel.values), budget.estimation, len(graph.links))
     names = [name for name in MODELS if name == "nsgc" or name in compare]
     shares = np.cumsum([0] + [4 if name in ("nsgc", "carw") else 1 for name in names])
     spread = len(graph) <= MOST_CURVED_AREAS and len(graph.links) <= MOST_SAMPLED_LINKS
@@ -117,20 +117,20 @@ def study_areas(
         for index, name in enumerate(names):
             step = progress.part(*shares[index : index + 2] / shares[-1])
             structure = flexible if name == "nsgc" else rival(name, graph, options.smoothness)
-            fit = fit_structure(structure, panel, effort, step.part(0.0, 0.8), spread=spread)
+            fit = fit_structure(structure, panel, budget, step.part(0.0, 0.8), spread=spread)
             notes += _convergence_notes(name, fit)
             if name == "nsgc":
                 own_fit = fit
                 summary = summarise(fit, flexible, graph, panel, options.level, step.part(0.8, 0.9))
             if compare:
                 scores.append(
-                    _score(name, structure, fit, panel, options, effort, step.part(0.9, 1))
+                    _score(name, structure, fit, panel, options, budget, step.part(0.9, 1))
                 )
     if not own_fit.has_spread:
         text = f"Above {MOST_CURVED_AREAS} areas or {MOST_SAMPLED_LINKS:,} links, only the mode"
         notes.append(warning(f"{text} is found: links have no intervals, and there is no WAIC."))
     scores.sort(key=lambda score: score.log_score if score.waic is None else score.waic.sum())
-    return AreaStudy(graph, panel, options, effort, own_fit, summary, scores, notes)
+    return AreaStudy(graph, panel, options, budget, own_fit, summary, scores, notes)
 
 
 def _score(
@@ -139,11 +139,11 @@ def _score(
     fit: AreaFit,
     panel: Panel,
     options: Options,
-    effort: Effort,
+    budget: Budget,
     progress: Progress,
 ) -> Score:
     waic = pointwise_waic(fit, panel, progress.part(0, 0.5)) if fit.has_spread else (None, None)
-    folds = held_out_folds(panel, effort.seed)
+    folds = held_out_folds(panel, budget.seed)
     errors, variances = predict_held_out(structure, panel, folds, progress.part(0.5, 1.0))
     return Score(
         name,

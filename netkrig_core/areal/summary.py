@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..progress import Progress
+from ..support.arrays import Floats
+from ..support.progress import Progress
 from .fitting import AreaFit
 from .graph import AreaGraph
 from .panel import Panel

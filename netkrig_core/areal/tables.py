@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import AnyArray, Indices
-from ..errors import NetKrigError
-from ..notes import Note, counted, listing, warning
+from ..support.arrays import AnyArray, Indices
+from ..support.errors import NetKrigError
+from ..support.notes import Note, counted, listing, warning
 from ..tables.sheet import Sheet
 
 _LINK_COLUMNS = (("origin", "target"), ("from", "to"), ("source", "target"))

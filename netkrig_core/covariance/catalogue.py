@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from .basis import Basis
 from .component import Component
-from .embedding import Embedding
-from .euclidean import Euclidean
-from .group import Group
-from .norm import Norm
-from .reduced_rank import ReducedRank
-from .resistance import Resistance
-from .streams import TailDown, TailUp
-from .whittle_matern import WhittleMatern1, WhittleMatern2
+from .components.basis import Basis
+from .components.embedding import Embedding
+from .components.euclidean import Euclidean
+from .components.group import Group
+from .components.norm import Norm
+from .components.reduced_rank import ReducedRank
+from .components.resistance import Resistance
+from .components.streams import TailDown, TailUp
+from .components.whittle_matern import WhittleMatern1, WhittleMatern2
 
 SPATIAL: dict[str, type[Component]] = {
     kind.name: kind

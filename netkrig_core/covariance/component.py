@@ -17,12 +17,12 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Indices, Mask
-from ..errors import NetKrigError
 from ..network.graph import Network
 from ..network.sites import Sites
-from ..notes import Note
-from ..progress import Progress
+from ..support.arrays import Floats, Indices, Mask
+from ..support.errors import NetKrigError
+from ..support.notes import Note
+from ..support.progress import Progress
 from .kernels import Kernel, kernel_named
 from .parameters import Parameter, Values
 
@@ -78,7 +78,7 @@ class Field(ABC):
         A sum of very many targets gets its variance from an even selection of them.
         """
         cross, by_target = np.zeros((weights.shape[0], len(self.sites))), weights.tocsc()
-        for rows in progress.part(0.0, 0.5).blocks(len(targets), len(self.sites), 1_000_000):
+        for rows in progress.part(0.0, 0.5).chunks(len(targets), len(self.sites), 1_000_000):
             used = np.unique(by_target[:, rows].indices)
             cross[used] += by_target[:, rows].tocsr()[used] @ self._towards_sites(
                 targets.take(rows)

@@ -8,8 +8,8 @@ from typing import Callable
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from ..arrays import Floats
 from ..network.sites import Sites
+from ..support.arrays import Floats
 from .component import Component, Field, Term, Towards
 from .kernels import Kernel
 from .parameters import Values, range_parameter

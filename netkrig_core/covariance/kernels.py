@@ -11,8 +11,8 @@ from typing import Callable
 import numpy as np
 from scipy.special import gammaln, kv
 
-from ..arrays import Floats
-from ..errors import require_choice
+from ..support.arrays import Floats
+from ..support.errors import require_choice
 from .parameters import Parameter, Values
 
 _TABLE_STEP = 0.002  # in log h: cubic interpolation is then good to 1e-12

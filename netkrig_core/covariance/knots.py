@@ -6,11 +6,11 @@ import numpy as np
 from scipy.cluster.vq import vq
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Indices, diagonal_of, least_per_group, linked_groups
-from ..errors import NetKrigError, TooLargeError
 from ..network.sites import Sites
-from ..notes import Note, counted
-from ..progress import SILENT, Progress
+from ..support.arrays import Floats, Indices, diagonal_of, least_per_group, linked_groups
+from ..support.errors import NetKrigError, TooLargeError
+from ..support.notes import Note, counted
+from ..support.progress import SILENT, Progress
 
 MOST_KNOTS = 3000
 MOST_BASIS_CELLS = 100_000_000

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..arrays import Floats, Indices, blocks
-from ..dense_factor import DenseFactor
+from ..linalg.dense_factor import DenseFactor
 from ..network.sites import Sites
-from ..progress import Progress
+from ..support.arrays import Floats, Indices, chunks
+from ..support.progress import Progress
 from .component import AtTargets, Field, Towards
 
 OFF_KNOTS = 0.5  # a target is marked below this share of the sites' median prior variance
@@ -71,7 +71,7 @@ class LowRankField(Field):
         """What lies outside the basis is taken as shared within a sum, to err on the wide side."""
         by_target, rank = weights.tocsc(), self.basis.shape[1]
         basis, outside = np.zeros((weights.shape[0], rank)), np.zeros(weights.shape[0])
-        for rows in progress.blocks(len(targets), rank, 1_000_000):
+        for rows in progress.chunks(len(targets), rank, 1_000_000):
             part = self.basis_at(targets.take(rows))
             basis += by_target[:, rows] @ part.link
             outside += by_target[:, rows] @ np.sqrt(part.variance)
@@ -81,7 +81,7 @@ class LowRankField(Field):
     @cached_property
     def median_variance(self) -> float:
         """Over the observed sites."""
-        parts = [self.factor.quadratic_forms(self.basis[r]) for r in blocks(*self.basis.shape)]
+        parts = [self.factor.quadratic_forms(self.basis[r]) for r in chunks(*self.basis.shape)]
         return float(np.median(np.concatenate(parts)))
 
     @cached_property

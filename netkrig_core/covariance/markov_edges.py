@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import gammainc
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 
 _FAR = 60.0  # the ends of a longer edge are independent to rounding, but still neighbours
 

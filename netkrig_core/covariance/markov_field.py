@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix, diags
 
-from ..arrays import Floats, Indices, blocks, boundaries, positions
-from ..errors import TooLargeError
+from ..linalg.sparse_factor import SparseFactor, sandwich
 from ..network.distances import MOST_CELLS
-from ..network.shortest import sharing_an_edge
+from ..network.routing.shortest import sharing_an_edge
 from ..network.sites import Sites
 from ..network.skeleton import Skeleton
-from ..progress import Progress
-from ..sparse_factor import SparseFactor, sandwich
+from ..support.arrays import Floats, Indices, boundaries, chunks, positions
+from ..support.errors import TooLargeError
+from ..support.progress import Progress
 from .component import Field, Towards
 from .markov_edges import Bridges, edge_precisions
 
@@ -122,7 +122,7 @@ class MarkovField(Field):
                 f"the limit of {MOST_CELLS:,}. Clip the network, or use this component alone."
             )
         solved = np.empty((size, len(origins)))
-        for rows in blocks(len(origins), size, 400_000):
+        for rows in chunks(len(origins), size, 400_000):
             solved[:, rows] = self._factor.solve(start.basis[rows].toarray().T)
 
         def covariance(targets: Sites) -> Floats:
@@ -143,14 +143,14 @@ class MarkovField(Field):
         placed, own = self.place(targets), self.at_sites
         cross, variances = np.empty((len(self.sites), weights.shape[0])), np.zeros(weights.shape[0])
         basis = weights @ placed.basis
-        for rows in progress.blocks(len(variances), basis.shape[1], 400_000):
+        for rows in progress.chunks(len(variances), basis.shape[1], 400_000):
             dense = basis[rows].toarray().T
             solved = self._factor.solve(dense)
             cross[:, rows] = own.basis @ solved
             variances[rows] = np.einsum("ij,ij->j", dense, solved)
         cross += (weights @ placed.bridge_covariance(own)).T.toarray()
         by_target, crowd = weights.tocsc(), int(np.bincount(placed.span).max())
-        for rows in progress.blocks(len(targets), crowd):
+        for rows in progress.chunks(len(targets), crowd):
             bridge = self.place(targets.take(rows)).bridge_covariance(placed)
             variances += np.ravel((by_target[:, rows] @ bridge).multiply(weights).sum(axis=1))
         return cross, variances

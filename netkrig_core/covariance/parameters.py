@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import NetKrigError
+from ..support.arrays import Floats
+from ..support.errors import NetKrigError
 
 Values = Mapping[str, float]
 

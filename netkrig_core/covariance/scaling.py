@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import eigh
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 
 ROUNDING = 1e-6  # of the largest distance or eigenvalue: what a table's last digit can explain
 

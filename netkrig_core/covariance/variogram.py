@@ -9,12 +9,12 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Indices, pair_keys
-from ..errors import NetKrigError, TooLargeError
 from ..network.distances import Metric
 from ..network.flow import Streams
 from ..network.sites import Sites
-from ..progress import SILENT, Progress
+from ..support.arrays import Floats, Indices, pair_keys
+from ..support.errors import NetKrigError, TooLargeError
+from ..support.progress import SILENT, Progress
 from ..tables.numbers import read_numbers
 
 MOST_SITES = 100_000
@@ -89,7 +89,7 @@ def empirical_variogram(
     count = len(sites)
     require_streamable(count)
     sums = _Sums(breaks, len(classes.names) if classes else 1)
-    for origins in metric.origin_blocks(sites):
+    for origins in metric.origin_chunks(sites):
         from_origins = metric.from_origins(sites.take(origins))
         width = origins.stop - origins.start
         for start in range(origins.start, count, max(1, 250_000 // width)):

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay
 
-from ..arrays import Floats, Indices
-from ..errors import NetKrigError, TooLargeError, require_choice
-from ..inference.observations import Observations
 from ..network.distances import distances_from
 from ..network.neighbours import Neighbourhood, Neighbours
 from ..network.sites import Sites
-from ..older_scipy import QhullError
-from ..progress import Progress
+from ..observations.rows import Observations
+from ..support.arrays import Floats, Indices
+from ..support.errors import NetKrigError, TooLargeError, require_choice
+from ..support.older_scipy import QhullError
+from ..support.progress import Progress
 from .trend_surface import monomials, powers_up_to
 
 METHODS = ("idw", "nearest", "mean", "triangulation", "polynomial")
@@ -60,7 +60,7 @@ class Interpolator:
                 f"{MOST_PAIRS:,.0f} pairs. In the plane, give a number of neighbours."
             )
         result = np.empty(len(targets))
-        for rows in progress.blocks(len(targets), width, 500_000):
+        for rows in progress.chunks(len(targets), width, 500_000):
             own = np.arange(rows.start, rows.stop) if leave_own_out else None
             part = targets.take(rows)
             if self._along is None:

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.spatial import ConvexHull
 from scipy.special import fdtrc, stdtr
 
-from ..arrays import Floats, Mask, diagonal_of
-from ..errors import NetKrigError
-from ..inference.observations import Observations
 from ..network.sites import Sites
-from ..notes import Note, warning
-from ..older_scipy import QhullError
+from ..observations.rows import Observations
+from ..support.arrays import Floats, Mask, diagonal_of
+from ..support.errors import NetKrigError
+from ..support.notes import Note, warning
+from ..support.older_scipy import QhullError
 
 Powers = list[tuple[int, int]]
 

@@ -9,9 +9,9 @@ from typing import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, blocks
-from ..errors import NetKrigError, TooLargeError, require_choice
-from ..progress import SILENT, Progress
+from ..support.arrays import Floats, chunks
+from ..support.errors import NetKrigError, TooLargeError, require_choice
+from ..support.progress import SILENT, Progress
 from .sites import Sites
 from .surface import Ellipsoid
 
@@ -51,10 +51,10 @@ class Metric:
             origins, targets, metric=self.name, norm=self.norm, progress=progress
         )
 
-    def origin_blocks(self, sites: Sites) -> Iterator[slice]:
+    def origin_chunks(self, sites: Sites) -> Iterator[slice]:
         """As many origins at a time as a search can hold."""
         network = sites.network if self.is_along_lines else None
-        return blocks(len(sites), max(40_000, network.junction_count if network else 0), 20_000_000)
+        return chunks(len(sites), max(40_000, network.junction_count if network else 0), 20_000_000)
 
 
 def distances_from(
@@ -124,7 +124,7 @@ def distance_rows(
     """The rows of the origin-by-target matrix in blocks, so that memory stays bounded."""
     network = origins.network if metric in ALONG_LINES else None
     width = max(len(targets), network.junction_count if network else 0)
-    for rows in progress.blocks(len(origins), width):
+    for rows in progress.chunks(len(origins), width):
         yield rows, distances_from(origins.take(rows), metric, norm=norm)(targets).T
 
 

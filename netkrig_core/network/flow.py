@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
-from ..arrays import Floats, Indices, Mask, boundaries, follow, least_per_group
-from ..errors import NetKrigError
-from ..notes import Note, counted, warning
+from ..support.arrays import Floats, Indices, Mask, boundaries, follow, least_per_group
+from ..support.errors import NetKrigError
+from ..support.notes import Note, counted, warning
 from .graph import Network
-from .problems import Problems, combine, problems_of
+from .joining.problems import Problems, combine, problems_of
 from .sites import Sites
 
 _LEAST_SHARE = 1e-12

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask, interpolate, linked_groups
-from ..notes import Note
+from ..support.arrays import Floats, Indices, Mask, interpolate, linked_groups
+from ..support.notes import Note
+from .joining.problems import Problems
 from .lines import Lines
-from .problems import Problems
-from .resistance import Circuit
+from .routing.resistance import Circuit
+from .routing.shortest import Router
 from .segments import SegmentIndex
-from .shortest import Router
 from .surface import Surface
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import NetKrigError, TooLargeError
+from ..support.arrays import Floats
+from ..support.errors import NetKrigError, TooLargeError
 from .surface import Surface
 
 MOST_CELLS = 10_000_000

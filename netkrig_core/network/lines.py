@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, boundaries, expand
-from ..cancellation import checkpoint
-from ..errors import NetKrigError
+from ..support.arrays import Floats, Indices, boundaries, expand
+from ..support.cancellation import checkpoint
+from ..support.errors import NetKrigError
 
 _WKB_LINE = 2
 

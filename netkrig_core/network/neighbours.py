@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Indices
+from ..support.arrays import Floats, Indices
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, boundaries, diagonal_of, expand
-from ..classes import round_step
-from ..errors import NetKrigError, TooLargeError
-from ..notes import figure
+from ..support.arrays import Floats, boundaries, diagonal_of, expand
+from ..support.classes import round_step
+from ..support.errors import NetKrigError, TooLargeError
+from ..support.notes import figure
 from .graph import Network
 from .lines import Lines
 from .sites import Sites, sites_at

@@ -12,8 +12,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Indices, blocks, expand, interpolate, lengths, positions
-from ..cancellation import checkpoint
+from ..support.arrays import Floats, Indices, chunks, expand, interpolate, lengths, positions
+from ..support.cancellation import checkpoint
 
 _SIZE_CLASSES = 6
 
@@ -70,7 +70,7 @@ class SegmentIndex:
             while len(unsure):
                 count = min(count, size.tree.n)
                 bound = np.empty(len(unsure))
-                for rows in blocks(len(unsure), 8 * count):
+                for rows in chunks(len(unsure), 8 * count):
                     bound[rows] = self._improve(size, count, points, unsure[rows], best, distance)
                 unsure = unsure[(bound < distance[unsure]) & (count < size.tree.n)]
                 count *= 4
@@ -105,7 +105,7 @@ class SegmentIndex:
                 first, second = one.tree.query_pairs(radius, output_type="ndarray").T
             else:
                 first, second = _close(one.tree, other.tree, radius)
-            for rows in blocks(len(first), 8):
+            for rows in chunks(len(first), 8):
                 a, b = one.segment[first[rows]], other.segment[second[rows]]
                 for lows, highs in zip(low, high):
                     overlap = (lows[a] <= highs[b]) & (lows[b] <= highs[a]) & (a != b)

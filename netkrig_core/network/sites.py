@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import AnyArray, Floats, Indices, diagonal_of
-from ..errors import NetKrigError
-from ..notes import Note, counted, figure, warning
+from ..support.arrays import AnyArray, Floats, Indices, diagonal_of
+from ..support.errors import NetKrigError
+from ..support.notes import Note, counted, figure, warning
 from ..tables.distance_table import DistanceTable
 from ..tables.labels import category_names, label, require_distinct
 from .graph import Network

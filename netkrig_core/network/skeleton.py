@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Indices, boundaries, expand, follow, run_starts
+from ..support.arrays import Floats, Indices, boundaries, expand, follow, run_starts
 from .graph import Network
 from .sites import Sites
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import (
+from ..support.arrays import (
     AnyArray,
     Floats,
     Indices,

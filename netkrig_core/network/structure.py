@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Indices, linked_groups
+from ..support.arrays import Indices, linked_groups
 from .graph import Network
 
 

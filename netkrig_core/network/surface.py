@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Callable, Union
 
 import numpy as np
 
-from ..arrays import Floats, lengths
-from ..errors import NetKrigError
+from ..support.arrays import Floats, lengths
+from ..support.errors import NetKrigError
 
 if TYPE_CHECKING:
     from pyproj import Geod

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from scipy.linalg import orthogonal_procrustes
 
 from ..areal.study import AreaStudy
-from ..arrays import Floats
 from ..covariance.scaling import classical_scaling
 from ..network.lines import as_lines
-from ..palette import DIVERGING, GREY, INK, SERIES
+from ..support.arrays import Floats
+from ..support.palette import DIVERGING, GREY, INK, SERIES
 from . import maps
 from .canvas import panels
 
@@ -64,7 +64,7 @@ def embedding_plot(study: AreaStudy) -> tuple[Figure, float]:
 def trace_plot(study: AreaStudy) -> Figure:
     fit = study.fit
     own = fit.posterior.structure.size
-    chains = fit.draws.reshape(study.effort.chains, -1, fit.draws.shape[1])
+    chains = fit.draws.reshape(study.budget.chains, -1, fit.draws.shape[1])
     figure, axes = panels(3, 2.4)
     for offset, (panel, title) in enumerate(zip(axes, ("Log range", "Log sill", "Log nugget"))):
         for index, chain in enumerate(chains):

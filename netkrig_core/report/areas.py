@@ -9,8 +9,8 @@ import numpy as np
 from ..areal.structures import MODELS
 from ..areal.study import AreaStudy, Score
 from ..areal.summary import Estimate
-from ..arrays import Floats
-from ..notes import Note, counted, figure
+from ..support.arrays import Floats
+from ..support.notes import Note, counted, figure
 from . import area_plots as plots
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 
@@ -190,7 +190,7 @@ def _convergence(study: AreaStudy) -> list[Block]:
         "Smallest",
         "Divergent",
     ]
-    caption = f"The {study.effort.chains} chains should overlap, with no drift."
+    caption = f"The {study.budget.chains} chains should overlap, with no drift."
     return [
         f"Each model has {len(study.fit.draws):,} draws by Hamiltonian Monte Carlo, after warm-up.",
         Table(header, rows, range(2, 6)),

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..arrays import Floats, Indices
-from ..inference.diagnostics import NEIGHBOURS, autocorrelation, collinearity
-from ..inference.model import Model
+from ..model import Model
+from ..scoring.diagnostics import NEIGHBOURS, autocorrelation, collinearity
+from ..support.arrays import Floats, Indices
 from .page import Block, Callout, Table
 
 _COLLINEAR = 0.5

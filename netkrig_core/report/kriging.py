@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtr
 
-from ..arrays import Floats, Indices
-from ..covariance.reduced_rank import ReducedRank
-from ..inference.choice import COST_OF_A_SETTING, Choice
-from ..inference.cross_validation import CrossValidation
-from ..inference.families import Family
-from ..inference.model import Model, Prediction
+from ..covariance.components.reduced_rank import ReducedRank
+from ..fitting.choice import COST_OF_A_SETTING, Choice
+from ..likelihoods.families import Family
+from ..model import Model, Prediction
 from ..network.lines import Lines
 from ..network.sites import Sites
-from ..notes import Note, counted, figure, p_value
-from ..progress import Progress
+from ..scoring.cross_validation import CrossValidation
+from ..support.arrays import Floats, Indices
+from ..support.notes import Note, counted, figure, p_value
+from ..support.progress import Progress
 from . import kriging_plots as plots
 from .checks import model_checks
 from .page import Block, Callout, Picture, Section, Table, input_section, render

@@ -9,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from ..arrays import Floats, Indices
 from ..covariance.variogram import binned
-from ..errors import NetKrigError
-from ..inference.cross_validation import CrossValidation
-from ..inference.model import Model, Prediction
+from ..model import Model, Prediction
 from ..network.distances import distance_matrix
 from ..network.lines import Lines
 from ..network.sites import Sites
-from ..palette import BLUE, ERRORS, GREY, INK, ORANGE, VALUES
+from ..scoring.cross_validation import CrossValidation
+from ..support.arrays import Floats, Indices
+from ..support.errors import NetKrigError
+from ..support.palette import BLUE, ERRORS, GREY, INK, ORANGE, VALUES
 from . import maps
 from .canvas import length_unit, panels
 

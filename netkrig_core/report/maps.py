@@ -10,12 +10,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from ..arrays import Floats, Mask
-from ..classes import round_step
 from ..network.graph import Network
 from ..network.lines import Lines
 from ..network.sites import Sites
-from ..palette import GREY, INK
+from ..support.arrays import Floats, Mask
+from ..support.classes import round_step
+from ..support.palette import GREY, INK
 from .canvas import length_unit, panels
 
 _SHADES = 48

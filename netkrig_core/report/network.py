@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..network.graph import Network
-from ..network.problems import KINDS
-from ..notes import Note, counted, figure
-from ..palette import BLUE, ORANGE, PROBLEM_COLOURS
+from ..network.joining.problems import KINDS
+from ..support.notes import Note, counted, figure
+from ..support.palette import BLUE, ORANGE, PROBLEM_COLOURS
 from . import maps
 from .page import Callout, Picture, Section, Table, input_section, render
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
 from ..interpolation.trend_surface import FTest, TrendSurface, term_name
 from ..network.sites import locate
-from ..notes import Note, figure, p_value
-from ..palette import DIVERGING, INK, VALUES
+from ..support.arrays import Floats
+from ..support.notes import Note, figure, p_value
+from ..support.palette import DIVERGING, INK, VALUES
 from . import maps
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..network.distances import Metric
-from ..notes import Note, counted, figure
+from ..support.notes import Note, counted, figure
 from ..validity.check import Check
 from ..validity.geometry import Embedding
 from ..validity.scan import FARTHEST

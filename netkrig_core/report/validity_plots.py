@@ -7,9 +7,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ..arrays import Floats
 from ..covariance.kernels import KERNELS
-from ..palette import BLUE, DIVERGING, GREY, INK, ORANGE, SERIES
+from ..support.arrays import Floats
+from ..support.palette import BLUE, DIVERGING, GREY, INK, ORANGE, SERIES
 from ..validity.check import Check
 from ..validity.verdict import Verdict
 from . import maps

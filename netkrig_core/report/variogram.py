@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
 from ..covariance.variogram import Variogram
-from ..notes import Note, figure
-from ..palette import GREY, INK, ORANGE, SERIES
+from ..support.arrays import Floats
+from ..support.notes import Note, figure
+from ..support.palette import GREY, INK, ORANGE, SERIES
 from ..validity.variogram_fit import VariogramFit, semivariance
 from ..validity.variography import Variography
 from .advice import what_to_use

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from ..errors import NetKrigError
+from ..support.errors import NetKrigError
 
 _SEPARATORS = "\t;|, "  # in order of trust: commas and spaces also occur inside numbers
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[\r\n]+')

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..errors import NetKrigError
-from ..notes import listing
+from ..support.arrays import Floats, Indices
+from ..support.errors import NetKrigError
+from ..support.notes import listing
 from .header import Row, filled_width, header_and_body
 from .labels import label, require_distinct
 from .numbers import looks_numeric, read_numbers

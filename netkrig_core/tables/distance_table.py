@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Indices, linked_groups, pair_keys, run_starts
-from ..errors import NetKrigError
-from ..notes import Note, counted, figure, listing, warning
+from ..support.arrays import Floats, Indices, linked_groups, pair_keys, run_starts
+from ..support.errors import NetKrigError
+from ..support.notes import Note, counted, figure, listing, warning
 from .delimited import read_rows
 from .distance_layouts import Pairs, read_pairs
 from .header import Row

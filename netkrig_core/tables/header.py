@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ..errors import NetKrigError
+from ..support.errors import NetKrigError
 from .labels import label
 
 Row = Sequence[object]

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import AnyArray
-from ..errors import NetKrigError
-from ..notes import listing
+from ..support.arrays import AnyArray
+from ..support.errors import NetKrigError
+from ..support.notes import listing
 from .numbers import is_missing, looks_numeric
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,]0+", re.ASCII)

@@ -10,8 +10,8 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import AnyArray, Floats
-from ..errors import NetKrigError
+from ..support.arrays import AnyArray, Floats
+from ..support.errors import NetKrigError
 
 _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "-", "\u2013", "."}

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import AnyArray, Floats
-from ..errors import NetKrigError
-from ..notes import listing
+from ..support.arrays import AnyArray, Floats
+from ..support.errors import NetKrigError
+from ..support.notes import listing
 from .header import Row, filled_width, header_and_body
 from .labels import label
 from .numbers import read_numbers, read_numbers_or_categories

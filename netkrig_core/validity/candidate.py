@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats, blocks
 from ..covariance.kernels import KERNELS, kernel_named
 from ..covariance.parameters import Values
-from ..inference.settings import Fixed, fixed_numbers, parse_fixed
+from ..fitting.settings import Fixed, fixed_numbers, parse_fixed
+from ..support.arrays import Floats, chunks
 
 USUAL_SHAPES = {"smoothness": 1.5, "power": 1.5}
 
@@ -35,7 +35,7 @@ class Candidate:
     def between(self, distances: Floats) -> Floats:
         """Covariances between different observations, so with no nugget."""
         kernel, result = kernel_named(self.kernel), np.empty_like(distances)
-        for rows in blocks(len(distances), distances.shape[1], 1_000_000):
+        for rows in chunks(len(distances), distances.shape[1], 1_000_000):
             result[rows] = self.sill * kernel(distances[rows], self.range, self.shapes)
         result[np.abs(result) < 1e-30 * self.sill] = 0.0  # subnormal products slow LAPACK down
         return result

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Indices
-from ..errors import NetKrigError, TooLargeError
 from ..network.distances import Metric
 from ..network.sites import Sites
-from ..notes import Note, warning
-from ..progress import SILENT, Progress
+from ..support.arrays import Floats, Indices
+from ..support.errors import NetKrigError, TooLargeError
+from ..support.notes import Note, warning
+from ..support.progress import SILENT, Progress
 from .candidate import Candidate
 from .geometry import Embedding, Triangles, embedding, triangles
 from .scan import Scan, first_failure, scan

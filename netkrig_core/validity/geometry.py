@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from ..arrays import Floats
 from ..covariance.scaling import ROUNDING, inner_products
-from ..progress import Progress
+from ..support.arrays import Floats
+from ..support.progress import Progress
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.linalg.lapack import dgecon, dgetrf, dgetri, dgetri_lwork, dlange
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 
 _WORST_CONDITION = 1e14
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
 from ..covariance.kernels import kernel_named
-from ..progress import Progress
+from ..support.arrays import Floats
+from ..support.progress import Progress
 from .candidate import Candidate
 from .spectrum import has_negative_eigenvalue, lowest
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.linalg.lapack import dlange, dpotrf
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.optimize import minimize
 
-from ..arrays import Floats
 from ..covariance.kernels import kernel_named
 from ..covariance.variogram import Variogram
-from ..inference.cross_validation import CrossValidation
-from ..inference.response import Transform
-from ..progress import Progress
+from ..likelihoods.links import Transform
+from ..scoring.cross_validation import CrossValidation
+from ..support.arrays import Floats
+from ..support.progress import Progress
 from .candidate import Candidate
 from .indefinite import KrigingEquations
 from .spectrum import lowest

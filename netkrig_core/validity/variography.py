@@ -15,10 +15,10 @@ from ..covariance.variogram import (
     read_breaks,
     require_streamable,
 )
-from ..inference.observations import Observations
 from ..network.distances import Metric
-from ..notes import Note, warning
-from ..progress import SILENT, Progress
+from ..observations.rows import Observations
+from ..support.notes import Note, warning
+from ..support.progress import SILENT, Progress
 from .candidate import Candidate
 from .check import NO_PROOF, sampled_distances
 from .theory import Guarantee, guarantee

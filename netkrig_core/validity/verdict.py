@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..arrays import Floats, Indices
 from ..network.distances import Metric
 from ..network.sites import Sites
-from ..progress import Progress
+from ..support.arrays import Floats, Indices
+from ..support.progress import Progress
 from .candidate import Candidate
 from .indefinite import KrigingEquations
 from .spectrum import Lowest, lowest
@@ -126,7 +126,7 @@ def _target_variances(
     progress: Progress,
 ) -> Floats:
     variances, prior = np.empty(len(targets)), candidate.sill + candidate.nugget
-    for rows in progress.part(0.6, 0.9).blocks(len(targets), len(sites), 10_000_000):
+    for rows in progress.part(0.6, 0.9).chunks(len(targets), len(sites), 10_000_000):
         distances = metric.matrix(sites, targets.take(rows)).T
         variances[rows] = equations.variances_at(candidate.between(distances), prior)
     variances[np.abs(variances) < 1e-9 * prior] = 0.0

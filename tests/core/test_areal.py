@@ -6,13 +6,13 @@ from scipy.stats import multivariate_normal, norm
 
 import netkrig_core as nk
 from netkrig_core.areal.diagnostics import diagnose
-from netkrig_core.areal.fitting import Effort, fit_structure, pointwise_waic
+from netkrig_core.areal.fitting import Budget, fit_structure, pointwise_waic
 from netkrig_core.areal.graph import area_graph
 from netkrig_core.areal.metric import QuasiEuclidean, matern_of_squared
 from netkrig_core.areal.panel import make_panel
 from netkrig_core.areal.posterior import Posterior
 from netkrig_core.areal.structures import MODELS, GraphCovariance, rival
-from netkrig_core.progress import SILENT
+from netkrig_core.support.progress import SILENT
 
 PLACES = [(0, 2), (2, 2), (1, 1), (0, 0), (2.4, -0.3), (5, 0), (6, 1), (9, 9)]
 FIGURE_3 = np.array([(1, 2), (1, 3), (1, 4), (2, 3), (3, 4), (2, 5), (3, 5), (4, 5)]) - 1
@@ -156,7 +156,7 @@ def test_the_sampler_agrees_with_plain_metropolis():
         state[moves], height[moves] = offer[moves], offered[moves]
         kept.append(state.copy())
     oracle = np.concatenate(kept[600:])
-    fit = fit_structure(GraphCovariance(graph, 2, 2.5), panel, Effort(draws=3000), SILENT)
+    fit = fit_structure(GraphCovariance(graph, 2, 2.5), panel, Budget(draws=3000), SILENT)
     assert fit.diagnostics.converged
     for level in (0.1, 0.5, 0.9):
         gap = np.quantile(fit.draws, level, axis=0) - np.quantile(oracle, level, axis=0)
@@ -167,7 +167,7 @@ def test_waic_by_its_definition():
     random = np.random.default_rng(0)
     raw = 7 * multivariate_normal(cov=correlation(np.ones(8)) + 0.2 * np.eye(5)).rvs(9, random)
     panel = make_panel(FIVE.centres, list(range(9)), raw, {})
-    fit = fit_structure(rival("naive", FIVE, 2.5), panel, Effort(draws=200), SILENT)
+    fit = fit_structure(rival("naive", FIVE, 2.5), panel, Budget(draws=200), SILENT)
     given = [fit.posterior.conditionals(point) for point in fit.draws]
     logs = [
         norm.logpdf(raw, panel.level + panel.unit * g.mean, panel.unit * g.variance**0.5)

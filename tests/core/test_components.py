@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_matrix
 
 import netkrig_core as nk
-from netkrig_core.covariance.group import Group
-from netkrig_core.inference.precision import precision_solver
-from netkrig_core.inference.solvers import CovarianceSolver
+from netkrig_core.covariance.components.group import Group
 from netkrig_core.network.sites import sites_at
-from netkrig_core.progress import SILENT
+from netkrig_core.solvers.precision import precision_solver
+from netkrig_core.solvers.solver import CovarianceSolver
+from netkrig_core.support.progress import SILENT
 from support.networks import RING, random_lines, random_sites
 
 seeds = st.integers(0, 10**6)
@@ -240,7 +240,7 @@ def test_replicates_are_a_block_diagonal_covariance(component):
 
 
 def test_the_search_for_large_data_finds_the_same_optimum(monkeypatch):
-    from netkrig_core.inference import fitting
+    from netkrig_core.fitting import estimate as fitting
     from support.networks import field_on
 
     random = np.random.default_rng(2)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import netkrig_core as nk
+from netkrig_core.linalg.sparse_factor import SparseFactor
 from netkrig_core.network.structure import structure
-from netkrig_core.sparse_factor import SparseFactor
 from support import reference
 from support.networks import distance, graph_with_sites, lattice, random_network, random_sites
 

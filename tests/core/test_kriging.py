@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 
 import netkrig_core as nk
 from netkrig_core.covariance.kernels import KERNELS
-from netkrig_core.errors import CancelledError, TooLargeError
+from netkrig_core.support.errors import CancelledError, TooLargeError
 from support.networks import field_on, lattice, random_network, random_sites
 
 FIXED = "reduced_rank.sill=2; reduced_rank.range=500; reduced_rank.knot_range=150; nugget=0.3"

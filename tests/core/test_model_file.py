@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netkrig_core as nk
-from netkrig_core.model_envelope import read_envelope, write_envelope
+from netkrig_core.storage.envelope import read_envelope, write_envelope
 from support.networks import field_on, lattice, random_sites
 from support.reference import ROOT
 

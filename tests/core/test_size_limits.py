@@ -10,7 +10,7 @@ from support.reference import ROOT
 
 SCRIPT = """
 import resource, numpy as np, netkrig_core as nk
-from netkrig_core.errors import TooLargeError
+from netkrig_core.support.errors import TooLargeError
 from support.networks import lattice, random_sites
 network = nk.build_network(lattice(30))
 sites = random_sites(network, 60_000, np.random.default_rng(0))

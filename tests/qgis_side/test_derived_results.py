@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.interpolate import griddata
 
 from headless import run_and_load
-from netkrig_core.covariance.basis import BASES
+from netkrig_core.covariance.components.basis import BASES
 from support import reference
 from support.layers import (
     columns_of,

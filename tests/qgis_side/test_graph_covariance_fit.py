@@ -4,7 +4,7 @@ from qgis.core import QgsProcessingException
 from scipy.stats import mannwhitneyu
 
 from headless import run_and_load
-from netkrig_core.model_envelope import read_envelope
+from netkrig_core.storage.envelope import read_envelope
 from support import reference
 from support.layers import (
     columns_of,

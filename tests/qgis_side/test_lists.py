@@ -5,12 +5,12 @@ import ast
 import pytest
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingException, QgsProperty
 
-from netkrig_core.covariance.basis import BASES
 from netkrig_core.covariance.catalogue import SPATIAL
+from netkrig_core.covariance.components.basis import BASES
 from netkrig_core.covariance.kernels import KERNELS
-from netkrig_core.inference.families import FAMILIES
-from netkrig_core.inference.response import TRANSFORMS
 from netkrig_core.interpolation.interpolators import METHODS
+from netkrig_core.likelihoods.families import FAMILIES
+from netkrig_core.likelihoods.links import TRANSFORMS
 from support.layers import run
 
 

@@ -11,37 +11,37 @@ from scipy.sparse import csr_matrix
 from shapely.geometry import Polygon, box
 
 import netkrig_core as nk
-from netkrig_core.areal.fitting import Effort
+from netkrig_core.areal.fitting import Budget
 from netkrig_core.areal.graph import area_graph
 from netkrig_core.areal.model_file import save_area_model
 from netkrig_core.areal.panel import log_rates, make_panel
+from netkrig_core.areal.polygons import Polygons
 from netkrig_core.areal.structures import MODELS
 from netkrig_core.areal.study import Options, study_areas
 from netkrig_core.areal.tables import link_pairs, long_cells
-from netkrig_core.classes import class_breaks
-from netkrig_core.covariance.basis import BASES
+from netkrig_core.covariance.components.basis import BASES
 from netkrig_core.covariance.variogram import by_direction, by_flow
-from netkrig_core.example import example_data
-from netkrig_core.inference.baseline import straight_line_baseline
-from netkrig_core.inference.blocks import leave_blocks_out
-from netkrig_core.inference.choice import choose
-from netkrig_core.inference.fitting import Method
-from netkrig_core.inference.observations import observe
-from netkrig_core.inference.simulation import exceedance, simulate
-from netkrig_core.inference.sums import block_means
+from netkrig_core.example.simulated import example_data
+from netkrig_core.fitting.baseline import straight_line_baseline
+from netkrig_core.fitting.choice import choose
+from netkrig_core.fitting.estimate import Method
+from netkrig_core.fitting.regions import leave_blocks_out
 from netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
 from netkrig_core.interpolation.trend_surface import TrendSurface
 from netkrig_core.network.distances import Metric
 from netkrig_core.network.grid import grid_over
 from netkrig_core.network.neighbours import Neighbourhood
-from netkrig_core.polygons import Polygons
-from netkrig_core.progress import SILENT
+from netkrig_core.observations.rows import observe
+from netkrig_core.posterior.draws import exceedance, simulate
+from netkrig_core.posterior.sums import block_means
 from netkrig_core.report.areas import area_report
 from netkrig_core.report.kriging import KrigingRun, kriging_report
 from netkrig_core.report.network import network_report
 from netkrig_core.report.trend_surface import trend_report
 from netkrig_core.report.validity import validity_report
 from netkrig_core.report.variogram import variogram_report
+from netkrig_core.support.classes import class_breaks
+from netkrig_core.support.progress import SILENT
 from netkrig_core.tables.sheet import Sheet
 from netkrig_core.validity.candidate import Candidate
 from netkrig_core.validity.check import check_validity
@@ -187,8 +187,8 @@ def areas(folder):
     cells = long_cells(sheet, "id", "year", labels)
     rates = log_rates(cells.spread(sheet.numbers("count")), np.ones((15, 12)))
     panel, graph = make_panel(centres, cells.replicates, rates, {}), area_graph(centres, pairs)
-    mode = study_areas(graph, panel, Options(), Effort("map"), list(MODELS))
-    sampled = study_areas(graph, panel, Options(), Effort("mcmc", 80, 2, 0))
+    mode = study_areas(graph, panel, Options(), Budget("map"), list(MODELS))
+    sampled = study_areas(graph, panel, Options(), Budget("mcmc", 80, 2, 0))
     assert np.abs(sampled.summary.signal - mode.summary.signal).max() < 0.15
     save_area_model(sampled, folder / "areas.json", {})
     return {

@@ -1,0 +1,110 @@
+"""Ordinary geostatistics: a kernel of straight-line distance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+from ...network.sites import Sites
+from ...support.arrays import Floats
+from ...support.errors import NetKrigError
+from ...support.notes import Note
+from ...support.progress import Progress
+from ..component import Component, Field, Term, Towards
+from ..isotropic import IsotropicField
+from ..kernels import KERNELS
+from ..knots import distinct_places, spread_rows
+from ..low_rank import ToppedUpField
+from ..parameters import Parameter, Values, range_parameter
+
+_ANISOTROPY = (
+    Parameter("ratio", (0.05, 1.0), (0.4, 0.9), (1e-6, 1.0)),
+    Parameter("angle", (-90.0, 270.0), (0.0, 180.0), (-360.0, 360.0), step=45.0),
+)
+
+
+@dataclass(frozen=True)
+class Euclidean(Component):
+    """`sill · kernel(straight-line distance / range)`.
+
+    If `anisotropic`, the range holds along `angle` (degrees clockwise from north), and is `ratio`
+    times that across it. With `knots` it is a predictive process of that rank; large data
+    gets knots by itself.
+    """
+
+    name: ClassVar[str] = "euclidean"
+    kernels: ClassVar[tuple[str, ...]] = tuple(KERNELS)
+    kernel: str = "exponential"
+    anisotropic: bool = False
+    knots: int | Sites | None = None
+
+    @property
+    def is_dense(self) -> bool:
+        return self.knots is None
+
+    @property
+    def title(self) -> str:
+        return super().title + " (anisotropic)" * self.anisotropic
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        knots = self.knots
+        if isinstance(knots, int):
+            if knots < 1:
+                raise NetKrigError(f"The number of knots must be 1 or more, and is {knots}.")
+            places = sites.take(distinct_places(sites.space))
+            knots = places.take(spread_rows(places.space, knots, seed, progress))
+        return _Term(replace(self, knots=knots), sites, knots)
+
+    def describe(self) -> str:
+        kind = "an anisotropic" if self.anisotropic else "a"
+        return f"{kind} straight-line component with the {self.kernel} kernel"
+
+
+class _Term(Term):
+    def __init__(self, component: Euclidean, sites: Sites, knots: Sites | None) -> None:
+        self.component, self.sites, self.knots = component, sites, knots
+        self.kernel = component.valid_kernel(component.kernel)
+        self.is_rugged, self._is_anisotropic = self.kernel.is_rugged, component.anisotropic
+        spaced = sites if knots is None else knots
+        distances = cdist(spaced.space[:: max(1, len(spaced) // 500)], spaced.space)
+        scale = range_parameter("range", distances, self.kernel.reach)
+        self.parameters = (scale, *self.kernel.shape, *(_ANISOTROPY * component.anisotropic))
+        if knots is not None:
+            self.latent_work = 2.0 * len(sites) * len(knots) ** 2
+            text = f"The straight-line component is of low rank, with {len(knots):,} knots."
+            self.notes = (Note(f"{text} It misses patterns finer than their spacing."),)
+
+    def field(self, values: Values) -> Field:
+        def distances_from(origins: Sites) -> Towards:
+            start = self.space(origins, values)
+            return lambda targets: cdist(self.space(targets, values), start)
+
+        def pairs() -> Floats:
+            return pdist(self.space(self.sites, values)) if self._is_anisotropic else self._pairs
+
+        def correlation(distances: Floats) -> Floats:
+            return self.kernel(distances, values["range"], values)
+
+        exact = IsotropicField(self.sites, correlation, pairs, distances_from)
+        if self.knots is None:
+            return exact
+        to_knots = exact.towards(self.knots)
+        return ToppedUpField(self.sites, to_knots, to_knots(self.knots))
+
+    def constrain(self, values: dict[str, float], fixed: object) -> dict[str, float]:
+        return {**values, "angle": values["angle"] % 180} if self._is_anisotropic else values
+
+    @cached_property
+    def _pairs(self) -> Floats:
+        return pdist(self.sites.space)
+
+    def space(self, sites: Sites, values: Values) -> Floats:
+        if not self._is_anisotropic:
+            return sites.space
+        sine, cosine = np.sin(np.radians(values["angle"])), np.cos(np.radians(values["angle"]))
+        axes = np.array([[sine, cosine], [cosine, -sine]]) / (1.0, values["ratio"])
+        return sites.surface.flatten(sites.xy, self.sites.centre) @ axes

@@ -1,0 +1,99 @@
+"""Ver Hoef (2018), Eq. 14: a covariance that is valid for any distance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from scipy.spatial.distance import cdist
+
+from ...network.distances import distances_from
+from ...network.sites import Sites
+from ...support.arrays import Floats
+from ...support.notes import Note
+from ...support.progress import Progress
+from ..component import Component, Field, Term
+from ..kernels import KERNELS
+from ..knots import choose_knots
+from ..low_rank import ToppedUpField
+from ..parameters import Parameter, Values, range_parameter
+
+USUAL_KNOTS = 300
+
+
+@dataclass(frozen=True)
+class ReducedRank(Component):
+    """`sill · A Q⁻¹ A'`, with `A` the kernel of site-to-knot distance along the network over
+    `range`, and `Q` the kernel of straight-line distance among the knots over `knot_range`.
+
+    `knots` is a count, the knots' own sites, or None for an automatic count. The formula's
+    variance dies away far from the knots; `top_up` raises a target's prior variance to the
+    median of the observed sites', which keeps intervals honest there.
+    """
+
+    name: ClassVar[str] = "reduced_rank"
+    kernels: ClassVar[tuple[str, ...]] = tuple(KERNELS)
+    needs: ClassVar[str] = "distances"
+    kernel: str = "exponential"
+    knots: int | Sites | None = None
+    top_up: bool = True
+
+    @property
+    def is_dense(self) -> bool:
+        return False
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        knots, notes = choose_knots(
+            sites, USUAL_KNOTS if self.knots is None else self.knots, seed, progress
+        )
+        return _Term(replace(self, knots=knots), sites, knots, notes, progress)
+
+    def describe(self) -> str:
+        count = len(self.knots) if isinstance(self.knots, Sites) else self.knots
+        return f"a reduced-rank network component with the {self.kernel} kernel and {count} knots"
+
+
+class _Term(Term):
+    def __init__(
+        self,
+        component: ReducedRank,
+        sites: Sites,
+        knots: Sites,
+        notes: list[Note],
+        progress: Progress,
+    ) -> None:
+        self.component, self.top_up = component, component.top_up
+        self.sites, self.notes = sites, tuple(notes)
+        self.latent_work = float(len(sites) * len(knots) ** 2)
+        self.kernel = component.valid_kernel(component.kernel)
+        self.is_rugged = self.kernel.is_rugged
+        self.to_knots = distances_from(knots, progress=progress)
+        self.site_distances = self.to_knots(sites)
+        self.knot_distances = cdist(knots.space, knots.space)
+        self.parameters = (
+            range_parameter("range", self.site_distances, self.kernel.reach),
+            _knot_range(self.knot_distances, self.kernel.reach),
+            *self.kernel.shape,
+        )
+        self._last: tuple[Values, ToppedUpField] | None = None
+
+    def field(self, values: Values) -> Field:
+        def basis_rows(sites: Sites) -> Floats:
+            distances = self.site_distances if sites is self.sites else self.to_knots(sites)
+            return self.kernel(distances, values["range"], values)
+
+        precision = self.kernel(self.knot_distances, values["knot_range"], values)
+        field = ToppedUpField(self.sites, basis_rows, precision)
+        field.tops_up = self.top_up
+        of_basis = {name: value for name, value in values.items() if name != "knot_range"}
+        if self._last is not None and self._last[0] == of_basis:
+            field.reuse_basis(self._last[1])
+        self._last = of_basis, field
+        return field
+
+
+def _knot_range(distances: Floats, reach: float) -> Parameter:
+    """May be far shorter than the knots' spacing, which makes their effects independent."""
+    usual = range_parameter("knot_range", distances, reach)
+    spacing, far = usual.likely
+    return Parameter(usual.name, (spacing / 20, usual.bounds[1]), (spacing / 4, far / 2))

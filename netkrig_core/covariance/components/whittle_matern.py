@@ -1,0 +1,170 @@
+"""Bolin, Simas and Wallin's Whittle-Matérn fields: exact, Markov, and valid on any network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...network.sites import Sites
+from ...network.skeleton import Skeleton
+from ...support.arrays import Floats, diagonal_of
+from ...support.errors import TooLargeError
+from ...support.notes import Note, warning
+from ...support.progress import Progress
+from ..component import Component, Field, Tabulated, Term
+from ..markov_field import SHORTEST_SPAN, MarkovField, StateSpace, as_correlation
+from ..parameters import Parameter, Values, range_parameter
+
+MOST_SPANS = {1: 3_000_000, 2: 600_000}
+MOST_PAIRS_IN_SPANS = 30_000_000
+MOST_TABULATED_SITES = 1500
+_TABLE_STEP = 0.75  # in log range
+_STENCIL = np.arange(-2, 4)
+
+# Shared by the candidates that are fitted to one set of sites.
+_PREPARED: WeakKeyDictionary[Sites, dict[int, tuple[StateSpace, dict[int, Floats]]]]
+_PREPARED = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class _WhittleMatern(Component):
+    """`sill` is the variance on an endless line. It falls near junctions, unless the field is
+    scaled to `constant_variance`.
+    """
+
+    order: ClassVar[int]
+    needs: ClassVar[str] = "lines"
+    constant_variance: bool = False
+
+    @property
+    def is_dense(self) -> bool:
+        return False
+
+    @property
+    def title(self) -> str:
+        return self.name + " (constant variance)" * self.constant_variance
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        network, prepared = self.network_of(sites), _PREPARED.setdefault(sites, {})
+        if self.order not in prepared:
+            skeleton = Skeleton(network, sites)
+            self._require_size(skeleton, sites)
+            prepared[self.order] = StateSpace(skeleton, self.order), {}
+        return _Term(self, sites, *prepared[self.order], progress)
+
+    def describe(self) -> str:
+        scaled = ", scaled to constant variance" * self.constant_variance
+        return f"a Whittle-Matérn field of order {self.order} along the network{scaled}"
+
+    def _require_size(self, skeleton: Skeleton, sites: Sites) -> None:
+        if len(skeleton.length) > MOST_SPANS[self.order]:
+            raise TooLargeError(
+                f"{len(skeleton.length):,} edges between junctions are past {self.name}'s limit of "
+                f"{MOST_SPANS[self.order]:,}. Clip the network; order 1 takes {MOST_SPANS[1]:,}."
+            )
+        crowds = np.bincount(skeleton.place(sites)[0])
+        if crowds @ crowds > MOST_PAIRS_IN_SPANS:
+            raise TooLargeError(
+                f"Too many points share one place ({crowds.max():,}). Average them first, or "
+                "name the field that tells their replicates apart."
+            )
+
+
+@dataclass(frozen=True)
+class WhittleMatern1(_WhittleMatern):
+    """Exponential along an edge: `exp(-h)`, with h the distance over the range."""
+
+    name: ClassVar[str] = "whittle_matern_1"
+    order: ClassVar[int] = 1
+
+
+@dataclass(frozen=True)
+class WhittleMatern2(_WhittleMatern):
+    """Smooth along an edge: `(1 + h) exp(-h)`, with h the distance over the range."""
+
+    name: ClassVar[str] = "whittle_matern_2"
+    order: ClassVar[int] = 2
+
+
+def _range(gap: float, extent: float, states: StateSpace) -> Parameter:
+    """Among many loops a field fades far sooner than its range, which may so be very long. It
+    stops where lengthening the shortest spans would add 1% to the network.
+    """
+    usual = range_parameter("range", np.array([[gap, 2 * extent]]), (1.0, 2.2)[states.order - 1])
+    lengths = np.sort(states.skeleton.length)
+    added = lengths * np.arange(1, len(lengths) + 1) - np.cumsum(lengths)
+    shortest = float(np.interp(0.01 * lengths.sum(), added, lengths))
+    longest = max(min(shortest / SHORTEST_SPAN[states.order], 1000 * extent), 4 * usual.likely[0])
+    likely = usual.likely[0], min(usual.likely[1], longest)
+    return Parameter("range", (usual.bounds[0], longest), likely)
+
+
+class _Term(Term):
+    def __init__(
+        self,
+        component: _WhittleMatern,
+        sites: Sites,
+        states: StateSpace,
+        table: dict[int, Floats],
+        progress: Progress,
+    ) -> None:
+        self.component, self._sites, self._states = component, sites, states
+        self._table, self._progress = table, progress
+        self._is_constant = component.constant_variance
+        places = np.unique(sites.space, axis=0)
+        gap = np.median(cKDTree(places).query(places[:: max(1, len(places) // 2000)], 2)[0][:, 1])
+        self._extent = diagonal_of(places)
+        self.parameters = (_range(gap, self._extent, states),)
+        # For few sites, a dense matrix scales the variance more cheaply than a selected inverse.
+        if not (self._is_constant and len(sites) <= MOST_TABULATED_SITES):
+            work = 2e4 * states.order**3 * (len(states.skeleton.length) + len(sites))
+            self.latent_work = work * (5 if self._is_constant else 1)
+
+    def field(self, values: Values) -> Field:
+        return MarkovField(self._states, self._sites, values["range"], constant=self._is_constant)
+
+    def dense_field(self, values: Values) -> Field:
+        """The covariance is smooth in log range, so a few exact ones serve a whole search."""
+        if len(self._sites) > MOST_TABULATED_SITES:
+            return self.field(values)
+        below, rest = divmod(np.log(values["range"]) / _TABLE_STEP, 1)
+        matrix = np.zeros((len(self._sites),) * 2)
+        for step in _STENCIL:
+            others = _STENCIL[step != _STENCIL]
+            weight = np.prod((rest - others) / (step - others))
+            matrix += weight * self._tabulated(int(below + step))
+        return Tabulated(self._sites, as_correlation(matrix) if self._is_constant else matrix)
+
+    def notes_at(self, values: Values) -> list[Note]:
+        notes = self._lengthening_notes(values["range"])
+        if values["range"] > 10 * self._extent:
+            text = (
+                f"{self.component.name}.range is over ten times the extent of the points. Do not "
+                "read it as the distance at which likeness fades. The sill and the intercept may "
+                "be poorly known too, and with them any piece of the network with no observation."
+            )
+            notes.append(Note(text))
+        return notes
+
+    def _lengthening_notes(self, scale: float) -> list[Note]:
+        length = self._states.skeleton.length
+        shortest = SHORTEST_SPAN[self._states.order] * scale
+        added = np.maximum(shortest - length, 0).sum() / length.sum()
+        text = (
+            f"To keep rounding in check, {self.component.name} takes edges under {shortest:.3g} m "
+            f"to be that long, which adds {added:.2%} to the network's length."
+        )
+        return [] if added < 1e-6 else [warning(text) if added > 0.02 else Note(text)]
+
+    def _tabulated(self, step: int) -> Floats:
+        if step not in self._table:
+            self._progress.check()
+            field = MarkovField(
+                self._states, self._sites, np.exp(step * _TABLE_STEP), constant=False
+            )
+            self._table[step] = field.covariance()
+        return self._table[step]

@@ -1,0 +1,1 @@
+"""Estimating settings: priors, the search, and the choice among models."""

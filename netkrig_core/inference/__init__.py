@@ -1,1 +1,0 @@
-"""The one engine: `y = X b + components + nugget`, fitted, cross-validated and predicted."""

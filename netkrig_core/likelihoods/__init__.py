@@ -1,0 +1,1 @@
+"""How a value arises from the field: one file for each way."""

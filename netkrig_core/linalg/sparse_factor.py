@@ -1,0 +1,119 @@
+"""A sparse positive definite matrix, factored as L D L', with its selected inverse."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import LinAlgError
+from scipy.sparse import bmat, csc_matrix, csr_matrix, identity, spmatrix
+from scipy.sparse.linalg import SuperLU, splu
+
+from ..support.arrays import Floats, Indices, boundaries, chunks, expand
+from ..support.cancellation import checkpoint
+from .selected_inverse import SelectedInverse
+
+
+def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
+    checkpoint()
+    try:
+        return splu(
+            matrix,
+            permc_spec=ordering,
+            diag_pivot_thresh=0.0,
+            relax=1,
+            panel_size=4,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError as error:
+        raise LinAlgError(str(error)) from error
+
+
+class SparseFactor:
+    """Raises `LinAlgError` if the matrix is not positive definite.
+
+    `is_ordered` says that its rows are already in a good order of elimination.
+    """
+
+    def __init__(self, matrix: spmatrix, *, is_ordered: bool = False) -> None:
+        self._matrix = csc_matrix(matrix.T)  # symmetric, so this is free for a row-wise matrix
+        self._lu = _symmetric_lu(self._matrix, "NATURAL" if is_ordered else "MMD_AT_PLUS_A")
+        self._pivots = self._lu.U.diagonal()
+        if not (self._pivots > 0).all() or (self._lu.perm_r != self._lu.perm_c).any():
+            raise LinAlgError("The matrix is not positive definite.")
+        self.log_determinant = float(np.log(self._pivots).sum())
+
+    @property
+    def order(self) -> Indices:
+        """The rows in the order that they were eliminated."""
+        return np.argsort(self._lu.perm_c)
+
+    def solve(self, right: Floats) -> Floats:
+        result = np.empty(right.shape)
+        for columns in chunks(right.shape[1], len(right), 1_000_000):
+            result[:, columns] = self._lu.solve(right[:, columns])
+        return result
+
+    def quadratic_forms(self, rows: csr_matrix) -> Floats:
+        """`a' M⁻¹ a` for each row `a`. It is quick where the row's entries are all neighbours in
+        the matrix; any other row costs a solve.
+        """
+        counts = np.diff(rows.indptr).astype(np.intp)
+        row, pair = expand(counts**2)
+        first, second = (rows.indptr[row] + rank for rank in np.divmod(pair, counts[row]))
+        position = self._lu.perm_c.astype(np.intp)[rows.indices]
+        entries = self._inverse.entries(position[first], position[second])
+        forms = np.bincount(row, rows.data[first] * rows.data[second] * entries, len(counts))
+        unknown = np.flatnonzero(np.isnan(forms))
+        for part in chunks(len(unknown), len(self._pivots)):
+            dense = rows[unknown[part]].toarray().T
+            forms[unknown[part]] = np.einsum("ij,ij->j", dense, self.solve(dense))
+        return forms.astype(float)
+
+    @cached_property
+    def _inverse(self) -> SelectedInverse:
+        pattern = self._matrix.tocoo()
+        position = self._lu.perm_c.astype(np.intp)
+        return SelectedInverse(
+            self._lu.L, self._pivots, position[pattern.row], position[pattern.col]
+        )
+
+
+def sandwich(matrix: csr_matrix, rows: csr_matrix) -> Floats:
+    """`A M⁻¹ A'` for an ordered M and a few sparse rows A, at about the cost of one factorisation.
+
+    With the rows as a border, `[[M, A'], [A, -I]]` leaves `-I - A M⁻¹ A'` once M is eliminated.
+    """
+    count = rows.shape[0]
+    whole = bmat([[matrix, rows.T], [rows, -identity(count)]], "csc")
+    factor = _symmetric_lu(whole, "NATURAL")
+    last = factor.perm_c[-count:]
+    upper = factor.U[:, last][last].toarray()
+    if (factor.perm_r != factor.perm_c).any() or not (upper.diagonal() < 0).all():
+        raise LinAlgError("The matrix is not positive definite.")
+    root = upper / np.sqrt(-upper.diagonal())[:, None]
+    return root.T @ root - np.eye(count)
+
+
+def block_inverse(matrix: csr_matrix, diagonal: Floats, block: Indices) -> tuple[csr_matrix, float]:
+    """The inverse and log-determinant of `matrix + diag(diagonal)`, whose entries all lie between
+    rows with one `block` label. Blocks of one size are inverted together.
+    """
+    _, block, sizes = np.unique(block, return_inverse=True, return_counts=True)
+    order = np.lexsort((block, sizes[block]))
+    width = sizes[block][order]
+    starts, position = boundaries(width), np.argsort(order)
+    first = np.repeat(boundaries(np.sort(sizes))[:-1], np.sort(sizes))  # of each row's block
+    cells, entries = np.zeros(starts[-1]), matrix.tocoo()
+    rows, columns = position[entries.row], position[entries.col]
+    cells[starts[rows] + columns - first[rows]] = entries.data
+    cells[starts[:-1] + np.arange(len(order)) - first] += diagonal[order]
+    log_determinant = 0.0
+    for size in np.unique(sizes):
+        low, high = np.searchsorted(width, (size, size + 1))
+        stack = cells[starts[low] : starts[high]].reshape(-1, size, size)
+        log_determinant += 2 * np.log(np.linalg.cholesky(stack).diagonal(axis1=1, axis2=2)).sum()
+        stack[:] = np.linalg.inv(stack)
+    row, rank = expand(width)
+    inverse = csr_matrix((cells, (order[row], order[first[row] + rank])), matrix.shape)
+    return inverse, float(log_determinant)

@@ -1,0 +1,1 @@
+"""From lines as they were digitised to a graph."""

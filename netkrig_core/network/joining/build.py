@@ -1,0 +1,235 @@
+"""From lines as digitised to a network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...support.arrays import Floats, Indices, Mask, boundaries, least_per_group, lengths, pair_keys
+from ...support.errors import NetKrigError, require_choice
+from ...support.notes import Note, counted, figure, warning
+from ...support.progress import SILENT, Progress
+from ..graph import Network
+from ..lines import Lines, as_lines
+from ..sketch import Sketch
+from ..surface import Plane, Surface
+from . import noding
+from .gaps import GapFinder, Gaps, close_gaps
+from .problems import Problems, combine, problems_of
+
+_NO_LINES = "There is no line with any length. Check the layer's filter and selection."
+
+
+def build_network(
+    lines: Lines | Iterable[Any],
+    *,
+    junctions: str = "vertices",
+    tolerance: float = 1.0,
+    surface: Surface | None = None,
+    costs: ArrayLike | None = None,
+    flow: ArrayLike | None = None,
+    runs_upstream: bool = False,
+    progress: Progress = SILENT,
+) -> Network:
+    """Joins lines (shapely geometries or coordinate lists) into a graph.
+
+    `junctions` is `ends`, `vertices` (also shared vertices, and ends that touch a line) or
+    `crossings`. A free end within `tolerance` metres of another line is joined to it.
+    `costs` holds the cost of each whole feature, which is spread evenly along it; a line
+    whose cost is NaN is left out. For stream models, `flow` holds each feature's size, such as
+    its catchment area, and lines run downstream unless `runs_upstream`.
+    """
+    require_choice("junction rule", junctions, noding.JUNCTIONS)
+    if not 0 <= tolerance < np.inf:
+        raise NetKrigError(f"The tolerance must be zero or more, not {tolerance}.")
+    surface = surface or Plane()
+    given = as_lines(lines)
+    totals = None if costs is None else _checked_costs(costs, given)
+    is_closed = np.zeros(given.feature_count, bool) if totals is None else np.isnan(totals)
+    usable = _usable(given, is_closed)
+    sketch = Sketch(usable, surface)
+    rate = _cost_per_metre(sketch, usable, totals)
+    progress.update(0.1)
+    spot = noding.find_spots(sketch, progress)
+    noding.drop_empty_segments(sketch, spot)
+    if not len(sketch.line):
+        raise NetKrigError(_NO_LINES)
+    skipped = usable.feature_count - len(np.unique(usable.feature[sketch.line]))
+    progress.update(0.6)
+
+    ends_only = junctions == "ends"
+    noding.join_spots(sketch, spot, ends_only=ends_only)
+    dropped = noding.drop_duplicates(sketch, spot, rate, ends_only=ends_only)
+    duplicates = _duplicates(sketch, *dropped)
+    crossings, crossing_lines = noding.meetings(sketch, spot)
+    if junctions == "crossings":
+        sketch.join(*crossings.T)
+    progress.update(0.7)
+    unjoined = crossings[:0] if junctions == "crossings" else crossings
+    joined, missed = _join_free_ends(sketch, unjoined, tolerance, junctions)
+    crossed = _crossings(sketch, crossings, crossing_lines, spot, junctions)
+    problems = combine(joined, missed, crossed, duplicates)
+    problems = replace(problems, features=usable.feature[problems.features])
+    network = _assemble(sketch, usable, rate, junctions, tolerance, problems)
+    progress.update(1.0)
+    notes = _notes(network, skipped - is_closed.sum(), is_closed.sum())
+    sizes = None if flow is None else _checked_flow(flow, network)
+    return replace(network, notes=notes, flow=sizes, runs_upstream=runs_upstream)
+
+
+def near_miss_radius(tolerance: float) -> float:
+    return 10.0 * (tolerance or 1.0)
+
+
+def _usable(lines: Lines, is_closed: Mask) -> Lines:
+    """Without the parts that have under two vertices, or a coordinate that is not a number."""
+    counts = np.diff(lines.starts)
+    line = np.repeat(np.arange(len(lines)), counts)
+    keep = (counts >= 2) & ~is_closed[lines.feature]
+    keep[line[~np.isfinite(lines.xy).all(axis=1)]] = False
+    usable = Lines(
+        lines.xy[keep[line]], boundaries(counts[keep]), lines.feature[keep], lines.feature_count
+    )
+    _, first = usable.segments()
+    if not (usable.xy[first] != usable.xy[first + 1]).any():
+        raise NetKrigError(_NO_LINES)
+    return usable
+
+
+def _ground_lengths(sketch: Sketch) -> Floats:
+    return sketch.surface.measure(sketch.xy[sketch.ends[:, 0]], sketch.xy[sketch.ends[:, 1]])
+
+
+def _checked_flow(flow: ArrayLike, network: Network) -> Floats:
+    sizes = np.asarray(flow, float)
+    if (
+        sizes.shape != (network.edges.feature_count,)
+        or not (sizes[network.edges.feature] >= 0).all()
+    ):
+        raise NetKrigError("The flow needs one number, zero or more, for each line.")
+    return sizes
+
+
+def _checked_costs(costs: ArrayLike, lines: Lines) -> Floats:
+    totals = np.asarray(costs, float)
+    if totals.shape != (lines.feature_count,) or (totals < 0).any() or np.isnan(totals).all():
+        raise NetKrigError("Costs need one number, zero or more, for each line.")
+    return np.where(np.isfinite(totals), totals, np.nan)
+
+
+def _cost_per_metre(sketch: Sketch, lines: Lines, total: Floats | None) -> Floats:
+    if total is None:
+        return np.ones(len(lines))
+    length = np.bincount(lines.feature[sketch.line], _ground_lengths(sketch), len(total))
+    return (total / np.where(length > 0, length, 1.0))[lines.feature]
+
+
+def _duplicates(sketch: Sketch, ends: Indices, line: Indices, kept_line: Indices) -> Problems:
+    """One place for each pair of lines, on the longest segment that they share."""
+    length = lengths(sketch.plane[ends[:, 1]] - sketch.plane[ends[:, 0]])
+    rows = least_per_group(-length, line, kept_line)
+    _, pair = np.unique(pair_keys(line, kept_line, len(sketch.line_ends)), return_inverse=True)
+    lines = np.column_stack([line, kept_line])[rows]
+    middle = sketch.xy[ends[rows]].mean(axis=1)
+    return problems_of("duplicate", middle, lines, np.bincount(pair, length).astype(float))
+
+
+def _join_free_ends(
+    sketch: Sketch, crossings: Indices, tolerance: float, junctions: str
+) -> tuple[Problems, Problems]:
+    radius = near_miss_radius(tolerance)
+    finder = GapFinder(sketch, crossings, radius)
+    joined = finder.find(tolerance, ends_only=junctions == "ends")
+    missed = finder.find(radius, ends_only=False)
+    close_gaps(sketch, joined, crossings)
+    is_free = sketch.degree()[missed.end] == 1
+    missed = missed.take(
+        is_free & ~np.isin(missed.end, joined.end) & (missed.size > sketch.precision)
+    )
+
+    def places(kind: str, gaps: Gaps) -> Problems:
+        lines = np.column_stack([gaps.line, gaps.other_line])
+        return problems_of(kind, sketch.xy[gaps.end], lines, gaps.size)
+
+    return places("joined_gap", joined), places("near_miss", missed)
+
+
+def _crossings(
+    sketch: Sketch, points: Indices, lines: Indices, spot: Indices, junctions: str
+) -> Problems:
+    kind = "joined_crossing"
+    if junctions != "crossings":
+        kind = "unjoined_crossing"
+        apart = sketch.place[points[:, 0]] != sketch.place[points[:, 1]]
+        points, lines = points[apart], lines[apart]
+    _, rows = np.unique(spot[points[:, 0]], return_index=True)
+    return problems_of(kind, sketch.xy[points[rows, 0]], lines[rows])
+
+
+def _assemble(
+    sketch: Sketch, lines: Lines, rate: Floats, junctions: str, tolerance: float, problems: Problems
+) -> Network:
+    chains = sketch.chains()
+    first, after_last = chains.first_segment, chains.last_segment + 1
+    segment_length = _ground_lengths(sketch)
+    length = np.add.reduceat(segment_length, first)
+    points = np.insert(sketch.ends[:, 0], after_last, chains.ends[:, 1])
+    chainage = boundaries(segment_length)
+    _, ends = np.unique(sketch.place[chains.ends].ravel(), return_inverse=True)
+    line = sketch.line[first]
+    starts = boundaries(after_last - first + 1)
+    return Network(
+        edges=Lines(sketch.xy[points], starts, lines.feature[line], lines.feature_count),
+        ends=ends.reshape(-1, 2),
+        length=length,
+        cost=length * rate[line],
+        is_link=sketch.is_link[first],
+        surface=sketch.surface,
+        centre=sketch.centre,
+        plane=sketch.plane[points],
+        chainage=np.insert(chainage[:-1], after_last, chainage[after_last]),
+        junctions=junctions,
+        tolerance=tolerance,
+        problems=problems,
+    )
+
+
+def _notes(network: Network, skipped: int, closed: int) -> tuple[Note, ...]:
+    tolerance = figure(network.tolerance)
+    radius = figure(near_miss_radius(network.tolerance))
+    sentences = {
+        "joined_gap": f"Gaps and overshoots of up to {tolerance} m that were joined: {{}}.",
+        "near_miss": f"Free ends within {radius} m of another line that were not joined: {{}}. "
+        "Raise the tolerance if they are slips of digitising.",
+        "unjoined_crossing": "Places where lines meet or cross but are kept apart, like a "
+        "bridge: {}. Set junctions to 'crossings' to join them.",
+        "joined_crossing": "Crossings with no shared vertex that were joined: {}.",
+        "duplicate": "Duplicate lines or stretches that are counted once: {}.",
+    }
+    notes = [
+        Note(
+            f"The network has {counted(len(network.ends), 'edge')} and "
+            f"{counted(network.junction_count, 'junction')}, and is "
+            f"{figure(network.length.sum() / 1000)} km long."
+        )
+    ]
+    if skipped:
+        notes.append(warning(f"Skipped {counted(skipped, 'line')} with no geometry or no length."))
+    if closed:
+        notes.append(warning(f"Left out {counted(closed, 'line')} with no cost."))
+    for kind, sentence in sentences.items():
+        if count := network.problems.count(kind):
+            notes.append(Note(sentence.format(f"{count:,}")))
+    if network.component_count > 1:
+        share = network.length[network.component == 0].sum() / network.length.sum()
+        notes.append(
+            warning(
+                f"The network is in {network.component_count:,} disconnected pieces; the largest "
+                f"has {share:.1%} of the length. There is no distance from one piece to another."
+            )
+        )
+    return tuple(notes)

@@ -1,0 +1,45 @@
+"""Places in the lines that are worth a look."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.arrays import AnyArray, Floats, Indices
+
+KINDS = {
+    "joined_gap": "Gap or overshoot, joined",
+    "near_miss": "Near miss, not joined",
+    "unjoined_crossing": "Crossing, not joined",
+    "joined_crossing": "Crossing, joined",
+    "duplicate": "Duplicate, counted once",
+    "flow_split": "Flow splits",
+    "flow_loop": "Flow runs in a loop",
+    "flow_sink": "Streams end together",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Problems:
+    """One row per place: its kind, the two input features, and a gap's or duplicate's length."""
+
+    kind: AnyArray
+    xy: Floats
+    features: Indices
+    size: Floats
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def count(self, kind: str) -> int:
+        return int(np.count_nonzero(self.kind == kind))
+
+
+def problems_of(kind: str, xy: Floats, features: Indices, size: Floats | None = None) -> Problems:
+    size = np.full(len(xy), np.nan) if size is None else size
+    return Problems(np.full(len(xy), kind, object), xy, features, size)
+
+
+def combine(*parts: Problems) -> Problems:
+    return Problems(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))

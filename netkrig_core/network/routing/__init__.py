@@ -1,0 +1,1 @@
+"""Shortest paths and resistances on a graph."""

@@ -1,0 +1,76 @@
+"""Warnings about values that a model can take, but that are probably slips."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..support.arrays import AnyArray, Floats, Mask
+from ..support.notes import Note, counted, figure, listing, warning
+from ..tables.numbers import looks_numeric
+from .trend import Columns
+
+_FEWEST_DISTINCT = 8
+_WILD_GAP = 3.0  # in spans of the other values
+_MARGIN = 0.1  # of the observed span
+
+
+def suspect_values(
+    values: Floats, measured: Floats, covariates: Columns, labels: AnyArray
+) -> list[Note]:
+    """`values` are judged, on the model's scale, and `measured` quoted."""
+    notes = _wild_notes("The value", values, measured, labels)
+    for name, column in covariates.items():
+        if column.dtype == object:
+            notes += _stray_text_notes(name, column, labels)
+        else:
+            notes += _wild_notes(f"In '{name}', the value", column, column, labels)
+    return notes
+
+
+def extrapolation_notes(observed: Columns, targets: Columns, labels: AnyArray) -> list[Note]:
+    notes = []
+    for name, known in observed.items():
+        if known.dtype == object:
+            continue
+        margin, column = _MARGIN * np.ptp(known), targets[name]
+        outside = (column < known.min() - margin) | (column > known.max() + margin)
+        if outside.any():
+            text = (
+                f"'{name}' was observed from {figure(known.min())} to {figure(known.max())}, but "
+                f"runs from {figure(np.nanmin(column))} to {figure(np.nanmax(column))} at the "
+                f"targets. Its effect is extrapolated at {counted(outside.sum(), 'target')}, where "
+                "the intervals hold only if it stays linear. Check its units too."
+            )
+            notes.append(warning(text, labels[outside]))
+    return notes
+
+
+def _wild_notes(subject: str, judged: Floats, quoted: Floats, labels: AnyArray) -> list[Note]:
+    """Distinct values are compared, so that a code is found however often it is used."""
+    distinct = np.unique(judged)
+    if len(distinct) < _FEWEST_DISTINCT:
+        return []
+    gap = _WILD_GAP * (distinct[-2] - distinct[1])
+    ends: list[Mask] = [judged < distinct[1] - gap, judged > distinct[-2] + gap]
+    return [
+        warning(
+            f"{subject} {figure(quoted[is_wild][0])} lies far from all others, and sways the whole "
+            "fit. If it is a slip or a code for no data, empty those cells.",
+            labels[is_wild],
+        )
+        for is_wild in ends
+        if is_wild.any()
+    ]
+
+
+def _stray_text_notes(name: str, column: AnyArray, labels: AnyArray) -> list[Note]:
+    words = [level for level in np.unique(column) if not looks_numeric(level)]
+    is_word = np.isin(column, words)
+    if not 0 < is_word.mean() < 0.5:
+        return []
+    quoted = listing([f"'{word}'" for word in words])
+    text = (
+        f"The covariate '{name}' is mostly numbers, but is taken as categories because of "
+        f"{quoted}. To use it as a number, empty those cells."
+    )
+    return [warning(text, labels[is_word])]

@@ -1,0 +1,1 @@
+"""The field given the data: predictions, sums and draws."""

@@ -1,0 +1,83 @@
+"""Hefley and others' (2017) checks of a fitted model, on a sample of its points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..covariance.scaling import spectral_basis
+from ..model import Model
+from ..network.neighbours import Neighbourhood
+from ..solvers.assembly import NUGGET
+from ..support.arrays import Floats, Indices
+
+NEIGHBOURS = 5
+_SHUFFLES = 999
+
+
+@dataclass(frozen=True)
+class Collinearity:
+    """A covariate's largest R² with an eigenvector of the spatial covariance, counted from 1."""
+
+    name: str
+    r_squared: float
+    eigenvector: int
+
+
+@dataclass(frozen=True)
+class Moran:
+    """`chance` is of so large a value among shuffled residuals."""
+
+    value: float
+    chance: float
+
+
+def collinearity(model: Model, rows: Indices) -> list[Collinearity]:
+    """Only eigenvectors that carry more variance than the nugget can take a covariate's place."""
+    nugget = model.parameters[NUGGET]
+    basis, values = spectral_basis(model.covariance_among(rows) - nugget * np.eye(len(rows)))
+    basis = _standardised(basis[:, values > nugget])
+    if not basis.shape[1]:
+        return []
+    shares = (_standardised(model.data.design[rows, 1:]).T @ basis) ** 2
+    names = model.data.trend.names[1:]
+    return [
+        Collinearity(n, float(row.max()), int(row.argmax()) + 1) for n, row in zip(names, shares)
+    ]
+
+
+def _standardised(columns: Floats) -> Floats:
+    centred = columns - columns.mean(axis=0)
+    return centred / np.maximum(
+        np.linalg.norm(centred, axis=0), 1e-6 * np.abs(columns).max(initial=1e-100)
+    )
+
+
+def autocorrelation(model: Model, rows: Indices, distances: Floats) -> tuple[Moran, Moran]:
+    """Moran's I among nearest neighbours: of the trend's residuals, and of those residuals once
+    the fitted covariance has been divided out.
+    """
+    regression = model.regression
+    residuals: Floats = (
+        regression.columns[rows, 0] - model.data.design[rows] @ regression.coefficients
+    )
+    extra = np.broadcast_to(regression.working_variance, len(model.data))[rows]
+    matrix = model.covariance_among(rows) + np.diag(extra)
+    scale = matrix.diagonal() ** -0.5
+    values, vectors = eigh(matrix * np.outer(scale, scale))
+    white = vectors @ (vectors.T @ (scale * residuals) / np.sqrt(np.abs(values)))
+    index, near = Neighbourhood(NEIGHBOURS).among(distances.copy(), np.arange(len(rows)))
+    first, slot = np.nonzero(np.isfinite(near))
+    return _moran(model.data.residuals[rows], first, index[first, slot]), _moran(
+        white, first, index[first, slot]
+    )
+
+
+def _moran(values: Floats, first: Indices, second: Indices) -> Moran:
+    scores = (values - values.mean()) / values.std()
+    shuffled = np.random.default_rng(0).permuted(np.tile(scores, (_SHUFFLES + 1, 1)), axis=1)
+    shuffled[0] = scores
+    found = (shuffled[:, first] * shuffled[:, second]).sum(axis=1) / max(len(first), 1)
+    return Moran(float(found[0]), float(np.mean(found >= found[0])))

@@ -1,0 +1,54 @@
+"""The JSON wrapper of every model file: its format version, kind and checksum."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from ..support.errors import NetKrigError
+from ..support.files import write_atomically
+
+FORMAT = "netkrig-model"
+FORMAT_VERSION = 1
+
+
+def write_envelope(path: str | os.PathLike[str], kind: str, model: dict[str, Any]) -> None:
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": kind}
+    document = {**header, "sha256": _checksum(model), "model": model}
+    write_atomically(path, json.dumps(document, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_envelope(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise NetKrigError(f"Could not read the model file '{path}': {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, "it is not complete JSON") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise NetKrigError(f"'{path}' is not a NetKrig model file.")
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise NetKrigError(
+            f"The model file '{path}' has format {version}, and this NetKrig reads up to "
+            f"{FORMAT_VERSION}. Update NetKrig."
+        )
+    model = document.get("model")
+    if version != FORMAT_VERSION or not isinstance(model, dict):
+        raise damaged(path, "its format version or its model is missing")
+    if document.get("sha256") != _checksum(model):
+        raise damaged(path, "it has changed since it was saved")
+    if document.get("kind") != kind:
+        raise NetKrigError(f"'{path}' holds a {document.get('kind')} model, not a {kind} model.")
+    return model
+
+
+def damaged(path: str | os.PathLike[str], cause: str) -> NetKrigError:
+    return NetKrigError(f"The model file '{path}' is damaged: {cause}. Fit the model again.")
+
+
+def _checksum(model: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(model, sort_keys=True).encode()).hexdigest()

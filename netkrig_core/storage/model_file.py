@@ -1,0 +1,172 @@
+"""Saving a kriging model, and opening it again on its network.
+
+The file holds coordinates, not edge numbers, so it does not depend on the order of the lines.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any, Callable
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from ..covariance.catalogue import COMPONENTS
+from ..fitting.settings import fixed_numbers
+from ..likelihoods.families import response_named
+from ..model import Model
+from ..network.graph import Network
+from ..network.neighbours import Neighbourhood
+from ..network.sites import Sites, locate
+from ..network.surface import Surface
+from ..observations.rows import observe
+from ..solvers.assembly import own_values, valid_values
+from ..support.errors import NetKrigError
+from ..support.progress import SILENT, Progress
+from ..tables.distance_table import DistanceTable
+from .envelope import damaged, read_envelope, write_envelope
+
+KIND = "kriging"
+_SAME_LIKELIHOOD = 1e-3
+_NAMES = ("group", "replicate")
+
+
+def save_model(
+    model: Model, path: str | os.PathLike[str], *, about: Mapping[str, Any] | None = None
+) -> None:
+    """`about` is stored as it is; QGIS keeps the CRS and the field's name there."""
+    data = model.data
+    content = {
+        "about": dict(about or {}),
+        "distances": _distance_source(data.sites),
+        "components": [_component_record(term.component) for term in model.terms],
+        "parameters": dict(model.parameters),
+        "neighbourhood": model.neighbourhood and vars(model.neighbourhood),
+        "fixed": sorted(model.fixed),
+        "estimation": model.estimation,
+        "neg2loglik": model.neg2loglik,
+        "coefficients": [vars(coefficient) for coefficient in model.coefficients],
+        "sites": _sites_record(data.sites),
+        "values": data.measured.tolist(),
+        "response": vars(data.response),
+        "covariates": [{"name": n, "values": c.tolist()} for n, c in data.covariates.items()],
+    }
+    write_envelope(path, KIND, content)
+
+
+def load_model(
+    path: str | os.PathLike[str],
+    on: Network | DistanceTable | None = None,
+    *,
+    surface: Surface | None = None,
+    progress: Progress = SILENT,
+) -> Model:
+    """Opens a model, with no refit, on the network or table that it was fitted on."""
+    return model_from(read_envelope(path, KIND), path, on, surface, progress)
+
+
+def model_from(
+    content: Mapping[str, Any],
+    path: str | os.PathLike[str],
+    on: Network | DistanceTable | None,
+    surface: Surface | None,
+    progress: Progress,
+) -> Model:
+    def place(record: Mapping[str, Any]) -> Sites:
+        sites = locate(record["xy"], on, labels=record["labels"], surface=surface)
+        sites = sites.with_effort(record["effort"]) if "effort" in record else sites
+        return sites.named(**{key: record.get(key) for key in _NAMES})
+
+    try:
+        if on is not None or any(
+            COMPONENTS[c["name"]].needs != "points" for c in content["components"]
+        ):
+            _require_same_source(content["distances"], on)
+        model = _rebuild(content, place, progress)
+        drift = abs(model.neg2loglik - content["neg2loglik"])
+    except (KeyError, TypeError, ValueError, AttributeError, LinAlgError) as error:
+        raise damaged(path, f"its contents do not make a model ({error})") from error
+    if not drift <= _SAME_LIKELIHOOD * np.sqrt(len(model.data)):
+        raise NetKrigError(
+            f"The model in '{path}' was fitted on other distances than these: its observations "
+            "no longer have the same likelihood. Give the lines or table that it was fitted on."
+        )
+    return model
+
+
+def _sites_record(sites: Sites) -> dict[str, Any]:
+    names = {
+        key: getattr(sites, key).tolist() for key in (*_NAMES, "effort") if len(getattr(sites, key))
+    }
+    return {"xy": sites.xy.tolist(), "labels": [str(name) for name in sites.labels], **names}
+
+
+def _component_record(component: Any) -> dict[str, Any]:
+    options = {option.name: getattr(component, option.name) for option in fields(component)}
+    stored = {
+        n: _sites_record(replace(v, effort=np.empty(0))) if isinstance(v, Sites) else v
+        for n, v in options.items()
+    }
+    return {"name": component.name, **stored}
+
+
+def _distance_source(sites: Sites) -> dict[str, Any]:
+    network = sites.network
+    surface = {"surface": type(sites.surface).__name__.lower()}
+    if network is None:
+        return {"source": "none" if sites.table is None else "table", **surface}
+    return {
+        **surface,
+        "source": "network",
+        "junctions": network.junctions,
+        "tolerance": network.tolerance,
+        "runs_upstream": network.runs_upstream,
+        "length": float(network.length[~network.is_link].sum()),
+    }
+
+
+def _require_same_source(saved: Mapping[str, Any], on: Network | DistanceTable | None) -> None:
+    if saved["source"] == "table" and not isinstance(on, DistanceTable):
+        raise NetKrigError("This model was fitted on a distance table. Give that table.")
+    if saved["source"] != "network":
+        return
+    if not isinstance(on, Network):
+        raise NetKrigError("This model was fitted on a network. Give the same lines.")
+    length = on.length[~on.is_link].sum()
+    if abs(length / saved["length"] - 1) > 1e-5:
+        raise NetKrigError(
+            f"This model was fitted on another network: {saved['length']:,.1f} m of lines, "
+            f"against {length:,.1f} m here. Give the same lines, with any selection or filter "
+            "that they had, or fit the model again."
+        )
+
+
+def _rebuild(
+    content: Mapping[str, Any], place: Callable[[Mapping[str, Any]], Sites], progress: Progress
+) -> Model:
+    covariates = {column["name"]: column["values"] for column in content["covariates"]}
+    data = observe(
+        place(content["sites"]),
+        content["values"],
+        covariates,
+        response=response_named(content["response"]["name"]),
+    )
+    terms = []
+    for record in content["components"]:
+        options = {n: place(v) if isinstance(v, dict) else v for n, v in record.items()}
+        component = COMPONENTS[str(options.pop("name"))](**options)
+        terms.append(component.bind(data.places, 0, progress))
+    valid = valid_values(terms, data)
+    parameters = fixed_numbers({name: content["parameters"][name] for name in valid}, valid)
+    for term in terms:  # with everything held, this refuses a model that is not valid
+        own = own_values(term, parameters)
+        term.constrain(own, list(own))
+    fixed = frozenset(content["fixed"])
+    model = Model(data, tuple(terms), parameters, fixed, content["estimation"])
+    return (
+        model.within(Neighbourhood(**content["neighbourhood"]))
+        if content["neighbourhood"]
+        else model
+    )

@@ -1,0 +1,1 @@
+"""Errors, notes, progress, files and array types."""

@@ -1,0 +1,106 @@
+"""Array types, and the index tricks that keep ragged data vectorised."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from .cancellation import checkpoint
+
+# The names are for readers: numpy's stubs infer the wrong dtype for much plain arithmetic.
+if TYPE_CHECKING:
+    AnyArray = np.ndarray[Any, Any]
+else:
+    AnyArray = np.ndarray
+Floats = AnyArray
+Indices = AnyArray
+Mask = AnyArray
+
+CHUNK_CELLS = 4_000_000  # 32 MB of float64: the most that one temporary chunk holds
+
+
+def chunks(count: int, width: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:
+    """Slices over `count` rows, so that each chunk of `width` columns stays small."""
+    step = max(1, cells // max(1, width))
+    for start in range(0, count, step):
+        checkpoint()
+        yield slice(start, min(count, start + step))
+
+
+def positions(count: int) -> Indices:
+    """0 to `count` - 1, safe to multiply: numpy 1's plain integer has 32 bits on Windows."""
+    return np.arange(count, dtype=np.intp)
+
+
+def pair_keys(first: Indices, second: Indices, count: int) -> Indices:
+    """One number for each pair, in the pairs' order, where every `second` is below `count`."""
+    return first.astype(np.int64, copy=False) * count + second
+
+
+def expand(counts: Indices) -> tuple[Indices, Indices]:
+    """Each item's group and rank in it: counts (2, 3) give (0 0 1 1 1) and (0 1 0 1 2)."""
+    group = np.repeat(positions(len(counts)), counts)
+    return group, np.arange(len(group)) - boundaries(counts)[group]
+
+
+def boundaries(counts: AnyArray) -> AnyArray:
+    """The running total with a leading zero: where each group starts, and the last one ends."""
+    return np.cumsum(np.concatenate([np.zeros(1, np.intp), counts]))
+
+
+def matches(values: AnyArray, ordered: AnyArray) -> tuple[Indices, Indices]:
+    """Every pair of rows with `values[i] == ordered[j]`, where `ordered` is sorted."""
+    low = np.searchsorted(ordered, values)
+    row, rank = expand(np.searchsorted(ordered, values, "right") - low)
+    return row, low[row] + rank
+
+
+def run_starts(*keys: AnyArray) -> Mask:
+    """True wherever any key differs from the row before."""
+    starts = np.zeros(len(keys[0]), bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return starts
+
+
+def least_per_group(value: AnyArray, *keys: AnyArray) -> Indices:
+    """The row with the smallest value for each distinct key; the earliest row wins a tie."""
+    checkpoint()
+    order = np.lexsort((value, *reversed(keys)))
+    return order[run_starts(*(key[order] for key in keys))]
+
+
+def linked_groups(count: int, first: AnyArray, second: AnyArray) -> Indices:
+    """A label for each of `count` items, shared by those that the given pairs connect."""
+    checkpoint()
+    links = coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.intp)
+
+
+def lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
+def interpolate(start: Floats, end: Floats, fraction: Floats) -> Floats:
+    return start + fraction[:, None] * (end - start)
+
+
+def diagonal_of(points: Floats) -> float:
+    """The diagonal of the points' bounding box."""
+    return float(np.linalg.norm(np.ptp(points, axis=0)))
+
+
+def follow(onward: Indices, step: AnyArray) -> tuple[Indices, AnyArray]:
+    """Where each pointer chain ends, and the steps summed on the way, by pointer doubling.
+
+    An end points to itself, with a step of zero.
+    """
+    while (onward[onward] != onward).any():
+        checkpoint()
+        step, onward = step + step[onward], onward[onward]
+    return onward, step

@@ -1,0 +1,45 @@
+"""Progress and cancellation for long work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Callable
+
+from .arrays import CHUNK_CELLS, chunks
+from .errors import CancelledError
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Reports a fraction from 0 to 1 to `report`, and stops the work when `cancelled()` is true."""
+
+    report: Callable[[float], object] | None = None
+    cancelled: Callable[[], bool] | None = None
+    start: float = 0.0
+    end: float = 1.0
+
+    def check(self) -> None:
+        if self.cancelled is not None and self.cancelled():
+            raise CancelledError("Cancelled.")
+
+    def update(self, fraction: float) -> None:
+        self.check()
+        if self.report is not None:
+            self.report(self._overall(min(fraction, 1.0)))
+
+    def part(self, start: float, end: float) -> Progress:
+        """The progress of a step that covers `start` to `end` of this work."""
+        return replace(self, start=self._overall(start), end=self._overall(end))
+
+    def chunks(self, count: int, width: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:
+        """Slices over `count` rows of `width` cells, updating the progress after each."""
+        for rows in chunks(count, width, cells):
+            yield rows
+            self.update(rows.stop / count)
+
+    def _overall(self, fraction: float) -> float:
+        return self.start + fraction * (self.end - self.start)
+
+
+SILENT = Progress()
