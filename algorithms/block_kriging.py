@@ -7,8 +7,7 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ..netkrig_core.model import Model
-from ..netkrig_core.posterior.sums import block_means
-from ..netkrig_core.scoring.cross_validation import half_width
+from ..netkrig_core.posterior.sums import block_means, require_summable
 from ..netkrig_core.support.arrays import AnyArray, Indices
 from ..netkrig_core.support.notes import Note, counted, warning
 from ..netkrig_core.support.palette import ERRORS
@@ -101,30 +100,28 @@ class BlockKriging(Algorithm):
 def _estimate(run: Run, model: Model, support: Support, block: Indices) -> dict[str, AnyArray]:
     """With replicates, every block comes once for each."""
     sizes, progress = support.sizes(block), run.step(tr("Kriging"), 0.2, 0.95)
-    replicates = list(model.data.layout.members) if model.data.layout else [""]
-    found = []
-    for index, name in enumerate(replicates):
+    model.require_global("Block kriging")
+    require_summable(sizes.shape[0], len(model.data))
+    replicates, found = list(model.data.replicates) or [""], []
+    for name, step in zip(replicates, progress.split(len(replicates))):
         sites = (
             support.sites.named(replicate=[name] * len(support.sites)) if name else support.sites
         )
-        step = progress.part(index / len(replicates), (index + 1) / len(replicates))
-        is_discrete = support.unit == "points"
+        forecast = model.forecast(sites, support.covariates, step.part(0.0, 0.3))
+        level, is_discrete = run.number("LEVEL"), support.unit == "points"
         found.append(
-            block_means(
-                model, sites, support.covariates, sizes, is_discrete=is_discrete, progress=step
-            )
+            block_means(forecast, sizes, level, step.part(0.3, 1.0), is_discrete=is_discrete)
         )
         run.tell(found[-1].notes)
-    mean, se = np.concatenate([f.mean for f in found]), np.concatenate([f.se for f in found])
+    mean, se, lower, upper = np.hstack([(f.mean, f.se, f.lower, f.upper) for f in found])
     if empty := np.count_nonzero(np.isnan(mean)):
         run.tell([warning(f"No estimate for {counted(empty, 'block')} with nothing to predict.")])
     size = np.tile(np.ravel(sizes.sum(axis=1)), len(found))
-    margin = half_width(run.number("LEVEL")) * se
-    means = {"pred": mean, "se": se, "lower": mean - margin, "upper": mean + margin}
+    means = {"pred": mean, "se": se, "lower": lower, "upper": upper}
     totals = {
         n: size * c for n, c in zip(("total", "total_se", "total_lo", "total_hi"), means.values())
     }
-    names = {"replicate": np.repeat(replicates, sizes.shape[0])} if model.data.layout else {}
+    names = {"replicate": np.repeat(replicates, sizes.shape[0])} if model.data.replicates else {}
     return {**names, **means, "size": size, **totals}
 
 

@@ -1,12 +1,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.posterior.draws import exceedance, simulate
+from ..netkrig_core.posterior.draws import require_drawable, simulate
 from ..netkrig_core.support.palette import ERRORS
 from .parameters import common
 from .parameters import definitions as define
@@ -48,7 +47,8 @@ class Simulate(Algorithm):
             define.sink(
                 "OUTPUT",
                 "Draws",
-                "The targets' attributes, with pred, se, any p_exceed, sim_1, sim_2 and so on.",
+                "The targets' attributes, with pred, se, any p_exceed, sim_1, sim_2 and so on, and "
+                "unsupported.",
                 define.ANY_SHAPE,
             ),
         ]
@@ -56,19 +56,19 @@ class Simulate(Algorithm):
     def execute(self, run: Run) -> None:
         saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.2))
         model, count = saved.model, run.integer("DRAWS")
-        targets = saved.read_targets(run, width=count + 2 + run.has("THRESHOLD"))
+        model.require_global("Simulation")
+        targets = saved.read_targets(run, width=count + 3 + run.has("THRESHOLD"))
+        require_drawable(len(targets.sites), count)
         progress = run.step(tr("Drawing"), 0.2, 0.7)
-        found = simulate(
-            model, targets.sites, targets.covariates, count, run.integer("SEED"), progress
-        )
-        run.tell(found.notes)
-        prediction = model.prediction_from(found.normal, targets.sites, 0.9)
-        effort = model.effort_at(targets.sites)
-        columns = {"pred": prediction.pred, "se": prediction.se}
-        if run.has("THRESHOLD"):  # an effort multiplies a count, and so shifts its logarithm
-            shifted = replace(found.normal, mean=found.normal.mean + np.log(effort))
-            columns["p_exceed"] = exceedance(model, shifted, run.number("THRESHOLD"))
-        columns.update({f"sim_{n}": draw * effort for n, draw in enumerate(found.draws.T, start=1)})
+        forecast = model.forecast(targets.sites, targets.covariates, progress.part(0.0, 0.25))
+        run.tell(forecast.notes)
+        pred, se = forecast.moments()
+        columns = {"pred": pred, "se": se}
+        if run.has("THRESHOLD"):
+            columns["p_exceed"] = forecast.exceedance(run.number("THRESHOLD"))
+        draws = simulate(forecast, count, run.integer("SEED"), progress.part(0.25, 1.0))
+        columns.update({f"sim_{n}": draw for n, draw in enumerate(draws.T, start=1)})
+        columns["unsupported"] = forecast.unsupported
         written = targets.write(run, columns, run.step(tr("Writing"), 0.7, 1.0))
         looks = {tr("First draw"): styles.graduated(written.name("sim_1"), columns["sim_1"])}
         title = tr("{}: draws").format(saved.field)

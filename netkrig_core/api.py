@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .covariance.component import Component
 from .fitting.choice import choose
 from .fitting.estimate import Method, fit_observations
 from .fitting.settings import Fixed
-from .likelihoods.families import response_of
+from .likelihoods.catalogue import likelihood_of
 from .model import Model
 from .network.sites import Sites
 from .observations.rows import observe
 from .support.notes import Note
 from .support.progress import SILENT, Progress
+from .tables.numbers import read_measurements
 
 
 def fit(
@@ -32,15 +33,18 @@ def fit(
     seed: int = 0,
     progress: Progress = SILENT,
 ) -> Model:
-    """Fits `values = trend + components + nugget` by `reml` or `ml`.
+    """Fits `values = trend + components + nugget` by `reml`, `ml` or `bayes`.
 
     With no components, it tries the sensible ones and keeps the best. Rows with a NaN are left
-    out. `fixed` holds settings by name, as text or a mapping. `starts` is the number of
-    descents; by default, fewer for larger data.
+    out, and text such as `<0.05` is a limit. `fixed` holds settings by name, as text or a mapping.
+    `starts` is the number of descents; by default, fewer for larger data.
     """
-    data = observe(sites, values, covariates, response=response_of(family, transform))
+    cells, side = np.asarray(values), None
+    if cells.dtype.kind in "OU" and cells.ndim == 1:
+        cells, side = read_measurements(cells.tolist(), lambda row: f"Value {row + 1}")
+    data = observe(sites, cells, covariates, likelihood=likelihood_of(family, transform), side=side)
     method = Method(estimation, fixed, starts, seed)
     if components:
         return fit_observations(data, components, method, progress)
     choice = choose(data, "exponential", method, 0.9, progress)
-    return replace(choice.model, notes=(Note(choice.why), *choice.notes, *choice.model.notes))
+    return choice.model.changed(notes=(Note(choice.why), *choice.notes, *choice.model.notes))

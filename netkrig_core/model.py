@@ -1,59 +1,39 @@
-"""A fitted model, and prediction from it."""
+"""A fitted model: its data, its settings, and the posterior that they give."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .covariance.component import Field, Term
+from .covariance.component import Term
+from .covariance.field import Field
 from .covariance.parameters import Values
-from .likelihoods.families import Family
+from .likelihoods.likelihood import Likelihood
 from .network.neighbours import Neighbourhood
 from .network.sites import Sites
 from .observations.rows import Observations
 from .observations.suspects import extrapolation_notes
-from .observations.trend import Columns, as_columns
+from .observations.trend import as_columns
+from .posterior.balance import imbalance
 from .posterior.local import LocalKriging
-from .scoring.count_validation import validation_of
-from .scoring.cross_validation import CrossValidation, half_width, leave_one_out
-from .solvers.assembly import DISPERSION, NUGGET, own_values, regress, sill_name
+from .posterior.mixture import Mixture
+from .posterior.posterior import Posterior
+from .posterior.prediction import Forecast, Prediction
+from .posterior.process import Moments, Process, round_off
+from .posterior.restraint import Restraint
+from .scoring.cross_validation import CrossValidation
 from .solvers.regression import Regression
-from .solvers.solver import Scaled
 from .support.arrays import Floats, Indices, Mask
 from .support.errors import NetKrigError
 from .support.notes import Note, counted, warning
 from .support.progress import SILENT, Progress
 
-
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """One row per target, NaN where a covariate is missing. `se` includes the nugget."""
-
-    pred: Floats
-    se: Floats
-    lower: Floats
-    upper: Floats
-    median: Floats
-    off_knots: Mask
-    notes: tuple[Note, ...]
-
-    def take(self, rows: Indices) -> Prediction:
-        return replace(self, **{n: c[rows] for n, c in vars(self).items() if n != "notes"})
-
-
-@dataclass(frozen=True, eq=False)
-class Normal:
-    """A prediction on the model's own scale."""
-
-    mean: Floats
-    sd: Floats
-    off_knots: Mask
-    notes: tuple[Note, ...]
+_LIGHT_WORK = 1e8  # operations per likelihood: such posteriors are small enough to keep
 
 
 @dataclass(frozen=True)
@@ -64,8 +44,24 @@ class Coefficient:
 
 
 @dataclass(frozen=True, eq=False)
+class Averaging:
+    """What allows for not knowing the settings: a few likely sets of them to predict with, the
+    coefficients over many, the likelihood's own settings on average, and the factor on means.
+    """
+
+    settings: tuple[Values, ...]
+    coefficients: tuple[Coefficient, ...]
+    scatter: Values
+    mean_factor: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
-    """`parameters` are named as in the report; those in `fixed` were not estimated."""
+    """`parameters` are named as in the report; those in `fixed` were not estimated.
+
+    `held_out` is each link's mean and standard deviation given the other places, where that allows
+    for more than this one model at these settings.
+    """
 
     data: Observations
     terms: tuple[Term, ...]
@@ -74,40 +70,67 @@ class Model:
     estimation: str
     notes: tuple[Note, ...] = ()
     neighbourhood: Neighbourhood | None = None
+    averaging: Averaging | None = None
+    held_out: tuple[Floats, Floats] | None = None
 
     def within(self, neighbourhood: Neighbourhood) -> Model:
         """The same model, predicting from each target's neighbours alone."""
-        is_plain = [term.component.name for term in self.terms] == ["euclidean"]
-        if not is_plain or self.data.layout or isinstance(self.data.response, Family):
+        names = [term.component.name for term in self.terms if term.component.name != "place"]
+        if names != ["euclidean"] or self.data.replicates or len(self.data.indirect):
             raise NetKrigError(
                 "A local neighbourhood is for the covariance 'euclidean' on its own, with no "
-                "family, groups or replicates."
+                "family, limits, groups or replicates."
             )
-        return replace(self, neighbourhood=neighbourhood)
+        return replace(self, neighbourhood=neighbourhood, averaging=None, held_out=None)
+
+    def changed(self, **parts: Any) -> Model:
+        """With other notes or scores, and the same posterior, which is not worked out again."""
+        model = replace(self, **parts)
+        vars(model)["at_mode"] = self.at_mode
+        return model
 
     def require_global(self, task: str) -> None:
         if self.neighbourhood is not None:
             raise NetKrigError(f"{task} needs a model fitted with no local neighbourhood.")
 
     @property
-    def dispersion(self) -> float:
-        return self.parameters.get(DISPERSION, 1.0)
-
-    @property
     def is_planar(self) -> bool:
         return all(term.component.is_planar for term in self.terms)
 
     @cached_property
-    def fields(self) -> list[Field]:
-        return [term.field(own_values(term, self.parameters)) for term in self.terms]
+    def likelihood(self) -> Likelihood:
+        if self.averaging is None:
+            return self.data.likelihood.at(self.parameters)
+        return self.data.likelihood.at(self.averaging.scatter, self.averaging.mean_factor)
 
     @cached_property
-    def regression(self) -> Regression:
-        return regress(self.data, self.terms, self.fields, self.parameters)
+    def at_mode(self) -> Posterior:
+        return Posterior(self.data, self.terms, self.parameters, self.estimation)
+
+    @cached_property
+    def posterior(self) -> Process:
+        if self.averaging is None:
+            return self.at_mode
+        data, terms, estimation, settings = (
+            self.data,
+            self.terms,
+            self.estimation,
+            self.averaging.settings,
+        )
+
+        @lru_cache(maxsize=len(settings) if self.at_mode.plan.work < _LIGHT_WORK else 0)
+        def member(index: int) -> Posterior:
+            return Posterior(data, terms, settings[index], estimation)
+
+        return Mixture(member, settings, self.at_mode)
+
+    @property
+    def fields(self) -> list[Field]:
+        return [field for _, field in self.at_mode.fields]
 
     @property
     def neg2loglik(self) -> float:
-        return self.regression.neg2loglik(self.estimation)
+        return self.at_mode.regression.neg2loglik(self.estimation)
 
     @property
     def aic(self) -> float:
@@ -116,40 +139,50 @@ class Model:
 
     @property
     def coefficients(self) -> list[Coefficient]:
-        convert = self.data.trend.to_own_units()
-        estimates = convert @ self.regression.coefficients
-        estimates[0] += self.data.level
-        errors = np.sqrt(self.regression.information.quadratic_forms(convert))
-        rows = zip(self.data.trend.names, estimates.tolist(), errors.tolist())
+        if self.averaging is not None:
+            return list(self.averaging.coefficients)
+        estimates, variances = coefficients_of(self.at_mode.regression, self.data)
+        rows = zip(self.data.trend.names, estimates.tolist(), np.sqrt(variances).tolist())
         return [Coefficient(*row) for row in rows]
 
     @cached_property
-    def leave_one_out(self) -> CrossValidation:
+    def validation(self) -> CrossValidation:
+        """Each of the data's rows, predicted from the other places."""
+        if self.held_out is not None:
+            return CrossValidation(self.data.outcomes, *self.held_out, self.likelihood)
         if self.neighbourhood is None:
-            mean, sd = leave_one_out(self.regression)
-        else:
-            mean, variance = self._local(
-                self.data.sites, self.data.design, SILENT, leave_own_out=True
-            )
-            if np.isfinite(mean).sum() < 3:
-                raise NetKrigError("The neighbourhood is too small to predict from. Widen it.")
-            sd = np.sqrt(variance)
-        return validation_of(self.data, mean + self.data.level, sd, self.dispersion)
+            return self.validation_from(*self.at_mode.regression.leave_places_out())
+        mean, variance = LocalKriging(self.at_mode, self.neighbourhood).leave_places_out()
+        if np.isfinite(mean).sum() < 3:
+            raise NetKrigError("The neighbourhood is too small to predict from. Widen it.")
+        mean, sd = mean + self.data.level, np.sqrt(variance)
+        return CrossValidation(self.data.outcomes, mean, sd, self.likelihood)
 
-    @property
-    def scaled_fields(self) -> list[Scaled]:
-        return [(self.parameters[sill_name(t)], field) for t, field in zip(self.terms, self.fields)]
+    def validation_from(self, mean: Floats, variance: Floats) -> CrossValidation:
+        """From centred links given the other places, treated as the map's are."""
+        nugget = self.posterior.nugget
+        held = self._restraint.apply(mean, variance - nugget, self.data.design, nugget)
+        sd = np.sqrt(np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance))
+        mean = held.mean + self.balance[0] + self.data.level
+        return CrossValidation(self.data.outcomes, mean, sd, self.likelihood)
+
+    @cached_property
+    def balance(self) -> tuple[float, float]:
+        """For counts: the shift that every link gets, and the log of the gap left in the total."""
+        if self._is_stated or self.averaging or self.likelihood.effort != "exposure":
+            return 0.0, 0.0
+        mean, variance = self.at_mode.regression.without_noise(self.at_mode.nugget)
+        return imbalance(self.data, mean, variance + self.at_mode.nugget)
+
+    @cached_property
+    def leave_one_out(self) -> CrossValidation:
+        """The same, with a row for each copy too."""
+        source = self.data.source
+        return self.validation if source is None else self.validation.take(source)
 
     def covariance_among(self, rows: Indices) -> Floats:
         """Of these observations, nugget included."""
-        layout = self.data.layout
-        places = rows if layout is None else layout.place[rows]
-        matrix = np.sum(
-            [sill * f.covariance_among(places) for sill, f in self.scaled_fields], axis=0
-        )
-        if layout is not None:
-            matrix *= self.data.sites.replicate[rows, None] == self.data.sites.replicate[rows]
-        return matrix + self.parameters[NUGGET] * np.eye(len(rows))
+        return self.at_mode.prior.covariance_among(rows) + self.at_mode.nugget * np.eye(len(rows))
 
     def predict(
         self,
@@ -159,98 +192,61 @@ class Model:
         level: float = 0.9,
         progress: Progress = SILENT,
     ) -> Prediction:
-        """Universal kriging of a new observation at each target; for a family, of its
-        probability or expected count.
+        """Universal kriging of a new measurement at each target; for presences and counts, of the
+        probability or the expected count.
         """
-        return self.prediction_from(self.normal_at(targets, covariates, progress), targets, level)
+        return self.forecast(targets, covariates, progress).prediction(level)
 
-    def prediction_from(self, normal: Normal, targets: Sites, level: float) -> Prediction:
-        width, response, effort = half_width(level), self.data.response, self.effort_at(targets)
-        pred, se = (effort * moment for moment in response.moments(normal.mean, normal.sd))
-        lower, upper, median = (
-            effort * response.back(normal.mean + z * normal.sd) for z in (-width, width, 0)
-        )
-        return Prediction(pred, se, lower, upper, median, normal.off_knots, normal.notes)
-
-    def effort_at(self, targets: Sites) -> Floats:
-        """A count is for the target's own effort, or else for one unit."""
-        is_used = len(targets.effort) and self.data.response.name != "binomial"
-        return targets.effort if is_used else np.ones(len(targets))
-
-    def design_at(self, targets: Sites, covariates: Mapping[str, ArrayLike] | None) -> Floats:
-        """A row that cannot be predicted holds NaN."""
-        return self._design_of(targets, as_columns(covariates, len(targets)))
-
-    def _design_of(self, targets: Sites, columns: Columns) -> Floats:
-        own = self.data.sites
-        if targets.network is not own.network and any(
-            not t.component.is_planar for t in self.terms
-        ):
-            raise NetKrigError("The targets were not located on the model's own network.")
-        if len(own.replicate) and not len(targets.replicate):
-            raise NetKrigError("This model has replicates, so each target needs one.")
-        return self.data.trend.design(columns, len(targets))
-
-    def normal_at(
+    def forecast(
         self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
-    ) -> Normal:
-        columns = as_columns(covariates, len(targets))
-        design = self._design_of(targets, columns)
+    ) -> Forecast:
+        self._require_suited(targets)
+        columns, process = as_columns(covariates, len(targets)), self.posterior
+        design = self.data.trend.design(columns, len(targets))
         complete = np.isfinite(design).all(axis=1)
         design[~complete] = 0.0
-        if self.neighbourhood is None:
-            mean, variance, off_knots = self._global(targets, design, progress)
-        else:
-            (mean, variance), off_knots = self._local(targets, design, progress), complete & False
+        found, mean, kept, unsupported = self._restrained(targets, design, progress)
+        variance = kept**2 * found.variance + process.nugget
         complete &= np.isfinite(mean)
-        notes = self._target_notes(targets, complete, off_knots) + self._round_off(variance)
+        unsupported &= complete
+        notes = self._target_notes(targets, complete, found.off_knots, unsupported)
+        notes += round_off(variance, process.usual, "target")
         notes += extrapolation_notes(self.data.covariates, columns, targets.labels)
         mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
-        return Normal(mean, sd, off_knots, tuple(notes))
-
-    def _global(
-        self, targets: Sites, design: Floats, progress: Progress
-    ) -> tuple[Floats, Floats, Mask]:
-        count, regression = len(targets), self.regression
-        condition = regression.solver.conditioner(regression.columns)
-        mean, variance, off_knots = np.empty(count), np.empty(count), np.empty(count, bool)
-        for rows in progress.chunks(count, regression.solver.width, 1_000_000):
-            given = condition(targets.take(rows))
-            unexplained = design[rows] - given.smoothed[:, 1:]
-            mean[rows] = given.smoothed[:, 0] + unexplained @ regression.coefficients
-            variance[rows] = given.variance + regression.information.quadratic_forms(unexplained)
-            off_knots[rows] = given.off_knots
-        return mean, variance + self.parameters[NUGGET], off_knots
-
-    def _local(
-        self, targets: Sites, design: Floats, progress: Progress, **options: bool
-    ) -> tuple[Floats, Floats]:
-        term: Any = self.terms[0]
-        values, sill = own_values(term, self.parameters), self.parameters[sill_name(term)]
-        local = LocalKriging(
-            term.space(self.data.sites, values),
-            self.data.columns,
-            lambda distances: sill * term.kernel(distances, values["range"], values),
-            self.parameters[NUGGET],
-            self.neighbourhood or Neighbourhood(),
+        marks = found.off_knots, unsupported, tuple(notes)
+        return Forecast(
+            targets, design, mean, sd, found.mean, kept, *marks, process, self.likelihood
         )
-        return local.predict(term.space(targets, values), design, progress, **options)
 
-    def _round_off(self, variance: Floats) -> list[Note]:
-        """With no nugget, the variance at an observed site is zero give or take rounding."""
-        negative = variance < 0
-        if not negative.any():
-            return []
-        if variance.min() < -1e-6 * self.data.values.var():
-            raise NetKrigError(
-                "The covariance is too near to singular to give standard errors. Let the nugget "
-                "be estimated, or fix it higher."
-            )
-        variance[negative] = 0.0
-        targets = counted(negative.sum(), "target")
-        return [Note(f"At {targets} the variance is zero but for rounding, and is given as zero.")]
+    def _restrained(
+        self, targets: Sites, design: Floats, progress: Progress
+    ) -> tuple[Moments, Floats, Floats, Mask]:
+        if self.neighbourhood is not None:
+            found = LocalKriging(self.at_mode, self.neighbourhood).at(targets, design, progress)
+            return found, found.mean, np.ones(len(targets)), np.zeros(len(targets), bool)
+        found, nugget = self.posterior.at(targets, design, progress), self.posterior.nugget
+        held = self._restraint.apply(found.mean, found.variance, design, nugget)
+        unsupported = held.is_uninformed | self._restraint.is_beyond_reach(found, design, nugget)
+        return found, held.mean + self.balance[0], held.kept, unsupported
 
-    def _target_notes(self, targets: Sites, complete: Mask, off_knots: Mask) -> list[Note]:
+    @property
+    def _is_stated(self) -> bool:
+        """Someone who fixes a sill has said how much the field varies, and gets just that model."""
+        return any(name.endswith(".sill") for name in self.fixed)
+
+    @cached_property
+    def _restraint(self) -> Restraint:
+        return Restraint(self.at_mode, is_active=not self._is_stated)
+
+    def _require_suited(self, targets: Sites) -> None:
+        if targets.network is not self.data.sites.network and not self.is_planar:
+            raise NetKrigError("The targets were not located on the model's own network.")
+        if self.data.replicates and not len(targets.replicate):
+            raise NetKrigError("This model has replicates, so each target needs one.")
+
+    def _target_notes(
+        self, targets: Sites, complete: Mask, off_knots: Mask, unsupported: Mask
+    ) -> list[Note]:
         notes = []
         if not complete.all():
             notes.append(
@@ -260,12 +256,20 @@ class Model:
                     targets.labels[~complete],
                 )
             )
-        unreached = np.count_nonzero(~np.isin(targets.piece, self.data.sites.piece))
-        if unreached and any(not term.component.is_planar for term in self.terms):
+        unreached = 0 if self.is_planar else np.sum(~np.isin(targets.piece, self.data.sites.piece))
+        if unreached:
             notes.append(
                 warning(
                     f"Targets on pieces of the network with no observation: {unreached:,}. The "
                     "network tells nothing there, so they rest on the other parts of the model."
+                )
+            )
+        if unsupported.any():
+            notes.append(
+                Note(
+                    f"Targets that no observation informs: {unsupported.sum():,} of "
+                    f"{len(targets):,}. They get about the data's own level and spread, and are "
+                    "marked in the field unsupported."
                 )
             )
         if off_knots.any():
@@ -276,3 +280,11 @@ class Model:
                 )
             )
         return notes
+
+
+def coefficients_of(regression: Regression, data: Observations) -> tuple[Floats, Floats]:
+    """Estimates and variances, in the covariates' own units."""
+    convert = data.trend.to_own_units()
+    estimates = convert @ regression.coefficients
+    estimates[0] += data.level
+    return estimates, regression.information.quadratic_forms(convert)

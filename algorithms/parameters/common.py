@@ -141,7 +141,8 @@ def kernel() -> Definition:
 def estimation() -> Definition:
     help_text = (
         "The restricted likelihood gives the better variances. Use the plain one to compare "
-        "covariates by AIC."
+        "covariates by AIC. With under 100 places, allow for estimated settings, which "
+        "'Choose for me' does by itself."
     )
     return define.choice("ESTIMATION", "Estimation", help_text, options.LIKELIHOODS, "reml")
 

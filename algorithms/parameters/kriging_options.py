@@ -16,7 +16,7 @@ def options() -> list[Any]:
             "FAMILY",
             "Kind of value",
             "Presence is 1 and absence 0. For presences and counts, pred and its interval are of "
-            "the probability or the expected count.",
+            "the probability or the expected count; otherwise of a new measurement.",
             FAMILIES,
             "gaussian",
         ),
@@ -83,7 +83,7 @@ def prediction() -> Any:
         "OUTPUT",
         "Prediction",
         "The targets' own attributes, with pred, its standard error se (for a new measurement), "
-        "and the interval from lower to upper.",
+        "the interval from lower to upper, and unsupported: 1 where no observation informs it.",
         define.ANY_SHAPE,
     )
 
@@ -98,8 +98,8 @@ def outputs(report: str) -> list[Any]:
         define.sink(
             "CROSS_VALIDATION",
             "Cross-validation",
-            "Each point predicted from the others: observed, pred, se and residual. With spatial "
-            "blocks, also block, block_pred and block_se.",
+            "Each point predicted from the other places: observed, pred, se and residual. With "
+            "spatial blocks, also block, block_pred and block_se.",
             define.POINT,
             optional=True,
             ticked=False,

@@ -44,9 +44,15 @@ FAMILIES = {
     "binomial": "Presence and absence, or successes of trials",
     "poisson": "Counts",
     "negative_binomial": "Counts that vary more than by chance",
+    "gamma": "Positive amounts that scatter in proportion",
+    "beta": "Shares from 0 to 1",
 }
 TRANSFORMS = {"none": "None", "log": "Logarithm", "sqrt": "Square root"}
-LIKELIHOODS = {"reml": "Restricted maximum likelihood", "ml": "Maximum likelihood"}
+LIKELIHOODS = {
+    "reml": "Restricted maximum likelihood",
+    "ml": "Maximum likelihood",
+    "bayes": "Allow for estimated settings",
+}
 VARIOGRAM_CRITERIA = {
     "wls": "Least squares, weighted by pairs",
     "cwls": "Least squares, favouring short distances too",

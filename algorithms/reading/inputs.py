@@ -188,9 +188,15 @@ class Places:
         self._run.tell(placement_notes(points.sites, noun))
         return points
 
-    def observe(self, points: PointInput, **options: Any) -> Observations:
+    def observe(
+        self, points: PointInput, *, takes_limits: bool = False, **options: Any
+    ) -> Observations:
         field = self._run.text("FIELD")
-        values, covariates = points.numbers(field), self.covariates(points.sites, points)
+        if takes_limits:
+            values, options["side"] = (c[points.rows] for c in points.layer.measurements(field))
+        else:
+            values = points.numbers(field)
+        covariates = self.covariates(points.sites, points)
         sites = self.with_names(points.sites, points, required=True)
         with concerning(points.layer.where(field)):
             data = observe(sites, values, covariates, **options)

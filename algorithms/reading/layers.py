@@ -19,7 +19,11 @@ from ...netkrig_core.support.arrays import AnyArray, Floats
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import listing
 from ...netkrig_core.tables.labels import label
-from ...netkrig_core.tables.numbers import read_numbers, read_numbers_or_categories
+from ...netkrig_core.tables.numbers import (
+    read_measurements,
+    read_numbers,
+    read_numbers_or_categories,
+)
 from ..shared.run import Run
 from .cells import plain
 
@@ -93,6 +97,10 @@ class Layer:
 
     def numbers(self, field: str) -> Floats:
         return read_numbers(self.cells(field), lambda row: self._cell_name(field, row))
+
+    def measurements(self, field: str) -> tuple[Floats, AnyArray]:
+        """Numbers, and the side of each that is only a limit."""
+        return read_measurements(self.cells(field), lambda row: self._cell_name(field, row))
 
     def covariate(self, field: str) -> AnyArray:
         cells = self.cells(field)

@@ -105,8 +105,8 @@ def read_targets(
         raise NetKrigError("There is nowhere to predict. Give target points, or lines.")
     sites = places.with_names(sites, points, required=False)
     targets = Targets(layer, rows, sites, places.covariates(sites, points), places.crs, lines)
-    if data.layout is not None and not len(sites.replicate):
-        return _for_each_replicate(run, targets, list(data.layout.members))
+    if data.replicates and not len(sites.replicate):
+        return _for_each_replicate(run, targets, list(data.replicates))
     return targets
 
 

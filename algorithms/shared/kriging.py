@@ -11,12 +11,12 @@ from ...netkrig_core.covariance.low_rank import ToppedUpField
 from ...netkrig_core.fitting.baseline import straight_line_baseline
 from ...netkrig_core.fitting.choice import Choice
 from ...netkrig_core.fitting.estimate import Method
-from ...netkrig_core.fitting.regions import leave_blocks_out
-from ...netkrig_core.likelihoods.families import response_of
-from ...netkrig_core.likelihoods.links import Transform
-from ...netkrig_core.model import Model, Prediction
+from ...netkrig_core.fitting.regions import leave_regions_out
+from ...netkrig_core.likelihoods.catalogue import likelihood_of
+from ...netkrig_core.model import Model
 from ...netkrig_core.network.neighbours import Neighbourhood
 from ...netkrig_core.observations.rows import Observations
+from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.scoring.cross_validation import CrossValidation, Scores
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.errors import NetKrigError
@@ -47,19 +47,21 @@ class KrigingInput:
             scores = dict(zip(scores, (check.rmspe, check.rmspe**2, check.mae, check.correlation)))
             run.feedback.pushInfo(f"Leave-one-out: the typical error is {figure(check.rmspe)}.")
         run.results.update(scores)
-        columns = {"observed": check.observed, "pred": check.pred, "residual": check.residual}
+        residual = np.where(self.data.side, np.nan, check.residual)  # a limit has none
+        columns = {"observed": check.observed, "pred": check.pred, "residual": residual}
         written = self.points.take(self.data.rows).write(
             run, "CROSS_VALIDATION", {**columns, **extra}
         )
-        residuals = styles.graduated(written.name("residual"), check.residual, DIVERGING)
+        residuals = styles.graduated(written.name("residual"), residual, DIVERGING)
         title = run.title(self.field, tr("cross-validation"))
         present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
 
 
 def read_kriging_input(run: Run, places: Places, fewest: int = 5) -> KrigingInput:
     points = places.read("POINTS")
-    response = response_of(run.choice("FAMILY") or "gaussian", run.choice("TRANSFORM") or "none")
-    data = places.observe(points, response=response, fewest=fewest)
+    family = run.choice("FAMILY")
+    likelihood = likelihood_of(family or "gaussian", run.choice("TRANSFORM") or "none")
+    data = places.observe(points, takes_limits=bool(family), likelihood=likelihood, fewest=fewest)
     targets = read_targets(run, places, points, data)
     targets.rehearse(run)
     points.take(data.rows).rehearse(run, "CROSS_VALIDATION")
@@ -80,12 +82,12 @@ def write_kriging_outputs(
     run: Run, given: KrigingInput, model: Model, choice: Choice | None = None
 ) -> None:
     run.tell(model.notes)
-    blocks = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.55, 0.6))
+    regions = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.55, 0.6))
     progress = run.step(tr("Predicting"), 0.6, 0.85)
     prediction = write_prediction(run, given.field, model, given.targets, progress)
     write_raster(run, given.field, given.cells, model, run.progress.part(0.85, 0.85))
     if run.can_report():
-        _write_report(run, given, model, prediction, blocks, choice)
+        _write_report(run, given, model, prediction, regions, choice)
     write_model(run, given.field, given.places, model)
 
 
@@ -97,9 +99,9 @@ def write_prediction(
     )
     run.tell(prediction.notes)
     names = ["pred", "se", "lower", "upper"]
-    names += ["median"] * (model.data.response != Transform())
+    names += ["median"] * (model.likelihood.name != "none")
     names += ["off_knots"] * any(isinstance(field, ToppedUpField) for field in model.fields)
-    columns = {name: getattr(prediction, name) for name in names}
+    columns = {name: getattr(prediction, name) for name in [*names, "unsupported"]}
     written = targets.write(run, columns, progress.part(0.5, 1.0))
     looks = {
         tr("Prediction"): styles.graduated(written.name("pred"), prediction.pred),
@@ -110,7 +112,7 @@ def write_prediction(
 
 
 def require_raster_model(run: Run, data: Observations, *, is_planar: bool) -> None:
-    if run.has("RASTER") and (not is_planar or data.covariates or data.layout):
+    if run.has("RASTER") and (not is_planar or data.covariates or data.replicates):
         raise NetKrigError(
             "A raster needs a model in the plane, with no covariates or replicates. Leave those "
             "and the lines out, or predict at target points."
@@ -129,10 +131,10 @@ def write_raster(
 def _write_validation(
     run: Run, given: KrigingInput, model: Model, progress: Progress
 ) -> CrossValidation | None:
-    """Returns the spatial blocks' cross-validation, if it was asked for."""
+    """Returns the regions' cross-validation, if it was asked for."""
     check, level = model.leave_one_out, run.number("LEVEL")
     if not check.scored.all():
-        alone = model.data.sites.labels[~check.scored]
+        alone = given.data.sites.labels[~check.scored]
         text = f"Not scored: {counted(len(alone), 'point')} alone in a category or neighbourhood."
         run.tell([warning(text, alone)])
     run.results.update(NEG2LOGLIK=model.neg2loglik, AIC=model.aic)
@@ -143,16 +145,16 @@ def _write_validation(
     terms = "; ".join(f"{c.name} {c.estimate:.6g} ± {c.se:.3g}" for c in model.coefficients)
     run.feedback.pushInfo(f"Fitted: {settings}\nCoefficients: {terms}")
     columns = {"se": check.se}
-    blocks = None
+    regions = None
     if run.has("CV_BLOCKS"):
-        block, blocks = leave_blocks_out(
+        region, regions = leave_regions_out(
             model, run.integer("CV_BLOCKS"), run.integer("SEED"), progress
         )
-        columns.update(block=block + 1, block_pred=blocks.pred, block_se=blocks.se)
-    run.results["BLOCK_RMSPE"] = blocks and blocks.rmspe
-    run.results["BLOCK_COVERAGE"] = blocks and blocks.coverage(level)
+        columns.update(block=region + 1, block_pred=regions.pred, block_se=regions.se)
+    run.results["BLOCK_RMSPE"] = regions and regions.rmspe
+    run.results["BLOCK_COVERAGE"] = regions and regions.coverage(level)
     given.write_validation(run, check, columns)
-    return blocks
+    return regions
 
 
 def _write_report(
@@ -160,7 +162,7 @@ def _write_report(
     given: KrigingInput,
     model: Model,
     prediction: Prediction,
-    blocks: CrossValidation | None,
+    regions: CrossValidation | None,
     choice: Choice | None,
 ) -> None:
     from ...netkrig_core.report.kriging import KrigingRun, kriging_report
@@ -184,7 +186,7 @@ def _write_report(
         shown.lines,
         prediction,
         run.number("LEVEL"),
-        blocks,
+        regions,
         choice,
     )
     run.write_report(kriging_report(content, run.subtitle, run.notes, progress))

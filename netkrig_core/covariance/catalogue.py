@@ -11,6 +11,7 @@ from .components.embedding import Embedding
 from .components.euclidean import Euclidean
 from .components.group import Group
 from .components.norm import Norm
+from .components.place import Place
 from .components.reduced_rank import ReducedRank
 from .components.resistance import Resistance
 from .components.streams import TailDown, TailUp
@@ -30,7 +31,12 @@ SPATIAL: dict[str, type[Component]] = {
         Embedding,
     )
 }
-COMPONENTS: dict[str, type[Component]] = {**SPATIAL, Basis.name: Basis, Group.name: Group}
+COMPONENTS: dict[str, type[Component]] = {
+    **SPATIAL,
+    Basis.name: Basis,
+    Group.name: Group,
+    Place.name: Place,
+}
 
 
 def component_named(name: str, **options: Any) -> Component:

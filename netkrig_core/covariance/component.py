@@ -9,112 +9,40 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Callable, ClassVar
+from dataclasses import replace
+from enum import Enum
+from typing import Any, ClassVar
 
-import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from ..network.graph import Network
 from ..network.sites import Sites
-from ..support.arrays import Floats, Indices, Mask
 from ..support.errors import NetKrigError
 from ..support.notes import Note
 from ..support.progress import Progress
+from .field import Field
 from .kernels import Kernel, kernel_named
 from .parameters import Parameter, Values
 
-Towards = Callable[[Sites], Floats]
-MOST_SUMMED = 1500  # points of one block that all pairs are formed among
 
+class Structure(Enum):
+    """What a component's fields offer beyond a dense matrix. The solver is chosen by it."""
 
-@dataclass(frozen=True)
-class AtTargets:
-    """A field at m targets.
-
-    `link` is (m, n) covariances with the observed sites, or (m, k) basis values in latent form.
-    `variance` is the whole prior variance; in latent form, only the part outside the basis.
-    """
-
-    link: Floats
-    variance: Floats
-    off_knots: Mask | None = None
-
-
-class Field(ABC):
-    sites: Sites
-
-    @abstractmethod
-    def covariance(self) -> Floats:
-        """Among the observed sites, as a new (n, n) array."""
-
-    @abstractmethod
-    def towards(self, origins: Sites) -> Towards:
-        """A function from any targets to their covariances with these, (targets, origins)."""
-
-    def variance_at(self, targets: Sites) -> Floats:
-        return np.ones(len(targets))
-
-    def typical_variance(self) -> float:
-        """Lets the search compare sills; it need only be rough, and smooth in the parameters."""
-        return 1.0
-
-    def covariance_with(self, targets: Sites) -> AtTargets:
-        return AtTargets(self._towards_sites(targets), self.variance_at(targets))
-
-    def covariance_among(self, rows: Indices) -> Floats:
-        sites = self.sites.take(rows)
-        matrix = self.towards(sites)(sites)
-        np.fill_diagonal(matrix, self.variance_at(sites))
-        return matrix
-
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
-        """Of weighted sums of targets: the covariances with the sites (n, sums), and variances.
-
-        A sum of very many targets gets its variance from an even selection of them.
-        """
-        cross, by_target = np.zeros((weights.shape[0], len(self.sites))), weights.tocsc()
-        for rows in progress.part(0.0, 0.5).chunks(len(targets), len(self.sites), 1_000_000):
-            used = np.unique(by_target[:, rows].indices)
-            cross[used] += by_target[:, rows].tocsr()[used] @ self._towards_sites(
-                targets.take(rows)
-            )
-        variances = np.empty(len(cross))
-        for index, row in enumerate(weights):
-            progress.update(0.5 + index / len(cross) / 2)
-            first = np.arange(0, row.nnz, -(-row.nnz // MOST_SUMMED))
-            chosen, share = targets.take(row.indices[first]), np.add.reduceat(row.data, first)
-            variances[index] = share @ self.towards(chosen)(chosen) @ share
-        return cross.T, variances
-
-    @cached_property
-    def _towards_sites(self) -> Towards:
-        return self.towards(self.sites)
-
-
-@dataclass(frozen=True)
-class Tabulated(Field):
-    """Only the covariance among the sites. It serves a search, and never predicts."""
-
-    sites: Sites
-    matrix: Floats
-
-    def covariance(self) -> Floats:
-        return self.matrix.copy()
-
-    def towards(self, origins: Sites) -> Towards:
-        raise TypeError("A tabulated field is known only at its sites.")
+    DENSE = "nothing"
+    PLANAR = "a kernel of straight lines, so that near points screen far ones"
+    MARKOV = "a sparse precision"
+    LOW_RANK = "a few basis functions"
+    LOCAL = "covariance within small sets of points only"
 
 
 class Term(ABC):
     component: Component  # with every automatic choice made
     parameters: tuple[Parameter, ...]  # all but the sill
     notes: tuple[Note, ...] = ()
-    latent_work: float | None = None  # rough operations per likelihood, if it has a latent form
+    work: float = 0.0  # rough operations per likelihood in its own structure, if that is not dense
+    has_table: bool = False  # `dense_field` is quick, for few sites
+    prefers_dense: bool = False  # at these sites a dense matrix is the cheaper form
+    can_outgrow_its_sites: bool = False  # its sill, and variance elsewhere, may be far above theirs
     is_rugged: bool = False  # the likelihood has many local optima
     is_stepped: bool = False  # it moves in steps, and so has no slope
 
@@ -142,8 +70,8 @@ class Component(ABC):
     needs: ClassVar[str] = "points"  # or "distances", or "lines"
 
     @property
-    def is_dense(self) -> bool:
-        return True
+    def structure(self) -> Structure:
+        return Structure.DENSE
 
     @property
     def is_planar(self) -> bool:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
-from scipy.spatial.distance import squareform
+from scipy.spatial.distance import cdist, squareform
 
 from ..network.sites import Sites
 from ..support.arrays import Floats
-from .component import Component, Field, Term, Towards
+from .component import Component, Term
+from .field import Field, Towards
 from .kernels import Kernel
 from .parameters import Values, range_parameter
 
@@ -52,3 +53,14 @@ class IsotropicField(Field):
     def towards(self, origins: Sites) -> Towards:
         distances = self.distances_from(origins)
         return lambda targets: self.correlation(distances(targets))
+
+
+@dataclass(frozen=True)
+class PlanarField(IsotropicField):
+    """The distance is the straight line between rows of `space(sites)`."""
+
+    space: Callable[[Sites], Floats]
+
+    def among(self, sites: Sites) -> Floats:
+        points = self.space(sites)
+        return self.correlation(cdist(points, points))

@@ -91,11 +91,7 @@ class Kernel:
     reach: float = 1.0
     dimensions: float = np.inf
     shape: tuple[Parameter, ...] = ()
-
-    @property
-    def is_rugged(self) -> bool:
-        """A kernel that ends or oscillates gives a likelihood with many optima in the range."""
-        return bool(np.isfinite(self.dimensions))
+    is_rugged: bool = False  # it ends, oscillates or dies abruptly: the range has many optima
 
     def __call__(self, distance: Floats, scale: float, values: Values) -> Floats:
         return self.function(distance * (1 / scale), *(values[p.name] for p in self.shape))
@@ -105,10 +101,10 @@ KERNELS = {
     kernel.name: kernel
     for kernel in (
         Kernel("exponential", exponential),
-        Kernel("spherical", spherical, reach=0.45, dimensions=3),
-        Kernel("gaussian", gaussian),
+        Kernel("spherical", spherical, reach=0.45, dimensions=3, is_rugged=True),
+        Kernel("gaussian", gaussian, is_rugged=True),
         Kernel("cauchy", cauchy, reach=1.3),
-        Kernel("hole", hole, reach=2.2, dimensions=3),
+        Kernel("hole", hole, reach=2.2, dimensions=3, is_rugged=True),
         Kernel(
             "matern",
             matern,

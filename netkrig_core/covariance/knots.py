@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.cluster.vq import vq
 from scipy.spatial import cKDTree
 
+from ..network.places import SAME_PLACE
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, diagonal_of, least_per_group, linked_groups
 from ..support.errors import NetKrigError, TooLargeError
@@ -14,7 +17,6 @@ from ..support.progress import SILENT, Progress
 
 MOST_KNOTS = 3000
 MOST_BASIS_CELLS = 100_000_000
-SAME_PLACE = 1e-4  # of the sites' extent; closer knots would make the knot matrix singular
 _POINTS_PER_CLUSTER = 50
 _ITERATIONS = 25
 
@@ -23,7 +25,7 @@ def choose_knots(
     sites: Sites, wanted: int | Sites, seed: int, progress: Progress
 ) -> tuple[Sites, list[Note]]:
     """The given sites, or up to that many of the observed ones."""
-    offered = wanted if isinstance(wanted, Sites) else sites
+    offered = replace(wanted, centre=sites.centre) if isinstance(wanted, Sites) else sites
     places = offered.take(distinct_places(offered.space)) if len(offered) else offered
     count = len(places) if isinstance(wanted, Sites) else min(len(places), wanted)
     if count < 2:
@@ -43,7 +45,7 @@ def choose_knots(
 
 
 def distinct_places(space: Floats) -> Indices:
-    """One row for each group of points that are, for a knot, at the same place."""
+    """One row for each group of points so close that their knots would make a singular matrix."""
     cell = SAME_PLACE * diagonal_of(space)
     if cell == 0:
         return np.zeros(1, np.intp)

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
+from scipy.spatial import cKDTree
 
 from ..linalg.dense_factor import DenseFactor
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, chunks
 from ..support.progress import Progress
-from .component import AtTargets, Field, Towards
+from .field import AtTargets, Chance, Field, Towards
 
 OFF_KNOTS = 0.5  # a target is marked below this share of the sites' median prior variance
 WORST_CONDITION = 1e9  # of the precision; past it, rounding would reach the predictions
@@ -65,18 +66,40 @@ class LowRankField(Field):
         sample = self.basis[:: max(1, len(self.basis) // 32)]
         return float(self.factor.quadratic_forms(sample).mean())
 
+    def times(self, columns: Floats, progress: Progress) -> Floats:
+        return self.basis @ self.factor.solve(self.basis.T @ columns)
+
+    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+        coefficients = self.factor.solve(self.factor.lower @ chance.normal(len(self.precision)))
+        drawn, cell = np.empty((len(targets), chance.count)), self._cells(targets)
+        shared = chance.normal(cell.max() + 1)
+        for rows in progress.chunks(len(targets), len(self.precision) + chance.count):
+            part = self.basis_at(targets.take(rows))
+            outside = (
+                shared[cell[rows]] if chance.is_for_sums else chance.normal(len(part.variance))
+            )
+            drawn[rows] = part.link @ coefficients + np.sqrt(part.variance)[:, None] * outside
+        return self.basis @ coefficients, drawn
+
     def sums(
         self, targets: Sites, weights: csr_matrix, progress: Progress
     ) -> tuple[Floats, Floats]:
-        """What lies outside the basis is taken as shared within a sum, to err on the wide side."""
         by_target, rank = weights.tocsc(), self.basis.shape[1]
-        basis, outside = np.zeros((weights.shape[0], rank)), np.zeros(weights.shape[0])
+        basis, spread = np.zeros((weights.shape[0], rank)), np.empty(len(targets))
         for rows in progress.chunks(len(targets), rank, 1_000_000):
             part = self.basis_at(targets.take(rows))
             basis += by_target[:, rows] @ part.link
-            outside += by_target[:, rows] @ np.sqrt(part.variance)
-        variances = self.factor.quadratic_forms(basis) + outside**2
+            spread[rows] = np.sqrt(part.variance)
+        outside = weights @ csr_matrix((spread, (np.arange(len(spread)), self._cells(targets))))
+        variances = self.factor.quadratic_forms(basis) + np.ravel(outside.power(2).sum(axis=1))
         return self.basis @ self.factor.solve(basis.T), variances
+
+    def _cells(self, targets: Sites) -> Indices:
+        """What the basis misses is pattern too fine for it, not noise. So in a sum it is shared by
+        the targets that are nearest to one site, of about as many sites as the basis has functions.
+        """
+        rows = np.random.default_rng(0).permutation(len(self.sites))[: len(self.precision)]
+        return cKDTree(self.sites.space[rows]).query(targets.space)[1]
 
     @cached_property
     def median_variance(self) -> float:

@@ -6,10 +6,12 @@ unit covariance. Matrices have their two axes first, so that products are plain 
 
 from __future__ import annotations
 
+from typing import Callable
+
 import numpy as np
 from scipy.special import gammainc
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices, boundaries, run_starts
 
 _FAR = 60.0  # the ends of a longer edge are independent to rounding, but still neighbours
 
@@ -33,6 +35,15 @@ def _inverse(matrix: Floats) -> Floats:
         return 1 / matrix
     (a, b), (_, d) = matrix
     return np.array([[d, -b], [-b, a]]) / (a * d - b * b)
+
+
+def _root(matrix: Floats) -> Floats:
+    """Cholesky's factor, which is zero across a step of no length."""
+    first = np.sqrt(matrix[0, 0])
+    if len(matrix) == 1:
+        return first[None, None]
+    mixed = matrix[1, 0] / np.maximum(first, 1e-150)
+    return np.array([[first, 0 * first], [mixed, np.sqrt(np.abs(matrix[1, 1] - mixed**2))]])
 
 
 def _times(left: Floats, right: Floats) -> Floats:
@@ -60,7 +71,7 @@ class Bridges:
     """Positions inside edges: their means given the end states, and what is left over."""
 
     def __init__(self, order: int, length: Floats, fraction: Floats) -> None:
-        self._order, self._at = order, length * fraction
+        self._order, self._length, self._at = order, length, length * fraction
         self._grown = _innovation(order, self._at)[:1]
         self._with_end = _times(self._grown, _transposed(_transition(order, length - self._at)))
         self._gain = _times(self._with_end, _inverse(_innovation(order, length)))
@@ -78,3 +89,25 @@ class Bridges:
 
     def variances(self) -> Floats:
         return self._grown[0, 0] - (self._gain[0] * self._with_end[0]).sum(axis=0)
+
+    def draw(self, edge: Indices, normal: Callable[[int], Floats]) -> Floats:
+        """Walks each edge from a state of zero, and takes off what the far end's state explains."""
+        order = np.lexsort((self._at, edge))
+        at, is_first = self._at[order], run_starts(edge[order])
+        walk, count = np.cumsum(is_first) - 1, normal(0).shape[1]
+        rank = np.arange(len(at)) - np.flatnonzero(is_first)[walk]
+        steps = np.where(is_first, at, np.diff(at, prepend=0.0))
+        state, drawn = np.zeros((walk[-1] + 1, self._order, count)), np.empty((len(at), count))
+
+        def advance(before: Floats, h: Floats) -> Floats:
+            kept = _transition(self._order, h).transpose(2, 0, 1) @ before
+            root = _root(_innovation(self._order, h)).transpose(2, 0, 1)
+            return kept + root @ normal(len(h) * self._order).reshape(before.shape)
+
+        for rows in np.split(np.argsort(rank, kind="stable"), boundaries(np.bincount(rank))[1:-1]):
+            state[walk[rows]] = advance(state[walk[rows]], steps[rows])
+            drawn[order[rows]] = state[walk[rows], 0]
+        last = np.append(is_first[1:], True)
+        ends = advance(state, self._length[order[last]] - at[last])
+        drawn[order] -= np.einsum("kn,nkd->nd", self._gain[0][:, order], ends[walk])
+        return drawn

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix, diags
@@ -16,8 +17,9 @@ from ..network.skeleton import Skeleton
 from ..support.arrays import Floats, Indices, boundaries, chunks, positions
 from ..support.errors import TooLargeError
 from ..support.progress import Progress
-from .component import Field, Towards
+from .field import Chance, Towards
 from .markov_edges import Bridges, edge_precisions
+from .sparse_field import Placed, SparseField
 
 # In ranges. Precision grows as the inverse of a span's length, or its cube, and would drown in
 # rounding on anything shorter; such a span is taken to be this long.
@@ -61,7 +63,7 @@ class StateSpace:
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class _OnSpans(Placed):
     """Sites as `basis @ states` plus their bridges, both already times `scale`."""
 
     span: Indices
@@ -72,7 +74,7 @@ class Placed:
     def bridge_variances(self) -> Floats:
         return self.bridges.variances() * self.scale**2
 
-    def bridge_covariance(self, other: Placed) -> csr_matrix:
+    def bridge_covariance(self, other: Any) -> csr_matrix:
         rows, columns = sharing_an_edge(self.span, other.span)
         values = self.bridges.covariances(rows, other.bridges, columns)
         values *= self.scale[rows] * other.scale[columns]
@@ -80,7 +82,9 @@ class Placed:
         return csr_matrix((values, columns, starts), (len(self.span), len(other.span)))
 
 
-class MarkovField(Field):
+class MarkovField(SparseField):
+    is_ordered = True
+
     def __init__(self, states: StateSpace, sites: Sites, scale: float, *, constant: bool) -> None:
         self.sites, self._states, self._is_constant = sites, states, constant
         self._lengths = np.maximum(states.skeleton.length / scale, SHORTEST_SPAN[states.order])
@@ -93,20 +97,12 @@ class MarkovField(Field):
             return self._factor.log_determinant
         return SparseFactor(self.precision, is_ordered=True).log_determinant
 
-    @cached_property
-    def at_sites(self) -> Placed:
-        return self.place(self.sites)
-
-    @cached_property
-    def bridge_covariance(self) -> csr_matrix:
-        return self.at_sites.bridge_covariance(self.at_sites)
-
-    def place(self, sites: Sites) -> Placed:
+    def place(self, sites: Sites) -> _OnSpans:
         placed = self._unscaled(sites)
         if not self._is_constant:
             return placed
         scale = self._variances(placed) ** -0.5
-        return Placed(placed.span, placed.bridges, diags(scale) @ placed.basis, scale)
+        return _OnSpans(placed.span, placed.bridges, diags(scale) @ placed.basis, scale)
 
     def covariance(self) -> Floats:
         placed = self._unscaled(self.sites)
@@ -155,21 +151,36 @@ class MarkovField(Field):
             variances += np.ravel((by_target[:, rows] @ bridge).multiply(weights).sum(axis=1))
         return cross, variances
 
+    def times(self, columns: Floats, progress: Progress) -> Floats:
+        result, basis = self.bridge_covariance @ columns, self.at_sites.basis
+        for part in progress.chunks(columns.shape[1], basis.shape[1], 400_000):
+            result[:, part] += basis @ self._factor.solve(basis.T @ columns[:, part])
+        return result
+
+    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+        """Exact, at one solve for each draw."""
+        placed, size = self.place(self.sites.joined(targets)), self.precision.shape[0]
+        drawn = placed.bridges.draw(placed.span, chance.normal) * placed.scale[:, None]
+        for columns in progress.chunks(chance.count, size):
+            normal = chance.random.normal(size=(size, columns.stop - columns.start))
+            drawn[:, columns] += placed.basis @ self._factor.draw(normal)
+        return drawn[: len(self.sites)], drawn[len(self.sites) :]
+
     @cached_property
     def _factor(self) -> SparseFactor:
         return SparseFactor(self.precision, is_ordered=True)
 
-    def _variances(self, placed: Placed) -> Floats:
+    def _variances(self, placed: _OnSpans) -> Floats:
         return self._factor.quadratic_forms(placed.basis) + placed.bridge_variances()
 
-    def _unscaled(self, sites: Sites) -> Placed:
+    def _unscaled(self, sites: Sites) -> _OnSpans:
         states, width = self._states, 2 * self._states.order
         span, fraction = states.skeleton.place(sites)
         bridges = Bridges(states.order, self._lengths[span], fraction)
         columns = (width * span[:, None] + np.arange(width)).ravel()
         entries = bridges.weights.ravel(), columns, width * positions(len(span) + 1)
         basis = csr_matrix(entries, (len(span), states.to_ends.shape[0])) @ states.to_ends
-        return Placed(span, bridges, basis, np.ones(len(span)))
+        return _OnSpans(span, bridges, basis, np.ones(len(span)))
 
 
 def as_correlation(covariance: Floats) -> Floats:

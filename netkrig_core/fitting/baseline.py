@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..covariance.components.euclidean import Euclidean
 from ..covariance.kernels import KERNELS
 from ..model import Model
+from ..scoring.cross_validation import CrossValidation
 from ..support.progress import Progress
-from .estimate import LOW_RANK_KNOTS, Method, fit_observations
+from .estimate import Method, Mode, find_mode
 
-MOST_EXACT_SITES = 1500
+_QUICKLY_POLISHED = 2500  # spots
+_NEAR = 1.05  # in error: a model within this of its rival gets every chance
 
 
 def straight_line_baseline(model: Model, seed: int, progress: Progress) -> Model | None:
-    """With the model's first kernel; None if the model is a straight-line one itself.
-
-    Larger data gets knots, so that the report does not outlast the fit.
-    """
-    components = [term.component for term in model.terms]
-    if all(component.is_planar for component in components):
+    """Fitted as the model was, with its first kernel. None for a straight-line model."""
+    if model.is_planar:
         return None
-    kernel = next(
-        (k for c in components if (k := getattr(c, "kernel", "")) in KERNELS), "exponential"
-    )
-    knots = LOW_RANK_KNOTS if len(model.data.places) > MOST_EXACT_SITES else None
-    method = Method(model.estimation, seed=seed)
-    return fit_observations(model.data, [Euclidean(kernel, knots=knots)], method, progress)
+    kernels = [getattr(term.component, "kernel", "") for term in model.terms]
+    components = [Euclidean(next((name for name in kernels if name in KERNELS), "exponential"))]
+    method = Method(model.estimation, seed=seed, is_hasty=True)
+    mode = find_mode(model.data, components, method, progress.part(0.0, 0.3))
+    if deserves_polish(mode, model.validation):
+        mode = find_mode(
+            model.data, components, replace(method, is_hasty=False), progress.part(0.3, 0.7)
+        )
+    return mode.averaged(seed, progress.part(0.7, 1.0)) if model.averaging else mode.model
+
+
+def deserves_polish(mode: Mode, rival: CrossValidation) -> bool:
+    """Settings from a part of the data cost little accuracy, which matters in a near race."""
+    if not mode.is_rough:
+        return False
+    is_near = mode.model.validation.rmspe < _NEAR * rival.rmspe
+    return is_near or len(mode.model.data.spots) <= _QUICKLY_POLISHED

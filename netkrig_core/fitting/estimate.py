@@ -1,4 +1,4 @@
-"""Estimating a model's parameters by likelihood."""
+"""Estimating a model's settings."""
 
 from __future__ import annotations
 
@@ -7,69 +7,102 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..covariance.component import Component, Term
-from ..covariance.components.euclidean import Euclidean
+from ..covariance.component import Component, Structure, Term
 from ..covariance.components.group import Group
 from ..covariance.components.norm import Norm
-from ..covariance.parameters import Parameter, Values
-from ..likelihoods.families import Family
+from ..covariance.components.place import Place
+from ..covariance.parameters import Values
+from ..covariance.tiles import tiles_of
 from ..linalg.blas import threads_for
 from ..model import Model
+from ..observations.repeats import needs_place_levels, require_places, without_copies
 from ..observations.rows import Observations
-from ..solvers.assembly import NUGGET, own_values
-from ..solvers.laplace import require_no_separation
-from ..solvers.regression import ESTIMATIONS
-from ..support.errors import NetKrigError, TooLargeError, require_choice
-from ..support.notes import Note, counted, warning
+from ..observations.separation import require_no_separation
+from ..solvers.policy import NUGGET, QUICKLY_DENSE, Form, form_for
+from ..support.arrays import Floats
+from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.progress import SILENT, Progress
+from .averaging import averaged
 from .objective import Objective
-from .search import Minimum, search
-from .settings import Fixed, apply_choices, parse_fixed
+from .remarks import fit_notes
+from .search import Minimum, Style, search
+from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
 
-MOST_DENSE_SITES = 5000
-MOST_DENSE_MIXED = 1500  # above this a straight-line part goes low-rank, if its partners can
-LOW_RANK_KNOTS = 150
+ESTIMATIONS = ("reml", "ml", "bayes")
 SLOW_WORK = 3e8  # operations per likelihood, above which the search makes do with one start
+MOST_AVERAGED = 2000  # places; with more, the settings are as good as known
+_PILOT_TILES, _PILOT_TILE = 25, 40
 
 
 @dataclass(frozen=True)
 class Method:
-    """`hints` are parameter values to start from."""
+    """`hints` are ranges and shapes to start from. A method that `is_hasty` takes large data's
+    settings from a part of it.
+    """
 
     estimation: str = "reml"
     fixed: Fixed = None
     starts: int | None = None
     seed: int = 0
     hints: Values = field(default_factory=dict)
+    is_hasty: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A model at its best settings, with what is needed to allow for the other likely ones."""
+
+    model: Model
+    objective: Objective
+    at: Floats
+    is_rough: bool
+
+    def averaged(self, seed: int, progress: Progress) -> Model:
+        model = self.model
+        if (
+            model.estimation != "bayes"
+            or not len(self.at)
+            or model.data.place_count > MOST_AVERAGED
+        ):
+            return model
+        with threads_for(self.objective.plan.work ** (1 / 3)):
+            return averaged(model, self.objective, self.at, seed, progress)
 
 
 def fit_observations(
     data: Observations, components: Sequence[Component], method: Method, progress: Progress = SILENT
 ) -> Model:
-    require_choice("estimation", method.estimation, ESTIMATIONS)
-    if isinstance(data.response, Family):
-        require_no_separation(data, data.response)
-    components, settings = _prepared(data, components, method)
-    terms = tuple(c.bind(data.places, method.seed, progress.part(0.0, 0.1)) for c in components)
-    objective = Objective(data, terms, settings, method.estimation)
-    count, searched = len(data.places), objective.searched
-    _require_size(count, is_dense=not objective.is_latent)
-    work = sum(term.latent_work or 0 for term in terms) if objective.is_latent else count**3 / 2
-    with threads_for(work ** (1 / 3)):
-        minimum = search(
-            objective,
-            np.array([list(map(p.position, p.bounds)) for p in searched]),
-            np.array([list(map(p.position, p.likely)) for p in searched]),
-            starts=method.starts or _affordable_starts(work, terms, len(searched)),
-            seed=method.seed,
-            progress=progress.part(0.1, 1.0),
-            hint=np.array([_hint(parameter, method.hints) for parameter in searched]),
-            is_slow=work > SLOW_WORK and not method.starts and not any(t.is_stepped for t in terms),
-        )
-    if not np.isfinite(minimum.value) and isinstance(data.response, Family):
+    share = 0.5 if method.estimation == "bayes" else 1.0
+    mode = find_mode(fittable(data), components, method, progress.part(0.0, share))
+    return mode.averaged(method.seed, progress.part(share, 1.0))
+
+
+def fittable(data: Observations) -> Observations:
+    """The checks that every model needs, and the rows without their copies."""
+    require_places(data)
+    count, groups = len(data), len(set(data.sites.group))
+    if groups and not 1 < groups < count:
         raise NetKrigError(
-            f"The {data.response.name} fit did not converge for any setting tried. A fixed sill "
-            "may be too large, or a few extreme counts may dominate: try negative_binomial."
+            f"{count:,} points are in {groups:,} groups. A random intercept needs at least two "
+            "groups, and some group with several points."
+        )
+    require_no_separation(data)
+    return without_copies(data)
+
+
+def find_mode(
+    data: Observations, components: Sequence[Component], method: Method, progress: Progress
+) -> Mode:
+    require_choice("estimation", method.estimation, ESTIMATIONS)
+    components, settings = _prepared(data, components, method)
+    terms = tuple(c.bind(data.spots, method.seed, progress.part(0.0, 0.1)) for c in components)
+    objective = Objective(data, terms, settings, method.estimation)
+    start = _pilot(data, terms, settings, method, progress.part(0.1, 0.3))
+    minimum = _minimum(objective, terms, method, start, progress.part(0.3 if start else 0.1, 1.0))
+    if not np.isfinite(minimum.value) and not data.likelihood.is_normal:
+        raise NetKrigError(
+            f"The {data.likelihood.name} fit did not converge for any setting tried. A fixed sill "
+            "may be too large, or a few extreme values may dominate."
         )
     if not np.isfinite(minimum.value):
         raise NetKrigError(
@@ -77,99 +110,101 @@ def fit_observations(
             "estimated, shorten a fixed range, use fewer knots, or choose a rougher kernel such "
             "as the exponential."
         )
-    values = objective.values_at(minimum.at)
-    notes = [*data.notes, *_data_notes(data, terms), *_search_notes(objective, minimum, data)]
-    for term in terms:
-        notes += [*term.notes, *term.notes_at(own_values(term, values))]
-    return Model(data, terms, values, frozenset(objective.fixed), method.estimation, tuple(notes))
+    values, space = objective.values_at(minimum.at), objective.space
+    model = Model(data, terms, values, frozenset(space.fixed), method.estimation)
+    model = model.changed(notes=tuple(fit_notes(model, space, minimum)))
+    return Mode(model, objective, minimum.at, bool(start) and method.is_hasty)
 
 
 def _prepared(
     data: Observations, components: Sequence[Component], method: Method
 ) -> tuple[list[Component], dict[str, float | str]]:
-    """Adds the groups' component, applies the fixed options, and checks what can be, at once."""
-    components = [*components, *([Group()] if len(data.sites.group) else [])]
+    """Adds the groups' and places' components, applies the fixed options, and checks what can be,
+    at once. Someone who fixes the nugget has said what it is, and is given no other.
+    """
+    fixed, components = parse_fixed(method.fixed), list(components)
     if not components or len({component.name for component in components}) < len(components):
         raise NetKrigError("A model needs a component, and can hold each kind only once.")
-    components, settings = apply_choices(components, parse_fixed(method.fixed))
-    if Norm("power") in components and (method.estimation != "reml" or data.layout is not None):
+    components += [Group()] * (len(data.sites.group) > 0)
+    if "place.sill" in fixed or (NUGGET not in fixed and needs_place_levels(data)):
+        components.append(Place())
+    components, settings = apply_choices(components, fixed)
+    if Norm("power") in components and (method.estimation == "ml" or data.replicates):
         raise NetKrigError("The power variogram has no variance: it needs REML, and no replicates.")
-    count = len(data.places)
-    others = [component for component in components if not isinstance(component, Euclidean)]
-    if count > (MOST_DENSE_MIXED if others else MOST_DENSE_SITES) and not any(
-        c.is_dense for c in others
-    ):
-        components = [
-            replace(c, knots=LOW_RANK_KNOTS) if isinstance(c, Euclidean) and c.is_dense else c
-            for c in components
-        ]
-    _require_size(count, is_dense=any(component.is_dense for component in components))
+    nugget = {name: value for name, value in settings.items() if name == NUGGET}
+    form_for(components, fixed_numbers(nugget, {NUGGET: (0.0, 1e200)}), data)
     return components, settings
 
 
-def _require_size(count: int, *, is_dense: bool) -> None:
-    if is_dense and count > MOST_DENSE_SITES:
-        raise TooLargeError(
-            f"This model needs a full covariance matrix, and {count:,} points are past its limit "
-            f"of {MOST_DENSE_SITES:,}. whittle_matern_1, reduced_rank and euclidean scale further, "
-            "with a nugget."
+def _minimum(
+    objective: Objective, terms: Sequence[Term], method: Method, start: Values, progress: Progress
+) -> Minimum:
+    """`start` holds positions by name, from a pilot."""
+    space, work = objective.space, objective.plan.work
+    hints = {
+        p.name: p.position(method.hints[p.name]) for p in space.searched if p.name in method.hints
+    }
+    hint = np.array(
+        [
+            start.get(p.name, np.nan if v else hints.get(p.name, np.nan))
+            for p, v in zip(space.searched, space.is_variance)
+        ]
+    )
+    work *= 5 if len(objective.indirect) else 1
+    style = Style.THOROUGH
+    if (work > SLOW_WORK or start) and not method.starts and not any(t.is_stepped for t in terms):
+        has_slopes = objective.plan.form is Form.DENSE or len(objective.indirect)
+        style = Style.ONE_DESCENT if has_slopes else Style.NEWTON
+        style = Style.HINT if start and method.is_hasty else style
+    with threads_for(objective.plan.work ** (1 / 3)):
+        return search(
+            objective,
+            space.bounds,
+            space.likely,
+            starts=method.starts or _affordable_starts(work, terms, len(space.searched), objective),
+            seed=method.seed,
+            progress=progress,
+            hint=hint,
+            style=style,
         )
 
 
-def _affordable_starts(work: float, terms: Sequence[Term], dimensions: int) -> int:
+def _affordable_starts(work: float, terms: Sequence[Term], size: int, objective: Objective) -> int:
+    """Priors, and the noise of counts, smooth most of the lesser optima away."""
     if any(term.is_rugged for term in terms):
-        return 8 if work < 3e7 else 3
-    return 1 if dimensions <= 2 else 4 if work < 1e7 else 2
+        return 2 if not objective.is_plain else 8 if work < 3e7 else 3
+    if size <= 2 + (not objective.space.is_profiled) or not objective.is_plain:
+        return 1
+    return 4 if work < 1e7 else 2
 
 
-def _hint(parameter: Parameter, hints: Values) -> float:
-    is_usable = parameter.name in hints and not _is_variance(parameter)
-    return parameter.position(hints[parameter.name]) if is_usable else np.nan
-
-
-def _is_variance(parameter: Parameter) -> bool:
-    return parameter.name == NUGGET or parameter.name.endswith(".sill")
-
-
-def _data_notes(data: Observations, terms: Sequence[Term]) -> list[Note]:
-    notes = []
-    pieces = len(np.unique(data.sites.piece))
-    if pieces > 1 and any(not term.component.is_planar for term in terms):
-        notes.append(
-            warning(
-                f"The observations lie on {pieces:,} disconnected pieces, with no covariance "
-                "along the network between them."
-            )
-        )
-    if len(data) < 30:
-        notes.append(
-            warning(
-                f"With only {counted(len(data), 'point')} the covariance is poorly known, and "
-                "the intervals do not allow for that."
-            )
-        )
-    return notes
-
-
-def _search_notes(objective: Objective, minimum: Minimum, data: Observations) -> list[Note]:
-    notes = []
-    if not minimum.converged:
-        notes.append(warning("The search for the best fit had not settled when it stopped."))
-    for parameter, position in zip(objective.searched, minimum.at):
-        low, high = map(parameter.position, parameter.bounds)
-        if _is_variance(parameter) and isinstance(data.response, Family) and position > high - 0.01:
-            text = (
-                f"The fit has not converged: {parameter.name} grew to its limit, since place alone"
-            )
-            notes.append(
-                warning(f"{text} all but separates the outcomes. Do not trust its chances.")
-            )
-        if not _is_variance(parameter) and not low + 0.01 < position < high - 0.01:
-            side = "lower" if position < (low + high) / 2 else "upper"
-            notes.append(
-                Note(
-                    f"{parameter.name} ended at the {side} limit of its search, so the data do "
-                    "not pin it down. Do not quote it as an estimate."
-                )
-            )
-    return notes
+def _pilot(
+    data: Observations,
+    terms: Sequence[Term],
+    settings: dict[str, float | str],
+    method: Method,
+    progress: Progress,
+) -> dict[str, float]:
+    """Where a straight-line component meets much data: the best positions for a few scattered
+    tiles of it, which have both near and far pairs.
+    """
+    spots = data.spots
+    if len(spots) <= QUICKLY_DENSE or all(
+        t.component.structure is not Structure.PLANAR for t in terms
+    ):
+        return {}
+    tiles = tiles_of(spots.space, np.arange(len(spots)), _PILOT_TILE)
+    order = np.random.default_rng(method.seed).permutation(len(tiles))
+    chosen = np.concatenate([tiles[index] for index in order])[: _PILOT_TILES * _PILOT_TILE]
+    try:
+        part = data.take(np.isin(data.spot, chosen))
+        require_no_separation(part)
+        own = [term.component.bind(part.spots, method.seed, progress.part(0, 0)) for term in terms]
+        objective = Objective(part, own, settings, method.estimation)
+        found = _minimum(objective, own, replace(method, starts=None), {}, progress)
+    except CancelledError:
+        raise
+    except NetKrigError:  # the part lacks something, such as variation, that the whole has
+        return {}
+    names = [parameter.name for parameter in objective.space.searched]
+    return dict(zip(names, found.at.tolist())) if np.isfinite(found.value) else {}

@@ -1,38 +1,51 @@
-"""The likelihood as a function of the free parameters, on the scale that is searched."""
+"""What a fit minimises: -2 log of the likelihood and any prior, on the scale that is searched."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..covariance.component import Field, Tabulated, Term
-from ..covariance.parameters import Parameter, Values
-from ..likelihoods.families import Family
+from ..covariance.component import Term
+from ..covariance.field import Field, Tabulated
 from ..observations.rows import Observations
-from ..solvers.assembly import (
-    DISPERSION,
-    NUGGET,
-    is_latent,
-    own_values,
-    regress,
-    sill_name,
-    valid_values,
-)
-from ..support.arrays import Floats
-from .settings import fixed_numbers
+from ..solvers.assembly import own_values, sill_name, solver_for, valid_values
+from ..solvers.policy import NUGGET, Form, plan_for
+from ..solvers.propagation import Propagated, propagate
+from ..solvers.regression import Regression
+from ..solvers.solver import Solver
+from ..support.arrays import Floats, totals_by
+from .space import Space
 
-MOST_LINK_VARIANCE = 50.0
 _MOST_REMEMBERED_SITES = 3000
+_STEP = 2e-5
+_ROUGHLY_SETTLED = 1e-3  # the likelihood's error is of the order of its square
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """A term at its `own` values. Its sill is searched as the variance that it gives."""
+
+    own: dict[str, float]
+    field: Field
+    variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The variances in `values` are still to be multiplied by `scale`."""
+
+    values: dict[str, float]
+    parts: list[_Part]
+    regression: Regression
+    scale: float
+    height: float
+    propagated: Propagated | None = None
 
 
 class Objective:
-    """Unless a variance is fixed above zero, Σ's overall scale has a closed form, and only the
-    variances' ratios are searched. A sill is searched as the typical variance that it gives.
-    """
-
     def __init__(
         self,
         data: Observations,
@@ -41,87 +54,181 @@ class Objective:
         estimation: str,
     ) -> None:
         self._data, self._terms, self._estimation = data, terms, estimation
-        self.fixed = fixed_numbers(settings, valid_values(terms, data))
-        is_counted = isinstance(data.response, Family)
-        # A single trial says nothing of a nugget, and the dispersion already is one.
-        if data.response.name == "negative_binomial" or (
-            data.response.name == "binomial" and data.effort.max() == 1
-        ):
-            self.fixed.setdefault(NUGGET, 0.0)
-        self.is_latent = is_latent(terms, self.fixed, data)
-        variances = [*map(sill_name, terms), NUGGET]
-        self._free_variances = [name for name in variances if name not in self.fixed]
-        self._is_profiled = bool(self._free_variances) and not (
-            is_counted or any(map(self.fixed.get, variances))
-        )
-        self._unit = 1.0 if is_counted else float(np.mean(data.residuals**2))
-        self._link: Floats | None = None
-        named = (
-            replace(p, name=f"{t.component.name}.{p.name}") for t in terms for p in t.parameters
-        )
-        self.searched = [parameter for parameter in named if parameter.name not in self.fixed]
-        if self._is_profiled:
-            ratios = self._free_variances[:-1]
-            self.searched += [Parameter(name, (1e-5, 1e6), (0.15, 15)) for name in ratios]
-        elif is_counted:
-            self.searched += [
-                Parameter(n, (1e-5, MOST_LINK_VARIANCE), (0.1, 3)) for n in self._free_variances
-            ]
-        else:
-            self.searched += [
-                Parameter(name, (1e-7, 1e4), (0.1, 1)) for name in self._free_variances
-            ]
-        if data.response.name == "negative_binomial" and DISPERSION not in self.fixed:
-            self.searched.append(Parameter(DISPERSION, (0.01, 1e4), (0.5, 10)))
-        self._last_fields: dict[int, tuple[dict[str, float], Field, float]] = {}
+        self.space = Space(data, terms, settings, has_priors=estimation == "bayes")
+        self.indirect = data.indirect
+        self.is_plain = estimation != "bayes" and not len(data.indirect)
+        self.plan = plan_for(terms, self.space.fixed, data, is_repeated=not self.is_plain)
+        self.tolerance = 1e-6 if self.is_plain and self.plan.work < 1e9 else 1e-3
+        self._parts: list[_Part | None] = [None] * len(terms)
+        self._propagated: Propagated | None = None
         self._best: tuple[float, bytes, dict[str, float]] = (np.inf, b"", {})
 
     def __call__(self, point: Floats) -> float:
+        state = self.state_at(point)
+        return np.inf if state is None else state.height
+
+    def roughly(self, point: Floats) -> float:
+        """With the last stand-ins held, which is enough to choose where to start."""
+        if self._propagated is None:
+            return self(point)
         try:
-            values, height = self._evaluate(point)
+            return self._held(point, self._parts, self._propagated.regression).height
         except LinAlgError:
             return np.inf
-        if height < self._best[0]:
-            self._best = height, point.tobytes(), values
-        return height
+
+    def state_at(self, point: Floats) -> State | None:
+        """None where the settings give no usable covariance."""
+        try:
+            state = self._settled(point)
+        except LinAlgError:
+            return None
+        if state.height < self._best[0]:
+            self._best = state.height, point.tobytes(), self.values_of(state)
+        return state
 
     def values_at(self, point: Floats) -> dict[str, float]:
         _, best_point, values = self._best
-        if not values or best_point != point.tobytes():
-            values = self._evaluate(point)[0]
-        return {name: values[name] for name in valid_values(self._terms, self._data)}
+        is_known = values and best_point == point.tobytes()
+        return values if is_known else self.values_of(self._settled(point))
 
-    def _evaluate(self, point: Floats) -> tuple[dict[str, float], float]:
-        values = {**dict.fromkeys(self._free_variances, 1.0), **self.fixed}
-        values.update({p.name: p.value_at(x) for p, x in zip(self.searched, point.tolist())})
-        fields = []
-        for index, term in enumerate(self._terms):
+    def values_of(self, state: State) -> dict[str, float]:
+        scales = dict.fromkeys(self.space.free_variances, state.scale)
+        names = valid_values(self._terms, self._data)
+        return {name: state.values[name] * scales.get(name, 1.0) for name in names}
+
+    def with_slopes(self, point: Floats) -> tuple[float, Floats]:
+        """Stand-ins that have settled can be held: to first order, moving them changes nothing.
+
+        With a dense Σ each slope is `<W, ∂Σ>` for one matrix W, so it costs no factorisation.
+        """
+        state, slopes = self.state_at(point), np.zeros(len(point))
+        if state is None:
+            return np.inf, slopes
+        sensitivity, bounds = self._sensitivity(state), self.space.bounds
+        for index, parameter in enumerate(self.space.searched):
+            moved = point.copy()
+            moved[index] += _STEP if point[index] + _STEP <= bounds[index, 1] else -_STEP
+            try:
+                if parameter.name in self.space.of_likelihood:
+                    rise = self._rise_in_scatter(state, moved)
+                elif sensitivity is not None:
+                    rise = self._rise_in_covariance(state, moved, *sensitivity)
+                else:
+                    rise = self._held(moved, state.parts, state.regression).height - state.height
+                    rise -= self.space.penalty(moved) - self.space.penalty(point)
+            except LinAlgError:
+                continue
+            rise += self.space.penalty(moved) - self.space.penalty(point)
+            slopes[index] = rise / (moved[index] - point[index])
+        return state.height, slopes
+
+    def _settled(self, point: Floats) -> State:
+        values, parts = self._covariance(point, self._parts)
+        self._parts, data = list(parts), self._data
+        if not len(data.indirect):
+            regression = Regression(self._solver(values, parts, np.zeros(len(data))), data)
+            return self._state(point, values, parts, regression)
+        self._propagated = found = propagate(
+            lambda extra: self._solver(values, parts, extra),
+            data,
+            data.likelihood.at(values),
+            self._estimation,
+            self._propagated,
+            _ROUGHLY_SETTLED,
+        )
+        return replace(self._state(point, values, parts, found.regression), propagated=found)
+
+    def _held(self, point: Floats, known: Sequence[_Part | None], like: Regression) -> State:
+        values, parts = self._covariance(point, known)
+        solver = self._solver(values, parts, like.stand_ins.variance)
+        return self._state(point, values, parts, Regression(solver, self._data, like.stand_ins))
+
+    def _state(
+        self, point: Floats, values: dict[str, float], parts: list[_Part], regression: Regression
+    ) -> State:
+        scale = regression.best_scale(self._estimation) if self.space.is_profiled else 1.0
+        height = regression.neg2loglik(self._estimation, scale) + self.space.penalty(point)
+        return State(values, parts, regression, scale, height)
+
+    def _solver(self, values: dict[str, float], parts: list[_Part], extra: Floats) -> Solver:
+        fields = [(values[sill_name(term)], part.field) for term, part in zip(self._terms, parts)]
+        return solver_for(self._data, fields, values[NUGGET] + extra, self.plan.form)
+
+    def _covariance(
+        self, point: Floats, known: Sequence[_Part | None]
+    ) -> tuple[dict[str, float], list[_Part]]:
+        """A step in one parameter leaves the other terms' fields as they were."""
+        values, fixed, parts = self.space.values_at(point), self.space.fixed, []
+        for term, part in zip(self._terms, known):
             prefix = f"{term.component.name}."
-            held = [name[len(prefix) :] for name in self.fixed if name.startswith(prefix)]
+            held = [name[len(prefix) :] for name in fixed if name.startswith(prefix)]
             own = term.constrain(own_values(term, values), held)
             values.update({prefix + name: value for name, value in own.items()})
-            field, typical = self._field(index, own)
-            fields.append(field)
-            if sill_name(term) not in self.fixed:
-                values[sill_name(term)] /= typical
-        values.update({name: values[name] * self._unit for name in self._free_variances})
-        regression = regress(self._data, self._terms, fields, values, self._link)
-        self._link = getattr(regression, "link", None)
-        scale = regression.best_scale(self._estimation) if self._is_profiled else 1.0
-        values.update({name: values[name] * scale for name in self._free_variances})
-        return values, regression.neg2loglik(self._estimation, scale)
+            parts.append(
+                part if part and part.own == own else self._part(term, own, "range" in held)
+            )
+            if sill_name(term) not in fixed:
+                values[sill_name(term)] /= parts[-1].variance
+        return values, parts
 
-    def _field(self, index: int, own: Values) -> tuple[Field, float]:
-        """A step in one parameter leaves the other terms' fields as they were."""
-        term = self._terms[index]
-        if index not in self._last_fields or self._last_fields[index][0] != own:
-            self._last_fields.pop(index, None)
-            is_held = not any(p.name == f"{term.component.name}.range" for p in self.searched)
-            field = term.field(own) if self.is_latent or is_held else term.dense_field(own)
-            typical = field.typical_variance()
-            if not typical > 1e-100:
-                raise LinAlgError("The field vanishes at the observed sites.")
-            if not self.is_latent and len(self._data.places) <= _MOST_REMEMBERED_SITES:
-                field = Tabulated(field.sites, field.covariance())
-            self._last_fields[index] = dict(own), field, typical
-        return self._last_fields[index][1:]
+    def _part(self, term: Term, own: dict[str, float], is_range_held: bool) -> _Part:
+        is_dense = self.plan.form is Form.DENSE
+        field = term.dense_field(own) if is_dense and not is_range_held else term.field(own)
+        variance = (
+            field.spread()
+            if term.can_outgrow_its_sites and not self.is_plain
+            else field.typical_variance()
+        )
+        if not variance > 1e-100:
+            raise LinAlgError("The field vanishes at the observed sites.")
+        if is_dense and len(self._data.spots) <= _MOST_REMEMBERED_SITES:
+            field = (
+                field
+                if isinstance(field, Tabulated)
+                else Tabulated(field.sites, field.covariance())
+            )
+        return _Part(dict(own), self.plan.adapted(field), variance)
+
+    def _sensitivity(self, state: State) -> tuple[Floats, float] | None:
+        """`W = P - Pyy'P` summed to the spots, and the same weight for the nugget."""
+        regression, data = state.regression, self._data
+        matrix = regression.solver.spot_inverse()
+        if matrix is None:
+            return None
+        columns = regression.solved_residuals[:, None] / np.sqrt(state.scale)
+        if self._estimation != "ml":
+            columns = np.hstack([columns, regression.white_design])
+        trace = matrix.trace() if data.spots is data.sites else regression.inverse_diagonal.sum()
+        gathered = totals_by(data.spot, columns, len(matrix))
+        matrix -= gathered @ gathered.T
+        return matrix, float(trace - (columns**2).sum())
+
+    def _rise_in_covariance(
+        self, state: State, moved: Floats, weights: Floats, of_nugget: float
+    ) -> float:
+        values, parts = self._covariance(moved, state.parts)
+        rise = of_nugget * (values[NUGGET] - state.values[NUGGET])
+        for term, before, after in zip(self._terms, state.parts, parts):
+            old, new = state.values[sill_name(term)], values[sill_name(term)]
+            if after is not before:
+                rise += new * _weighed(weights, after.field) - old * _weighed(weights, before.field)
+            elif new != old:
+                rise += (new - old) * _weighed(weights, before.field)
+        return rise
+
+    def _rise_in_scatter(self, state: State, moved: Floats) -> float:
+        """Each link's distribution given the other rows is held."""
+        found, data = state.propagated, self._data
+        if found is None:
+            return 0.0
+        given = data.outcomes.take(data.indirect), found.mean, found.variance, found.tilted.mean
+        before, after = (
+            data.likelihood.at(values).tilt(*given).log_area.sum()
+            for values in (state.values, self.space.values_at(moved))
+        )
+        return float(2 * (before - after))
+
+
+def _weighed(weights: Floats, field: Field) -> float:
+    matrix = field.matrix if isinstance(field, Tabulated) else field.covariance()
+    return float(np.einsum("ij,ij->", weights, matrix))

@@ -9,35 +9,35 @@ from scipy.linalg import LinAlgError
 
 from ..covariance.knots import cluster
 from ..model import Model
-from ..scoring.count_validation import validation_of
+from ..observations.rows import Observations
 from ..scoring.cross_validation import CrossValidation
 from ..support.arrays import Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.progress import Progress
 
 
-def leave_blocks_out(
+def leave_regions_out(
     model: Model, count: int, seed: int, progress: Progress
 ) -> tuple[Indices, CrossValidation]:
-    """Each point's k-means block, and its prediction from the other blocks.
+    """Each point's k-means region, and its prediction from the other regions.
 
     The covariance settings are held. The trend and any embedding are made again, and knots in
-    the block go with it.
+    the region go with it.
     """
     data = model.data
-    block = cluster(data.sites.space, count, seed, progress)
+    region = regions_of(data, count, seed, progress)
     mean, sd = np.full((2, len(data)), np.nan)
-    for number in range(block.max() + 1):
+    for number in range(region.max() + 1):
         step = progress.part(number / count, (number + 1) / count)
-        held = block == number
+        held = region == number
         try:
             rest = data.take(~held)
             gone = data.sites.take(held)
             terms = tuple(
-                t.component.without(gone).bind(rest.places, seed, step) for t in model.terms
+                t.component.without(gone).bind(rest.spots, seed, step) for t in model.terms
             )
             covariates = {name: column[held] for name, column in data.covariates.items()}
-            normal = replace(model, data=rest, terms=terms).normal_at(gone, covariates, step)
+            found = replace(model, data=rest, terms=terms).forecast(gone, covariates, step)
         except CancelledError:
             raise
         except (NetKrigError, LinAlgError) as error:
@@ -45,5 +45,14 @@ def leave_blocks_out(
                 f"The model cannot be fitted without spatial block {number + 1}, so ask for more "
                 f"and smaller blocks. {error}"
             ) from error
-        mean[held], sd[held] = normal.mean, normal.sd
-    return block, validation_of(data, mean, sd, model.dispersion)
+        mean[held], sd[held] = found.mean, found.sd
+    check = CrossValidation(data.outcomes, mean, sd, model.likelihood)
+    return (
+        (region, check) if data.source is None else (region[data.source], check.take(data.source))
+    )
+
+
+def regions_of(data: Observations, count: int, seed: int, progress: Progress) -> Indices:
+    """By k-means. No place is split."""
+    first = np.unique(data.place, return_index=True)[1]
+    return cluster(data.sites.space[first], count, seed, progress)[data.place]

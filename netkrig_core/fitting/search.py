@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Callable
+from enum import Enum
+from typing import Callable, Protocol
 
 import numpy as np
 from scipy.optimize import minimize
@@ -25,8 +26,27 @@ class Minimum:
     converged: bool
 
 
+class Style(Enum):
+    """How hard to search. All but the first start from the hint alone, if it has a finite value."""
+
+    THOROUGH = "several descents, from the best of many trials"
+    ONE_DESCENT = "by slopes"
+    NEWTON = "by Newton's method, which needs the fewest values"
+    HINT = "no search"
+
+
+class Surface(Protocol):
+    tolerance: float  # a smaller gain is not worth another step
+
+    def __call__(self, point: Floats) -> float: ...
+
+    def roughly(self, point: Floats) -> float: ...
+
+    def with_slopes(self, point: Floats) -> tuple[float, Floats]: ...
+
+
 def search(
-    function: Callable[[Floats], float],
+    function: Surface,
     bounds: Floats,
     likely: Floats,
     *,
@@ -34,13 +54,13 @@ def search(
     seed: int,
     progress: Progress,
     hint: Floats,
-    is_slow: bool = False,
+    style: Style = Style.THOROUGH,
 ) -> Minimum:
     """Tries points spread over `likely`, and descends from the best that are far apart.
 
-    `hint` is tried too, where it is not NaN; a slow function gets only that start, and Newton's
-    method. With several starts, the search then steps along each axis from the best minimum, to
-    catch the neighbouring ones that compact kernels make. Both boxes have shape (dimensions, 2).
+    `hint` is tried too, where it is not NaN. With several starts, the search then steps along each
+    axis from the best minimum, to catch the neighbouring ones that compact kernels make. Both boxes
+    have shape (dimensions, 2).
     """
 
     def checked(point: Floats) -> float:
@@ -50,24 +70,31 @@ def search(
     size = len(bounds)
     if not size:
         return Minimum(np.empty(0), checked(np.empty(0)), True)
-    unit = _spread(_TRIALS_PER_DIMENSION * size * max(starts, 2) // 4 + 1, size, seed)
+    count = _TRIALS_PER_DIMENSION * size * max(starts, 2) // 4 + 1
+    unit = np.vstack([np.full(size, 0.5), latin_square(count, size, seed)])
     trials = likely[:, 0] + unit * np.ptp(likely, axis=1)
     trials[0] = np.clip(np.where(np.isnan(hint), trials[0], hint), *bounds.T)
-    if is_slow and np.isfinite(height := checked(trials[0])):
-        return Minimum(*newton(checked, trials[0], height, bounds, progress))
-    values = np.array([checked(trial) for trial in trials])
+    if style is not Style.THOROUGH and np.isfinite(
+        (found := _from_the_hint(function, trials[0], bounds, style, progress)).value
+    ):
+        return found
+    values = np.empty(len(trials))
+    for index, trial in enumerate(trials):
+        progress.check()
+        values[index] = function.roughly(trial)
     minima: list[Minimum] = []
     while len(minima) < starts and np.isfinite(values).any():
         progress.update((len(minima) + 1) / (starts + 2))
         best = int(np.argmin(values))
-        minima.append(_descend(checked, trials[best], values[best], bounds))
+        minima.append(_descend(function, trials[best], bounds, progress))
         values[np.abs(unit - unit[best]).max(axis=1) < 0.3] = np.inf
     if not minima:
         return Minimum(trials[0], np.inf, False)
     progress.update((starts + 1) / (starts + 2))
     lowest = min(minima, key=lambda m: m.value)
     for _ in range(starts // 2):
-        minima += _neighbouring_minima(checked, lowest, bounds)
+        dips = _neighbouring_dips(checked, lowest, bounds)
+        minima += [_descend(function, dip, bounds, progress) for dip in dips]
         before, lowest = lowest, min(minima, key=lambda m: m.value)
         if lowest.value > before.value - _SAME_MINIMUM:
             break
@@ -76,35 +103,56 @@ def search(
     return Minimum(lowest.at, lowest.value, converged)
 
 
-def _spread(count: int, size: int, seed: int) -> Floats:
-    """The centre of the unit cube, then a Latin hypercube."""
-    rng = np.random.default_rng(seed)
-    ranks = np.column_stack([rng.permutation(count) for _ in range(size)])
-    return np.vstack([np.full(size, 0.5), (ranks + 0.5) / count])
-
-
-def _descend(
-    function: Callable[[Floats], float], start: Floats, height: float, bounds: Floats
+def _from_the_hint(
+    function: Surface, hint: Floats, bounds: Floats, style: Style, progress: Progress
 ) -> Minimum:
+    def checked(point: Floats) -> float:
+        progress.check()
+        return function(point)
+
+    if style is Style.ONE_DESCENT:
+        return _descend(function, hint, bounds, progress)
+    height = checked(hint)
+    if style is Style.HINT or not np.isfinite(height):
+        return Minimum(hint, height, True)
+    return Minimum(*newton(checked, hint, height, bounds, progress))
+
+
+def latin_square(count: int, size: int, seed: int) -> Floats:
+    """Points in the unit cube that are evenly spread along every axis."""
+    rng = np.random.default_rng(seed)
+    return (np.column_stack([rng.permutation(count) for _ in range(size)]) + 0.5) / count
+
+
+def _descend(function: Surface, start: Floats, bounds: Floats, progress: Progress) -> Minimum:
     """The function is scaled so that the first step is short. A long one can land where a sill
     is all but zero, and there nothing has a slope.
     """
-    inward = np.diag(np.where(start > bounds.mean(axis=1), -1e-3, 1e-3))
-    slopes = [function(start + step) - height for step in inward]
-    scale = float(np.clip(1e3 * np.linalg.norm(slopes), 1.0, 1e4))
+    progress.check()
+    first = height, slopes = function.with_slopes(start)
+    if not np.isfinite(height):
+        return Minimum(start, np.inf, False)
+    scale = float(np.clip(np.linalg.norm(slopes), 1.0, 1e4))
 
-    def relative(point: Floats) -> float:
-        return min(function(point) - height, _WALL) / scale
+    def relative(point: Floats) -> tuple[float, Floats]:
+        progress.check()
+        value, slopes = first if (point == start).all() else function.with_slopes(point)
+        return min(value - height, _WALL) / scale, slopes / scale
 
-    options = {"ftol": 1e-6 / scale, "gtol": 2e-3 / scale, "eps": 3e-5, "maxiter": 150}
-    result = minimize(relative, start, method="L-BFGS-B", bounds=bounds, options=options)
+    options = {
+        "ftol": function.tolerance / scale,
+        "gtol": 2 * function.tolerance**0.5 / scale,
+        "maxiter": 150,
+        "maxls": 10,
+    }
+    result = minimize(relative, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return Minimum(result.x, height + scale * float(result.fun), result.status != 1)
 
 
-def _neighbouring_minima(
+def _neighbouring_dips(
     function: Callable[[Floats], float], best: Minimum, bounds: Floats
-) -> list[Minimum]:
-    """Descends from the two lowest dips, other than `best`, on the axes through it."""
+) -> list[Floats]:
+    """The two lowest dips, other than `best`, on the axes through it."""
     dips = []
     for axis in np.eye(len(bounds)):
         points = np.clip(best.at + np.outer(_SCAN, axis), *bounds.T)
@@ -113,4 +161,4 @@ def _neighbouring_minima(
             falls = np.diff(np.append(best.value, np.minimum(values[side], 1e300))) < -1e-3
             dips += list(zip(values[side][falls], points[side][falls]))
     dips.sort(key=lambda dip: dip[0])
-    return [_descend(function, point, value, bounds) for value, point in dips[:2]]
+    return [point for _, point in dips[:2]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,10 +10,10 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay
 
 from ..network.distances import distances_from
-from ..network.neighbours import Neighbourhood, Neighbours
+from ..network.neighbours import Neighbourhood, Neighbours, Own
 from ..network.sites import Sites
 from ..observations.rows import Observations
-from ..support.arrays import Floats, Indices
+from ..support.arrays import Floats, Indices, boundaries
 from ..support.errors import NetKrigError, TooLargeError, require_choice
 from ..support.older_scipy import QhullError
 from ..support.progress import Progress
@@ -50,8 +51,9 @@ class Interpolator:
     def predict(self, targets: Sites, progress: Progress, *, leave_own_out: bool = False) -> Floats:
         if self._rule.method == "triangulation":
             mesh = _Triangles(self._flat(self._data.sites), self._values)
-            found = mesh.left_out(progress) if leave_own_out else mesh.at(self._flat(targets))
-            return found + self._data.level
+            if leave_own_out:
+                return mesh.left_out(self._data.place, progress) + self._data.level
+            return mesh.at(self._flat(targets)) + self._data.level
         nearby = Neighbours(self._data.sites.space, self._reach)
         width = nearby.most_within(targets.space) if self.is_planar else len(self._values)
         if width * len(targets) > MOST_PAIRS:
@@ -61,7 +63,7 @@ class Interpolator:
             )
         result = np.empty(len(targets))
         for rows in progress.chunks(len(targets), width, 500_000):
-            own = np.arange(rows.start, rows.stop) if leave_own_out else None
+            own = Own(self._data.place, self._data.place[rows]) if leave_own_out else None
             part = targets.take(rows)
             if self._along is None:
                 index, distance = nearby.of(part.space, width, own)
@@ -114,8 +116,8 @@ class _Triangles:
     def __init__(self, plane: Floats, values: Floats) -> None:
         self._origin, self._values = plane[0], values
         corners, corner = np.unique(plane - self._origin, axis=0, return_inverse=True)
-        self._corner, self._count = corner.ravel(), np.bincount(corner.ravel())
-        self._heights = np.bincount(self._corner, values) / self._count
+        self._corner = corner.ravel()
+        self._heights = np.bincount(self._corner, values) / np.bincount(self._corner)
         try:
             self._mesh = Delaunay(corners)
         except QhullError as error:
@@ -124,20 +126,17 @@ class _Triangles:
     def at(self, plane: Floats) -> Floats:
         return LinearNDInterpolator(self._mesh, self._heights)(plane - self._origin)
 
-    def left_out(self, progress: Progress) -> Floats:
-        """Taking a corner away changes only the triangles among its neighbours."""
+    def left_out(self, place: Indices, progress: Progress) -> Floats:
+        """Taking a place's corners away changes only the triangles among their neighbours."""
         starts, neighbours = self._mesh.vertex_neighbor_vertices
-        result, points = np.empty(len(self._values)), self._mesh.points
-        for row, corner in enumerate(self._corner):
-            progress.update(row / len(result))
-            count, ring = self._count[corner], neighbours[starts[corner] : starts[corner + 1]]
-            if count > 1:
-                result[row] = (count * self._heights[corner] - self._values[row]) / (count - 1)
-                continue
-            try:
-                result[row] = LinearNDInterpolator(points[ring], self._heights[ring])(
-                    points[corner]
-                )[0]
-            except (QhullError, ValueError):
-                result[row] = np.nan
+        result, points = np.full(len(self._values), np.nan), self._mesh.points
+        members = np.split(np.argsort(place, kind="stable"), boundaries(np.bincount(place))[1:-1])
+        for done, rows in enumerate(members):
+            progress.update(done / len(members))
+            corners = np.unique(self._corner[rows])
+            around = [neighbours[starts[corner] : starts[corner + 1]] for corner in corners]
+            ring = np.setdiff1d(np.concatenate(around), corners)
+            with suppress(QhullError, ValueError):
+                surface = LinearNDInterpolator(points[ring], self._heights[ring])
+                result[rows] = surface(points[self._corner[rows]])
         return result

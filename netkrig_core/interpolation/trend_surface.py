@@ -138,7 +138,11 @@ class TrendSurface:
             np.linalg.norm(inverse, axis=1) * np.linalg.norm(self.residuals) / self.freedom**0.5
         )
         self.chances = 2 * stdtr(self.freedom, -np.abs(self.coefficients) / (self.errors + 1e-100))
-        remaining = 1 - (basis**2).sum(axis=1)
-        self.left_out = self.data.values - self.residuals / np.where(
-            remaining > 1e-9, remaining, np.nan
-        )
+        self.left_out = self.data.values - self._errors_without_places(basis)
+
+    def _errors_without_places(self, basis: Floats) -> Floats:
+        """A place's rows have one row of the basis, so its leverage is theirs added up."""
+        place = self.data.place
+        leverage, sizes = np.bincount(place, (basis**2).sum(axis=1)), np.bincount(place)
+        pull = leverage / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
+        return self.residuals + (pull * np.bincount(place, self.residuals) / sizes)[place]

@@ -1,59 +1,95 @@
-"""From the model's own normal scale back to the measured one."""
+"""From the scale on which the field is normal back to the measured one."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
+from scipy.special import expit, logit
 
 from ..support.arrays import Floats
-from ..support.errors import NetKrigError, require_choice
-from ..support.notes import counted, figure
-
-TRANSFORMS = ("none", "log", "sqrt")
 
 
-@dataclass(frozen=True)
-class Transform:
-    name: str = "none"
+def softplus(values: Floats) -> Floats:
+    """`log(1 + exp(x))`, without overflow."""
+    return np.maximum(values, 0.0) + np.log1p(np.exp(-np.abs(values)))
 
-    def __post_init__(self) -> None:
-        require_choice("transform", self.name, TRANSFORMS)
+
+def moments_of(
+    function: Callable[[Floats], Floats], mean: Floats, sd: Floats
+) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of a bounded function of a normal, which changes over about
+    one unit. The trapezoid rule's error falls exponentially with its step.
+    """
+    widest = float(np.max(sd[np.isfinite(sd)], initial=1.0))
+    nodes = np.linspace(-6, 6, int(np.clip(12 * widest, 25, 400)))
+    weights, centre = np.exp(-(nodes**2) / 2), function(mean)
+    first = second = np.zeros_like(centre)
+    for node, weight in zip(nodes, weights / weights.sum()):
+        change = function(mean + node * sd) - centre
+        first, second = first + weight * change, second + weight * change**2
+    return centre + first, np.sqrt(second - first**2)
+
+
+class Link:
+    """No transform. Every link keeps order, and so turns quantiles into quantiles."""
+
+    name = "none"
+    span = (-np.inf, np.inf)  # of the measured scale
 
     def forward(self, values: Floats) -> Floats:
-        if self.name == "none":
-            return values
-        outside = values <= 0 if self.name == "log" else values < 0
-        if outside.any():
-            need = "above zero" if self.name == "log" else "of zero or more"
-            raise NetKrigError(
-                f"The {self.name} transform needs values {need}, but there is "
-                f"{figure(values[outside][0])} ({counted(outside.sum(), 'such value')}). "
-                "Choose another transform."
-            )
-        return np.log(values) if self.name == "log" else np.sqrt(values)
+        return values
 
     def back(self, normal: Floats) -> Floats:
-        """It keeps order, so it turns quantiles into quantiles."""
-        if self.name == "none":
-            return normal
-        return (
-            np.exp(np.minimum(normal, 300.0))
-            if self.name == "log"
-            else np.maximum(normal, 0.0) ** 2
-        )
-
-    def to_link(self, value: float) -> float:
-        """Of a threshold, which may lie below every possible value."""
-        if self.name != "none" and (value < 0 or (value == 0 and self.name == "log")):
-            return -np.inf
-        return float(self.forward(np.array([value]))[0])
+        return normal
 
     def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation on the measured scale."""
-        if self.name == "log":
-            expected = self.back(mean + sd**2 / 2)
-            return expected, expected * np.sqrt(np.expm1(np.minimum(sd**2, 100.0)))
-        if self.name == "sqrt":
-            return mean**2 + sd**2, sd * np.sqrt(4 * mean**2 + 2 * sd**2)
         return mean, sd
+
+    def of_threshold(self, values: Floats) -> Floats:
+        """Of values that may lie beyond every possible one."""
+        with np.errstate(divide="ignore"):
+            return np.where(
+                values < self.span[0], -np.inf, self.forward(np.clip(values, *self.span))
+            )
+
+
+class Log(Link):
+    name, span = "log", (0.0, np.inf)
+
+    def forward(self, values: Floats) -> Floats:
+        return np.log(values)
+
+    def back(self, normal: Floats) -> Floats:
+        return np.exp(np.minimum(normal, 300.0))
+
+    def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        expected = self.back(mean + sd**2 / 2)
+        return expected, expected * np.sqrt(np.expm1(np.minimum(sd**2, 100.0)))
+
+
+class Root(Link):
+    name, span = "sqrt", (0.0, np.inf)
+
+    def forward(self, values: Floats) -> Floats:
+        return np.sqrt(values)
+
+    def back(self, normal: Floats) -> Floats:
+        return np.maximum(normal, 0.0) ** 2
+
+    def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        return mean**2 + sd**2, sd * np.sqrt(4 * mean**2 + 2 * sd**2)
+
+
+class Logit(Link):
+    name, span = "logit", (0.0, 1.0)
+
+    def forward(self, values: Floats) -> Floats:
+        return logit(values)
+
+    def back(self, normal: Floats) -> Floats:
+        return expit(normal)
+
+    def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        return moments_of(expit, mean, sd)

@@ -48,6 +48,11 @@ class DenseFactor:
         triangle = dpotri(self.lower, lower=1)[0]
         return triangle + np.tril(triangle, -1).T
 
+    def last_inverse_rows(self, count: int) -> Floats:
+        """Of `L⁻¹`."""
+        size = len(self.lower)
+        return dtrtrs(self.lower, np.eye(size, count, count - size), lower=1, trans=1)[0].T
+
     def inverse_diagonal(self) -> Floats:
         return np.einsum("ij,ij->j", self._inverse_lower, self._inverse_lower)
 

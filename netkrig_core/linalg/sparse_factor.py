@@ -13,6 +13,8 @@ from ..support.arrays import Floats, Indices, boundaries, chunks, expand
 from ..support.cancellation import checkpoint
 from .selected_inverse import SelectedInverse
 
+_TRACE = 1e-30  # far below rounding: it changes no number, but SuperLU drops an exact zero
+
 
 def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
     checkpoint()
@@ -54,21 +56,44 @@ class SparseFactor:
             result[:, columns] = self._lu.solve(right[:, columns])
         return result
 
+    def draw(self, normal: Floats) -> Floats:
+        """Turns columns of standard normal numbers into draws whose precision is the matrix."""
+        return self.solve((self._lu.L @ (np.sqrt(self._pivots)[:, None] * normal))[self._lu.perm_c])
+
     def quadratic_forms(self, rows: csr_matrix) -> Floats:
-        """`a' M⁻¹ a` for each row `a`. It is quick where the row's entries are all neighbours in
-        the matrix; any other row costs a solve.
+        return self.bilinear_forms(rows, rows)
+
+    def bilinear_forms(self, left: csr_matrix, right: csr_matrix) -> Floats:
+        """`a' M⁻¹ b` for each pair of rows. It is quick where their entries are all neighbours in
+        the matrix; any other pair costs a solve.
         """
-        counts = np.diff(rows.indptr).astype(np.intp)
-        row, pair = expand(counts**2)
-        first, second = (rows.indptr[row] + rank for rank in np.divmod(pair, counts[row]))
-        position = self._lu.perm_c.astype(np.intp)[rows.indices]
-        entries = self._inverse.entries(position[first], position[second])
-        forms = np.bincount(row, rows.data[first] * rows.data[second] * entries, len(counts))
+        forms = np.empty(left.shape[0])
+        width = (1 + left.nnz // max(len(forms), 1)) ** 2
+        for part in chunks(len(forms), width, 2_000_000):
+            whole = part.stop - part.start == len(forms)
+            forms[part] = self._on_pattern(*(m if whole else m[part] for m in (left, right)))
         unknown = np.flatnonzero(np.isnan(forms))
         for part in chunks(len(unknown), len(self._pivots)):
-            dense = rows[unknown[part]].toarray().T
-            forms[unknown[part]] = np.einsum("ij,ij->j", dense, self.solve(dense))
-        return forms.astype(float)
+            one, other = (rows[unknown[part]].toarray().T for rows in (left, right))
+            forms[unknown[part]] = np.einsum("ij,ij->j", one, self.solve(other))
+        return forms
+
+    def covering(self, rows: csr_matrix) -> SparseFactor:
+        """The same matrix, factored so that the entries of each of these rows are neighbours."""
+        pattern = abs(rows).T @ abs(rows)
+        pattern.data[:] = _TRACE * self._pivots.min()
+        return SparseFactor(self._matrix + pattern)
+
+    def _on_pattern(self, left: csr_matrix, right: csr_matrix) -> Floats:
+        counts, others = (np.diff(rows.indptr).astype(np.intp) for rows in (left, right))
+        row, pair = expand(counts * others)
+        first, second = np.divmod(pair, others[row])
+        first, second = left.indptr[row] + first, right.indptr[row] + second
+        position = self._lu.perm_c.astype(np.intp)
+        entries = self._inverse.entries(
+            position[left.indices][first], position[right.indices][second]
+        )
+        return np.bincount(row, left.data[first] * right.data[second] * entries, len(counts))
 
     @cached_property
     def _inverse(self) -> SelectedInverse:

@@ -11,6 +11,14 @@ from scipy.spatial.distance import cdist
 from ..support.arrays import Floats, Indices
 
 
+@dataclass(frozen=True, eq=False)
+class Own:
+    """The places of the sites, and of some targets, each of which does without its own place."""
+
+    sites: Indices
+    targets: Indices
+
+
 @dataclass(frozen=True)
 class Neighbourhood:
     """None is no limit."""
@@ -18,12 +26,12 @@ class Neighbourhood:
     count: int | None = None
     radius: float | None = None
 
-    def among(self, distances: Floats, own: Indices | None) -> tuple[Indices, Floats]:
+    def among(self, distances: Floats, own: Own | None) -> tuple[Indices, Floats]:
         """From (targets, sites) distances: the neighbours' rows, and their distances, which are
-        infinite in an empty slot. `own` is a site for each target to do without.
+        infinite in an empty slot.
         """
         if own is not None:
-            distances[np.arange(len(own)), own] = np.inf
+            distances[own.targets[:, None] == own.sites] = np.inf
         index = np.broadcast_to(np.arange(distances.shape[1]), distances.shape)
         if self.count is not None and self.count < distances.shape[1]:
             index = np.argpartition(distances, self.count - 1, axis=1)[:, : self.count]
@@ -47,12 +55,13 @@ class Neighbours:
             )
         return min(count or self._tree.n, self._tree.n)
 
-    def of(self, targets: Floats, count: int, own: Indices | None) -> tuple[Indices, Floats]:
+    def of(self, targets: Floats, count: int, own: Own | None) -> tuple[Indices, Floats]:
         wanted = Neighbourhood(count, self._neighbourhood.radius)
         if count > self._tree.n / 10:
             return wanted.among(cdist(targets, self._tree.data), own)
-        distances, index = self._tree.query(targets, count + 1)
+        extra = 1 if own is None else int(np.bincount(own.sites)[own.targets].max())
+        distances, index = self._tree.query(targets, min(count + extra, self._tree.n))
         if own is not None:
-            distances[index == own[:, None]] = np.inf
+            distances[own.sites[index] == own.targets[:, None]] = np.inf
         slots, distances = wanted.among(distances, None)
         return np.take_along_axis(index, slots, axis=1), distances

@@ -58,6 +58,11 @@ class Sites:
         columns = self._columns().items()
         return replace(self, **{n: np.concatenate([c, getattr(others, n)]) for n, c in columns})
 
+    def joined(self, others: Sites) -> Sites:
+        """Followed by the others, without the columns that those lack."""
+        lacking = {n: c[:0] for n, c in self._columns().items() if not len(getattr(others, n))}
+        return replace(self, **lacking).followed_by(others)
+
     def named(self, **columns: Iterable[object] | None) -> Sites:
         """With `group` or `replicate` names; a missing one is empty."""
         given = {key: cells for key, cells in columns.items() if cells is not None}

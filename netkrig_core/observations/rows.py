@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..likelihoods.families import Family
-from ..likelihoods.links import Transform
+from ..likelihoods.likelihood import Likelihood, Outcomes
+from ..likelihoods.normal import Normal
+from ..network.places import Places, distinct_rows
 from ..network.sites import Sites
-from ..solvers.replicates import Layout, layout_of
-from ..support.arrays import Floats, Indices, Mask
+from ..network.surface import central_point
+from ..support.arrays import AnyArray, Floats, Indices, boundaries
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted, figure, warning
 from .suspects import suspect_values
@@ -24,7 +25,8 @@ from .trend import Columns, Trend, as_columns, has_value
 class Observations:
     """The complete rows; `rows` gives their positions in what was offered.
 
-    `values` are on the scale that the model is normal on, and `measured` as they were given.
+    `measured` are the values as given, and `side` marks those that are only limits. `values` are
+    on the link's scale: exact for plain measurements, and otherwise a first guess.
     """
 
     sites: Sites
@@ -34,34 +36,64 @@ class Observations:
     rows: Indices
     notes: tuple[Note, ...]
     measured: Floats
-    response: Transform
+    side: AnyArray
+    likelihood: Likelihood
+    is_pooled: bool = True  # rows at one spot share one site of each field
+    source: Indices | None = None  # if copies were dropped: each earlier row's position here
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def take(self, rows: Mask) -> Observations:
+    def take(self, rows: AnyArray) -> Observations:
         covariates = {name: column[rows] for name, column in self.covariates.items()}
-        return observe(
-            self.sites.take(rows), self.measured[rows], covariates, response=self.response
-        )
+        sites, values, side = self.sites.take(rows), self.measured[rows], self.side[rows]
+        taken = observe(sites, values, covariates, likelihood=self.likelihood, side=side)
+        return replace(taken, is_pooled=self.is_pooled)
 
     @property
     def effort(self) -> Floats:
         return self.sites.effort if len(self.sites.effort) else np.ones(len(self))
 
-    @property
-    def shown(self) -> Floats:
-        """The measured values, with successes as proportions."""
-        return self.measured / self.effort if self.response.name == "binomial" else self.measured
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        return Outcomes(self.measured, self.effort, self.side)
 
     @cached_property
-    def layout(self) -> Layout | None:
-        return layout_of(self.sites) if len(self.sites.replicate) else None
+    def indirect(self) -> Indices:
+        """The rows whose link was not measured."""
+        return np.flatnonzero((self.side != 0) | (not self.likelihood.is_normal))
+
+    @cached_property
+    def replicates(self) -> dict[str, Indices]:
+        """Each one's rows, in the order of their spots."""
+        if not len(self.sites.replicate):
+            return {}
+        names, replicate = np.unique(self.sites.replicate, return_inverse=True)
+        order = np.lexsort((self.spot, replicate))
+        return dict(zip(names.tolist(), np.split(order, boundaries(np.bincount(replicate))[1:-1])))
+
+    @cached_property
+    def spot(self) -> Indices:
+        """A number shared by the rows that no component can tell apart."""
+        sites = self.sites
+        if not (self.is_pooled or len(sites.replicate)):
+            return np.arange(len(self))
+        return distinct_rows(*sites.xy.T, sites.edge, sites.table_row, sites.group)[1]
+
+    @cached_property
+    def spots(self) -> Sites:
+        """The sites that components are bound to."""
+        first = np.unique(self.spot, return_index=True)[1]
+        return self.sites if len(first) == len(self) else self.sites.take(first)
+
+    @cached_property
+    def place(self) -> Indices:
+        """A number shared by the rows that are left out together: one place's, in one replicate."""
+        return distinct_rows(Places(self.spots).label[self.spot], self.sites.replicate)[1]
 
     @property
-    def places(self) -> Sites:
-        """The sites that components are bound to."""
-        return self.sites if self.layout is None else self.layout.places
+    def place_count(self) -> int:
+        return int(self.place.max()) + 1
 
     @cached_property
     def design(self) -> Floats:
@@ -89,14 +121,41 @@ def observe(
     values: ArrayLike,
     covariates: Mapping[str, ArrayLike] | None = None,
     *,
-    response: Transform | None = None,
+    likelihood: Likelihood | None = None,
+    side: ArrayLike | None = None,
     fewest: int = 5,
 ) -> Observations:
     """Leaves out rows with a missing value, and refuses data that no model could be fitted to."""
     numbers = np.asarray(values, float)
-    if numbers.shape != (len(sites),):
+    sides = np.zeros(numbers.shape, np.intp) if side is None else np.sign(np.asarray(side, np.intp))
+    if not numbers.shape == sides.shape == (len(sites),):
         raise NetKrigError(f"There are {len(sites):,} points but {numbers.size:,} values.")
     columns = as_columns(covariates, len(sites))
+    rows, notes = _complete_rows(sites, numbers, columns)
+    _require_enough(len(rows), fewest, notes)
+    columns = {name: column[rows] for name, column in columns.items()}
+    trend = Trend.learn(columns, len(rows))
+    _require_enough(len(rows), fewest + len(trend.names) - 1, notes)
+    likelihood, measured, sides = likelihood or Normal(), numbers[rows], sides[rows]
+    sites = sites.take(rows)
+    if sites.network is None:  # so that a saved model, which has only these rows, finds it again
+        sites = replace(sites, centre=central_point(sites.xy))
+    if len(sites.effort) and not likelihood.effort:
+        raise NetKrigError("An effort or a number of trials needs a count or binomial family.")
+    effort = sites.effort if len(sites.effort) else np.ones(len(rows))
+    links = likelihood.start(Outcomes(measured, effort, sides))
+    notes += _limit_notes(measured, sides, likelihood)
+    notes += suspect_values(
+        measured if likelihood.is_whole else links, measured, columns, sites.labels
+    )
+    data = Observations(
+        sites, links, columns, trend, rows, tuple(notes), measured, sides, likelihood
+    )
+    _require_variation(data)
+    return data
+
+
+def _complete_rows(sites: Sites, numbers: Floats, columns: Columns) -> tuple[Indices, list[Note]]:
     keep, notes = np.ones(len(sites), bool), []
     needed = {"no value": numbers, **{f"no '{name}'": cells for name, cells in columns.items()}}
     names = {
@@ -111,27 +170,24 @@ def observe(
             text = f"Left out {counted(lacking.sum(), 'point')} with {lack}."
             notes.append(warning(text, sites.labels[lacking]))
         keep &= ~lacking
-    rows = np.flatnonzero(keep)
-    _require_enough(len(rows), fewest, notes)
-    columns = {name: column[rows] for name, column in columns.items()}
-    trend = Trend.learn(columns, len(rows))
-    _require_enough(len(rows), fewest + len(trend.names) - 1, notes)
-    response, measured = response or Transform(), numbers[rows]
-    if isinstance(response, Family):
-        normal = response.rough_link(
-            measured, sites.effort[rows] if len(sites.effort) else np.ones(len(rows))
+    return np.flatnonzero(keep), notes
+
+
+def _limit_notes(measured: Floats, side: AnyArray, likelihood: Likelihood) -> list[Note]:
+    if not side.any():
+        return []
+    least, most = likelihood.link.span
+    most = np.inf if likelihood.effort else most
+    is_impossible = ((side < 0) & (measured <= least)) | ((side > 0) & (measured >= most))
+    likelihood.require(is_impossible, measured, "limits that a value can pass", "Correct them.")
+    if np.count_nonzero(side == 0) < 3:
+        raise NetKrigError(
+            "Nearly every value is only a limit, which says nothing of their spread. Code them as "
+            "0 and 1, and map the chance of exceeding the limit with the binomial family."
         )
-    elif len(sites.effort):
-        raise NetKrigError("An effort or a number of trials needs a count or binomial family.")
-    else:
-        normal = response.forward(measured)
-    judged = measured if isinstance(response, Family) else normal
-    notes += suspect_values(judged, measured, columns, sites.labels[rows])
-    data = Observations(
-        sites.take(rows), normal, columns, trend, rows, tuple(notes), measured, response
-    )
-    _require_variation(data)
-    return data
+    kinds = [(np.count_nonzero(side == sign), word) for sign, word in ((-1, "below"), (1, "above"))]
+    parts = " and ".join(f"{count:,} {word} a limit" for count, word in kinds if count)
+    return [Note(f"Values known only to lie beyond a limit are fitted as such: {parts}.")]
 
 
 def _require_enough(count: int, needed: int, notes: list[Note]) -> None:
@@ -155,7 +211,7 @@ def _require_variation(data: Observations) -> None:
             f"The values span {spread:.3g}, which is too extreme to square. Rescale them, or "
             "empty the cells that hold a no-data code."
         )
-    if not isinstance(data.response, Family) and np.abs(data.residuals).max() <= 1e-10 * spread:
+    if not data.likelihood.is_whole and np.abs(data.residuals).max() <= 1e-10 * spread:
         raise NetKrigError(
             "The covariates give the values exactly, so nothing is left to model. Check that the "
             "measured field is not among them."

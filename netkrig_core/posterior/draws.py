@@ -2,103 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.special import ndtr
 
-from ..model import Model, Normal
-from ..network.sites import Sites
-from ..support.arrays import AnyArray, Floats, Indices
+from ..covariance.field import Chance
+from ..support.arrays import Floats, chunks
 from ..support.errors import TooLargeError
-from ..support.notes import Note
 from ..support.progress import Progress
+from .prediction import Forecast
 
-MOST_EXACT = 2500
-ANCHORS = 1200
+MOST_JOINT = 2500  # targets whose whole covariance matrix is formed
 MOST_VALUES = 25_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """`draws` is (targets, draws), on the measured scale."""
-
-    draws: Floats
-    normal: Normal
-    notes: list[Note]
-
-
-def exceedance(model: Model, normal: Normal, threshold: float) -> Floats:
-    """Exact, from each target's own distribution."""
-    above = normal.mean - model.data.response.to_link(threshold)
-    return ndtr(above / np.maximum(normal.sd, 1e-100))
-
-
-def simulate(
-    model: Model,
-    targets: Sites,
-    covariates: Mapping[str, AnyArray],
-    count: int,
-    seed: int,
-    progress: Progress,
-) -> Simulation:
-    """Every draw has the kriging mean and variance.
-
-    Up to `MOST_EXACT` targets are drawn jointly. Beyond that a random set of anchors is, and each
-    other target given the data and the anchors.
-    """
-    model.require_global("Simulation")
-    if len(targets) * count > MOST_VALUES:
+def require_drawable(targets: int, count: int) -> None:
+    if targets * count > MOST_VALUES:
         raise TooLargeError(
-            f"{count:,} draws at {len(targets):,} targets are past the limit of {MOST_VALUES:,} "
+            f"{count:,} draws at {targets:,} targets are past the limit of {MOST_VALUES:,} "
             "values. Ask for fewer draws, or a wider spacing."
         )
-    normal = model.normal_at(targets, covariates, progress.part(0, 0.25))
-    rng = np.random.default_rng(seed)
-    draws, notes = np.full((len(targets), count), np.nan), list(normal.notes)
-    rows = rng.permutation(np.flatnonzero(np.isfinite(normal.mean)))
-    anchors, others = np.split(rows, [len(rows) if len(rows) <= MOST_EXACT else ANCHORS])
-    if not len(anchors):
-        return Simulation(draws, normal, notes)
-    posterior = _Posterior(model, targets, model.design_at(targets, covariates), anchors)
-    matrix = posterior.with_anchors(anchors)
-    np.fill_diagonal(matrix, normal.sd[anchors] ** 2)
-    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
-    kept = values > 1e-10 * max(values[-1], 1e-300)  # the rest is rounding, at observed sites
-    roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
-    shared = rng.normal(size=(len(roots), count))
-    draws[anchors] = (vectors * roots) @ shared
-    for part in progress.part(0.3, 1.0).chunks(len(others), len(anchors) + len(model.data)):
-        loadings = posterior.with_anchors(others[part]) @ (vectors / roots)
-        rest = np.abs(normal.sd[others[part]] ** 2 - np.einsum("ij,ij->i", loadings, loadings))
-        own = np.sqrt(rest)[:, None] * rng.normal(size=(len(rest), count))
-        draws[others[part]] = loadings @ shared + own
-    if len(others):
-        text = f"{ANCHORS:,} random targets were drawn jointly, and the rest given those."
-        notes.append(Note(f"{text} Detail finer than their spacing is independent noise."))
-    return Simulation(model.data.response.back(normal.mean[:, None] + draws), normal, notes)
 
 
-class _Posterior:
-    """Covariances of the kriging errors between any targets and the anchors."""
+def simulate(forecast: Forecast, count: int, seed: int, progress: Progress) -> Floats:
+    """Shape (targets, draws), on the measured scale, with the kriging mean and variance."""
+    require_drawable(len(forecast.mean), count)
+    random, draws = np.random.default_rng(seed), np.full((len(forecast.mean), count), np.nan)
+    rows = random.permutation(np.flatnonzero(np.isfinite(forecast.mean)))
+    if not len(rows):
+        return draws
+    if len(rows) <= MOST_JOINT and forecast.process.is_exact:
+        links = _from_the_matrix(forecast.take(rows), Chance(random, count))
+    else:
+        rows = np.sort(rows)
+        links = link_draws(forecast.take(rows), Chance(random, count), progress, smooth=False)
+    draws[rows] = forecast.likelihood.realise(links, random)
+    draws *= forecast.effort[:, None]
+    return draws
 
-    def __init__(self, model: Model, targets: Sites, design: Floats, anchors: Indices) -> None:
-        self._targets, self._design, self._anchors = targets, design, targets.take(anchors)
-        self._fields = [(sill, field.towards(self._anchors)) for sill, field in model.scaled_fields]
-        regression, cross = model.regression, self._prior(model.data.sites)
-        self._condition = regression.solver.conditioner(np.hstack([model.data.design, cross]))
-        unexplained: Floats = design[anchors] - cross.T @ regression.solved_design
-        self._trend = regression.information.solve(unexplained.T)
 
-    def with_anchors(self, rows: Indices) -> Floats:
-        targets, width = self._targets.take(rows), self._design.shape[1]
-        smoothed = self._condition(targets).smoothed
-        trend = (self._design[rows] - smoothed[:, :width]) @ self._trend
-        return self._prior(targets) - smoothed[:, width:] + trend
+def link_draws(forecast: Forecast, chance: Chance, progress: Progress, *, smooth: bool) -> Floats:
+    """With the nugget, unless they are `smooth`."""
+    process, links = forecast.process, np.empty((len(forecast.mean), chance.count))
+    parts = list(chunks(chance.count, process.rows, MOST_VALUES // 2))
+    for part, step in zip(parts, progress.split(len(parts))):
+        own = Chance(chance.random, part.stop - part.start, chance.is_for_sums)
+        links[:, part] = process.draws(forecast.targets, forecast.design, own, step, smooth=smooth)
+    for rows in chunks(len(links), chance.count):
+        links[rows] -= forecast.free_mean[rows, None]
+        links[rows] *= forecast.kept[rows, None]
+        links[rows] += forecast.mean[rows, None]
+        if not smooth:
+            links[rows] += np.sqrt(process.nugget) * chance.normal(rows.stop - rows.start)
+    return links
 
-    def _prior(self, sites: Sites) -> Floats:
-        matrix = np.sum([sill * towards(sites) for sill, towards in self._fields], axis=0)
-        if len(sites.replicate):
-            matrix *= sites.replicate[:, None] == self._anchors.replicate
-        return matrix
+
+def _from_the_matrix(forecast: Forecast, chance: Chance) -> Floats:
+    matrix = forecast.process.joint(forecast.targets, forecast.design)[1]
+    matrix *= np.outer(forecast.kept, forecast.kept)
+    np.fill_diagonal(matrix, forecast.sd**2)
+    values, vectors = np.linalg.eigh(matrix)
+    used = values > 1e-10 * max(values[-1], 1e-300)  # the rest is rounding, at observed sites
+    root = vectors[:, used] * np.sqrt(values[used])
+    return forecast.mean[:, None] + root @ chance.normal(root.shape[1])

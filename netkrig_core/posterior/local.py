@@ -2,37 +2,46 @@
 
 from __future__ import annotations
 
-from typing import Callable
+from typing import Any
 
 import numpy as np
 
-from ..network.neighbours import Neighbourhood, Neighbours
-from ..support.arrays import Floats
+from ..network.neighbours import Neighbourhood, Neighbours, Own
+from ..network.places import Places
+from ..network.sites import Sites
+from ..support.arrays import Floats, Indices
 from ..support.errors import TooLargeError
-from ..support.progress import Progress
+from ..support.progress import SILENT, Progress
+from .posterior import Posterior
+from .process import Moments
 
 MOST_NEIGHBOURS = 300
 
 
 class LocalKriging:
-    """`covariance` is a function of distance between rows of `space`."""
+    """For a posterior of one straight-line field, and perhaps the places' own levels."""
 
-    def __init__(
-        self,
-        space: Floats,
-        columns: Floats,
-        covariance: Callable[[Floats], Floats],
-        nugget: float,
-        neighbourhood: Neighbourhood,
-    ) -> None:
-        self._space, self._columns = space, columns
-        self._covariance, self._nugget = covariance, nugget
-        self._neighbours = Neighbours(space, neighbourhood)
+    def __init__(self, posterior: Posterior, neighbourhood: Neighbourhood) -> None:
+        self._posterior, self._data = posterior, posterior.data
+        self._sill = posterior.fields[0][0]
+        self._field: Any = posterior.fields[0][1]
+        self._space = self._field.space(self._data.sites)
+        self._neighbours = Neighbours(self._space, neighbourhood)
 
-    def predict(
-        self, space: Floats, design: Floats, progress: Progress, *, leave_own_out: bool = False
+    def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
+        """NaN where the neighbours do not determine the trend."""
+        place = Places(self._data.spots).of(targets)
+        mean, variance = self._predict(self._field.space(targets), design, place, progress, False)
+        return Moments(mean, variance, np.ones(len(mean)), np.zeros(len(mean), bool))
+
+    def leave_places_out(self) -> tuple[Floats, Floats]:
+        data = self._data
+        mean, variance = self._predict(self._space, data.design, data.place, SILENT, True)
+        return mean, variance + self._posterior.nugget
+
+    def _predict(
+        self, space: Floats, design: Floats, place: Indices, progress: Progress, is_left_out: bool
     ) -> tuple[Floats, Floats]:
-        """The mean and variance; NaN where the neighbours do not determine the trend."""
         count = self._neighbours.most_within(space)
         if count > MOST_NEIGHBOURS:
             raise TooLargeError(
@@ -41,19 +50,25 @@ class LocalKriging:
             )
         mean, variance = np.empty((2, len(space)))
         for rows in progress.chunks(len(space), count * count, 1_000_000):
-            own = np.arange(len(space))[rows] if leave_own_out else None
+            own = Own(self._data.place, place[rows]) if is_left_out else None
             index, distance = self._neighbours.of(space[rows], count, own)
-            mean[rows], variance[rows] = self._solve(index, distance, design[rows])
+            mean[rows], variance[rows] = self._solve(index, distance, design[rows], place[rows])
         return mean, variance
 
-    def _solve(self, index: Floats, distance: Floats, design: Floats) -> tuple[Floats, Floats]:
+    def _solve(
+        self, index: Indices, distance: Floats, design: Floats, place: Indices
+    ) -> tuple[Floats, Floats]:
         """An empty slot is an independent observation that says nothing."""
-        used, near = np.isfinite(distance), self._space[index]
+        used, near, places = np.isfinite(distance), self._space[index], self._data.place[index]
         apart = np.linalg.norm(near[:, :, None] - near[:, None], axis=-1)
-        prior = self._covariance(np.zeros(1))[0] + self._nugget
-        matrix = self._covariance(apart) * (used[:, :, None] & used[:, None])
-        matrix[:, np.arange(index.shape[1]), np.arange(index.shape[1])] = prior
-        columns = np.dstack([self._covariance(distance), self._columns[index] * used[..., None]])
+        matrix, cross = (self._sill * self._field.correlation(d) for d in (apart, distance))
+        if shared := self._posterior.place_variance:
+            matrix += shared * (places[:, :, None] == places[:, None])
+            cross += shared * (used & (places == place[:, None]))
+        matrix *= used[:, :, None] & used[:, None]
+        prior, slots = self._sill + shared, np.arange(index.shape[1])
+        matrix[:, slots, slots] = prior + self._posterior.nugget
+        columns = np.dstack([cross, self._data.columns[index] * used[..., None]])
         products = columns.swapaxes(1, 2) @ np.linalg.solve(matrix, columns)
         information, unexplained = products[:, 2:, 2:], design - products[:, 0, 2:]
         weights = np.einsum("ij,ijk->ik", unexplained, np.linalg.pinv(information, 1e-11, True))

@@ -1,23 +1,25 @@
-"""Block kriging: weighted means of the field, with their errors."""
+"""Block kriging: weighted means of the field, with their errors and intervals."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
+from scipy.special import ndtr, ndtri
 
-from ..covariance.component import MOST_SUMMED
-from ..model import Model
-from ..network.sites import Sites
-from ..solvers.assembly import NUGGET
-from ..support.arrays import AnyArray, Floats
+from ..covariance.field import Chance
+from ..support.arrays import Floats, chunks
 from ..support.errors import TooLargeError
 from ..support.notes import Note, counted, warning
 from ..support.progress import Progress
+from .draws import MOST_VALUES, link_draws
+from .prediction import Forecast, require_level
+from .process import round_off
 
 MOST_CELLS = 100_000_000
+_FEWEST_DRAWS, _MOST_DRAWS = 400, 4000
+_MOSTLY = 0.2  # of a block's size: so much without support sways its total
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,70 +28,112 @@ class BlockMeans:
 
     mean: Floats
     se: Floats
+    lower: Floats
+    upper: Floats
     notes: list[Note]
 
 
+def require_summable(blocks: int, rows: int) -> None:
+    if blocks * rows > MOST_CELLS:
+        raise TooLargeError(
+            f"{blocks:,} blocks are past this model's limit of {MOST_CELLS // rows:,}."
+        )
+
+
 def block_means(
-    model: Model,
-    targets: Sites,
-    covariates: Mapping[str, AnyArray],
-    sizes: csr_matrix,
-    *,
-    is_discrete: bool,
-    progress: Progress,
+    forecast: Forecast, sizes: csr_matrix, level: float, progress: Progress, *, is_discrete: bool
 ) -> BlockMeans:
-    """`sizes` is (blocks, targets); with replicates, all targets are of one.
-
-    Noise averages out of a continuous block, but is part of a group of points.
+    """`sizes` is (blocks, targets). Noise averages out of a continuous block, but is part of a
+    group of points.
     """
-    model.require_global("Block kriging")
-    if sizes.shape[0] * len(model.data) > MOST_CELLS:
-        limit = MOST_CELLS // len(model.data)
-        raise TooLargeError(f"{sizes.shape[0]:,} blocks are past this model's limit of {limit:,}.")
-    normal = model.normal_at(targets, covariates, progress.part(0, 0.3))
-    response = model.data.response
-    total = np.ravel(sizes.sum(axis=1))
+    require_level(level)
+    likelihood, total = forecast.likelihood, np.ravel(sizes.sum(axis=1))
     weights = csr_matrix(diags(1 / np.where(total > 0, total, 1)) @ sizes)
-    expected = response.moments(normal.mean, normal.sd)[0]
-    mean = np.where(total > 0, weights @ expected, np.nan)
-    notes, known = list(normal.notes), np.flatnonzero(np.isfinite(mean))
-    if response.name != "none":
-        shifted = response.moments(normal.mean + 1e-5 * normal.sd, normal.sd)[0]
-        weights = weights @ diags(np.nan_to_num((shifted - expected) / (1e-5 * normal.sd + 1e-300)))
-        notes.append(
-            warning(
-                f"The model is of a {response.name} scale, which is not additive. The means and "
-                "totals add up the back-transformed predictions, and their errors are only a "
-                "first-order approximation, which is too small where predictions are uncertain."
-            )
-        )
-    se, weights = np.full(len(mean), np.nan), weights[known]
+    expected = likelihood.mean_factor * likelihood.expectation(forecast.mean, forecast.sd)[0]
+    found = np.full((4, len(total)), np.nan)
+    found[0] = np.where(total > 0, weights @ expected, np.nan)
+    notes, known = list(forecast.notes), np.flatnonzero(np.isfinite(found[0]))
     if len(known):
-        design = np.nan_to_num(model.design_at(targets, covariates))
-        variance = _variances(model, targets, weights, design, progress.part(0.3, 1.0))
-        noise = model.parameters[NUGGET] * np.ravel(weights.power(2).sum(axis=1))
-        se[known] = np.sqrt(np.abs(variance + is_discrete * noise))
-    crowded = np.count_nonzero(np.diff(weights.indptr) > MOST_SUMMED)
-    if crowded and any(term.component.is_dense for term in model.terms):
-        text = (
-            f"In {counted(crowded, 'block')} the variance is from an even {MOST_SUMMED:,} targets."
+        used = np.unique(weights[known].indices)
+        blocks = _Blocks(forecast.take(used), weights[known][:, used], is_discrete)
+        found[1:, known] = blocks.errors(found[0, known], level, progress)
+        notes += blocks.notes
+    return BlockMeans(found[0], found[1], found[2], found[3], notes)
+
+
+class _Blocks:
+    def __init__(self, forecast: Forecast, weights: csr_matrix, is_discrete: bool) -> None:
+        self._forecast, self._weights, self._is_discrete = forecast, weights, is_discrete
+        self.notes: list[Note] = []
+        if count := np.count_nonzero(weights @ (1.0 * forecast.unsupported) > _MOSTLY):
+            text = (
+                f"In {counted(count, 'block')} over {_MOSTLY:.0%} is beyond the reach of any "
+                "observation. Their means and errors rest on the rest being like what was measured."
+            )
+            self.notes.append(warning(text))
+
+    def errors(self, mean: Floats, level: float, progress: Progress) -> Floats:
+        """Standard errors, lower limits and upper limits."""
+        forecast, chances = self._forecast, np.array([0.5 - level / 2, 0.5 + level / 2])
+        if forecast.likelihood.link.name == "none":
+            se = self._linear_errors(self._weights, progress)
+            return np.vstack([se, mean + np.outer(ndtri(chances), se)])
+        step = 1e-4 * forecast.sd + 1e-12
+        low, high = (
+            forecast.likelihood.expectation(forecast.mean + s, forecast.sd)[0]
+            for s in (-step, step)
         )
-        notes.append(Note(text))
-    return BlockMeans(mean, se, notes)
+        slopes = csr_matrix(self._weights @ diags((high - low) / (2 * step)))
+        spread = self._linear_errors(slopes, progress.part(0.0, 0.3))
+        linear, means = self._draws(slopes, progress.part(0.3, 1.0))
+        scores = linear / np.maximum(spread, 1e-300)[:, None]
+        return np.transpose([_stratified(*block, chances) for block in zip(scores, means)])
+
+    def _linear_errors(self, weights: csr_matrix, progress: Progress) -> Floats:
+        forecast, process = self._forecast, self._forecast.process
+        kept = csr_matrix(weights @ diags(forecast.kept))
+        variance = process.sums(
+            forecast.targets, forecast.design, kept, progress, smooth=not self._is_discrete
+        )[1]
+        variance += self._is_discrete * process.nugget * np.ravel(weights.power(2).sum(axis=1))
+        self.notes += round_off(
+            variance, process.usual * np.ravel(abs(weights).sum(axis=1)) ** 2, "block"
+        )
+        return np.sqrt(variance)
+
+    def _draws(self, slopes: csr_matrix, progress: Progress) -> tuple[Floats, Floats]:
+        """Of each block: its first-order error, and its mean on the measured scale."""
+        forecast, random = self._forecast, np.random.default_rng(0)
+        size = max(slopes.shape)
+        count = int(np.clip(MOST_VALUES // size, _FEWEST_DRAWS, _MOST_DRAWS))
+        linear, means = np.empty((2, slopes.shape[0], count))
+        parts = list(chunks(count, size, MOST_VALUES))
+        for part, step in zip(parts, progress.split(len(parts))):
+            chance = Chance(random, part.stop - part.start, is_for_sums=True)
+            links = link_draws(forecast, chance, step, smooth=not self._is_discrete)
+            linear[:, part] = slopes @ links - (slopes @ forecast.mean)[:, None]
+            for rows in chunks(len(links), chance.count):
+                links[rows] = self._values(links[rows], random)
+            means[:, part] = self._weights @ links
+        return linear, means
+
+    def _values(self, links: Floats, random: np.random.Generator) -> Floats:
+        likelihood, process = self._forecast.likelihood, self._forecast.process
+        if self._is_discrete:
+            return likelihood.realise(links, random)
+        grid = np.linspace(links.min(), links.max() + 1e-12, 4000)
+        noise = np.full(len(grid), np.sqrt(process.nugget + process.place_variance))
+        return np.interp(links, grid, likelihood.expectation(grid, noise)[0])
 
 
-def _variances(
-    model: Model, targets: Sites, weights: csr_matrix, design: Floats, progress: Progress
-) -> Floats:
-    data, regression = model.data, model.regression
-    cross, prior = np.zeros((len(data.places), weights.shape[0])), np.zeros(weights.shape[0])
-    for index, (sill, field) in enumerate(model.scaled_fields):
-        step = progress.part(index / len(model.terms), (index + 1) / len(model.terms))
-        with_sites, own = field.sums(targets, weights, step)
-        cross += sill * with_sites
-        prior += sill * own
-    if data.layout is not None:
-        cross = cross[data.layout.place] * (data.sites.replicate == targets.replicate[0])[:, None]
-    unexplained = weights @ design - cross.T @ regression.solved_design
-    explained = np.einsum("ij,ij->j", cross, regression.solver.solve(cross))
-    return prior - explained + regression.information.quadratic_forms(unexplained)
+def _stratified(scores: Floats, means: Floats, chances: Floats) -> Floats:
+    """The draws' spread and quantiles, weighted so that their first-order `scores` are exactly
+    standard normal. That takes out most of the chance in the draws.
+    """
+    order = np.argsort(scores)
+    scores, means = scores[order], means[order]
+    weights = np.diff(ndtr((scores[1:] + scores[:-1]) / 2), prepend=0.0, append=1.0)
+    order = np.argsort(means)
+    ranks = np.cumsum(weights[order]) - weights[order] / 2
+    spread = np.sqrt(weights @ (means - weights @ means) ** 2)
+    return np.append(spread, np.interp(chances, ranks, means[order]))

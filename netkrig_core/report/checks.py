@@ -11,7 +11,7 @@ _COLLINEAR = 0.5
 
 
 def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
-    before, after = autocorrelation(model, rows, distances)
+    before, after = autocorrelation(model.at_mode, rows, distances)
     is_left = after.chance < 0.01
     blocks: list[Block] = [
         Callout(
@@ -22,7 +22,7 @@ def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
             "bad" if is_left else "good",
         )
     ]
-    found = collinearity(model, rows) if model.data.covariates else []
+    found = collinearity(model.at_mode, rows) if model.data.covariates else []
     if found:
         cells = [[c.name, f"{c.r_squared:.2f}", str(c.eigenvector)] for c in found]
         blocks += [

@@ -11,10 +11,11 @@ from scipy.special import stdtr
 
 from ..covariance.components.reduced_rank import ReducedRank
 from ..fitting.choice import COST_OF_A_SETTING, Choice
-from ..likelihoods.families import Family
-from ..model import Model, Prediction
+from ..model import Model
 from ..network.lines import Lines
+from ..network.places import Places
 from ..network.sites import Sites
+from ..posterior.prediction import Prediction
 from ..scoring.cross_validation import CrossValidation
 from ..support.arrays import Floats, Indices
 from ..support.notes import Note, counted, figure, p_value
@@ -23,7 +24,11 @@ from . import kriging_plots as plots
 from .checks import model_checks
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 
-_ESTIMATIONS = {"reml": "restricted maximum likelihood (REML)", "ml": "maximum likelihood"}
+_ESTIMATIONS = {
+    "reml": "restricted maximum likelihood (REML)",
+    "ml": "maximum likelihood",
+    "bayes": "likelihood under weak priors",
+}
 _MEANINGS = {
     "sill": "The size of this component's variance.",
     "range": "The distance, in metres, that sets how fast likeness fades.",
@@ -33,7 +38,10 @@ _MEANINGS = {
     "norm": "The norm's exponent: 1 is city blocks, and 2 the straight line.",
     "angle": "The direction of the longest range, in degrees clockwise from north.",
     "ratio": "The range across that direction, as a share of the range along it.",
-    "dispersion": "A count's variance is its mean plus its mean squared over this.",
+    "dispersion": "The higher it is, the less a value scatters about its expected one.",
+    "zero_cut": "On the logit scale: where an exact 0 is as likely as not.",
+    "one_cut": "On the logit scale: where an exact 1 is as likely as not.",
+    "place.sill": "The variance that the rows at one place share, and no neighbour does.",
     "nugget": "The variance that neighbours do not share: noise and very local differences.",
 }
 
@@ -49,7 +57,7 @@ class KrigingRun:
     lines: Lines | None
     prediction: Prediction
     level: float
-    blocks: CrossValidation | None = None
+    regions: CrossValidation | None = None
     choice: Choice | None = None
 
     @cached_property
@@ -81,15 +89,15 @@ def _summary(run: KrigingRun) -> list[Block]:
     covariates = ", ".join(model.data.covariates)
     mean = f"a mean that depends on {covariates}" if covariates else "a constant mean"
     where = "target" if run.lines is None else "piece"
-    spread = float(model.data.shown.std(ddof=1))
+    spread = float(check.compared[check.scored].std(ddof=1))
     explained = 1 - (check.rmspe / spread) ** 2
     blocks: list[Block] = [
-        f"{run.field} was measured at {len(model.data):,} points and is predicted at "
-        f"{counted(len(run.targets), where)}. The model has {mean}, {parts}, and a nugget for "
-        f"noise. It was fitted by {_ESTIMATIONS[model.estimation]}. Its covariance is valid by "
-        "construction, so no variance can be negative.",
+        f"{run.field} was measured at {_where_measured(model)} and is predicted at "
+        f"{counted(len(run.targets), where)}. The model has {mean}, {parts}, and noise. It was "
+        f"fitted by {_ESTIMATIONS[model.estimation]}, and solved {model.at_mode.plan.form.value}. "
+        "Its covariance is valid by construction, so no variance can be negative.",
         Callout(
-            f"Predicting each point from the others, the typical error is {figure(check.rmspe)}, "
+            f"Predicting each place from the others, the typical error is {figure(check.rmspe)}, "
             f"against {figure(spread)} for guessing the mean. "
             + (
                 f"The model accounts for {explained:.0%} of the variance."
@@ -102,12 +110,17 @@ def _summary(run: KrigingRun) -> list[Block]:
     ]
     if run.choice is not None and run.choice.why:
         blocks.insert(1, Callout(run.choice.why))
-    if isinstance(model.data.response, Family):
+    if run.prediction.unsupported.any():
+        blocks.append(
+            f"No observation informs {run.prediction.unsupported.mean():.1%} of the {where}s. They "
+            "get about the data's own level and spread, and have 1 in the field unsupported."
+        )
+    if not model.likelihood.is_normal:
         blocks.insert(1, _family_text(model))
-    elif model.data.response.name != "none":
+    elif model.likelihood.name != "none":
         blocks.insert(
             1,
-            f"The model, its settings and its likelihood are of the {model.data.response.name} of "
+            f"The model, its settings and its likelihood are of the {model.likelihood.name} of "
             "the values. Predictions, errors and intervals are turned back to the measured scale.",
         )
     if run.baseline is not None:
@@ -115,20 +128,33 @@ def _summary(run: KrigingRun) -> list[Block]:
     return blocks
 
 
+def _where_measured(model: Model) -> str:
+    rows, places = len(model.leave_one_out.mean), Places(model.data.spots).count
+    return f"{rows:,} points" if places == rows else f"{places:,} places, in {rows:,} rows,"
+
+
 def _family_text(model: Model) -> str:
-    family, auc = model.data.response.name, model.leave_one_out.auc
-    link, what = ("logit", "probability") if family == "binomial" else ("log", "expected count")
+    likelihood, auc = model.likelihood, model.leave_one_out.auc
     return (
-        f"The values are {family.replace('_', ' ')}, with the model on the {link} scale, by "
-        f"Laplace approximation. Predictions and intervals are of the {what}; coverage is judged "
-        "on the left-out counts themselves."
+        f"The values are {likelihood.name.replace('_', ' ')}, with the model on the "
+        f"{likelihood.link.name} scale, by expectation propagation. Predictions and intervals are "
+        f"of {likelihood.subject}; coverage is judged on the left-out values themselves."
     ) + ("" if auc is None else f" The leave-one-out AUC is {auc:.3f}, where 0.5 is guessing.")
+
+
+def _what_is_allowed_for(model: Model) -> str:
+    if model.averaging is None:
+        return "Predictions and intervals take these settings as known."
+    return (
+        f"These are the likeliest settings. Predictions and intervals are averaged over "
+        f"{len(model.averaging.settings)} likely sets of them, to allow for their being estimated."
+    )
 
 
 def _coverage_verdict(run: KrigingRun) -> Callout:
     check, level = run.model.leave_one_out, run.level
     coverage = check.coverage(level)
-    chance = max(0.02, 2 * np.sqrt(level * (1 - level) / check.scored.sum()))
+    chance = max(0.02, 2 * np.sqrt(level * (1 - level) / run.model.data.place_count))
     text = f"The {100 * level:g}% intervals held {coverage:.1%} of the left-out values"
     if coverage < level - chance:
         return Callout(f"{text}: they are too narrow. Look for outliers or skew.", "bad")
@@ -138,8 +164,11 @@ def _coverage_verdict(run: KrigingRun) -> Callout:
 
 
 def _baseline_verdict(model: Model, baseline: Model) -> Callout:
-    ours, theirs = model.leave_one_out, baseline.leave_one_out
-    gain = (theirs.residual**2 - ours.residual**2)[ours.scored & theirs.scored]
+    ours, theirs = model.validation, baseline.validation
+    both = ours.scored & theirs.scored
+    # The rows at one place share their error, so it is the places that are counted.
+    place = np.unique(model.data.place[both], return_inverse=True)[1]
+    gain = np.bincount(place, (theirs.residual**2 - ours.residual**2)[both])
     is_clear = abs(gain.mean()) > 2 * gain.std(ddof=1) / np.sqrt(len(gain))
     text = f"Straight-line kriging of the same data has an error of {figure(theirs.rmspe)}"
     if not is_clear:
@@ -190,13 +219,13 @@ def _validation(run: KrigingRun) -> list[Block]:
         return [name, *scores, f"{check.log_score:.3f}", *fit]
 
     rows = [row("This model", run.model.leave_one_out, run.model)]
-    if run.blocks is not None:
-        rows.append(row("This model, whole regions left out", run.blocks))
+    if run.regions is not None:
+        rows.append(row("This model, whole regions left out", run.regions))
     text = (
-        "Each point was left out in turn and predicted from the others, with the covariance held "
-        "and the mean estimated again. RMSPE is the root mean squared error. The log score also "
-        "judges the intervals. Lower RMSPE, log score and AIC are better."
-        " Errors far from any observation are larger than these."
+        "Each place was left out in turn and predicted from the others, with the mean estimated "
+        f"again{', and the settings too' if run.model.averaging else ''}. RMSPE is the root mean "
+        "squared error. The log score also judges the intervals. Lower RMSPE, log score and AIC "
+        "are better. Errors far from any observation are larger than these."
     )
     if run.baseline is not None:
         rows.append(row("Straight-line kriging", run.baseline.leave_one_out, run.baseline))
@@ -232,7 +261,8 @@ def _trials(run: KrigingRun) -> list[Block]:
     return [
         Table(["Model", "Settings", "Log score", "RMSPE", "Coverage", "AIC"], rows, range(1, 6), 0),
         f"The rule: the lowest leave-one-out log score wins, with {COST_OF_A_SETTING} added for "
-        "each estimated setting. Choosing flatters the winner's figures a little. A model with no "
+        "each estimated setting. Winning flatters a model, so in the rest of this report each "
+        "region is scored by the model that the other regions would have chosen. A model with no "
         "figures was not fitted; the last section says why.",
     ]
 
@@ -251,7 +281,8 @@ def _model(run: KrigingRun) -> list[Block]:
     if len(model.data) > plots.MOST_VARIOGRAM_SITES:
         caption += f" Drawn from a random {plots.MOST_VARIOGRAM_SITES} points."
     blocks: list[Block] = [Table(["Setting", "Value", "How", "Meaning"], rows, [1])]
-    if not isinstance(model.data.response, Family):
+    blocks.append(_what_is_allowed_for(model))
+    if not len(model.data.indirect):
         blocks.append(Picture(plots.variogram_plot(model, run.baseline, *run.sample), caption))
     return blocks
 
@@ -262,18 +293,19 @@ def _checks(run: KrigingRun) -> list[Block]:
 
 
 def _meaning(name: str) -> str:
-    return _MEANINGS[name.rpartition(".")[2]]
+    return _MEANINGS.get(name) or _MEANINGS.get(name.rpartition(".")[2], "")
 
 
 def _coefficients(run: KrigingRun) -> list[Block]:
     model = run.model
-    freedom = len(model.data) - len(model.coefficients)
+    freedom = max(model.data.place_count - len(model.coefficients), 1)
     rows = []
     for coefficient in model.coefficients:
         ratio = coefficient.estimate / coefficient.se
         chance = 2 * stdtr(freedom, -abs(ratio))
         numbers = [figure(coefficient.estimate), figure(coefficient.se), f"{ratio:,.2f}"]
         rows.append([coefficient.name, *numbers, p_value(chance)])
+    known = "and for its being estimated" if model.averaging else "taken as known"
     baselines = [
         f"Categories of {name} are measured against {levels[0]}."
         for name, levels in model.data.trend.levels.items()
@@ -281,5 +313,5 @@ def _coefficients(run: KrigingRun) -> list[Block]:
     ]
     return [
         Table(["Term", "Estimate", "Standard error", "t", "p"], rows, range(1, 5)),
-        " ".join(["The errors allow for the spatial covariance, taken as known.", *baselines]),
+        " ".join([f"The errors allow for the spatial covariance, {known}.", *baselines]),
     ]

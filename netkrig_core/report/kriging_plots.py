@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from ..covariance.variogram import binned
-from ..model import Model, Prediction
+from ..model import Model
 from ..network.distances import distance_matrix
 from ..network.lines import Lines
 from ..network.sites import Sites
+from ..posterior.prediction import Prediction
 from ..scoring.cross_validation import CrossValidation
 from ..support.arrays import Floats, Indices
 from ..support.errors import NetKrigError
@@ -28,7 +29,7 @@ def prediction_map(
     model: Model, targets: Sites, lines: Lines | None, prediction: Prediction
 ) -> Figure:
     data = model.data
-    rows = data.sites.replicate == targets.replicate[0] if data.layout else slice(None)
+    rows = data.sites.replicate == targets.replicate[0] if data.replicates else slice(None)
     sites = data.sites.take(rows)
     observed = maps.flat(sites.xy, sites)
     shapes = maps.flat(targets.xy if lines is None else lines.xy, sites)
@@ -56,11 +57,11 @@ def sample_of(model: Model) -> tuple[Indices, dict[str, Floats]]:
     """Some of the observations, and their distances by each measure. Replicates are apart."""
     data = model.data
     rows = np.random.default_rng(0).permutation(len(data))
-    if data.layout is not None:  # whole replicates, since only pairs within one are alike
+    if data.replicates:  # whole replicates, since only pairs within one are alike
         rows = rows[np.argsort(data.sites.replicate[rows], kind="stable")]
     rows = rows[:MOST_VARIOGRAM_SITES]
     distances = _distances(data.sites.take(rows))
-    if data.layout is not None:
+    if data.replicates:
         for distance in distances.values():
             distance[data.sites.replicate[rows, None] != data.sites.replicate[rows]] = np.inf
     return rows, distances

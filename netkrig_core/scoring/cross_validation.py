@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..likelihoods.links import Transform
-from ..solvers.regression import Regression
-from ..support.arrays import Floats, Mask
-from ..support.errors import NetKrigError
+from ..likelihoods.likelihood import Likelihood, Outcomes
+from ..likelihoods.normal import Normal
+from ..posterior.prediction import require_level
+from ..support.arrays import Floats, Indices, Mask
 
 
 def half_width(level: float) -> float:
     """Of a normal interval, in standard errors."""
-    if not 0 < level < 1:
-        raise NetKrigError(
-            f"The interval level must lie between 0 and 1, such as 0.9, not {level}."
-        )
+    require_level(level)
     return float(ndtri(0.5 + level / 2))
 
 
@@ -33,8 +30,13 @@ class Scores:
         raise NotImplementedError
 
     @property
+    def compared(self) -> Floats:
+        """What the predictions are scored against."""
+        return self.observed
+
+    @property
     def residual(self) -> Floats:
-        return self.observed - self.pred
+        return self.compared - self.pred
 
     @property
     def scored(self) -> Mask:
@@ -50,7 +52,7 @@ class Scores:
 
     @property
     def correlation(self) -> float:
-        pairs = np.array([self.observed, self.pred])[:, self.scored]
+        pairs = np.array([self.compared, self.pred])[:, self.scored]
         return float(np.corrcoef(pairs)[0, 1]) if np.ptp(pairs, axis=1).all() else 0.0
 
 
@@ -68,19 +70,37 @@ class PlainValidation(Scores):
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation(Scores):
-    """One row per observation: its normal prediction, on the model's own scale, from other data.
-
-    It is NaN for a point that is alone in its category.
+    """One row per observation: its link's normal prediction from other data, NaN for a point that
+    is alone in its category. `observed` and `pred` are proportions where there are trials.
     """
 
-    observed: Floats
+    outcomes: Outcomes
     mean: Floats
     sd: Floats
-    response: Transform
+    likelihood: Likelihood
+
+    def take(self, rows: Indices) -> CrossValidation:
+        outcomes = self.outcomes.take(rows)
+        return replace(self, outcomes=outcomes, mean=self.mean[rows], sd=self.sd[rows])
 
     @cached_property
-    def _moments(self) -> tuple[Floats, Floats]:
-        return self.response.moments(self.mean, self.sd)
+    def observed(self) -> Floats:  # type: ignore[override]
+        return self.outcomes.values / self._trials
+
+    @cached_property
+    def compared(self) -> Floats:
+        """A limit is replaced by a draw from the prediction beyond it. Leaving those rows out, or
+        taking the limit itself, would bias every score.
+        """
+        values, is_limit = self.outcomes.values.copy(), self.outcomes.side != 0
+        if (rows := np.flatnonzero(is_limit & self.scored)).size:
+            own = self.mean[rows], self.sd[rows], self.outcomes.take(rows)
+            values[rows] = self.likelihood.value_at(self._drawn_ranks[is_limit[self.scored]], *own)
+        return values / self._trials
+
+    @property
+    def scored(self) -> Mask:
+        return np.isfinite(self.mean)
 
     @property
     def pred(self) -> Floats:
@@ -91,32 +111,74 @@ class CrossValidation(Scores):
         return self._moments[1]
 
     @property
-    def auc(self) -> float | None:
-        return None
-
-    @property
     def z(self) -> Floats:
-        """The errors in standard errors, which should be standard normal."""
-        return ((self.response.forward(self.observed) - self.mean) / self.sd)[self.scored]
+        """The errors in standard errors, which should be standard normal: for counts and limits,
+        randomised quantile residuals.
+        """
+        outcomes, mean, sd = self._scored
+        drawn = ndtri(self._drawn_ranks)
+        if not self.likelihood.is_normal:
+            return drawn
+        return np.where(
+            outcomes.side, drawn, (self.likelihood.link.forward(outcomes.values) - mean) / sd
+        )
+
+    @cached_property
+    def log_densities(self) -> Floats:
+        """Of the scored values; after a transform, on its scale."""
+        outcomes, mean, sd = self._scored
+        return self.likelihood.tilt(outcomes, mean, sd**2, mean).log_area
 
     @property
     def log_score(self) -> float:
-        """Minus the mean log density of the left-out values, on the model's own scale."""
-        return float(np.mean(self.z**2 / 2 + np.log(self.sd[self.scored] * np.sqrt(2 * np.pi))))
+        return -float(self.log_densities.mean())
 
     def coverage(self, level: float = 0.9) -> float:
-        """The share of values inside their interval."""
-        return float(np.mean(np.abs(self.z) <= half_width(level)))
+        """The share of values inside their interval. A count on an interval's edge, or a limit, is
+        inside in proportion, so that any level can be met.
+        """
+        require_level(level)
+        below, up_to = self._ranks
+        inside = np.minimum(up_to, 0.5 + level / 2) - np.maximum(below, 0.5 - level / 2)
+        return float(np.mean(np.maximum(inside, 0) / (up_to - below)))
+
+    @property
+    def auc(self) -> float | None:
+        """The chance that a presence is given a higher probability than an absence."""
+        if self.likelihood.effort != "trials" or (self.outcomes.effort != 1).any():
+            return None
+        chance, present = self.pred[self.scored], self.compared[self.scored] > 0
+        absent = np.sort(chance[~present])
+        beaten = sum(np.searchsorted(absent, chance[present], side) for side in ("left", "right"))  # type: ignore[call-overload]
+        return float(np.mean(beaten) / (2 * len(absent))) if 0 < len(absent) < len(chance) else None
+
+    @property
+    def _trials(self) -> Floats | float:
+        return self.outcomes.effort if self.likelihood.effort == "trials" else 1.0
+
+    @cached_property
+    def _scored(self) -> tuple[Outcomes, Floats, Floats]:
+        return self.outcomes.take(self.scored), self.mean[self.scored], self.sd[self.scored]
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        scale = self.outcomes.effort / self._trials
+        pred, se = self.likelihood.moments(self.mean, self.sd)
+        return pred * scale, se * scale
+
+    @cached_property
+    def _ranks(self) -> tuple[Floats, Floats]:
+        """The span of predicted ranks that each value may have."""
+        side, (below, up_to) = self._scored[0].side, self.likelihood.ranks(*self._scored)
+        low = np.where(side < 0, 0.0, np.where(side > 0, up_to, below))
+        high = np.where(side < 0, below, np.where(side > 0, 1.0, up_to))
+        return low, np.maximum(high, low + 1e-12)
+
+    @cached_property
+    def _drawn_ranks(self) -> Floats:
+        return np.clip(np.random.default_rng(0).uniform(*self._ranks), 1e-6, 1 - 1e-6)
 
 
-def leave_one_out(regression: Regression) -> tuple[Floats, Floats]:
-    """Each centred value's mean and standard deviation given the others, in closed form, with the
-    covariance held and the trend estimated again.
-
-    With `P = Σ⁻¹ - Σ⁻¹X (X'Σ⁻¹X)⁻¹ X'Σ⁻¹`, the error is `(Py)ᵢ / Pᵢᵢ` with variance `1 / Pᵢᵢ`.
-    """
-    inverse = regression.solver.inverse_diagonal()
-    diagonal = inverse - regression.information.quadratic_forms(regression.solved_design)
-    diagonal[diagonal <= 1e-9 * inverse] = np.nan
-    mean = regression.columns[:, 0] - regression.solved_residuals / diagonal
-    return mean, np.sqrt(np.abs(1 / diagonal - regression.working_variance))
+def normal_validation(values: Floats, mean: Floats, sd: Floats) -> CrossValidation:
+    outcomes = Outcomes(values, np.ones(len(values)), np.zeros(len(values), np.intp))
+    return CrossValidation(outcomes, mean, sd, Normal())

@@ -8,9 +8,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..covariance.scaling import spectral_basis
-from ..model import Model
-from ..network.neighbours import Neighbourhood
-from ..solvers.assembly import NUGGET
+from ..network.neighbours import Neighbourhood, Own
+from ..posterior.posterior import Posterior
 from ..support.arrays import Floats, Indices
 
 NEIGHBOURS = 5
@@ -34,15 +33,15 @@ class Moran:
     chance: float
 
 
-def collinearity(model: Model, rows: Indices) -> list[Collinearity]:
+def collinearity(posterior: Posterior, rows: Indices) -> list[Collinearity]:
     """Only eigenvectors that carry more variance than the nugget can take a covariate's place."""
-    nugget = model.parameters[NUGGET]
-    basis, values = spectral_basis(model.covariance_among(rows) - nugget * np.eye(len(rows)))
+    nugget = posterior.nugget
+    basis, values = spectral_basis(posterior.prior.covariance_among(rows))
     basis = _standardised(basis[:, values > nugget])
     if not basis.shape[1]:
         return []
-    shares = (_standardised(model.data.design[rows, 1:]).T @ basis) ** 2
-    names = model.data.trend.names[1:]
+    shares = (_standardised(posterior.data.design[rows, 1:]).T @ basis) ** 2
+    names = posterior.data.trend.names[1:]
     return [
         Collinearity(n, float(row.max()), int(row.argmax()) + 1) for n, row in zip(names, shares)
     ]
@@ -55,22 +54,22 @@ def _standardised(columns: Floats) -> Floats:
     )
 
 
-def autocorrelation(model: Model, rows: Indices, distances: Floats) -> tuple[Moran, Moran]:
+def autocorrelation(posterior: Posterior, rows: Indices, distances: Floats) -> tuple[Moran, Moran]:
     """Moran's I among nearest neighbours: of the trend's residuals, and of those residuals once
     the fitted covariance has been divided out.
     """
-    regression = model.regression
+    regression = posterior.regression
     residuals: Floats = (
-        regression.columns[rows, 0] - model.data.design[rows] @ regression.coefficients
+        regression.columns[rows, 0] - posterior.data.design[rows] @ regression.coefficients
     )
-    extra = np.broadcast_to(regression.working_variance, len(model.data))[rows]
-    matrix = model.covariance_among(rows) + np.diag(extra)
+    matrix = posterior.prior.covariance_among(rows) + np.diag(posterior.noise[rows])
     scale = matrix.diagonal() ** -0.5
     values, vectors = eigh(matrix * np.outer(scale, scale))
-    white = vectors @ (vectors.T @ (scale * residuals) / np.sqrt(np.abs(values)))
-    index, near = Neighbourhood(NEIGHBOURS).among(distances.copy(), np.arange(len(rows)))
+    white = vectors @ (vectors.T @ (scale * residuals) / np.sqrt(values))
+    place = posterior.data.place[rows]
+    index, near = Neighbourhood(NEIGHBOURS).among(distances.copy(), Own(place, place))
     first, slot = np.nonzero(np.isfinite(near))
-    return _moran(model.data.residuals[rows], first, index[first, slot]), _moran(
+    return _moran(posterior.data.residuals[rows], first, index[first, slot]), _moran(
         white, first, index[first, slot]
     )
 

@@ -1,4 +1,4 @@
-"""Putting terms and their values together into a solver and a regression."""
+"""Putting fields, their sills and the noise together into the solver that a plan names."""
 
 from __future__ import annotations
 
@@ -6,19 +6,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..covariance.component import Field, Term
+from ..covariance.algebra import Scaled, Sum
+from ..covariance.component import Term
+from ..covariance.low_rank import LowRankField
 from ..covariance.parameters import Values
-from ..likelihoods.families import Family
-from ..network.sites import Sites
+from ..covariance.sparse_field import SparseField
 from ..observations.rows import Observations
-from ..support.arrays import Floats
-from .laplace import laplace
-from .precision import precision_solver
-from .regression import Regression
+from ..support.arrays import Floats, Indices
+from .dense import DenseSolver
+from .low_rank import LowRankSolver
+from .policy import NUGGET, Form
+from .pooled import PooledSolver
 from .replicates import ReplicatedSolver
-from .solver import CovarianceSolver, Scaled, Solver
-
-NUGGET, DISPERSION = "nugget", "dispersion"
+from .solver import ALL, DirectSolver, Rows, Solver
+from .sparse import NoiseSolver, SparseSolver
+from .tiled import TiledSolver
 
 
 def sill_name(term: Term) -> str:
@@ -36,52 +38,39 @@ def valid_values(terms: Sequence[Term], data: Observations) -> dict[str, tuple[f
         valid[sill_name(term)] = (0.0, 1e200)
         valid.update({f"{term.component.name}.{p.name}": p.valid for p in term.parameters})
     valid[NUGGET] = (0.0, 1e200)
-    if data.response.name == "negative_binomial":
-        valid[DISPERSION] = (1e-6, 1e9)
-    return valid
+    return {**valid, **{p.name: p.valid for p in data.likelihood.parameters(data.outcomes)}}
 
 
-def is_latent(terms: Sequence[Term], values: Values, data: Observations) -> bool:
-    """Whether the precision form applies. `values` need hold only those that are fixed."""
-    markov = sum(term.component.name.startswith("whittle_matern") for term in terms)
-    has_zero = any(values.get(sill_name(term)) == 0 for term in terms)
-    has_zero |= values.get(NUGGET) == 0 and not isinstance(data.response, Family)
-    return markov < 2 and not has_zero and all(term.latent_work for term in terms)
+def solver_for(data: Observations, fields: Sequence[Scaled], noise: Floats, form: Form) -> Solver:
+    def at_spots(part: Floats, spot: Indices) -> Solver:
+        spots, pool = np.unique(spot, return_inverse=True)
+        is_pooled = len(spots) < len(spot)
+        is_whole = len(spots) == len(data.spots) and (is_pooled or (spots == spot).all())
+        rows = ALL if is_whole else spots if is_pooled else spot
+        if is_pooled:
+            return PooledSolver(
+                lambda pooled: direct_solver(fields, pooled, rows, form), part, pool
+            )
+        return direct_solver(fields, part, rows, form)
+
+    if data.replicates:
+        prior = Sum(data.spots, fields).variance_at
+        return ReplicatedSolver(at_spots, prior, noise, data.spot, data.replicates)
+    if data.spots is data.sites:
+        return direct_solver(fields, noise, ALL, form)
+    return at_spots(noise, data.spot)
 
 
-def prior_variance(fields: Sequence[Scaled], targets: Sites) -> Floats:
-    return np.sum([sill * field.variance_at(targets) for sill, field in fields], axis=0)
-
-
-def solver_for(
-    data: Observations, fields: Sequence[Scaled], noise: Floats, *, latent: bool
-) -> Solver:
-    make = precision_solver if latent else CovarianceSolver
-    if data.layout is None:
-        return make(fields, noise)
-    return ReplicatedSolver(
-        lambda part, rows: make(fields, part, rows),
-        lambda targets: prior_variance(fields, targets),
-        noise,
-        data.layout,
-    )
-
-
-def regress(
-    data: Observations,
-    terms: Sequence[Term],
-    fields: Sequence[Field],
-    values: Values,
-    start: Floats | None = None,
-) -> Regression:
-    """`start` is a guess at the link, for a family."""
-    scaled = [(values[sill_name(term)], field) for term, field in zip(terms, fields)]
-
-    def solver_with(extra: Floats) -> Solver:
-        return solver_for(
-            data, scaled, values[NUGGET] + extra, latent=is_latent(terms, values, data)
-        )
-
-    if isinstance(data.response, Family):
-        return laplace(solver_with, data, data.response, values.get(DISPERSION, 1.0), start)
-    return Regression(solver_with(np.zeros(len(data))), data)
+def direct_solver(fields: Sequence[Scaled], noise: Floats, rows: Rows, form: Form) -> DirectSolver:
+    if form is Form.DENSE:
+        return DenseSolver(fields, noise, rows)
+    present = [(sill, field) for sill, field in fields if sill > 0]
+    low_rank = [(sill, field) for sill, field in present if isinstance(field, LowRankField)]
+    others = [(sill, field) for sill, field in present if not isinstance(field, LowRankField)]
+    sparse = [(sill, field) for sill, field in others if isinstance(field, SparseField)]
+    base: DirectSolver = NoiseSolver(noise)
+    if len(sparse) < len(others):
+        base = TiledSolver(others, noise, rows)
+    elif sparse:
+        base = SparseSolver(sparse, noise, rows)
+    return LowRankSolver(low_rank, base, rows) if low_rank else base

@@ -2,57 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Callable
 
 import numpy as np
 
 from ..network.sites import Sites
-from ..support.arrays import Floats, Indices, boundaries
+from ..support.arrays import Floats, Indices
 from .solver import Conditional, Conditioner, Solver
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Row i was observed at `places[place[i]]`. `members` lists each replicate's rows."""
-
-    places: Sites
-    place: Indices
-    members: dict[str, Indices]
-
-
-def layout_of(sites: Sites) -> Layout:
-    """Fields are bound to the distinct places, which replicates mostly share."""
-    keys = [
-        sites.xy,
-        *(np.unique(c, return_inverse=True)[1] for c in (sites.table_row, sites.group) if len(c)),
-    ]
-    _, first, place = np.unique(
-        np.column_stack(keys), axis=0, return_index=True, return_inverse=True
-    )
-    names, replicate = np.unique(sites.replicate, return_inverse=True)
-    order = np.lexsort((place.ravel(), replicate))
-    members = np.split(order, boundaries(np.bincount(replicate))[1:-1])
-    return Layout(sites.take(first), place.ravel(), dict(zip(names.tolist(), members)))
-
-
 class ReplicatedSolver(Solver):
-    """Σ is block diagonal. Replicates with the same places and noise share one solver."""
+    """Σ is block diagonal. Replicates with the same spots and noise share one solver."""
 
     def __init__(
         self,
         make: Callable[[Floats, Indices], Solver],
         prior: Callable[[Sites], Floats],
         noise: Floats,
-        layout: Layout,
+        spot: Indices,
+        members: Mapping[str, Indices],
     ) -> None:
-        self._prior, self._members, self._count = prior, layout.members, len(noise)
+        self._prior, self._members, self._count = prior, members, len(noise)
         shared: dict[bytes, tuple[Solver, list[Indices]]] = {}
         self._solver_of = {}
-        for name, rows in layout.members.items():
-            key = layout.place[rows].tobytes() + noise[rows].tobytes()
+        for name, rows in members.items():
+            key = spot[rows].tobytes() + noise[rows].tobytes()
             if key not in shared:
-                shared[key] = make(noise[rows], layout.place[rows]), []
+                shared[key] = make(noise[rows], spot[rows]), []
             shared[key][1].append(rows)
             self._solver_of[name] = shared[key][0]
         self._groups = [(solver, np.column_stack(rows)) for solver, rows in shared.values()]
@@ -72,6 +49,14 @@ class ReplicatedSolver(Solver):
         for solver, rows in self._groups:
             result[rows] = solver.inverse_diagonal()[:, None]
         return result
+
+    def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
+        errors, variance = np.empty_like(solved), np.empty(len(solved))
+        for name, rows in self._members.items():
+            errors[rows], variance[rows] = self._solver_of[name].leave_out(
+                label[rows], solved[rows]
+            )
+        return errors, variance
 
     def conditioner(self, columns: Floats) -> Conditioner:
         """A target of an unobserved replicate gets the prior."""

@@ -1,4 +1,4 @@
-"""Working with `Σ = sum of sill · field + noise`: the interface, and the covariance form."""
+"""Working with `Σ = sum of sill · field + noise`: what every solver offers."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from typing import Callable, Union
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
-from ..covariance.component import AtTargets, Field
-from ..linalg.dense_factor import DenseFactor
+from ..covariance.field import AtTargets
+from ..linalg.sparse_factor import block_inverse
+from ..network.routing.shortest import sharing_an_edge
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, Mask
 
-Scaled = tuple[float, Field]
 Rows = Union[Indices, slice]  # the fields' sites that were observed
 ALL = slice(None)
 
@@ -47,48 +48,31 @@ class Solver(ABC):
     @abstractmethod
     def conditioner(self, columns: Floats) -> Conditioner: ...
 
+    @abstractmethod
+    def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
+        """From `Σ⁻¹B`: each row's errors in B when it is predicted without the rows that share its
+        label, and their variance.
+        """
 
-class CovarianceSolver(Solver):
-    """Forms Σ and factors it: any fields, in time n³."""
+    def spot_inverse(self) -> Floats | None:
+        """`Σ⁻¹` summed to the fields' sites, where that is cheap. It gives every slope at once."""
+        return None
 
-    def __init__(self, fields: Sequence[Scaled], noise: Floats, rows: Rows = ALL) -> None:
-        self._fields, self._rows, self.width = fields, rows, len(fields[0][1].sites)
-        matrix = self._part(*fields[0])
-        for sill, field in fields[1:]:
-            matrix += self._part(sill, field)
-        matrix.flat[:: len(matrix) + 1] += noise
-        is_bare = noise.min() <= 1e-11 * matrix.diagonal().max()
-        self._factor = DenseFactor(matrix, overwrite=True, worst_condition=is_bare * 1e13)
-        self.log_determinant = self._factor.log_determinant
 
-    def solve(self, columns: Floats) -> Floats:
-        return self._factor.solve(columns)
+class DirectSolver(Solver):
+    """One that can give single entries of Σ⁻¹."""
 
-    def inverse_diagonal(self) -> Floats:
-        return self._factor.inverse_diagonal()
+    @abstractmethod
+    def inverse_entries(self, first: Indices, second: Indices) -> Floats:
+        """For pairs of rows at one place."""
 
-    def conditioner(self, columns: Floats) -> Conditioner:
-        weights = self.solve(columns)
-
-        def condition(targets: Sites) -> Conditional:
-            parts = [field.covariance_with(targets) for _, field in self._fields]
-            cross, prior = parts[0].link, np.zeros(len(targets))
-            for (sill, _), part in zip(self._fields, parts):
-                np.multiply(part.link, sill, out=part.link)
-                prior += sill * part.variance
-                if part is not parts[0]:
-                    cross += part.link
-            cross = cross[:, self._rows]
-            smoothed = cross @ weights
-            variance = prior - self._factor.quadratic_forms(cross, overwrite=True)
-            return Conditional(smoothed, variance, off_knots(parts, len(targets)))
-
-        return condition
-
-    def _part(self, sill: float, field: Field) -> Floats:
-        matrix = field.covariance()[self._rows][:, self._rows]
-        matrix *= sill
-        return matrix
+    def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
+        first, second = sharing_an_edge(label, label)
+        pairs = first[first < second], second[first < second]
+        entries = self.inverse_entries(*pairs) if len(pairs[0]) else np.empty(0)
+        upper = csr_matrix((entries, pairs), (len(label), len(label)))
+        covariance = block_inverse(upper + upper.T, self.inverse_diagonal(), label)[0]
+        return covariance @ solved, covariance.diagonal()
 
 
 def off_knots(parts: Sequence[AtTargets], count: int) -> Mask:

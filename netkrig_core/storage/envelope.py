@@ -12,16 +12,19 @@ from ..support.errors import NetKrigError
 from ..support.files import write_atomically
 
 FORMAT = "netkrig-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
-def write_envelope(path: str | os.PathLike[str], kind: str, model: dict[str, Any]) -> None:
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": kind}
+def write_envelope(
+    path: str | os.PathLike[str], kind: str, model: dict[str, Any], version: int = 1
+) -> None:
+    header = {"format": FORMAT, "format_version": version, "kind": kind}
     document = {**header, "sha256": _checksum(model), "model": model}
     write_atomically(path, json.dumps(document, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def read_envelope(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
+    """The model, with its `format_version` added."""
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -37,13 +40,13 @@ def read_envelope(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Update NetKrig."
         )
     model = document.get("model")
-    if version != FORMAT_VERSION or not isinstance(model, dict):
+    if version not in range(1, FORMAT_VERSION + 1) or not isinstance(model, dict):
         raise damaged(path, "its format version or its model is missing")
     if document.get("sha256") != _checksum(model):
         raise damaged(path, "it has changed since it was saved")
     if document.get("kind") != kind:
         raise NetKrigError(f"'{path}' holds a {document.get('kind')} model, not a {kind} model.")
-    return model
+    return {**model, "format_version": version}
 
 
 def damaged(path: str | os.PathLike[str], cause: str) -> NetKrigError:

@@ -15,8 +15,8 @@ from scipy.linalg import LinAlgError
 
 from ..covariance.catalogue import COMPONENTS
 from ..fitting.settings import fixed_numbers
-from ..likelihoods.families import response_named
-from ..model import Model
+from ..likelihoods.catalogue import likelihood_named
+from ..model import Averaging, Coefficient, Model
 from ..network.graph import Network
 from ..network.neighbours import Neighbourhood
 from ..network.sites import Sites, locate
@@ -26,7 +26,8 @@ from ..solvers.assembly import own_values, valid_values
 from ..support.errors import NetKrigError
 from ..support.progress import SILENT, Progress
 from ..tables.distance_table import DistanceTable
-from .envelope import damaged, read_envelope, write_envelope
+from . import format1
+from .envelope import FORMAT_VERSION, damaged, read_envelope, write_envelope
 
 KIND = "kriging"
 _SAME_LIKELIHOOD = 1e-3
@@ -37,7 +38,7 @@ def save_model(
     model: Model, path: str | os.PathLike[str], *, about: Mapping[str, Any] | None = None
 ) -> None:
     """`about` is stored as it is; QGIS keeps the CRS and the field's name there."""
-    data = model.data
+    data, averaging = model.data, model.averaging
     content = {
         "about": dict(about or {}),
         "distances": _distance_source(data.sites),
@@ -50,10 +51,15 @@ def save_model(
         "coefficients": [vars(coefficient) for coefficient in model.coefficients],
         "sites": _sites_record(data.sites),
         "values": data.measured.tolist(),
-        "response": vars(data.response),
+        "sides": data.side.tolist(),
+        "pooled": data.is_pooled,
+        "response": {"name": data.likelihood.name},
+        "averaging": averaging
+        and {n: part for n, part in vars(averaging).items() if n != "coefficients"},
+        "held_out": model.held_out and [np.ma.masked_invalid(c).tolist() for c in model.held_out],
         "covariates": [{"name": n, "values": c.tolist()} for n, c in data.covariates.items()],
     }
-    write_envelope(path, KIND, content)
+    write_envelope(path, KIND, content, FORMAT_VERSION)
 
 
 def load_model(
@@ -80,15 +86,20 @@ def model_from(
         return sites.named(**{key: record.get(key) for key in _NAMES})
 
     try:
+        is_first = content["format_version"] == 1
+        content = format1.migrated(content) if is_first else content
         if on is not None or any(
             COMPONENTS[c["name"]].needs != "points" for c in content["components"]
         ):
             _require_same_source(content["distances"], on)
         model = _rebuild(content, place, progress)
         drift = abs(model.neg2loglik - content["neg2loglik"])
-    except (KeyError, TypeError, ValueError, AttributeError, LinAlgError) as error:
+        if is_first and len(model.data.indirect):
+            drift = abs(format1.neg2loglik_at_the_mode(model) - content["neg2loglik"])
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, LinAlgError) as error:
         raise damaged(path, f"its contents do not make a model ({error})") from error
-    if not drift <= _SAME_LIKELIHOOD * np.sqrt(len(model.data)):
+    # A planar model's distances are all in the file, under its checksum.
+    if not (model.is_planar or drift <= _SAME_LIKELIHOOD * np.sqrt(len(model.data))):
         raise NetKrigError(
             f"The model in '{path}' was fitted on other distances than these: its observations "
             "no longer have the same likelihood. Give the lines or table that it was fitted on."
@@ -151,22 +162,43 @@ def _rebuild(
         place(content["sites"]),
         content["values"],
         covariates,
-        response=response_named(content["response"]["name"]),
+        likelihood=likelihood_named(content["response"]["name"]),
+        side=content["sides"],
     )
-    terms = []
+    data, terms = replace(data, is_pooled=bool(content["pooled"])), []
     for record in content["components"]:
         options = {n: place(v) if isinstance(v, dict) else v for n, v in record.items()}
         component = COMPONENTS[str(options.pop("name"))](**options)
-        terms.append(component.bind(data.places, 0, progress))
+        terms.append(component.bind(data.spots, 0, progress))
     valid = valid_values(terms, data)
-    parameters = fixed_numbers({name: content["parameters"][name] for name in valid}, valid)
-    for term in terms:  # with everything held, this refuses a model that is not valid
-        own = own_values(term, parameters)
-        term.constrain(own, list(own))
-    fixed = frozenset(content["fixed"])
+
+    def checked(stored: Mapping[str, Any]) -> dict[str, float]:
+        values = fixed_numbers({name: stored[name] for name in valid}, valid)
+        for term in terms:  # with everything held, this refuses a model that is not valid
+            own = own_values(term, values)
+            term.constrain(own, list(own))
+        return values
+
+    parameters, fixed = checked(content["parameters"]), frozenset(content["fixed"])
     model = Model(data, tuple(terms), parameters, fixed, content["estimation"])
-    return (
-        model.within(Neighbourhood(**content["neighbourhood"]))
-        if content["neighbourhood"]
-        else model
-    )
+    if stored := content["averaging"]:
+        rows = content["coefficients"]
+        coefficients = [
+            Coefficient(str(c["name"]), float(c["estimate"]), float(c["se"])) for c in rows
+        ]
+        scatter = checked({**parameters, **stored["scatter"]})
+        settings = [checked(values) for values in stored["settings"]]
+        model = replace(
+            model,
+            averaging=Averaging(
+                (settings[0], *settings[1:]),
+                tuple(coefficients),
+                scatter,
+                float(stored["mean_factor"]),
+            ),
+        )
+    if content["held_out"]:
+        mean, sd = np.array(content["held_out"], float).reshape(2, len(data))
+        model = replace(model, held_out=(mean, sd))
+    neighbourhood = content["neighbourhood"]
+    return model.within(Neighbourhood(**neighbourhood)) if neighbourhood else model

@@ -82,6 +82,14 @@ def linked_groups(count: int, first: AnyArray, second: AnyArray) -> Indices:
     return connected_components(links, directed=False)[1].astype(np.intp)
 
 
+def totals_by(group: Indices, columns: Floats, count: int) -> Floats:
+    """The rows of (n, q) columns, summed within each of `count` groups."""
+    if columns.shape[1] <= 4:
+        return np.column_stack([np.bincount(group, column, count) for column in columns.T])
+    rows = np.arange(len(group))
+    return coo_matrix((np.ones(len(rows)), (group, rows)), (count, len(rows))).tocsr() @ columns
+
+
 def lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 

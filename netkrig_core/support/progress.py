@@ -32,6 +32,10 @@ class Progress:
         """The progress of a step that covers `start` to `end` of this work."""
         return replace(self, start=self._overall(start), end=self._overall(end))
 
+    def split(self, count: int) -> list[Progress]:
+        """The progress of each of `count` equal steps."""
+        return [self.part(index / count, (index + 1) / count) for index in range(count)]
+
     def chunks(self, count: int, width: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:
         """Slices over `count` rows of `width` cells, updating the progress after each."""
         for rows in chunks(count, width, cells):

@@ -25,6 +25,7 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII),
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", re.ASCII),
 }
+_LIMIT = re.compile(r"(?:(?P<below>[<\u2264\uff1c])|[>\u2265\uff1e])=?\s*(?P<number>.+)")
 _OTHER_MARK = {",": ".", ".": ","}
 _MOST_CODES = 12
 
@@ -61,10 +62,7 @@ def read_numbers(cells: Sequence[object], where: Callable[[int], str]) -> Floats
             elif (number := marks.read(text)) is not None:
                 numbers[row] = number
             else:
-                raise NetKrigError(
-                    f"{where(row)}: '{text}' is not a number. Replace it with a number, "
-                    "or empty the cell to leave it out."
-                )
+                raise NetKrigError(f"{where(row)}: '{text}' is not a number. {_remedy(text)}")
     for row, text in undecided:
         number = marks.settle(text)
         if number is None:
@@ -76,6 +74,31 @@ def read_numbers(cells: Sequence[object], where: Callable[[int], str]) -> Floats
         numbers[row] = number
     numbers[~np.isfinite(numbers)] = np.nan
     return numbers
+
+
+def read_measurements(
+    cells: Sequence[object], where: Callable[[int], str]
+) -> tuple[Floats, AnyArray]:
+    """Numbers, and their sides: -1 for `<0.05`, 1 for `>100`, and 0 for a plain number."""
+    plain, side = list(cells), np.zeros(len(cells), np.intp)
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and (limit := _limit_in(cell)):
+            plain[row], side[row] = limit["number"], -1 if limit["below"] else 1
+    return read_numbers(plain, where), side
+
+
+def _limit_in(text: str) -> re.Match[str] | None:
+    found = _LIMIT.fullmatch(_trimmed(text))
+    return found if found and looks_numeric(found["number"]) else None
+
+
+def _remedy(text: str) -> str:
+    if _limit_in(text):
+        return (
+            "A limit can be used only as the measured value in a kriging algorithm. Emptying such "
+            "cells would bias the result."
+        )
+    return "Replace it with a number, or empty the cell to leave it out."
 
 
 def _trimmed(text: str) -> str:

@@ -12,8 +12,7 @@ from scipy.optimize import minimize
 
 from ..covariance.kernels import kernel_named
 from ..covariance.variogram import Variogram
-from ..likelihoods.links import Transform
-from ..scoring.cross_validation import CrossValidation
+from ..scoring.cross_validation import CrossValidation, normal_validation
 from ..support.arrays import Floats
 from ..support.progress import Progress
 from .candidate import Candidate
@@ -141,4 +140,4 @@ def _cross_validate(candidate: Candidate, on: Judging) -> tuple[int | None, Cros
     if negative := int(np.count_nonzero(variances < 0)):
         return negative, None
     errors = equations.leave_one_out_errors(on.values - on.values.mean())
-    return 0, CrossValidation(on.values, on.values - errors, np.sqrt(variances), Transform())
+    return 0, normal_validation(on.values, on.values - errors, np.sqrt(variances))

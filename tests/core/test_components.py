@@ -11,8 +11,9 @@ from scipy.sparse import csr_matrix
 import netkrig_core as nk
 from netkrig_core.covariance.components.group import Group
 from netkrig_core.network.sites import sites_at
-from netkrig_core.solvers.precision import precision_solver
-from netkrig_core.solvers.solver import CovarianceSolver
+from netkrig_core.solvers.assembly import direct_solver
+from netkrig_core.solvers.policy import Form
+from netkrig_core.solvers.solver import ALL
 from netkrig_core.support.progress import SILENT
 from support.networks import RING, random_lines, random_sites
 
@@ -106,9 +107,9 @@ def test_the_fast_solvers_equal_the_dense_one(components, seed, is_subset):
     network = nk.build_network(random_lines(random), junctions="ends", tolerance=0)
     sites, targets = (named(random_sites(network, count, random)) for count in (60, 30))
     fields = [(random.uniform(0.5, 2), field_of(component, sites)) for component in components]
-    rows = [random.permutation(60)[:40]] * is_subset
+    rows = random.permutation(60)[:40] if is_subset else ALL
     noise = random.uniform(0.1, 0.5, 40 if is_subset else 60)
-    fast, dense = precision_solver(fields, noise, *rows), CovarianceSolver(fields, noise, *rows)
+    fast, dense = (direct_solver(fields, noise, rows, form) for form in (Form.LATENT, Form.DENSE))
     columns = random.normal(size=(len(noise), 2))
     assert fast.log_determinant == pytest.approx(dense.log_determinant, abs=1e-6)
     assert fast.solve(columns) == pytest.approx(dense.solve(columns), abs=1e-6)

@@ -40,7 +40,7 @@ def test_a_saved_model_predicts_the_same_on_reordered_lines(saved):
     [
         (lambda text: text[:-40], "damaged"),
         (lambda text: text.replace('"nugget": ', '"nugget": 1'), "changed since"),
-        (lambda text: json.dumps({**json.loads(text), "format_version": 2}), "Update NetKrig"),
+        (lambda text: json.dumps({**json.loads(text), "format_version": 99}), "Update NetKrig"),
         (lambda text: "[1, 2]", "not a NetKrig model"),
     ],
 )

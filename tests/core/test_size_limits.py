@@ -35,7 +35,7 @@ except TooLargeError as error:
         ("nk.fit(sites, values, nk.Euclidean(), fixed='nugget=0')", "5,000"),
         ("nk.fit(sites, values, nk.ReducedRank(knots=2500))", "limit is 1,666"),
         ("nk.fit(sites, values, nk.Basis(knots=2500))", "limit is 1,666"),
-        ("nk.fit(sites.take([0] * 60_000), values, nk.WhittleMatern1())", "share one place"),
+        ("nk.fit(nk.locate(sites.xy / 1e7, network), values, nk.WhittleMatern1())", "one place"),
         ("nk.distance_matrix(sites)", "400,000,000"),
         ("nk.cut_pieces(network, 1e-4)", "5,000,000"),
     ],

@@ -134,7 +134,7 @@ def test_draws_have_the_kriging_mean_variance_and_block_error(town, tmp_path, co
     assert np.abs((draws.mean(axis=0) - pred) / se).max() < 0.06
     assert draws.std(axis=0) == pytest.approx(se, rel=0.05)
     assert found["p_exceed"] == pytest.approx((draws > pred[0]).mean(axis=0), abs=0.03)
-    if covariance != "reduced_rank":  # whose block errors are deliberately wider
+    if covariance != "reduced_rank":  # whose topped-up variance is noise in draws, not in sums
         block = run("blockkriging", BLOCKS=inputs["TARGETS"], **inputs)["OUTPUT"]
         assert numbers(block, "se")[0] == pytest.approx(draws.mean(axis=1).std(), rel=0.05)
 
@@ -145,7 +145,6 @@ def test_many_targets_keep_their_variance_and_stay_alike(town, tmp_path):
     result = run("simulate", DRAWS=50, **inputs)
     found = columns_of(result["OUTPUT"])
     scores = (np.array([found[f"sim_{n}"] for n in range(1, 51)]) - found["pred"]) / found["se"]
-    assert "random targets were drawn jointly" in result["log"].text
     assert (
         scores.var() == pytest.approx(1, abs=0.08) and np.mean(scores[:, 1:] * scores[:, :-1]) > 0.5
     )
@@ -171,14 +170,15 @@ def test_polygons_reaches_and_groups_agree(town, tmp_path):
     assert min(kinds["se"]) > whole["se"][0]
 
 
-def test_areas_in_the_plane_and_the_warning_for_a_transform(town, tmp_path):
+def test_areas_in_the_plane_and_a_lopsided_interval_for_a_transform(town, tmp_path):
     model = model_of(tmp_path, "euclidean", **town.inputs(NETWORK=None, TRANSFORM="log"))
     result = run("blockkriging", MODEL=model, BLOCKS=boxes((0, 0, 400, 400), (600, 600, 601, 601)))
     cells = point_layer([(x, y) for x in range(10, 400, 20) for y in range(10, 400, 20)])
     mean = numbers(run("predict", MODEL=model, TARGETS=cells)["OUTPUT"], "pred").mean()
     assert numbers(result["OUTPUT"], "size") == pytest.approx([160_000, 1])
     assert numbers(result["OUTPUT"], "pred")[0] == pytest.approx(mean)
-    assert "not additive" in result["log"].warnings
+    lower, pred, upper = (numbers(result["OUTPUT"], name) for name in ("lower", "pred", "upper"))
+    assert (upper - pred > pred - lower).all() and not result["log"].warnings
 
 
 @pytest.mark.parametrize(

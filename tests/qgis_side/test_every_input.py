@@ -166,7 +166,7 @@ def mistakes():
         yield (
             algorithm,
             lambda t: {"POINTS": t.points(value=["<0.05"] * 60)},
-            "'<0.05' is not a number",
+            "only a limit" if algorithm in KRIGING else "'<0.05' is not a number. A limit can be",
         )
         yield algorithm, lambda t: {"POINTS": t.points(value=[2.0] * 60)}, "same value"
         yield algorithm, lambda t: {"POINTS": point_layer(t.xy[:1], value=[1.0])}, "Too few points"

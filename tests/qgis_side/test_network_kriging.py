@@ -70,12 +70,19 @@ def test_middle_forks_fixed_model_matches_ssn2():
             "tail_down.kernel=spherical; euclidean.kernel=gaussian",
             76.635,
         ),
-        (["auto"], "", 76.635),
     ],
 )
 def test_middle_forks_fits_are_as_good_as_ssn2s(covariance, fixed, expected):
     found = krige(*covariance, FIXED=fixed, **reference.middle_fork())["NEG2LOGLIK"]
     assert expected - 1 < found <= expected + 0.05
+
+
+def test_auto_on_middle_fork_takes_the_streams_and_keeps_a_nugget():
+    result = krige(COMPARISON="memory:", **reference.middle_fork())
+    table = columns_of(result["COMPARISON"])
+    assert "tail_up" in table["model"][0] and table["rmspe"][0] < 0.5128  # SSN2's, for tail-up
+    assert table["rmspe"][0] < result["CV_RMSPE"] < 0.55
+    assert numbers(result["OUTPUT"], "se").min() > 0.1
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,7 @@ def test_selection_and_filter_are_honoured(town, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda town: {"POINTS": town.points(value=["<0.05"] * 60)}, "'value', feature 1: '<0.05'"),
+        (lambda town: {"POINTS": town.points(value=["<LOD"] * 60)}, "'value', feature 1: '<LOD'"),
         (lambda town: {"POINTS": town.points(value=[2.0] * 60)}, "field 'value'.*same value"),
         (lambda town: {"FIELD": "nope"}, "no field 'nope'. Its fields are: id, value"),
         (lambda town: {"NETWORK": None}, "choose a line layer"),

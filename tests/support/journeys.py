@@ -25,14 +25,14 @@ from netkrig_core.example.simulated import example_data
 from netkrig_core.fitting.baseline import straight_line_baseline
 from netkrig_core.fitting.choice import choose
 from netkrig_core.fitting.estimate import Method
-from netkrig_core.fitting.regions import leave_blocks_out
+from netkrig_core.fitting.regions import leave_regions_out
 from netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
 from netkrig_core.interpolation.trend_surface import TrendSurface
 from netkrig_core.network.distances import Metric
 from netkrig_core.network.grid import grid_over
 from netkrig_core.network.neighbours import Neighbourhood
 from netkrig_core.observations.rows import observe
-from netkrig_core.posterior.draws import exceedance, simulate
+from netkrig_core.posterior.draws import simulate
 from netkrig_core.posterior.sums import block_means
 from netkrig_core.report.areas import area_report
 from netkrig_core.report.kriging import KrigingRun, kriging_report
@@ -86,7 +86,7 @@ def automatic(folder):
     sites, values = town()
     data = observe(sites, values, {"east": sites.xy[:, 0]})
     choice = choose(data, "exponential", Method(), 0.9, SILENT)
-    _, blocks = leave_blocks_out(choice.model, 3, 0, SILENT)
+    _, blocks = leave_regions_out(choice.model, 3, 0, SILENT)
     numbers, page = kriging_page(choice.model, {"east": pieces().sites.xy[:, 0]}, blocks, choice)
     return {"map": numbers, "blocks": [blocks.rmspe], "page": page}
 
@@ -112,10 +112,10 @@ def totals_and_draws(folder):
         fitted = nk.fit(sites, values, component, transform=transform, fixed=fixed)
         nk.save_model(fitted, folder / "m.json")
         model = nk.load_model(folder / "m.json", sites.network)
-        means = block_means(model, cut.sites, {}, sizes, is_discrete=False, progress=SILENT)
-        draws = simulate(model, cut.sites, {}, 4000, 0, SILENT)
-        chance = exceedance(model, draws.normal, 10.5)
-        assert np.abs((draws.draws > 10.5).mean(axis=1) - chance).max() < 0.04
+        forecast = model.forecast(cut.sites, {}, SILENT)
+        means = block_means(forecast, sizes, 0.9, SILENT, is_discrete=False)
+        draws, chance = simulate(forecast, 4000, 0, SILENT), forecast.exceedance(10.5)
+        assert np.abs((draws > 10.5).mean(axis=1) - chance).max() < 0.04
         found[name] = few(means.mean, means.se, chance)
     return found
 

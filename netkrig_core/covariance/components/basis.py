@@ -12,7 +12,8 @@ from ...network.sites import Sites
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError, require_choice
 from ...support.progress import Progress
-from ..component import Component, Field, Term, Towards
+from ..component import Component, Structure, Term
+from ..field import Field, Towards
 from ..kernels import KERNELS, gaussian
 from ..knots import choose_knots
 from ..low_rank import ToppedUpField
@@ -59,8 +60,8 @@ class Basis(Component):
     rank: int | None = None
 
     @property
-    def is_dense(self) -> bool:
-        return False
+    def structure(self) -> Structure:
+        return Structure.LOW_RANK
 
     @property
     def is_planar(self) -> bool:
@@ -103,9 +104,7 @@ class _Term(Term):
             basis.shape != "thin_plate"
         )
         self.is_rugged = self.is_stepped = basis.shape == "uniform"
-        self.latent_work = float(
-            len(sites) * len(knots) ** 2 + 10 * len(knots) ** 3 * is_correlation
-        )
+        self.work = float(len(sites) * len(knots) ** 2 + 10 * len(knots) ** 3 * is_correlation)
         self._shape = None if is_correlation else self._shape_of(basis)
 
     def field(self, values: Values) -> Field:

@@ -18,7 +18,7 @@ from ...network.sites import Sites
 from ...support.arrays import Floats, diagonal_of
 from ...support.errors import NetKrigError
 from ...support.older_scipy import QhullError
-from ..component import Towards
+from ..field import Towards
 
 Shape = Callable[[float], tuple[Towards, Floats]]
 

@@ -14,7 +14,8 @@ from ...support.arrays import Floats, Indices
 from ...support.errors import NetKrigError
 from ...support.notes import Note
 from ...support.progress import Progress
-from ..component import Component, Term, Towards
+from ..component import Component, Term
+from ..field import Towards
 from ..isotropic import IsotropicTerm
 from ..kernels import KERNELS
 from ..scaling import classical_scaling

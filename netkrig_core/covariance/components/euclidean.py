@@ -14,8 +14,9 @@ from ...support.arrays import Floats
 from ...support.errors import NetKrigError
 from ...support.notes import Note
 from ...support.progress import Progress
-from ..component import Component, Field, Term, Towards
-from ..isotropic import IsotropicField
+from ..component import Component, Structure, Term
+from ..field import Field, Towards
+from ..isotropic import PlanarField
 from ..kernels import KERNELS
 from ..knots import distinct_places, spread_rows
 from ..low_rank import ToppedUpField
@@ -32,8 +33,7 @@ class Euclidean(Component):
     """`sill · kernel(straight-line distance / range)`.
 
     If `anisotropic`, the range holds along `angle` (degrees clockwise from north), and is `ratio`
-    times that across it. With `knots` it is a predictive process of that rank; large data
-    gets knots by itself.
+    times that across it. With `knots` it is a predictive process of that rank.
     """
 
     name: ClassVar[str] = "euclidean"
@@ -43,8 +43,8 @@ class Euclidean(Component):
     knots: int | Sites | None = None
 
     @property
-    def is_dense(self) -> bool:
-        return self.knots is None
+    def structure(self) -> Structure:
+        return Structure.PLANAR if self.knots is None else Structure.LOW_RANK
 
     @property
     def title(self) -> str:
@@ -74,7 +74,7 @@ class _Term(Term):
         scale = range_parameter("range", distances, self.kernel.reach)
         self.parameters = (scale, *self.kernel.shape, *(_ANISOTROPY * component.anisotropic))
         if knots is not None:
-            self.latent_work = 2.0 * len(sites) * len(knots) ** 2
+            self.work = 2.0 * len(sites) * len(knots) ** 2
             text = f"The straight-line component is of low rank, with {len(knots):,} knots."
             self.notes = (Note(f"{text} It misses patterns finer than their spacing."),)
 
@@ -89,7 +89,9 @@ class _Term(Term):
         def correlation(distances: Floats) -> Floats:
             return self.kernel(distances, values["range"], values)
 
-        exact = IsotropicField(self.sites, correlation, pairs, distances_from)
+        exact = PlanarField(
+            self.sites, correlation, pairs, distances_from, lambda sites: self.space(sites, values)
+        )
         if self.knots is None:
             return exact
         to_knots = exact.towards(self.knots)

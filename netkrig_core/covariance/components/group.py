@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from ...network.sites import Sites
-from ...support.arrays import Floats
-from ...support.errors import NetKrigError, TooLargeError
+from ...support.arrays import AnyArray, Floats
+from ...support.errors import TooLargeError
 from ...support.progress import Progress
-from ..component import AtTargets, Component, Field, Term, Towards
+from ..algebra import Same
+from ..component import Component, Structure, Term
+from ..field import AtTargets, Chance, Field, Towards
 from ..low_rank import LowRankField
 from ..parameters import Values
 
@@ -26,8 +29,8 @@ class Group(Component):
     name: ClassVar[str] = "group"
 
     @property
-    def is_dense(self) -> bool:
-        return False
+    def structure(self) -> Structure:
+        return Structure.LOW_RANK
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         return _Term(self, sites)
@@ -39,16 +42,11 @@ class Group(Component):
 class _Term(Term):
     def __init__(self, component: Group, sites: Sites) -> None:
         count = len(set(sites.group))
-        if not 1 < count < len(sites):
-            raise NetKrigError(
-                f"{len(sites):,} points are in {count:,} groups. A random intercept needs at "
-                "least two groups, and some group with several points."
-            )
         if count > MOST_GROUPS or count * len(sites) > MOST_CELLS:
             limit = min(MOST_GROUPS, MOST_CELLS // len(sites))
             raise TooLargeError(f"{count:,} groups are past the limit of {limit:,}. Merge some.")
         self.component, self.parameters = component, ()
-        self.latent_work = float(len(sites) * count**2)
+        self.work = float(len(sites) * count**2)
         self._field = _Field(sites)
 
     def field(self, values: Values) -> Field:
@@ -69,11 +67,25 @@ class _Field(LowRankField):
         return AtTargets(basis, 1 - basis.sum(axis=1))
 
     def towards(self, origins: Sites) -> Towards:
-        def covariance(targets: Sites) -> Floats:
-            if not (len(origins.group) and len(targets.group)):
-                return np.zeros((len(targets), len(origins)))
-            names, codes = np.unique(np.append(targets.group, origins.group), return_inverse=True)
-            rows = codes[: len(targets), None]
-            return 1.0 * ((rows == codes[len(targets) :]) & (names[rows] != ""))
+        return Same(self.sites, "group").towards(origins)
 
-        return covariance
+    def sums(
+        self, targets: Sites, weights: csr_matrix, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        """Targets with no group are taken to share one, to err on the wide side."""
+        codes = np.unique(_groups(targets), return_inverse=True)[1]
+        shares = weights @ csr_matrix((np.ones(len(codes)), (np.arange(len(codes)), codes)))
+        cross = super().sums(targets, weights, progress)[0]
+        return cross, np.ravel(shares.power(2).sum(axis=1))
+
+    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+        names, codes = np.unique(np.append(self.sites.group, _groups(targets)), return_inverse=True)
+        drawn = chance.normal(len(names))[codes]
+        if not chance.is_for_sums:
+            alone = names[codes] == ""
+            drawn[alone] = chance.normal(np.count_nonzero(alone))
+        return drawn[: len(self.sites)], drawn[len(self.sites) :]
+
+
+def _groups(sites: Sites) -> AnyArray:
+    return sites.group if len(sites.group) else np.full(len(sites), "", object)

@@ -14,7 +14,8 @@ from ...network.sites import Sites
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError
 from ...support.progress import Progress
-from ..component import Component, Field, Term, Towards
+from ..component import Component, Term
+from ..field import Field, Towards
 from ..isotropic import IsotropicField
 from ..kernels import matern
 from ..parameters import Parameter, Values, range_parameter
@@ -90,9 +91,14 @@ class _Term(Term):
             self.sites,
             correlation,
             lambda: norm_of(self._dx, self._dy, values["norm"]),
-            lambda origins: distances_from(origins, "norm", norm=values["norm"]),
+            lambda origins: _norm_from(origins, self.sites, values["norm"]),
             self._usual_gap,
         )
+
+
+def _norm_from(origins: Sites, observed: Sites, norm: float) -> Towards:
+    """On the ellipsoid the axes are those at the observations' centre, whatever the origins."""
+    return distances_from(replace(origins, centre=observed.centre), "norm", norm=norm)
 
 
 @dataclass(frozen=True)
@@ -131,5 +137,5 @@ class _PowerField(Field):
         return self.usual_gap**self.power
 
     def _semivariance(self, origins: Sites) -> Towards:
-        distances = distances_from(origins, "norm", norm=self.norm)
+        distances = _norm_from(origins, self.sites, self.norm)
         return lambda targets: distances(targets) ** self.power

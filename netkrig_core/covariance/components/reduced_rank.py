@@ -12,7 +12,8 @@ from ...network.sites import Sites
 from ...support.arrays import Floats
 from ...support.notes import Note
 from ...support.progress import Progress
-from ..component import Component, Field, Term
+from ..component import Component, Structure, Term
+from ..field import Field
 from ..kernels import KERNELS
 from ..knots import choose_knots
 from ..low_rank import ToppedUpField
@@ -39,8 +40,8 @@ class ReducedRank(Component):
     top_up: bool = True
 
     @property
-    def is_dense(self) -> bool:
-        return False
+    def structure(self) -> Structure:
+        return Structure.LOW_RANK
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         knots, notes = choose_knots(
@@ -64,7 +65,7 @@ class _Term(Term):
     ) -> None:
         self.component, self.top_up = component, component.top_up
         self.sites, self.notes = sites, tuple(notes)
-        self.latent_work = float(len(sites) * len(knots) ** 2)
+        self.work = float(len(sites) * len(knots) ** 2)
         self.kernel = component.valid_kernel(component.kernel)
         self.is_rugged = self.kernel.is_rugged
         self.to_knots = distances_from(knots, progress=progress)

@@ -12,7 +12,8 @@ from ...network.flow import Streams
 from ...network.sites import Sites
 from ...support.arrays import Floats
 from ...support.progress import Progress
-from ..component import Component, Field, Term, Towards
+from ..component import Component, Term
+from ..field import Field, Towards
 from ..parameters import Values, range_parameter
 
 # From a range to the covariances of a fixed set of pairs.

@@ -15,34 +15,38 @@ from ...support.arrays import Floats, diagonal_of
 from ...support.errors import TooLargeError
 from ...support.notes import Note, warning
 from ...support.progress import Progress
-from ..component import Component, Field, Tabulated, Term
+from ..component import Component, Structure, Term
+from ..field import Field, Tabulated
 from ..markov_field import SHORTEST_SPAN, MarkovField, StateSpace, as_correlation
 from ..parameters import Parameter, Values, range_parameter
 
 MOST_SPANS = {1: 3_000_000, 2: 600_000}
 MOST_PAIRS_IN_SPANS = 30_000_000
+LONGEST_STUB = 5.0  # m: no longer than a road is wide
 MOST_TABULATED_SITES = 1500
 _TABLE_STEP = 0.75  # in log range
 _STENCIL = np.arange(-2, 4)
 
 # Shared by the candidates that are fitted to one set of sites.
-_PREPARED: WeakKeyDictionary[Sites, dict[int, tuple[StateSpace, dict[int, Floats]]]]
+_PREPARED: WeakKeyDictionary[Sites, dict[tuple[int, bool], tuple[StateSpace, dict[int, Floats]]]]
 _PREPARED = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class _WhittleMatern(Component):
     """`sill` is the variance on an endless line. It falls near junctions, unless the field is
-    scaled to `constant_variance`.
+    scaled to `constant_variance`. A dead end acts as if its line ran on for ever, so the stubs that
+    digitising leaves are not counted as lines, unless it `keeps_stubs`.
     """
 
     order: ClassVar[int]
     needs: ClassVar[str] = "lines"
     constant_variance: bool = False
+    keeps_stubs: bool = False
 
     @property
-    def is_dense(self) -> bool:
-        return False
+    def structure(self) -> Structure:
+        return Structure.MARKOV
 
     @property
     def title(self) -> str:
@@ -50,11 +54,12 @@ class _WhittleMatern(Component):
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         network, prepared = self.network_of(sites), _PREPARED.setdefault(sites, {})
-        if self.order not in prepared:
-            skeleton = Skeleton(network, sites)
+        key = self.order, self.keeps_stubs
+        if key not in prepared:
+            skeleton = Skeleton(network, sites, 0.0 if self.keeps_stubs else LONGEST_STUB)
             self._require_size(skeleton, sites)
-            prepared[self.order] = StateSpace(skeleton, self.order), {}
-        return _Term(self, sites, *prepared[self.order], progress)
+            prepared[key] = StateSpace(skeleton, self.order), {}
+        return _Term(self, sites, *prepared[key], progress)
 
     def describe(self) -> str:
         scaled = ", scaled to constant variance" * self.constant_variance
@@ -119,17 +124,19 @@ class _Term(Term):
         gap = np.median(cKDTree(places).query(places[:: max(1, len(places) // 2000)], 2)[0][:, 1])
         self._extent = diagonal_of(places)
         self.parameters = (_range(gap, self._extent, states),)
+        self.work = 2e4 * states.order**3 * (len(states.skeleton.length) + len(sites))
+        self.work *= 5 if self._is_constant else 1
+        self.can_outgrow_its_sites = not self._is_constant
+        self.has_table = len(sites) <= MOST_TABULATED_SITES
         # For few sites, a dense matrix scales the variance more cheaply than a selected inverse.
-        if not (self._is_constant and len(sites) <= MOST_TABULATED_SITES):
-            work = 2e4 * states.order**3 * (len(states.skeleton.length) + len(sites))
-            self.latent_work = work * (5 if self._is_constant else 1)
+        self.prefers_dense = self._is_constant and self.has_table
 
     def field(self, values: Values) -> Field:
         return MarkovField(self._states, self._sites, values["range"], constant=self._is_constant)
 
     def dense_field(self, values: Values) -> Field:
         """The covariance is smooth in log range, so a few exact ones serve a whole search."""
-        if len(self._sites) > MOST_TABULATED_SITES:
+        if not self.has_table:
             return self.field(values)
         below, rest = divmod(np.log(values["range"]) / _TABLE_STEP, 1)
         matrix = np.zeros((len(self._sites),) * 2)
@@ -145,7 +152,7 @@ class _Term(Term):
             text = (
                 f"{self.component.name}.range is over ten times the extent of the points. Do not "
                 "read it as the distance at which likeness fades. The sill and the intercept may "
-                "be poorly known too, and with them any piece of the network with no observation."
+                "be poorly known too."
             )
             notes.append(Note(text))
         return notes

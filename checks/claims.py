@@ -1,0 +1,149 @@
+"""Every number that a fitted model states, held against the truth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.special import ndtri
+
+import netkrig_core as nk
+from netkrig_core.posterior.sums import block_means
+from scenarios import Scenario
+from worlds import SIDE, SLOPE, Sample, pieces, simulate
+
+LEVEL = 0.9
+# Warnings that tell a user not to trust the numbers. Others excuse nothing.
+_CAUTIONS = ("poorly known", "grew to its limit", "totals will be off")
+_OWN_ERRORS = 2.5  # a figure this many of the simulation's errors outside its band is a failure
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A ratio of totals over the runs, less `centre`, which should lie within `slack` of zero."""
+
+    name: str
+    centre: float
+    slack: float
+
+
+CLAIMS = [
+    Claim("points", LEVEL, 0.03),
+    Claim("blocks", LEVEL, 0.03),
+    Claim("slope", LEVEL, 0.03),
+    Claim("intercept", LEVEL, 0.03),
+    Claim("mean", 1.0, 0.05),
+    Claim("total", 1.0, 0.05),
+    Claim("unlikely", 0.0, 0.05),
+    Claim("likely", 0.0, 0.05),
+    Claim("error", 1.0, 0.05),
+]
+
+
+@dataclass(frozen=True)
+class Finding:
+    claim: Claim
+    value: float
+    error: float  # the simulation's own
+
+    @property
+    def holds(self) -> bool:
+        return abs(self.value - self.claim.centre) <= self.claim.slack + _OWN_ERRORS * self.error
+
+    def __str__(self) -> str:
+        shown = self.value - (self.claim.centre == 1)
+        sign = "" if self.claim.centre == LEVEL else "+"
+        return f"{100 * shown:{sign}.1f}±{100 * self.error:.1f}{'' if self.holds else '!'}"
+
+
+def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | None:
+    """Each claim's numerator and denominator, and whether the fit warned. None if it refused."""
+    observed, new, cut, noise = simulate(scenario, seed)
+    kind = scenario.kind
+    try:
+        model = _fit(scenario, observed)
+    except nk.NetKrigError:
+        return None
+    forecast = model.forecast(cut.sites, {"x": cut.x}, nk.Progress())
+    found = forecast.prediction(LEVEL)
+    is_counted = kind.family in ("binomial", "poisson", "negative_binomial")
+    truth = kind.expected(cut.link) if is_counted else cut.values
+    quarter = 2 * (cut.sites.xy[:, 0] > SIDE / 2) + (cut.sites.xy[:, 1] > SIDE / 2)
+    sizes = (quarter == np.arange(4)[:, None]) * pieces(scenario.network).length
+    blocks = block_means(forecast, csr_matrix(sizes), LEVEL, nk.Progress(), is_discrete=False)
+    totals = sizes @ kind.averaged(cut.smooth, noise)
+    means = totals / sizes.sum(axis=1)
+    height = np.random.default_rng(seed).uniform(-2, 2) * kind.variance**0.5
+    threshold = float(kind.expected(np.array(kind.level + height)))
+    chance = forecast.exceedance(threshold)
+    gap, is_likely = chance - (truth > threshold), chance > 0.5
+    intercept, slope = model.coefficients
+    rows = [
+        (_inside(truth, found.lower, found.upper, forecast).mean(), 1),
+        (np.mean((blocks.lower <= means) & (means <= blocks.upper)), 1),
+        (_covers(slope, SLOPE * kind.variance**0.5), 1),
+        (_covers(intercept, kind.level), 1),
+        (found.pred.mean(), truth.mean()),
+        (blocks.mean @ sizes.sum(axis=1), totals.sum()),
+        (gap[~is_likely].sum(), np.count_nonzero(~is_likely)),
+        (gap[is_likely].sum(), np.count_nonzero(is_likely)),
+        (model.leave_one_out.rmspe**2, _squared_error(model, new)),
+    ]
+    said = " ".join(note.text for note in model.notes)
+    has_warned = any(words in said for words in _CAUTIONS)
+    is_wide = "intercept's errs on the wide side" in said
+    return np.array(rows, float), [
+        has_warned or (is_wide and c.name == "intercept") for c in CLAIMS
+    ]
+
+
+def findings(runs: list[np.ndarray]) -> list[Finding]:
+    """The errors come from how the runs differ, since one run's targets all share its luck."""
+    tops, bottoms = np.transpose(runs, (2, 1, 0))
+    found = []
+    for claim, top, bottom in zip(CLAIMS, tops, bottoms):
+        ratio = top.sum() / max(bottom.sum(), 1e-12)
+        error = np.std(top - ratio * bottom, ddof=1) * len(top) ** 0.5 / max(bottom.sum(), 1e-12)
+        if claim.centre == LEVEL and not error:  # every run agreed, as few may by chance
+            error = np.sqrt(LEVEL * (1 - LEVEL) / len(top))
+        if claim.name == "error":
+            ratio, error = np.sqrt(ratio), error / (2 * np.sqrt(ratio))
+        found.append(Finding(claim, float(ratio), float(error)))
+    return found
+
+
+def _fit(scenario: Scenario, observed: Sample) -> nk.Model:
+    kind, values = scenario.kind, observed.values
+    if kind.below:
+        limit = kind.expected(np.array(kind.level + ndtri(kind.below) * kind.variance**0.5))
+        values = np.array([f"<{limit:e}" if v < limit else v for v in values], object)
+    options = {"family": kind.family, "transform": kind.transform}
+    options["estimation"] = scenario.estimation if scenario.fitted else "reml"
+    return nk.fit(observed.sites, values, *scenario.fitted, covariates={"x": observed.x}, **options)
+
+
+def _inside(
+    truth: np.ndarray, lower: np.ndarray, upper: np.ndarray, forecast: object
+) -> np.ndarray:
+    """An exact 0 or 1 on an interval's edge is inside in proportion, as the interval's own share of
+    that value's chance is.
+    """
+    inside, tail = 1.0 * ((lower <= truth) & (truth <= upper)), (1 - LEVEL) / 2
+    for end, edge in ((0, lower), (1, upper)):
+        if (is_on_edge := (truth == end) & (edge == end)).any():
+            above = forecast.exceedance(end - 1e-12 * end)[is_on_edge]
+            inside[is_on_edge] = np.maximum(1 - tail / (above if end else 1 - above), 0)
+    return inside
+
+
+def _covers(coefficient: object, truth: float) -> bool:
+    return abs(coefficient.estimate - truth) <= ndtri(0.5 + LEVEL / 2) * coefficient.se
+
+
+def _squared_error(model: nk.Model, new: Sample) -> float:
+    """At new places that are like the observed ones, on the scale that is reported."""
+    values = new.values
+    if model.likelihood.effort == "trials" and len(new.sites.effort):
+        values = values / new.sites.effort
+    return float(np.mean((values - model.predict(new.sites, {"x": new.x}).pred) ** 2))

@@ -1,0 +1,108 @@
+"""Every folder of the reference data, with each option that suits it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+ALONG_LINES = ["whittle_matern_1", "whittle_matern_2", "resistance", "embedding"]
+STREAMS = ["tail_up", "tail_down"]
+ROUGH = {"COVARIANCE": ["whittle_matern_1"]}
+
+
+@dataclass(frozen=True)
+class Data:
+    """`kinds` are the transforms and families that the values suit. `points` names a way to make
+    them, where the folder has no layer of sites.
+    """
+
+    folder: str
+    field: str
+    kinds: str = ""
+    options: list[dict[str, Any]] = field(default_factory=list)
+    always: dict[str, Any] = field(default_factory=dict)
+    is_stream: bool = False
+    lines: str = "network.gpkg"
+    points: str = "sites"
+
+
+@dataclass(frozen=True)
+class Case:
+    data: Data
+    algorithm: str
+    options: dict[str, Any]
+
+    @property
+    def title(self) -> str:
+        shown = " ".join(
+            f"{k}={'+'.join(v) if isinstance(v, list) else v}" for k, v in self.options.items()
+        )
+        return f"{self.data.folder} {self.data.field} {self.algorithm} {shown or 'defaults'}"
+
+
+POSITIVE, COUNTS = "log sqrt gamma", "poisson negative_binomial"
+_FLOW = {"FLOW_FIELD": "h2oAreaKm2"}
+DATA = [
+    Data("alberta", "non_motorised", options=[{"LINE_COVARIATES": ["kind"]}, {"CV_BLOCKS": 10}]),
+    Data("pems", "speed", POSITIVE, [{"JUNCTIONS": "ends"}]),
+    Data(
+        "wight",
+        "aadt",
+        f"{POSITIVE} {COUNTS}",
+        [{"LINE_COVARIATES": ["highway"], "TRANSFORM": "log"}],
+    ),
+    Data("wight", "ncycles", f"sqrt {COUNTS}"),
+    Data("ghent", "no2", POSITIVE, [{"GROUP_FIELD": "frc_omschrijving"}]),
+    Data("brno", "AADT", POSITIVE, [{"COVARIATES": ["osm_type"], "TRANSFORM": "log"}]),
+    Data("paris", "AADT", "sqrt", [{"COVARIANCE": ["whittle_matern_1", "euclidean"]}]),
+    Data("nantes", "mf1_vit", points="midpoints"),
+    Data("helsinki", "AADT", POSITIVE),
+    Data(
+        "montreal",
+        "crashes",
+        COUNTS,
+        [{"FAMILY": "poisson", "EFFORT_FIELD": "km", **ROUGH}],
+        points="streets",
+    ),
+    Data("middlefork", "Summer_mn", POSITIVE, always=_FLOW, is_stream=True),
+    Data("middlefork", "C16", COUNTS, always=_FLOW, is_stream=True),
+    Data("middlefork", "afvArea", "beta", always=_FLOW, is_stream=True),
+    Data("austria", "obs", POSITIVE),
+    Data("salmon", "Rich", f"{POSITIVE} {COUNTS}", [{"GROUP_FIELD": "locID"}]),
+    Data("siletz", "density", "sqrt", [{"GROUP_FIELD": "year"}]),
+    Data("clearwater", "temp", options=[{"REPLICATE_FIELD": "date", **ROUGH}], is_stream=True),
+    Data("waitaki", "data_value", "binomial"),
+    Data("braids", "TotDASqKM", "sqrt", lines="new_hope.gpkg", points="midpoints"),
+    Data("braids", "id", lines="kenai.gpkg", points="midpoints"),
+    Data(
+        "swiss",
+        "rain",
+        "sqrt",
+        [
+            {"ANISOTROPY": True, "COVARIANCE": ["euclidean"]},
+            {"NEIGHBOURS": 12, "COVARIANCE": ["euclidean"]},
+        ],
+        lines="",
+        points="gauges",
+    ),
+]
+
+
+def _cases(data: Data) -> Iterator[Case]:
+    along = (ALONG_LINES + STREAMS * data.is_stream) * bool(data.lines)
+    options = [{}, *data.options, *({"COVARIANCE": [name]} for name in [*along, "euclidean"])]
+    named = ROUGH if data.lines else {"COVARIANCE": ["euclidean"]}
+    options.append({**named, "ESTIMATION": "bayes"})
+    others = ["reducedrankkriging"] * bool(data.lines) + ["basisregression"]
+    yield from (Case(data, algorithm, {}) for algorithm in others)
+    for number, kind in enumerate(data.kinds.split()):
+        scale = {"TRANSFORM" if kind in ("log", "sqrt") else "FAMILY": kind}
+        options.append({**scale, **named})
+        if number == 0 or kind == "poisson":  # these have the links that can run away
+            options += [scale, *({**scale, "COVARIANCE": [name]} for name in along[1:3])]
+            yield from (Case(data, algorithm, scale) for algorithm in others)
+    yield from (Case(data, "networkkriging", given) for given in options)
+
+
+CASES = [case for data in DATA for case in _cases(data)]

@@ -1,0 +1,191 @@
+"""Runs every folder of the reference data through QGIS, by default and with each suitable option.
+
+Nothing may crash. No prediction may be over three times the largest value, or outside its family's
+range, and none may lack an interval. Counts must keep their total. The models that NetKrig chooses
+are also saved, and then predicted, drawn and summed from.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsGeometry, QgsProcessingException, QgsSpatialIndex, QgsVectorLayer
+
+from headless import qgis_with_netkrig
+from real_cases import CASES, Case
+from support import reference
+from support.layers import columns_of, point_layer, run, wkt_layer
+
+_RANGES = {"binomial": (0, 1), "beta": (0, 1), "gaussian": (-np.inf, np.inf)}
+_RUNNING = ExitStack()
+
+
+def problems_of(case: Case, folder: Path) -> list[str]:
+    inputs = _inputs(case)
+    is_chosen = case.algorithm == "networkkriging" and "COVARIANCE" not in case.options
+    files = {"MODEL": str(folder / "model.json"), "REPORT": str(folder / "report.html")}
+    try:
+        result = run(
+            case.algorithm, **inputs, **(files if is_chosen else {}), CROSS_VALIDATION="memory:"
+        )
+        found, seen = (_numbers(result[name]) for name in ("OUTPUT", "CROSS_VALIDATION"))
+        problems = _judged(case, found, seen, result["log"].warnings)
+        return problems + (_from_the_model(inputs, files["MODEL"], found) if is_chosen else [])
+    except QgsProcessingException as error:
+        return [f"it stopped: {error}"]
+
+
+def _judged(case: Case, found: dict, seen: dict, warnings: str) -> list[str]:
+    family, has = case.options.get("FAMILY", "gaussian"), np.isfinite(found["pred"])
+    pred, lower, upper, se = (found[name][has] for name in ("pred", "lower", "upper", "se"))
+    low, high = (0, np.inf) if "TRANSFORM" in case.options else _RANGES.get(family, (0, np.inf))
+    effort = seen.get(case.options.get("EFFORT_FIELD"), 1.0)
+    largest = np.nanmax(np.abs(seen["observed"]) / effort)
+    total = np.nansum(seen["pred"]) / np.sum(seen["observed"])
+    faults = {
+        "under half of the targets have a prediction": has.mean() < 0.5,
+        f"a prediction is {np.abs(pred).max() / largest:.3g} times the largest value": np.abs(
+            pred
+        ).max()
+        > 3 * largest,
+        "a result is outside the family's range": min(pred.min(), lower.min()) < low
+        or max(pred.max(), upper.max()) > high,
+        "a prediction lacks an interval": not (
+            np.isfinite(se + lower + upper) & (lower <= upper)
+        ).all(),
+        f"the left-out counts add up to {total:.0%}": "EFFORT_FIELD" in case.options
+        and abs(total - 1) > 0.1,
+        "it warns of separation or of not settling": any(
+            w in warnings for w in ("separates", "not settled")
+        ),
+    }
+    return [text for text, is_so in faults.items() if is_so]
+
+
+def _from_the_model(inputs: dict[str, Any], model: str, found: dict) -> list[str]:
+    given = {
+        "MODEL": model,
+        **{key: inputs[key] for key in ("NETWORK", "TARGETS") if key in inputs},
+    }
+    drawn = _numbers(run("simulate", DRAWS=2, **given)["OUTPUT"])
+    problems = []
+    if not np.allclose(drawn["pred"], found["pred"], rtol=1e-4, equal_nan=True):
+        problems.append("the saved model predicts otherwise")
+    if (np.isfinite(drawn["sim_1"]) != np.isfinite(found["pred"])).any():
+        problems.append("a draw is missing")
+    blocks = _numbers(run("blockkriging", BLOCKS=inputs["POINTS"], **given)["OUTPUT"])
+    if not ((blocks["lower"] < blocks["pred"]) & (blocks["pred"] < blocks["upper"])).all():
+        problems.append("the mean of the points is outside its own interval")
+    return problems
+
+
+def _numbers(layer: Any) -> dict[str, np.ndarray]:
+    columns = columns_of(layer).items()
+    return {
+        name: np.array(cells, float)
+        for name, cells in columns
+        if all(isinstance(c, (int, float, type(None))) for c in cells)
+    }
+
+
+def _inputs(case: Case) -> dict[str, Any]:
+    data = case.data
+    inputs = {
+        "FIELD": data.field,
+        **(data.always if case.algorithm == "networkkriging" else {}),
+        **case.options,
+    }
+    if data.points == "gauges":
+        table = reference.table("swiss/rainfall.csv")
+        xy = 1000 * np.column_stack([table["x_km"], table["y_km"]])
+        is_used = table["training"] == 1
+        return {
+            **inputs,
+            "POINTS": point_layer(xy[is_used], rain=table["rain"][is_used]),
+            "TARGETS": point_layer(xy),
+        }
+    inputs["NETWORK"] = reference.path(f"{data.folder}/{data.lines}")
+    if data.points == "sites":
+        return {**inputs, "POINTS": reference.path(f"{data.folder}/sites.gpkg")}
+    lines = QgsVectorLayer(inputs["NETWORK"])
+    features = list(lines.getFeatures())
+    shapes = [feature.geometry() for feature in features]
+    middles = [shape.interpolate(shape.length() / 2).asWkt() for shape in shapes]
+    if data.points == "streets":
+        index, ids = (
+            QgsSpatialIndex(
+                lines.getFeatures(), flags=QgsSpatialIndex.Flag.FlagStoreFeatureGeometries
+            ),
+            [feature.id() for feature in features],
+        )
+        events = QgsVectorLayer(reference.path(f"{data.folder}/sites.gpkg")).getFeatures()
+        nearest = [index.nearestNeighbor(QgsGeometry(event.geometry()), 1)[0] for event in events]
+        columns = {
+            data.field: [nearest.count(i) for i in ids],
+            "km": [s.length() / 1000 for s in shapes],
+        }
+    else:
+        columns = {data.field: [1.0 * value for value in columns_of(lines)[data.field]]}
+    points = wkt_layer("Point", middles, **columns)
+    points.setCrs(lines.crs())
+    return {**inputs, "POINTS": points}
+
+
+def area_problems() -> list[str]:
+    """Values on areas have no targets, so only the smoothed values are judged."""
+    states = {
+        "AREAS": reference.path("areal/us_states.gpkg"),
+        "ID_FIELD": "STATE_NAME",
+        "TABLE": reference.path("areal/us_income_growth.csv"),
+        "TABLE_ID_FIELD": "state",
+        "REPLICATE_FIELD": "year",
+        "FIELD": "growth",
+    }
+    counties = {
+        "AREAS": reference.path("areal/north_carolina.gpkg"),
+        "VALUE_FIELDS": ["SID74", "SID79"],
+        "EFFORT_FIELDS": ["BIR74", "BIR79"],
+    }
+    problems = []
+    for inputs in (states, counties):
+        found = _numbers(run("graphcovariancefit", ESTIMATION="map", **inputs)["OUTPUT"])
+        if not np.isfinite(found["pred"] + found["se"]).all():
+            problems.append(f"an area of {Path(inputs['AREAS']).stem} has no result")
+    return problems
+
+
+def _start() -> None:
+    _RUNNING.enter_context(qgis_with_netkrig())
+
+
+def _timed(case: Case | None) -> tuple[str, list[str], float]:
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        problems = area_problems() if case is None else problems_of(case, Path(folder))
+    return _title(case), problems, time.perf_counter() - start
+
+
+def _title(case: Case | None) -> str:
+    return "areal graphcovariancefit" if case is None else case.title
+
+
+if __name__ == "__main__":
+    chosen = [case for case in [None, *CASES] if all(word in _title(case) for word in sys.argv[1:])]
+    failures = 0
+    with ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), _start) as pool:
+        for title, problems, seconds in pool.map(_timed, chosen):
+            print(
+                f"{seconds:6.1f} s  {title}: {'FAILS: ' + '; '.join(problems) if problems else 'passes'}",
+                flush=True,
+            )
+            failures += bool(problems)
+    print(f"{len(chosen) - failures} of {len(chosen)} pass")
+    sys.exit(bool(failures) or not chosen)

@@ -1,0 +1,171 @@
+"""Networks, fields and values with a known truth. The values owe nothing to our likelihoods."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cholesky
+from scipy.special import expit
+
+import netkrig_core as nk
+from netkrig_core.network.sites import sites_at
+
+SIDE = 2000.0
+SLOPE = 0.4
+NEW_SITES = 150
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(30)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How values arise from a link of mean `level`, whose field and nugget have this `variance`."""
+
+    level: float
+    variance: float
+    family: str = "gaussian"
+    transform: str = "none"
+    effort: tuple[int, int] | None = None
+    has_nugget: bool = True
+    below: float = 0.0  # the share of values that are only known to lie below a limit
+    cut: float = np.inf  # for exact zeros and ones
+
+    def expected(self, link: np.ndarray) -> np.ndarray:
+        if self.family == "beta":
+            zero, one = self._ends(link)
+            return one + (1 - zero - one) * expit(link)
+        if self.family == "binomial":
+            return expit(link)
+        if self.family == "gaussian" and self.transform != "log":
+            return link**2 if self.transform == "sqrt" else link
+        return np.exp(link)
+
+    def averaged(self, link: np.ndarray, noise: float) -> np.ndarray:
+        return _WEIGHTS @ self.expected(link + noise**0.5 * _NODES[:, None]) / _WEIGHTS.sum()
+
+    def measure(self, link: np.ndarray, effort: np.ndarray, random: Any) -> np.ndarray:
+        mean = self.expected(link)
+        if self.family == "binomial":
+            return random.binomial(effort.astype(int), mean)
+        if self.family in ("poisson", "negative_binomial"):
+            extra = 1.0 if self.family == "poisson" else random.gamma(3, 1 / 3, len(link))
+            return random.poisson(effort * mean * extra)
+        if self.family == "beta":
+            (zero, one), rank = self._ends(link), random.random(len(link))
+            share = random.beta(12 * expit(link), 12 * expit(-link))
+            return np.where(rank < zero, 0.0, np.where(rank > 1 - one, 1.0, share))
+        return mean * random.gamma(4, 1 / 4, len(link)) if self.family == "gamma" else mean
+
+    def _ends(self, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        zero = expit(-self.cut - link)
+        return zero, (1 - zero) * expit(link - self.cut)
+
+
+@cache
+def streets(*, has_fragments: bool = False) -> nk.Network:
+    """A shaken grid with gaps and dead ends. Fragments are lines that join nothing."""
+    random, ticks = np.random.default_rng(0), np.linspace(0, SIDE, 7)
+    corners = np.stack(np.meshgrid(ticks, ticks), axis=-1) + random.normal(0, 50, (7, 7, 2))
+    lines = [
+        (grid[i, j], grid[i, j + 1])
+        for grid in (corners, corners.swapaxes(0, 1))
+        for i, j in np.ndindex(7, 6)
+        if j == 3 or i == 3 or random.random() < 0.8
+    ]
+    starts = corners[:6, :6].reshape(-1, 2)
+    lines += [(start, start + random.uniform(60, 140, 2)) for start in starts[::3]]
+    lines += [(s + 150, s + 150 + random.uniform(20, 120, 2)) for s in starts[1::2]] * has_fragments
+    return nk.build_network(lines, junctions="ends")
+
+
+@cache
+def river() -> nk.Network:
+    random, lines, tips = np.random.default_rng(0), [], [np.array([SIDE / 2, 0.0])]
+    for depth in range(5):
+        sides = (0,) if depth == 0 else (-1, 1)
+        pairs = [
+            (np.add(tip, (side * SIDE / 2 ** (depth + 1), random.uniform(300, 500))), tip)
+            for tip in tips
+            for side in sides
+        ]
+        lines, tips = lines + pairs, [pair[0] for pair in pairs]
+    return nk.build_network(lines, junctions="ends")
+
+
+def scattered(network: nk.Network, count: int, random: Any) -> nk.Sites:
+    edge = random.choice(len(network.length), count, p=network.length / network.length.sum())
+    return sites_at(network, edge, network.length[edge] * random.random(count))
+
+
+@cache
+def pieces(network: nk.Network) -> Any:
+    return nk.cut_pieces(network, network.length.sum() / 200)
+
+
+@lru_cache(maxsize=1)
+def _layout(network: nk.Network, components: tuple, count: int, scale: float, seed: int) -> tuple:
+    """The sites, new sites and pieces, and a root of their covariance, scaled to about 1."""
+    random = np.random.default_rng(seed)
+    everywhere = scattered(network, count + NEW_SITES, random).followed_by(pieces(network).sites)
+    matrix, silent = 1e-9 * np.eye(len(everywhere)), nk.Progress()
+    for component in components:
+        reach = {"spherical": 2.2}.get(getattr(component, "kernel", ""), 1.0)
+        reach *= {"whittle_matern_2": 0.45, "tail_up": 3.0}.get(component.name, 1.0)
+        field = component.bind(everywhere, 0, silent).field({"range": reach * scale})
+        part = field.covariance()
+        matrix += part / (part.diagonal().mean() * len(components))
+    return everywhere, cholesky(matrix, lower=True, overwrite_a=True)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows, their covariate, the link less its noise, the link, and the value."""
+
+    sites: nk.Sites
+    x: np.ndarray
+    smooth: np.ndarray
+    link: np.ndarray
+    values: np.ndarray
+
+
+def simulate(scenario: Any, seed: int) -> tuple[Sample, Sample, Sample, float]:
+    """The observations, new sites, the pieces, and the variance of the noise.
+
+    The range and the nugget's share change from run to run, so that no prior is tuned to them. For
+    much data the sites and range are kept, since the root is costly.
+    """
+    random, kind, count = (
+        np.random.default_rng([seed, *scenario.title.encode()]),
+        scenario.kind,
+        scenario.sites,
+    )
+    scale = scenario.range or SIDE * np.exp(random.uniform(np.log(0.07), np.log(0.4)))
+    layout = scenario.network, scenario.truth, count, scale, 0 if scenario.range else seed
+    everywhere, root = _layout(*layout)
+    noise = kind.variance * random.uniform(0.1, 0.5) * kind.has_nugget
+    x, everything = random.normal(size=len(everywhere)), np.arange(len(everywhere))
+    field = np.sqrt(kind.variance - noise) * root @ random.normal(size=len(root))
+    smooth = kind.level + SLOPE * kind.variance**0.5 * x + field
+    own_share = 0.6 * (scenario.visits > 1)
+    own = np.sqrt(noise * own_share) * random.normal(size=len(root))
+
+    def sample(rows: np.ndarray, *, with_effort: bool) -> Sample:
+        link = (smooth + own)[rows] + np.sqrt(noise * (1 - own_share)) * random.normal(
+            size=len(rows)
+        )
+        sites, effort = everywhere.take(rows), np.ones(len(rows))
+        if kind.effort and with_effort:
+            effort = random.integers(*kind.effort, len(rows)) * 1.0
+            sites = replace(sites, effort=effort)
+        return Sample(sites, x[rows], smooth[rows], link, kind.measure(link, effort, random) * 1.0)
+
+    observed, new, cut = np.split(everything, [count, count + NEW_SITES])
+    visits = np.repeat(observed, random.integers(1, scenario.visits + 1, count))
+    return (
+        sample(visits, with_effort=True),
+        sample(new, with_effort=True),
+        sample(cut, with_effort=False),
+        noise,
+    )

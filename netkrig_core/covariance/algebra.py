@@ -1,0 +1,114 @@
+"""Fields made of fields. A sum or a product of valid covariances is valid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..network.sites import Sites
+from ..support.arrays import Floats, Indices
+from ..support.progress import Progress
+from .field import Chance, Field, Towards
+
+Scaled = tuple[float, Field]
+
+
+@dataclass(frozen=True, eq=False)
+class Same(Field):
+    """1 between sites with the same name in a `column`, and 0 between others."""
+
+    sites: Sites
+    column: str
+
+    def covariance(self) -> Floats:
+        return self.among(self.sites)
+
+    def towards(self, origins: Sites) -> Towards:
+        def covariance(targets: Sites) -> Floats:
+            rows, columns = getattr(targets, self.column), getattr(origins, self.column)
+            if not (len(rows) and len(columns)):
+                return np.zeros((len(targets), len(origins)))
+            names, codes = np.unique(np.append(rows, columns), return_inverse=True)
+            own = codes[: len(rows), None]
+            return 1.0 * ((own == codes[len(rows) :]) & (names[own] != ""))
+
+        return covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Field):
+    """`Σ sill · field`, of independent fields."""
+
+    sites: Sites
+    parts: Sequence[Scaled]
+
+    def covariance(self) -> Floats:
+        total = self._zeros(self.sites, self.sites)
+        for sill, field in self.parts:
+            part = field.covariance()
+            part *= sill
+            total += part
+        return total
+
+    def covariance_among(self, rows: Indices) -> Floats:
+        start = np.zeros((len(rows), len(rows)))
+        return sum((sill * field.covariance_among(rows) for sill, field in self.parts), start)
+
+    def towards(self, origins: Sites) -> Towards:
+        parts = [(sill, field.towards(origins)) for sill, field in self.parts]
+        return lambda targets: sum(
+            (sill * towards(targets) for sill, towards in parts), self._zeros(targets, origins)
+        )
+
+    def variance_at(self, targets: Sites) -> Floats:
+        start = np.zeros(len(targets))
+        return sum((sill * field.variance_at(targets) for sill, field in self.parts), start)
+
+    def times(self, columns: Floats, progress: Progress) -> Floats:
+        parts = zip(self.parts, progress.split(len(self.parts)))
+        return sum((sill * f.times(columns, step) for (sill, f), step in parts), 0 * columns)
+
+    def sums(
+        self, targets: Sites, weights: csr_matrix, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        cross, variances = np.zeros((len(self.sites), weights.shape[0])), np.zeros(weights.shape[0])
+        for (sill, field), step in zip(self.parts, progress.split(len(self.parts))):
+            with_sites, own = field.sums(targets, weights, step)
+            cross += sill * with_sites
+            variances += sill * own
+        return cross, variances
+
+    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+        totals = np.zeros((len(self.sites), chance.count)), np.zeros((len(targets), chance.count))
+        for (sill, field), step in zip(self.parts, progress.split(len(self.parts))):
+            for total, drawn in zip(totals, field.draw(targets, chance, step)):
+                drawn *= np.sqrt(sill)
+                total += drawn
+        return totals
+
+    @staticmethod
+    def _zeros(rows: Sites, columns: Sites) -> Floats:
+        return np.zeros((len(rows), len(columns)))
+
+
+class Product(Field):
+    """Two fields' covariances multiplied, as in field × class or field × time."""
+
+    def __init__(self, first: Field, second: Field) -> None:
+        self.sites, self.first, self.second = first.sites, first, second
+
+    def covariance(self) -> Floats:
+        return self.first.covariance() * self.second.covariance()
+
+    def covariance_among(self, rows: Indices) -> Floats:
+        return self.first.covariance_among(rows) * self.second.covariance_among(rows)
+
+    def towards(self, origins: Sites) -> Towards:
+        first, second = self.first.towards(origins), self.second.towards(origins)
+        return lambda targets: first(targets) * second(targets)
+
+    def variance_at(self, targets: Sites) -> Floats:
+        return self.first.variance_at(targets) * self.second.variance_at(targets)

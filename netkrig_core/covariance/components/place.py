@@ -1,0 +1,105 @@
+"""What all the rows at one place share, and no neighbour does."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ...network.places import Places
+from ...network.routing.shortest import sharing_an_edge
+from ...network.sites import Sites
+from ...support.arrays import AnyArray, Floats, Indices
+from ...support.progress import Progress
+from ..component import Component, Structure, Term
+from ..field import Chance, Field, Towards
+from ..parameters import Values
+from ..sparse_field import Placed, SparseField
+
+
+@dataclass(frozen=True)
+class Place(Component):
+    """Covariance 1 within a place and 0 between. Without it, rows that agree at one place pass
+    for a map that is accurate everywhere.
+    """
+
+    name: ClassVar[str] = "place"
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.LOCAL
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        return _Term(self, sites)
+
+    def describe(self) -> str:
+        return "a level of its own for each place"
+
+
+class _Term(Term):
+    def __init__(self, component: Place, sites: Sites) -> None:
+        self.component, self.parameters, self._field = component, (), _Field(sites)
+        self.work = 1e3 * len(sites)
+
+    def field(self, values: Values) -> Field:
+        return self._field
+
+
+@dataclass(frozen=True, eq=False)
+class _AtPlaces(Placed):
+    basis: csr_matrix
+    key: AnyArray
+
+    def bridge_variances(self) -> Floats:
+        return np.ones(len(self.key))
+
+    def bridge_covariance(self, other: Any) -> csr_matrix:
+        pairs = sharing_an_edge(self.key, other.key)
+        return csr_matrix((np.ones(len(pairs[0])), pairs), (len(self.key), len(other.key)))
+
+
+class _Field(SparseField):
+    """It has no states: all of it is bridge."""
+
+    is_noise = True
+
+    def __init__(self, sites: Sites) -> None:
+        self.sites, self._places, self.precision = sites, Places(sites), csr_matrix((0, 0))
+
+    @property
+    def log_determinant(self) -> float:
+        return 0.0
+
+    def place(self, sites: Sites) -> _AtPlaces:
+        """An observed place is known by its number, and any other by its coordinates."""
+        number = self._places.of(sites)
+        key = np.where(number < 0, sites.xy @ [1, 1j], number + 1e300j)
+        return _AtPlaces(csr_matrix((len(sites), 0)), key)
+
+    def covariance(self) -> Floats:
+        return self.bridge_covariance.toarray()
+
+    def covariance_among(self, rows: Indices) -> Floats:
+        return 1.0 * np.equal.outer(self._places.label[rows], self._places.label[rows])
+
+    def towards(self, origins: Sites) -> Towards:
+        start = self.place(origins)
+        return lambda targets: self.place(targets).bridge_covariance(start).toarray()
+
+    def times(self, columns: Floats, progress: Progress) -> Floats:
+        return self.bridge_covariance @ columns
+
+    def sums(
+        self, targets: Sites, weights: csr_matrix, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        placed = self.place(targets)
+        own = (weights @ placed.bridge_covariance(placed)).multiply(weights)
+        cross = weights @ placed.bridge_covariance(self.at_sites)
+        return cross.T.toarray(), np.ravel(own.sum(axis=1))
+
+    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+        keys, code = np.unique(self.place(self.sites.joined(targets)).key, return_inverse=True)
+        drawn = chance.normal(len(keys))[code]
+        return drawn[: len(self.sites)], drawn[len(self.sites) :]

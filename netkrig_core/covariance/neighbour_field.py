@@ -1,0 +1,98 @@
+"""A straight-line field in sparse form, so that it can be solved together with a Markov one.
+
+Its states are its values at the sites. Each depends on its nearest earlier ones (Vecchia), and a
+target on its nearest sites.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags, identity
+from scipy.spatial import cKDTree
+
+from ..network.sites import Sites
+from ..support.arrays import Floats, Indices, Mask, chunks, positions
+from .field import Towards
+from .isotropic import PlanarField
+from .sequential import ROUGHNESS
+from .sparse_field import Placed, SparseField
+
+NEIGHBOURS = 16
+_EARLIER: WeakKeyDictionary[Sites, tuple[Indices, Mask]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class _Near(Placed):
+    basis: csr_matrix
+    left_over: Floats
+
+    def bridge_variances(self) -> Floats:
+        return self.left_over
+
+    def bridge_covariance(self, other: Any) -> csr_matrix:
+        return csr_matrix((len(self.left_over), len(other.left_over)))
+
+
+class NeighbourField(SparseField):
+    def __init__(self, exact: PlanarField) -> None:
+        self.sites, self._exact, self._points = exact.sites, exact, exact.space(exact.sites)
+        if self.sites not in _EARLIER:
+            _EARLIER[self.sites] = _earlier_neighbours(self.sites.space)
+        near = self._given(self._points, *_EARLIER[self.sites])
+        self._log_determinant = -float(np.log(near.left_over).sum())
+        whiten = diags(near.left_over**-0.5) @ (identity(len(self.sites)) - near.basis)
+        self.precision = csr_matrix(whiten.T @ whiten)
+
+    @property
+    def log_determinant(self) -> float:
+        return self._log_determinant
+
+    def covariance(self) -> Floats:
+        return self._exact.covariance()
+
+    def towards(self, origins: Sites) -> Towards:
+        return self._exact.towards(origins)
+
+    def place(self, sites: Sites) -> Placed:
+        if sites is self.sites:
+            return _Near(identity(len(sites), format="csr"), np.zeros(len(sites)))
+        points = self._exact.space(sites)
+        index = cKDTree(self._points).query(points, NEIGHBOURS)[1]
+        return self._given(points, index, np.ones(index.shape, bool))
+
+    def _given(self, points: Floats, index: Indices, is_used: Mask) -> _Near:
+        """Each point kriged from its neighbours. An unused slot is a point that says nothing."""
+        weights, left_over, slots = (
+            np.empty(index.shape),
+            np.empty(len(index)),
+            np.arange(NEIGHBOURS),
+        )
+        for rows in chunks(len(index), NEIGHBOURS**2, 500_000):
+            near, used = self._points[index[rows]] - points[rows, None], is_used[rows]
+            squares = sum((a[:, :, None] - a[:, None]) ** 2 for a in near.transpose(2, 0, 1))
+            matrix = self._exact.correlation(np.sqrt(squares)) * (used[:, :, None] & used[:, None])
+            matrix[:, slots, slots] = 1 + ROUGHNESS
+            cross = self._exact.correlation(np.linalg.norm(near, axis=2)) * used
+            weights[rows] = np.linalg.solve(matrix, cross[..., None])[..., 0]
+            left_over[rows] = 1 + ROUGHNESS - np.einsum("ij,ij->i", cross, weights[rows])
+        entries = weights.ravel(), index.ravel(), NEIGHBOURS * positions(len(index) + 1)
+        return _Near(csr_matrix(entries, (len(index), len(self.sites)), copy=True), left_over)
+
+
+def _earlier_neighbours(points: Floats) -> tuple[Indices, Mask]:
+    """In a random order, so that early points carry the long-range pattern."""
+    order = np.random.default_rng(0).permutation(len(points))
+    index, is_used = np.zeros((2, len(points), NEIGHBOURS), np.intp)
+    start, stop = 0, min(len(points), 4 * NEIGHBOURS)
+    while start < stop:
+        ranks = np.arange(start, stop)
+        found = cKDTree(points[order[:stop]]).query(points[order[ranks]], 4 * NEIGHBOURS)[1]
+        slots = np.argsort(found >= ranks[:, None], axis=1, kind="stable")[:, :NEIGHBOURS]
+        found = np.take_along_axis(found, slots, axis=1)
+        index[order[ranks]], is_used[order[ranks]] = order[found], found < ranks[:, None]
+        start, stop = stop, min(len(points), 2 * stop)
+    return index, is_used > 0

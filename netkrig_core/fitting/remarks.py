@@ -1,0 +1,93 @@
+"""What a user should know about a fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model import Model
+from ..observations.repeats import repeat_notes
+from ..solvers.assembly import own_values
+from ..solvers.policy import NUGGET
+from ..support.notes import Note, counted, warning
+from .search import Minimum
+from .space import Space
+
+FEW_PLACES = 100  # with fewer, one best set of settings makes intervals too narrow
+_AT_A_BOUND = 0.01
+_TOLERATED_GAP = 0.05
+
+
+def fit_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
+    notes = [*model.data.notes, *repeat_notes(model.data), *_data_notes(model)]
+    if not minimum.converged:
+        notes.append(warning("The search for the best fit had not settled when it stopped."))
+    notes += _bound_notes(model, space, minimum)
+    for term in model.terms:
+        notes += [*term.notes, *term.notes_at(own_values(term, model.parameters))]
+    return notes
+
+
+def _data_notes(model: Model) -> list[Note]:
+    data, notes = model.data, []
+    pieces = len(np.unique(data.sites.piece))
+    if pieces > 1 and not model.is_planar:
+        notes.append(
+            warning(
+                f"The observations lie on {pieces:,} disconnected pieces, with no covariance "
+                "along the network between them."
+            )
+        )
+    if abs(gap := model.balance[1]) > _TOLERATED_GAP:
+        notes.append(
+            warning(
+                f"The expected counts at the observed points add up to {np.exp(-gap):.0%} of the "
+                "observed ones, so totals will be off. A few extreme counts, or an effort that the "
+                "counts do not grow with, may be the cause."
+            )
+        )
+    is_estimated = len(model.fixed) < len(model.parameters)
+    if is_estimated and model.estimation != "bayes" and data.place_count < FEW_PLACES:
+        notes.append(
+            warning(
+                f"With only {counted(data.place_count, 'place')} the covariance is poorly known, "
+                "so the intervals and the reported error are too small. The estimation 'bayes' "
+                "allows for that."
+            )
+        )
+    return notes
+
+
+def _bound_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
+    notes, likelihood = [], model.data.likelihood
+    for parameter, position, (low, high), is_variance in zip(
+        space.searched, minimum.at, space.bounds, space.is_variance
+    ):
+        name, is_high = parameter.name, position > high - _AT_A_BOUND
+        if is_variance and is_high and not likelihood.is_normal:
+            notes.append(
+                warning(
+                    f"{name} grew to its limit: {likelihood.too_wide()}. Do not trust "
+                    f"{likelihood.subject} away from the observations."
+                )
+            )
+        elif not is_variance and (is_high or position < low + _AT_A_BOUND):
+            notes.append(
+                Note(
+                    f"{name} ended at the {'upper' if is_high else 'lower'} limit of its search, "
+                    "so the data do not pin it down. Do not quote it as an estimate."
+                )
+            )
+    share = model.parameters[NUGGET] / np.mean(model.data.residuals**2)
+    if (
+        likelihood.is_normal
+        and NUGGET not in model.fixed
+        and share < 1e-4
+        and model.data.place_count < FEW_PLACES
+    ):
+        notes.append(
+            warning(
+                "The nugget is estimated as all but zero, so the map claims no error at the "
+                "observations. With few places that is often chance; 'bayes' keeps it off zero."
+            )
+        )
+    return notes

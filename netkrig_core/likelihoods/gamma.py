@@ -1,0 +1,46 @@
+"""Positive amounts, with mean `exp(link)` and variance `mean² / dispersion`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import gammainc, gammaln
+
+from ..covariance.parameters import Parameter
+from ..support.arrays import Floats
+from .family import Density
+from .likelihood import Outcomes
+from .links import Log
+from .measured import Measured
+
+
+class Gamma(Measured):
+    name, link, shifts = "gamma", Log(), True
+
+    def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:
+        share = 1 / max(float(np.log(outcomes.values).var()), 1e-8)
+        return [
+            Parameter("dispersion", (0.05, 1e3 * share), (1.5 * share, 8 * share), (1e-3, 1e12))
+        ]
+
+    def start(self, outcomes: Outcomes) -> Floats:
+        remedy = "Write an amount too small to measure as below its limit, such as <0.05."
+        self.require(outcomes.values <= 0, outcomes.values, "values above zero", remedy)
+        return np.log(outcomes.values)
+
+    def log_density(self, values: Floats, effort: Floats) -> Density:
+        shape, logs = self.settings["dispersion"], np.log(values)
+        constant = shape * np.log(shape) - gammaln(shape) - logs
+        return lambda link: constant + shape * (logs - link - self.link.back(logs - link))
+
+    def at_most(self, values: Floats, link: Floats, effort: Floats) -> Floats:
+        shape = self.settings["dispersion"]
+        return gammainc(shape, shape * np.maximum(values, 0) * self.link.back(-link))
+
+    def scatter(self, mean: Floats, sd: Floats) -> Floats:
+        return self.link.back(2 * mean + 2 * sd**2) / self.settings["dispersion"]
+
+    def realise(self, link: Floats, rng: np.random.Generator) -> Floats:
+        shape = self.settings["dispersion"]
+        return self.link.back(link) * rng.gamma(shape, 1 / shape, link.shape)

@@ -1,0 +1,114 @@
+"""What the engine needs from a likelihood: how a value arises from the field's link."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..covariance.parameters import Parameter, Values
+from ..support.arrays import AnyArray, Floats, Mask
+from ..support.errors import NetKrigError
+from ..support.notes import counted, figure
+from .links import Link
+from .tilting import Tilted
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """`side` is -1 where a value is known only to lie below the one given, 1 above, and else 0."""
+
+    values: Floats
+    effort: Floats
+    side: AnyArray
+
+    def take(self, rows: AnyArray | slice) -> Outcomes:
+        return Outcomes(self.values[rows], self.effort[rows], self.side[rows])
+
+
+class Likelihood(ABC):
+    """Predictions are of `expected`, unless a subclass adds its own scatter."""
+
+    name: str
+    link: Link
+    subject: str  # what is predicted, for the report
+    is_normal = False  # the link itself is measured
+    is_whole = False  # the values are counts, so equal ones are no sign of copying
+    effort = ""  # what an effort means: "exposure" multiplies a mean, and "trials" divide a count
+    settings: Values = {}  # noqa: RUF012
+    mean_factor = 1.0  # on every predicted mean, and on no quantile
+
+    @abstractmethod
+    def start(self, outcomes: Outcomes) -> Floats:
+        """Checks the values, and gives a first guess at each one's link."""
+
+    @abstractmethod
+    def tilt(self, outcomes: Outcomes, mean: Floats, variance: Floats, start: Floats) -> Tilted:
+        """Each row's link, given a normal prior and its own value. `start` is near the peak."""
+
+    @abstractmethod
+    def ranks(self, outcomes: Outcomes, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        """The predicted chance of less than each value, and of it or less."""
+
+    @abstractmethod
+    def value_at(self, rank: Floats, mean: Floats, sd: Floats, outcomes: Outcomes) -> Floats:
+        """The value that has each predicted rank."""
+
+    def runs_off(self, outcomes: Outcomes) -> AnyArray:
+        """-1 where a value is likeliest at an endlessly low link, 1 a high one, and else 0."""
+        return np.zeros(len(outcomes.values))
+
+    def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:
+        return ()
+
+    def has_nugget(self, outcomes: Outcomes) -> bool:
+        """Whether the data can tell a nugget from the likelihood's own scatter."""
+        return not self.parameters(outcomes)
+
+    def too_wide(self) -> str:
+        """What it means when the field's variance grows to its limit."""
+        return "some places differ from others by many orders of magnitude"
+
+    def at(self, settings: Values, mean_factor: float = 1.0) -> Likelihood:
+        bound = copy(self)
+        bound.settings, bound.mean_factor = settings, mean_factor
+        return bound
+
+    def expected(self, link: Floats) -> Floats:
+        """Of a value, for one unit of effort."""
+        return self.link.back(link)
+
+    def expectation(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of `expected`, at a normal link."""
+        return self.link.moments(mean, sd)
+
+    def scatter(self, mean: Floats, sd: Floats) -> Floats:
+        """The variance about `expected` that a prediction includes."""
+        return np.zeros_like(mean)
+
+    def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        """The prediction, and its standard error."""
+        expected, spread = self.expectation(mean, sd)
+        return self.mean_factor * expected, np.hypot(spread, np.sqrt(self.scatter(mean, sd)))
+
+    def quantile(self, mean: Floats, sd: Floats, chance: float) -> Floats:
+        return self.expected(mean + ndtri(chance) * sd)
+
+    def exceedance(self, mean: Floats, sd: Floats, threshold: Floats) -> Floats:
+        return ndtr((mean - self.link.of_threshold(threshold)) / np.maximum(sd, 1e-100))
+
+    def realise(self, link: Floats, rng: np.random.Generator) -> Floats:
+        """A draw of what is predicted."""
+        return self.expected(link)
+
+    def require(self, is_wrong: Mask, values: Floats, need: str, remedy: str) -> None:
+        if is_wrong.any():
+            kind = "transform" if self.is_normal else "family"
+            raise NetKrigError(
+                f"The {self.name} {kind} needs {need}, but there is {figure(values[is_wrong][0])} "
+                f"({counted(is_wrong.sum(), 'such value')}). {remedy}"
+            )

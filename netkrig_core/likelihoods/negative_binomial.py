@@ -1,0 +1,33 @@
+"""Counts with variance `mean + mean² / dispersion`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import betainc, gammaln
+
+from ..covariance.parameters import Parameter
+from ..support.arrays import Floats
+from .family import Density
+from .likelihood import Outcomes
+from .links import softplus
+from .poisson import Poisson
+
+
+class NegativeBinomial(Poisson):
+    name = "negative_binomial"
+
+    def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:
+        return [Parameter("dispersion", (0.01, 1e4), (0.5, 10), (1e-6, 1e9))]
+
+    def log_density(self, values: Floats, effort: Floats) -> Density:
+        size = self.settings["dispersion"]
+        shift = np.log(effort / size)
+        constant = gammaln(values + size) - gammaln(size) - gammaln(values + 1) + values * shift
+        return lambda link: constant + values * link - (values + size) * softplus(link + shift)
+
+    def at_most(self, values: Floats, link: Floats, effort: Floats) -> Floats:
+        size, counts = self.settings["dispersion"], np.floor(np.maximum(values, 0))
+        chance = betainc(size, counts + 1, size / (size + effort * self.link.back(link)))
+        return np.where(values < 0, 0.0, chance)

@@ -1,0 +1,50 @@
+"""Measurements that are normal, perhaps after a transform. The nugget is all their noise."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from ..support.arrays import Floats
+from ..support.errors import require_choice
+from .likelihood import Likelihood, Outcomes
+from .links import Link, Log, Root
+from .tilting import Tilted
+
+_LINKS = {link.name: link for link in (Link(), Log(), Root())}
+TRANSFORMS = tuple(_LINKS)
+
+
+class Normal(Likelihood):
+    subject, is_normal = "a new measurement", True
+
+    def __init__(self, transform: str = "none") -> None:
+        require_choice("transform", transform, TRANSFORMS)
+        self.name, self.link = transform, _LINKS[transform]
+
+    def start(self, outcomes: Outcomes) -> Floats:
+        values, is_log = outcomes.values, self.name == "log"
+        is_wrong = values <= 0 if is_log else values < self.link.span[0]
+        need = "values above zero" if is_log else "values of zero or more"
+        self.require(is_wrong, values, need, "Choose another transform.")
+        return self.link.forward(values)
+
+    def tilt(self, outcomes: Outcomes, mean: Floats, variance: Floats, start: Floats) -> Tilted:
+        """A limit cuts the normal off, and a value pins it."""
+        side, sd, link = outcomes.side, np.sqrt(variance), self.link.forward(outcomes.values)
+        gap = (mean - link) / sd
+        log_height, log_chance = -(gap**2 + np.log(2 * np.pi)) / 2, log_ndtr(side * gap)
+        hazard = np.exp(log_height - log_chance)
+        kept = np.maximum(1 - hazard * (hazard + side * gap), 1e-8)
+        return Tilted(
+            np.where(side, log_chance, log_height - np.log(sd)),
+            np.where(side, mean + side * sd * hazard, link),
+            np.where(side, variance * kept, 0.0),
+        )
+
+    def ranks(self, outcomes: Outcomes, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        rank = ndtr((self.link.forward(outcomes.values) - mean) / sd)
+        return rank, rank
+
+    def value_at(self, rank: Floats, mean: Floats, sd: Floats, outcomes: Outcomes) -> Floats:
+        return self.link.back(mean + sd * ndtri(rank))

@@ -1,0 +1,39 @@
+"""Counts of independent events, with mean `effort · exp(link)`."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import gammaln, pdtr
+
+from ..support.arrays import AnyArray, Floats
+from ..support.errors import NetKrigError
+from .family import Density, Family
+from .likelihood import Outcomes
+from .links import Log
+
+
+class Poisson(Family):
+    name, link, subject = "poisson", Log(), "the expected count"
+    is_whole, effort = True, "exposure"
+
+    def start(self, outcomes: Outcomes) -> Floats:
+        values = outcomes.values
+        is_wrong = (values < 0) | (values != np.round(values))
+        self.require(is_wrong, values, "whole counts of zero or more", "Choose another family.")
+        if not values.any():
+            raise NetKrigError("Every value is zero, so there is no variation to model.")
+        return np.log((values + 0.5) / outcomes.effort)
+
+    def log_density(self, values: Floats, effort: Floats) -> Density:
+        constant = values * np.log(effort) - gammaln(values + 1)
+        return lambda link: constant + values * link - effort * self.link.back(link)
+
+    def at_most(self, values: Floats, link: Floats, effort: Floats) -> Floats:
+        chance = pdtr(np.floor(np.maximum(values, 0)), effort * self.link.back(link))
+        return np.where(values < 0, 0.0, chance)
+
+    def runs_off(self, outcomes: Outcomes) -> AnyArray:
+        return -1 * (outcomes.values == 0)
+
+    def too_wide(self) -> str:
+        return "a few places hold nearly all of the counts, and most have none"

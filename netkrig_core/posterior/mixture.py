@@ -1,0 +1,80 @@
+"""A posterior that allows for not knowing the settings: an even mixture over a few likely ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Callable
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..covariance.field import Chance
+from ..covariance.parameters import Values
+from ..network.sites import Sites
+from ..solvers.policy import NUGGET
+from ..support.arrays import Floats
+from ..support.progress import SILENT, Progress
+from .process import Moments, Process
+
+
+class Mixture(Process):
+    """`make` gives a member when it is needed, so that their factors need not all be held."""
+
+    def __init__(
+        self, make: Callable[[int], Process], settings: Sequence[Values], mode: Process
+    ) -> None:
+        self._make, self._settings = make, settings
+        self.rows, self.usual, self.is_exact = mode.rows, mode.usual, mode.is_exact
+        self.nugget = float(np.mean([values[NUGGET] for values in settings]))
+        self.place_variance = float(np.mean([v.get("place.sill", 0.0) for v in settings]))
+
+    def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
+        found = [member.at(targets, design, step) for member, step in self._members(progress)]
+        mean, variance = _pooled([(part.mean, part.variance) for part in found])
+        reliance = np.mean([part.reliance for part in found], axis=0)
+        return Moments(
+            mean, variance, reliance, np.mean([p.off_knots for p in found], axis=0) > 0.5
+        )
+
+    def joint(self, targets: Sites, design: Floats) -> tuple[Floats, Floats]:
+        means, total = [], np.zeros((len(targets), len(targets)))
+        for member, _ in self._members(SILENT):
+            mean, matrix = member.joint(targets, design)
+            means.append(mean)
+            total += matrix
+        apart = np.array(means) - np.mean(means, axis=0)
+        return np.mean(means, axis=0), (total + apart.T @ apart) / len(means)
+
+    def sums(
+        self,
+        targets: Sites,
+        design: Floats,
+        weights: csr_matrix,
+        progress: Progress,
+        *,
+        smooth: bool,
+    ) -> tuple[Floats, Floats]:
+        members = self._members(progress)
+        return _pooled(
+            [m.sums(targets, design, weights, step, smooth=smooth) for m, step in members]
+        )
+
+    def draws(
+        self, targets: Sites, design: Floats, chance: Chance, progress: Progress, *, smooth: bool
+    ) -> Floats:
+        drawn, count = np.empty((len(targets), chance.count)), len(self._settings)
+        owner = chance.random.permutation(np.resize(chance.random.permutation(count), chance.count))
+        for index, step in zip(np.unique(owner), progress.split(count)):
+            share = replace(chance, count=np.count_nonzero(owner == index))
+            member = self._make(int(index))
+            drawn[:, owner == index] = member.draws(targets, design, share, step, smooth=smooth)
+        return drawn
+
+    def _members(self, progress: Progress) -> Iterator[tuple[Process, Progress]]:
+        return zip(map(self._make, range(len(self._settings))), progress.split(len(self._settings)))
+
+
+def _pooled(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    means, variances = np.array(parts).swapaxes(0, 1)
+    return means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)

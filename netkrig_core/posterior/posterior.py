@@ -1,0 +1,161 @@
+"""The field given the data, at one set of settings: universal kriging."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..covariance.algebra import Scaled, Sum
+from ..covariance.component import Term
+from ..covariance.field import Chance, Field, Tabulated
+from ..covariance.parameters import Values
+from ..covariance.repeats import AtRows, Replicated
+from ..linalg.blas import threads_for
+from ..network.sites import Sites
+from ..observations.rows import Observations
+from ..solvers.assembly import own_values, sill_name, solver_for
+from ..solvers.policy import NUGGET, Form, plan_for
+from ..solvers.propagation import propagate
+from ..solvers.regression import Regression
+from ..solvers.solver import Solver
+from ..support.arrays import Floats
+from ..support.progress import Progress
+from .process import Moments, Process
+
+_MOST_REFINEMENTS = 15
+
+
+class Posterior(Process):
+    def __init__(
+        self, data: Observations, terms: Sequence[Term], values: Values, estimation: str
+    ) -> None:
+        self.data, self.terms, self._values, self._estimation = data, terms, values, estimation
+        self.fields: list[Scaled] = [
+            (values[sill_name(term)], term.field(own_values(term, values))) for term in terms
+        ]
+        self.plan, self.nugget = plan_for(terms, values, data), values[NUGGET]
+        self.place_variance = sum(sill for sill, field in self.fields if field.is_noise)
+        self.prior, self.is_exact = self._at_rows(self.fields), self.plan.is_exact
+        self.rows, self.usual = len(data), float(data.values.var())
+
+    @cached_property
+    def regression(self) -> Regression:
+        data, form = self.data, self.plan.form
+        fields = [(sill, self.plan.adapted(field)) for sill, field in self.fields]
+
+        def solver_with(extra: Floats, fields: list[Scaled] = fields, form: Form = form) -> Solver:
+            return solver_for(data, fields, self.nugget + extra, form)
+
+        with threads_for(self.plan.work ** (1 / 3)):
+            if not len(data.indirect):
+                return Regression(solver_with(np.zeros(len(data))), data)
+            given = data, data.likelihood.at(self._values), self._estimation
+            if plan_for(self.terms, self._values, data, is_repeated=True).form is not Form.DENSE:
+                return propagate(solver_with, *given).regression
+            tables: list[Scaled] = [
+                (s, Tabulated(data.spots, f.covariance())) for s, f in self.fields
+            ]
+            found = propagate(lambda extra: solver_with(extra, tables, Form.DENSE), *given)
+            stand_ins = found.regression.stand_ins
+            return Regression(solver_with(stand_ins.variance), data, stand_ins)
+
+    @property
+    def noise(self) -> Floats:
+        """Each row's variance about the field."""
+        return self.nugget + self.regression.stand_ins.variance
+
+    def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
+        count, regression = len(targets), self.regression
+        condition = regression.solver.conditioner(regression.columns)
+        found = Moments(*np.empty((3, count)), np.empty(count, bool))  # type: ignore[call-arg]
+        for rows in progress.chunks(count, regression.solver.width, 1_000_000):
+            given = condition(targets.take(rows))
+            unexplained = design[rows] - given.smoothed[:, 1:]
+            found.mean[rows] = given.smoothed[:, 0] + unexplained @ regression.coefficients
+            trend = regression.information.quadratic_forms(unexplained)
+            found.variance[rows] = given.variance + trend
+            found.reliance[rows], found.off_knots[rows] = given.smoothed[:, 1], given.off_knots
+        return found
+
+    def joint(self, targets: Sites, design: Floats) -> tuple[Floats, Floats]:
+        cross = self.prior.towards(targets)(self.data.sites)
+        weights, trend = self._weights(cross, design)
+        matrix = self.prior.among(targets) - cross.T @ weights + design @ trend
+        return self.regression.columns[:, 0] @ weights, (matrix + matrix.T) / 2
+
+    def sums(
+        self,
+        targets: Sites,
+        design: Floats,
+        weights: csr_matrix,
+        progress: Progress,
+        *,
+        smooth: bool,
+    ) -> tuple[Floats, Floats]:
+        field = self._at_rows([(s, f) for s, f in self.fields if not (smooth and f.is_noise)])
+        cross, variance = field.sums(targets, weights, progress.part(0.0, 0.7))
+        totals = weights @ design
+        kriging, trend = self._weights(cross, totals)
+        mean = self.regression.columns[:, 0] @ kriging
+        variance -= np.einsum("ij,ij->j", cross, kriging)
+        if self.is_exact:
+            return mean, variance + np.einsum("ij,ji->i", totals, trend)
+        return mean, self._refined(variance, cross, kriging, progress.part(0.7, 1.0))
+
+    def draws(
+        self, targets: Sites, design: Floats, chance: Chance, progress: Progress, *, smooth: bool
+    ) -> Floats:
+        """Matheron's rule: a draw given no data, plus the kriging of what it misses the data by."""
+        field = self._at_rows([(s, f) for s, f in self.fields if not (smooth and f.is_noise)])
+        observed, drawn = field.draw(targets, chance, progress.part(0.0, 0.7))
+        if smooth and self.place_variance:
+            own = self._at_rows([(sill, field) for sill, field in self.fields if field.is_noise])
+            observed += own.draw(targets.take(slice(1)), chance, progress.part(0.7, 0.7))[0]
+        observed += np.sqrt(self.noise)[:, None] * chance.normal(len(observed))
+        regression = self.regression
+        misses = regression.columns[:, :1] - observed
+        trend = regression.information.solve(regression.solved_design.T @ misses)
+        condition = regression.solver.conditioner(misses - self.data.design @ trend)
+        width = regression.solver.width + chance.count // 10
+        for rows in progress.part(0.7, 1.0).chunks(len(targets), width, 1_000_000):
+            drawn[rows] += condition(targets.take(rows)).smoothed + design[rows] @ trend
+        return drawn
+
+    def _refined(
+        self, partial: Floats, cross: Floats, kriging: Floats, progress: Progress
+    ) -> Floats:
+        """A sum's variance is a small difference of large ones, which would magnify an approximate
+        solver's error. So its weights are judged under the exact covariance, and improved by
+        conjugate gradients.
+        """
+
+        def exactly(columns: Floats, step: Progress) -> Floats:
+            return self.prior.times(columns, step) + self.noise[:, None] * columns
+
+        steps = progress.split(_MOST_REFINEMENTS + 1)
+        misses = cross - exactly(kriging, steps[0])
+        variance = partial - np.einsum("ij,ij->j", misses, kriging)
+        direction, before = np.zeros_like(cross), np.ones(cross.shape[1])
+        for step in steps[1:]:
+            pull = self._weights(misses, np.zeros((len(before), self.data.design.shape[1])))[0]
+            size = np.einsum("ij,ij->j", pull, misses)
+            direction, before = pull + size / before * direction, size + 1e-300
+            response = exactly(direction, step)
+            stride = size / (np.einsum("ij,ij->j", direction, response) + 1e-300)
+            misses, variance = misses - stride * response, variance - stride * size
+            if (stride * size <= 0.005 * variance).all():
+                break
+        return variance
+
+    def _weights(self, cross: Floats, design: Floats) -> tuple[Floats, Floats]:
+        """The kriging weights (rows, targets), and the multipliers that keep them unbiased."""
+        regression = self.regression
+        trend = regression.information.solve(design.T - regression.solved_design.T @ cross)
+        return regression.solver.solve(cross) + regression.solved_design @ trend, trend
+
+    def _at_rows(self, fields: Sequence[Scaled]) -> Field:
+        field = AtRows(self.data.sites, Sum(self.data.spots, fields), self.data.spot)
+        return Replicated(field) if self.data.replicates else field

@@ -1,0 +1,91 @@
+"""Predictions at targets: on the link's scale, and on the measured one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..likelihoods.likelihood import Likelihood
+from ..network.sites import Sites
+from ..support.arrays import Floats, Indices, Mask
+from ..support.errors import NetKrigError
+from ..support.notes import Note
+from .process import Process
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """One row per target, NaN where a covariate is missing. `se` includes the nugget."""
+
+    pred: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    median: Floats
+    off_knots: Mask
+    unsupported: Mask
+    notes: tuple[Note, ...]
+
+    def take(self, rows: Indices) -> Prediction:
+        return replace(self, **{n: c[rows] for n, c in vars(self).items() if n != "notes"})
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The normal link at each target, NaN where there is none, and all that joint results need.
+
+    The `process`, whose own means are `free_mean`, has its errors multiplied by `kept`.
+    """
+
+    targets: Sites
+    design: Floats
+    mean: Floats
+    sd: Floats
+    free_mean: Floats
+    kept: Floats
+    off_knots: Mask
+    unsupported: Mask
+    notes: tuple[Note, ...]
+    process: Process
+    likelihood: Likelihood
+
+    @property
+    def effort(self) -> Floats:
+        """A count is for the target's own effort, or else for one unit."""
+        is_used = len(self.targets.effort) and self.likelihood.effort == "exposure"
+        return self.targets.effort if is_used else np.ones(len(self.targets))
+
+    def take(self, rows: Indices) -> Forecast:
+        columns: dict[str, Any] = {
+            n: c[rows] for n, c in vars(self).items() if isinstance(c, np.ndarray)
+        }
+        return replace(self, targets=self.targets.take(rows), **columns)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        pred, se = self.likelihood.moments(self.mean, self.sd)
+        return self.effort * pred, self.effort * se
+
+    def prediction(self, level: float) -> Prediction:
+        require_level(level)
+        likelihood, effort = self.likelihood, self.effort
+        pred, se = self.moments()
+        lower, upper, median = (
+            effort * likelihood.quantile(self.mean, self.sd, 0.5 + side * level / 2)
+            for side in (-1, 1, 0)
+        )
+        return Prediction(
+            pred, se, lower, upper, median, self.off_knots, self.unsupported, self.notes
+        )
+
+    def exceedance(self, threshold: float) -> Floats:
+        """Exact, from each target's own distribution."""
+        return self.likelihood.exceedance(self.mean, self.sd, threshold / self.effort)
+
+
+def require_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise NetKrigError(
+            f"The interval level must lie between 0 and 1, such as 0.9, not {level}."
+        )

@@ -1,0 +1,82 @@
+"""What a posterior offers. Links are centred, and `design` has a row for each target."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ..covariance.field import Chance
+from ..network.sites import Sites
+from ..support.arrays import Floats, Mask
+from ..support.errors import NetKrigError
+from ..support.notes import Note, counted
+from ..support.progress import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Without the nugget. `reliance` is the share of the mean that comes from observations near
+    the target, and not from the trend: the sum of the simple kriging weights.
+    """
+
+    mean: Floats
+    variance: Floats
+    reliance: Floats
+    off_knots: Mask
+
+
+class Process(ABC):
+    """The link given the data, less the nugget. A `smooth` result also leaves out the places' own
+    levels, which average out along a line as the nugget does.
+    """
+
+    nugget: float
+    place_variance: float
+    rows: int  # of the data
+    usual: float  # the data's variance
+    is_exact: bool  # its solver is
+
+    @abstractmethod
+    def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments: ...
+
+    @abstractmethod
+    def joint(self, targets: Sites, design: Floats) -> tuple[Floats, Floats]:
+        """The means, and the covariance matrix."""
+
+    @abstractmethod
+    def sums(
+        self,
+        targets: Sites,
+        design: Floats,
+        weights: csr_matrix,
+        progress: Progress,
+        *,
+        smooth: bool,
+    ) -> tuple[Floats, Floats]:
+        """The means and variances of weighted sums of targets."""
+
+    @abstractmethod
+    def draws(
+        self, targets: Sites, design: Floats, chance: Chance, progress: Progress, *, smooth: bool
+    ) -> Floats:
+        """Shape (targets, draws)."""
+
+
+def round_off(variance: Floats, usual: Floats | float, noun: str) -> list[Note]:
+    """With no nugget, the variance at an observed site is zero give or take rounding. That is set
+    to zero, and said; anything worse is refused.
+    """
+    negative = variance < 0
+    if not negative.any():
+        return []
+    if (variance < -1e-6 * usual).any():
+        raise NetKrigError(
+            "The covariance is too near to singular to give standard errors. Let the nugget be "
+            "estimated, or fix it higher."
+        )
+    variance[negative] = 0.0
+    where = counted(np.count_nonzero(negative), noun)
+    return [Note(f"At {where} the variance is zero but for rounding, and is given as zero.")]

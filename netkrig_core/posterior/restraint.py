@@ -1,0 +1,77 @@
+"""Keeping predictions to the data's level and spread where the data says little.
+
+Data near its sites fits a long range and a vast sill as well as modest ones, but away from them the
+two differ without limit. Stray pieces and dead ends would then get any value at all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..support.arrays import Floats, Mask
+from .posterior import Posterior
+from .process import Moments
+
+WIDEST = 2.0  # times the variance among the observed places: up to this, a model is left alone
+_LEAST_RELIANCE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Restrained:
+    """`kept` multiplies the errors."""
+
+    mean: Floats
+    kept: Floats
+    is_uninformed: Mask
+
+
+class Restraint:
+    """One that is not `is_active` changes nothing."""
+
+    def __init__(self, posterior: Posterior, *, is_active: bool) -> None:
+        data, regression = posterior.data, posterior.regression
+        self._regression, self._is_active = regression, is_active
+        weight = 1 / np.bincount(data.place)[data.place] / data.place_count
+        links, doubt = regression.without_noise(0.0)
+        residuals: Floats = links - data.design @ regression.coefficients
+        self._level, self._centre = weight @ residuals, weight @ data.design
+        # A new value's variance about the observed values' mean, which is itself a guess.
+        self._spread = (
+            weight @ ((residuals - self._level) ** 2 + doubt) * (1 + 2 / data.place_count)
+        )
+        # Under a log link variance raises the mean, so a field whose variance grows along dead ends
+        # would make them the highest. The more room it has to grow, the sooner it is held.
+        room = sum(
+            sill * t.can_outgrow_its_sites
+            for (sill, _), t in zip(posterior.fields, posterior.terms)
+        )
+        is_convex = data.likelihood.link.name == "log"
+        self._haste = is_convex * (1 - 1 / max(room / (WIDEST * self._spread), 1.0))
+
+    def apply(self, mean: Floats, variance: Floats, design: Floats, nugget: float) -> Restrained:
+        """Past the widest, the variance falls back towards the data's and the mean to its level."""
+        if not self._is_active:
+            return Restrained(mean, np.ones(len(mean)), np.zeros(len(mean), bool))
+        ratio = variance / self._usual(design, nugget)
+        excess = np.maximum(ratio / WIDEST, 1.0)
+        kept = trust = (1 + (WIDEST - 1) / excess) / (WIDEST * excess)
+        if self._haste:  # from half the data's variance on, as an exponential kernel would go
+            beyond = np.maximum(2 * ratio - 1, 0.0)
+            levelled = (2 - np.exp(-beyond)) / (1 + beyond)
+            kept = kept ** (1 - self._haste) * levelled**self._haste
+            trust = trust * np.exp(-self._haste * beyond / 2)
+        level = design @ self._regression.coefficients + self._level
+        mean = np.where(trust < 1, level + trust * (mean - level), mean)
+        return Restrained(mean, np.sqrt(kept), trust < 0.25)
+
+    def is_beyond_reach(self, found: Moments, design: Floats, nugget: float) -> Mask:
+        """The mean takes next to nothing from observations, and the variance is not small."""
+        is_wide = (found.variance > self._usual(design, nugget) / 2) | found.off_knots
+        return (np.abs(found.reliance) < _LEAST_RELIANCE) & (is_wide | (found.reliance == 0))
+
+    def _usual(self, design: Floats, nugget: float) -> Floats:
+        """The data's spread, with the doubt about the covariates' effects, less the nugget."""
+        total = self._spread + self._regression.information.quadratic_forms(design - self._centre)
+        return np.maximum(total - nugget, 0.2 * total)

@@ -1,0 +1,63 @@
+"""The covariance form: any fields, exactly, in time n³."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..covariance.algebra import Scaled
+from ..covariance.field import Field
+from ..linalg.dense_factor import DenseFactor
+from ..network.sites import Sites
+from ..support.arrays import Floats, Indices
+from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows, off_knots
+
+
+class DenseSolver(DirectSolver):
+    def __init__(self, fields: Sequence[Scaled], noise: Floats, rows: Rows = ALL) -> None:
+        self._fields, self._rows, self.width = fields, rows, len(fields[0][1].sites)
+        matrix = self._part(*fields[0])
+        for sill, field in fields[1:]:
+            matrix += self._part(sill, field)
+        is_bare = noise.min() <= 1e-11 * matrix.diagonal().max()
+        matrix.flat[:: len(matrix) + 1] += noise
+        # Stand-ins that say next to nothing make Σ badly scaled, which does no harm.
+        is_bare &= noise.max() <= matrix.diagonal().min()
+        self._factor = DenseFactor(matrix, overwrite=True, worst_condition=is_bare * 1e13)
+        self.log_determinant = self._factor.log_determinant
+
+    def solve(self, columns: Floats) -> Floats:
+        return self._factor.solve(columns)
+
+    def inverse_diagonal(self) -> Floats:
+        return self._factor.inverse_diagonal()
+
+    def inverse_entries(self, first: Indices, second: Indices) -> Floats:
+        return self._factor.inverse()[first, second]
+
+    def spot_inverse(self) -> Floats | None:
+        return self._factor.inverse() if self._rows is ALL else None
+
+    def conditioner(self, columns: Floats) -> Conditioner:
+        weights = self.solve(columns)
+
+        def condition(targets: Sites) -> Conditional:
+            parts = [field.covariance_with(targets) for _, field in self._fields]
+            cross, prior = parts[0].link, np.zeros(len(targets))
+            for (sill, _), part in zip(self._fields, parts):
+                np.multiply(part.link, sill, out=part.link)
+                prior += sill * part.variance
+                if part is not parts[0]:
+                    cross += part.link
+            cross = cross[:, self._rows]
+            smoothed = cross @ weights
+            variance = prior - self._factor.quadratic_forms(cross, overwrite=True)
+            return Conditional(smoothed, variance, off_knots(parts, len(targets)))
+
+        return condition
+
+    def _part(self, sill: float, field: Field) -> Floats:
+        matrix = field.covariance()[self._rows][:, self._rows]
+        matrix *= sill
+        return matrix
