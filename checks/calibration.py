@@ -53,7 +53,7 @@ def calibrate(scenario: Scenario) -> Result:
 
 
 if __name__ == "__main__":
-    chosen = [s for s in SCENARIOS if all(word in s.title for word in sys.argv[1:])]
+    chosen = [s for s in SCENARIOS if any(word in s.title for word in sys.argv[1:] or [""])]
     print(f"{__doc__}\n{'':<40}{'runs':>5}" + "".join(f"{claim.name:>12}" for claim in CLAIMS))
     verdicts = []
     with ProcessPoolExecutor() as pool:

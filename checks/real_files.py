@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import QgsGeometry, QgsProcessingException, QgsSpatialIndex, QgsVectorLayer
 
 from headless import qgis_with_netkrig
@@ -29,7 +30,7 @@ _RUNNING = ExitStack()
 
 
 def problems_of(case: Case, folder: Path) -> list[str]:
-    inputs = _inputs(case)
+    inputs = inputs_of(case)
     is_chosen = case.algorithm == "networkkriging" and "COVARIANCE" not in case.options
     files = {"MODEL": str(folder / "model.json"), "REPORT": str(folder / "report.html")}
     try:
@@ -75,11 +76,12 @@ def _from_the_model(inputs: dict[str, Any], model: str, found: dict) -> list[str
         "MODEL": model,
         **{key: inputs[key] for key in ("NETWORK", "TARGETS") if key in inputs},
     }
-    drawn = _numbers(run("simulate", DRAWS=2, **given)["OUTPUT"])
     problems = []
-    if not np.allclose(drawn["pred"], found["pred"], rtol=1e-4, equal_nan=True):
+    again = _numbers(run("predict", **given)["OUTPUT"])["pred"]
+    if not np.allclose(again, found["pred"], rtol=1e-4, equal_nan=True):
         problems.append("the saved model predicts otherwise")
-    if (np.isfinite(drawn["sim_1"]) != np.isfinite(found["pred"])).any():
+    drawn = _numbers(run("simulate", DRAWS=2, **{**given, "TARGETS": inputs["POINTS"]})["OUTPUT"])
+    if (np.isfinite(drawn["sim_1"]) != np.isfinite(drawn["pred"])).any():
         problems.append("a draw is missing")
     blocks = _numbers(run("blockkriging", BLOCKS=inputs["POINTS"], **given)["OUTPUT"])
     if not ((blocks["lower"] < blocks["pred"]) & (blocks["pred"] < blocks["upper"])).all():
@@ -96,7 +98,7 @@ def _numbers(layer: Any) -> dict[str, np.ndarray]:
     }
 
 
-def _inputs(case: Case) -> dict[str, Any]:
+def inputs_of(case: Case) -> dict[str, Any]:
     data = case.data
     inputs = {
         "FIELD": data.field,
@@ -163,6 +165,7 @@ def area_problems() -> list[str]:
 
 
 def _start() -> None:
+    gdal.PushErrorHandler("CPLQuietErrorHandler")  # of GeoPackages newer than GDAL
     _RUNNING.enter_context(qgis_with_netkrig())
 
 
@@ -178,12 +181,14 @@ def _title(case: Case | None) -> str:
 
 
 if __name__ == "__main__":
-    chosen = [case for case in [None, *CASES] if all(word in _title(case) for word in sys.argv[1:])]
+    words = sys.argv[1:] or [""]
+    chosen = [case for case in [None, *CASES] if any(word in _title(case) for word in words)]
     failures = 0
     with ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), _start) as pool:
         for title, problems, seconds in pool.map(_timed, chosen):
+            verdict = f"FAILS: {'; '.join(problems)}" if problems else "passes"
             print(
-                f"{seconds:6.1f} s  {title}: {'FAILS: ' + '; '.join(problems) if problems else 'passes'}",
+                f"{seconds:6.1f} s  {title}: {verdict}",
                 flush=True,
             )
             failures += bool(problems)

@@ -15,7 +15,7 @@ from .tiles import ordered_tiles
 # Of the variance. Points may coincide and kernels be very smooth, so without it the matrices are
 # singular to rounding. It is a thousandth of a draw's spread.
 ROUGHNESS = 1e-6
-_FIRST, _TILE, _GIVEN = 2000, 300, 700
+_FIRST, _TILE, _GIVEN = 2000, 600, 600
 
 
 def draw_in_tiles(

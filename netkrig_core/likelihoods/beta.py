@@ -1,4 +1,4 @@
-"""Shares from 0 to 1, with exact zeros and ones, after Kubinec's ordered beta.
+"""Shares from 0 to 1, with exact zeros and ones, as an ordered beta.
 
 A value is 0 with the chance `expit(zero_cut - link)`; if not, 1 with the chance
 `expit(link - one_cut)`; and if neither, beta with the mean `m = expit(link)` and the variance

@@ -40,7 +40,7 @@ class Likelihood(ABC):
     is_whole = False  # the values are counts, so equal ones are no sign of copying
     effort = ""  # what an effort means: "exposure" multiplies a mean, and "trials" divide a count
     settings: Values = {}  # noqa: RUF012
-    mean_factor = 1.0  # on every predicted mean, and on no quantile
+    mean_factor = 1.0  # on predicted means and on sums, but not on one target's quantiles
 
     @abstractmethod
     def start(self, outcomes: Outcomes) -> Floats:

@@ -49,7 +49,7 @@ def block_means(
     require_level(level)
     likelihood, total = forecast.likelihood, np.ravel(sizes.sum(axis=1))
     weights = csr_matrix(diags(1 / np.where(total > 0, total, 1)) @ sizes)
-    expected = likelihood.mean_factor * likelihood.expectation(forecast.mean, forecast.sd)[0]
+    expected = likelihood.expectation(forecast.mean, forecast.sd)[0]
     found = np.full((4, len(total)), np.nan)
     found[0] = np.where(total > 0, weights @ expected, np.nan)
     notes, known = list(forecast.notes), np.flatnonzero(np.isfinite(found[0]))
@@ -58,6 +58,7 @@ def block_means(
         blocks = _Blocks(forecast.take(used), weights[known][:, used], is_discrete)
         found[1:, known] = blocks.errors(found[0, known], level, progress)
         notes += blocks.notes
+    found *= likelihood.mean_factor
     return BlockMeans(found[0], found[1], found[2], found[3], notes)
 
 

@@ -78,8 +78,9 @@ JUNK = [None, "", "x", -1, 0, 1e300, 2.5, True, [], [[]], [1, "a"], {}, {"xy": 1
 @settings(max_examples=300)
 @given(st.data())
 def test_any_change_under_a_good_checksum_gives_a_model_or_a_users_error(tmp_path_factory, data):
-    name = data.draw(st.sampled_from(["mixture", "counts"]))
-    content = part = read_envelope(ROOT / f"tests/stored/format1_{name}.json", "kriging")
+    name = data.draw(st.sampled_from(["format1_mixture", "format1_counts", "format2_limits"]))
+    content = part = read_envelope(ROOT / f"tests/stored/{name}.json", "kriging")
+    version = content.pop("format_version")
     while True:
         key = data.draw(
             st.sampled_from(sorted(part) if isinstance(part, dict) else range(len(part)))
@@ -92,8 +93,60 @@ def test_any_change_under_a_good_checksum_gives_a_model_or_a_users_error(tmp_pat
         part = part[key]
     part[key] = data.draw(st.sampled_from(JUNK))
     path = tmp_path_factory.getbasetemp() / "changed.json"
-    write_envelope(path, "kriging", content)
+    write_envelope(path, "kriging", content, version)
     try:
         assert np.isfinite(nk.load_model(path, STORED_NETWORK).leave_one_out.rmspe)
     except nk.NetKrigError as error:
         assert str(error).endswith(".")
+
+
+def test_format_1_counts_open_with_their_settings_and_keep_their_total():
+    path = ROOT / "tests/stored/format1_counts.json"
+    stored, model = read_envelope(path, "kriging"), nk.load_model(path, STORED_NETWORK)
+    assert model.parameters == stored["parameters"]
+    total = model.predict(model.data.sites, model.data.covariates).pred.sum()
+    assert total == pytest.approx(sum(stored["values"]), rel=0.02)
+    moved = nk.build_network(np.add(lattice(4, 200.0), (500_070, 5_200_070)))
+    with pytest.raises(nk.NetKrigError, match="other distances"):
+        nk.load_model(path, moved)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "gamma", "poisson"])
+def test_a_chosen_model_opens_whole(family, tmp_path):
+    random = np.random.default_rng(0)
+    sites = random_sites(nk.build_network(lattice(4)), 20, random).take(np.arange(30) % 20)
+    values = np.ceil(np.exp(field_on(sites, random) - 8))
+    cells = np.where(values < 4, "<4", values.astype(str))
+    model = nk.fit(sites, cells, family=family)
+    nk.save_model(model, tmp_path / "m.json")
+    loaded, targets = (
+        nk.load_model(tmp_path / "m.json", sites.network),
+        nk.cut_pieces(sites.network, 50).sites,
+    )
+    before, after = model.predict(targets), loaded.predict(targets)
+    assert (after.pred, after.upper) == (pytest.approx(before.pred), pytest.approx(before.upper))
+    assert loaded.coefficients == model.coefficients and "place.sill" in loaded.parameters
+    assert loaded.leave_one_out.rmspe == pytest.approx(model.leave_one_out.rmspe)
+
+
+@pytest.mark.parametrize(
+    "component",
+    [
+        nk.Basis("fourier", 12),
+        nk.Basis("thin_plate", 12),
+        nk.Norm(),
+        nk.Euclidean(anisotropic=True),
+    ],
+    ids=repr,
+)
+def test_a_planar_model_in_degrees_opens_though_values_were_missing(component, tmp_path):
+    random = np.random.default_rng(0)
+    xy = random.uniform((10, 58), (16, 62), (60, 2))
+    values = np.where(xy[:, 0] < 12, np.nan, np.sin(xy.sum(axis=1)) + random.normal(0, 0.1, 60))
+    model = nk.fit(nk.locate(xy, surface=nk.Ellipsoid()), values, component)
+    nk.save_model(model, tmp_path / "m.json")
+    loaded, targets = (
+        nk.load_model(tmp_path / "m.json", surface=nk.Ellipsoid()),
+        nk.locate(xy[:9] + 0.1, surface=nk.Ellipsoid()),
+    )
+    assert loaded.predict(targets).pred == pytest.approx(model.predict(targets).pred)

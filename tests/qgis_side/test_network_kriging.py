@@ -291,3 +291,23 @@ def test_saved_stream_and_planar_models(tmp_path):
             "predict", MODEL=model, NETWORK=inputs.get("NETWORK"), TARGETS=inputs["TARGETS"]
         )
         assert numbers(again["OUTPUT"], "se") == pytest.approx(numbers(fitted, "se"))
+
+
+def test_limits_are_fitted_and_have_no_residual(town):
+    values = numbers(town.points(), "value")
+    limit = float(f"{np.quantile(values, 0.4):.2f}")
+    cells = [
+        f"< {limit}".replace(".", ",") if value < limit else f"{value:.4f}" for value in values
+    ]
+    whole, cut, emptied = (
+        krige(
+            "resistance", CROSS_VALIDATION="memory:", **town.inputs(POINTS=town.points(value=given))
+        )
+        for given in (values.tolist(), cells, [None if c[0] == "<" else c for c in cells])
+    )
+    means = [numbers(result["OUTPUT"], "pred").mean() for result in (whole, cut, emptied)]
+    assert abs(means[1] - means[0]) < 0.3 * (means[2] - means[0])
+    assert (
+        np.isnan(numbers(cut["CROSS_VALIDATION"], "residual")).tolist() == (values < limit).tolist()
+    )
+    assert f"{np.sum(values < limit)} below a limit" in cut["log"].text

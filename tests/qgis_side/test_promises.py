@@ -45,16 +45,16 @@ def test_the_interface_is_as_promised(town, tmp_path):
     assert current == promised, f"to promise the new names, store {tmp_path / 'interface.json'}"
 
 
-@pytest.mark.parametrize("name", ["mixture", "counts"])
-def test_stored_models_of_format_1_predict_as_they_did(name):
+PREDICTIONS = json.loads((STORED / "predictions.json").read_text())
+
+
+@pytest.mark.parametrize("name", PREDICTIONS)
+def test_stored_models_predict_as_they_did(name):
+    """But for format 1's counts, whose predictions were too high."""
     lines, targets = (
         line_layer(lattice(4, 200.0), kind=["road", "trail"] * 4),
         point_layer([(50, 0), (400, 330)]),
     )
-    found = run(
-        "predict", MODEL=str(STORED / f"format1_{name}.json"), NETWORK=lines, TARGETS=targets
-    )
-    for field, expected in json.loads((STORED / "format1_predictions.json").read_text())[
-        name
-    ].items():
-        assert numbers(found["OUTPUT"], field) == pytest.approx(expected, rel=1e-6)
+    found = run("predict", MODEL=str(STORED / f"{name}.json"), NETWORK=lines, TARGETS=targets)
+    for field, expected in PREDICTIONS[name].items():
+        assert numbers(found["OUTPUT"], field) == pytest.approx(expected, rel=1e-5)

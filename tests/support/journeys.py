@@ -99,6 +99,48 @@ def families(folder):
     return {"counts": expected, "presences": chances, "page": page, "other page": other}
 
 
+def measured_families(folder):
+    (sites, values), found = town(), {}
+    for name, cells, options in (
+        ("gamma", np.exp(values - 10), {"family": "gamma"}),
+        ("beta", np.clip((values - 9.4) / 2.8, 0, 1), {"family": "beta"}),
+        ("limits", np.where(values < 10, "<10", values.astype(str)), {"transform": "log"}),
+    ):
+        model = nk.fit(sites, cells, nk.Resistance(), **options)
+        prediction = model.predict(pieces().sites)
+        found[name] = few(prediction.pred, prediction.upper, model.leave_one_out.log_score)
+        found[f"{name} page"] = kriging_page(model)[1]
+    return found
+
+
+def repeats_and_size(folder):
+    (sites, values), rows = town(), np.arange(100) % 70
+    noisy = values[rows] + scattered(100, 4)[:, 3] / 2
+    numbers, page = kriging_page(nk.fit(sites.take(rows), noisy, nk.WhittleMatern1()))
+    many = nk.locate(1000 * scattered(5100, 2), sites.network)
+    heights = np.sin(many.xy[:, 0] / 40) + np.cos(many.xy[:, 1] / 55) + scattered(5100, 3)[:, 2]
+    fixed, found = "euclidean.sill=1; euclidean.range=150; nugget=0.1", {}
+    for name, count, others, more in (
+        ("tiles", 5100, (), ""),
+        (
+            "neighbours",
+            1600,
+            (nk.WhittleMatern1(),),
+            "; whittle_matern_1.sill=1; whittle_matern_1.range=300",
+        ),
+    ):
+        model = nk.fit(
+            many.take(slice(count)), heights[:count], nk.Euclidean(), *others, fixed=fixed + more
+        )
+        forecast = model.forecast(pieces().sites, {}, SILENT)
+        whole = block_means(forecast, csr_matrix(pieces().length), 0.9, SILENT, is_discrete=False)
+        assert np.mean(simulate(forecast, 40, 0, SILENT).var(axis=1) / forecast.sd**2) > 0.85
+        found[name] = few(
+            forecast.mean.std(), forecast.sd.mean(), model.leave_one_out.rmspe, whole.se
+        )
+    return {**found, "repeats": numbers, "page": page}
+
+
 def totals_and_draws(folder):
     (sites, values), cut, found = town(), pieces(), {}
     west = cut.sites.xy[:, 0] < 500
@@ -217,6 +259,8 @@ def untidy_shapes(folder):
 JOURNEYS = [
     automatic,
     families,
+    measured_families,
+    repeats_and_size,
     totals_and_draws,
     in_the_plane,
     validity,

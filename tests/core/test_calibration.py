@@ -1,0 +1,35 @@
+"""A quick, seeded part of `checks/run calibration`."""
+
+from dataclasses import replace
+
+import pytest
+
+from calibration import calibrate
+from netkrig_core.posterior.posterior import Posterior
+from scenarios import SCENARIOS
+
+BY_TITLE = {scenario.title: scenario for scenario in SCENARIOS}
+QUICK = {
+    "resistance, bayes, 20 sites": 30,
+    "repeated places, reml, 200 sites": 12,
+    "limits, reml, 200 sites": 10,
+    "gamma, reml, 200 sites": 10,
+    "sparse counts, reml, 600 sites": 10,
+}
+
+
+@pytest.mark.parametrize("title", QUICK)
+def test_what_is_stated_holds_against_the_truth(title):
+    result = calibrate(replace(BY_TITLE[title], runs=QUICK[title]))
+    assert result.verdict != "FAILS", str(result)
+
+
+def test_the_check_catches_intervals_that_are_a_little_too_narrow(monkeypatch):
+    honest = Posterior.at
+
+    def narrow(*arguments):
+        found = honest(*arguments)
+        return replace(found, variance=0.4 * found.variance)
+
+    monkeypatch.setattr(Posterior, "at", narrow)
+    assert calibrate(replace(BY_TITLE["resistance, reml, 200 sites"], runs=12)).verdict == "FAILS"
