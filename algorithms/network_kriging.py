@@ -5,7 +5,8 @@ from typing import Any
 
 from ..netkrig_core.covariance.catalogue import component_named
 from ..netkrig_core.covariance.component import Component
-from ..netkrig_core.fitting.choice import Choice, choose, trial_of
+from ..netkrig_core.fitting.choice import Choice, choose
+from ..netkrig_core.fitting.contest import trial_of
 from ..netkrig_core.fitting.estimate import fit_observations
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, warning

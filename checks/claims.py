@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 import netkrig_core as nk
 from netkrig_core.posterior.sums import block_means
@@ -16,7 +16,7 @@ from worlds import SIDE, SLOPE, Sample, pieces, simulate
 LEVEL = 0.9
 # Warnings that tell a user not to trust the numbers. Others excuse nothing.
 _CAUTIONS = ("poorly known", "grew to its limit", "totals will be off")
-_OWN_ERRORS = 2.5  # a figure this many of the simulation's errors outside its band is a failure
+_SURE = 0.995  # that a figure lies outside its band, for it to be a miss
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,12 @@ class Finding:
     claim: Claim
     value: float
     error: float  # the simulation's own
+    runs: int
 
     @property
     def holds(self) -> bool:
-        return abs(self.value - self.claim.centre) <= self.claim.slack + _OWN_ERRORS * self.error
+        chance = stdtrit(self.runs - 1, _SURE) * self.error
+        return abs(self.value - self.claim.centre) <= self.claim.slack + chance
 
     def __str__(self) -> str:
         shown = self.value - (self.claim.centre == 1)
@@ -109,7 +111,7 @@ def findings(runs: list[np.ndarray]) -> list[Finding]:
             error = np.sqrt(LEVEL * (1 - LEVEL) / len(top))
         if claim.name == "error":
             ratio, error = np.sqrt(ratio), error / (2 * np.sqrt(ratio))
-        found.append(Finding(claim, float(ratio), float(error)))
+        found.append(Finding(claim, float(ratio), float(error), len(top)))
     return found
 
 

@@ -7,6 +7,7 @@ are also saved, and then predicted, drawn and summed from.
 
 from __future__ import annotations
 
+import atexit
 import multiprocessing
 import sys
 import tempfile
@@ -84,7 +85,7 @@ def _from_the_model(inputs: dict[str, Any], model: str, found: dict) -> list[str
     if (np.isfinite(drawn["sim_1"]) != np.isfinite(drawn["pred"])).any():
         problems.append("a draw is missing")
     blocks = _numbers(run("blockkriging", BLOCKS=inputs["POINTS"], **given)["OUTPUT"])
-    if not ((blocks["lower"] < blocks["pred"]) & (blocks["pred"] < blocks["upper"])).all():
+    if ((blocks["pred"] <= blocks["lower"]) | (blocks["upper"] <= blocks["pred"])).any():
         problems.append("the mean of the points is outside its own interval")
     return problems
 
@@ -167,6 +168,7 @@ def area_problems() -> list[str]:
 def _start() -> None:
     gdal.PushErrorHandler("CPLQuietErrorHandler")  # of GeoPackages newer than GDAL
     _RUNNING.enter_context(qgis_with_netkrig())
+    atexit.register(_RUNNING.close)
 
 
 def _timed(case: Case | None) -> tuple[str, list[str], float]:

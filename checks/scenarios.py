@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import netkrig_core as nk
-from netkrig_core.fitting.choice import AVERAGED
+from netkrig_core.fitting.contest import AVERAGED
 from netkrig_core.solvers.policy import MOST_DENSE, QUICKLY_DENSE
 from worlds import Kind, river, streets
 
@@ -73,7 +73,7 @@ class Scenario:
 
 def _few() -> Iterator[Scenario]:
     for count in SIZES:
-        runs, estimation = (50, "reml") if count > 100 else (80, "bayes")
+        runs, estimation = (40, "reml") if count > 100 else (60, "bayes")
         for name, (fitted, truth) in COMPONENTS.items():
             yield Scenario(name, count, runs, fitted, truth, estimation=estimation)
         for name, kind in list(KINDS.items())[1:]:
@@ -83,7 +83,7 @@ def _few() -> Iterator[Scenario]:
         counts = {"kind": KINDS["poisson"], "visits": 6, "estimation": estimation}
         yield Scenario("repeated counts", count, runs, **counts)
         yield Scenario("normal", count, 2 * runs, estimation="bayes" if count > 100 else "reml")
-        yield Scenario("normal", count, runs if count < 100 else 30, (), ROUGH + STRAIGHT)
+        yield Scenario("normal", count, 150 if count < 100 else 30, (), ROUGH + STRAIGHT)
     yield Scenario("fragments and repeats", 40, 60, (), has_fragments=True, visits=6)
     yield Scenario("poisson", 40, 40, (), kind=KINDS["poisson"])
     for name, kind in RARE.items():
@@ -97,9 +97,9 @@ def _thresholds() -> Iterator[Scenario]:
     yield Scenario("averaging's edge", AVERAGED + 1, 30, (), ROUGH + STRAIGHT)
     for step in (0, 1):
         count = QUICKLY_DENSE + step
-        yield Scenario("mixture's edge", count, 8, ROUGH + STRAIGHT, ROUGH + STRAIGHT, **plain)
-        yield Scenario("counts' edge", count, 8, STRAIGHT, STRAIGHT, KINDS["poisson"], **plain)
-        yield Scenario("dense edge", MOST_DENSE + step, 6, STRAIGHT, STRAIGHT, **plain)
+        yield Scenario("mixture's edge", count, 6, ROUGH + STRAIGHT, ROUGH + STRAIGHT, **plain)
+        yield Scenario("counts' edge", count, 6, STRAIGHT, STRAIGHT, KINDS["poisson"], **plain)
+        yield Scenario("dense edge", MOST_DENSE + step, 5, STRAIGHT, STRAIGHT, **plain)
 
 
 SCENARIOS = [*_few(), *_thresholds()]

@@ -147,7 +147,7 @@ def _coordinates(points: Any) -> Floats:
         xy = np.array(points, float)
     except (TypeError, ValueError) as error:
         raise NetKrigError(problem) from error
-    if xy.ndim != 2 or xy.shape[1] < 2 or not len(xy) or not np.isfinite(xy[:, :2]).all():
+    if xy.ndim != 2 or xy.shape[1] < 2 or not len(xy) or not (abs(xy[:, :2]) < 1e100).all():
         raise NetKrigError(problem)
     return xy[:, :2]
 

@@ -28,7 +28,7 @@ def without_copies(data: Observations) -> Observations:
     counts = np.bincount(kind)
     times = int(np.gcd.reduce(counts))
     is_measured = not data.likelihood.is_whole and not data.side[counts[kind] > 1].all()
-    if is_measured and len(first) == data.place_count and _splits_the_nugget(data):
+    if is_measured and len(first) == data.place_count and _splits_the_nugget(len(data), len(first)):
         kept = np.ones_like(counts)
     elif times > 1 and (is_measured or len(first) >= _FEWEST_COUNTS):
         kept = counts // times
@@ -47,12 +47,12 @@ def without_copies(data: Observations) -> Observations:
 
 
 def needs_place_levels(data: Observations) -> bool:
-    """Not where the groups are the places, and so have such a level already."""
-    group = data.sites.group
-    if len(group) and len(distinct_rows(group, data.sites.replicate)[0]) == data.place_count:
-        is_same = len(distinct_rows(group, data.place)[0]) == data.place_count
-        return _splits_the_nugget(data) and not is_same
-    return _splits_the_nugget(data)
+    """A group that lies at one place has such a level already, and so counts as one row."""
+    group, count = data.sites.group, len(data)
+    if len(group):
+        groups = len(distinct_rows(group, data.sites.replicate)[0])
+        count = groups if len(distinct_rows(group, data.place)[0]) == groups else count
+    return _splits_the_nugget(count, data.place_count)
 
 
 def require_places(data: Observations) -> None:
@@ -73,5 +73,5 @@ def repeat_notes(data: Observations) -> list[Note]:
     return [Note(text)]
 
 
-def _splits_the_nugget(data: Observations) -> bool:
-    return len(data) - data.place_count >= max(_FEWEST_REPEATS, _LEAST_SHARE * len(data))
+def _splits_the_nugget(rows: int, places: int) -> bool:
+    return rows - places >= max(_FEWEST_REPEATS, _LEAST_SHARE * rows)

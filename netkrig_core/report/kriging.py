@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import stdtr
 
 from ..covariance.components.reduced_rank import ReducedRank
-from ..fitting.choice import COST_OF_A_SETTING, Choice
+from ..fitting.choice import Choice
+from ..fitting.contest import COST_OF_A_SETTING
 from ..model import Model
 from ..network.lines import Lines
 from ..network.places import Places

@@ -10,7 +10,7 @@ from ..covariance.algebra import Scaled, Sum
 from ..covariance.component import Term
 from ..covariance.low_rank import LowRankField
 from ..covariance.parameters import Values
-from ..covariance.sparse_field import SparseField
+from ..covariance.sparse.field import SparseField
 from ..observations.rows import Observations
 from ..support.arrays import Floats, Indices
 from .dense import DenseSolver

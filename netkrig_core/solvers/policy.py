@@ -9,8 +9,8 @@ from enum import Enum
 from ..covariance.component import Component, Structure, Term
 from ..covariance.field import Field
 from ..covariance.isotropic import PlanarField
-from ..covariance.neighbour_field import NEIGHBOURS, NeighbourField
 from ..covariance.parameters import Values
+from ..covariance.sparse.neighbour_field import NEIGHBOURS, NeighbourField
 from ..observations.rows import Observations
 from ..support.errors import TooLargeError
 

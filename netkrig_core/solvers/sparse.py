@@ -13,7 +13,7 @@ from scipy.linalg import LinAlgError
 from scipy.sparse import block_diag, csr_matrix, hstack
 from scipy.sparse.csgraph import connected_components
 
-from ..covariance.sparse_field import SparseField
+from ..covariance.sparse.field import SparseField
 from ..linalg.sparse_factor import SparseFactor, block_inverse
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices

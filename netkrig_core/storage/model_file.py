@@ -146,7 +146,7 @@ def _require_same_source(saved: Mapping[str, Any], on: Network | DistanceTable |
     if not isinstance(on, Network):
         raise NetKrigError("This model was fitted on a network. Give the same lines.")
     length = on.length[~on.is_link].sum()
-    if abs(length / saved["length"] - 1) > 1e-5:
+    if abs(length - saved["length"]) > 1e-5 * length:
         raise NetKrigError(
             f"This model was fitted on another network: {saved['length']:,.1f} m of lines, "
             f"against {length:,.1f} m here. Give the same lines, with any selection or filter "
@@ -179,7 +179,7 @@ def _rebuild(
             term.constrain(own, list(own))
         return values
 
-    parameters, fixed = checked(content["parameters"]), frozenset(content["fixed"])
+    parameters, fixed = checked(content["parameters"]), frozenset(map(str, content["fixed"]))
     model = Model(data, tuple(terms), parameters, fixed, content["estimation"])
     if stored := content["averaging"]:
         rows = content["coefficients"]
@@ -187,6 +187,9 @@ def _rebuild(
             Coefficient(str(c["name"]), float(c["estimate"]), float(c["se"])) for c in rows
         ]
         scatter = checked({**parameters, **stored["scatter"]})
+        factor = float(stored["mean_factor"])
+        if not 1e-9 < factor < 1e9:
+            raise ValueError("the factor on its means is out of range")
         settings = [checked(values) for values in stored["settings"]]
         model = replace(
             model,
@@ -194,11 +197,14 @@ def _rebuild(
                 (settings[0], *settings[1:]),
                 tuple(coefficients),
                 scatter,
-                float(stored["mean_factor"]),
+                factor,
             ),
         )
     if content["held_out"]:
         mean, sd = np.array(content["held_out"], float).reshape(2, len(data))
+        scored = ~np.isnan(mean)
+        if not (scored.any() and ((abs(mean) + sd < 1e100) & (sd > 0))[scored].all()):
+            raise ValueError("its left-out predictions are not numbers")
         model = replace(model, held_out=(mean, sd))
     neighbourhood = content["neighbourhood"]
     return model.within(Neighbourhood(**neighbourhood)) if neighbourhood else model

@@ -62,7 +62,12 @@ def study_variogram(
 ) -> Variography:
     """Of the residuals from the covariates, by ordinary least squares."""
     require_streamable(len(data))
-    rows, distances = sampled_distances(data.sites, metric, most, seed, progress.part(0.0, 0.05))
+    # One row of each place, since another row there would flatter a left-out one's score.
+    first = np.unique(data.place, return_index=True)[1]
+    rows, distances = sampled_distances(
+        data.sites.take(first), metric, most, seed, progress.part(0.0, 0.05)
+    )
+    rows = first[rows]
     middle = 0.9 if len(data) > 10_000 else 0.2
     edges = read_breaks(breaks, distances)
     overall, by_class = empirical_variogram(
@@ -77,9 +82,11 @@ def study_variogram(
     notes = []
     if kernels and not fits:
         notes.append(warning(f"Nothing was fitted: that takes {FEWEST_BINS} bins with variation."))
-    elif len(rows) < len(data):
+    elif len(rows) < len(first):
         text = f"Fits were judged and cross-validated on a random {len(rows):,} of the"
-        notes.append(warning(f"{text} {len(data):,} points. {NO_PROOF}"))
+        notes.append(warning(f"{text} {len(first):,} points. {NO_PROOF}"))
+    if fits and len(first) < len(data):
+        notes.append(Note(f"Fits were scored on the first row of each of {len(first):,} places."))
     longest = 0.999 * LONGEST_RANGE * overall.distance.max(initial=0.0)
     if stopped := sum(fit.candidate.range > longest for fit in fits):
         text = f"Fits whose range ended at the limit of its search, and is no estimate: {stopped}."

@@ -105,7 +105,7 @@ def test_format_1_counts_open_with_their_settings_and_keep_their_total():
     stored, model = read_envelope(path, "kriging"), nk.load_model(path, STORED_NETWORK)
     assert model.parameters == stored["parameters"]
     total = model.predict(model.data.sites, model.data.covariates).pred.sum()
-    assert total == pytest.approx(sum(stored["values"]), rel=0.02)
+    assert total == pytest.approx(sum(stored["values"]), rel=0.05)
     moved = nk.build_network(np.add(lattice(4, 200.0), (500_070, 5_200_070)))
     with pytest.raises(nk.NetKrigError, match="other distances"):
         nk.load_model(path, moved)

@@ -7,10 +7,13 @@ from scipy.stats import multivariate_normal
 import netkrig_core as nk
 from netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
 from netkrig_core.interpolation.trend_surface import TrendSurface
+from netkrig_core.network.distances import Metric
 from netkrig_core.network.neighbours import Neighbourhood
 from netkrig_core.network.places import Places
 from netkrig_core.observations.rows import observe
 from netkrig_core.support.progress import SILENT
+from netkrig_core.validity.candidate import Candidate
+from netkrig_core.validity.variography import study_variogram
 from support.networks import field_on, lattice, random_sites
 
 
@@ -137,3 +140,12 @@ def test_the_simpler_methods_leave_out_whole_places_too(method):
     scores = fitted(place >= 0)[1]
     for held in (place == number for number in range(0, 60, 7)):
         assert scores[held] == pytest.approx(fitted(~held)[0](sites.take(held)), nan_ok=True)
+
+
+def test_a_variograms_fits_are_scored_at_other_places():
+    sites, values, _, _ = visits(count=80)
+    study = study_variogram(
+        observe(sites, values), Metric("resistance"), [Candidate("exponential")]
+    )
+    errors = [fit.validation.rmspe for fit in study.fits]
+    assert min(errors) > 0.9 * nk.fit(sites, values, nk.Resistance()).leave_one_out.rmspe

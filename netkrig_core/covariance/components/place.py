@@ -16,7 +16,7 @@ from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Chance, Field, Towards
 from ..parameters import Values
-from ..sparse_field import Placed, SparseField
+from ..sparse.field import Placed, SparseField
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from ...support.notes import Note, warning
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated
-from ..markov_field import SHORTEST_SPAN, MarkovField, StateSpace, as_correlation
 from ..parameters import Parameter, Values, range_parameter
+from ..sparse.markov_field import SHORTEST_SPAN, MarkovField, StateSpace, as_correlation
 
 MOST_SPANS = {1: 3_000_000, 2: 600_000}
 MOST_PAIRS_IN_SPANS = 30_000_000

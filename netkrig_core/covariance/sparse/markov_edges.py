@@ -11,7 +11,7 @@ from typing import Callable
 import numpy as np
 from scipy.special import gammainc
 
-from ..support.arrays import Floats, Indices, boundaries, run_starts
+from ...support.arrays import Floats, Indices, boundaries, run_starts
 
 _FAR = 60.0  # the ends of a longer edge are independent to rounding, but still neighbours
 

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags, identity
 from scipy.spatial import cKDTree
 
-from ..network.sites import Sites
-from ..support.arrays import Floats, Indices, Mask, chunks, positions
-from .field import Towards
-from .isotropic import PlanarField
-from .sequential import ROUGHNESS
-from .sparse_field import Placed, SparseField
+from ...network.sites import Sites
+from ...support.arrays import Floats, Indices, Mask, chunks, positions
+from ..field import Towards
+from ..isotropic import PlanarField
+from ..sequential import ROUGHNESS
+from .field import Placed, SparseField
 
 NEIGHBOURS = 16
 _EARLIER: WeakKeyDictionary[Sites, tuple[Indices, Mask]] = WeakKeyDictionary()

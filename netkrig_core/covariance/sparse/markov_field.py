@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix, diags
 
-from ..linalg.sparse_factor import SparseFactor, sandwich
-from ..network.distances import MOST_CELLS
-from ..network.routing.shortest import sharing_an_edge
-from ..network.sites import Sites
-from ..network.skeleton import Skeleton
-from ..support.arrays import Floats, Indices, boundaries, chunks, positions
-from ..support.errors import TooLargeError
-from ..support.progress import Progress
-from .field import Chance, Towards
+from ...linalg.sparse_factor import SparseFactor, sandwich
+from ...network.distances import MOST_CELLS
+from ...network.routing.shortest import sharing_an_edge
+from ...network.sites import Sites
+from ...network.skeleton import Skeleton
+from ...support.arrays import Floats, Indices, boundaries, chunks, positions
+from ...support.errors import TooLargeError
+from ...support.progress import Progress
+from ..field import Chance, Towards
+from .field import Placed, SparseField
 from .markov_edges import Bridges, edge_precisions
-from .sparse_field import Placed, SparseField
 
 # In ranges. Precision grows as the inverse of a span's length, or its cube, and would drown in
 # rounding on anything shorter; such a span is taken to be this long.

@@ -8,9 +8,9 @@ from typing import Any
 
 from scipy.sparse import csr_matrix
 
-from ..network.sites import Sites
-from ..support.arrays import Floats
-from .field import Field
+from ...network.sites import Sites
+from ...support.arrays import Floats
+from ..field import Field
 
 
 class Placed(ABC):

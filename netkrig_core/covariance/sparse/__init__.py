@@ -1,0 +1,1 @@
+"""Fields with a sparse precision."""

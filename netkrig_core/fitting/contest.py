@@ -1,0 +1,154 @@
+"""Candidate models, fitted to one set of data and ranked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from ..covariance.catalogue import COMPONENTS
+from ..covariance.component import Component
+from ..model import Model
+from ..observations.rows import Observations
+from ..scoring.cross_validation import CrossValidation
+from ..support.arrays import Indices
+from ..support.errors import CancelledError, NetKrigError
+from ..support.progress import SILENT, Progress
+from .baseline import deserves_polish
+from .estimate import Method, Mode, find_mode
+from .regions import regions_of
+from .settings import parse_fixed
+
+AVERAGED = 200  # places, up to which the winner allows for its settings being estimated
+_REGIONS = 8
+COST_OF_A_SETTING = 0.001  # in log score: of two models that tie, the simpler wins
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One row of the comparison. A model that was not fitted has a `reason` instead of scores."""
+
+    title: str
+    settings: int | None = None
+    neg2loglik: float | None = None
+    aic: float | None = None
+    rmspe: float | None = None
+    log_score: float | None = None
+    coverage: float | None = None
+    reason: str = ""
+
+    @property
+    def merit(self) -> float:
+        return (self.log_score or 0.0) + COST_OF_A_SETTING * (self.settings or 0)
+
+
+def title_of(components: Sequence[Component]) -> str:
+    return " + ".join(component.title for component in components)
+
+
+def trial_of(model: Model, level: float) -> Trial:
+    check, title = (
+        model.leave_one_out,
+        title_of([term.component for term in model.terms if term.component.name != "place"]),
+    )
+    scores = check.rmspe, check.log_score, check.coverage(level)
+    return Trial(
+        title, len(model.parameters) - len(model.fixed), model.neg2loglik, model.aic, *scores
+    )
+
+
+Components = tuple[Component, ...]
+
+
+class Contest:
+    """Large fits hold much memory, so only the leader's and the best straight-line one's are kept.
+    Of small data the others are kept too, without their factors.
+    """
+
+    def __init__(self, data: Observations, method: Method, level: float) -> None:
+        self._data, self._method, self._level = data, method, level
+        self._settings = parse_fixed(method.fixed)
+        for name in self._settings:
+            if "." in name and name.partition(".")[0] not in COMPONENTS:
+                raise NetKrigError(f"There is no component to fix '{name}' in.")
+        self.trials: dict[Components, Trial] = {}
+        self.checks: dict[Components, CrossValidation] = {}
+        self.modes: dict[Components, Mode] = {}
+        self.refused: list[Trial] = []
+        self._hints: dict[Component, dict[str, float]] = {}
+        self._error: NetKrigError | None = None
+
+    def enter(self, components: Components, progress: Progress, *, is_hasty: bool = True) -> None:
+        names = {component.name for component in components} | {"group", "place"}
+        fixed = {
+            n: v for n, v in self._settings.items() if "." not in n or n.split(".")[0] in names
+        }
+        hints = {n: v for c in components for n, v in self._hints.get(c, {}).items()}
+        method = replace(self._method, fixed=fixed, hints=hints, is_hasty=is_hasty)
+        try:
+            self._record(components, find_mode(self._data, components, method, progress))
+        except CancelledError:
+            raise
+        except (NetKrigError, LinAlgError) as error:
+            self._error = self._error or NetKrigError(str(error))
+            self.refused.append(Trial(title_of(components), reason=str(error)))
+            return
+        if len(components) == 1:
+            self._hints[components[0]] = dict(self.modes[components].model.parameters)
+        kept = self.ranking()[:1] + self.straight()[:1]
+        self.modes = {
+            c: mode if c in kept else replace(mode, model=replace(mode.model))
+            for c, mode in self.modes.items()
+            if c in kept or self._data.place_count <= AVERAGED
+        }
+
+    def polish(self, progress: Progress) -> None:
+        """A straight-line model that comes near the leader, and the leader, get all the data."""
+        for step, among in zip(progress.split(3), (self.straight, self.ranking, self.ranking)):
+            for components in among()[:1]:
+                mode = self.modes.get(components)
+                if mode is None or deserves_polish(mode, self.checks[self.ranking()[0]]):
+                    self.enter(components, step, is_hasty=False)
+
+    def average(self, wanted: list[Components], progress: Progress) -> None:
+        """Their trials stay as they were, so that all are compared alike."""
+        for components, step in zip(wanted, progress.split(len(wanted))):
+            model = self.modes[components].averaged(self._method.seed, step)
+            self.modes[components] = replace(self.modes[components], model=model)
+            self.checks[components] = model.validation
+
+    def choices_elsewhere(self) -> tuple[list[Components], Indices]:
+        """The winner and its rivals, and for each row the one that the other regions choose."""
+        scored = self.checks[self.ranking()[0]].scored
+        rivals = [c for c in self.ranking() if (self.checks[c].scored == scored).all()]
+        region = regions_of(self._data, _REGIONS, 0, SILENT)
+        sizes, merits = np.bincount(region[scored], minlength=region.max() + 1), []
+        for components in rivals:
+            losses = np.bincount(region[scored], -self.checks[components].log_densities, len(sizes))
+            others = (losses.sum() - losses) / np.maximum(sizes.sum() - sizes, 1)
+            merits.append(others + COST_OF_A_SETTING * (self.trials[components].settings or 0))
+        used, pick = np.unique(np.append(0, np.argmin(merits, axis=0)), return_inverse=True)
+        return [rivals[index] for index in used], pick[1:][region]
+
+    def ranking(self) -> list[Components]:
+        return sorted(self.trials, key=lambda components: self.trials[components].merit)
+
+    def straight(self) -> list[Components]:
+        return list(filter(is_straight, self.ranking()))
+
+    def require_a_winner(self) -> None:
+        if not self.modes:
+            raise self._error or NetKrigError("No model could be fitted.")
+
+    def winner(self) -> Model:
+        return next(self.modes[c].model for c in self.ranking() if c in self.modes)
+
+    def _record(self, components: Components, mode: Mode) -> None:
+        self.trials[components] = trial_of(mode.model, self._level)
+        self.checks[components], self.modes[components] = mode.model.validation, mode
+
+
+def is_straight(components: Sequence[Component]) -> bool:
+    return all(component.is_planar for component in components)
