@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -19,7 +19,7 @@ from .network.sites import Sites
 from .observations.rows import Observations
 from .observations.suspects import extrapolation_notes
 from .observations.trend import as_columns
-from .posterior.balance import imbalance
+from .posterior.balance import Balance, balance_of
 from .posterior.local import LocalKriging
 from .posterior.mixture import Mixture
 from .posterior.posterior import Posterior
@@ -46,13 +46,13 @@ class Coefficient:
 @dataclass(frozen=True, eq=False)
 class Averaging:
     """What allows for not knowing the settings: a few likely sets of them to predict with, the
-    coefficients over many, the likelihood's own settings on average, and the factor on means.
+    coefficients over many, the likelihood's own settings on average, and what balances the means.
     """
 
     settings: tuple[Values, ...]
     coefficients: tuple[Coefficient, ...]
     scatter: Values
-    mean_factor: float = 1.0
+    balance: Balance = field(default_factory=Balance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +87,8 @@ class Model:
         """With other notes or scores, and the same posterior, which is not worked out again."""
         model = replace(self, **parts)
         vars(model)["at_mode"] = self.at_mode
+        if set(parts) == {"notes"} and "validation" in vars(self):
+            vars(model)["validation"] = self.validation
         return model
 
     def require_global(self, task: str) -> None:
@@ -99,9 +101,9 @@ class Model:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        if self.averaging is None:
-            return self.data.likelihood.at(self.parameters)
-        return self.data.likelihood.at(self.averaging.scatter, self.averaging.mean_factor)
+        return self.data.likelihood.at(
+            self.averaging.scatter if self.averaging else self.parameters
+        )
 
     @cached_property
     def at_mode(self) -> Posterior:
@@ -126,7 +128,7 @@ class Model:
 
     @property
     def fields(self) -> list[Field]:
-        return [field for _, field in self.at_mode.fields]
+        return [part for _, part in self.at_mode.fields]
 
     @property
     def neg2loglik(self) -> float:
@@ -162,17 +164,21 @@ class Model:
         """From centred links given the other places, treated as the map's are."""
         nugget = self.posterior.nugget
         held = self._restraint.apply(mean, variance - nugget, self.data.design, nugget)
-        sd = np.sqrt(np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance))
-        mean = held.mean + self.balance[0] + self.data.level
-        return CrossValidation(self.data.outcomes, mean, sd, self.likelihood)
+        variance = np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance)
+        mean = held.mean + self.balance.shift_at(variance) + self.data.level
+        return CrossValidation(self.data.outcomes, mean, np.sqrt(variance), self.likelihood)
 
     @cached_property
-    def balance(self) -> tuple[float, float]:
-        """For counts: the shift that every link gets, and the log of the gap left in the total."""
-        if self._is_stated or self.averaging or self.likelihood.effort != "exposure":
-            return 0.0, 0.0
-        mean, variance = self.at_mode.regression.without_noise(self.at_mode.nugget)
-        return imbalance(self.data, mean, variance + self.at_mode.nugget)
+    def balance(self) -> Balance:
+        """With one set of settings, only counts need it: theirs add up at the observed rows."""
+        if self.averaging is not None:
+            return self.averaging.balance
+        data, nugget = self.data, self.at_mode.nugget
+        if self.is_stated or self.likelihood.effort != "exposure" or data.side.any():
+            return Balance()
+        mean, variance = self.at_mode.regression.without_noise(nugget)
+        expected = self.likelihood.expectation(mean + data.level, np.sqrt(variance + nugget))[0]
+        return balance_of(data.measured.sum(), data.effort * expected, variance + nugget)
 
     @cached_property
     def leave_one_out(self) -> CrossValidation:
@@ -227,16 +233,17 @@ class Model:
         found, nugget = self.posterior.at(targets, design, progress), self.posterior.nugget
         held = self._restraint.apply(found.mean, found.variance, design, nugget)
         unsupported = held.is_uninformed | self._restraint.is_beyond_reach(found, design, nugget)
-        return found, held.mean + self.balance[0], held.kept, unsupported
+        shift = self.balance.shift_at(held.kept**2 * found.variance + nugget)
+        return found, held.mean + shift, held.kept, unsupported
 
     @property
-    def _is_stated(self) -> bool:
+    def is_stated(self) -> bool:
         """Someone who fixes a sill has said how much the field varies, and gets just that model."""
         return any(name.endswith(".sill") for name in self.fixed)
 
     @cached_property
     def _restraint(self) -> Restraint:
-        return Restraint(self.at_mode, is_active=not self._is_stated)
+        return Restraint(self.at_mode, is_active=not self.is_stated)
 
     def _require_suited(self, targets: Sites) -> None:
         if targets.network is not self.data.sites.network and not self.is_planar:

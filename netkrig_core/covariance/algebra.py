@@ -57,6 +57,9 @@ class Sum(Field):
         start = np.zeros((len(rows), len(rows)))
         return sum((sill * field.covariance_among(rows) for sill, field in self.parts), start)
 
+    def among(self, sites: Sites) -> Floats:
+        return sum((sill * f.among(sites) for sill, f in self.parts), self._zeros(sites, sites))
+
     def towards(self, origins: Sites) -> Towards:
         parts = [(sill, field.towards(origins)) for sill, field in self.parts]
         return lambda targets: sum(
@@ -105,6 +108,9 @@ class Product(Field):
 
     def covariance_among(self, rows: Indices) -> Floats:
         return self.first.covariance_among(rows) * self.second.covariance_among(rows)
+
+    def among(self, sites: Sites) -> Floats:
+        return self.first.among(sites) * self.second.among(sites)
 
     def towards(self, origins: Sites) -> Towards:
         first, second = self.first.towards(origins), self.second.towards(origins)

@@ -37,7 +37,7 @@ class AtTargets:
 
 @dataclass(frozen=True)
 class Chance:
-    """The source of `count` draws. Those for sums share what `Field.sums` takes as shared."""
+    """The source of `count` draws. In those for sums, targets with no group share one."""
 
     random: np.random.Generator
     count: int

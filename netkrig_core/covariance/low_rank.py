@@ -66,6 +66,10 @@ class LowRankField(Field):
         sample = self.basis[:: max(1, len(self.basis) // 32)]
         return float(self.factor.quadratic_forms(sample).mean())
 
+    def among(self, sites: Sites) -> Floats:
+        spread, cell = np.sqrt(self.basis_at(sites).variance), self._cells(sites)
+        return self.towards(sites)(sites) + np.outer(spread, spread) * np.equal.outer(cell, cell)
+
     def times(self, columns: Floats, progress: Progress) -> Floats:
         return self.basis @ self.factor.solve(self.basis.T @ columns)
 
@@ -75,10 +79,9 @@ class LowRankField(Field):
         shared = chance.normal(cell.max() + 1)
         for rows in progress.chunks(len(targets), len(self.precision) + chance.count):
             part = self.basis_at(targets.take(rows))
-            outside = (
-                shared[cell[rows]] if chance.is_for_sums else chance.normal(len(part.variance))
+            drawn[rows] = (
+                part.link @ coefficients + np.sqrt(part.variance)[:, None] * shared[cell[rows]]
             )
-            drawn[rows] = part.link @ coefficients + np.sqrt(part.variance)[:, None] * outside
         return self.basis @ coefficients, drawn
 
     def sums(
@@ -95,7 +98,7 @@ class LowRankField(Field):
         return self.basis @ self.factor.solve(basis.T), variances
 
     def _cells(self, targets: Sites) -> Indices:
-        """What the basis misses is pattern too fine for it, not noise. So in a sum it is shared by
+        """What the basis misses is pattern too fine for it, not noise. So it is shared by
         the targets that are nearest to one site, of about as many sites as the basis has functions.
         """
         rows = np.random.default_rng(0).permutation(len(self.sites))[: len(self.precision)]

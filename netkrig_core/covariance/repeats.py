@@ -29,6 +29,9 @@ class AtRows(Field):
         spots, spot = np.unique(self.spot[rows], return_inverse=True)
         return self.field.covariance_among(spots)[np.ix_(spot, spot)]
 
+    def among(self, sites: Sites) -> Floats:
+        return self.field.among(sites)
+
     def towards(self, origins: Sites) -> Towards:
         return self.field.towards(origins)
 

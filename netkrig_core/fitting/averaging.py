@@ -11,12 +11,13 @@ from scipy.special import gammaincinv, logsumexp, ndtr, ndtri
 from ..covariance.parameters import Values
 from ..model import Averaging, Coefficient, Model, coefficients_of
 from ..observations.rows import Observations
-from ..posterior.balance import LONGEST_SHIFT
+from ..posterior.balance import Balance, balance_of
 from ..scoring.cross_validation import CrossValidation
 from ..support.arrays import Floats, Mask
 from ..support.notes import Note
 from ..support.progress import Progress
 from .objective import Objective
+from .remarks import balance_notes
 from .search import latin_square
 from .space import PRIOR_SPREAD
 
@@ -86,10 +87,12 @@ def averaged(
     without = _normalised(log_weights[:, None] - np.array([s.log_densities for s in samples]))
     mean, variance = _mixed([sample.held_out for sample in samples], without[:, data.place])
     model = model.changed(averaging=averaging)
+    if data.likelihood.link.name == "log" and not model.is_stated:
+        balance = _balance(model.validation_from(mean, variance), data)
+        model = model.changed(averaging=replace(averaging, balance=balance))
     check = model.validation_from(mean, variance)
-    averaging = replace(averaging, mean_factor=_mean_factor(check, data))
-    notes = (*model.notes, Note(_WIDE_INTERCEPT))
-    return model.changed(averaging=averaging, held_out=(check.mean, check.sd), notes=notes)
+    notes = (*model.notes, *balance_notes(model), Note(_WIDE_INTERCEPT))
+    return model.changed(held_out=(check.mean, check.sd), notes=notes)
 
 
 def _to_shares(point: Floats, is_variance: Mask) -> Floats:
@@ -161,17 +164,14 @@ def _sample(
     return [_Sample(at, state.height, values, coefficients, (mean, variance), densities)]
 
 
-def _mean_factor(check: CrossValidation, data: Observations) -> float:
-    """Under a log link, doubt about the level and the settings raises every mean: by a tenth at 20
-    places. This factor makes the left-out places' means add up to their values.
+def _balance(check: CrossValidation, data: Observations) -> Balance:
+    """Doubt about the level and the settings raises means by a tenth at 20 places. So it is the
+    left-out places' means that are made to add up.
     """
-    if data.likelihood.link.name != "log":
-        return 1.0
     rows = check.scored
     weight = 1 / np.bincount(data.place)[data.place[rows]]
-    ratio = weight @ check.compared[rows] / (weight @ check.pred[rows])
-    most = np.exp(LONGEST_SHIFT * np.sqrt(np.mean(check.sd[rows] ** 2)))
-    return float(np.clip(ratio, 1 / most, most))
+    total = float(weight @ check.compared[rows])
+    return balance_of(total, weight * check.pred[rows], check.sd[rows] ** 2) if total else Balance()
 
 
 def _normalised(log_weights: Floats) -> Floats:

@@ -101,6 +101,7 @@ def choose(
     if is_small:
         contest.average(list(dict.fromkeys(rivals + straight)), progress.part(0.9, 1.0))
     model, trials = contest.winner(), [contest.trials[c] for c in contest.ranking()]
+    model = model if is_small else contest.modes[contest.ranking()[0]].plain()
     baseline = contest.modes[straight[0]].model if straight else None
     if len(rivals) > 1:  # the winner's own scores flatter it, since it won by them
         checks = np.array([(contest.checks[c].mean, contest.checks[c].sd) for c in rivals])

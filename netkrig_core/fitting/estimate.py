@@ -24,7 +24,7 @@ from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.progress import SILENT, Progress
 from .averaging import averaged
 from .objective import Objective
-from .remarks import fit_notes
+from .remarks import balance_notes, fit_notes
 from .search import Minimum, Style, search
 from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
 
@@ -57,6 +57,9 @@ class Mode:
     at: Floats
     is_rough: bool
 
+    def plain(self) -> Model:
+        return self.model.changed(notes=(*self.model.notes, *balance_notes(self.model)))
+
     def averaged(self, seed: int, progress: Progress) -> Model:
         model = self.model
         if (
@@ -64,7 +67,7 @@ class Mode:
             or not len(self.at)
             or model.data.place_count > MOST_AVERAGED
         ):
-            return model
+            return self.plain()
         with threads_for(self.objective.plan.work ** (1 / 3)):
             return averaged(model, self.objective, self.at, seed, progress)
 

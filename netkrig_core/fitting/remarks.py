@@ -27,6 +27,17 @@ def fit_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
     return notes
 
 
+def balance_notes(model: Model) -> list[Note]:
+    if abs(model.balance.gap) <= _TOLERATED_GAP:
+        return []
+    text = (
+        f"The predicted means at the observed points add up to {np.exp(-model.balance.gap):.0%} of "
+        "the observed values, so totals will be off. A few extreme values, or an effort that "
+        "counts do not grow with, may be the cause."
+    )
+    return [warning(text)]
+
+
 def _data_notes(model: Model) -> list[Note]:
     data, notes = model.data, []
     pieces = len(np.unique(data.sites.piece))
@@ -35,14 +46,6 @@ def _data_notes(model: Model) -> list[Note]:
             warning(
                 f"The observations lie on {pieces:,} disconnected pieces, with no covariance "
                 "along the network between them."
-            )
-        )
-    if abs(gap := model.balance[1]) > _TOLERATED_GAP:
-        notes.append(
-            warning(
-                f"The expected counts at the observed points add up to {np.exp(-gap):.0%} of the "
-                "observed ones, so totals will be off. A few extreme counts, or an effort that the "
-                "counts do not grow with, may be the cause."
             )
         )
     is_estimated = len(model.fixed) < len(model.parameters)
@@ -77,10 +80,12 @@ def _bound_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
                     "so the data do not pin it down. Do not quote it as an estimate."
                 )
             )
-    share = model.parameters[NUGGET] / np.mean(model.data.residuals**2)
+    noise = model.parameters[NUGGET] + model.parameters.get("place.sill", 0.0)
+    share = noise / np.mean(model.data.residuals**2)
     if (
         likelihood.is_normal
         and NUGGET not in model.fixed
+        and model.estimation != "bayes"
         and share < 1e-4
         and model.data.place_count < FEW_PLACES
     ):

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import betainc, expit, gammaln, logit
+from scipy.special import betainc, betaln, expit, logit
 
 from ..covariance.parameters import Parameter
 from ..support.arrays import AnyArray, Floats
@@ -30,8 +30,8 @@ class Beta(Measured):
     def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:
         values, links = outcomes.values, self.start(outcomes)
         inner = values[(values > 0) & (values < 1)]
-        usual = inner.mean() * (1 - inner.mean()) / max(inner.var(), 1e-12)
-        found = [Parameter("dispersion", (0.1, 1e3 * usual), (usual, 6 * usual), (1e-3, 1e12))]
+        usual = inner.mean() * (1 - inner.mean()) / max(inner.var(), 1e-200)
+        found = [Parameter("dispersion", (0.1, 1e3 * usual), (usual, 6 * usual), (1e-3, 1e30))]
         for name, end, sign in (("zero_cut", 0, 1), ("one_cut", 1, -1)):
             if share := np.mean((values == end) & (outcomes.side == 0)):
                 guess = float(links.mean() + sign * logit(share))
@@ -48,19 +48,17 @@ class Beta(Measured):
                 "The beta family needs several values between 0 and 1. For presences and absences, "
                 "choose the binomial family."
             )
-        return logit(
-            np.clip(values, max(inner.min() / 2, 1e-4), min((1 + inner.max()) / 2, 0.9999))
-        )
+        return logit(np.clip(values, inner.min() / 2, min((1 + inner.max()) / 2, 1 - 1e-16)))
 
     def log_density(self, values: Floats, effort: Floats) -> Density:
-        size, (zero_cut, one_cut) = self.settings["dispersion"], self._cuts
+        zero_cut, one_cut = self._cuts
         is_zero, is_one = values == 0, values == 1
         inner = np.where(is_zero | is_one, 0.5, values)
         logs, rests = np.log(inner), np.log1p(-inner)
 
         def density(link: Floats) -> Floats:
             a, b = self._shapes(link)
-            result = gammaln(size) - gammaln(a) - gammaln(b) + (a - 1) * logs + (b - 1) * rests
+            result = (a - 1) * logs + (b - 1) * rests - betaln(a, b)
             if one_cut < _NO_CUT:
                 result = np.where(is_one, link - one_cut, result) - softplus(link - one_cut)
             if zero_cut > -_NO_CUT:

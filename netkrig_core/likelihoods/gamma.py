@@ -19,9 +19,9 @@ class Gamma(Measured):
     name, link, shifts = "gamma", Log(), True
 
     def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:
-        share = 1 / max(float(np.log(outcomes.values).var()), 1e-8)
+        share = 1 / max(float(np.log(outcomes.values).var()), 1e-30)
         return [
-            Parameter("dispersion", (0.05, 1e3 * share), (1.5 * share, 8 * share), (1e-3, 1e12))
+            Parameter("dispersion", (0.05, 1e3 * share), (1.5 * share, 8 * share), (1e-3, 1e30))
         ]
 
     def start(self, outcomes: Outcomes) -> Floats:
@@ -31,8 +31,17 @@ class Gamma(Measured):
 
     def log_density(self, values: Floats, effort: Floats) -> Density:
         shape, logs = self.settings["dispersion"], np.log(values)
-        constant = shape * np.log(shape) - gammaln(shape) - logs
-        return lambda link: constant + shape * (logs - link - self.link.back(logs - link))
+        # By Stirling's series where the exact terms would cancel.
+        exact = shape * (np.log(shape) - 1) - gammaln(shape)
+        constant = (
+            exact if shape < 1e5 else np.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape)
+        ) - logs
+
+        def density(link: Floats) -> Floats:
+            above = np.minimum(logs - link, 300.0)
+            return constant + shape * (above - np.expm1(above))
+
+        return density
 
     def at_most(self, values: Floats, link: Floats, effort: Floats) -> Floats:
         shape = self.settings["dispersion"]

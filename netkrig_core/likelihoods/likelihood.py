@@ -40,7 +40,6 @@ class Likelihood(ABC):
     is_whole = False  # the values are counts, so equal ones are no sign of copying
     effort = ""  # what an effort means: "exposure" multiplies a mean, and "trials" divide a count
     settings: Values = {}  # noqa: RUF012
-    mean_factor = 1.0  # on predicted means and on sums, but not on one target's quantiles
 
     @abstractmethod
     def start(self, outcomes: Outcomes) -> Floats:
@@ -73,9 +72,9 @@ class Likelihood(ABC):
         """What it means when the field's variance grows to its limit."""
         return "some places differ from others by many orders of magnitude"
 
-    def at(self, settings: Values, mean_factor: float = 1.0) -> Likelihood:
+    def at(self, settings: Values) -> Likelihood:
         bound = copy(self)
-        bound.settings, bound.mean_factor = settings, mean_factor
+        bound.settings = settings
         return bound
 
     def expected(self, link: Floats) -> Floats:
@@ -93,7 +92,7 @@ class Likelihood(ABC):
     def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """The prediction, and its standard error."""
         expected, spread = self.expectation(mean, sd)
-        return self.mean_factor * expected, np.hypot(spread, np.sqrt(self.scatter(mean, sd)))
+        return expected, np.hypot(spread, np.sqrt(self.scatter(mean, sd)))
 
     def quantile(self, mean: Floats, sd: Floats, chance: float) -> Floats:
         return self.expected(mean + ndtri(chance) * sd)

@@ -145,6 +145,9 @@ def observe(
     effort = sites.effort if len(sites.effort) else np.ones(len(rows))
     links = likelihood.start(Outcomes(measured, effort, sides))
     notes += _limit_notes(measured, sides, likelihood)
+    if sides.any():  # a limit that every value is well within says nothing, and is no outlier
+        low, high = links[sides == 0].min(), links[sides == 0].max()
+        links = np.clip(links, np.where(sides > 0, low, -np.inf), np.where(sides < 0, high, np.inf))
     notes += suspect_values(
         measured if likelihood.is_whole else links, measured, columns, sites.labels
     )

@@ -63,12 +63,24 @@ class Mixture(Process):
     def draws(
         self, targets: Sites, design: Floats, chance: Chance, progress: Progress, *, smooth: bool
     ) -> Floats:
+        """Each is one member's, stretched to the mixture's mean and variance. A member with a vast
+        variance would otherwise give draws that nothing else stated allows for.
+        """
+        found = [m.at(targets, design, step) for m, step in self._members(progress.part(0.0, 0.3))]
+        mean, variance = _pooled([(part.mean, part.variance) for part in found])
         drawn, count = np.empty((len(targets), chance.count)), len(self._settings)
         owner = chance.random.permutation(np.resize(chance.random.permutation(count), chance.count))
-        for index, step in zip(np.unique(owner), progress.split(count)):
-            share = replace(chance, count=np.count_nonzero(owner == index))
-            member = self._make(int(index))
-            drawn[:, owner == index] = member.draws(targets, design, share, step, smooth=smooth)
+        for index, step in zip(np.unique(owner).tolist(), progress.part(0.3, 1.0).split(count)):
+            share, own = replace(chance, count=np.count_nonzero(owner == index)), found[index]
+            errors = (
+                self._make(index).draws(targets, design, share, step, smooth=smooth)
+                - own.mean[:, None]
+            )
+            is_known = np.minimum(variance, own.variance) <= 0
+            stretch = np.sqrt(
+                np.divide(variance, own.variance, np.zeros(len(mean)), where=~is_known)
+            )
+            drawn[:, owner == index] = mean[:, None] + stretch[:, None] * errors
         return drawn
 
     def _members(self, progress: Progress) -> Iterator[tuple[Process, Progress]]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import LinAlgError
 from scipy.sparse import csr_matrix
 
 from ..covariance.algebra import Scaled, Sum
@@ -22,6 +23,7 @@ from ..solvers.propagation import propagate
 from ..solvers.regression import Regression
 from ..solvers.solver import Solver
 from ..support.arrays import Floats
+from ..support.errors import NetKrigError
 from ..support.progress import Progress
 from .process import Moments, Process
 
@@ -43,6 +45,15 @@ class Posterior(Process):
 
     @cached_property
     def regression(self) -> Regression:
+        try:
+            return self._regress()
+        except LinAlgError as error:
+            raise NetKrigError(
+                f"The model cannot be solved to working precision. {error} If the values scatter "
+                "very little, fit them as plain measurements."
+            ) from error
+
+    def _regress(self) -> Regression:
         data, form = self.data, self.plan.form
         fields = [(sill, self.plan.adapted(field)) for sill, field in self.fields]
 

@@ -15,6 +15,9 @@ from .posterior import Posterior
 from .process import Moments
 
 WIDEST = 2.0  # times the variance among the observed places: up to this, a model is left alone
+# Under a log link: how far variance beyond the data's may raise a mean, and how far a mean may lie
+# above the largest value, unless covariates take it there.
+_MOST_INFLATED, _HIGHEST = 1.5, 2.0
 _LEAST_RELIANCE = 0.05
 
 
@@ -47,23 +50,32 @@ class Restraint:
             sill * t.can_outgrow_its_sites
             for (sill, _), t in zip(posterior.fields, posterior.terms)
         )
-        is_convex = data.likelihood.link.name == "log"
-        self._haste = is_convex * (1 - 1 / max(room / (WIDEST * self._spread), 1.0))
+        self._is_log = data.likelihood.link.name == "log"
+        self._highest = data.values.max() - data.level + np.log(_HIGHEST)
+        self._highest_trend = (data.design @ regression.coefficients).max()
+        self._haste = self._is_log * (1 - 1 / max(room / (WIDEST * self._spread), 1.0))
 
     def apply(self, mean: Floats, variance: Floats, design: Floats, nugget: float) -> Restrained:
         """Past the widest, the variance falls back towards the data's and the mean to its level."""
         if not self._is_active:
             return Restrained(mean, np.ones(len(mean)), np.zeros(len(mean), bool))
-        ratio = variance / self._usual(design, nugget)
-        excess = np.maximum(ratio / WIDEST, 1.0)
-        kept = trust = (1 + (WIDEST - 1) / excess) / (WIDEST * excess)
+        usual = self._usual(design, nugget)
+        ratio, widest = variance / usual, np.full(len(usual), WIDEST)
+        if self._is_log:
+            widest = np.minimum(widest, 1 + 2 * np.log(_MOST_INFLATED) / usual)
+        excess = np.maximum(ratio / widest, 1.0)
+        kept = trust = (1 + (widest - 1) / excess) / (widest * excess)
         if self._haste:  # from half the data's variance on, as an exponential kernel would go
             beyond = np.maximum(2 * ratio - 1, 0.0)
             levelled = (2 - np.exp(-beyond)) / (1 + beyond)
             kept = kept ** (1 - self._haste) * levelled**self._haste
             trust = trust * np.exp(-self._haste * beyond / 2)
-        level = design @ self._regression.coefficients + self._level
+        trend = design @ self._regression.coefficients
+        level = trend + self._level
         mean = np.where(trust < 1, level + trust * (mean - level), mean)
+        if self._is_log:
+            ceiling = self._highest + np.maximum(trend - self._highest_trend, 0.0)
+            mean = np.minimum(mean, ceiling - (kept * variance + nugget) / 2)
         return Restrained(mean, np.sqrt(kept), trust < 0.25)
 
     def is_beyond_reach(self, found: Moments, design: Floats, nugget: float) -> Mask:

@@ -58,7 +58,6 @@ def block_means(
         blocks = _Blocks(forecast.take(used), weights[known][:, used], is_discrete)
         found[1:, known] = blocks.errors(found[0, known], level, progress)
         notes += blocks.notes
-    found *= likelihood.mean_factor
     return BlockMeans(found[0], found[1], found[2], found[3], notes)
 
 

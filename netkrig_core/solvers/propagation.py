@@ -21,6 +21,7 @@ from .solver import Solver
 
 SETTLED = 1e-7  # the root mean square of the moments' changes, in their own units
 _MOST_STEPS = 150
+_PATIENCE, _ROUNDING = 40, 2e-3  # a very sharp likelihood settles no further than its rounding
 _MEMORY = 5
 _LEAST_WEIGHT = 1e-6  # of the other rows': a value that would widen its link only moves it
 
@@ -55,7 +56,7 @@ def propagate(
     else:
         natural, tilted = start.natural, start.tilted
     mixer = _Mixer()
-    for _ in range(_MOST_STEPS):
+    for step in range(_MOST_STEPS):
         stand_ins = _stand_ins(data, natural)
         regression = Regression(solver_with(stand_ins.variance), data, stand_ins)
         mean, variance = _cavities(regression, data, estimation)
@@ -66,7 +67,7 @@ def propagate(
         size = np.sqrt(np.mean(gaps**2))
         if not np.isfinite(size):
             break
-        if size < tolerance:
+        if size < (tolerance if step < _PATIENCE else _ROUNDING):
             wider, apart = variance + 1 / natural[0], natural[1] / natural[0] - mean
             normal = np.log(2 * np.pi * wider) + apart**2 / wider
             correction = float(np.sum(-2 * tilted.log_area - normal))

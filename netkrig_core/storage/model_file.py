@@ -22,6 +22,7 @@ from ..network.neighbours import Neighbourhood
 from ..network.sites import Sites, locate
 from ..network.surface import Surface
 from ..observations.rows import observe
+from ..posterior.balance import Balance
 from ..solvers.assembly import own_values, valid_values
 from ..support.errors import NetKrigError
 from ..support.progress import SILENT, Progress
@@ -55,7 +56,11 @@ def save_model(
         "pooled": data.is_pooled,
         "response": {"name": data.likelihood.name},
         "averaging": averaging
-        and {n: part for n, part in vars(averaging).items() if n != "coefficients"},
+        and {
+            "settings": averaging.settings,
+            "scatter": averaging.scatter,
+            "balance": vars(averaging.balance),
+        },
         "held_out": model.held_out and [np.ma.masked_invalid(c).tolist() for c in model.held_out],
         "covariates": [{"name": n, "values": c.tolist()} for n, c in data.covariates.items()],
     }
@@ -187,9 +192,9 @@ def _rebuild(
             Coefficient(str(c["name"]), float(c["estimate"]), float(c["se"])) for c in rows
         ]
         scatter = checked({**parameters, **stored["scatter"]})
-        factor = float(stored["mean_factor"])
-        if not 1e-9 < factor < 1e9:
-            raise ValueError("the factor on its means is out of range")
+        balance = Balance(*(float(stored["balance"][name]) for name in vars(Balance())))
+        if not (abs(balance.shift) < 100 and balance.variance > 0):
+            raise ValueError("its balance is out of range")
         settings = [checked(values) for values in stored["settings"]]
         model = replace(
             model,
@@ -197,7 +202,7 @@ def _rebuild(
                 (settings[0], *settings[1:]),
                 tuple(coefficients),
                 scatter,
-                factor,
+                balance,
             ),
         )
     if content["held_out"]:

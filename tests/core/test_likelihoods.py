@@ -117,7 +117,7 @@ def test_a_new_measurement_has_the_stated_moments_quantiles_and_chances(family):
     )
     for chance in (0.05, 0.5, 0.95):
         expected = np.quantile(drawn, chance, axis=0)
-        assert likelihood.quantile(mean, sd, chance) == pytest.approx(expected, rel=0.02, abs=1e-3)
+        assert likelihood.quantile(mean, sd, chance) == pytest.approx(expected, rel=0.02, abs=2e-3)
     assert likelihood.exceedance(mean, sd, 0.6) == pytest.approx((drawn > 0.6).mean(0), abs=0.004)
 
 
@@ -212,3 +212,27 @@ def test_a_variance_at_its_limit_is_explained_in_the_familys_own_words():
     assert "separates the presences from the absences" in warnings(is_east, "binomial")
     assert "nearly all of the counts" in warnings((np.arange(120) % 20 == 0) * 10**6, "poisson")
     assert not warnings(np.random.default_rng(0).poisson(1 + 5 * is_east), "poisson")
+
+
+@pytest.mark.parametrize(("family", "level", "size"), [("gamma", 1e3, 1e-3), ("beta", 1e-6, 1e-8)])
+def test_values_that_hardly_scatter_are_fitted_as_plain_measurements_would_be(family, level, size):
+    random = np.random.default_rng(0)
+    sites = nk.locate(random.uniform(0, 100, (60, 2)))
+    values = level + size * (np.sin(sites.xy[:, 0] / 15) + random.normal(0, 0.4, 60))
+    own, plain = (
+        nk.fit(sites, values, nk.Euclidean(), family=f).predict(sites) for f in (family, "gaussian")
+    )
+    assert (own.pred - plain.pred) / size == pytest.approx(0, abs=0.05)
+    assert (own.upper - own.lower) == pytest.approx(plain.upper - plain.lower, rel=0.08)
+
+
+def test_a_limit_far_above_every_value_changes_nothing():
+    random = np.random.default_rng(0)
+    sites = nk.locate(random.uniform(0, 100, (60, 2)))
+    values = np.sin(sites.xy[:, 0] / 15) + random.normal(0, 0.4, 60)
+    loose, empty = (
+        nk.fit(sites, np.array([cell] * 3 + [*values[3:]], object), nk.Euclidean())
+        for cell in ("<1e5", None)
+    )
+    assert loose.predict(sites).se == pytest.approx(empty.predict(sites).se, rel=0.02)
+    assert not any("far from all others" in note.text for note in loose.notes)

@@ -149,3 +149,14 @@ def test_a_variograms_fits_are_scored_at_other_places():
     )
     errors = [fit.validation.rmspe for fit in study.fits]
     assert min(errors) > 0.9 * nk.fit(sites, values, nk.Resistance()).leave_one_out.rmspe
+
+
+@pytest.mark.parametrize("scatter", [1e-3, 0.3, 2.0])
+def test_visits_with_their_own_coordinates_are_one_place_at_junctions_too(scatter):
+    random, network = np.random.default_rng(0), nk.build_network(lattice(6, 200.0))
+    stations = np.array([(x, y) for x in range(0, 1001, 100) for y in range(0, 1001, 200)])
+    xy = np.repeat(stations, 4, axis=0) + random.normal(0, scatter, (4 * len(stations), 2))
+    assert (
+        Places(nk.locate(xy, network)).label.tolist() == np.repeat(range(len(stations)), 4).tolist()
+    )
+    assert Places(random_sites(network, 2000, random)).count > 1950

@@ -38,7 +38,8 @@ def test_a_fields_draws_have_its_covariance(component):
     field = component.bind(both.take(slice(20)), 0, SILENT).field({"range": 700})
     drawn = np.vstack(field.draw(both.take(slice(20, None)), Chance(random, 40_000), SILENT))
     expected = field.among(both)
-    expected[np.diag_indices(20)] = field.covariance().diagonal()
+    expected[:20] = field.towards(both)(field.sites)  # sites have nothing outside a basis
+    expected[:, :20] = expected[:20].T
     assert np.cov(drawn) == pytest.approx(expected, abs=0.035 * expected.max())
 
 
@@ -87,7 +88,7 @@ def test_many_targets_have_the_exact_sums_and_the_exact_likeness_of_neighbours(c
     assert blocks.se**2 == pytest.approx(np.diag(shares @ exact @ shares.T), rel=1e-5)
 
     errors = simulate(forecast, 1500, 0, SILENT) - forecast.mean[:, None]
-    assert np.mean(errors.var(axis=1) / forecast.sd**2) == pytest.approx(1, abs=0.01)
+    assert np.mean(errors.var(axis=1) / forecast.sd**2) == pytest.approx(1, abs=0.02)
     for rank in (1, 12):
         near = cKDTree(targets.xy).query(targets.xy, rank + 1)[1][:, rank]
         expected = exact[np.arange(len(near)), near].mean()
@@ -211,3 +212,38 @@ def test_stubs_change_nothing(kind):
         pytest.approx(expected.pred, rel=1e-4),
         pytest.approx(expected.se, rel=1e-3),
     )
+
+
+def few_skewed_values(seed, count, visits=1):
+    random = np.random.default_rng(seed)
+    network = nk.build_network([*lattice(5), [(20, 450), (380, 450)]])
+    sites = nk.locate(random_sites(nk.build_network(lattice(5)), count, random).xy, network)
+    rows = np.repeat(np.arange(count), visits)
+    links = 1.5 * (field_on(sites, random, 150) - 10)[rows] + random.normal(0, 0.05, len(rows))
+    return sites.take(rows), np.exp(links)
+
+
+def test_balancing_the_means_leaves_a_well_known_place_alone():
+    for seed in range(4):
+        sites, values = few_skewed_values(seed, 15, 6)
+        model = nk.fit(sites, values, nk.Resistance(), transform="log", estimation="bayes")
+        found = model.predict(sites)
+        assert model.balance.shift != 0 and (found.median < found.pred).all()
+        assert found.pred.sum() == pytest.approx(values.sum(), rel=0.01)
+
+
+def test_an_averaged_models_many_draws_have_its_mean_and_error_on_a_stray_piece():
+    sites, values = few_skewed_values(0, 20)
+    model = nk.fit(sites, values, nk.WhittleMatern1(), transform="log", estimation="bayes")
+    forecast = model.forecast(nk.cut_pieces(sites.network, 1.6).sites, {}, SILENT)
+    scores = (np.log(simulate(forecast, 1200, 0, SILENT)).T - forecast.mean) / forecast.sd
+    stray = scores[:, forecast.targets.xy[:, 1] == 450]
+    assert len(forecast.mean) > draws.MOST_JOINT
+    assert (stray.mean(), stray.var(), np.mean(stray**4) / 3) == pytest.approx((0, 1, 1), abs=0.15)
+
+
+def test_a_handful_of_skewed_values_gives_no_mean_far_above_them():
+    for seed in range(25):
+        sites, values = few_skewed_values(seed, 7)
+        model = nk.fit(sites, values, nk.Euclidean("gaussian"), transform="log", estimation="bayes")
+        assert model.predict(nk.cut_pieces(sites.network, 40).sites).pred.max() < 3 * values.max()

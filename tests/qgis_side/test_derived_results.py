@@ -134,9 +134,8 @@ def test_draws_have_the_kriging_mean_variance_and_block_error(town, tmp_path, co
     assert np.abs((draws.mean(axis=0) - pred) / se).max() < 0.06
     assert draws.std(axis=0) == pytest.approx(se, rel=0.05)
     assert found["p_exceed"] == pytest.approx((draws > pred[0]).mean(axis=0), abs=0.03)
-    if covariance != "reduced_rank":  # whose topped-up variance is noise in draws, not in sums
-        block = run("blockkriging", BLOCKS=inputs["TARGETS"], **inputs)["OUTPUT"]
-        assert numbers(block, "se")[0] == pytest.approx(draws.mean(axis=1).std(), rel=0.05)
+    block = run("blockkriging", BLOCKS=inputs["TARGETS"], **inputs)["OUTPUT"]
+    assert numbers(block, "se")[0] == pytest.approx(draws.mean(axis=1).std(), rel=0.05)
 
 
 def test_many_targets_keep_their_variance_and_stay_alike(town, tmp_path):

@@ -69,6 +69,9 @@ class _Field(LowRankField):
     def towards(self, origins: Sites) -> Towards:
         return Same(self.sites, "group").towards(origins)
 
+    def among(self, sites: Sites) -> Floats:
+        return Same(self.sites, "group").among(sites)
+
     def sums(
         self, targets: Sites, weights: csr_matrix, progress: Progress
     ) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """A straight-line field in sparse form, so that it can be solved together with a Markov one.
 
 Its states are its values at the sites. Each depends on its nearest earlier ones (Vecchia), and a
-target on its nearest sites.
+target on the sites about it.
 """
 
 from __future__ import annotations
@@ -22,6 +22,8 @@ from ..sequential import ROUGHNESS
 from .field import Placed, SparseField
 
 NEIGHBOURS = 16
+# So many nearest, of one site in so many: the very nearest may all lie along one street.
+_AROUND_A_TARGET = ((1, 8), (3, 8), (9, 8), (27, 8), (81, 8))
 _EARLIER: WeakKeyDictionary[Sites, tuple[Indices, Mask]] = WeakKeyDictionary()
 
 
@@ -61,17 +63,21 @@ class NeighbourField(SparseField):
         if sites is self.sites:
             return _Near(identity(len(sites), format="csr"), np.zeros(len(sites)))
         points = self._exact.space(sites)
-        index = cKDTree(self._points).query(points, NEIGHBOURS)[1]
-        return self._given(points, index, np.ones(index.shape, bool))
+        order, parts = _order(len(self.sites)), []
+        for share, count in _AROUND_A_TARGET:
+            some = order[: max(len(order) // share, count)]
+            parts.append(some[cKDTree(self._points[some]).query(points, count)[1]])
+        index = np.sort(np.hstack(parts), axis=1)
+        return self._given(points, index, np.diff(index, axis=1, prepend=-1) > 0)
 
     def _given(self, points: Floats, index: Indices, is_used: Mask) -> _Near:
         """Each point kriged from its neighbours. An unused slot is a point that says nothing."""
         weights, left_over, slots = (
             np.empty(index.shape),
             np.empty(len(index)),
-            np.arange(NEIGHBOURS),
+            np.arange(index.shape[1]),
         )
-        for rows in chunks(len(index), NEIGHBOURS**2, 500_000):
+        for rows in chunks(len(index), len(slots) ** 2, 500_000):
             near, used = self._points[index[rows]] - points[rows, None], is_used[rows]
             squares = sum((a[:, :, None] - a[:, None]) ** 2 for a in near.transpose(2, 0, 1))
             matrix = self._exact.correlation(np.sqrt(squares)) * (used[:, :, None] & used[:, None])
@@ -79,13 +85,19 @@ class NeighbourField(SparseField):
             cross = self._exact.correlation(np.linalg.norm(near, axis=2)) * used
             weights[rows] = np.linalg.solve(matrix, cross[..., None])[..., 0]
             left_over[rows] = 1 + ROUGHNESS - np.einsum("ij,ij->i", cross, weights[rows])
-        entries = weights.ravel(), index.ravel(), NEIGHBOURS * positions(len(index) + 1)
-        return _Near(csr_matrix(entries, (len(index), len(self.sites)), copy=True), left_over)
+        entries = weights.ravel(), index.ravel(), len(slots) * positions(len(index) + 1)
+        basis = csr_matrix(entries, (len(index), len(self.sites)), copy=True)
+        basis.eliminate_zeros()
+        return _Near(basis, left_over)
+
+
+def _order(count: int) -> Indices:
+    """Random, so that early points carry the long-range pattern."""
+    return np.random.default_rng(0).permutation(count)
 
 
 def _earlier_neighbours(points: Floats) -> tuple[Indices, Mask]:
-    """In a random order, so that early points carry the long-range pattern."""
-    order = np.random.default_rng(0).permutation(len(points))
+    order = _order(len(points))
     index, is_used = np.zeros((2, len(points), NEIGHBOURS), np.intp)
     start, stop = 0, min(len(points), 4 * NEIGHBOURS)
     while start < stop:
