@@ -9,12 +9,13 @@ A figure marked ! is outside its band; that fails, unless NetKrig warned of it.
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
-from claims import CLAIMS, Finding, findings, one_run
+from claims import CLAIMS, findings, one_run
 from scenarios import SCENARIOS, Scenario
 
 _MOSTLY = 0.9  # of the runs must warn for a miss to be excused; as many must be fitted
@@ -22,43 +23,59 @@ _MOSTLY = 0.9  # of the runs must warn for a miss to be excused; as many must be
 
 @dataclass(frozen=True)
 class Result:
-    scenario: Scenario
-    findings: list[Finding]
-    fitted: float
-    warned: np.ndarray  # for each claim, the share of runs that warned of it
+    """`warned` has a row for each run that was fitted, and a column for each claim."""
+
+    title: str
+    tried: int
+    sums: list[np.ndarray]
+    warned: np.ndarray
 
     @property
     def verdict(self) -> str:
-        if self.fitted < _MOSTLY:
+        missed = [not finding.holds for finding in findings(self.sums)]
+        if len(self.sums) < _MOSTLY * self.tried:
             return "FAILS"
-        missed = [not finding.holds for finding in self.findings]
-        return (
-            "holds"
-            if not any(missed)
-            else "warns"
-            if self.warned[missed].min() >= _MOSTLY
-            else "FAILS"
-        )
+        if not any(missed):
+            return "holds"
+        return "warns" if self.warned.mean(axis=0)[missed].min() >= _MOSTLY else "FAILS"
 
     def __str__(self) -> str:
-        runs = round(self.fitted * self.scenario.runs)
-        cells = "".join(f"{finding!s:>12}" for finding in self.findings)
-        return f"{self.scenario.title:<40}{runs:>5}{cells}  {self.verdict}"
+        cells = "".join(f"{finding!s:>12}" for finding in findings(self.sums))
+        return f"{self.title:<40}{len(self.sums):>5}{cells}  {self.verdict}"
 
 
 def calibrate(scenario: Scenario) -> Result:
     runs = [run for seed in range(scenario.runs) if (run := one_run(scenario, seed))]
-    warned = np.mean([has_warned for _, has_warned in runs], axis=0)
-    return Result(scenario, findings([sums for sums, _ in runs]), len(runs) / scenario.runs, warned)
+    sums, warned = zip(*runs)
+    return Result(scenario.title, scenario.runs, list(sums), np.array(warned))
+
+
+def pooled(results: list[Result]) -> Iterator[Result]:
+    """All the cases of one method and size together, which shows a smaller fault than any one."""
+    groups: dict[str, list[Result]] = {}
+    for result in results:
+        groups.setdefault(f"all, {result.title.partition(', ')[2]}", []).append(result)
+    for title, group in groups.items():
+        if len(group) > 1:
+            # Each case's totals are scaled to 1 a run, so that cases with large values do not rule.
+            sums = [
+                run / np.mean(r.sums, axis=0)[:, 1:].clip(1e-12) for r in group for run in r.sums
+            ]
+            yield Result(
+                title, sum(r.tried for r in group), sums, np.vstack([r.warned for r in group])
+            )
 
 
 if __name__ == "__main__":
     chosen = [s for s in SCENARIOS if any(word in s.title for word in sys.argv[1:] or [""])]
     print(f"{__doc__}\n{'':<40}{'runs':>5}" + "".join(f"{claim.name:>12}" for claim in CLAIMS))
-    verdicts = []
+    results = []
     with ProcessPoolExecutor() as pool:
         for result in pool.map(calibrate, chosen):
             print(result, flush=True)
-            verdicts.append(result.verdict)
+            results.append(result)
+    together = list(pooled(results))
+    print("", *together, sep="\n")
+    verdicts = [result.verdict for result in results + together]
     print(", ".join(f"{verdicts.count(word)} {word}" for word in sorted(set(verdicts))))
     sys.exit("FAILS" in verdicts or not verdicts)

@@ -94,9 +94,9 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
     ]
     said = " ".join(note.text for note in model.notes)
     has_warned = any(words in said for words in _CAUTIONS)
-    is_wide = "intercept's errs on the wide side" in said
+    of_intercept = "intercept's errs on the wide side" in said or "errors of the intercept" in said
     return np.array(rows, float), [
-        has_warned or (is_wide and c.name == "intercept") for c in CLAIMS
+        has_warned or (of_intercept and c.name == "intercept") for c in CLAIMS
     ]
 
 
@@ -107,8 +107,8 @@ def findings(runs: list[np.ndarray]) -> list[Finding]:
     for claim, top, bottom in zip(CLAIMS, tops, bottoms):
         ratio = top.sum() / max(bottom.sum(), 1e-12)
         error = np.std(top - ratio * bottom, ddof=1) * len(top) ** 0.5 / max(bottom.sum(), 1e-12)
-        if claim.centre == LEVEL and not error:  # every run agreed, as few may by chance
-            error = np.sqrt(LEVEL * (1 - LEVEL) / len(top))
+        if claim.name in ("slope", "intercept") or (claim.centre == LEVEL and not error):
+            error = np.sqrt(LEVEL * (1 - LEVEL) / len(top))  # one hit or miss in each run
         if claim.name == "error":
             ratio, error = np.sqrt(ratio), error / (2 * np.sqrt(ratio))
         found.append(Finding(claim, float(ratio), float(error), len(top)))

@@ -163,9 +163,11 @@ class Model:
     def validation_from(self, mean: Floats, variance: Floats) -> CrossValidation:
         """From centred links given the other places, treated as the map's are."""
         nugget = self.posterior.nugget
-        held = self._restraint.apply(mean, variance - nugget, self.data.design, nugget)
+        held = self._restraint.apply(
+            mean, variance - nugget, self.data.design, nugget, self.balance
+        )
         variance = np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance)
-        mean = held.mean + self.balance.shift_at(variance) + self.data.level
+        mean = held.mean + self.data.level
         return CrossValidation(self.data.outcomes, mean, np.sqrt(variance), self.likelihood)
 
     @cached_property
@@ -231,10 +233,9 @@ class Model:
             found = LocalKriging(self.at_mode, self.neighbourhood).at(targets, design, progress)
             return found, found.mean, np.ones(len(targets)), np.zeros(len(targets), bool)
         found, nugget = self.posterior.at(targets, design, progress), self.posterior.nugget
-        held = self._restraint.apply(found.mean, found.variance, design, nugget)
+        held = self._restraint.apply(found.mean, found.variance, design, nugget, self.balance)
         unsupported = held.is_uninformed | self._restraint.is_beyond_reach(found, design, nugget)
-        shift = self.balance.shift_at(held.kept**2 * found.variance + nugget)
-        return found, held.mean + shift, held.kept, unsupported
+        return found, held.mean, held.kept, unsupported
 
     @property
     def is_stated(self) -> bool:

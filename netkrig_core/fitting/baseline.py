@@ -30,9 +30,9 @@ def straight_line_baseline(model: Model, seed: int, progress: Progress) -> Model
     return mode.averaged(seed, progress.part(0.7, 1.0)) if model.averaging else mode.model
 
 
-def deserves_polish(mode: Mode, rival: CrossValidation) -> bool:
+def deserves_polish(mode: Mode, rival: CrossValidation, near: float = _NEAR) -> bool:
     """Settings from a part of the data cost little accuracy, which matters in a near race."""
     if not mode.is_rough:
         return False
-    is_near = mode.model.validation.rmspe < _NEAR * rival.rmspe
+    is_near = mode.model.validation.rmspe < near * rival.rmspe
     return is_near or len(mode.model.data.spots) <= _QUICKLY_POLISHED

@@ -26,7 +26,9 @@ SMALL_NETWORK, MEDIUM_NETWORK = 30_000, 150_000  # edges
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """`trials` is in order of merit, and `baseline` is the best straight-line model among them."""
+    """`trials` is in order of merit, and `baseline` is the best straight-line model among them, if
+    that was fitted to all the data.
+    """
 
     model: Model
     trials: list[Trial]
@@ -102,7 +104,8 @@ def choose(
         contest.average(list(dict.fromkeys(rivals + straight)), progress.part(0.9, 1.0))
     model, trials = contest.winner(), [contest.trials[c] for c in contest.ranking()]
     model = model if is_small else contest.modes[contest.ranking()[0]].plain()
-    baseline = contest.modes[straight[0]].model if straight else None
+    is_fair = straight and not contest.modes[straight[0]].is_rough
+    baseline = contest.modes[straight[0]].model if is_fair else None
     if len(rivals) > 1:  # the winner's own scores flatter it, since it won by them
         checks = np.array([(contest.checks[c].mean, contest.checks[c].sd) for c in rivals])
         mean, sd = checks[pick, :, np.arange(len(pick))].T

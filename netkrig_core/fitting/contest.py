@@ -22,6 +22,7 @@ from .regions import regions_of
 from .settings import parse_fixed
 
 AVERAGED = 200  # places, up to which the winner allows for its settings being estimated
+_COULD_WIN = 1.01  # times the leader's error
 _REGIONS = 8
 COST_OF_A_SETTING = 0.001  # in log score: of two models that tie, the simpler wins
 
@@ -109,7 +110,9 @@ class Contest:
         for step, among in zip(progress.split(3), (self.straight, self.ranking, self.ranking)):
             for components in among()[:1]:
                 mode = self.modes.get(components)
-                if mode is None or deserves_polish(mode, self.checks[self.ranking()[0]]):
+                if mode is None or deserves_polish(
+                    mode, self.checks[self.ranking()[0]], _COULD_WIN
+                ):
                     self.enter(components, step, is_hasty=False)
 
     def average(self, wanted: list[Components], progress: Progress) -> None:

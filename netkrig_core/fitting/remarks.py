@@ -13,6 +13,7 @@ from .search import Minimum
 from .space import Space
 
 FEW_PLACES = 100  # with fewer, one best set of settings makes intervals too narrow
+_HANDFUL = 30  # with fewer, even averaging leaves skewed values and counts out of calibration
 _AT_A_BOUND = 0.01
 _TOLERATED_GAP = 0.05
 
@@ -57,7 +58,23 @@ def _data_notes(model: Model) -> list[Note]:
                 "allows for that."
             )
         )
+    elif is_estimated and data.place_count < _enough_under_priors(model):
+        notes.append(
+            warning(
+                f"With only {counted(data.place_count, 'place')} the spread of such values is "
+                "poorly known, and rests partly on the priors. Take means, chances and the reported error "
+                "as rough."
+            )
+        )
     return notes
+
+
+def _enough_under_priors(model: Model) -> int:
+    """A single presence or absence says least of all."""
+    data = model.data
+    if data.likelihood.effort == "trials" and data.effort.max() == 1:
+        return FEW_PLACES
+    return _HANDFUL if data.likelihood.link.name in ("log", "logit") else 0
 
 
 def _bound_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:

@@ -21,6 +21,7 @@ from .links import Logit, moments_of, softplus
 from .measured import Measured
 
 _NO_CUT = 1e3
+_SHARPEST = 1e8  # dispersion
 _FARTHEST = 200.0
 
 
@@ -30,7 +31,7 @@ class Beta(Measured):
     def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:
         values, links = outcomes.values, self.start(outcomes)
         inner = values[(values > 0) & (values < 1)]
-        usual = inner.mean() * (1 - inner.mean()) / max(inner.var(), 1e-200)
+        usual = inner.mean() * (1 - inner.mean()) / inner.var()
         found = [Parameter("dispersion", (0.1, 1e3 * usual), (usual, 6 * usual), (1e-3, 1e30))]
         for name, end, sign in (("zero_cut", 0, 1), ("one_cut", 1, -1)):
             if share := np.mean((values == end) & (outcomes.side == 0)):
@@ -47,6 +48,11 @@ class Beta(Measured):
             raise NetKrigError(
                 "The beta family needs several values between 0 and 1. For presences and absences, "
                 "choose the binomial family."
+            )
+        if inner.var() * _SHARPEST < inner.mean() * (1 - inner.mean()):
+            raise NetKrigError(
+                "The shares scatter too little for the beta family, whose density would drown in "
+                "rounding. Fit them as plain measurements, or with the gamma family."
             )
         return logit(np.clip(values, inner.min() / 2, min((1 + inner.max()) / 2, 1 - 1e-16)))
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Floats, Mask
+from .balance import Balance
 from .posterior import Posterior
 from .process import Moments
 
@@ -55,7 +56,9 @@ class Restraint:
         self._highest_trend = (data.design @ regression.coefficients).max()
         self._haste = self._is_log * (1 - 1 / max(room / (WIDEST * self._spread), 1.0))
 
-    def apply(self, mean: Floats, variance: Floats, design: Floats, nugget: float) -> Restrained:
+    def apply(
+        self, mean: Floats, variance: Floats, design: Floats, nugget: float, balance: Balance
+    ) -> Restrained:
         """Past the widest, the variance falls back towards the data's and the mean to its level."""
         if not self._is_active:
             return Restrained(mean, np.ones(len(mean)), np.zeros(len(mean), bool))
@@ -74,6 +77,7 @@ class Restraint:
         level = trend + self._level
         mean = np.where(trust < 1, level + trust * (mean - level), mean)
         if self._is_log:
+            mean = mean + balance.shift_at(kept * variance + nugget)
             ceiling = self._highest + np.maximum(trend - self._highest_trend, 0.0)
             mean = np.minimum(mean, ceiling - (kept * variance + nugget) / 2)
         return Restrained(mean, np.sqrt(kept), trust < 0.25)

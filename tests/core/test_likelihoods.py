@@ -186,6 +186,7 @@ X = np.arange(30.0)
     [
         (X, {"family": "gamma"}, "above zero, but there is 0.*<0.05"),
         (X, {"family": "beta"}, "from 0 to 1.*Divide percentages"),
+        (0.5 + X / 1e7, {"family": "beta"}, "scatter too little"),
         (X % 2, {"family": "beta"}, "choose the binomial"),
         (["<1"] * 28 + [2, 3], {}, "Nearly every value is only a limit"),
         (["<0", *X[1:]], {"family": "poisson"}, "limits that a value can pass"),
@@ -214,7 +215,7 @@ def test_a_variance_at_its_limit_is_explained_in_the_familys_own_words():
     assert not warnings(np.random.default_rng(0).poisson(1 + 5 * is_east), "poisson")
 
 
-@pytest.mark.parametrize(("family", "level", "size"), [("gamma", 1e3, 1e-3), ("beta", 1e-6, 1e-8)])
+@pytest.mark.parametrize(("family", "level", "size"), [("gamma", 1e3, 1e-3), ("beta", 0.3, 1e-3)])
 def test_values_that_hardly_scatter_are_fitted_as_plain_measurements_would_be(family, level, size):
     random = np.random.default_rng(0)
     sites = nk.locate(random.uniform(0, 100, (60, 2)))

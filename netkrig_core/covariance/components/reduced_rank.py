@@ -20,6 +20,10 @@ from ..low_rank import ToppedUpField
 from ..parameters import Parameter, Values, range_parameter
 
 USUAL_KNOTS = 300
+_SURE_INTERCEPT = (
+    "Reduced rank can understate the broadest pattern, and so the errors of the intercept and of "
+    "covariates that change slowly. Take those from resistance or whittle_matern_1."
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class _Term(Term):
         progress: Progress,
     ) -> None:
         self.component, self.top_up = component, component.top_up
-        self.sites, self.notes = sites, tuple(notes)
+        self.sites, self.notes = sites, (*notes, Note(_SURE_INTERCEPT))
         self.work = float(len(sites) * len(knots) ** 2)
         self.kernel = component.valid_kernel(component.kernel)
         self.is_rugged = self.kernel.is_rugged
