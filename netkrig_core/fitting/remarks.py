@@ -62,8 +62,8 @@ def _data_notes(model: Model) -> list[Note]:
         notes.append(
             warning(
                 f"With only {counted(data.place_count, 'place')} the spread of such values is "
-                "poorly known, and rests partly on the priors. Take means, chances and the reported error "
-                "as rough."
+                "poorly known, and rests partly on the priors. Take means, chances and the "
+                "reported error as rough."
             )
         )
     return notes
