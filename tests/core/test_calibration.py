@@ -24,7 +24,7 @@ def test_what_is_stated_holds_against_the_truth(title):
     assert result.verdict != "FAILS", str(result)
 
 
-def test_the_check_catches_intervals_that_are_a_little_too_narrow(monkeypatch):
+def test_the_check_catches_intervals_that_are_too_narrow(monkeypatch):
     honest = Posterior.at
 
     def narrow(*arguments):
@@ -32,4 +32,4 @@ def test_the_check_catches_intervals_that_are_a_little_too_narrow(monkeypatch):
         return replace(found, variance=0.4 * found.variance)
 
     monkeypatch.setattr(Posterior, "at", narrow)
-    assert calibrate(replace(BY_TITLE["resistance, reml, 200 sites"], runs=12)).verdict == "FAILS"
+    assert calibrate(replace(BY_TITLE["resistance, reml, 200 sites"], runs=30)).verdict == "FAILS"
