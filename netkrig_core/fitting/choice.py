@@ -80,8 +80,7 @@ def choose(
     honest intervals.
     """
     data = fittable(data)
-    is_small = data.place_count <= AVERAGED
-    if method.estimation == "reml" and (is_small or len(data.indirect)):
+    if method.estimation == "reml" and (data.evidence <= AVERAGED or len(data.indirect)):
         method = replace(method, estimation="bayes")
     contest = Contest(data, method, level)
     singles, skipped = _first_round(data, kernel)
@@ -100,10 +99,10 @@ def choose(
     contest.polish(progress.part(0.8, 0.9))
     rivals, pick = contest.choices_elsewhere()
     straight = [components for components in contest.straight()[:1] if components in contest.modes]
-    if is_small:
+    if contest.is_small:
         contest.average(list(dict.fromkeys(rivals + straight)), progress.part(0.9, 1.0))
     model, trials = contest.winner(), [contest.trials[c] for c in contest.ranking()]
-    model = model if is_small else contest.modes[contest.ranking()[0]].plain()
+    model = model if contest.is_small else contest.modes[contest.ranking()[0]].plain()
     is_fair = straight and not contest.modes[straight[0]].is_rough
     baseline = contest.modes[straight[0]].model if is_fair else None
     if len(rivals) > 1:  # the winner's own scores flatter it, since it won by them

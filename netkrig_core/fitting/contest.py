@@ -17,11 +17,11 @@ from ..support.arrays import Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.progress import SILENT, Progress
 from .baseline import deserves_polish
-from .estimate import Method, Mode, find_mode
+from .estimate import MOST_AVERAGED, Method, Mode, find_mode
 from .regions import regions_of
 from .settings import parse_fixed
 
-AVERAGED = 200  # places, up to which the winner allows for its settings being estimated
+AVERAGED = 200  # places or rare events, up to which the winner allows for estimated settings
 _COULD_WIN = 1.01  # times the leader's error
 _REGIONS = 8
 COST_OF_A_SETTING = 0.001  # in log score: of two models that tie, the simpler wins
@@ -74,6 +74,7 @@ class Contest:
         for name in self._settings:
             if "." in name and name.partition(".")[0] not in COMPONENTS:
                 raise NetKrigError(f"There is no component to fix '{name}' in.")
+        self.is_small = data.evidence <= AVERAGED and data.place_count <= MOST_AVERAGED
         self.trials: dict[Components, Trial] = {}
         self.checks: dict[Components, CrossValidation] = {}
         self.modes: dict[Components, Mode] = {}
@@ -102,7 +103,7 @@ class Contest:
         self.modes = {
             c: mode if c in kept else replace(mode, model=replace(mode.model))
             for c, mode in self.modes.items()
-            if c in kept or self._data.place_count <= AVERAGED
+            if c in kept or self.is_small
         }
 
     def polish(self, progress: Progress) -> None:

@@ -49,19 +49,20 @@ def _data_notes(model: Model) -> list[Note]:
                 "along the network between them."
             )
         )
+    few = counted(data.evidence, "place" if data.evidence == data.place_count else "rare event")
     is_estimated = len(model.fixed) < len(model.parameters)
-    if is_estimated and model.estimation != "bayes" and data.place_count < FEW_PLACES:
+    if is_estimated and model.estimation != "bayes" and data.evidence < FEW_PLACES:
         notes.append(
             warning(
-                f"With only {counted(data.place_count, 'place')} the covariance is poorly known, "
+                f"With only {few} the covariance is poorly known, "
                 "so the intervals and the reported error are too small. The estimation 'bayes' "
                 "allows for that."
             )
         )
-    elif is_estimated and data.place_count < _enough_under_priors(model):
+    elif is_estimated and data.evidence < _enough_under_priors(model):
         notes.append(
             warning(
-                f"With only {counted(data.place_count, 'place')} the spread of such values is "
+                f"With only {few} the spread of such values is "
                 "poorly known, and rests partly on the priors. Take means, chances and the "
                 "reported error as rough."
             )

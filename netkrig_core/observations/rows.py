@@ -96,6 +96,15 @@ class Observations:
         return int(self.place.max()) + 1
 
     @cached_property
+    def evidence(self) -> int:
+        """The places, or the rare events if they are fewer: it is those that tell the settings."""
+        if not self.likelihood.is_whole:
+            return self.place_count
+        events = self.measured.sum()
+        others = self.effort.sum() - events if self.likelihood.effort == "trials" else np.inf
+        return int(min(self.place_count, events, others))
+
+    @cached_property
     def design(self) -> Floats:
         return self.trend.design(self.covariates, len(self))
 

@@ -237,3 +237,11 @@ def test_a_limit_far_above_every_value_changes_nothing():
     )
     assert loose.predict(sites).se == pytest.approx(empty.predict(sites).se, rel=0.02)
     assert not any("far from all others" in note.text for note in loose.notes)
+
+
+def test_few_presences_among_many_places_count_as_little_data():
+    random = np.random.default_rng(0)
+    sites, seen = nk.locate(random.uniform(0, 100, (210, 2))), np.arange(210) < 20
+    named = nk.fit(sites, seen, nk.Euclidean(), family="binomial")
+    assert any(note.warning and "only 20 rare events" in note.text for note in named.notes)
+    assert nk.fit(sites, seen, family="binomial").averaging is not None
