@@ -54,6 +54,8 @@ def pooled(results: list[Result]) -> Iterator[Result]:
     """All the cases of one method and size together, which shows a smaller fault than any one."""
     groups: dict[str, list[Result]] = {}
     for result in results:
+        if result.warned.mean() >= _MOSTLY:  # NetKrig has disowned all of these figures
+            continue
         groups.setdefault(f"all, {result.title.partition(', ')[2]}", []).append(result)
     for title, group in groups.items():
         if len(group) > 1:
