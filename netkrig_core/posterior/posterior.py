@@ -106,7 +106,7 @@ class Posterior(Process):
         *,
         smooth: bool,
     ) -> tuple[Floats, Floats]:
-        field = self._at_rows([(s, f) for s, f in self.fields if not (smooth and f.is_noise)])
+        field = self._smooth_prior if smooth else self.prior
         cross, variance = field.sums(targets, weights, progress.part(0.0, 0.7))
         totals = weights @ design
         kriging, trend = self._weights(cross, totals)
@@ -120,7 +120,7 @@ class Posterior(Process):
         self, targets: Sites, design: Floats, chance: Chance, progress: Progress, *, smooth: bool
     ) -> Floats:
         """Matheron's rule: a draw given no data, plus the kriging of what it misses the data by."""
-        field = self._at_rows([(s, f) for s, f in self.fields if not (smooth and f.is_noise)])
+        field = self._smooth_prior if smooth else self.prior
         observed, drawn = field.draw(targets, chance, progress.part(0.0, 0.7))
         if smooth and self.place_variance:
             own = self._at_rows([(sill, field) for sill, field in self.fields if field.is_noise])
@@ -166,6 +166,10 @@ class Posterior(Process):
         regression = self.regression
         trend = regression.information.solve(design.T - regression.solved_design.T @ cross)
         return regression.solver.solve(cross) + regression.solved_design @ trend, trend
+
+    @property
+    def _smooth_prior(self) -> Field:
+        return self._at_rows([(sill, field) for sill, field in self.fields if not field.is_noise])
 
     def _at_rows(self, fields: Sequence[Scaled]) -> Field:
         field = AtRows(self.data.sites, Sum(self.data.spots, fields), self.data.spot)
