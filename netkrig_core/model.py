@@ -75,7 +75,7 @@ class Model:
 
     def within(self, neighbourhood: Neighbourhood) -> Model:
         """The same model, predicting from each target's neighbours alone."""
-        names = [term.component.name for term in self.terms if term.component.name != "place"]
+        names = [term.component.name for term in self.terms if not term.component.is_noise]
         if names != ["euclidean"] or self.data.replicates or len(self.data.indirect):
             raise NetKrigError(
                 "A local neighbourhood is for the covariance 'euclidean' on its own, with no "

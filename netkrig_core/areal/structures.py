@@ -10,8 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.special import expit
 
 from ..linalg.dense_factor import DenseFactor
-from ..support.arrays import Floats
-from ..support.older_scipy import log_expit
+from ..support.arrays import Floats, softplus
 from .graph import AreaGraph
 from .metric import Pull, QuasiEuclidean, matern_of_squared
 
@@ -45,7 +44,7 @@ def _range_prior(log_range: Floats) -> tuple[float, Floats]:
 
 
 def _uniform_prior(logit: Floats) -> tuple[float, Floats]:
-    return float((log_expit(logit) + log_expit(-logit)).sum()), 1 - 2 * expit(logit)
+    return -float((softplus(-logit) + softplus(logit)).sum()), 1 - 2 * expit(logit)
 
 
 def _joined(*priors: tuple[float, Floats]) -> tuple[float, Floats]:

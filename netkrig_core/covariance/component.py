@@ -77,6 +77,11 @@ class Component(ABC):
     def is_planar(self) -> bool:
         return self.needs == "points"
 
+    @property
+    def is_noise(self) -> bool:
+        """It is shared by no neighbour, and so is part of the nugget to a user."""
+        return self.structure is Structure.LOCAL
+
     @abstractmethod
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term: ...
 

@@ -10,6 +10,8 @@ from scipy.linalg import LinAlgError
 
 from ..covariance.catalogue import COMPONENTS
 from ..covariance.component import Component
+from ..covariance.components.group import Group
+from ..covariance.components.place import Place
 from ..model import Model
 from ..observations.rows import Observations
 from ..scoring.cross_validation import CrossValidation
@@ -50,10 +52,8 @@ def title_of(components: Sequence[Component]) -> str:
 
 
 def trial_of(model: Model, level: float) -> Trial:
-    check, title = (
-        model.leave_one_out,
-        title_of([term.component for term in model.terms if term.component.name != "place"]),
-    )
+    check = model.leave_one_out
+    title = title_of([term.component for term in model.terms if not term.component.is_noise])
     scores = check.rmspe, check.log_score, check.coverage(level)
     return Trial(
         title, len(model.parameters) - len(model.fixed), model.neg2loglik, model.aic, *scores
@@ -83,7 +83,7 @@ class Contest:
         self._error: NetKrigError | None = None
 
     def enter(self, components: Components, progress: Progress, *, is_hasty: bool = True) -> None:
-        names = {component.name for component in components} | {"group", "place"}
+        names = {component.name for component in (*components, Group(), Place())}
         fixed = {
             n: v for n, v in self._settings.items() if "." not in n or n.split(".")[0] in names
         }

@@ -176,7 +176,7 @@ def _affordable_starts(work: float, terms: Sequence[Term], size: int, objective:
     """Priors, and the noise of counts, smooth most of the lesser optima away."""
     if any(term.is_rugged for term in terms):
         return 2 if not objective.is_plain else 8 if work < 3e7 else 3
-    size -= sum(term.component.structure is Structure.LOCAL for term in terms)
+    size -= sum(term.component.is_noise for term in terms)
     if size <= 2 + (not objective.space.is_profiled) or not objective.is_plain:
         return 1
     return 4 if work < 1e7 else 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model import Model
 from ..observations.repeats import repeat_notes
-from ..solvers.assembly import own_values
+from ..solvers.assembly import local_variance, own_values
 from ..solvers.policy import NUGGET
 from ..support.notes import Note, counted, warning
 from .search import Minimum
@@ -98,7 +98,7 @@ def _bound_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
                     "so the data do not pin it down. Do not quote it as an estimate."
                 )
             )
-    noise = model.parameters[NUGGET] + model.parameters.get("place.sill", 0.0)
+    noise = model.parameters[NUGGET] + local_variance(model.terms, model.parameters)
     share = noise / np.mean(model.data.residuals**2)
     if (
         likelihood.is_normal

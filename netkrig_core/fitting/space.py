@@ -38,7 +38,8 @@ class Space:
             self.fixed.setdefault(NUGGET, 0.0)
         self.free_variances = [name for name in variances if name not in self.fixed]
         # Rows at one place may agree exactly, which would take the closed form to zero.
-        is_free = not (has_priors or len(data.indirect) or "place.sill" in variances)
+        has_levels = any(term.component.is_noise for term in terms)
+        is_free = not (has_priors or len(data.indirect) or has_levels)
         self.is_profiled = (
             is_free and bool(self.free_variances) and not any(map(self.fixed.get, variances))
         )

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import betainc, betaln, expit, logit
 
 from ..covariance.parameters import Parameter
-from ..support.arrays import AnyArray, Floats
+from ..support.arrays import AnyArray, Floats, softplus
 from ..support.errors import NetKrigError
 from .family import Density
 from .likelihood import Outcomes
-from .links import Logit, moments_of, softplus
+from .links import Logit, moments_of
 from .measured import Measured
 
 _NO_CUT = 1e3

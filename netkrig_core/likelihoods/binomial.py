@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import betainc, expit, gammaln, logit
 
-from ..support.arrays import AnyArray, Floats
+from ..support.arrays import AnyArray, Floats, softplus
 from ..support.errors import NetKrigError
 from .family import Density, Family
 from .likelihood import Outcomes
-from .links import Logit, softplus
+from .links import Logit
 
 
 class Binomial(Family):

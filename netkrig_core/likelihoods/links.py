@@ -10,11 +10,6 @@ from scipy.special import expit, logit
 from ..support.arrays import Floats
 
 
-def softplus(values: Floats) -> Floats:
-    """`log(1 + exp(x))`, without overflow."""
-    return np.maximum(values, 0.0) + np.log1p(np.exp(-np.abs(values)))
-
-
 def moments_of(
     function: Callable[[Floats], Floats], mean: Floats, sd: Floats
 ) -> tuple[Floats, Floats]:

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.special import betainc, gammaln
 
 from ..covariance.parameters import Parameter
-from ..support.arrays import Floats
+from ..support.arrays import Floats, softplus
 from .family import Density
 from .likelihood import Outcomes
-from .links import softplus
 from .poisson import Poisson
 
 

@@ -12,9 +12,11 @@ from scipy.sparse import csr_matrix
 from ..covariance.field import Chance
 from ..covariance.parameters import Values
 from ..network.sites import Sites
+from ..solvers.assembly import local_variance
 from ..solvers.policy import NUGGET
 from ..support.arrays import Floats
 from ..support.progress import SILENT, Progress
+from .posterior import Posterior
 from .process import Moments, Process
 
 
@@ -22,12 +24,12 @@ class Mixture(Process):
     """`make` gives a member when it is needed, so that their factors need not all be held."""
 
     def __init__(
-        self, make: Callable[[int], Process], settings: Sequence[Values], mode: Process
+        self, make: Callable[[int], Process], settings: Sequence[Values], mode: Posterior
     ) -> None:
         self._make, self._settings = make, settings
         self.rows, self.usual, self.is_exact = mode.rows, mode.usual, mode.is_exact
         self.nugget = float(np.mean([values[NUGGET] for values in settings]))
-        self.place_variance = float(np.mean([v.get("place.sill", 0.0) for v in settings]))
+        self.place_variance = float(np.mean([local_variance(mode.terms, v) for v in settings]))
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
         found = [member.at(targets, design, step) for member, step in self._members(progress)]

@@ -17,7 +17,7 @@ from ..covariance.repeats import AtRows, Replicated
 from ..linalg.blas import threads_for
 from ..network.sites import Sites
 from ..observations.rows import Observations
-from ..solvers.assembly import own_values, sill_name, solver_for
+from ..solvers.assembly import local_variance, own_values, sill_name, solver_for
 from ..solvers.policy import NUGGET, Form, plan_for
 from ..solvers.propagation import propagate
 from ..solvers.regression import Regression
@@ -39,7 +39,7 @@ class Posterior(Process):
             (values[sill_name(term)], term.field(own_values(term, values))) for term in terms
         ]
         self.plan, self.nugget = plan_for(terms, values, data), values[NUGGET]
-        self.place_variance = sum(sill for sill, field in self.fields if field.is_noise)
+        self.place_variance = local_variance(terms, values)
         self.prior, self.is_exact = self._at_rows(self.fields), self.plan.is_exact
         self.rows, self.usual = len(data), float(data.values.var())
 

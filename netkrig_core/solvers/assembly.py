@@ -27,6 +27,11 @@ def sill_name(term: Term) -> str:
     return f"{term.component.name}.sill"
 
 
+def local_variance(terms: Sequence[Term], values: Values) -> float:
+    """What the rows at one place share, and no neighbour does."""
+    return sum(values[sill_name(term)] for term in terms if term.component.is_noise)
+
+
 def own_values(term: Term, values: Values) -> dict[str, float]:
     return {p.name: values[f"{term.component.name}.{p.name}"] for p in term.parameters}
 

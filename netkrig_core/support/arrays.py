@@ -112,3 +112,8 @@ def follow(onward: Indices, step: AnyArray) -> tuple[Indices, AnyArray]:
         checkpoint()
         step, onward = step + step[onward], onward[onward]
     return onward, step
+
+
+def softplus(values: Floats) -> Floats:
+    """`log(1 + exp(x))`, without overflow."""
+    return np.maximum(values, 0.0) + np.log1p(np.exp(-np.abs(values)))

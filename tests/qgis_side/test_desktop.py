@@ -62,6 +62,8 @@ def test_lists_hand_on_the_names_of_what_was_clicked(seen):
     assert given["distancematrix"].items() >= {"METRIC": "resistance", "FORMAT": "square"}.items()
     assert given["pdcheck"]["KERNEL"] == "cauchy" and len(given["pdcheck"]["KERNELS"]) == 5
     assert not {"hole", "matern"} & set(given["pdcheck"]["KERNELS"])
+    assert given["reducedrankkriging"]["ESTIMATION"] == "bayes"
+    assert given["basisregression"]["FAMILY"] == "gamma"
     assert given["variogram"]["ESTIMATION"] == ["wls"]
     assert given["graphcovariancefit"]["MODELS"] == ["nsgc", "naive", "car1", "sar1"]
 
