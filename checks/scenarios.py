@@ -94,6 +94,7 @@ def _thresholds() -> Iterator[Scenario]:
     """With a short range, which is where an approximation fails first."""
     plain = {"estimation": "reml", "range": 40.0}
     yield Scenario("warning's edge", 100, 200, estimation="reml")
+    yield Scenario("presences", 400, 40, kind=KINDS["presences"], estimation="reml")
     yield Scenario("averaging's edge", AVERAGED + 1, 30, (), ROUGH + STRAIGHT)
     for step in (0, 1):
         count = QUICKLY_DENSE + step

@@ -46,9 +46,11 @@ class _Proposal:
     root: Floats
 
     def draw(self, count: int, seed: int) -> Floats:
-        unit = latin_square(count, len(self.centre) + 1, seed)
+        """In mirrored pairs, so that one seed does not tilt every fit the same way."""
+        unit = latin_square(count // 2, len(self.centre) + 1, seed)
         stretch = np.sqrt(_FREEDOM / (2 * gammaincinv(_FREEDOM / 2, unit[:, :1])))
-        return self.centre + stretch * ndtri(unit[:, 1:]) @ self.root.T
+        steps = stretch * ndtri(unit[:, 1:]) @ self.root.T
+        return self.centre + np.vstack([steps, -steps])
 
     def log_density(self, points: Floats) -> Floats:
         squares = (np.linalg.solve(self.root, (points - self.centre).T) ** 2).sum(axis=0)
@@ -114,7 +116,10 @@ def _to_variances(at: Floats, is_variance: Mask) -> Floats:
 
 
 def _about_the_mode(objective: Objective, mode: Floats) -> _Proposal:
-    """From the curvature over a wide step, and no wider than the priors."""
+    """From the curvature over a wide step, or the priors if those are tighter. It is widened to
+    reach the tails, which the errors of sums rest on; less so in many dimensions, where that would
+    waste the samples.
+    """
     shares, steps = objective.space.is_variance, 0.3 * np.eye(len(mode))
     steps *= np.where(mode < objective.space.bounds.mean(axis=1), 1.0, -1.0)
     slope = objective.with_slopes(mode)[1]
@@ -126,7 +131,7 @@ def _about_the_mode(objective: Objective, mode: Floats) -> _Proposal:
     root = axes / np.sqrt(np.maximum(strengths, PRIOR_SPREAD**-2))
     centre = _to_shares(mode, shares)
     mapped = [(_to_shares(mode + 1e-4 * column, shares) - centre) / 1e-4 for column in root.T]
-    return _Proposal(centre, 1.1 * np.transpose(mapped))
+    return _Proposal(centre, (1 + 2 / len(mode)) * np.transpose(mapped))
 
 
 def _refitted(first: _Proposal, points: Floats, weights: Floats) -> _Proposal:

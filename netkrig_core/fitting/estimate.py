@@ -24,7 +24,7 @@ from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.progress import SILENT, Progress
 from .averaging import averaged
 from .objective import Objective
-from .remarks import balance_notes, fit_notes
+from .remarks import balance_notes, fit_notes, known_settings_notes
 from .search import Minimum, Style, search
 from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
 
@@ -58,7 +58,9 @@ class Mode:
     is_rough: bool
 
     def plain(self) -> Model:
-        return self.model.changed(notes=(*self.model.notes, *balance_notes(self.model)))
+        model = self.model
+        notes = *model.notes, *balance_notes(model), *known_settings_notes(model)
+        return model.changed(notes=notes)
 
     def averaged(self, seed: int, progress: Progress) -> Model:
         model = self.model

@@ -54,7 +54,10 @@ class Objective:
         estimation: str,
     ) -> None:
         self._data, self._terms, self._estimation = data, terms, estimation
-        self.space = Space(data, terms, settings, has_priors=estimation == "bayes")
+        # Presences cannot tell a field of short range from their own noise. Left free, its sill
+        # drifts upward and takes every coefficient with it.
+        has_priors = estimation == "bayes" or (estimation == "reml" and data.is_binary)
+        self.space = Space(data, terms, settings, has_priors=has_priors)
         self.indirect = data.indirect
         self.is_plain = estimation != "bayes" and not len(data.indirect)
         self.plan = plan_for(terms, self.space.fixed, data, is_repeated=not self.is_plain)

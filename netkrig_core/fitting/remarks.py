@@ -28,6 +28,25 @@ def fit_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
     return notes
 
 
+def known_settings_notes(model: Model) -> list[Note]:
+    """A field with a long range leaves few independent stretches to tell its own mean by."""
+    if len(model.fixed) == len(model.parameters):
+        return []
+    regression, data = model.at_mode.regression, model.data
+    links, doubt = regression.without_noise(0.0)
+    spread = np.var(links - data.design @ regression.coefficients) + doubt.mean()
+    worth = spread / regression.information.quadratic_forms(data.design.mean(axis=0)[None])[0]
+    if worth >= FEW_PLACES:
+        return []
+    text = (
+        "Near points are alike, so all of them tell the overall level only as well as about "
+        f"{max(round(worth), 1)} independent ones would. The settings are taken as known, which "
+        "makes the errors of the intercept, and of covariates that change slowly across the map, "
+        "somewhat too small. The estimation 'bayes' allows for that."
+    )
+    return [Note(text)]
+
+
 def balance_notes(model: Model) -> list[Note]:
     if abs(model.balance.gap) <= _TOLERATED_GAP:
         return []
@@ -63,8 +82,8 @@ def _data_notes(model: Model) -> list[Note]:
         notes.append(
             warning(
                 f"With only {few} the spread of such values is "
-                "poorly known, and rests partly on the priors. Take means, chances and the "
-                "reported error as rough."
+                "poorly known, and rests partly on the priors. Take means, chances, coefficients "
+                "and the reported error as rough."
             )
         )
     return notes
@@ -73,7 +92,7 @@ def _data_notes(model: Model) -> list[Note]:
 def _enough_under_priors(model: Model) -> int:
     """A single presence or absence says least of all."""
     data = model.data
-    if data.likelihood.effort == "trials" and data.effort.max() == 1:
+    if data.is_binary:
         return FEW_PLACES
     return _HANDFUL if data.likelihood.link.name in ("log", "logit") else 0
 

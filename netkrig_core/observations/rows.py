@@ -95,6 +95,10 @@ class Observations:
     def place_count(self) -> int:
         return int(self.place.max()) + 1
 
+    @property
+    def is_binary(self) -> bool:
+        return self.likelihood.effort == "trials" and self.effort.max() == 1
+
     @cached_property
     def evidence(self) -> int:
         """The places, or the rare events if they are fewer: it is those that tell the settings."""
