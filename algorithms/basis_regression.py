@@ -41,6 +41,7 @@ class BasisRegression(Algorithm):
             common.network(optional=True),
             common.points(),
             common.value_field(),
+            common.class_field(),
             define.choice(
                 "BASIS",
                 "Basis",
@@ -86,7 +87,9 @@ class BasisRegression(Algorithm):
             )
         given.targets.rehearse(run, "BASIS_VECTORS", width)
         basis = Basis(run.choice("BASIS"), run.integer("KNOTS"), run.choice("KERNEL"))
-        kriging.require_raster_model(run, given.data, is_planar=given.places.on is None)
+        kriging.require_raster_model(
+            run, given.places, given.data, is_planar=given.places.on is None
+        )
         method = kriging.read_method(run, run.text("FIXED"))
         model = fit_observations(given.data, [basis], method, run.step(tr("Fitting"), 0.15, 0.55))
         kriging.write_kriging_outputs(run, given, model)

@@ -43,7 +43,7 @@ class BlockKriging(Algorithm):
     HAS_KRIGING_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
-        model, network, _ = saved_models.input_definitions()
+        model, network, _, rasters = saved_models.input_definitions()
         return [
             model,
             network,
@@ -57,6 +57,7 @@ class BlockKriging(Algorithm):
                 "a block, and all points together are one.",
                 "BLOCKS",
             ),
+            rasters,
             *define.advanced(
                 common.targets("Polygons take these points in place of the lines."),
                 *saved_models.option_definitions(),

@@ -65,7 +65,7 @@ class DistanceMatrix(Algorithm):
                 ),
                 common.norm(),
                 *common.joining(),
-                common.max_snap(),
+                *common.snapping(),
             ),
             define.sink(
                 "OUTPUT",

@@ -36,7 +36,8 @@ class NetworkKriging(Algorithm):
 
     Choose the lines, the points and the measured field. NetKrig fits the models that suit your
     data, keeps the one that best predicts left-out points, and says why in the report. For
-    rivers, also choose a flow field. Without lines, this is kriging in the plane.
+    roads, also choose the kind of line; for rivers, a flow field. Without lines, this is kriging
+    in the plane.
 
     Or name the covariance yourself. Its components add up, so a stream model can be mixed with
     a straight-line one, for example. Every combination is valid.
@@ -53,6 +54,7 @@ class NetworkKriging(Algorithm):
             common.network(optional=True),
             common.points(),
             common.value_field(),
+            common.class_field(),
             common.flow_field(),
             define.choice(
                 "COVARIANCE",
@@ -112,14 +114,15 @@ class NetworkKriging(Algorithm):
         places = Places(run, run.step(tr("Reading"), 0.0, 0.15))
         given = kriging.read_kriging_input(run, places)
         is_planar = all(c.is_planar for c in components) if components else places.on is None
-        kriging.require_raster_model(run, given.data, is_planar=is_planar)
+        kriging.require_raster_model(run, given.places, given.data, is_planar=is_planar)
         method, level = kriging.read_method(run, _fixed(run)), run.number("LEVEL")
         progress = run.step(tr("Fitting"), 0.15, 0.55)
         if components:
             model = fit_observations(given.data, components, method, progress)
             choice = Choice(model, [trial_of(model, level)])
         else:
-            choice = choose(given.data, run.choice("KERNEL"), method, level, progress)
+            kernel, finds_scale = run.choice("KERNEL"), run.choice("TRANSFORM") == "auto"
+            choice = choose(given.data, kernel, method, level, progress, finds_scale=finds_scale)
             run.feedback.pushInfo(choice.why)
             run.tell(choice.notes)
         rows = [[*vars(trial).values(), rank == 0] for rank, trial in enumerate(choice.trials)]

@@ -66,7 +66,7 @@ class PdCheck(Algorithm):
                 common.id_field(),
                 common.norm(),
                 *common.joining(),
-                common.max_snap(),
+                *common.snapping(),
                 exploring.sample(USUAL_SAMPLE),
                 common.seed(),
             ),

@@ -45,7 +45,9 @@ class Predict(Algorithm):
         is_raster_alone = cells is not None and not (run.has("TARGETS") or saved.places.lines)
         targets = None if is_raster_alone else saved.read_targets(run)
         progress = run.step(tr("Predicting"), 0.4, 1.0)
-        kriging.write_raster(run, saved.field, cells, saved.model, progress.part(0.0, 0.3))
+        kriging.write_raster(
+            run, saved.field, cells, saved.places, saved.model, progress.part(0.0, 0.3)
+        )
         if targets is not None:
             step = progress.part(0.3, 1.0)
             kriging.write_prediction(run, saved.field, saved.model, targets, step)

@@ -14,6 +14,7 @@ from .example_data import ExampleData
 from .graph_covariance_fit import GraphCovarianceFit
 from .interpolate import Interpolate
 from .network_kriging import NetworkKriging
+from .network_measures import NetworkMeasures
 from .pd_check import PdCheck
 from .predict import Predict
 from .reduced_rank_kriging import ReducedRankKriging
@@ -25,6 +26,7 @@ from .variogram import Variogram
 ALGORITHMS = (
     ExampleData,
     BuildNetwork,
+    NetworkMeasures,
     DistanceMatrix,
     PdCheck,
     Variogram,

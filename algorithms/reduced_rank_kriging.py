@@ -49,6 +49,7 @@ class ReducedRankKriging(Algorithm):
             common.network(optional=True),
             common.points(),
             common.value_field(),
+            common.class_field(),
             *define.advanced(
                 *common.covariates(),
                 *common.prediction_targets(),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..netkrig_core.posterior.along import Along
 from ..netkrig_core.posterior.draws import require_drawable, simulate
 from ..netkrig_core.support.palette import ERRORS
 from .parameters import common
@@ -60,13 +61,17 @@ class Simulate(Algorithm):
         targets = saved.read_targets(run, width=count + 3 + run.has("THRESHOLD"))
         require_drawable(len(targets.sites), count)
         progress = run.step(tr("Drawing"), 0.2, 0.7)
-        forecast = model.forecast(targets.sites, targets.covariates, progress.part(0.0, 0.25))
+        forecast = targets.forecast(model, progress.part(0.0, 0.25))
         run.tell(forecast.notes)
         pred, se = forecast.moments()
         columns = {"pred": pred, "se": se}
         if run.has("THRESHOLD"):
             columns["p_exceed"] = forecast.exceedance(run.number("THRESHOLD"))
-        draws = simulate(forecast, count, run.integer("SEED"), progress.part(0.25, 1.0))
+        seed, step = run.integer("SEED"), progress.part(0.25, 1.0)
+        if isinstance(forecast, Along):
+            draws = forecast.simulate(count, seed, step)
+        else:
+            draws = simulate(forecast, count, seed, step)
         columns.update({f"sim_{n}": draw for n, draw in enumerate(draws.T, start=1)})
         columns["unsupported"] = forecast.unsupported
         written = targets.write(run, columns, run.step(tr("Writing"), 0.7, 1.0))

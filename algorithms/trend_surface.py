@@ -50,7 +50,7 @@ class TrendSurface(Algorithm):
                 "RESIDUALS",
                 "Residuals",
                 "The points with observed, the fitted pred, and residual: the detrended value.",
-                define.POINT,
+                define.ANY_SHAPE,
                 optional=True,
             ),
             common.report("Trend surface report"),

@@ -90,7 +90,7 @@ class Variogram(Algorithm):
                 common.id_field(),
                 common.norm(),
                 *common.joining(),
-                common.max_snap(),
+                *common.snapping(),
                 exploring.sample(USUAL_SAMPLE),
                 common.level(),
                 common.seed(),

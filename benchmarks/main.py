@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy
 import scipy
+from accuracy import accuracy
 from qgis.core import Qgis
 
 from against_peers import alberta_distances, gstat, pykrige, street_distances
@@ -34,6 +35,7 @@ JOBS = {
         areas,
         choosing,
         outer_folds,
+        accuracy,
     )
 }
 

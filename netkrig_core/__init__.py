@@ -7,6 +7,7 @@ from .covariance.components.euclidean import Euclidean
 from .covariance.components.norm import Norm
 from .covariance.components.reduced_rank import ReducedRank
 from .covariance.components.resistance import Resistance
+from .covariance.components.route import Route
 from .covariance.components.streams import TailDown, TailUp
 from .covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
 from .model import Model
@@ -36,6 +37,7 @@ __all__ = [
     "Progress",
     "ReducedRank",
     "Resistance",
+    "Route",
     "Sites",
     "TailDown",
     "TailUp",

@@ -14,6 +14,7 @@ from .covariance.component import Term
 from .covariance.field import Field
 from .covariance.parameters import Values
 from .likelihoods.likelihood import Likelihood
+from .network.classes import classed_like
 from .network.neighbours import Neighbourhood
 from .network.sites import Sites
 from .observations.rows import Observations
@@ -26,6 +27,7 @@ from .posterior.posterior import Posterior
 from .posterior.prediction import Forecast, Prediction
 from .posterior.process import Moments, Process, round_off
 from .posterior.restraint import Restraint
+from .posterior.widths import Widths
 from .scoring.cross_validation import CrossValidation
 from .solvers.regression import Regression
 from .support.arrays import Floats, Indices, Mask
@@ -72,6 +74,8 @@ class Model:
     neighbourhood: Neighbourhood | None = None
     averaging: Averaging | None = None
     held_out: tuple[Floats, Floats] | None = None
+    widths: Widths | None = None
+    is_on_lines: bool = False  # each value was measured on a whole line, and holds all along it
 
     def within(self, neighbourhood: Neighbourhood) -> Model:
         """The same model, predicting from each target's neighbours alone."""
@@ -81,13 +85,15 @@ class Model:
                 "A local neighbourhood is for the covariance 'euclidean' on its own, with no "
                 "family, limits, groups or replicates."
             )
-        return replace(self, neighbourhood=neighbourhood, averaging=None, held_out=None)
+        return replace(
+            self, neighbourhood=neighbourhood, averaging=None, held_out=None, widths=None
+        )
 
     def changed(self, **parts: Any) -> Model:
         """With other notes or scores, and the same posterior, which is not worked out again."""
         model = replace(self, **parts)
         vars(model)["at_mode"] = self.at_mode
-        if set(parts) == {"notes"} and "validation" in vars(self):
+        if set(parts) <= {"notes", "is_on_lines"} and "validation" in vars(self):
             vars(model)["validation"] = self.validation
         return model
 
@@ -209,33 +215,44 @@ class Model:
         self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
     ) -> Forecast:
         self._require_suited(targets)
+        targets, of_classes = classed_like(targets, self.data.sites)
         columns, process = as_columns(covariates, len(targets)), self.posterior
         design = self.data.trend.design(columns, len(targets))
         complete = np.isfinite(design).all(axis=1)
         design[~complete] = 0.0
-        found, mean, kept, unsupported = self._restrained(targets, design, progress)
-        variance = kept**2 * found.variance + process.nugget
+        found, mean, kept, widened, unsupported = self._restrained(targets, design, progress)
+        variance = kept**2 * found.variance + widened**2 * process.nugget
         complete &= np.isfinite(mean)
         unsupported &= complete
         notes = self._target_notes(targets, complete, found.off_knots, unsupported)
-        notes += round_off(variance, process.usual, "target")
+        notes += of_classes + round_off(variance, process.usual, "target")
         notes += extrapolation_notes(self.data.covariates, columns, targets.labels)
         mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
         marks = found.off_knots, unsupported, tuple(notes)
         return Forecast(
-            targets, design, mean, sd, found.mean, kept, *marks, process, self.likelihood
+            targets, design, mean, sd, found.mean, kept, widened, *marks, process, self.likelihood
         )
 
     def _restrained(
         self, targets: Sites, design: Floats, progress: Progress
-    ) -> tuple[Moments, Floats, Floats, Mask]:
+    ) -> tuple[Moments, Floats, Floats, Floats, Mask]:
+        widened = np.ones(len(targets))
         if self.neighbourhood is not None:
             found = LocalKriging(self.at_mode, self.neighbourhood).at(targets, design, progress)
-            return found, found.mean, np.ones(len(targets)), np.zeros(len(targets), bool)
+            return found, found.mean, widened, widened, np.zeros(len(targets), bool)
         found, nugget = self.posterior.at(targets, design, progress), self.posterior.nugget
-        held = self._restraint.apply(found.mean, found.variance, design, nugget, self.balance)
+        if self.widths is not None:
+            widened = self.widths.at(targets.kind, found.mean + self.data.level)
+        variance, noise = widened**2 * found.variance, widened**2 * nugget
+        held = self._restraint.apply(found.mean, variance, design, noise, self.balance)
         unsupported = held.is_uninformed | self._restraint.is_beyond_reach(found, design, nugget)
-        return found, held.mean, held.kept, unsupported
+        return (
+            found,
+            held.mean,
+            held.kept * widened,
+            widened,
+            unsupported | self.at_mode.is_far(targets),
+        )
 
     @property
     def is_stated(self) -> bool:

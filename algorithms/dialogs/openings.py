@@ -5,13 +5,18 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from processing.tools.dataobjects import createContext
 from qgis import utils
 from qgis.core import (
+    QgsFields,
     QgsMapLayer,
     QgsProcessingParameterDefinition,
+    QgsProcessingParameters,
     QgsProcessingUtils,
     QgsProject,
 )
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QTimer
 
 from ..writing.presenting import LINES_PROPERTY, MODEL_PROPERTY, RESULT_PROPERTY
 from .hook import Hook, Kind, standard_wrapper
@@ -63,6 +68,40 @@ class BlankField(Hook):
         wrapper.label = wrapper.createWrappedLabel()  # made now, it does not say "optional"
         twin.setFlags(twin.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
         return wrapper
+
+
+class FieldOfEither(Hook):
+    """QGIS lists one layer's fields, but a class may be on the lines or on the points."""
+
+    @staticmethod
+    def in_dialog(parameter: Any, kind: Any) -> Any:
+        wrapper = standard_wrapper(parameter.clone(), kind)
+        if kind == Kind.Standard:  # the other inputs' widgets are not there yet
+            QTimer.singleShot(0, lambda: _list_both_layers(wrapper))
+        return wrapper
+
+
+def _list_both_layers(wrapper: Any) -> None:
+    combo: Any = None if sip.isdeleted(wrapper) else wrapper.wrappedWidget()
+    panel = combo and getattr(combo.window(), "mainWidget", lambda: None)()
+    layers: list[Any] = [getattr(panel, "wrappers", {}).get(name) for name in ("NETWORK", "POINTS")]
+    if combo is None or not all(layers):
+        return
+
+    def refresh(*_: Any) -> None:
+        chosen, fields = combo.currentField(), QgsFields()
+        for other in layers:
+            definition, value = other.parameterDefinition(), other.parameterValue()
+            source = QgsProcessingParameters.parameterAsSource(definition, value, context)
+            if source is not None:
+                fields.extend(source.fields())
+        combo.setFields(fields)
+        combo.setField(chosen)
+
+    context = createContext()
+    for other in layers:
+        other.widgetValueHasChanged.connect(refresh)
+    refresh()
 
 
 def _layers_by_nearness() -> list[QgsMapLayer]:

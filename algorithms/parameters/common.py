@@ -6,6 +6,11 @@ from . import definitions as define
 from . import options
 from .definitions import Definition
 
+WHERE_TO_PREDICT = (
+    "Points, or lines, which get the mean along each. Without targets, the network is cut into "
+    "short pieces."
+)
+
 
 def network(*, optional: bool = False) -> Definition:
     help_text = "Roads, trails or rivers, as digitised. They need no cleaning first."
@@ -13,8 +18,12 @@ def network(*, optional: bool = False) -> Definition:
 
 
 def points(*, optional: bool = False) -> Definition:
-    help_text = "The observed places. Each is moved to the nearest position on a line."
-    return define.main_layer("POINTS", "Points", help_text, define.POINT, optional=optional)
+    help_text = (
+        "The observed places. Each is moved to the nearest position on a line. Lines that carry "
+        "values may be given too, and count at their midpoints."
+    )
+    kinds = define.POINT, define.LINE
+    return define.main_layer("POINTS", "Points", help_text, *kinds, optional=optional)
 
 
 def value_field(*, optional: bool = False) -> Definition:
@@ -28,7 +37,7 @@ def id_field() -> Definition:
 
 
 def targets(help_text: str) -> Definition:
-    return define.layer("TARGETS", "Target points", help_text, define.POINT, optional=True)
+    return define.layer("TARGETS", "Targets", help_text, define.POINT, define.LINE, optional=True)
 
 
 def target_id_field() -> Definition:
@@ -38,7 +47,7 @@ def target_id_field() -> Definition:
 
 def prediction_targets() -> list[Definition]:
     return [
-        targets("Where to predict. Without them, the lines are cut into short pieces."),
+        targets(WHERE_TO_PREDICT),
         target_id_field(),
         spacing(),
     ]
@@ -47,6 +56,38 @@ def prediction_targets() -> list[Definition]:
 def spacing() -> Definition:
     help_text = "Each piece of line is predicted at its midpoint. The default suits the map's size."
     return define.number("SPACING", "Longest piece (m)", help_text)
+
+
+def class_field() -> Definition:
+    help_text = (
+        "Such as a road's class: the most useful thing that you can tell NetKrig about roads. It "
+        "is read from the points if they have it, and otherwise from the lines."
+    )
+    definition = define.field("CLASS_FIELD", "Kind of line", help_text, "NETWORK")
+    return define.shown_by("openings.FieldOfEither", definition)
+
+
+def raster_covariates() -> Definition:
+    return define.rasters(
+        "RASTER_COVARIATES",
+        "Covariates from rasters",
+        "Such as elevation, in any CRS. Each is read at the points and at the targets, and is "
+        "known by its layer's name. Where it has no data, there is no prediction.",
+    )
+
+
+def line_match_field() -> Definition:
+    help_text = "Such as a road's name or number. Routes keep to it, and points are matched by it."
+    return define.field("LINE_MATCH_FIELD", "Name of each line", help_text, "NETWORK")
+
+
+def snapping() -> list[Definition]:
+    help_text = (
+        "A point then goes to the nearest line with the same name, number or class, and not to the "
+        "tram line beside it. Capitals, accents and spaces do not matter."
+    )
+    match = define.field("MATCH_FIELD", "Name of each point's line", help_text, "POINTS")
+    return [max_snap(), match, line_match_field()]
 
 
 def flow_field() -> Definition:
@@ -85,6 +126,7 @@ def covariates() -> list[Definition]:
             "NETWORK",
             several=True,
         ),
+        raster_covariates(),
     ]
 
 
@@ -103,6 +145,13 @@ def joining() -> list[Definition]:
             "Close gaps up to (m)",
             "A free end this close to another line is joined to it. No line is shortened.",
             1.0,
+        ),
+        define.field(
+            "BRIDGE_FIELD",
+            "Level of each line",
+            "Such as OpenStreetMap's layer or bridge. Lines at different levels join only at their "
+            "ends, even where they share a vertex. Empty, 0 and 'no' are the ground.",
+            "NETWORK",
         ),
     ]
 

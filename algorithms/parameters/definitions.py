@@ -17,6 +17,7 @@ from qgis.core import (
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterString,
@@ -64,6 +65,13 @@ def main_layer(
     """One that the dialog fills from the project as it opens."""
     source = layer(name, title, help_text, *kinds, optional=optional)
     return shown_by("openings.LikelyLayer", source)
+
+
+def rasters(name: str, title: str, help_text: str) -> Definition:
+    kind = QgsProcessing.SourceType.TypeRaster
+    return _helped(
+        QgsProcessingParameterMultipleLayers(name, tr(title), kind, optional=True), help_text
+    )
 
 
 def field(

@@ -32,9 +32,10 @@ def options() -> list[Any]:
             "TRANSFORM",
             "Transform",
             "For skewed values. Results come back on the measured scale: pred is the mean, median "
-            "the median, and the interval is lopsided.",
+            "the median, and the interval is lopsided. NetKrig chooses only when it chooses the "
+            "covariance too.",
             TRANSFORMS,
-            "none",
+            "auto",
         ),
         define.field(
             "GROUP_FIELD",
@@ -72,7 +73,7 @@ def options() -> list[Any]:
         common.distances(),
         common.id_field(),
         *common.joining(),
-        common.max_snap(),
+        *common.snapping(),
         common.level(),
         common.seed(),
     ]
@@ -100,7 +101,7 @@ def outputs(report: str) -> list[Any]:
             "Cross-validation",
             "Each point predicted from the other places: observed, pred, se and residual. With "
             "spatial blocks, also block, block_pred and block_se.",
-            define.POINT,
+            define.ANY_SHAPE,
             optional=True,
             ticked=False,
         ),

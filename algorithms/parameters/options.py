@@ -18,6 +18,7 @@ COVARIANCES = {
     "euclidean": "In straight lines",
     "norm": "In city blocks, or another norm",
     "embedding": "Any distance, laid out as a map",
+    "route": "Along each road, through its junctions",
 }
 KERNELS = {
     "exponential": "Exponential: rough, and suits most data",
@@ -47,7 +48,7 @@ FAMILIES = {
     "gamma": "Positive amounts that scatter in proportion",
     "beta": "Shares from 0 to 1",
 }
-TRANSFORMS = {"none": "None", "log": "Logarithm", "sqrt": "Square root"}
+TRANSFORMS = {"none": "None", "log": "Logarithm", "sqrt": "Square root", "auto": "Choose for me"}
 LIKELIHOODS = {
     "reml": "Restricted maximum likelihood",
     "ml": "Maximum likelihood",

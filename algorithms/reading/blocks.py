@@ -89,10 +89,9 @@ def _reaches(run: Run, layer: Layer, places: Places) -> Support:
             build_network(lines, junctions="ends", tolerance=0, surface=frame.surface),
             run.optional_number("SPACING") or None,
         )
-        sites = locate(pieces.sites.xy, places.on, surface=frame.surface)
-    return _own_targets(
-        places, PointInput(layer, pieces.lines.feature, sites), pieces.length, "metres of line"
-    )
+    feature = pieces.lines.feature
+    points = places.located(layer, feature, pieces.sites.xy, np.array(layer.ids)[feature])
+    return _own_targets(places, points, pieces.length, "metres of line")
 
 
 def _cells(run: Run, layer: Layer, places: Places, rows: Indices, polygons: Polygons) -> Support:

@@ -51,7 +51,7 @@ class Frame:
             return xy
         transform = QgsCoordinateTransform(layer.crs, self.crs, run.context.transformContext())
         with concerning(layer.title):
-            return _transformed(transform, xy)
+            return transformed(transform, xy)
 
     def lines(self, run: Run, layer: Layer) -> Lines:
         lines = layer.lines()
@@ -116,7 +116,7 @@ def _frame_in(
         )
     wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
     transform = QgsCoordinateTransform(crs, wgs84, run.context.transformContext())
-    ellipsoid = Ellipsoid(to_degrees=partial(_transformed, transform))
+    ellipsoid = Ellipsoid(to_degrees=partial(transformed, transform))
     if crs.isGeographic():
         return Frame(crs, ellipsoid)
     metres = QgsUnitTypes.DistanceUnit.DistanceMeters
@@ -135,7 +135,7 @@ def _frame_in(
     return Frame(crs, ellipsoid)
 
 
-def _transformed(transform: QgsCoordinateTransform, xy: Floats) -> Floats:
+def transformed(transform: QgsCoordinateTransform, xy: Floats) -> Floats:
     """A line string carries many points through one call."""
     result = np.empty_like(xy)
     for rows in chunks(len(xy), 10):

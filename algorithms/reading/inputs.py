@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
+from ...netkrig_core.network.classes import with_line_classes
 from ...netkrig_core.network.graph import Network
 from ...netkrig_core.network.joining.build import build_network
 from ...netkrig_core.network.lines import Lines
+from ...netkrig_core.network.samples import LineSampler
 from ...netkrig_core.network.sites import Sites, locate, placement_notes, with_snaps
 from ...netkrig_core.network.surface import Plane
 from ...netkrig_core.observations.rows import Observations, observe
+from ...netkrig_core.observations.trend import has_value
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, counted, figure, listing, warning
@@ -24,10 +27,13 @@ from ..shared.run import Run, concerning
 from ..writing.shapes import own_shapes
 from ..writing.sinks import Written, rehearse_columns, write_columns
 from .frame import Frame, frame_of
+from .kinds import match_notes, mixture_notes, spelling_notes
 from .layers import Layer
+from .rasters import read_bands
 from .tables import table_rows
 
 _ID_FIELDS = {"POINTS": "ID_FIELD", "TARGETS": "TARGET_ID_FIELD"}
+_NEEDING_LINES = {"FLOW_FIELD": "flow", "MATCH_FIELD": "match", "BRIDGE_FIELD": "level"}
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> Line
     costs = _read_costs(run, layer)
     lines = layer.lines()
     flow = _read_flow(run, layer, lines)
-    frame = frame or frame_of(run, layer, lines.xy)
+    labels, frame = _read_labels(run, layer), frame or frame_of(run, layer, lines.xy)
     lines = replace(lines, xy=frame.bring_in(run, layer, lines.xy))
     with concerning(layer.title):
         network = build_network(
@@ -77,10 +83,27 @@ def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> Line
             costs=costs,
             flow=flow,
             runs_upstream=run.flag("FLOW_REVERSED"),
+            **labels,
             progress=progress.part(0.3, 1.0),
         )
     run.tell(network.notes)
     return LineInput(layer, frame, network)
+
+
+def _read_labels(run: Run, layer: Layer) -> dict[str, Any]:
+    fields = {
+        "classes": run.text("CLASS_FIELD") * layer.has_field(run.text("CLASS_FIELD")),
+        "names": run.text("LINE_MATCH_FIELD") or run.text("MATCH_FIELD"),
+        "levels": run.text("BRIDGE_FIELD"),
+    }
+    if fields["names"] and not (run.has("LINE_MATCH_FIELD") or layer.has_field(fields["names"])):
+        raise NetKrigError(
+            f"{layer.title} has no field '{fields['names']}' to match the points by. Choose the "
+            "lines' own field under LINE_MATCH_FIELD."
+        )
+    labels = {key: layer.cells(field) for key, field in fields.items() if field}
+    run.tell(spelling_notes(labels.get("classes", []), layer.where(fields["classes"])))
+    return labels
 
 
 def _read_costs(run: Run, layer: Layer) -> Floats | None:
@@ -121,7 +144,7 @@ class Places:
         self._run = run
         self.lines: LineInput | None = None
         self.table: DistanceTable | None = None
-        self.frame = frame
+        self.frame, self.bands = frame, read_bands(run)
         if along_lines and run.has("DISTANCES"):
             name, rows = table_rows(run, "DISTANCES")
             self.table = read_distance_table(rows, name=name)
@@ -131,8 +154,9 @@ class Places:
         elif along_lines and run.has("NETWORK"):
             self.lines = read_lines(run, progress, frame)
             self.frame = self.lines.frame
-        if along_lines and self.lines is None and run.has("FLOW_FIELD"):
-            run.tell([warning("The flow field is not used, since no lines are.")])
+        for name, what in _NEEDING_LINES.items():
+            if along_lines and self.lines is None and run.has(name):
+                run.tell([warning(f"The {what} field is not used, since no lines are.")])
 
     @property
     def on(self) -> Network | DistanceTable | None:
@@ -152,11 +176,11 @@ class Places:
             raise NetKrigError("This needs distances along a network: choose a line layer.")
 
     def read(self, parameter: str) -> PointInput:
-        return self.place(Layer(self._run, parameter, "points"), parameter)
+        return self.place(Layer(self._run, parameter, "points", "lines"), parameter)
 
     def place(self, layer: Layer, parameter: str) -> PointInput:
         run, noun = self._run, "target" if parameter == "TARGETS" else "point"
-        xy, labels = layer.points(), layer.labels(run.text(_ID_FIELDS[parameter]))
+        xy, labels = self._places_of(layer), layer.labels(run.text(_ID_FIELDS[parameter]))
         has_place = np.isfinite(xy).all(axis=1)
         if not has_place.any():
             raise NetKrigError(f"{layer.title} has no feature with a geometry.")
@@ -165,10 +189,38 @@ class Places:
             run.tell([warning(text, labels[~has_place])])
         rows = np.flatnonzero(has_place)
         self.frame = self.frame or frame_of(run, layer, xy)
-        xy = self.frame.bring_in(run, layer, xy[rows])
+        xy = xy[rows] if layer.shape == "lines" else self.frame.bring_in(run, layer, xy[rows])
+        points = self.located(layer, rows, xy, labels[rows], is_observed=parameter == "POINTS")
+        if len(points.sites.match):
+            names = layer.cells(run.text("MATCH_FIELD"), rows.tolist())
+            run.tell(match_notes(points.sites, names, noun))
+        if self.lines is not None and parameter == "POINTS":
+            run.tell(mixture_notes(self.lines.layer, points.sites))
+        return self._within_snap(points, noun)
+
+    def located(
+        self,
+        layer: Layer,
+        rows: Indices,
+        xy: Floats,
+        labels: AnyArray,
+        *,
+        is_observed: bool = False,
+    ) -> PointInput:
+        """From coordinates in the working frame. Targets need not have the field to match by."""
+        field, surface = self._run.text("MATCH_FIELD"), self.working_frame.surface
+        is_matched = field and self.lines is not None and (is_observed or layer.has_field(field))
+        match = layer.cells(field, rows.tolist()) if is_matched else None
         with concerning(layer.title):
-            sites = locate(xy, self.on, labels=labels[rows], surface=self.frame.surface)
-        return self._within_snap(PointInput(layer, rows, sites), noun)
+            sites = locate(xy, self.on, labels=labels, surface=surface, match=match)
+        return PointInput(layer, rows, sites)
+
+    def _places_of(self, layer: Layer) -> Floats:
+        """Points in their own CRS, or lines' midpoints in the working frame."""
+        if layer.shape != "lines":
+            return layer.points()
+        self.frame = self.frame or frame_of(self._run, layer, layer.lines().xy)
+        return LineSampler(self.frame.lines(self._run, layer), self.frame.surface).midpoints()
 
     def _within_snap(self, points: PointInput, noun: str) -> PointInput:
         limit, sites = self._run.optional_number("MAX_SNAP"), points.sites
@@ -203,11 +255,15 @@ class Places:
         if points.layer.is_key(field):
             text = f"{points.layer.where(field)}, only numbers the rows, as an id does."
             self._run.tell([warning(f"{text} Choose the field that holds the measurements.")])
+        if points.layer.shape == "lines":
+            text = f"{points.layer.title} holds lines. Each value is placed at its line's midpoint."
+            self._run.tell([Note(text)])
         self._run.tell(data.notes)
         return data
 
     def with_names(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
-        """Groups and replicates, from the points or else from the lines; and efforts."""
+        """Classes, groups and replicates, from the points or else from the lines; and efforts."""
+        sites = self._with_classes(sites, points, required=required)
         for name in ("group", "replicate"):
             field = self._run.text(f"{name.upper()}_FIELD")
             lines = self.lines if self.lines and self.lines.layer.has_field(field) else None
@@ -223,11 +279,36 @@ class Places:
                     sites = sites.with_effort(effort)
         return sites
 
+    def _with_classes(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
+        field = self._run.text("CLASS_FIELD")
+        if field and points is not None and points.layer.has_field(field):
+            cells = points.layer.cells(field, points.rows.tolist())
+            self._run.tell(spelling_notes(cells, points.layer.where(field)))
+            return sites.with_classes(cells)
+        sites = with_line_classes(sites)
+        if field and required and not len(sites.kind):
+            raise NetKrigError(f"Neither the points nor the lines have the class field '{field}'.")
+        return sites
+
+    def raster_columns(self, sites: Sites) -> dict[str, AnyArray]:
+        columns = {
+            name: band.at(self._run, sites.xy, self.crs) for name, band in self.bands.items()
+        }
+        for name, column in columns.items():
+            if not has_value(column).any():
+                raise NetKrigError(
+                    f"The raster '{name}' has no data at any of these "
+                    f"{counted(len(sites), 'place')}. Check its extent and its CRS."
+                )
+        return columns
+
     def covariates(self, sites: Sites, points: PointInput | None) -> dict[str, AnyArray]:
         """From the points if they have the field, or else from the line that each site is on."""
         from_lines = self._run.field_names("LINE_COVARIATES")
-        columns = {}
+        columns = self.raster_columns(sites)
         for name in dict.fromkeys(self._run.field_names("COVARIATES") + from_lines):
+            if name in columns:
+                raise NetKrigError(f"A raster and a field are both named '{name}'. Rename one.")
             if points is not None and name not in from_lines and points.layer.has_field(name):
                 columns[name] = points.layer.covariate(name)[points.rows]
             elif self.lines is not None and self.lines.layer.has_field(name):

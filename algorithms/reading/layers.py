@@ -39,7 +39,7 @@ _PLAIN_LINES = (QgsWkbTypes.Type.LineString, QgsWkbTypes.Type.MultiLineString)
 class Layer:
     """Every feature of an input, honouring its selection and filter."""
 
-    def __init__(self, run: Run, parameter: str, shape: str | None = None) -> None:
+    def __init__(self, run: Run, parameter: str, *shapes: str) -> None:
         source = run.read("Source", parameter)
         if source is None:
             raise NetKrigError(f"Could not open the layer given as {parameter}.")
@@ -47,8 +47,8 @@ class Layer:
         self.crs, self.wkb_type = source.sourceCrs(), source.wkbType()
         self.title = f"The layer '{self.name}'"
         self.shape = _SHAPES.get(QgsWkbTypes.geometryType(self.wkb_type))
-        if shape is not None:
-            self._require_shape(shape, parameter)
+        if shapes:
+            self._require_shape(shapes, parameter)
         self.ids: list[int] = []
         self.geometries: list[QgsGeometry] = []
         self.rows: list[tuple[Any, ...]] = []
@@ -143,14 +143,15 @@ class Layer:
     def _cell_name(self, field: str, row: int) -> str:
         return f"{self.where(field)}, feature {self.ids[row]}"
 
-    def _require_shape(self, shape: str, parameter: str) -> None:
+    def _require_shape(self, shapes: Sequence[str], parameter: str) -> None:
+        shape = " or ".join(shapes)
         if self.wkb_type == QgsWkbTypes.Type.NoGeometry:
             raise NetKrigError(
                 f"{self.title} is a table with no geometry, but {parameter} needs {shape}. A CSV "
                 "file was probably added without its coordinate columns: add it as delimited "
                 "text with X and Y, or use 'Create points layer from table'."
             )
-        if self.shape not in (shape, None):
+        if self.shape not in (*shapes, None):
             raise NetKrigError(f"{self.title} holds {self.shape}, but {parameter} needs {shape}.")
 
 

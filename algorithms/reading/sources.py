@@ -57,6 +57,8 @@ def source_layer(run: Run, name: str) -> QgsMapLayer | None:
 
 
 def stores_of(run: Run, name: str) -> list[Store]:
+    if run.algorithm.parameterDefinition(name).type() == "multilayer":
+        return [s for layer in run.read("LayerList", name) for s in _stores(run, layer, set())]
     return list(_stores(run, _source(run, name), set()))
 
 

@@ -7,12 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
+from scipy.sparse import csr_matrix
 
+from ...netkrig_core.model import Model
 from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.network.pieces import MOST_PIECES, cut_pieces
+from ...netkrig_core.network.pieces import MOST_PIECES, automatic_spacing, cut_pieces
+from ...netkrig_core.network.samples import LineSampler
 from ...netkrig_core.network.sites import Sites, require_overlap
 from ...netkrig_core.observations.rows import Observations
-from ...netkrig_core.support.arrays import AnyArray, Indices
+from ...netkrig_core.observations.trend import has_value
+from ...netkrig_core.posterior.along import Along, along_lines
+from ...netkrig_core.posterior.prediction import Forecast
+from ...netkrig_core.support.arrays import AnyArray, Indices, boundaries
+from ...netkrig_core.support.classes import round_step
 from ...netkrig_core.support.errors import NetKrigError, TooLargeError
 from ...netkrig_core.support.notes import Note, counted, figure, warning
 from ...netkrig_core.support.progress import Progress
@@ -32,7 +39,8 @@ _ONLY_THE_POINTS = (
 class Targets:
     """Site `i` comes from the layer's feature `rows[i]`; `lines` are the pieces' shapes, in `crs`.
 
-    If `is_repeated`, every target comes once for each replicate.
+    If `is_repeated`, every target comes once for each replicate. Targets that are whole lines have
+    several sites each: the feature `rows[i]` is then the mean of them with `weights[i]`.
     """
 
     layer: Layer
@@ -42,6 +50,34 @@ class Targets:
     crs: QgsCoordinateReferenceSystem
     lines: Lines | None = None
     is_repeated: bool = False
+    weights: csr_matrix | None = None
+
+    @property
+    def first_sites(self) -> Indices:
+        """One site of each target."""
+        weights = self.weights
+        return (
+            np.arange(len(self.rows)) if weights is None else weights.indices[weights.indptr[:-1]]
+        )
+
+    @property
+    def replicate(self) -> AnyArray:
+        names = self.sites.replicate
+        return names[self.first_sites] if len(names) else names
+
+    def forecast(self, model: Model, progress: Progress) -> Forecast | Along:
+        if self.weights is None:
+            return model.forecast(self.sites, self.covariates, progress)
+        forecast = model.forecast(self.sites, self.covariates, progress.part(0.0, 0.4))
+        holds = model.is_on_lines or model.neighbourhood is not None
+        return along_lines(forecast, self.weights, progress.part(0.4, 1.0), holds=holds)
+
+    def gathered(self, column: AnyArray) -> AnyArray:
+        """From a value for each site to one for each target."""
+        if self.weights is None:
+            return column
+        means = self.weights @ (1.0 * column)
+        return means > 0.5 if column.dtype == bool else means
 
     def write(
         self,
@@ -53,7 +89,7 @@ class Targets:
         """A target point that was left out keeps its row, with NULL results."""
         rows = self._written_rows()
         if self.is_repeated:
-            columns = {"replicate": self.sites.replicate, **columns}
+            columns = {"replicate": self.replicate, **columns}
         elif self.lines is None:
             columns = {name: self._padded(column) for name, column in columns.items()}
         shapes = (
@@ -67,11 +103,16 @@ class Targets:
         rehearse_columns(run, parameter, self.layer, self._written_rows(), self.lines, width)
 
     def take(self, chosen: Indices) -> Targets:
+        used, weights = chosen, None
+        if self.weights is not None:
+            own = self.weights[chosen]
+            used, weights = own.indices, csr_matrix((own.data, np.arange(own.nnz), own.indptr))
         return replace(
             self,
             rows=self.rows[chosen],
-            sites=self.sites.take(chosen),
-            covariates={name: column[chosen] for name, column in self.covariates.items()},
+            sites=self.sites.take(used),
+            covariates={name: column[used] for name, column in self.covariates.items()},
+            weights=weights,
             lines=None if self.lines is None else self.lines.take(chosen),
         )
 
@@ -103,11 +144,36 @@ def read_targets(
             run.tell([warning(_ONLY_THE_POINTS)])
     else:
         raise NetKrigError("There is nowhere to predict. Give target points, or lines.")
+    weights = None
+    if points is not None and layer.shape == "lines" and places.table is None:
+        points, weights = _along_lines(run, places, points)
+        sites = points.sites
     sites = places.with_names(sites, points, required=False)
-    targets = Targets(layer, rows, sites, places.covariates(sites, points), places.crs, lines)
+    covariates = places.covariates(sites, points)
+    targets = Targets(layer, rows, sites, covariates, places.crs, lines, weights=weights)
     if data.replicates and not len(sites.replicate):
         return _for_each_replicate(run, targets, list(data.replicates))
     return targets
+
+
+def _along_lines(run: Run, places: Places, middles: PointInput) -> tuple[PointInput, csr_matrix]:
+    """A line that a raster covers only in part is predicted from that part."""
+    frame, layer = places.working_frame, middles.layer
+    sampler = LineSampler(frame.lines(run, layer), frame.surface)
+    spacing = run.optional_number("SPACING") or max(
+        automatic_spacing(middles.sites.space, sampler.length),
+        round_step(sampler.length.max() / 400),
+    )
+    owner, xy = sampler.along(middles.rows, spacing)
+    points = places.located(layer, middles.rows[owner], xy, middles.sites.labels[owner])
+    columns = places.raster_columns(points.sites).values()
+    is_known = np.logical_and.reduce([np.ones(len(owner), bool), *map(has_value, columns)])
+    is_used = is_known | (np.bincount(owner, is_known) == 0)[owner]
+    counts = np.bincount(owner[is_used])
+    text = f"Each target line gets the mean of points along it, at most {figure(spacing)} m apart."
+    run.tell([Note(text)])
+    entries = np.repeat(1 / counts, counts), np.arange(counts.sum()), boundaries(counts)
+    return points.take(is_used), csr_matrix(entries)
 
 
 def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets:
@@ -118,7 +184,7 @@ def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets
             f"{MOST_PIECES:,}. Use a wider spacing, or targets that name their replicate."
         )
     run.tell([Note(f"The targets name no replicate, so each is predicted in all {len(names):,}.")])
-    repeated = targets.take(np.tile(np.arange(count), len(names)))
+    repeated = targets.take(np.tile(np.arange(len(targets.rows)), len(names)))
     sites = replace(repeated.sites, replicate=np.repeat(np.array(names, object), count))
     return replace(repeated, sites=sites, is_repeated=True)
 

@@ -81,11 +81,12 @@ def read_method(run: Run, fixed: str) -> Method:
 def write_kriging_outputs(
     run: Run, given: KrigingInput, model: Model, choice: Choice | None = None
 ) -> None:
+    model = model.changed(is_on_lines=given.points.layer.shape == "lines")
     run.tell(model.notes)
     regions = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.55, 0.6))
     progress = run.step(tr("Predicting"), 0.6, 0.85)
     prediction = write_prediction(run, given.field, model, given.targets, progress)
-    write_raster(run, given.field, given.cells, model, run.progress.part(0.85, 0.85))
+    write_raster(run, given.field, given.cells, given.places, model, run.progress.part(0.85, 0.85))
     if run.can_report():
         _write_report(run, given, model, prediction, regions, choice)
     write_model(run, given.field, given.places, model)
@@ -94,12 +95,10 @@ def write_kriging_outputs(
 def write_prediction(
     run: Run, field: str, model: Model, targets: Targets, progress: Progress
 ) -> Prediction:
-    prediction = model.predict(
-        targets.sites, targets.covariates, level=run.number("LEVEL"), progress=progress.part(0, 0.5)
-    )
+    prediction = targets.forecast(model, progress.part(0, 0.5)).prediction(run.number("LEVEL"))
     run.tell(prediction.notes)
     names = ["pred", "se", "lower", "upper"]
-    names += ["median"] * (model.likelihood.name != "none")
+    names += ["median"] * model.likelihood.is_transformed
     names += ["off_knots"] * any(isinstance(field, ToppedUpField) for field in model.fields)
     columns = {name: getattr(prediction, name) for name in [*names, "unsupported"]}
     written = targets.write(run, columns, progress.part(0.5, 1.0))
@@ -111,20 +110,26 @@ def write_prediction(
     return prediction
 
 
-def require_raster_model(run: Run, data: Observations, *, is_planar: bool) -> None:
-    if run.has("RASTER") and (not is_planar or data.covariates or data.replicates):
+def require_raster_model(run: Run, places: Places, data: Observations, *, is_planar: bool) -> None:
+    has_fields = set(data.covariates) - set(places.bands) or len(data.sites.kind)
+    if run.has("RASTER") and (not is_planar or has_fields or data.replicates):
         raise NetKrigError(
-            "A raster needs a model in the plane, with no covariates or replicates. Leave those "
-            "and the lines out, or predict at target points."
+            "A raster needs a model in the plane, with no classes or replicates, and no covariates "
+            "but rasters. Leave those and the lines out, or predict at target points."
         )
 
 
 def write_raster(
-    run: Run, field: str, cells: rasters.Cells | None, model: Model, progress: Progress
+    run: Run,
+    field: str,
+    cells: rasters.Cells | None,
+    places: Places,
+    model: Model,
+    progress: Progress,
 ) -> None:
     if cells is not None:
-        require_raster_model(run, model.data, is_planar=model.is_planar)
-        found = model.predict(cells.sites, progress=progress)
+        require_raster_model(run, places, model.data, is_planar=model.is_planar)
+        found = model.predict(cells.sites, places.raster_columns(cells.sites), progress=progress)
         rasters.write_raster(run, field, cells, {"pred": found.pred, "se": found.se})
 
 
@@ -174,19 +179,27 @@ def _write_report(
     except NetKrigError as error:
         progress.check()
         run.tell([warning(f"Straight-line kriging could not be fitted for comparison. {error}")])
-    shown, replicates = given.targets, given.targets.sites.replicate
+    shown, replicates = given.targets, given.targets.replicate
     if len(replicates):
         first = np.flatnonzero(replicates == replicates[0])
         shown, prediction = shown.take(first), prediction.take(first)
+    sites, lines, noun = shown.sites, shown.lines, "target" if shown.lines is None else "piece"
+    if shown.weights is not None:
+        lines = given.places.working_frame.lines(run, shown.layer)
+        lines, noun = lines.take(np.flatnonzero(np.isin(lines.feature, shown.rows))), "line"
+        owner = np.searchsorted(shown.rows, lines.feature)
+        sites, prediction = sites.take(shown.first_sites[owner]), prediction.take(owner)
     content = KrigingRun(
         given.field,
         model,
         None if model.is_planar else baseline,
-        shown.sites,
-        shown.lines,
+        sites,
+        lines,
         prediction,
         run.number("LEVEL"),
         regions,
         choice,
+        noun,
+        len(shown.rows),
     )
     run.write_report(kriging_report(content, run.subtitle, run.notes, progress))

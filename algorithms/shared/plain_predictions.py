@@ -25,7 +25,7 @@ def option_definitions() -> list[Any]:
         *rasters.option_definitions(),
         common.id_field(),
         *common.joining(),
-        common.max_snap(),
+        *common.snapping(),
     ]
 
 
@@ -41,7 +41,7 @@ def output_definitions(columns: str) -> list[Any]:
             "CROSS_VALIDATION",
             "Cross-validation",
             "Each point predicted from the others: observed, pred and residual.",
-            define.POINT,
+            define.ANY_SHAPE,
             optional=True,
             ticked=False,
         ),
@@ -53,6 +53,7 @@ def output_definitions(columns: str) -> list[Any]:
 def write_outputs(
     run: Run, given: KrigingInput, columns: Mapping[str, AnyArray], left_out: AnyArray
 ) -> None:
+    columns = {name: given.targets.gathered(column) for name, column in columns.items()}
     pred, check = columns["pred"], PlainValidation(given.data.values, left_out)
     for values, what in ((pred, "No prediction at {}"), (left_out, "The scores are without {}")):
         if lacking := np.count_nonzero(np.isnan(values)):

@@ -51,6 +51,9 @@ class Run:
         """Values for shared parameters that this algorithm takes from elsewhere."""
         self._assumed.update(values)
 
+    def is_assumed(self, name: str) -> bool:
+        return name in self._assumed
+
     def has(self, name: str) -> bool:
         """Whether the algorithm has this parameter, and it was given or has a default."""
         definition = self.algorithm.parameterDefinition(name)

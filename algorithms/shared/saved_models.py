@@ -21,7 +21,16 @@ from ..reading.targets import Targets, read_targets
 from ..writing.sinks import USUAL_WIDTH
 from .run import Run
 
-_REMEMBERED_FIELDS = ("FLOW_FIELD", "GROUP_FIELD", "REPLICATE_FIELD", "EFFORT_FIELD")
+_REMEMBERED_FIELDS = (
+    "FLOW_FIELD",
+    "GROUP_FIELD",
+    "REPLICATE_FIELD",
+    "EFFORT_FIELD",
+    "CLASS_FIELD",
+    "MATCH_FIELD",
+    "LINE_MATCH_FIELD",
+    "BRIDGE_FIELD",
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +56,8 @@ def input_definitions() -> list[Any]:
     return [
         define.shown_by("openings.LatestModel", model),
         define.shown_by("openings.ModelLines", lines),
-        common.targets("Where to predict. Without them, the lines are cut into short pieces."),
+        common.targets(common.WHERE_TO_PREDICT),
+        common.raster_covariates(),
     ]
 
 
@@ -66,6 +76,7 @@ def write_model(run: Run, field: str, places: Places, model: Model) -> None:
         about.update(
             field=field, crs=places.crs.toWkt(), line_covariates=run.field_names("LINE_COVARIATES")
         )
+        about["raster_covariates"] = list(places.bands)
         save_model(model, run.path("MODEL"), about=about)
 
 
@@ -75,10 +86,14 @@ def read_saved_model(run: Run, progress: Progress) -> SavedModel:
     content = read_envelope(path, KIND)
     try:
         about, source = content["about"], content["distances"]
+        rasters = list(about.get("raster_covariates", []))
         run.assume({name: about.get(name.lower(), "") for name in _REMEMBERED_FIELDS})
         run.assume(
             {
-                "COVARIATES": [column["name"] for column in content["covariates"]],
+                "COVARIATES": [
+                    c["name"] for c in content["covariates"] if c["name"] not in rasters
+                ],
+                "RASTER_NAMES": rasters,
                 "LINE_COVARIATES": about.get("line_covariates", []),
                 "JUNCTIONS": source.get("junctions", "vertices"),
                 "TOLERANCE": float(source.get("tolerance", 1.0)),

@@ -13,7 +13,7 @@ from ..reading.sources import Store, server_table, stores_of
 from ..shared.run import Run
 from .destinations import Destination, server_uri
 
-_FROM_FILES = ("source", "file", "extent", "raster", "vector")
+_FROM_FILES = ("source", "file", "extent", "raster", "vector", "multilayer")
 
 
 def same_place(one: Path | str, other: Path | str) -> bool:

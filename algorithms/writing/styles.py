@@ -25,6 +25,7 @@ from qgis.PyQt.QtGui import QColor
 
 from ...netkrig_core.support.arrays import Floats
 from ...netkrig_core.support.classes import class_breaks
+from ...netkrig_core.support.notes import figure
 from ...netkrig_core.support.palette import DIVERGING, INK, VALUES, ramp
 
 Style = Callable[[Any], Any]  # a layer's renderer
@@ -79,6 +80,24 @@ def graduated(
             for low, high, colour, text in zip(
                 breaks, breaks[1:], ramp(colours, len(labels)), labels
             )
+        ]
+        return QgsGraduatedSymbolRenderer(field, classes)
+
+    return style
+
+
+def by_magnitude(field: str, values: Floats) -> Style:
+    """Classes that each reach about three times as high as the last, drawn ever wider."""
+    top = np.floor(2 * np.log10(max(values.max(initial=0.0), 1e-12)) - 0.2)
+    steps = [(1, 3)[int(half % 2)] * 10.0 ** (half // 2) for half in np.arange(top - 4, top + 1)]
+    breaks, names = [0.0, *steps, 1e300], [figure(step) for step in steps]
+    labels = [f"below {names[0]}", *map(" to ".join, zip(names, names[1:])), f"above {names[-1]}"]
+
+    def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
+        looks = zip(ramp(VALUES, len(labels) + 1)[-2::-1], np.linspace(0.4, 1.8, len(labels)))
+        classes = [
+            QgsRendererRange(low, high, _symbol(layer, *look), text)
+            for low, high, look, text in zip(breaks, breaks[1:], looks, labels)
         ]
         return QgsGraduatedSymbolRenderer(field, classes)
 

@@ -7,13 +7,16 @@ from typing import Any
 
 from .component import Component
 from .components.basis import Basis
+from .components.classes import ClassField, ClassLevel, Heading
 from .components.embedding import Embedding
 from .components.euclidean import Euclidean
 from .components.group import Group
+from .components.measures import Measures
 from .components.norm import Norm
 from .components.place import Place
 from .components.reduced_rank import ReducedRank
 from .components.resistance import Resistance
+from .components.route import Route
 from .components.streams import TailDown, TailUp
 from .components.whittle_matern import WhittleMatern1, WhittleMatern2
 
@@ -29,13 +32,12 @@ SPATIAL: dict[str, type[Component]] = {
         Euclidean,
         Norm,
         Embedding,
+        Route,
     )
 }
 COMPONENTS: dict[str, type[Component]] = {
     **SPATIAL,
-    Basis.name: Basis,
-    Group.name: Group,
-    Place.name: Place,
+    **{k.name: k for k in (Basis, Group, Place, ClassLevel, ClassField, Heading, Measures)},
 }
 
 

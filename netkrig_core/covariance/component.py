@@ -68,6 +68,7 @@ class Component(ABC):
     name: ClassVar[str]
     kernels: ClassVar[tuple[str, ...]] = ()
     needs: ClassVar[str] = "points"  # or "distances", or "lines"
+    is_shared: ClassVar[bool] = False  # by like places however far apart, as a class's level is
 
     @property
     def structure(self) -> Structure:
@@ -76,6 +77,11 @@ class Component(ABC):
     @property
     def is_planar(self) -> bool:
         return self.needs == "points"
+
+    @property
+    def has_formula(self) -> bool:
+        """Its covariance among any few sites is quick."""
+        return self.structure is not Structure.MARKOV and self.structure is not Structure.DENSE
 
     @property
     def is_noise(self) -> bool:

@@ -19,6 +19,7 @@ from .sequential import draw_in_tiles
 
 Towards = Callable[[Sites], Floats]
 _ORIGINS = 500  # of one step in a long sum
+_SMALL_SUM = 64  # targets: such sums are taken several at a time
 _SAMPLE = 24
 
 
@@ -89,8 +90,18 @@ class Field(ABC):
     ) -> tuple[Floats, Floats]:
         """Of weighted sums of targets: the covariances with the sites (n, sums), and variances."""
         cross = self._sums_with_sites(targets, weights, progress.part(0.0, 0.5))
-        variances, done = np.zeros(weights.shape[0]), 0
-        for index, row in enumerate(weights):
+        variances, done, sizes = np.zeros(weights.shape[0]), 0, np.diff(weights.indptr)
+        small = np.flatnonzero(sizes <= _SMALL_SUM)
+        batch = np.cumsum(sizes[small]) // (4 * _SMALL_SUM)
+        for number in np.unique(batch[sizes[small] > 0]):
+            some = small[batch == number]
+            used = np.unique(weights[some].indices)
+            own = weights[some][:, used].toarray()
+            variances[some] = ((own @ self.among(targets.take(used))) * own).sum(axis=1)
+            done += sizes[some].sum()
+            progress.update(0.5 + done / weights.nnz / 2)
+        for index in np.flatnonzero(sizes > _SMALL_SUM):
+            row = weights[index]
             members = targets.take(row.indices)
             for origins in chunks(row.nnz, 1, _ORIGINS):
                 towards, share = self.towards(members.take(origins)), row.data[origins]

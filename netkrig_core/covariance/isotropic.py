@@ -57,9 +57,12 @@ class IsotropicField(Field):
 
 @dataclass(frozen=True)
 class PlanarField(IsotropicField):
-    """The distance is the straight line between rows of `space(sites)`."""
+    """The distance is the straight line between rows of `space(sites)`. Neighbours are looked for
+    on the map, or in a `layout` that does not change with the settings.
+    """
 
     space: Callable[[Sites], Floats]
+    layout: Callable[[Sites], Floats] | None = None
 
     def among(self, sites: Sites) -> Floats:
         points = self.space(sites)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..support.arrays import Floats
 from ..support.errors import NetKrigError
@@ -54,3 +55,7 @@ def range_parameter(
     spacing = float(np.median(np.nanmin(apart, axis=1))) / reach
     extent = float(np.nanmax(apart)) / reach
     return Parameter(name, (spacing / 2, extent * farthest), (spacing, max(spacing, extent / 2)))
+
+
+def straight_range(points: Floats, reach: float = 1.0) -> Parameter:
+    return range_parameter("range", cdist(points[:: max(1, len(points) // 500)], points), reach)

@@ -15,13 +15,33 @@ from ..covariance.components.streams import TailDown, TailUp
 from ..covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
 from ..model import Model
 from ..observations.rows import Observations
+from ..posterior.widths import widths_from
 from ..support.notes import Note, warning
 from ..support.progress import Progress
-from .contest import AVERAGED, COST_OF_A_SETTING, Contest, Trial, is_straight, title_of
+from .combined import combined_model
+from .contest import (
+    AVERAGED,
+    COST_OF_A_SETTING,
+    Components,
+    Contest,
+    Trial,
+    is_straight,
+    method_for,
+    title_of,
+)
 from .estimate import Method, fittable
+from .scales import Scale, best_scale
 
 SMALL, MEDIUM = 600, 1500  # spots
 SMALL_NETWORK, MEDIUM_NETWORK = 30_000, 150_000  # edges
+_FAR_AHEAD = 2.0  # standard errors
+_ONE_OF_A_KIND = (
+    (WhittleMatern1(),),
+    (WhittleMatern2(),),
+    (TailUp(),),
+    (TailDown(),),
+    (TailUp(), TailDown()),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +92,15 @@ def _first_round(
 
 
 def choose(
-    data: Observations, kernel: str, method: Method, level: float, progress: Progress
+    data: Observations,
+    kernel: str,
+    method: Method,
+    level: float,
+    progress: Progress,
+    *,
+    finds_scale: bool = False,
 ) -> Choice:
-    """Single components first; then the best network models with the best straight-line one.
+    """The scale first; then the combined model, and simpler ones as its rivals.
 
     The winner has the lowest leave-one-out log score, which rewards both small errors and
     honest intervals.
@@ -82,19 +108,15 @@ def choose(
     data = fittable(data)
     if method.estimation == "reml" and (data.evidence <= AVERAGED or len(data.indirect)):
         method = replace(method, estimation="bayes")
-    contest = Contest(data, method, level)
-    singles, skipped = _first_round(data, kernel)
-    for components, step in zip(singles, progress.part(0.0, 0.5).split(len(singles))):
-        contest.enter(components, step)
-    straight = contest.straight()
-    along = [components for components in contest.ranking() if not is_straight(components)]
-    count = 3 if len(data.spots) <= SMALL else 1
-    mixtures = [network + line for network in along[:count] for line in straight[:1]]
-    most_edges = MEDIUM_NETWORK if len(data.spots) <= SMALL else SMALL_NETWORK
-    if data.sites.network is not None and len(data.sites.network.ends) > most_edges:
-        mixtures, skipped = [], skipped + mixtures
-    for components, step in zip(mixtures, progress.part(0.5, 0.8).split(len(mixtures))):
-        contest.enter(components, step)
+    combined, (singles, skipped) = combined_model(data, kernel), _first_round(data, kernel)
+    scale, probe = Scale(data), combined or singles[0 if data.sites.has_places else -1]
+    if finds_scale and data.likelihood.is_normal:
+        scale = best_scale(data, probe, method_for(probe, method), progress.part(0.0, 0.25))
+    contest = Contest(scale.data, method, level)
+    if combined:
+        contest.enter_favourite(combined, scale.start, progress.part(0.25, 0.35))
+    outrun, too_slow = _enter_rivals(contest, singles, data, progress.part(0.35, 0.8))
+    skipped += too_slow
     contest.require_a_winner()
     contest.polish(progress.part(0.8, 0.9))
     rivals, pick = contest.choices_elsewhere()
@@ -109,12 +131,65 @@ def choose(
         checks = np.array([(contest.checks[c].mean, contest.checks[c].sd) for c in rivals])
         mean, sd = checks[pick, :, np.arange(len(pick))].T
         model = model.changed(held_out=(mean, sd))
+    model = _with_widths(model)
     passed_over = [Trial(title_of(c), reason="Skipped, to bound the time.") for c in skipped]
     notes = [warning(f"{trial.title} was not fitted. {trial.reason}") for trial in contest.refused]
+    notes += scale.notes
     if skipped:
         names = tuple(trial.title for trial in passed_over)
         notes.append(Note("Some models were skipped, as too slow for this much data.", items=names))
+    passed_over += [Trial(title_of(c), reason="Skipped: its like were far behind.") for c in outrun]
     return Choice(model, trials + contest.refused + passed_over, _why(trials), baseline, notes)
+
+
+def _enter_rivals(
+    contest: Contest, singles: list[Components], data: Observations, progress: Progress
+) -> tuple[list[Components], list[Components]]:
+    """One of each kind; then, unless the favourite is far ahead, the rest and the best network
+    models with the best straight-line one. Returns those that were outrun, and those too slow.
+    """
+    first = [c for c in singles if c == singles[0] or c in _ONE_OF_A_KIND]
+    steps = dict(
+        zip(
+            first + [c for c in singles if c not in first],
+            progress.part(0.0, 0.6).split(len(singles)),
+        )
+    )
+    for components, step in steps.items():
+        if components not in first and contest.lead() > _FAR_AHEAD:
+            return [c for c in steps if c not in first and c not in contest.trials], []
+        contest.enter(components, step)
+    if contest.lead() > _FAR_AHEAD:
+        return [], []
+    simple = [components for components in contest.ranking() if components != contest.favourite]
+    along, straight = [c for c in simple if not is_straight(c)], list(filter(is_straight, simple))
+    is_small, network = len(data.spots) <= SMALL, data.sites.network
+    mixtures = [own + line for own in along[: 3 if is_small else 1] for line in straight[:1]]
+    if network is not None and len(network.ends) > (MEDIUM_NETWORK if is_small else SMALL_NETWORK):
+        return [], mixtures
+    for components, step in zip(mixtures, progress.part(0.6, 1.0).split(len(mixtures))):
+        contest.enter(components, step)
+    return [], []
+
+
+def _with_widths(model: Model) -> Model:
+    data, check = model.data, model.validation
+    if len(data.indirect) or model.is_stated:
+        return model
+    rows, kind = check.scored, data.sites.kind if data.has_classes else np.empty(0, object)
+    widths = widths_from(
+        check.z, kind[rows] if len(kind) else kind, check.mean[rows], data.place[rows]
+    )
+    if widths is None:
+        return model
+    factors = widths.at(kind, check.mean)
+    text = (
+        f"The errors of left-out values differ with {'their class and ' * len(kind[:1])}their "
+        f"level, so each standard error is multiplied by a factor to suit, from "
+        f"{factors[rows].min():.2f} to {factors[rows].max():.2f}."
+    )
+    held_out = check.mean, check.sd * factors
+    return model.changed(widths=widths, held_out=held_out, notes=(*model.notes, Note(text)))
 
 
 def _why(trials: list[Trial]) -> str:
@@ -125,6 +200,12 @@ def _why(trials: list[Trial]) -> str:
     )
     if len(trials) == 1:
         return f"{best.title} was chosen because it was the only model that could be fitted."
+    if trials[1].merit < best.merit:
+        return (
+            f"{best.title} was chosen, of {len(trials)} models, with a log score of "
+            f"{best.log_score:.3f} for left-out points. {trials[1].title} has "
+            f"{trials[1].log_score:.3f}, which is within chance of it, and allows for less."
+        )
     if (trials[1].log_score or 0.0) < (best.log_score or 0.0) + COST_OF_A_SETTING:
         return f"{text}; {trials[1].title} ties with it, but is no simpler."
     return f"{text} against {trials[1].log_score:.3f} for the next, {trials[1].title}."

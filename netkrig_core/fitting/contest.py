@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
 from ..covariance.catalogue import COMPONENTS
 from ..covariance.component import Component
+from ..covariance.components.classes import ClassLevel
 from ..covariance.components.group import Group
 from ..covariance.components.place import Place
+from ..covariance.parameters import Values
 from ..model import Model
 from ..observations.rows import Observations
 from ..scoring.cross_validation import CrossValidation
@@ -19,7 +22,7 @@ from ..support.arrays import Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.progress import SILENT, Progress
 from .baseline import deserves_polish
-from .estimate import MOST_AVERAGED, Method, Mode, find_mode
+from .estimate import MOST_AVERAGED, Method, Mode, find_mode, needs_pilot
 from .regions import regions_of
 from .settings import parse_fixed
 
@@ -70,8 +73,8 @@ class Contest:
 
     def __init__(self, data: Observations, method: Method, level: float) -> None:
         self._data, self._method, self._level = data, method, level
-        self._settings = parse_fixed(method.fixed)
-        for name in self._settings:
+        self.favourite: Components = ()
+        for name in parse_fixed(method.fixed):
             if "." in name and name.partition(".")[0] not in COMPONENTS:
                 raise NetKrigError(f"There is no component to fix '{name}' in.")
         self.is_small = data.evidence <= AVERAGED and data.place_count <= MOST_AVERAGED
@@ -82,13 +85,13 @@ class Contest:
         self._hints: dict[Component, dict[str, float]] = {}
         self._error: NetKrigError | None = None
 
-    def enter(self, components: Components, progress: Progress, *, is_hasty: bool = True) -> None:
-        names = {component.name for component in (*components, Group(), Place())}
-        fixed = {
-            n: v for n, v in self._settings.items() if "." not in n or n.split(".")[0] in names
-        }
+    def enter(
+        self, components: Components, progress: Progress, *, is_hasty: bool = True, **changes: Any
+    ) -> None:
         hints = {n: v for c in components for n, v in self._hints.get(c, {}).items()}
-        method = replace(self._method, fixed=fixed, hints=hints, is_hasty=is_hasty)
+        method = replace(
+            method_for(components, self._method), hints=hints, is_hasty=is_hasty, **changes
+        )
         try:
             self._record(components, find_mode(self._data, components, method, progress))
         except CancelledError:
@@ -106,14 +109,29 @@ class Contest:
             if c in kept or self.is_small
         }
 
+    def enter_favourite(self, components: Components, start: Values, progress: Progress) -> None:
+        """It wins unless another beats it by a standard error, since the best of many near rivals
+        is mostly the luckiest.
+        """
+        self.favourite = components
+        is_hasty = needs_pilot(self._data, components, has_priors=True)
+        self.enter(components, progress, is_hasty=is_hasty, has_priors=True, start=start)
+
+    def lead(self) -> float:
+        """The favourite's over the best other model, in standard errors."""
+        others = [c for c in self._by_merit() if c != self.favourite]
+        if self.favourite not in self.trials or not others:
+            return -np.inf
+        gap = self.trials[others[0]].merit - self.trials[self.favourite].merit
+        return gap / self._chance_against(others[0])
+
     def polish(self, progress: Progress) -> None:
         """A straight-line model that comes near the leader, and the leader, get all the data."""
         for step, among in zip(progress.split(3), (self.straight, self.ranking, self.ranking)):
             for components in among()[:1]:
-                mode = self.modes.get(components)
-                if mode is None or deserves_polish(
-                    mode, self.checks[self.ranking()[0]], _COULD_WIN
-                ):
+                mode, leader = self.modes.get(components), self.checks[self.ranking()[0]]
+                is_wanted = mode is None or deserves_polish(mode, leader, _COULD_WIN)
+                if is_wanted and components != self.favourite:
                     self.enter(components, step, is_hasty=False)
 
     def average(self, wanted: list[Components], progress: Progress) -> None:
@@ -132,12 +150,14 @@ class Contest:
         for components in rivals:
             losses = np.bincount(region[scored], -self.checks[components].log_densities, len(sizes))
             others = (losses.sum() - losses) / np.maximum(sizes.sum() - sizes, 1)
+            others += self._chance_against(components) if self.favourite in self.trials else 0.0
             merits.append(others + COST_OF_A_SETTING * (self.trials[components].settings or 0))
         used, pick = np.unique(np.append(0, np.argmin(merits, axis=0)), return_inverse=True)
         return [rivals[index] for index in used], pick[1:][region]
 
     def ranking(self) -> list[Components]:
-        return sorted(self.trials, key=lambda components: self.trials[components].merit)
+        is_favoured = self.lead() > -1
+        return sorted(self._by_merit(), key=lambda c: not (is_favoured and c == self.favourite))
 
     def straight(self) -> list[Components]:
         return list(filter(is_straight, self.ranking()))
@@ -149,9 +169,30 @@ class Contest:
     def winner(self) -> Model:
         return next(self.modes[c].model for c in self.ranking() if c in self.modes)
 
+    def _by_merit(self) -> list[Components]:
+        return sorted(self.trials, key=lambda components: self.trials[components].merit)
+
+    def _chance_against(self, components: Components) -> float:
+        """The standard error of the gap between its log score and the favourite's."""
+        gaps = np.zeros(len(self._data))
+        own, other = self.checks[components], self.checks[self.favourite]
+        gaps[own.scored] = own.log_densities
+        gaps[other.scored] -= other.log_densities
+        by_place = np.bincount(self._data.place, gaps - gaps.mean())
+        return max(float(np.linalg.norm(by_place)) / len(gaps), 1e-12)
+
     def _record(self, components: Components, mode: Mode) -> None:
         self.trials[components] = trial_of(mode.model, self._level)
         self.checks[components], self.modes[components] = mode.model.validation, mode
+
+
+def method_for(components: Components, method: Method) -> Method:
+    """Without the fixed settings that belong to other candidates."""
+    names = {component.name for component in (*components, ClassLevel(), Group(), Place())}
+    fixed = parse_fixed(method.fixed).items()
+    return replace(
+        method, fixed={n: v for n, v in fixed if "." not in n or n.split(".")[0] in names}
+    )
 
 
 def is_straight(components: Sequence[Component]) -> bool:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..covariance.component import Component, Structure, Term
+from ..covariance.components.classes import ClassField, ClassLevel
 from ..covariance.components.group import Group
 from ..covariance.components.norm import Norm
 from ..covariance.components.place import Place
 from ..covariance.parameters import Values
-from ..covariance.tiles import tiles_of
 from ..linalg.blas import threads_for
 from ..model import Model
 from ..observations.repeats import needs_place_levels, require_places, without_copies
@@ -24,6 +24,7 @@ from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.progress import SILENT, Progress
 from .averaging import averaged
 from .objective import Objective
+from .pilot import pilot_part
 from .remarks import balance_notes, fit_notes, known_settings_notes
 from .search import Minimum, Style, search
 from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
@@ -31,13 +32,13 @@ from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
 ESTIMATIONS = ("reml", "ml", "bayes")
 SLOW_WORK = 3e8  # operations per likelihood, above which the search makes do with one start
 MOST_AVERAGED = 2000  # places; with more, the settings are as good as known
-_PILOT_TILES, _PILOT_TILE = 25, 40
+_MANY_SETTINGS = 8
 
 
 @dataclass(frozen=True)
 class Method:
-    """`hints` are ranges and shapes to start from. A method that `is_hasty` takes large data's
-    settings from a part of it.
+    """`hints` are ranges and shapes to start from, and `start` has positions for all the settings.
+    A method that `is_hasty` keeps to those, or takes large data's from a part of it.
     """
 
     estimation: str = "reml"
@@ -46,6 +47,8 @@ class Method:
     seed: int = 0
     hints: Values = field(default_factory=dict)
     is_hasty: bool = False
+    has_priors: bool = False
+    start: Values = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,10 @@ class Mode:
     objective: Objective
     at: Floats
     is_rough: bool
+
+    @property
+    def positions(self) -> dict[str, float]:
+        return _by_name(self.objective, self.at)
 
     def plain(self) -> Model:
         model = self.model
@@ -77,6 +84,7 @@ class Mode:
 def fit_observations(
     data: Observations, components: Sequence[Component], method: Method, progress: Progress = SILENT
 ) -> Model:
+    components = [*components, *[ClassField()] * (data.has_classes and data.sites.has_places)]
     share = 0.5 if method.estimation == "bayes" else 1.0
     mode = find_mode(fittable(data), components, method, progress.part(0.0, share))
     return mode.averaged(method.seed, progress.part(share, 1.0))
@@ -101,8 +109,8 @@ def find_mode(
     require_choice("estimation", method.estimation, ESTIMATIONS)
     components, settings = _prepared(data, components, method)
     terms = tuple(c.bind(data.spots, method.seed, progress.part(0.0, 0.1)) for c in components)
-    objective = Objective(data, terms, settings, method.estimation)
-    start = _pilot(data, terms, settings, method, progress.part(0.1, 0.3))
+    objective = Objective(data, terms, settings, method.estimation, has_priors=method.has_priors)
+    start = method.start or _pilot(data, terms, settings, method, progress.part(0.1, 0.3))
     minimum = _minimum(objective, terms, method, start, progress.part(0.3 if start else 0.1, 1.0))
     if not np.isfinite(minimum.value) and not data.likelihood.is_normal:
         raise NetKrigError(
@@ -116,6 +124,8 @@ def find_mode(
             "as the exponential."
         )
     values, space = objective.values_at(minimum.at), objective.space
+    if objective.has_curvature and len(space.searched) >= _MANY_SETTINGS:
+        objective.release()
     model = Model(data, terms, values, frozenset(space.fixed), method.estimation)
     model = model.changed(notes=tuple(fit_notes(model, space, minimum)))
     return Mode(model, objective, minimum.at, bool(start) and method.is_hasty)
@@ -124,13 +134,13 @@ def find_mode(
 def _prepared(
     data: Observations, components: Sequence[Component], method: Method
 ) -> tuple[list[Component], dict[str, float | str]]:
-    """Adds the groups' and places' components, applies the fixed options, and checks what can be,
-    at once. Someone who fixes the nugget has said what it is, and is given no other.
+    """Adds the levels of classes, groups and places, applies the fixed options, and checks what can
+    be, at once. Someone who fixes the nugget has said what it is, and is given no other.
     """
     fixed, components = parse_fixed(method.fixed), list(components)
     if not components or len({component.name for component in components}) < len(components):
         raise NetKrigError("A model needs a component, and can hold each kind only once.")
-    components += [Group()] * (len(data.sites.group) > 0)
+    components += [ClassLevel()] * data.has_classes + [Group()] * (len(data.sites.group) > 0)
     if "place.sill" in fixed or (NUGGET not in fixed and needs_place_levels(data)):
         components.append(Place())
     components, settings = apply_choices(components, fixed)
@@ -160,7 +170,10 @@ def _minimum(
     if (work > SLOW_WORK or start) and not method.starts and not any(t.is_stepped for t in terms):
         has_slopes = objective.plan.form is Form.DENSE or len(objective.indirect)
         style = Style.ONE_DESCENT if has_slopes else Style.NEWTON
-        style = Style.HINT if start and method.is_hasty else style
+    if objective.has_curvature and len(space.searched) >= _MANY_SETTINGS and not method.starts:
+        style = Style.SCORING
+    if start and method.is_hasty and style is not Style.THOROUGH:
+        style = Style.HINT
     with threads_for(objective.plan.work ** (1 / 3)):
         return search(
             objective,
@@ -191,26 +204,27 @@ def _pilot(
     method: Method,
     progress: Progress,
 ) -> dict[str, float]:
-    """Where a straight-line component meets much data: the best positions for a few scattered
-    tiles of it, which have both near and far pairs.
-    """
-    spots = data.spots
-    if len(spots) <= QUICKLY_DENSE or all(
-        t.component.structure is not Structure.PLANAR for t in terms
-    ):
+    """The best positions for a part of the data, if that is worth finding first."""
+    if not needs_pilot(data, [term.component for term in terms], has_priors=method.has_priors):
         return {}
-    tiles = tiles_of(spots.space, np.arange(len(spots)), _PILOT_TILE)
-    order = np.random.default_rng(method.seed).permutation(len(tiles))
-    chosen = np.concatenate([tiles[index] for index in order])[: _PILOT_TILES * _PILOT_TILE]
     try:
-        part = data.take(np.isin(data.spot, chosen))
-        require_no_separation(part)
+        part = pilot_part(data, method.seed)
         own = [term.component.bind(part.spots, method.seed, progress.part(0, 0)) for term in terms]
-        objective = Objective(part, own, settings, method.estimation)
+        objective = Objective(part, own, settings, method.estimation, has_priors=method.has_priors)
         found = _minimum(objective, own, replace(method, starts=None), {}, progress)
     except CancelledError:
         raise
     except NetKrigError:  # the part lacks something, such as variation, that the whole has
         return {}
-    names = [parameter.name for parameter in objective.space.searched]
-    return dict(zip(names, found.at.tolist())) if np.isfinite(found.value) else {}
+    return _by_name(objective, found.at) if np.isfinite(found.value) else {}
+
+
+def needs_pilot(data: Observations, components: Sequence[Component], *, has_priors: bool) -> bool:
+    """Where a straight-line component meets much data, unless a few full steps will do."""
+    kinds = [component.structure for component in components]
+    is_quick = has_priors and Structure.DENSE in kinds
+    return len(data.spots) > QUICKLY_DENSE and Structure.PLANAR in kinds and not is_quick
+
+
+def _by_name(objective: Objective, point: Floats) -> dict[str, float]:
+    return dict(zip((parameter.name for parameter in objective.space.searched), point.tolist()))

@@ -52,16 +52,27 @@ class Objective:
         terms: Sequence[Term],
         settings: Mapping[str, float | str],
         estimation: str,
+        *,
+        has_priors: bool = False,
     ) -> None:
         self._data, self._terms, self._estimation = data, terms, estimation
         # Presences cannot tell a field of short range from their own noise. Left free, its sill
         # drifts upward and takes every coefficient with it.
-        has_priors = estimation == "bayes" or (estimation == "reml" and data.is_binary)
+        has_priors |= estimation == "bayes" or (estimation == "reml" and data.is_binary)
         self.space = Space(data, terms, settings, has_priors=has_priors)
         self.indirect = data.indirect
-        self.is_plain = estimation != "bayes" and not len(data.indirect)
+        self.is_plain = not has_priors and not len(data.indirect)
         self.plan = plan_for(terms, self.space.fixed, data, is_repeated=not self.is_plain)
         self.tolerance = 1e-6 if self.is_plain and self.plan.work < 1e9 else 1e-3
+        self.has_curvature = (
+            has_priors
+            and self.plan.form is Form.DENSE
+            and not (self.space.of_likelihood or data.replicates)
+        )
+        self._is_scoring = (
+            False  # a state is large, so is kept only where it is sure to be used again
+        )
+        self._last: tuple[bytes, State] | None = None
         self._parts: list[_Part | None] = [None] * len(terms)
         self._propagated: Propagated | None = None
         self._best: tuple[float, bytes, dict[str, float]] = (np.inf, b"", {})
@@ -81,12 +92,16 @@ class Objective:
 
     def state_at(self, point: Floats) -> State | None:
         """None where the settings give no usable covariance."""
+        if self._last and self._last[0] == point.tobytes():
+            return self._last[1]
+        self._last = None
         try:
             state = self._settled(point)
         except LinAlgError:
             return None
         if state.height < self._best[0]:
             self._best = state.height, point.tobytes(), self.values_of(state)
+        self._last = (point.tobytes(), state) if self._is_scoring else None
         return state
 
     def values_at(self, point: Floats) -> dict[str, float]:
@@ -104,9 +119,38 @@ class Objective:
 
         With a dense Σ each slope is `<W, ∂Σ>` for one matrix W, so it costs no factorisation.
         """
-        state, slopes = self.state_at(point), np.zeros(len(point))
+        state = self.state_at(point)
+        return (
+            (np.inf, np.zeros(len(point)))
+            if state is None
+            else (state.height, self._slopes(state, point))
+        )
+
+    def with_curvature(self, point: Floats) -> tuple[float, Floats, Floats]:
+        """The average information `V'PV`, whose columns are `∂Σ Py`, and the prior's curvature."""
+        self._is_scoring, size = True, len(point)
+        state, pulls = self.state_at(point), np.zeros((len(self._data), size))
         if state is None:
-            return np.inf, slopes
+            return np.inf, np.zeros(size), np.eye(size)
+        slopes, regression, penalty = (
+            self._slopes(state, point, pulls),
+            state.regression,
+            self.space.penalty,
+        )
+        trend = regression.white_design.T @ pulls
+        bends = [
+            penalty(point + s) + penalty(point - s) - 2 * penalty(point) for s in 0.1 * np.eye(size)
+        ]
+        information = pulls.T @ regression.solver.solve(pulls) - trend.T @ trend
+        return state.height, slopes, information + np.diag(np.maximum(np.divide(bends, 0.01), 0.1))
+
+    def release(self) -> None:
+        """Frees the matrices of the last evaluation."""
+        self._is_scoring, self._last, self._parts = False, None, [None] * len(self._terms)
+
+    def _slopes(self, state: State, point: Floats, pulls: Floats | None = None) -> Floats:
+        """Fills in the columns of `pulls`, if it is given."""
+        slopes = np.zeros(len(point))
         sensitivity, bounds = self._sensitivity(state), self.space.bounds
         for index, parameter in enumerate(self.space.searched):
             moved = point.copy()
@@ -115,7 +159,12 @@ class Objective:
                 if parameter.name in self.space.of_likelihood:
                     rise = self._rise_in_scatter(state, moved)
                 elif sensitivity is not None:
-                    rise = self._rise_in_covariance(state, moved, *sensitivity)
+                    of_nugget, changes = self._changes(state, moved)
+                    rise = of_nugget * sensitivity[1]
+                    rise += sum(sill * _weighed(sensitivity[0], matrix) for sill, matrix in changes)
+                    if pulls is not None:
+                        pull = self._pull(state, of_nugget, changes)
+                        pulls[:, index] = pull / (moved[index] - point[index])
                 else:
                     rise = self._held(moved, state.parts, state.regression).height - state.height
                     rise -= self.space.penalty(moved) - self.space.penalty(point)
@@ -123,7 +172,7 @@ class Objective:
                 continue
             rise += self.space.penalty(moved) - self.space.penalty(point)
             slopes[index] = rise / (moved[index] - point[index])
-        return state.height, slopes
+        return slopes
 
     def _settled(self, point: Floats) -> State:
         values, parts = self._covariance(point, self._parts)
@@ -206,18 +255,23 @@ class Objective:
         matrix -= gathered @ gathered.T
         return matrix, float(trace - (columns**2).sum())
 
-    def _rise_in_covariance(
-        self, state: State, moved: Floats, weights: Floats, of_nugget: float
-    ) -> float:
-        values, parts = self._covariance(moved, state.parts)
-        rise = of_nugget * (values[NUGGET] - state.values[NUGGET])
+    def _changes(self, state: State, moved: Floats) -> tuple[float, list[tuple[float, Floats]]]:
+        """Of the nugget, and of Σ as a sum of multiples of matrices."""
+        (values, parts), changes = self._covariance(moved, state.parts), []
         for term, before, after in zip(self._terms, state.parts, parts):
             old, new = state.values[sill_name(term)], values[sill_name(term)]
             if after is not before:
-                rise += new * _weighed(weights, after.field) - old * _weighed(weights, before.field)
+                changes += [(new, _matrix(after.field)), (-old, _matrix(before.field))]
             elif new != old:
-                rise += (new - old) * _weighed(weights, before.field)
-        return rise
+                changes.append((new - old, _matrix(before.field)))
+        return values[NUGGET] - state.values[NUGGET], changes
+
+    def _pull(self, state: State, of_nugget: float, changes: list[tuple[float, Floats]]) -> Floats:
+        solved, spot = state.regression.solved_residuals, self._data.spot
+        gathered = np.bincount(spot, solved)
+        return sum(
+            (sill * (matrix @ gathered)[spot] for sill, matrix in changes), of_nugget * solved
+        )
 
     def _rise_in_scatter(self, state: State, moved: Floats) -> float:
         """Each link's distribution given the other rows is held."""
@@ -232,6 +286,9 @@ class Objective:
         return float(2 * (before - after))
 
 
-def _weighed(weights: Floats, field: Field) -> float:
-    matrix = field.matrix if isinstance(field, Tabulated) else field.covariance()
+def _matrix(field: Field) -> Floats:
+    return field.matrix if isinstance(field, Tabulated) else field.covariance()
+
+
+def _weighed(weights: Floats, matrix: Floats) -> float:
     return float(np.einsum("ij,ij->", weights, matrix))

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from ..support.arrays import Floats
 from ..support.progress import Progress
 from .search_newton import newton
+from .search_scoring import by_scoring
 
 _TRIALS_PER_DIMENSION = 12
 _SCAN = np.log([0.4, 0.55, 0.7, 0.85, 1.2, 1.4, 1.8, 2.5])
@@ -32,6 +33,7 @@ class Style(Enum):
     THOROUGH = "several descents, from the best of many trials"
     ONE_DESCENT = "by slopes"
     NEWTON = "by Newton's method, which needs the fewest values"
+    SCORING = "by slopes and their average information, for many settings under priors"
     HINT = "no search"
 
 
@@ -43,6 +45,8 @@ class Surface(Protocol):
     def roughly(self, point: Floats) -> float: ...
 
     def with_slopes(self, point: Floats) -> tuple[float, Floats]: ...
+
+    def with_curvature(self, point: Floats) -> tuple[float, Floats, Floats]: ...
 
 
 def search(
@@ -110,6 +114,8 @@ def _from_the_hint(
         progress.check()
         return function(point)
 
+    if style is Style.SCORING:
+        return Minimum(*by_scoring(function, function.with_curvature, hint, bounds, progress))
     if style is Style.ONE_DESCENT:
         return _descend(function, hint, bounds, progress)
     height = checked(hint)

@@ -39,7 +39,12 @@ class Likelihood(ABC):
     is_normal = False  # the link itself is measured
     is_whole = False  # the values are counts, so equal ones are no sign of copying
     effort = ""  # what an effort means: "exposure" multiplies a mean, and "trials" divide a count
+    shift = 0.0  # of a shifted logarithm
     settings: Values = {}  # noqa: RUF012
+
+    @property
+    def is_transformed(self) -> bool:
+        return self.link.name not in ("none", "floor")
 
     @abstractmethod
     def start(self, outcomes: Outcomes) -> Floats:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Callable
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr
 
 from ..support.arrays import Floats
+
+_CLEAR = 8.0  # standard deviations above zero, where a floor changes no digit
 
 
 def moments_of(
@@ -64,6 +66,43 @@ class Log(Link):
         return expected, expected * np.sqrt(np.expm1(np.minimum(sd**2, 100.0)))
 
 
+class ShiftedLog(Log):
+    """`log(value + shift)`, for values with zeros among them. Whatever falls below zero is zero."""
+
+    def __init__(self, shift: float) -> None:
+        self.shift = shift
+
+    def forward(self, values: Floats) -> Floats:
+        return np.log(values + self.shift)
+
+    def back(self, normal: Floats) -> Floats:
+        return np.maximum(np.exp(np.minimum(normal, 300.0)) - self.shift, 0.0)
+
+    def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        sd, shift = np.clip(sd, 1e-100, 10.0), self.shift
+        chance, first, second = (
+            np.exp(np.minimum(k * mean + (k * sd) ** 2 / 2, 600.0))
+            * ndtr((mean - np.log(shift)) / sd + k * sd)
+            for k in range(3)
+        )
+        expected = np.maximum(first - shift * chance, 0.0)
+        return expected, _spread(second - 2 * shift * first + shift**2 * chance - expected**2)
+
+
+class Floor(Link):
+    """No transform, but whatever falls below zero is zero."""
+
+    name, span = "floor", (0.0, np.inf)
+
+    def back(self, normal: Floats) -> Floats:
+        return np.maximum(normal, 0.0)
+
+    def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        _, first, second = _positive_powers(mean, sd, 2)
+        is_clear = mean > _CLEAR * sd
+        return np.where(is_clear, mean, first), np.where(is_clear, sd, _spread(second - first**2))
+
+
 class Root(Link):
     name, span = "sqrt", (0.0, np.inf)
 
@@ -74,7 +113,23 @@ class Root(Link):
         return np.maximum(normal, 0.0) ** 2
 
     def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
-        return mean**2 + sd**2, sd * np.sqrt(4 * mean**2 + 2 * sd**2)
+        second, fourth = _positive_powers(mean, sd, 4)[2::2]
+        whole = sd * np.sqrt(4 * mean**2 + 2 * sd**2)
+        return second, np.where(mean > _CLEAR * sd, whole, _spread(fourth - second**2))
+
+
+def _positive_powers(mean: Floats, sd: Floats, highest: int) -> list[Floats]:
+    """The means of a normal's powers from 0 on, with its negative values taken as nothing."""
+    score = np.clip(mean / np.maximum(sd, 1e-100), -30, 30)
+    powers = [ndtr(score), mean * ndtr(score) + sd * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)]
+    for power in range(1, highest):
+        powers.append(mean * powers[-1] + power * sd**2 * powers[-2])
+    return [np.maximum(power, 0.0) for power in powers]
+
+
+def _spread(variance: Floats) -> Floats:
+    """Of a difference of moments, which rounding may take just below zero."""
+    return np.sqrt(np.maximum(variance, 0.0))
 
 
 class Logit(Link):

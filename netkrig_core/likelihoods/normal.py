@@ -8,25 +8,31 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from ..support.arrays import Floats
 from ..support.errors import require_choice
 from .likelihood import Likelihood, Outcomes
-from .links import Link, Log, Root
+from .links import Floor, Link, Log, Root, ShiftedLog
 from .tilting import Tilted
 
 _LINKS = {link.name: link for link in (Link(), Log(), Root())}
-TRANSFORMS = tuple(_LINKS)
+TRANSFORMS = (*_LINKS, "auto")
+_SCALE_NAMES = {"none": "plain", "floor": "plain", "sqrt": "square root"}
 
 
 class Normal(Likelihood):
     subject, is_normal = "a new measurement", True
 
-    def __init__(self, transform: str = "none") -> None:
-        require_choice("transform", transform, TRANSFORMS)
-        self.name, self.link = transform, _LINKS[transform]
+    def __init__(self, transform: str = "none", shift: float = 0.0) -> None:
+        links = {**_LINKS, "floor": Floor(), "shifted_log": ShiftedLog(shift)}
+        require_choice("transform", transform, tuple(links))
+        self.name, self.link, self.shift = transform, links[transform], shift
+
+    @property
+    def scale_name(self) -> str:
+        return _SCALE_NAMES.get(self.name, self.name.replace("_", " "))
 
     def start(self, outcomes: Outcomes) -> Floats:
         values, is_log = outcomes.values, self.name == "log"
         is_wrong = values <= 0 if is_log else values < self.link.span[0]
         need = "values above zero" if is_log else "values of zero or more"
-        self.require(is_wrong, values, need, "Choose another transform.")
+        self.require(is_wrong, values, need, "Choose another transform, or leave it on auto.")
         return self.link.forward(values)
 
     def tilt(self, outcomes: Outcomes, mean: Floats, variance: Floats, start: Floats) -> Tilted:
@@ -48,3 +54,16 @@ class Normal(Likelihood):
 
     def value_at(self, rank: Floats, mean: Floats, sd: Floats, outcomes: Outcomes) -> Floats:
         return self.link.back(mean + sd * ndtri(rank))
+
+
+def scales_for(outcomes: Outcomes) -> list[Normal]:
+    """The plain scale, and the root and the logarithm if the values are never negative.
+
+    The shift is Stahel's: the positive values' lower quartile, squared, over their upper one.
+    """
+    values = outcomes.values
+    if values.min() < 0 or (values[outcomes.side < 0] == 0).any():
+        return [Normal()]
+    lower, upper = np.quantile(values[values > 0], (0.25, 0.75))
+    log = Normal("log") if values.all() else Normal("shifted_log", float(lower**2 / upper))
+    return [Normal("floor"), Normal("sqrt"), log]

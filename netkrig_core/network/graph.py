@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, Mask, interpolate, linked_groups
+from ..support.arrays import AnyArray, Floats, Indices, Mask, interpolate, linked_groups
 from ..support.notes import Note
+from .chains import LONGEST_STUB, Chains
 from .joining.problems import Problems
 from .lines import Lines
+from .measures import Measures
+from .routes import Routes
 from .routing.resistance import Circuit
 from .routing.shortest import Router
 from .segments import SegmentIndex
@@ -19,6 +22,10 @@ from .surface import Surface
 
 if TYPE_CHECKING:
     import networkx
+
+
+def _no_names() -> AnyArray:
+    return np.empty(0, object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +51,8 @@ class Network:
     notes: tuple[Note, ...] = ()
     flow: Floats | None = None  # per input feature
     runs_upstream: bool = False
+    classes: AnyArray = field(default_factory=_no_names)  # per input feature, if there are any
+    names: AnyArray = field(default_factory=_no_names)  # the same, as keys to match by
 
     @property
     def junction_count(self) -> int:
@@ -77,6 +86,22 @@ class Network:
     def circuit(self) -> Circuit:
         return Circuit(self.ends, self.cost)
 
+    @cached_property
+    def chains(self) -> Chains:
+        return Chains(self.ends, self.length, LONGEST_STUB)
+
+    @property
+    def labels(self) -> list[AnyArray]:
+        return [texts for texts in (self.classes, self.names) if len(texts)]
+
+    @cached_property
+    def routes(self) -> Routes:
+        return Routes(self, self.labels)
+
+    @cached_property
+    def measures(self) -> Measures:
+        return Measures(self)
+
     def vertex_before(self, edge: Indices, offset: Floats) -> tuple[Indices, Floats]:
         """The row of `edges.xy` before each position, and the fraction on to the next row."""
         first, last = self.edges.starts[edge], self.edges.starts[edge + 1] - 1
@@ -88,6 +113,10 @@ class Network:
     def xy_at(self, edge: Indices, offset: Floats) -> Floats:
         row, fraction = self.vertex_before(edge, offset)
         return interpolate(self.edges.xy[row], self.edges.xy[row + 1], fraction)
+
+    def plane_at(self, edge: Indices, offset: Floats) -> Floats:
+        row, fraction = self.vertex_before(edge, offset)
+        return interpolate(self.plane[row], self.plane[row + 1], fraction)
 
     def to_networkx(self) -> networkx.MultiGraph:
         """Junctions with `x` and `y`; edges keyed by their number, with `length`."""

@@ -29,7 +29,7 @@ class Pieces:
 
 def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
     """Cuts every edge into equal pieces of at most `spacing` metres. Links get no pieces."""
-    spacing = _automatic_spacing(network) if spacing is None else spacing
+    spacing = automatic_spacing(network.plane, network.length) if spacing is None else spacing
     if not spacing > 0:
         raise NetKrigError(f"The spacing must be above zero, not {spacing}.")
     wanted = np.where(network.is_link, 0, np.maximum(np.ceil(network.length / spacing - 1e-9), 1))
@@ -55,7 +55,7 @@ def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
     return Pieces(lines, sites_at(network, edge, (start + end) / 2), step, spacing)
 
 
-def _automatic_spacing(network: Network) -> float:
+def automatic_spacing(points: Floats, length: Floats) -> float:
     """A round length that looks smooth across the whole map, and keeps the layer quick to draw."""
-    wanted = max(diagonal_of(network.plane) / 400, network.length.sum() / 50_000)
+    wanted = max(diagonal_of(points) / 400, length.sum() / 50_000)
     return round_step(wanted)

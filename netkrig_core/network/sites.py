@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from ..support.arrays import AnyArray, Floats, Indices, diagonal_of
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted, figure, warning
 from ..tables.distance_table import DistanceTable
-from ..tables.labels import category_names, label, require_distinct
+from ..tables.labels import category_names, class_names, label, require_distinct
 from .graph import Network
+from .matching import name_keys, nearest_match
 from .surface import Plane, Surface, central_point
 
 NEVER_FAR = 25.0  # m: within the error of a hand-held GPS and a generalised line
@@ -30,6 +32,7 @@ class Sites:
     On a network each has an `edge`, an `offset` in metres along it, and the `snap` distance
     that it was moved. With a distance table each has its `table_row`. `group` and
     `replicate` are names, and `effort` the trials or effort behind a count, if there are any.
+    `kind` is the class of line, and `match` the name that a point found its line by, or else empty.
     """
 
     xy: Floats
@@ -46,6 +49,8 @@ class Sites:
     group: AnyArray = field(default_factory=_no_indices)
     replicate: AnyArray = field(default_factory=_no_indices)
     effort: Floats = field(default_factory=lambda: np.empty(0))
+    kind: AnyArray = field(default_factory=_no_indices)
+    match: AnyArray = field(default_factory=_no_indices)
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -73,6 +78,13 @@ class Sites:
             )
         return replace(self, **names)
 
+    def with_classes(self, classes: Iterable[object]) -> Sites:
+        """The kind of line that each is on. Those with none make a class of their own."""
+        names = class_names(classes)
+        if len(names) != len(self):
+            raise NetKrigError(f"Classes need a name, or None, for each of {len(self):,} points.")
+        return replace(self, kind=names)
+
     def with_effort(self, effort: Iterable[float]) -> Sites:
         """An effort that is not above zero is missing."""
         numbers = np.array(list(effort), float)
@@ -90,6 +102,17 @@ class Sites:
         return np.zeros(len(self), np.intp)
 
     @property
+    def lines(self) -> Network:
+        if self.network is None:
+            raise NetKrigError("These points were not located on a network.")
+        return self.network
+
+    @cached_property
+    def on_routes(self) -> tuple[Indices, Floats]:
+        """Each one's route, and how far along it."""
+        return self.lines.routes.along(self.edge, self.offset)
+
+    @property
     def has_places(self) -> bool:
         return bool(self.xy.any())
 
@@ -103,11 +126,13 @@ def locate(
     *,
     labels: Iterable[object] | None = None,
     surface: Surface | None = None,
+    match: Iterable[object] | None = None,
 ) -> Sites:
     """Places points (rows of x and y, or shapely points) at the nearest position on a network.
 
     With a distance table, `labels` are matched to its ids. With neither, the sites have only
-    straight-line distances. `surface` is needed only without a network.
+    straight-line distances. `surface` is needed only without a network. A point goes to the
+    nearest line whose name is its `match`, if there is one near.
     """
     xy = _coordinates(points)
     names = np.array([label(n) for n in (range(len(xy)) if labels is None else labels)], object)
@@ -124,7 +149,9 @@ def locate(
         )[1]
         require_distinct(names[distinct], "The points' id field")  # one place may have several rows
         return replace(sites, table=on, table_row=on.rows_of(names.tolist()))
-    return sites if on is None else _snapped(sites, on)
+    if match is not None and (on is None or not len(on.names)):
+        raise NetKrigError("To match points by name, the network must be built with names.")
+    return sites if on is None else _snapped(sites, on, match)
 
 
 def sites_of_table(table: Any) -> Sites:
@@ -152,10 +179,17 @@ def _coordinates(points: Any) -> Floats:
     return xy[:, :2]
 
 
-def _snapped(sites: Sites, network: Network) -> Sites:
+def _snapped(sites: Sites, network: Network, match: Iterable[object] | None) -> Sites:
     plane = network.surface.flatten(sites.xy, network.centre)
     require_overlap(plane, network.plane, "the lines", 0.1)
-    segment, fraction, snap = network.segment_index.nearest(plane)
+    if match is None:
+        segment, fraction, snap = network.segment_index.nearest(plane)
+    else:
+        names = name_keys(match)
+        if len(names) != len(sites):
+            raise NetKrigError(f"There are {len(sites):,} points but {len(names):,} names.")
+        (segment, fraction, snap), is_matched = nearest_match(network, plane, names)
+        sites = replace(sites, match=np.where(is_matched, names, ""))
     edge, row = (column[segment] for column in network.edges.segments())
     chainage = network.chainage
     offset = chainage[row] - chainage[network.edges.starts[edge]]

@@ -45,6 +45,7 @@ class Sketch:
         self.line, first = lines.segments()
         self.ends = np.column_stack([first, first + 1])
         self.is_link = np.zeros(len(first), bool)
+        self.level = np.zeros(len(lines), np.intp)  # of each line
         self.xy = lines.xy
         if isinstance(surface, Ellipsoid) and surface.to_degrees is None:
             self.xy = _continuous_longitudes(lines)

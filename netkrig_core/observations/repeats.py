@@ -24,7 +24,7 @@ def without_copies(data: Observations) -> Observations:
     if data.place_count == len(data):
         return data
     columns = data.measured, data.side, data.effort, *data.covariates.values()
-    first, kind = distinct_rows(data.place, data.sites.group, *columns)
+    first, kind = distinct_rows(data.place, data.sites.group, data.sites.kind, *columns)
     counts = np.bincount(kind)
     times = int(np.gcd.reduce(counts))
     is_measured = not data.likelihood.is_whole and not data.side[counts[kind] > 1].all()

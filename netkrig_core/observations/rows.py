@@ -18,7 +18,7 @@ from ..support.arrays import AnyArray, Floats, Indices, boundaries
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted, figure, warning
 from .suspects import suspect_values
-from .trend import Columns, Trend, as_columns, has_value
+from .trend import MOST_CATEGORIES, Columns, Trend, as_columns, has_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,14 @@ class Observations:
         taken = observe(sites, values, covariates, likelihood=self.likelihood, side=side)
         return replace(taken, is_pooled=self.is_pooled)
 
+    def on_scale(self, likelihood: Likelihood) -> Observations:
+        links = _links(self.outcomes, likelihood)
+        return replace(self, values=links, likelihood=likelihood)
+
+    @cached_property
+    def has_classes(self) -> bool:
+        return len(set(self.sites.kind)) > 1
+
     @property
     def effort(self) -> Floats:
         return self.sites.effort if len(self.sites.effort) else np.ones(len(self))
@@ -78,7 +86,7 @@ class Observations:
         sites = self.sites
         if not (self.is_pooled or len(sites.replicate)):
             return np.arange(len(self))
-        return distinct_rows(*sites.xy.T, sites.edge, sites.table_row, sites.group)[1]
+        return distinct_rows(*sites.xy.T, sites.edge, sites.table_row, sites.group, sites.kind)[1]
 
     @cached_property
     def spots(self) -> Sites:
@@ -156,11 +164,8 @@ def observe(
     if len(sites.effort) and not likelihood.effort:
         raise NetKrigError("An effort or a number of trials needs a count or binomial family.")
     effort = sites.effort if len(sites.effort) else np.ones(len(rows))
-    links = likelihood.start(Outcomes(measured, effort, sides))
-    notes += _limit_notes(measured, sides, likelihood)
-    if sides.any():  # a limit that every value is well within says nothing, and is no outlier
-        low, high = links[sides == 0].min(), links[sides == 0].max()
-        links = np.clip(links, np.where(sides > 0, low, -np.inf), np.where(sides < 0, high, np.inf))
+    links = _links(Outcomes(measured, effort, sides), likelihood)
+    notes += _limit_notes(measured, sides, likelihood) + _class_notes(sites.kind)
     notes += suspect_values(
         measured if likelihood.is_whole else links, measured, columns, sites.labels
     )
@@ -169,6 +174,30 @@ def observe(
     )
     _require_variation(data)
     return data
+
+
+def _links(outcomes: Outcomes, likelihood: Likelihood) -> Floats:
+    """A limit that every value is well within says nothing, and is no outlier."""
+    links, side = likelihood.start(outcomes), outcomes.side
+    if side.all() or not side.any():
+        return links
+    low, high = links[side == 0].min(), links[side == 0].max()
+    return np.clip(links, np.where(side > 0, low, -np.inf), np.where(side < 0, high, np.inf))
+
+
+def _class_notes(kind: AnyArray) -> list[Note]:
+    count, missing = len(set(kind)), np.count_nonzero(kind == "") if len(kind) else 0
+    if count > MOST_CATEGORIES:
+        raise NetKrigError(
+            f"The points are of {count:,} classes; the limit is {MOST_CATEGORIES}. Choose a field "
+            "that holds the kind of line, and not its name or number."
+        )
+    if count == 1:
+        return [
+            warning("All the points are of one class, so the classes tell nothing of the values.")
+        ]
+    text = f"Points with no class: {missing:,}. They are taken as a class of their own."
+    return [Note(text)] if missing else []
 
 
 def _complete_rows(sites: Sites, numbers: Floats, columns: Columns) -> tuple[Indices, list[Note]]:

@@ -46,12 +46,13 @@ def link_draws(forecast: Forecast, chance: Chance, progress: Progress, *, smooth
     for part, step in zip(parts, progress.split(len(parts))):
         own = Chance(chance.random, part.stop - part.start, chance.is_for_sums)
         links[:, part] = process.draws(forecast.targets, forecast.design, own, step, smooth=smooth)
+    nugget = forecast.nugget
     for rows in chunks(len(links), chance.count):
         links[rows] -= forecast.free_mean[rows, None]
         links[rows] *= forecast.kept[rows, None]
         links[rows] += forecast.mean[rows, None]
         if not smooth:
-            links[rows] += np.sqrt(process.nugget) * chance.normal(rows.stop - rows.start)
+            links[rows] += np.sqrt(nugget[rows, None]) * chance.normal(rows.stop - rows.start)
     return links
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.sparse import csr_matrix
+from scipy.spatial import cKDTree
 
 from ..covariance.algebra import Scaled, Sum
 from ..covariance.component import Term
@@ -22,7 +23,7 @@ from ..solvers.policy import NUGGET, Form, plan_for
 from ..solvers.propagation import propagate
 from ..solvers.regression import Regression
 from ..solvers.solver import Solver
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices, Mask
 from ..support.errors import NetKrigError
 from ..support.progress import Progress
 from .process import Moments, Process
@@ -40,7 +41,7 @@ class Posterior(Process):
         ]
         self.plan, self.nugget = plan_for(terms, values, data), values[NUGGET]
         self.place_variance = local_variance(terms, values)
-        self.prior, self.is_exact = self._at_rows(self.fields), self.plan.is_exact
+        self.prior, self.is_exact = self.at_rows(self.fields), self.plan.is_exact
         self.rows, self.usual = len(data), float(data.values.var())
 
     @cached_property
@@ -82,7 +83,7 @@ class Posterior(Process):
         count, regression = len(targets), self.regression
         condition = regression.solver.conditioner(regression.columns)
         found = Moments(*np.empty((3, count)), np.empty(count, bool))  # type: ignore[call-arg]
-        for rows in progress.chunks(count, regression.solver.width, 1_000_000):
+        for rows in self._batches(targets, regression.solver.width, progress):
             given = condition(targets.take(rows))
             unexplained = design[rows] - given.smoothed[:, 1:]
             found.mean[rows] = given.smoothed[:, 0] + unexplained @ regression.coefficients
@@ -123,7 +124,7 @@ class Posterior(Process):
         field = self._smooth_prior if smooth else self.prior
         observed, drawn = field.draw(targets, chance, progress.part(0.0, 0.7))
         if smooth and self.place_variance:
-            own = self._at_rows([(sill, field) for sill, field in self.fields if field.is_noise])
+            own = self.at_rows([(sill, field) for sill, field in self.fields if field.is_noise])
             observed += own.draw(targets.take(slice(1)), chance, progress.part(0.7, 0.7))[0]
         observed += np.sqrt(self.noise)[:, None] * chance.normal(len(observed))
         regression = self.regression
@@ -131,9 +132,22 @@ class Posterior(Process):
         trend = regression.information.solve(regression.solved_design.T @ misses)
         condition = regression.solver.conditioner(misses - self.data.design @ trend)
         width = regression.solver.width + chance.count // 10
-        for rows in progress.part(0.7, 1.0).chunks(len(targets), width, 1_000_000):
+        for rows in self._batches(targets, width, progress.part(0.7, 1.0)):
             drawn[rows] += condition(targets.take(rows)).smoothed + design[rows] @ trend
         return drawn
+
+    def is_far(self, targets: Sites) -> Mask:
+        """Beyond three ranges of every field, in a model whose other parts reach everywhere."""
+        ranges = [value for name, value in self._values.items() if name.endswith(".range")]
+        if not (ranges and any(term.component.is_shared for term in self.terms)):
+            return np.zeros(len(targets), bool)
+        return cKDTree(self.data.spots.space).query(targets.space)[0] > 3 * max(ranges)
+
+    def _batches(self, targets: Sites, width: int, progress: Progress) -> Iterator[Indices | slice]:
+        """Tiles are quick only for targets that lie together."""
+        order = cKDTree(targets.space).indices if self.plan.form is Form.TILED else None
+        for rows in progress.chunks(len(targets), width, 1_000_000):
+            yield rows if order is None else np.sort(order[rows])
 
     def _refined(
         self, partial: Floats, cross: Floats, kriging: Floats, progress: Progress
@@ -169,8 +183,8 @@ class Posterior(Process):
 
     @property
     def _smooth_prior(self) -> Field:
-        return self._at_rows([(sill, field) for sill, field in self.fields if not field.is_noise])
+        return self.at_rows([(sill, field) for sill, field in self.fields if not field.is_noise])
 
-    def _at_rows(self, fields: Sequence[Scaled]) -> Field:
+    def at_rows(self, fields: Sequence[Scaled]) -> Field:
         field = AtRows(self.data.sites, Sum(self.data.spots, fields), self.data.spot)
         return Replicated(field) if self.data.replicates else field

@@ -36,7 +36,8 @@ class Prediction:
 class Forecast:
     """The normal link at each target, NaN where there is none, and all that joint results need.
 
-    The `process`, whose own means are `free_mean`, has its errors multiplied by `kept`.
+    The `process`, whose own means are `free_mean`, has its errors multiplied by `kept`, and its
+    noise by `widened`.
     """
 
     targets: Sites
@@ -45,6 +46,7 @@ class Forecast:
     sd: Floats
     free_mean: Floats
     kept: Floats
+    widened: Floats
     off_knots: Mask
     unsupported: Mask
     notes: tuple[Note, ...]
@@ -56,6 +58,25 @@ class Forecast:
         """A count is for the target's own effort, or else for one unit."""
         is_used = len(self.targets.effort) and self.likelihood.effort == "exposure"
         return self.targets.effort if is_used else np.ones(len(self.targets))
+
+    @property
+    def nugget(self) -> Floats:
+        return self.process.nugget * self.widened**2
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Of what is predicted."""
+        return self.likelihood.link.span
+
+    def without_noise(self, links: Floats, rows: slice) -> Floats:
+        """From smooth draws of these rows' links: the values, with their noise averaged out."""
+        noise = np.sqrt(self.process.nugget + self.process.place_variance)
+        if (self.widened != 1).any():
+            return self.likelihood.expectation(links, noise * self.widened[rows, None])[0]
+        grid = np.linspace(links.min(), links.max() + 1e-12, 4000)
+        return np.interp(
+            links, grid, self.likelihood.expectation(grid, np.full(len(grid), noise))[0]
+        )
 
     def take(self, rows: Indices) -> Forecast:
         columns: dict[str, Any] = {

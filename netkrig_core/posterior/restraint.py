@@ -57,7 +57,12 @@ class Restraint:
         self._haste = self._is_log * (1 - 1 / max(room / (WIDEST * self._spread), 1.0))
 
     def apply(
-        self, mean: Floats, variance: Floats, design: Floats, nugget: float, balance: Balance
+        self,
+        mean: Floats,
+        variance: Floats,
+        design: Floats,
+        nugget: Floats | float,
+        balance: Balance,
     ) -> Restrained:
         """Past the widest, the variance falls back towards the data's and the mean to its level."""
         if not self._is_active:
@@ -82,12 +87,12 @@ class Restraint:
             mean = np.minimum(mean, ceiling - (kept * variance + nugget) / 2)
         return Restrained(mean, np.sqrt(kept), trust < 0.25)
 
-    def is_beyond_reach(self, found: Moments, design: Floats, nugget: float) -> Mask:
+    def is_beyond_reach(self, found: Moments, design: Floats, nugget: Floats | float) -> Mask:
         """The mean takes next to nothing from observations, and the variance is not small."""
         is_wide = (found.variance > self._usual(design, nugget) / 2) | found.off_knots
         return (np.abs(found.reliance) < _LEAST_RELIANCE) & (is_wide | (found.reliance == 0))
 
-    def _usual(self, design: Floats, nugget: float) -> Floats:
+    def _usual(self, design: Floats, nugget: Floats | float) -> Floats:
         """The data's spread, with the doubt about the covariates' effects, less the nugget."""
         total = self._spread + self._regression.information.quadratic_forms(design - self._centre)
         return np.maximum(total - nugget, 0.2 * total)

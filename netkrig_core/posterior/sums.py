@@ -19,6 +19,7 @@ from .process import round_off
 
 MOST_CELLS = 100_000_000
 _FEWEST_DRAWS, _MOST_DRAWS = 400, 4000
+_CLEAR = 3.0  # standard errors above zero, where a floor changes an error by about 0.1%
 _MOSTLY = 0.2  # of a block's size: so much without support sways its total
 
 
@@ -75,9 +76,10 @@ class _Blocks:
     def errors(self, mean: Floats, level: float, progress: Progress) -> Floats:
         """Standard errors, lower limits and upper limits."""
         forecast, chances = self._forecast, np.array([0.5 - level / 2, 0.5 + level / 2])
-        if forecast.likelihood.link.name == "none":
+        name = forecast.likelihood.link.name
+        if name == "none" or (name == "floor" and (forecast.mean > _CLEAR * forecast.sd).all()):
             se = self._linear_errors(self._weights, progress)
-            return np.vstack([se, mean + np.outer(ndtri(chances), se)])
+            return np.vstack([se, np.clip(mean + np.outer(ndtri(chances), se), *forecast.span)])
         step = 1e-4 * forecast.sd + 1e-12
         low, high = (
             forecast.likelihood.expectation(forecast.mean + s, forecast.sd)[0]
@@ -95,7 +97,7 @@ class _Blocks:
         variance = process.sums(
             forecast.targets, forecast.design, kept, progress, smooth=not self._is_discrete
         )[1]
-        variance += self._is_discrete * process.nugget * np.ravel(weights.power(2).sum(axis=1))
+        variance += self._is_discrete * (weights.power(2) @ forecast.nugget)
         self.notes += round_off(
             variance, process.usual * np.ravel(abs(weights).sum(axis=1)) ** 2, "block"
         )
@@ -113,17 +115,14 @@ class _Blocks:
             links = link_draws(forecast, chance, step, smooth=not self._is_discrete)
             linear[:, part] = slopes @ links - (slopes @ forecast.mean)[:, None]
             for rows in chunks(len(links), chance.count):
-                links[rows] = self._values(links[rows], random)
+                links[rows] = self._values(links[rows], rows, random)
             means[:, part] = self._weights @ links
         return linear, means
 
-    def _values(self, links: Floats, random: np.random.Generator) -> Floats:
-        likelihood, process = self._forecast.likelihood, self._forecast.process
+    def _values(self, links: Floats, rows: slice, random: np.random.Generator) -> Floats:
         if self._is_discrete:
-            return likelihood.realise(links, random)
-        grid = np.linspace(links.min(), links.max() + 1e-12, 4000)
-        noise = np.full(len(grid), np.sqrt(process.nugget + process.place_variance))
-        return np.interp(links, grid, likelihood.expectation(grid, noise)[0])
+            return self._forecast.likelihood.realise(links, random)
+        return self._forecast.without_noise(links, rows)
 
 
 def _stratified(scores: Floats, means: Floats, chances: Floats) -> Floats:

@@ -24,6 +24,7 @@ from ..support.progress import Progress
 from . import kriging_plots as plots
 from .checks import model_checks
 from .page import Block, Callout, Picture, Section, Table, input_section, render
+from .parts import parts_blocks
 
 _ESTIMATIONS = {
     "reml": "restricted maximum likelihood (REML)",
@@ -60,6 +61,8 @@ class KrigingRun:
     level: float
     regions: CrossValidation | None = None
     choice: Choice | None = None
+    noun: str = "target"
+    count: int = 0  # of the targets, where some are drawn in several parts
 
     @cached_property
     def sample(self) -> tuple[Indices, dict[str, Floats]]:
@@ -74,6 +77,7 @@ def kriging_report(
         ("In short", _summary),
         ("Map", _map),
         ("How well it predicts", _validation),
+        ("What each part contributes", lambda run: parts_blocks(run.model)),
         ("The models that were tried", _trials),
         ("The fitted model", _model),
         ("Coefficients", _coefficients),
@@ -87,16 +91,19 @@ def kriging_report(
 def _summary(run: KrigingRun) -> list[Block]:
     model, check = run.model, run.model.leave_one_out
     parts = " plus ".join(term.component.describe() for term in model.terms)
+    if len(model.terms) > 3:
+        parts = f"{len(model.terms)} parts that are listed below"
     covariates = ", ".join(model.data.covariates)
     mean = f"a mean that depends on {covariates}" if covariates else "a constant mean"
-    where = "target" if run.lines is None else "piece"
+    where = run.noun
     spread = float(check.compared[check.scored].std(ddof=1))
     explained = 1 - (check.rmspe / spread) ** 2
     blocks: list[Block] = [
         f"{run.field} was measured at {_where_measured(model)} and is predicted at "
-        f"{counted(len(run.targets), where)}. The model has {mean}, {parts}, and noise. It was "
-        f"fitted by {_ESTIMATIONS[model.estimation]}, and solved {model.at_mode.plan.form.value}. "
-        "Its covariance is valid by construction, so no variance can be negative.",
+        f"{counted(run.count or len(run.targets), where)}. The model has {mean}, {parts}, and "
+        f"noise. It was fitted by {_ESTIMATIONS[model.estimation]}, and solved "
+        f"{model.at_mode.plan.form.value}. Its covariance is valid by construction, so no variance "
+        "can be negative.",
         Callout(
             f"Predicting each place from the others, the typical error is {figure(check.rmspe)}, "
             f"against {figure(spread)} for guessing the mean. "
@@ -118,11 +125,12 @@ def _summary(run: KrigingRun) -> list[Block]:
         )
     if not model.likelihood.is_normal:
         blocks.insert(1, _family_text(model))
-    elif model.likelihood.name != "none":
+    elif model.likelihood.is_transformed:
         blocks.insert(
             1,
-            f"The model, its settings and its likelihood are of the {model.likelihood.name} of "
-            "the values. Predictions, errors and intervals are turned back to the measured scale.",
+            "The model, its settings and its likelihood are of the "
+            f"{model.likelihood.name.replace('_', ' ')} of the values. Predictions, errors and "
+            "intervals are turned back to the measured scale.",
         )
     if run.baseline is not None:
         blocks.append(_baseline_verdict(model, run.baseline))
@@ -262,9 +270,10 @@ def _trials(run: KrigingRun) -> list[Block]:
     return [
         Table(["Model", "Settings", "Log score", "RMSPE", "Coverage", "AIC"], rows, range(1, 6), 0),
         f"The rule: the lowest leave-one-out log score wins, with {COST_OF_A_SETTING} added for "
-        "each estimated setting. Winning flatters a model, so in the rest of this report each "
-        "region is scored by the model that the other regions would have chosen. A model with no "
-        "figures was not fitted; the last section says why.",
+        "each estimated setting; but the model that combines the most parts is kept unless another "
+        "beats it by a standard error. Winning flatters a model, so in the rest of this report "
+        "each region is scored by the model that the other regions would have chosen. A model with "
+        "no figures was outrun in a like form, or else the last section says why not.",
     ]
 
 

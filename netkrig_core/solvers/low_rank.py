@@ -57,15 +57,16 @@ class LowRankSolver(DirectSolver):
 
     def conditioner(self, columns: Floats) -> Conditioner:
         coefficients = self._coefficients(columns)
-        of_columns, of_basis = map(self._base.conditioner, (columns, self._basis))
+        is_bare, count = isinstance(self._base, NoiseSolver), columns.shape[1]
+        of_base = self._base.conditioner(columns if is_bare else np.hstack([columns, self._basis]))
 
         def condition(targets: Sites) -> Conditional:
             parts = [field.basis_at(targets) for _, field in self._fields]
-            given = of_columns(targets)
+            given = of_base(targets)
             basis = _side_by_side([part.link for part in parts])
-            if not isinstance(self._base, NoiseSolver):
-                basis -= of_basis(targets).smoothed
-            smoothed = given.smoothed + basis @ coefficients
+            if not is_bare:
+                basis -= given.smoothed[:, count:]
+            smoothed = given.smoothed[:, :count] + basis @ coefficients
             variance: Floats = given.variance + self._factor.quadratic_forms(basis, overwrite=True)
             for (sill, _), part in zip(self._fields, parts):
                 variance += sill * part.variance

@@ -71,9 +71,12 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
     if has_noise and Structure.DENSE not in kinds:
         if Structure.PLANAR not in kinds and (markov < 2 or count > QUICKLY_DENSE):
             return Form.LATENT
-        if count > QUICKLY_DENSE and (markov or is_indirect):
+        is_lone = kinds.count(Structure.PLANAR) == 1
+        has_formulas = all(component.has_formula for component in components)
+        if count > QUICKLY_DENSE and (not has_formulas or (is_indirect and is_lone)):
             return Form.NEIGHBOURS
-        if count > (QUICKLY_DENSE if Structure.LOW_RANK in kinds else MOST_DENSE):
+        is_plain = is_lone and not markov and Structure.LOW_RANK not in kinds
+        if count > (MOST_DENSE if is_plain else QUICKLY_DENSE):
             return Form.TILED
     if count > MOST_DENSE:
         raise TooLargeError(

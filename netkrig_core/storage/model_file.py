@@ -23,6 +23,7 @@ from ..network.sites import Sites, locate
 from ..network.surface import Surface
 from ..observations.rows import observe
 from ..posterior.balance import Balance
+from ..posterior.widths import Widths
 from ..solvers.assembly import own_values, valid_values
 from ..support.errors import NetKrigError
 from ..support.progress import SILENT, Progress
@@ -33,6 +34,7 @@ from .envelope import FORMAT_VERSION, damaged, read_envelope, write_envelope
 KIND = "kriging"
 _SAME_LIKELIHOOD = 1e-3
 _NAMES = ("group", "replicate")
+_LABELS = ("classes", "names")
 
 
 def save_model(
@@ -54,7 +56,9 @@ def save_model(
         "values": data.measured.tolist(),
         "sides": data.side.tolist(),
         "pooled": data.is_pooled,
-        "response": {"name": data.likelihood.name},
+        "response": {"name": data.likelihood.name, "shift": data.likelihood.shift},
+        "widths": model.widths and vars(model.widths),
+        "on_lines": model.is_on_lines,
         "averaging": averaging
         and {
             "settings": averaging.settings,
@@ -86,7 +90,9 @@ def model_from(
     progress: Progress,
 ) -> Model:
     def place(record: Mapping[str, Any]) -> Sites:
-        sites = locate(record["xy"], on, labels=record["labels"], surface=surface)
+        match = record.get("match") if isinstance(on, Network) else None
+        sites = locate(record["xy"], on, labels=record["labels"], surface=surface, match=match)
+        sites = sites.with_classes(record["kind"]) if "kind" in record else sites
         sites = sites.with_effort(record["effort"]) if "effort" in record else sites
         return sites.named(**{key: record.get(key) for key in _NAMES})
 
@@ -114,7 +120,9 @@ def model_from(
 
 def _sites_record(sites: Sites) -> dict[str, Any]:
     names = {
-        key: getattr(sites, key).tolist() for key in (*_NAMES, "effort") if len(getattr(sites, key))
+        key: getattr(sites, key).tolist()
+        for key in (*_NAMES, "effort", "kind", "match")
+        if len(getattr(sites, key))
     }
     return {"xy": sites.xy.tolist(), "labels": [str(name) for name in sites.labels], **names}
 
@@ -122,7 +130,9 @@ def _sites_record(sites: Sites) -> dict[str, Any]:
 def _component_record(component: Any) -> dict[str, Any]:
     options = {option.name: getattr(component, option.name) for option in fields(component)}
     stored = {
-        n: _sites_record(replace(v, effort=np.empty(0))) if isinstance(v, Sites) else v
+        n: _sites_record(replace(v, effort=np.empty(0), kind=np.empty(0)))
+        if isinstance(v, Sites)
+        else v
         for n, v in options.items()
     }
     return {"name": component.name, **stored}
@@ -140,6 +150,7 @@ def _distance_source(sites: Sites) -> dict[str, Any]:
         "tolerance": network.tolerance,
         "runs_upstream": network.runs_upstream,
         "length": float(network.length[~network.is_link].sum()),
+        "labels": [key for key in _LABELS if len(getattr(network, key))],
     }
 
 
@@ -150,6 +161,11 @@ def _require_same_source(saved: Mapping[str, Any], on: Network | DistanceTable |
         return
     if not isinstance(on, Network):
         raise NetKrigError("This model was fitted on a network. Give the same lines.")
+    if (wanted := saved.get("labels", [])) != [key for key in _LABELS if len(getattr(on, key))]:
+        raise NetKrigError(
+            f"This model was fitted on lines with {' and '.join(wanted) or 'no classes or names'}. "
+            "Give the same lines, with the same fields."
+        )
     length = on.length[~on.is_link].sum()
     if abs(length - saved["length"]) > 1e-5 * length:
         raise NetKrigError(
@@ -163,11 +179,12 @@ def _rebuild(
     content: Mapping[str, Any], place: Callable[[Mapping[str, Any]], Sites], progress: Progress
 ) -> Model:
     covariates = {column["name"]: column["values"] for column in content["covariates"]}
+    response = content["response"]
     data = observe(
         place(content["sites"]),
         content["values"],
         covariates,
-        likelihood=likelihood_named(content["response"]["name"]),
+        likelihood=likelihood_named(response["name"], float(response.get("shift", 0.0))),
         side=content["sides"],
     )
     data, terms = replace(data, is_pooled=bool(content["pooled"])), []
@@ -211,5 +228,17 @@ def _rebuild(
         if not (scored.any() and ((abs(mean) + sd < 1e100) & (sd > 0))[scored].all()):
             raise ValueError("its left-out predictions are not numbers")
         model = replace(model, held_out=(mean, sd))
+    model = replace(model, is_on_lines=bool(content.get("on_lines")))
+    if stored := content.get("widths"):
+        model = replace(model, widths=_widths(stored))
     neighbourhood = content["neighbourhood"]
     return model.within(Neighbourhood(**neighbourhood)) if neighbourhood else model
+
+
+def _widths(stored: Mapping[str, Any]) -> Widths:
+    low, high = map(float, stored["span"])
+    by_class = {str(name): float(effect) for name, effect in stored["by_class"].items()}
+    widths = Widths(float(stored["usual"]), by_class, float(stored["slope"]), (low, high))
+    if not (low < high and np.abs([widths.usual, widths.slope, *by_class.values()]).max() < 100):
+        raise ValueError("its widths are out of range")
+    return widths

@@ -38,6 +38,13 @@ def category_names(cells: Iterable[object]) -> AnyArray:
     return np.array([names.get(cell, "") for cell in listed], object)
 
 
+def class_names(cells: Iterable[object]) -> AnyArray:
+    """Category names in lower case, so that `Forest` and `forest` are one."""
+    names = category_names(cells)
+    folded = {name: " ".join(name.lower().split()) for name in set(names)}
+    return np.array([folded[name] for name in names], object)
+
+
 def require_distinct(labels: Iterable[str], where: str) -> None:
     counts = Counter(labels)
     if "" in counts:

@@ -20,7 +20,7 @@ from ..isotropic import PlanarField
 from ..kernels import KERNELS
 from ..knots import distinct_places, spread_rows
 from ..low_rank import ToppedUpField
-from ..parameters import Parameter, Values, range_parameter
+from ..parameters import Parameter, Values, straight_range
 
 _ANISOTROPY = (
     Parameter("ratio", (0.05, 1.0), (0.4, 0.9), (1e-6, 1.0)),
@@ -69,9 +69,7 @@ class _Term(Term):
         self.component, self.sites, self.knots = component, sites, knots
         self.kernel = component.valid_kernel(component.kernel)
         self.is_rugged, self._is_anisotropic = self.kernel.is_rugged, component.anisotropic
-        spaced = sites if knots is None else knots
-        distances = cdist(spaced.space[:: max(1, len(spaced) // 500)], spaced.space)
-        scale = range_parameter("range", distances, self.kernel.reach)
+        scale = straight_range((sites if knots is None else knots).space, self.kernel.reach)
         self.parameters = (scale, *self.kernel.shape, *(_ANISOTROPY * component.anisotropic))
         if knots is not None:
             self.work = 2.0 * len(sites) * len(knots) ** 2

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.spatial.distance import squareform
 
 from ...network.distances import distance_matrix, distances_from
 from ...network.sites import Sites
+from ...support.arrays import Floats
 from ...support.progress import Progress
 from ..component import Component, Term
 from ..isotropic import IsotropicTerm
 from ..kernels import Kernel
 from ..parameters import Parameter
 
+_PAIRS: WeakKeyDictionary[Sites, Floats] = WeakKeyDictionary()  # shared by the candidates
 _ROUGH_POWER = Parameter("power", (0.2, 1.0), (0.5, 1.0), (0.01, 1.0))
 
 
@@ -41,8 +44,10 @@ class Resistance(Component):
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         kernel = self.checked_kernel()
         self.network_of(sites)
-        distances = distance_matrix(sites, metric="resistance", progress=progress)
-        pairs = squareform(distances, checks=False)
+        if sites not in _PAIRS:
+            distances = distance_matrix(sites, metric="resistance", progress=progress)
+            _PAIRS[sites] = squareform(distances, checks=False)
+        pairs = _PAIRS[sites]
         return IsotropicTerm(self, sites, kernel, pairs, lambda o: distances_from(o, "resistance"))
 
     def describe(self) -> str:

@@ -22,7 +22,6 @@ from ..sparse.markov_field import SHORTEST_SPAN, MarkovField, StateSpace, as_cor
 
 MOST_SPANS = {1: 3_000_000, 2: 600_000}
 MOST_PAIRS_IN_SPANS = 30_000_000
-LONGEST_STUB = 5.0  # m: no longer than a road is wide
 MOST_TABULATED_SITES = 1500
 _TABLE_STEP = 0.75  # in log range
 _STENCIL = np.arange(-2, 4)
@@ -56,7 +55,7 @@ class _WhittleMatern(Component):
         network, prepared = self.network_of(sites), _PREPARED.setdefault(sites, {})
         key = self.order, self.keeps_stubs
         if key not in prepared:
-            skeleton = Skeleton(network, sites, 0.0 if self.keeps_stubs else LONGEST_STUB)
+            skeleton = Skeleton(network, sites, keeps_stubs=self.keeps_stubs)
             self._require_size(skeleton, sites)
             prepared[key] = StateSpace(skeleton, self.order), {}
         return _Term(self, sites, *prepared[key], progress)

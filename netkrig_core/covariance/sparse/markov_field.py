@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix, diags
@@ -13,7 +13,6 @@ from ...linalg.sparse_factor import SparseFactor, sandwich
 from ...network.distances import MOST_CELLS
 from ...network.routing.shortest import sharing_an_edge
 from ...network.sites import Sites
-from ...network.skeleton import Skeleton
 from ...support.arrays import Floats, Indices, boundaries, chunks, positions
 from ...support.errors import TooLargeError
 from ...support.progress import Progress
@@ -26,6 +25,16 @@ from .markov_edges import Bridges, edge_precisions
 SHORTEST_SPAN = {1: 1e-8, 2: 2e-3}
 
 
+class Spans(Protocol):
+    @property
+    def ends(self) -> Indices: ...
+
+    @property
+    def length(self) -> Floats: ...
+
+    def place(self, sites: Sites) -> tuple[Indices, Floats]: ...
+
+
 class StateSpace:
     """`to_ends` maps the free states to every span's two end states.
 
@@ -33,7 +42,7 @@ class StateSpace:
     the differences of one fewer free numbers; a dead end's slope is free.
     """
 
-    def __init__(self, skeleton: Skeleton, order: int) -> None:
+    def __init__(self, skeleton: Spans, order: int) -> None:
         self.skeleton, self.order = skeleton, order
         junction = skeleton.ends.ravel()
         degree, half = np.bincount(junction), positions(len(junction))
@@ -63,7 +72,7 @@ class StateSpace:
 
 
 @dataclass(frozen=True, eq=False)
-class _OnSpans(Placed):
+class OnSpans(Placed):
     """Sites as `basis @ states` plus their bridges, both already times `scale`."""
 
     span: Indices
@@ -88,7 +97,10 @@ class MarkovField(SparseField):
     def __init__(self, states: StateSpace, sites: Sites, scale: float, *, constant: bool) -> None:
         self.sites, self._states, self._is_constant = sites, states, constant
         self._lengths = np.maximum(states.skeleton.length / scale, SHORTEST_SPAN[states.order])
-        self.precision = states.precision(self._lengths)
+
+    @cached_property
+    def precision(self) -> csr_matrix:
+        return self._states.precision(self._lengths)
 
     @cached_property
     def log_determinant(self) -> float:
@@ -97,12 +109,12 @@ class MarkovField(SparseField):
             return self._factor.log_determinant
         return SparseFactor(self.precision, is_ordered=True).log_determinant
 
-    def place(self, sites: Sites) -> _OnSpans:
+    def place(self, sites: Sites) -> OnSpans:
         placed = self._unscaled(sites)
         if not self._is_constant:
             return placed
         scale = self._variances(placed) ** -0.5
-        return _OnSpans(placed.span, placed.bridges, diags(scale) @ placed.basis, scale)
+        return OnSpans(placed.span, placed.bridges, diags(scale) @ placed.basis, scale)
 
     def covariance(self) -> Floats:
         placed = self._unscaled(self.sites)
@@ -170,17 +182,17 @@ class MarkovField(SparseField):
     def _factor(self) -> SparseFactor:
         return SparseFactor(self.precision, is_ordered=True)
 
-    def _variances(self, placed: _OnSpans) -> Floats:
+    def _variances(self, placed: OnSpans) -> Floats:
         return self._factor.quadratic_forms(placed.basis) + placed.bridge_variances()
 
-    def _unscaled(self, sites: Sites) -> _OnSpans:
+    def _unscaled(self, sites: Sites) -> OnSpans:
         states, width = self._states, 2 * self._states.order
         span, fraction = states.skeleton.place(sites)
         bridges = Bridges(states.order, self._lengths[span], fraction)
         columns = (width * span[:, None] + np.arange(width)).ravel()
         entries = bridges.weights.ravel(), columns, width * positions(len(span) + 1)
         basis = csr_matrix(entries, (len(span), states.to_ends.shape[0])) @ states.to_ends
-        return _OnSpans(span, bridges, basis, np.ones(len(span)))
+        return OnSpans(span, bridges, basis, np.ones(len(span)))
 
 
 def as_correlation(covariance: Floats) -> Floats:

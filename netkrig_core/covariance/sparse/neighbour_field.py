@@ -24,7 +24,7 @@ from .field import Placed, SparseField
 NEIGHBOURS = 16
 # So many nearest, of one site in so many: the very nearest may all lie along one street.
 _AROUND_A_TARGET = ((1, 8), (3, 8), (9, 8), (27, 8), (81, 8))
-_EARLIER: WeakKeyDictionary[Sites, tuple[Indices, Mask]] = WeakKeyDictionary()
+_EARLIER: WeakKeyDictionary[Sites, dict[bool, tuple[Indices, Mask]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +42,11 @@ class _Near(Placed):
 class NeighbourField(SparseField):
     def __init__(self, exact: PlanarField) -> None:
         self.sites, self._exact, self._points = exact.sites, exact, exact.space(exact.sites)
-        if self.sites not in _EARLIER:
-            _EARLIER[self.sites] = _earlier_neighbours(self.sites.space)
-        near = self._given(self._points, *_EARLIER[self.sites])
+        known, layout = _EARLIER.setdefault(self.sites, {}), exact.layout
+        if bool(layout) not in known:
+            points = layout(self.sites) if layout else self.sites.space
+            known[bool(layout)] = _earlier_neighbours(points)
+        near = self._given(self._points, *known[bool(layout)])
         self._log_determinant = -float(np.log(near.left_over).sum())
         whiten = diags(near.left_over**-0.5) @ (identity(len(self.sites)) - near.basis)
         self.precision = csr_matrix(whiten.T @ whiten)

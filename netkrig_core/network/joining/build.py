@@ -9,16 +9,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support.arrays import Floats, Indices, Mask, boundaries, least_per_group, lengths, pair_keys
+from ...support.arrays import (
+    AnyArray,
+    Floats,
+    Indices,
+    Mask,
+    boundaries,
+    least_per_group,
+    lengths,
+    pair_keys,
+)
 from ...support.errors import NetKrigError, require_choice
 from ...support.notes import Note, counted, figure, warning
 from ...support.progress import SILENT, Progress
+from ...tables.labels import class_names
 from ..graph import Network
 from ..lines import Lines, as_lines
+from ..matching import name_keys
 from ..sketch import Sketch
 from ..surface import Plane, Surface
 from . import noding
 from .gaps import GapFinder, Gaps, close_gaps
+from .levels import level_numbers
 from .problems import Problems, combine, problems_of
 
 _NO_LINES = "There is no line with any length. Check the layer's filter and selection."
@@ -33,6 +45,9 @@ def build_network(
     costs: ArrayLike | None = None,
     flow: ArrayLike | None = None,
     runs_upstream: bool = False,
+    classes: Iterable[object] | None = None,
+    names: Iterable[object] | None = None,
+    levels: Iterable[object] | None = None,
     progress: Progress = SILENT,
 ) -> Network:
     """Joins lines (shapely geometries or coordinate lists) into a graph.
@@ -42,6 +57,9 @@ def build_network(
     `costs` holds the cost of each whole feature, which is spread evenly along it; a line
     whose cost is NaN is left out. For stream models, `flow` holds each feature's size, such as
     its catchment area, and lines run downstream unless `runs_upstream`.
+
+    Each feature may have one of `classes`, such as a road's, and of `names`; routes keep to both.
+    Features at different `levels`, as a bridge and the road below are, join only end to end.
     """
     require_choice("junction rule", junctions, noding.JUNCTIONS)
     if not 0 <= tolerance < np.inf:
@@ -52,6 +70,13 @@ def build_network(
     is_closed = np.zeros(given.feature_count, bool) if totals is None else np.isnan(totals)
     usable = _usable(given, is_closed)
     sketch = Sketch(usable, surface)
+    if levels is not None:
+        sketch.level = _per_feature("levels", level_numbers(levels), given)[usable.feature]
+    labels: dict[str, Any] = {
+        key: _per_feature(key, read(cells), given)
+        for key, read, cells in (("classes", class_names, classes), ("names", name_keys, names))
+        if cells is not None
+    }
     rate = _cost_per_metre(sketch, usable, totals)
     progress.update(0.1)
     spot = noding.find_spots(sketch, progress)
@@ -66,23 +91,29 @@ def build_network(
     dropped = noding.drop_duplicates(sketch, spot, rate, ends_only=ends_only)
     duplicates = _duplicates(sketch, *dropped)
     crossings, crossing_lines = noding.meetings(sketch, spot)
-    if junctions == "crossings":
-        sketch.join(*crossings.T)
+    is_level = np.equal(*sketch.level[crossing_lines.T])
+    is_joined = is_level & (junctions == "crossings")
+    sketch.join(*crossings[is_joined].T)
     progress.update(0.7)
-    unjoined = crossings[:0] if junctions == "crossings" else crossings
-    joined, missed = _join_free_ends(sketch, unjoined, tolerance, junctions)
-    crossed = _crossings(sketch, crossings, crossing_lines, spot, junctions)
+    joined, missed = _join_free_ends(sketch, crossings[is_level & ~is_joined], tolerance, junctions)
+    crossed = _crossings(sketch, crossings, crossing_lines, spot, is_joined)
     problems = combine(joined, missed, crossed, duplicates)
     problems = replace(problems, features=usable.feature[problems.features])
     network = _assemble(sketch, usable, rate, junctions, tolerance, problems)
     progress.update(1.0)
     notes = _notes(network, skipped - is_closed.sum(), is_closed.sum())
     sizes = None if flow is None else _checked_flow(flow, network)
-    return replace(network, notes=notes, flow=sizes, runs_upstream=runs_upstream)
+    return replace(network, notes=notes, flow=sizes, runs_upstream=runs_upstream, **labels)
 
 
 def near_miss_radius(tolerance: float) -> float:
     return 10.0 * (tolerance or 1.0)
+
+
+def _per_feature(what: str, cells: AnyArray, lines: Lines) -> AnyArray:
+    if len(cells) != lines.feature_count:
+        raise NetKrigError(f"There are {lines.feature_count:,} lines but {len(cells):,} {what}.")
+    return cells
 
 
 def _usable(lines: Lines, is_closed: Mask) -> Lines:
@@ -159,15 +190,14 @@ def _join_free_ends(
 
 
 def _crossings(
-    sketch: Sketch, points: Indices, lines: Indices, spot: Indices, junctions: str
+    sketch: Sketch, points: Indices, lines: Indices, spot: Indices, is_joined: Mask
 ) -> Problems:
-    kind = "joined_crossing"
-    if junctions != "crossings":
-        kind = "unjoined_crossing"
-        apart = sketch.place[points[:, 0]] != sketch.place[points[:, 1]]
-        points, lines = points[apart], lines[apart]
-    _, rows = np.unique(spot[points[:, 0]], return_index=True)
-    return problems_of(kind, sketch.xy[points[rows, 0]], lines[rows])
+    is_apart = sketch.place[points[:, 0]] != sketch.place[points[:, 1]]
+    found = []
+    for kind, chosen in (("joined_crossing", is_joined), ("unjoined_crossing", is_apart)):
+        rows = np.flatnonzero(chosen)[np.unique(spot[points[chosen, 0]], return_index=True)[1]]
+        found.append(problems_of(kind, sketch.xy[points[rows, 0]], lines[rows]))
+    return combine(*found)
 
 
 def _assemble(

@@ -12,6 +12,7 @@ from ...support.arrays import (
     AnyArray,
     Floats,
     Indices,
+    Mask,
     boundaries,
     least_per_group,
     linked_groups,
@@ -67,6 +68,7 @@ class GapFinder:
         """
         gaps = self._to_line_ends() if ends_only else self._with_overshoots(radius)
         gaps = gaps.take(gaps.size <= radius + self._sketch.precision)
+        gaps = gaps.take(self._may_join(gaps, radius))
         end_group, target_group = self._neighbourhoods(gaps, 2 * radius)
         low, high = np.minimum(end_group, target_group), np.maximum(end_group, target_group)
         weight = np.where(gaps.crossing >= 0, 0.0, gaps.size)
@@ -77,6 +79,14 @@ class GapFinder:
         ranks = coo_matrix((np.arange(len(rows)) + 1.0, (low[rows], high[rows])), (count, count))
         chosen = minimum_spanning_tree(ranks).data.astype(np.intp) - 1
         return gaps.take(np.sort(rows[chosen]))
+
+    def _may_join(self, gaps: Gaps, radius: float) -> Mask:
+        """A bridge may land on any line, but a line that stops beneath one is no ramp."""
+        sketch = self._sketch
+        own, other = sketch.level[gaps.line], sketch.level[gaps.other_line]
+        tips = sketch.plane[sketch.line_ends[gaps.other_line]] - sketch.plane[gaps.end, None]
+        is_at_a_tip = np.linalg.norm(tips, axis=2).min(axis=1, initial=np.inf) <= 2 * radius
+        return (own == other) | (other == 0) | is_at_a_tip
 
     def _to_line_ends(self) -> Gaps:
         sketch, gaps = self._sketch, self._candidates

@@ -9,7 +9,15 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...support.arrays import Floats, Indices, Mask, least_per_group, linked_groups, run_starts
+from ...support.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    least_per_group,
+    linked_groups,
+    pair_keys,
+    run_starts,
+)
 from ...support.progress import Progress
 from ..segments import SegmentIndex
 from ..sketch import Sketch
@@ -63,17 +71,32 @@ def drop_empty_segments(sketch: Sketch, spot: Indices) -> None:
 
 
 def join_spots(sketch: Sketch, spot: Indices, *, ends_only: bool) -> None:
-    """Joins line ends; unless `ends_only`, also shared vertices and all that an end touches."""
-    line_ends = sketch.line_ends[np.unique(sketch.line)].ravel()
+    """Joins line ends; unless `ends_only`, also shared vertices and all that an end touches.
+
+    Lines at different levels join end to end, or where a bridge lands on the ground; but not if
+    both run on at their own level, as they do where a bridge is split just above a road.
+    """
+    used = np.unique(sketch.line)
+    line_ends, level = sketch.line_ends[used].ravel(), np.zeros(len(spot), np.intp)
+    level[sketch.ends] = sketch.level[sketch.line, None]
+    level[line_ends] = np.repeat(sketch.level[used], 2)
+    deck = spot
+    if level.any():
+        deck = np.unique(pair_keys(spot, level, level.max() + 1), return_inverse=True)[1]
+        is_alone = np.bincount(deck[sketch.ends].ravel(), minlength=len(deck))[deck[line_ends]] <= 1
+        alone = line_ends[is_alone]
+        meets = np.isin(spot, spot[alone]) & np.isin(deck, deck[line_ends])
+        lands = np.isin(spot, spot[alone[level[alone] > 0]]) & (level == 0)
+        deck = np.where(meets | lands, spot + len(spot), deck)
     joins = np.zeros(len(spot), bool)
     joins[line_ends] = True
     if not ends_only:
         joins[sketch.ends[sketch.ends < sketch.drawn_count]] = True
-        joins |= np.isin(spot, spot[line_ends])
+        joins |= np.isin(deck, deck[line_ends])
     points = np.flatnonzero(joins)
-    leader = np.empty(len(spot), np.intp)
-    leader[spot[points]] = points
-    sketch.join(points, leader[spot[points]])
+    leader = np.empty(2 * len(spot), np.intp)
+    leader[deck[points]] = points
+    sketch.join(points, leader[deck[points]])
 
 
 def drop_duplicates(
@@ -86,7 +109,7 @@ def drop_duplicates(
     is_reversed = spot[sketch.ends[:, 0]] > spot[sketch.ends[:, 1]]
     ends = np.where(is_reversed[:, None], sketch.ends[:, ::-1], sketch.ends)
     stretch = spot[ends[:, 0]] * len(spot) + spot[ends[:, 1]]
-    keys = [stretch]
+    keys = [stretch, sketch.level[sketch.line]]
     if ends_only:
         # Lines that share only a stretch are not joined there, so each needs its own copy.
         keys += _whole_line_keys(sketch, stretch)
@@ -121,6 +144,7 @@ def meetings(sketch: Sketch, spot: Indices) -> tuple[Indices, Indices]:
     crowded = np.flatnonzero(np.bincount(spot)[spot[points]] > 1)
     points, line = points[crowded], line[crowded]
     rows = least_per_group(line, spot[points], sketch.place[points])
+    rows = rows[np.lexsort((sketch.level[line[rows]], spot[points[rows]]))]
     later = np.flatnonzero(~run_starts(spot[points[rows]]))
     pairs = np.column_stack([rows[later - 1], rows[later]])
     return points[pairs], line[pairs]

@@ -1,0 +1,151 @@
+"""What lines of one class share: a level, a field, and a field for each way that they run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+from ...network.classes import UNKNOWN
+from ...network.sites import Sites
+from ...support.arrays import Floats, Indices, lengths
+from ...support.progress import Progress
+from ..component import Component, Structure, Term
+from ..field import AtTargets, Field, Towards
+from ..isotropic import PlanarField
+from ..kernels import exponential
+from ..low_rank import LowRankField
+from ..parameters import Values, straight_range
+
+_APART = 1e13  # m between classes: past the reach of any range
+_HEADING_LOOK = 50.0  # m either way along the route
+_TURN = 0.6  # in ranges: the radius of the circle that headings lie on
+
+
+@dataclass(frozen=True)
+class ClassLevel(Component):
+    """Covariance 1 within a class and 0 between. A class with no observation gets a new level, and
+    a line whose class is not known is taken to be of one of the observed ones.
+    """
+
+    name: ClassVar[str] = "class"
+    is_shared: ClassVar[bool] = True
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.LOW_RANK
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        return _LevelTerm(self, sites)
+
+    def describe(self) -> str:
+        return "a level for each class"
+
+
+class _LevelTerm(Term):
+    def __init__(self, component: ClassLevel, sites: Sites) -> None:
+        self.component, self.parameters, self._field = component, (), _Levels(sites)
+        self.work = float(len(sites) * len(self._field.names) ** 2)
+
+    def field(self, values: Values) -> Field:
+        return self._field
+
+
+class _Levels(LowRankField):
+    def __init__(self, sites: Sites) -> None:
+        self.names, counts = np.unique(sites.kind, return_counts=True)
+        self._row = {UNKNOWN: -2, **{name: row for row, name in enumerate(self.names)}}
+        self._table = np.vstack([np.eye(len(counts)), counts / counts.sum(), 0 * counts])
+        super().__init__(sites, self._rows, np.eye(len(counts)))
+
+    def _rows(self, targets: Sites) -> Floats:
+        return self._table[[self._row.get(name, -1) for name in targets.kind]]
+
+    def basis_at(self, targets: Sites) -> AtTargets:
+        basis = self._rows(targets)
+        return AtTargets(basis, 1 - (basis**2).sum(axis=1))
+
+    def _cells(self, targets: Sites) -> Indices:
+        return np.unique(targets.kind, return_inverse=True)[1]
+
+
+@dataclass(frozen=True)
+class ClassField(Component):
+    """`exp(-straight-line distance / range)` within a class, and 0 between classes."""
+
+    name: ClassVar[str] = "class_field"
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.PLANAR
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        return _FieldTerm(self, sites)
+
+    def describe(self) -> str:
+        return "a straight-line field for each class"
+
+
+@dataclass(frozen=True)
+class Heading(ClassField):
+    """The same, with `1.2 · range · sin(angle between the lines)` as another side of the distance.
+    Two carriageways, or a road and its continuation past a roundabout, are then alike.
+    """
+
+    name: ClassVar[str] = "heading"
+    needs: ClassVar[str] = "lines"
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        self.network_of(sites)
+        return _FieldTerm(self, sites)
+
+    def describe(self) -> str:
+        return "a field that near lines share if they run the same way"
+
+
+class _FieldTerm(Term):
+    """Class and heading are further coordinates, so the distance stays a Euclidean one."""
+
+    def __init__(self, component: ClassField, sites: Sites) -> None:
+        self.component, self._sites = component, sites
+        self.parameters = (straight_range(sites.space),)
+        self._number: dict[str, int] = {}
+
+    def field(self, values: Values) -> Field:
+        scale = values["range"]
+
+        def space(sites: Sites) -> Floats:
+            return np.column_stack([self._layout(sites), scale * self._turns(sites)])
+
+        def distances_from(origins: Sites) -> Towards:
+            start = space(origins)
+            return lambda targets: cdist(space(targets), start)
+
+        def correlation(distances: Floats) -> Floats:
+            return exponential(np.minimum(distances / scale, 100.0))  # exp is slow to underflow
+
+        def pairs() -> Floats:
+            return np.sqrt(self._squares[0] + scale**2 * self._squares[1])
+
+        return PlanarField(self._sites, correlation, pairs, distances_from, space, self._layout)
+
+    @cached_property
+    def _squares(self) -> tuple[Floats, Floats | float]:
+        turns = self._turns(self._sites)
+        apart = pdist(self._layout(self._sites), "sqeuclidean")
+        return apart, pdist(turns, "sqeuclidean") if turns.size else 0.0
+
+    def _layout(self, sites: Sites) -> Floats:
+        numbers = [self._number.setdefault(name, len(self._number)) for name in sites.kind]
+        return np.column_stack([sites.space, np.multiply(numbers or [0] * len(sites), _APART)])
+
+    def _turns(self, sites: Sites) -> Floats:
+        """The doubled angle, so that it does not matter which way a line was drawn."""
+        if not isinstance(self.component, Heading):
+            return np.empty((len(sites), 0))
+        step = sites.lines.routes.stretch(*sites.on_routes, _HEADING_LOOK)[0]
+        x, y = step.T / np.maximum(lengths(step), 1e-12)
+        return _TURN * np.column_stack([x * x - y * y, 2 * x * y])

@@ -1,0 +1,69 @@
+"""Covariates from the network's own shape, with slopes that shrink away if they are useless."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...network.sites import Sites
+from ...support.arrays import Floats, Indices
+from ...support.progress import Progress
+from ..component import Component, Structure, Term
+from ..field import Field
+from ..low_rank import LowRankField
+from ..parameters import Values
+
+_LEAST_SPREAD = 0.1  # in logarithms: less variation than this is not magnified
+_BEYOND = 1.0  # spreads past the observed values that a slope is followed
+
+
+@dataclass(frozen=True)
+class Measures(Component):
+    """Each standardised measure has a normal slope. The sill is the variance that all give."""
+
+    name: ClassVar[str] = "measures"
+    needs: ClassVar[str] = "lines"
+    is_shared: ClassVar[bool] = True
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.LOW_RANK
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        self.network_of(sites)
+        return _Term(self, sites)
+
+    def describe(self) -> str:
+        return "slopes on measures of the network, such as betweenness and route length"
+
+
+class _Term(Term):
+    def __init__(self, component: Measures, sites: Sites) -> None:
+        self.component, self.parameters, self._field = component, (), Slopes(sites)
+        self.work = float(len(sites) * len(self._field.names) ** 2)
+
+    def field(self, values: Values) -> Field:
+        return self._field
+
+
+class Slopes(LowRankField):
+    def __init__(self, sites: Sites) -> None:
+        measured = sites.lines.measures.at(sites.edge, sites.offset)
+        self.names, own = list(measured), np.column_stack(list(measured.values()))
+        self._centre, self._spread = own.mean(axis=0), np.maximum(own.std(axis=0), _LEAST_SPREAD)
+        scores = (own - self._centre) / self._spread
+        self._limits = scores.min(axis=0) - _BEYOND, scores.max(axis=0) + _BEYOND
+        super().__init__(sites, self._scores, len(self.names) * np.eye(len(self.names)))
+
+    def typical_variance(self) -> float:
+        return 1.0
+
+    def _scores(self, targets: Sites) -> Floats:
+        measured = targets.lines.measures.at(targets.edge, targets.offset)
+        scores = (np.column_stack(list(measured.values())) - self._centre) / self._spread
+        return np.clip(scores, *self._limits)
+
+    def _cells(self, targets: Sites) -> Indices:
+        return np.zeros(len(targets), np.intp)

@@ -1,0 +1,27 @@
+"""The one rich model that `auto` starts from. Its priors let useless parts fade away."""
+
+from __future__ import annotations
+
+from ..covariance.component import Component
+from ..covariance.components.classes import ClassField, Heading
+from ..covariance.components.euclidean import Euclidean
+from ..covariance.components.measures import Measures
+from ..covariance.components.resistance import Resistance
+from ..covariance.components.route import Route
+from ..observations.rows import Observations
+
+# Spots, up to which a full matrix is quick enough, for measurements and for other values.
+MOST_WITH_RESISTANCE, MOST_IF_INDIRECT = 2500, 1000
+_MOST_DISTANCES = 40_000_000  # from spots to junctions
+
+
+def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
+    """Empty where there are neither lines nor classes."""
+    network, count = data.sites.network, len(data.spots)
+    by_class = (ClassField(),) * (data.has_classes and data.sites.has_places)
+    if network is None:
+        return (Euclidean(kernel), *by_class) if by_class else ()
+    most = MOST_IF_INDIRECT if len(data.indirect) else MOST_WITH_RESISTANCE
+    is_small = count <= most and count * network.junction_count <= _MOST_DISTANCES
+    shared = (Euclidean(kernel), *[Resistance()] * is_small)
+    return (*shared, Route(), Heading(), Measures(), *by_class)

@@ -1,0 +1,47 @@
+"""Newton's method with the average information for the curvature, which comes with the slopes."""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+
+from ..support.arrays import Floats
+from ..support.progress import Progress
+
+_MOST_STEPS, _MOST_RETREATS = 40, 4
+_LONGEST_STEP = 1.5
+_SETTLED = 0.05  # in -2 log posterior: twice the gain that a step promises
+
+
+def by_scoring(
+    function: Callable[[Floats], float],
+    with_curvature: Callable[[Floats], tuple[float, Floats, Floats]],
+    start: Floats,
+    bounds: Floats,
+    progress: Progress,
+) -> tuple[Floats, float, bool]:
+    """The lowest point, the value there, and whether it had settled."""
+    point = start
+    for done in range(_MOST_STEPS):
+        progress.update(done / (done + 5))
+        height, slopes, curvature = with_curvature(point)
+        if not np.isfinite(height):
+            return point, np.inf, False
+        is_free = np.where(slopes > 0, point > bounds[:, 0], point < bounds[:, 1])
+        step = np.zeros(len(point))
+        step[is_free] = -np.linalg.solve(curvature[np.ix_(is_free, is_free)], slopes[is_free])
+        if -step @ slopes < _SETTLED:
+            return point, height, True
+        step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
+        for retreat in range(_MOST_RETREATS):
+            progress.check()
+            trial = np.clip(point + step / 3**retreat, *bounds.T)
+            if (lower := function(trial)) < height:
+                break
+        else:
+            return point, height, True
+        if height - lower < _SETTLED / 2:
+            return trial, lower, True
+        point = trial
+    return point, lower, False

@@ -1,0 +1,123 @@
+"""Betweenness: the share of shortest trips that pass each place, from a sample of origins."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+
+from ..support.arrays import Floats, Indices, boundaries, least_per_group, pair_keys
+from ..support.cancellation import checkpoint
+
+if TYPE_CHECKING:
+    from .graph import Network
+
+FEWEST_ORIGINS, MOST_ORIGINS = 32, 256
+NEIGHBOURHOOD = 100  # chains to each destination of a local trip
+_WORK = 2_000_000  # junctions times origins
+
+
+class Betweenness:
+    """Trips start and end anywhere on the lines, evenly by length.
+
+    A trip counts in proportion to how far it has come (Geisberger, Sanders and Schultes's linear
+    scaling). That has no bias, and keeps a lane from looking busy because an origin fell on it.
+    Junctions are put in an order of their own, so the sample does not depend on the file's.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._chains = chains = network.chains
+        used, node = np.unique(chains.ends.ravel(), return_inverse=True)
+        xy = np.empty((network.junction_count, 2))
+        xy[network.ends[:, 0]] = network.plane[network.edges.starts[:-1]]
+        xy[network.ends[:, 1]] = network.plane[network.edges.starts[1:] - 1]
+        self._ends = np.argsort(_along_a_curve(xy[used]))[node].reshape(-1, 2)
+        self._total, count = chains.length.sum(), len(used)
+        self._weight = (
+            np.bincount(self._ends.ravel(), np.repeat(chains.length, 2)) / self._total / 2
+        )
+        low, high = np.sort(self._ends, axis=1).T
+        links = least_per_group(chains.length, low, high)
+        links = np.tile(links[low[links] != high[links]], 2)
+        is_back = np.arange(len(links)) >= len(links) // 2
+        start, end = np.where(is_back, (high[links], low[links]), (low[links], high[links]))
+        order = np.argsort(pair_keys(start, end, count))
+        self._link, self._start, self._end = links[order], start[order], end[order]
+        self._rounds = int(np.clip(_WORK // count, FEWEST_ORIGINS, MOST_ORIGINS))
+
+    def at(self, edge: Indices, offset: Floats) -> Floats:
+        """Of all trips. Within a chain, those that start or end on it are added or taken off."""
+        chain, at = self._chains.along(edge, offset)
+        middle, lean, bend = self._of_all[:, chain]
+        past = (at - self._chains.length[chain] / 2) / self._total
+        return np.maximum(middle + 2 * past * lean - 2 * past**2 * bend, 0.0)
+
+    @property
+    def of_chain(self) -> Floats:
+        return self._of_all[0]
+
+    @cached_property
+    def local(self) -> Floats:
+        """For each chain: of trips to the nearest of some scattered destinations."""
+        count, rng = max(len(self._ends) // NEIGHBOURHOOD, 2), np.random.default_rng(0)
+        origins = [np.unique(self._picked(rng.random(count))) for _ in range(self._rounds // 2)]
+        return np.mean([flow for flow, _ in self._trees(origins)], axis=0)
+
+    @cached_property
+    def _of_all(self) -> Floats:
+        """Exact, if the junctions are few."""
+        origins, shares = np.arange(len(self._weight)), self._weight
+        if len(origins) > self._rounds:
+            ranks = (np.arange(self._rounds) + 0.5) / self._rounds
+            origins, counts = np.unique(self._picked(ranks), return_counts=True)
+            shares = counts / self._rounds
+        totals = np.zeros((3, len(self._ends)))
+        for share, (flow, distance) in zip(shares, self._trees(list(origins[:, None]))):
+            start, end = np.where(np.isfinite(distance), distance, 0.0)[self._ends.T]
+            lean = (start - end) / self._chains.length
+            totals += share * np.array([flow, lean, np.abs(lean)])
+        return totals
+
+    def _picked(self, ranks: Floats) -> Indices:
+        return np.searchsorted(np.cumsum(self._weight)[:-1], ranks)
+
+    def _trees(self, origins: list[Indices]) -> Iterator[tuple[Floats, Floats]]:
+        """Each set's flow along every chain, and its distance to every junction."""
+        count, rng = len(self._weight), np.random.default_rng(0)
+        rows = boundaries(np.bincount(self._start, minlength=count)).astype(np.int32)
+        for own in origins:
+            checkpoint()
+            # Shaken a little, so that equal ways through a grid share the trips.
+            cost = self._chains.length[self._link] * rng.uniform(1, 1 + 1e-6, len(self._link))
+            graph = csr_matrix((cost, self._end.astype(np.int32), rows), (count, count))
+            distance, before, _ = dijkstra(
+                graph, indices=own, min_only=True, return_predecessors=True
+            )
+            pull = np.divide(self._weight, distance, np.zeros(count), where=before >= 0)
+            used = np.flatnonzero(before[self._end] == self._start)
+            start, end, flow = self._start[used], self._end[used], np.zeros(len(self._ends))
+            beyond = _subtree_totals(before, pull)[end]
+            flow[self._link[used]] = beyond * (distance[start] + distance[end])
+            yield flow, distance
+
+
+def _subtree_totals(parent: Indices, values: Floats) -> Floats:
+    """By pointer doubling. A root has a negative parent."""
+    count = len(parent)
+    above, totals = np.append(np.where(parent < 0, count, parent), count), np.append(values, 0.0)
+    while above.min() < count:
+        totals += np.bincount(above, totals, count + 1)
+        totals[count], above = 0.0, above[above]
+    return totals[:-1]
+
+
+def _along_a_curve(xy: Floats) -> Indices:
+    """The points in Morton's order, so that evenly spaced picks are spread over the map."""
+    cells = ((xy - xy.min(axis=0)) * (65535.49 / max(np.ptp(xy), 1e-9))).round().astype(np.int64)
+    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+        cells = (cells | cells << shift) & mask
+    return np.lexsort((*xy.T, cells[:, 0] << 1 | cells[:, 1]))

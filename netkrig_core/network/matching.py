@@ -1,0 +1,63 @@
+"""Putting a point on the line that has its name, number or class, and not just the nearest."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..support.arrays import AnyArray, Floats, Indices, Mask, boundaries, expand
+from ..tables.labels import category_names
+from .graph import Network
+from .segments import SegmentIndex
+
+FARTHEST_MATCH = 200.0  # m beyond the nearest line: any farther, and it is another stretch
+
+
+def name_keys(cells: Iterable[object]) -> AnyArray:
+    """One spelling for `Rue de l'Église` and `RUE_DE_L_EGLISE`, or `A 3054` and `a3054`. Several
+    names in one cell stay apart by their semicolons, as OpenStreetMap has them.
+    """
+    names = category_names(cells)
+    keys = {name: _key(name) for name in set(names)}
+    return np.array([keys[name] for name in names], object)
+
+
+def _key(name: str) -> str:
+    plain = unicodedata.normalize("NFKD", name.casefold())
+    return re.sub(r"[^\w;]|_", "", plain) or plain
+
+
+def nearest_match(
+    network: Network, points: Floats, names: AnyArray
+) -> tuple[tuple[Indices, Floats, Floats], Mask]:
+    """As `SegmentIndex.nearest`, and which points found a line of their own name."""
+    index, is_matched = network.segment_index, np.zeros(len(points), bool)
+    found = index.nearest(points)
+    limit, edge = found[2] + FARTHEST_MATCH, network.edges.segments()[0]
+    counts, edges_of = np.bincount(edge), _rows_by_name(network.names[network.edges.feature])
+    starts = boundaries(counts)
+    for name, rows in _rows_by_name(names).items():
+        if name not in edges_of:
+            continue
+        which, rank = expand(counts[edges_of[name]])
+        own = starts[edges_of[name]][which] + rank
+        segment, fraction, snap = SegmentIndex(index.start[own], index.end[own]).nearest(
+            points[rows]
+        )
+        is_better = snap <= np.where(is_matched[rows], found[2][rows], limit[rows])
+        for column, new in zip(found, (own[segment], fraction, snap)):
+            column[rows[is_better]] = new[is_better]
+        is_matched[rows[is_better]] = True
+    return found, is_matched
+
+
+def _rows_by_name(keys: AnyArray) -> dict[str, Indices]:
+    rows = defaultdict(list)
+    for row, key in enumerate(keys):
+        for name in set(key.split(";")) - {""}:
+            rows[name].append(row)
+    return {name: np.array(own, np.intp) for name, own in rows.items()}

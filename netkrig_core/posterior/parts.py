@@ -1,0 +1,29 @@
+"""The observed links, split among a model's parts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..covariance.low_rank import LowRankField
+from ..support.arrays import Floats
+from ..support.progress import SILENT
+from .posterior import Posterior
+
+
+def part_means(posterior: Posterior) -> dict[str, Floats]:
+    """Each part's mean at the observed rows, `sill · K Σ⁻¹r`. They add up to the values."""
+    data, regression = posterior.data, posterior.regression
+    weights = regression.solved_residuals[:, None]
+    means = {
+        term.component.name: posterior.at_rows([scaled]).times(weights, SILENT)[:, 0]
+        for term, scaled in zip(posterior.terms, posterior.fields)
+    }
+    if data.covariates:
+        means["covariates"] = data.design @ regression.coefficients
+    return {**means, "noise": posterior.nugget * weights[:, 0]}
+
+
+def slopes_of(posterior: Posterior, sill: float, field: LowRankField) -> Floats:
+    """The means of the field's coefficients."""
+    gathered = np.bincount(posterior.data.spot, posterior.regression.solved_residuals)
+    return sill * field.factor.solve(field.basis.T @ gathered)
