@@ -10,7 +10,7 @@ import numpy as np
 from shapely.geometry import box
 
 from harness import Timed, algorithm, read_columns, write_layer
-from streets import kriging_job, streets, write_points
+from streets import kriging_job, roads_job, streets, write_points
 
 
 def _scored(name: str, inputs: dict[str, Any], truth: np.ndarray) -> tuple[Timed, str]:
@@ -34,6 +34,14 @@ def _on_streets(folder: Path, factor: int, *covariances: str) -> Iterator[str]:
 
 def city(folder: Path) -> Iterator[str]:
     yield from _on_streets(folder, 1, "whittle_matern_1", "auto")
+
+
+def city_roads(folder: Path) -> Iterator[str]:
+    """`auto`, where each street has a class and a level of its own, and the values are skewed."""
+    network = streets(100_000)
+    inputs, truth = roads_job(folder, network, 10_000, 100_000)
+    unit, (timed, text) = network.seconds_to_factor(), _scored("networkkriging", inputs, truth)
+    yield f"auto with classes: {text}; {timed.seconds / unit:.0f} factorisations of {unit:.2f} s"
 
 
 def region(folder: Path) -> Iterator[str]:

@@ -27,12 +27,12 @@ class Streets:
     xy: np.ndarray
     ends: np.ndarray
 
-    def write(self, folder: Path) -> str:
+    def write(self, folder: Path, **columns: np.ndarray) -> str:
         shapes = (
             struct.pack("<BII4d", 1, 2, 2, *row)
             for row in self.xy[self.ends].reshape(-1, 4).tolist()
         )
-        return write_layer(folder / f"streets{len(self.ends)}.gpkg", shapes)
+        return write_layer(folder / f"streets{len(self.ends)}.gpkg", shapes, columns)
 
     def precision_parts(self, scale: float) -> tuple[sparse.csr_matrix, np.ndarray, np.ndarray]:
         """Whittle-Matérn of order 1, as `D' diag(conductance) D + diag(leak)`."""
@@ -119,5 +119,25 @@ def kriging_job(
         ),
         "TARGETS": write_points(folder / f"targets{targets}.gpkg", xy[sites:]),
         "FIELD": "value",
+        "OUTPUT": str(folder / "out.gpkg"),
+    }, values[sites:]
+
+
+def roads_job(folder: Path, network: Streets, sites: int, targets: int) -> tuple[dict, np.ndarray]:
+    """The same, with a class for each whole street of the grid."""
+    xy, field = network.measured(sites + targets)
+    edge = np.random.default_rng(1).integers(len(network.ends), size=len(xy))  # as `measured` drew
+    start, end = np.round((network.xy[network.ends.T] - ORIGIN) / BLOCK).astype(int)
+    runs_north = start[:, 0] == end[:, 0]
+    number = np.where(runs_north, start[:, 0], start[:, 1])
+    kind = 1 * (number % 3 == 0) + 1 * (number % 12 == 0) + 1 * (number % 48 == 0)
+    own = np.random.default_rng(2).normal(size=(2, number.max() + 1))[1 * runs_north, number]
+    values = (field - 4 + (3 * kind + own)[edge]) ** 2
+    return {
+        "NETWORK": network.write(folder, kind=kind),
+        "POINTS": write_points(folder / "sites.gpkg", xy[:sites], value=values[:sites]),
+        "TARGETS": write_points(folder / "targets.gpkg", xy[sites:]),
+        "FIELD": "value",
+        "CLASS_FIELD": "kind",
         "OUTPUT": str(folder / "out.gpkg"),
     }, values[sites:]

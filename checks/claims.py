@@ -81,11 +81,13 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
     chance = forecast.exceedance(threshold)
     gap, is_likely = chance - (truth > threshold), chance > 0.5
     intercept, slope = model.coefficients
+    # On another scale than the truth's, coefficients mean something else.
+    is_own = not scenario.finds_scale or model.likelihood.name == kind.transform
     rows = [
         (_inside(truth, found.lower, found.upper, forecast).mean(), 1),
         (np.mean((blocks.lower <= means) & (means <= blocks.upper)), 1),
-        (_covers(slope, SLOPE * kind.variance**0.5), 1),
-        (_covers(intercept, kind.level), 1),
+        (is_own * _covers(slope, SLOPE * kind.variance**0.5), is_own),
+        (is_own * _covers(intercept, kind.level), is_own),
         (found.pred.mean(), truth.mean()),
         (blocks.mean @ sizes.sum(axis=1), totals.sum()),
         (gap[~is_likely].sum(), np.count_nonzero(~is_likely)),
@@ -108,7 +110,9 @@ def findings(runs: list[np.ndarray]) -> list[Finding]:
         ratio = top.sum() / max(bottom.sum(), 1e-12)
         error = np.std(top - ratio * bottom, ddof=1) * len(top) ** 0.5 / max(bottom.sum(), 1e-12)
         if claim.name in ("slope", "intercept") or (claim.centre == LEVEL and not error):
-            error = np.sqrt(LEVEL * (1 - LEVEL) / len(top))  # one hit or miss in each run
+            error = np.sqrt(
+                LEVEL * (1 - LEVEL) / max(bottom.sum(), 1e-3)
+            )  # one hit or miss in each run
         if claim.name == "error":
             ratio, error = np.sqrt(ratio), error / (2 * np.sqrt(ratio))
         found.append(Finding(claim, float(ratio), float(error), len(top)))
@@ -120,7 +124,10 @@ def _fit(scenario: Scenario, observed: Sample) -> nk.Model:
     if kind.below:
         limit = kind.expected(np.array(kind.level + ndtri(kind.below) * kind.variance**0.5))
         values = np.array([f"<{limit:e}" if v < limit else v for v in values], object)
-    options = {"family": kind.family, "transform": kind.transform}
+    options = {
+        "family": kind.family,
+        "transform": "auto" if scenario.finds_scale else kind.transform,
+    }
     options["estimation"] = scenario.estimation if scenario.fitted else "reml"
     return nk.fit(observed.sites, values, *scenario.fitted, covariates={"x": observed.x}, **options)
 

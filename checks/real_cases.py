@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-ALONG_LINES = ["whittle_matern_1", "whittle_matern_2", "resistance", "embedding"]
+ALONG_LINES = ["whittle_matern_1", "whittle_matern_2", "resistance", "embedding", "route"]
 STREAMS = ["tail_up", "tail_down"]
 ROUGH = {"COVARIANCE": ["whittle_matern_1"]}
 
@@ -38,26 +38,48 @@ class Case:
         shown = " ".join(
             f"{k}={'+'.join(v) if isinstance(v, list) else v}" for k, v in self.options.items()
         )
-        return f"{self.data.folder} {self.data.field} {self.algorithm} {shown or 'defaults'}"
+        where = self.data.folder + " lines" * (self.data.points == "lines")
+        return f"{where} {self.data.field} {self.algorithm} {shown or 'defaults'}"
 
 
 POSITIVE, COUNTS = "log sqrt gamma", "poisson negative_binomial"
+_HIGHWAY, _TYPE = {"CLASS_FIELD": "highway"}, {"CLASS_FIELD": "osm_type"}
 _FLOW = {"FLOW_FIELD": "h2oAreaKm2"}
 DATA = [
-    Data("alberta", "non_motorised", options=[{"LINE_COVARIATES": ["kind"]}, {"CV_BLOCKS": 10}]),
+    Data(
+        "alberta",
+        "non_motorised",
+        options=[{"LINE_COVARIATES": ["kind"]}, {"CV_BLOCKS": 10}, {"CLASS_FIELD": "kind"}],
+    ),
     Data("pems", "speed", POSITIVE, [{"JUNCTIONS": "ends"}]),
     Data(
         "wight",
         "aadt",
         f"{POSITIVE} {COUNTS}",
-        [{"LINE_COVARIATES": ["highway"], "TRANSFORM": "log"}],
+        [
+            {"LINE_COVARIATES": ["highway"], "TRANSFORM": "log"},
+            _HIGHWAY,
+            {**_HIGHWAY, "MATCH_FIELD": "road", "LINE_MATCH_FIELD": "ref"},
+            {**_HIGHWAY, "FAMILY": "gamma"},
+        ],
     ),
-    Data("wight", "ncycles", f"sqrt {COUNTS}"),
-    Data("ghent", "no2", POSITIVE, [{"GROUP_FIELD": "frc_omschrijving"}]),
-    Data("brno", "AADT", POSITIVE, [{"COVARIATES": ["osm_type"], "TRANSFORM": "log"}]),
-    Data("paris", "AADT", "sqrt", [{"COVARIANCE": ["whittle_matern_1", "euclidean"]}]),
-    Data("nantes", "mf1_vit", points="midpoints"),
-    Data("helsinki", "AADT", POSITIVE),
+    Data(
+        "wight",
+        "ncycles",
+        f"sqrt {COUNTS}",
+        [_HIGHWAY, {**_HIGHWAY, "FAMILY": "negative_binomial"}],
+    ),
+    Data(
+        "ghent",
+        "no2",
+        POSITIVE,
+        [{name: "frc_omschrijving"} for name in ("GROUP_FIELD", "CLASS_FIELD")],
+    ),
+    Data("brno", "AADT", POSITIVE, [{"COVARIATES": ["osm_type"], "TRANSFORM": "log"}, _TYPE]),
+    Data("brno", "AADT", always=_TYPE, points="lines"),
+    Data("paris", "AADT", "sqrt", [{"COVARIANCE": ["whittle_matern_1", "euclidean"]}, _TYPE]),
+    Data("nantes", "mf1_vit", points="lines"),
+    Data("helsinki", "AADT", POSITIVE, [{"MATCH_FIELD": "osm_name", "LINE_MATCH_FIELD": "name"}]),
     Data(
         "montreal",
         "crashes",

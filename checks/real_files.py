@@ -49,6 +49,12 @@ def _judged(case: Case, found: dict, seen: dict, warnings: str) -> list[str]:
     family, has = case.options.get("FAMILY", "gaussian"), np.isfinite(found["pred"])
     pred, lower, upper, se = (found[name][has] for name in ("pred", "lower", "upper", "se"))
     low, high = (0, np.inf) if "TRANSFORM" in case.options else _RANGES.get(family, (0, np.inf))
+    if (
+        "COVARIANCE" not in case.options
+        and case.algorithm == "networkkriging"
+        and np.nanmin(seen["observed"]) >= 0
+    ):
+        low = 0
     effort = seen.get(case.options.get("EFFORT_FIELD"), 1.0)
     largest = np.nanmax(np.abs(seen["observed"]) / effort)
     total = np.nansum(seen["pred"]) / np.sum(seen["observed"])
@@ -118,6 +124,8 @@ def inputs_of(case: Case) -> dict[str, Any]:
     inputs["NETWORK"] = reference.path(f"{data.folder}/{data.lines}")
     if data.points == "sites":
         return {**inputs, "POINTS": reference.path(f"{data.folder}/sites.gpkg")}
+    if data.points == "lines":
+        return {**inputs, "POINTS": inputs["NETWORK"], "TARGETS": inputs["NETWORK"]}
     lines = QgsVectorLayer(inputs["NETWORK"])
     features = list(lines.getFeatures())
     shapes = [feature.geometry() for feature in features]

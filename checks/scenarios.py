@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import netkrig_core as nk
+from netkrig_core.covariance.components.classes import ClassField, ClassLevel
+from netkrig_core.fitting.combined import MOST_WITH_RESISTANCE
 from netkrig_core.fitting.contest import AVERAGED
 from netkrig_core.solvers.policy import MOST_DENSE, QUICKLY_DENSE
 from worlds import Kind, river, streets
@@ -28,6 +30,7 @@ RARE = {
     "rare presences": Kind(-3.3, 2.0, "binomial", has_nugget=False),
 }
 ROUGH, STRAIGHT, RESISTANCE = (nk.WhittleMatern1(),), (nk.Euclidean(),), (nk.Resistance(),)
+ROADS = (nk.Route(), ClassLevel(), ClassField())
 # By name: what is fitted, and the truth. Approximations are judged on what they approximate.
 COMPONENTS = {
     "whittle_matern_1": (ROUGH, ROUGH),
@@ -42,6 +45,7 @@ COMPONENTS = {
     "embedding": ((nk.Embedding(),), RESISTANCE),
     "reduced_rank": ((nk.ReducedRank(),), RESISTANCE),
     "basis": ((nk.Basis(),), RESISTANCE),
+    "route": ((nk.Route(),),) * 2,
     "mixture": (ROUGH + STRAIGHT,) * 2,
 }
 
@@ -58,6 +62,8 @@ class Scenario:
     kind: Kind = KINDS["normal"]
     estimation: str = "bayes"
     has_fragments: bool = False
+    has_classes: bool = False
+    finds_scale: bool = False
     visits: int = 1
     range: float | None = None
 
@@ -68,7 +74,11 @@ class Scenario:
     @property
     def network(self) -> nk.Network:
         is_stream = any(component.name.startswith("tail") for component in self.truth)
-        return river() if is_stream else streets(has_fragments=self.has_fragments)
+        return (
+            river()
+            if is_stream
+            else streets(has_fragments=self.has_fragments, has_classes=self.has_classes)
+        )
 
 
 def _few() -> Iterator[Scenario]:
@@ -84,6 +94,10 @@ def _few() -> Iterator[Scenario]:
         yield Scenario("repeated counts", count, runs, **counts)
         yield Scenario("normal", count, 2 * runs, estimation="bayes" if count > 100 else "reml")
         yield Scenario("normal", count, 150 if count < 100 else 30, (), ROUGH + STRAIGHT)
+        roads = {"truth": ROADS, "has_classes": True}
+        yield Scenario("classes", count, runs, (nk.Route(),), estimation=estimation, **roads)
+        yield Scenario("roads", count, 30, (), kind=KINDS["sqrt"], finds_scale=True, **roads)
+        yield Scenario("skewed", count, 30, (), kind=KINDS["log"], finds_scale=True)
     yield Scenario("fragments and repeats", 40, 60, (), has_fragments=True, visits=6)
     yield Scenario("poisson", 40, 40, (), kind=KINDS["poisson"])
     for name, kind in RARE.items():
@@ -100,6 +114,8 @@ def _thresholds() -> Iterator[Scenario]:
         count = QUICKLY_DENSE + step
         yield Scenario("mixture's edge", count, 6, ROUGH + STRAIGHT, ROUGH + STRAIGHT, **plain)
         yield Scenario("counts' edge", count, 6, STRAIGHT, STRAIGHT, KINDS["poisson"], **plain)
+        roads = {"truth": ROADS, "has_classes": True, "range": 150.0}
+        yield Scenario("roads' edge", MOST_WITH_RESISTANCE + step, 4, (), **roads)
         yield Scenario("dense edge", MOST_DENSE + step, 5, STRAIGHT, STRAIGHT, **plain)
 
 

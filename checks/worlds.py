@@ -11,6 +11,7 @@ from scipy.linalg import cholesky
 from scipy.special import expit
 
 import netkrig_core as nk
+from netkrig_core.network.classes import with_line_classes
 from netkrig_core.network.sites import sites_at
 
 SIDE = 2000.0
@@ -64,7 +65,7 @@ class Kind:
 
 
 @cache
-def streets(*, has_fragments: bool = False) -> nk.Network:
+def streets(*, has_fragments: bool = False, has_classes: bool = False) -> nk.Network:
     """A shaken grid with gaps and dead ends. Fragments are lines that join nothing."""
     random, ticks = np.random.default_rng(0), np.linspace(0, SIDE, 7)
     corners = np.stack(np.meshgrid(ticks, ticks), axis=-1) + random.normal(0, 50, (7, 7, 2))
@@ -77,7 +78,8 @@ def streets(*, has_fragments: bool = False) -> nk.Network:
     starts = corners[:6, :6].reshape(-1, 2)
     lines += [(start, start + random.uniform(60, 140, 2)) for start in starts[::3]]
     lines += [(s + 150, s + 150 + random.uniform(20, 120, 2)) for s in starts[1::2]] * has_fragments
-    return nk.build_network(lines, junctions="ends")
+    classes = [("main", "side", "lane", "lane")[row // 5 % 4] for row in range(len(lines))]
+    return nk.build_network(lines, junctions="ends", classes=classes if has_classes else None)
 
 
 @cache
@@ -109,6 +111,7 @@ def _layout(network: nk.Network, components: tuple, count: int, scale: float, se
     """The sites, new sites and pieces, and a root of their covariance, scaled to about 1."""
     random = np.random.default_rng(seed)
     everywhere = scattered(network, count + NEW_SITES, random).followed_by(pieces(network).sites)
+    everywhere = with_line_classes(everywhere)
     matrix, silent = 1e-9 * np.eye(len(everywhere)), nk.Progress()
     for component in components:
         reach = {"spherical": 2.2}.get(getattr(component, "kernel", ""), 1.0)

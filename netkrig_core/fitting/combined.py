@@ -8,6 +8,7 @@ from ..covariance.components.euclidean import Euclidean
 from ..covariance.components.measures import Measures
 from ..covariance.components.resistance import Resistance
 from ..covariance.components.route import Route
+from ..covariance.components.streams import TailDown, TailUp
 from ..observations.rows import Observations
 
 # Spots, up to which a full matrix is quick enough, for measurements and for other values.
@@ -16,7 +17,7 @@ _MOST_DISTANCES = 40_000_000  # from spots to junctions
 
 
 def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
-    """Empty where there are neither lines nor classes."""
+    """Empty where there are neither lines nor classes, and for much data on streams."""
     network, count = data.sites.network, len(data.spots)
     by_class = (ClassField(),) * (data.has_classes and data.sites.has_places)
     if network is None:
@@ -24,4 +25,6 @@ def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
     most = MOST_IF_INDIRECT if len(data.indirect) else MOST_WITH_RESISTANCE
     is_small = count <= most and count * network.junction_count <= _MOST_DISTANCES
     shared = (Euclidean(kernel), *[Resistance()] * is_small)
+    if network.flow is not None:
+        return (*shared, TailUp(), TailDown(), *by_class) if is_small else ()
     return (*shared, Route(), Heading(), Measures(), *by_class)

@@ -12,7 +12,7 @@ from ..covariance.component import Component
 from ..likelihoods.normal import Normal, scales_for
 from ..observations.rows import Observations
 from ..solvers.policy import NUGGET
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import Note, figure
 from ..support.progress import Progress
@@ -21,6 +21,7 @@ from .pilot import pilot_part
 from .settings import parse_fixed
 
 _CHANCES = (np.arange(25) + 0.5) / 25
+_WORTH_IT = 1.01
 _COULD_WIN = 1.05  # times the best score, with another scale's settings
 
 
@@ -33,11 +34,19 @@ class Scale:
     notes: tuple[Note, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    positions: dict[str, float]
+    losses: Floats
+    densities: Floats
+
+
 def best_scale(
     data: Observations, components: Sequence[Component], method: Method, progress: Progress
 ) -> Scale:
-    """The plain scale is kept unless another beats it by a standard error. Someone who fixes a
-    variance has given it on the plain scale.
+    """The root is never far from the best, so the logarithm must beat it by a standard error; or
+    tie, and make the values clearly likelier, since a few large ones rule the CRPS. The plain scale
+    is the easiest to read, and is kept if it is all but as good, or if a variance was fixed on it.
     """
     scales = scales_for(data.outcomes)
     is_stated = any(n == NUGGET or n.endswith(".sill") for n in parse_fixed(method.fixed))
@@ -54,17 +63,17 @@ def best_scale(
         raise
     except (NetKrigError, LinAlgError):  # the contest will say what is wrong with this model
         return Scale(data.on_scale(scales[0]))
-    scores = {scale: losses.mean() for scale, (_, losses) in found.items()}
-    best = min(scores, key=scores.__getitem__)
-    gain = found[scales[0]][1] - found[best][1]
-    if gain.mean() <= gain.std(ddof=1) / np.sqrt(len(gain)):
-        best = scales[0]
+    scores, (plain, root, log) = {s: trial.losses.mean() for s, trial in found.items()}, scales
+    closer = _lead(found[root].losses - found[log].losses)
+    likelier = _lead(found[log].densities - found[root].densities)
+    best = log if closer > 1 or (closer > -1 and likelier > 2) else root
+    best = plain if scores[plain] <= _WORTH_IT * min(scores[root], scores[best]) else best
     listed = ", ".join(f"{scale.scale_name} {figure(scores[scale])}" for scale in scales)
     text = (
         f"The values are modelled on the {best.scale_name} scale. Left-out values scored "
         f"{listed} (CRPS, in the values' own units; lower is better). No prediction is below zero."
     )
-    return Scale(data.on_scale(best), found[best][0], (Note(text),))
+    return Scale(data.on_scale(best), found[best].positions, (Note(text),))
 
 
 def _fitted(
@@ -73,19 +82,19 @@ def _fitted(
     components: Sequence[Component],
     method: Method,
     progress: Progress,
-) -> dict[Normal, tuple[dict[str, float], Floats]]:
+) -> dict[Normal, _Trial]:
     """The middle scale's settings suit the others well enough to tell which deserve their own."""
 
-    def judged(scale: Normal, own: Method, step: Progress) -> tuple[dict[str, float], Floats]:
+    def judged(scale: Normal, own: Method, step: Progress) -> _Trial:
         mode = find_mode(data.on_scale(scale), components, own, step)
-        return mode.positions, _losses(mode)
+        return _Trial(mode.positions, _losses(mode), _densities(mode))
 
     steps, (plain, middle, last) = progress.split(3), scales
     found = {middle: judged(middle, replace(method, is_hasty=False), steps[0])}
-    method = replace(method, start=found[middle][0])
+    method = replace(method, start=found[middle].positions)
     for scale, step in zip((plain, last), steps[1:]):
         found[scale] = judged(scale, replace(method, is_hasty=True), step.part(0, 0))
-        if found[scale][1].mean() < _COULD_WIN * found[middle][1].mean():
+        if found[scale].losses.mean() < _COULD_WIN * found[middle].losses.mean():
             found[scale] = judged(scale, replace(method, is_hasty=False), step)
     return found
 
@@ -102,5 +111,30 @@ def _losses(mode: Mode) -> Floats:
         guess = check.likelihood.quantile(check.mean[rows], check.sd[rows], chance)
         gap = np.clip(values[rows], *span) - np.clip(guess, *span)
         losses += 2 * gap * (chance - (gap < 0)) / len(_CHANCES)
-    place = np.unique(data.place[rows], return_inverse=True)[1]
-    return np.bincount(place, losses) / np.bincount(place)
+    return _by_place(data.place[rows], losses)
+
+
+def _densities(mode: Mode) -> Floats:
+    """Each place's log density on the measured scale, of its values above zero."""
+    check, data = mode.model.validation, mode.model.data
+    rows = np.flatnonzero(check.scored)
+    is_used = (data.measured[rows] > 0) & (data.side[rows] == 0)
+    values, forward = data.measured[rows[is_used]], check.likelihood.link.forward
+    slopes = (forward(values * (1 + 1e-6)) - forward(values)) / (1e-6 * values)
+    return _by_place(
+        data.place[rows[is_used]], check.log_densities[is_used] + np.log(slopes + 1e-300)
+    )
+
+
+def _by_place(place: Indices, scores: Floats) -> Floats:
+    number = np.unique(place, return_inverse=True)[1]
+    return np.bincount(number, scores) / np.bincount(number)
+
+
+def _lead(gains: Floats) -> float:
+    """Their mean, in standard errors."""
+    return (
+        float(gains.mean() * np.sqrt(len(gains)) / (gains.std() + 1e-300))
+        if len(gains) > 2
+        else 0.0
+    )

@@ -30,6 +30,7 @@ from steps import FOLDER, MAIN, PROJECT, fill_in, open_tool, picture, reading, r
 MEASURED = {"FIELD": "activity"}
 STOPS: dict[str, dict[str, Any]] = {
     "buildnetwork": {"JUNCTIONS": "All crossings"},
+    "networkmeasures": {"CLASS_FIELD": "kind"},
     "distancematrix": {"METRIC": "Resistance", "FORMAT": "Square"},
     "pdcheck": {"KERNEL": "Cauchy", "RANGE": "30000", "KERNELS": ["Hole", "Matérn"]},
     "variogram": {**MEASURED, "ESTIMATION": ["(cwls)"]},

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_matrix
 
 import netkrig_core as nk
+from netkrig_core.covariance.components.classes import Heading
 from netkrig_core.covariance.components.group import Group
 from netkrig_core.network.sites import sites_at
 from netkrig_core.solvers.assembly import direct_solver
@@ -31,6 +32,8 @@ EVERY = [
     *(kind(kernel) for kind in (nk.Resistance, nk.Norm) for kernel in kind.kernels),
     *(nk.Embedding(kernel) for kernel in ("exponential", "spherical", "gaussian", "hole")),
     nk.Euclidean("gaussian", anisotropic=True),
+    nk.Route(),
+    Heading(),
 ]
 
 

@@ -9,7 +9,7 @@ PREDICTING = [*KRIGING, "interpolate", "trendsurface"]
 MEASURING = [*PREDICTING, "variogram"]
 WITH_POINTS = [*MEASURING, "distancematrix", "pdcheck"]
 FROM_A_MODEL = ["predict", "simulate", "blockkriging"]
-WITH_LINES = [*WITH_POINTS, *FROM_A_MODEL, "buildnetwork"]
+WITH_LINES = [*WITH_POINTS, *FROM_A_MODEL, "buildnetwork", "networkmeasures"]
 WITH_TARGETS = [*PREDICTING, "predict", "simulate"]
 
 _OPTIONS = {
@@ -20,7 +20,12 @@ _OPTIONS = {
     "variogram": {"BREAKS": "0, 333, 777, 1111", "KERNELS": ["exponential"]},
     "graphcovariancefit": {"ESTIMATION": "map", "MODELS": ["car1"]},
 }
-_RESULTS = {"distancematrix": "distance", "variogram": "gamma", "buildnetwork": "length"}
+_RESULTS = {
+    "distancematrix": "distance",
+    "variogram": "gamma",
+    "buildnetwork": "length",
+    "networkmeasures": "route_length",
+}
 
 
 def district():
@@ -39,4 +44,10 @@ def essence(algorithm, result):
     if algorithm == "pdcheck":
         return [result["MIN_EIGENVALUE"]]
     found = np.array(columns_of(opened(result["OUTPUT"]))[_RESULTS.get(algorithm, "pred")], float)
-    return [found.sum()] if algorithm == "buildnetwork" else found
+    return (
+        [found.sum()]
+        if algorithm == "buildnetwork"
+        else [np.nanmax(found)]
+        if algorithm == "networkmeasures"
+        else found
+    )

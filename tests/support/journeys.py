@@ -30,8 +30,11 @@ from netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
 from netkrig_core.interpolation.trend_surface import TrendSurface
 from netkrig_core.network.distances import Metric
 from netkrig_core.network.grid import grid_over
+from netkrig_core.network.line_measures import measures_of_lines
+from netkrig_core.network.lines import as_lines
 from netkrig_core.network.neighbours import Neighbourhood
 from netkrig_core.observations.rows import observe
+from netkrig_core.posterior.along import along_lines
 from netkrig_core.posterior.draws import simulate
 from netkrig_core.posterior.sums import block_means
 from netkrig_core.report.areas import area_report
@@ -139,6 +142,24 @@ def repeats_and_size(folder):
             forecast.mean.std(), forecast.sd.mean(), model.leave_one_out.rmspe, whole.se
         )
     return {**found, "repeats": numbers, "page": page}
+
+
+def roads(folder):
+    (sites, values), lines = town(), lattice(6, 200.0)
+    network = nk.build_network(lines, classes=["<b> Zürich", "lane", "lane"] * 4)
+    sites, cut = nk.locate(sites.xy, network), nk.cut_pieces(network, 100)
+    is_main = network.edges.feature[sites.edge] % 3 == 0
+    model = nk.fit(sites, np.exp(values - 10 + 2 * is_main))
+    forecast = model.forecast(cut.sites, {}, SILENT)
+    weights = csr_matrix((cut.lines.feature == np.arange(12)[:, None]) / 10)
+    streets, found = along_lines(forecast, weights, SILENT, holds=False), forecast.prediction(0.9)
+    run = KrigingRun("value", model, None, cut.sites, cut.lines, found, 0.9)
+    return {
+        "map": few(found.pred, found.se),
+        "streets": few(*streets.moments()),
+        "measures": few(measures_of_lines(network, as_lines(lines))["betweenness"].filled()),
+        "page": kriging_report(run, SUBTITLE, model.notes, SILENT),
+    }
 
 
 def totals_and_draws(folder):
@@ -261,6 +282,7 @@ JOURNEYS = [
     families,
     measured_families,
     repeats_and_size,
+    roads,
     totals_and_draws,
     in_the_plane,
     validity,
