@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingUtils,
     QgsProject,
 )
+from qgis.gui import QgsFieldComboBox
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer
 
@@ -98,7 +99,7 @@ def _list_both_layers(wrapper: Any) -> None:
         combo.setFields(fields)
         combo.setField(chosen)
 
-    context = createContext()
+    combo, context = sip.cast(combo, QgsFieldComboBox), createContext()
     for other in layers:
         other.widgetValueHasChanged.connect(refresh)
     refresh()

@@ -103,7 +103,9 @@ def write_prediction(
     columns = {name: getattr(prediction, name) for name in [*names, "unsupported"]}
     written = targets.write(run, columns, progress.part(0.5, 1.0))
     looks = {
-        tr("Prediction"): styles.graduated(written.name("pred"), prediction.pred),
+        tr("Prediction"): styles.graduated(
+            written.name("pred"), prediction.pred, widens=model.data.has_classes
+        ),
         tr("Standard error"): styles.graduated(written.name("se"), prediction.se, ERRORS),
     }
     present(run, "OUTPUT", run.title(field), looks)

@@ -69,19 +69,24 @@ def single(colour: str, size: float = 1.0) -> Style:
 
 
 def graduated(
-    field: str, values: Floats, colours: Sequence[str] = VALUES, tails: float = 1
+    field: str,
+    values: Floats,
+    colours: Sequence[str] = VALUES,
+    tails: float = 1,
+    *,
+    widens: bool = False,
 ) -> Style:
-    """Round classes over the bulk of the values; diverging colours are centred on zero."""
+    """Round classes over the bulk of the values; diverging colours are centred on zero.
+
+    Lines that it `widens` are drawn the wider and the later for a higher value.
+    """
     breaks, labels = class_breaks(values, centred=colours is DIVERGING, tails=tails)
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
-        classes = [
-            QgsRendererRange(low, high, _symbol(layer, colour), text)
-            for low, high, colour, text in zip(
-                breaks, breaks[1:], ramp(colours, len(labels)), labels
-            )
-        ]
-        return QgsGraduatedSymbolRenderer(field, classes)
+        is_widened = widens and layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry
+        sizes = np.linspace(0.1, 5, len(labels)) ** (0.5 * is_widened)
+        looks = zip(ramp(colours, len(labels)), sizes)
+        return _ranges(layer, field, breaks, list(looks), labels, is_layered=is_widened)
 
     return style
 
@@ -95,13 +100,28 @@ def by_magnitude(field: str, values: Floats) -> Style:
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
         looks = zip(ramp(VALUES, len(labels) + 1)[-2::-1], np.linspace(0.4, 1.8, len(labels)))
-        classes = [
-            QgsRendererRange(low, high, _symbol(layer, *look), text)
-            for low, high, look, text in zip(breaks, breaks[1:], looks, labels)
-        ]
-        return QgsGraduatedSymbolRenderer(field, classes)
+        return _ranges(layer, field, breaks, list(looks), labels, is_layered=True)
 
     return style
+
+
+def _ranges(
+    layer: QgsVectorLayer,
+    field: str,
+    breaks: Any,
+    looks: Sequence[tuple[str, float]],
+    labels: Sequence[str],
+    *,
+    is_layered: bool,
+) -> QgsFeatureRenderer:
+    classes = []
+    for rank, (look, text) in enumerate(zip(looks, labels)):
+        symbol = _symbol(layer, *look)
+        symbol.symbolLayer(0).setRenderingPass(rank * is_layered)
+        classes.append(QgsRendererRange(breaks[rank], breaks[rank + 1], symbol, text))
+    renderer = QgsGraduatedSymbolRenderer(field, classes)
+    renderer.setUsingSymbolLevels(is_layered)
+    return renderer
 
 
 def categorised(field: str, classes: Sequence[tuple[Any, str, str, float]]) -> Style:

@@ -18,7 +18,7 @@ from ..observations.rows import Observations
 from ..posterior.widths import widths_from
 from ..support.notes import Note, warning
 from ..support.progress import Progress
-from .combined import combined_model
+from .combined import MOST_WITH_RESISTANCE, combined_model
 from .contest import (
     AVERAGED,
     COST_OF_A_SETTING,
@@ -148,7 +148,9 @@ def _enter_rivals(
     """One of each kind; then, unless the favourite is far ahead, the rest and the best network
     models with the best straight-line one. Returns those that were outrun, and those too slow.
     """
-    first = [c for c in singles if c == singles[0] or c in _ONE_OF_A_KIND]
+    # With classes and much data, a field along all the lines takes longer than all else together.
+    kinds = () if data.has_classes and len(data.spots) > MOST_WITH_RESISTANCE else _ONE_OF_A_KIND
+    first = [c for c in singles if c == singles[0] or c in kinds]
     steps = dict(
         zip(
             first + [c for c in singles if c not in first],
@@ -200,12 +202,6 @@ def _why(trials: list[Trial]) -> str:
     )
     if len(trials) == 1:
         return f"{best.title} was chosen because it was the only model that could be fitted."
-    if trials[1].merit < best.merit:
-        return (
-            f"{best.title} was chosen, of {len(trials)} models, with a log score of "
-            f"{best.log_score:.3f} for left-out points. {trials[1].title} has "
-            f"{trials[1].log_score:.3f}, which is within chance of it, and allows for less."
-        )
     if (trials[1].log_score or 0.0) < (best.log_score or 0.0) + COST_OF_A_SETTING:
         return f"{text}; {trials[1].title} ties with it, but is no simpler."
     return f"{text} against {trials[1].log_score:.3f} for the next, {trials[1].title}."

@@ -26,7 +26,7 @@ from .estimate import MOST_AVERAGED, Method, Mode, find_mode, needs_pilot
 from .regions import regions_of
 from .settings import parse_fixed
 
-AVERAGED = 200  # places or rare events, up to which the winner allows for estimated settings
+AVERAGED = 300  # places or rare events, up to which the winner allows for estimated settings
 _COULD_WIN = 1.01  # times the leader's error
 _REGIONS = 8
 COST_OF_A_SETTING = 0.001  # in log score: of two models that tie, the simpler wins
@@ -110,16 +110,14 @@ class Contest:
         }
 
     def enter_favourite(self, components: Components, start: Values, progress: Progress) -> None:
-        """It wins unless another beats it by a standard error, since the best of many near rivals
-        is mostly the luckiest.
-        """
+        """The model that the others must come near, for their like to be worth trying."""
         self.favourite = components
         is_hasty = needs_pilot(self._data, components, has_priors=True)
         self.enter(components, progress, is_hasty=is_hasty, has_priors=True, start=start)
 
     def lead(self) -> float:
         """The favourite's over the best other model, in standard errors."""
-        others = [c for c in self._by_merit() if c != self.favourite]
+        others = [c for c in self.ranking() if c != self.favourite]
         if self.favourite not in self.trials or not others:
             return -np.inf
         gap = self.trials[others[0]].merit - self.trials[self.favourite].merit
@@ -150,14 +148,12 @@ class Contest:
         for components in rivals:
             losses = np.bincount(region[scored], -self.checks[components].log_densities, len(sizes))
             others = (losses.sum() - losses) / np.maximum(sizes.sum() - sizes, 1)
-            others += self._chance_against(components) if self.favourite in self.trials else 0.0
             merits.append(others + COST_OF_A_SETTING * (self.trials[components].settings or 0))
         used, pick = np.unique(np.append(0, np.argmin(merits, axis=0)), return_inverse=True)
         return [rivals[index] for index in used], pick[1:][region]
 
     def ranking(self) -> list[Components]:
-        is_favoured = self.lead() > -1
-        return sorted(self._by_merit(), key=lambda c: not (is_favoured and c == self.favourite))
+        return sorted(self.trials, key=lambda components: self.trials[components].merit)
 
     def straight(self) -> list[Components]:
         return list(filter(is_straight, self.ranking()))
@@ -168,9 +164,6 @@ class Contest:
 
     def winner(self) -> Model:
         return next(self.modes[c].model for c in self.ranking() if c in self.modes)
-
-    def _by_merit(self) -> list[Components]:
-        return sorted(self.trials, key=lambda components: self.trials[components].merit)
 
     def _chance_against(self, components: Components) -> float:
         """The standard error of the gap between its log score and the favourite's."""

@@ -94,7 +94,8 @@ def _fitted(
     method = replace(method, start=found[middle].positions)
     for scale, step in zip((plain, last), steps[1:]):
         found[scale] = judged(scale, replace(method, is_hasty=True), step.part(0, 0))
-        if found[scale].losses.mean() < _COULD_WIN * found[middle].losses.mean():
+        ratio = found[scale].losses.mean() / found[middle].losses.mean()
+        if ratio < 1 / _WORTH_IT or _WORTH_IT < ratio < _COULD_WIN:
             found[scale] = judged(scale, replace(method, is_hasty=False), step)
     return found
 

@@ -117,12 +117,20 @@ async def paris() -> dict[str, Any]:
     for name in ("network.gpkg", "sites.gpkg"):  # copies, since QGIS writes beside what it opens
         shutil.copyfile(Path(os.environ["NETKRIG_REFERENCE_DATA"], "paris", name), FOLDER / name)
         await steps.add_layer(FOLDER / name)
+    await fill_in(dialog := await open_tool("networkkriging"), CLASS_FIELD="osm_type")
+    kind = dialog.mainWidget().wrappers["CLASS_FIELD"].parameterValue()
+    await steps.close(dialog)
     dialog = await open_tool("networkkriging")
     opened_on = {n: reading(widget_of(dialog, n)) for n in ("NETWORK", "POINTS", "FIELD")}
     covariance, ticks = widget_of(dialog, "COVARIANCE"), ("Choose", "rough", "In straight lines")
     listed = await steps.tick(covariance, *ticks, name="paris-covariances")
     await fill_in(dialog, FIELD="AADT", OUTPUT=str(FOLDER / "traffic.gpkg"))
-    found = {"opened on": opened_on, "listed": listed, "summary": reading(covariance)}
+    found = {
+        "opened on": opened_on,
+        "listed": listed,
+        "summary": reading(covariance),
+        "class": kind,
+    }
     found["first"] = await run(dialog, "paris")
 
     await mouse.menu(MAIN, "Processing", "History")

@@ -32,4 +32,4 @@ def test_the_check_catches_intervals_that_are_too_narrow(monkeypatch):
         return replace(found, variance=0.4 * found.variance)
 
     monkeypatch.setattr(Posterior, "at", narrow)
-    assert calibrate(replace(BY_TITLE["resistance, reml, 200 sites"], runs=15)).verdict == "FAILS"
+    assert calibrate(replace(BY_TITLE["resistance, reml, 200 sites"], runs=30)).verdict == "FAILS"

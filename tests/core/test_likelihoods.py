@@ -206,7 +206,7 @@ def test_a_variance_at_its_limit_is_explained_in_the_familys_own_words():
     sites = nk.locate(np.c_[np.arange(120.0), np.zeros(120)])
 
     def warnings(values, family):
-        notes = nk.fit(sites, values, nk.Euclidean(), family=family).notes
+        notes = nk.fit(sites, values, nk.Euclidean(), family=family, estimation="ml").notes
         return " ".join(note.text for note in notes if note.warning)
 
     is_east = np.arange(120) > 60

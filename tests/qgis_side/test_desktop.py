@@ -102,7 +102,8 @@ def test_every_kind_of_parameter_can_be_changed(seen, folder):
 def test_paris_as_it_is_and_again_from_the_history(seen, folder):
     paris = seen["paris"]
     assert paris["opened on"]["NETWORK"].startswith("network") and not paris["opened on"]["FIELD"]
-    assert len(paris["listed"]) == 10 and all(" " in row for row in paris["listed"])
+    assert paris["class"] == "osm_type", "it is a field of the points alone"
+    assert len(paris["listed"]) == 11 and all(" " in row for row in paris["listed"])
     assert paris["summary"] == paris["summary from history"] == TWO
     for ran in (paris["first"], paris["again"]):
         assert ran["succeeded"] and ran["given"]["COVARIANCE"] == ["whittle_matern_1", "euclidean"]

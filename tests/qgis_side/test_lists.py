@@ -68,7 +68,7 @@ def test_every_spelling_of_two_options_fits_both(town, value):
     ("changes", "message"),
     [
         ({"COVARIANCE": ["resistence"]}, "Incorrect parameter value"),
-        ({"COVARIANCE": [10]}, "Incorrect parameter value"),
+        ({"COVARIANCE": [11]}, "Incorrect parameter value"),
         ({"COVARIANCE": []}, "Incorrect parameter value"),
         ({"KERNEL": "cauchy,hole"}, "Incorrect parameter value"),
         ({"COVARIANCE": QgsProperty.fromExpression("'resistence'")}, "no option 'resistence'"),

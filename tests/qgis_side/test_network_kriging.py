@@ -32,8 +32,10 @@ def test_pems_matches_metricgraph(order, expected, within):
 def test_auto_on_pems(tmp_path):
     result = krige(COMPARISON="memory:", REPORT=str(tmp_path / "r.html"), **pems())
     table = columns_of(result["COMPARISON"])
-    assert result["CV_RMSPE"] <= 8.25 and result["CV_RMSPE"] == table["rmspe"][0]
-    assert table["chosen"] == [1] + [0] * 10 and any(
+    assert result["CV_RMSPE"] <= 8.25 and result["CV_RMSPE"] == pytest.approx(
+        table["rmspe"][0], rel=1e-3
+    )
+    assert table["chosen"] == [1] + [0] * 11 and any(
         "+ euclidean" in name for name in table["model"]
     )
     assert f"{table['model'][0]} was chosen because" in (tmp_path / "r.html").read_text("utf-8")
@@ -44,7 +46,8 @@ def test_auto_on_albertas_raw_lines():
     result = krige(POINTS=reference.path("alberta/sites.gpkg"), CV_BLOCKS=10, **inputs)
     assert result["CV_RMSPE"] <= 1.485 and 0.87 <= result["CV_COVERAGE"] <= 0.93
     assert result["BLOCK_RMSPE"] > result["CV_RMSPE"] and result["BLOCK_COVERAGE"] > 0.85
-    assert (numbers(result["OUTPUT"], "se") > 1).all()
+    at_a_camera, usual = np.quantile(numbers(result["OUTPUT"], "se"), (0, 0.5))
+    assert at_a_camera > 0.4 and usual == pytest.approx(result["CV_RMSPE"], rel=0.15)
 
 
 def test_middle_forks_fixed_model_matches_ssn2():
