@@ -6,11 +6,13 @@ models. Words in NETKRIG_CASES pick the cases, and those in NETKRIG_METHODS the 
 
 from __future__ import annotations
 
+import atexit
 import csv
 import os
 import subprocess
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -64,8 +66,9 @@ def _scores(folder: Path, case: Case, method: str) -> tuple[float, float, float]
     from headless import qgis_with_netkrig
 
     if not _STARTED:  # a worker keeps its QGIS from job to job
-        _STARTED.append(qgis_with_netkrig())
-        _STARTED[0].__enter__()
+        _STARTED.append(stack := ExitStack())
+        stack.enter_context(qgis_with_netkrig())
+        atexit.register(stack.close)
     sites = QgsVectorLayer(str(reference.path(f"{case['folder']}/sites.gpkg")))
     fold_of = {
         int(r["fid"]): r["fold"] for r in _rows(reference.path(f"{case['folder']}/folds.csv"))
@@ -112,17 +115,8 @@ def _network(case: Case) -> str:
 
 def _forest(path: Path, case: Case, known: Any, held: Any) -> list[list[float]]:
     """On the coordinates, the class and the covariates."""
-    import processing
-
-    def table(layer: Any) -> list[Any]:
-        if case["class"] and layer.fields().lookupField(case["class"]) < 0:
-            join = {"INPUT": layer, "INPUT_2": _network(case), "FIELDS_TO_COPY": [case["class"]]}
-            joined = processing.run("native:joinbynearest", {**join, "OUTPUT": "memory:"})["OUTPUT"]
-            return list({f["fid"]: f for f in joined.getFeatures()}.values())  # one of any ties
-        return list(layer.getFeatures())
-
-    features, count = table(known) + table(held), known.featureCount()
-    kinds = np.array([str(f[case["class"]]) if case["class"] else "" for f in features])
+    features, count = [*known.getFeatures(), *held.getFeatures()], known.featureCount()
+    kinds = np.array(_classes(case, features, known))
     centres = [f.geometry().centroid().asPoint() for f in features]
     numbers = [[f[name] for name in case["covariates"].split()] for f in features]
     inputs = np.column_stack(
@@ -133,3 +127,17 @@ def _forest(path: Path, case: Case, known: Any, held: Any) -> list[list[float]]:
     python = _HERE.parent / ".venv-peers/bin/python"
     subprocess.run([python, _HERE / "peers/forest.py", path], check=True, env={})
     return np.column_stack([values[count:], np.load(path)["found"]]).tolist()
+
+
+def _classes(case: Case, features: list[Any], layer: Any) -> list[str]:
+    """The points' own, or else their nearest lines'."""
+    from qgis.core import QgsFeatureRequest, QgsProject, QgsSpatialIndex, QgsVectorLayer
+
+    name = case["class"]
+    if name and layer.fields().lookupField(name) < 0:
+        lines, context = QgsVectorLayer(_network(case)), QgsProject.instance().transformContext()
+        request = QgsFeatureRequest().setDestinationCrs(layer.crs(), context)
+        exact = QgsSpatialIndex.Flag.FlagStoreFeatureGeometries
+        index = QgsSpatialIndex(lines.getFeatures(request), flags=exact)
+        features = [lines.getFeature(index.nearestNeighbor(f.geometry(), 1)[0]) for f in features]
+    return [str(feature[name]) if name else "" for feature in features]

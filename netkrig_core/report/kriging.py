@@ -238,7 +238,8 @@ def _validation(run: KrigingRun) -> list[Block]:
     )
     if run.baseline is not None:
         rows.append(row("Straight-line kriging", run.baseline.leave_one_out, run.baseline))
-        text += f" The comparison has a nugget and {run.baseline.terms[0].component.describe()}."
+        parts = " and ".join(term.component.describe() for term in run.baseline.terms)
+        text += f" The comparison has a nugget and {parts}."
     header = ["Model", "RMSPE", "Correlation", "Coverage", "Log score", "-2 log-likelihood", "AIC"]
     return [
         Table(header, rows, range(1, 7), strong=0),

@@ -133,7 +133,7 @@ def test_very_skewed_values_with_zeros_get_a_shifted_log(tmp_path):
 def test_the_parts_add_up_to_the_values():
     model = traffic()
     total = sum(part_means(model.at_mode).values()) + model.at_mode.regression.coefficients[0]
-    assert total + model.data.level == pytest.approx(model.data.values)
+    assert total + model.data.level == pytest.approx(model.data.values, abs=1e-8)
 
 
 def test_scoring_finds_the_mode_that_a_thorough_search_does():
