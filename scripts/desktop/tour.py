@@ -138,7 +138,7 @@ async def paris() -> dict[str, Any]:
     kind = await until(lambda: next(filter(mouse.open_windows, kinds), None), "the history")
     history = await window(kind)
     await picture("paris-history")
-    await mouse.click_row(shown(history, QTreeView)[0], "AADT", twice=True)
+    await mouse.click_row(shown(history, QTreeView)[0], "whittle_matern_1", twice=True)
     dialog = await window("AlgorithmDialog")
     found["summary from history"] = reading(widget_of(dialog, "COVARIANCE"))
     found["again"] = await run(dialog, "paris-again")
