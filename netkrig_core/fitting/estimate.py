@@ -32,7 +32,6 @@ from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
 ESTIMATIONS = ("reml", "ml", "bayes")
 SLOW_WORK = 3e8  # operations per likelihood, above which the search makes do with one start
 MOST_AVERAGED = 2000  # places; with more, the settings are as good as known
-_MANY_SETTINGS = 8
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,7 @@ def find_mode(
             "as the exponential."
         )
     values, space = objective.values_at(minimum.at), objective.space
-    if objective.has_curvature and len(space.searched) >= _MANY_SETTINGS:
+    if objective.suits_scoring:
         objective.release()
     model = Model(data, terms, values, frozenset(space.fixed), method.estimation)
     model = model.changed(notes=tuple(fit_notes(model, space, minimum)))
@@ -170,7 +169,7 @@ def _minimum(
     if (work > SLOW_WORK or start) and not method.starts and not any(t.is_stepped for t in terms):
         has_slopes = objective.plan.form is Form.DENSE or len(objective.indirect)
         style = Style.ONE_DESCENT if has_slopes else Style.NEWTON
-    if objective.has_curvature and len(space.searched) >= _MANY_SETTINGS and not method.starts:
+    if objective.suits_scoring and not method.starts:
         style = Style.SCORING
     if start and method.is_hasty and style is not Style.THOROUGH:
         style = Style.HINT

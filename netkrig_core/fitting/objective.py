@@ -20,6 +20,7 @@ from ..support.arrays import Floats, totals_by
 from .space import Space
 
 _MOST_REMEMBERED_SITES = 3000
+_MANY_SETTINGS = 8
 _STEP = 2e-5
 _ROUGHLY_SETTLED = 1e-3  # the likelihood's error is of the order of its square
 
@@ -64,14 +65,14 @@ class Objective:
         self.is_plain = not has_priors and not len(data.indirect)
         self.plan = plan_for(terms, self.space.fixed, data, is_repeated=not self.is_plain)
         self.tolerance = 1e-6 if self.is_plain and self.plan.work < 1e9 else 1e-3
-        self.has_curvature = (
+        self.suits_scoring = (
             has_priors
             and self.plan.form is Form.DENSE
+            and len(self.space.searched) >= _MANY_SETTINGS
             and not (self.space.of_likelihood or data.replicates)
         )
-        self._is_scoring = (
-            False  # a state is large, so is kept only where it is sure to be used again
-        )
+        # A state is large, so it is kept only where it is sure to be used again.
+        self._is_scoring = False
         self._last: tuple[bytes, State] | None = None
         self._parts: list[_Part | None] = [None] * len(terms)
         self._propagated: Propagated | None = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,7 +27,6 @@ class Measures:
         self._block = float(self._chains.length.mean())
         self._straight = Routes(network) if network.labels else None
         self.betweenness = Betweenness(network)
-        self._maps: dict[str, _Surroundings] = {}
 
     def at(self, edge: Indices, offset: Floats) -> dict[str, Floats]:
         """All but the dead end are logarithms."""
@@ -44,7 +44,7 @@ class Measures:
             "length between junctions": chains.length[chain] + block / 10,
             "the same, along the route": (routes.length / np.bincount(routes.of_chain))[route],
             "winding": 1.003 - np.minimum(lengths(step) / way, 1.0),
-            **{name: around.at(plane) for name, around in self._surroundings().items()},
+            **{name: around.at(plane) for name, around in self._surroundings.items()},
         }
         if self._straight is not None:
             sizes["length straight on"] = self._straight.length[self._straight.of_chain[chain]]
@@ -54,21 +54,20 @@ class Measures:
     def _floor(self, values: Floats) -> float:
         return _FLOOR * float(np.average(values, weights=self._chains.length)) + 1e-300
 
+    @cached_property
     def _surroundings(self) -> dict[str, _Surroundings]:
-        if not self._maps:
-            chains, block = self._chains, self._block
-            counts = np.ceil(4 * chains.length / block).astype(np.intp) | 1
-            chain, rank = expand(counts)
-            step = (chains.length / counts)[chain]
-            plane = self._network.plane_at(*chains.edge_at(chain, (rank + 0.5) * step))
-            busy = step * self.betweenness.of_chain[chain]
-            self._maps = {
-                "lines nearby": _Surroundings(plane, step, 1.5 * block),
-                "lines in the district": _Surroundings(plane, step, 6 * block),
-                "busy lines next to it": _Surroundings(plane, busy, 0.5 * block),
-                "busy lines nearby": _Surroundings(plane, busy, 1.5 * block),
-            }
-        return self._maps
+        chains, block = self._chains, self._block
+        counts = np.ceil(4 * chains.length / block).astype(np.intp) | 1
+        chain, rank = expand(counts)
+        step = (chains.length / counts)[chain]
+        plane = self._network.plane_at(*chains.edge_at(chain, (rank + 0.5) * step))
+        busy = step * self.betweenness.of_chain[chain]
+        return {
+            "lines nearby": _Surroundings(plane, step, 1.5 * block),
+            "lines in the district": _Surroundings(plane, step, 6 * block),
+            "busy lines next to it": _Surroundings(plane, busy, 0.5 * block),
+            "busy lines nearby": _Surroundings(plane, busy, 1.5 * block),
+        }
 
 
 class _Surroundings:

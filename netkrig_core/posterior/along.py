@@ -59,9 +59,9 @@ class Along:
         return self.weights @ (1.0 * self.forecast.unsupported) > 0.5
 
     def exceedance(self, threshold: float) -> Floats:
-        low, high = np.full((2, self.weights.shape[0]), ((-6.0,), (6.0,)))
         if self.holds:
             return self.weights @ self.forecast.exceedance(threshold)
+        low, high = np.full((2, self.weights.shape[0]), ((-6.0,), (6.0,)))
         for _ in range(20):
             middle = (low + high) / 2
             is_over = self._value_at(middle[self._line]) > threshold
