@@ -85,7 +85,7 @@ def test_every_algorithm_takes_earlier_outputs_and_model_inputs():
             for name in FROM_A_MODEL
         },
     }
-    for name in WITH_LINES[:-1]:
+    for name in (name for name in WITH_LINES if name != "buildnetwork"):
         add_step(model, name, name, {name: "OUTPUT"}, **shared, **own.get(name, {}))
     months = [f"month_{n:02}" for n in range(1, 9)]
     add_step(
@@ -98,7 +98,7 @@ def test_every_algorithm_takes_earlier_outputs_and_model_inputs():
         ESTIMATION="map",
     )
     results = run_model(model, field="activity", spacing=400)
-    assert len(results) == 13 and all(layer.featureCount() > 10 for layer in results.values())
+    assert len(results) == 14 and all(layer.featureCount() > 10 for layer in results.values())
     assert np.array_equal(
         numbers(results["predict"], "pred").round(6),
         numbers(results["networkkriging"], "pred").round(6),
