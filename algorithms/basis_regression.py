@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..netkrig_core.covariance.components.basis import USUAL_KNOTS, Basis
-from ..netkrig_core.fitting.estimate import fit_observations
 from ..netkrig_core.support.errors import TooLargeError
 from .parameters import common, kriging_options, options
 from .parameters import definitions as define
-from .reading.inputs import Places
+from .reading.places import Places
 from .reading.targets import Targets
 from .shared import kriging
 from .shared.base import Algorithm
@@ -90,8 +89,8 @@ class BasisRegression(Algorithm):
         kriging.require_raster_model(
             run, given.places, given.data, is_planar=given.places.on is None
         )
-        method = kriging.read_method(run, run.text("FIXED"))
-        model = fit_observations(given.data, [basis], method, run.step(tr("Fitting"), 0.15, 0.55))
+        progress = run.step(tr("Fitting"), 0.15, 0.55)
+        model = kriging.fit_named(run, given.data, [basis], run.text("FIXED"), progress)
         kriging.write_kriging_outputs(run, given, model)
         if run.has("BASIS_VECTORS"):
             _write_vectors(run, given.targets, model.fields[0])

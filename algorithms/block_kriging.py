@@ -111,7 +111,14 @@ def _estimate(run: Run, model: Model, support: Support, block: Indices) -> dict[
         forecast = model.forecast(sites, support.covariates, step.part(0.0, 0.3))
         level, is_discrete = run.number("LEVEL"), support.unit == "points"
         found.append(
-            block_means(forecast, sizes, level, step.part(0.3, 1.0), is_discrete=is_discrete)
+            block_means(
+                forecast,
+                sizes,
+                level,
+                step.part(0.3, 1.0),
+                is_discrete=is_discrete,
+                is_in_metres=support.unit == "metres of line",
+            )
         )
         run.tell(found[-1].notes)
     mean, se, lower, upper = np.hstack([(f.mean, f.se, f.lower, f.upper) for f in found])

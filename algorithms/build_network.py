@@ -11,7 +11,7 @@ from ..netkrig_core.network.joining.problems import KINDS, combine
 from ..netkrig_core.support.palette import GREY, PROBLEM_COLOURS, SERIES
 from .parameters import common
 from .parameters import definitions as define
-from .reading.inputs import LineInput, read_lines
+from .reading.lines import LineInput, read_lines
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr

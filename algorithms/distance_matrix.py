@@ -12,7 +12,8 @@ from ..netkrig_core.support.notes import warning
 from ..netkrig_core.tables.labels import require_distinct
 from .parameters import common, options
 from .parameters import definitions as define
-from .reading.inputs import Places, PointInput
+from .reading.places import Places
+from .reading.points import PointInput
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr

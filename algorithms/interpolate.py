@@ -8,7 +8,7 @@ from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note
 from .parameters import common, options
 from .parameters import definitions as define
-from .reading.inputs import Places
+from .reading.places import Places
 from .shared import kriging, plain_predictions
 from .shared.base import Algorithm
 from .shared.run import Run

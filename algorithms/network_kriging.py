@@ -7,12 +7,11 @@ from ..netkrig_core.covariance.catalogue import component_named
 from ..netkrig_core.covariance.component import Component
 from ..netkrig_core.fitting.choice import Choice, choose
 from ..netkrig_core.fitting.contest import trial_of
-from ..netkrig_core.fitting.estimate import fit_observations
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, warning
 from .parameters import common, kriging_options, options
 from .parameters import definitions as define
-from .reading.inputs import Places
+from .reading.places import Places
 from .shared import kriging
 from .shared.base import Algorithm
 from .shared.run import Run
@@ -115,13 +114,13 @@ class NetworkKriging(Algorithm):
         given = kriging.read_kriging_input(run, places)
         is_planar = all(c.is_planar for c in components) if components else places.on is None
         kriging.require_raster_model(run, given.places, given.data, is_planar=is_planar)
-        method, level = kriging.read_method(run, _fixed(run)), run.number("LEVEL")
-        progress = run.step(tr("Fitting"), 0.15, 0.55)
+        level, progress = run.number("LEVEL"), run.step(tr("Fitting"), 0.15, 0.55)
         if components:
-            model = fit_observations(given.data, components, method, progress)
+            model = kriging.fit_named(run, given.data, components, _fixed(run), progress)
             choice = Choice(model, [trial_of(model, level)])
         else:
             kernel, finds_scale = run.choice("KERNEL"), run.choice("TRANSFORM") == "auto"
+            method = kriging.read_method(run, _fixed(run))
             choice = choose(given.data, kernel, method, level, progress, finds_scale=finds_scale)
             run.feedback.pushInfo(choice.why)
             run.tell(choice.notes)

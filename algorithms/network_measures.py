@@ -11,7 +11,7 @@ from ..netkrig_core.support.notes import Note
 from ..netkrig_core.support.palette import GREY, SERIES
 from .parameters import common
 from .parameters import definitions as define
-from .reading.inputs import read_lines
+from .reading.lines import read_lines
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr

@@ -15,7 +15,7 @@ from ..netkrig_core.validity.check import USUAL_SAMPLE, Check, check_validity
 from ..netkrig_core.validity.verdict import Verdict
 from .parameters import common, options
 from .parameters import definitions as define
-from .reading.inputs import PointInput
+from .reading.points import PointInput
 from .reading.targets import check_against
 from .shared import exploring
 from .shared.base import Algorithm

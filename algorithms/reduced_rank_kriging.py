@@ -8,13 +8,13 @@ import numpy as np
 from ..netkrig_core.covariance.component import Component
 from ..netkrig_core.covariance.components.euclidean import Euclidean
 from ..netkrig_core.covariance.components.reduced_rank import ReducedRank
-from ..netkrig_core.fitting.estimate import fit_observations
 from ..netkrig_core.network.sites import Sites
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.palette import ORANGE
 from .parameters import common, kriging_options
 from .parameters import definitions as define
-from .reading.inputs import Places, PointInput
+from .reading.places import Places
+from .reading.points import PointInput
 from .shared import kriging
 from .shared.base import Algorithm
 from .shared.run import Run
@@ -102,10 +102,8 @@ class ReducedRankKriging(Algorithm):
         ]
         if run.flag("EUCLIDEAN"):
             components.append(Euclidean(kernel))
-        method = kriging.read_method(run, run.text("FIXED"))
-        model = fit_observations(
-            given.data, components, method, run.step(tr("Fitting"), 0.15, 0.55)
-        )
+        progress = run.step(tr("Fitting"), 0.15, 0.55)
+        model = kriging.fit_named(run, given.data, components, run.text("FIXED"), progress)
         kriging.write_kriging_outputs(run, given, model)
         _write_knots(run, places, model.terms[0].component)
 

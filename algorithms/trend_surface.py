@@ -8,7 +8,7 @@ from ..netkrig_core.support.notes import warning
 from ..netkrig_core.support.palette import DIVERGING
 from .parameters import common
 from .parameters import definitions as define
-from .reading.inputs import Places
+from .reading.places import Places
 from .shared import kriging, plain_predictions
 from .shared.base import Algorithm
 from .shared.run import Run, concerning

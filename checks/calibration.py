@@ -1,6 +1,6 @@
 """Simulates from known truth, and holds every number that NetKrig states against it.
 
-All figures are in percent, with the simulation's own standard error. The first four are how often
+All figures are in percent, with the simulation's own standard error. The first five are how often
 90% intervals covered. `mean`, `total` and `error` are the biases of the predictions, the totals and
 the reported error; `unlikely` and `likely` are those of exceedance chances under and over a half.
 A figure marked ! is outside its band; that fails, unless NetKrig warned of it.

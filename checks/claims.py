@@ -9,6 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.special import ndtri, stdtrit
 
 import netkrig_core as nk
+from netkrig_core.posterior.along import along_lines
 from netkrig_core.posterior.sums import block_means
 from scenarios import Scenario
 from worlds import SIDE, SLOPE, Sample, pieces, simulate
@@ -31,6 +32,7 @@ class Claim:
 CLAIMS = [
     Claim("points", LEVEL, 0.03),
     Claim("blocks", LEVEL, 0.03),
+    Claim("lines", LEVEL, 0.03),
     Claim("slope", LEVEL, 0.03),
     Claim("intercept", LEVEL, 0.03),
     Claim("mean", 1.0, 0.05),
@@ -73,9 +75,16 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
     truth = kind.expected(cut.link) if is_counted else cut.values
     quarter = 2 * (cut.sites.xy[:, 0] > SIDE / 2) + (cut.sites.xy[:, 1] > SIDE / 2)
     sizes = (quarter == np.arange(4)[:, None]) * pieces(scenario.network).length
-    blocks = block_means(forecast, csr_matrix(sizes), LEVEL, nk.Progress(), is_discrete=False)
+    blocks = block_means(
+        forecast, csr_matrix(sizes), LEVEL, nk.Progress(), is_discrete=False, is_in_metres=True
+    )
     totals = sizes @ kind.averaged(cut.smooth, noise)
     means = totals / sizes.sum(axis=1)
+    shares = csr_matrix(cut.sites.edge == np.unique(cut.sites.edge)[:, None], dtype=float)
+    shares = csr_matrix(shares.multiply(1 / shares.sum(axis=1)))
+    metres = scenario.network.length[np.unique(cut.sites.edge)]
+    lines = along_lines(forecast, shares, metres, nk.Progress(), holds=False).prediction(LEVEL)
+    on_lines = shares @ kind.averaged(cut.smooth, noise)
     height = np.random.default_rng(seed).uniform(-2, 2) * kind.variance**0.5
     threshold = float(kind.expected(np.array(kind.level + height)))
     chance = forecast.exceedance(threshold)
@@ -86,6 +95,7 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
     rows = [
         (_inside(truth, found.lower, found.upper, forecast).mean(), 1),
         (np.mean((blocks.lower <= means) & (means <= blocks.upper)), 1),
+        (np.mean((lines.lower <= on_lines) & (on_lines <= lines.upper)), 1),
         (is_own * _covers(slope, SLOPE * kind.variance**0.5), is_own),
         (is_own * _covers(intercept, kind.level), is_own),
         (found.pred.mean(), truth.mean()),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .covariance.component import Component
 from .fitting.choice import choose
 from .fitting.estimate import Method, fit_observations
+from .fitting.scales import fit_on_best_scale
 from .fitting.settings import Fixed
 from .likelihoods.catalogue import likelihood_of
 from .model import Model
@@ -27,7 +28,7 @@ def fit(
     *components: Component,
     covariates: Mapping[str, ArrayLike] | None = None,
     family: str = "gaussian",
-    transform: str = "auto",
+    transform: str | None = None,
     estimation: str = "reml",
     fixed: Fixed = None,
     starts: int | None = None,
@@ -36,18 +37,19 @@ def fit(
 ) -> Model:
     """Fits `values = trend + components + nugget` by `reml`, `ml` or `bayes`.
 
-    With no components, it tries the sensible ones and keeps the best, on the best scale unless a
-    `transform` is named. Rows with a NaN are left
-    out, and text such as `<0.05` is a limit. `fixed` holds settings by name, as text or a mapping.
-    `starts` is the number of descents; by default, fewer for larger data.
+    With no components, it tries the sensible ones and keeps the best. `transform` is then `auto`
+    by default, and otherwise `none`. Rows with a NaN are left out, and text such as `<0.05` is a
+    limit. `fixed` holds settings by name, as text or a mapping. `starts` is the number of descents;
+    by default, fewer for larger data.
     """
     cells, side = np.asarray(values), None
     if cells.dtype.kind in "OU" and cells.ndim == 1:
         cells, side = read_measurements(cells.tolist(), lambda row: f"Value {row + 1}")
-    sites = with_line_classes(sites)
+    sites, transform = with_line_classes(sites), transform or ("none" if components else "auto")
     data = observe(sites, cells, covariates, likelihood=likelihood_of(family, transform), side=side)
     method = Method(estimation, fixed, starts, seed)
     if components:
-        return fit_observations(data, components, method, progress)
+        fitter = fit_on_best_scale if transform == "auto" else fit_observations
+        return fitter(data, components, method, progress)
     choice = choose(data, "exponential", method, 0.9, progress, finds_scale=transform == "auto")
     return choice.model.changed(notes=(Note(choice.why), *choice.notes, *choice.model.notes))

@@ -20,7 +20,8 @@ from .network.sites import Sites
 from .observations.rows import Observations
 from .observations.suspects import extrapolation_notes
 from .observations.trend import as_columns
-from .posterior.balance import Balance, balance_of
+from .posterior.balance import Balance, balance_of, balance_of_left_out, has_floored_zeros
+from .posterior.doubts import Doubts, doubts_of
 from .posterior.local import LocalKriging
 from .posterior.mixture import Mixture
 from .posterior.posterior import Posterior
@@ -29,6 +30,7 @@ from .posterior.process import Moments, Process, round_off
 from .posterior.restraint import Restraint
 from .posterior.widths import Widths
 from .scoring.cross_validation import CrossValidation
+from .solvers.policy import NUGGET
 from .solvers.regression import Regression
 from .support.arrays import Floats, Indices, Mask
 from .support.errors import NetKrigError
@@ -76,6 +78,7 @@ class Model:
     held_out: tuple[Floats, Floats] | None = None
     widths: Widths | None = None
     is_on_lines: bool = False  # each value was measured on a whole line, and holds all along it
+    has_priors: bool = False  # on its settings; known only to the run that fitted it
 
     def within(self, neighbourhood: Neighbourhood) -> Model:
         """The same model, predicting from each target's neighbours alone."""
@@ -93,8 +96,8 @@ class Model:
         """With other notes or scores, and the same posterior, which is not worked out again."""
         model = replace(self, **parts)
         vars(model)["at_mode"] = self.at_mode
-        if set(parts) <= {"notes", "is_on_lines"} and "validation" in vars(self):
-            vars(model)["validation"] = self.validation
+        kept = ["_left_out", *["validation"] * (set(parts) <= {"notes", "is_on_lines"})]
+        vars(model).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return model
 
     def require_global(self, task: str) -> None:
@@ -159,7 +162,7 @@ class Model:
         if self.held_out is not None:
             return CrossValidation(self.data.outcomes, *self.held_out, self.likelihood)
         if self.neighbourhood is None:
-            return self.validation_from(*self.at_mode.regression.leave_places_out())
+            return self.validation_from(*self._left_out)
         mean, variance = LocalKriging(self.at_mode, self.neighbourhood).leave_places_out()
         if np.isfinite(mean).sum() < 3:
             raise NetKrigError("The neighbourhood is too small to predict from. Widen it.")
@@ -178,15 +181,25 @@ class Model:
 
     @cached_property
     def balance(self) -> Balance:
-        """With one set of settings, only counts need it: theirs add up at the observed rows."""
+        """With one set of settings, only zeros need it, and counts, at the observed rows."""
         if self.averaging is not None:
             return self.averaging.balance
         data, nugget = self.data, self.at_mode.nugget
+        if has_floored_zeros(data) and not self.is_stated and self.neighbourhood is None:
+            mean, sd = self._left_out[0] + data.level, np.sqrt(self._left_out[1])
+            sd *= self.widths.at(data.sites.kind, mean) if self.widths else 1.0
+            check = CrossValidation(data.outcomes, mean, sd, self.likelihood)
+            return balance_of_left_out(check, data)
         if self.is_stated or self.likelihood.effort != "exposure" or data.side.any():
             return Balance()
         mean, variance = self.at_mode.regression.without_noise(nugget)
         expected = self.likelihood.expectation(mean + data.level, np.sqrt(variance + nugget))[0]
-        return balance_of(data.measured.sum(), data.effort * expected, variance + nugget)
+        expected *= data.effort
+        return balance_of(data.measured.sum(), lambda s: expected @ np.exp(s), variance + nugget)
+
+    @cached_property
+    def _left_out(self) -> tuple[Floats, Floats]:
+        return self.at_mode.regression.leave_places_out()
 
     @cached_property
     def leave_one_out(self) -> CrossValidation:
@@ -230,8 +243,25 @@ class Model:
         mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
         marks = found.off_knots, unsupported, tuple(notes)
         return Forecast(
-            targets, design, mean, sd, found.mean, kept, widened, *marks, process, self.likelihood
+            targets,
+            design,
+            mean,
+            sd,
+            found.mean,
+            kept,
+            widened,
+            *marks,
+            process,
+            self.likelihood,
+            self._doubts,
         )
+
+    @cached_property
+    def _doubts(self) -> Doubts:
+        data = self.data
+        if self.is_stated or (NUGGET in self.fixed and data.likelihood.is_normal):
+            return Doubts()
+        return doubts_of(data, self.validation if has_floored_zeros(data) else None)
 
     def _restrained(
         self, targets: Sites, design: Floats, progress: Progress

@@ -32,8 +32,8 @@ def options() -> list[Any]:
             "TRANSFORM",
             "Transform",
             "For skewed values. Results come back on the measured scale: pred is the mean, median "
-            "the median, and the interval is lopsided. NetKrig chooses only when it chooses the "
-            "covariance too.",
+            "the median, and the interval is lopsided. A script that names a covariance and "
+            "leaves this out gets none.",
             TRANSFORMS,
             "auto",
         ),

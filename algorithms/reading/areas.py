@@ -20,8 +20,8 @@ from ...netkrig_core.tables.labels import require_distinct
 from ...netkrig_core.tables.sheet import Sheet
 from ..shared.run import Run, concerning
 from .frame import frame_of, read_polygons
-from .inputs import PointInput
 from .layers import Layer
+from .points import PointInput
 from .tables import table_rows
 
 if TYPE_CHECKING:

@@ -10,15 +10,15 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...netkrig_core.network.grid import grid_over
-from ...netkrig_core.network.joining.build import build_network
 from ...netkrig_core.network.pieces import cut_pieces
 from ...netkrig_core.network.sites import Sites, locate
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, figure
 from ..shared.run import Run, concerning
-from .inputs import Places, PointInput
 from .layers import Layer
+from .places import Places
+from .points import PointInput
 
 if TYPE_CHECKING:
     from ...netkrig_core.areal.polygons import Polygons
@@ -47,7 +47,7 @@ def read_support(run: Run, layer: Layer, places: Places) -> Support:
         own = places.place(layer, "TARGETS")
         return _own_targets(places, own, np.ones(len(own.rows)), "points")
     if layer.shape == "lines":
-        return _reaches(run, layer, places)
+        return _reaches(layer, places)
     if layer.shape != "polygons":
         raise NetKrigError(f"{layer.title} must hold polygons, lines or points.")
     rows, polygons = places.working_frame.polygons(run, layer)
@@ -68,30 +68,36 @@ def read_support(run: Run, layer: Layer, places: Places) -> Support:
         raise NetKrigError(f"{layer.title} does not overlap the lines or targets. Check its CRS.")
     used, member = np.unique(member, return_inverse=True)
     points, sites = points and points.take(used), sites.take(used)
-    sites = places.with_names(sites, points, required=False)
+    sites = places.attributes.with_names(sites, points, required=False)
     return Support(
-        sites, places.covariates(sites, points), feature, member, size[used][member], unit
+        sites,
+        places.attributes.covariates(sites, points),
+        feature,
+        member,
+        size[used][member],
+        unit,
     )
 
 
 def _own_targets(places: Places, points: PointInput, size: Floats, unit: str) -> Support:
-    sites = places.with_names(points.sites, points, required=False)
+    sites = places.attributes.with_names(points.sites, points, required=False)
     return Support(
-        sites, places.covariates(sites, points), points.rows, np.arange(len(size)), size, unit
+        sites,
+        places.attributes.covariates(sites, points),
+        points.rows,
+        np.arange(len(size)),
+        size,
+        unit,
     )
 
 
-def _reaches(run: Run, layer: Layer, places: Places) -> Support:
-    frame = places.working_frame
-    with concerning(layer.title):
-        lines = frame.lines(run, layer)
-        pieces = cut_pieces(
-            build_network(lines, junctions="ends", tolerance=0, surface=frame.surface),
-            run.optional_number("SPACING") or None,
-        )
-    feature = pieces.lines.feature
-    points = places.located(layer, feature, pieces.sites.xy, np.array(layer.ids)[feature])
-    return _own_targets(places, points, pieces.length, "metres of line")
+def _reaches(layer: Layer, places: Places) -> Support:
+    shapes = places.shapes_of(layer)
+    rows = np.flatnonzero(shapes.length > 0)
+    if not len(rows):
+        raise NetKrigError(f"{layer.title} has no line with any length.")
+    points, size = places.along(layer, shapes, rows, np.array(layer.ids)[rows])
+    return _own_targets(places, points, size, "metres of line")
 
 
 def _cells(run: Run, layer: Layer, places: Places, rows: Indices, polygons: Polygons) -> Support:

@@ -35,13 +35,18 @@ if TYPE_CHECKING:
     from ...netkrig_core.areal.polygons import Polygons
 
 
+_MOST_TRIES = 2000  # of halving, to find strays; past it the whole layer is misplaced
+
+
 @dataclass(frozen=True)
 class Frame:
     crs: QgsCoordinateReferenceSystem
     surface: Surface
 
-    def bring_in(self, run: Run, layer: Layer, xy: Floats) -> Floats:
-        """Another layer's coordinates, in this CRS."""
+    def bring_in(
+        self, run: Run, layer: Layer, xy: Floats, *, spares_strays: bool = False
+    ) -> Floats:
+        """Another layer's coordinates, in this CRS. Strays, a few that it cannot hold, get NaN."""
         if not (layer.crs.isValid() and self.crs.isValid()):
             if layer.crs.isValid() or self.crs.isValid():
                 text = f"{layer.title} is taken to be in the other layers' coordinates, since one"
@@ -51,6 +56,10 @@ class Frame:
             return xy
         transform = QgsCoordinateTransform(layer.crs, self.crs, run.context.transformContext())
         with concerning(layer.title):
+            if spares_strays:
+                moved = transformed_where_possible(transform, xy)
+                if np.isnan(moved[:, 0]).mean() < 0.5:
+                    return moved
             return transformed(transform, xy)
 
     def lines(self, run: Run, layer: Layer) -> Lines:
@@ -135,17 +144,28 @@ def _frame_in(
     return Frame(crs, ellipsoid)
 
 
-def transformed(transform: QgsCoordinateTransform, xy: Floats) -> Floats:
-    """A line string carries many points through one call."""
-    result = np.empty_like(xy)
-    for rows in chunks(len(xy), 10):
+def transformed_where_possible(transform: QgsCoordinateTransform, xy: Floats) -> Floats:
+    """NaN elsewhere. A line string carries many points through one call."""
+    result, waiting = np.full_like(xy, np.nan), list(chunks(len(xy), 10))
+    for _ in range(_MOST_TRIES):
+        if not waiting:
+            result[~np.isfinite(result).all(axis=1)] = np.nan
+            return result
+        rows = waiting.pop()
         line = QgsLineString(*xy[rows].T.tolist())
         try:
             line.transform(transform)
             result[rows] = np.frombuffer(line.asWkb().data(), float, offset=9).reshape(-1, 2)
         except QgsCsException:
-            result[rows] = np.nan
-    if not np.isfinite(result).all():
+            middle = (rows.start + rows.stop) // 2
+            if middle > rows.start:
+                waiting += [slice(rows.start, middle), slice(middle, rows.stop)]
+    return np.full_like(xy, np.nan)
+
+
+def transformed(transform: QgsCoordinateTransform, xy: Floats) -> Floats:
+    result = transformed_where_possible(transform, xy)
+    if np.isnan(result).any():
         raise NetKrigError(
             f"Its coordinates cannot be transformed from {transform.sourceCrs().authid()} to "
             f"{transform.destinationCrs().authid()}, so the layers do not overlap. Its CRS is "

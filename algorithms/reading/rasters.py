@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import (
-    Qgis,
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsRasterLayer,
-    QgsRectangle,
 )
 
+from ...netkrig_core.observations.rows import Observations
+from ...netkrig_core.observations.trend import has_value
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, boundaries, pair_keys
 from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import listing, warning
+from ...netkrig_core.support.notes import Note, counted, listing, warning
 from ...netkrig_core.tables.labels import category_names
 from ..shared.run import Run, concerning
 from .frame import transformed
+from .grids import Grid, grid_of
 
 _TILE = 512  # cells along a side of one read
 
@@ -31,25 +33,23 @@ class Band:
 
     name: str
     layer: QgsRasterLayer
-    provider: Any
+    grid: Grid
     number: int
 
     def at(self, run: Run, xy: Floats, crs: QgsCoordinateReferenceSystem) -> AnyArray:
         """NaN, or no name, outside the raster and where it has no data."""
-        box, provider = self.provider.extent(), self.provider
-        x, y = self._own_coordinates(run, xy, crs).T
-        column = np.floor((x - box.xMinimum()) / box.width() * provider.xSize())
-        row = np.floor((box.yMaximum() - y) / box.height() * provider.ySize())
-        inside = np.flatnonzero(
-            (column >= 0) & (column < provider.xSize()) & (row >= 0) & (row < provider.ySize())
-        )
-        values, cells = np.full(len(xy), np.nan), np.array([row, column])[:, inside].astype(np.intp)
-        for rows in _by_tile(cells, provider.xSize()):
+        cells = self.grid.cells(self._own_coordinates(run, xy, crs))
+        shape = [[self.grid.height], [self.grid.width]]
+        inside = np.flatnonzero(((cells >= 0) & (cells < shape)).all(axis=0))
+        values, cells = np.full(len(xy), np.nan), cells[:, inside].astype(np.intp)
+        for rows in _by_tile(cells, self.grid.width):
             run.progress.check()
             corner = cells[:, rows].min(axis=1)
             own = cells[:, rows] - corner[:, None]
-            values[inside[rows]] = self._read(*corner, *(own.max(axis=1) + 1))[own[0], own[1]]
-        if self.provider.colorTable(self.number):
+            values[inside[rows]] = self._read(*corner.tolist(), *(own.max(axis=1) + 1).tolist())[
+                own[0], own[1]
+            ]
+        if self.layer.dataProvider().colorTable(self.number):
             return category_names(values.tolist())
         return values
 
@@ -64,21 +64,14 @@ class Band:
                     QgsCoordinateTransform(crs, own, run.context.transformContext()), xy
                 )
         if own.isGeographic():  # a world's raster may run from 0 to 360 degrees
-            west = self.provider.extent().xMinimum()
+            west = self.layer.extent().xMinimum()
             xy = np.column_stack([west + (xy[:, 0] - west) % 360, xy[:, 1]])
         return xy
 
     def _read(self, row: int, column: int, height: int, width: int) -> Floats:
-        box, provider = self.provider.extent(), self.provider
-        across, down = box.width() / provider.xSize(), box.height() / provider.ySize()
-        left, top = box.xMinimum() + column * across, box.yMaximum() - row * down
-        window = QgsRectangle(left, top - height * down, left + width * across, top)
-        block = provider.block(self.number, window, int(width), int(height))
-        if not (block.isValid() and block.convert(Qgis.DataType.Float64)):
+        values = self.grid.read(row, column, height, width)
+        if values is None:
             raise NetKrigError(f"The raster '{self.name}' could not be read as numbers.")
-        values = np.frombuffer(block.data().data(), float).reshape(height, width).copy()
-        if block.hasNoDataValue():
-            values[np.isclose(values, block.noDataValue(), rtol=1e-7, atol=0)] = np.nan
         for span in self.layer.dataProvider().userNoDataValues(self.number):
             values[(values >= span.min()) & (values <= span.max())] = np.nan
         return np.where(np.isfinite(values), values, np.nan)
@@ -109,16 +102,41 @@ def read_bands(run: Run) -> dict[str, Band]:
     return {name: bands[name] for name in wanted}
 
 
+def changed_raster_notes(
+    run: Run, bands: Mapping[str, Band], data: Observations, crs: QgsCoordinateReferenceSystem
+) -> list[Note]:
+    """Another raster may be meant, as for a scenario, but layers often share a name by chance."""
+    notes = []
+    for name, band in bands.items():
+        now = band.at(run, data.sites.xy, crs)
+        now, then = now[has_value(now)], data.covariates[name][has_value(now)]
+        if now.dtype != then.dtype:
+            kind = "categories" if then.dtype == object else "numbers"
+            raise NetKrigError(
+                f"The raster '{name}' must hold {kind}, as it did for the fit. Only a raster with "
+                "a colour table holds categories."
+            )
+        differs = now != then if now.dtype == object else ~np.isclose(now, then, rtol=1e-5, atol=0)
+        if differs.any():
+            text = (
+                f"The raster '{name}' is not the one that the model was fitted with: it differs at "
+                f"{differs.sum():,} of {counted(len(now), 'observation')}."
+            )
+            notes.append(warning(text))
+    return notes
+
+
 def _bands_of(layer: Any) -> Iterator[Band]:
     if not isinstance(layer, QgsRasterLayer) or not layer.dataProvider().xSize():
         raise NetKrigError(
             f"The layer '{layer.name()}' is not a raster of values. For a web map, download the "
             "data behind it."
         )
-    provider = layer.dataProvider().clone()  # the layer's own belongs to another thread
-    for number in range(1, layer.bandCount() + 1):
-        name = layer.name() + f" band {number}" * (layer.bandCount() > 1)
-        yield Band(name, layer, provider, number)
+    provider, numbers = layer.dataProvider(), range(1, layer.bandCount() + 1)
+    alpha = [n for n in numbers if int(provider.colorInterpretation(n)) == gdal.GCI_AlphaBand]
+    for number in (n for n in numbers if n not in alpha):
+        name = layer.name() + f" band {number}" * (len(numbers) - len(alpha) > 1)
+        yield Band(name, layer, grid_of(layer, number), number)
 
 
 def _by_tile(cells: Indices, width: int) -> list[Indices]:

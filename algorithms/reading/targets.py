@@ -11,23 +11,23 @@ from scipy.sparse import csr_matrix
 
 from ...netkrig_core.model import Model
 from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.network.pieces import MOST_PIECES, automatic_spacing, cut_pieces
+from ...netkrig_core.network.pieces import MOST_PIECES, cut_pieces
 from ...netkrig_core.network.samples import LineSampler
 from ...netkrig_core.network.sites import Sites, require_overlap
 from ...netkrig_core.observations.rows import Observations
-from ...netkrig_core.observations.trend import has_value
+from ...netkrig_core.observations.trend import Columns, has_value
 from ...netkrig_core.posterior.along import Along, along_lines
 from ...netkrig_core.posterior.prediction import Forecast
 from ...netkrig_core.support.arrays import AnyArray, Indices, boundaries
-from ...netkrig_core.support.classes import round_step
 from ...netkrig_core.support.errors import NetKrigError, TooLargeError
 from ...netkrig_core.support.notes import Note, counted, figure, warning
 from ...netkrig_core.support.progress import Progress
 from ..shared.run import Run, concerning
 from ..writing.shapes import line_shapes, own_shapes
 from ..writing.sinks import USUAL_WIDTH, Written, rehearse_columns, write_columns
-from .inputs import Places, PointInput
 from .layers import Layer
+from .places import Places
+from .points import PointInput
 
 _ONLY_THE_POINTS = (
     "With no lines and no target points, only the measured points themselves are predicted. For a "
@@ -39,8 +39,8 @@ _ONLY_THE_POINTS = (
 class Targets:
     """Site `i` comes from the layer's feature `rows[i]`; `lines` are the pieces' shapes, in `crs`.
 
-    If `is_repeated`, every target comes once for each replicate. Targets that are whole lines have
-    several sites each: the feature `rows[i]` is then the mean of them with `weights[i]`.
+    If `is_repeated`, every target comes once for each replicate. Targets that are `whole_lines`
+    have several sites each: the feature `rows[i]` is their mean with `weights[i]`.
     """
 
     layer: Layer
@@ -51,6 +51,7 @@ class Targets:
     lines: Lines | None = None
     is_repeated: bool = False
     weights: csr_matrix | None = None
+    whole_lines: LineSampler | None = None
 
     @property
     def first_sites(self) -> Indices:
@@ -66,11 +67,17 @@ class Targets:
         return names[self.first_sites] if len(names) else names
 
     def forecast(self, model: Model, progress: Progress) -> Forecast | Along:
-        if self.weights is None:
+        if self.weights is None or self.whole_lines is None:
             return model.forecast(self.sites, self.covariates, progress)
         forecast = model.forecast(self.sites, self.covariates, progress.part(0.0, 0.4))
         holds = model.is_on_lines or model.neighbourhood is not None
-        return along_lines(forecast, self.weights, progress.part(0.4, 1.0), holds=holds)
+        return along_lines(
+            forecast,
+            self.weights,
+            self.whole_lines.length[self.rows],
+            progress.part(0.4, 1.0),
+            holds=holds,
+        )
 
     def gathered(self, column: AnyArray) -> AnyArray:
         """From a value for each site to one for each target."""
@@ -144,36 +151,31 @@ def read_targets(
             run.tell([warning(_ONLY_THE_POINTS)])
     else:
         raise NetKrigError("There is nowhere to predict. Give target points, or lines.")
-    weights = None
-    if points is not None and layer.shape == "lines" and places.table is None:
-        points, weights = _along_lines(run, places, points)
-        sites = points.sites
-    sites = places.with_names(sites, points, required=False)
-    covariates = places.covariates(sites, points)
-    targets = Targets(layer, rows, sites, covariates, places.crs, lines, weights=weights)
+    weights = rasters = whole = None
+    if points is not None and points.shapes is not None and places.table is None:
+        whole = points.shapes
+        points, weights, rasters = _along_lines(places, points, points.shapes)
+        sites, rows = points.sites, np.unique(points.rows)
+    sites = places.attributes.with_names(sites, points, required=False)
+    covariates = places.attributes.covariates(sites, points, rasters)
+    targets = Targets(layer, rows, sites, covariates, places.crs, lines, False, weights, whole)
     if data.replicates and not len(sites.replicate):
         return _for_each_replicate(run, targets, list(data.replicates))
     return targets
 
 
-def _along_lines(run: Run, places: Places, middles: PointInput) -> tuple[PointInput, csr_matrix]:
+def _along_lines(
+    places: Places, middles: PointInput, sampler: LineSampler
+) -> tuple[PointInput, csr_matrix, Columns]:
     """A line that a raster covers only in part is predicted from that part."""
-    frame, layer = places.working_frame, middles.layer
-    sampler = LineSampler(frame.lines(run, layer), frame.surface)
-    spacing = run.optional_number("SPACING") or max(
-        automatic_spacing(middles.sites.space, sampler.length),
-        round_step(sampler.length.max() / 400),
-    )
-    owner, xy = sampler.along(middles.rows, spacing)
-    points = places.located(layer, middles.rows[owner], xy, middles.sites.labels[owner])
-    columns = places.raster_columns(points.sites).values()
-    is_known = np.logical_and.reduce([np.ones(len(owner), bool), *map(has_value, columns)])
+    points = places.along(middles.layer, sampler, middles.rows, middles.sites.labels)[0]
+    owner = np.unique(points.rows, return_inverse=True)[1]
+    columns = places.attributes.raster_columns(points.sites)
+    is_known = np.logical_and.reduce([np.ones(len(owner), bool), *map(has_value, columns.values())])
     is_used = is_known | (np.bincount(owner, is_known) == 0)[owner]
     counts = np.bincount(owner[is_used])
-    text = f"Each target line gets the mean of points along it, at most {figure(spacing)} m apart."
-    run.tell([Note(text)])
     entries = np.repeat(1 / counts, counts), np.arange(counts.sum()), boundaries(counts)
-    return points.take(is_used), csr_matrix(entries)
+    return points.take(is_used), csr_matrix(entries), {n: c[is_used] for n, c in columns.items()}
 
 
 def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets:

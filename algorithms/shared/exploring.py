@@ -10,7 +10,7 @@ from ...netkrig_core.validity.check import LARGEST_SAMPLE
 from ..parameters import definitions as define
 from ..parameters.definitions import Definition
 from ..parameters.options import KERNELS
-from ..reading.inputs import Places
+from ..reading.places import Places
 from .run import Run
 from .translation import tr
 

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...netkrig_core.covariance.component import Component
 from ...netkrig_core.covariance.low_rank import ToppedUpField
 from ...netkrig_core.fitting.baseline import straight_line_baseline
 from ...netkrig_core.fitting.choice import Choice
-from ...netkrig_core.fitting.estimate import Method
+from ...netkrig_core.fitting.estimate import Method, fit_observations
 from ...netkrig_core.fitting.regions import leave_regions_out
+from ...netkrig_core.fitting.scales import fit_on_best_scale
 from ...netkrig_core.likelihoods.catalogue import likelihood_of
 from ...netkrig_core.model import Model
 from ...netkrig_core.network.neighbours import Neighbourhood
 from ...netkrig_core.observations.rows import Observations
+from ...netkrig_core.observations.suspects import negative_notes
 from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.scoring.cross_validation import CrossValidation, Scores
 from ...netkrig_core.support.arrays import AnyArray
@@ -23,13 +26,16 @@ from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import counted, figure, warning
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ...netkrig_core.support.progress import Progress
-from ..reading.inputs import Places, PointInput
+from ..reading.places import Places
+from ..reading.points import PointInput
 from ..reading.targets import Targets, read_targets
 from ..writing import rasters, styles
 from ..writing.presenting import present
 from .run import Run
 from .saved_models import write_model
 from .translation import tr
+
+_USE_AUTO = "Fitting with the transform 'auto' prevents that."
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,17 @@ def read_method(run: Run, fixed: str) -> Method:
     return Method(run.choice("ESTIMATION"), fixed, starts, run.integer("SEED"))
 
 
+def fit_named(
+    run: Run, data: Observations, components: Sequence[Component], fixed: str, progress: Progress
+) -> Model:
+    """A script that names its covariance and no transform keeps the plain scale, as released."""
+    is_asked = (
+        run.parameters.get("TRANSFORM") not in (None, "") and run.choice("TRANSFORM") == "auto"
+    )
+    fitter = fit_on_best_scale if is_asked else fit_observations
+    return fitter(data, components, read_method(run, fixed), progress)
+
+
 def write_kriging_outputs(
     run: Run, given: KrigingInput, model: Model, choice: Choice | None = None
 ) -> None:
@@ -96,7 +113,7 @@ def write_prediction(
     run: Run, field: str, model: Model, targets: Targets, progress: Progress
 ) -> Prediction:
     prediction = targets.forecast(model, progress.part(0, 0.5)).prediction(run.number("LEVEL"))
-    run.tell(prediction.notes)
+    run.tell([*prediction.notes, *negative_notes(model.data.measured, prediction.pred, _USE_AUTO)])
     names = ["pred", "se", "lower", "upper"]
     names += ["median"] * model.likelihood.is_transformed
     names += ["off_knots"] * any(isinstance(field, ToppedUpField) for field in model.fields)
@@ -131,7 +148,9 @@ def write_raster(
 ) -> None:
     if cells is not None:
         require_raster_model(run, places, model.data, is_planar=model.is_planar)
-        found = model.predict(cells.sites, places.raster_columns(cells.sites), progress=progress)
+        found = model.predict(
+            cells.sites, places.attributes.raster_columns(cells.sites), progress=progress
+        )
         rasters.write_raster(run, field, cells, {"pred": found.pred, "se": found.se})
 
 
@@ -186,8 +205,8 @@ def _write_report(
         first = np.flatnonzero(replicates == replicates[0])
         shown, prediction = shown.take(first), prediction.take(first)
     sites, lines, noun = shown.sites, shown.lines, "target" if shown.lines is None else "piece"
-    if shown.weights is not None:
-        lines = given.places.working_frame.lines(run, shown.layer)
+    if shown.whole_lines is not None:
+        lines = shown.whole_lines.lines
         lines, noun = lines.take(np.flatnonzero(np.isin(lines.feature, shown.rows))), "line"
         owner = np.searchsorted(shown.rows, lines.feature)
         sites, prediction = sites.take(shown.first_sites[owner]), prediction.take(owner)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...netkrig_core.observations.suspects import negative_notes
 from ...netkrig_core.scoring.cross_validation import PlainValidation
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.notes import counted, warning
@@ -59,6 +60,7 @@ def write_outputs(
         if lacking := np.count_nonzero(np.isnan(values)):
             places = counted(lacking, "target" if values is pred else "point")
             run.tell([warning(f"{what.format(places)} that the others do not reach or surround.")])
+    run.tell(negative_notes(given.data.measured, pred, "Network kriging gives none."))
     written = given.targets.write(run, columns, run.step(tr("Writing"), 0.7, 0.9))
     look = {tr("Prediction"): styles.graduated(written.name("pred"), pred)}
     present(run, "OUTPUT", run.title(given.field), look)

@@ -16,7 +16,8 @@ from ...netkrig_core.support.progress import Progress
 from ..parameters import common
 from ..parameters import definitions as define
 from ..reading.frame import frame_in
-from ..reading.inputs import Places
+from ..reading.places import Places
+from ..reading.rasters import changed_raster_notes
 from ..reading.targets import Targets, read_targets
 from ..writing.sinks import USUAL_WIDTH
 from .run import Run
@@ -109,4 +110,5 @@ def read_saved_model(run: Run, progress: Progress) -> SavedModel:
         raise NetKrigError("This model was fitted with no distance table. Leave it out.")
     places = Places(run, progress.part(0.0, 0.6), frame=frame)
     model = model_from(content, path, places.on, frame.surface, progress.part(0.6, 1.0))
+    run.tell(changed_raster_notes(run, places.bands, model.data, places.crs))
     return SavedModel(str(about.get("field", "value")), model, places)

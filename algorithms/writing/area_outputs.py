@@ -12,7 +12,7 @@ from ...netkrig_core.scoring.cross_validation import half_width
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ..parameters import common
 from ..parameters import definitions as define
-from ..reading.inputs import PointInput
+from ..reading.points import PointInput
 from ..shared.run import Run
 from ..shared.translation import tr
 from . import styles

@@ -84,7 +84,7 @@ def graduated(
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
         is_widened = widens and layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry
-        sizes = np.linspace(0.1, 5, len(labels)) ** (0.5 * is_widened)
+        sizes = np.linspace(0.35, 2.2, len(labels)) ** is_widened
         looks = zip(ramp(colours, len(labels)), sizes)
         return _ranges(layer, field, breaks, list(looks), labels, is_layered=is_widened)
 

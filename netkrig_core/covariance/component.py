@@ -62,6 +62,16 @@ class Term(ABC):
         return []
 
 
+class FixedTerm(Term):
+    """A field with no settings but its sill."""
+
+    def __init__(self, component: Component, field: Field, work: float) -> None:
+        self.component, self.parameters, self._field, self.work = component, (), field, work
+
+    def field(self, values: Values) -> Field:
+        return self._field
+
+
 class Component(ABC):
     """Subclasses are frozen dataclasses, whose fields are the options that FIXED can set."""
 

@@ -11,8 +11,7 @@ from scipy.special import gammaincinv, logsumexp, ndtr, ndtri
 from ..covariance.parameters import Values
 from ..model import Averaging, Coefficient, Model, coefficients_of
 from ..observations.rows import Observations
-from ..posterior.balance import Balance, balance_of
-from ..scoring.cross_validation import CrossValidation
+from ..posterior.balance import balance_of_left_out, has_floored_zeros
 from ..support.arrays import Floats, Mask
 from ..support.notes import Note
 from ..support.progress import Progress
@@ -89,8 +88,9 @@ def averaged(
     without = _normalised(log_weights[:, None] - np.array([s.log_densities for s in samples]))
     mean, variance = _mixed([sample.held_out for sample in samples], without[:, data.place])
     model = model.changed(averaging=averaging)
-    if data.likelihood.link.name == "log" and not model.is_stated:
-        balance = _balance(model.validation_from(mean, variance), data)
+    # Doubt about the level and the settings raises a log link's means by a tenth at 20 places.
+    if (data.likelihood.link.name == "log" or has_floored_zeros(data)) and not model.is_stated:
+        balance = balance_of_left_out(model.validation_from(mean, variance), data)
         model = model.changed(averaging=replace(averaging, balance=balance))
     check = model.validation_from(mean, variance)
     notes = (*model.notes, *balance_notes(model), Note(_WIDE_INTERCEPT))
@@ -167,16 +167,6 @@ def _sample(
     densities = np.bincount(data.place[rows], areas, data.place_count) / np.bincount(data.place)
     coefficients = coefficients_of(state.regression, data)
     return [_Sample(at, state.height, values, coefficients, (mean, variance), densities)]
-
-
-def _balance(check: CrossValidation, data: Observations) -> Balance:
-    """Doubt about the level and the settings raises means by a tenth at 20 places. So it is the
-    left-out places' means that are made to add up.
-    """
-    rows = check.scored
-    weight = 1 / np.bincount(data.place)[data.place[rows]]
-    total = float(weight @ check.compared[rows])
-    return balance_of(total, weight * check.pred[rows], check.sd[rows] ** 2) if total else Balance()
 
 
 def _normalised(log_weights: Floats) -> Floats:

@@ -15,6 +15,7 @@ from ..covariance.components.streams import TailDown, TailUp
 from ..covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
 from ..model import Model
 from ..observations.rows import Observations
+from ..posterior.balance import balance_of_left_out
 from ..posterior.widths import widths_from
 from ..support.notes import Note, warning
 from ..support.progress import Progress
@@ -190,8 +191,15 @@ def _with_widths(model: Model) -> Model:
         f"level, so each standard error is multiplied by a factor to suit, from "
         f"{factors[rows].min():.2f} to {factors[rows].max():.2f}."
     )
-    held_out = check.mean, check.sd * factors
-    return model.changed(widths=widths, held_out=held_out, notes=(*model.notes, Note(text)))
+    # Turned back from another scale, means change with their errors, and must add up again.
+    check = replace(
+        check, mean=check.mean - model.balance.shift_at(check.sd**2), sd=check.sd * factors
+    )
+    if model.averaging is not None and model.averaging.balance.shift:
+        balance = balance_of_left_out(check, data)
+        model = model.changed(averaging=replace(model.averaging, balance=balance))
+    model = model.changed(widths=widths, notes=(*model.notes, Note(text)))
+    return model.changed(held_out=(check.mean + model.balance.shift_at(check.sd**2), check.sd))
 
 
 def _why(trials: list[Trial]) -> str:

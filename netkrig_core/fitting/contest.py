@@ -22,8 +22,9 @@ from ..support.arrays import Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.progress import SILENT, Progress
 from .baseline import deserves_polish
-from .estimate import MOST_AVERAGED, Method, Mode, find_mode, needs_pilot
+from .estimate import Method, Mode, find_mode, needs_pilot
 from .regions import regions_of
+from .remarks import MOST_AVERAGED
 from .settings import parse_fixed
 
 AVERAGED = 300  # places or rare events, up to which the winner allows for estimated settings

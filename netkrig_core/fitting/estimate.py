@@ -25,13 +25,12 @@ from ..support.progress import SILENT, Progress
 from .averaging import averaged
 from .objective import Objective
 from .pilot import pilot_part
-from .remarks import balance_notes, fit_notes, known_settings_notes
+from .remarks import MOST_AVERAGED, balance_notes, fit_notes, known_settings_notes
 from .search import Minimum, Style, search
 from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
 
 ESTIMATIONS = ("reml", "ml", "bayes")
 SLOW_WORK = 3e8  # operations per likelihood, above which the search makes do with one start
-MOST_AVERAGED = 2000  # places; with more, the settings are as good as known
 
 
 @dataclass(frozen=True)
@@ -83,10 +82,14 @@ class Mode:
 def fit_observations(
     data: Observations, components: Sequence[Component], method: Method, progress: Progress = SILENT
 ) -> Model:
-    components = [*components, *[ClassField()] * (data.has_classes and data.sites.has_places)]
+    components = with_class_field(data, components)
     share = 0.5 if method.estimation == "bayes" else 1.0
     mode = find_mode(fittable(data), components, method, progress.part(0.0, share))
     return mode.averaged(method.seed, progress.part(share, 1.0))
+
+
+def with_class_field(data: Observations, components: Sequence[Component]) -> list[Component]:
+    return [*components, *[ClassField()] * (data.has_classes and data.sites.has_places)]
 
 
 def fittable(data: Observations) -> Observations:
@@ -125,7 +128,14 @@ def find_mode(
     values, space = objective.values_at(minimum.at), objective.space
     if objective.suits_scoring:
         objective.release()
-    model = Model(data, terms, values, frozenset(space.fixed), method.estimation)
+    model = Model(
+        data,
+        terms,
+        values,
+        frozenset(space.fixed),
+        method.estimation,
+        has_priors=bool(space.has_priors),
+    )
     model = model.changed(notes=tuple(fit_notes(model, space, minimum)))
     return Mode(model, objective, minimum.at, bool(start) and method.is_hasty)
 

@@ -13,6 +13,7 @@ from .search import Minimum
 from .space import Space
 
 FEW_PLACES = 100  # with fewer, one best set of settings makes intervals too narrow
+MOST_AVERAGED = 2000  # places; with more, the settings are as good as known
 _HANDFUL = 30  # with fewer, even averaging leaves skewed values and counts out of calibration
 _AT_A_BOUND = 0.01
 _TOLERATED_GAP = 0.05
@@ -42,9 +43,10 @@ def known_settings_notes(model: Model) -> list[Note]:
         "Near points are alike, so all of them tell the overall level only as well as about "
         f"{max(round(worth), 1)} independent ones would. The settings are taken as known, which "
         "makes the errors of the intercept, and of covariates that change slowly across the map, "
-        "somewhat too small. The estimation 'bayes' allows for that."
+        "somewhat too small."
     )
-    return [Note(text)]
+    could_average = model.estimation != "bayes" and data.place_count <= MOST_AVERAGED
+    return [Note(text + " The estimation 'bayes' allows for that." * could_average)]
 
 
 def balance_notes(model: Model) -> list[Note]:

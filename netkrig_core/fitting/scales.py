@@ -10,13 +10,22 @@ from scipy.linalg import LinAlgError
 
 from ..covariance.component import Component
 from ..likelihoods.normal import Normal, scales_for
+from ..model import Model
 from ..observations.rows import Observations
 from ..solvers.policy import NUGGET
 from ..support.arrays import Floats, Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import Note, figure
 from ..support.progress import Progress
-from .estimate import Method, Mode, find_mode, needs_pilot
+from .estimate import (
+    Method,
+    Mode,
+    find_mode,
+    fit_observations,
+    fittable,
+    needs_pilot,
+    with_class_field,
+)
 from .pilot import pilot_part
 from .settings import parse_fixed
 
@@ -61,7 +70,7 @@ def best_scale(
         found = _fitted(part, scales, components, replace(method, has_priors=True), progress)
     except CancelledError:
         raise
-    except (NetKrigError, LinAlgError):  # the contest will say what is wrong with this model
+    except (NetKrigError, LinAlgError):  # the fit itself will say what is wrong with this model
         return Scale(data.on_scale(scales[0]))
     scores, (plain, root, log) = {s: trial.losses.mean() for s, trial in found.items()}, scales
     closer = _lead(found[root].losses - found[log].losses)
@@ -74,6 +83,18 @@ def best_scale(
         f"{listed} (CRPS, in the values' own units; lower is better). No prediction is below zero."
     )
     return Scale(data.on_scale(best), found[best].positions, (Note(text),))
+
+
+def fit_on_best_scale(
+    data: Observations, components: Sequence[Component], method: Method, progress: Progress
+) -> Model:
+    if not data.likelihood.is_normal:
+        return fit_observations(data, components, method, progress)
+    parts = with_class_field(data, components)
+    scale = best_scale(fittable(data), parts, method, progress.part(0.0, 0.5))
+    data = data.on_scale(scale.data.likelihood)
+    model = fit_observations(data, components, method, progress.part(0.5, 1.0))
+    return model.changed(notes=(*scale.notes, *model.notes))
 
 
 def _fitted(

@@ -43,7 +43,7 @@ class Space:
         self.is_profiled = (
             is_free and bool(self.free_variances) and not any(map(self.fixed.get, variances))
         )
-        self._is_whole, self._has_priors = likelihood.is_whole, has_priors
+        self._is_whole, self.has_priors = likelihood.is_whole, has_priors
         self._unit = 1.0 if self._is_whole else float(np.mean(data.residuals**2))
         shapes = [
             replace(p, name=f"{t.component.name}.{p.name}") for t in terms for p in t.parameters
@@ -70,7 +70,7 @@ class Space:
         Counts and presences say too little to rule out a vast variance, whose exponential would
         rule the map. So there each standard deviation is exponential, with a mean of 1.
         """
-        if not self._has_priors:
+        if not self.has_priors:
             return 0.0
         parts = ((point - self.likely.mean(axis=1)) / PRIOR_SPREAD) ** 2 * ~self._is_angle
         if self._is_whole:

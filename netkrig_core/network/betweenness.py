@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ..support.arrays import Floats, Indices, boundaries, least_per_group, pair_keys
+from ..support.arrays import Floats, Indices, boundaries, expand, least_per_group, pair_keys
 from ..support.cancellation import checkpoint
 
 if TYPE_CHECKING:
@@ -18,11 +18,13 @@ if TYPE_CHECKING:
 
 FEWEST_ORIGINS, MOST_ORIGINS = 32, 256
 NEIGHBOURHOOD = 100  # chains to each destination of a local trip
+_PARTS = 128  # no part of a chain is longer than the whole network over this
 _WORK = 2_000_000  # junctions times origins
 
 
 class Betweenness:
-    """Trips start and end anywhere on the lines, evenly by length.
+    """Trips start and end anywhere on the lines, evenly by length. Long chains are cut into parts,
+    whose ends count as junctions.
 
     A trip counts in proportion to how far it has come (Geisberger, Sanders and Schultes's linear
     scaling). That has no bias, and keeps a lane from looking busy because an origin fell on it.
@@ -31,17 +33,15 @@ class Betweenness:
 
     def __init__(self, network: Network) -> None:
         self._chains = chains = network.chains
-        used, node = np.unique(chains.ends.ravel(), return_inverse=True)
-        xy = np.empty((network.junction_count, 2))
-        xy[network.ends[:, 0]] = network.plane[network.edges.starts[:-1]]
-        xy[network.ends[:, 1]] = network.plane[network.edges.starts[1:] - 1]
-        self._ends = np.argsort(_along_a_curve(xy[used]))[node].reshape(-1, 2)
-        self._total, count = chains.length.sum(), len(used)
-        self._weight = (
-            np.bincount(self._ends.ravel(), np.repeat(chains.length, 2)) / self._total / 2
-        )
+        self._total = chains.length.sum()
+        self._counts = np.ceil(chains.length * _PARTS / self._total - 1e-6).clip(1).astype(np.intp)
+        self._chain, rank = expand(self._counts)
+        self._length = (chains.length / self._counts)[self._chain]
+        self._ends = _parts_ends(network, self._chain, rank, self._length)
+        count = int(self._ends.max()) + 1
+        self._weight = np.bincount(self._ends.ravel(), np.repeat(self._length, 2)) / self._total / 2
         low, high = np.sort(self._ends, axis=1).T
-        links = least_per_group(chains.length, low, high)
+        links = least_per_group(self._length, low, high)
         links = np.tile(links[low[links] != high[links]], 2)
         is_back = np.arange(len(links)) >= len(links) // 2
         start, end = np.where(is_back, (high[links], low[links]), (low[links], high[links]))
@@ -50,26 +50,28 @@ class Betweenness:
         self._rounds = int(np.clip(_WORK // count, FEWEST_ORIGINS, MOST_ORIGINS))
 
     def at(self, edge: Indices, offset: Floats) -> Floats:
-        """Of all trips. Within a chain, those that start or end on it are added or taken off."""
+        """Of all trips."""
         chain, at = self._chains.along(edge, offset)
-        middle, lean, bend = self._of_all[:, chain]
-        past = (at - self._chains.length[chain] / 2) / self._total
-        return np.maximum(middle + 2 * past * lean - 2 * past**2 * bend, 0.0)
+        first, counts = boundaries(self._counts)[chain], self._counts[chain]
+        at = at / self._chains.length[chain] * counts
+        rank = np.clip(np.floor(at), 0, counts - 1).astype(np.intp)
+        (start, middle, end), past = self._of_all[:, first + rank], 2 * (at - rank) - 1
+        return np.maximum(middle + np.abs(past) * (np.where(past < 0, start, end) - middle), 0.0)
 
-    @property
+    @cached_property
     def of_chain(self) -> Floats:
-        return self._of_all[0]
+        return self._by_chain(np.average(self._of_all, axis=0, weights=(1, 2, 1)))
 
     @cached_property
     def local(self) -> Floats:
         """For each chain: of trips to the nearest of some scattered destinations."""
-        count, rng = max(len(self._ends) // NEIGHBOURHOOD, 2), np.random.default_rng(0)
+        count, rng = max(len(self._counts) // NEIGHBOURHOOD, 2), np.random.default_rng(0)
         origins = [np.unique(self._picked(rng.random(count))) for _ in range(self._rounds // 2)]
-        return np.mean([flow for flow, _ in self._trees(origins)], axis=0)
+        return self._by_chain(np.mean([flow for flow, _ in self._trees(origins)], axis=0))
 
     @cached_property
     def _of_all(self) -> Floats:
-        """Exact, if the junctions are few."""
+        """At each part's start, middle and end. Every junction is an origin, if they are few."""
         origins, shares = np.arange(len(self._weight)), self._weight
         if len(origins) > self._rounds:
             ranks = (np.arange(self._rounds) + 0.5) / self._rounds
@@ -78,21 +80,27 @@ class Betweenness:
         totals = np.zeros((3, len(self._ends)))
         for share, (flow, distance) in zip(shares, self._trees(list(origins[:, None]))):
             start, end = np.where(np.isfinite(distance), distance, 0.0)[self._ends.T]
-            lean = (start - end) / self._chains.length
-            totals += share * np.array([flow, lean, np.abs(lean)])
+            length = self._length * np.isfinite(distance[self._ends[:, 0]])
+            # Trips that end on the part come in from both ends, and meet at the divide.
+            divide = np.clip((end - start + length) / 2, 0, length)
+            own = 2 * np.abs(np.outer((0.0, 0.5, 1.0), length) - divide) / self._total
+            totals += share * (own + np.where(flow > 0, flow - own[1], 0.0))
         return totals
+
+    def _by_chain(self, values: Floats) -> Floats:
+        return np.bincount(self._chain, values) / self._counts
 
     def _picked(self, ranks: Floats) -> Indices:
         return np.searchsorted(np.cumsum(self._weight)[:-1], ranks)
 
     def _trees(self, origins: list[Indices]) -> Iterator[tuple[Floats, Floats]]:
-        """Each set's flow along every chain, and its distance to every junction."""
+        """Each set's flow along every part, and its distance to every junction."""
         count, rng = len(self._weight), np.random.default_rng(0)
         rows = boundaries(np.bincount(self._start, minlength=count)).astype(np.int32)
         for own in origins:
             checkpoint()
             # Shaken a little, so that equal ways through a grid share the trips.
-            cost = self._chains.length[self._link] * rng.uniform(1, 1 + 1e-6, len(self._link))
+            cost = self._length[self._link] * rng.uniform(1, 1 + 1e-6, len(self._link))
             graph = csr_matrix((cost, self._end.astype(np.int32), rows), (count, count))
             distance, before, _ = dijkstra(
                 graph, indices=own, min_only=True, return_predecessors=True
@@ -103,6 +111,19 @@ class Betweenness:
             beyond = _subtree_totals(before, pull)[end]
             flow[self._link[used]] = beyond * (distance[start] + distance[end])
             yield flow, distance
+
+
+def _parts_ends(network: Network, chain: Indices, rank: Indices, length: Floats) -> Indices:
+    """The junctions at the parts' two ends, numbered along a curve."""
+    chains, inner = network.chains, np.flatnonzero(rank)
+    xy = np.empty((network.junction_count + len(inner), 2))
+    xy[network.ends[:, 0]] = network.plane[network.edges.starts[:-1]]
+    xy[network.ends[:, 1]] = network.plane[network.edges.starts[1:] - 1]
+    ends, added = chains.ends[chain], network.junction_count + np.arange(len(inner))
+    ends[inner, 0] = ends[inner - 1, 1] = added
+    xy[added] = network.plane_at(*chains.edge_at(chain[inner], (rank * length)[inner]))
+    used, node = np.unique(ends.ravel(), return_inverse=True)
+    return np.argsort(_along_a_curve(xy[used]))[node].reshape(-1, 2)
 
 
 def _subtree_totals(parent: Indices, values: Floats) -> Floats:

@@ -2,29 +2,45 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from ..support.arrays import AnyArray, boundaries
-from ..support.notes import Note, counted
+from ..support.notes import Note, counted, warning
 from .sites import Sites
 
 UNKNOWN = "UNKNOWN"  # real classes are in lower case
+_FEWEST_UNCLASSED = 5  # points, for theirs to be the level of every target with no class
 
 
 def with_line_classes(sites: Sites) -> Sites:
-    network = sites.network
-    if len(sites.kind) or network is None or not len(network.classes):
-        return sites
-    return replace(sites, kind=network.classes[network.edges.feature[sites.edge]])
+    """Those with no class take their line's, unless the lines name their classes differently."""
+    of_lines = _of_lines(sites)
+    if not len(sites.kind):
+        return replace(sites, kind=of_lines) if len(of_lines) else sites
+    return _filled(sites, _in_terms_of(sites, of_lines), set(sites.kind))
 
 
 def classed_like(targets: Sites, observed: Sites) -> tuple[Sites, list[Note]]:
     """The targets with their own classes, or their lines', or else the observations' about them."""
     if not len(observed.kind):
         return replace(targets, kind=observed.kind), []
-    targets, seen, notes = with_line_classes(targets), set(observed.kind), []
+    seen, notes = set(observed.kind), []
+    of_lines = _in_terms_of(observed, _of_lines(targets))
+    if len(targets.kind):
+        targets = _filled(
+            replace(targets, kind=_in_terms_of(observed, targets.kind)), of_lines, seen
+        )
+    elif len(of_lines):
+        targets = replace(targets, kind=of_lines)
+    if renamed := _renamings(observed):
+        text = (
+            "The points and the lines name their classes differently. Each class of line is taken "
+            "as that of most of the points on it. Check these, or name the classes alike."
+        )
+        notes.append(warning(text, [f"{old} = {new}" for old, new in renamed.items()]))
     if not len(targets.kind):
         targets = replace(targets, kind=_along_routes(targets, observed))
         if borrowed := np.count_nonzero(targets.kind != UNKNOWN):
@@ -33,7 +49,7 @@ def classed_like(targets: Sites, observed: Sites) -> tuple[Sites, list[Note]]:
                 "of the nearest one on the same route."
             )
             notes.append(Note(text))
-    elif "" not in seen:
+    elif np.count_nonzero(observed.kind == "") < _FEWEST_UNCLASSED:
         targets = replace(targets, kind=np.where(targets.kind == "", UNKNOWN, targets.kind))
     if unknown := np.count_nonzero(targets.kind == UNKNOWN):
         text = "They are taken to be of any observed class, so their intervals are wide."
@@ -45,6 +61,35 @@ def classed_like(targets: Sites, observed: Sites) -> tuple[Sites, list[Note]]:
         )
         notes.append(Note(text, items=tuple(unseen)))
     return targets, notes
+
+
+def _of_lines(sites: Sites) -> AnyArray:
+    network = sites.network
+    if network is None or not len(network.classes):
+        return np.empty(0, object)
+    return network.classes[network.edges.feature[sites.edge]]
+
+
+def _filled(sites: Sites, of_lines: AnyArray, seen: set[str]) -> Sites:
+    if not len(of_lines):
+        return sites
+    is_filled = (sites.kind == "") & np.array([name in seen for name in of_lines], bool)
+    return replace(sites, kind=np.where(is_filled, of_lines, sites.kind))
+
+
+def _renamings(observed: Sites) -> dict[str, str]:
+    """From the lines' classes to the points', if most points lie on a class that none has."""
+    seen = set(observed.kind)
+    pairs = [(line, own) for line, own in zip(_of_lines(observed), observed.kind) if line and own]
+    foreign = Counter(pair for pair in pairs if pair[0] not in seen)
+    if 2 * sum(foreign.values()) <= len(pairs):
+        return {}
+    return dict(sorted(foreign, key=lambda pair: (foreign[pair], pair)))
+
+
+def _in_terms_of(observed: Sites, kind: AnyArray) -> AnyArray:
+    renamed = _renamings(observed)
+    return np.array([renamed.get(name, name) for name in kind], object) if renamed else kind
 
 
 def _along_routes(targets: Sites, observed: Sites) -> AnyArray:

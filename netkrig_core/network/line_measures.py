@@ -29,7 +29,11 @@ def measures_of_lines(network: Network, lines: Lines) -> dict[str, AnyArray]:
     most = least_per_group(-np.bincount(pair, length)[pair], feature)
     own, total = np.zeros(count, np.intp), np.bincount(feature, length, count)
     own[feature[most]] = route[most]
-    passing = np.bincount(feature, length * network.measures.betweenness.at(edge, offset), count)
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    along = [
+        network.measures.betweenness.at(edge, network.length[edge] * (1 + x) / 2) for x in nodes
+    ]
+    passing = np.bincount(feature, length * (weights @ along) / 2, count)
     columns = {
         "route": np.argsort(np.argsort(-routes.length, kind="stable"))[own] + 1,
         "route_length": routes.length[own],

@@ -15,6 +15,8 @@ from .graph import Network
 from .segments import SegmentIndex
 
 FARTHEST_MATCH = 200.0  # m beyond the nearest line: any farther, and it is another stretch
+_ACCENTS = re.compile("[\u0300-\u036f]")  # not the vowel signs of other scripts
+_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "æ": "ae", "œ": "oe", "\u0131": "i"})
 
 
 def name_keys(cells: Iterable[object]) -> AnyArray:
@@ -27,8 +29,11 @@ def name_keys(cells: Iterable[object]) -> AnyArray:
 
 
 def _key(name: str) -> str:
-    plain = unicodedata.normalize("NFKD", name.casefold())
-    return re.sub(r"[^\w;]|_", "", plain) or plain
+    """Without accents, spaces and punctuation; but `1.2` is not `12`, nor `-1` `1`."""
+    plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", name.casefold())).translate(_LETTERS)
+    words = "".join(c if c == ";" or unicodedata.category(c)[0] in "LMN" else " " for c in plain)
+    sign = "-" * bool(re.match(r"-\d", plain))
+    return sign + re.sub(r"(?<=\d) +(?=\d)", ".", words).replace(" ", "") or plain
 
 
 def nearest_match(

@@ -61,7 +61,10 @@ class Routes:
         turn[np.bincount(junction)[junction[one]] == 2] = 0.0
         # At an even fork it is the compass that decides, and not the order of the lines.
         compass = np.round((heading[one] + heading[other]) @ (1.0, np.pi), 4)
-        order = np.lexsort((compass, np.round(turn, 2)))
+        # Lines that set out alike, as two short ones between the same junctions do, differ halfway.
+        halfway = self._step_in(self._chains.length / 2)
+        bulge = np.round((halfway[one] + halfway[other]) @ (1.0, np.pi), 3)
+        order = np.lexsort((bulge, compass, np.round(turn, 2)))
         pairs = np.column_stack([one, other])[order[turn[order] <= WIDEST_TURN]]
         partner = np.full(len(junction), -1, np.intp)
         while len(pairs):
@@ -78,8 +81,12 @@ class Routes:
         at = np.column_stack([inward, chains.length - inward]).ravel()
         return np.repeat(positions(len(inward)), 2), at
 
+    def _step_in(self, distance: Floats | float) -> Floats:
+        start, end = (self._plane_at(*self._from_the_ends(d)) for d in (0.0, distance))
+        return end - start
+
     def _headings(self) -> Floats:
-        step = self._plane_at(*self._from_the_ends(LOOK)) - self._plane_at(*self._from_the_ends(0))
+        step = self._step_in(LOOK)
         return step / np.maximum(lengths(step), 1e-12)[:, None]
 
     def _label_costs(self, label: AnyArray, one: Indices, other: Indices) -> Floats:

@@ -19,6 +19,7 @@ from .matching import name_keys, nearest_match
 from .surface import Plane, Surface, central_point
 
 NEVER_FAR = 25.0  # m: within the error of a hand-held GPS and a generalised line
+_NEVER_LOST = 10_000.0  # m
 
 
 def _no_indices() -> Indices:
@@ -207,6 +208,11 @@ def require_overlap(points: Floats, others: Floats, name: str, slack: float) -> 
             f"The points and {name} do not overlap: they are at least {figure(nearest / 1000)} "
             "km apart. Most likely one layer's CRS is set wrongly, or x and y are swapped."
         )
+
+
+def farthest_snap(network: Network) -> float:
+    """A point that is farther from the lines than they are wide is not on them, but misplaced."""
+    return max(diagonal_of(network.plane), _NEVER_LOST)
 
 
 def with_snaps(sites: Sites) -> list[str]:

@@ -52,7 +52,15 @@ class Observations:
 
     def on_scale(self, likelihood: Likelihood) -> Observations:
         links = _links(self.outcomes, likelihood)
-        return replace(self, values=links, likelihood=likelihood)
+        return replace(self, values=links, likelihood=likelihood).with_suspects()
+
+    @property
+    def suspects(self) -> list[Note]:
+        judged = self.measured if self.likelihood.is_whole else self.values
+        return suspect_values(judged, self.measured, self.covariates, self.sites.labels)
+
+    def with_suspects(self) -> Observations:
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *self.suspects))))
 
     @cached_property
     def has_classes(self) -> bool:
@@ -166,14 +174,11 @@ def observe(
     effort = sites.effort if len(sites.effort) else np.ones(len(rows))
     links = _links(Outcomes(measured, effort, sides), likelihood)
     notes += _limit_notes(measured, sides, likelihood) + _class_notes(sites.kind)
-    notes += suspect_values(
-        measured if likelihood.is_whole else links, measured, columns, sites.labels
-    )
     data = Observations(
         sites, links, columns, trend, rows, tuple(notes), measured, sides, likelihood
     )
     _require_variation(data)
-    return data
+    return data.with_suspects()
 
 
 def _links(outcomes: Outcomes, likelihood: Likelihood) -> Floats:

@@ -19,6 +19,7 @@ def suspect_values(
 ) -> list[Note]:
     """`values` are judged, on the model's scale, and `measured` quoted."""
     notes = _wild_notes("The value", values, measured, labels)
+    notes = notes or _code_notes(measured, labels)
     for name, column in covariates.items():
         if column.dtype == object:
             notes += _stray_text_notes(name, column, labels)
@@ -45,6 +46,12 @@ def extrapolation_notes(observed: Columns, targets: Columns, labels: AnyArray) -
     return notes
 
 
+def negative_notes(measured: Floats, pred: Floats, advice: str) -> list[Note]:
+    count = np.count_nonzero(pred < -1e-9 * measured.max()) * (measured.min() >= 0)
+    text = f"No measured value is negative, but the prediction is at {counted(count, 'target')}."
+    return [warning(f"{text} {advice}")] if count else []
+
+
 def _wild_notes(subject: str, judged: Floats, quoted: Floats, labels: AnyArray) -> list[Note]:
     """Distinct values are compared, so that a code is found however often it is used."""
     distinct = np.unique(judged)
@@ -61,6 +68,27 @@ def _wild_notes(subject: str, judged: Floats, quoted: Floats, labels: AnyArray) 
         for is_wild in ends
         if is_wild.any()
     ]
+
+
+def _code_notes(values: Floats, labels: AnyArray) -> list[Note]:
+    """A code need be no outlier: the only negative value, or many zeros far below all the rest."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < _FEWEST_DISTINCT:
+        return []
+    least, next_least, upper = distinct[0], distinct[1], distinct[len(distinct) // 4 + 1]
+    if least == 0:
+        is_code = next_least > upper - next_least and counts[0] > 2 * counts[1:].mean()
+    else:
+        is_code = least < 0 <= next_least and least == round(least)
+        is_code = is_code and (next_least > 0 or counts[0] > counts[1])
+    if not is_code:
+        return []
+    text = (
+        f"The value {figure(least)}, at {counted(counts[0], 'point')}, stands apart: the next "
+        f"lowest is {figure(next_least)}. If it is a code for no data, empty those cells, or "
+        "filter them out."
+    )
+    return [warning(text, labels[values == least])]
 
 
 def _stray_text_notes(name: str, column: AnyArray, labels: AnyArray) -> list[Note]:

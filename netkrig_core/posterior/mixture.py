@@ -26,7 +26,7 @@ class Mixture(Process):
     def __init__(
         self, make: Callable[[int], Process], settings: Sequence[Values], mode: Posterior
     ) -> None:
-        self._make, self._settings = make, settings
+        self._make, self._settings, self.mode = make, settings, mode
         self.rows, self.usual, self.is_exact = mode.rows, mode.usual, mode.is_exact
         self.nugget = float(np.mean([values[NUGGET] for values in settings]))
         self.place_variance = float(np.mean([local_variance(mode.terms, v) for v in settings]))

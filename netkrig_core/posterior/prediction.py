@@ -12,6 +12,7 @@ from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, Mask
 from ..support.errors import NetKrigError
 from ..support.notes import Note
+from .doubts import Doubts
 from .process import Process
 
 
@@ -52,6 +53,7 @@ class Forecast:
     notes: tuple[Note, ...]
     process: Process
     likelihood: Likelihood
+    doubts: Doubts
 
     @property
     def effort(self) -> Floats:

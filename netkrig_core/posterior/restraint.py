@@ -81,8 +81,8 @@ class Restraint:
         trend = design @ self._regression.coefficients
         level = trend + self._level
         mean = np.where(trust < 1, level + trust * (mean - level), mean)
+        mean = mean + balance.shift_at(kept * variance + nugget)
         if self._is_log:
-            mean = mean + balance.shift_at(kept * variance + nugget)
             ceiling = self._highest + np.maximum(trend - self._highest_trend, 0.0)
             mean = np.minimum(mean, ceiling - (kept * variance + nugget) / 2)
         return Restrained(mean, np.sqrt(kept), trust < 0.25)

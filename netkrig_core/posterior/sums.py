@@ -13,6 +13,7 @@ from ..support.arrays import Floats, chunks
 from ..support.errors import TooLargeError
 from ..support.notes import Note, counted, warning
 from ..support.progress import Progress
+from .doubts import further_errors, slopes_of_means
 from .draws import MOST_VALUES, link_draws
 from .prediction import Forecast, require_level
 from .process import round_off
@@ -42,54 +43,73 @@ def require_summable(blocks: int, rows: int) -> None:
 
 
 def block_means(
-    forecast: Forecast, sizes: csr_matrix, level: float, progress: Progress, *, is_discrete: bool
+    forecast: Forecast,
+    sizes: csr_matrix,
+    level: float,
+    progress: Progress,
+    *,
+    is_discrete: bool,
+    is_in_metres: bool = False,
 ) -> BlockMeans:
     """`sizes` is (blocks, targets). Noise averages out of a continuous block, but is part of a
-    group of points.
+    group of points, whose counts are each for its own effort.
     """
     require_level(level)
     likelihood, total = forecast.likelihood, np.ravel(sizes.sum(axis=1))
     weights = csr_matrix(diags(1 / np.where(total > 0, total, 1)) @ sizes)
+    notes = [*forecast.notes, *_support_notes(forecast, weights)]
+    if is_discrete:
+        weights = csr_matrix(weights @ diags(forecast.effort))
+    elif (forecast.effort != 1).any():
+        notes.append(Note("Along lines, means and totals are for one unit of effort."))
     expected = likelihood.expectation(forecast.mean, forecast.sd)[0]
     found = np.full((4, len(total)), np.nan)
     found[0] = np.where(total > 0, weights @ expected, np.nan)
-    notes, known = list(forecast.notes), np.flatnonzero(np.isfinite(found[0]))
+    known = np.flatnonzero(np.isfinite(found[0]))
     if len(known):
         used = np.unique(weights[known].indices)
-        blocks = _Blocks(forecast.take(used), weights[known][:, used], is_discrete)
-        found[1:, known] = blocks.errors(found[0, known], level, progress)
+        own, weights = forecast.take(used), weights[known][:, used]
+        blocks = _Blocks(own, weights, is_discrete)
+        further = further_errors(own, weights, total[known] if is_in_metres else None)
+        found[1:, known] = blocks.errors(found[0, known], further, level, progress)
         notes += blocks.notes
     return BlockMeans(found[0], found[1], found[2], found[3], notes)
+
+
+def _support_notes(forecast: Forecast, weights: csr_matrix) -> list[Note]:
+    count = np.count_nonzero(weights @ (1.0 * forecast.unsupported) > _MOSTLY)
+    text = (
+        f"In {counted(count, 'block')} over {_MOSTLY:.0%} is beyond the reach of any "
+        "observation. Their means and errors rest on the rest being like what was measured."
+    )
+    return [warning(text)] if count else []
 
 
 class _Blocks:
     def __init__(self, forecast: Forecast, weights: csr_matrix, is_discrete: bool) -> None:
         self._forecast, self._weights, self._is_discrete = forecast, weights, is_discrete
         self.notes: list[Note] = []
-        if count := np.count_nonzero(weights @ (1.0 * forecast.unsupported) > _MOSTLY):
-            text = (
-                f"In {counted(count, 'block')} over {_MOSTLY:.0%} is beyond the reach of any "
-                "observation. Their means and errors rest on the rest being like what was measured."
-            )
-            self.notes.append(warning(text))
 
-    def errors(self, mean: Floats, level: float, progress: Progress) -> Floats:
-        """Standard errors, lower limits and upper limits."""
+    def errors(self, mean: Floats, further: Floats, level: float, progress: Progress) -> Floats:
+        """Standard errors, and lower and upper limits, with the links' `further` errors."""
         forecast, chances = self._forecast, np.array([0.5 - level / 2, 0.5 + level / 2])
-        name = forecast.likelihood.link.name
-        if name == "none" or (name == "floor" and (forecast.mean > _CLEAR * forecast.sd).all()):
-            se = self._linear_errors(self._weights, progress)
+        link = forecast.likelihood.link
+        if link.name == "none" or (
+            link.name == "floor" and (forecast.mean > _CLEAR * forecast.sd).all()
+        ):
+            se = np.hypot(self._linear_errors(self._weights, progress), further)
             return np.vstack([se, np.clip(mean + np.outer(ndtri(chances), se), *forecast.span)])
-        step = 1e-4 * forecast.sd + 1e-12
-        low, high = (
-            forecast.likelihood.expectation(forecast.mean + s, forecast.sd)[0]
-            for s in (-step, step)
-        )
-        slopes = csr_matrix(self._weights @ diags((high - low) / (2 * step)))
-        spread = self._linear_errors(slopes, progress.part(0.0, 0.3))
+        slopes = csr_matrix(self._weights @ diags(slopes_of_means(forecast)))
+        spread = np.maximum(self._linear_errors(slopes, progress.part(0.0, 0.3)), 1e-300)
         linear, means = self._draws(slopes, progress.part(0.3, 1.0))
-        scores = linear / np.maximum(spread, 1e-300)[:, None]
-        return np.transpose([_stratified(*block, chances) for block in zip(scores, means)])
+        scores = linear / spread[:, None]
+        found = np.transpose([_stratified(*block, chances) for block in zip(scores, means)])
+        wider = np.hypot(1.0, np.minimum(further * np.ravel(slopes.sum(axis=1)) / spread, 1e3))
+        if (rows := np.flatnonzero((wider > 1) & (mean > 0) & (mean < link.span[1]))).size:
+            centre, limits = link.of_threshold(mean[rows]), link.of_threshold(found[1:, rows])
+            found[0, rows] *= wider[rows]
+            found[1:, rows] = link.back(centre + wider[rows] * (limits - centre))
+        return found
 
     def _linear_errors(self, weights: csr_matrix, progress: Progress) -> Floats:
         forecast, process = self._forecast, self._forecast.process

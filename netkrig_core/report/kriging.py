@@ -29,7 +29,7 @@ from .parts import parts_blocks
 _ESTIMATIONS = {
     "reml": "restricted maximum likelihood (REML)",
     "ml": "maximum likelihood",
-    "bayes": "likelihood under weak priors",
+    "bayes": "likelihood",
 }
 _MEANINGS = {
     "sill": "The size of this component's variance.",
@@ -101,7 +101,7 @@ def _summary(run: KrigingRun) -> list[Block]:
     blocks: list[Block] = [
         f"{run.field} was measured at {_where_measured(model)} and is predicted at "
         f"{counted(run.count or len(run.targets), where)}. The model has {mean}, {parts}, and "
-        f"noise. It was fitted by {_ESTIMATIONS[model.estimation]}, and solved "
+        f"noise. It was fitted by {_estimation(model)}, and solved "
         f"{model.at_mode.plan.form.value}. Its covariance is valid by construction, so no variance "
         "can be negative.",
         Callout(
@@ -134,7 +134,12 @@ def _summary(run: KrigingRun) -> list[Block]:
         )
     if run.baseline is not None:
         blocks.append(_baseline_verdict(model, run.baseline))
-    return blocks
+    return [*(Callout(note.text, "bad") for note in model.data.suspects), *blocks]
+
+
+def _estimation(model: Model) -> str:
+    has_priors = model.has_priors or model.estimation == "bayes"
+    return _ESTIMATIONS[model.estimation] + " under weak priors" * has_priors
 
 
 def _where_measured(model: Model) -> str:

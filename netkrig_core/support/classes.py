@@ -7,6 +7,8 @@ import numpy as np
 from .arrays import Floats
 
 _CLASSES = 8
+_CROWDED = 0.2  # of the span, if it holds half of the values
+_DECADES = ((1, 1.5, 2, 3, 5, 7), (1, 2, 3, 5), (1, 2, 5), (1, 3))
 
 
 def round_step(wanted: float) -> float:
@@ -18,7 +20,10 @@ def round_step(wanted: float) -> float:
 def class_breaks(
     values: Floats, *, centred: bool = False, tails: float = 1
 ) -> tuple[list[float], list[str]]:
-    """Equal, round classes over all but `tails` percent at each end; the outer two take those."""
+    """Equal, round classes over all but `tails` percent at each end; the outer two take those.
+
+    Where most values would share a class or two, the classes grow instead.
+    """
     finite = values[np.isfinite(values)]
     if not len(finite):
         return [], []
@@ -31,7 +36,20 @@ def class_breaks(
         return [least - margin, most + margin], [f"about {low:.4g}"]
     step = round_step((high - low) / _CLASSES)
     inner = (np.arange(np.floor(low / step) + 1, np.ceil(high / step)) * step + 0.0).tolist()
+    if not centred and low >= 0 and np.median(finite) < low + _CROWDED * (high - low):
+        inner = _growing(max(np.percentile(finite, 10), high / 1000), high) or inner
     texts = [f"{value:,.12g}" for value in inner]
     labels = [f"{lower} to {upper}" for lower, upper in zip(texts, texts[1:])]
     breaks = [min(least, inner[0]) - margin, *inner, max(most, inner[-1]) + margin]
     return breaks, [f"below {texts[0]}", *labels, f"above {texts[-1]}"]
+
+
+def _growing(low: float, high: float) -> list[float]:
+    """Round numbers in about equal ratios; none if there would be too few."""
+    powers = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 2)
+    for steps in _DECADES:
+        numbers = [float(f"{step}e{power}") for power in powers for step in steps]
+        inner = [number for number in numbers if low < number < high]
+        if len(inner) <= _CLASSES:
+            break
+    return inner if len(inner) >= _CLASSES // 2 else []

@@ -1,5 +1,6 @@
 """Classes, the automatic scale, uneven errors and means along lines, against plain algebra."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from netkrig_core.fitting.combined import combined_model
 from netkrig_core.fitting.estimate import Method, find_mode
 from netkrig_core.fitting.search import Style, search
 from netkrig_core.likelihoods.links import Floor, Root, ShiftedLog
+from netkrig_core.network.classes import UNKNOWN
 from netkrig_core.observations.rows import observe
 from netkrig_core.posterior import along
 from netkrig_core.posterior.parts import part_means
@@ -80,9 +82,22 @@ def test_a_missing_or_unseen_class_is_predicted_with_a_wider_interval():
     model = traffic()
     targets = random_sites(model.data.sites.network, 40, np.random.default_rng(3))
     known = model.forecast(targets, {}, SILENT)
-    for name in (None, "motorway"):
-        found = model.forecast(targets.with_classes([name] * 40), {}, SILENT)
+    for name in (UNKNOWN, "motorway"):
+        found = model.forecast(replace(targets, kind=np.full(40, name, object)), {}, SILENT)
         assert np.isfinite(found.mean).all() and (found.sd > known.sd).all()
+    of_lines = model.forecast(targets.with_classes([None] * 40), {}, SILENT)
+    assert of_lines.mean == pytest.approx(known.mean)
+
+
+@pytest.mark.parametrize(("count", "transform"), [(60, "auto"), (400, "sqrt")])
+def test_means_add_up_though_many_values_are_zero(count, transform):
+    (sites, link), rng = roads(count), np.random.default_rng(0)
+    values = np.exp(link / 2) * (rng.random(count) < 0.5)
+    estimation = "bayes" if count < 100 else "reml"
+    model = nk.fit(sites, values, nk.Euclidean(), transform=transform, estimation=estimation)
+    assert model.balance.shift and model.leave_one_out.pred.sum() == pytest.approx(
+        values.sum(), rel=0.01
+    )
 
 
 def test_pieces_take_the_class_of_the_nearest_point_on_their_route():
@@ -176,7 +191,7 @@ def test_means_along_lines_are_those_of_joint_draws(transform, is_exact, monkeyp
     xy = [(x, 150 * y) for y in range(4) for x in np.linspace(5, 100 + 250 * y, 12)]
     weights = csr_matrix(np.kron(np.eye(4), np.full(12, 1 / 12)))
     forecast = model.forecast(nk.locate(xy, sites.network), {}, SILENT)
-    lines = along.along_lines(forecast, weights, SILENT, holds=False)
+    lines = along.along_lines(forecast, weights, 100 + 250 * np.arange(4), SILENT, holds=False)
     joint = model.posterior.joint(forecast.targets, forecast.design)[1]
     links = rng.multivariate_normal(
         forecast.mean, joint * np.outer(forecast.kept, forecast.kept), 20_000

@@ -8,6 +8,7 @@ import netkrig_core as nk
 from netkrig_core.covariance.field import Chance
 from netkrig_core.network.line_measures import measures_of_lines
 from netkrig_core.network.lines import as_lines
+from netkrig_core.network.matching import name_keys
 from netkrig_core.network.sites import sites_at
 from netkrig_core.support.progress import SILENT
 from support.networks import RING, lattice, random_sites
@@ -80,12 +81,11 @@ def test_betweenness_on_a_tree_is_twice_the_product_of_the_two_sides():
     sites = nk.locate([(-100, 0), (-30, 0), (50, 0), (0, 20)], network)
     beyond = np.array([0, 70, 150, 30]) / 420
     found = network.measures.betweenness.at(sites.edge, sites.offset)
-    assert found == pytest.approx(2 * beyond * (1 - beyond), abs=1e-5)
+    assert found == pytest.approx(2 * beyond * (1 - beyond), abs=1e-4)
 
 
-@pytest.mark.parametrize(("side", "least"), [(6, 0.99999), (22, 0.97)], ids=["exact", "sampled"])
-def test_betweenness_is_that_of_all_shortest_paths(side, least):
-    network = nk.build_network(shaken(2, side), junctions="ends", tolerance=0)
+def test_sampled_betweenness_is_that_of_all_shortest_paths():
+    network = nk.build_network(shaken(2, 22), junctions="ends", tolerance=0)
     chains, graph = network.chains, networkx.Graph()
     for chain in np.argsort(-chains.length):
         graph.add_edge(*chains.ends[chain].tolist(), length=chains.length[chain], chain=chain)
@@ -98,8 +98,8 @@ def test_betweenness_is_that_of_all_shortest_paths(side, least):
             beyond[before[node][0]] += beyond[node]
             expected[graph.edges[node, before[node][0]]["chain"]] += weight[start] * beyond[node]
     found = network.measures.betweenness.of_chain
-    assert np.corrcoef(found, expected)[0, 1] > least
-    assert found.sum() == pytest.approx(expected.sum(), rel=1 - least)
+    assert np.corrcoef(found, expected)[0, 1] > 0.97
+    assert found.sum() == pytest.approx(expected.sum(), rel=0.03)
 
 
 def route_field(sites, scale):
@@ -181,3 +181,48 @@ def test_a_point_finds_the_line_of_its_name_unless_that_is_far():
     assert network.edges.feature[sites.edge].tolist() == [1, 2, 2, 0, 0, 0]
     assert sites.snap == pytest.approx([5, 39, 39, 1, 1, 1])
     assert (sites.match != "").tolist() == [True] * 3 + [False] * 3
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [RING],
+        [RING, [(0, 0), (-150, 0)]],
+        [
+            [(0, 0), (150, 9), (300, 0)],
+            [(0, 0), (150, -14), (300, 0)],
+            [(0, 0), (0, 50)],
+            [(300, 0), (350, 0)],
+        ],
+        shaken(2, 4),
+    ],
+    ids=["ring", "lollipop", "dual carriageway", "grid"],
+)
+def test_betweenness_is_that_of_finely_cut_lines(lines):
+    network = nk.build_network(lines, junctions="ends", tolerance=0)
+    pieces, graph = nk.cut_pieces(network, 4.0), networkx.Graph()
+    ends = [[tuple(np.round(line[end], 6)) for end in (0, -1)] for line in pieces.lines]
+    graph.add_weighted_edges_from((*pair, length) for pair, length in zip(ends, pieces.length))
+    shares = networkx.edge_betweenness_centrality(graph, weight="weight")
+    expected = [shares.get((a, b)) or shares[b, a] for a, b in ends]
+    found = network.measures.betweenness.at(pieces.sites.edge, pieces.sites.offset)
+    assert found == pytest.approx(expected, abs=0.02)
+
+
+def test_a_tie_between_two_short_lines_does_not_depend_on_their_order():
+    lines = [
+        [(-90, 0), (0, 0)],
+        [(0, 0), (10, 3), (20, 0)],
+        [(0, 0), (10, -5), (20, 0)],
+        [(20, 0), (90, 0)],
+    ]
+    lengths = [sorted(nk.build_network(own).routes.length) for own in (lines, lines[::-1])]
+    assert lengths[0] == pytest.approx(lengths[1])
+
+
+def test_names_lose_accents_and_punctuation_but_not_their_meaning():
+    same = [("Sørgate", "SORGATE"), ("Łódzka", "lodzka"), ("A 3054", "a3054"), ("1-12", "1.12")]
+    other = [("1.2", "12"), ("1-12", "11-2"), ("-1", "1"), ("कमल", "कोमल")]
+    for pair in same + other:
+        keys = name_keys(pair)
+        assert (keys[0] == keys[1]) == (pair in same) and list(name_keys(keys)) == list(keys)

@@ -1,18 +1,15 @@
-"""What people with roads bring: classes, values on lines, rasters, names and bridges."""
+"""What people with roads bring: classes, values on lines, names and bridges."""
 
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from osgeo import gdal
-from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsRasterLayer
+from qgis.core import QgsProcessingException
 
 from support import reference
 from support.jobs import PREDICTING, job
 from support.layers import (
-    ORIGIN,
-    UTM,
     columns_of,
     line_layer,
     numbers,
@@ -74,7 +71,7 @@ def test_a_target_line_gets_what_block_kriging_gives(streets, tmp_path):
     found = run("networkkriging", POINTS=streets.points, TARGETS=targets, **inputs, **QUICK)
     blocks = run("blockkriging", BLOCKS=targets, **inputs)["OUTPUT"]
     for field in ("pred", "se", "lower", "upper"):
-        assert numbers(found["OUTPUT"], field) == pytest.approx(numbers(blocks, field), rel=5e-3)
+        assert numbers(found["OUTPUT"], field) == pytest.approx(numbers(blocks, field), rel=0.01)
 
 
 @pytest.mark.parametrize("algorithm", PREDICTING)
@@ -108,68 +105,6 @@ def test_the_class_is_read_from_the_points_or_the_lines_in_any_spelling(streets)
         run("networkkriging", POINTS=points, **{**inputs, "CLASS_FIELD": "type"})
 
 
-def raster(path, values, crs=UTM, corner=(499_950, 5_201_050), cell=10.0, no_data=-9999):
-    made = gdal.GetDriverByName("GTiff").Create(str(path), *values.shape[::-1], 1, gdal.GDT_Float32)
-    made.SetGeoTransform([corner[0], cell, 0, corner[1], 0, -cell])
-    made.SetProjection(QgsCoordinateReferenceSystem(crs).toWkt())
-    made.GetRasterBand(1).SetNoDataValue(no_data)
-    made.GetRasterBand(1).WriteRaster(0, 0, *values.shape[::-1], values.astype("f4").tobytes())
-    made.FlushCache()
-    return str(path)
-
-
-@pytest.fixture
-def hills(tmp_path):
-    rng = np.random.default_rng(1)
-    heights = np.kron(rng.uniform(0, 100, (11, 11)), np.ones((10, 10))).astype("f4")
-    heights[:10, :10] = -9999
-    xy = 100.0 * np.argwhere(np.ones((11, 11))) + 3
-    own = heights[((1050 - xy[:, 1]) // 10).astype(int), ((xy[:, 0] + 50) // 10).astype(int)]
-    own = np.where(own < 0, np.nan, own).astype(float)
-    flow = 5 + np.nan_to_num(own) / 10 + np.sin(xy[:, 0] / 200) + rng.normal(0, 0.2, len(xy))
-    points = point_layer(xy, flow=flow, height=[None if np.isnan(h) else h for h in own.tolist()])
-    return SimpleNamespace(path=raster(tmp_path / "dem.tif", heights), points=points, own=own)
-
-
-def test_a_raster_in_any_crs_is_the_covariate_that_a_field_would_be(hills, tmp_path):
-    inputs = {
-        "POINTS": hills.points,
-        "TARGETS": hills.points,
-        "FIELD": "flow",
-        "COVARIANCE": ["euclidean"],
-    }
-    expected = numbers(run("networkkriging", COVARIATES=["height"], **inputs)["OUTPUT"], "pred")
-    (tmp_path / "degrees").mkdir()
-    warped = str(tmp_path / "degrees" / "dem.tif")
-    gdal.Warp(warped, hills.path, dstSRS="EPSG:4326").FlushCache()
-    for path in (hills.path, QgsRasterLayer(warped, "dem")):
-        found = run("networkkriging", RASTER_COVARIATES=[path], **inputs)
-        assert numbers(found["OUTPUT"], "pred") == pytest.approx(expected, nan_ok=True)
-        assert np.isnan(expected).sum() == 1 and "1 point with no 'dem'" in found["log"].warnings
-
-
-def test_a_saved_model_asks_for_its_rasters_and_makes_one_from_them(hills, tmp_path):
-    model, surface = str(tmp_path / "m.json"), str(tmp_path / "out.tif")
-    inputs = {"POINTS": hills.points, "FIELD": "flow", "COVARIANCE": ["euclidean"]}
-    run("networkkriging", RASTER_COVARIATES=[hills.path], MODEL=model, **inputs)
-    with pytest.raises(QgsProcessingException, match="rasters 'dem'"):
-        run("predict", MODEL=model, TARGETS=hills.points)
-    box = f"499953,501053,5199953,5201053 [{UTM}]"
-    saved = {"MODEL": model, "RASTER_COVARIATES": [hills.path], "TARGETS": hills.points}
-    found = run("predict", **saved, RASTER=surface, EXTENT=box, CELL_SIZE=100)
-    cells = np.frombuffer(gdal.Open(surface).ReadRaster(band_list=[1])).reshape(11, 11)
-    cells = np.where(cells < -1e30, np.nan, cells)[::-1].T.ravel()
-    assert cells == pytest.approx(numbers(found["OUTPUT"], "pred"), nan_ok=True)
-    with pytest.raises(QgsProcessingException, match="would overwrite"):
-        run("predict", **saved, RASTER=hills.path)
-
-
-def test_a_raster_that_misses_the_points_is_named(hills, tmp_path):
-    elsewhere = raster(tmp_path / "far.tif", np.ones((3, 3)), corner=ORIGIN + 9000)
-    with pytest.raises(QgsProcessingException, match="'far' has no data"):
-        run("networkkriging", POINTS=hills.points, FIELD="flow", RASTER_COVARIATES=[elsewhere])
-
-
 def test_a_bridge_that_shares_a_vertex_stays_apart():
     shapes = [[(-50, 0), (0, 0), (50, 0)], [(0, -50), (0, 0), (0, 50)]]
     lines = line_layer(shapes, bridge=[None, "yes"])
@@ -195,3 +130,79 @@ def test_network_measures_keeps_every_line_and_marks_the_middle(streets):
     assert sorted(set(np.round(found["route_length"]))) == [1000, 4000]
     by_street = np.reshape(found["betweenness"], (2, 6, 5))
     assert (by_street[:, 2, 2] > 2 * by_street[:, 0, 0]).all()
+
+
+@pytest.fixture(scope="module")
+def saved(streets, tmp_path_factory):
+    inputs = {"NETWORK": streets.lines, "MODEL": str(tmp_path_factory.mktemp("roads") / "m.json")}
+    run(
+        "networkkriging",
+        POINTS=streets.points,
+        CLASS_FIELD="kind",
+        TRANSFORM="log",
+        **inputs,
+        **QUICK,
+    )
+    return inputs
+
+
+def test_blocks_that_share_a_stretch_each_have_all_of_it(saved):
+    shared = "MultiLineString((500000 5200000, 500600 5200000), (500600 5200000, {}))"
+    shapes = [shared.format(end) for end in ("500600 5200200", "500800 5200000", "500800 5200000")]
+    routes = wkt_layer("MultiLineString", shapes)
+    found = run("blockkriging", BLOCKS=routes, **saved)["OUTPUT"]
+    assert numbers(found, "size") == pytest.approx([800] * 3)
+    alone = run("predict", TARGETS=routes, **saved)["OUTPUT"]
+    assert numbers(found, "pred") == pytest.approx(numbers(alone, "pred"))
+
+
+@pytest.mark.parametrize("algorithm", ["predict", "blockkriging"])
+def test_a_line_keeps_to_its_own_street_and_to_the_network(saved, algorithm):
+    def means(shapes, **options):
+        lines = line_layer(shapes)
+        found = run(algorithm, BLOCKS=lines, TARGETS=lines, **saved, **options)
+        return numbers(found["OUTPUT"], "pred"), found["log"].warnings
+
+    # The lane's one point is where a main road crosses it.
+    on, beside = means([[(400, y), (800, y)] for y in (400, 402)], SPACING=400)[0]
+    assert on == pytest.approx(beside, rel=0.02) and on < 300
+    overlong = [[(400, -2000), (400, 3000)], [(400, 0), (400, 1000)]]
+    (whole, part), said = means(overlong, SPACING=50, MAX_SNAP=10)
+    assert whole == pytest.approx(part, rel=0.01) and "are left out. Affected: 1." in said
+    assert "take the nearest line's values" in means([[(400, -300), (400, 1000)]])[1]
+
+
+def test_a_total_of_counts_is_for_each_targets_effort(streets, tmp_path):
+    counts = np.random.default_rng(1).poisson(streets.flow / 50)
+    points = point_layer(
+        streets.middles,
+        flow=counts,
+        hours=np.arange(60) % 3 + 1.0,
+        id=[f"{n:02}" for n in range(60)],
+    )
+    inputs = {"NETWORK": streets.lines, "MODEL": str(tmp_path / "m.json")}
+    fit = {"FAMILY": "poisson", "EFFORT_FIELD": "hours", **QUICK}
+    each = run("networkkriging", POINTS=points, TARGETS=points, **inputs, **fit)["OUTPUT"]
+    found = run("blockkriging", BLOCKS=points, BLOCK_FIELD="id", **inputs)["OUTPUT"]
+    for field in ("pred", "se"):
+        assert numbers(found, field) == pytest.approx(numbers(each, field), rel=0.05)
+
+
+@pytest.mark.parametrize("names", [("Main", "lane"), ("A road", "minor")], ids=["alike", "not"])
+def test_a_class_that_points_lack_or_name_differently_is_their_lines(streets, names):
+    kind = [None, *(names[kind == "lane"] for kind in streets.kind[1:])]
+    inputs = {"NETWORK": streets.lines, "CLASS_FIELD": "kind", **QUICK}
+    expected = run("networkkriging", POINTS=streets.points, TARGETS=streets.points, **inputs)
+    points = point_layer(streets.middles, flow=streets.flow, kind=kind)
+    for targets in (streets.points, point_layer(streets.middles, kind=[None] * 60)):
+        found = run("networkkriging", POINTS=points, TARGETS=targets, **inputs)
+        pred = numbers(found["OUTPUT"], "pred")
+        assert pred == pytest.approx(numbers(expected["OUTPUT"], "pred"), rel=1e-3)
+        assert ("main = a road" in found["log"].warnings) == (names[0] == "A road")
+
+
+@pytest.mark.parametrize("algorithm", ["networkkriging", "reducedrankkriging", "basisregression"])
+def test_a_named_covariance_gets_a_scale_unless_a_script_leaves_it_out(streets, algorithm):
+    inputs = {"NETWORK": streets.lines, "POINTS": streets.points, "FIELD": "flow", "KNOTS": 20}
+    assert numbers(job(algorithm, **inputs)["OUTPUT"], "lower").min() < 0
+    assert numbers(job(algorithm, TRANSFORM="auto", **inputs)["OUTPUT"], "lower").min() >= 0

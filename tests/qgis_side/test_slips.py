@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
-from support.layers import point_layer, run, saved
+from support.layers import numbers, point_layer, reprojected, run, saved, wkt_layer
 
 
 def log_of(algorithm, **parameters):
@@ -33,6 +33,35 @@ def test_a_code_for_no_data_is_named(town, field):
     log = kriging_log(town, POINTS=points, TARGETS=points, COVARIATES=["height"], ID_FIELD="id")
     assert "-9,999 lies far from all others" in log and "Affected: p7, p30." in log
     assert ("In 'height'" in log) == (field == "height")
+
+
+@pytest.mark.parametrize("code", [-1, 0])
+def test_a_code_that_is_no_outlier_is_named_first_in_the_report(town, code, tmp_path):
+    values = np.round(town.values, 1)
+    values[:9] = code
+    values[9:] = 3 * values[9:] - 3 * values[9:].min() + 9
+    inputs = {"POINTS": town.points(value=values), "REPORT": str(tmp_path / "r.html")}
+    text = f"The value {code}, at 9 points, stands apart"
+    assert text in kriging_log(town, **inputs)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert page.index(text) < page.index("was measured at")
+
+
+def test_zeros_among_small_counts_and_frosts_are_no_codes(town):
+    counts = np.random.default_rng(0).negative_binomial(1, 0.2, 60)
+    for values in (counts, np.round(town.values - town.values.min() - 1.5, 1)):
+        assert "stands apart" not in kriging_log(town, POINTS=town.points(value=values))
+
+
+@pytest.mark.parametrize("stray", ["Point(15 -47)", "Point(-165 47)", "Point(15 470)"])
+def test_a_point_on_the_other_side_of_the_world_is_left_out(town, stray):
+    points = reprojected(town.points(), "EPSG:4326")
+    expected = run("networkkriging", **town.inputs(POINTS=points, COVARIANCE=["route"]))
+    shapes = [feature.geometry().asWkt(17) for feature in points.getFeatures()]
+    points = wkt_layer("Point", [*shapes, stray], "EPSG:4326", value=[*town.values.tolist(), 10.0])
+    found = run("networkkriging", **town.inputs(POINTS=points, COVARIANCE=["route"]))
+    assert "lost minus sign" in found["log"].warnings and "Affected: 61" in found["log"].warnings
+    assert numbers(found["OUTPUT"], "pred") == pytest.approx(numbers(expected["OUTPUT"], "pred"))
 
 
 def test_a_covariate_in_other_units_at_the_targets_is_pointed_out(town):

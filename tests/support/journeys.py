@@ -152,7 +152,10 @@ def roads(folder):
     model = nk.fit(sites, np.exp(values - 10 + 2 * is_main))
     forecast = model.forecast(cut.sites, {}, SILENT)
     weights = csr_matrix((cut.lines.feature == np.arange(12)[:, None]) / 10)
-    streets, found = along_lines(forecast, weights, SILENT, holds=False), forecast.prediction(0.9)
+    streets, found = (
+        along_lines(forecast, weights, np.full(weights.shape[0], 200.0), SILENT, holds=False),
+        forecast.prediction(0.9),
+    )
     run = KrigingRun("value", model, None, cut.sites, cut.lines, found, 0.9)
     return {
         "map": few(found.pred, found.se),

@@ -13,7 +13,7 @@ from ...network.classes import UNKNOWN
 from ...network.sites import Sites
 from ...support.arrays import Floats, Indices, lengths
 from ...support.progress import Progress
-from ..component import Component, Structure, Term
+from ..component import Component, FixedTerm, Structure, Term
 from ..field import AtTargets, Field, Towards
 from ..isotropic import PlanarField
 from ..kernels import exponential
@@ -39,19 +39,11 @@ class ClassLevel(Component):
         return Structure.LOW_RANK
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
-        return _LevelTerm(self, sites)
+        field = _Levels(sites)
+        return FixedTerm(self, field, len(sites) * len(field.names) ** 2.0)
 
     def describe(self) -> str:
         return "a level for each class"
-
-
-class _LevelTerm(Term):
-    def __init__(self, component: ClassLevel, sites: Sites) -> None:
-        self.component, self.parameters, self._field = component, (), _Levels(sites)
-        self.work = float(len(sites) * len(self._field.names) ** 2)
-
-    def field(self, values: Values) -> Field:
-        return self._field
 
 
 class _Levels(LowRankField):

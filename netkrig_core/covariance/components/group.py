@@ -13,10 +13,9 @@ from ...support.arrays import AnyArray, Floats
 from ...support.errors import TooLargeError
 from ...support.progress import Progress
 from ..algebra import Same
-from ..component import Component, Structure, Term
-from ..field import AtTargets, Chance, Field, Towards
+from ..component import Component, FixedTerm, Structure, Term
+from ..field import AtTargets, Chance, Towards
 from ..low_rank import LowRankField
-from ..parameters import Values
 
 MOST_GROUPS = 2000
 MOST_CELLS = 100_000_000
@@ -33,24 +32,14 @@ class Group(Component):
         return Structure.LOW_RANK
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
-        return _Term(self, sites)
-
-    def describe(self) -> str:
-        return "a random intercept for each group"
-
-
-class _Term(Term):
-    def __init__(self, component: Group, sites: Sites) -> None:
         count = len(set(sites.group))
         if count > MOST_GROUPS or count * len(sites) > MOST_CELLS:
             limit = min(MOST_GROUPS, MOST_CELLS // len(sites))
             raise TooLargeError(f"{count:,} groups are past the limit of {limit:,}. Merge some.")
-        self.component, self.parameters = component, ()
-        self.work = float(len(sites) * count**2)
-        self._field = _Field(sites)
+        return FixedTerm(self, _Field(sites), len(sites) * count**2.0)
 
-    def field(self, values: Values) -> Field:
-        return self._field
+    def describe(self) -> str:
+        return "a random intercept for each group"
 
 
 class _Field(LowRankField):

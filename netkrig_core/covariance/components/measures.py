@@ -10,10 +10,8 @@ import numpy as np
 from ...network.sites import Sites
 from ...support.arrays import Floats, Indices
 from ...support.progress import Progress
-from ..component import Component, Structure, Term
-from ..field import Field
+from ..component import Component, FixedTerm, Structure, Term
 from ..low_rank import LowRankField
-from ..parameters import Values
 
 _LEAST_SPREAD = 0.1  # in logarithms: less variation than this is not magnified
 _BEYOND = 1.0  # spreads past the observed values that a slope is followed
@@ -33,19 +31,11 @@ class Measures(Component):
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         self.network_of(sites)
-        return _Term(self, sites)
+        field = Slopes(sites)
+        return FixedTerm(self, field, len(sites) * len(field.names) ** 2.0)
 
     def describe(self) -> str:
         return "slopes on measures of the network, such as betweenness and route length"
-
-
-class _Term(Term):
-    def __init__(self, component: Measures, sites: Sites) -> None:
-        self.component, self.parameters, self._field = component, (), Slopes(sites)
-        self.work = float(len(sites) * len(self._field.names) ** 2)
-
-    def field(self, values: Values) -> Field:
-        return self._field
 
 
 class Slopes(LowRankField):

@@ -13,9 +13,8 @@ from ...network.routing.shortest import sharing_an_edge
 from ...network.sites import Sites
 from ...support.arrays import AnyArray, Floats, Indices
 from ...support.progress import Progress
-from ..component import Component, Structure, Term
-from ..field import Chance, Field, Towards
-from ..parameters import Values
+from ..component import Component, FixedTerm, Structure, Term
+from ..field import Chance, Towards
 from ..sparse.field import Placed, SparseField
 
 
@@ -32,19 +31,10 @@ class Place(Component):
         return Structure.LOCAL
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
-        return _Term(self, sites)
+        return FixedTerm(self, _Field(sites), 1e3 * len(sites))
 
     def describe(self) -> str:
         return "a level of its own for each place"
-
-
-class _Term(Term):
-    def __init__(self, component: Place, sites: Sites) -> None:
-        self.component, self.parameters, self._field = component, (), _Field(sites)
-        self.work = 1e3 * len(sites)
-
-    def field(self, values: Values) -> Field:
-        return self._field
 
 
 @dataclass(frozen=True, eq=False)

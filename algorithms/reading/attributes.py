@@ -1,0 +1,103 @@
+"""What is known of each site: from its own feature, the line that it is on, or a raster."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ...netkrig_core.network.classes import with_line_classes
+from ...netkrig_core.network.sites import Sites
+from ...netkrig_core.observations.trend import Columns, has_value
+from ...netkrig_core.support.arrays import AnyArray
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import Note, counted
+from ..shared.run import Run, concerning
+from .kinds import spelling_notes
+from .lines import LineInput
+from .points import PointInput
+from .rasters import Band
+
+
+@dataclass(frozen=True)
+class Attributes:
+    _run: Run
+    _lines: LineInput | None
+    _bands: Mapping[str, Band]
+    _crs: QgsCoordinateReferenceSystem
+
+    def with_names(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
+        """Classes, groups and replicates, from the points or else from the lines; and efforts."""
+        sites = self._with_classes(sites, points, required=required)
+        for name in ("group", "replicate"):
+            field = self._run.text(f"{name.upper()}_FIELD")
+            lines = self._lines if self._lines and self._lines.layer.has_field(field) else None
+            if field and points and (points.layer.has_field(field) or (required and not lines)):
+                sites = sites.named(**{name: points.layer.cells(field, points.rows.tolist())})
+            elif field and lines:
+                rows = lines.network.edges.feature[sites.edge].tolist()
+                sites = sites.named(**{name: lines.layer.cells(field, rows)})
+        for field in filter(None, map(self._run.text, ("EFFORT_FIELD", "TRIALS_FIELD"))):
+            if points and (required or points.layer.has_field(field)):
+                effort = points.numbers(field)
+                with concerning(points.layer.where(field)):
+                    sites = sites.with_effort(effort)
+        return sites
+
+    def _with_classes(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
+        field = self._run.text("CLASS_FIELD")
+        if field and points is not None and points.layer.has_field(field):
+            cells = points.layer.cells(field, points.rows.tolist())
+            self._run.tell(spelling_notes(cells, points.layer.where(field)))
+            sites = sites.with_classes(cells)
+            return with_line_classes(sites) if required else sites
+        sites = with_line_classes(sites)
+        if field and required and not len(sites.kind):
+            raise NetKrigError(f"Neither the points nor the lines have the class field '{field}'.")
+        return sites
+
+    def raster_columns(self, sites: Sites) -> dict[str, AnyArray]:
+        columns = {
+            name: band.at(self._run, sites.xy, self._crs) for name, band in self._bands.items()
+        }
+        for name, column in columns.items():
+            if not has_value(column).any():
+                raise NetKrigError(
+                    f"The raster '{name}' has no data at any of these "
+                    f"{counted(len(sites), 'place')}. Check its extent and its CRS."
+                )
+        return columns
+
+    def covariates(
+        self, sites: Sites, points: PointInput | None, rasters: Columns | None = None
+    ) -> dict[str, AnyArray]:
+        """From the points if they have the field, or else from the line that each site is on.
+
+        `rasters` are the raster columns, if they have been read already.
+        """
+        from_lines = self._run.field_names("LINE_COVARIATES")
+        columns = dict(rasters or self.raster_columns(sites))
+        for name in dict.fromkeys(self._run.field_names("COVARIATES") + from_lines):
+            if name in columns:
+                raise NetKrigError(f"A raster and a field are both named '{name}'. Rename one.")
+            if points is not None and name not in from_lines and points.layer.has_field(name):
+                columns[name] = points.layer.covariate(name)[points.rows]
+            elif self._lines is not None and self._lines.layer.has_field(name):
+                feature = self._lines.network.edges.feature[sites.edge]
+                columns[name] = self._lines.layer.covariate(name)[feature]
+                if points is not None:
+                    text = f"{points.layer.title} takes '{name}' from the lines that it lies on."
+                    self._run.tell([Note(text)])
+            elif points is None:
+                raise NetKrigError(
+                    f"The lines have no field '{name}', so their pieces cannot be predicted with "
+                    "that covariate. Add it to the lines, or give target points that have it."
+                )
+            else:
+                nor = ", and nor have the lines" if self._lines is not None else ""
+                raise NetKrigError(
+                    f"{points.layer.title} has no field '{name}'{nor}. Every observation and "
+                    "target needs each covariate."
+                )
+        return columns

@@ -1,0 +1,95 @@
+"""From the line layer to a network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...netkrig_core.network.graph import Network
+from ...netkrig_core.network.joining.build import build_network
+from ...netkrig_core.network.lines import Lines
+from ...netkrig_core.support.arrays import Floats
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import Note, figure, listing
+from ...netkrig_core.support.progress import Progress
+from ..shared.run import Run, concerning
+from .frame import Frame, frame_of
+from .kinds import spelling_notes
+from .layers import Layer
+
+
+@dataclass(frozen=True)
+class LineInput:
+    layer: Layer
+    frame: Frame
+    network: Network
+
+
+def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> LineInput:
+    layer = Layer(run, "NETWORK", "lines")
+    costs = _read_costs(run, layer)
+    lines = layer.lines()
+    flow = _read_flow(run, layer, lines)
+    labels, frame = _read_labels(run, layer), frame or frame_of(run, layer, lines.xy)
+    lines = replace(lines, xy=frame.bring_in(run, layer, lines.xy))
+    with concerning(layer.title):
+        network = build_network(
+            lines,
+            junctions=run.choice("JUNCTIONS"),
+            tolerance=run.number("TOLERANCE"),
+            surface=frame.surface,
+            costs=costs,
+            flow=flow,
+            runs_upstream=run.flag("FLOW_REVERSED"),
+            **labels,
+            progress=progress.part(0.3, 1.0),
+        )
+    run.tell(network.notes)
+    return LineInput(layer, frame, network)
+
+
+def _read_labels(run: Run, layer: Layer) -> dict[str, Any]:
+    fields = {
+        "classes": run.text("CLASS_FIELD") * layer.has_field(run.text("CLASS_FIELD")),
+        "names": run.text("LINE_MATCH_FIELD") or run.text("MATCH_FIELD"),
+        "levels": run.text("BRIDGE_FIELD"),
+    }
+    if fields["names"] and not (run.has("LINE_MATCH_FIELD") or layer.has_field(fields["names"])):
+        raise NetKrigError(
+            f"{layer.title} has no field '{fields['names']}' to match the points by. Choose the "
+            "lines' own field under LINE_MATCH_FIELD."
+        )
+    labels = {key: layer.cells(field) for key, field in fields.items() if field}
+    run.tell(spelling_notes(labels.get("classes", []), layer.where(fields["classes"])))
+    return labels
+
+
+def _read_costs(run: Run, layer: Layer) -> Floats | None:
+    field = run.text("COST_FIELD")
+    if not field:
+        return None
+    costs = layer.numbers(field)
+    negative = np.flatnonzero(costs < 0)
+    if len(negative):
+        raise NetKrigError(
+            f"{layer.where(field)}, feature {layer.ids[negative[0]]}, has the negative cost "
+            f"{figure(costs[negative[0]])}. Make it zero or more, or empty it to close the line."
+        )
+    return costs
+
+
+def _read_flow(run: Run, layer: Layer, lines: Lines) -> Floats | None:
+    field = run.text("FLOW_FIELD")
+    if not field:
+        return None
+    sizes = layer.numbers(field)
+    lacking = [layer.ids[row] for row in np.unique(lines.feature[~(sizes[lines.feature] >= 0)])]
+    if lacking:
+        raise NetKrigError(
+            f"{layer.where(field)}, is empty or negative in the features {listing(lacking)}. Fill "
+            "it in, or choose no flow field, so that stream models use Shreve's order."
+        )
+    run.tell([Note(f"At each confluence, the branches are weighed by '{field}'.")])
+    return sizes

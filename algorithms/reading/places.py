@@ -1,0 +1,219 @@
+"""From the shared parameters to located sites and observations."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ...netkrig_core.network.graph import Network
+from ...netkrig_core.network.pieces import automatic_spacing
+from ...netkrig_core.network.samples import LineSampler
+from ...netkrig_core.network.sites import (
+    NEVER_FAR,
+    farthest_snap,
+    locate,
+    placement_notes,
+    with_snaps,
+)
+from ...netkrig_core.network.surface import Plane
+from ...netkrig_core.observations.rows import Observations, observe
+from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
+from ...netkrig_core.support.classes import round_step
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import Note, counted, figure, warning
+from ...netkrig_core.support.progress import Progress
+from ...netkrig_core.tables.distance_table import DistanceTable, read_distance_table
+from ..shared.run import Run, concerning
+from .attributes import Attributes
+from .frame import Frame, frame_of
+from .kinds import match_notes, mixture_notes
+from .layers import Layer
+from .lines import LineInput, read_lines
+from .points import PointInput
+from .rasters import read_bands
+from .tables import table_rows
+
+_ID_FIELDS = {"POINTS": "ID_FIELD", "TARGETS": "TARGET_ID_FIELD"}
+_LOST_SIGN = "Look for a lost minus sign or digit, or for x and y swapped."
+_NEEDING_LINES = {"FLOW_FIELD": "flow", "MATCH_FIELD": "match", "BRIDGE_FIELD": "level"}
+
+
+class Places:
+    """Places point layers on the run's lines, in its distance table, or in the plane."""
+
+    def __init__(
+        self, run: Run, progress: Progress, *, along_lines: bool = True, frame: Frame | None = None
+    ) -> None:
+        self._run = run
+        self.lines: LineInput | None = None
+        self.table: DistanceTable | None = None
+        self.frame, self.bands = frame, read_bands(run)
+        if along_lines and run.has("DISTANCES"):
+            name, rows = table_rows(run, "DISTANCES")
+            self.table = read_distance_table(rows, name=name)
+            run.tell(self.table.notes)
+            if run.has("NETWORK"):
+                run.tell([warning("The distance table is used in place of the lines.")])
+        elif along_lines and run.has("NETWORK"):
+            self.lines = read_lines(run, progress, frame)
+            self.frame = self.lines.frame
+        for name, what in _NEEDING_LINES.items():
+            if along_lines and self.lines is None and run.has(name):
+                run.tell([warning(f"The {what} field is not used, since no lines are.")])
+
+    @property
+    def on(self) -> Network | DistanceTable | None:
+        return self.lines.network if self.lines else self.table
+
+    @property
+    def working_frame(self) -> Frame:
+        """Of the model or the lines, or else of the first point layer that was read."""
+        return self.frame or Frame(QgsCoordinateReferenceSystem(), Plane())
+
+    @property
+    def crs(self) -> QgsCoordinateReferenceSystem:
+        return self.working_frame.crs
+
+    @property
+    def attributes(self) -> Attributes:
+        return Attributes(self._run, self.lines, self.bands, self.crs)
+
+    def require_distances(self) -> None:
+        if self.on is None:
+            raise NetKrigError("This needs distances along a network: choose a line layer.")
+
+    def read(self, parameter: str) -> PointInput:
+        return self.place(Layer(self._run, parameter, "points", "lines"), parameter)
+
+    def place(self, layer: Layer, parameter: str) -> PointInput:
+        run, noun = self._run, "target" if parameter == "TARGETS" else "point"
+        shapes = self.shapes_of(layer) if layer.shape == "lines" else None
+        xy = shapes.midpoints() if shapes else layer.points()
+        labels, has_place = (
+            layer.labels(run.text(_ID_FIELDS[parameter])),
+            np.isfinite(xy).all(axis=1),
+        )
+        if not has_place.any():
+            raise NetKrigError(f"{layer.title} has no feature with a geometry.")
+        if not has_place.all():
+            text = f"Left out {counted((~has_place).sum(), noun)} with no geometry."
+            run.tell([warning(text, labels[~has_place])])
+        rows = np.flatnonzero(has_place)
+        self.frame = self.frame or frame_of(run, layer, xy)
+        xy = xy[rows] if shapes else self.frame.bring_in(run, layer, xy[rows], spares_strays=True)
+        if (is_lost := np.isnan(xy[:, 0])).any():
+            text = f"Left out {counted(is_lost.sum(), noun)} outside the other layers' CRS."
+            run.tell([warning(f"{text} {_LOST_SIGN}", labels[rows[is_lost]])])
+            rows, xy = rows[~is_lost], xy[~is_lost]
+        points = self.located(layer, rows, xy, labels[rows], is_observed=parameter == "POINTS")
+        points = replace(points, shapes=shapes)
+        if len(points.sites.match):
+            names = layer.cells(run.text("MATCH_FIELD"), rows.tolist())
+            run.tell(match_notes(points.sites, names, noun))
+        if self.lines is not None and parameter == "POINTS":
+            run.tell(mixture_notes(self.lines.layer, points.sites))
+        return self._within_snap(points, noun)
+
+    def located(
+        self,
+        layer: Layer,
+        rows: Indices,
+        xy: Floats,
+        labels: AnyArray,
+        *,
+        is_observed: bool = False,
+    ) -> PointInput:
+        """From coordinates in the working frame. Targets need not have the field to match by."""
+        field, surface = self._run.text("MATCH_FIELD"), self.working_frame.surface
+        is_matched = field and self.lines is not None and (is_observed or layer.has_field(field))
+        match = layer.cells(field, rows.tolist()) if is_matched else None
+        with concerning(layer.title):
+            sites = locate(xy, self.on, labels=labels, surface=surface, match=match)
+        return PointInput(layer, rows, sites)
+
+    def shapes_of(self, layer: Layer) -> LineSampler:
+        lines = layer.lines()
+        self.frame = frame = self.frame or frame_of(self._run, layer, lines.xy)
+        lines = replace(lines, xy=frame.bring_in(self._run, layer, lines.xy))
+        return LineSampler(lines, frame.surface, self.lines.network if self.lines else None)
+
+    def along(
+        self, layer: Layer, shapes: LineSampler, rows: Indices, labels: AnyArray
+    ) -> tuple[PointInput, Floats]:
+        """Points along these lines, less those off the network, and each one's metres."""
+        run, surface = self._run, self.working_frame.surface
+        spacing = run.optional_number("SPACING") or max(
+            automatic_spacing(surface.embed(shapes.lines.xy), shapes.length),
+            round_step(shapes.length.max() / 400),
+        )
+        owner, xy = shapes.along(rows, spacing)
+        points = self.located(layer, rows[owner], xy, labels[owner])
+        size = (shapes.length[rows] / np.bincount(owner))[owner]
+        run.tell([Note(f"Each line gets the mean of points up to {figure(spacing)} m apart.")])
+        if self.lines is None:
+            return points, size
+        limit, snap = self._snap_limit(self.lines.network), points.sites.snap
+        near = snap <= limit + surface.precision(self.lines.network.plane)
+        if not near.any():
+            raise NetKrigError(f"{layer.title} lies over {figure(limit)} m from the lines.")
+        far = max(NEVER_FAR, 10 * float(np.median(snap)))
+        for is_off, text in (
+            (
+                ~near,
+                f"Parts of lines that lie over {figure(limit)} m from the network are left out.",
+            ),
+            (
+                near & (snap > far),
+                f"Parts of lines lie over {figure(far)} m from the network, and take "
+                "the nearest line's values. Set a largest snap distance to leave such parts out.",
+            ),
+        ):
+            run.tell([warning(text, labels[np.unique(owner[is_off])])] * bool(is_off.any()))
+        return points.take(near), size[near]
+
+    def _snap_limit(self, network: Network) -> float:
+        given = self._run.optional_number("MAX_SNAP")
+        return farthest_snap(network) if given is None else given
+
+    def _within_snap(self, points: PointInput, noun: str) -> PointInput:
+        sites = points.sites
+        if sites.network is None:
+            return points
+        limit = self._snap_limit(sites.network)
+        near = sites.snap <= limit + sites.surface.precision(sites.network.plane)
+        if not near.any():
+            raise NetKrigError(
+                f"{points.layer.title} has no point within {figure(limit)} m of a line; the "
+                f"nearest is {figure(sites.snap.min())} m away. Raise the snap limit."
+            )
+        if not near.all():
+            text = f"Left out {counted((~near).sum(), noun)} over {figure(limit)} m from any line."
+            text += f" {_LOST_SIGN}" * (not self._run.has("MAX_SNAP"))
+            self._run.tell([warning(text, with_snaps(sites.take(~near)))])
+            points = points.take(near)
+        self._run.tell(placement_notes(points.sites, noun))
+        return points
+
+    def observe(
+        self, points: PointInput, *, takes_limits: bool = False, **options: Any
+    ) -> Observations:
+        field = self._run.text("FIELD")
+        if takes_limits:
+            values, options["side"] = (c[points.rows] for c in points.layer.measurements(field))
+        else:
+            values = points.numbers(field)
+        covariates = self.attributes.covariates(points.sites, points)
+        sites = self.attributes.with_names(points.sites, points, required=True)
+        with concerning(points.layer.where(field)):
+            data = observe(sites, values, covariates, **options)
+        if points.layer.is_key(field):
+            text = f"{points.layer.where(field)}, only numbers the rows, as an id does."
+            self._run.tell([warning(f"{text} Choose the field that holds the measurements.")])
+        if points.layer.shape == "lines":
+            text = f"{points.layer.title} holds lines. Each value is placed at its line's midpoint."
+            self._run.tell([Note(text)])
+        self._run.tell(data.notes)
+        return data
