@@ -273,8 +273,9 @@ class Model:
         found, nugget = self.posterior.at(targets, design, progress), self.posterior.nugget
         if self.widths is not None:
             widened = self.widths.at(targets.kind, found.mean + self.data.level)
-        variance, noise = widened**2 * found.variance, widened**2 * nugget
-        held = self._restraint.apply(found.mean, variance, design, noise, self.balance)
+        held = self._restraint.apply(
+            found.mean, found.variance, design, nugget, self.balance, widened
+        )
         unsupported = held.is_uninformed | self._restraint.is_beyond_reach(found, design, nugget)
         return (
             found,

@@ -48,6 +48,7 @@ class _Trial:
     positions: dict[str, float]
     losses: Floats
     densities: Floats
+    adds_up: bool
 
 
 def best_scale(
@@ -55,7 +56,8 @@ def best_scale(
 ) -> Scale:
     """The root is never far from the best, so the logarithm must beat it by a standard error; or
     tie, and make the values clearly likelier, since a few large ones rule the CRPS. The plain scale
-    is the easiest to read, and is kept if it is all but as good, or if a variance was fixed on it.
+    is the easiest to read. It is kept if it is all but as good and its means add up, or if a
+    variance was fixed on it.
     """
     scales = scales_for(data.outcomes)
     is_stated = any(n == NUGGET or n.endswith(".sill") for n in parse_fixed(method.fixed))
@@ -76,7 +78,8 @@ def best_scale(
     closer = _lead(found[root].losses - found[log].losses)
     likelier = _lead(found[log].densities - found[root].densities)
     best = log if closer > 1 or (closer > -1 and likelier > 2) else root
-    best = plain if scores[plain] <= _WORTH_IT * min(scores[root], scores[best]) else best
+    if found[plain].adds_up and scores[plain] <= _WORTH_IT * min(scores[root], scores[best]):
+        best = plain
     listed = ", ".join(f"{scale.scale_name} {figure(scores[scale])}" for scale in scales)
     text = (
         f"The values are modelled on the {best.scale_name} scale. Left-out values scored "
@@ -108,7 +111,9 @@ def _fitted(
 
     def judged(scale: Normal, own: Method, step: Progress) -> _Trial:
         mode = find_mode(data.on_scale(scale), components, own, step)
-        return _Trial(mode.positions, _losses(mode), _densities(mode))
+        return _Trial(
+            mode.positions, _losses(mode), _densities(mode), abs(mode.model.balance.gap) < 1e-6
+        )
 
     steps, (plain, middle, last) = progress.split(3), scales
     found = {middle: judged(middle, replace(method, is_hasty=False), steps[0])}

@@ -63,8 +63,12 @@ class Restraint:
         design: Floats,
         nugget: Floats | float,
         balance: Balance,
+        widened: Floats | float = 1.0,
     ) -> Restrained:
-        """Past the widest, the variance falls back towards the data's and the mean to its level."""
+        """Past the widest, the variance falls back towards the data's and the mean to its level.
+
+        Errors that are `widened` were seen to be so in the data, and are not held against the mean.
+        """
         if not self._is_active:
             return Restrained(mean, np.ones(len(mean)), np.zeros(len(mean), bool))
         usual = self._usual(design, nugget)
@@ -81,10 +85,11 @@ class Restraint:
         trend = design @ self._regression.coefficients
         level = trend + self._level
         mean = np.where(trust < 1, level + trust * (mean - level), mean)
-        mean = mean + balance.shift_at(kept * variance + nugget)
+        whole = widened**2 * (kept * variance + nugget)
+        mean = mean + balance.shift_at(whole)
         if self._is_log:
             ceiling = self._highest + np.maximum(trend - self._highest_trend, 0.0)
-            mean = np.minimum(mean, ceiling - (kept * variance + nugget) / 2)
+            mean = np.minimum(mean, ceiling - whole / 2)
         return Restrained(mean, np.sqrt(kept), trust < 0.25)
 
     def is_beyond_reach(self, found: Moments, design: Floats, nugget: Floats | float) -> Mask:

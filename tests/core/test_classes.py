@@ -205,3 +205,13 @@ def test_means_along_lines_are_those_of_joint_draws(transform, is_exact, monkeyp
     threshold = np.median(means)
     assert lines.exceedance(threshold) == pytest.approx((means > threshold).mean(axis=0), abs=slack)
     assert lines.simulate(3000, 0, SILENT).std(axis=1) == pytest.approx(means.std(axis=0), rel=0.06)
+
+
+def test_a_class_whose_errors_are_widened_keeps_its_level():
+    (sites, _), rng = roads(150), np.random.default_rng(0)
+    is_main = sites.network.edges.feature[sites.edge] % 3 == 0
+    values = np.where(is_main, 20 + rng.normal(0, 30, 150), rng.normal(0, 2, 150))
+    model = nk.fit(sites, values)
+    found = model.predict(sites.take(is_main))
+    assert found.se.mean() == pytest.approx(30, rel=0.25) and not found.unsupported.any()
+    assert found.pred.mean() == pytest.approx(values[is_main].mean(), rel=0.15)

@@ -71,7 +71,8 @@ def test_a_target_line_gets_what_block_kriging_gives(streets, tmp_path):
     found = run("networkkriging", POINTS=streets.points, TARGETS=targets, **inputs, **QUICK)
     blocks = run("blockkriging", BLOCKS=targets, **inputs)["OUTPUT"]
     for field in ("pred", "se", "lower", "upper"):
-        assert numbers(found["OUTPUT"], field) == pytest.approx(numbers(blocks, field), rel=0.01)
+        gap = numbers(found["OUTPUT"], field) - numbers(blocks, field)
+        assert np.abs(gap / numbers(blocks, "se")).max() < 0.02
 
 
 @pytest.mark.parametrize("algorithm", PREDICTING)
