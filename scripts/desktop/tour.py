@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from processing.core.ProcessingResults import resultsList
-from qgis.core import QgsProcessingModelAlgorithm
+from qgis.core import QgsProcessingModelAlgorithm, QgsRasterLayer
 from qgis.PyQt.QtWidgets import (
     QApplication,
     QComboBox,
@@ -110,6 +110,28 @@ async def every_kind_of_parameter() -> dict[str, Any]:
         "fitted": fitted,
         "predicted": {**await run(dialog, "kinds-predict"), "opened on": opened_on},
     }
+
+
+async def roads() -> dict[str, Any]:
+    await steps.new_project()
+    for name in ("network", "sites"):
+        source = Path(os.environ["NETKRIG_REFERENCE_DATA"], "wight", f"{name}.gpkg")
+        await steps.add_layer(shutil.copyfile(source, FOLDER / f"wight-{name}.gpkg"))
+    hills = "ncols 2\nnrows 2\nxllcorner 420000\nyllcorner 60000\ncellsize 27000\n1 5\n2 3\n"
+    (FOLDER / "hills.asc").write_text(hills)
+    PROJECT.addMapLayer(QgsRasterLayer(str(FOLDER / "hills.asc"), "hills"), False)
+    await fill_in(
+        dialog := await open_tool("networkkriging"),
+        FIELD="aadt",
+        CLASS_FIELD="highway",
+        COVARIANCE=["Choose for me", "Along each road"],
+        RASTER_COVARIATES=["hills"],
+        TARGETS="network",
+        MATCH_FIELD="road",
+        LINE_MATCH_FIELD="ref",
+        BRIDGE_FIELD="junction",
+    )
+    return await run(dialog, "roads")
 
 
 async def paris() -> dict[str, Any]:
@@ -219,7 +241,7 @@ async def designer() -> dict[str, Any]:
     return {"opened on": opened_on, "summary": summary, "saved": saved, "run": ran}
 
 
-PARTS = (every_dialog, every_kind_of_parameter, paris, batch, designer)
+PARTS = (every_dialog, every_kind_of_parameter, paris, roads, batch, designer)
 
 
 async def tour() -> None:

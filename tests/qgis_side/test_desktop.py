@@ -115,6 +115,15 @@ def test_paris_as_it_is_and_again_from_the_history(seen, folder):
     assert shown and np.isfinite(numbers(str(folder / "traffic.gpkg"), "pred")).all()
 
 
+def test_what_roads_need_can_be_chosen(seen):
+    roads, fields = seen["roads"], ("CLASS", "MATCH", "LINE_MATCH", "BRIDGE")
+    chosen = [roads["given"][f"{name}_FIELD"] for name in fields]
+    assert roads["succeeded"] and chosen == ["highway", "road", "ref", "junction"]
+    for text in ("route.range=", "; hills ", "a line of their own name", "modelled on the"):
+        assert text in roads["log"]
+    assert [layer["features"] for layer in roads["layers"]] == [4687]
+
+
 def test_each_row_of_a_batch_has_its_own_covariance(seen, folder):
     data = run("exampledata", NETWORK="memory:", POINTS="memory:")
     inputs = {"NETWORK": data["NETWORK"], "POINTS": data["POINTS"], "FIELD": "activity"}
