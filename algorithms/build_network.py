@@ -1,17 +1,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.network.flow import Streams
-from ..netkrig_core.network.joining.problems import KINDS, combine
+from ..netkrig_core.network.joining.problems import KINDS, Problems, combine
+from ..netkrig_core.network.streams.remarks import flow_problems
 from ..netkrig_core.support.palette import GREY, PROBLEM_COLOURS, SERIES
 from .parameters import common
 from .parameters import definitions as define
-from .reading.lines import LineInput, read_lines
+from .reading.lines import LineInput, read_lines, stream_notes
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
@@ -40,14 +39,16 @@ class BuildNetwork(Algorithm):
         return [
             common.network(),
             *common.joining(),
-            common.streams("Also marks where the flow splits, loops or ends."),
-            *define.advanced(common.flow_field(), common.flow_reversed()),
+            common.streams(
+                "Also marks the lines that were turned, and where the flow splits or is in doubt."
+            ),
+            *define.advanced(common.flow_field(), *common.direction()),
             define.sink(
                 "OUTPUT",
                 "Edges",
                 "Each edge with its line's attributes, its component (1 is the longest), its "
                 "length in metres, its junctions from_node and to_node, and link (1 if it spans "
-                "a gap).",
+                "a gap). On streams, flows_back is 1 if the water runs from to_node to from_node.",
                 define.LINE,
             ),
             define.sink(
@@ -64,18 +65,18 @@ class BuildNetwork(Algorithm):
 
     def execute(self, run: Run) -> None:
         lines = read_lines(run, run.step(tr("Building the network"), 0.0, 0.5))
-        if run.flag("STREAMS") or run.has("FLOW_FIELD"):
-            streams = Streams(lines.network)
-            run.tell(streams.notes)
-            problems = combine(lines.network.problems, streams.problems)
-            lines = replace(lines, network=replace(lines.network, problems=problems))
+        network = lines.network
+        run.tell(stream_notes(run, lines))
+        problems = network.problems
+        if network.are_streams:
+            problems = combine(problems, flow_problems(network.streams))
         run.results["COMPONENTS"] = lines.network.component_count
         _write_edges(run, lines)
-        _write_problems(run, lines)
+        _write_problems(run, lines, problems)
         if run.can_report():
             from ..netkrig_core.report.network import network_report
 
-            run.write_report(network_report(lines.network, run.subtitle, run.notes))
+            run.write_report(network_report(network, problems, run.subtitle, run.notes))
 
 
 def _write_edges(run: Run, lines: LineInput) -> None:
@@ -87,6 +88,8 @@ def _write_edges(run: Run, lines: LineInput) -> None:
         "to_node": network.ends[:, 1] + 1,
         "link": network.is_link,
     }
+    if network.are_streams:
+        columns["flows_back"] = network.streams.runs_back
     shapes = line_shapes(network.edges, lines.layer.crs)
     carried = lines.layer, network.edges.feature.tolist()
     progress = run.step(tr("Writing"), 0.5, 0.9)
@@ -101,8 +104,7 @@ def _write_edges(run: Run, lines: LineInput) -> None:
     present(run, "OUTPUT", tr("{}: edges").format(lines.layer.name), {tr("Pieces"): style})
 
 
-def _write_problems(run: Run, lines: LineInput) -> None:
-    problems = lines.network.problems
+def _write_problems(run: Run, lines: LineInput, problems: Problems) -> None:
     ids = np.array(lines.layer.ids)[problems.features]
     columns = {
         "kind": problems.kind,

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..netkrig_core.covariance.catalogue import component_named
 from ..netkrig_core.covariance.component import Component
+from ..netkrig_core.covariance.components.streams import TailDown, TailUp
 from ..netkrig_core.fitting.choice import Choice, choose
 from ..netkrig_core.fitting.contest import trial_of
 from ..netkrig_core.support.errors import NetKrigError
@@ -35,8 +36,8 @@ class NetworkKriging(Algorithm):
 
     Choose the lines, the points and the measured field. NetKrig fits the models that suit your
     data, keeps the one that best predicts left-out points, and says why in the report. For
-    roads, also choose the kind of line; for rivers, a flow field. Without lines, this is kriging
-    in the plane.
+    roads, also choose the kind of line; for rivers, tick that the lines are streams. Without
+    lines, this is kriging in the plane.
 
     Or name the covariance yourself. Its components add up, so a stream model can be mixed with
     a straight-line one, for example. Every combination is valid.
@@ -54,6 +55,7 @@ class NetworkKriging(Algorithm):
             common.points(),
             common.value_field(),
             common.class_field(),
+            common.streams("Models that follow the flow are then tried too."),
             common.flow_field(),
             define.choice(
                 "COVARIANCE",
@@ -90,7 +92,7 @@ class NetworkKriging(Algorithm):
                     least=2,
                     whole=True,
                 ),
-                common.flow_reversed(),
+                *common.direction(),
                 *kriging_options.options(),
                 *common.neighbourhood("all points, which is exact. Only for kriging in the plane"),
                 *rasters.option_definitions(),
@@ -110,6 +112,8 @@ class NetworkKriging(Algorithm):
     def execute(self, run: Run) -> None:
         components = _components(run)
         run.tell(_unused_options(run))
+        if any(isinstance(component, (TailUp, TailDown)) for component in components):
+            run.parameters["STREAMS"] = run.has("NETWORK")
         places = Places(run, run.step(tr("Reading"), 0.0, 0.15))
         given = kriging.read_kriging_input(run, places)
         is_planar = all(c.is_planar for c in components) if components else places.on is None

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..netkrig_core.network.line_measures import measures_of_lines
 from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Note
-from ..netkrig_core.support.palette import GREY, SERIES
+from ..netkrig_core.support.notes import Note, counted, warning
+from ..netkrig_core.support.palette import GREY, SERIES, VALUES, ramp
 from .parameters import common
 from .parameters import definitions as define
-from .reading.lines import read_lines
+from .reading.lines import read_lines, stream_notes
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
@@ -22,30 +22,46 @@ from .writing.sinks import rehearse_columns, write_columns
 
 
 class NetworkMeasures(Algorithm):
-    """Gives each line its route, that route's length, and its betweenness.
+    """Gives each line its route and its betweenness, and each stream its place in the river.
 
     A route is a road as a traveller sees it: it runs straight on through junctions, and keeps to
     its class and name if you give them. Betweenness is the share of all shortest trips that pass
     a line. Long routes and high betweenness mark the main roads.
 
+    Streams also get their distance to the outlet, the length of stream above them, their orders,
+    and the upstream sums and means of any fields. What flows through a braid is counted once.
+
     Network kriging works these out by itself. This is for maps, and for use elsewhere.
     """
 
     ID = "networkmeasures"
-    TITLE = "Routes and betweenness"
+    TITLE = "Measures of roads and rivers"
     GROUP = "prepare"
-    TAGS = "route,stroke,continuation,betweenness,centrality,hierarchy,roads"
+    TAGS = "route,stroke,betweenness,centrality,roads,rivers,Strahler,Shreve,upstream,accumulate"
 
     def definitions(self) -> Iterable[Any]:
         return [
             common.network(),
             common.class_field(),
-            *define.advanced(common.line_match_field(), *common.joining()),
+            common.streams("Adds the measures of rivers."),
+            common.flow_field(),
+            define.field(
+                "ACCUMULATE_FIELDS",
+                "Fields to add up downstream",
+                "Such as each reach's own catchment area. Each gets its sum over the line and all "
+                "above it, and its mean there by length. This says that the lines are streams.",
+                "NETWORK",
+                several=True,
+            ),
+            *define.advanced(*common.direction(), common.line_match_field(), *common.joining()),
             define.sink(
                 "OUTPUT",
                 "Lines with their measures",
                 "Each line with its attributes, its route (1 is the longest), route_length in "
-                "metres, and betweenness, from 0 to 1.",
+                "metres, and betweenness, from 0 to 1. Streams add outlet_distance from the upper "
+                "end and upstream_length at the lower, in metres; strahler; shreve; "
+                "additive_value; turned (1 if it flows against the way given); and each field's "
+                "_sum and _mean.",
                 define.LINE,
             ),
         ]
@@ -55,11 +71,16 @@ class NetworkMeasures(Algorithm):
         layer, rows = lines.layer, list(range(len(lines.layer)))
         if run.has("CLASS_FIELD") and not len(lines.network.classes):
             raise NetKrigError(f"{layer.title} has no field '{run.text('CLASS_FIELD')}'.")
-        rehearse_columns(run, "OUTPUT", layer, rows)
+        accumulated = {name: layer.numbers(name) for name in run.field_names("ACCUMULATE_FIELDS")}
+        for name, values in accumulated.items():
+            if len(lacking := np.array(layer.ids)[~np.isfinite(values)]):
+                text = f"{layer.where(name)}, has no number in {counted(len(lacking), 'line')}"
+                run.tell([warning(f"{text}. They are left out of its sums and means.", lacking)])
+        rehearse_columns(run, "OUTPUT", layer, rows, None, 9 + 2 * len(accumulated))
         run.step(tr("Measuring"), 0.4, 0.7)
-        columns = measures_of_lines(lines.network, layer.lines())
+        columns = measures_of_lines(lines.network, layer.lines(), accumulated)
         count = len(lines.network.routes.length)
-        run.tell([Note(f"The lines make {count:,} routes.")])
+        run.tell(stream_notes(run, lines) or [Note(f"The lines make {count:,} routes.")])
         progress = run.step(tr("Writing"), 0.7, 1.0)
         written = write_columns(
             run, "OUTPUT", columns, own_shapes(layer, rows), (layer, rows), progress
@@ -68,15 +89,28 @@ class NetworkMeasures(Algorithm):
             (number, tr("Route {}").format(number), colour, 1.5)
             for number, colour in enumerate(SERIES[:count], start=1)
         ]
+        shown = {"betweenness": tr("Betweenness"), "route_length": tr("Route length")}
+        if lines.network.are_streams:
+            shown = {
+                "upstream_length": tr("Upstream length"),
+                "shreve": tr("Shreve order"),
+                "outlet_distance": tr("Distance to the outlet"),
+                **shown,
+            }
         looks = {
-            tr("Betweenness"): styles.by_magnitude(
-                written.name("betweenness"), np.ma.compressed(columns["betweenness"])
-            ),
-            tr("Route length"): styles.by_magnitude(
-                written.name("route_length"), np.ma.compressed(columns["route_length"])
-            ),
+            **{
+                title: styles.by_magnitude(written.name(name), np.ma.compressed(columns[name]))
+                for name, title in shown.items()
+            },
             tr("Longest routes"): styles.categorised(
                 written.name("route"), [*longest, ("", tr("Shorter routes"), GREY, 0.6)]
             ),
         }
-        present(run, "OUTPUT", tr("{}: routes and betweenness").format(layer.name), looks)
+        if lines.network.are_streams:
+            top = int(columns["strahler"].max())
+            orders = [
+                (order, tr("Order {}").format(order), colour, 0.3 + 0.3 * order)
+                for order, colour in enumerate(ramp(VALUES, top + 1)[-2::-1], start=1)
+            ]
+            looks[tr("Strahler order")] = styles.categorised(written.name("strahler"), orders)
+        present(run, "OUTPUT", tr("{}: measures").format(layer.name), looks)

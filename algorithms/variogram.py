@@ -13,6 +13,7 @@ from ..netkrig_core.validity.variogram_fit import VariogramFit
 from ..netkrig_core.validity.variography import USUAL_SAMPLE, Variography, study_variogram
 from .parameters import common, options
 from .parameters import definitions as define
+from .reading.streams import are_streams
 from .shared import exploring
 from .shared.base import Algorithm
 from .shared.run import Run
@@ -71,7 +72,7 @@ class Variogram(Algorithm):
                 ),
                 common.streams("Also splits the pairs into flow-connected and unconnected."),
                 common.flow_field(),
-                common.flow_reversed(),
+                *common.direction(),
                 exploring.kernels(),
                 exploring.shapes(),
                 define.choice(
@@ -143,7 +144,7 @@ class Variogram(Algorithm):
 
 def _classes(run: Run, metric: Metric, sites: Sites) -> PairClasses | None:
     count = run.optional_integer("DIRECTIONS") or 1
-    if count == 1 and (run.flag("STREAMS") or run.has("FLOW_FIELD")):
+    if count == 1 and are_streams(run):
         return by_flow(sites)
     if count > 1 and metric.is_along_lines:
         raise NetKrigError("Directions need a straight-line distance: choose 'euclidean'.")

@@ -101,6 +101,7 @@ def _kriged(case: Case, method: str, known: Any, held: Any) -> list[list[float]]
     inputs.update(JUNCTIONS=case["junctions"] or "vertices", LEVEL=LEVEL, OUTPUT="memory:")
     if method != "defaults":
         inputs.update(COVARIATES=case["covariates"].split(), FLOW_FIELD=case["flow"])
+        inputs["STREAMS"] = bool(case["streams"])
     if method == "told":
         inputs["CLASS_FIELD"] = case["class"]
     if method == "straight":

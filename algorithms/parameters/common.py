@@ -100,13 +100,23 @@ def flow_field() -> Definition:
     )
 
 
-def flow_reversed() -> Definition:
-    help_text = "Streams are taken to be drawn from source to mouth, unless this is ticked."
-    return define.flag("FLOW_REVERSED", "The lines run upstream", help_text)
-
-
 def streams(help_text: str) -> Definition:
-    return define.flag("STREAMS", "The lines are streams", f"{help_text} A flow field does so too.")
+    help_text += " Which way they flow is worked out. A flow field or outlets say so too."
+    return define.flag("STREAMS", "The lines are streams", help_text)
+
+
+def direction() -> list[Definition]:
+    reversed_help = "Seldom needed: it decides where the river's shape, sizes and heights do not."
+    outlets_help = (
+        "Points at or near the mouths, for when the direction is in doubt. A river with a mark "
+        "drains to its marks alone, so mark all the mouths of a delta."
+    )
+    return [
+        define.flag("FLOW_REVERSED", "The lines run upstream", reversed_help),
+        define.layer(
+            "OUTLETS", "Outlets of the streams", outlets_help, define.POINT, optional=True
+        ),
+    ]
 
 
 def covariates() -> list[Definition]:

@@ -9,15 +9,16 @@ import numpy as np
 
 from ...netkrig_core.network.graph import Network
 from ...netkrig_core.network.joining.build import build_network
-from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.support.arrays import Floats
+from ...netkrig_core.network.streams.remarks import flow_notes
+from ...netkrig_core.support.arrays import Floats, Indices
 from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Note, figure, listing
+from ...netkrig_core.support.notes import Note, figure
 from ...netkrig_core.support.progress import Progress
 from ..shared.run import Run, concerning
 from .frame import Frame, frame_of
 from .kinds import spelling_notes
 from .layers import Layer
+from .streams import read_flow
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> Line
     layer = Layer(run, "NETWORK", "lines")
     costs = _read_costs(run, layer)
     lines = layer.lines()
-    flow = _read_flow(run, layer, lines)
     labels, frame = _read_labels(run, layer), frame or frame_of(run, layer, lines.xy)
     lines = replace(lines, xy=frame.bring_in(run, layer, lines.xy))
+    flow = read_flow(run, layer, lines, frame)
     with concerning(layer.title):
         network = build_network(
             lines,
@@ -41,13 +42,19 @@ def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> Line
             tolerance=run.number("TOLERANCE"),
             surface=frame.surface,
             costs=costs,
-            flow=flow,
-            runs_upstream=run.flag("FLOW_REVERSED"),
+            **flow,
             **labels,
             progress=progress.part(0.3, 1.0),
         )
     run.tell(network.notes)
     return LineInput(layer, frame, network)
+
+
+def stream_notes(run: Run, lines: LineInput, pieces: Indices | None = None) -> list[Note]:
+    if not lines.network.are_streams:
+        return []
+    size_name = f"{lines.layer.where(run.text('FLOW_FIELD'))},"
+    return flow_notes(lines.network.streams, pieces, lines.layer.ids, size_name)
 
 
 def _read_labels(run: Run, layer: Layer) -> dict[str, Any]:
@@ -78,18 +85,3 @@ def _read_costs(run: Run, layer: Layer) -> Floats | None:
             f"{figure(costs[negative[0]])}. Make it zero or more, or empty it to close the line."
         )
     return costs
-
-
-def _read_flow(run: Run, layer: Layer, lines: Lines) -> Floats | None:
-    field = run.text("FLOW_FIELD")
-    if not field:
-        return None
-    sizes = layer.numbers(field)
-    lacking = [layer.ids[row] for row in np.unique(lines.feature[~(sizes[lines.feature] >= 0)])]
-    if lacking:
-        raise NetKrigError(
-            f"{layer.where(field)}, is empty or negative in the features {listing(lacking)}. Fill "
-            "it in, or choose no flow field, so that stream models use Shreve's order."
-        )
-    run.tell([Note(f"At each confluence, the branches are weighed by '{field}'.")])
-    return sizes

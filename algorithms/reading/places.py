@@ -31,7 +31,7 @@ from .attributes import Attributes
 from .frame import Frame, frame_of
 from .kinds import match_notes, mixture_notes
 from .layers import Layer
-from .lines import LineInput, read_lines
+from .lines import LineInput, read_lines, stream_notes
 from .points import PointInput
 from .rasters import read_bands
 from .tables import table_rows
@@ -63,6 +63,8 @@ class Places:
         for name, what in _NEEDING_LINES.items():
             if along_lines and self.lines is None and run.has(name):
                 run.tell([warning(f"The {what} field is not used, since no lines are.")])
+        if along_lines and self.lines is None and (run.flag("STREAMS") or run.has("OUTLETS")):
+            run.tell([warning("STREAMS and OUTLETS are not used, since no lines are.")])
 
     @property
     def on(self) -> Network | DistanceTable | None:
@@ -115,6 +117,7 @@ class Places:
             run.tell(match_notes(points.sites, names, noun))
         if self.lines is not None and parameter == "POINTS":
             run.tell(mixture_notes(self.lines.layer, points.sites))
+            run.tell(stream_notes(run, self.lines, points.sites.piece))
         return self._within_snap(points, noun)
 
     def located(

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...netkrig_core.covariance.component import Component
 from ...netkrig_core.covariance.low_rank import ToppedUpField
+from ...netkrig_core.fitting.as_streams import TICK_STREAMS, as_streams
 from ...netkrig_core.fitting.baseline import straight_line_baseline
 from ...netkrig_core.fitting.choice import Choice
 from ...netkrig_core.fitting.estimate import Method, fit_observations
@@ -17,13 +18,14 @@ from ...netkrig_core.fitting.scales import fit_on_best_scale
 from ...netkrig_core.likelihoods.catalogue import likelihood_of
 from ...netkrig_core.model import Model
 from ...netkrig_core.network.neighbours import Neighbourhood
+from ...netkrig_core.network.streams.likeness import looks_like_streams
 from ...netkrig_core.observations.rows import Observations
 from ...netkrig_core.observations.suspects import negative_notes
 from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.scoring.cross_validation import CrossValidation, Scores
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import counted, figure, warning
+from ...netkrig_core.support.notes import Note, counted, figure, warning
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ...netkrig_core.support.progress import Progress
 from ..reading.places import Places
@@ -55,9 +57,11 @@ class KrigingInput:
         run.results.update(scores)
         residual = np.where(self.data.side, np.nan, check.residual)  # a limit has none
         columns = {"observed": check.observed, "pred": check.pred, "residual": residual}
-        written = self.points.take(self.data.rows).write(
-            run, "CROSS_VALIDATION", {**columns, **extra}
-        )
+        points, columns = self.points.take(self.data.rows), {**columns, **extra}
+        if lines := self.places.lines:
+            feature = lines.network.edges.feature[points.sites.edge]
+            columns.update(line=np.array(lines.layer.ids)[feature], snap=points.sites.snap)
+        written = points.write(run, "CROSS_VALIDATION", columns)
         residuals = styles.graduated(written.name("residual"), residual, DIVERGING)
         title = run.title(self.field, tr("cross-validation"))
         present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
@@ -100,6 +104,7 @@ def write_kriging_outputs(
 ) -> None:
     model = model.changed(is_on_lines=given.points.layer.shape == "lines")
     run.tell(model.notes)
+    run.tell([Note(TICK_STREAMS)] * _might_be_streams(run, model))
     regions = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.55, 0.6))
     progress = run.step(tr("Predicting"), 0.6, 0.85)
     prediction = write_prediction(run, given.field, model, given.targets, progress)
@@ -154,6 +159,13 @@ def write_raster(
         rasters.write_raster(run, field, cells, {"pred": found.pred, "se": found.se})
 
 
+def _might_be_streams(run: Run, model: Model) -> bool:
+    network = model.data.sites.network
+    if network is None or network.are_streams or not run.has("STREAMS"):
+        return False
+    return looks_like_streams(network)
+
+
 def _write_validation(
     run: Run, given: KrigingInput, model: Model, progress: Progress
 ) -> CrossValidation | None:
@@ -200,6 +212,9 @@ def _write_report(
     except NetKrigError as error:
         progress.check()
         run.tell([warning(f"Straight-line kriging could not be fitted for comparison. {error}")])
+    river = ""
+    if _might_be_streams(run, model):
+        river = as_streams(model, choice, run.number("LEVEL"), run.progress.part(0.95, 0.95))
     shown, replicates = given.targets, given.targets.replicate
     if len(replicates):
         first = np.flatnonzero(replicates == replicates[0])
@@ -222,5 +237,6 @@ def _write_report(
         choice,
         noun,
         len(shown.rows),
+        river,
     )
     run.write_report(kriging_report(content, run.subtitle, run.notes, progress))

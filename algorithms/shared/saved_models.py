@@ -99,6 +99,8 @@ def read_saved_model(run: Run, progress: Progress) -> SavedModel:
                 "JUNCTIONS": source.get("junctions", "vertices"),
                 "TOLERANCE": float(source.get("tolerance", 1.0)),
                 "FLOW_REVERSED": source.get("runs_upstream", False),
+                "STREAMS": source.get("streams", False),
+                "OUTLETS": list(source.get("outlets", [])),
             }
         )
         crs = QgsCoordinateReferenceSystem.fromWkt(about.get("crs", ""))

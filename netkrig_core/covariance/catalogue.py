@@ -11,7 +11,7 @@ from .components.classes import ClassField, ClassLevel, Heading
 from .components.embedding import Embedding
 from .components.euclidean import Euclidean
 from .components.group import Group
-from .components.measures import Measures
+from .components.measures import Drainage, Measures
 from .components.norm import Norm
 from .components.place import Place
 from .components.reduced_rank import ReducedRank
@@ -37,7 +37,10 @@ SPATIAL: dict[str, type[Component]] = {
 }
 COMPONENTS: dict[str, type[Component]] = {
     **SPATIAL,
-    **{k.name: k for k in (Basis, Group, Place, ClassLevel, ClassField, Heading, Measures)},
+    **{
+        k.name: k
+        for k in (Basis, Group, Place, ClassLevel, ClassField, Heading, Measures, Drainage)
+    },
 }
 
 

@@ -10,8 +10,7 @@ from typing import Callable
 import numpy as np
 
 from ..network.distances import Metric
-from ..network.flow import Streams
-from ..network.sites import Sites
+from ..network.sites import Sites, on_outflows
 from ..support.arrays import Floats, Indices, pair_keys
 from ..support.errors import NetKrigError, TooLargeError
 from ..support.progress import SILENT, Progress
@@ -133,11 +132,10 @@ def by_direction(sites: Sites, count: int) -> PairClasses:
 def by_flow(sites: Sites) -> PairClasses:
     if sites.network is None:
         raise NetKrigError("Flow-connected pairs need the lines, and a distance along them.")
-    streams = Streams(sites.network)
-    streams.require_trees(sites)
+    catchments, edge = sites.network.streams.catchments, on_outflows(sites).edge
 
     def kind(first: Indices, second: Indices) -> Indices:
-        return 1 - streams.connected(sites.edge[first], sites.edge[second])
+        return 1 - catchments.connected(edge[first], edge[second])
 
     return PairClasses(["flow-connected", "flow-unconnected"], kind)
 

@@ -78,9 +78,8 @@ def _first_round(
             (is_small, (WhittleMatern2(constant_variance=True),)),
             (is_medium, (Resistance(),)),
         ]
-        if network.flow is not None:
-            tails = ((TailUp(),), (TailDown(),), (TailUp(), TailDown()))
-            offers += [(count <= 2 * MEDIUM, components) for components in tails]
+        if network.are_streams:
+            offers += [(True, (TailUp(),)), (True, (TailDown(),)), (True, (TailUp(), TailDown()))]
     elif data.sites.table is not None:
         offers += [(True, (ReducedRank(kernel),)), (count <= MEDIUM, (Embedding(kernel),))]
     else:

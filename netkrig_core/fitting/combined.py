@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..covariance.component import Component
 from ..covariance.components.classes import ClassField, Heading
 from ..covariance.components.euclidean import Euclidean
-from ..covariance.components.measures import Measures
+from ..covariance.components.measures import Drainage, Measures
 from ..covariance.components.resistance import Resistance
 from ..covariance.components.route import Route
 from ..covariance.components.streams import TailDown, TailUp
@@ -17,14 +17,23 @@ _MOST_DISTANCES = 40_000_000  # from spots to junctions
 
 
 def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
-    """Empty where there are neither lines nor classes, and for much data on streams."""
+    """Empty where there are neither lines nor classes."""
     network, count = data.sites.network, len(data.spots)
-    by_class = (ClassField(),) * (data.has_classes and data.sites.has_places)
+    by_class = _by_class(data)
     if network is None:
         return (Euclidean(kernel), *by_class) if by_class else ()
     most = MOST_IF_INDIRECT if len(data.indirect) else MOST_WITH_RESISTANCE
     is_small = count <= most and count * network.junction_count <= _MOST_DISTANCES
     shared = (Euclidean(kernel), *[Resistance()] * is_small)
-    if network.flow is not None:
-        return (*shared, TailUp(), TailDown(), *by_class) if is_small else ()
+    if network.are_streams:
+        return river_model(data, kernel)
     return (*shared, Route(), Heading(), Measures(), *by_class)
+
+
+def river_model(data: Observations, kernel: str) -> tuple[Component, ...]:
+    """`tail_down` stands for resistance, which it equals on a tree."""
+    return Euclidean(kernel), TailUp(), TailDown(), Drainage(), *_by_class(data)
+
+
+def _by_class(data: Observations) -> tuple[Component, ...]:
+    return (ClassField(),) * (data.has_classes and data.sites.has_places)

@@ -12,6 +12,8 @@ from scipy.spatial.distance import cdist
 from ..support.arrays import Floats, chunks
 from ..support.errors import NetKrigError, TooLargeError, require_choice
 from ..support.progress import SILENT, Progress
+from .routing.resistance import Circuit
+from .routing.shortest import Router
 from .sites import Sites
 from .surface import Ellipsoid
 
@@ -88,12 +90,20 @@ def _along_lines_from(origins: Sites, metric: str, progress: Progress) -> Callab
         raise NetKrigError(
             f"The '{metric}' distance runs along a network. Give a line layer or a distance table."
         )
+    return distances_by(
+        network.router if metric == "shortest" else network.circuit, origins, progress
+    )
+
+
+def distances_by(
+    engine: Router | Circuit, origins: Sites, progress: Progress = SILENT
+) -> Callable[[Sites], Floats]:
+    network = origins.lines
     if network.junction_count * len(origins) > MOST_CELLS:
         raise TooLargeError(
             f"Distances from {len(origins):,} points to {network.junction_count:,} junctions are "
             f"past the limit of {MOST_CELLS:,} in all. Use fewer knots, or whittle_matern_1."
         )
-    engine = network.router if metric == "shortest" else network.circuit
     reach = engine.reach(origins.edge, origins.offset / network.length[origins.edge], progress)
     return lambda targets: reach(targets.edge, targets.offset / network.length[targets.edge])
 

@@ -18,6 +18,7 @@ from .routes import Routes
 from .routing.resistance import Circuit
 from .routing.shortest import Router
 from .segments import SegmentIndex
+from .streams.flow import Streams
 from .surface import Surface
 
 if TYPE_CHECKING:
@@ -51,6 +52,9 @@ class Network:
     notes: tuple[Note, ...] = ()
     flow: Floats | None = None  # per input feature
     runs_upstream: bool = False
+    are_streams: bool = False
+    falls: Floats | None = None  # per input feature: the height lost from its start to its end
+    outlets: Floats = field(default_factory=lambda: np.empty((0, 2)))  # as marked on the map
     classes: AnyArray = field(default_factory=_no_names)  # per input feature, if there are any
     names: AnyArray = field(default_factory=_no_names)  # the same, as keys to match by
 
@@ -101,6 +105,10 @@ class Network:
     @cached_property
     def measures(self) -> Measures:
         return Measures(self)
+
+    @cached_property
+    def streams(self) -> Streams:
+        return Streams(self)
 
     def vertex_before(self, edge: Indices, offset: Floats) -> tuple[Indices, Floats]:
         """The row of `edges.xy` before each position, and the fraction on to the next row."""

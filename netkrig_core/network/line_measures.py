@@ -1,18 +1,24 @@
-"""A network's routes and betweenness, for each of the features that it was built from."""
+"""A network's measures, for each of the features that it was built from."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from ..support.arrays import AnyArray, least_per_group, pair_keys
+from ..support.arrays import AnyArray, Floats, least_per_group, pair_keys
 from .graph import Network
 from .lines import Lines
 from .samples import LineSampler
 from .sites import locate
+from .streams.orders import stream_measures
 
 
-def measures_of_lines(network: Network, lines: Lines) -> dict[str, AnyArray]:
-    """The route that holds most of each feature, and its mean betweenness. A duplicate gets those
+def measures_of_lines(
+    network: Network, lines: Lines, accumulated: Mapping[str, Floats] | None = None
+) -> dict[str, AnyArray]:
+    """The route that holds most of each feature, and its mean betweenness; on streams, its place
+    in the river too, and the `accumulated` fields' upstream sums and means. A duplicate gets those
     of the line that was kept, and a feature with no length is masked.
     """
     edge = np.flatnonzero(~network.is_link)
@@ -39,4 +45,6 @@ def measures_of_lines(network: Network, lines: Lines) -> dict[str, AnyArray]:
         "route_length": routes.length[own],
         "betweenness": passing / np.maximum(total, 1e-300),
     }
+    if network.are_streams:
+        columns.update(stream_measures(network.streams, edge, feature, accumulated or {}))
     return {name: np.ma.array(column, mask=total == 0) for name, column in columns.items()}

@@ -63,13 +63,21 @@ def as_lines(features: Lines | Iterable[Any]) -> Lines:
         found = _wkb_parts(feature) if isinstance(feature, bytes) else _parts(feature, count)
         if count % 5000 == 0:
             checkpoint()
-        parts += found
+        parts += [part[:, :2] for part in found]
         owners += [count - 1] * len(found)
     return Lines(
         np.concatenate([np.empty((0, 2)), *parts]),
         boundaries(np.array([len(part) for part in parts], np.intp)),
         np.array(owners, np.intp),
         count,
+    )
+
+
+def falls_of(features: Sequence[Any]) -> Floats:
+    """The height that each loses from its start to its end; 0 with no Z."""
+    parts = ([] if isinstance(f, bytes) else _parts(f, n) for n, f in enumerate(features, start=1))
+    return np.array(
+        [sum(p[0, 2] - p[-1, 2] for p in own if p.shape[1] > 2) for own in parts], float
     )
 
 
@@ -99,7 +107,7 @@ def _parts(feature: Any, number: int) -> list[Floats]:
         raise NetKrigError(problem) from error
     if any(array.ndim != 2 or array.shape[1] < 2 for array in arrays):
         raise NetKrigError(problem)
-    return [array[:, :2] for array in arrays]
+    return arrays
 
 
 def _wkb_parts(wkb: bytes) -> list[Floats]:

@@ -16,6 +16,7 @@ from ..tables.distance_table import DistanceTable
 from ..tables.labels import category_names, class_names, label, require_distinct
 from .graph import Network
 from .matching import name_keys, nearest_match
+from .streams.confluences import below_confluences, is_at_a_confluence
 from .surface import Plane, Surface, central_point
 
 NEVER_FAR = 25.0  # m: within the error of a hand-held GPS and a generalised line
@@ -133,8 +134,20 @@ def locate(
 
     With a distance table, `labels` are matched to its ids. With neither, the sites have only
     straight-line distances. `surface` is needed only without a network. A point goes to the
-    nearest line whose name is its `match`, if there is one near.
+    nearest line whose name is its `match`, if there is one near. On streams, a point on a
+    confluence goes to the outflow.
     """
+    sites = locate_nearest(points, on, labels, surface, match)
+    return on_outflows(sites) if isinstance(on, Network) and on.are_streams else sites
+
+
+def locate_nearest(
+    points: Any,
+    on: Network | DistanceTable | None,
+    labels: Iterable[object] | None,
+    surface: Surface | None,
+    match: Iterable[object] | None,
+) -> Sites:
     xy = _coordinates(points)
     names = np.array([label(n) for n in (range(len(xy)) if labels is None else labels)], object)
     if len(names) != len(xy):
@@ -153,6 +166,17 @@ def locate(
     if match is not None and (on is None or not len(on.names)):
         raise NetKrigError("To match points by name, the network must be built with names.")
     return sites if on is None else _snapped(sites, on, match)
+
+
+def on_outflows(sites: Sites) -> Sites:
+    """A point on a confluence goes to the outflow, unless it found its own line by name."""
+    is_moved, outflow, top = below_confluences(
+        sites.lines.streams, sites.edge, sites.offset, sites.snap
+    )
+    is_free = sites.match[is_moved] == "" if len(sites.match) else slice(None)
+    rows, edge, offset = np.flatnonzero(is_moved)[is_free], sites.edge.copy(), sites.offset.copy()
+    edge[rows], offset[rows] = outflow[is_free], top[is_free]
+    return replace(sites, edge=edge, offset=offset)
 
 
 def sites_of_table(table: Any) -> Sites:
@@ -230,6 +254,13 @@ def placement_notes(sites: Sites, noun: str) -> list[Note]:
             f"the median, and {sites.snap.max():,.1f} m at most."
         )
     ]
+    if sites.network.are_streams:
+        is_below = is_at_a_confluence(sites.network.streams, sites.edge, sites.offset)
+        text = (
+            f"Put {counted(is_below.sum(), noun)} lying on a confluence on the outflow. Move a "
+            "point up a branch if that is what it measures."
+        )
+        notes += [Note(text, items=tuple(map(str, sites.labels[is_below])))] * bool(is_below.any())
     limit = max(NEVER_FAR, min(10 * typical, 0.02 * diagonal_of(sites.network.plane)))
     far = np.flatnonzero(sites.snap > limit)
     if len(far):

@@ -9,7 +9,7 @@ from .chains import Chains
 from .graph import Network
 from .sites import Sites
 
-_MOST_SITES_PER_SPAN = 48
+MOST_SITES_PER_SPAN = 48
 
 
 class Skeleton:
@@ -45,7 +45,7 @@ class Skeleton:
         chain, at = chain[order], at[order]
         rank = np.arange(len(chain)) - np.searchsorted(chain, chain)
         inside = (at > 1e-3 * length[chain]) & (at < (1 - 1e-3) * length[chain])
-        chosen = inside & (rank > 0) & (rank % _MOST_SITES_PER_SPAN == 0)
+        chosen = inside & (rank > 0) & (rank % MOST_SITES_PER_SPAN == 0)
         chain, at = chain[chosen], at[chosen]
         distinct = run_starts(chain, np.floor(1e4 * at / length[chain]))
         return chain[distinct], at[distinct]

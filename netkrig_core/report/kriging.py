@@ -23,6 +23,7 @@ from ..support.notes import Note, counted, figure, p_value
 from ..support.progress import Progress
 from . import kriging_plots as plots
 from .checks import model_checks
+from .flow import flow_blocks
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 from .parts import parts_blocks
 
@@ -63,6 +64,7 @@ class KrigingRun:
     choice: Choice | None = None
     noun: str = "target"
     count: int = 0  # of the targets, where some are drawn in several parts
+    river: str = ""  # what to say of lines that look like streams
 
     @cached_property
     def sample(self) -> tuple[Indices, dict[str, Floats]]:
@@ -76,6 +78,7 @@ def kriging_report(
     for title, make in (
         ("In short", _summary),
         ("Map", _map),
+        ("The flow", lambda run: flow_blocks(run.model.data.sites.network)),
         ("How well it predicts", _validation),
         ("What each part contributes", lambda run: parts_blocks(run.model)),
         ("The models that were tried", _trials),
@@ -134,6 +137,7 @@ def _summary(run: KrigingRun) -> list[Block]:
         )
     if run.baseline is not None:
         blocks.append(_baseline_verdict(model, run.baseline))
+    blocks += [Callout(run.river)] * bool(run.river)
     return [*(Callout(note.text, "bad") for note in model.data.suspects), *blocks]
 
 

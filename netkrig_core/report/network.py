@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..network.graph import Network
-from ..network.joining.problems import KINDS
+from ..network.joining.problems import KINDS, Problems
 from ..support.notes import Note, counted, figure
 from ..support.palette import BLUE, ORANGE, PROBLEM_COLOURS
 from . import maps
+from .flow import flow_blocks
 from .page import Callout, Picture, Section, Table, input_section, render
 
 _LISTED_PIECES = 10
@@ -21,25 +22,30 @@ _MARKS = {
     "joined_gap": ("o", "Nothing, unless these lines should stay apart."),
     "near_miss": ("^", "Snap the end to the line, or raise the tolerance."),
     "duplicate": ("s", "Nothing; delete the copy if you like."),
-    "flow_split": ("v", "Reverse a reach, or drop a braid or second outlet; or use no flow model."),
-    "flow_loop": ("D", "Reverse or drop a reach; or use no flow model."),
-    "flow_sink": ("P", "Nothing at a true outlet. Otherwise reverse the reach below."),
+    "flow_split": ("v", "Nothing at a braid or a delta."),
+    "flow_loop": ("D", "Check that the right line was turned."),
+    "flow_sink": ("P", "Nothing at a lake or a true outlet. Otherwise mark the outlet."),
+    "flow_turned": ("<", "Nothing, unless it was right: then mark the outlets."),
+    "flow_unsure": ("*", "Mark the outlets, or give a flow field."),
 }
 
 
-def network_report(network: Network, subtitle: str, notes: Sequence[Note]) -> str:
+def network_report(
+    network: Network, problems: Problems, subtitle: str, notes: Sequence[Note]
+) -> str:
     counts = [
-        [KINDS[kind], f"{network.problems.count(kind):,}", advice]
+        [KINDS[kind], f"{problems.count(kind):,}", advice]
         for kind, (_, advice) in _MARKS.items()
-        if network.problems.count(kind)
+        if problems.count(kind)
     ]
     caption = "Left: the largest connected piece in blue, all others in orange. Right: the places."
     sections = [
-        Section("In short", [_summary(network), Picture(_map(network), caption)]),
+        Section("In short", [_summary(network), Picture(_map(network, problems), caption)]),
         Section(
             "Places worth a look",
             [Table(["Kind", "Places", "What to do"], counts, [1]) if counts else "There are none."],
         ),
+        Section("The flow", flow_blocks(network)),
         Section("The largest pieces", [_pieces(network)]),
         input_section(notes),
     ]
@@ -67,7 +73,7 @@ def _pieces(network: Network) -> Table:
     return Table(["Component", "Edges", "Length (km)", "Share"], rows, range(4))
 
 
-def _map(network: Network) -> Figure:
+def _map(network: Network, problems: Problems) -> Figure:
     picture, (left, right) = maps.map_panels(2, network.plane)
     width = 0.6 * maps.line_width(len(network.ends))
     for chosen, colour in ((network.component == 0, BLUE), (network.component > 0, ORANGE)):
@@ -75,7 +81,6 @@ def _map(network: Network) -> Figure:
     left.set_title("Connected pieces")
     right.set_title("Places worth a look")
     maps.draw_network(right, network)
-    problems = network.problems
     for kind, (marker, _) in _MARKS.items():
         if problems.count(kind):
             places = maps.flat(problems.xy[problems.kind == kind], network)

@@ -14,12 +14,13 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from ..covariance.catalogue import COMPONENTS
+from ..covariance.components.streams import TailDown, TailUp
 from ..fitting.settings import fixed_numbers
 from ..likelihoods.catalogue import likelihood_named
 from ..model import Averaging, Coefficient, Model
 from ..network.graph import Network
 from ..network.neighbours import Neighbourhood
-from ..network.sites import Sites, locate
+from ..network.sites import Sites, locate_nearest, on_outflows
 from ..network.surface import Surface
 from ..observations.rows import observe
 from ..posterior.balance import Balance
@@ -91,7 +92,9 @@ def model_from(
 ) -> Model:
     def place(record: Mapping[str, Any]) -> Sites:
         match = record.get("match") if isinstance(on, Network) else None
-        sites = locate(record["xy"], on, labels=record["labels"], surface=surface, match=match)
+        sites = locate_nearest(record["xy"], on, record["labels"], surface, match)
+        if isinstance(on, Network) and content["distances"].get("streams"):
+            sites = on_outflows(sites)
         sites = sites.with_classes(record["kind"]) if "kind" in record else sites
         sites = sites.with_effort(record["effort"]) if "effort" in record else sites
         return sites.named(**{key: record.get(key) for key in _NAMES})
@@ -149,6 +152,8 @@ def _distance_source(sites: Sites) -> dict[str, Any]:
         "junctions": network.junctions,
         "tolerance": network.tolerance,
         "runs_upstream": network.runs_upstream,
+        "streams": network.are_streams,
+        "outlets": network.outlets.tolist(),
         "length": float(network.length[~network.is_link].sum()),
         "labels": [key for key in _LABELS if len(getattr(network, key))],
     }
@@ -190,6 +195,8 @@ def _rebuild(
     data, terms = replace(data, is_pooled=bool(content["pooled"])), []
     for record in content["components"]:
         options = {n: place(v) if isinstance(v, dict) else v for n, v in record.items()}
+        if record["name"] in (TailUp.name, TailDown.name):
+            options.setdefault("as_drawn", True)  # as all were before format 3
         component = COMPONENTS[str(options.pop("name"))](**options)
         terms.append(component.bind(data.spots, 0, progress))
     valid = valid_values(terms, data)

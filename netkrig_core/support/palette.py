@@ -31,6 +31,8 @@ PROBLEM_COLOURS = {
     "flow_split": INK,
     "flow_loop": BLUE,
     "flow_sink": GREY,
+    "flow_turned": VALUES[1],
+    "flow_unsure": DIVERGING[-1],
 }
 
 

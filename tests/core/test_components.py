@@ -62,7 +62,7 @@ def joint(field, sites):
 @given(seeds, st.sampled_from([30, 400, 20_000]))
 def test_observations_and_targets_are_jointly_positive_semi_definite(component, seed, scale):
     random = np.random.default_rng(seed)
-    network = nk.build_network(lines_for(component, random), junctions="ends", tolerance=0)
+    network = nk.build_network(random_lines(random, 8, 5), junctions="ends", tolerance=0)
     sites, edges = named(random_sites(network, 20, random)), np.arange(len(network.ends))
     on_junctions = sites_at(network, edges, network.length * (edges % 2))
     targets = named(random_sites(network, 30, random).followed_by(on_junctions))
@@ -89,7 +89,10 @@ def test_splitting_edges_changes_nothing(component, seed):
     for first, second, *rest in lines:
         cut = first + random.choice([1e-4, 0.5]) * (second - first)
         split += [[first, cut], [cut, second, *rest]]
-    networks = [nk.build_network(given, junctions="ends", tolerance=0) for given in (lines, split)]
+    roots = [lines[0][-1], lines[7][-1]] if component in STREAMS else None
+    networks = [
+        nk.build_network(given, junctions="ends", tolerance=0, outlets=roots) for given in (lines, split)
+    ]
     xy = random_sites(networks[0], 25, random).xy
     one, other = (field_of(component, named(nk.locate(xy, n))).covariance() for n in networks)
     assert one == pytest.approx(other, abs=1e-7 * one.max())

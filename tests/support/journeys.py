@@ -276,7 +276,7 @@ def untidy_shapes(folder):
     degrees = nk.build_network([np.array(RING) / 100 + 45], surface=nk.Ellipsoid())
     return {
         "lengths": [network.length.sum(), degrees.length.sum()],
-        "page": network_report(network, SUBTITLE, network.notes),
+        "page": network_report(network, network.problems, SUBTITLE, network.notes),
     }
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Callable, ClassVar
 
 import numpy as np
 
 from ...network.sites import Sites
+from ...network.streams.orders import place_in_river
 from ...support.arrays import Floats, Indices
 from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term
@@ -31,16 +32,30 @@ class Measures(Component):
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         self.network_of(sites)
-        field = Slopes(sites)
+        field = Slopes(sites, self.measured)
         return FixedTerm(self, field, len(sites) * len(field.names) ** 2.0)
 
     def describe(self) -> str:
         return "slopes on measures of the network, such as betweenness and route length"
 
+    def measured(self, sites: Sites) -> dict[str, Floats]:
+        return sites.lines.measures.at(sites.edge, sites.offset)
+
+
+@dataclass(frozen=True)
+class Drainage(Measures):
+    name: ClassVar[str] = "drainage"
+
+    def describe(self) -> str:
+        return "slopes on the distance to the outlet and the length of stream above"
+
+    def measured(self, sites: Sites) -> dict[str, Floats]:
+        return place_in_river(sites.lines.streams, sites.edge, sites.offset)
+
 
 class Slopes(LowRankField):
-    def __init__(self, sites: Sites) -> None:
-        measured = sites.lines.measures.at(sites.edge, sites.offset)
+    def __init__(self, sites: Sites, measure: Callable[[Sites], dict[str, Floats]]) -> None:
+        self._measure, measured = measure, measure(sites)
         self.names, own = list(measured), np.column_stack(list(measured.values()))
         self._centre, self._spread = own.mean(axis=0), np.maximum(own.std(axis=0), _LEAST_SPREAD)
         scores = (own - self._centre) / self._spread
@@ -51,7 +66,7 @@ class Slopes(LowRankField):
         return 1.0
 
     def _scores(self, targets: Sites) -> Floats:
-        measured = targets.lines.measures.at(targets.edge, targets.offset)
+        measured = self._measure(targets)
         scores = (np.column_stack(list(measured.values())) - self._centre) / self._spread
         return np.clip(scores, *self._limits)
 

@@ -1,52 +1,90 @@
-"""Ver Hoef and Peterson's moving-average models of stream networks."""
+"""Ver Hoef and Peterson's moving-average models of stream networks, carried on through braids."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Callable, ClassVar
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 
-from ...network.distances import distance_matrix, distances_from
-from ...network.flow import Streams
-from ...network.sites import Sites
+from ...network.distances import distance_matrix, distances_by
+from ...network.sites import Sites, on_outflows
+from ...network.streams.flow import Streams
+from ...network.trees import in_loops
 from ...support.arrays import Floats
 from ...support.progress import Progress
-from ..component import Component, Term
-from ..field import Field, Towards
+from ..component import Component, Structure, Term
+from ..field import Field, Tabulated, Towards
 from ..parameters import Values, range_parameter
+from ..sparse.arcs import Arcs, ArcSpans
+from ..sparse.cascade import Cascade, CascadeField
+from ..sparse.markov_field import MarkovField, StateSpace
+from ..sparse.range_table import MOST_TABULATED_SITES, interpolated
 
 # From a range to the covariances of a fixed set of pairs.
 Pairs = Callable[[float], Floats]
+_TABLE_STEP = 0.4
+_FEW_CELLS = 4_000_000  # sites times edges
 
 
 @dataclass(frozen=True)
 class _Tail(Component):
+    """The exponential kernel is sparse, and follows every arm. The spherical follows the main
+    channels. Older model files take the lines `as_drawn`, and each point on its nearest.
+    """
+
     kernels: ClassVar[tuple[str, ...]] = ("exponential", "spherical")
     needs: ClassVar[str] = "lines"
     kernel: str = "exponential"
+    as_drawn: bool = False
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.MARKOV if self.kernel == "exponential" else Structure.DENSE
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
-        return _Term(self, sites, progress)
+        self.valid_kernel(self.kernel)
+        network = self.network_of(sites)
+        streams = Streams(network, as_drawn=True) if self.as_drawn else network.streams
+        return _Term(self, streams, sites, progress)
 
     def describe(self) -> str:
         return f"a {self.name.replace('_', '-')} stream component with the {self.kernel} kernel"
 
+    def placed(self, sites: Sites) -> Sites:
+        return sites if self.as_drawn or sites.lines.are_streams else on_outflows(sites)
+
+    def sparse(self, streams: Streams, sites: Sites) -> Callable[[float], Field]:
+        """From a range to the field with the exponential kernel."""
+        raise NotImplementedError
+
     def pairs(self, streams: Streams, rows: Sites, columns: Sites, distances: Floats) -> Pairs:
+        """On the main channels, given the distances along them."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class TailUp(_Tail):
     """`kernel(h / range) · sqrt(smaller additive value / larger)` where water flows from one site
-    to the other, and otherwise 0.
+    to the other, and otherwise 0. The arms of a braid share what flows into it.
     """
 
     name: ClassVar[str] = "tail_up"
 
+    def sparse(self, streams: Streams, sites: Sites) -> Callable[[float], Field]:
+        arcs = Arcs(streams.top, streams.bottom, streams.network.cost, streams.runs_back)
+        spans = ArcSpans(arcs, sites, self.placed)
+        size, end = streams.size[spans.arc], spans.ends[:, 1]
+        cascade = Cascade(spans, np.sqrt(size / np.bincount(end, size)[end]))
+        return partial(CascadeField, cascade, sites)
+
     def pairs(self, streams: Streams, rows: Sites, columns: Sites, distances: Floats) -> Pairs:
         kernel = self.valid_kernel(self.kernel)
-        weights = streams.weights(rows.edge[:, None], columns.edge)
+        weights = streams.channels.weights(rows.edge[:, None], columns.edge)
         return lambda scale: weights * kernel(distances, scale, {})
 
 
@@ -58,10 +96,24 @@ class TailDown(_Tail):
 
     name: ClassVar[str] = "tail_down"
 
+    def sparse(self, streams: Streams, sites: Sites) -> Callable[[float], Field]:
+        """A cascade up from the outlet. The arms of a braid are held to agree where they meet, and
+        the field is scaled to unit variance. That is near the exponential of resistance.
+        """
+        spans = ArcSpans(_up_from_the_outlets(streams), sites, self.placed)
+        start, end = spans.ends.T
+        if np.bincount(end).max() == 1:
+            return partial(CascadeField, Cascade(spans, np.ones(len(end))), sites)
+        # Each span adds the precision of its end given its start, and each source its own.
+        given = 2 - 2 * np.isin(start, spans.sources) / np.bincount(start)[start]
+        states = StateSpace(spans, 1, np.column_stack([given, 0 * given]))
+        return partial(MarkovField, states, sites, constant=True)
+
     def pairs(self, streams: Streams, rows: Sites, columns: Sites, distances: Floats) -> Pairs:
         if self.kernel == "exponential":
             return lambda scale: np.exp(-distances / scale)
-        rise = np.abs(streams.height(rows)[:, None] - streams.height(columns))
+        one, other = (streams.channels.height(s.edge, s.offset) for s in (rows, columns))
+        rise = np.abs(one[:, None] - other)
         longer = (distances + rise) / 2
         shorter = np.where(np.isfinite(distances), distances - rise, 0.0) / 2
 
@@ -72,24 +124,68 @@ class TailDown(_Tail):
         return spherical
 
 
+def _up_from_the_outlets(streams: Streams) -> Arcs:
+    """Against the flow, but with it towards any outlet other than the main one."""
+    ends, count = np.column_stack([streams.top, streams.bottom]), streams.node_count
+    graph = csr_matrix((np.ones(len(ends)), tuple(ends.T)), (count, count))
+    steps = dijkstra(graph, directed=False, indices=streams.main_outlets, min_only=True)
+    is_with_flow = np.less(*steps[ends.T]) & ~in_loops(ends, count)
+    start, end = np.where(is_with_flow, ends.T, ends.T[::-1])
+    return Arcs(start, end, streams.network.cost, streams.runs_back == is_with_flow)
+
+
 class _Term(Term):
-    def __init__(self, component: _Tail, sites: Sites, progress: Progress) -> None:
-        kernel = component.valid_kernel(component.kernel)
-        self.component, self.tail, self.sites = component, component, sites
-        self.streams = Streams(component.network_of(sites))
-        self.streams.require_trees(sites)
-        distances = distance_matrix(sites, progress=progress)
-        self.among_sites = component.pairs(self.streams, sites, sites, distances)
-        scale = range_parameter("range", distances, kernel.reach, farthest=1000)
-        self.parameters, self.is_rugged = (scale,), kernel.is_rugged
-        self.notes = tuple(self.streams.notes)
+    def __init__(self, tail: _Tail, streams: Streams, sites: Sites, progress: Progress) -> None:
+        self.component, self.tail, self.streams, self.sites = tail, tail, streams, sites
+        kernel, count, edges = tail.valid_kernel(tail.kernel), len(sites), len(streams.top)
+        self._is_sparse = tail.structure is Structure.MARKOV
+        self._table: dict[int, Floats] = {}
+        self.has_table = self._is_sparse and count <= MOST_TABULATED_SITES
+        if self.has_table or not self._is_sparse:
+            distances = distance_matrix(sites, progress=progress)
+        else:
+            distances = cdist(sites.space[:: count // 500], sites.space)
+        self.parameters = (range_parameter("range", distances, kernel.reach, farthest=1000),)
+        self.is_rugged, self.work = kernel.is_rugged, 2e4 * (edges + count) * self._is_sparse
+        self.prefers_dense = self.has_table and count * edges <= _FEW_CELLS and count**3 < self.work
 
     def field(self, values: Values) -> Field:
-        return _Field(self.sites, self, values["range"])
+        if not self._is_sparse:
+            return _OnChannels(self.sites, self, values["range"])
+        return self._sparse(values["range"])
+
+    def dense_field(self, values: Values) -> Field:
+        if not self.has_table:
+            return self.field(values)
+        if not self.streams.has_splits:
+            return Tabulated(self.sites, self.among_sites(values["range"]))
+        matrix = interpolated(self._table, self._exact, values["range"], _TABLE_STEP)
+        return Tabulated(self.sites, matrix)
+
+    def pairs_from(self, origins: Sites) -> Callable[[Sites], Pairs]:
+        tail, start = self.tail, self.tail.placed(origins)
+        distances = distances_by(self.streams.channels.router, start)
+
+        def pairs(targets: Sites) -> Pairs:
+            end = tail.placed(targets)
+            return tail.pairs(self.streams, end, start, distances(end))
+
+        return pairs
+
+    @cached_property
+    def among_sites(self) -> Pairs:
+        return self.pairs_from(self.sites)(self.sites)
+
+    @cached_property
+    def _sparse(self) -> Callable[[float], Field]:
+        return self.tail.sparse(self.streams, self.sites)
+
+    def _exact(self, scale: float) -> Floats:
+        return self._sparse(scale).covariance()
 
 
 @dataclass(frozen=True)
-class _Field(Field):
+class _OnChannels(Field):
     sites: Sites
     term: _Term
     scale: float
@@ -98,6 +194,5 @@ class _Field(Field):
         return self.term.among_sites(self.scale)
 
     def towards(self, origins: Sites) -> Towards:
-        distances, pairs, streams = distances_from(origins), self.term.tail.pairs, self.term.streams
-        streams.require_trees(origins)
-        return lambda targets: pairs(streams, targets, origins, distances(targets))(self.scale)
+        pairs = self.term.pairs_from(origins)
+        return lambda targets: pairs(targets)(self.scale)

@@ -19,12 +19,11 @@ from ..component import Component, Structure, Term
 from ..field import Field, Tabulated
 from ..parameters import Parameter, Values, range_parameter
 from ..sparse.markov_field import SHORTEST_SPAN, MarkovField, StateSpace, as_correlation
+from ..sparse.range_table import MOST_TABULATED_SITES, interpolated
 
 MOST_SPANS = {1: 3_000_000, 2: 600_000}
 MOST_PAIRS_IN_SPANS = 30_000_000
-MOST_TABULATED_SITES = 1500
-_TABLE_STEP = 0.75  # in log range
-_STENCIL = np.arange(-2, 4)
+_TABLE_STEP = 0.75
 
 # Shared by the candidates that are fitted to one set of sites.
 _PREPARED: WeakKeyDictionary[Sites, dict[tuple[int, bool], tuple[StateSpace, dict[int, Floats]]]]
@@ -134,15 +133,9 @@ class _Term(Term):
         return MarkovField(self._states, self._sites, values["range"], constant=self._is_constant)
 
     def dense_field(self, values: Values) -> Field:
-        """The covariance is smooth in log range, so a few exact ones serve a whole search."""
         if not self.has_table:
             return self.field(values)
-        below, rest = divmod(np.log(values["range"]) / _TABLE_STEP, 1)
-        matrix = np.zeros((len(self._sites),) * 2)
-        for step in _STENCIL:
-            others = _STENCIL[step != _STENCIL]
-            weight = np.prod((rest - others) / (step - others))
-            matrix += weight * self._tabulated(int(below + step))
+        matrix = interpolated(self._table, self._unscaled, values["range"], _TABLE_STEP)
         return Tabulated(self._sites, as_correlation(matrix) if self._is_constant else matrix)
 
     def notes_at(self, values: Values) -> list[Note]:
@@ -166,11 +159,6 @@ class _Term(Term):
         )
         return [] if added < 1e-6 else [warning(text) if added > 0.02 else Note(text)]
 
-    def _tabulated(self, step: int) -> Floats:
-        if step not in self._table:
-            self._progress.check()
-            field = MarkovField(
-                self._states, self._sites, np.exp(step * _TABLE_STEP), constant=False
-            )
-            self._table[step] = field.covariance()
-        return self._table[step]
+    def _unscaled(self, scale: float) -> Floats:
+        self._progress.check()
+        return MarkovField(self._states, self._sites, scale, constant=False).covariance()

@@ -13,11 +13,11 @@ from scipy.special import gammainc
 
 from ...support.arrays import Floats, Indices, boundaries, run_starts
 
-_FAR = 60.0  # the ends of a longer edge are independent to rounding, but still neighbours
+FAR = 60.0  # the ends of a longer edge are independent to rounding, but still neighbours
 
 
 def _transition(order: int, h: Floats) -> Floats:
-    h = np.minimum(h, _FAR)
+    h = np.minimum(h, FAR)
     return np.exp(-h) * (np.ones((1, 1, 1)) if order == 1 else np.array([[1 + h, h], [-h, 1 - h]]))
 
 

@@ -35,18 +35,32 @@ class Spans(Protocol):
     def place(self, sites: Sites) -> tuple[Indices, Floats]: ...
 
 
+class States(Protocol):
+    @property
+    def skeleton(self) -> Spans: ...
+
+    @property
+    def order(self) -> int: ...
+
+    @property
+    def to_ends(self) -> csr_matrix: ...
+
+    def precision(self, lengths: Floats) -> csr_matrix: ...
+
+
 class StateSpace:
     """`to_ends` maps the free states to every span's two end states.
 
     At a junction the values agree. For order 2 the outward slopes also sum to zero, so they are
-    the differences of one fewer free numbers; a dead end's slope is free.
+    the differences of one fewer free numbers; a dead end's slope is free. `is_junction` may
+    be given for each span's ends, as `edge_precisions` takes it.
     """
 
-    def __init__(self, skeleton: Spans, order: int) -> None:
+    def __init__(self, skeleton: Spans, order: int, is_junction: Floats | None = None) -> None:
         self.skeleton, self.order = skeleton, order
         junction = skeleton.ends.ravel()
         degree, half = np.bincount(junction), positions(len(junction))
-        self.is_junction = (degree > 1)[skeleton.ends]
+        self.is_junction = (degree > 1)[skeleton.ends] if is_junction is None else is_junction
         rows, columns, signs = [order * half], [junction], [np.ones(len(half))]
         if order == 2:
             rank = np.argsort(np.argsort(junction, kind="stable")) - boundaries(degree)[junction]
@@ -94,7 +108,7 @@ class OnSpans(Placed):
 class MarkovField(SparseField):
     is_ordered = True
 
-    def __init__(self, states: StateSpace, sites: Sites, scale: float, *, constant: bool) -> None:
+    def __init__(self, states: States, sites: Sites, scale: float, *, constant: bool) -> None:
         self.sites, self._states, self._is_constant = sites, states, constant
         self._lengths = np.maximum(states.skeleton.length / scale, SHORTEST_SPAN[states.order])
 

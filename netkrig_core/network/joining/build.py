@@ -24,8 +24,9 @@ from ...support.notes import Note, counted, figure, warning
 from ...support.progress import SILENT, Progress
 from ...tables.labels import class_names
 from ..graph import Network
-from ..lines import Lines, as_lines
+from ..lines import Lines, as_lines, falls_of
 from ..matching import name_keys
+from ..sites import farthest_snap, locate
 from ..sketch import Sketch
 from ..surface import Plane, Surface
 from . import noding
@@ -45,6 +46,9 @@ def build_network(
     costs: ArrayLike | None = None,
     flow: ArrayLike | None = None,
     runs_upstream: bool = False,
+    streams: bool = False,
+    outlets: ArrayLike | None = None,
+    falls: ArrayLike | None = None,
     classes: Iterable[object] | None = None,
     names: Iterable[object] | None = None,
     levels: Iterable[object] | None = None,
@@ -55,8 +59,11 @@ def build_network(
     `junctions` is `ends`, `vertices` (also shared vertices, and ends that touch a line) or
     `crossings`. A free end within `tolerance` metres of another line is joined to it.
     `costs` holds the cost of each whole feature, which is spread evenly along it; a line
-    whose cost is NaN is left out. For stream models, `flow` holds each feature's size, such as
-    its catchment area, and lines run downstream unless `runs_upstream`.
+    whose cost is NaN is left out.
+
+    Which way `streams` flow is worked out. It helps to give each feature's size as `flow`, such as
+    its catchment area; its `falls` in height as drawn, which lines with Z have already; the x and y
+    of `outlets`; or that the lines run upstream. A flow or outlets say that the lines are streams.
 
     Each feature may have one of `classes`, such as a road's, and of `names`; routes keep to both.
     Features at different `levels`, as a bridge and the road below are, join only end to end.
@@ -65,6 +72,10 @@ def build_network(
     if not 0 <= tolerance < np.inf:
         raise NetKrigError(f"The tolerance must be zero or more, not {tolerance}.")
     surface = surface or Plane()
+    streams = streams or flow is not None or outlets is not None
+    if streams and falls is None and not (isinstance(lines, Lines) or hasattr(lines, "nodes")):
+        lines = list(lines)
+        falls = falls_of(lines)
     given = as_lines(lines)
     totals = None if costs is None else _checked_costs(costs, given)
     is_closed = np.zeros(given.feature_count, bool) if totals is None else np.isnan(totals)
@@ -103,7 +114,14 @@ def build_network(
     progress.update(1.0)
     notes = _notes(network, skipped - is_closed.sum(), is_closed.sum())
     sizes = None if flow is None else _checked_flow(flow, network)
-    return replace(network, notes=notes, flow=sizes, runs_upstream=runs_upstream, **labels)
+    if falls is not None:
+        drops = _per_feature("falls", np.asarray(falls, float), given)
+        labels["falls"] = np.where(np.isfinite(drops), drops, 0.0)
+    if outlets is not None:
+        labels["outlets"] = _checked_outlets(outlets, network)
+    return replace(
+        network, notes=notes, flow=sizes, runs_upstream=runs_upstream, are_streams=streams, **labels
+    )
 
 
 def near_miss_radius(tolerance: float) -> float:
@@ -143,6 +161,14 @@ def _checked_flow(flow: ArrayLike, network: Network) -> Floats:
     ):
         raise NetKrigError("The flow needs one number, zero or more, for each line.")
     return sizes
+
+
+def _checked_outlets(outlets: ArrayLike, network: Network) -> Floats:
+    marks = locate(outlets, network)
+    if marks.snap.max() > farthest_snap(network):
+        x, y = marks.xy[marks.snap.argmax()]
+        raise NetKrigError(f"The outlet at ({x:.10g}, {y:.10g}) is nowhere near the lines.")
+    return marks.xy
 
 
 def _checked_costs(costs: ArrayLike, lines: Lines) -> Floats:

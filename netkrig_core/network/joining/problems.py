@@ -15,8 +15,10 @@ KINDS = {
     "joined_crossing": "Crossing, joined",
     "duplicate": "Duplicate, counted once",
     "flow_split": "Flow splits",
-    "flow_loop": "Flow runs in a loop",
+    "flow_loop": "Circle of flow, broken",
     "flow_sink": "Streams end together",
+    "flow_turned": "Line turned to flow downstream",
+    "flow_unsure": "Direction in doubt",
 }
 
 

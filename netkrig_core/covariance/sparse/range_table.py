@@ -1,0 +1,26 @@
+"""A covariance among few sites is smooth in log range, so a few exact ones serve a whole search."""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+
+from ...support.arrays import Floats
+
+MOST_TABULATED_SITES = 1500
+_STENCIL = np.arange(-2, 4)
+
+
+def interpolated(
+    table: dict[int, Floats], exact: Callable[[float], Floats], scale: float, step: float
+) -> Floats:
+    """The table's ranges are `step` apart in their logarithm. What it lacks is added to it."""
+    below, rest = divmod(np.log(scale) / step, 1)
+    matrix = 0.0
+    for node in _STENCIL:
+        if (at := int(below + node)) not in table:
+            table[at] = exact(np.exp(at * step))
+        others = _STENCIL[node != _STENCIL]
+        matrix += np.prod((rest - others) / (node - others)) * table[at]
+    return np.asarray(matrix)

@@ -1,0 +1,1 @@
+"""A network as streams: which way it flows, and what lies upstream of each place."""

@@ -1,0 +1,159 @@
+"""What the lines say about their direction, as costs in log odds.
+
+Each braid is taken as one node, so that the other runs make a forest.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...support.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    diagonal_of,
+    linked_groups,
+    positions,
+    totals_by,
+)
+from ..trees import in_loops, spanning_forest
+from .cheapest import Costs
+from .runs import Runs
+
+if TYPE_CHECKING:
+    from ..graph import Network
+
+_SECOND_OUTLET = 4.0  # as rare as a line drawn backwards in a careful layer
+_DIVIDE = 8.0  # streams that start together, and part for good
+_MEETING = 2.0  # streams that end together, at a sharp angle; head on, three times this
+_ANGLE = 2.0  # for each unit of the cosine between the two inflows
+_ACROSS_A_BRAID = 2.0  # for sizes there, which may fall at a split
+_FALL = 5.0
+_FORBIDDEN = 1e3
+_CARELESS = 0.1  # of the junctions: a clue that fails at more is no clue
+_ALL_AT_ONCE = 0.9  # of its runs' cost is spared, where a whole branch was drawn backwards
+
+
+class Clues:
+    """`open_runs` are those in no braid, and `node` has the node of each of their arms. `lean` is
+    what heights and sizes say for every run being drawn downstream.
+    """
+
+    def __init__(self, network: Network, runs: Runs, marked: Indices) -> None:
+        self._runs, self.is_braided = runs, in_loops(runs.ends, runs.knot_count)
+        self.node_of_knot = linked_groups(runs.knot_count, *runs.ends[self.is_braided].T)
+        self._count, self.open_runs = (
+            int(self.node_of_knot.max()) + 1,
+            np.flatnonzero(~self.is_braided),
+        )
+        self._arms = (2 * self.open_runs[:, None] + positions(2)).ravel()
+        self.node = self.node_of_knot[runs.ends.ravel()[self._arms]]
+        self.forest = spanning_forest(self.node.reshape(-1, 2), self._count)
+        self._degree = np.bincount(self.node, minlength=self._count)
+        self._is_braid = np.zeros(self._count, bool)
+        self._is_braid[self.node_of_knot[runs.ends[self.is_braided]]] = True
+        self._piece = linked_groups(self._count, *self.node.reshape(-1, 2).T)
+        self.behind, self._share_behind = self._lengths_behind()
+        sizes = np.ones(2 * len(runs))
+        if network.flow is not None:
+            sizes = network.flow[network.edges.feature[runs.tip_edges]]
+        self._size = sizes[self._arms]
+        self._trust = 0.0 if network.flow is None else self._trust_in_sizes()
+        self.lean = self._trust / 2 * np.sign(sizes[1::2] - sizes[::2])
+        largest = np.zeros(runs.knot_count)
+        np.maximum.at(largest, runs.ends.ravel(), sizes)
+        growth = np.sign(np.diff(largest[runs.ends]).ravel()) * min(self._trust, _ACROSS_A_BRAID)
+        self.lean = np.where(self.is_braided, growth, self.lean)
+        if network.falls is not None:
+            self.lean += self._lean_of_falls(runs.sums(network.falls))
+        self._of_nodes = self._node_costs(self.node_of_knot[marked])
+
+    def costs(self, backwards: float) -> Costs:
+        """If this share of the lines is drawn upstream. A careful layer's slips come in strings and
+        whole branches, and so cost less than their lines would one by one.
+        """
+        runs, chosen = self._runs, self.open_runs
+        is_careful = min(backwards, 1 - backwards) < _CARELESS
+        lines = runs.line_count[chosen, None] ** (0.5 if is_careful else 1.0)
+        drawn = -np.log([1 - backwards, backwards]) * lines
+        against = np.maximum(np.outer(self.lean[chosen], [-1, 1]), 0.0)
+        # An exact tie goes to the south, and so not by the order of the lines.
+        ties = 1e-4 * (runs.tips[self._arms ^ 1] @ [0.1, 1.0]) / (diagonal_of(runs.tips) + 1)
+        sole, *others = self._of_nodes
+        if is_careful:
+            turning = (drawn - drawn.min(axis=1, keepdims=True)).ravel()
+            is_inflow = turning > 0
+            is_fan = (self._sum(is_inflow) == 1) & (self._degree > 2)
+            spared = self._sum(turning[positions(len(turning)) ^ 1])
+            sole = sole - _ALL_AT_ONCE * is_inflow * (is_fan * spared)[self.node]
+        return Costs((drawn + against).ravel() + ties, sole, *others)
+
+    def _node_costs(self, marked: Indices) -> tuple[Floats, Floats, Floats, Floats]:
+        node, degree, size = self.node, self._degree, self._size
+        heading = self._runs.headings[self._arms] * ~self._is_braid[node, None]
+        resultant = totals_by(node, heading, self._count)
+        opposed = np.einsum("ij,ij->i", heading, heading - resultant[node])
+        crooked = _ANGLE * (self._most(opposed)[node] - opposed)
+        largest = self._most(size)[node]
+        sole = crooked + self._trust * (size < largest)
+
+        # Where a river forks, all its arms shrink, or all carry on the whole catchment.
+        is_middling = (size < largest) & (size > -self._most(-size)[node])
+        fork = _SECOND_OUTLET - np.log(self._share_behind) + crooked + self._trust * is_middling
+        is_three = (degree == 3) & ~self._is_braid
+        several = np.where(is_three[node], 2 * _DIVIDE - fork, _SECOND_OUTLET)
+        split = np.where(is_three, self._sum(fork) - 4 * _DIVIDE, -_SECOND_OUTLET)
+        split[(degree == 2) & ~self._is_braid] = _DIVIDE - 2 * _SECOND_OUTLET
+
+        head_on = np.where(degree == 2, 4 - (resultant**2).sum(axis=1), 3.0)
+        sink = _MEETING * np.where(self._is_braid, 1.0, (degree > 1) * (1 + head_on / 2))
+        others = self._sum(size / np.maximum(largest, 1e-300)) - 1
+        sink += self._trust / 2 * ((others > 0.75) & (others < 1.02))  # the sizes add up
+        sink[self.node_of_knot[self._runs.has_scrap]] = 0.0
+
+        is_marked = np.isin(positions(self._count), marked)
+        has_marks = np.isin(self._piece, self._piece[marked])
+        sink = np.where(is_marked, 0.0, sink + _FORBIDDEN * has_marks)
+        closed = _FORBIDDEN * (is_marked & ~self._is_braid)
+        return sole + closed[node], several, sink, split + closed
+
+    def _lengths_behind(self) -> tuple[Floats, Floats]:
+        """For each arm, the length of all that is reached through it, and its piece's share."""
+        runs, far = self._runs, self.node[positions(len(self.node)) ^ 1]
+        own = np.bincount(self.node_of_knot[runs.ends.ravel()], np.repeat(runs.length / 2, 2))
+        under, whole = self.forest.sums(own), np.bincount(self._piece, own)[self._piece[far]]
+        half = runs.length[self._arms // 2] / 2
+        behind = np.where(
+            self.forest.parent[far] == self.node, under[far], whole - under[self.node]
+        )
+        behind = np.maximum(behind, half) + half
+        return behind, behind / whole
+
+    def _trust_in_sizes(self) -> float:
+        """A size that grows downstream peaks once in each piece. An id peaks all over."""
+        is_largest = self._size == self._most(self._size)[self.node]
+        is_largest &= self._sum(is_largest)[self.node] == 1
+        peaks = np.count_nonzero(is_largest[::2] & is_largest[1::2]) - (self._piece.max() + 1)
+        junctions = np.count_nonzero(self._degree > 1)
+        if peaks > max(1, _CARELESS * junctions):
+            return 0.0
+        return float(min(8.0, 3 + np.log1p(junctions / (max(peaks, 0) + 1))))
+
+    def _lean_of_falls(self, falls: Floats) -> Floats:
+        """True heights leave few junctions in pits or on peaks. Slight falls say little."""
+        rises = np.outer(np.sign(falls[self.open_runs]), [-1, 1]).ravel()
+        is_junction = self._degree > 2
+        odd = np.count_nonzero((np.abs(self._sum(rises)) == self._degree) & is_junction)
+        if not falls.any() or odd > max(1, _CARELESS * is_junction.sum()):
+            return np.zeros(len(falls))
+        return _FALL * falls / (np.abs(falls) + np.median(np.abs(falls[falls != 0])) / 10)
+
+    def _sum(self, of_arms: Floats | Mask) -> Floats:
+        return np.bincount(self.node, of_arms, self._count)
+
+    def _most(self, of_arms: Floats) -> Floats:
+        most = np.full(self._count, -np.inf)
+        np.maximum.at(most, self.node, of_arms)
+        return most

@@ -1,0 +1,117 @@
+"""Which way each edge flows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...support.arrays import Floats, Indices, Mask, least_per_group
+from .cheapest import Cheapest
+from .clues import Clues
+from .runs import Joints, Runs
+from .seepage import currents, through_braids
+
+if TYPE_CHECKING:
+    from ..graph import Network
+
+# Shares of a layer's lines that may be drawn against what the user said, and how often that is so.
+_HABITS = {0.02: 0.65, 0.25: 0.15, 0.75: 0.05, 0.98: 0.15}
+_DECIDED = 2.0  # in log odds
+
+
+@dataclass(frozen=True)
+class Direction:
+    """For each edge. `opened` has one edge of each circle of flow."""
+
+    runs_back: Mask
+    is_unsure: Mask
+    opened: Indices
+
+
+def direction_of(network: Network, joints: Joints) -> Direction:
+    runs = Runs(network, joints)
+    marked = _marked_knots(network, runs)
+    clues = Clues(network, runs, marked)
+    lean, opened = np.zeros(len(runs)), np.flatnonzero(np.equal(*runs.ends.T))
+    lean[clues.open_runs], of_drawing = _leanings(clues, runs_upstream=network.runs_upstream)
+    if clues.is_braided.any():
+        braided = np.flatnonzero(clues.is_braided)
+        own = clues.lean[braided] + of_drawing * np.sqrt(runs.line_count[braided])
+        inflow, is_exit = _ways_in_and_out(runs, clues, lean[clues.open_runs] < 0, own < 0, marked)
+        lean[braided], circles = through_braids(
+            runs.ends[braided], runs.length[braided], own, inflow, is_exit
+        )
+        opened = np.union1d(opened, braided[circles])
+    is_turned, is_unsure = lean < 0, np.abs(lean) < _DECIDED
+    if abs(of_drawing) < _DECIDED:  # the angles then decide, and a whole valley's may mislead
+        is_unsure = np.abs(lean) < 2 * _DECIDED
+    else:  # a lone line that is as it was said to be raises no question
+        is_lone = (np.bincount(runs.ends.ravel())[runs.ends] == 1).all(axis=1)
+        is_unsure &= ~is_lone | (is_turned != network.runs_upstream)
+    runs_back, unsure = np.zeros((2, len(network.ends)), bool)
+    runs_back[runs.edges], unsure[runs.edges] = is_turned[runs.of_edge], is_unsure[runs.of_edge]
+    starts = runs.tip_edges[2 * opened + is_turned[opened]]
+    if joints.is_joint.any():
+        rings = starts[np.equal(*runs.ends[opened].T)]
+        runs_back[joints.is_joint] = _through_joints(network, joints.is_joint, runs_back, rings)
+    return Direction(runs_back, unsure, starts)
+
+
+def _leanings(clues: Clues, *, runs_upstream: bool) -> tuple[Floats, float]:
+    """The log odds that each open run is drawn downstream, and what a drawing counts for."""
+    shares = np.array([1 - share if runs_upstream else share for share in _HABITS])
+    found = [Cheapest(clues.node, clues.forest, clues.costs(share)) for share in shares]
+    totals = np.array([one.total for one in found]) - np.log(list(_HABITS.values()))
+    totals -= totals.min()
+    near = np.flatnonzero(totals < 2 * _DECIDED)
+    leanings = np.array([found[index].leanings() for index in near])
+    kept, turned = (
+        (totals[near, None] + np.maximum(sign * leanings, 0.0)).min(axis=0) for sign in (-1, 1)
+    )
+    best = shares[np.argmin(totals)]
+    return turned - kept, float(np.log((1 - best) / best))
+
+
+def _marked_knots(network: Network, runs: Runs) -> Indices:
+    """A mark means the nearer end of its run, or the free end unless it is close to the other."""
+    if not len(network.outlets):
+        return np.empty(0, np.intp)
+    plane = network.surface.flatten(network.outlets, network.centre)
+    segment = network.segment_index.nearest(plane)[0]
+    of_edge = np.full(len(network.ends), -1)
+    of_edge[runs.edges] = runs.of_edge
+    run = of_edge[network.edges.segments()[0][segment]]
+    for row in np.flatnonzero(run < 0):  # on a joint, and so at some run's end
+        run[row] = np.linalg.norm(runs.tips - plane[row], axis=1).argmin() // 2
+    ends = runs.ends[run]
+    apart = np.linalg.norm(runs.tips.reshape(-1, 2, 2)[run] - plane[:, None], axis=2)
+    apart *= np.where(np.bincount(runs.ends.ravel())[ends] == 1, 1.0, 10.0)
+    return ends[np.arange(len(run)), apart.argmin(axis=1)]
+
+
+def _ways_in_and_out(
+    runs: Runs, clues: Clues, is_turned: Mask, leans_back: Mask, marked: Indices
+) -> tuple[Floats, Mask]:
+    """The length of stream that enters each knot, and whether any leaves. A braid that none leaves
+    ends where it is drawn to end.
+    """
+    count, ends, node = runs.knot_count, runs.ends[clues.open_runs], clues.node_of_knot
+    top, bottom = np.where(is_turned, ends.T[::-1], ends.T)
+    entering = np.where(is_turned, clues.behind[::2], clues.behind[1::2])
+    inflow = np.bincount(bottom, entering, count)
+    is_exit = np.isin(np.arange(count), np.append(top, marked))
+    inner = runs.ends[clues.is_braided]
+    outflows = np.bincount(np.where(leans_back, inner[:, 1], inner[:, 0]), minlength=count)
+    ending = least_per_group(outflows + (inflow > 0) / 2, node)
+    is_exit[ending] |= np.bincount(node, is_exit) == 0
+    return inflow, is_exit
+
+
+def _through_joints(network: Network, is_joint: Mask, runs_back: Mask, rings: Indices) -> Mask:
+    count = network.junction_count
+    top, bottom = np.where(runs_back, network.ends.T[::-1], network.ends.T)
+    inflow = np.bincount(bottom, ~is_joint, count)
+    is_exit = np.bincount(top, ~is_joint, count) - np.bincount(top[rings], minlength=count)
+    return currents(network.ends[is_joint], np.ones(is_joint.sum()), inflow, is_exit > 0) < 0

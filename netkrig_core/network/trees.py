@@ -1,0 +1,80 @@
+"""Forests, the loops that a graph has beyond one, and the order of a graph with no circle."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components, depth_first_order
+
+from ..support.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    boundaries,
+    follow,
+    least_per_group,
+    linked_groups,
+    positions,
+)
+from ..support.cancellation import checkpoint
+
+
+class Forest:
+    """A root is its own parent. The nodes under one are numbered from its `first` to its `last`."""
+
+    def __init__(self, parent: Indices) -> None:
+        count, node = len(parent), positions(len(parent))
+        above = np.where(parent == node, count, parent)
+        tree = csr_matrix((np.ones(count), (above, node)), (count + 1, count + 1))
+        self.order = depth_first_order(tree, count, return_predecessors=False)[1:].astype(np.intp)
+        self.parent, self.first = parent, np.argsort(self.order)
+        youngest, latest = positions(count + 1), least_per_group(-self.first, above)
+        youngest[above[latest]] = latest
+        self.last = self.first[follow(youngest[:count], np.zeros(count))[0]]
+
+    def sums(self, values: Floats) -> Floats:
+        """Over each node and all under it."""
+        totals = boundaries(values[self.order])
+        return totals[self.last + 1] - totals[self.first]
+
+    def holds(self, upper: Indices, lower: Indices) -> Mask:
+        return (self.first[upper] <= self.first[lower]) & (self.first[lower] <= self.last[upper])
+
+
+def spanning_forest(ends: Indices, count: int) -> Forest:
+    """By depth first, so that every other edge joins a node to one above it."""
+    roots = np.unique(linked_groups(count, *ends.T), return_index=True)[1]
+    pairs = np.append(ends[:, 0], np.full(len(roots), count)), np.append(ends[:, 1], roots)
+    graph = csr_matrix((np.ones(len(pairs[0])), pairs), (count + 1, count + 1))
+    parent = depth_first_order(graph, count, directed=False)[1][:count].astype(np.intp)
+    return Forest(np.where(parent == count, positions(count), parent))
+
+
+def in_loops(ends: Indices, count: int) -> Mask:
+    """The edges that could each be cut without parting the graph."""
+    forest = spanning_forest(ends, count)
+    lower, upper = np.where(np.greater(*forest.first[ends.T]), ends.T, ends.T[::-1])
+    passing = forest.sums(np.bincount(lower, minlength=count) - np.bincount(upper, minlength=count))
+    return (passing[lower] > 1) | (lower == upper)
+
+
+def circles(start: Indices, end: Indices, count: int) -> Indices:
+    """A label shared by the nodes that each reach the other along the arcs."""
+    arcs = csr_matrix((np.ones(len(start)), (start, end)), (count, count))
+    return connected_components(arcs, connection="strong")[1]
+
+
+def depths(start: Indices, end: Indices, count: int) -> Indices:
+    """The most arcs on any way to each node. There must be no circle."""
+    order = np.argsort(start, kind="stable")
+    first, onward = boundaries(np.bincount(start, minlength=count)).tolist(), end[order].tolist()
+    inflows = np.bincount(end, minlength=count)
+    waiting, depth, ready = inflows.tolist(), [0] * count, np.flatnonzero(inflows == 0).tolist()
+    checkpoint()
+    for node in ready:  # the list grows, in order of depth
+        for other in onward[first[node] : first[node + 1]]:
+            waiting[other] -= 1
+            if not waiting[other]:
+                depth[other] = depth[node] + 1
+                ready.append(other)
+    return np.array(depth, np.intp)
