@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
+from ..netkrig_core.covariance.low_rank import ToppedUpField
 from ..netkrig_core.model import Model
 from ..netkrig_core.posterior.sums import block_means, require_summable
 from ..netkrig_core.support.arrays import AnyArray, Indices
@@ -122,6 +123,9 @@ def _estimate(run: Run, model: Model, support: Support, block: Indices) -> dict[
         )
         run.tell(found[-1].notes)
     mean, se, lower, upper = np.hstack([(f.mean, f.se, f.lower, f.upper) for f in found])
+    if any(isinstance(field, ToppedUpField) for field in model.fields):
+        text = "With few knots, large blocks' errors are on the wide side. More knots narrow them."
+        run.tell([Note(text)])
     if empty := np.count_nonzero(np.isnan(mean)):
         run.tell([warning(f"No estimate for {counted(empty, 'block')} with nothing to predict.")])
     size = np.tile(np.ravel(sizes.sum(axis=1)), len(found))

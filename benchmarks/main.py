@@ -17,7 +17,7 @@ from against_peers import alberta_distances, gstat, pykrige, street_distances
 from areas import areas
 from choosing import choosing, outer_folds
 from core_times import core_times
-from scale import checks, city, city_roads, many_targets, reduced_rank, region
+from scale import checks, city, city_roads, many_targets, reduced_rank, region, river
 
 JOBS = {
     job.__name__: job
@@ -30,6 +30,7 @@ JOBS = {
         city,
         city_roads,
         region,
+        river,
         reduced_rank,
         many_targets,
         checks,

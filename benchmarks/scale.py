@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rivers import river_job
 from shapely.geometry import box
 
 from harness import Timed, algorithm, read_columns, write_layer
@@ -46,6 +47,14 @@ def city_roads(folder: Path) -> Iterator[str]:
 
 def region(folder: Path) -> Iterator[str]:
     yield from _on_streets(folder, 10, "whittle_matern_1", "auto")
+
+
+def river(folder: Path) -> Iterator[str]:
+    for factor in (1, 10):
+        inputs, truth = river_job(folder, 10_000 * factor, 2000 * factor, 20_000 * factor)
+        for names in (["tail_up"], ["tail_down"], ["tail_up", "tail_down"], ["auto"]):
+            text = _scored("networkkriging", {**inputs, "COVARIANCE": names}, truth)[1]
+            yield f"{' + '.join(names)}, {10_000 * factor:,} reaches: {text}"
 
 
 def reduced_rank(folder: Path) -> Iterator[str]:

@@ -45,6 +45,7 @@ class Case:
 POSITIVE, COUNTS = "log sqrt gamma", "poisson negative_binomial"
 _HIGHWAY, _TYPE = {"CLASS_FIELD": "highway"}, {"CLASS_FIELD": "osm_type"}
 _FLOW = {"FLOW_FIELD": "h2oAreaKm2"}
+_STREAMS, _AREA = {"STREAMS": True}, {"FLOW_FIELD": "TotDASqKM"}
 DATA = [
     Data(
         "alberta",
@@ -90,13 +91,38 @@ DATA = [
     Data("middlefork", "Summer_mn", POSITIVE, always=_FLOW, is_stream=True),
     Data("middlefork", "C16", COUNTS, always=_FLOW, is_stream=True),
     Data("middlefork", "afvArea", "beta", always=_FLOW, is_stream=True),
-    Data("austria", "obs", POSITIVE),
-    Data("salmon", "Rich", f"{POSITIVE} {COUNTS}", [{"GROUP_FIELD": "locID"}]),
-    Data("siletz", "density", "sqrt", [{"GROUP_FIELD": "year"}]),
-    Data("clearwater", "temp", options=[{"REPLICATE_FIELD": "date", **ROUGH}], is_stream=True),
-    Data("waitaki", "data_value", "binomial"),
-    Data("braids", "TotDASqKM", "sqrt", lines="new_hope.gpkg", points="midpoints"),
-    Data("braids", "id", lines="kenai.gpkg", points="midpoints"),
+    Data("austria", "obs", POSITIVE, [_STREAMS], is_stream=True),
+    Data(
+        "salmon",
+        "Rich",
+        f"{POSITIVE} {COUNTS}",
+        [{"GROUP_FIELD": "locID"}, _AREA, {**_AREA, "FAMILY": "poisson"}],
+        is_stream=True,
+    ),
+    Data("siletz", "density", "sqrt", [{"GROUP_FIELD": "year"}, _STREAMS], is_stream=True),
+    Data(
+        "clearwater",
+        "temp",
+        options=[{"REPLICATE_FIELD": "date", **ROUGH}, {"FLOW_FIELD": "CUMdrainAG"}],
+        is_stream=True,
+    ),
+    Data(
+        "waitaki",
+        "data_value",
+        "binomial",
+        [{"FLOW_FIELD": "MeanFlowCumecs", "FAMILY": "binomial"}],
+        is_stream=True,
+    ),
+    Data(
+        "braids",
+        "TotDASqKM",
+        "sqrt",
+        [_STREAMS],
+        is_stream=True,
+        lines="new_hope.gpkg",
+        points="midpoints",
+    ),
+    Data("braids", "id", "", [_STREAMS], is_stream=True, lines="kenai.gpkg", points="midpoints"),
     Data(
         "swiss",
         "rain",

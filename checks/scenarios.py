@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import netkrig_core as nk
+from netkrig_core.covariance.components.catchment import Catchment
 from netkrig_core.covariance.components.classes import ClassField, ClassLevel
 from netkrig_core.fitting.combined import MOST_WITH_RESISTANCE
 from netkrig_core.fitting.contest import AVERAGED
@@ -31,6 +32,7 @@ RARE = {
 }
 ROUGH, STRAIGHT, RESISTANCE = (nk.WhittleMatern1(),), (nk.Euclidean(),), (nk.Resistance(),)
 ROADS = (nk.Route(), ClassLevel(), ClassField())
+RIVERS = (nk.TailUp(), nk.TailDown(), Catchment())
 # By name: what is fitted, and the truth. Approximations are judged on what they approximate.
 COMPONENTS = {
     "whittle_matern_1": (ROUGH, ROUGH),
@@ -63,6 +65,7 @@ class Scenario:
     estimation: str = "bayes"
     has_fragments: bool = False
     has_classes: bool = False
+    has_braids: bool = False
     finds_scale: bool = False
     visits: int = 1
     range: float | None = None
@@ -75,7 +78,7 @@ class Scenario:
     def network(self) -> nk.Network:
         is_stream = any(component.name.startswith("tail") for component in self.truth)
         return (
-            river()
+            river(has_braids=self.has_braids)
             if is_stream
             else streets(has_fragments=self.has_fragments, has_classes=self.has_classes)
         )
@@ -97,6 +100,10 @@ def _few() -> Iterator[Scenario]:
         roads = {"truth": ROADS, "has_classes": True}
         yield Scenario("classes", count, runs, (nk.Route(),), estimation=estimation, **roads)
         yield Scenario("roads", count, 30, (), kind=KINDS["sqrt"], finds_scale=True, **roads)
+        for tail in (nk.TailUp(), nk.TailDown()):
+            braided = {"has_braids": True, "estimation": estimation}
+            yield Scenario(f"braided {tail.name}", count, runs, (tail,), (tail,), **braided)
+        yield Scenario("rivers", count, 40, (), RIVERS, has_braids=True)
         yield Scenario("skewed", count, 30, (), kind=KINDS["log"], finds_scale=True)
     yield Scenario("fragments and repeats", 40, 60, (), has_fragments=True, visits=6)
     yield Scenario("poisson", 40, 40, (), kind=KINDS["poisson"])
@@ -116,6 +123,8 @@ def _thresholds() -> Iterator[Scenario]:
         yield Scenario("counts' edge", count, 6, STRAIGHT, STRAIGHT, KINDS["poisson"], **plain)
         roads = {"truth": ROADS, "has_classes": True, "range": 150.0}
         yield Scenario("roads' edge", MOST_WITH_RESISTANCE + step, 4, (), **roads)
+        rivers = {"has_braids": True, "range": 150.0}
+        yield Scenario("rivers' edge", MOST_WITH_RESISTANCE + step, 3, (), RIVERS, **rivers)
         yield Scenario("dense edge", MOST_DENSE + step, 5, STRAIGHT, STRAIGHT, **plain)
 
 

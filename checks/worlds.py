@@ -83,7 +83,8 @@ def streets(*, has_fragments: bool = False, has_classes: bool = False) -> nk.Net
 
 
 @cache
-def river() -> nk.Network:
+def river(*, has_braids: bool = False) -> nk.Network:
+    """With braids it is said to be a river, and a third of it is drawn upstream."""
     random, lines, tips = np.random.default_rng(0), [], [np.array([SIDE / 2, 0.0])]
     for depth in range(5):
         sides = (0,) if depth == 0 else (-1, 1)
@@ -93,7 +94,12 @@ def river() -> nk.Network:
             for side in sides
         ]
         lines, tips = lines + pairs, [pair[0] for pair in pairs]
-    return nk.build_network(lines, junctions="ends")
+    if not has_braids:
+        return nk.build_network(lines, junctions="ends")
+    sides = [(lines[a][0], lines[b][1]) for a, b in ((1, 1), (4, 1), (6, 6), (9, 4), (13, 2))]
+    lines += [(top, (top + bottom) / 2 + (90, 40), bottom) for top, bottom in sides]
+    lines = [line[::-1] if row % 3 == 0 else line for row, line in enumerate(lines)]
+    return nk.build_network(lines, junctions="ends", outlets=[(SIDE / 2, 0.0)])
 
 
 def scattered(network: nk.Network, count: int, random: Any) -> nk.Sites:

@@ -100,7 +100,8 @@ def outputs(report: str) -> list[Any]:
             "CROSS_VALIDATION",
             "Cross-validation",
             "Each point predicted from the other places: observed, pred, se and residual. With "
-            "spatial blocks, also block, block_pred and block_se.",
+            "lines, also the feature id of its line, and the metres of its snap. With spatial "
+            "blocks, also block, block_pred and block_se.",
             define.ANY_SHAPE,
             optional=True,
             ticked=False,

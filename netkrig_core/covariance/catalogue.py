@@ -7,6 +7,7 @@ from typing import Any
 
 from .component import Component
 from .components.basis import Basis
+from .components.catchment import Catchment
 from .components.classes import ClassField, ClassLevel, Heading
 from .components.embedding import Embedding
 from .components.euclidean import Euclidean
@@ -39,7 +40,17 @@ COMPONENTS: dict[str, type[Component]] = {
     **SPATIAL,
     **{
         k.name: k
-        for k in (Basis, Group, Place, ClassLevel, ClassField, Heading, Measures, Drainage)
+        for k in (
+            Basis,
+            Group,
+            Place,
+            ClassLevel,
+            ClassField,
+            Heading,
+            Measures,
+            Drainage,
+            Catchment,
+        )
     },
 }
 

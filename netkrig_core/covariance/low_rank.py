@@ -67,8 +67,9 @@ class LowRankField(Field):
         return float(self.factor.quadratic_forms(sample).mean())
 
     def among(self, sites: Sites) -> Floats:
-        spread, cell = np.sqrt(self.basis_at(sites).variance), self._cells(sites)
-        return self.towards(sites)(sites) + np.outer(spread, spread) * np.equal.outer(cell, cell)
+        (spread, own), cell = self._outside(self.basis_at(sites)), self._cells(sites)
+        shared = np.outer(spread, spread) * np.equal.outer(cell, cell)
+        return self.towards(sites)(sites) + shared + np.diag(own**2)
 
     def times(self, columns: Floats, progress: Progress) -> Floats:
         return self.basis @ self.factor.solve(self.basis.T @ columns)
@@ -79,23 +80,28 @@ class LowRankField(Field):
         shared = chance.normal(cell.max() + 1)
         for rows in progress.chunks(len(targets), len(self.precision) + chance.count):
             part = self.basis_at(targets.take(rows))
-            drawn[rows] = (
-                part.link @ coefficients + np.sqrt(part.variance)[:, None] * shared[cell[rows]]
-            )
+            spread, own = self._outside(part)
+            drawn[rows] = part.link @ coefficients + spread[:, None] * shared[cell[rows]]
+            if own.any():
+                drawn[rows] += own[:, None] * chance.normal(len(own))
         return self.basis @ coefficients, drawn
 
     def sums(
         self, targets: Sites, weights: csr_matrix, progress: Progress
     ) -> tuple[Floats, Floats]:
         by_target, rank = weights.tocsc(), self.basis.shape[1]
-        basis, spread = np.zeros((weights.shape[0], rank)), np.empty(len(targets))
+        basis, (spread, own) = np.zeros((weights.shape[0], rank)), np.empty((2, len(targets)))
         for rows in progress.chunks(len(targets), rank, 1_000_000):
             part = self.basis_at(targets.take(rows))
             basis += by_target[:, rows] @ part.link
-            spread[rows] = np.sqrt(part.variance)
+            spread[rows], own[rows] = self._outside(part)
         outside = weights @ csr_matrix((spread, (np.arange(len(spread)), self._cells(targets))))
         variances = self.factor.quadratic_forms(basis) + np.ravel(outside.power(2).sum(axis=1))
-        return self.basis @ self.factor.solve(basis.T), variances
+        return self.basis @ self.factor.solve(basis.T), variances + weights.power(2) @ own**2
+
+    def _outside(self, part: AtTargets) -> tuple[Floats, Floats]:
+        """Beyond the basis, the standard deviations that a cell shares and a target has alone."""
+        return np.sqrt(part.variance), np.zeros(len(part.variance))
 
     def _cells(self, targets: Sites) -> Indices:
         """What the basis misses is pattern too fine for it, not noise. So it is shared by
@@ -128,3 +134,10 @@ class ToppedUpField(LowRankField):
         variance, usual = self.factor.quadratic_forms(basis), self.median_variance
         shortfall = np.maximum(usual - variance, 0.0) * self.tops_up
         return AtTargets(basis, shortfall, variance < OFF_KNOTS * usual)
+
+    def _outside(self, part: AtTargets) -> tuple[Floats, Floats]:
+        """Between knots what is missed is a bridge, whose mean has half of its variance. Far from
+        them it is the whole field.
+        """
+        shared = (1 + part.variance / self.median_variance) / 2
+        return np.sqrt(part.variance * shared), np.sqrt(part.variance * (1 - shared))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..covariance.component import Component
+from ..covariance.components.catchment import Catchment
 from ..covariance.components.classes import ClassField, Heading
 from ..covariance.components.euclidean import Euclidean
 from ..covariance.components.measures import Drainage, Measures
@@ -22,17 +23,27 @@ def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
     by_class = _by_class(data)
     if network is None:
         return (Euclidean(kernel), *by_class) if by_class else ()
-    most = MOST_IF_INDIRECT if len(data.indirect) else MOST_WITH_RESISTANCE
-    is_small = count <= most and count * network.junction_count <= _MOST_DISTANCES
-    shared = (Euclidean(kernel), *[Resistance()] * is_small)
     if network.are_streams:
         return river_model(data, kernel)
-    return (*shared, Route(), Heading(), Measures(), *by_class)
+    is_small = _suits_a_matrix(data) and count * network.junction_count <= _MOST_DISTANCES
+    return (
+        Euclidean(kernel),
+        *[Resistance()] * is_small,
+        Route(),
+        Heading(),
+        Measures(),
+        *by_class,
+    )
 
 
 def river_model(data: Observations, kernel: str) -> tuple[Component, ...]:
     """`tail_down` stands for resistance, which it equals on a tree."""
-    return Euclidean(kernel), TailUp(), TailDown(), Drainage(), *_by_class(data)
+    gathered = [Catchment()] * _suits_a_matrix(data)
+    return Euclidean(kernel), TailUp(), TailDown(), *gathered, Drainage(), *_by_class(data)
+
+
+def _suits_a_matrix(data: Observations) -> bool:
+    return len(data.spots) <= (MOST_IF_INDIRECT if len(data.indirect) else MOST_WITH_RESISTANCE)
 
 
 def _by_class(data: Observations) -> tuple[Component, ...]:

@@ -149,12 +149,14 @@ class Contest:
         for components in rivals:
             losses = np.bincount(region[scored], -self.checks[components].log_densities, len(sizes))
             others = (losses.sum() - losses) / np.maximum(sizes.sum() - sizes, 1)
-            merits.append(others + COST_OF_A_SETTING * (self.trials[components].settings or 0))
+            merits.append(others + self._handicap(components))
         used, pick = np.unique(np.append(0, np.argmin(merits, axis=0)), return_inverse=True)
         return [rivals[index] for index in used], pick[1:][region]
 
     def ranking(self) -> list[Components]:
-        return sorted(self.trials, key=lambda components: self.trials[components].merit)
+        return sorted(
+            self.trials, key=lambda c: (self.trials[c].log_score or 0.0) + self._handicap(c)
+        )
 
     def straight(self) -> list[Components]:
         return list(filter(is_straight, self.ranking()))
@@ -165,6 +167,18 @@ class Contest:
 
     def winner(self) -> Model:
         return next(self.modes[c].model for c in self.ranking() if c in self.modes)
+
+    def _handicap(self, components: Components) -> float:
+        """Among a river's many likely models, the best score is mostly luck. So there a rival must
+        beat the favourite by a standard error.
+        """
+        network, cost = (
+            self._data.sites.network,
+            COST_OF_A_SETTING * (self.trials[components].settings or 0),
+        )
+        if network is None or not network.are_streams or self.favourite not in self.checks:
+            return cost
+        return cost + self._chance_against(components)
 
     def _chance_against(self, components: Components) -> float:
         """The standard error of the gap between its log score and the favourite's."""

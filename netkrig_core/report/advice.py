@@ -20,6 +20,6 @@ def what_to_use(metric: Metric, sites: Sites) -> Section:
         text = (
             "Use Network kriging on these lines, with the covariance 'auto'. It chooses among "
             "'whittle_matern_1', 'whittle_matern_2' and 'resistance', which are valid on any "
-            "network, and for rivers 'tail_up' and 'tail_down'."
+            "network, and with STREAMS ticked, 'tail_up' and 'tail_down'."
         )
     return Section("What to use", [Callout(text, "good")])

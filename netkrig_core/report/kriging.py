@@ -280,7 +280,8 @@ def _trials(run: KrigingRun) -> list[Block]:
     return [
         Table(["Model", "Settings", "Log score", "RMSPE", "Coverage", "AIC"], rows, range(1, 6), 0),
         f"The rule: the lowest leave-one-out log score wins, with {COST_OF_A_SETTING} added for "
-        "each estimated setting. Winning flatters a model, so in the rest of this report each "
+        "each estimated setting; on streams, it must beat the combined model by a standard error. "
+        "Winning flatters a model, so in the rest of this report each "
         "region is scored by the model that the other regions would have chosen. A model with no "
         "figures was outrun in a like form, or else the last section says why it was not fitted.",
     ]

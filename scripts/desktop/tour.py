@@ -134,6 +134,18 @@ async def roads() -> dict[str, Any]:
     return await run(dialog, "roads")
 
 
+async def rivers() -> dict[str, Any]:
+    await steps.new_project()
+    for name in ("network", "sites"):
+        source = Path(os.environ["NETKRIG_REFERENCE_DATA"], "middlefork", f"{name}.gpkg")
+        await steps.add_layer(shutil.copyfile(source, FOLDER / f"fork-{name}.gpkg"))
+    await fill_in(dialog := await open_tool("networkkriging"), FIELD="Summer_mn", STREAMS=True)
+    kriged = await run(dialog, "rivers")
+    dialog = await open_tool("networkmeasures")
+    await fill_in(dialog, NETWORK="network", ACCUMULATE_FIELDS=["rcaAreaKm2"])
+    return {"kriging": kriged, "measures": await run(dialog, "river-measures")}
+
+
 async def paris() -> dict[str, Any]:
     await steps.new_project()
     for name in ("network.gpkg", "sites.gpkg"):  # copies, since QGIS writes beside what it opens
@@ -241,7 +253,7 @@ async def designer() -> dict[str, Any]:
     return {"opened on": opened_on, "summary": summary, "saved": saved, "run": ran}
 
 
-PARTS = (every_dialog, every_kind_of_parameter, paris, roads, batch, designer)
+PARTS = (every_dialog, every_kind_of_parameter, paris, roads, rivers, batch, designer)
 
 
 async def tour() -> None:

@@ -91,7 +91,8 @@ def test_splitting_edges_changes_nothing(component, seed):
         split += [[first, cut], [cut, second, *rest]]
     roots = [lines[0][-1], lines[7][-1]] if component in STREAMS else None
     networks = [
-        nk.build_network(given, junctions="ends", tolerance=0, outlets=roots) for given in (lines, split)
+        nk.build_network(given, junctions="ends", tolerance=0, outlets=roots)
+        for given in (lines, split)
     ]
     xy = random_sites(networks[0], 25, random).xy
     one, other = (field_of(component, named(nk.locate(xy, n))).covariance() for n in networks)

@@ -1,14 +1,18 @@
+import json
+
 import networkx as nx
 import numpy as np
 import pytest
 
 import netkrig_core as nk
+from netkrig_core.covariance.components.catchment import Catchment
 from netkrig_core.covariance.variogram import by_flow
 from netkrig_core.network.line_measures import measures_of_lines
 from netkrig_core.network.lines import as_lines
 from netkrig_core.network.sites import sites_at
 from netkrig_core.support.progress import SILENT
 from support import rivers
+from support.reference import ROOT
 from support.rivers import BRAID, FORK, graph_of, grown, lines_above, shaken, turned
 
 TAILS = [kind(kernel) for kind in (nk.TailUp, nk.TailDown) for kernel in kind.kernels]
@@ -63,7 +67,9 @@ def test_tail_down_round_an_island_is_the_exponential_of_resistance_to_first_ord
     lines = [*BRAID[:4], [(0, 600), (600, 400), (0, 200)], BRAID[5]]
     sites = nk.cut_pieces(nk.build_network(lines), 150).sites
     for scale in (8e3, 8e4, 8e5):
-        ours, theirs = (field_of(c, sites, scale).covariance() for c in (nk.TailDown(), nk.Resistance()))
+        ours, theirs = (
+            field_of(c, sites, scale).covariance() for c in (nk.TailDown(), nk.Resistance())
+        )
         assert np.abs(ours - theirs).max() < (1 - theirs.min()) ** 2
 
 
@@ -182,3 +188,32 @@ def test_a_saved_river_model_keeps_its_flow(tmp_path):
     targets = nk.cut_pieces(network, 300).sites
     again = nk.load_model(tmp_path / "m.json", network)
     assert again.predict(targets).pred == pytest.approx(model.predict(targets).pred)
+
+
+def test_a_catchments_field_is_the_mean_of_a_planar_one_over_the_streams_above():
+    lines, _, sites = river(10, 3, 25, 30)
+    graph, pieces = graph_of(lines), nk.cut_pieces(sites.network, 25)
+    is_above = [
+        np.isin(pieces.sites.edge, list(lines_above(graph, tuple(lines[edge][0]))))
+        | ((pieces.sites.edge == edge) & (pieces.sites.offset < offset + 12.5))
+        for edge, offset in zip(sites.edge, sites.offset)
+    ]
+    weights = is_above * pieces.length / (is_above @ pieces.length)[:, None]
+    planar = np.exp(-nk.distance_matrix(pieces.sites, metric="euclidean") / 2000)
+    field = field_of(Catchment(), sites, 2000.0)
+    found = field.covariance()
+    misses = np.abs(found - weights @ planar @ weights.T)  # a catchment is no normal cloud
+    assert misses.max() < 0.1 and misses.mean() < 0.02
+    assert found.diagonal() == pytest.approx(field.variance_at(sites))
+    assert found.diagonal().min() < 0.7 and np.linalg.eigvalsh(found).min() > -1e-10
+
+
+@pytest.mark.parametrize("name", ["format1_streams", "format3_river"])
+def test_stored_river_models_predict_as_they_did(name):
+    """The first has a gauge on the wrong side of a confluence, and a gap, as it was fitted."""
+    stored = json.loads((ROOT / f"tests/stored/{name}.json").read_text())["model"]["about"]
+    network = nk.build_network(stored["lines"], flow=stored["flow"])
+    found = nk.load_model(ROOT / f"tests/stored/{name}.json", network).predict(
+        nk.locate(stored["targets"], network)
+    )
+    assert [*found.pred, *found.se] == pytest.approx(stored["expected"], rel=1e-5)

@@ -124,6 +124,13 @@ def test_what_roads_need_can_be_chosen(seen):
     assert [layer["features"] for layer in roads["layers"]] == [4687]
 
 
+def test_what_rivers_need_can_be_chosen(seen):
+    kriging, measures = seen["rivers"]["kriging"], seen["rivers"]["measures"]
+    assert kriging["succeeded"] and "54 sources and 2 outlets" in kriging["log"]
+    assert not kriging["given"]["OUTLETS"] and "tail_up.range=" in kriging["log"]
+    assert measures["succeeded"] and measures["given"]["ACCUMULATE_FIELDS"] == ["rcaAreaKm2"]
+
+
 def test_each_row_of_a_batch_has_its_own_covariance(seen, folder):
     data = run("exampledata", NETWORK="memory:", POINTS="memory:")
     inputs = {"NETWORK": data["NETWORK"], "POINTS": data["POINTS"], "FIELD": "activity"}

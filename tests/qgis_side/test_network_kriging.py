@@ -212,7 +212,6 @@ def test_pems_replicates(tmp_path):
             "1 to 3 dimensions",
         ),
         ("norm", {"FIXED": "norm.kernel=power", "ESTIMATION": "ml"}, "needs REML"),
-        ("tail_up", {}, "flow splits.*PROBLEMS.*whittle_matern_1"),
         ("resistance", {"NETWORK": None}, "needs the lines"),
         ("euclidean", {"FLOW_FIELD": "kind"}, "'road' is not a number"),
         ("auto", {"FIXED": "typo.range=3"}, "no component"),
@@ -221,27 +220,6 @@ def test_pems_replicates(tmp_path):
 def test_invalid_models_are_refused(town, covariance, change, message):
     with pytest.raises(QgsProcessingException, match=message):
         krige(covariance, **town.inputs(**change))
-
-
-def test_auto_goes_on_without_flow_models_where_the_flow_is_tangled(town):
-    result = krige(
-        **town.inputs(NETWORK=line_layer(town.lines, area=[1.0] * 12), FLOW_FIELD="area")
-    )
-    assert "tail_up was not fitted" in result["log"].warnings and result["CV_CORRELATION"] > 0.3
-
-
-def test_flow_problems_are_marked():
-    lines = [
-        [(0, 100), (0, 0)], [(0, 0), (20, -50), (0, -100)],
-        [(0, 0), (-20, -50), (0, -100)], [(0, -100), (0, -200)],
-        [(500, 100), (500, 0)], [(550, 100), (500, 0)], [(500, -100), (500, 0)],
-        [(900, 0), (950, 0), (950, 50), (900, 0)],
-    ]  # fmt: skip
-    found = run("buildnetwork", NETWORK=line_layer(lines), STREAMS=True, PROBLEMS="memory:")[
-        "PROBLEMS"
-    ]
-    places = [(f["kind"], f.geometry().asPoint().x() - 500_000) for f in found.getFeatures()]
-    assert places == [("flow_split", 0), ("flow_loop", 900), ("flow_sink", 500)]
 
 
 def test_flow_connected_and_unconnected_variograms():

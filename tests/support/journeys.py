@@ -33,6 +33,7 @@ from netkrig_core.network.grid import grid_over
 from netkrig_core.network.line_measures import measures_of_lines
 from netkrig_core.network.lines import as_lines
 from netkrig_core.network.neighbours import Neighbourhood
+from netkrig_core.network.streams.remarks import flow_notes
 from netkrig_core.observations.rows import observe
 from netkrig_core.posterior.along import along_lines
 from netkrig_core.posterior.draws import simulate
@@ -51,6 +52,7 @@ from netkrig_core.validity.check import check_validity
 from netkrig_core.validity.variography import study_variogram
 
 from .networks import RING, lattice
+from .rivers import grown, shaken, turned
 
 SUBTITLE = "<b> Zürich"
 
@@ -162,6 +164,25 @@ def roads(folder):
         "streets": few(*streets.moments()),
         "measures": few(measures_of_lines(network, as_lines(lines))["betweenness"].filled()),
         "page": kriging_report(run, SUBTITLE, model.notes, SILENT),
+    }
+
+
+def rivers(folder):
+    random = np.random.default_rng(0)
+    lines, sizes = grown(random, 20, 3)
+    drawn = shaken(turned(lines, np.arange(len(lines)) % 4 == 0), random)
+    network = nk.build_network(drawn, junctions="ends", flow=sizes)
+    sites, cut = nk.locate([line[1] for line in lines], network), nk.cut_pieces(network, 200)
+    model = nk.fit(sites, np.log(sizes) + sites.xy[:, 0] / 900 + random.normal(0, 0.2, len(sites)))
+    found = model.predict(cut.sites)
+    measures = measures_of_lines(network, as_lines(drawn), {"size": sizes})
+    run = KrigingRun("value", model, None, cut.sites, cut.lines, found, 0.9)
+    return {
+        "map": few(found.pred, found.se),
+        "measures": few(
+            *(measures[name].filled() for name in ("strahler", "size_sum", "additive_value"))
+        ),
+        "page": kriging_report(run, SUBTITLE, flow_notes(network.streams), SILENT),
     }
 
 
@@ -286,6 +307,7 @@ JOURNEYS = [
     measured_families,
     repeats_and_size,
     roads,
+    rivers,
     totals_and_draws,
     in_the_plane,
     validity,

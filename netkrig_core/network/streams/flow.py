@@ -14,6 +14,7 @@ from ...support.arrays import Floats, Indices, Mask, least_per_group, positions
 from ..trees import circles, depths
 from .catchments import Catchments
 from .channels import MainChannels
+from .clouds import Clouds
 from .direction import direction_of
 from .runs import Joints, overshoots
 
@@ -53,6 +54,10 @@ class Streams:
     @cached_property
     def catchments(self) -> Catchments:
         return Catchments(self.top, self.bottom, self.depth)
+
+    @cached_property
+    def clouds(self) -> Clouds:
+        return Clouds(self)
 
     @cached_property
     def length_above(self) -> Floats:
