@@ -85,8 +85,10 @@ NORTH_UP = (500_000, 50, 0, 5_201_000, 0, -50)
 XY = np.random.default_rng(3).uniform(0, 1000, (80, 2))
 
 
-def tiff(path, bands, transform=NORTH_UP, kind=gdal.GDT_Byte):
-    made = gdal.GetDriverByName("GTiff").Create(str(path), 20, 20, len(bands), kind)
+def tiff(path, bands, transform=NORTH_UP, kind=gdal.GDT_Byte, options=(), colours=None):
+    made = gdal.GetDriverByName("GTiff").Create(str(path), 20, 20, len(bands), kind, list(options))
+    if colours:  # newer GDAL takes none once cells are written
+        made.GetRasterBand(1).SetColorTable(colours)
     made.SetGeoTransform(transform)
     made.SetProjection(QgsCoordinateReferenceSystem(UTM).toWkt())
     made.WriteRaster(0, 0, 20, 20, np.array(bands, float).tobytes(), buf_type=gdal.GDT_Float64)
@@ -132,10 +134,11 @@ def test_a_raster_that_is_not_north_up_gives_its_own_cells(transform, tmp_path):
 @pytest.mark.parametrize("way", ["alpha", "mask", "scaled"])
 def test_a_hole_is_no_data_however_it_is_marked(way, tmp_path):
     cells, path = np.where(HOLE, 0, CELLS), tmp_path / "r.tif"
-    made, expected = tiff(path, [cells, 255 * ~HOLE][: 1 + (way == "alpha")]), CELLS
+    is_alpha, expected = way == "alpha", CELLS
+    made = tiff(path, [cells, 255 * ~HOLE][: 1 + is_alpha], options=["ALPHA=YES"] * is_alpha)
     band = made.GetRasterBand(made.RasterCount)
-    if way == "alpha":
-        band.SetColorInterpretation(gdal.GCI_AlphaBand)
+    if is_alpha:
+        assert band.GetColorInterpretation() == gdal.GCI_AlphaBand
     elif way == "mask":
         made.CreateMaskBand(gdal.GMF_PER_DATASET)
         band.GetMaskBand().WriteRaster(0, 0, 20, 20, (255 * ~HOLE).astype("u1").tobytes())
@@ -156,10 +159,9 @@ def test_each_band_is_a_covariate_and_a_colour_table_marks_categories(tmp_path):
     tiff(tmp_path / "two.tif", [CELLS, CELLS.T]).FlushCache()
     found = covariates_read(str(tmp_path / "two.tif"), tmp_path)[0]
     assert found["two band 2"] == pytest.approx(under_the_points(CELLS.T)) and len(found) == 2
-    made, table = tiff(tmp_path / "cover.tif", [CELLS % 3]), gdal.ColorTable()
+    table = gdal.ColorTable()
     table.CreateColorRamp(0, (0, 0, 0), 2, (255, 255, 255))
-    made.GetRasterBand(1).SetColorTable(table)
-    del made
+    tiff(tmp_path / "cover.tif", [CELLS % 3], colours=table).FlushCache()
     content = covariates_read(str(tmp_path / "cover.tif"), tmp_path)[1]
     assert set(content["covariates"][0]["values"]) == {"0", "1", "2"}
 
