@@ -124,7 +124,7 @@ def _thresholds() -> Iterator[Scenario]:
         roads = {"truth": ROADS, "has_classes": True, "range": 150.0}
         yield Scenario("roads' edge", MOST_WITH_RESISTANCE + step, 4, (), **roads)
         rivers = {"has_braids": True, "range": 150.0}
-        yield Scenario("rivers' edge", MOST_WITH_RESISTANCE + step, 3, (), RIVERS, **rivers)
+        yield Scenario("rivers' edge", count, 4, (), RIVERS, **rivers)
         yield Scenario("dense edge", MOST_DENSE + step, 5, STRAIGHT, STRAIGHT, **plain)
 
 

@@ -11,6 +11,7 @@ from ..covariance.components.resistance import Resistance
 from ..covariance.components.route import Route
 from ..covariance.components.streams import TailDown, TailUp
 from ..observations.rows import Observations
+from ..solvers.policy import QUICKLY_DENSE
 
 # Spots, up to which a full matrix is quick enough, for measurements and for other values.
 MOST_WITH_RESISTANCE, MOST_IF_INDIRECT = 2500, 1000
@@ -25,7 +26,7 @@ def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
         return (Euclidean(kernel), *by_class) if by_class else ()
     if network.are_streams:
         return river_model(data, kernel)
-    is_small = _suits_a_matrix(data) and count * network.junction_count <= _MOST_DISTANCES
+    is_small = _suits_a_matrix(data, MOST_WITH_RESISTANCE) and count * network.junction_count <= _MOST_DISTANCES
     return (
         Euclidean(kernel),
         *[Resistance()] * is_small,
@@ -38,12 +39,12 @@ def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
 
 def river_model(data: Observations, kernel: str) -> tuple[Component, ...]:
     """`tail_down` stands for resistance, which it equals on a tree."""
-    gathered = [Catchment()] * _suits_a_matrix(data)
+    gathered = [Catchment()] * _suits_a_matrix(data, QUICKLY_DENSE)
     return Euclidean(kernel), TailUp(), TailDown(), *gathered, Drainage(), *_by_class(data)
 
 
-def _suits_a_matrix(data: Observations) -> bool:
-    return len(data.spots) <= (MOST_IF_INDIRECT if len(data.indirect) else MOST_WITH_RESISTANCE)
+def _suits_a_matrix(data: Observations, most: int) -> bool:
+    return len(data.spots) <= (MOST_IF_INDIRECT if len(data.indirect) else most)
 
 
 def _by_class(data: Observations) -> tuple[Component, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Callable, ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -23,12 +24,14 @@ from ..parameters import Values, range_parameter
 from ..sparse.arcs import Arcs, ArcSpans
 from ..sparse.cascade import Cascade, CascadeField
 from ..sparse.markov_field import MarkovField, StateSpace
-from ..sparse.range_table import MOST_TABULATED_SITES, interpolated
+from ..sparse.range_table import MOST_TABULATED_SITES, USUAL_STEP, interpolated
 
 # From a range to the covariances of a fixed set of pairs.
 Pairs = Callable[[float], Floats]
-_TABLE_STEP = 0.4
+_FEW_SITES, _FINE_STEP = 500, 0.4  # a finer table than the usual one is then cheap
 _FEW_CELLS = 4_000_000  # sites times edges
+# Shared by the candidates that are fitted to one set of sites.
+_TABLES: WeakKeyDictionary[Sites, dict[Component, dict[int, Floats]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -139,7 +142,7 @@ class _Term(Term):
         self.component, self.tail, self.streams, self.sites = tail, tail, streams, sites
         kernel, count, edges = tail.valid_kernel(tail.kernel), len(sites), len(streams.top)
         self._is_sparse = tail.structure is Structure.MARKOV
-        self._table: dict[int, Floats] = {}
+        self._table = _TABLES.setdefault(sites, {}).setdefault(tail, {})
         self.has_table = self._is_sparse and count <= MOST_TABULATED_SITES
         if self.has_table or not self._is_sparse:
             distances = distance_matrix(sites, progress=progress)
@@ -159,7 +162,8 @@ class _Term(Term):
             return self.field(values)
         if not self.streams.has_splits:
             return Tabulated(self.sites, self.among_sites(values["range"]))
-        matrix = interpolated(self._table, self._exact, values["range"], _TABLE_STEP)
+        step = _FINE_STEP if len(self.sites) <= _FEW_SITES else USUAL_STEP
+        matrix = interpolated(self._table, self._exact, values["range"], step)
         return Tabulated(self.sites, matrix)
 
     def pairs_from(self, origins: Sites) -> Callable[[Sites], Pairs]:

@@ -23,7 +23,6 @@ from ..sparse.range_table import MOST_TABULATED_SITES, interpolated
 
 MOST_SPANS = {1: 3_000_000, 2: 600_000}
 MOST_PAIRS_IN_SPANS = 30_000_000
-_TABLE_STEP = 0.75
 
 # Shared by the candidates that are fitted to one set of sites.
 _PREPARED: WeakKeyDictionary[Sites, dict[tuple[int, bool], tuple[StateSpace, dict[int, Floats]]]]
@@ -135,7 +134,7 @@ class _Term(Term):
     def dense_field(self, values: Values) -> Field:
         if not self.has_table:
             return self.field(values)
-        matrix = interpolated(self._table, self._unscaled, values["range"], _TABLE_STEP)
+        matrix = interpolated(self._table, self._unscaled, values["range"])
         return Tabulated(self._sites, as_correlation(matrix) if self._is_constant else matrix)
 
     def notes_at(self, values: Values) -> list[Note]:
