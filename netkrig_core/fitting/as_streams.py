@@ -35,4 +35,4 @@ def as_streams(model: Model, choice: Choice | None, level: float, progress: Prog
         f"{ours.log_score:.3f}"
     )
     verdict = "That would gain" if theirs.merit < ours.merit else "Here that would gain nothing"
-    return f"{TICK_STREAMS} {verdict}: {figures}. Lower is better."
+    return f"{TICK_STREAMS} {verdict}: {figures}, each at its best settings. Lower is better."

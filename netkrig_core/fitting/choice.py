@@ -211,9 +211,10 @@ def _why(trials: list[Trial]) -> str:
         return f"{best.title} was chosen because it was the only model that could be fitted."
     if (leader := min(trials, key=lambda trial: trial.merit)) is not best:
         return (
-            f"{best.title} was chosen, with a log score of {best.log_score:.3f} for left-out "
-            f"points. Of {len(trials)} models, {leader.title} scored {leader.log_score:.3f}; but "
-            "on streams a model must beat the combined one by more than chance."
+            f"{best.title} was chosen of {len(trials)} models, with a log score of "
+            f"{best.log_score:.3f} for left-out points. {leader.title} is simpler, and scored "
+            f"{leader.log_score:.3f}; but on streams a model must beat the combined one by more "
+            "than chance."
         )
     if (trials[1].log_score or 0.0) < (best.log_score or 0.0) + COST_OF_A_SETTING:
         return f"{text}; {trials[1].title} ties with it, but is no simpler."

@@ -5,12 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from ..network.graph import Network
+from ..network.sites import Sites
 from ..network.streams.remarks import turned_edges
-from ..support.palette import BLUE, INK, ORANGE, YELLOW
+from ..support.notes import figure
+from ..support.palette import BLUE, INK, ORANGE
 from . import maps
-from .page import Block, Picture
+from .page import Block, Callout, Picture
 
-_WIDTHS = 8
+_WIDTHS, _PALE = 8, "#f3e58a"
+
+
+def doubt_blocks(sites: Sites) -> list[Block]:
+    network = sites.network
+    if network is None or not network.are_streams:
+        return []
+    is_unsure = network.streams.direction.is_unsure & np.isin(network.component, sites.piece)
+    text = (
+        f"The direction of flow is in doubt on {figure(network.length[is_unsure].sum() / 1000, 2)} "
+        "km of the streams. Check the map of the flow, and mark the true outlets under OUTLETS."
+    )
+    return [Callout(text, "bad")] if is_unsure.any() else []
 
 
 def flow_blocks(network: Network | None) -> list[Block]:
@@ -21,7 +35,7 @@ def flow_blocks(network: Network | None) -> list[Block]:
     grade = np.minimum(np.sqrt(drained / drained.max()) * _WIDTHS // 1, _WIDTHS - 1)
     thinnest = maps.line_width(len(grade)) / 3
     for chosen, colour, label, added in (
-        (streams.direction.is_unsure, YELLOW, "In doubt", 5.0),
+        (streams.direction.is_unsure, _PALE, "In doubt", 5.0),
         (~is_turned, BLUE, "As given", 0.0),
         (is_turned, ORANGE, "Turned", 0.0),
     ):

@@ -23,7 +23,7 @@ from ..support.notes import Note, counted, figure, p_value
 from ..support.progress import Progress
 from . import kriging_plots as plots
 from .checks import model_checks
-from .flow import flow_blocks
+from .flow import doubt_blocks, flow_blocks
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 from .parts import parts_blocks
 
@@ -137,7 +137,7 @@ def _summary(run: KrigingRun) -> list[Block]:
         )
     if run.baseline is not None:
         blocks.append(_baseline_verdict(model, run.baseline))
-    blocks += [Callout(run.river)] * bool(run.river)
+    blocks += [Callout(run.river)] * bool(run.river) + doubt_blocks(model.data.sites)
     return [*(Callout(note.text, "bad") for note in model.data.suspects), *blocks]
 
 

@@ -210,3 +210,12 @@ def test_fields_are_added_up_without_their_gaps():
         [1.5, None, 2.75]
     )
     assert "'load', has no number in 1 line" in result["log"].warnings
+
+
+def test_a_direction_in_doubt_is_in_the_reports_summary(tmp_path):
+    lines = line_layer([[(-500, 0), (0, 0)], [(0, 0), (500, 0)], [(0, 0), (0, 500)]])
+    points = point_layer([(-400, 0), (-100, 0), (200, 0), (400, 0), (0, 300)], v=[1, 2, 4, 3, 7])
+    inputs = {"NETWORK": lines, "POINTS": points, "FIELD": "v", "REPORT": str(tmp_path / "r.html")}
+    for outlets, is_asked in ((None, True), (point_layer([(500, 0)]), False)):
+        run("networkkriging", **inputs, **HELD, OUTLETS=outlets)
+        assert ("flow is in doubt on" in (tmp_path / "r.html").read_text("utf-8")) == is_asked
