@@ -108,7 +108,7 @@ def streams(help_text: str) -> Definition:
 def direction() -> list[Definition]:
     reversed_help = "Seldom needed: it decides where the river's shape, sizes and heights do not."
     outlets_help = (
-        "Points at or near the mouths, for when the direction is in doubt. A river with a mark "
+        "Points at or near the mouths, for when the direction is in doubt. A river then "
         "drains to its marks alone, so mark all the mouths of a delta."
     )
     return [

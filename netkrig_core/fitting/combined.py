@@ -26,7 +26,10 @@ def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
         return (Euclidean(kernel), *by_class) if by_class else ()
     if network.are_streams:
         return river_model(data, kernel)
-    is_small = _suits_a_matrix(data, MOST_WITH_RESISTANCE) and count * network.junction_count <= _MOST_DISTANCES
+    is_small = (
+        _suits_a_matrix(data, MOST_WITH_RESISTANCE)
+        and count * network.junction_count <= _MOST_DISTANCES
+    )
     return (
         Euclidean(kernel),
         *[Resistance()] * is_small,

@@ -169,11 +169,14 @@ def locate_nearest(
 
 
 def on_outflows(sites: Sites) -> Sites:
-    """A point on a confluence goes to the outflow, unless it found its own line by name."""
+    """A point on a confluence goes to the outflow, unless it names another line."""
     is_moved, outflow, top = below_confluences(
         sites.lines.streams, sites.edge, sites.offset, sites.snap
     )
-    is_free = sites.match[is_moved] == "" if len(sites.match) else slice(None)
+    is_free = np.ones(len(outflow), bool)
+    if len(sites.match):
+        named = sites.match[is_moved]
+        is_free = (named == "") | (named == sites.lines.names[sites.lines.edges.feature[outflow]])
     rows, edge, offset = np.flatnonzero(is_moved)[is_free], sites.edge.copy(), sites.offset.copy()
     edge[rows], offset[rows] = outflow[is_free], top[is_free]
     return replace(sites, edge=edge, offset=offset)

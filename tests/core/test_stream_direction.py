@@ -176,7 +176,8 @@ def test_ends_that_miss_make_no_split_and_keep_the_shares(seed):
 def test_a_size_that_does_not_grow_downstream_is_pointed_out_and_turns_nothing():
     random = np.random.default_rng(5)
     lines, _ = grown(random, 30)
-    for ids in (np.arange(59) + 1, random.permutation(59), np.ones(59)):
+    to_the_sea = streams_of(lines).channels.outlet_distance - streams_of(lines).network.length
+    for ids in (np.arange(59) + 1, random.permutation(59), np.ones(59), to_the_sea.round() + 1):
         streams = streams_of(lines, flow=ids)
         assert "so it is no size" in warnings(streams) and not streams.runs_back.any()
 
@@ -189,3 +190,26 @@ def test_rivers_are_told_from_streets():
     for lines in (lattice(8, 100.0), FORK, turned(braided, random.random(71) < 0.5)):
         assert not looks_like_streams(nk.build_network(lines, junctions="ends"))
     assert "more like roads" in warnings(streams_of(lattice(8, 100.0), junctions="crossings"))
+
+
+def test_a_mark_on_the_lowest_gauge_keeps_the_mouth_and_one_on_a_source_is_questioned():
+    lines, _ = grown(np.random.default_rng(7), 30)
+    assert not streams_of(lines, outlets=[lines[1][1]]).runs_back.any()
+    assert "sound river, so check the outlets" in warnings(
+        streams_of(lines, outlets=[lines[-1][0]])
+    )
+
+
+def test_a_river_that_loses_a_little_water_keeps_one_outlet():
+    random = np.random.default_rng(8)
+    lines = [[(0, -100 * n), (0, -100 * n - 100)] for n in range(60)] + FORK[:2]
+    sizes = np.append(np.linspace(2, 30, 60), [1, 1])
+    sizes[20:23], sizes[40:43] = sizes[19] - [0.01, 0.02, 0.03], sizes[39] - [0.01, 0.02, 0.03]
+    chosen = random.random(62) < 0.3
+    chosen[[20, 21, 40, 41]] = True
+    assert flowing_back(streams_of(turned(lines, chosen), flow=sizes)).tolist() == chosen.tolist()
+
+
+def test_scraps_of_streets_are_no_river():
+    scraps = [np.add(line, (2000 * n, 0)) for n in range(12) for line in FORK[: 1 + 2 * (n % 2)]]
+    assert not looks_like_streams(nk.build_network(scraps))

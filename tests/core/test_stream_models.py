@@ -10,6 +10,7 @@ from netkrig_core.covariance.variogram import by_flow
 from netkrig_core.network.line_measures import measures_of_lines
 from netkrig_core.network.lines import as_lines
 from netkrig_core.network.sites import sites_at
+from netkrig_core.network.streams.remarks import flow_notes, flow_problems
 from netkrig_core.support.progress import SILENT
 from support import rivers
 from support.reference import ROOT
@@ -25,7 +26,11 @@ def river(seed, braids, count=60, sources=14):
     network = nk.build_network(lines, junctions="ends", flow=sizes)
     assert not network.streams.runs_back.any()
     edge = random.integers(len(lines), size=count)
-    return lines, sizes, sites_at(network, edge, network.length[edge] * random.random(count))
+    return (
+        lines,
+        sizes,
+        sites_at(network, edge, network.length[edge] * random.uniform(0.01, 0.99, count)),
+    )
 
 
 def field_of(component, sites, scale):
@@ -114,7 +119,7 @@ def test_a_gauge_on_a_confluence_measures_the_outflow(order, flow):
         nk.fit(nk.locate([gauge, *others], network), [9, 1, 2, 4, 3], nk.TailUp(), fixed=fixed)
         .predict(nk.cut_pieces(network, 200).sites)
         .pred
-        for gauge in [(0, 999.999), (0, 1000), (-0.2, 1000.1), (0.4, 1000.2)]
+        for gauge in [(0, 999.999), (0, 1000), (0.6, 1000.3), (2, 1001)]
     ]
     assert found[1] == pytest.approx(found[0], abs=1e-4)
     assert found[2] == pytest.approx(found[0], abs=1e-4)
@@ -123,7 +128,11 @@ def test_a_gauge_on_a_confluence_measures_the_outflow(order, flow):
 
 def test_a_point_that_names_its_branch_stays_on_it():
     network = nk.build_network(CONFLUENCE, streams=True, names=["Main", "Brook", "Main"])
-    assert nk.locate([(0, 1000)] * 2, network, match=["brook", None]).edge.tolist() == [1, 2]
+    assert nk.locate([(0, 1000.2)] * 3, network, match=["brook", None, "main"]).edge.tolist() == [
+        1,
+        2,
+        2,
+    ]
 
 
 @pytest.mark.parametrize(("seed", "braids"), [(0, 0), (1, 3), (2, 10), (3, 30)])
@@ -217,3 +226,42 @@ def test_stored_river_models_predict_as_they_did(name):
         nk.locate(stored["targets"], network)
     )
     assert [*found.pred, *found.se] == pytest.approx(stored["expected"], rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ends_that_miss_leave_the_measures_as_they_were(seed):
+    lines, sizes = grown(random := np.random.default_rng(seed), 20)
+    clean, rough = (
+        measures_of_lines(
+            nk.build_network(own, junctions="vertices", streams=True), as_lines(own), {"n": sizes}
+        )
+        for own in (lines, shaken(lines, random))
+    )
+    for name in (
+        "upstream_length",
+        "outlet_distance",
+        "strahler",
+        "shreve",
+        "additive_value",
+        "n_sum",
+    ):
+        assert rough[name].tolist() == pytest.approx(clean[name].tolist(), rel=0.005), name
+
+
+def test_a_mouth_that_is_as_short_as_an_overshoot_is_still_the_mouth():
+    lines = [*FORK[:2], [(0, 0), (0, -1)]]
+    network = nk.build_network(lines, streams=True)
+    found = measures_of_lines(network, as_lines(lines), {"n": np.array([1.0, 2, 4])})
+    assert [found[name][2] for name in ("upstream_length", "strahler", "n_sum")] == [1001, 2, 7]
+    assert not len(flow_problems(network.streams))
+
+
+def test_a_size_of_zero_does_not_cut_off_the_river_above():
+    lines = [*FORK, [(400, -200), (0, -500)], [(0, -500), (0, -900)]]
+    lines += [[(0, -900 - n), (0, -1000 - n)] for n in (0, 100, 200)]
+    zero, slight = (
+        nk.build_network(lines, flow=[1, 3, size, 4, 8, 9, 10, 11]).streams for size in (0, 0.1)
+    )
+    assert zero.additive_value == pytest.approx([1 / 8, 3 / 8, 1 / 2, 1 / 2, 1, 1, 1, 1])
+    assert "is 0 on lines" in str(flow_notes(zero)[-1]) and flow_notes(zero)[-1].items == ("3",)
+    assert "falls to under a tenth" in str(flow_notes(slight)[-1])

@@ -116,7 +116,8 @@ def test_what_was_done_to_the_flow_is_marked(tmp_path):
     ]
     assert numbers(result["OUTPUT"], "flows_back").tolist() == [1] + [0] * 6
     assert "Turned 1 of 7 lines" in result["log"].text
-    lake = run("buildnetwork", NETWORK=line_layer(FORK[:2]), STREAMS=True, PROBLEMS="memory:")
+    apart = [*FORK[:2], *(np.add(line, (5000, 0)) for line in BRAID)]
+    lake = run("buildnetwork", NETWORK=line_layer(apart), STREAMS=True, PROBLEMS="memory:")
     assert ("flow_sink", 0, 0) in places(lake)
     assert "Lines widen with" in (tmp_path / "r.html").read_text("utf-8")
 

@@ -14,7 +14,10 @@ _STENCIL = np.arange(-2, 4)
 
 
 def interpolated(
-    table: dict[int, Floats], exact: Callable[[float], Floats], scale: float, step: float = USUAL_STEP
+    table: dict[int, Floats],
+    exact: Callable[[float], Floats],
+    scale: float,
+    step: float = USUAL_STEP,
 ) -> Floats:
     """The table's ranges are `step` apart in their logarithm. What it lacks is added to it."""
     below, rest = divmod(np.log(scale) / step, 1)

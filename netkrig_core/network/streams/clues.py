@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ...support.arrays import (
     Floats,
@@ -31,6 +32,7 @@ _MEETING = 2.0  # streams that end together, at a sharp angle; head on, three ti
 _ANGLE = 2.0  # for each unit of the cosine between the two inflows
 _ACROSS_A_BRAID = 2.0  # for sizes there, which may fall at a split
 _FALL = 5.0
+_FAR_FROM_A_MARK = 20.0
 _FORBIDDEN = 1e3
 _CARELESS = 0.1  # of the junctions: a clue that fails at more is no clue
 _ALL_AT_ONCE = 0.9  # of its runs' cost is spared, where a whole branch was drawn backwards
@@ -60,8 +62,10 @@ class Clues:
         if network.flow is not None:
             sizes = network.flow[network.edges.feature[runs.tip_edges]]
         self._size = sizes[self._arms]
-        self._trust = 0.0 if network.flow is None else self._trust_in_sizes()
-        self.lean = self._trust / 2 * np.sign(sizes[1::2] - sizes[::2])
+        self._trust, self._slack = (0.0, 0.0) if network.flow is None else self._trust_in_sizes()
+        self.lean = (
+            self._against(sizes[::2], sizes[1::2]) - self._against(sizes[1::2], sizes[::2])
+        ) / 2
         largest = np.zeros(runs.knot_count)
         np.maximum.at(largest, runs.ends.ravel(), sizes)
         growth = np.sign(np.diff(largest[runs.ends]).ravel()) * min(self._trust, _ACROSS_A_BRAID)
@@ -97,7 +101,7 @@ class Clues:
         opposed = np.einsum("ij,ij->i", heading, heading - resultant[node])
         crooked = _ANGLE * (self._most(opposed)[node] - opposed)
         largest = self._most(size)[node]
-        sole = crooked + self._trust * (size < largest)
+        sole = crooked + self._against(size, largest)
 
         # Where a river forks, all its arms shrink, or all carry on the whole catchment.
         is_middling = (size < largest) & (size > -self._most(-size)[node])
@@ -113,11 +117,25 @@ class Clues:
         sink += self._trust / 2 * ((others > 0.75) & (others < 1.02))  # the sizes add up
         sink[self.node_of_knot[self._runs.has_scrap]] = 0.0
 
-        is_marked = np.isin(positions(self._count), marked)
-        has_marks = np.isin(self._piece, self._piece[marked])
-        sink = np.where(is_marked, 0.0, sink + _FORBIDDEN * has_marks)
-        closed = _FORBIDDEN * (is_marked & ~self._is_braid)
-        return sole + closed[node], several, sink, split + closed
+        return self._with_marks(marked, sole, several, sink, split)
+
+    def _with_marks(
+        self, marked: Indices, sole: Floats, several: Floats, sink: Floats, split: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """A mark on a free end is an order. One within the river may be a lake, or only the lowest
+        gauge, and so makes outlets the likelier the nearer they are.
+        """
+        runs, piece = self._runs, self._piece
+        is_mouth = np.isin(positions(self._count), marked) & (self._degree == 1) & ~self._is_braid
+        sink = sink + _FORBIDDEN * np.isin(piece, piece[is_mouth])
+        xy = np.empty((self._count, 2))
+        xy[self.node_of_knot[runs.ends.ravel()]] = runs.tips
+        for number in np.setdiff1d(piece[marked], piece[is_mouth]):
+            own = piece == number
+            apart = cdist(xy[own], xy[marked[piece[marked] == number]]).min(axis=1)
+            sink[own] += _FAR_FROM_A_MARK * apart / (apart.max() + 1e-9)
+        sink[marked] = 0.0
+        return sole + _FORBIDDEN * is_mouth[self.node], several, sink, split
 
     def _lengths_behind(self) -> tuple[Floats, Floats]:
         """For each arm, the length of all that is reached through it, and its piece's share."""
@@ -131,15 +149,25 @@ class Clues:
         behind = np.maximum(behind, half) + half
         return behind, behind / whole
 
-    def _trust_in_sizes(self) -> float:
-        """A size that grows downstream peaks once in each piece. An id peaks all over."""
-        is_largest = self._size == self._most(self._size)[self.node]
-        is_largest &= self._sum(is_largest)[self.node] == 1
-        peaks = np.count_nonzero(is_largest[::2] & is_largest[1::2]) - (self._piece.max() + 1)
-        junctions = np.count_nonzero(self._degree > 1)
+    def _trust_in_sizes(self) -> tuple[float, float]:
+        """A size that grows downstream peaks once in each piece. An id peaks all over, and so
+        earns no trust. Discharge peaks here and there, and so is given slack.
+        """
+        node, size = self.node, self._size
+        is_largest, is_free = size == self._most(size)[node], self._degree[node] == 1
+        is_alone = self._sum(is_largest)[node] == 1
+        is_larger = (size > -self._most(-size)[node]) & is_free[positions(len(node)) ^ 1]
+        is_peak = is_largest & (is_alone | is_larger)
+        peaks = max(np.count_nonzero(is_peak[::2] & is_peak[1::2]) - (self._piece.max() + 1), 0)
+        junctions = max(np.count_nonzero(self._degree > 1), 1)
         if peaks > max(1, _CARELESS * junctions):
-            return 0.0
-        return float(min(8.0, 3 + np.log1p(junctions / (max(peaks, 0) + 1))))
+            return 0.0, 0.0
+        return float(min(8.0, 3 + np.log1p(junctions / (peaks + 1)))), 2 * peaks / junctions
+
+    def _against(self, below: Floats, above: Floats) -> Floats:
+        """The cost of one size following another. A size of 0 may be one that is not known."""
+        fall = np.maximum(1 - below / np.maximum(above, 1e-300), 0.0) * (below > 0)
+        return self._trust * fall / (fall + self._slack + 1e-12)
 
     def _lean_of_falls(self, falls: Floats) -> Floats:
         """True heights leave few junctions in pits or on peaks. Slight falls say little."""

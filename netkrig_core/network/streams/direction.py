@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..graph import Network
 
 # Shares of a layer's lines that may be drawn against what the user said, and how often that is so.
-_HABITS = {0.02: 0.65, 0.25: 0.15, 0.75: 0.05, 0.98: 0.15}
+_HABITS = {0.02: 0.65, 0.25: 0.2, 0.75: 0.05, 0.98: 0.1}
 _DECIDED = 2.0  # in log odds
 
 
@@ -55,7 +55,7 @@ def direction_of(network: Network, joints: Joints) -> Direction:
     starts = runs.tip_edges[2 * opened + is_turned[opened]]
     if joints.is_joint.any():
         rings = starts[np.equal(*runs.ends[opened].T)]
-        runs_back[joints.is_joint] = _through_joints(network, joints.is_joint, runs_back, rings)
+        runs_back[joints.is_joint] = _through_joints(network, joints, runs_back, rings)
     return Direction(runs_back, unsure, starts)
 
 
@@ -109,9 +109,12 @@ def _ways_in_and_out(
     return inflow, is_exit
 
 
-def _through_joints(network: Network, is_joint: Mask, runs_back: Mask, rings: Indices) -> Mask:
-    count = network.junction_count
+def _through_joints(network: Network, joints: Joints, runs_back: Mask, rings: Indices) -> Mask:
+    count, is_joint, knot = network.junction_count, joints.is_joint, joints.knot
     top, bottom = np.where(runs_back, network.ends.T[::-1], network.ends.T)
     inflow = np.bincount(bottom, ~is_joint, count)
     is_exit = np.bincount(top, ~is_joint, count) - np.bincount(top[rings], minlength=count)
+    scraps = np.flatnonzero(joints.is_scrap & (np.bincount(knot, is_exit) == 0)[knot[top]])
+    mouths = network.ends[scraps[least_per_group(-network.length[scraps], knot[top[scraps]])]]
+    is_exit[mouths[np.bincount(network.ends.ravel())[mouths] == 1]] = 1
     return currents(network.ends[is_joint], np.ones(is_joint.sum()), inflow, is_exit > 0) < 0

@@ -72,7 +72,7 @@ class Streams:
     @cached_property
     def size(self) -> Floats:
         """The flow field, or else the number of sources, which a split divides evenly. A joint
-        carries what reaches it.
+        carries what reaches it, and so does an only outflow whose size is 0.
         """
         network, carries = self.network, self.joints.is_joint
         own: Floats
@@ -85,6 +85,7 @@ class Streams:
             )
         else:
             own = network.flow[network.edges.feature] * ~carries
+            carries = carries | ((own == 0) & (self.outflows[self.top] == 1))
         rate = carries / self.outflows[self.top]
         size = own + rate * self._carried(self.top, self.bottom, rate, own)[self.top]
         return np.maximum(size, 0.0) + _LEAST_SHARE * max(size.max(), 1e-200)

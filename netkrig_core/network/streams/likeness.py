@@ -23,7 +23,7 @@ def looks_like_streams(network: Network) -> bool:
     joints = Joints(network)
     ends = joints.knot[network.ends[~joints.is_joint]]
     degree = np.bincount(ends.ravel())
-    if np.count_nonzero(degree > 2) < _FEWEST_CONFLUENCES:
+    if np.count_nonzero(degree > 2) < max(_FEWEST_CONFLUENCES, network.component_count):
         return False
     free, loops = (degree[ends] == 1).sum(axis=0), network.loop_count
     is_alike = free.max() >= _MOSTLY * (free.sum() - network.component_count)

@@ -50,21 +50,24 @@ def stream_measures(
     """
     network, sums = streams.network, streams.catchments.sums
     owner, length = network.edges.feature, network.length * ~network.is_link
+    # A line's scraps may lie past its confluence, and so stand for it only if it has nothing else.
+    is_line = ~streams.joints.is_joint
+    is_own = is_line | (np.bincount(owner, is_line) == 0)[owner]
     count, upstream = network.edges.feature_count, sums(length) + length
-    lowest, rows = np.zeros(count, np.intp), least_per_group(-upstream[edge], feature)
+    lowest, rows = np.zeros(count, np.intp), least_per_group(-(upstream * is_own)[edge], feature)
     lowest[feature[rows]] = edge[rows]
     distance = np.zeros(count)
     np.maximum.at(distance, feature, streams.channels.outlet_distance[edge])
+    sources = np.rint(sums(1.0 * streams.is_source)).astype(np.intp)
     columns = {
         "outlet_distance": distance,
         "upstream_length": upstream[lowest],
-        "strahler": strahler_orders(streams)[lowest],
-        "shreve": np.rint(sums(1.0 * streams.is_source) + streams.is_source).astype(np.intp)[
-            lowest
-        ],
+        "strahler": np.maximum(strahler_orders(streams)[lowest], 1),
+        "shreve": np.maximum(sources[lowest], 1),
         "additive_value": streams.additive_value[lowest],
         "turned": np.bincount(owner, turned_edges(streams), count) > 0,
     }
+    length = length * is_own
     part = length / np.maximum(np.bincount(owner, length), 1e-300)[owner]
     for name, values in fields.items():
         is_known = np.isfinite(values[owner])

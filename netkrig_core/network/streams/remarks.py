@@ -30,6 +30,7 @@ def flow_problems(streams: Streams, is_unsure: Mask | None = None) -> Problems:
     is_unsure = streams.direction.is_unsure if is_unsure is None else is_unsure
     edge = np.arange(len(top))
     doubt = linked_groups(size, top[is_unsure], bottom[is_unsure])[top]
+    outflows[top[streams.joints.is_scrap & (streams.outflows[streams.bottom] == 0)]] = 1
     is_meeting = is_line & ((outflows == 0) & (inflows > 1))[bottom]
     return combine(
         _places(streams, "flow_split", is_line & (outflows[top] > 1), top, 0.0),
@@ -69,21 +70,12 @@ def flow_notes(
         f"{counted(problems.count('flow_split'), 'place')}."
     )
     notes.append(Note(text))
-    turned, every = lines(turned_edges(streams)), lines(~streams.joints.is_joint)
-    said = "upstream" if network.runs_upstream else "downstream"
-    if len(turned) == len(every):
-        notes.append(Note(f"None of the lines is drawn {said}, so all {len(every):,} were turned."))
-    elif turned:
-        text = (
-            f"Turned {len(turned):,} of {len(every):,} lines, which are not drawn {said}. If they "
-            "are the arms of a delta, mark all its mouths under OUTLETS."
-        )
-        notes.append(Note(text, items=turned))
+    notes += _turning_notes(streams, lines)
     if problems.count("flow_unsure"):
         text = (
             f"Which way does the water run at {somewhere('flow_unsure')}? The lines do not decide "
             "it, so the likelier way was taken. To settle it, mark the river's mouths under "
-            "OUTLETS, or give a flow field."
+            f"OUTLETS{', or give a flow field' * (network.flow is None)}."
         )
         notes.append(warning(text, lines(is_unsure)))
     if problems.count("flow_loop"):
@@ -99,24 +91,50 @@ def flow_notes(
     return notes + _size_notes(streams, size_name, lines)
 
 
+def _turning_notes(streams: Streams, lines: Callable[[Mask], tuple[str, ...]]) -> list[Note]:
+    network, is_line = streams.network, ~streams.joints.is_joint
+    turned, every = lines(turned_edges(streams)), lines(is_line)
+    said = "upstream" if network.runs_upstream else "downstream"
+    if len(turned) == len(every):
+        return [Note(f"None of the lines is drawn {said}, so all {len(every):,} were turned.")]
+    if not turned:
+        return []
+    text = f"Turned {len(turned):,} of {len(every):,} lines, which are not drawn {said}."
+    starts = streams.joints.knot[network.ends[is_line, int(network.runs_upstream)]]
+    if len(network.outlets) and np.bincount(starts).max() == 1:
+        return [warning(f"{text} As drawn they make a sound river, so check the outlets.", turned)]
+    advice = " If they are the arms of a delta, mark all its mouths under OUTLETS."
+    return [Note(text + advice * (not len(network.outlets)), items=turned)]
+
+
 def _size_notes(
-    streams: Streams, name: str, lines: Callable[[Indices], Sequence[str]]
+    streams: Streams, name: str, lines: Callable[[Indices], tuple[str, ...]]
 ) -> list[Note]:
     if streams.network.flow is None:
         return []
-    growth, edges = _growth(streams, streams.network.flow[streams.network.edges.feature])
-    if not len(edges) or (np.mean(growth < 0) <= _SHRINKING and (growth > 0).any()):
-        return []
-    text = (
-        f"{name} grows downstream at only {np.sum(growth > 0):,} of "
-        f"{counted(len(edges), 'junction')}, so it is no size, and weighs the branches wrongly. "
-        "Choose catchment area or discharge, or no flow field."
-    )
-    return [warning(text, lines(edges[growth < 0]))]
+    size = streams.network.flow[streams.network.edges.feature]
+    above, edges = _largest_inflows(streams, size)
+    below = size[edges]
+    is_known = (below > 0) | (above == 0)
+    if len(edges) and (
+        np.mean(is_known & (below < above)) > _SHRINKING or not (below > above).any()
+    ):
+        text = (
+            f"{name} grows downstream at only {np.sum(below > above):,} of "
+            f"{counted(len(edges), 'junction')}, so it is no size, and weighs the branches "
+            "wrongly. Choose catchment area or discharge, or no flow field."
+        )
+        return [warning(text, lines(edges[below < above]))]
+    slips = {
+        "is 0 on lines that have water above them. They carry what reaches them.": ~is_known,
+        "falls to under a tenth on some lines, so that the river above counts for little below "
+        "them. Check that they truly lose their water.": is_known & (below < above / 10),
+    }
+    return [warning(f"{name} {t}", lines(edges[own])) for t, own in slips.items() if own.any()]
 
 
-def _growth(streams: Streams, size: Floats) -> tuple[Floats, Indices]:
-    """From the largest inflow to the only outflow, where another line carries on."""
+def _largest_inflows(streams: Streams, size: Floats) -> tuple[Floats, Indices]:
+    """Their sizes, and the outflows, wherever just one line carries on from others."""
     network, knot = streams.network, streams.joints.knot
     edges = np.flatnonzero(~streams.joints.is_joint & (streams.top < len(knot)))
     top, bottom = knot[streams.top[edges]], knot[streams.bottom[edges]]
@@ -124,7 +142,7 @@ def _growth(streams: Streams, size: Floats) -> tuple[Floats, Indices]:
     largest[bottom[chosen]] = edges[chosen]
     above, feature = largest[top], network.edges.feature
     is_used = (above >= 0) & (np.bincount(top)[top] == 1) & (feature[above] != feature[edges])
-    return (size[edges] - size[above])[is_used], edges[is_used]
+    return size[above[is_used]], edges[is_used]
 
 
 def _places(streams: Streams, kind: str, chosen: Mask, group: Indices, down: float) -> Problems:

@@ -31,6 +31,8 @@ class Joints:
         self.is_joint = network.is_link | (is_short & has_more) | overshoots(network)
         is_all_joints = np.bincount(network.component, ~self.is_joint) == 0
         self.is_joint &= network.is_link | ~is_all_joints[network.component]
+        # A whole line that is too short to count may still be the mouth.
+        self.is_scrap = self.is_joint & overshoots(network) & (np.bincount(feature)[feature] == 1)
         self.knot = linked_groups(network.junction_count, *network.ends[self.is_joint].T)
         self.knot_count = int(self.knot.max()) + 1
         spanned = network.length * network.is_link
@@ -54,11 +56,7 @@ class Runs:
         self._strings, self.of_edge, self.length = strings, strings.number, strings.length
         knots, ends = np.unique(knot[tips].ravel(), return_inverse=True)
         self.ends, self.knot_count = ends.reshape(-1, 2), len(knots)
-        is_scrap = overshoots(network) & (
-            np.bincount(network.edges.feature)[network.edges.feature] == 1
-        )
-        # Where a whole line is too short to count, it may still be the mouth.
-        self.has_scrap = np.isin(knots, joints.knot[network.ends[is_scrap, 0]])
+        self.has_scrap = np.isin(knots, joints.knot[network.ends[joints.is_scrap, 0]])
         self.tip_edges = self.edges[tips.ravel() // 2]
 
     def __len__(self) -> int:
