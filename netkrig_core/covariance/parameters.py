@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, diagonal_of
 from ..support.errors import NetKrigError
 
 Values = Mapping[str, float]
@@ -59,3 +60,10 @@ def range_parameter(
 
 def straight_range(points: Floats, reach: float = 1.0) -> Parameter:
     return range_parameter("range", cdist(points[:: max(1, len(points) // 500)], points), reach)
+
+
+def gap_and_extent(points: Floats) -> tuple[float, float]:
+    """The usual distance to the nearest other place, and the diagonal of them all."""
+    places = np.unique(points, axis=0)
+    gaps = cKDTree(places).query(places[:: max(1, len(places) // 2000)], 2)[0][:, 1]
+    return float(np.median(gaps)), diagonal_of(places)

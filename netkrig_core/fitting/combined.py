@@ -11,7 +11,7 @@ from ..covariance.components.resistance import Resistance
 from ..covariance.components.route import Route
 from ..covariance.components.streams import TailDown, TailUp
 from ..observations.rows import Observations
-from ..solvers.policy import QUICKLY_DENSE
+from ..solvers.policy import MOST_DENSE, QUICKLY_DENSE
 
 # Spots, up to which a full matrix is quick enough, for measurements and for other values.
 MOST_WITH_RESISTANCE, MOST_IF_INDIRECT = 2500, 1000
@@ -41,9 +41,12 @@ def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
 
 
 def river_model(data: Observations, kernel: str) -> tuple[Component, ...]:
-    """`tail_down` stands for resistance, which it equals on a tree."""
+    """`tail_down` stands for resistance, which it equals on a tree. With very much data, a third
+    sparse field would take more memory than all else.
+    """
+    upstream = [TailDown()] * (len(data.spots) <= MOST_DENSE)
     gathered = [Catchment()] * _suits_a_matrix(data, QUICKLY_DENSE)
-    return Euclidean(kernel), TailUp(), TailDown(), *gathered, Drainage(), *_by_class(data)
+    return Euclidean(kernel), TailUp(), *upstream, *gathered, Drainage(), *_by_class(data)
 
 
 def _suits_a_matrix(data: Observations, most: int) -> bool:

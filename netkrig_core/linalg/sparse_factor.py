@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -31,34 +31,63 @@ def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
         raise LinAlgError(str(error)) from error
 
 
+class _Pattern:
+    """A key for where a matrix has entries. It hands the matrix on once, and does not keep it."""
+
+    def __init__(self, matrix: csc_matrix) -> None:
+        matrix.sort_indices()
+        self.matrices, self._hash = (
+            [matrix],
+            hash((matrix.indptr.tobytes(), matrix.indices.tobytes())),
+        )
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return hash(self) == hash(other)
+
+
+@lru_cache(maxsize=32)
+def _order_of(pattern: _Pattern) -> Indices:
+    return SparseFactor(pattern.matrices.pop()).order
+
+
 class SparseFactor:
     """Raises `LinAlgError` if the matrix is not positive definite.
 
-    `is_ordered` says that its rows are already in a good order of elimination.
+    `is_ordered` says that its rows are already in a good order of elimination. One that `recurs`
+    has a pattern that will come again, so its order is worth remembering.
     """
 
-    def __init__(self, matrix: spmatrix, *, is_ordered: bool = False) -> None:
-        self._matrix = csc_matrix(matrix.T)  # symmetric, so this is free for a row-wise matrix
-        self._lu = _symmetric_lu(self._matrix, "NATURAL" if is_ordered else "MMD_AT_PLUS_A")
+    def __init__(self, matrix: spmatrix, *, is_ordered: bool = False, recurs: bool = False) -> None:
+        self._matrix = ordered = csc_matrix(matrix.T)  # symmetric, so free for a row-wise matrix
+        self._given: Indices | slice = slice(None)
+        if recurs and not is_ordered:
+            self._given, is_ordered = _order_of(_Pattern(ordered)), True
+            ordered = ordered[:, self._given][self._given]
+        self._lu = _symmetric_lu(ordered, "NATURAL" if is_ordered else "MMD_AT_PLUS_A")
         self._pivots = self._lu.U.diagonal()
         if not (self._pivots > 0).all() or (self._lu.perm_r != self._lu.perm_c).any():
             raise LinAlgError("The matrix is not positive definite.")
         self.log_determinant = float(np.log(self._pivots).sum())
+        self._position = np.empty(len(self._pivots), np.intp)
+        self._position[self._given] = self._lu.perm_c
 
     @property
     def order(self) -> Indices:
         """The rows in the order that they were eliminated."""
-        return np.argsort(self._lu.perm_c)
+        return np.argsort(self._position)
 
     def solve(self, right: Floats) -> Floats:
         result = np.empty(right.shape)
         for columns in chunks(right.shape[1], len(right), 1_000_000):
-            result[:, columns] = self._lu.solve(right[:, columns])
+            result[self._given, columns] = self._lu.solve(right[self._given, columns])
         return result
 
     def draw(self, normal: Floats) -> Floats:
         """Turns columns of standard normal numbers into draws whose precision is the matrix."""
-        return self.solve((self._lu.L @ (np.sqrt(self._pivots)[:, None] * normal))[self._lu.perm_c])
+        return self.solve((self._lu.L @ (np.sqrt(self._pivots)[:, None] * normal))[self._position])
 
     def quadratic_forms(self, rows: csr_matrix) -> Floats:
         return self.bilinear_forms(rows, rows)
@@ -89,7 +118,7 @@ class SparseFactor:
         row, pair = expand(counts * others)
         first, second = np.divmod(pair, others[row])
         first, second = left.indptr[row] + first, right.indptr[row] + second
-        position = self._lu.perm_c.astype(np.intp)
+        position = self._position
         entries = self._inverse.entries(
             position[left.indices][first], position[right.indices][second]
         )
@@ -98,7 +127,7 @@ class SparseFactor:
     @cached_property
     def _inverse(self) -> SelectedInverse:
         pattern = self._matrix.tocoo()
-        position = self._lu.perm_c.astype(np.intp)
+        position = self._position
         return SelectedInverse(
             self._lu.L, self._pivots, position[pattern.row], position[pattern.col]
         )

@@ -67,7 +67,7 @@ class SparseSolver(DirectSolver):
             prior = parts[0] if len(parts) == 1 else block_diag(parts, "csr")
             self._is_ordered = len(parts) == 1 and self._stateful[0][1].is_ordered
             self._factor = SparseFactor(
-                prior + basis.T.tocsr() @ self._weighted, is_ordered=self._is_ordered
+                prior + basis.T.tocsr() @ self._weighted, is_ordered=self._is_ordered, recurs=True
             )
             self.log_determinant += self._factor.log_determinant - sum(
                 f.log_determinant - f.precision.shape[0] * np.log(s) for s, f in self._stateful

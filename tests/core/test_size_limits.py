@@ -29,8 +29,8 @@ except TooLargeError as error:
     ("job", "limit"),
     [
         *(
-            (f"nk.fit(sites, values, nk.{name}())", "5,000. whittle_matern_1")
-            for name in ("Resistance", "TailUp", "Embedding", "Norm")
+            (f"nk.fit(sites, values, nk.{name})", "5,000. whittle_matern_1")
+            for name in ("Resistance()", "TailUp('spherical')", "Embedding()", "Norm()")
         ),
         ("nk.fit(sites, values, nk.Euclidean(), fixed='nugget=0')", "5,000"),
         ("nk.fit(sites, values, nk.ReducedRank(knots=2500))", "limit is 1,666"),

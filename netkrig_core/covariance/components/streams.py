@@ -10,7 +10,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial.distance import cdist
 
 from ...network.distances import distance_matrix, distances_by
 from ...network.sites import Sites, on_outflows
@@ -20,7 +19,7 @@ from ...support.arrays import Floats
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated, Towards
-from ..parameters import Values, range_parameter
+from ..parameters import Values, gap_and_extent, range_parameter
 from ..sparse.arcs import Arcs, ArcSpans
 from ..sparse.cascade import Cascade, CascadeField
 from ..sparse.markov_field import MarkovField, StateSpace
@@ -147,7 +146,7 @@ class _Term(Term):
         if self.has_table or not self._is_sparse:
             distances = distance_matrix(sites, progress=progress)
         else:
-            distances = cdist(sites.space[:: count // 500], sites.space)
+            distances = np.array([gap_and_extent(sites.space)])
         self.parameters = (range_parameter("range", distances, kernel.reach, farthest=1000),)
         self.is_rugged, self.work = kernel.is_rugged, 2e4 * (edges + count) * self._is_sparse
         self.prefers_dense = self.has_table and count * edges <= _FEW_CELLS and count**3 < self.work

@@ -7,17 +7,16 @@ from typing import ClassVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...network.sites import Sites
 from ...network.skeleton import Skeleton
-from ...support.arrays import Floats, diagonal_of
+from ...support.arrays import Floats
 from ...support.errors import TooLargeError
 from ...support.notes import Note, warning
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated
-from ..parameters import Parameter, Values, range_parameter
+from ..parameters import Parameter, Values, gap_and_extent, range_parameter
 from ..sparse.markov_field import SHORTEST_SPAN, MarkovField, StateSpace, as_correlation
 from ..sparse.range_table import MOST_TABULATED_SITES, interpolated
 
@@ -117,9 +116,7 @@ class _Term(Term):
         self.component, self._sites, self._states = component, sites, states
         self._table, self._progress = table, progress
         self._is_constant = component.constant_variance
-        places = np.unique(sites.space, axis=0)
-        gap = np.median(cKDTree(places).query(places[:: max(1, len(places) // 2000)], 2)[0][:, 1])
-        self._extent = diagonal_of(places)
+        gap, self._extent = gap_and_extent(sites.space)
         self.parameters = (_range(gap, self._extent, states),)
         self.work = 2e4 * states.order**3 * (len(states.skeleton.length) + len(sites))
         self.work *= 5 if self._is_constant else 1

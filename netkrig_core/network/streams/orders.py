@@ -31,7 +31,9 @@ def strahler_orders(streams: Streams) -> Indices:
 
 
 def place_in_river(streams: Streams, edge: Indices, offset: Floats) -> dict[str, Floats]:
-    """As covariates: the distance in units of the longest, and the length as a logarithm."""
+    """As covariates: the distance in quarters of the longest, so that it varies about as much as
+    the length's logarithm does.
+    """
     length, distance = streams.network.length, streams.channels.outlet_distance
     passed = streams.from_top(edge, offset) * length[edge]
     usual = length.sum() / streams.is_source.sum()
