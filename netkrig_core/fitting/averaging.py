@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.special import gammaincinv, logsumexp, ndtr, ndtri
 
+from ..covariance.components.measures import Measures
 from ..covariance.parameters import Values
 from ..model import Averaging, Coefficient, Model, coefficients_of
 from ..observations.rows import Observations
@@ -25,6 +26,10 @@ _FREEDOM = 8  # of the t distribution that they are drawn from
 _WIDE_INTERCEPT = (
     "The intervals allow for the settings being estimated. A very long range is hard to rule out, "
     "so the intercept's errs on the wide side."
+)
+_NARROW_INTERCEPT = (
+    "The intervals allow for the settings being estimated. Slopes on the network's measures take "
+    "up some of the broad pattern, which can make the errors of the intercept too small."
 )
 _NEGLIGIBLE = 25.0  # in -2 log posterior, above the mode
 
@@ -93,7 +98,9 @@ def averaged(
         balance = balance_of_left_out(model.validation_from(mean, variance), data)
         model = model.changed(averaging=replace(averaging, balance=balance))
     check = model.validation_from(mean, variance)
-    notes = (*model.notes, *balance_notes(model), Note(_WIDE_INTERCEPT))
+    has_slopes = any(isinstance(term.component, Measures) for term in model.terms)
+    of_intercept = Note(_NARROW_INTERCEPT if has_slopes else _WIDE_INTERCEPT)
+    notes = (*model.notes, *balance_notes(model), of_intercept)
     return model.changed(held_out=(check.mean, check.sd), notes=notes)
 
 

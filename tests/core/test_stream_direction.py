@@ -135,7 +135,7 @@ def test_saying_that_lines_run_upstream_decides_a_lone_line_and_misleads_no_rive
     assert streams.runs_back.all() and not flow_problems(streams).count("flow_turned")
 
 
-@pytest.mark.parametrize("chosen", itertools.product((False, True), repeat=3))
+@pytest.mark.parametrize("chosen", list(itertools.product((False, True), repeat=3)))
 def test_any_arms_of_a_braid_may_be_reversed(chosen):
     chosen = [False, False, chosen[0], *chosen[1:], False]
     streams = streams_of(turned(BRAID, chosen), flow=[1, 2, 4, 5, 5.1, 7])

@@ -173,7 +173,8 @@ def rivers(folder):
     drawn = shaken(turned(lines, np.arange(len(lines)) % 4 == 0), random)
     network = nk.build_network(drawn, junctions="ends", flow=sizes)
     sites, cut = nk.locate([line[1] for line in lines], network), nk.cut_pieces(network, 200)
-    model = nk.fit(sites, np.log(sizes) + sites.xy[:, 0] / 900 + random.normal(0, 0.2, len(sites)))
+    values = np.log(sizes) + sites.xy[:, 0] / 900 + random.normal(0, 0.2, len(sites))
+    model = nk.fit(sites, values, estimation="ml")  # samples of settings differ between libraries
     found = model.predict(cut.sites)
     measures = measures_of_lines(network, as_lines(drawn), {"size": sizes})
     run = KrigingRun("value", model, None, cut.sites, cut.lines, found, 0.9)
