@@ -10,7 +10,7 @@ from typing import Callable
 import numpy as np
 
 from ..network.distances import Metric
-from ..network.sites import Sites, on_outflows
+from ..network.sites import Sites, as_on_streams
 from ..support.arrays import Floats, Indices, pair_keys
 from ..support.errors import NetKrigError, TooLargeError
 from ..support.progress import SILENT, Progress
@@ -132,7 +132,7 @@ def by_direction(sites: Sites, count: int) -> PairClasses:
 def by_flow(sites: Sites) -> PairClasses:
     if sites.network is None:
         raise NetKrigError("Flow-connected pairs need the lines, and a distance along them.")
-    catchments, edge = sites.network.streams.catchments, on_outflows(sites).edge
+    catchments, edge = sites.network.streams.catchments, as_on_streams(sites).edge
 
     def kind(first: Indices, second: Indices) -> Indices:
         return 1 - catchments.connected(edge[first], edge[second])

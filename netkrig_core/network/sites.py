@@ -182,6 +182,11 @@ def on_outflows(sites: Sites) -> Sites:
     return replace(sites, edge=edge, offset=offset)
 
 
+def as_on_streams(sites: Sites) -> Sites:
+    """Where `locate` would have put them, had the lines been said to be streams."""
+    return sites if sites.lines.are_streams else on_outflows(sites)
+
+
 def sites_of_table(table: Any) -> Sites:
     """Every id of a distance table, with no coordinates."""
     return locate(np.zeros((len(table.position), 2)), table, labels=table.position)

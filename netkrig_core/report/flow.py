@@ -19,7 +19,7 @@ def doubt_blocks(sites: Sites) -> list[Block]:
     network = sites.network
     if network is None or not network.are_streams:
         return []
-    is_unsure = network.streams.direction.is_unsure & np.isin(network.component, sites.piece)
+    is_unsure = network.streams.unsure_in(sites.piece)
     text = (
         f"The direction of flow is in doubt on {figure(network.length[is_unsure].sum() / 1000, 2)} "
         "km of the streams. Check the map of the flow, and mark the true outlets under OUTLETS."
@@ -43,7 +43,7 @@ def flow_blocks(network: Network | None) -> list[Block]:
             style = {"color": colour, "linewidth": thinnest + 0.5 * step + added}
             style["label"] = "_" if rank else label
             maps.draw_lines(axes, network.edges, network.plane, chosen & (grade == step), **style)
-    last = np.flatnonzero(streams.outflows[streams.bottom] == 0)
+    last = np.flatnonzero(streams.is_last)
     mouths = network.plane_at(last, network.length[last] * ~streams.runs_back[last])
     size = 1.5 * maps.point_size(len(last))
     axes.scatter(*mouths.T, size, INK, marker="v", label="Outlet", zorder=3)

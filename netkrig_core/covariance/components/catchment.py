@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from ...network.sites import Sites, on_outflows
+from ...network.sites import Sites, as_on_streams
 from ...support.arrays import Floats
 from ...support.progress import Progress
 from ..component import Component, Term
@@ -18,6 +18,7 @@ from ..parameters import Values, straight_range
 
 # exp(-h) is the mean of Gaussian kernels whose widths are half-normal; these are four quantiles.
 _WIDTHS = ndtri(0.5 + (np.arange(4) + 0.5) / 8)
+_Clouds = tuple[Floats, Floats]  # centres and spreads
 
 
 @dataclass(frozen=True)
@@ -40,35 +41,33 @@ class Catchment(Component):
 
 class _Term(Term):
     def __init__(self, component: Catchment, sites: Sites) -> None:
-        self.component, self.sites, self.parameters = (
-            component,
-            sites,
-            (straight_range(sites.space),),
-        )
+        self.component, self._sites, self._clouds = component, sites, _clouds(sites)
+        self.parameters = (straight_range(sites.space),)
 
     def field(self, values: Values) -> Field:
-        return _Field(self.sites, values["range"])
+        return _Field(self._sites, self._clouds, values["range"])
 
 
 @dataclass(frozen=True)
 class _Field(Field):
     sites: Sites
+    clouds: _Clouds
     scale: float
 
     def covariance(self) -> Floats:
-        return self._towards_sites(self.sites)
+        return self._between(self.clouds, self.clouds)
 
     def towards(self, origins: Sites) -> Towards:
-        centres, spreads = _clouds(origins)
-
-        def covariance(targets: Sites) -> Floats:
-            centre, spread = _clouds(targets)
-            return self._kernel(cdist(centre, centres, "sqeuclidean"), spread[:, None] + spreads)
-
-        return covariance
+        start = _clouds(origins)
+        return lambda targets: self._between(_clouds(targets), start)
 
     def variance_at(self, targets: Sites) -> Floats:
         return self._kernel(np.zeros(len(targets)), 2 * _clouds(targets)[1])
+
+    def _between(self, rows: _Clouds, columns: _Clouds) -> Floats:
+        return self._kernel(
+            cdist(rows[0], columns[0], "sqeuclidean"), rows[1][:, None] + columns[1]
+        )
 
     def _kernel(self, squares: Floats, spreads: Floats) -> Floats:
         total = np.zeros(squares.shape)
@@ -78,6 +77,6 @@ class _Field(Field):
         return total / len(_WIDTHS)
 
 
-def _clouds(sites: Sites) -> tuple[Floats, Floats]:
-    placed = sites if sites.lines.are_streams else on_outflows(sites)
+def _clouds(sites: Sites) -> _Clouds:
+    placed = as_on_streams(sites)
     return sites.lines.streams.clouds.above(placed.edge, placed.offset)

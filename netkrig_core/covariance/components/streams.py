@@ -12,7 +12,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ...network.distances import distance_matrix, distances_by
-from ...network.sites import Sites, on_outflows
+from ...network.sites import Sites, as_on_streams
 from ...network.streams.flow import Streams
 from ...network.trees import in_loops
 from ...support.arrays import Floats
@@ -58,7 +58,7 @@ class _Tail(Component):
         return f"a {self.name.replace('_', '-')} stream component with the {self.kernel} kernel"
 
     def placed(self, sites: Sites) -> Sites:
-        return sites if self.as_drawn or sites.lines.are_streams else on_outflows(sites)
+        return sites if self.as_drawn else as_on_streams(sites)
 
     def sparse(self, streams: Streams, sites: Sites) -> Callable[[float], Field]:
         """From a range to the field with the exponential kernel."""

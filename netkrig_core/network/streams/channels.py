@@ -20,8 +20,7 @@ class MainChannels:
         self._streams, self._main_arms, edge = streams, main_arms, positions(len(streams.top))
         outflow = np.full(streams.node_count, -1)
         outflow[streams.top[main_arms]] = main_arms
-        self._is_last = outflow[streams.bottom] < 0
-        self._below = np.where(self._is_last, edge, outflow[streams.bottom])
+        self._below = np.where(streams.is_last, edge, outflow[streams.bottom])
         self._forest = Forest(self._below)
         self._log_value = self._down_from(np.log(streams.share))
         self._cost_below = self._down_from(streams.network.cost)
@@ -54,5 +53,5 @@ class MainChannels:
 
     def _down_from(self, values: Floats) -> Floats:
         """Summed over each edge and those below it."""
-        last, sums = follow(self._below, values * ~self._is_last)
+        last, sums = follow(self._below, values * ~self._streams.is_last)
         return sums + values[last]

@@ -40,12 +40,16 @@ class Streams:
         self.node_count = network.junction_count + len(rings)
         self.top[rings] = network.junction_count + positions(len(rings))
         self.outflows = np.bincount(self.top, minlength=self.node_count)
+        self.is_last = self.outflows[self.bottom] == 0
         self.has_splits = bool(len(rings) or self.outflows.max() > 1)
 
     def from_top(self, edge: Indices, offset: Floats) -> Floats:
         """How far down its edge each position is, as a fraction."""
         fraction = offset / self.network.length[edge]
         return np.where(self.runs_back[edge], 1 - fraction, fraction)
+
+    def unsure_in(self, pieces: Indices) -> Mask:
+        return self.direction.is_unsure & np.isin(self.network.component, pieces)
 
     @cached_property
     def depth(self) -> Indices:
@@ -98,7 +102,7 @@ class Streams:
     @cached_property
     def additive_value(self) -> Floats:
         """The part of the water at its piece's outlets that came through each edge."""
-        piece, leaving = self.network.component, self.size * (self.outflows[self.bottom] == 0)
+        piece, leaving = self.network.component, self.size * self.is_last
         own = leaving / np.bincount(piece, leaving)[piece]
         return own + self.share * self._carried(self.bottom, self.top, self.share, own)[self.bottom]
 
@@ -115,7 +119,7 @@ class Streams:
     @cached_property
     def main_outlets(self) -> Indices:
         """In each piece, the node that drains the greatest length."""
-        last = np.flatnonzero(self.outflows[self.bottom] == 0)
+        last = np.flatnonzero(self.is_last)
         drained = (self.length_above + self.network.length)[last]
         return self.bottom[last[least_per_group(-drained, self.network.component[last])]]
 

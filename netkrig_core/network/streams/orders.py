@@ -19,9 +19,9 @@ def strahler_orders(streams: Streams) -> Indices:
     edges = np.argsort(streams.depth[streams.top], kind="stable")
     columns = edges, streams.top[edges], streams.bottom[edges], streams.is_source[edges]
     for edge, top, bottom, is_source in zip(*(column.tolist() for column in columns)):
-        own, start = (order[top] + 1, -top - 2) if rises[top] else (order[top], origin[top])
+        own, start = (order[top] + 1, top) if rises[top] else (order[top], origin[top])
         if is_source:
-            own, start = 1, -top - 2
+            own, start = 1, top
         found[edge] = own
         if own > order[bottom]:
             order[bottom], origin[bottom], rises[bottom] = own, start, False

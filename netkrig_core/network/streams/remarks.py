@@ -30,7 +30,7 @@ def flow_problems(streams: Streams, is_unsure: Mask | None = None) -> Problems:
     is_unsure = streams.direction.is_unsure if is_unsure is None else is_unsure
     edge = np.arange(len(top))
     doubt = linked_groups(size, top[is_unsure], bottom[is_unsure])[top]
-    outflows[top[streams.joints.is_scrap & (streams.outflows[streams.bottom] == 0)]] = 1
+    outflows[top[streams.joints.is_scrap & streams.is_last]] = 1
     is_meeting = is_line & ((outflows == 0) & (inflows > 1))[bottom]
     return combine(
         _places(streams, "flow_split", is_line & (outflows[top] > 1), top, 0.0),
@@ -50,9 +50,8 @@ def flow_notes(
     """Doubts are raised only in the `pieces` that matter. `ids` name the features, which are
     otherwise numbered from 1.
     """
-    network, is_unsure, notes = streams.network, streams.direction.is_unsure, []
-    if pieces is not None:
-        is_unsure = is_unsure & np.isin(network.component, pieces)
+    network, notes = streams.network, []
+    is_unsure = streams.direction.is_unsure if pieces is None else streams.unsure_in(pieces)
     problems = flow_problems(streams, is_unsure)
     names = np.array(range(1, network.edges.feature_count + 1) if ids is None else ids)
 
@@ -63,7 +62,7 @@ def flow_notes(
         x, y = problems.xy[problems.kind == kind][0]
         return f"{counted(problems.count(kind), 'place')}, such as ({x:.10g}, {y:.10g})"
 
-    outlets = np.unique(streams.bottom[streams.outflows[streams.bottom] == 0])
+    outlets = np.unique(streams.bottom[streams.is_last])
     text = (
         f"As streams, the lines have {counted(streams.is_source.sum(), 'source')} and "
         f"{counted(len(outlets), 'outlet')}, and split at "

@@ -28,11 +28,12 @@ class Joints:
     def __init__(self, network: Network) -> None:
         feature, is_short = network.edges.feature, network.length <= 2 * network.tolerance
         has_more = np.bincount(feature, ~is_short & ~network.is_link)[feature] > 0
-        self.is_joint = network.is_link | (is_short & has_more) | overshoots(network)
+        is_overshoot = overshoots(network)
+        self.is_joint = network.is_link | (is_short & has_more) | is_overshoot
         is_all_joints = np.bincount(network.component, ~self.is_joint) == 0
         self.is_joint &= network.is_link | ~is_all_joints[network.component]
         # A whole line that is too short to count may still be the mouth.
-        self.is_scrap = self.is_joint & overshoots(network) & (np.bincount(feature)[feature] == 1)
+        self.is_scrap = self.is_joint & is_overshoot & (np.bincount(feature)[feature] == 1)
         self.knot = linked_groups(network.junction_count, *network.ends[self.is_joint].T)
         self.knot_count = int(self.knot.max()) + 1
         spanned = network.length * network.is_link
