@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from processing.core.ProcessingResults import resultsList
-from qgis.core import QgsProcessingModelAlgorithm, QgsRasterLayer
+from qgis.core import QgsFeatureRequest, QgsProcessingModelAlgorithm, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtWidgets import (
     QApplication,
     QComboBox,
@@ -141,8 +141,17 @@ async def rivers() -> dict[str, Any]:
         await steps.add_layer(shutil.copyfile(source, FOLDER / f"fork-{name}.gpkg"))
     await fill_in(dialog := await open_tool("networkkriging"), FIELD="Summer_mn", STREAMS=True)
     kriged = await run(dialog, "rivers")
-    dialog = await open_tool("networkmeasures")
-    await fill_in(dialog, NETWORK="network", ACCUMULATE_FIELDS=["rcaAreaKm2"])
+    sites = QgsVectorLayer(str(FOLDER / "fork-sites.gpkg"))
+    lowest = sites.materialize(QgsFeatureRequest().addOrderBy("upDist").setLimit(1))
+    lowest.setName("lowest gauge")
+    PROJECT.addMapLayer(lowest)
+    await fill_in(
+        dialog := await open_tool("networkmeasures"),
+        NETWORK="network",
+        FLOW_FIELD="h2oAreaKm2",
+        ACCUMULATE_FIELDS=["rcaAreaKm2"],
+        OUTLETS="lowest gauge",
+    )
     return {"kriging": kriged, "measures": await run(dialog, "river-measures")}
 
 

@@ -129,6 +129,7 @@ def test_what_rivers_need_can_be_chosen(seen):
     assert kriging["succeeded"] and "54 sources and 2 outlets" in kriging["log"]
     assert not kriging["given"]["OUTLETS"] and "tail_up.range=" in kriging["log"]
     assert measures["succeeded"] and measures["given"]["ACCUMULATE_FIELDS"] == ["rcaAreaKm2"]
+    assert measures["given"]["OUTLETS"] and "weighed by 'h2oAreaKm2'" in measures["log"]
 
 
 def test_each_row_of_a_batch_has_its_own_covariance(seen, folder):
