@@ -1,26 +1,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
+from scipy.sparse import csr_matrix
 
 from ..netkrig_core.covariance.low_rank import ToppedUpField
 from ..netkrig_core.model import Model
+from ..netkrig_core.network.sites import Sites
+from ..netkrig_core.observations.trend import Columns
 from ..netkrig_core.posterior.sums import block_means, require_summable
 from ..netkrig_core.support.arrays import AnyArray, Indices
+from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, counted, warning
 from ..netkrig_core.support.palette import ERRORS
 from .parameters import common
 from .parameters import definitions as define
 from .reading.blocks import Support, read_support
 from .reading.layers import Layer
+from .reading.times import read_times_wanted, unused_time_notes
 from .shared import saved_models
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
 from .writing import styles
+from .writing.occasions import Occasions
 from .writing.presenting import present
 from .writing.shapes import Shapes, own_shapes
 from .writing.sinks import rehearse_columns, write_columns
@@ -34,7 +41,8 @@ class BlockKriging(Algorithm):
 
     A polygon takes the lines inside it, or the target points if you give any, or else its whole
     area. The total is the mean times the block's size, in metres, square metres or points, so it
-    has meaning only for a value that is per metre, per square metre or per point.
+    has meaning only for a value that is per metre, per square metre or per point. A model
+    with time gives each block at each time.
     """
 
     ID = "blockkriging"
@@ -84,32 +92,61 @@ class BlockKriging(Algorithm):
         block = block if is_grouped else np.arange(len(layer))
         if not is_grouped:
             rehearse_columns(run, "OUTPUT", layer, range(len(layer)))
-        columns = _estimate(run, saved.model, support, block)
+        columns, occasions = _estimate(run, saved.model, support, block)
         rows = (np.arange(len(columns["pred"])) % (block.max() + 1)).tolist()
         if is_grouped:
             shapes = _merged(layer, block, rows)
             written = write_columns(run, "OUTPUT", {"block": names[rows], **columns}, shapes)
         else:
             written = write_columns(run, "OUTPUT", columns, own_shapes(layer, rows), (layer, rows))
+        written = occasions.shown(written) if occasions else written
         looks = {
             tr("Mean"): styles.graduated(written.name("pred"), columns["pred"]),
             tr("Standard error"): styles.graduated(written.name("se"), columns["se"], ERRORS),
             tr("Total"): styles.graduated(written.name("total"), columns["total"]),
         }
-        present(run, "OUTPUT", tr("{}: mean by block").format(saved.field), looks)
+        present(run, "OUTPUT", tr("{}: mean by block").format(saved.field), written.timed(looks))
 
 
-def _estimate(run: Run, model: Model, support: Support, block: Indices) -> dict[str, AnyArray]:
-    """With replicates, every block comes once for each."""
-    sizes, progress = support.sizes(block), run.step(tr("Kriging"), 0.2, 0.95)
+def _occasions(run: Run, model: Model, support: Support) -> AnyArray:
+    """The times or replicates that every block comes once for. Empty if there are none."""
+    data, own = model.data, support.sites.time
+    run.tell(unused_time_notes(run, data))
+    if not data.has_times:
+        return np.array(list(data.replicates), object)
+    if not len(own):
+        return read_times_wanted(run, data, len(support.sites))
+    run.tell([Note("The targets have times, so each counts only at its own.")])
+    return read_times_wanted(run, data, 1, np.unique(own[np.isfinite(own)]))
+
+
+def _on(
+    support: Support, sizes: csr_matrix, occasion: Any, model: Model
+) -> tuple[Sites, Columns, csr_matrix]:
+    sites, count = support.sites, len(support.sites)
+    if occasion is None:
+        return sites, support.covariates, sizes
+    if not model.data.has_times:
+        return sites.named(replicate=[occasion] * count), support.covariates, sizes
+    if not len(sites.time):
+        sites = replace(sites, time=np.full(count, occasion), clock=model.data.sites.clock)
+        return sites, support.covariates, sizes
+    if not len(rows := np.flatnonzero(sites.time == occasion)):
+        raise NetKrigError(f"TIMES: no target has the time {sites.clock.text(occasion)}.")
+    return sites.take(rows), {n: c[rows] for n, c in support.covariates.items()}, sizes[:, rows]
+
+
+def _estimate(
+    run: Run, model: Model, support: Support, block: Indices
+) -> tuple[dict[str, AnyArray], Occasions | None]:
+    whole, progress = support.sizes(block), run.step(tr("Kriging"), 0.2, 0.95)
     model.require_global("Block kriging")
-    require_summable(sizes.shape[0], len(model.data))
-    replicates, found = list(model.data.replicates) or [""], []
-    for name, step in zip(replicates, progress.split(len(replicates))):
-        sites = (
-            support.sites.named(replicate=[name] * len(support.sites)) if name else support.sites
-        )
-        forecast = model.forecast(sites, support.covariates, step.part(0.0, 0.3))
+    require_summable(whole.shape[0], len(model.data))
+    occasions, found, totals_of_sizes = _occasions(run, model, support), [], []
+    for occasion, step in zip(list(occasions) or [None], progress.split(max(len(occasions), 1))):
+        sites, covariates, sizes = _on(support, whole, occasion, model)
+        totals_of_sizes.append(np.ravel(sizes.sum(axis=1)))
+        forecast = model.forecast(sites, covariates, step.part(0.0, 0.3))
         level, is_discrete = run.number("LEVEL"), support.unit == "points"
         found.append(
             block_means(
@@ -128,13 +165,17 @@ def _estimate(run: Run, model: Model, support: Support, block: Indices) -> dict[
         run.tell([Note(text)])
     if empty := np.count_nonzero(np.isnan(mean)):
         run.tell([warning(f"No estimate for {counted(empty, 'block')} with nothing to predict.")])
-    size = np.tile(np.ravel(sizes.sum(axis=1)), len(found))
+    size = np.concatenate(totals_of_sizes)
     means = {"pred": mean, "se": se, "lower": lower, "upper": upper}
     totals = {
         n: size * c for n, c in zip(("total", "total_se", "total_lo", "total_hi"), means.values())
     }
-    names = {"replicate": np.repeat(replicates, sizes.shape[0])} if model.data.replicates else {}
-    return {**names, **means, "size": size, **totals}
+    each = (
+        Occasions(np.repeat(occasions, whole.shape[0]), model.data.sites.clock)
+        if len(occasions)
+        else None
+    )
+    return {**(each.columns() if each else {}), **means, "size": size, **totals}, each
 
 
 def _merged(layer: Layer, block: Indices, rows: list[int]) -> Shapes:

@@ -10,10 +10,10 @@ from ..netkrig_core.fitting.choice import Choice, choose
 from ..netkrig_core.fitting.contest import trial_of
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, warning
-from .parameters import common, kriging_options, options
+from .parameters import common, kriging_options, options, time
 from .parameters import definitions as define
 from .reading.places import Places
-from .shared import kriging
+from .shared import in_time, kriging
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
@@ -36,8 +36,8 @@ class NetworkKriging(Algorithm):
 
     Choose the lines, the points and the measured field. NetKrig fits the models that suit your
     data, keeps the one that best predicts left-out points, and says why in the report. For
-    roads, also choose the kind of line; for rivers, tick that the lines are streams. Without
-    lines, this is kriging in the plane.
+    roads, also choose the kind of line; for rivers, tick that the lines are streams; for
+    repeated visits, choose the time. Without lines, this is kriging in the plane.
 
     Or name the covariance yourself. Its components add up, so a stream model can be mixed with
     a straight-line one, for example. Every combination is valid.
@@ -46,17 +46,18 @@ class NetworkKriging(Algorithm):
     ID = "networkkriging"
     TITLE = "Network kriging"
     GROUP = "predict"
-    TAGS = "kriging,interpolation,prediction,roads,rivers,streams,Whittle,Matérn,tail-up,automatic"
+    TAGS = "kriging,interpolation,prediction,roads,rivers,streams,Whittle,Matérn,tail-up,automatic,time"
     HAS_KRIGING_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
             common.network(optional=True),
             common.points(),
-            common.value_field(),
+            time.of_points_or_table(common.value_field(optional=True)),
             common.class_field(),
             common.streams("Models that follow the flow are then tried too."),
             common.flow_field(),
+            time.time_field(),
             define.choice(
                 "COVARIANCE",
                 "Covariance",
@@ -68,6 +69,10 @@ class NetworkKriging(Algorithm):
             *define.advanced(
                 *common.covariates(),
                 *common.prediction_targets(),
+                time.times(),
+                time.period(),
+                time.season(),
+                *time.tables(),
                 common.kernel(),
                 define.flag(
                     "CONSTANT_VARIANCE",
@@ -93,11 +98,14 @@ class NetworkKriging(Algorithm):
                     whole=True,
                 ),
                 *common.direction(),
-                *kriging_options.options(),
+                *map(_from_the_table_too, kriging_options.options()),
                 *common.neighbourhood("all points, which is exact. Only for kriging in the plane"),
                 *rasters.option_definitions(),
             ),
             *kriging_options.outputs("Network kriging report"),
+            time.summary(),
+            time.records(),
+            *time.error_outputs(),
             kriging_options.raster(),
             define.sink(
                 "COMPARISON",
@@ -118,8 +126,17 @@ class NetworkKriging(Algorithm):
         given = kriging.read_kriging_input(run, places)
         is_planar = all(c.is_planar for c in components) if components else places.on is None
         kriging.require_raster_model(run, given.places, given.data, is_planar=is_planar)
+        summary = in_time.Summary(run, given.data, given.targets) if run.has("SUMMARY") else None
+        has_records = given.data.has_times or run.has("RECORDS")
+        records = (
+            in_time.SiteRecords(run, given.data, places, given.points) if has_records else None
+        )
         level, progress = run.number("LEVEL"), run.step(tr("Fitting"), 0.15, 0.55)
-        if components:
+        if given.data.has_times:
+            choice = in_time.fit(
+                run, given.data, components, kriging.read_method(run, _fixed(run)), progress
+            )
+        elif components:
             model = kriging.fit_named(run, given.data, components, _fixed(run), progress)
             choice = Choice(model, [trial_of(model, level)])
         else:
@@ -134,7 +151,21 @@ class NetworkKriging(Algorithm):
         model = choice.model
         if run.has("NEIGHBOURS") or run.has("RADIUS"):
             model = model.within(kriging.read_neighbourhood(run))
-        kriging.write_kriging_outputs(run, given, model, choice)
+        if summary is not None:
+            summary.write(given.field, model, run.step(tr("Summing up the period"), 0.55, 0.55))
+        if records is not None and run.has("RECORDS"):
+            records.write(given.field, model, run.step(tr("Filling the records"), 0.55, 0.55))
+        kriging.write_kriging_outputs(run, given, model, choice, records)
+
+
+def _from_the_table_too(definition: Any) -> Any:
+    is_of_a_row = definition.name() in (
+        "EFFORT_FIELD",
+        "TRIALS_FIELD",
+        "GROUP_FIELD",
+        "REPLICATE_FIELD",
+    )
+    return time.of_points_or_table(definition) if is_of_a_row else definition
 
 
 def _components(run: Run) -> list[Component]:

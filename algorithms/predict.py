@@ -3,9 +3,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from .parameters import common, kriging_options
+from .parameters import common, kriging_options, time
 from .parameters import definitions as define
-from .shared import kriging, saved_models
+from .shared import in_time, kriging, saved_models
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
@@ -31,10 +31,12 @@ class Predict(Algorithm):
             *saved_models.input_definitions(),
             *define.advanced(
                 *saved_models.option_definitions(),
+                time.period(),
                 common.level(),
                 *rasters.option_definitions(),
             ),
             kriging_options.prediction(),
+            time.summary(),
             kriging_options.raster(),
         ]
 
@@ -48,6 +50,9 @@ class Predict(Algorithm):
         kriging.write_raster(
             run, saved.field, cells, saved.places, saved.model, progress.part(0.0, 0.3)
         )
+        if targets is not None and run.has("SUMMARY"):
+            summary = in_time.Summary(run, saved.model.data, targets)
+            summary.write(saved.field, saved.model, progress.part(0.3, 0.3))
         if targets is not None:
             step = progress.part(0.3, 1.0)
             kriging.write_prediction(run, saved.field, saved.model, targets, step)

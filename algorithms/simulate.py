@@ -83,4 +83,4 @@ class Simulate(Algorithm):
             )
             looks = {tr("Chance of exceeding"): chances, **looks}
             title = tr("{}: chance above {:g}").format(saved.field, run.number("THRESHOLD"))
-        present(run, "OUTPUT", title, looks)
+        present(run, "OUTPUT", title, written.timed(looks))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .covariance.component import Component
 from .fitting.choice import choose
+from .fitting.choice_in_time import choose_in_time
 from .fitting.estimate import Method, fit_observations
 from .fitting.scales import fit_on_best_scale
 from .fitting.settings import Fixed
@@ -33,6 +34,7 @@ def fit(
     fixed: Fixed = None,
     starts: int | None = None,
     seed: int = 0,
+    season: str | float | None = None,
     progress: Progress = SILENT,
 ) -> Model:
     """Fits `values = trend + components + nugget` by `reml`, `ml` or `bayes`.
@@ -40,7 +42,8 @@ def fit(
     With no components, it tries the sensible ones and keeps the best. `transform` is then `auto`
     by default, and otherwise `none`. Rows with a NaN are left out, and text such as `<0.05` is a
     limit. `fixed` holds settings by name, as text or a mapping. `starts` is the number of descents;
-    by default, fewer for larger data.
+    by default, fewer for larger data. If the sites have times, the components stand in a model of
+    space and time, whose `season` is looked for unless it is a length of time or `none`.
     """
     cells, side = np.asarray(values), None
     if cells.dtype.kind in "OU" and cells.ndim == 1:
@@ -48,8 +51,15 @@ def fit(
     sites, transform = with_line_classes(sites), transform or ("none" if components else "auto")
     data = observe(sites, cells, covariates, likelihood=likelihood_of(family, transform), side=side)
     method = Method(estimation, fixed, starts, seed)
-    if components:
-        fitter = fit_on_best_scale if transform == "auto" else fit_observations
+    finds_scale = transform == "auto"
+    if data.has_times:
+        choice = choose_in_time(
+            data, components, method, progress, season=season, finds_scale=finds_scale
+        )
+    elif components:
+        fitter = fit_on_best_scale if finds_scale else fit_observations
         return fitter(data, components, method, progress)
-    choice = choose(data, "exponential", method, 0.9, progress, finds_scale=transform == "auto")
-    return choice.model.changed(notes=(Note(choice.why), *choice.notes, *choice.model.notes))
+    else:
+        choice = choose(data, "exponential", method, 0.9, progress, finds_scale=finds_scale)
+    why = [Note(choice.why)] * bool(choice.why)
+    return choice.model.changed(notes=(*why, *choice.notes, *choice.model.notes))

@@ -17,6 +17,7 @@ from .likelihoods.likelihood import Likelihood
 from .network.classes import classed_like
 from .network.neighbours import Neighbourhood
 from .network.sites import Sites
+from .observations.occasions import with_common_covariates
 from .observations.rows import Observations
 from .observations.suspects import extrapolation_notes
 from .observations.trend import as_columns
@@ -30,6 +31,7 @@ from .posterior.process import Moments, Process, round_off
 from .posterior.restraint import Restraint
 from .posterior.widths import Widths
 from .scoring.cross_validation import CrossValidation
+from .scoring.in_time import checks_in_time
 from .solvers.policy import NUGGET
 from .solvers.regression import Regression
 from .support.arrays import Floats, Indices, Mask
@@ -86,7 +88,7 @@ class Model:
         if names != ["euclidean"] or self.data.replicates or len(self.data.indirect):
             raise NetKrigError(
                 "A local neighbourhood is for the covariance 'euclidean' on its own, with no "
-                "family, limits, groups or replicates."
+                "family, limits, groups, replicates or times."
             )
         return replace(
             self, neighbourhood=neighbourhood, averaging=None, held_out=None, widths=None
@@ -107,6 +109,16 @@ class Model:
     @property
     def is_planar(self) -> bool:
         return all(term.component.is_planar for term in self.terms)
+
+    @property
+    def periods(self) -> list[float]:
+        """Of its seasons."""
+        return list(dict.fromkeys(t.period for t in self.at_mode.timings if t.period))
+
+    @cached_property
+    def checks_in_time(self) -> dict[str, CrossValidation]:
+        """Each row in a `gap` of its place's record, and at the `next` time after the earlier."""
+        return checks_in_time(self) if self.data.has_times else {}
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -173,7 +185,7 @@ class Model:
         """From centred links given the other places, treated as the map's are."""
         nugget = self.posterior.nugget
         held = self._restraint.apply(
-            mean, variance - nugget, self.data.design, nugget, self.balance
+            self.data.sites, mean, variance - nugget, self.data.design, nugget, self.balance
         )
         variance = np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance)
         mean = held.mean + self.data.level
@@ -230,8 +242,14 @@ class Model:
         self._require_suited(targets)
         targets, of_classes = classed_like(targets, self.data.sites)
         columns, process = as_columns(covariates, len(targets)), self.posterior
+        columns = dict(with_common_covariates(self.data, targets, columns))
         design = self.data.trend.design(columns, len(targets))
         complete = np.isfinite(design).all(axis=1)
+        if self.data.has_times:
+            complete &= np.isfinite(targets.time)
+            notes_of_time = _time_notes(self.data, targets)
+            targets = replace(targets, time=np.where(complete, targets.time, self.data.times[0]))
+            of_classes = [*of_classes, *notes_of_time]
         design[~complete] = 0.0
         found, mean, kept, widened, unsupported = self._restrained(targets, design, progress)
         variance = kept**2 * found.variance + widened**2 * process.nugget
@@ -274,7 +292,7 @@ class Model:
         if self.widths is not None:
             widened = self.widths.at(targets.kind, found.mean + self.data.level)
         held = self._restraint.apply(
-            found.mean, found.variance, design, nugget, self.balance, widened
+            targets, found.mean, found.variance, design, nugget, self.balance, widened
         )
         unsupported = held.is_uninformed | self._restraint.is_beyond_reach(found, design, nugget)
         return (
@@ -299,6 +317,10 @@ class Model:
             raise NetKrigError("The targets were not located on the model's own network.")
         if self.data.replicates and not len(targets.replicate):
             raise NetKrigError("This model has replicates, so each target needs one.")
+        if self.data.has_times and not len(targets.time):
+            raise NetKrigError("This model has time, so each target needs one.")
+        if self.data.has_times and targets.clock.is_calendar != self.data.sites.clock.is_calendar:
+            raise NetKrigError("The times of the targets and of the observations are of two kinds.")
 
     def _target_notes(
         self, targets: Sites, complete: Mask, off_knots: Mask, unsupported: Mask
@@ -308,7 +330,7 @@ class Model:
             notes.append(
                 warning(
                     f"No prediction for {counted((~complete).sum(), 'target')} with a missing "
-                    "covariate, a category that no observation has, or too few neighbours.",
+                    "covariate or time, a category that no observation has, or too few neighbours.",
                     targets.labels[~complete],
                 )
             )
@@ -336,6 +358,19 @@ class Model:
                 )
             )
         return notes
+
+
+def _time_notes(data: Observations, targets: Sites) -> list[Note]:
+    (first, last), text = data.times[[0, -1]], data.sites.clock.text
+    beyond = np.maximum(first - targets.time, targets.time - last)
+    beyond = beyond[beyond > 0]
+    if not len(beyond):
+        return []
+    where = (
+        f"Some times lie outside the record, {text(first)} to {text(last)}, by up to "
+        f"{data.sites.clock.duration(beyond.max())}. They assume that it goes on as it did."
+    )
+    return [Note(where, warning=bool(beyond.max() > last - first))]
 
 
 def coefficients_of(regression: Regression, data: Observations) -> tuple[Floats, Floats]:

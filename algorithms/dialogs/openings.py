@@ -72,20 +72,21 @@ class BlankField(Hook):
 
 
 class FieldOfEither(Hook):
-    """QGIS lists one layer's fields, but a class may be on the lines or on the points."""
+    """QGIS lists one layer's fields, but a field may be on either of two `layers`."""
 
     @staticmethod
     def in_dialog(parameter: Any, kind: Any) -> Any:
         wrapper = standard_wrapper(parameter.clone(), kind)
+        names = parameter.metadata()["widget_wrapper"]["layers"]
         if kind == Kind.Standard:  # the other inputs' widgets are not there yet
-            QTimer.singleShot(0, lambda: _list_both_layers(wrapper))
+            QTimer.singleShot(0, lambda: _list_both_layers(wrapper, names))
         return wrapper
 
 
-def _list_both_layers(wrapper: Any) -> None:
+def _list_both_layers(wrapper: Any, names: list[str]) -> None:
     combo: Any = None if sip.isdeleted(wrapper) else wrapper.wrappedWidget()
     panel = combo and getattr(combo.window(), "mainWidget", lambda: None)()
-    layers: list[Any] = [getattr(panel, "wrappers", {}).get(name) for name in ("NETWORK", "POINTS")]
+    layers: list[Any] = [getattr(panel, "wrappers", {}).get(name) for name in names]
     if combo is None or not all(layers):
         return
 

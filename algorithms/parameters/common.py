@@ -64,7 +64,7 @@ def class_field() -> Definition:
         "is read from the points if they have it, and otherwise from the lines."
     )
     definition = define.field("CLASS_FIELD", "Kind of line", help_text, "NETWORK")
-    return define.shown_by("openings.FieldOfEither", definition)
+    return define.shown_by("openings.FieldOfEither", definition, layers=["NETWORK", "POINTS"])
 
 
 def raster_covariates() -> Definition:

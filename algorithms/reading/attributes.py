@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ...netkrig_core.network.classes import with_line_classes
 from ...netkrig_core.network.sites import Sites
+from ...netkrig_core.observations.occasions import common_covariates
+from ...netkrig_core.observations.rows import Observations
 from ...netkrig_core.observations.trend import Columns, has_value
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.errors import NetKrigError
@@ -26,9 +28,10 @@ class Attributes:
     _lines: LineInput | None
     _bands: Mapping[str, Band]
     _crs: QgsCoordinateReferenceSystem
+    _data: Observations | None
 
     def with_names(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
-        """Classes, groups and replicates, from the points or else from the lines; and efforts."""
+        """Classes, groups and replicates, from the points or else the lines; times and efforts."""
         sites = self._with_classes(sites, points, required=required)
         for name in ("group", "replicate"):
             field = self._run.text(f"{name.upper()}_FIELD")
@@ -38,6 +41,12 @@ class Attributes:
             elif field and lines:
                 rows = lines.network.edges.feature[sites.edge].tolist()
                 sites = sites.named(**{name: lines.layer.cells(field, rows)})
+        field = self._run.text("TIME_FIELD")
+        if field and points and (required or points.layer.has_field(field)):
+            clock = self._data.sites.clock if self._data else None
+            times = points.layer.times(field, points.rows.tolist(), clock)
+            self._run.tell(times.notes)
+            sites = replace(sites, time=times.values, clock=times.clock)
         for field in filter(None, map(self._run.text, ("EFFORT_FIELD", "TRIALS_FIELD"))):
             if points and (required or points.layer.has_field(field)):
                 effort = points.numbers(field)
@@ -89,6 +98,9 @@ class Attributes:
                 if points is not None:
                     text = f"{points.layer.title} takes '{name}' from the lines that it lies on."
                     self._run.tell([Note(text)])
+            elif self._data is not None and name in common_covariates(self._data):
+                text = f"All places share '{name}' on each occasion, so the targets take it from the points."
+                self._run.tell([Note(text)])
             elif points is None:
                 raise NetKrigError(
                     f"The lines have no field '{name}', so their pieces cannot be predicted with "

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
 from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
+    QgsField,
+    QgsFields,
     QgsGeometry,
     QgsProcessingFeatureSource,
     QgsWkbTypes,
@@ -24,6 +27,8 @@ from ...netkrig_core.tables.numbers import (
     read_numbers,
     read_numbers_or_categories,
 )
+from ...netkrig_core.times.clock import Clock
+from ...netkrig_core.times.reading import Times, read_times
 from ..shared.run import Run
 from .cells import plain
 
@@ -70,6 +75,20 @@ class Layer:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def remade(
+        self, features: Sequence[int], fields: Sequence[QgsField], rows: list[tuple[Any, ...]]
+    ) -> Layer:
+        """These of its features, with other attributes."""
+        layer = copy(self)
+        layer.fields, layer.rows = QgsFields(), rows
+        for field in fields:
+            named = QgsField(field)
+            while not layer.fields.append(named):  # a table may have a heading twice
+                named.setName(f"{named.name()}_")
+        layer.ids = [self.ids[row] for row in features]
+        layer.geometries = [self.geometries[row] for row in features]
+        return layer
+
     def has_field(self, name: str) -> bool:
         return self.fields.lookupField(name) >= 0
 
@@ -101,6 +120,9 @@ class Layer:
     def measurements(self, field: str) -> tuple[Floats, AnyArray]:
         """Numbers, and the side of each that is only a limit."""
         return read_measurements(self.cells(field), lambda row: self._cell_name(field, row))
+
+    def times(self, field: str, rows: Sequence[int], like: Clock | None) -> Times:
+        return read_times(self.cells(field, rows), lambda n: self._cell_name(field, rows[n]), like)
 
     def covariate(self, field: str) -> AnyArray:
         cells = self.cells(field)

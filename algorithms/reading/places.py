@@ -34,6 +34,7 @@ from .layers import Layer
 from .lines import LineInput, read_lines, stream_notes
 from .points import PointInput
 from .rasters import read_bands
+from .records import as_records
 from .tables import table_rows
 
 _ID_FIELDS = {"POINTS": "ID_FIELD", "TARGETS": "TARGET_ID_FIELD"}
@@ -51,6 +52,7 @@ class Places:
         self.lines: LineInput | None = None
         self.table: DistanceTable | None = None
         self.frame, self.bands = frame, read_bands(run)
+        self.data: Observations | None = None  # once it is known, targets are read to suit it
         if along_lines and run.has("DISTANCES"):
             name, rows = table_rows(run, "DISTANCES")
             self.table = read_distance_table(rows, name=name)
@@ -81,14 +83,17 @@ class Places:
 
     @property
     def attributes(self) -> Attributes:
-        return Attributes(self._run, self.lines, self.bands, self.crs)
+        return Attributes(self._run, self.lines, self.bands, self.crs, self.data)
 
     def require_distances(self) -> None:
         if self.on is None:
             raise NetKrigError("This needs distances along a network: choose a line layer.")
 
     def read(self, parameter: str) -> PointInput:
-        return self.place(Layer(self._run, parameter, "points", "lines"), parameter)
+        layer = Layer(self._run, parameter, "points", "lines")
+        return self.place(
+            as_records(self._run, layer) if parameter == "POINTS" else layer, parameter
+        )
 
     def place(self, layer: Layer, parameter: str) -> PointInput:
         run, noun = self._run, "target" if parameter == "TARGETS" else "point"
@@ -219,4 +224,5 @@ class Places:
             text = f"{points.layer.title} holds lines. Each value is placed at its line's midpoint."
             self._run.tell([Note(text)])
         self._run.tell(data.notes)
+        self.data = data
         return data

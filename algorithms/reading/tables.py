@@ -18,7 +18,7 @@ TEXT_FILES = (".csv", ".tsv", ".txt")
 def table_rows(run: Run, parameter: str) -> tuple[str, Sequence[Sequence[object]]]:
     """Whole text files are read by NetKrig, since QGIS misreads title rows and most encodings."""
     path = source_file(run, parameter)
-    if path is not None and path.suffix.lower() in TEXT_FILES and _is_whole(run, parameter):
+    if path is not None and is_text_file(run, parameter):
         run.layer_names.append(path.name)
         return path.name, read_rows(path)
     layer = Layer(run, parameter)
@@ -26,6 +26,11 @@ def table_rows(run: Run, parameter: str) -> tuple[str, Sequence[Sequence[object]
         layer.fields.names(),
         *([plain(cell) for cell in row] for row in layer.rows),
     ]
+
+
+def is_text_file(run: Run, parameter: str) -> bool:
+    path = source_file(run, parameter)
+    return path is not None and path.suffix.lower() in TEXT_FILES and _is_whole(run, parameter)
 
 
 def _is_whole(run: Run, parameter: str) -> bool:

@@ -12,22 +12,28 @@ from scipy.sparse import csr_matrix
 from ...netkrig_core.model import Model
 from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.pieces import MOST_PIECES, cut_pieces
+from ...netkrig_core.network.places import Places as PlaceLabels
 from ...netkrig_core.network.samples import LineSampler
 from ...netkrig_core.network.sites import Sites, require_overlap
+from ...netkrig_core.observations.occasions import carried_over, changing_covariates, occasion_of
 from ...netkrig_core.observations.rows import Observations
 from ...netkrig_core.observations.trend import Columns, has_value
 from ...netkrig_core.posterior.along import Along, along_lines
 from ...netkrig_core.posterior.prediction import Forecast
-from ...netkrig_core.support.arrays import AnyArray, Indices, boundaries
+from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, boundaries
 from ...netkrig_core.support.errors import NetKrigError, TooLargeError
-from ...netkrig_core.support.notes import Note, counted, figure, warning
+from ...netkrig_core.support.notes import Note, counted, figure, listing, warning
 from ...netkrig_core.support.progress import Progress
+from ...netkrig_core.times.clock import Clock
 from ..shared.run import Run, concerning
+from ..writing.occasions import Occasions
 from ..writing.shapes import line_shapes, own_shapes
 from ..writing.sinks import USUAL_WIDTH, Written, rehearse_columns, write_columns
 from .layers import Layer
 from .places import Places
 from .points import PointInput
+from .records import lasting_part
+from .times import read_times_wanted, unused_time_notes
 
 _ONLY_THE_POINTS = (
     "With no lines and no target points, only the measured points themselves are predicted. For a "
@@ -39,8 +45,9 @@ _ONLY_THE_POINTS = (
 class Targets:
     """Site `i` comes from the layer's feature `rows[i]`; `lines` are the pieces' shapes, in `crs`.
 
-    If `is_repeated`, every target comes once for each replicate. Targets that are `whole_lines`
-    have several sites each: the feature `rows[i]` is their mean with `weights[i]`.
+    If `is_repeated`, every target comes once for each replicate or time; `given` are the targets
+    before that. Targets that are `whole_lines` have several sites each: the feature `rows[i]` is
+    their mean with `weights[i]`.
     """
 
     layer: Layer
@@ -52,6 +59,7 @@ class Targets:
     is_repeated: bool = False
     weights: csr_matrix | None = None
     whole_lines: LineSampler | None = None
+    given: Targets | None = None
 
     @property
     def first_sites(self) -> Indices:
@@ -62,9 +70,29 @@ class Targets:
         )
 
     @property
-    def replicate(self) -> AnyArray:
-        names = self.sites.replicate
-        return names[self.first_sites] if len(names) else names
+    def occasion(self) -> AnyArray:
+        """Each one's time or replicate, if it has one."""
+        own = occasion_of(self.sites)
+        return own[self.first_sites] if len(own) else own
+
+    def once_each(self, place: Indices | None = None) -> Targets:
+        """One for each `place`, or position, without the attributes that change there."""
+        if not len(self.sites.time):
+            return self
+        place = self.sites.positions[1][self.first_sites] if place is None else place
+        layer = lasting_part(self.layer, self.rows.tolist(), place.tolist())
+        return replace(self.take(np.sort(np.unique(place, return_index=True)[1])), layer=layer)
+
+    def at_times(self, times: Floats, clock: Clock, source: Targets | None = None) -> Targets:
+        """Each at every time. Covariates that change come from the `source`'s own rows."""
+        repeated = self.take(np.tile(np.arange(len(self.rows)), len(times)))
+        time, covariates = np.repeat(times, len(self.sites)), repeated.covariates
+        if source is not None and len(source.sites.time) and covariates:
+            place, count = PlaceLabels(source.sites), len(times)
+            wanted = np.tile(place.of(self.sites), count), time
+            covariates = carried_over(source.covariates, (place.label, source.sites.time), wanted)
+        sites = replace(repeated.sites, time=time, clock=clock.suiting(times))
+        return replace(repeated, sites=sites, covariates=covariates, is_repeated=True, given=source)
 
     def forecast(self, model: Model, progress: Progress) -> Forecast | Along:
         if self.weights is None or self.whole_lines is None:
@@ -95,16 +123,18 @@ class Targets:
     ) -> Written:
         """A target point that was left out keeps its row, with NULL results."""
         rows = self._written_rows()
-        if self.is_repeated:
-            columns = {"replicate": self.replicate, **columns}
-        elif self.lines is None:
+        occasions = Occasions(self.occasion, self.sites.clock, is_stacked=self._is_stacked())
+        if self.is_repeated or len(self.sites.time):
+            columns = {**occasions.columns(), **columns}
+        if self.lines is None and not self.is_repeated:
             columns = {name: self._padded(column) for name, column in columns.items()}
         shapes = (
             own_shapes(self.layer, rows)
             if self.lines is None
             else line_shapes(self.lines, self.crs)
         )
-        return write_columns(run, parameter, columns, shapes, (self.layer, rows), progress)
+        written = write_columns(run, parameter, columns, shapes, (self.layer, rows), progress)
+        return occasions.shown(written) if self.is_repeated or len(self.sites.time) else written
 
     def rehearse(self, run: Run, parameter: str = "OUTPUT", width: int = USUAL_WIDTH) -> None:
         rehearse_columns(run, parameter, self.layer, self._written_rows(), self.lines, width)
@@ -122,6 +152,9 @@ class Targets:
             weights=weights,
             lines=None if self.lines is None else self.lines.take(chosen),
         )
+
+    def _is_stacked(self) -> bool:
+        return self.is_repeated or 2 * len(self.sites.positions[0]) <= len(self.sites)
 
     def _written_rows(self) -> list[int]:
         is_padded = self.lines is None and not self.is_repeated
@@ -159,6 +192,9 @@ def read_targets(
     sites = places.attributes.with_names(sites, points, required=False)
     covariates = places.attributes.covariates(sites, points, rasters)
     targets = Targets(layer, rows, sites, covariates, places.crs, lines, False, weights, whole)
+    run.tell(unused_time_notes(run, data))
+    if data.has_times:
+        return _in_time(run, targets, data)
     if data.replicates and not len(sites.replicate):
         return _for_each_replicate(run, targets, list(data.replicates))
     return targets
@@ -176,6 +212,20 @@ def _along_lines(
     counts = np.bincount(owner[is_used])
     entries = np.repeat(1 / counts, counts), np.arange(counts.sum()), boundaries(counts)
     return points.take(is_used), csr_matrix(entries), {n: c[is_used] for n, c in columns.items()}
+
+
+def _in_time(run: Run, targets: Targets, data: Observations) -> Targets:
+    if len(targets.sites.time) and not run.has("TIMES"):
+        return targets
+    once = targets.once_each()
+    held = [name for name in changing_covariates(data) if name in targets.covariates]
+    if held and not len(targets.sites.time):
+        text = (
+            f"{listing(held)} changes in time at the points, but the targets have one value of it "
+            "for all times. To follow it, give targets that have the time field."
+        )
+        run.tell([warning(text)])
+    return once.at_times(read_times_wanted(run, data, len(once.sites)), data.sites.clock, targets)
 
 
 def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,11 +28,13 @@ from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, counted, figure, warning
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ...netkrig_core.support.progress import Progress
+from ...netkrig_core.times.requests import requested_times
 from ..reading.places import Places
 from ..reading.points import PointInput
 from ..reading.targets import Targets, read_targets
 from ..writing import rasters, styles
 from ..writing.presenting import present
+from .in_time import SiteRecords, validation_columns
 from .run import Run
 from .saved_models import write_model
 from .translation import tr
@@ -53,7 +55,8 @@ class KrigingInput:
         scores = dict.fromkeys(("CV_RMSPE", "CV_MSE", "CV_MAE", "CV_CORRELATION"))
         if check.scored.any():
             scores = dict(zip(scores, (check.rmspe, check.rmspe**2, check.mae, check.correlation)))
-            run.feedback.pushInfo(f"Leave-one-out: the typical error is {figure(check.rmspe)}.")
+            where = "At a new place" if self.data.has_times else "Leave-one-out"
+            run.feedback.pushInfo(f"{where}: the typical error is {figure(check.rmspe)}.")
         run.results.update(scores)
         residual = np.where(self.data.side, np.nan, check.residual)  # a limit has none
         columns = {"observed": check.observed, "pred": check.pred, "residual": residual}
@@ -100,7 +103,11 @@ def fit_named(
 
 
 def write_kriging_outputs(
-    run: Run, given: KrigingInput, model: Model, choice: Choice | None = None
+    run: Run,
+    given: KrigingInput,
+    model: Model,
+    choice: Choice | None = None,
+    records: SiteRecords | None = None,
 ) -> None:
     model = model.changed(is_on_lines=given.points.layer.shape == "lines")
     run.tell(model.notes)
@@ -110,7 +117,7 @@ def write_kriging_outputs(
     prediction = write_prediction(run, given.field, model, given.targets, progress)
     write_raster(run, given.field, given.cells, given.places, model, run.progress.part(0.85, 0.85))
     if run.can_report():
-        _write_report(run, given, model, prediction, regions, choice)
+        _write_report(run, given, model, prediction, regions, choice, records)
     write_model(run, given.field, given.places, model)
 
 
@@ -130,7 +137,7 @@ def write_prediction(
         ),
         tr("Standard error"): styles.graduated(written.name("se"), prediction.se, ERRORS),
     }
-    present(run, "OUTPUT", run.title(field), looks)
+    present(run, "OUTPUT", run.title(field), written.timed(looks))
     return prediction
 
 
@@ -141,6 +148,12 @@ def require_raster_model(run: Run, places: Places, data: Observations, *, is_pla
             "A raster needs a model in the plane, with no classes or replicates, and no covariates "
             "but rasters. Leave those and the lines out, or predict at target points."
         )
+    if run.has("RASTER") and data.has_times and len(_raster_times(run, data)) != 1:
+        raise NetKrigError("A raster is of one time. Name it in TIMES.")
+
+
+def _raster_times(run: Run, data: Observations) -> AnyArray:
+    return requested_times(run.text("TIMES") or "all", data.times, data.sites.clock, "TIMES")
 
 
 def write_raster(
@@ -153,9 +166,11 @@ def write_raster(
 ) -> None:
     if cells is not None:
         require_raster_model(run, places, model.data, is_planar=model.is_planar)
-        found = model.predict(
-            cells.sites, places.attributes.raster_columns(cells.sites), progress=progress
-        )
+        sites, data = cells.sites, model.data
+        if data.has_times:
+            time = np.repeat(_raster_times(run, data), len(sites))
+            sites = replace(sites, time=time, clock=data.sites.clock)
+        found = model.predict(sites, places.attributes.raster_columns(sites), progress=progress)
         rasters.write_raster(run, field, cells, {"pred": found.pred, "se": found.se})
 
 
@@ -182,7 +197,7 @@ def _write_validation(
     settings = "; ".join(f"{name}={value:.6g}" for name, value in model.parameters.items())
     terms = "; ".join(f"{c.name} {c.estimate:.6g} ± {c.se:.3g}" for c in model.coefficients)
     run.feedback.pushInfo(f"Fitted: {settings}\nCoefficients: {terms}")
-    columns = {"se": check.se}
+    columns = {"se": check.se, **validation_columns(run, model)}
     regions = None
     if run.has("CV_BLOCKS"):
         region, regions = leave_regions_out(
@@ -202,6 +217,7 @@ def _write_report(
     prediction: Prediction,
     regions: CrossValidation | None,
     choice: Choice | None,
+    records: SiteRecords | None,
 ) -> None:
     from ...netkrig_core.report.kriging import KrigingRun, kriging_report
 
@@ -215,9 +231,12 @@ def _write_report(
     river = ""
     if _might_be_streams(run, model):
         river = as_streams(model, choice, run.number("LEVEL"), run.progress.part(0.95, 0.95))
-    shown, replicates = given.targets, given.targets.replicate
-    if len(replicates):
-        first = np.flatnonzero(replicates == replicates[0])
+    shown, occasion = given.targets, given.targets.occasion
+    if len(occasion):
+        names, counts = np.unique(occasion, return_counts=True)
+        fullest = np.flatnonzero(counts == counts.max())
+        first = np.flatnonzero(occasion == names[fullest[len(fullest) // 2 * model.data.has_times]])
+        first = first if len(first) else np.arange(len(occasion))
         shown, prediction = shown.take(first), prediction.take(first)
     sites, lines, noun = shown.sites, shown.lines, "target" if shown.lines is None else "piece"
     if shown.whole_lines is not None:
@@ -238,5 +257,6 @@ def _write_report(
         noun,
         len(shown.rows),
         river,
+        records and records.for_the_report(model, progress.part(0.0, 0.0)),
     )
     run.write_report(kriging_report(content, run.subtitle, run.notes, progress))

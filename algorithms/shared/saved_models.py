@@ -13,7 +13,7 @@ from ...netkrig_core.storage.envelope import damaged, read_envelope
 from ...netkrig_core.storage.model_file import KIND, model_from, save_model
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.progress import Progress
-from ..parameters import common
+from ..parameters import common, time
 from ..parameters import definitions as define
 from ..reading.frame import frame_in
 from ..reading.places import Places
@@ -31,6 +31,7 @@ _REMEMBERED_FIELDS = (
     "MATCH_FIELD",
     "LINE_MATCH_FIELD",
     "BRIDGE_FIELD",
+    "TIME_FIELD",
 )
 
 
@@ -64,6 +65,7 @@ def input_definitions() -> list[Any]:
 
 def option_definitions() -> list[Any]:
     return [
+        time.times(),
         common.spacing(),
         common.distances(),
         common.target_id_field(),
@@ -112,5 +114,6 @@ def read_saved_model(run: Run, progress: Progress) -> SavedModel:
         raise NetKrigError("This model was fitted with no distance table. Leave it out.")
     places = Places(run, progress.part(0.0, 0.6), frame=frame)
     model = model_from(content, path, places.on, frame.surface, progress.part(0.6, 1.0))
+    places.data = model.data
     run.tell(changed_raster_notes(run, places.bands, model.data, places.crs))
     return SavedModel(str(about.get("field", "value")), model, places)

@@ -50,7 +50,8 @@ def carry(
     """`rows` are those that will be written, and `is_cut` says that they are pieces of lines."""
     fields, as_texts = [QgsField(field) for field in layer.fields], []
     for columns in _unusual_columns(fields):
-        if not _is_held(run, destination, layer, columns):
+        values = (row[column] for row in layer.rows for column in columns)
+        if not holds(run, destination, layer.fields[columns[0]], values):
             as_texts += columns
     for column in as_texts:
         fields[column] = new_field(fields[column].name(), "O")
@@ -78,16 +79,16 @@ def _unusual_columns(fields: Sequence[QgsField]) -> Iterable[list[int]]:
     return by_type.values()
 
 
-def _is_held(run: Run, destination: Destination, layer: Layer, columns: list[int]) -> bool:
-    """Whether every sort of value in these columns reads back from a trial as it was written.
+def holds(run: Run, destination: Destination, field: QgsField, cells: Iterable[Any]) -> bool:
+    """Whether every sort of value among the cells reads back from a trial as it was written.
 
     What a format holds depends on the versions of both QGIS and GDAL, so it is tried.
     """
-    sorts = {_sort_of(row[column]): row[column] for row in layer.rows for column in columns}
+    sorts = {_sort_of(cell): cell for cell in cells}
     samples = [None if is_null(cell) else cell for cell in sorts.values()]
     if not destination.is_layer_file and destination.provider != "memory":
         return not any(isinstance(cell, (list, dict)) for cell in samples)
-    field = QgsField(layer.fields[columns[0]])
+    field = QgsField(field)
     field.setName("value")
     fields, rows = [new_field("row", "i"), field], map(list, enumerate(samples))
     try:

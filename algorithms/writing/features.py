@@ -45,13 +45,12 @@ _NEARLY_FULL = 10_000_000  # bytes left, once a failed write has given back what
 
 
 def new_field(name: str, kind: str) -> QgsField:
-    """`kind` is a numpy kind: floats, whole numbers, or else text."""
-    position = 0 if kind == "f" else 1 if kind in "biu" else 2
+    """`kind` is a numpy kind: floats, whole numbers, date-times or else text; or D for dates."""
+    word = {"f": "Double", "M": "DateTime", "D": "Date"}.get(kind, "String")
+    word = "LongLong" if kind in "biu" else word
     if Qgis.QGIS_VERSION_INT >= 33800:
-        types = QtCore.QMetaType.Type
-        return QgsField(name, (types.Double, types.LongLong, types.QString)[position])
-    variant = QtCore.QVariant
-    return QgsField(name, (variant.Double, variant.LongLong, variant.String)[position])
+        return QgsField(name, getattr(QtCore.QMetaType.Type, "Q" * (kind not in "fbiu") + word))
+    return QgsField(name, getattr(QtCore.QVariant, word))
 
 
 def write_rows(

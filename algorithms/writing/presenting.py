@@ -22,6 +22,7 @@ from ..reading.sources import source_layer
 from ..shared.run import Run
 from .stored_styles import store_styles
 from .styles import Style
+from .timeline import set_frames
 
 # A result's custom properties, by which later dialogs pass it over and find its model.
 RESULT_PROPERTY, MODEL_PROPERTY, LINES_PROPERTY = "netkrig/result", "netkrig/model", "netkrig/lines"
@@ -124,13 +125,14 @@ def _numbered(title: str, taken: set[str]) -> str:
 
 
 def _arrange(layer_id: str, loaded: list[str]) -> None:
-    """Opens the legend, and moves areas beneath the other layers of their run."""
+    """Opens the legend, readies the Temporal Controller, and moves areas beneath the run's rest."""
     root = QgsProject.instance().layerTreeRoot()
     node = root.findLayer(layer_id)
     if node is None:
         return
     node.setExpanded(False)  # a legend that grew from one symbol is open in name only
     node.setExpanded(True)
+    set_frames(node.layer())
     if node.layer().geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
         group = node.parent()
         others = [root.findLayer(other) for other in loaded]

@@ -10,19 +10,23 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsField, QgsWkbTypes
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 
 from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.notes import warning
 from ...netkrig_core.support.progress import SILENT, Progress
+from ..reading.cells import as_text
 from ..reading.layers import Layer
 from ..shared.run import Run
-from .carried import Carried, carry, unique_name, with_texts
+from .carried import Carried, carry, holds, unique_name, with_texts
 from .destinations import SHAPEFILE, Destination
 from .features import BATCH, new_field, write_rows
 from .numbers import fit_numbers
 from .rehearsal import bytes_written, rehearsed
 from .shapes import Shapes, line_shapes, own_shapes
+from .styles import Style
+from .timeline import Timeline
 
 USUAL_WIDTH = 8  # new columns in an output
 _MOST_ROWS = {"XLSX": 1_048_575}
@@ -30,9 +34,34 @@ _MOST_ROWS = {"XLSX": 1_048_575}
 
 def cells_of(column: AnyArray) -> list[Any]:
     """Python values, since QGIS drops numpy's, with NULL for NaN, infinity and masked cells."""
+    if column.dtype.kind == "M":
+        return _moments(column)
     if column.dtype.kind == "f":
         return np.ma.masked_invalid(column).tolist()
     return (column.astype(np.int64) if column.dtype.kind == "b" else column).tolist()
+
+
+def _moments(column: AnyArray) -> list[Any]:
+    """Date-times have no zone, as they were read."""
+    distinct, number = np.unique(np.ma.getdata(column), return_inverse=True)
+    kind = QDate if column.dtype == "M8[D]" else QDateTime
+    cells = [kind.fromString(str(moment), Qt.DateFormat.ISODateWithMs) for moment in distinct]
+    return [None if is_lost else cells[n] for n, is_lost in zip(number, np.ma.getmaskarray(column))]
+
+
+def _fit_moments(run: Run, destination: Destination, column: AnyArray) -> AnyArray:
+    """As text where the format has no such type, or the local clock skips one of them."""
+    distinct = np.unique(np.ma.compressed(column))
+    cells = _moments(distinct)
+    is_exact = [as_text(c) for c in cells] == [str(d).removesuffix(".000") for d in distinct]
+    if is_exact and holds(run, destination, new_field("", _kind_of(column)), cells):
+        return column
+    texts = np.datetime_as_string(np.ma.getdata(column)).astype(object)
+    return np.ma.array(texts, mask=np.ma.getmaskarray(column))
+
+
+def _kind_of(column: AnyArray) -> str:
+    return "D" if column.dtype == "M8[D]" else column.dtype.kind
 
 
 @dataclass(frozen=True)
@@ -41,9 +70,14 @@ class Written:
 
     destination: str
     names: Mapping[str, str]
+    timeline: Timeline | None = None
 
     def name(self, column: str) -> str:
         return self.names.get(column, column)
+
+    def timed(self, looks: Mapping[str, Style]) -> Mapping[str, Style]:
+        timeline = self.timeline
+        return {name: timeline.styled(look) for name, look in looks.items()} if timeline else looks
 
 
 def write_columns(
@@ -61,11 +95,14 @@ def write_columns(
     if carried:
         own = carry(run, destination, *carried, is_cut=_is_cut(shapes))
     arrays = {name: np.asanyarray(column) for name, column in columns.items()}
+    arrays.update(
+        {n: _fit_moments(run, destination, a) for n, a in arrays.items() if a.dtype.kind == "M"}
+    )
     new: list[QgsField] = []
     names = {}
     for name, array in arrays.items():
         names[name] = unique_name(name, _names_taken(destination, own.fields + new))
-        new.append(new_field(names[name], array.dtype.kind))
+        new.append(new_field(names[name], _kind_of(array)))
         if names[name] != name:
             text = f"The input already has a field '{name}'. It is kept, and the new one is"
             run.tell([warning(f"{text} '{names[name]}'.")])

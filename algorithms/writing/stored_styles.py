@@ -101,7 +101,10 @@ def _document(layer: QgsMapLayer, style: Style) -> str:
     layer.setRenderer(style(layer))
     document = QDomDocument()
     kinds = QgsMapLayer.StyleCategory
-    layer.exportNamedStyle(document, categories=kinds.Symbology | kinds.CustomProperties)
+    categories = kinds.Symbology | kinds.CustomProperties
+    if layer.temporalProperties().isActive():
+        categories |= kinds.Temporal | kinds.Labeling
+    layer.exportNamedStyle(document, categories=categories)
     return document.toString(2)
 
 

@@ -12,6 +12,7 @@ from .components.classes import ClassField, ClassLevel, Heading
 from .components.embedding import Embedding
 from .components.euclidean import Euclidean
 from .components.group import Group
+from .components.in_time import Changing, Course, Drift, Level, Occasion, Season, Seasonal
 from .components.measures import Drainage, Measures
 from .components.norm import Norm
 from .components.place import Place
@@ -50,8 +51,15 @@ COMPONENTS: dict[str, type[Component]] = {
             Measures,
             Drainage,
             Catchment,
+            Level,
+            Occasion,
+            Course,
+            Drift,
         )
     },
+    "season": Season,
+    "seasonal": Seasonal,
+    "changing": Changing,
 }
 
 

@@ -23,6 +23,7 @@ from ..support.progress import Progress
 from .field import Field
 from .kernels import Kernel, kernel_named
 from .parameters import Parameter, Values
+from .timing import LASTING, Timing
 
 
 class Structure(Enum):
@@ -60,6 +61,9 @@ class Term(ABC):
 
     def notes_at(self, values: Values) -> list[Note]:
         return []
+
+    def full_name(self, parameter: Parameter) -> str:
+        return f"{parameter.owner or self.component.name}.{parameter.name}"
 
 
 class FixedTerm(Term):
@@ -104,6 +108,10 @@ class Component(ABC):
     @abstractmethod
     def describe(self) -> str:
         """A phrase for the report."""
+
+    def timing(self, values: Values) -> Timing:
+        """What its field is multiplied by, in a model that has time."""
+        return LASTING
 
     @property
     def title(self) -> str:

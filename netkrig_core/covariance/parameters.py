@@ -28,6 +28,7 @@ class Parameter:
     likely: tuple[float, float]
     valid: tuple[float, float] = (1e-100, 1e100)
     step: float | None = None  # if given, it is searched in these steps and not by its logarithm
+    owner: str = ""  # the name that it goes by, if several components have the one value
 
     def position(self, value: float) -> float:
         return value / self.step if self.step else math.log(value)

@@ -20,6 +20,8 @@ TICK_STREAMS = (
 def as_streams(model: Model, choice: Choice | None, level: float, progress: Progress) -> str:
     """Both are scored at their best settings, on the same scale, and judged as `auto` judges."""
     data = model.data
+    if data.has_times:
+        return TICK_STREAMS
     if len(data.spots) > MEDIUM:
         return f"{TICK_STREAMS} With this many points, they were not tried for this report."
     contest = Contest(data, Method(model.estimation), level)

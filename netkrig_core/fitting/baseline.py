@@ -16,8 +16,8 @@ _NEAR = 1.05  # in error: a model within this of its rival gets every chance
 
 
 def straight_line_baseline(model: Model, seed: int, progress: Progress) -> Model | None:
-    """Fitted as the model was, with its first kernel. None for a straight-line model."""
-    if model.is_planar:
+    """Fitted as the model was, with its first kernel. None for a straight-line one, or in time."""
+    if model.is_planar or model.data.has_times:
         return None
     kernels = [getattr(term.component, "kernel", "") for term in model.terms]
     components = [Euclidean(next((name for name in kernels if name in KERNELS), "exponential"))]

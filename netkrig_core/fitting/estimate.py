@@ -153,8 +153,11 @@ def _prepared(
     if "place.sill" in fixed or (NUGGET not in fixed and needs_place_levels(data)):
         components.append(Place())
     components, settings = apply_choices(components, fixed)
-    if Norm("power") in components and (method.estimation == "ml" or data.replicates):
-        raise NetKrigError("The power variogram has no variance: it needs REML, and no replicates.")
+    is_repeated = data.replicates or data.has_times
+    if Norm("power") in components and (method.estimation == "ml" or is_repeated):
+        raise NetKrigError(
+            "The power variogram has no variance: it needs REML, and no replicates or times."
+        )
     nugget = {name: value for name, value in settings.items() if name == NUGGET}
     form_for(components, fixed_numbers(nugget, {NUGGET: (0.0, 1e200)}), data)
     return components, settings
@@ -232,6 +235,7 @@ def needs_pilot(data: Observations, components: Sequence[Component], *, has_prio
     """Where a straight-line component meets much data, unless a few full steps will do."""
     kinds = [component.structure for component in components]
     is_quick = has_priors and Structure.DENSE in kinds
+    is_quick |= data.has_times
     return len(data.spots) > QUICKLY_DENSE and Structure.PLANAR in kinds and not is_quick
 
 

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Callable, Optional
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
+from ..covariance.algebra import Scaled
 from ..covariance.component import Term
 from ..covariance.field import Field, Tabulated
+from ..covariance.space_time import strands_of
 from ..observations.rows import Observations
-from ..solvers.assembly import own_values, sill_name, solver_for, valid_values
+from ..solvers.assembly import own_values, sill_name, solver_for, timings_of, valid_values
+from ..solvers.in_time.sensitivity import TimeSensitivity
+from ..solvers.in_time.solver import KalmanSolver
 from ..solvers.policy import NUGGET, Form, plan_for
 from ..solvers.propagation import Propagated, propagate
 from ..solvers.regression import Regression
@@ -19,6 +25,8 @@ from ..solvers.solver import Solver
 from ..support.arrays import Floats, totals_by
 from .space import Space
 
+# From moved settings to the rise in the objective and, if it is asked for, `∂Σ Σ⁻¹r`.
+Sensitivity = Callable[[Floats, bool], tuple[float, Optional[Floats]]]
 _MOST_REMEMBERED_SITES = 3000
 _MANY_SETTINGS = 8
 _STEP = 2e-5
@@ -65,7 +73,7 @@ class Objective:
         self.is_plain = not has_priors and not len(data.indirect)
         self.plan = plan_for(terms, self.space.fixed, data, is_repeated=not self.is_plain)
         self.tolerance = 1e-6 if self.is_plain and self.plan.work < 1e9 else 1e-3
-        self.suits_scoring = (
+        self.suits_scoring = data.has_times or (
             has_priors
             and self.plan.form is Form.DENSE
             and len(self.space.searched) >= _MANY_SETTINGS
@@ -143,6 +151,9 @@ class Objective:
             penalty(point + s) + penalty(point - s) - 2 * penalty(point) for s in 0.1 * np.eye(size)
         ]
         information = pulls.T @ regression.solver.solve(pulls) - trend.T @ trend
+        for index, (parameter, step) in enumerate(zip(self.space.searched, 0.1 * np.eye(size))):
+            if parameter.name in self.space.of_likelihood:
+                bends[index] += sum(self._rise_in_scatter(state, point + s) for s in (step, -step))
         return state.height, slopes, information + np.diag(np.maximum(np.divide(bends, 0.01), 0.1))
 
     def release(self) -> None:
@@ -160,11 +171,8 @@ class Objective:
                 if parameter.name in self.space.of_likelihood:
                     rise = self._rise_in_scatter(state, moved)
                 elif sensitivity is not None:
-                    of_nugget, changes = self._changes(state, moved)
-                    rise = of_nugget * sensitivity[1]
-                    rise += sum(sill * _weighed(sensitivity[0], matrix) for sill, matrix in changes)
+                    rise, pull = sensitivity(moved, pulls is not None)
                     if pulls is not None:
-                        pull = self._pull(state, of_nugget, changes)
                         pulls[:, index] = pull / (moved[index] - point[index])
                 else:
                     rise = self._held(moved, state.parts, state.regression).height - state.height
@@ -204,8 +212,11 @@ class Objective:
         return State(values, parts, regression, scale, height)
 
     def _solver(self, values: dict[str, float], parts: list[_Part], extra: Floats) -> Solver:
-        fields = [(values[sill_name(term)], part.field) for term, part in zip(self._terms, parts)]
-        return solver_for(self._data, fields, values[NUGGET] + extra, self.plan.form)
+        fields, timings = self._fields(values, parts), timings_of(self._terms, values)
+        return solver_for(self._data, fields, values[NUGGET] + extra, self.plan.form, timings)
+
+    def _fields(self, values: dict[str, float], parts: list[_Part]) -> list[Scaled]:
+        return [(values[sill_name(term)], part.field) for term, part in zip(self._terms, parts)]
 
     def _covariance(
         self, point: Floats, known: Sequence[_Part | None]
@@ -216,7 +227,7 @@ class Objective:
             prefix = f"{term.component.name}."
             held = [name[len(prefix) :] for name in fixed if name.startswith(prefix)]
             own = term.constrain(own_values(term, values), held)
-            values.update({prefix + name: value for name, value in own.items()})
+            values.update({term.full_name(p): own[p.name] for p in term.parameters})
             parts.append(
                 part if part and part.own == own else self._part(term, own, "range" in held)
             )
@@ -225,7 +236,8 @@ class Objective:
         return values, parts
 
     def _part(self, term: Term, own: dict[str, float], is_range_held: bool) -> _Part:
-        is_dense = self.plan.form is Form.DENSE
+        is_dense = self.plan.form in (Form.DENSE, Form.IN_TIME)
+        is_dense &= not term.component.timing(own).is_shared
         field = term.dense_field(own) if is_dense and not is_range_held else term.field(own)
         variance = (
             field.spread()
@@ -242,19 +254,40 @@ class Objective:
             )
         return _Part(dict(own), self.plan.adapted(field), variance)
 
-    def _sensitivity(self, state: State) -> tuple[Floats, float] | None:
-        """`W = P - Pyy'P` summed to the spots, and the same weight for the nugget."""
+    def _sensitivity(self, state: State) -> Sensitivity | None:
+        """From `W = P - Pyy'P`, summed to the spots."""
         regression, data = state.regression, self._data
-        matrix = regression.solver.spot_inverse()
-        if matrix is None:
-            return None
-        columns = regression.solved_residuals[:, None] / np.sqrt(state.scale)
+        solver, solved = regression.solver, regression.solved_residuals
+        columns = solved[:, None] / np.sqrt(state.scale)
         if self._estimation != "ml":
             columns = np.hstack([columns, regression.white_design])
+        if isinstance(solver, KalmanSolver):
+            return partial(self._in_time, state, TimeSensitivity(solver, columns, solved))
+        if (matrix := solver.spot_inverse()) is None:
+            return None
         trace = matrix.trace() if data.spots is data.sites else regression.inverse_diagonal.sum()
         gathered = totals_by(data.spot, columns, len(matrix))
         matrix -= gathered @ gathered.T
-        return matrix, float(trace - (columns**2).sum())
+        return partial(self._in_space, state, matrix, float(trace - (columns**2).sum()))
+
+    def _in_space(
+        self, state: State, weights: Floats, of_noise: float, moved: Floats, pulls: bool
+    ) -> tuple[float, Floats | None]:
+        of_nugget, changes = self._changes(state, moved)
+        rise = of_nugget * of_noise + sum(sill * _weighed(weights, part) for sill, part in changes)
+        return rise, self._pull(state, of_nugget, changes) if pulls else None
+
+    def _in_time(
+        self, state: State, weights: TimeSensitivity, moved: Floats, pulls: bool
+    ) -> tuple[float, Floats | None]:
+        values, parts = self._covariance(moved, state.parts)
+        timings, of_nugget = timings_of(self._terms, values), values[NUGGET] - state.values[NUGGET]
+        strands = strands_of(self._data.spots, self._fields(values, parts), timings)
+        rise, solved = (
+            of_nugget * weights.of_noise + weights.rise(strands),
+            state.regression.solved_residuals,
+        )
+        return rise, of_nugget * solved + weights.pull(strands) if pulls else None
 
     def _changes(self, state: State, moved: Floats) -> tuple[float, list[tuple[float, Floats]]]:
         """Of the nugget, and of Σ as a sum of multiples of matrices."""

@@ -39,15 +39,14 @@ class Space:
         self.free_variances = [name for name in variances if name not in self.fixed]
         # Rows at one place may agree exactly, which would take the closed form to zero.
         has_levels = any(term.component.is_noise for term in terms)
-        is_free = not (has_priors or len(data.indirect) or has_levels)
+        is_free = not (has_priors or len(data.indirect) or has_levels or data.has_times)
         self.is_profiled = (
             is_free and bool(self.free_variances) and not any(map(self.fixed.get, variances))
         )
         self._is_whole, self.has_priors = likelihood.is_whole, has_priors
         self._unit = 1.0 if self._is_whole else float(np.mean(data.residuals**2))
-        shapes = [
-            replace(p, name=f"{t.component.name}.{p.name}") for t in terms for p in t.parameters
-        ]
+        named = [replace(p, name=t.full_name(p)) for t in terms for p in t.parameters]
+        shapes = list({parameter.name: parameter for parameter in named}.values())
         scatter = likelihood.parameters(data.outcomes)
         self.of_likelihood = [parameter.name for parameter in scatter]
         searched = [*shapes, *self._variance_parameters(len(variances)), *scatter]

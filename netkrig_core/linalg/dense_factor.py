@@ -39,7 +39,7 @@ class DenseFactor:
     def quadratic_forms(self, rows: Floats, *, overwrite: bool = False) -> Floats:
         """`a' M⁻¹ a` for each row `a`."""
         if len(rows) > 200:  # a triangular product runs faster than a triangular solve
-            white = dtrmm(1.0, self._inverse_lower, rows.T, lower=1, overwrite_b=overwrite)
+            white = dtrmm(1.0, self.inverse_lower, rows.T, lower=1, overwrite_b=overwrite)
         else:
             white = self.whiten(rows.T)
         return np.einsum("ij,ij->j", white, white)
@@ -54,8 +54,8 @@ class DenseFactor:
         return dtrtrs(self.lower, np.eye(size, count, count - size), lower=1, trans=1)[0].T
 
     def inverse_diagonal(self) -> Floats:
-        return np.einsum("ij,ij->j", self._inverse_lower, self._inverse_lower)
+        return np.einsum("ij,ij->j", self.inverse_lower, self.inverse_lower)
 
     @cached_property
-    def _inverse_lower(self) -> Floats:
+    def inverse_lower(self) -> Floats:
         return dtrtri(self.lower, lower=1)[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..support.arrays import AnyArray, Indices, Mask, diagonal_of, lengths, linked_groups
+from ..support.arrays import Indices, Mask, diagonal_of, distinct_rows, lengths, linked_groups
 from .sites import Sites
 
 SAME_PLACE = 1e-4  # of the sites' extent
@@ -15,17 +15,6 @@ _GPS_ERROR = 10.0  # m: as far as two visits to one place may be recorded apart
 _FEWEST_KNOTS, _LEAST_SHARE = 5, 0.1  # for knots of points to be a habit, and not chance
 _CLEAR = 0.25  # points joined at up to three times a reach, for each one joined within it
 _MOST_PAIRS = 50  # for each point
-
-
-def distinct_rows(*columns: AnyArray) -> tuple[Indices, Indices]:
-    """The first row of each distinct combination, in order, and every row's number among them."""
-    codes = [np.unique(c, return_inverse=True)[1].ravel() for c in columns if len(c)]
-    order = np.lexsort(codes)
-    starts = np.ones(len(order), bool)
-    starts[1:] = np.any([np.diff(code[order]) != 0 for code in codes], axis=0)
-    first, number = order[starts], np.empty(len(order), np.intp)
-    number[order] = np.argsort(np.argsort(first))[np.cumsum(starts) - 1]
-    return np.sort(first), number
 
 
 class Places:

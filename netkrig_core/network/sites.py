@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import AnyArray, Floats, Indices, diagonal_of
+from ..support.arrays import AnyArray, Floats, Indices, diagonal_of, distinct_rows
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted, figure, warning
 from ..tables.distance_table import DistanceTable
 from ..tables.labels import category_names, class_names, label, require_distinct
+from ..times.clock import Clock
+from ..times.reading import read_times
 from .graph import Network
 from .matching import name_keys, nearest_match
 from .streams.confluences import below_confluences, is_at_a_confluence
@@ -35,6 +37,7 @@ class Sites:
     that it was moved. With a distance table each has its `table_row`. `group` and
     `replicate` are names, and `effort` the trials or effort behind a count, if there are any.
     `kind` is the class of line, and `match` the name that a point found its line by, or else empty.
+    `time` is on the `clock`'s scale.
     """
 
     xy: Floats
@@ -53,6 +56,8 @@ class Sites:
     effort: Floats = field(default_factory=lambda: np.empty(0))
     kind: AnyArray = field(default_factory=_no_indices)
     match: AnyArray = field(default_factory=_no_indices)
+    time: Floats = field(default_factory=lambda: np.empty(0))
+    clock: Clock = field(default_factory=Clock)
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -93,6 +98,21 @@ class Sites:
         if numbers.shape != (len(self),) or (numbers < 0).any():
             raise NetKrigError("Each point needs one effort, or number of trials, of zero or more.")
         return replace(self, effort=np.where(numbers > 0, numbers, np.nan))
+
+    def with_times(self, times: Iterable[object], like: Sites | None = None) -> Sites:
+        """Dates, date-times, years or numbers, as such or as text. Targets' are read `like` the
+        observed sites'.
+        """
+        found = read_times(times, lambda row: f"Time {row + 1}", like.clock if like else None)
+        if len(found.values) != len(self):
+            raise NetKrigError(f"There are {len(self):,} points but {len(found.values):,} times.")
+        return replace(self, time=found.values, clock=found.clock)
+
+    @cached_property
+    def positions(self) -> tuple[Sites, Indices]:
+        """The sites that a field in space can tell apart, and each row's number among them."""
+        first, number = distinct_rows(*self.xy.T, self.edge, self.table_row, self.group, self.kind)
+        return self.take(first), number
 
     @property
     def piece(self) -> Indices:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..network.places import distinct_rows
+from ..support.arrays import distinct_rows
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted, warning
 from .rows import Observations
@@ -21,14 +21,15 @@ def without_copies(data: Observations) -> Observations:
     """Equal rows may be chance. They are copies if every row comes two or more times alike, or if
     measurements at one place never differ.
     """
-    if data.place_count == len(data):
+    visits = int(data.visit.max()) + 1
+    if visits == len(data):
         return data
     columns = data.measured, data.side, data.effort, *data.covariates.values()
-    first, kind = distinct_rows(data.place, data.sites.group, data.sites.kind, *columns)
+    first, kind = distinct_rows(data.visit, data.sites.group, data.sites.kind, *columns)
     counts = np.bincount(kind)
     times = int(np.gcd.reduce(counts))
     is_measured = not data.likelihood.is_whole and not data.side[counts[kind] > 1].all()
-    if is_measured and len(first) == data.place_count and _splits_the_nugget(len(data), len(first)):
+    if is_measured and len(first) == visits and _splits_the_nugget(len(data), len(first)):
         kept = np.ones_like(counts)
     elif times > 1 and (is_measured or len(first) >= _FEWEST_COUNTS):
         kept = counts // times
@@ -70,7 +71,10 @@ def repeat_notes(data: Observations) -> list[Note]:
         f"The {len(data):,} rows are at {data.place_count:,} places. Rows at one place are left "
         "out together when scoring, so the errors are those at new places."
     )
-    return [Note(text)]
+    is_series = not (data.has_times or data.replicates) and len(data) >= 2 * data.place_count
+    return [
+        Note(text + " If they were measured at different times, give the time too." * is_series)
+    ]
 
 
 def _splits_the_nugget(rows: int, places: int) -> bool:

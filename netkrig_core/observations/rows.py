@@ -8,17 +8,21 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from ..likelihoods.likelihood import Likelihood, Outcomes
 from ..likelihoods.normal import Normal
-from ..network.places import Places, distinct_rows
+from ..network.places import Places
 from ..network.sites import Sites
 from ..network.surface import central_point
-from ..support.arrays import AnyArray, Floats, Indices, boundaries
+from ..support.arrays import AnyArray, Floats, Indices, boundaries, distinct_rows
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted, figure, warning
 from .suspects import suspect_values
 from .trend import MOST_CATEGORIES, Columns, Trend, as_columns, has_value
+
+MOST_INVERTED = 2500  # rows in time, for which all of Σ⁻¹ is quick
+_ROWS_TO_REFIT, _FEWEST_FOLDS = 150_000, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +95,8 @@ class Observations:
     @cached_property
     def spot(self) -> Indices:
         """A number shared by the rows that no component can tell apart."""
-        sites = self.sites
-        if not (self.is_pooled or len(sites.replicate)):
-            return np.arange(len(self))
-        return distinct_rows(*sites.xy.T, sites.edge, sites.table_row, sites.group, sites.kind)[1]
+        is_pooled = self.is_pooled or len(self.sites.replicate)
+        return self.sites.positions[1] if is_pooled else np.arange(len(self))
 
     @cached_property
     def spots(self) -> Sites:
@@ -106,6 +108,31 @@ class Observations:
     def place(self) -> Indices:
         """A number shared by the rows that are left out together: one place's, in one replicate."""
         return distinct_rows(Places(self.spots).label[self.spot], self.sites.replicate)[1]
+
+    @property
+    def has_times(self) -> bool:
+        return len(self.sites.time) > 0
+
+    @cached_property
+    def times(self) -> Floats:
+        return np.unique(self.sites.time)
+
+    @cached_property
+    def visit(self) -> Indices:
+        """A number shared by the rows at one place and one time."""
+        return distinct_rows(self.place, self.sites.time)[1] if self.has_times else self.place
+
+    @cached_property
+    def fold(self) -> Indices:
+        """The places; but where leaving each out in turn would take too long, a few sets of them.
+        Neighbours go to different sets, so that little more is lost than the place itself.
+        """
+        count = max(_FEWEST_FOLDS, _ROWS_TO_REFIT // len(self))
+        if not self.has_times or len(self) <= MOST_INVERTED or count >= self.place_count:
+            return self.place
+        first = np.unique(self.place, return_index=True)[1]
+        rank = np.argsort(cKDTree(self.sites.space[first], leafsize=1).indices)
+        return (rank % min(count, 4 * _FEWEST_FOLDS))[self.place]
 
     @property
     def place_count(self) -> int:
@@ -211,6 +238,7 @@ def _complete_rows(sites: Sites, numbers: Floats, columns: Columns) -> tuple[Ind
     names = {
         "no group": sites.group,
         "no replicate": sites.replicate,
+        "no time": sites.time,
         "no effort or trials": sites.effort,
     }
     needed.update({lack: column for lack, column in names.items() if len(column)})

@@ -128,6 +128,11 @@ class _Averaged(Along):
         return self.weights @ (forecast.effort * values)
 
 
+def with_shared_errors(forecast: Forecast, weights: csr_matrix, shared: Floats) -> Along:
+    """Means of points whose errors have this much in common."""
+    return _Averaged(forecast, weights, shared, 0 * shared)
+
+
 def along_lines(
     forecast: Forecast, weights: csr_matrix, metres: Floats, progress: Progress, *, holds: bool
 ) -> Along:

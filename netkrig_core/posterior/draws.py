@@ -29,7 +29,8 @@ def simulate(forecast: Forecast, count: int, seed: int, progress: Progress) -> F
     rows = random.permutation(np.flatnonzero(np.isfinite(forecast.mean)))
     if not len(rows):
         return draws
-    if len(rows) <= MOST_JOINT and forecast.process.is_exact:
+    is_few = len(rows) <= MOST_JOINT and len(rows) * forecast.process.rows <= 4 * MOST_VALUES
+    if is_few and forecast.process.is_exact:
         links = _from_the_matrix(forecast.take(rows), Chance(random, count))
     else:
         rows = np.sort(rows)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
+from operator import eq
+
 import numpy as np
 
 from ..covariance.low_rank import LowRankField
@@ -15,8 +18,8 @@ def part_means(posterior: Posterior) -> dict[str, Floats]:
     data, regression = posterior.data, posterior.regression
     weights = regression.solved_residuals[:, None]
     means = {
-        term.component.name: posterior.at_rows([scaled]).times(weights, SILENT)[:, 0]
-        for term, scaled in zip(posterior.terms, posterior.fields)
+        term.component.name: posterior.at_rows(partial(eq, index)).times(weights, SILENT)[:, 0]
+        for index, term in enumerate(posterior.terms)
     }
     if data.covariates:
         means["covariates"] = data.design @ regression.coefficients

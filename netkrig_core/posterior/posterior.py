@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Callable
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -15,10 +16,11 @@ from ..covariance.component import Term
 from ..covariance.field import Chance, Field, Tabulated
 from ..covariance.parameters import Values
 from ..covariance.repeats import AtRows, Replicated
+from ..covariance.space_time import SpaceTime, strands_of
 from ..linalg.blas import threads_for
 from ..network.sites import Sites
 from ..observations.rows import Observations
-from ..solvers.assembly import local_variance, own_values, sill_name, solver_for
+from ..solvers.assembly import local_variance, own_values, sill_name, solver_for, timings_of
 from ..solvers.policy import NUGGET, Form, plan_for
 from ..solvers.propagation import propagate
 from ..solvers.regression import Regression
@@ -41,7 +43,8 @@ class Posterior(Process):
         ]
         self.plan, self.nugget = plan_for(terms, values, data), values[NUGGET]
         self.place_variance = local_variance(terms, values)
-        self.prior, self.is_exact = self.at_rows(self.fields), self.plan.is_exact
+        self.timings = timings_of(terms, values)
+        self.prior, self.is_exact = self.at_rows(lambda _: True), self.plan.is_exact
         self.rows, self.usual = len(data), float(data.values.var())
 
     @cached_property
@@ -59,7 +62,7 @@ class Posterior(Process):
         fields = [(sill, self.plan.adapted(field)) for sill, field in self.fields]
 
         def solver_with(extra: Floats, fields: list[Scaled] = fields, form: Form = form) -> Solver:
-            return solver_for(data, fields, self.nugget + extra, form)
+            return solver_for(data, fields, self.nugget + extra, form, self.timings)
 
         with threads_for(self.plan.work ** (1 / 3)):
             if not len(data.indirect):
@@ -124,7 +127,7 @@ class Posterior(Process):
         field = self._smooth_prior if smooth else self.prior
         observed, drawn = field.draw(targets, chance, progress.part(0.0, 0.7))
         if smooth and self.place_variance:
-            own = self.at_rows([(sill, field) for sill, field in self.fields if field.is_noise])
+            own = self.at_rows(lambda index: self.fields[index][1].is_noise)
             observed += own.draw(targets.take(slice(1)), chance, progress.part(0.7, 0.7))[0]
         observed += np.sqrt(self.noise)[:, None] * chance.normal(len(observed))
         regression = self.regression
@@ -144,8 +147,9 @@ class Posterior(Process):
         return cKDTree(self.data.spots.space).query(targets.space)[0] > 3 * max(ranges)
 
     def _batches(self, targets: Sites, width: int, progress: Progress) -> Iterator[Indices | slice]:
-        """Tiles are quick only for targets that lie together."""
+        """Tiles are quick only for targets that lie together, and so are a position's times."""
         order = cKDTree(targets.space).indices if self.plan.form is Form.TILED else None
+        order = np.argsort(targets.positions[1]) if self.data.has_times else order
         for rows in progress.chunks(len(targets), width, 1_000_000):
             yield rows if order is None else np.sort(order[rows])
 
@@ -181,10 +185,31 @@ class Posterior(Process):
         trend = regression.information.solve(design.T - regression.solved_design.T @ cross)
         return regression.solver.solve(cross) + regression.solved_design @ trend, trend
 
-    @property
+    @cached_property
     def _smooth_prior(self) -> Field:
-        return self.at_rows([(sill, field) for sill, field in self.fields if not field.is_noise])
+        return self.at_rows(lambda index: not self.fields[index][1].is_noise)
 
-    def at_rows(self, fields: Sequence[Scaled]) -> Field:
-        field = AtRows(self.data.sites, Sum(self.data.spots, fields), self.data.spot)
-        return Replicated(field) if self.data.replicates else field
+    def at_rows(self, is_wanted: Callable[[int], bool]) -> Field:
+        """The sum of some of the fields, by their numbers."""
+        data, wanted = self.data, list(filter(is_wanted, range(len(self.fields))))
+        if data.has_times:
+            return Sum(data.sites, [(1.0, field) for field in self._in_time(wanted)])
+        field = AtRows(data.sites, Sum(data.spots, [self.fields[i] for i in wanted]), data.spot)
+        return Replicated(field) if data.replicates else field
+
+    def course_at(self, targets: Sites) -> Floats:
+        """What the time adds, on average over the observed places."""
+        if not self.data.has_times:
+            return np.zeros(len(targets))
+        times, moment = np.unique(targets.time, return_inverse=True)
+        parts = [f.mean_over_spots(self.regression.solved_residuals, times) for f in self._passing]
+        return sum(parts, np.zeros(len(times)))[moment]
+
+    @cached_property
+    def _passing(self) -> list[SpaceTime]:
+        return self._in_time([i for i, timing in enumerate(self.timings) if not timing.is_lasting])
+
+    def _in_time(self, wanted: list[int]) -> list[SpaceTime]:
+        data, fields = self.data, [self.fields[index] for index in wanted]
+        strands = strands_of(data.spots, fields, [self.timings[index] for index in wanted])
+        return [SpaceTime(data.sites, data.spot, strand) for strand in strands]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..network.sites import Sites
 from ..support.arrays import Floats, Mask
 from .balance import Balance
 from .posterior import Posterior
@@ -40,11 +41,11 @@ class Restraint:
         weight = 1 / np.bincount(data.place)[data.place] / data.place_count
         links, doubt = regression.without_noise(0.0)
         residuals: Floats = links - data.design @ regression.coefficients
-        self._level, self._centre = weight @ residuals, weight @ data.design
+        middle, self._centre = weight @ residuals, weight @ data.design
+        self._course_at = posterior.course_at
+        self._level = middle - weight @ self._course_at(data.sites)
         # A new value's variance about the observed values' mean, which is itself a guess.
-        self._spread = (
-            weight @ ((residuals - self._level) ** 2 + doubt) * (1 + 2 / data.place_count)
-        )
+        self._spread = weight @ ((residuals - middle) ** 2 + doubt) * (1 + 2 / data.place_count)
         # Under a log link variance raises the mean, so a field whose variance grows along dead ends
         # would make them the highest. The more room it has to grow, the sooner it is held.
         room = sum(
@@ -58,6 +59,7 @@ class Restraint:
 
     def apply(
         self,
+        sites: Sites,
         mean: Floats,
         variance: Floats,
         design: Floats,
@@ -65,7 +67,8 @@ class Restraint:
         balance: Balance,
         widened: Floats | float = 1.0,
     ) -> Restrained:
-        """Past the widest, the variance falls back towards the data's and the mean to its level.
+        """Past the widest, the variance falls back towards the data's and the mean to its level at
+        that time.
 
         Errors that are `widened` were seen to be so in the data, and are not held against the mean.
         """
@@ -83,7 +86,7 @@ class Restraint:
             kept = kept ** (1 - self._haste) * levelled**self._haste
             trust = trust * np.exp(-self._haste * beyond / 2)
         trend = design @ self._regression.coefficients
-        level = trend + self._level
+        level = trend + self._level + self._course_at(sites)
         mean = np.where(trust < 1, level + trust * (mean - level), mean)
         whole = widened**2 * (kept * variance + nugget)
         mean = mean + balance.shift_at(whole)

@@ -8,12 +8,22 @@ from matplotlib.figure import Figure
 
 def panels(columns: int, height: float = 3.6, width: float = 10.0) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width, height), dpi=110, constrained_layout=True)
-    axes = list(figure.subplots(1, columns, squeeze=False)[0])
+    return figure, _plain(list(figure.subplots(1, columns, squeeze=False)[0]))
+
+
+def grid(count: int, columns: int) -> tuple[Figure, list[Axes]]:
+    rows = -(-count // columns)
+    figure = Figure(figsize=(10.0, 2.2 * rows), dpi=110, constrained_layout=True)
+    cells = figure.add_gridspec(rows, columns)
+    return figure, _plain([figure.add_subplot(cells[index]) for index in range(count)])
+
+
+def _plain(axes: list[Axes]) -> list[Axes]:
     for panel in axes:
         panel.tick_params(labelsize=9)
         for side in ("top", "right"):
             panel.spines[side].set_visible(False)
-    return figure, axes
+    return axes
 
 
 def length_unit(longest: float) -> tuple[float, str]:

@@ -17,6 +17,7 @@ from ..network.lines import Lines
 from ..network.places import Places
 from ..network.sites import Sites
 from ..posterior.prediction import Prediction
+from ..posterior.records import Records
 from ..scoring.cross_validation import CrossValidation
 from ..support.arrays import Floats, Indices
 from ..support.notes import Note, counted, figure, p_value
@@ -24,6 +25,7 @@ from ..support.progress import Progress
 from . import kriging_plots as plots
 from .checks import model_checks
 from .flow import doubt_blocks, flow_blocks
+from .in_time import errors_verdict, time_blocks
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 from .parts import parts_blocks
 
@@ -36,6 +38,7 @@ _MEANINGS = {
     "sill": "The size of this component's variance.",
     "range": "The distance, in metres, that sets how fast likeness fades.",
     "knot_range": "The same, in straight lines among the knots.",
+    "time_range": "The time that sets how fast likeness fades: in days, if the times are dates.",
     "smoothness": "0.5 is as rough as the exponential kernel; higher is smoother.",
     "power": "The power on distance: low is rough, and 2 very smooth.",
     "norm": "The norm's exponent: 1 is city blocks, and 2 the straight line.",
@@ -65,10 +68,19 @@ class KrigingRun:
     noun: str = "target"
     count: int = 0  # of the targets, where some are drawn in several parts
     river: str = ""  # what to say of lines that look like streams
+    records: Records | None = None
 
     @cached_property
     def sample(self) -> tuple[Indices, dict[str, Floats]]:
         return plots.sample_of(self.model)
+
+    @property
+    def has_pairs(self) -> bool:
+        """Of places at one time, to look for a pattern in."""
+        rows, data = self.sample[0], self.model.data
+        return not data.has_times or 3 * len(set(data.sites.time[rows])) <= len(
+            set(data.visit[rows])
+        )
 
 
 def kriging_report(
@@ -78,6 +90,7 @@ def kriging_report(
     for title, make in (
         ("In short", _summary),
         ("Map", _map),
+        ("In time", lambda run: time_blocks(run.model, run.records, run.level)),
         ("The flow", lambda run: flow_blocks(run.model.data.sites.network)),
         ("How well it predicts", _validation),
         ("What each part contributes", lambda run: parts_blocks(run.model)),
@@ -119,6 +132,8 @@ def _summary(run: KrigingRun) -> list[Block]:
         ),
         _coverage_verdict(run),
     ]
+    if model.data.has_times and explained >= 0.05:
+        blocks[1] = errors_verdict(model)
     if run.choice is not None and run.choice.why:
         blocks.insert(1, Callout(run.choice.why))
     if run.prediction.unsupported.any():
@@ -208,7 +223,12 @@ def _map(run: KrigingRun) -> list[Block]:
             picture,
             f"Predicted {run.field}, with the observations as circles in the same colours. The "
             "standard error includes the nugget."
-            + "".join(f" This is replicate {name}." for name in run.targets.replicate[:1]),
+            + "".join(f" This is replicate {name}." for name in run.targets.replicate[:1])
+            + "".join(
+                f" This is {run.targets.clock.text(t)}."
+                for t in run.targets.time[:1]
+                if np.isfinite(t)
+            ),
         )
     ]
     for component in (term.component for term in run.model.terms):
@@ -262,7 +282,7 @@ def _validation(run: KrigingRun) -> list[Block]:
 
 
 def _trials(run: KrigingRun) -> list[Block]:
-    if run.choice is None or not run.choice.why:
+    if run.choice is None or not run.choice.why or run.model.data.has_times:
         return []
     rows = [
         [t.title, *["-"] * 5]
@@ -302,13 +322,15 @@ def _model(run: KrigingRun) -> list[Block]:
         caption += f" Drawn from a random {plots.MOST_VARIOGRAM_SITES} points."
     blocks: list[Block] = [Table(["Setting", "Value", "How", "Meaning"], rows, [1])]
     blocks.append(_what_is_allowed_for(model))
-    if not len(model.data.indirect):
+    if not len(model.data.indirect) and run.has_pairs:
         blocks.append(Picture(plots.variogram_plot(model, run.baseline, *run.sample), caption))
     return blocks
 
 
 def _checks(run: KrigingRun) -> list[Block]:
     rows, distances = run.sample
+    if not run.has_pairs:
+        return []
     return model_checks(run.model, rows, next(iter(distances.values())))
 
 

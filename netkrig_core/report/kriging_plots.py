@@ -14,9 +14,10 @@ from ..model import Model
 from ..network.distances import distance_matrix
 from ..network.lines import Lines
 from ..network.sites import Sites
+from ..observations.occasions import occasion_of
 from ..posterior.prediction import Prediction
 from ..scoring.cross_validation import CrossValidation
-from ..support.arrays import Floats, Indices
+from ..support.arrays import Floats, Indices, distinct_rows
 from ..support.errors import NetKrigError
 from ..support.palette import BLUE, ERRORS, GREY, INK, ORANGE, VALUES
 from . import maps
@@ -29,9 +30,9 @@ def prediction_map(
     model: Model, targets: Sites, lines: Lines | None, prediction: Prediction
 ) -> Figure:
     data = model.data
-    rows = data.sites.replicate == targets.replicate[0] if data.replicates else slice(None)
-    sites = data.sites.take(rows)
-    observed = maps.flat(sites.xy, sites)
+    occasion, sites = occasion_of(data.sites), data.sites
+    rows = occasion == occasion_of(targets)[0] if len(occasion) else slice(None)
+    observed = maps.flat(sites.xy, sites)[rows]
     shapes = maps.flat(targets.xy if lines is None else lines.xy, sites)
     figure, (left, right) = maps.map_panels(2, np.vstack([observed, shapes]))
     for axes, values, colours, title in (
@@ -46,7 +47,7 @@ def prediction_map(
             axes.scatter(*shapes.T, size, scale.to_rgba(values), marker="s", linewidths=0, zorder=2)
         else:
             maps.draw_shaded_lines(axes, lines, shapes, values, scale, maps.line_width(len(lines)))
-        size = 0.6 * maps.point_size(len(observed))
+        size = 0.6 * maps.point_size(max(len(observed), 1))
         fill = scale.to_rgba((data.measured / data.effort)[rows]) if axes is left else "white"
         outline = 0.5 if size > 2 else 0
         axes.scatter(*observed.T, size, fill, edgecolors=INK, linewidths=outline, zorder=3)
@@ -54,16 +55,17 @@ def prediction_map(
 
 
 def sample_of(model: Model) -> tuple[Indices, dict[str, Floats]]:
-    """Some of the observations, and their distances by each measure. Replicates are apart."""
+    """Some of the observations, and their distances by each measure. Occasions are apart."""
     data = model.data
     rows = np.random.default_rng(0).permutation(len(data))
-    if data.replicates:  # whole replicates, since only pairs within one are alike
-        rows = rows[np.argsort(data.sites.replicate[rows], kind="stable")]
+    occasion = occasion_of(data.sites)
+    if len(occasion):  # whole ones, since only pairs within one are compared
+        rows = rows[np.argsort(distinct_rows(occasion[rows])[1], kind="stable")]
     rows = rows[:MOST_VARIOGRAM_SITES]
     distances = _distances(data.sites.take(rows))
-    if data.replicates:
+    if len(occasion):
         for distance in distances.values():
-            distance[data.sites.replicate[rows, None] != data.sites.replicate[rows]] = np.inf
+            distance[occasion[rows, None] != occasion[rows]] = np.inf
     return rows, distances
 
 

@@ -10,10 +10,13 @@ from ..covariance.algebra import Scaled, Sum
 from ..covariance.component import Term
 from ..covariance.low_rank import LowRankField
 from ..covariance.parameters import Values
+from ..covariance.space_time import strands_of
 from ..covariance.sparse.field import SparseField
+from ..covariance.timing import Timing
 from ..observations.rows import Observations
 from ..support.arrays import Floats, Indices
 from .dense import DenseSolver
+from .in_time.solver import KalmanSolver
 from .low_rank import LowRankSolver
 from .policy import NUGGET, Form
 from .pooled import PooledSolver
@@ -33,7 +36,11 @@ def local_variance(terms: Sequence[Term], values: Values) -> float:
 
 
 def own_values(term: Term, values: Values) -> dict[str, float]:
-    return {p.name: values[f"{term.component.name}.{p.name}"] for p in term.parameters}
+    return {p.name: values[term.full_name(p)] for p in term.parameters}
+
+
+def timings_of(terms: Sequence[Term], values: Values) -> list[Timing]:
+    return [term.component.timing(own_values(term, values)) for term in terms]
 
 
 def valid_values(terms: Sequence[Term], data: Observations) -> dict[str, tuple[float, float]]:
@@ -41,12 +48,21 @@ def valid_values(terms: Sequence[Term], data: Observations) -> dict[str, tuple[f
     valid = {}
     for term in terms:
         valid[sill_name(term)] = (0.0, 1e200)
-        valid.update({f"{term.component.name}.{p.name}": p.valid for p in term.parameters})
+        valid.update({term.full_name(p): p.valid for p in term.parameters})
     valid[NUGGET] = (0.0, 1e200)
     return {**valid, **{p.name: p.valid for p in data.likelihood.parameters(data.outcomes)}}
 
 
-def solver_for(data: Observations, fields: Sequence[Scaled], noise: Floats, form: Form) -> Solver:
+def solver_for(
+    data: Observations,
+    fields: Sequence[Scaled],
+    noise: Floats,
+    form: Form,
+    timings: Sequence[Timing] = (),
+) -> Solver:
+    if form is Form.IN_TIME:
+        return KalmanSolver(strands_of(data.spots, fields, timings), data.sites, data.spot, noise)
+
     def at_spots(part: Floats, spot: Indices) -> Solver:
         spots, pool = np.unique(spot, return_inverse=True)
         is_pooled = len(spots) < len(spot)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+
+import numpy as np
 
 from ..covariance.component import Component, Structure, Term
 from ..covariance.field import Field
@@ -12,10 +15,13 @@ from ..covariance.isotropic import PlanarField
 from ..covariance.parameters import Values
 from ..covariance.sparse.neighbour_field import NEIGHBOURS, NeighbourField
 from ..observations.rows import Observations
-from ..support.errors import TooLargeError
+from ..support.arrays import Floats
+from ..support.errors import NetKrigError, TooLargeError
+from .in_time.states import batches_of, state_count
 
 MOST_DENSE = 5000  # spots
 QUICKLY_DENSE = 1500  # above this, a dense matrix is avoided unless it is all that a model has
+MOST_FILTERED = 400_000_000  # cells that a Kalman filter keeps
 NUGGET = "nugget"
 
 
@@ -24,6 +30,7 @@ class Form(Enum):
 
     DENSE = "exactly, with a full covariance matrix"
     LATENT = "exactly, with sparse and low-rank matrices"
+    IN_TIME = "exactly, with a Kalman filter"
     TILED = (
         "by Vecchia's approximation: each point is taken given about 150 others near it, and "
         "each target is kriged from about 350"
@@ -41,7 +48,7 @@ class Plan:
 
     @property
     def is_exact(self) -> bool:
-        return self.form in (Form.DENSE, Form.LATENT)
+        return self.form in (Form.DENSE, Form.LATENT, Form.IN_TIME)
 
     def adapted(self, field: Field) -> Field:
         is_near = self.form is Form.NEIGHBOURS and isinstance(field, PlanarField)
@@ -54,6 +61,8 @@ def plan_for(
     """A likelihood that `is_repeated` hundreds of times may be cheaper from a term's table."""
     count, components = len(data.spots), [term.component for term in terms]
     form, work = form_for(components, fixed, data), sum(term.work for term in terms)
+    if form is Form.IN_TIME:
+        return Plan(form, work_in_time(components, data))
     has_tables = all(t.has_table for t in terms if t.component.structure is Structure.MARKOV)
     is_cheaper = is_repeated and has_tables and any(t.has_table for t in terms) and count**3 < work
     if is_cheaper or any(term.prefers_dense for term in terms):
@@ -68,6 +77,9 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
     count, kinds = len(data.spots), [component.structure for component in components]
     markov, is_indirect = kinds.count(Structure.MARKOV), len(data.indirect) > 0
     has_noise = fixed.get(NUGGET) != 0 or not data.likelihood.is_normal
+    if data.has_times:
+        _require_filterable(components, data, has_noise=has_noise)
+        return Form.IN_TIME
     if has_noise and Structure.DENSE not in kinds:
         if Structure.PLANAR not in kinds and (markov < 2 or count > QUICKLY_DENSE):
             return Form.LATENT
@@ -85,3 +97,38 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
             "with a nugget."
         )
     return Form.DENSE
+
+
+def work_in_time(components: Sequence[Component], data: Observations) -> float:
+    states, sizes = _filter_sizes(components, data)
+    return float(sizes @ (2 * states**2 + 4 * states * sizes + sizes**2))
+
+
+def is_filterable(components: Sequence[Component], data: Observations) -> bool:
+    states, sizes = _filter_sizes(components, data)
+    largest = max(states, sizes.max(), len(data.spots))
+    return bool(largest <= MOST_DENSE and sizes @ (states + sizes) <= MOST_FILTERED)
+
+
+def _filter_sizes(components: Sequence[Component], data: Observations) -> tuple[int, Floats]:
+    """The number of states, and the rows of each batch."""
+    timings = [component.timing(defaultdict(lambda: 1.0)) for component in components]
+    states = state_count(timings, len(data.spots))
+    sizes = np.array([len(rows) for rows in batches_of(data.sites.time, states)], float)
+    return states * (len(sizes) > 1), sizes
+
+
+def _require_filterable(
+    components: Sequence[Component], data: Observations, *, has_noise: bool
+) -> None:
+    if not has_noise:
+        raise NetKrigError(
+            "A model with time needs a nugget. Let it be estimated, or fix it higher."
+        )
+    if not is_filterable(components, data):
+        raise TooLargeError(
+            f"{len(data):,} rows at {len(data.spots):,} places are too many for a model with time, "
+            f"whose limits are about {MOST_DENSE // 2:,} places and {MOST_FILTERED // 3:,} rows "
+            "times places. Fit a part of the region or of the record, or take means by day or "
+            "month. Times given as replicates scale further."
+        )

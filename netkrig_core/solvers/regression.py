@@ -98,18 +98,20 @@ class Regression:
         return self.columns[:, 0] - noise * self.solved_residuals, doubt
 
     def leave_places_out(self) -> tuple[Floats, Floats]:
-        """Each centred link's mean and variance given the other places, with the covariance held
-        and the trend estimated again. NaN where the other places do not give the trend.
+        return self.leave_out(self._data.fold)
+
+    def leave_out(self, label: Indices) -> tuple[Floats, Floats]:
+        """Each centred link's mean and variance given the rows with other labels, with the
+        covariance held and the trend estimated again. NaN where those do not give the trend.
 
         For a row on its own the error is `(Py)ᵢ / Pᵢᵢ`, with variance `1 / Pᵢᵢ`.
         """
-        place = self._data.place
-        if self._data.place_count == len(place):
+        if label.max() + 1 == len(label):
             is_known = self.precisions > _ALONE * self.inverse_diagonal
             variance = 1 / np.where(is_known, self.precisions, np.nan)
             error = self.solved_residuals * variance
         else:
-            error, variance = self._leave_sets_out(place)
+            error, variance = self._leave_sets_out(label)
         variance = variance - self.stand_ins.variance
         if (variance <= 0).any():
             raise LinAlgError("A left-out value has no positive variance.")

@@ -12,7 +12,7 @@ from ..support.errors import NetKrigError
 from ..support.files import write_atomically
 
 FORMAT = "netkrig-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def write_envelope(

@@ -14,6 +14,8 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from ..covariance.catalogue import COMPONENTS
+from ..covariance.component import Component
+from ..covariance.components.in_time import Pattern
 from ..covariance.components.streams import TailDown, TailUp
 from ..fitting.settings import fixed_numbers
 from ..likelihoods.catalogue import likelihood_named
@@ -29,6 +31,7 @@ from ..solvers.assembly import own_values, valid_values
 from ..support.errors import NetKrigError
 from ..support.progress import SILENT, Progress
 from ..tables.distance_table import DistanceTable
+from ..times.clock import KINDS, Clock
 from . import format1
 from .envelope import FORMAT_VERSION, damaged, read_envelope, write_envelope
 
@@ -97,20 +100,29 @@ def model_from(
             sites = on_outflows(sites)
         sites = sites.with_classes(record["kind"]) if "kind" in record else sites
         sites = sites.with_effort(record["effort"]) if "effort" in record else sites
+        if "time" in record:
+            sites = _with_times(sites, record["time"], record["clock"])
         return sites.named(**{key: record.get(key) for key in _NAMES})
 
     try:
         is_first = content["format_version"] == 1
         content = format1.migrated(content) if is_first else content
-        if on is not None or any(
-            COMPONENTS[c["name"]].needs != "points" for c in content["components"]
-        ):
+        kinds = [COMPONENTS[c.get("inner", c)["name"]] for c in content["components"]]
+        if on is not None or any(kind.needs != "points" for kind in kinds):
             _require_same_source(content["distances"], on)
         model = _rebuild(content, place, progress)
         drift = abs(model.neg2loglik - content["neg2loglik"])
         if is_first and len(model.data.indirect):
             drift = abs(format1.neg2loglik_at_the_mode(model) - content["neg2loglik"])
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError, LinAlgError) as error:
+    except (
+        KeyError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        IndexError,
+        LinAlgError,
+        ArithmeticError,
+    ) as error:
         raise damaged(path, f"its contents do not make a model ({error})") from error
     # A planar model's distances are all in the file, under its checksum.
     if not (model.is_planar or drift <= _SAME_LIKELIHOOD * np.sqrt(len(model.data))):
@@ -124,21 +136,42 @@ def model_from(
 def _sites_record(sites: Sites) -> dict[str, Any]:
     names = {
         key: getattr(sites, key).tolist()
-        for key in (*_NAMES, "effort", "kind", "match")
+        for key in (*_NAMES, "effort", "kind", "match", "time")
         if len(getattr(sites, key))
     }
+    names.update({"clock": sites.clock.kind} if len(sites.time) else {})
     return {"xy": sites.xy.tolist(), "labels": [str(name) for name in sites.labels], **names}
+
+
+def _with_times(sites: Sites, stored: Any, kind: str) -> Sites:
+    time = np.array(stored, float)
+    if kind not in KINDS or time.shape != (len(sites),) or not (abs(time) < 1e100).all():
+        raise ValueError("its times are not numbers")
+    return replace(sites, time=time, clock=Clock(kind))
 
 
 def _component_record(component: Any) -> dict[str, Any]:
     options = {option.name: getattr(component, option.name) for option in fields(component)}
     stored = {
-        n: _sites_record(replace(v, effort=np.empty(0), kind=np.empty(0)))
+        n: _sites_record(replace(v, effort=np.empty(0), kind=np.empty(0), time=np.empty(0)))
         if isinstance(v, Sites)
         else v
         for n, v in options.items()
     }
-    return {"name": component.name, **stored}
+    if isinstance(component, Pattern):
+        stored["inner"] = _component_record(component.inner)
+    name = next((n for n, kind in COMPONENTS.items() if kind is type(component)), component.name)
+    return {"name": name, **stored}
+
+
+def _component(record: Mapping[str, Any], place: Callable[[Mapping[str, Any]], Sites]) -> Component:
+    options: dict[str, Any] = {
+        n: _component(v, place) if n == "inner" else place(v) if isinstance(v, dict) else v
+        for n, v in record.items()
+    }
+    if record["name"] in (TailUp.name, TailDown.name):
+        options.setdefault("as_drawn", True)  # as all were before format 3
+    return COMPONENTS[str(options.pop("name"))](**options)
 
 
 def _distance_source(sites: Sites) -> dict[str, Any]:
@@ -192,13 +225,8 @@ def _rebuild(
         likelihood=likelihood_named(response["name"], float(response.get("shift", 0.0))),
         side=content["sides"],
     )
-    data, terms = replace(data, is_pooled=bool(content["pooled"])), []
-    for record in content["components"]:
-        options = {n: place(v) if isinstance(v, dict) else v for n, v in record.items()}
-        if record["name"] in (TailUp.name, TailDown.name):
-            options.setdefault("as_drawn", True)  # as all were before format 3
-        component = COMPONENTS[str(options.pop("name"))](**options)
-        terms.append(component.bind(data.spots, 0, progress))
+    data = replace(data, is_pooled=bool(content["pooled"]))
+    terms = [_component(c, place).bind(data.spots, 0, progress) for c in content["components"]]
     valid = valid_values(terms, data)
 
     def checked(stored: Mapping[str, Any]) -> dict[str, float]:

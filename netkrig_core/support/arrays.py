@@ -75,6 +75,17 @@ def least_per_group(value: AnyArray, *keys: AnyArray) -> Indices:
     return order[run_starts(*(key[order] for key in keys))]
 
 
+def distinct_rows(*columns: AnyArray) -> tuple[Indices, Indices]:
+    """The first row of each distinct combination, in order, and every row's number among them."""
+    codes = [np.unique(c, return_inverse=True)[1].ravel() for c in columns if len(c)]
+    order = np.lexsort(codes)
+    starts = np.ones(len(order), bool)
+    starts[1:] = np.any([np.diff(code[order]) != 0 for code in codes], axis=0)
+    first, number = order[starts], np.empty(len(order), np.intp)
+    number[order] = np.argsort(np.argsort(first))[np.cumsum(starts) - 1]
+    return np.sort(first), number
+
+
 def linked_groups(count: int, first: AnyArray, second: AnyArray) -> Indices:
     """A label for each of `count` items, shared by those that the given pairs connect."""
     checkpoint()

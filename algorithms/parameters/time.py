@@ -1,0 +1,108 @@
+"""The parameters of values that were measured at several times."""
+
+from __future__ import annotations
+
+from . import definitions as define
+from .definitions import Definition
+
+_LIST = (
+    "List them between semicolons, or give a range such as '2012-01-01 to 2013-12-01 by 1 month', "
+    "or 'all' for every observed time."
+)
+
+
+def of_points_or_table(definition: Definition) -> Definition:
+    return define.shown_by("openings.FieldOfEither", definition, layers=["POINTS", "TABLE"])
+
+
+def time_field() -> Definition:
+    help_text = (
+        "When each value was measured: dates, date-times, years or plain numbers, as such or as "
+        "text. They may be irregular. The map then has a time, and plays in the Temporal Controller."
+    )
+    return of_points_or_table(define.field("TIME_FIELD", "Time", help_text, "POINTS"))
+
+
+def times() -> Definition:
+    help_text = (
+        f"For a model with time. {_LIST} The default is the targets' own times if they have the "
+        "time field, and otherwise up to 48 of the observed ones."
+    )
+    return define.text("TIMES", "Times to predict", help_text)
+
+
+def period() -> Definition:
+    help_text = (
+        "The times that a mean and a trend are taken over: a range such as '2010 to 2019' takes "
+        "the observed times in it, or give it a step, as for TIMES. The default is all."
+    )
+    return define.text("PERIOD", "Period for the mean and trend", help_text)
+
+
+def season() -> Definition:
+    help_text = (
+        "Such as '1 year', '24 hours; 1 year', 12 for times that are plain numbers, or 'none'. "
+        "The default is to look for seasons in the values."
+    )
+    return define.text("SEASON", "Length of the season", help_text)
+
+
+def tables() -> list[Definition]:
+    return [
+        define.field(
+            "VALUE_FIELDS",
+            "Or a field of values for each time",
+            "In place of the measured value and the time. Each field's name holds its time, as in "
+            "aadt_2019 or 2012-03.",
+            "POINTS",
+            several=True,
+        ),
+        define.layer(
+            "TABLE",
+            "Long table of values",
+            "One row for each place and time, joined to the points by id. The measured value and "
+            "the time may then be fields of this table.",
+            define.TABLE,
+            optional=True,
+        ),
+        define.field(
+            "TABLE_ID_FIELD",
+            "Table: id of the point",
+            "Matched to the id of the points. If only one of the two is given, the other is the "
+            "field of the same name.",
+            "TABLE",
+        ),
+        define.field(
+            "TABLE_COVARIATES",
+            "Table: covariates",
+            "They may change in time.",
+            "TABLE",
+            several=True,
+        ),
+    ]
+
+
+def summary() -> Definition:
+    help_text = (
+        "With a time: each target's mean over the period, with mean_se, mean_lo and mean_hi, and "
+        "its trend per year (or per unit, for plain numbers), with trend_se, trend_lo and trend_hi."
+    )
+    kind, title = define.ANY_SHAPE, "Mean and trend over the period"
+    return define.sink("SUMMARY", title, help_text, kind, optional=True, ticked=False)
+
+
+def records() -> Definition:
+    help_text = (
+        "With a time: each observed place at every observed time, with observed, pred, se, lower "
+        "and upper, and filled: the observed value, or pred in a gap."
+    )
+    kind, title = define.ANY_SHAPE, "Records with their gaps filled"
+    return define.sink("RECORDS", title, help_text, kind, optional=True, ticked=False)
+
+
+def error_outputs() -> list[Definition]:
+    return [
+        define.number_output(f"CV_{name}_{score}", f"{words} {where}")
+        for name, where in (("GAP", "in a gap of a record"), ("NEXT", "at the next time"))
+        for score, words in (("RMSPE", "Root mean squared error"), ("COVERAGE", "Coverage"))
+    ]

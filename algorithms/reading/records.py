@@ -1,0 +1,139 @@
+"""The observations as one row for each place and time, from a long table or from wide fields."""
+
+from __future__ import annotations
+
+from qgis.core import QgsField
+
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import Note, counted, listing, warning
+from ...netkrig_core.tables.header import header_and_body
+from ...netkrig_core.tables.labels import label, require_distinct
+from ...netkrig_core.tables.numbers import is_missing
+from ...netkrig_core.times.headings import times_in_names
+from ..shared.run import Run
+from ..writing.carried import unique_name
+from ..writing.features import new_field
+from .cells import plain
+from .layers import Layer
+from .tables import is_text_file, table_rows
+
+
+def as_records(run: Run, points: Layer) -> Layer:
+    """Afterwards FIELD and TIME_FIELD name the result's own fields."""
+    if run.algorithm.parameterDefinition("VALUE_FIELDS") is None:
+        return points
+    if run.has("VALUE_FIELDS") and (run.has("FIELD") or run.has("TIME_FIELD")):
+        raise NetKrigError(
+            "Give a field of values for each time (VALUE_FIELDS), or else a measured value (FIELD) "
+            "and its time, but not both."
+        )
+    if not (run.has("VALUE_FIELDS") or run.has("FIELD")):
+        raise NetKrigError("Choose the measured value (FIELD).")
+    layer = _joined(run, points) if run.has("TABLE") else points
+    run.parameters["COVARIATES"] = run.field_names("COVARIATES") + run.field_names(
+        "TABLE_COVARIATES"
+    )
+    return _lengthened(run, layer) if run.has("VALUE_FIELDS") else layer
+
+
+def _table(run: Run, points: Layer) -> Layer:
+    if not is_text_file(run, "TABLE"):
+        return Layer(run, "TABLE")
+    name, rows = table_rows(run, "TABLE")
+    header, body = header_and_body(rows, f"The table '{name}'", 2)
+    width, fields = len(header), [new_field(text, "O") for text in header]
+    cells = [(*row[:width], *[None] * (width - len(row))) for row in body]
+    table = points.remade([0] * len(body), fields, cells)
+    table.name, table.title, table.ids = name, f"The table '{name}'", list(range(1, len(body) + 1))
+    return table
+
+
+def _joined(run: Run, points: Layer) -> Layer:
+    """The table's fields keep their names, since it is those that the user has chosen."""
+    table = _table(run, points)
+    own, other = (run.text(name) for name in ("ID_FIELD", "TABLE_ID_FIELD"))
+    if not (own or other):
+        raise NetKrigError(
+            "To join the table to the points, choose the field that holds the id in each "
+            "(ID_FIELD and TABLE_ID_FIELD)."
+        )
+    own, other = own or other, other or own
+    ids, wanted = (list(map(_key, layer.cells(f))) for layer, f in ((points, own), (table, other)))
+    require_distinct(filter(None, ids), points.where(own))
+    row_of = {name: row for row, name in enumerate(ids) if name}
+    kept = [row for row, name in enumerate(wanted) if name in row_of]
+    if not kept:
+        raise NetKrigError(
+            f"{table.where(other)}, has none of the ids of the points. It has {listing(sorted(set(wanted)))}; "
+            f"their field '{own}' has {listing(ids)}."
+        )
+    if strangers := sorted(set(wanted) - set(row_of)):
+        text = (
+            f"Left out {counted(len(table) - len(kept), 'row')} of the table whose id no point has."
+        )
+        run.tell([warning(text, (name or "(empty)" for name in strangers))])
+    if unused := sorted(set(row_of) - set(wanted)):
+        run.tell([warning(f"The table has no row for {counted(len(unused), 'point')}.", unused)])
+    fields, owners = [QgsField(field) for field in points.fields], [row_of[wanted[r]] for r in kept]
+    for field in fields:
+        if table.has_field(field.name()):
+            renamed = unique_name(field.name(), table.fields.names() + [f.name() for f in fields])
+            own = renamed if field.name().lower() == own.lower() else own
+            field.setName(renamed)
+    rows = [(*points.rows[owner], *table.rows[row]) for owner, row in zip(owners, kept)]
+    joined = points.remade(owners, [*fields, *table.fields], rows)
+    joined.title, joined.ids = (
+        f"{table.title}, joined to '{points.name}'",
+        [table.ids[r] for r in kept],
+    )
+    run.parameters["ID_FIELD"] = own
+    return joined
+
+
+def _key(cell: object) -> str:
+    return " ".join(label(cell).split())
+
+
+def _lengthened(run: Run, layer: Layer) -> Layer:
+    names = list(dict.fromkeys(run.field_names("VALUE_FIELDS")))
+    columns = [layer.cells(name) for name in names]
+    subject, times = times_in_names(names)
+    used = {layer.fields.lookupField(name) for name in names}
+    others = [column for column in range(len(layer.fields)) if column not in used]
+    fields = [layer.fields[column] for column in others]
+    for parameter, name in (("TIME_FIELD", "measured"), ("FIELD", subject or "value")):
+        is_text = parameter == "TIME_FIELD" or any(
+            isinstance(c, str) for own in columns for c in own
+        )
+        fields.append(
+            new_field(unique_name(name, [f.name() for f in fields]), "O" if is_text else "f")
+        )
+        run.parameters[parameter] = fields[-1].name()
+    pairs = [
+        (r, n)
+        for n, own in enumerate(columns)
+        for r, cell in enumerate(own)
+        if not is_missing(cell)
+    ]
+    if not pairs:
+        raise NetKrigError(f"{layer.title} has no value in the fields {listing(names)}.")
+    rows = [(*(layer.rows[r][c] for c in others), times[n], columns[n][r]) for r, n in pairs]
+    read = [f"'{name}' as {time}" for name, time in zip(names, times)]
+    holes = len(names) * len(layer) - len(pairs)
+    run.tell(
+        [Note(f"The fields' names were read as times: {listing(read)}. Empty cells: {holes:,}.")]
+    )
+    return layer.remade([row for row, _ in pairs], fields, rows)
+
+
+def lasting_part(layer: Layer, rows: list[int], place: list[int]) -> Layer:
+    """With only the fields that never differ among the rows of a place."""
+    first: dict[int, int] = {}
+    pairs = [(row, first.setdefault(own, row)) for row, own in zip(rows, place)]
+    kept = [
+        column
+        for column in range(len(layer.fields))
+        if all(plain(layer.rows[a][column]) == plain(layer.rows[b][column]) for a, b in pairs)
+    ]
+    cells = [tuple(row[column] for column in kept) for row in layer.rows]
+    return layer.remade(range(len(layer)), [layer.fields[column] for column in kept], cells)

@@ -1,0 +1,207 @@
+"""What a run does, and writes, when its values have times."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import identity
+
+from ...netkrig_core.covariance.component import Component
+from ...netkrig_core.fitting.choice import Choice
+from ...netkrig_core.fitting.choice_in_time import choose_in_time
+from ...netkrig_core.fitting.estimate import Method
+from ...netkrig_core.model import Model
+from ...netkrig_core.network.pieces import MOST_PIECES
+from ...netkrig_core.network.places import Places as PlaceLabels
+from ...netkrig_core.observations.rows import Observations
+from ...netkrig_core.posterior.periods import over_a_period, trend_weights
+from ...netkrig_core.posterior.records import Records, records_of
+from ...netkrig_core.support.arrays import AnyArray, Floats, chunks
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import Note, counted, figure, warning
+from ...netkrig_core.support.palette import DIVERGING, ERRORS
+from ...netkrig_core.support.progress import Progress
+from ...netkrig_core.times.requests import requested_times, scattered
+from ..reading.places import Places
+from ..reading.points import PointInput
+from ..reading.targets import Targets
+from ..reading.times import require_few_enough
+from ..writing import styles
+from ..writing.presenting import present
+from .run import Run
+from .translation import tr
+
+_AT_ONCE = 500_000  # predictions
+_PLOTTED_PLACES, _PLOTTED_TIMES = 6, 400
+_WHERE = {"gap": "In a gap of a record", "next": "At the next time"}
+
+
+def fit(
+    run: Run,
+    data: Observations,
+    components: Sequence[Component],
+    method: Method,
+    progress: Progress,
+) -> Choice:
+    """As ever, a script that names its covariance and no transform keeps the plain scale."""
+    is_asked = not components or run.parameters.get("TRANSFORM") not in (None, "")
+    choice = choose_in_time(
+        data,
+        components,
+        method,
+        progress,
+        kernel=run.choice("KERNEL"),
+        season=run.text("SEASON"),
+        level=run.number("LEVEL"),
+        finds_scale=is_asked and run.choice("TRANSFORM") == "auto",
+    )
+    run.tell([*[Note(choice.why)] * bool(choice.why), *choice.notes])
+    return choice
+
+
+def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:
+    """Also logs the errors, and sets the numeric outputs."""
+    columns: dict[str, AnyArray] = {}
+    for name, where in _WHERE.items() if run.algorithm.outputDefinition("CV_GAP_RMSPE") else ():
+        check = model.checks_in_time.get(name)
+        run.results[f"CV_{name.upper()}_RMSPE"] = check and check.rmspe
+        run.results[f"CV_{name.upper()}_COVERAGE"] = check and check.coverage(run.number("LEVEL"))
+        if check is not None:
+            run.feedback.pushInfo(f"{where}: the typical error is {figure(check.rmspe)}.")
+            errors = np.where(check.scored, check.se, np.nan)
+            columns.update({f"{name}_pred": check.pred, f"{name}_se": errors})
+    return columns
+
+
+class Summary:
+    """Each target's mean and trend. It is made before the fit, so that a slip stops the run early."""
+
+    def __init__(self, run: Run, data: Observations, targets: Targets) -> None:
+        self._run, self._source = run, targets.given or targets
+        if not data.has_times:
+            raise NetKrigError("A mean and a trend over a period (SUMMARY) need a model with time.")
+        self._once, self._clock = self._source.once_each(), data.sites.clock
+        count = len(self._once.sites)
+        self._times = requested_times(
+            run.text("PERIOD") or "all", data.times, self._clock, "PERIOD"
+        )
+        require_few_enough(count, min(len(self._times), 12), "PERIOD")
+        self._all, self._times = len(self._times), scattered(self._times, MOST_PIECES // count)
+        self._once.rehearse(run, "SUMMARY")
+
+    def write(self, field: str, model: Model, progress: Progress) -> None:
+        run, once, times, (unit, per) = self._run, self._once, self._times, self._clock.trend_unit
+        slope, parts = trend_weights(times, model.periods, unit), []
+        each = len(times) * len(once.sites) // len(once.rows)
+        pieces = list(chunks(len(once.rows), each, _AT_ONCE))
+        for rows, step in zip(pieces, progress.split(len(pieces))):
+            some = once.take(np.arange(rows.start, rows.stop))
+            repeated = some.at_times(times, self._clock, self._source)
+            forecast = model.forecast(repeated.sites, repeated.covariates, step.part(0.0, 0.5))
+            members = (
+                identity(len(some.rows), format="csr") if some.weights is None else some.weights
+            )
+            parts.append(
+                over_a_period(forecast, members, slope, run.number("LEVEL"), step.part(0.5, 1.0))
+            )
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        run.tell(self._notes(per, columns["mean"], slope))
+        written = replace(once, sites=replace(once.sites, time=np.empty(0))).write(
+            run, columns, progress.part(1, 1), "SUMMARY"
+        )
+        looks = {
+            tr("Mean"): styles.graduated(written.name("mean"), columns["mean"]),
+            tr("Trend"): styles.graduated(written.name("trend"), columns["trend"], DIVERGING),
+            tr("Error of the trend"): styles.graduated(
+                written.name("trend_se"), columns["trend_se"], ERRORS
+            ),
+        }
+        present(run, "SUMMARY", run.title(field, tr("mean and trend")), looks)
+
+    def _notes(self, per: str, mean: Floats, slope: Floats) -> list[Note]:
+        first, last = map(self._clock.text, self._times[[0, -1]])
+        sample = f", a sample of the {self._all:,}" * (self._all > len(self._times))
+        notes = [
+            Note(
+                f"Means and trends are over {counted(len(self._times), 'time')}{sample}, from "
+                f"{first} to {last}. A trend is the change per {per} within them, less any season."
+            )
+        ]
+        if np.isnan(slope).any():
+            notes.append(warning("There is no trend, since the period is too short to show one."))
+        if lost := np.count_nonzero(np.isnan(mean)):
+            notes.append(
+                warning(
+                    f"No mean for {counted(lost, 'target')} that lacks a covariate at some time."
+                )
+            )
+        return notes
+
+
+class SiteRecords:
+    """The observed places at the observed times. Rows with no value still lend their covariates."""
+
+    def __init__(self, run: Run, data: Observations, places: Places, points: PointInput) -> None:
+        self._run, self._data = run, data
+        if not data.has_times:
+            raise NetKrigError("Records with their gaps filled (RECORDS) need a time.")
+        sites = places.attributes.with_names(points.sites, points, required=True)
+        covariates = places.attributes.covariates(sites, points)
+        rows = np.flatnonzero(np.isfinite(sites.time))
+        self._source = Targets(points.layer, points.rows, sites, covariates, places.crs).take(rows)
+        self._place = PlaceLabels(self._source.sites).label
+        self._of_data = self._place[np.searchsorted(rows, data.rows)]
+        self._times = np.unique(self._source.sites.time)
+        if run.has("RECORDS"):
+            if len(self._times) * (self._place.max() + 1) > max(50 * len(rows), _AT_ONCE):
+                self._times = scattered(self._times, _AT_ONCE // (self._place.max() + 1))
+                run.tell(
+                    [
+                        Note(
+                            f"The places share few times, so the records are at {len(self._times):,} of them."
+                        )
+                    ]
+                )
+            self._source.once_each(self._place).rehearse(run, "RECORDS")
+
+    def write(self, field: str, model: Model, progress: Progress) -> None:
+        run, places = self._run, np.arange(self._place.max() + 1)
+        targets, found = self._records(model, places, self._times, progress.part(0.0, 0.7))
+        prediction = found.prediction
+        columns = {
+            "observed": found.observed,
+            **{n: getattr(prediction, n) for n in ("pred", "se", "lower", "upper")},
+        }
+        columns["filled"] = np.where(np.isnan(found.observed), prediction.pred, found.observed)
+        run.tell(note for note in prediction.notes if note.warning)
+        written = targets.write(run, columns, progress.part(0.7, 1.0), "RECORDS")
+        looks = {tr("Filled"): styles.graduated(written.name("filled"), columns["filled"])}
+        present(run, "RECORDS", run.title(field, tr("records")), written.timed(looks))
+
+    def for_the_report(self, model: Model, progress: Progress) -> Records:
+        """Some places from the longest record to the middling, over the latest times."""
+        counts = np.bincount(self._of_data)
+        order = np.argsort(-counts, kind="stable")[: max(np.count_nonzero(counts > 1), 1)]
+        places = np.unique(order[np.linspace(0, len(order) - 1, _PLOTTED_PLACES).astype(int)])
+        own = np.unique(self._source.sites.time[np.isin(self._place, places)])[-_PLOTTED_TIMES:]
+        others = scattered(
+            self._times[self._times >= own[0] if len(own) == _PLOTTED_TIMES else slice(None)],
+            _PLOTTED_TIMES,
+        )
+        return self._records(model, places, np.union1d(own, others), progress)[1]
+
+    def _records(
+        self, model: Model, places: AnyArray, times: Floats, progress: Progress
+    ) -> tuple[Targets, Records]:
+        once = self._source.once_each(self._place).take(places)
+        once = replace(once, sites=replace(once.sites, effort=np.empty(0)))
+        targets = once.at_times(times, self._data.sites.clock, self._source)
+        prediction = model.predict(
+            targets.sites, targets.covariates, level=self._run.number("LEVEL"), progress=progress
+        )
+        number = np.where(
+            np.isin(self._of_data, places), np.searchsorted(places, self._of_data), -1
+        )
+        return targets, records_of(self._data, number, once.sites.labels, times, prediction)

@@ -1,0 +1,126 @@
+"""A layer that plays in the Temporal Controller, and shows its first time while that is off."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from qgis import utils
+from qgis.core import (
+    QgsDateTimeRange,
+    QgsInterval,
+    QgsPalLayerSettings,
+    QgsProject,
+    QgsProperty,
+    QgsRenderContext,
+    QgsSymbolLayer,
+    QgsTemporalNavigationObject,
+    QgsTextBufferSettings,
+    QgsTextFormat,
+    QgsUnitTypes,
+    QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
+    QgsVectorLayerTemporalProperties,
+)
+from qgis.PyQt.QtCore import QDateTime, Qt
+
+from .styles import Style
+
+_FRAMES = "netkrig/frames"
+# The controller's times are marked as UTC, but are compared with fields by their digits.
+_FRAME_START = "to_datetime(format_date(@map_start_time, 'yyyy-MM-dd HH:mm:ss.zzz'))"
+_CORNER = (
+    "x_min(@map_extent) + 0.03 * @map_extent_width",
+    "y_min(@map_extent) + 0.03 * @map_extent_height",
+)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The first four are expressions. `fields` hold the start and the end, if they are dates."""
+
+    start: str
+    end: str
+    label: str
+    is_first: str
+    span: tuple[str, ...]
+    step: tuple[float, str]
+    fields: tuple[str, ...] = ()
+    every: int = 1  # of so many features, one may carry the label
+    is_stacked: bool = True
+
+    def styled(self, style: Style) -> Style:
+        def timed(layer: QgsVectorLayer) -> Any:
+            renderer = style(layer)
+            self._set_times(layer)
+            if self.is_stacked:
+                self._set_label(layer)
+                for symbol in renderer.symbols(QgsRenderContext()):
+                    shown = QgsProperty.fromExpression(self._is_shown)
+                    symbol.symbolLayer(0).setDataDefinedProperty(
+                        QgsSymbolLayer.PropertyLayerEnabled, shown
+                    )
+            return renderer
+
+        return timed
+
+    @property
+    def _is_shown(self) -> str:
+        """A frame that spans several times shows the one at its start. A legend has no feature."""
+        is_due = f"if(@map_start_time IS NULL, FALSE, {self.start} <= {_FRAME_START})"
+        return f"coalesce({self.is_first}, TRUE) OR {is_due}"
+
+    def _set_times(self, layer: QgsVectorLayer) -> None:
+        properties, modes = layer.temporalProperties(), QgsVectorLayerTemporalProperties
+        if self.fields and layer.fields().field(self.fields[0]).isDateOrTime():
+            properties.setMode(modes.ModeFeatureDateTimeStartAndEndFromFields)
+            properties.setStartField(self.fields[0])
+            properties.setEndField(self.fields[1])
+        else:
+            properties.setMode(modes.ModeFeatureDateTimeStartAndEndFromExpressions)
+            properties.setStartExpression(self.start)
+            properties.setEndExpression(self.end)
+        properties.setIsActive(True)
+        layer.setCustomProperty(_FRAMES, json.dumps([*self.span, *self.step]))
+
+    def _set_label(self, layer: QgsVectorLayer) -> None:
+        """All the labels are in one corner, where only one has room."""
+        settings, look, halo = QgsPalLayerSettings(), QgsTextFormat(), QgsTextBufferSettings()
+        halo.setEnabled(True)
+        look.setBuffer(halo)
+        look.setSize(16)
+        settings.setFormat(look)
+        settings.fieldName, settings.isExpression = self.label, True
+        settings.obstacleSettings().setIsObstacle(False)
+        corner = f"transform(make_point({', '.join(_CORNER)}), @map_crs, @layer_crs)"
+        for key, text in (
+            (QgsPalLayerSettings.PositionX, f"x({corner})"),
+            (QgsPalLayerSettings.PositionY, f"y({corner})"),
+            (QgsPalLayerSettings.Show, f"$id % {self.every} = 0 AND ({self._is_shown})"),
+        ):
+            settings.dataDefinedProperties().setProperty(key, QgsProperty.fromExpression(text))
+        layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+        layer.setLabelsEnabled(True)
+
+
+def set_frames(layer: QgsVectorLayer) -> None:
+    """The controller gets the layer's span and step, unless it is already in use."""
+    controller = utils.iface and utils.iface.mapCanvas().temporalController()
+    if not (layer.customProperty(_FRAMES) and isinstance(controller, QgsTemporalNavigationObject)):
+        return
+    if controller.navigationMode() != QgsTemporalNavigationObject.NavigationOff:
+        return
+    *ends, amount, name = json.loads(layer.customProperty(_FRAMES))
+    span = QgsDateTimeRange(
+        *(QDateTime.fromString(f"{end}Z", Qt.DateFormat.ISODateWithMs) for end in ends)
+    )
+    unit, settings = (
+        getattr(QgsUnitTypes, f"Temporal{name.title()}s"),
+        QgsProject.instance().timeSettings(),
+    )
+    settings.setTemporalRange(span)
+    settings.setTimeStep(amount)
+    settings.setTimeStepUnit(unit)
+    controller.setTemporalExtents(span)
+    controller.setFrameDuration(QgsInterval(amount, unit))

@@ -1,0 +1,201 @@
+"""The parts of a model that change in time: at every place alike, or as a pattern in space."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ...network.sites import Sites
+from ...support.arrays import Indices
+from ...support.progress import Progress
+from ..component import Component, FixedTerm, Structure, Term
+from ..field import Field
+from ..low_rank import LowRankField
+from ..parameters import Parameter, Values
+from ..timing import Timing
+
+_AT_ONCE = 1e200  # a rate that forgets between any two times
+
+
+class _Everywhere(LowRankField):
+    def __init__(self, sites: Sites) -> None:
+        super().__init__(sites, lambda targets: np.ones((len(targets), 1)), np.eye(1))
+
+    def _cells(self, targets: Sites) -> Indices:
+        return np.zeros(len(targets), np.intp)
+
+
+@dataclass(frozen=True)
+class Level(Component):
+    """The same at every place. Like any field, it is new in each replicate."""
+
+    name: ClassVar[str] = "replicate"
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.LOW_RANK
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        return FixedTerm(self, _Everywhere(sites), len(sites))
+
+    def describe(self) -> str:
+        return "a level for each replicate"
+
+
+@dataclass(frozen=True)
+class Occasion(Level):
+    name: ClassVar[str] = "occasion"
+    is_shared: ClassVar[bool] = True
+
+    def timing(self, values: Values) -> Timing:
+        return Timing(_AT_ONCE, is_shared=True)
+
+    def describe(self) -> str:
+        return "a level for each time, which all places share"
+
+
+@dataclass(frozen=True)
+class Course(Occasion):
+    """`exp(-time apart / time_range)`. The visits' `gap` and record's `length` scale the search."""
+
+    name: ClassVar[str] = "course"
+    gap: float = 1.0
+    length: float = 1.0
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        term = super().bind(sites, seed, progress)
+        term.parameters = (_time_range(self.gap, self.length),)
+        return term
+
+    def timing(self, values: Values) -> Timing:
+        return Timing(1 / values["time_range"], is_shared=True)
+
+    def describe(self) -> str:
+        return "a course in time that all places share"
+
+
+@dataclass(frozen=True)
+class Drift(Occasion):
+    """A slope. The sill is the variance that it gives at the `start` and the `end`."""
+
+    name: ClassVar[str] = "drift"
+    start: float = 0.0
+    end: float = 1.0
+
+    def timing(self, values: Values) -> Timing:
+        return Timing(span=(self.start, self.end), is_shared=True)
+
+    def describe(self) -> str:
+        return "a steady rise or fall that all places share"
+
+
+@dataclass(frozen=True)
+class Season(Occasion):
+    """The harmonics `first` to `last` of a `period`. Seasons after the first have a `number`."""
+
+    period: float = 1.0
+    first: int = 1
+    last: int = 1
+    number: int = 1
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return "season" + f"_{self.number}" * (self.number > 1) + "_shape" * (self.first > 1)
+
+    def timing(self, values: Values) -> Timing:
+        harmonics = tuple(range(self.first, self.last + 1))
+        return Timing(period=self.period, harmonics=harmonics, is_shared=True)
+
+    def describe(self) -> str:
+        return "how the season departs from a plain wave" if self.first > 1 else "a shared season"
+
+
+@dataclass(frozen=True)
+class Pattern(Component):
+    """A component in space, `inner`, times a correlation in time."""
+
+    inner: Component
+
+    @property
+    def needs(self) -> str:  # type: ignore[override]
+        return self.inner.needs
+
+    @property
+    def structure(self) -> Structure:
+        return self.inner.structure
+
+    @property
+    def own_parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        return _PatternTerm(self, self.inner.bind(sites, seed, progress))
+
+    def without(self, sites: Sites) -> Component:
+        return replace(self, inner=self.inner.without(sites))
+
+
+@dataclass(frozen=True)
+class Changing(Pattern):
+    """Times `exp(-time apart / changing.time_range)`. All such parts have the one range, so that
+    together they need only one state for each place.
+    """
+
+    gap: float = 1.0
+    length: float = 1.0
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"changing_{self.inner.name}"
+
+    @property
+    def own_parameters(self) -> tuple[Parameter, ...]:
+        return (replace(_time_range(self.gap, self.length), owner="changing"),)
+
+    def timing(self, values: Values) -> Timing:
+        return Timing(1 / values["time_range"])
+
+    def describe(self) -> str:
+        return f"{self.inner.describe()}, which changes in time"
+
+
+@dataclass(frozen=True)
+class Seasonal(Pattern):
+    """Times `cos(2π · time apart / period)`: the season's strength and timing differ by place."""
+
+    period: float = 1.0
+    number: int = 1
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return "seasonal" + f"_{self.number}" * (self.number > 1) + f"_{self.inner.name}"
+
+    def timing(self, values: Values) -> Timing:
+        return Timing(period=self.period, harmonics=(1,))
+
+    def describe(self) -> str:
+        return f"{self.inner.describe()}, which swings with the season"
+
+
+class _PatternTerm(Term):
+    def __init__(self, pattern: Pattern, inner: Term) -> None:
+        self.component, self._inner = replace(pattern, inner=inner.component), inner
+        self.parameters = (*inner.parameters, *pattern.own_parameters)
+        self.can_outgrow_its_sites = inner.can_outgrow_its_sites
+
+    def field(self, values: Values) -> Field:
+        return self._inner.field(values)
+
+    def dense_field(self, values: Values) -> Field:
+        return self._inner.dense_field(values)
+
+    def constrain(self, values: dict[str, float], fixed: Collection[str]) -> dict[str, float]:
+        return {**values, **self._inner.constrain(values, fixed)}
+
+
+def _time_range(gap: float, length: float) -> Parameter:
+    """What fades between two visits cannot be told from noise, or from a level for each time."""
+    return Parameter("time_range", (gap / 5, 20 * length), (gap, max(gap, length / 3)))

@@ -1,0 +1,129 @@
+"""Fitting a model in time: one with every part, under priors, less those that the data refuses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..covariance.component import Component
+from ..observations.rows import Observations
+from ..observations.separation import require_no_separation
+from ..solvers.policy import form_for, is_filterable
+from ..support.arrays import Mask
+from ..support.errors import CancelledError, NetKrigError
+from ..support.notes import figure, warning
+from ..support.progress import Progress
+from .choice import Choice
+from .contest import trial_of
+from .estimate import Method, Mode, find_mode, fittable, with_class_field
+from .scales import Scale, best_scale
+from .settings import apply_choices, parse_fixed
+from .time_parts import TimeParts, fields_for, seasons_for, time_parts
+
+_MOST_TRIED, _PILOT_ROWS, _PILOT_PLACES, _STRETCHES = 5000, 3000, 40, 4
+_WORTH_KEEPING = 2.0  # in -2 log-likelihood
+_OPTIONAL = {"seasonal": "a season that differs by place", "changing": "a pattern that changes"}
+
+
+def choose_in_time(
+    data: Observations,
+    named: Sequence[Component],
+    method: Method,
+    progress: Progress,
+    *,
+    kernel: str = "exponential",
+    season: str | float | None = None,
+    level: float = 0.9,
+    finds_scale: bool = False,
+) -> Choice:
+    """The `named` components stand in every pattern. With none, NetKrig chooses."""
+    _require_times(data)
+    data, method = fittable(data), replace(method, has_priors=method.estimation != "ml")
+    periods, notes = seasons_for(data, season)
+    lasting, moving = (
+        (tuple(with_class_field(data, named)), named) if named else fields_for(data, kernel)
+    )
+    parts = time_parts(
+        data, lasting, tuple(apply_choices(moving, parse_fixed(method.fixed))[0]), periods
+    )
+    if parts.seasonal and not is_filterable(parts.whole, data):
+        parts = replace(parts, seasonal=())
+        notes.append(
+            warning("With this much data, the season is taken to be the same at all places.")
+        )
+    form_for(parts.whole, {}, data)
+    pilot = _pilot(data)
+    scale, share = Scale(pilot), 1.0 if pilot is data else 0.3
+    if finds_scale and data.likelihood.is_normal:
+        scale = best_scale(pilot, parts.whole, method, progress.part(0.0, 0.4 * share))
+    step = progress.part(0.4 * share, 0.6 * share)
+    mode, why = find_mode(scale.data, parts.whole, replace(method, start=scale.start), step), ""
+    if not (named or mode.model.is_stated):
+        parts, mode, why = _supported(parts, mode, method, progress.part(0.6 * share, 0.8 * share))
+    if pilot is not data:
+        data = data.on_scale(scale.data.likelihood)
+        method = replace(method, start=mode.positions)
+        mode = find_mode(data, parts.whole, method, progress.part(0.3, 0.8))
+        why += f" That was judged on {len(pilot):,} of the rows." * bool(why)
+    model = mode.plain()
+    return Choice(model, [trial_of(model, level)], why, None, [*notes, *scale.notes])
+
+
+def _require_times(data: Observations) -> None:
+    if data.replicates:
+        raise NetKrigError(
+            "Give a time or replicates, not both. Replicates are independent; with a time, the "
+            "model finds how alike they are."
+        )
+    if len(data.times) < 2:
+        raise NetKrigError(
+            f"Every value has the same time, {data.sites.clock.text(data.times[0])}. Leave the "
+            "time out."
+        )
+
+
+def _supported(
+    parts: TimeParts, mode: Mode, method: Method, progress: Progress
+) -> tuple[TimeParts, Mode, str]:
+    verdicts, fixed = [], parse_fixed(method.fixed)
+    for (name, words), step in zip(_OPTIONAL.items(), progress.split(len(_OPTIONAL))):
+        if not getattr(parts, name) or any(setting.startswith(name) for setting in fixed):
+            continue
+        fewer = replace(parts, **{name: ()})
+        rival = find_mode(mode.model.data, fewer.whole, replace(method, start=mode.positions), step)
+        gain = rival.model.neg2loglik - mode.model.neg2loglik
+        if gain < _WORTH_KEEPING:
+            parts, mode = fewer, rival
+        verdicts.append(
+            f"{words.capitalize()} was {'left out' if gain < _WORTH_KEEPING else 'kept'}: it "
+            f"{'raises' if gain < 0 else 'lowers'} -2 log-likelihood by {figure(abs(gain), 3)}."
+        )
+    return parts, mode, " ".join(verdicts)
+
+
+def _pilot(data: Observations) -> Observations:
+    """A few stretches of the records of some places, in near pairs: enough to choose by."""
+    if len(data) <= _MOST_TRIED and len(data.spots) <= 10 * _PILOT_PLACES:
+        return data
+    first = np.unique(data.place, return_index=True)[1]
+    rank = np.argsort(cKDTree(data.sites.space[first], leafsize=1).indices)
+    places = max(_PILOT_PLACES, min(_PILOT_ROWS * data.place_count / len(data), 10 * _PILOT_PLACES))
+    is_kept = _runs(rank, data.place_count, places / data.place_count, int(places) // 2)[data.place]
+    moment, share = np.searchsorted(data.times, data.sites.time), _PILOT_ROWS / is_kept.sum()
+    is_kept &= _runs(moment, len(data.times), share, _STRETCHES)
+    try:
+        part = data.take(is_kept)
+        require_no_separation(part)
+        return fittable(part) if len(part.times) > 1 else data
+    except CancelledError:
+        raise
+    except NetKrigError:  # the part lacks something, such as variation, that the whole has
+        return data
+
+
+def _runs(rank: np.ndarray, count: int, share: float, runs: int) -> Mask:
+    """That share of the ranks, in evenly spread runs."""
+    return rank * runs / count % 1 < share

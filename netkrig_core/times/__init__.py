@@ -1,0 +1,1 @@
+"""Times as people write them, and the scale that they are measured on."""

@@ -1,0 +1,124 @@
+"""One date, in any usual spelling. Where the order of its numbers is open, every reading."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from datetime import date
+
+ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
+_EPOCH = date(1970, 1, 1).toordinal()
+# How the months begin in English, German, Dutch, French, Spanish, Portuguese and Italian.
+_MONTHS = (
+    "jan ene gen",
+    "feb fev",
+    "mar mrt mrz maa",
+    "apr avr abr",
+    "may mai mei mag",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aou ago",
+    "sep set",
+    "oct okt out ott",
+    "nov",
+    "dec dez dic",
+)
+_FILLERS = re.compile(
+    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|at)\b"
+)
+_HOUR = re.compile(
+    r"(?:^|[\st_,:]+)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
+    r"(?:z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?$",
+    re.ASCII,
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?(?:[t_ ]?(\d\d)(\d\d)(\d\d)?z?)?", re.ASCII)
+_PART = re.compile(r"(\d{4})\W?([qw])(\d\d?)|([qw])(\d\d?)\W?(\d{4})", re.ASCII)
+_PIVOT = 69  # two-digit years from here on are of the 1900s, as in POSIX
+
+
+def readings(cell: str) -> dict[str, float]:
+    """Days since 1970, by each of the `ORDERS` that gives a date. Empty if none does."""
+    text = re.sub("[\u5e74\u6708\u65e5]", "-", cell)  # the marks for year, month and day
+    text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKD", text.lower()))
+    text = "".join(letter for letter in text if not unicodedata.combining(letter)).strip(" '")
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second = compact.groups()
+        text = f"{year}-{month}-{day or 1}" + f" {hour}:{minute}:{second or '00'}" * bool(hour)
+    text, seconds = _without_the_hour(_FILLERS.sub(" ", text).strip())
+    found = {}
+    for order, parts in _orders(text).items():
+        try:
+            day = parts if isinstance(parts, date) else date(*parts)
+        except (ValueError, OverflowError):
+            continue
+        found[order] = (
+            round(1000 * seconds) + (day.toordinal() - _EPOCH) * 86_400_000
+        ) / 86_400_000
+    return found
+
+
+def _without_the_hour(text: str) -> tuple[str, float]:
+    """And the seconds since midnight, in UTC if a zone is given."""
+    found = _HOUR.search(text)
+    if not found:
+        return text, 0.0
+    hour, minute, second = (float((part or "0").replace(",", ".")) for part in found.groups()[:3])
+    half, sign, zone_hour, zone_minute = found.groups()[3:]
+    if hour > (12 if half else 24) or minute > 59 or second >= 61:
+        return "", 0.0
+    hour = hour % 12 + 12 * (half == "p") if half else hour
+    ahead = (60 * int(zone_hour or 0) + int(zone_minute or 0)) * (-1 if sign == "-" else 1)
+    return text[: found.start()], 60 * (60 * hour + minute - ahead) + second
+
+
+def _orders(text: str) -> dict[str, tuple[int, int, int] | date]:
+    if part := _PART.fullmatch(text):
+        return _of_a_part(*(part.group(1, 2, 3) if part[1] else part.group(6, 4, 5)))
+    if re.search(r"[^a-z0-9\s./,_-]", text):
+        return {}
+    words, numbers = re.findall("[a-z]+", text), re.findall("[0-9]+", text)
+    if words:
+        return _with_a_name(words, numbers)
+    if len(numbers) in (1, 2) and max(map(len, numbers)) == 4:
+        year, month = [*sorted(numbers, key=len, reverse=True), "1"][:2]
+        return dict.fromkeys(ORDERS, (int(year), int(month), 1))
+    if len(numbers) != 3:
+        return {}
+    first, second, third = numbers
+    if len(first) == 4:
+        return dict.fromkeys(ORDERS, (int(first), int(second), int(third)))
+    found: dict[str, tuple[int, int, int] | date] = {
+        "dmy": (_year(third), int(second), int(first)),
+        "mdy": (_year(third), int(first), int(second)),
+    }
+    if len(third) <= 2:
+        found["ymd"] = _year(first), int(second), int(third)
+    return {"dmy": found["dmy"]} if "." in text and int(second) <= 12 and len(third) == 4 else found
+
+
+def _of_a_part(year: str, letter: str, number: str) -> dict[str, tuple[int, int, int] | date]:
+    """A quarter, or a week of ISO 8601."""
+    if letter == "q":
+        return dict.fromkeys(ORDERS, (int(year), 3 * int(number) - 2, 1))
+    try:
+        return dict.fromkeys(ORDERS, date.fromisocalendar(int(year), int(number), 1))
+    except ValueError:
+        return {}
+
+
+def _with_a_name(words: list[str], numbers: list[str]) -> dict[str, tuple[int, int, int] | date]:
+    """With two short numbers the year is the last, as in spreadsheets' 5-Jan-12."""
+    months = [
+        n for n, starts in enumerate(_MONTHS, 1) if words[0].startswith(tuple(starts.split()))
+    ]
+    if len(words) > 1 or not months or not 1 <= len(numbers) <= 2:
+        return {}
+    year, day = [*(numbers if len(numbers[0]) == 4 else numbers[::-1]), "1"][:2]
+    return dict.fromkeys(ORDERS, (_year(year), months[0], int(day)))
+
+
+def _year(digits: str) -> int:
+    """Zero, which is no year, for any but two or four digits."""
+    if len(digits) == 2:
+        return int(digits) + (1900 if int(digits) >= _PIVOT else 2000)
+    return int(digits) * (len(digits) == 4)

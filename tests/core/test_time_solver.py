@@ -1,0 +1,205 @@
+"""The Kalman filter against the full covariance matrix."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.sparse import csr_matrix
+from scipy.stats import multivariate_normal
+
+import netkrig_core as nk
+from netkrig_core.covariance.components.place import Place
+from netkrig_core.covariance.field import Chance
+from netkrig_core.covariance.timing import Timing
+from netkrig_core.fitting.objective import Objective
+from netkrig_core.fitting.time_parts import time_parts
+from netkrig_core.observations import rows as observed
+from netkrig_core.scoring.in_time import at_the_next_time, in_gaps
+from netkrig_core.solvers.assembly import valid_values
+from netkrig_core.solvers.in_time import smoothing, solver, states
+from netkrig_core.support.progress import SILENT
+from support.networks import random_sites
+from support.records import dense_prior, kriged, seasonal_values, visits
+from support.rivers import grown
+
+SHAPES = {
+    "regular": {},
+    "irregular": {"irregular": True},
+    "one batch": {"places": 40, "times": 8, "kept": 0.3},
+}
+
+
+def fitted(component, monkeypatch, network=None, **shape):
+    """With many batches, two rows for some visits, and settings that are not near zero."""
+    monkeypatch.setattr(states, "FEWEST_ROWS", 25)
+    monkeypatch.setattr(smoothing, "_MOST_CELLS", 0)
+    sites, place, random = visits(network=network, **shape)
+    rows = np.append(np.arange(len(place)), np.arange(10))
+    sites, place = sites.take(rows), place[rows]
+    values, x = seasonal_values(sites, place, random), random.normal(size=len(place))
+    data = observed.observe(sites, values, {"x": x})
+    parts = time_parts(data, (component, Place()), (component,), [12.0]).whole
+    terms = tuple(part.bind(data.spots, 0, SILENT) for part in parts)
+    settings = {
+        name: random.uniform(0.3, 1) * (400 if name.endswith(".range") else 1)
+        for name in valid_values(terms, data)
+    }
+    settings.update({"course.time_range": 6.0, "changing.time_range": 3.0, "nugget": 0.2})
+    return nk.Model(data, terms, settings, frozenset(settings), "ml"), place, random
+
+
+def with_noise(model, targets=None):
+    prior = dense_prior(model, targets)
+    return prior + model.parameters["nugget"] * np.eye(len(prior))
+
+
+def some_targets(model, random):
+    """Observed and new positions, at times before, on, between and after the observed ones."""
+    sites, times = model.data.sites, model.data.times
+    places = replace(sites.take(np.arange(3)), time=np.empty(0)).joined(
+        random_sites(sites.network, 4, random)
+    )
+    when = np.r_[
+        times[0] - 2.5,
+        times[[0, 3, len(times) // 2, -1]],
+        random.uniform(times[0], times[-1], 4),
+        times[-1] + 4,
+    ]
+    targets = places.take(np.tile(np.arange(7), len(when))).with_times(np.repeat(when, 7))
+    x = random.normal(size=len(targets))
+    design = np.c_[np.ones(len(sites) + len(x)), np.append(model.data.covariates["x"], x)]
+    everything = np.arange(len(design))
+    known, wanted = everything[: len(sites)], everything[len(sites) :]
+    return (
+        targets,
+        {"x": x},
+        kriged(with_noise(model, targets), design, model.data.values, known, wanted),
+    )
+
+
+@pytest.mark.parametrize("shape", list(SHAPES))
+@pytest.mark.parametrize(
+    "component",
+    [nk.Resistance(), nk.WhittleMatern1(), nk.Route(), nk.Euclidean("gaussian")],
+    ids=repr,
+)
+def test_the_likelihood_and_predictions_are_the_full_matrix_s(component, shape, monkeypatch):
+    model, _, random = fitted(component, monkeypatch, **SHAPES[shape])
+    batches = model.at_mode.regression.solver.chain.batches
+    assert len(batches) == 1 if shape == "one batch" else len(batches) > 6
+    trend = np.c_[np.ones(len(model.data)), model.data.covariates["x"]] @ [
+        c.estimate for c in model.coefficients
+    ]
+    density = multivariate_normal(trend, with_noise(model)).logpdf(model.data.values)
+    assert model.neg2loglik == pytest.approx(-2 * density, rel=1e-9)
+    targets, covariates, (mean, matrix) = some_targets(model, random)
+    found = model.predict(targets, covariates)
+    assert found.pred == pytest.approx(mean, rel=1e-7)
+    assert found.se**2 == pytest.approx(matrix.diagonal(), rel=1e-6)
+
+
+@pytest.mark.parametrize("component", [nk.TailUp(), nk.TailDown()], ids=repr)
+def test_stream_models_change_in_time_too(component, monkeypatch):
+    network = nk.build_network(grown(np.random.default_rng(1), 15, braids=2)[0], streams=True)
+    model, _, random = fitted(component, monkeypatch, network)
+    targets, covariates, (mean, matrix) = some_targets(model, random)
+    found = model.predict(targets, covariates)
+    assert found.pred == pytest.approx(mean, rel=1e-7)
+    assert found.se**2 == pytest.approx(matrix.diagonal(), rel=1e-6)
+
+
+@pytest.mark.parametrize("shape", list(SHAPES))
+@pytest.mark.parametrize("left_out", ["place", "refitted place", "fold", "gap", "next"])
+def test_each_error_is_that_of_kriging_without_those_rows(left_out, shape, monkeypatch):
+    model, place, _ = fitted(nk.Resistance(), monkeypatch, **SHAPES[shape])
+    if left_out in ("refitted place", "fold"):
+        monkeypatch.setattr(solver, "MOST_INVERTED", 0)
+    if left_out == "fold":
+        monkeypatch.setattr(observed, "MOST_INVERTED", 0)
+        monkeypatch.setattr(observed, "_ROWS_TO_REFIT", 0)
+    data = replace(model.data)
+    regression, time, sigma = (
+        replace(model, data=data).at_mode.regression,
+        data.sites.time,
+        with_noise(model),
+    )
+    finders = {"gap": in_gaps, "next": at_the_next_time}
+    mean, variance = finders.get(left_out, lambda r, _: r.leave_places_out())(regression, data)
+    assert data.fold.max() + 1 == (5 if left_out == "fold" else len(set(place)))
+    scored = np.flatnonzero(np.isfinite(mean))
+    assert len(scored) > len(data) / 4
+    for row in [*scored[::15], *scored[-3:]]:
+        known = {
+            "fold": data.fold != data.fold[row],
+            "gap": (place != place[row]) | (time != time[row]),
+            "next": time < time[row],
+        }.get(left_out, place != place[row])
+        expected = kriged(sigma, data.design, data.values, np.flatnonzero(known), [row])
+        assert mean[row] + data.level == pytest.approx(expected[0][0], rel=1e-6)
+        assert variance[row] == pytest.approx(expected[1][0, 0], rel=1e-6)
+
+
+@pytest.mark.parametrize("estimation", ["reml", "ml"])
+@pytest.mark.parametrize("shape", list(SHAPES))
+def test_slopes_and_their_curvature_are_the_full_matrix_s(shape, estimation, monkeypatch):
+    model, _, random = fitted(nk.Resistance(), monkeypatch, **SHAPES[shape])
+    objective = Objective(model.data, model.terms, {}, estimation)
+    point = (
+        objective.space.likely.mean(axis=1) + random.normal(size=len(objective.space.searched)) / 2
+    )
+    _, slopes, curvature = objective.with_curvature(point)
+    steps = 1e-4 * np.eye(len(point))
+    assert slopes == pytest.approx(
+        [(objective(point + s) - objective(point - s)) / 2e-4 for s in steps], rel=1e-3, abs=1e-3
+    )
+
+    def sigma_at(at):
+        return with_noise(replace(model, parameters=objective.values_at(at)))
+
+    inverse, design = np.linalg.inv(sigma_at(point)), model.data.design
+    inverse -= inverse @ design @ np.linalg.solve(design.T @ inverse @ design, design.T @ inverse)
+    pulls = np.array(
+        [
+            (sigma_at(point + s) - sigma_at(point)) @ inverse @ model.data.values / 1e-4
+            for s in steps
+        ]
+    )
+    assert curvature - 0.1 * np.eye(len(point)) == pytest.approx(
+        pulls @ inverse @ pulls.T, rel=5e-3, abs=5e-3
+    )
+
+
+@pytest.mark.parametrize("kind", ["at one time", "at one position", "any"])
+def test_sums_are_those_of_the_joint_covariance(kind, monkeypatch):
+    model, _, random = fitted(nk.Resistance(), monkeypatch)
+    targets, covariates, (mean, matrix) = some_targets(model, random)
+    number = np.arange(len(targets))
+    label = {"at one time": number // 7, "at one position": number % 7, "any": number % 3}[kind]
+    weights = csr_matrix((random.normal(size=len(label)), (label, number)))
+    forecast = model.forecast(targets, covariates, SILENT)
+    found = forecast.process.sums(targets, forecast.design, weights, SILENT, smooth=False)
+    matrix -= model.parameters["nugget"] * np.eye(len(matrix))
+    assert found[0] == pytest.approx(weights @ (mean - model.data.level), rel=1e-7)
+    assert found[1] == pytest.approx((weights @ (weights @ matrix).T).diagonal(), rel=1e-6)
+    assert forecast.process.joint(targets, forecast.design)[1] == pytest.approx(matrix, abs=1e-7)
+
+
+def test_draws_have_the_joint_covariance(monkeypatch):
+    model, _, random = fitted(nk.Resistance(), monkeypatch, irregular=True, times=12)
+    targets, covariates, (mean, matrix) = some_targets(model, random)
+    forecast = model.forecast(targets, covariates, SILENT)
+    drawn = forecast.process.draws(
+        targets, forecast.design, Chance(random, 6000), SILENT, smooth=False
+    )
+    matrix -= model.parameters["nugget"] * np.eye(len(matrix))
+    sd = np.sqrt(matrix.diagonal())
+    assert np.abs((drawn.mean(axis=1) + model.data.level - mean) / sd).max() < 0.05
+    assert np.abs((np.cov(drawn) - matrix) / np.outer(sd, sd)).max() < 0.07
+
+
+def test_spreading_in_linear_time_is_the_product_with_the_matrix():
+    random = np.random.default_rng(0)
+    times, targets = np.sort(random.uniform(0, 50, 400)), random.uniform(-10, 60, 90)
+    values = random.normal(size=(400, 3))
+    expected = np.exp(-np.abs(np.subtract.outer(targets, times)) / 9) @ values
+    assert Timing(1 / 9).spread(times, values, targets) == pytest.approx(expected)
