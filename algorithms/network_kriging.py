@@ -46,7 +46,7 @@ class NetworkKriging(Algorithm):
     ID = "networkkriging"
     TITLE = "Network kriging"
     GROUP = "predict"
-    TAGS = "kriging,interpolation,prediction,roads,rivers,streams,Whittle,Matérn,tail-up,automatic,time"
+    TAGS = "kriging,interpolation,prediction,roads,rivers,streams,time,Whittle,Matérn,tail-up,auto"
     HAS_KRIGING_MODEL = True
 
     def definitions(self) -> Iterable[Any]:

@@ -12,6 +12,7 @@ import numpy
 import scipy
 from accuracy import accuracy
 from qgis.core import Qgis
+from records import accuracy_in_time, records
 
 from against_peers import alberta_distances, gstat, pykrige, street_distances
 from areas import areas
@@ -31,6 +32,7 @@ JOBS = {
         city_roads,
         region,
         river,
+        records,
         reduced_rank,
         many_targets,
         checks,
@@ -38,6 +40,7 @@ JOBS = {
         choosing,
         outer_folds,
         accuracy,
+        accuracy_in_time,
     )
 }
 

@@ -3,7 +3,9 @@
 All figures are in percent, with the simulation's own standard error. The first five are how often
 90% intervals covered. `mean`, `total` and `error` are the biases of the predictions, the totals and
 the reported error; `unlikely` and `likely` are those of exceedance chances under and over a half.
-A figure marked ! is outside its band; that fails, unless NetKrig warned of it.
+In time, the coverages are in a gap, at a new place, at the next time and three times ahead, and of
+a new place's mean over the period, its trend, and blocks at one time; then come the biases. A
+figure marked ! is outside its band; that fails, unless NetKrig warned of it.
 """
 
 from __future__ import annotations
@@ -13,9 +15,11 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
+import in_time
 import numpy as np
 
-from claims import CLAIMS, findings, one_run
+import claims
+from claims import Claim, findings
 from scenarios import SCENARIOS, Scenario
 
 _MOSTLY = 0.9  # of the runs must warn for a miss to be excused; as many must be fitted
@@ -30,10 +34,11 @@ class Result:
     tried: int
     sums: list[np.ndarray]
     warned: np.ndarray
+    claims: list[Claim]
 
     @property
     def verdict(self) -> str:
-        missed = [not finding.holds for finding in findings(self.sums)]
+        missed = [not finding.holds for finding in findings(self.sums, self.claims)]
         if len(self.sums) < _MOSTLY * self.tried:
             return "FAILS"
         if not any(missed):
@@ -41,19 +46,19 @@ class Result:
         return "warns" if self.warned.mean(axis=0)[missed].min() >= _MOSTLY else "FAILS"
 
     def __str__(self) -> str:
-        cells = "".join(f"{finding!s:>12}" for finding in findings(self.sums))
+        cells = "".join(f"{finding!s:>12}" for finding in findings(self.sums, self.claims))
         return f"{self.title:<40}{len(self.sums):>5}{cells}  {self.verdict}"
 
 
-def calibrate(scenario: Scenario) -> Result:
+def calibrate(scenario: Scenario | in_time.Records) -> Result:
     """Among a thousand figures a few miss by chance. So a case that fails gets more runs, which
     clears those and makes a real fault plainer.
     """
-    runs = []
+    runs, kind = [], claims if isinstance(scenario, Scenario) else in_time
     for tried in (scenario.runs, _MORE * scenario.runs):
-        runs += [one_run(scenario, seed) for seed in range(len(runs), tried)]
+        runs += [kind.one_run(scenario, seed) for seed in range(len(runs), tried)]
         sums, warned = zip(*filter(None, runs))
-        result = Result(scenario.title, tried, list(sums), np.array(warned))
+        result = Result(scenario.title, tried, list(sums), np.array(warned), kind.CLAIMS)
         if result.verdict != "FAILS":
             break
     return result
@@ -73,20 +78,28 @@ def pooled(results: list[Result]) -> Iterator[Result]:
                 run / np.mean(r.sums, axis=0)[:, 1:].clip(1e-12) for r in group for run in r.sums
             ]
             yield Result(
-                title, sum(r.tried for r in group), sums, np.vstack([r.warned for r in group])
+                title,
+                sum(r.tried for r in group),
+                sums,
+                np.vstack([r.warned for r in group]),
+                group[0].claims,
             )
 
 
 if __name__ == "__main__":
-    chosen = [s for s in SCENARIOS if any(word in s.title for word in sys.argv[1:] or [""])]
-    print(f"{__doc__}\n{'':<40}{'runs':>5}" + "".join(f"{claim.name:>12}" for claim in CLAIMS))
-    results = []
-    with ProcessPoolExecutor() as pool:
-        for result in pool.map(calibrate, chosen):
-            print(result, flush=True)
-            results.append(result)
-    together = list(pooled(results))
-    print("", *together, sep="\n")
+    print(__doc__)
+    results, together = [], []
+    for kind, cases in ((claims, SCENARIOS), (in_time, in_time.SCENARIOS)):
+        chosen = [s for s in cases if any(word in s.title for word in sys.argv[1:] or [""])]
+        heading = f"{'':<40}{'runs':>5}" + "".join(f"{claim.name:>12}" for claim in kind.CLAIMS)
+        print(heading if chosen else "")
+        with ProcessPoolExecutor() as pool:
+            for result in pool.map(calibrate, chosen):
+                print(result, flush=True)
+                results.append(result)
+        own = list(pooled(results[len(results) - len(chosen) :]))
+        print("", *own, sep="\n")
+        together += own
     verdicts = [result.verdict for result in results + together]
     print(", ".join(f"{verdicts.count(word)} {word}" for word in sorted(set(verdicts))))
     sys.exit("FAILS" in verdicts or not verdicts)

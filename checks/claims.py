@@ -105,25 +105,29 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
         (model.leave_one_out.rmspe**2, _squared_error(model, new)),
     ]
     said = " ".join(note.text for note in model.notes)
-    has_warned = any(words in said for words in _CAUTIONS)
+    has_warned = has_cautioned(said)
     of_intercept = "intercept's errs on the wide side" in said or "errors of the intercept" in said
     return np.array(rows, float), [
         has_warned or (of_intercept and c.name == "intercept") for c in CLAIMS
     ]
 
 
-def findings(runs: list[np.ndarray]) -> list[Finding]:
+def has_cautioned(said: str) -> bool:
+    return any(words in said for words in _CAUTIONS)
+
+
+def findings(runs: list[np.ndarray], claims: list[Claim]) -> list[Finding]:
     """The errors come from how the runs differ, since one run's targets all share its luck."""
     tops, bottoms = np.transpose(runs, (2, 1, 0))
     found = []
-    for claim, top, bottom in zip(CLAIMS, tops, bottoms):
+    for claim, top, bottom in zip(claims, tops, bottoms):
         ratio = top.sum() / max(bottom.sum(), 1e-12)
         error = np.std(top - ratio * bottom, ddof=1) * len(top) ** 0.5 / max(bottom.sum(), 1e-12)
         if claim.name in ("slope", "intercept") or (claim.centre == LEVEL and not error):
             error = np.sqrt(
                 LEVEL * (1 - LEVEL) / max(bottom.sum(), 1e-3)
             )  # one hit or miss in each run
-        if claim.name == "error":
+        if claim.name.endswith("error"):
             ratio, error = np.sqrt(ratio), error / (2 * np.sqrt(ratio))
         found.append(Finding(claim, float(ratio), float(error), len(top)))
     return found

@@ -13,6 +13,8 @@ from typing import Any
 
 from qgis.core import (
     QgsApplication,
+    QgsExpressionContext,
+    QgsExpressionContextUtils,
     QgsLayerTree,
     QgsLayerTreeModel,
     QgsLegendRenderer,
@@ -101,6 +103,8 @@ def save_map(layers: list[QgsVectorLayer], path: Path, legends: int = 1) -> None
     extent = settings.fullExtent()
     extent.scale(1.04)
     settings.setExtent(extent)
+    scope = QgsExpressionContextUtils.mapSettingsScope(settings)
+    settings.setExpressionContext(QgsExpressionContext([scope]))
     job = QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()

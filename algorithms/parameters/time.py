@@ -18,7 +18,8 @@ def of_points_or_table(definition: Definition) -> Definition:
 def time_field() -> Definition:
     help_text = (
         "When each value was measured: dates, date-times, years or plain numbers, as such or as "
-        "text. They may be irregular. The map then has a time, and plays in the Temporal Controller."
+        "text. They may be irregular. The map then has a time, and plays in the Temporal "
+        "Controller."
     )
     return of_points_or_table(define.field("TIME_FIELD", "Time", help_text, "POINTS"))
 

@@ -99,7 +99,10 @@ class Attributes:
                     text = f"{points.layer.title} takes '{name}' from the lines that it lies on."
                     self._run.tell([Note(text)])
             elif self._data is not None and name in common_covariates(self._data):
-                text = f"All places share '{name}' on each occasion, so the targets take it from the points."
+                text = (
+                    f"All places share '{name}' on each occasion, so the targets take it from "
+                    "the points."
+                )
                 self._run.tell([Note(text)])
             elif points is None:
                 raise NetKrigError(

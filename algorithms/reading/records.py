@@ -64,7 +64,8 @@ def _joined(run: Run, points: Layer) -> Layer:
     kept = [row for row, name in enumerate(wanted) if name in row_of]
     if not kept:
         raise NetKrigError(
-            f"{table.where(other)}, has none of the ids of the points. It has {listing(sorted(set(wanted)))}; "
+            f"{table.where(other)}, has none of the ids of the points. It has "
+            f"{listing(sorted(set(wanted)))}; "
             f"their field '{own}' has {listing(ids)}."
         )
     if strangers := sorted(set(wanted) - set(row_of)):

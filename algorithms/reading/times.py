@@ -16,7 +16,9 @@ USUAL_TIMES, _USUAL_ROWS = 48, 500_000
 def read_times_wanted(
     run: Run, data: Observations, count: int, observed: Floats | None = None
 ) -> Floats:
-    """For `count` targets: TIMES, or else some of the `observed` times, which default to the data's."""
+    """For `count` targets: TIMES, or else some of the `observed` times, which default to the
+    data's.
+    """
     observed, clock = data.times if observed is None else observed, data.sites.clock
     if run.has("TIMES"):
         times = requested_times(run.text("TIMES"), observed, clock, "TIMES")
@@ -36,7 +38,8 @@ def require_few_enough(targets: int, times: int, parameter: str) -> None:
     if targets * times > MOST_PIECES:
         raise TooLargeError(
             f"{targets:,} targets at {times:,} times are past the limit of {MOST_PIECES:,} "
-            f"predictions. Ask for at most {max(MOST_PIECES // targets, 1):,} times in {parameter}, "
+            f"predictions. Ask for at most {max(MOST_PIECES // targets, 1):,} times in "
+            f"{parameter}, "
             "or use a wider spacing or fewer targets."
         )
 

@@ -76,7 +76,7 @@ def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:
 
 
 class Summary:
-    """Each target's mean and trend. It is made before the fit, so that a slip stops the run early."""
+    """Each target's mean and trend. It is made before the fit, so that a slip shows early."""
 
     def __init__(self, run: Run, data: Observations, targets: Targets) -> None:
         self._run, self._source = run, targets.given or targets
@@ -160,7 +160,8 @@ class SiteRecords:
                 run.tell(
                     [
                         Note(
-                            f"The places share few times, so the records are at {len(self._times):,} of them."
+                            "The places share few times, so the records are at "
+                            f"{len(self._times):,} of them."
                         )
                     ]
                 )

@@ -257,6 +257,6 @@ def _write_report(
         noun,
         len(shown.rows),
         river,
-        records and records.for_the_report(model, progress.part(0.0, 0.0)),
+        records.for_the_report(model, progress.part(0.0, 0.0)) if records else None,
     )
     run.write_report(kriging_report(content, run.subtitle, run.notes, progress))

@@ -44,8 +44,12 @@ def cells_of(column: AnyArray) -> list[Any]:
 def _moments(column: AnyArray) -> list[Any]:
     """Date-times have no zone, as they were read."""
     distinct, number = np.unique(np.ma.getdata(column), return_inverse=True)
-    kind = QDate if column.dtype == "M8[D]" else QDateTime
-    cells = [kind.fromString(str(moment), Qt.DateFormat.ISODateWithMs) for moment in distinct]
+    kind, form = (
+        (QDate, Qt.DateFormat.ISODate)
+        if column.dtype == "M8[D]"
+        else (QDateTime, Qt.DateFormat.ISODateWithMs)
+    )
+    cells = [kind.fromString(str(moment), form) for moment in distinct]
     return [None if is_lost else cells[n] for n, is_lost in zip(number, np.ma.getmaskarray(column))]
 
 

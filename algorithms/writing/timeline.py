@@ -22,6 +22,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
     QgsVectorLayerTemporalProperties,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QDateTime, Qt
 
@@ -31,8 +32,8 @@ _FRAMES = "netkrig/frames"
 # The controller's times are marked as UTC, but are compared with fields by their digits.
 _FRAME_START = "to_datetime(format_date(@map_start_time, 'yyyy-MM-dd HH:mm:ss.zzz'))"
 _CORNER = (
-    "x_min(@map_extent) + 0.03 * @map_extent_width",
-    "y_min(@map_extent) + 0.03 * @map_extent_height",
+    "transform(make_point(x_min(@map_extent) + 0.03 * @map_extent_width, "
+    "y_min(@map_extent) + 0.03 * @map_extent_height), @map_crs, @layer_crs)"
 )
 
 
@@ -93,13 +94,12 @@ class Timeline:
         settings.setFormat(look)
         settings.fieldName, settings.isExpression = self.label, True
         settings.obstacleSettings().setIsObstacle(False)
-        corner = f"transform(make_point({', '.join(_CORNER)}), @map_crs, @layer_crs)"
-        for key, text in (
-            (QgsPalLayerSettings.PositionX, f"x({corner})"),
-            (QgsPalLayerSettings.PositionY, f"y({corner})"),
-            (QgsPalLayerSettings.Show, f"$id % {self.every} = 0 AND ({self._is_shown})"),
-        ):
-            settings.dataDefinedProperties().setProperty(key, QgsProperty.fromExpression(text))
+        settings.geometryGenerator, settings.geometryGeneratorEnabled = _CORNER, True
+        settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
+        settings.placement = QgsPalLayerSettings.Placement.OverPoint
+        settings.quadOffset = QgsPalLayerSettings.QuadrantAboveRight
+        shown = QgsProperty.fromExpression(f"$id % {self.every} = 0 AND ({self._is_shown})")
+        settings.dataDefinedProperties().setProperty(QgsPalLayerSettings.Show, shown)
         layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
         layer.setLabelsEnabled(True)
 

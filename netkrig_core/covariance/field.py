@@ -51,6 +51,7 @@ class Chance:
 class Field(ABC):
     sites: Sites
     is_noise: bool = False  # it averages out along any stretch of line
+    spans_replicates: bool = False  # any other field is new in each
 
     @abstractmethod
     def covariance(self) -> Floats:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ..linalg.dense_factor import semidefinite_root
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, chunks, pair_keys, totals_by
 from ..support.progress import Progress
@@ -212,9 +213,7 @@ class SpaceTime(Field):
 
     @cached_property
     def _root(self) -> Floats:
-        """The symmetric one, which does not depend on the signs of eigenvectors."""
-        values, vectors = np.linalg.eigh(self._strand.matrix)
-        return vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
+        return semidefinite_root(self._strand.matrix)
 
 
 def spread_by_spot(

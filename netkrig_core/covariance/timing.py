@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,10 +35,15 @@ class Timing:
             return (2 * (times - self.span[0]) / (self.span[1] - self.span[0]) - 1)[:, None]
         if not self.harmonics:
             return np.ones((len(times), 1))
-        numbers = np.array(self.harmonics, float)
-        angles = 2 * np.pi * np.outer(times / self.period % 1, numbers)
-        sizes = np.tile(1 / numbers / np.linalg.norm(1 / numbers), 2)
-        return sizes * np.hstack([np.cos(angles), np.sin(angles)])
+        turns, shifts, sizes = self._waves
+        return sizes * np.cos((times / self.period % 1)[:, None] * turns - shifts)
+
+    @cached_property
+    def _waves(self) -> tuple[Floats, Floats, Floats]:
+        """The cosines, and then the sines."""
+        numbers = np.array(2 * self.harmonics, float)
+        shifts = np.repeat([0.0, np.pi / 2], len(self.harmonics))
+        return 2 * np.pi * numbers, shifts, 2**0.5 / numbers / np.linalg.norm(1 / numbers)
 
     def variance(self, times: Floats) -> Floats:
         return (self.weights(times) ** 2).sum(axis=1)

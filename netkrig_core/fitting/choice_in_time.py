@@ -9,6 +9,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..covariance.component import Component
+from ..covariance.components.catchment import Catchment
+from ..covariance.components.classes import Heading
+from ..covariance.components.in_time import Changing, Seasonal
+from ..covariance.components.measures import Measures
+from ..covariance.components.route import Route
 from ..observations.rows import Observations
 from ..observations.separation import require_no_separation
 from ..solvers.policy import form_for, is_filterable
@@ -21,11 +26,16 @@ from .contest import trial_of
 from .estimate import Method, Mode, find_mode, fittable, with_class_field
 from .scales import Scale, best_scale
 from .settings import apply_choices, parse_fixed
-from .time_parts import TimeParts, fields_for, seasons_for, time_parts
+from .time_parts import Components, fields_for, seasons_for, time_parts
 
-_MOST_TRIED, _PILOT_ROWS, _PILOT_PLACES, _STRETCHES = 5000, 3000, 40, 4
-_WORTH_KEEPING = 2.0  # in -2 log-likelihood
-_OPTIONAL = {"seasonal": "a season that differs by place", "changing": "a pattern that changes"}
+_MOST_TRIED, _PILOT_ROWS, _PILOT_PLACES, _STRETCHES = 4000, 2200, 30, 4
+# What may be left out, and by how much it must lower -2 log-likelihood. Other fields stand in for
+# the first; but without the others, all places would claim the same season or trend.
+_OPTIONAL: tuple[tuple[str, tuple[type, ...], float], ...] = (
+    ("The network's finer shape", (Route, Heading, Measures, Catchment), 2.0),
+    ("A season that differs by place", (Seasonal,), 0.0),
+    ("A pattern that changes", (Changing,), 0.0),
+)
 
 
 def choose_in_time(
@@ -49,26 +59,26 @@ def choose_in_time(
     parts = time_parts(
         data, lasting, tuple(apply_choices(moving, parse_fixed(method.fixed))[0]), periods
     )
-    if parts.seasonal and not is_filterable(parts.whole, data):
-        parts = replace(parts, seasonal=())
+    if parts != _without(parts, (Seasonal,)) and not is_filterable(parts, data):
+        parts = _without(parts, (Seasonal,))
         notes.append(
             warning("With this much data, the season is taken to be the same at all places.")
         )
-    form_for(parts.whole, {}, data)
+    form_for(parts, {}, data)
     pilot = _pilot(data)
     scale, share = Scale(pilot), 1.0 if pilot is data else 0.3
     if finds_scale and data.likelihood.is_normal:
-        scale = best_scale(pilot, parts.whole, method, progress.part(0.0, 0.4 * share))
+        scale = best_scale(pilot, parts, method, progress.part(0.0, 0.4 * share))
     step = progress.part(0.4 * share, 0.6 * share)
-    mode, why = find_mode(scale.data, parts.whole, replace(method, start=scale.start), step), ""
+    mode, why = find_mode(scale.data, parts, replace(method, start=scale.start), step), ""
     if not (named or mode.model.is_stated):
         parts, mode, why = _supported(parts, mode, method, progress.part(0.6 * share, 0.8 * share))
     if pilot is not data:
         data = data.on_scale(scale.data.likelihood)
         method = replace(method, start=mode.positions)
-        mode = find_mode(data, parts.whole, method, progress.part(0.3, 0.8))
+        mode = find_mode(data, parts, method, progress.part(0.3, 0.8))
         why += f" That was judged on {len(pilot):,} of the rows." * bool(why)
-    model = mode.plain()
+    model = mode.averaged(method.seed, progress.part(0.8, 1.0)) if pilot is data else mode.plain()
     return Choice(model, [trial_of(model, level)], why, None, [*notes, *scale.notes])
 
 
@@ -86,22 +96,31 @@ def _require_times(data: Observations) -> None:
 
 
 def _supported(
-    parts: TimeParts, mode: Mode, method: Method, progress: Progress
-) -> tuple[TimeParts, Mode, str]:
-    verdicts, fixed = [], parse_fixed(method.fixed)
-    for (name, words), step in zip(_OPTIONAL.items(), progress.split(len(_OPTIONAL))):
-        if not getattr(parts, name) or any(setting.startswith(name) for setting in fixed):
+    parts: Components, mode: Mode, method: Method, progress: Progress
+) -> tuple[Components, Mode, str]:
+    verdicts, fixed = [], {name.partition(".")[0] for name in parse_fixed(method.fixed)}
+    for (words, kinds, least), step in zip(_OPTIONAL, progress.split(len(_OPTIONAL))):
+        fewer = _without(parts, kinds)
+        gone = [part.name for part in parts if part not in fewer]
+        if not gone or any(name.startswith(own) for name in gone for own in fixed):
             continue
-        fewer = replace(parts, **{name: ()})
-        rival = find_mode(mode.model.data, fewer.whole, replace(method, start=mode.positions), step)
+        rival = find_mode(mode.model.data, fewer, replace(method, start=mode.positions), step)
         gain = rival.model.neg2loglik - mode.model.neg2loglik
-        if gain < _WORTH_KEEPING:
+        if gain < least:
             parts, mode = fewer, rival
         verdicts.append(
-            f"{words.capitalize()} was {'left out' if gain < _WORTH_KEEPING else 'kept'}: it "
+            f"{words} was {'left out' if gain < least else 'kept'}: it "
             f"{'raises' if gain < 0 else 'lowers'} -2 log-likelihood by {figure(abs(gain), 3)}."
         )
     return parts, mode, " ".join(verdicts)
+
+
+def _without(parts: Components, kinds: tuple[type, ...]) -> Components:
+    return tuple(
+        part
+        for part in parts
+        if not isinstance(part, kinds) and not isinstance(getattr(part, "inner", None), kinds)
+    )
 
 
 def _pilot(data: Observations) -> Observations:

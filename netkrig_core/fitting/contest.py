@@ -13,6 +13,7 @@ from ..covariance.catalogue import COMPONENTS
 from ..covariance.component import Component
 from ..covariance.components.classes import ClassLevel
 from ..covariance.components.group import Group
+from ..covariance.components.in_time import Level
 from ..covariance.components.place import Place
 from ..covariance.parameters import Values
 from ..model import Model
@@ -196,7 +197,7 @@ class Contest:
 
 def method_for(components: Components, method: Method) -> Method:
     """Without the fixed settings that belong to other candidates."""
-    names = {component.name for component in (*components, ClassLevel(), Group(), Place())}
+    names = {component.name for component in (*components, ClassLevel(), Group(), Level(), Place())}
     fixed = parse_fixed(method.fixed).items()
     return replace(
         method, fixed={n: v for n, v in fixed if "." not in n or n.split(".")[0] in names}

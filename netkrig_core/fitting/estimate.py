@@ -10,6 +10,7 @@ import numpy as np
 from ..covariance.component import Component, Structure, Term
 from ..covariance.components.classes import ClassField, ClassLevel
 from ..covariance.components.group import Group
+from ..covariance.components.in_time import Level
 from ..covariance.components.norm import Norm
 from ..covariance.components.place import Place
 from ..covariance.parameters import Values
@@ -143,13 +144,18 @@ def find_mode(
 def _prepared(
     data: Observations, components: Sequence[Component], method: Method
 ) -> tuple[list[Component], dict[str, float | str]]:
-    """Adds the levels of classes, groups and places, applies the fixed options, and checks what can
-    be, at once. Someone who fixes the nugget has said what it is, and is given no other.
+    """Adds the levels of classes, groups, replicates and places, applies the fixed options, and
+    checks what can be, at once. Someone who fixes a variance has said what it is, and gets no more.
     """
     fixed, components = parse_fixed(method.fixed), list(components)
     if not components or len({component.name for component in components}) < len(components):
         raise NetKrigError("A model needs a component, and can hold each kind only once.")
     components += [ClassLevel()] * data.has_classes + [Group()] * (len(data.sites.group) > 0)
+    is_stated = any(name.endswith(".sill") for name in fixed)
+    if data.replicates and (
+        "replicate.sill" in fixed or (len(data.replicates) > 1 and not is_stated)
+    ):
+        components.append(Level())
     if "place.sill" in fixed or (NUGGET not in fixed and needs_place_levels(data)):
         components.append(Place())
     components, settings = apply_choices(components, fixed)

@@ -79,6 +79,12 @@ class Objective:
             and len(self.space.searched) >= _MANY_SETTINGS
             and not (self.space.of_likelihood or data.replicates)
         )
+        # Chance alone puts the best settings about 1 in -2 log-likelihood from the truth, each.
+        self.enough = (
+            float(np.clip(self.plan.work / 5e8, 0.1, 2 * len(self.space.searched) + 1))
+            if data.has_times
+            else None
+        )
         # A state is large, so it is kept only where it is sure to be used again.
         self._is_scoring = False
         self._last: tuple[bytes, State] | None = None
@@ -246,6 +252,7 @@ class Objective:
         )
         if not variance > 1e-100:
             raise LinAlgError("The field vanishes at the observed sites.")
+        is_dense &= not (field.spans_replicates and self._data.replicates)
         if is_dense and len(self._data.spots) <= _MOST_REMEMBERED_SITES:
             field = (
                 field

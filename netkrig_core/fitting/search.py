@@ -39,6 +39,7 @@ class Style(Enum):
 
 class Surface(Protocol):
     tolerance: float  # a smaller gain is not worth another step
+    enough: float | None  # the same for scoring, if its steps are costly
 
     def __call__(self, point: Floats) -> float: ...
 
@@ -115,7 +116,9 @@ def _from_the_hint(
         return function(point)
 
     if style is Style.SCORING:
-        return Minimum(*by_scoring(function, function.with_curvature, hint, bounds, progress))
+        return Minimum(
+            *by_scoring(function, function.with_curvature, hint, bounds, progress, function.enough)
+        )
     if style is Style.ONE_DESCENT:
         return _descend(function, hint, bounds, progress)
     height = checked(hint)

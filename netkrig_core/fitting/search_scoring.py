@@ -20,8 +20,13 @@ def by_scoring(
     start: Floats,
     bounds: Floats,
     progress: Progress,
+    enough: float | None = None,
 ) -> tuple[Floats, float, bool]:
-    """The lowest point, the value there, and whether it had settled."""
+    """The lowest point, the value there, and whether it had settled.
+
+    Where each step is costly, one that gains less than `enough` is the last. Settings that would
+    move too far are then held back alone, so that they do not slow the rest.
+    """
     point = start
     for done in range(_MOST_STEPS):
         progress.update(done / (done + 5))
@@ -33,6 +38,13 @@ def by_scoring(
         step[is_free] = -np.linalg.solve(curvature[np.ix_(is_free, is_free)], slopes[is_free])
         if -step @ slopes < _SETTLED:
             return point, height, True
+        for _ in range(_MOST_STEPS * (enough is not None)):
+            if np.abs(step).max() < 1.1 * _LONGEST_STEP:
+                break
+            curvature[np.diag_indices(len(step))] *= (
+                np.maximum(np.abs(step) / _LONGEST_STEP, 1.0) ** 0.5
+            )
+            step[is_free] = -np.linalg.solve(curvature[np.ix_(is_free, is_free)], slopes[is_free])
         step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
         for retreat in range(_MOST_RETREATS):
             progress.check()
@@ -41,7 +53,7 @@ def by_scoring(
                 break
         else:
             return point, height, True
-        if height - lower < _SETTLED / 2:
+        if height - lower < (enough or _SETTLED / 2):
             return trial, lower, True
         point = trial
     return point, lower, False

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,18 +28,6 @@ _FOR_A_DRIFT = 3  # cycles of a season: in fewer, one unusual cycle passes for a
 _SWEEPS = 10
 
 
-@dataclass(frozen=True)
-class TimeParts:
-    lasting: Components
-    shared: Components
-    seasonal: Components
-    changing: Components
-
-    @property
-    def whole(self) -> Components:
-        return *self.lasting, *self.shared, *self.seasonal, *self.changing
-
-
 def fields_for(data: Observations, kernel: str) -> tuple[Components, Components]:
     """For `auto`: the fields that last, and those of them that may change too."""
     straight: Components = (Euclidean(kernel),) * data.sites.has_places
@@ -52,7 +39,7 @@ def fields_for(data: Observations, kernel: str) -> tuple[Components, Components]
 
 def time_parts(
     data: Observations, lasting: Components, moving: Components, periods: Sequence[float]
-) -> TimeParts:
+) -> Components:
     times, moving = data.times, (*moving, *[Place()] * needs_place_levels(data))
     length, gap = float(np.ptp(times)), _usual_gap(data)
     shared: list[Component] = [Occasion()]
@@ -67,7 +54,7 @@ def time_parts(
         if len(data) >= _FOR_A_SEASON * data.place_count:
             seasonal += [Seasonal(field, period, number) for field in moving]
     changing = tuple(Changing(field, gap, length) for field in moving)
-    return TimeParts(lasting, tuple(shared), tuple(seasonal), changing)
+    return *lasting, *shared, *seasonal, *changing
 
 
 def seasons_for(data: Observations, season: str | float | None) -> tuple[list[float], list[Note]]:

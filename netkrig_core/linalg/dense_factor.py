@@ -59,3 +59,16 @@ class DenseFactor:
     @cached_property
     def inverse_lower(self) -> Floats:
         return dtrtri(self.lower, lower=1)[0]
+
+
+def semidefinite_root(matrix: Floats) -> Floats:
+    """R with `R R' = matrix`, which may be singular: rows can be alike, and a kernel very smooth.
+    Eigenvalues that are zero but for rounding are taken as zero.
+    """
+    lower, failed = dpotrf(matrix.T, lower=1)
+    if not failed:
+        return lower
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -1e-6 * values[-1]:
+        raise LinAlgError("The matrix is not positive semi-definite.")
+    return vectors * np.sqrt(np.maximum(values, 0.0))

@@ -16,7 +16,7 @@ def occasion_of(sites: Sites) -> AnyArray:
 
 
 def common_covariates(data: Observations) -> list[str]:
-    """Those that all places share on each occasion, such as the month. Targets need not have them."""
+    """Those that all places share on each occasion, such as the month. Targets may lack them."""
     occasion = occasion_of(data.sites)
     if not len(occasion):
         return []
@@ -29,7 +29,7 @@ def common_covariates(data: Observations) -> list[str]:
 
 
 def with_common_covariates(data: Observations, targets: Sites, columns: Columns) -> Columns:
-    """One that is only the time itself is known at any time; others, when something was observed."""
+    """One that is only the time itself is known at any time; others at the observed ones."""
     found = dict(columns)
     for name in set(data.covariates) - set(columns) and set(common_covariates(data)) - set(columns):
         column, cells = data.covariates[name], data.sites.clock.cells

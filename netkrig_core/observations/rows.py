@@ -22,7 +22,7 @@ from .suspects import suspect_values
 from .trend import MOST_CATEGORIES, Columns, Trend, as_columns, has_value
 
 MOST_INVERTED = 2500  # rows in time, for which all of Σ⁻¹ is quick
-_ROWS_TO_REFIT, _FEWEST_FOLDS = 150_000, 5
+_ROWS_TO_REFIT, _FEWEST_FOLDS = 60_000, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +127,8 @@ class Observations:
         """The places; but where leaving each out in turn would take too long, a few sets of them.
         Neighbours go to different sets, so that little more is lost than the place itself.
         """
+        if self.replicates and len(self.sites.group):
+            return Places(self.spots).label[self.spot]  # its group would know it from the others
         count = max(_FEWEST_FOLDS, _ROWS_TO_REFIT // len(self))
         if not self.has_times or len(self) <= MOST_INVERTED or count >= self.place_count:
             return self.place

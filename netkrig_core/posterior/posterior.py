@@ -71,7 +71,13 @@ class Posterior(Process):
             if plan_for(self.terms, self._values, data, is_repeated=True).form is not Form.DENSE:
                 return propagate(solver_with, *given).regression
             tables: list[Scaled] = [
-                (s, Tabulated(data.spots, f.covariance())) for s, f in self.fields
+                (
+                    s,
+                    f
+                    if f.spans_replicates and data.replicates
+                    else Tabulated(data.spots, f.covariance()),
+                )
+                for s, f in self.fields
             ]
             found = propagate(lambda extra: solver_with(extra, tables, Form.DENSE), *given)
             stand_ins = found.regression.stand_ins
@@ -133,10 +139,10 @@ class Posterior(Process):
         regression = self.regression
         misses = regression.columns[:, :1] - observed
         trend = regression.information.solve(regression.solved_design.T @ misses)
-        condition = regression.solver.conditioner(misses - self.data.design @ trend)
+        smoothed = regression.solver.smoother(misses - self.data.design @ trend)
         width = regression.solver.width + chance.count // 10
         for rows in self._batches(targets, width, progress.part(0.7, 1.0)):
-            drawn[rows] += condition(targets.take(rows)).smoothed + design[rows] @ trend
+            drawn[rows] += smoothed(targets.take(rows)) + design[rows] @ trend
         return drawn
 
     def is_far(self, targets: Sites) -> Mask:
@@ -194,11 +200,22 @@ class Posterior(Process):
         data, wanted = self.data, list(filter(is_wanted, range(len(self.fields))))
         if data.has_times:
             return Sum(data.sites, [(1.0, field) for field in self._in_time(wanted)])
-        field = AtRows(data.sites, Sum(data.spots, [self.fields[i] for i in wanted]), data.spot)
-        return Replicated(field) if data.replicates else field
+
+        def of(numbers: list[int]) -> Field:
+            return AtRows(data.sites, Sum(data.spots, [self.fields[i] for i in numbers]), data.spot)
+
+        if not data.replicates:
+            return of(wanted)
+        lasting = [index for index in wanted if self.fields[index][1].spans_replicates]
+        apart = Replicated(of([index for index in wanted if index not in lasting]))
+        return Sum(data.sites, [(1.0, apart), (1.0, of(lasting))]) if lasting else apart
 
     def course_at(self, targets: Sites) -> Floats:
-        """What the time adds, on average over the observed places."""
+        """What the time or the replicate adds, on average over the observed places."""
+        if sill := self._values.get("replicate.sill"):
+            solved, members = self.regression.solved_residuals, self.data.replicates
+            names, number = np.unique(targets.replicate, return_inverse=True)
+            return sill * np.array([solved[members.get(n, [])].sum() for n in names])[number]
         if not self.data.has_times:
             return np.zeros(len(targets))
         times, moment = np.unique(targets.time, return_inverse=True)

@@ -24,8 +24,8 @@ class Records:
 def records_of(
     data: Observations, place: Indices, labels: AnyArray, times: Floats, prediction: Prediction
 ) -> Records:
-    """`place` is each row's number among the labels, or -1. Rows of one visit give their mean, and a
-    value that is only a limit gives none.
+    """`place` is each row's number among the labels, or -1. Rows of one visit give their mean, and
+    a value that is only a limit gives none.
     """
     moment = np.minimum(np.searchsorted(times, data.sites.time), len(times) - 1)
     rows = (place >= 0) & (times[moment] == data.sites.time) & (data.side == 0)

@@ -56,9 +56,11 @@ def time_blocks(model: Model, records: Records | None, level: float) -> list[Blo
     names = ", ".join(f"{letter}: {name}" for letter, name in zip("ABCDEF", records.labels))
     return [
         f"There are {len(data.times):,} times, from {clock.text(data.times[0])} to "
-        f"{clock.text(data.times[-1])}. The model has {f'a season of {seasons}' if seasons else 'no season'}.",
+        f"{clock.text(data.times[-1])}. The model has "
+        f"{f'a season of {seasons}' if seasons else 'no season'}.",
         Table(["Error in", "What was predicted", "Rows", "RMSPE", "Coverage"], rows, (2, 3, 4)),
-        "The settings are those of all the data. Errors grow beyond the next time, and all places "
+        "Each is over the rows that allow it, with the settings of all the data. Errors "
+        "grow beyond the next time, and all places "
         "share much of them, so a few times say little about a forecast's coverage."
         + f" To bound the time, the places were left out in {folds} sets."
         * (folds < data.place_count),

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..solvers.regression import Regression
 
 _UNKNOWN = 1e-9  # of all the rows' information about a coefficient
+_VAGUE = 100.0  # times the data's variance: such an error is that of a category not seen yet
 
 
 def in_gaps(regression: Regression, data: Observations) -> tuple[Floats, Floats]:
@@ -35,19 +36,16 @@ def at_the_next_time(regression: Regression, data: Observations) -> tuple[Floats
         cast(KalmanSolver, regression.solver),
         np.full((2, len(data)), np.nan),
     )
-    width, half = data.design.shape[1], data.times[len(data.times) // 2]
-    products, is_visited = np.zeros((width + 1, width + 1)), np.zeros(data.place_count, bool)
-    whole = regression.information.lower @ regression.information.lower.T
-    for rows, errors, own, white in solver.one_step_ahead(regression.columns):
-        if data.sites.time[rows[0]] >= half:
-            inverse = np.linalg.inv(products[1:, 1:] + _UNKNOWN * whole)
-            doubt = np.einsum("ij,jk,ik->i", errors[:, 1:], inverse, errors[:, 1:])
-            error = errors[:, 0] - errors[:, 1:] @ (inverse @ products[1:, 0])
-            is_known = is_visited[data.place[rows]] & (doubt < 1e3 * own)
-            mean[rows] = np.where(is_known, regression.columns[rows, 0] - error, np.nan)
-            variance[rows] = own + doubt - regression.stand_ins.variance[rows]
-        products += white.T @ white
-        is_visited[data.place[rows]] = True
+    first = np.full(data.place_count, np.inf)
+    np.minimum.at(first, data.place, data.sites.time)
+    vague = _UNKNOWN * regression.information.lower @ regression.information.lower.T
+    half, usual = data.times[len(data.times) // 2], np.var(regression.columns[:, 0])
+    for rows, errors, own in solver.filter.one_step_ahead(regression.columns, vague, half):
+        variance[rows] = own - regression.stand_ins.variance[rows]
+        is_known = (data.sites.time[rows] > first[data.place[rows]]) & (
+            variance[rows] < _VAGUE * usual
+        )
+        mean[rows] = np.where(is_known, regression.columns[rows, 0] - errors, np.nan)
     return mean, variance
 
 

@@ -63,7 +63,10 @@ def solver_for(
     if form is Form.IN_TIME:
         return KalmanSolver(strands_of(data.spots, fields, timings), data.sites, data.spot, noise)
 
-    def at_spots(part: Floats, spot: Indices) -> Solver:
+    lasting = [(s, f) for s, f in fields if data.replicates and f.spans_replicates and s > 0]
+    fields = [(s, f) for s, f in fields if not (data.replicates and f.spans_replicates)]
+
+    def at_spots(part: Floats, spot: Indices) -> DirectSolver:
         spots, pool = np.unique(spot, return_inverse=True)
         is_pooled = len(spots) < len(spot)
         is_whole = len(spots) == len(data.spots) and (is_pooled or (spots == spot).all())
@@ -76,7 +79,9 @@ def solver_for(
 
     if data.replicates:
         prior = Sum(data.spots, fields).variance_at
-        return ReplicatedSolver(at_spots, prior, noise, data.spot, data.replicates)
+        apart = ReplicatedSolver(at_spots, prior, noise, data.spot, data.replicates)
+        levels = [(sill, field) for sill, field in lasting if isinstance(field, LowRankField)]
+        return LowRankSolver(levels, apart, data.spot) if levels else apart
     if data.spots is data.sites:
         return direct_solver(fields, noise, ALL, form)
     return at_spots(noise, data.spot)

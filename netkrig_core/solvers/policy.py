@@ -101,7 +101,7 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
 
 def work_in_time(components: Sequence[Component], data: Observations) -> float:
     states, sizes = _filter_sizes(components, data)
-    return float(sizes @ (2 * states**2 + 4 * states * sizes + sizes**2))
+    return float(sizes @ (states**2 + 2 * states * sizes + sizes**2))
 
 
 def is_filterable(components: Sequence[Component], data: Observations) -> bool:
@@ -113,9 +113,9 @@ def is_filterable(components: Sequence[Component], data: Observations) -> bool:
 def _filter_sizes(components: Sequence[Component], data: Observations) -> tuple[int, Floats]:
     """The number of states, and the rows of each batch."""
     timings = [component.timing(defaultdict(lambda: 1.0)) for component in components]
-    states = state_count(timings, len(data.spots))
-    sizes = np.array([len(rows) for rows in batches_of(data.sites.time, states)], float)
-    return states * (len(sizes) > 1), sizes
+    batches = batches_of(data.sites.time, timings, len(data.spots))
+    states = state_count(timings, len(data.spots)) * (len(batches) > 1)
+    return states, np.array(list(map(len, batches)), float)
 
 
 def _require_filterable(

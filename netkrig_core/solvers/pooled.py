@@ -8,15 +8,17 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from ..support.arrays import Floats, Indices, totals_by
-from .solver import Conditioner, Solver
+from .solver import Conditioner, DirectSolver
 
 
-class PooledSolver(Solver):
+class PooledSolver(DirectSolver):
     """`Σ = Z K Z' + N`. With `D = Z'N⁻¹Z`, the means have the covariance `K + D⁻¹`, and what is
     left of each row is noise alone. `make` gives the means' solver from their noise.
     """
 
-    def __init__(self, make: Callable[[Floats], Solver], noise: Floats, pool: Indices) -> None:
+    def __init__(
+        self, make: Callable[[Floats], DirectSolver], noise: Floats, pool: Indices
+    ) -> None:
         if not noise.min() > 0:
             raise LinAlgError("Rows at one spot need noise to tell them apart.")
         self._noise, self._pool = noise, pool
@@ -34,6 +36,14 @@ class PooledSolver(Solver):
     def inverse_diagonal(self) -> Floats:
         between = self._inner.inverse_diagonal()[self._pool]
         return (1 - self._share) / self._noise + self._share**2 * between
+
+    def inverse_entries(self, first: Indices, second: Indices) -> Floats:
+        one, other = self._pool[first], self._pool[second]
+        between, is_apart = self._inner.inverse_diagonal()[one], one != other
+        if is_apart.any():
+            between[is_apart] = self._inner.inverse_entries(one[is_apart], other[is_apart])
+        within = ~is_apart / self._noise[second]
+        return self._share[first] * (self._share[second] * between - within)
 
     def spot_inverse(self) -> Floats | None:
         return self._inner.spot_inverse()

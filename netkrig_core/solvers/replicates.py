@@ -9,22 +9,22 @@ import numpy as np
 
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices
-from .solver import Conditional, Conditioner, Solver
+from .solver import Conditional, Conditioner, DirectSolver
 
 
-class ReplicatedSolver(Solver):
+class ReplicatedSolver(DirectSolver):
     """Σ is block diagonal. Replicates with the same spots and noise share one solver."""
 
     def __init__(
         self,
-        make: Callable[[Floats, Indices], Solver],
+        make: Callable[[Floats, Indices], DirectSolver],
         prior: Callable[[Sites], Floats],
         noise: Floats,
         spot: Indices,
         members: Mapping[str, Indices],
     ) -> None:
         self._prior, self._members, self._count = prior, members, len(noise)
-        shared: dict[bytes, tuple[Solver, list[Indices]]] = {}
+        shared: dict[bytes, tuple[DirectSolver, list[Indices]]] = {}
         self._solver_of = {}
         for name, rows in members.items():
             key = spot[rows].tobytes() + noise[rows].tobytes()
@@ -49,6 +49,17 @@ class ReplicatedSolver(Solver):
         for solver, rows in self._groups:
             result[rows] = solver.inverse_diagonal()[:, None]
         return result
+
+    def inverse_entries(self, first: Indices, second: Indices) -> Floats:
+        number, rank = np.empty((2, self._count), np.intp)
+        for index, rows in enumerate(self._members.values()):
+            number[rows], rank[rows] = index, np.arange(len(rows))
+        entries, names = np.zeros(len(first)), list(self._members)
+        pairs = np.flatnonzero(number[first] == number[second])
+        for index in np.unique(number[first[pairs]]):
+            own, solver = pairs[number[first[pairs]] == index], self._solver_of[names[index]]
+            entries[own] = solver.inverse_entries(rank[first[own]], rank[second[own]])
+        return entries
 
     def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
         errors, variance = np.empty_like(solved), np.empty(len(solved))

@@ -54,6 +54,11 @@ class Solver(ABC):
         label, and their variance.
         """
 
+    def smoother(self, columns: Floats) -> Callable[[Sites], Floats]:
+        """`c'Σ⁻¹B` alone."""
+        condition = self.conditioner(columns)
+        return lambda targets: condition(targets).smoothed
+
     def spot_inverse(self) -> Floats | None:
         """`Σ⁻¹` summed to the fields' sites, where that is cheap. It gives every slope at once."""
         return None

@@ -15,6 +15,7 @@ from scipy.linalg import LinAlgError
 
 from ..covariance.catalogue import COMPONENTS
 from ..covariance.component import Component
+from ..covariance.components.group import Group
 from ..covariance.components.in_time import Pattern
 from ..covariance.components.streams import TailDown, TailUp
 from ..fitting.settings import fixed_numbers
@@ -171,6 +172,8 @@ def _component(record: Mapping[str, Any], place: Callable[[Mapping[str, Any]], S
     }
     if record["name"] in (TailUp.name, TailDown.name):
         options.setdefault("as_drawn", True)  # as all were before format 3
+    if record["name"] == Group.name:
+        options.setdefault("spans_replicates", False)
     return COMPONENTS[str(options.pop("name"))](**options)
 
 

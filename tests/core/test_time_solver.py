@@ -16,7 +16,7 @@ from netkrig_core.fitting.time_parts import time_parts
 from netkrig_core.observations import rows as observed
 from netkrig_core.scoring.in_time import at_the_next_time, in_gaps
 from netkrig_core.solvers.assembly import valid_values
-from netkrig_core.solvers.in_time import smoothing, solver, states
+from netkrig_core.solvers.in_time import solver, states
 from netkrig_core.support.progress import SILENT
 from support.networks import random_sites
 from support.records import dense_prior, kriged, seasonal_values, visits
@@ -32,13 +32,12 @@ SHAPES = {
 def fitted(component, monkeypatch, network=None, **shape):
     """With many batches, two rows for some visits, and settings that are not near zero."""
     monkeypatch.setattr(states, "FEWEST_ROWS", 25)
-    monkeypatch.setattr(smoothing, "_MOST_CELLS", 0)
     sites, place, random = visits(network=network, **shape)
     rows = np.append(np.arange(len(place)), np.arange(10))
     sites, place = sites.take(rows), place[rows]
     values, x = seasonal_values(sites, place, random), random.normal(size=len(place))
     data = observed.observe(sites, values, {"x": x})
-    parts = time_parts(data, (component, Place()), (component,), [12.0]).whole
+    parts = time_parts(data, (component, Place()), (component,), [12.0])
     terms = tuple(part.bind(data.spots, 0, SILENT) for part in parts)
     settings = {
         name: random.uniform(0.3, 1) * (400 if name.endswith(".range") else 1)
@@ -85,7 +84,7 @@ def some_targets(model, random):
 )
 def test_the_likelihood_and_predictions_are_the_full_matrix_s(component, shape, monkeypatch):
     model, _, random = fitted(component, monkeypatch, **SHAPES[shape])
-    batches = model.at_mode.regression.solver.chain.batches
+    batches = model.at_mode.regression.solver.filter.chain.batches
     assert len(batches) == 1 if shape == "one batch" else len(batches) > 6
     trend = np.c_[np.ones(len(model.data)), model.data.covariates["x"]] @ [
         c.estimate for c in model.coefficients

@@ -23,9 +23,13 @@ MOST_CELLS = 100_000_000
 
 @dataclass(frozen=True)
 class Group(Component):
-    """Covariance 1 within a group and 0 between. An unknown group gets a new intercept."""
+    """Covariance 1 within a group and 0 between. An unknown group gets a new intercept.
+
+    In model files before format 4, it was new in each replicate.
+    """
 
     name: ClassVar[str] = "group"
+    spans_replicates: bool = True
 
     @property
     def structure(self) -> Structure:
@@ -36,14 +40,15 @@ class Group(Component):
         if count > MOST_GROUPS or count * len(sites) > MOST_CELLS:
             limit = min(MOST_GROUPS, MOST_CELLS // len(sites))
             raise TooLargeError(f"{count:,} groups are past the limit of {limit:,}. Merge some.")
-        return FixedTerm(self, _Field(sites), len(sites) * count**2.0)
+        return FixedTerm(self, _Field(sites, self.spans_replicates), len(sites) * count**2.0)
 
     def describe(self) -> str:
         return "a random intercept for each group"
 
 
 class _Field(LowRankField):
-    def __init__(self, sites: Sites) -> None:
+    def __init__(self, sites: Sites, spans_replicates: bool) -> None:
+        self.spans_replicates = spans_replicates
         self._column = {name: index for index, name in enumerate(sorted(set(sites.group)))}
         super().__init__(sites, self._indicators, np.eye(len(self._column)))
 

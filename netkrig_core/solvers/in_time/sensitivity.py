@@ -12,34 +12,37 @@ from ...covariance.timing import Timing
 from ...support.arrays import Floats, Indices, positions
 from .chain import Back, Batch
 from .solver import KalmanSolver
+from .states import Reading
 
 
 class TimeSensitivity:
     """It holds the weight on each strand's matrix, on each one's rate, and on the noise."""
 
     def __init__(self, solver: KalmanSolver, columns: Floats, solved: Floats) -> None:
-        self._solver, self._chain, self._solved = solver, solver.chain, solved
-        self._of_matrix = [np.zeros_like(matrix) for matrix in self._chain.matrices]
+        whole = solver.filter
+        self._solver, self._chain, self._solved = solver, whole.chain, solved
+        self._of_matrix = [np.zeros_like(matrix) for matrix in whole.matrices]
         self._of_rate, self.of_noise = np.zeros(len(self._of_matrix)), 0.0
         self._times, self._moment = np.unique(solver.sites.time, return_inverse=True)
         self._spreads: dict[Timing, Floats] = {}
-        states = self._chain.states
+        self._chained, states = whole.chained, whole.chain.states
+        given = np.hstack([whole.gram @ whole.root, whole.basis.back(columns)])
+        for index, block in zip(whole.states.strand, whole.states.blocks):
+            self._of_matrix[whole.steady[index]] += (
+                whole.gram[block, block] - given[block] @ given[block].T
+            )
         # A second sum of the later rows, each weighted by how much later it is, gives the rates'.
-        later, lagged = (
-            np.zeros((states.count, columns.shape[1])),
-            np.zeros((states.fading, columns.shape[1])),
-        )
-        information = np.zeros((states.count, states.fading))
-        for step in self._chain.backwards():
-            batch, own = step.batch, columns[step.batch.rows]
+        later = lagged = whole.chain.no_states(whole.states.count + columns.shape[1])
+        information = whole.chain.no_states(states.count)
+        for step, steady in whole.backwards():
+            batch, own = step.batch, np.hstack([steady, columns[step.batch.rows]])
             self._add_within(batch, step.inverse - own @ own.T)
             onward = step.gain @ information
             self._add_between(batch, step.onward + own @ later.T, onward + own @ lagged.T)
             lags = batch.times[batch.moment, None] - batch.start
-            reading = csr_matrix(batch.entering[:, : states.fading].multiply(lags))
-            lagged += (batch.end - batch.start) * later[: states.fading]
-            lagged = batch.faded(lagged) + reading.T @ own
-            later = batch.faded(later) + batch.entering.T @ own
+            reading = states.reading(lags * batch.entering.weights, batch.spot)
+            lagged = batch.decay * (lagged + (batch.end - batch.start) * later) + reading.back(own)
+            later = batch.decay * later + batch.entering.back(own)
             information = _lagged_information(step, information, onward, reading)
 
     def rise(self, strands: Sequence[Strand]) -> float:
@@ -85,7 +88,7 @@ class TimeSensitivity:
             by_time @ (by_time @ weights).T,
             np.subtract.outer(batch.times, batch.times),
         )
-        for index, (matrix, timing) in enumerate(zip(self._chain.matrices, self._chain.timings)):
+        for index, matrix, timing in zip(self._chained, self._chain.matrices, self._chain.timings):
             table = timing.between(batch.times, batch.times)
             if len(matrix) == 1:
                 self._of_matrix[index] += np.sum(of_times * table)
@@ -100,26 +103,23 @@ class TimeSensitivity:
 
     def _add_between(self, batch: Batch, onward: Floats, lagged: Floats) -> None:
         """Both are minus the weights on the rows' covariances with the states at the end."""
-        states, count = self._chain.states, len(batch.rows)
-        weights = batch.leaving.data.reshape(count, len(states.blocks))
+        states, weights = self._chain.states, batch.leaving
         by_spot = _totals(batch.spot, max(map(len, self._of_matrix)))
-        for index, block, weight in zip(states.strand, states.blocks, weights.T):
-            matrix, own = self._chain.matrices[index], weight[:, None] * onward[:, block]
+        lags = batch.end - batch.times[batch.moment, None]
+        for strand, block, weight in zip(states.strand, states.blocks, weights.T):
+            index, matrix = self._chained[strand], self._chain.matrices[strand]
+            own = weight[:, None] * onward[:, block]
             self._of_matrix[index] -= 2 * (by_spot @ own if len(matrix) > 1 else own.sum())
-            if block.start < states.fading:
-                lags = batch.end - batch.times[batch.moment, None]
-                own = lags * own + weight[:, None] * lagged[:, block]
-                self._of_rate[index] += 2 * np.sum(own * matrix[batch.spot * (len(matrix) > 1)])
+            own = lags * own + weight[:, None] * lagged[:, block]
+            self._of_rate[index] += 2 * np.sum(own * matrix[batch.spot * (len(matrix) > 1)])
 
 
-def _lagged_information(step: Back, before: Floats, onward: Floats, reading: csr_matrix) -> Floats:
+def _lagged_information(step: Back, before: Floats, onward: Floats, reading: Reading) -> Floats:
     """The covariance of the plain sum with the lagged one, a batch earlier."""
-    batch, fading = step.batch, before.shape[1]
-    length = batch.end - batch.start
-    carried: Floats = batch.faded(before + length * step.information[:, :fading]) * batch.decay
-    onward = (onward + length * step.onward[:, :fading]) * batch.decay
-    carried -= batch.faded((reading.T @ step.onward).T)
-    return carried + batch.entering.T @ ((reading.T @ step.inverse).T - onward)
+    batch, length = step.batch, step.batch.end - step.batch.start
+    carried = (before + length * step.information) * batch.decay.T - reading.back(step.onward).T
+    onward = (onward + length * step.onward) * batch.decay.T
+    return batch.decay * carried + batch.entering.back(reading.back(step.inverse).T - onward)
 
 
 def _totals(label: Indices, count: int) -> csr_matrix:

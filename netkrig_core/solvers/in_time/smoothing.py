@@ -7,120 +7,169 @@ observation knows of. So a target is one more row in the batch that holds its ti
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
 from ...support.arrays import Floats, Indices, chunks
 from ...support.cancellation import checkpoint
-from .chain import Chain
+from .chain import Batch
+from .filter import Filter
 
 _NO_VARIANCE = (
     1e-10  # of a strand's largest: the spots have no more than rounding in such a pattern
 )
-_MOST_CELLS = 20_000_000  # of the states' matrices, that are kept for every batch
+
+
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """`Σ⁻¹B`, and its sums: of the rows before and after each batch, and by steady state."""
+
+    solved: Floats
+    earlier: list[Floats]
+    later: list[Floats]
+    steady: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """Some targets of one batch: their covariances with its rows, and their blocks' weights."""
+
+    rows: Indices
+    with_spots: list[Floats]
+    within: Floats
+    since: Floats
+    until: Floats
+    steady: Floats
 
 
 class Smoother:
-    """S and N are large, so they are kept at some batches, and found again for those between."""
+    """`with_spots` has each strand's (positions, spots) covariances, and a target is at a
+    `position` and a `time`.
+    """
 
-    def __init__(self, chain: Chain) -> None:
-        self._chain, count = chain, len(chain.batches)
-        is_small = 2 * count * chain.states.count**2 <= _MOST_CELLS
-        self._stride = count if is_small else int(np.ceil(np.sqrt(count)))
-        self._ends = np.array([batch.end for batch in chain.batches[:-1]])
-        self._held: tuple[int, list[tuple[Floats, Floats]]] = -1, []
+    def __init__(self, whole: Filter) -> None:
+        self._filter, self._chain = whole, whole.chain
 
-    def carried(self, solved: Floats) -> list[tuple[Floats, Floats, Floats]]:
-        """Of `Σ⁻¹B`, for each batch: the earlier rows' sum at its start, its own, and the later
-        rows' sum at its end.
-        """
-        batches = self._chain.batches
-        earlier, later = ([np.zeros((self._chain.states.count, solved.shape[1]))] for _ in "el")
+    def carried(self, solved: Floats) -> Carried:
+        batches, states = self._chain.batches, self._chain.states
+        earlier, later = ([self._chain.no_states(solved.shape[1])] for _ in range(2))
         for ahead, behind in zip(batches[:-1], batches[:0:-1]):
-            earlier.append(ahead.faded(earlier[-1].copy()) + ahead.leaving.T @ solved[ahead.rows])
-            later.append(behind.faded(later[-1].copy()) + behind.entering.T @ solved[behind.rows])
-        return list(zip(earlier, (solved[batch.rows] for batch in batches), later[::-1]))
+            leaving = states.reading(ahead.leaving, ahead.spot)
+            earlier.append(ahead.decay * earlier[-1] + leaving.back(solved[ahead.rows]))
+            later.append(behind.decay * later[-1] + behind.entering.back(solved[behind.rows]))
+        return Carried(solved, earlier, later[::-1], self._filter.basis.back(solved))
 
-    def at(
+    def means(
+        self, with_spots: Sequence[Floats], position: Indices, time: Floats, carried: Carried
+    ) -> Floats:
+        """`c'Σ⁻¹B`"""
+        join, means = (
+            self._chain.states.side_by_side,
+            np.empty((len(time), carried.solved.shape[1])),
+        )
+        steady = [with_spots[n] for n in self._filter.steady]
+        for index, (batch, rows) in enumerate(zip(self._chain.batches, self._members(time))):
+            for part in self._parts(batch, rows, with_spots, position, time):
+                own = part.within @ carried.solved[batch.rows]
+                own += join(part.with_spots, part.since) @ carried.earlier[index]
+                own += join(part.with_spots, part.until) @ carried.later[index]
+                means[part.rows] = (
+                    own + self._steady(steady, position[part.rows], part) @ carried.steady
+                )
+        return means
+
+    def explained(self, with_spots: Sequence[Floats], position: Indices, time: Floats) -> Floats:
+        """`c'Σ⁻¹c`: the chain's part by the earlier batches, the target's own and the later ones;
+        and all of the steady states' but what the data leaves of them.
+        """
+        whole, chain, members = self._filter, self._chain, self._members(time)
+        kriged = {n: with_spots[n] @ inverse for n, inverse in self._inverses.items()}
+        used, join, explained = (
+            np.flatnonzero(list(map(len, members))),
+            chain.states.side_by_side,
+            np.empty(len(time)),
+        )
+        known, state = chain.no_states(chain.states.count), chain.no_states(whole.states.count)
+        left: list[list[tuple[Indices, Floats, Floats]]] = []
+        for rows, batch in zip(members[: used[-1] + 1], chain.batches):
+            checkpoint()
+            left.append([])
+            for part in self._parts(batch, rows, with_spots, position, time):
+                at = position[part.rows]
+                reading = join([kriged[n][at] for n in whole.chained if n in kriged], part.since)
+                before = known @ reading.T
+                white = batch.whiten(part.within.T - batch.entering.of(before))
+                basis, cross = (
+                    self._steady([k[n] for n in whole.steady], at, part)
+                    for k in (kriged, with_spots)
+                )
+                explained[part.rows] = (
+                    _dots(before, reading.T) + _dots(white, white) + _dots(basis.T, cross.T)
+                )
+                basis -= reading @ state + white.T @ whole.white_basis[batch.span]
+                rest: Floats = join(part.with_spots, part.until).T - batch.decay * before
+                left[-1].append((part.rows, rest - batch.gained.T @ white, basis))
+            known, state = (
+                batch.explained_after(known),
+                batch.state_after(state, whole.white_basis[batch.span]),
+            )
+        steps = zip(
+            range(len(members) - 1, used[0] - 1, -1),
+            chain.backwards(),
+            chain.solved(whole.white_basis),
+        )
+        for index, step, (_, _, later) in steps:
+            for rows, rest, basis in left.pop() if index <= used[-1] else ():
+                unknown = whole.rooted(basis - rest.T @ later).T
+                explained[rows] += _dots(step.information @ rest, rest) - _dots(unknown, unknown)
+        return explained
+
+    def _steady(self, columns: Sequence[Floats], position: Indices, part: _Part) -> Floats:
+        return self._filter.states.side_by_side([own[position] for own in columns], part.steady)
+
+    def _members(self, time: Floats) -> list[Indices]:
+        number = np.searchsorted([batch.end for batch in self._chain.batches[:-1]], time)
+        counts = np.bincount(number, minlength=len(self._chain.batches))
+        return np.split(np.argsort(number, kind="stable"), np.cumsum(counts)[:-1])
+
+    def _parts(
         self,
+        batch: Batch,
+        members: Indices,
         with_spots: Sequence[Floats],
         position: Indices,
         time: Floats,
-        carried: Sequence[tuple[Floats, Floats, Floats]],
-    ) -> tuple[Floats, Floats]:
-        """`c'Σ⁻¹B` and `c'Σ⁻¹c`. `with_spots` has each strand's (positions, spots) covariances."""
-        chain, states = self._chain, self._chain.states
-        cross = states.side_by_side(with_spots)
-        kriged = states.side_by_side([k @ m for k, m in zip(with_spots, self._inverses)] or [cross])
-        means, explained = np.empty((len(time), carried[0][1].shape[1])), np.empty(len(time))
-        for index, rows in self._by_batch(time):
-            batch, at = chain.batches[index], position[rows]
-            (earlier, own, later), (known, information) = carried[index], self._states_at(index)
+    ) -> Iterator[_Part]:
+        chain, others = self._chain, (batch.spot, batch.times, batch.moment)
+        for some in chunks(
+            len(members), chain.states.count + self._filter.states.count + len(batch.rows), 200_000
+        ):
+            checkpoint()
+            rows = members[some]
             times, moment = np.unique(time[rows], return_inverse=True)
-            others = batch.spot, batch.times, batch.moment
-            within = chain.covariance([part[at] for part in with_spots], times, moment, others)
+            own = [with_spots[n][position[rows]] for n in self._filter.chained]
             since, until = (
-                np.repeat(states.weights(times, edge), states.sizes, axis=1)[moment]
-                for edge in (batch.start, batch.end)
+                chain.states.weights(times, edge)[moment] for edge in (batch.start, batch.end)
             )
-            reading, ending = kriged[at] * since, cross[at] * until
-            means[rows] = (cross[at] * since) @ earlier + within @ own + ending @ later
-            before = reading @ known
-            white = (within - (batch.entering @ before.T).T) @ batch.whitening.T
-            explained[rows] = _dots(before, reading) + _dots(white, white)
-            ending -= batch.faded(before.T).T + white @ batch.gained
-            explained[rows] += _dots(ending @ information, ending)
-        return means, explained
-
-    def _by_batch(self, time: Floats) -> Iterator[tuple[int, Indices]]:
-        number = np.searchsorted(self._ends, time)
-        order = np.argsort(number, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
-            index = int(number[rows[0]])
-            width = self._chain.states.count + len(self._chain.batches[index].rows)
-            for part in chunks(len(rows), width, 500_000):
-                checkpoint()
-                yield index, rows[part]
+            steady = self._filter.states.weights(times, 0.0)[moment]
+            yield _Part(
+                rows, own, chain.covariance(own, times, moment, others), since, until, steady
+            )
 
     @cached_property
-    def _inverses(self) -> list[Floats]:
-        found = []
-        for matrix in self._chain.matrices if self._chain.states.count else ():
+    def _inverses(self) -> dict[int, Floats]:
+        """Of the strands that have states."""
+        found = {}
+        for number, matrix in enumerate(
+            self._filter.matrices if len(self._chain.batches) > 1 else ()
+        ):
             values, vectors = np.linalg.eigh(matrix)
             used = values > _NO_VARIANCE * max(values[-1], 1e-290)
-            found.append(vectors[:, used] / values[used] @ vectors[:, used].T)
+            found[number] = vectors[:, used] / values[used] @ vectors[:, used].T
         return found
-
-    def _states_at(self, index: int) -> tuple[Floats, Floats]:
-        """S at the batch's start, and N at its end."""
-        stretch, within = divmod(index, self._stride)
-        if self._held[0] != stretch:
-            self._held = -1, []
-            own = slice(stretch * self._stride, (stretch + 1) * self._stride)
-            known, information = self._marks[stretch]
-            later = [step.information.copy() for step in self._chain.backwards(own, information)]
-            self._held = stretch, list(zip(self._forwards(own, known), later[::-1]))
-        return self._held[1][within]
-
-    @cached_property
-    def _marks(self) -> list[tuple[Floats, Floats]]:
-        chain, stride = self._chain, self._stride
-        count, nothing = len(chain.batches), chain.no_states()
-        earlier = islice(
-            self._forwards(slice((count - 1) // stride * stride + 1), nothing), 0, None, stride
-        )
-        steps = zip(range(count - 1, stride - 2, -1), chain.backwards() if stride < count else ())
-        later = [s.information.copy() for n, s in steps if (n + 1) % stride == 0 and n + 1 < count]
-        return list(zip(earlier, [*later[::-1], nothing]))
-
-    def _forwards(self, batches: slice, start: Floats) -> Iterator[Floats]:
-        for batch in self._chain.batches[batches]:
-            checkpoint()
-            yield start
-            start = self._chain.explained_after(batch, start.copy())
 
 
 def _dots(one: Floats, other: Floats) -> Floats:
-    return np.einsum("ij,ij->i", one, other)
+    return np.einsum("ij,ij->j", one, other)

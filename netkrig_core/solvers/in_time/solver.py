@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Callable
 
 import numpy as np
-from scipy.linalg import LinAlgError, solve_triangular
+from scipy.linalg import LinAlgError
 
 from ...covariance.space_time import SpaceTime, Strand
 from ...network.sites import Sites
@@ -14,13 +15,11 @@ from ...observations.rows import MOST_INVERTED
 from ...support.arrays import Floats, Indices, Mask, chunks
 from ...support.progress import SILENT
 from ..solver import Conditional, Conditioner, DirectSolver
-from .chain import Chain
+from .filter import Filter
 from .smoothing import Smoother
 
 
 class KalmanSolver(DirectSolver):
-    width = 10
-
     def __init__(
         self, strands: Sequence[Strand], sites: Sites, spot: Indices, noise: Floats
     ) -> None:
@@ -28,16 +27,25 @@ class KalmanSolver(DirectSolver):
             raise LinAlgError("There is no noise to carry the model.")
         self.strands, self.sites, self.spot, self._noise = strands, sites, spot, noise
         matrices, timings = [s.matrix for s in strands], [s.timing for s in strands]
-        self.chain = Chain(matrices, timings, spot, sites.time, noise)
-        self.log_determinant = self.chain.log_determinant
+        self.filter = Filter(matrices, timings, spot, sites.time, noise)
+        self.log_determinant = self.filter.log_determinant
+        self.width = (
+            5 + (self.filter.states.count + self.filter.chain.states.count) // 30
+        )  # a pass along the chain serves many targets
 
     def solve(self, columns: Floats) -> Floats:
-        return self.chain.solve(columns)
+        return self.filter.solve(columns)
 
     def inverse_diagonal(self) -> Floats:
+        return self._diagonal.copy()
+
+    @cached_property
+    def _diagonal(self) -> Floats:
         diagonal = np.empty(len(self.spot))
-        for step in self.chain.backwards():
-            diagonal[step.batch.rows] = step.inverse.diagonal()
+        for step, steady in self.filter.backwards():
+            diagonal[step.batch.rows] = step.inverse.diagonal() - np.einsum(
+                "ij,ij->i", steady, steady
+            )
         return diagonal
 
     def inverse_entries(self, first: Indices, second: Indices) -> Floats:
@@ -45,9 +53,10 @@ class KalmanSolver(DirectSolver):
         if (batch[first] != batch[second]).any():
             return self.solve(np.eye(len(self.spot)))[first, second]
         order = np.argsort(batch[first], kind="stable")
-        cuts = np.searchsorted(batch[first][order], np.arange(1, len(self.chain.batches)))
-        for step, own in zip(self.chain.backwards(), np.split(order, cuts)[::-1]):
-            entries[own] = step.inverse[rank[first[own]], rank[second[own]]]
+        cuts = np.searchsorted(batch[first][order], np.arange(1, len(self.filter.chain.batches)))
+        for (step, steady), own in zip(self.filter.backwards(), np.split(order, cuts)[::-1]):
+            block: Floats = step.inverse - steady @ steady.T
+            entries[own] = block[rank[first[own]], rank[second[own]]]
         return entries
 
     def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
@@ -65,61 +74,67 @@ class KalmanSolver(DirectSolver):
             errors[out], variance[out] = columns[out] - means, variance[out] + own
         return errors, variance
 
-    def one_step_ahead(self, columns: Floats) -> Iterator[tuple[Indices, Floats, Floats, Floats]]:
-        """For each time in turn: its rows, their errors given all earlier times, the variance of
-        those, and the errors made independent.
-        """
-        for batch, white in zip(self.chain.batches, self.chain.whitened(columns)):
-            lower = solve_triangular(batch.whitening, np.eye(len(batch.rows)), lower=True)
-            cuts = np.flatnonzero(np.diff(batch.moment)) + 1
-            for own in map(slice, [0, *cuts], [*cuts, len(batch.rows)]):
-                root = lower[own, own]
-                yield batch.rows[own], root @ white[own], (root**2).sum(axis=1), white[own]
-
     def conditioner(self, columns: Floats) -> Conditioner:
         carried = self._smoother.carried(self.solve(columns))
-        width = 3 * sum(len(strand.matrix) for strand in self.strands)
 
         def condition(targets: Sites) -> Conditional:
-            (positions, at), count = targets.positions, len(targets)
-            smoothed, variance = np.empty((count, columns.shape[1])), np.empty(count)
-            for part in chunks(len(positions), width, 12_000_000):
-                rows = np.flatnonzero((at >= part.start) & (at < part.stop))
-                own, time, some = at[rows] - part.start, targets.time[rows], positions.take(part)
-                with_spots, variances = zip(*(strand.with_spots(some) for strand in self.strands))
-                smoothed[rows], explained = self._smoother.at(with_spots, own, time, carried)
-                variance[rows] = self._prior(variances, own, time) - explained
-            return Conditional(smoothed, variance, np.zeros(count, bool))
+            smoothed, variance = np.empty((len(targets), columns.shape[1])), np.empty(len(targets))
+            for rows, with_spots, variances, at in self._by_position(targets):
+                smoothed[rows] = self._smoother.means(with_spots, at, targets.time[rows], carried)
+                variance[rows] = self._prior(variances, at, targets.time[rows])
+                variance[rows] -= self._smoother.explained(with_spots, at, targets.time[rows])
+            return Conditional(smoothed, variance, np.zeros(len(targets), bool))
 
         return condition
 
+    def smoother(self, columns: Floats) -> Callable[[Sites], Floats]:
+        carried = self._smoother.carried(self.solve(columns))
+
+        def smooth(targets: Sites) -> Floats:
+            smoothed = np.empty((len(targets), columns.shape[1]))
+            for rows, with_spots, _, at in self._by_position(targets):
+                smoothed[rows] = self._smoother.means(with_spots, at, targets.time[rows], carried)
+            return smoothed
+
+        return smooth
+
+    def _by_position(
+        self, targets: Sites
+    ) -> Iterator[tuple[Indices, Sequence[Floats], Sequence[Floats], Indices]]:
+        """Some rows, each strand's covariances and variances at their positions, and which is
+        whose.
+        """
+        positions, at = targets.positions
+        for part in chunks(len(positions), sum(len(s.matrix) for s in self.strands), 5_000_000):
+            rows, some = np.flatnonzero((at >= part.start) & (at < part.stop)), positions.take(part)
+            with_spots, variances = zip(*(strand.with_spots(some) for strand in self.strands))
+            yield rows, with_spots, variances, at[rows] - part.start
+
     def _from_the_rest(self, out: Mask, columns: Floats) -> tuple[Floats, Floats]:
         kept, spot = np.unique(self.spot[~out], return_inverse=True)
-        with_spots = [m[:, kept] if len(m) > 1 else m for m in self.chain.matrices]
+        with_spots = [m[:, kept] if len(m) > 1 else m for m in self.filter.matrices]
         matrices = [m[kept] if len(m) > 1 else m for m in with_spots]
-        chain = Chain(matrices, self.chain.timings, spot, self.sites.time[~out], self._noise[~out])
-        smoother, count = Smoother(chain), int(self.spot.max()) + 1
+        rest = Filter(matrices, self.filter.timings, spot, self.sites.time[~out], self._noise[~out])
+        smoother, count = Smoother(rest), int(self.spot.max()) + 1
         with_spots = [np.broadcast_to(m, (count, m.shape[1])) for m in with_spots]
-        given = self.spot[out], self.sites.time[out]
-        means, explained = smoother.at(
-            with_spots, *given, smoother.carried(chain.solve(columns[~out]))
-        )
-        variances = [np.broadcast_to(m.diagonal(), count) for m in self.chain.matrices]
-        return means, self._prior(variances, *given) - explained
+        given, solved = (self.spot[out], self.sites.time[out]), rest.solve(columns[~out])
+        means = smoother.means(with_spots, *given, smoother.carried(solved))
+        variances = [np.broadcast_to(m.diagonal(), count) for m in self.filter.matrices]
+        return means, self._prior(variances, *given) - smoother.explained(with_spots, *given)
 
     def _prior(self, variances: Sequence[Floats], position: Indices, time: Floats) -> Floats:
         times, moment = np.unique(time, return_inverse=True)
-        parts = zip(variances, self.chain.timings)
+        parts = zip(variances, self.filter.timings)
         return np.sum([v[position] * timing.variance(times)[moment] for v, timing in parts], axis=0)
 
     @cached_property
     def _smoother(self) -> Smoother:
-        return Smoother(self.chain)
+        return Smoother(self.filter)
 
     @cached_property
     def _layout(self) -> tuple[Indices, Indices]:
         """Each row's batch, and its rank there."""
         number, rank = np.empty((2, len(self.spot)), np.intp)
-        for index, batch in enumerate(self.chain.batches):
+        for index, batch in enumerate(self.filter.chain.batches):
             number[batch.rows], rank[batch.rows] = index, np.arange(len(batch.rows))
         return number, rank

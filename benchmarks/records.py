@@ -1,0 +1,131 @@
+"""Models in time: long records on simulated streets, and the two real sets of repeated visits."""
+
+from __future__ import annotations
+
+import csv
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from harness import algorithm, isolated, read_columns
+from streets import kriging_job, streets, write_points
+
+PLACES, NEW_PLACES, KEPT = 150, 20, 0.85
+_DATA = Path(os.environ.get("NETKRIG_REFERENCE_DATA", Path(__file__).parents[2] / "shared/data"))
+
+
+def records_job(folder: Path, months: int) -> tuple[dict, np.ndarray]:
+    """A long table of monthly values with holes, and the truth at new places in its last month."""
+    random, inputs = (
+        np.random.default_rng(0),
+        kriging_job(folder, streets(2000), PLACES, NEW_PLACES)[0],
+    )
+    xy = np.vstack([_coordinates(inputs[name]) for name in ("POINTS", "TARGETS")])
+    apart = cdist(xy, xy)
+    root = np.linalg.cholesky(0.8 * np.exp(-5 * apart / apart.max()) + 0.2 * np.eye(len(xy)))
+    lasting, *swings = random.normal(size=(3, len(xy))) @ root.T
+    changing = random.normal(size=(months, len(xy))) @ root.T + random.normal(size=(months, 1))
+    for month in range(1, months):
+        changing[month] = 0.6 * changing[month - 1] + 0.8 * changing[month]
+    angles = 2 * np.pi * np.arange(months)[:, None] / 12
+    season = (4 + swings[0] / 2) * np.cos(angles) + swings[1] / 2 * np.sin(angles)
+    values = 20 + lasting + season + 0.7 * changing + 0.3 * random.normal(size=changing.shape)
+    dates = np.datetime64("2020-01") - np.arange(months)[::-1]
+    with open(table := folder / "records.csv", "w", newline="") as file:
+        rows = np.argwhere(random.random((months, PLACES)) < KEPT)
+        cells = (
+            (place, f"{dates[month]}-15", f"{values[month, place]:.3f}") for month, place in rows
+        )
+        csv.writer(file).writerows([("id", "date", "value"), *cells])
+    points = write_points(folder / f"loggers{months}.gpkg", xy[:PLACES], id=np.arange(PLACES))
+    inputs.update(POINTS=points, TABLE=str(table), ID_FIELD="id", TIME_FIELD="date")
+    return {**inputs, "TIMES": f"{dates[-1]}-15"}, values[-1, PLACES:]
+
+
+def _coordinates(path: str) -> np.ndarray:
+    return np.array([np.frombuffer(blob[-16:]) for blob in read_columns(path, "geom")[0]])
+
+
+def records(folder: Path) -> Iterator[str]:
+    for months in (300, 3000):
+        timed = algorithm("networkkriging", records_job(folder, months)[0])
+        scores = [
+            f"{name} {timed.result[f'CV_{key}RMSPE']:.3f}, {timed.result[f'CV_{key}COVERAGE']:.1%}"
+            for name, key in (("gap", "GAP_"), ("place", ""), ("next", "NEXT_"))
+        ]
+        silence = f"longest silence {timed.silence:.1f} s"
+        yield f"{PLACES} places, {months:,} months: {timed}; {'; '.join(scores)}; {silence}"
+
+
+def accuracy_in_time(folder: Path) -> Iterator[str]:
+    """Everything is fitted again without what is left out."""
+    for case in ("clearwater", "siletz"):
+        for streams in (False, True):
+            yield from isolated(_scores, case, streams)
+
+
+def _scores(case: str, streams: bool) -> list[str]:
+    from headless import qgis_with_netkrig
+
+    with qgis_with_netkrig():
+        return _scores_in_qgis(case, streams)
+
+
+def _scores_in_qgis(case: str, streams: bool) -> list[str]:
+    import processing
+    from qgis.core import QgsFeatureRequest, QgsVectorLayer
+
+    sites = QgsVectorLayer(str(_DATA / case / "sites.gpkg"))
+    field, time = {"clearwater": ("temp", "date"), "siletz": ("density", "year")}[case]
+    known = [
+        f for f in sites.getFeatures() if not hasattr(f[field], "isNull") and f[field] is not None
+    ]
+    ids, moment = (
+        np.array([f.id() for f in known]),
+        np.unique(
+            [str(f[time].toPyDate() if case == "clearwater" else f[time]) for f in known],
+            return_inverse=True,
+        )[1],
+    )
+    with open(_DATA / case / "folds.csv") as file:
+        fold_of = {int(row["fid"]): int(row["fold"]) for row in csv.DictReader(file)}
+    fifth, fold = (
+        np.random.default_rng(0).permutation(len(ids)) % 5,
+        np.array([fold_of[i] for i in ids]),
+    )
+    starts = moment.max() - np.array([2, 5, 8, 11])
+    ahead = [(moment < start, (moment >= start) & (moment < start + 3)) for start in starts]
+    splits = {
+        "a fifth of the rows": [(fifth != k, fifth == k) for k in range(5)],
+        "whole places": [(fold != k, fold == k) for k in range(1, 6)],
+        "the last three times": ahead[:1],
+        "three times ahead, four times over": ahead,
+    }
+    formula = '"temp"' if case == "clearwater" else 'ln(1 + "density")'
+
+    def part(rows: np.ndarray) -> QgsVectorLayer:
+        layer = sites.materialize(QgsFeatureRequest().setFilterFids(ids[rows].tolist()))
+        options = {"INPUT": layer, "FIELD_NAME": "y", "FORMULA": formula, "OUTPUT": "memory:"}
+        return processing.run("native:fieldcalculator", options)["OUTPUT"]
+
+    inputs = {"NETWORK": str(_DATA / case / "network.gpkg"), "FIELD": "y", "TIME_FIELD": time}
+    inputs.update(STREAMS=streams, COVARIATES=["survey"] * (case == "siletz"), OUTPUT="memory:")
+    lines = []
+    for name, pairs in splits.items():
+        found = []
+        for fitted, scored in pairs:
+            parameters = {**inputs, "POINTS": part(fitted), "TARGETS": part(scored)}
+            output = processing.run("netkrig:networkkriging", parameters)["OUTPUT"]
+            found += [[f[n] for n in ("y", "pred", "lower", "upper")] for f in output.getFeatures()]
+        value, pred, lower, upper = np.array(found, float).T
+        error, inside = (
+            np.sqrt(np.mean((value - pred) ** 2)),
+            np.mean((lower <= value) & (value <= upper)),
+        )
+        lines.append(
+            f"{case}{', as streams' * streams}, {name}: RMSE {error:.3f}, coverage {inside:.1%}"
+        )
+    return lines
