@@ -81,7 +81,7 @@ class Objective:
         )
         # Chance alone puts the best settings about 1 in -2 log-likelihood from the truth, each.
         self.enough = (
-            float(np.clip(self.plan.work / 5e8, 0.1, 2 * len(self.space.searched) + 1))
+            float(np.clip(self.plan.work / 5e8, 0.3, len(self.space.searched) + 1))
             if data.has_times
             else None
         )
@@ -122,7 +122,10 @@ class Objective:
     def values_at(self, point: Floats) -> dict[str, float]:
         _, best_point, values = self._best
         is_known = values and best_point == point.tobytes()
-        return values if is_known else self.values_of(self._settled(point))
+        if is_known or self.enough is None:
+            return values if is_known else self.values_of(self._settled(point))
+        values = self._covariance(point, self._parts)[0]
+        return {name: values[name] for name in valid_values(self._terms, self._data)}
 
     def values_of(self, state: State) -> dict[str, float]:
         scales = dict.fromkeys(self.space.free_variances, state.scale)

@@ -46,6 +46,7 @@ def known_settings_notes(model: Model) -> list[Note]:
         "somewhat too small."
     )
     could_average = model.estimation != "bayes" and data.place_count <= MOST_AVERAGED
+    could_average &= not data.has_times
     return [Note(text + " The estimation 'bayes' allows for that." * could_average)]
 
 
@@ -72,6 +73,8 @@ def _data_notes(model: Model) -> list[Note]:
         )
     few = counted(data.evidence, "place" if data.evidence == data.place_count else "rare event")
     is_estimated = len(model.fixed) < len(model.parameters)
+    if data.has_times and model.has_priors:
+        return notes + _time_notes(model) * is_estimated
     if is_estimated and model.estimation != "bayes" and data.evidence < FEW_PLACES:
         notes.append(
             warning(
@@ -89,6 +92,10 @@ def _data_notes(model: Model) -> list[Note]:
             )
         )
     return notes
+
+
+def _time_notes(model: Model) -> list[Note]:
+    return []
 
 
 def _enough_under_priors(model: Model) -> int:

@@ -24,8 +24,8 @@ def by_scoring(
 ) -> tuple[Floats, float, bool]:
     """The lowest point, the value there, and whether it had settled.
 
-    Where each step is costly, one that gains less than `enough` is the last. Settings that would
-    move too far are then held back alone, so that they do not slow the rest.
+    Where each step is costly, one that promises less than `enough` is the last, and is taken on
+    trust. Settings that would move too far are then held back alone, so as not to slow the rest.
     """
     point = start
     for done in range(_MOST_STEPS):
@@ -46,6 +46,8 @@ def by_scoring(
             )
             step[is_free] = -np.linalg.solve(curvature[np.ix_(is_free, is_free)], slopes[is_free])
         step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
+        if enough and -step @ slopes / 2 < enough:
+            return np.clip(point + step, *bounds.T), height, True
         for retreat in range(_MOST_RETREATS):
             progress.check()
             trial = np.clip(point + step / 3**retreat, *bounds.T)

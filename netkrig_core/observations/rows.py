@@ -22,7 +22,7 @@ from .suspects import suspect_values
 from .trend import MOST_CATEGORIES, Columns, Trend, as_columns, has_value
 
 MOST_INVERTED = 2500  # rows in time, for which all of Σ⁻¹ is quick
-_ROWS_TO_REFIT, _FEWEST_FOLDS = 60_000, 5
+_ROWS_TO_REFIT, _FEWEST_FOLDS = 60_000, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +134,7 @@ class Observations:
             return self.place
         first = np.unique(self.place, return_index=True)[1]
         rank = np.argsort(cKDTree(self.sites.space[first], leafsize=1).indices)
-        return (rank % min(count, 4 * _FEWEST_FOLDS))[self.place]
+        return (rank % min(count, 5 * _FEWEST_FOLDS))[self.place]
 
     @property
     def place_count(self) -> int:
