@@ -13,6 +13,7 @@ from ..netkrig_core.support.notes import Note, warning
 from .parameters import common, kriging_options, options, time
 from .parameters import definitions as define
 from .reading.places import Places
+from .reading.records import NO_VALUE
 from .shared import in_time, kriging
 from .shared.base import Algorithm
 from .shared.run import Run
@@ -116,6 +117,11 @@ class NetworkKriging(Algorithm):
                 ticked=False,
             ),
         ]
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        if not (parameters.get("FIELD") or parameters.get("VALUE_FIELDS")):
+            return False, tr(NO_VALUE)
+        return super().checkParameterValues(parameters, context)
 
     def execute(self, run: Run) -> None:
         components = _components(run)

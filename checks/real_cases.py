@@ -39,6 +39,7 @@ class Case:
             f"{k}={'+'.join(v) if isinstance(v, list) else v}" for k, v in self.options.items()
         )
         where = self.data.folder + " lines" * (self.data.points == "lines")
+        where += " in time" * ("TIME_FIELD" in self.data.always)
         return f"{where} {self.data.field} {self.algorithm} {shown or 'defaults'}"
 
 
@@ -101,9 +102,29 @@ DATA = [
     ),
     Data("siletz", "density", "sqrt", [{"GROUP_FIELD": "year"}, _STREAMS], is_stream=True),
     Data(
+        "siletz",
+        "density",
+        f"sqrt {COUNTS}",
+        [_STREAMS],
+        {"TIME_FIELD": "year", "SPACING": 1000},
+        True,
+    ),
+    Data(
         "clearwater",
         "temp",
-        options=[{"REPLICATE_FIELD": "date", **ROUGH}, {"FLOW_FIELD": "CUMdrainAG"}],
+        "",
+        [_STREAMS, {"COVARIATES": ["sin", "cos"]}],
+        {"TIME_FIELD": "date", "SPACING": 500},
+        True,
+    ),
+    Data(
+        "clearwater",
+        "temp",
+        options=[
+            {"REPLICATE_FIELD": "date", **ROUGH},
+            {"REPLICATE_FIELD": "date", "GROUP_FIELD": "locID"},
+            {"FLOW_FIELD": "CUMdrainAG"},
+        ],
         is_stream=True,
     ),
     Data(
@@ -143,6 +164,7 @@ def _cases(data: Data) -> Iterator[Case]:
     named = ROUGH if data.lines else {"COVARIANCE": ["euclidean"]}
     options.append({**named, "ESTIMATION": "bayes"})
     others = ["reducedrankkriging"] * bool(data.lines) + ["basisregression"]
+    others *= "TIME_FIELD" not in data.always
     yield from (Case(data, algorithm, {}) for algorithm in others)
     for number, kind in enumerate(data.kinds.split()):
         scale = {"TRANSFORM" if kind in ("log", "sqrt") else "FAMILY": kind}

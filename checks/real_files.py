@@ -81,7 +81,7 @@ def _judged(case: Case, found: dict, seen: dict, warnings: str) -> list[str]:
 def _from_the_model(inputs: dict[str, Any], model: str, found: dict) -> list[str]:
     given = {
         "MODEL": model,
-        **{key: inputs[key] for key in ("NETWORK", "TARGETS") if key in inputs},
+        **{key: inputs[key] for key in ("NETWORK", "TARGETS", "SPACING") if key in inputs},
     }
     problems = []
     again = _numbers(run("predict", **given)["OUTPUT"])["pred"]

@@ -17,6 +17,8 @@ from .cells import plain
 from .layers import Layer
 from .tables import is_text_file, table_rows
 
+NO_VALUE = "Choose the field 'Measured value' (FIELD), or a field of values for each time."
+
 
 def as_records(run: Run, points: Layer) -> Layer:
     """Afterwards FIELD and TIME_FIELD name the result's own fields."""
@@ -28,7 +30,7 @@ def as_records(run: Run, points: Layer) -> Layer:
             "and its time, but not both."
         )
     if not (run.has("VALUE_FIELDS") or run.has("FIELD")):
-        raise NetKrigError("Choose the measured value (FIELD).")
+        raise NetKrigError(NO_VALUE)
     layer = _joined(run, points) if run.has("TABLE") else points
     run.parameters["COVARIATES"] = run.field_names("COVARIATES") + run.field_names(
         "TABLE_COVARIATES"

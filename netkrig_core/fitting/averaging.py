@@ -81,7 +81,7 @@ def averaged(
         log_weights = -np.array([sample.height for sample in samples]) / 2 - offered
         weights = _normalised(log_weights)
         proposals.append(_refitted(proposals[0], points, weights))
-    estimates, errors = _central([sample.coefficients for sample in samples], weights)
+    estimates, errors = central([sample.coefficients for sample in samples], weights)
     rows = zip(data.trend.names, estimates.tolist(), errors.tolist())
     chosen = _representatives(points, weights, int(np.clip(800 // data.place_count, 4, 12)))
     averaging = Averaging(
@@ -186,7 +186,7 @@ def _mixed(parts: list[tuple[Floats, Floats]], weights: Floats) -> tuple[Floats,
     return mean, (weights * (variances + (means - mean) ** 2)).sum(axis=0)
 
 
-def _central(parts: list[tuple[Floats, Floats]], weights: Floats) -> tuple[Floats, Floats]:
+def central(parts: list[tuple[Floats, Floats]], weights: Floats) -> tuple[Floats, Floats]:
     """The normal with the mixture's 90% interval. An endless range makes the intercept's own
     variance all but endless too, however unlikely it is.
     """

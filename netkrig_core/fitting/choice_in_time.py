@@ -21,14 +21,17 @@ from ..support.arrays import Mask
 from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import figure, warning
 from ..support.progress import Progress
+from ..times.requests import scattered
 from .choice import Choice
 from .contest import trial_of
 from .estimate import Method, Mode, find_mode, fittable, with_class_field
+from .forecasts import suited_to_forecasts
 from .scales import Scale, best_scale
 from .settings import apply_choices, parse_fixed
 from .time_parts import Components, fields_for, seasons_for, time_parts
 
 _MOST_TRIED, _PILOT_ROWS, _PILOT_PLACES, _STRETCHES = 4000, 2200, 30, 4
+_SLIGHT = 0.05
 # What may be left out, and by how much it must lower -2 log-likelihood. Other fields stand in for
 # the first; but without the others, all places would claim the same season or trend.
 _OPTIONAL: tuple[tuple[str, tuple[type, ...], float], ...] = (
@@ -78,7 +81,13 @@ def choose_in_time(
         method = replace(method, start=mode.positions)
         mode = find_mode(data, parts, method, progress.part(0.3, 0.8))
         why += f" That was judged on {len(pilot):,} of the rows." * bool(why)
-    model = mode.averaged(method.seed, progress.part(0.8, 1.0)) if pilot is data else mode.plain()
+    if method.estimation == "bayes" and pilot is data:
+        model = mode.averaged(method.seed, progress.part(0.8, 1.0))
+    else:
+        model = suited_to_forecasts(
+            mode.model, mode.objective.space, mode.at, progress.part(0.8, 0.8)
+        )
+        model = replace(mode, model=model).plain()
     return Choice(model, [trial_of(model, level)], why, None, [*notes, *scale.notes])
 
 
@@ -106,13 +115,25 @@ def _supported(
             continue
         rival = find_mode(mode.model.data, fewer, replace(method, start=mode.positions), step)
         gain = rival.model.neg2loglik - mode.model.neg2loglik
-        if gain < least:
+        # No gain may be only a want of data, unless the data also holds the part's variance down.
+        is_gone = gain < least and (least > 0 or _share(mode, gone) < _SLIGHT)
+        if is_gone:
             parts, mode = fewer, rival
         verdicts.append(
-            f"{words} was {'left out' if gain < least else 'kept'}: it "
+            f"{words} was {'left out' if is_gone else 'kept'}: it "
             f"{'raises' if gain < 0 else 'lowers'} -2 log-likelihood by {figure(abs(gain), 3)}."
         )
     return parts, mode, " ".join(verdicts)
+
+
+def _share(mode: Mode, names: list[str]) -> float:
+    """How much these parts vary within the record, of all that places do not share."""
+    posterior, times = mode.model.at_mode, scattered(mode.model.data.times, 100)
+    own, whole = 0.0, posterior.nugget
+    for term, (sill, _), timing in zip(posterior.terms, posterior.fields, posterior.timings):
+        own += sill * (term.component.name in names) * (1 - timing.between(times, times).mean())
+        whole += sill * (not timing.is_shared)
+    return own / whole
 
 
 def _without(parts: Components, kinds: tuple[type, ...]) -> Components:

@@ -29,6 +29,7 @@ from .space import Space
 Sensitivity = Callable[[Floats, bool], tuple[float, Optional[Floats]]]
 _MOST_REMEMBERED_SITES = 3000
 _MANY_SETTINGS = 8
+_TWO_STEPS = 1e10  # operations: so much data has had a pilot, which two steps put right
 _STEP = 2e-5
 _ROUGHLY_SETTLED = 1e-3  # the likelihood's error is of the order of its square
 
@@ -85,6 +86,7 @@ class Objective:
             if data.has_times
             else None
         )
+        self.most_steps = 2 if data.has_times and self.plan.work > _TWO_STEPS else None
         # A state is large, so it is kept only where it is sure to be used again.
         self._is_scoring = False
         self._last: tuple[bytes, State] | None = None

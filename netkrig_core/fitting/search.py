@@ -40,6 +40,7 @@ class Style(Enum):
 class Surface(Protocol):
     tolerance: float  # a smaller gain is not worth another step
     enough: float | None  # the same for scoring, if its steps are costly
+    most_steps: int | None
 
     def __call__(self, point: Floats) -> float: ...
 
@@ -117,7 +118,15 @@ def _from_the_hint(
 
     if style is Style.SCORING:
         return Minimum(
-            *by_scoring(function, function.with_curvature, hint, bounds, progress, function.enough)
+            *by_scoring(
+                function,
+                function.with_curvature,
+                hint,
+                bounds,
+                progress,
+                function.enough,
+                function.most_steps,
+            )
         )
     if style is Style.ONE_DESCENT:
         return _descend(function, hint, bounds, progress)

@@ -21,6 +21,7 @@ def by_scoring(
     bounds: Floats,
     progress: Progress,
     enough: float | None = None,
+    most_steps: int | None = None,
 ) -> tuple[Floats, float, bool]:
     """The lowest point, the value there, and whether it had settled.
 
@@ -46,7 +47,7 @@ def by_scoring(
             )
             step[is_free] = -np.linalg.solve(curvature[np.ix_(is_free, is_free)], slopes[is_free])
         step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
-        if enough and -step @ slopes / 2 < enough:
+        if enough and (-step @ slopes / 2 < enough or done + 1 == most_steps):
             return np.clip(point + step, *bounds.T), height, True
         for retreat in range(_MOST_RETREATS):
             progress.check()

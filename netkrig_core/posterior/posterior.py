@@ -103,7 +103,7 @@ class Posterior(Process):
 
     def joint(self, targets: Sites, design: Floats) -> tuple[Floats, Floats]:
         cross = self.prior.towards(targets)(self.data.sites)
-        weights, trend = self._weights(cross, design)
+        weights, trend = self.kriging_weights(cross, design)
         matrix = self.prior.among(targets) - cross.T @ weights + design @ trend
         return self.regression.columns[:, 0] @ weights, (matrix + matrix.T) / 2
 
@@ -119,7 +119,7 @@ class Posterior(Process):
         field = self._smooth_prior if smooth else self.prior
         cross, variance = field.sums(targets, weights, progress.part(0.0, 0.7))
         totals = weights @ design
-        kriging, trend = self._weights(cross, totals)
+        kriging, trend = self.kriging_weights(cross, totals)
         mean = self.regression.columns[:, 0] @ kriging
         variance -= np.einsum("ij,ij->j", cross, kriging)
         if self.is_exact:
@@ -175,7 +175,9 @@ class Posterior(Process):
         variance = partial - np.einsum("ij,ij->j", misses, kriging)
         direction, before = np.zeros_like(cross), np.ones(cross.shape[1])
         for step in steps[1:]:
-            pull = self._weights(misses, np.zeros((len(before), self.data.design.shape[1])))[0]
+            pull = self.kriging_weights(misses, np.zeros((len(before), self.data.design.shape[1])))[
+                0
+            ]
             size = np.einsum("ij,ij->j", pull, misses)
             direction, before = pull + size / before * direction, size + 1e-300
             response = exactly(direction, step)
@@ -185,7 +187,7 @@ class Posterior(Process):
                 break
         return variance
 
-    def _weights(self, cross: Floats, design: Floats) -> tuple[Floats, Floats]:
+    def kriging_weights(self, cross: Floats, design: Floats) -> tuple[Floats, Floats]:
         """The kriging weights (rows, targets), and the multipliers that keep them unbiased."""
         regression = self.regression
         trend = regression.information.solve(design.T - regression.solved_design.T @ cross)

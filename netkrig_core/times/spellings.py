@@ -93,7 +93,8 @@ def _orders(text: str) -> dict[str, tuple[int, int, int] | date]:
     }
     if len(third) <= 2:
         found["ymd"] = _year(first), int(second), int(third)
-    return {"dmy": found["dmy"]} if "." in text and int(second) <= 12 and len(third) == 4 else found
+    is_european = "." in text and int(second) <= 12 and int(first) <= 31
+    return {"dmy": found["dmy"]} if is_european else found
 
 
 def _of_a_part(year: str, letter: str, number: str) -> dict[str, tuple[int, int, int] | date]:

@@ -185,6 +185,15 @@ async def run(dialog: Any, name: str) -> dict[str, Any]:
     }
 
 
+async def frame(name: str) -> list[str]:
+    """The labels on the map, once it is drawn."""
+    canvas = iface.mapCanvas()
+    await mouse.pause(0.5)
+    await until(lambda: not canvas.isDrawing(), "the map")
+    await picture(name)
+    return [label.labelText for label in canvas.labelingResults().labelsWithinRect(canvas.extent())]
+
+
 def _nodes() -> list[Any]:
     return PROJECT.layerTreeRoot().findLayers()
 

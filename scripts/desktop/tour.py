@@ -16,11 +16,14 @@ from typing import Any
 from processing.core.ProcessingResults import resultsList
 from qgis.core import QgsFeatureRequest, QgsProcessingModelAlgorithm, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtWidgets import (
+    QAction,
     QApplication,
     QComboBox,
+    QToolBar,
     QTreeView,
+    QWidget,
 )
-from qgis.utils import plugins
+from qgis.utils import iface, plugins
 
 import mouse
 import steps
@@ -155,6 +158,63 @@ async def rivers() -> dict[str, Any]:
     return {"kriging": kriged, "measures": await run(dialog, "river-measures")}
 
 
+async def a_year() -> dict[str, Any]:
+    """Clearwater's months, played in the Temporal Controller."""
+    await steps.new_project()
+    for name in ("network", "sites"):
+        source = Path(os.environ["NETKRIG_REFERENCE_DATA"], "clearwater", f"{name}.gpkg")
+        await steps.add_layer(shutil.copyfile(source, FOLDER / f"clearwater-{name}.gpkg"))
+    dialog = await open_tool("networkkriging")
+    await fill_in(dialog, FIELD="temp", STREAMS=True, TIME_FIELD="date", SPACING="300")
+    found = {"run": await run(dialog, "year"), "frames": [await steps.frame("year-off")]}
+    await click(
+        shown(MAIN, QToolBar, "mMapNavToolBar")[0].widgetForAction(
+            MAIN.findChild(QAction, "mActionTemporalController")
+        )
+    )
+    dock = await until(lambda: shown(MAIN, QWidget, "mNavigationAnimated"), "the controller")
+    await click(dock[0])
+    for month in range(12):
+        found["frames"].append(await steps.frame(f"year-{month + 1:02}"))
+        await click(shown(MAIN, QWidget, "mNextButton")[0])
+    await click(shown(MAIN, QWidget, "mForwardButton")[0])
+    controller = iface.mapCanvas().temporalController()
+    await until(lambda: controller.currentFrameNumber() >= 15, "the film to play")
+    await click(shown(MAIN, QWidget, "mNavigationOff")[0])
+    return found
+
+
+async def tables() -> dict[str, Any]:
+    """A long table's own fields are chosen."""
+    await example_data()
+    points = PROJECT.mapLayersByName("Example points")[0]
+    rows = [
+        (f["id"], 2010 + n, round(f["activity"] * (1 + (f.id() * n % 7) / 20), 2), n * n)
+        for f in points.getFeatures()
+        for n in range(4)
+    ]
+    (FOLDER / "visits.csv").write_text(
+        "".join(f"{a},{b},{c},{d}\n" for a, b, c, d in [("site", "year", "count", "rain"), *rows])
+    )
+    PROJECT.addMapLayer(QgsVectorLayer(str(FOLDER / "visits.csv"), "visits"))
+    await fill_in(
+        dialog := await open_tool("networkkriging"),
+        TABLE="visits",
+        TABLE_ID_FIELD="site",
+        ID_FIELD="id",
+        FIELD="count",
+        TIME_FIELD="year",
+        TABLE_COVARIATES=["rain"],
+        TARGETS="Example points",
+        TIMES="2012; 2014",
+        PERIOD="2010 to 2012",
+        SEASON="none",
+        SUMMARY=str(FOLDER / "summary.gpkg"),
+        RECORDS=str(FOLDER / "records.gpkg"),
+    )
+    return await run(dialog, "tables")
+
+
 async def paris() -> dict[str, Any]:
     await steps.new_project()
     for name in ("network.gpkg", "sites.gpkg"):  # copies, since QGIS writes beside what it opens
@@ -262,7 +322,17 @@ async def designer() -> dict[str, Any]:
     return {"opened on": opened_on, "summary": summary, "saved": saved, "run": ran}
 
 
-PARTS = (every_dialog, every_kind_of_parameter, paris, roads, rivers, batch, designer)
+PARTS = (
+    every_dialog,
+    every_kind_of_parameter,
+    paris,
+    roads,
+    rivers,
+    a_year,
+    tables,
+    batch,
+    designer,
+)
 
 
 async def tour() -> None:

@@ -11,6 +11,7 @@ import netkrig_core as nk
 from netkrig_core.covariance.components.place import Place
 from netkrig_core.covariance.field import Chance
 from netkrig_core.covariance.timing import Timing
+from netkrig_core.fitting.forecasts import _Course
 from netkrig_core.fitting.objective import Objective
 from netkrig_core.fitting.time_parts import time_parts
 from netkrig_core.observations import rows as observed
@@ -202,3 +203,21 @@ def test_spreading_in_linear_time_is_the_product_with_the_matrix():
     values = random.normal(size=(400, 3))
     expected = np.exp(-np.abs(np.subtract.outer(targets, times)) / 9) @ values
     assert Timing(1 / 9).spread(times, values, targets) == pytest.approx(expected)
+
+
+def test_forecasts_under_other_shared_settings_are_those_of_a_refit(monkeypatch):
+    model, _, random = fitted(nk.Resistance(), monkeypatch)
+    objective = Objective(model.data, model.terms, {}, "reml", has_priors=True)
+    space = objective.space
+    mode = space.likely.mean(axis=1)
+    free = np.array([p.name.startswith(("course", "season.", "drift")) for p in space.searched])
+    model = replace(model, parameters=objective.values_at(mode))
+    course, moved = _Course(model, space, mode, free), mode + free * random.normal(size=len(mode))
+    height, mean, variance = course.at(moved[free])
+    assert height - course.at(mode[free])[0] == pytest.approx(objective(moved) - objective(mode))
+    data = model.data
+    targets = data.sites.take(np.full(3, np.argmax(data.sites.time))).with_times([30, 32, 38])
+    found = replace(model, parameters=objective.values_at(moved)).predict(
+        targets, {"x": np.full(3, data.covariates["x"].mean())}
+    )
+    assert mean + data.level == pytest.approx(found.pred) and variance == pytest.approx(found.se**2)

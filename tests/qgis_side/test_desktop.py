@@ -132,6 +132,29 @@ def test_what_rivers_need_can_be_chosen(seen):
     assert measures["given"]["OUTLETS"] and "weighed by 'h2oAreaKm2'" in measures["log"]
 
 
+def test_clearwaters_year_plays(seen):
+    off, *frames = seen["a_year"]["frames"]
+    assert seen["a_year"]["run"]["succeeded"] and off == ["2012-01-01"]
+    assert frames == [[f"2012-{month:02}-01"] for month in range(1, 13)]
+
+
+def test_a_long_tables_fields_can_be_chosen(seen, folder):
+    ran, names = (
+        seen["tables"],
+        ("FIELD", "TIME_FIELD", "TABLE_ID_FIELD", "TABLE_COVARIATES", "SEASON"),
+    )
+    assert ran["succeeded"] and [ran["given"][n] for n in names] == [
+        "count",
+        "year",
+        "site",
+        ["rain"],
+        "none",
+    ]
+    assert "2 times, from 2012 to 2014" in ran["log"] and "3 times, from 2010 to 2012" in ran["log"]
+    assert np.isfinite(numbers(str(folder / "summary.gpkg"), "trend_se")).all()
+    assert set(numbers(str(folder / "records.gpkg"), "time")) == {2010, 2011, 2012, 2013}
+
+
 def test_each_row_of_a_batch_has_its_own_covariance(seen, folder):
     data = run("exampledata", NETWORK="memory:", POINTS="memory:")
     inputs = {"NETWORK": data["NETWORK"], "POINTS": data["POINTS"], "FIELD": "activity"}

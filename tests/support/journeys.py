@@ -7,7 +7,7 @@ its libraries. Each journey gives numbers by name, and pages.
 from functools import cache
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, identity
 from shapely.geometry import Polygon, box
 
 import netkrig_core as nk
@@ -37,6 +37,8 @@ from netkrig_core.network.streams.remarks import flow_notes
 from netkrig_core.observations.rows import observe
 from netkrig_core.posterior.along import along_lines
 from netkrig_core.posterior.draws import simulate
+from netkrig_core.posterior.periods import over_a_period, trend_weights
+from netkrig_core.posterior.records import records_of
 from netkrig_core.posterior.sums import block_means
 from netkrig_core.report.areas import area_report
 from netkrig_core.report.kriging import KrigingRun, kriging_report
@@ -52,6 +54,7 @@ from netkrig_core.validity.check import check_validity
 from netkrig_core.validity.variography import study_variogram
 
 from .networks import RING, lattice
+from .records import seasonal_values, visits
 from .rivers import grown, shaken, turned
 
 SUBTITLE = "<b> Zürich"
@@ -187,6 +190,44 @@ def rivers(folder):
     }
 
 
+def in_time(folder):
+    sites, place, random = visits(12, 30)
+    days = np.datetime64("2012-01") + sites.time.astype(np.int64)
+    values = np.exp(seasonal_values(sites, place, random) / 6)
+    fitted = nk.fit(sites.with_times(days.astype(str)), values, nk.Resistance(), transform="log")
+    nk.save_model(fitted, folder / "m.json")
+    model, times = nk.load_model(folder / "m.json", sites.network), fitted.data.times
+    first = np.unique(place, return_index=True)[1][:2]
+    targets = model.data.sites.take(np.tile(first, len(times))).with_times(
+        np.repeat(np.unique(days), 2)
+    )
+    forecast, slope = (
+        model.forecast(targets, None, SILENT),
+        trend_weights(times, model.periods, 365.0),
+    )
+    found = forecast.prediction(0.9)
+    period = over_a_period(forecast, identity(2, format="csr"), slope, 0.9, SILENT)
+    records = records_of(
+        model.data, np.where(place < 2, place, -1), targets.labels[:2], times, found
+    )
+    run = KrigingRun(
+        "value",
+        model,
+        None,
+        targets.take(slice(2)),
+        None,
+        found.take(np.arange(2)),
+        0.9,
+        records=records,
+    )
+    return {
+        "map": few(found.pred, found.se),
+        "errors": [check.rmspe for check in model.checks_in_time.values()],
+        "period": few(period["mean_se"], period["trend"], period["trend_se"]),
+        "page": kriging_report(run, SUBTITLE, model.notes, SILENT),
+    }
+
+
 def totals_and_draws(folder):
     (sites, values), cut, found = town(), pieces(), {}
     west = cut.sites.xy[:, 0] < 500
@@ -309,6 +350,7 @@ JOURNEYS = [
     repeats_and_size,
     roads,
     rivers,
+    in_time,
     totals_and_draws,
     in_the_plane,
     validity,

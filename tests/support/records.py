@@ -6,6 +6,12 @@ import netkrig_core as nk
 from netkrig_core.covariance.components.in_time import Pattern
 from support.networks import lattice, random_sites
 
+SPELLINGS = [
+    *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%Y.%m.%d", " %Y-%m-%d 00:00:00", "%Y-%m-%dT00:00:00Z"),
+    *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m/%d/%y", "%d.%m.%y", "%m/%d/%Y 12:00 AM"),
+    *("%d %B %Y", "%b %d, %Y", "%d-%b-%y", "%d%b%Y", "%A, %B %d, %Y"),
+]
+
 
 def visits(places=14, times=30, kept=0.75, seed=0, irregular=False, network=None):
     """Sites with times, in no order, and each one's place."""
