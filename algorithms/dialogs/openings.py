@@ -75,11 +75,10 @@ class FieldOfEither(Hook):
     """QGIS lists one layer's fields, but a field may be on either of two `layers`."""
 
     @staticmethod
-    def in_dialog(parameter: Any, kind: Any) -> Any:
+    def in_dialog(parameter: Any, kind: Any, layers: list[str]) -> Any:
         wrapper = standard_wrapper(parameter.clone(), kind)
-        names = parameter.metadata()["widget_wrapper"]["layers"]
         if kind == Kind.Standard:  # the other inputs' widgets are not there yet
-            QTimer.singleShot(0, lambda: _list_both_layers(wrapper, names))
+            QTimer.singleShot(0, lambda: _list_both_layers(wrapper, layers))
         return wrapper
 
 

@@ -32,8 +32,7 @@ _FRAMES = "netkrig/frames"
 # The controller's times are marked as UTC, but are compared with fields by their digits.
 _FRAME_START = "to_datetime(format_date(@map_start_time, 'yyyy-MM-dd HH:mm:ss.zzz'))"
 _CORNER = (
-    "transform(make_point(x_min(@map_extent) + 0.03 * @map_extent_width, "
-    "y_min(@map_extent) + 0.03 * @map_extent_height), @map_crs, @layer_crs)"
+    "make_point(x_min({0}) + 0.03 * bounds_width({0}), y_min({0}) + 0.03 * bounds_height({0}))"
 )
 
 
@@ -69,8 +68,9 @@ class Timeline:
     @property
     def _is_shown(self) -> str:
         """A frame that spans several times shows the one at its start. A legend has no feature."""
-        is_due = f"if(@map_start_time IS NULL, FALSE, {self.start} <= {_FRAME_START})"
-        return f"coalesce({self.is_first}, TRUE) OR {is_due}"
+        first = f"coalesce({self.is_first}, TRUE)"
+        is_due = f"({first} OR {self.start} <= {_FRAME_START}) AND {_FRAME_START} < {self.end}"
+        return f"if(@map_start_time IS NULL, {first}, coalesce({is_due}, TRUE))"
 
     def _set_times(self, layer: QgsVectorLayer) -> None:
         properties, modes = layer.temporalProperties(), QgsVectorLayerTemporalProperties
@@ -94,7 +94,7 @@ class Timeline:
         settings.setFormat(look)
         settings.fieldName, settings.isExpression = self.label, True
         settings.obstacleSettings().setIsObstacle(False)
-        settings.geometryGenerator, settings.geometryGeneratorEnabled = _CORNER, True
+        settings.geometryGenerator, settings.geometryGeneratorEnabled = _corner(layer), True
         settings.geometryGeneratorType = QgsWkbTypes.GeometryType.PointGeometry
         settings.placement = QgsPalLayerSettings.Placement.OverPoint
         settings.quadOffset = QgsPalLayerSettings.QuadrantAboveRight
@@ -102,6 +102,15 @@ class Timeline:
         settings.dataDefinedProperties().setProperty(QgsPalLayerSettings.Show, shown)
         layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
         layer.setLabelsEnabled(True)
+
+
+def _corner(layer: QgsVectorLayer) -> str:
+    """Of the map, in the layer's CRS. Expressions cannot transform a CRS that has no code."""
+    of_map = _CORNER.format("@map_extent")
+    of_layer = _CORNER.format(f"geom_from_wkt('{layer.extent().asWktPolygon()}')")
+    is_same = "@map_crs_definition = layer_property(@layer, 'crs_definition')"
+    moved = f"transform({of_map}, @map_crs, @layer_crs)" if layer.crs().authid() else "NULL"
+    return f"if({is_same}, {of_map}, coalesce({moved}, {of_layer}))"
 
 
 def set_frames(layer: QgsVectorLayer) -> None:

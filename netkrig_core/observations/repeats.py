@@ -65,13 +65,13 @@ def require_places(data: Observations) -> None:
 
 
 def repeat_notes(data: Observations) -> list[Note]:
-    if data.place_count == len(data):
+    if data.place_count == len(data) or data.has_times:
         return []
     text = (
         f"The {len(data):,} rows are at {data.place_count:,} places. Rows at one place are left "
         "out together when scoring, so the errors are those at new places."
     )
-    is_series = not (data.has_times or data.replicates) and len(data) >= 2 * data.place_count
+    is_series = not data.replicates and len(data) >= 2 * data.place_count
     return [
         Note(text + " If they were measured at different times, give the time too." * is_series)
     ]

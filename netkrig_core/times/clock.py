@@ -55,7 +55,7 @@ class Clock:
             return figure(length, 3)
         names = [name for name, days in UNITS.items() if name != "week" and length >= 0.99 * days]
         name = "week" if length == 7 else (names or ["second"])[0]
-        amount = figure(length / UNITS[name], 3)
+        amount = figure(max(length / UNITS[name], float(bool(names))), 3)
         return f"{amount} {name}{'s' * (amount != '1')}"
 
 

@@ -189,7 +189,7 @@ async def tables() -> dict[str, Any]:
     await example_data()
     points = PROJECT.mapLayersByName("Example points")[0]
     rows = [
-        (f["id"], 2010 + n, round(f["activity"] * (1 + (f.id() * n % 7) / 20), 2), n * n)
+        (f["site"], 2010 + n, round(f["activity"] * (1 + (f.id() * n % 7) / 20), 2), n * n)
         for f in points.getFeatures()
         for n in range(4)
     ]
@@ -201,7 +201,7 @@ async def tables() -> dict[str, Any]:
         dialog := await open_tool("networkkriging"),
         TABLE="visits",
         TABLE_ID_FIELD="site",
-        ID_FIELD="id",
+        ID_FIELD="site",
         FIELD="count",
         TIME_FIELD="year",
         TABLE_COVARIATES=["rain"],

@@ -333,7 +333,9 @@ def test_the_layer_opens_on_one_labelled_time_and_plays(kind, suffix, tmp_path):
     )
     path = str(tmp_path / f"out.{suffix}")
     loaded = run_and_load("netkrig:networkkriging", given, {"OUTPUT": path})["OUTPUT"]
-    for layer in (loaded, QgsVectorLayer(path)):
+    reopened = QgsVectorLayer(path)
+    reopened.loadDefaultStyle()  # as the desktop does
+    for layer in (loaded, reopened):
         assert layer.temporalProperties().isActive() and layer.renderer().classAttribute() == "pred"
         (still, labels), (playing, others) = drawn(layer), drawn(layer, span)
         assert (labels, others) == ([first], [later])
