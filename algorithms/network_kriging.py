@@ -132,11 +132,14 @@ class NetworkKriging(Algorithm):
         given = kriging.read_kriging_input(run, places)
         is_planar = all(c.is_planar for c in components) if components else places.on is None
         kriging.require_raster_model(run, given.places, given.data, is_planar=is_planar)
-        summary = in_time.Summary(run, given.data, given.targets) if run.has("SUMMARY") else None
-        has_records = given.data.has_times or run.has("RECORDS")
-        records = (
-            in_time.SiteRecords(run, given.data, places, given.points) if has_records else None
-        )
+        summary = records = None
+        if given.data.has_times:
+            summary = (
+                in_time.Summary(run, given.data, given.targets) if run.has("SUMMARY") else None
+            )
+            records = in_time.SiteRecords(run, given.data, places, given.points)
+        else:
+            in_time.write_timeless(run)
         level, progress = run.number("LEVEL"), run.step(tr("Fitting"), 0.15, 0.55)
         if given.data.has_times:
             choice = in_time.fit(

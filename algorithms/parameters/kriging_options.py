@@ -46,8 +46,8 @@ def options() -> list[Any]:
         define.field(
             "REPLICATE_FIELD",
             "Replicates",
-            "Tells independent surveys apart, such as years. They share the model and the mean. "
-            "Targets without this field are predicted in every replicate.",
+            "Tells independent surveys apart, such as years. They share the model, and each has a "
+            "level of its own. Targets without this field are predicted in every replicate.",
             "POINTS",
         ),
         common.estimation(),

@@ -24,18 +24,19 @@ def as_records(run: Run, points: Layer) -> Layer:
     """Afterwards FIELD and TIME_FIELD name the result's own fields."""
     if run.algorithm.parameterDefinition("VALUE_FIELDS") is None:
         return points
-    if run.has("VALUE_FIELDS") and (run.has("FIELD") or run.has("TIME_FIELD")):
-        raise NetKrigError(
-            "Give a field of values for each time (VALUE_FIELDS), or else a measured value (FIELD) "
-            "and its time, but not both."
-        )
     if not (run.has("VALUE_FIELDS") or run.has("FIELD")):
         raise NetKrigError(NO_VALUE)
     layer = _joined(run, points) if run.has("TABLE") else points
     run.parameters["COVARIATES"] = run.field_names("COVARIATES") + run.field_names(
         "TABLE_COVARIATES"
     )
-    return _lengthened(run, layer) if run.has("VALUE_FIELDS") else layer
+    if run.has("VALUE_FIELDS") and run.has("FIELD"):
+        run.tell([warning("VALUE_FIELDS is not used, since a measured value (FIELD) is chosen.")])
+    elif run.has("VALUE_FIELDS"):
+        text = "TIME_FIELD is not used, since the names of the VALUE_FIELDS hold the times."
+        run.tell([warning(text)] * run.has("TIME_FIELD"))
+        return _lengthened(run, layer)
+    return layer
 
 
 def _table(run: Run, points: Layer) -> Layer:

@@ -19,7 +19,6 @@ from ...netkrig_core.observations.rows import Observations
 from ...netkrig_core.posterior.periods import over_a_period, trend_weights
 from ...netkrig_core.posterior.records import Records, records_of
 from ...netkrig_core.support.arrays import AnyArray, Floats, chunks
-from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, counted, figure, warning
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ...netkrig_core.support.progress import Progress
@@ -30,6 +29,7 @@ from ..reading.targets import Targets
 from ..reading.times import require_few_enough
 from ..writing import styles
 from ..writing.presenting import present
+from ..writing.sinks import write_columns
 from .run import Run
 from .translation import tr
 
@@ -75,13 +75,18 @@ def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:
     return columns
 
 
+def write_timeless(run: Run) -> None:
+    """A model or a batch may ask for these of any data, and counts on getting a layer."""
+    for name in filter(run.has, ("SUMMARY", "RECORDS")):
+        run.tell([warning(f"{name} is empty, since the model has no time.")])
+        write_columns(run, name, {"unsupported" if name == "SUMMARY" else "pred": np.empty(0)})
+
+
 class Summary:
     """Each target's mean and trend. It is made before the fit, so that a slip shows early."""
 
     def __init__(self, run: Run, data: Observations, targets: Targets) -> None:
         self._run, self._source = run, targets.given or targets
-        if not data.has_times:
-            raise NetKrigError("A mean and a trend over a period (SUMMARY) need a model with time.")
         self._once, self._clock = self._source.once_each(), data.sites.clock
         count = len(self._once.sites)
         self._times = requested_times(
@@ -145,8 +150,6 @@ class SiteRecords:
 
     def __init__(self, run: Run, data: Observations, places: Places, points: PointInput) -> None:
         self._run, self._data = run, data
-        if not data.has_times:
-            raise NetKrigError("Records with their gaps filled (RECORDS) need a time.")
         sites = places.attributes.with_names(points.sites, points, required=True)
         covariates = places.attributes.covariates(sites, points)
         rows = np.flatnonzero(np.isfinite(sites.time))

@@ -54,9 +54,9 @@ def harmonics_of(times: Floats, period: float) -> int:
 
 
 def _searched(times: Floats, values: Floats, periods: list[float]) -> float:
-    """Zero if there is none. It must come round three times, and is rounded if that fits too."""
+    """Zero if there is none. It must come round twice, and is rounded if that fits too."""
     length, gap = np.ptp(times), np.median(np.diff(times))
-    cycles = np.arange(3.0, min(length / gap, 2 * len(times)) / 2.2, 0.125)
+    cycles = np.arange(1.875, min(length / gap, 2 * len(times)) / 2.2, 0.125)
     for period in periods:  # a known season's own shape is no new one
         apart = np.abs(np.subtract.outer(cycles, np.arange(1, 25) * length / period))
         cycles = cycles[apart.min(axis=1, initial=np.inf) > 1]
@@ -65,7 +65,7 @@ def _searched(times: Floats, values: Floats, periods: list[float]) -> float:
         return 0.0
     near = length / (cycles[np.argmax(gains)] + np.linspace(-0.125, 0.125, 51))
     near = np.append(near, max(np.round(near[25] / gap), 1) * gap)
-    gains = _gains(times, values, periods, near) + 4 * (np.arange(len(near)) == len(near) - 1)
+    gains = _gains(times, values, periods, near) + 7 * (np.arange(len(near)) == len(near) - 1)
     return float(near[np.argmax(gains)])
 
 

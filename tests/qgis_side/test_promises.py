@@ -33,6 +33,10 @@ def interface(town, folder):
         result = job(name, **{**inputs, **sinks, "MODEL": model if name in FROM_A_MODEL else None})
         fields = {f"{sink}.{field}" for sink in sinks for field in result[sink].fields().names()}
         found[name] = sorted(names | {f for f in fields if not f[-1].isdigit() or f.endswith("_1")})
+    sinks = dict.fromkeys(("OUTPUT", "SUMMARY", "RECORDS", "CROSS_VALIDATION"), "memory:")
+    years = point_layer(town.xy[:10].repeat(6, axis=0), value=town.values, year=[1, 2, 3] * 20)
+    result = job("networkkriging", **town.inputs(POINTS=years), TIME_FIELD="year", **sinks)
+    found["in time"] = sorted(f"{s}.{field}" for s in sinks for field in result[s].fields().names())
     return found
 
 

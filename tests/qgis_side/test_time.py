@@ -245,18 +245,23 @@ def test_replicates_have_levels_and_go_with_groups_and_their_own_covariate(chang
         ({"TIMES": "2012-01-01 to 2200-01-01 by 1 day", "SPACING": 10}, "past the limit.*in TIMES"),
         ({"TIMES": "7"}, "TIMES: these times are plain numbers"),
         ({"FIELD": None}, "Measured value"),
-        ({"VALUE_FIELDS": ["value", "id"]}, "not both"),
         (
             {"VALUE_FIELDS": ["value", "id"], "FIELD": None, "TIME_FIELD": None},
             "do not each hold a time",
         ),
-        ({"TIME_FIELD": None, "SUMMARY": "memory:"}, "need a model with time"),
         ({"PERIOD": "2020 to 2021", "SUMMARY": "memory:"}, "PERIOD: nothing was observed"),
     ],
 )
 def test_a_slip_stops_the_run_before_the_fit(changes, message):
     with pytest.raises(QgsProcessingException, match=message):
         krige(FIXED="no.such=1", **changes)
+
+
+def test_what_needs_a_time_is_said_to_be_unused_without_one():
+    result = krige(TIME_FIELD=None, TIMES="2012", SUMMARY="memory:", VALUE_FIELDS=["id"])
+    for text in ("TIMES is not used", "SUMMARY is empty", "VALUE_FIELDS is not used"):
+        assert text in result["log"].warnings
+    assert result["SUMMARY"].featureCount() == 0 and result["CV_GAP_RMSPE"] is None
 
 
 def test_an_ambiguous_date_is_named():
