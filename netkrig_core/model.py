@@ -294,7 +294,9 @@ class Model:
         held = self._restraint.apply(
             targets, found.mean, found.variance, design, nugget, self.balance, widened
         )
-        unsupported = held.is_uninformed | self._restraint.is_beyond_reach(found, design, nugget)
+        unsupported = held.is_uninformed | self._restraint.is_beyond_reach(
+            targets, found, design, nugget
+        )
         return (
             found,
             held.mean,

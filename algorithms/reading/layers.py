@@ -30,7 +30,7 @@ from ...netkrig_core.tables.numbers import (
 from ...netkrig_core.times.clock import Clock
 from ...netkrig_core.times.reading import Times, read_times
 from ..shared.run import Run
-from .cells import plain
+from .cells import as_text, plain
 
 _SHAPES = {
     QgsWkbTypes.GeometryType.PointGeometry: "points",
@@ -122,7 +122,10 @@ class Layer:
         return read_measurements(self.cells(field), lambda row: self._cell_name(field, row))
 
     def times(self, field: str, rows: Sequence[int], like: Clock | None) -> Times:
-        return read_times(self.cells(field, rows), lambda n: self._cell_name(field, rows[n]), like)
+        cells, column = self.cells(field, rows), self.fields.lookupField(field)
+        if self.fields[column].isDateOrTime():  # with any zone
+            cells = [as_text(self.rows[row][column]) for row in rows]
+        return read_times(cells, lambda n: self._cell_name(field, rows[n]), like)
 
     def covariate(self, field: str) -> AnyArray:
         cells = self.cells(field)

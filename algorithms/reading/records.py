@@ -13,7 +13,6 @@ from ...netkrig_core.times.headings import times_in_names
 from ..shared.run import Run
 from ..writing.carried import unique_name
 from ..writing.features import new_field
-from .cells import plain
 from .layers import Layer
 from .tables import is_text_file, table_rows
 
@@ -128,16 +127,3 @@ def _lengthened(run: Run, layer: Layer) -> Layer:
         [Note(f"The fields' names were read as times: {listing(read)}. Empty cells: {holes:,}.")]
     )
     return layer.remade([row for row, _ in pairs], fields, rows)
-
-
-def lasting_part(layer: Layer, rows: list[int], place: list[int]) -> Layer:
-    """With only the fields that never differ among the rows of a place."""
-    first: dict[int, int] = {}
-    pairs = [(row, first.setdefault(own, row)) for row, own in zip(rows, place)]
-    kept = [
-        column
-        for column in range(len(layer.fields))
-        if all(plain(layer.rows[a][column]) == plain(layer.rows[b][column]) for a, b in pairs)
-    ]
-    cells = [tuple(row[column] for column in kept) for row in layer.rows]
-    return layer.remade(range(len(layer)), [layer.fields[column] for column in kept], cells)

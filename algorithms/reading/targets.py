@@ -12,19 +12,17 @@ from scipy.sparse import csr_matrix
 from ...netkrig_core.model import Model
 from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.pieces import MOST_PIECES, cut_pieces
-from ...netkrig_core.network.places import Places as PlaceLabels
 from ...netkrig_core.network.samples import LineSampler
 from ...netkrig_core.network.sites import Sites, require_overlap
-from ...netkrig_core.observations.occasions import carried_over, changing_covariates, occasion_of
+from ...netkrig_core.observations.occasions import changing_covariates, occasion_of
 from ...netkrig_core.observations.rows import Observations
 from ...netkrig_core.observations.trend import Columns, has_value
 from ...netkrig_core.posterior.along import Along, along_lines
 from ...netkrig_core.posterior.prediction import Forecast
-from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, boundaries
+from ...netkrig_core.support.arrays import AnyArray, Indices, boundaries
 from ...netkrig_core.support.errors import NetKrigError, TooLargeError
 from ...netkrig_core.support.notes import Note, counted, figure, listing, warning
 from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.times.clock import Clock
 from ..shared.run import Run, concerning
 from ..writing.occasions import Occasions
 from ..writing.shapes import line_shapes, own_shapes
@@ -32,7 +30,7 @@ from ..writing.sinks import USUAL_WIDTH, Written, rehearse_columns, write_column
 from .layers import Layer
 from .places import Places
 from .points import PointInput
-from .records import lasting_part
+from .series import Series
 from .times import read_times_wanted, unused_time_notes
 
 _ONLY_THE_POINTS = (
@@ -60,6 +58,7 @@ class Targets:
     weights: csr_matrix | None = None
     whole_lines: LineSampler | None = None
     given: Targets | None = None
+    is_padded: bool = True  # features that were left out keep their rows
 
     @property
     def first_sites(self) -> Indices:
@@ -74,25 +73,6 @@ class Targets:
         """Each one's time or replicate, if it has one."""
         own = occasion_of(self.sites)
         return own[self.first_sites] if len(own) else own
-
-    def once_each(self, place: Indices | None = None) -> Targets:
-        """One for each `place`, or position, without the attributes that change there."""
-        if not len(self.sites.time):
-            return self
-        place = self.sites.positions[1][self.first_sites] if place is None else place
-        layer = lasting_part(self.layer, self.rows.tolist(), place.tolist())
-        return replace(self.take(np.sort(np.unique(place, return_index=True)[1])), layer=layer)
-
-    def at_times(self, times: Floats, clock: Clock, source: Targets | None = None) -> Targets:
-        """Each at every time. Covariates that change come from the `source`'s own rows."""
-        repeated = self.take(np.tile(np.arange(len(self.rows)), len(times)))
-        time, covariates = np.repeat(times, len(self.sites)), repeated.covariates
-        if source is not None and len(source.sites.time) and covariates:
-            place, count = PlaceLabels(source.sites), len(times)
-            wanted = np.tile(place.of(self.sites), count), time
-            covariates = carried_over(source.covariates, (place.label, source.sites.time), wanted)
-        sites = replace(repeated.sites, time=time, clock=clock.suiting(times))
-        return replace(repeated, sites=sites, covariates=covariates, is_repeated=True, given=source)
 
     def forecast(self, model: Model, progress: Progress) -> Forecast | Along:
         if self.weights is None or self.whole_lines is None:
@@ -126,7 +106,7 @@ class Targets:
         occasions = Occasions(self.occasion, self.sites.clock, is_stacked=self._is_stacked())
         if self.is_repeated or len(self.sites.time):
             columns = {**occasions.columns(), **columns}
-        if self.lines is None and not self.is_repeated:
+        if self.lines is None and self.is_padded:
             columns = {name: self._padded(column) for name, column in columns.items()}
         shapes = (
             own_shapes(self.layer, rows)
@@ -157,7 +137,7 @@ class Targets:
         return self.is_repeated or 2 * len(self.sites.positions[0]) <= len(self.sites)
 
     def _written_rows(self) -> list[int]:
-        is_padded = self.lines is None and not self.is_repeated
+        is_padded = self.lines is None and self.is_padded
         return list(range(len(self.layer))) if is_padded else self.rows.tolist()
 
     def _padded(self, column: AnyArray) -> AnyArray:
@@ -217,7 +197,7 @@ def _along_lines(
 def _in_time(run: Run, targets: Targets, data: Observations) -> Targets:
     if len(targets.sites.time) and not run.has("TIMES"):
         return targets
-    once = targets.once_each()
+    series = Series(targets)
     held = [name for name in changing_covariates(data) if name in targets.covariates]
     if held and not len(targets.sites.time):
         text = (
@@ -225,7 +205,7 @@ def _in_time(run: Run, targets: Targets, data: Observations) -> Targets:
             "for all times. To follow it, give targets that have the time field."
         )
         run.tell([warning(text)])
-    return once.at_times(read_times_wanted(run, data, len(once.sites)), data.sites.clock, targets)
+    return series.at(read_times_wanted(run, data, len(series.once.sites)), data.sites.clock)
 
 
 def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets:
@@ -238,7 +218,7 @@ def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets
     run.tell([Note(f"The targets name no replicate, so each is predicted in all {len(names):,}.")])
     repeated = targets.take(np.tile(np.arange(len(targets.rows)), len(names)))
     sites = replace(repeated.sites, replicate=np.repeat(np.array(names, object), count))
-    return replace(repeated, sites=sites, is_repeated=True)
+    return replace(repeated, sites=sites, is_repeated=True, is_padded=False)
 
 
 def check_against(observed: Sites, targets: PointInput) -> None:

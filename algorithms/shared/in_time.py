@@ -12,6 +12,7 @@ from ...netkrig_core.covariance.component import Component
 from ...netkrig_core.fitting.choice import Choice
 from ...netkrig_core.fitting.choice_in_time import choose_in_time
 from ...netkrig_core.fitting.estimate import Method
+from ...netkrig_core.fitting.time_parts import seasons_beside_a_trend
 from ...netkrig_core.model import Model
 from ...netkrig_core.network.pieces import MOST_PIECES
 from ...netkrig_core.network.places import Places as PlaceLabels
@@ -23,8 +24,10 @@ from ...netkrig_core.support.notes import Note, counted, figure, warning
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ...netkrig_core.support.progress import Progress
 from ...netkrig_core.times.requests import requested_times, scattered
+from ...netkrig_core.times.strays import are_strays
 from ..reading.places import Places
 from ..reading.points import PointInput
+from ..reading.series import Series
 from ..reading.targets import Targets
 from ..reading.times import require_few_enough
 from ..writing import styles
@@ -86,8 +89,8 @@ class Summary:
     """Each target's mean and trend. It is made before the fit, so that a slip shows early."""
 
     def __init__(self, run: Run, data: Observations, targets: Targets) -> None:
-        self._run, self._source = run, targets.given or targets
-        self._once, self._clock = self._source.once_each(), data.sites.clock
+        self._run, self._series = run, Series(targets.given or targets)
+        self._once, self._clock = self._series.once, data.sites.clock
         count = len(self._once.sites)
         self._times = requested_times(
             run.text("PERIOD") or "all", data.times, self._clock, "PERIOD"
@@ -98,12 +101,12 @@ class Summary:
 
     def write(self, field: str, model: Model, progress: Progress) -> None:
         run, once, times, (unit, per) = self._run, self._once, self._times, self._clock.trend_unit
-        slope, parts = trend_weights(times, model.periods, unit), []
+        slope, parts = trend_weights(times, seasons_beside_a_trend(model, times), unit), []
         each = len(times) * len(once.sites) // len(once.rows)
         pieces = list(chunks(len(once.rows), each, _AT_ONCE))
         for rows, step in zip(pieces, progress.split(len(pieces))):
-            some = once.take(np.arange(rows.start, rows.stop))
-            repeated = some.at_times(times, self._clock, self._source)
+            chosen = np.arange(rows.start, rows.stop)
+            some, repeated = once.take(chosen), self._series.at(times, self._clock, chosen)
             forecast = model.forecast(repeated.sites, repeated.covariates, step.part(0.0, 0.5))
             members = (
                 identity(len(some.rows), format="csr") if some.weights is None else some.weights
@@ -113,9 +116,7 @@ class Summary:
             )
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         run.tell(self._notes(per, columns["mean"], slope))
-        written = replace(once, sites=replace(once.sites, time=np.empty(0))).write(
-            run, columns, progress.part(1, 1), "SUMMARY"
-        )
+        written = once.write(run, columns, progress.part(1, 1), "SUMMARY")
         looks = {
             tr("Mean"): styles.graduated(written.name("mean"), columns["mean"]),
             tr("Trend"): styles.graduated(written.name("trend"), columns["trend"], DIVERGING),
@@ -139,7 +140,8 @@ class Summary:
         if lost := np.count_nonzero(np.isnan(mean)):
             notes.append(
                 warning(
-                    f"No mean for {counted(lost, 'target')} that lacks a covariate at some time."
+                    f"No mean for {counted(lost, 'target')} that lacks a covariate or "
+                    "effort at times."
                 )
             )
         return notes
@@ -152,44 +154,47 @@ class SiteRecords:
         self._run, self._data = run, data
         sites = places.attributes.with_names(points.sites, points, required=True)
         covariates = places.attributes.covariates(sites, points)
-        rows = np.flatnonzero(np.isfinite(sites.time))
-        self._source = Targets(points.layer, points.rows, sites, covariates, places.crs).take(rows)
-        self._place = PlaceLabels(self._source.sites).label
-        self._of_data = self._place[np.searchsorted(rows, data.rows)]
-        self._times = np.unique(self._source.sites.time)
+        is_used = np.isfinite(sites.time) & ~are_strays(sites.time)
+        is_used[data.rows] = True
+        rows, sites = np.flatnonzero(is_used), replace(sites, effort=np.empty(0))
+        source = Targets(points.layer, points.rows, sites, covariates, places.crs).take(rows)
+        self._series, self._time = (
+            Series(source, PlaceLabels(source.sites).label),
+            source.sites.time,
+        )
+        self._of_data, self._times = (
+            self._series.label[np.searchsorted(rows, data.rows)],
+            np.unique(self._time),
+        )
         if run.has("RECORDS"):
-            if len(self._times) * (self._place.max() + 1) > max(50 * len(rows), _AT_ONCE):
-                self._times = scattered(self._times, _AT_ONCE // (self._place.max() + 1))
-                run.tell(
-                    [
-                        Note(
-                            "The places share few times, so the records are at "
-                            f"{len(self._times):,} of them."
-                        )
-                    ]
-                )
-            self._source.once_each(self._place).rehearse(run, "RECORDS")
+            count = len(self._series.once.rows)
+            if len(self._times) * count > max(50 * len(rows), _AT_ONCE):
+                self._times = scattered(self._times, _AT_ONCE // count)
+                text = f"The places share few times, so the records are at {len(self._times):,}."
+                run.tell([Note(text)])
+            self._series.once.rehearse(run, "RECORDS")
 
     def write(self, field: str, model: Model, progress: Progress) -> None:
-        run, places = self._run, np.arange(self._place.max() + 1)
+        run, places = self._run, np.arange(len(self._series.once.rows))
         targets, found = self._records(model, places, self._times, progress.part(0.0, 0.7))
         prediction = found.prediction
         columns = {
             "observed": found.observed,
             **{n: getattr(prediction, n) for n in ("pred", "se", "lower", "upper")},
         }
-        columns["filled"] = np.where(np.isnan(found.observed), prediction.pred, found.observed)
+        columns["filled"] = found.filled
+        columns.update({"limit": found.limit} if self._data.side.any() else {})
         run.tell(note for note in prediction.notes if note.warning)
         written = targets.write(run, columns, progress.part(0.7, 1.0), "RECORDS")
         looks = {tr("Filled"): styles.graduated(written.name("filled"), columns["filled"])}
         present(run, "RECORDS", run.title(field, tr("records")), written.timed(looks))
 
     def for_the_report(self, model: Model, progress: Progress) -> Records:
-        """Some places from the longest record to the middling, over the latest times."""
+        """Some places from the longest record to the shortest, over the latest times."""
         counts = np.bincount(self._of_data)
         order = np.argsort(-counts, kind="stable")[: max(np.count_nonzero(counts > 1), 1)]
         places = np.unique(order[np.linspace(0, len(order) - 1, _PLOTTED_PLACES).astype(int)])
-        own = np.unique(self._source.sites.time[np.isin(self._place, places)])[-_PLOTTED_TIMES:]
+        own = np.unique(self._time[np.isin(self._series.label, places)])[-_PLOTTED_TIMES:]
         others = scattered(
             self._times[self._times >= own[0] if len(own) == _PLOTTED_TIMES else slice(None)],
             _PLOTTED_TIMES,
@@ -199,13 +204,12 @@ class SiteRecords:
     def _records(
         self, model: Model, places: AnyArray, times: Floats, progress: Progress
     ) -> tuple[Targets, Records]:
-        once = self._source.once_each(self._place).take(places)
-        once = replace(once, sites=replace(once.sites, effort=np.empty(0)))
-        targets = once.at_times(times, self._data.sites.clock, self._source)
+        targets = self._series.at(times, self._data.sites.clock, places)
+        labels = targets.sites.labels[: len(places)]
         prediction = model.predict(
             targets.sites, targets.covariates, level=self._run.number("LEVEL"), progress=progress
         )
         number = np.where(
             np.isin(self._of_data, places), np.searchsorted(places, self._of_data), -1
         )
-        return targets, records_of(self._data, number, once.sites.labels, times, prediction)
+        return targets, records_of(self._data, number, labels, times, prediction)

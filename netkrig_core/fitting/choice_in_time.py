@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from ..covariance.component import Component
 from ..covariance.components.catchment import Catchment
 from ..covariance.components.classes import Heading
-from ..covariance.components.in_time import Changing, Seasonal
+from ..covariance.components.in_time import Changing, Drift, Seasonal
 from ..covariance.components.measures import Measures
 from ..covariance.components.route import Route
 from ..observations.rows import Observations
@@ -31,14 +31,17 @@ from .settings import apply_choices, parse_fixed
 from .time_parts import Components, fields_for, seasons_for, time_parts
 
 _MOST_TRIED, _PILOT_ROWS, _PILOT_PLACES, _STRETCHES = 4000, 2200, 30, 4
+Doubted = tuple[str, tuple[type, ...], float]
 _SLIGHT = 0.05
 # What may be left out, and by how much it must lower -2 log-likelihood. Other fields stand in for
 # the first; but without the others, all places would claim the same season or trend.
-_OPTIONAL: tuple[tuple[str, tuple[type, ...], float], ...] = (
+_OPTIONAL: tuple[Doubted, ...] = (
     ("The network's finer shape", (Route, Heading, Measures, Catchment), 2.0),
     ("A season that differs by place", (Seasonal,), 0.0),
     ("A pattern that changes", (Changing,), 0.0),
 )
+_FOR_A_DRIFT = 3  # cycles of a season: in fewer, one unusual cycle could pass for a drift
+_DRIFT: Doubted = ("A steady rise or fall", (Drift,), 2.0)
 
 
 def choose_in_time(
@@ -74,8 +77,11 @@ def choose_in_time(
         scale = best_scale(pilot, parts, method, progress.part(0.0, 0.4 * share))
     step = progress.part(0.4 * share, 0.6 * share)
     mode, why = find_mode(scale.data, parts, replace(method, start=scale.start), step), ""
-    if not (named or mode.model.is_stated):
-        parts, mode, why = _supported(parts, mode, method, progress.part(0.6 * share, 0.8 * share))
+    if not mode.model.is_stated:
+        is_short = np.ptp(data.times) < _FOR_A_DRIFT * max(periods, default=0.0)
+        doubted = (*[_DRIFT] * bool(is_short), *_OPTIONAL * (not named))
+        step = progress.part(0.6 * share, 0.8 * share)
+        parts, mode, why = _supported(parts, doubted, mode, method, step)
     if pilot is not data:
         data = data.on_scale(scale.data.likelihood)
         method = replace(method, start=mode.positions)
@@ -105,10 +111,10 @@ def _require_times(data: Observations) -> None:
 
 
 def _supported(
-    parts: Components, mode: Mode, method: Method, progress: Progress
+    parts: Components, doubted: Sequence[Doubted], mode: Mode, method: Method, progress: Progress
 ) -> tuple[Components, Mode, str]:
     verdicts, fixed = [], {name.partition(".")[0] for name in parse_fixed(method.fixed)}
-    for (words, kinds, least), step in zip(_OPTIONAL, progress.split(len(_OPTIONAL))):
+    for (words, kinds, least), step in zip(doubted, progress.split(len(doubted))):
         fewer = _without(parts, kinds)
         gone = [part.name for part in parts if part not in fewer]
         if not gone or any(name.startswith(own) for name in gone for own in fixed):

@@ -14,17 +14,20 @@ from ..covariance.components.reduced_rank import ReducedRank
 from ..covariance.components.resistance import Resistance
 from ..covariance.components.route import Route
 from ..covariance.components.streams import TailUp
+from ..model import Model
 from ..observations.repeats import needs_place_levels
 from ..observations.rows import Observations
+from ..support.arrays import Floats
 from ..support.errors import NetKrigError
 from ..support.notes import Note, warning
+from ..times.clock import YEAR
 from ..times.requests import length_of
 from ..times.seasons import MOST_SEASONS, can_show, find_seasons, harmonics_of
 from .combined import combined_model
 
 Components = tuple[Component, ...]
 _FOR_A_SEASON = 4  # rows at the usual place, to tell its own season by
-_FOR_A_DRIFT = 3  # cycles of a season: in fewer, one unusual cycle passes for a drift
+_BESIDE_A_TREND = 1.4  # years
 _SWEEPS = 10
 
 
@@ -45,7 +48,6 @@ def time_parts(
     shared: list[Component] = [Occasion()]
     if len(times) > 2:
         shared.append(Course(gap, length))
-    if len(times) > 2 and length >= _FOR_A_DRIFT * max(periods, default=0.0):
         shared.append(Drift(float(times[0]), float(times[-1])))
     seasonal: list[Component] = []
     for number, period in enumerate(periods, start=1):
@@ -69,25 +71,33 @@ def seasons_for(data: Observations, season: str | float | None) -> tuple[list[fl
         doubt = "The times fall at too few phases of a season of {}, so its shape is a guess."
         unseen = [period for period in periods if not can_show(data.times, period)]
         return periods, [warning(doubt.format(clock.duration(period))) for period in unseen]
-    periods = find_seasons(data.times, _levels_by_time(data), clock)
+    periods = find_seasons(data.times, _levels_by_time(data, data.residuals), clock)
     found = (
         f"a season of {' and one of '.join(map(clock.duration, periods))}"
         if periods
-        else "no season"
+        else "no clear season"
     )
     beyond = " beyond what the covariates give" * bool(data.covariates)
     return periods, [Note(f"The values show {found}{beyond}. SEASON sets it by hand.")]
 
 
-def _levels_by_time(data: Observations) -> np.ndarray:
+def seasons_beside_a_trend(model: Model, times: Floats) -> list[float]:
+    """The model's, those that its covariates carry, and the year's: none of them is a trend."""
+    data, periods = model.data, model.periods
+    if data.covariates:
+        periods += find_seasons(
+            data.times, _levels_by_time(data, data.columns[:, 0]), data.sites.clock
+        )
+    has_years = data.sites.clock.is_calendar and np.ptp(times) >= _BESIDE_A_TREND * YEAR
+    return list(dict.fromkeys(periods + [YEAR] * bool(has_years)))
+
+
+def _levels_by_time(data: Observations, values: Floats) -> Floats:
     """Less each place's own level, which one visit alone tells only by half."""
     moment, of_places = np.searchsorted(data.times, data.sites.time), np.zeros(data.place_count)
     for _ in range(_SWEEPS):
-        levels = np.bincount(moment, data.residuals - of_places[data.place]) / np.bincount(moment)
-        rest = (
-            data.residuals
-            - levels[moment] * (np.bincount(moment) / (np.bincount(moment) + 1))[moment]
-        )
+        levels = np.bincount(moment, values - of_places[data.place]) / np.bincount(moment)
+        rest = values - levels[moment] * (np.bincount(moment) / (np.bincount(moment) + 1))[moment]
         of_places = np.bincount(data.place, rest) / (np.bincount(data.place) + 1)
     return levels
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..network.sites import Sites
-from ..support.arrays import AnyArray, Indices, distinct_rows
+from ..support.arrays import AnyArray, distinct_rows
 from .rows import Observations
 from .trend import Columns, has_value
 
@@ -49,7 +49,7 @@ def changing_covariates(data: Observations) -> list[str]:
 
 
 def carried_over(
-    columns: Columns, known: tuple[Indices, AnyArray], wanted: tuple[Indices, AnyArray]
+    columns: Columns, known: tuple[AnyArray, AnyArray], wanted: tuple[AnyArray, AnyArray]
 ) -> Columns:
     """From rows that are `known` by their place and time. A value that never changes at a place
     holds at any time, and one that all places share at a time holds at any place.

@@ -18,6 +18,7 @@ from ..network.surface import central_point
 from ..support.arrays import AnyArray, Floats, Indices, boundaries, distinct_rows
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted, figure, warning
+from ..times.strays import are_strays
 from .suspects import suspect_values
 from .trend import MOST_CATEGORIES, Columns, Trend, as_columns, has_value
 
@@ -250,6 +251,11 @@ def _complete_rows(sites: Sites, numbers: Floats, columns: Columns) -> tuple[Ind
             text = f"Left out {counted(lacking.sum(), 'point')} with {lack}."
             notes.append(warning(text, sites.labels[lacking]))
         keep &= ~lacking
+    if len(sites.time) and (strays := are_strays(np.where(keep, sites.time, np.nan))).any():
+        text = f"Left out {counted(strays.sum(), 'point')} whose time is far from all the others."
+        named = zip(sites.labels[strays], map(sites.clock.text, sites.time[strays]))
+        notes.append(warning(f"{text} Look for a slip.", (f"{n} ({t})" for n, t in named)))
+        keep &= ~strays
     return np.flatnonzero(keep), notes
 
 

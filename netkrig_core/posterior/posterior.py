@@ -224,6 +224,17 @@ class Posterior(Process):
         parts = [f.mean_over_spots(self.regression.solved_residuals, times) for f in self._passing]
         return sum(parts, np.zeros(len(times)))[moment]
 
+    def doubt_outside_the_record(self, targets: Sites) -> Floats:
+        """The prior variance of what all places share there, of which the data's spread says
+        little.
+        """
+        doubt = np.zeros(len(targets))
+        if self.data.has_times:
+            rows = (targets.time < self.data.times[0]) | (targets.time > self.data.times[-1])
+            for (sill, _), timing in zip(self.fields, self.timings):
+                doubt[rows] += sill * timing.is_shared * timing.variance(targets.time[rows])
+        return doubt
+
     @cached_property
     def _passing(self) -> list[SpaceTime]:
         return self._in_time([i for i, timing in enumerate(self.timings) if not timing.is_lasting])

@@ -19,18 +19,25 @@ class Records:
     times: Floats
     observed: Floats
     prediction: Prediction
+    limit: Floats  # of a value that is known only to lie beyond one
+    filled: Floats
 
 
 def records_of(
     data: Observations, place: Indices, labels: AnyArray, times: Floats, prediction: Prediction
 ) -> Records:
-    """`place` is each row's number among the labels, or -1. Rows of one visit give their mean, and
-    a value that is only a limit gives none.
+    """`place` is each row's number among the labels, or -1. Rows of one visit give their mean. A
+    value that is only a limit is filled in as a gap is, but within that limit.
     """
     moment = np.minimum(np.searchsorted(times, data.sites.time), len(times) - 1)
-    rows = (place >= 0) & (times[moment] == data.sites.time) & (data.side == 0)
-    cell, count = pair_keys(moment[rows], place[rows], len(labels)), len(times) * len(labels)
-    total, effort = (
-        np.bincount(cell, column[rows], count) for column in (data.measured, data.effort)
-    )
-    return Records(labels, times, total / np.where(effort > 0, effort, np.nan), prediction)
+    is_used, count = (place >= 0) & (times[moment] == data.sites.time), len(times) * len(labels)
+    cell, means = pair_keys(moment, place, len(labels)), []
+    for side in (0, -1, 1):
+        rows = is_used & (data.side == side)
+        total, effort = (
+            np.bincount(cell[rows], c[rows], count) for c in (data.measured, data.effort)
+        )
+        means.append(total / np.where(effort > 0, effort, np.nan))
+    observed, below, above = means
+    filled = np.where(np.isnan(observed), np.fmax(np.fmin(prediction.pred, below), above), observed)
+    return Records(labels, times, observed, prediction, np.fmin(below, above), filled)

@@ -42,7 +42,7 @@ class Restraint:
         links, doubt = regression.without_noise(0.0)
         residuals: Floats = links - data.design @ regression.coefficients
         middle, self._centre = weight @ residuals, weight @ data.design
-        self._course_at = posterior.course_at
+        self._course_at, self._outside = posterior.course_at, posterior.doubt_outside_the_record
         self._level = middle - weight @ self._course_at(data.sites)
         # A new value's variance about the observed values' mean, which is itself a guess.
         self._spread = weight @ ((residuals - middle) ** 2 + doubt) * (1 + 2 / data.place_count)
@@ -74,7 +74,7 @@ class Restraint:
         """
         if not self._is_active:
             return Restrained(mean, np.ones(len(mean)), np.zeros(len(mean), bool))
-        usual = self._usual(design, nugget)
+        usual = self._usual(sites, design, nugget)
         ratio, widest = variance / usual, np.full(len(usual), WIDEST)
         if self._is_log:
             widest = np.minimum(widest, 1 + 2 * np.log(_MOST_INFLATED) / usual)
@@ -95,12 +95,16 @@ class Restraint:
             mean = np.minimum(mean, ceiling - whole / 2)
         return Restrained(mean, np.sqrt(kept), trust < 0.25)
 
-    def is_beyond_reach(self, found: Moments, design: Floats, nugget: Floats | float) -> Mask:
+    def is_beyond_reach(
+        self, sites: Sites, found: Moments, design: Floats, nugget: Floats | float
+    ) -> Mask:
         """The mean takes next to nothing from observations, and the variance is not small."""
-        is_wide = (found.variance > self._usual(design, nugget) / 2) | found.off_knots
+        is_wide = (found.variance > self._usual(sites, design, nugget) / 2) | found.off_knots
         return (np.abs(found.reliance) < _LEAST_RELIANCE) & (is_wide | (found.reliance == 0))
 
-    def _usual(self, design: Floats, nugget: Floats | float) -> Floats:
-        """The data's spread, with the doubt about the covariates' effects, less the nugget."""
+    def _usual(self, sites: Sites, design: Floats, nugget: Floats | float) -> Floats:
+        """The data's spread, with the doubt about the covariates' effects and about times outside
+        the record, less the nugget.
+        """
         total = self._spread + self._regression.information.quadratic_forms(design - self._centre)
-        return np.maximum(total - nugget, 0.2 * total)
+        return np.maximum(total - nugget, 0.2 * total) + self._outside(sites)

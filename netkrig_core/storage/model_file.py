@@ -140,15 +140,15 @@ def _sites_record(sites: Sites) -> dict[str, Any]:
         for key in (*_NAMES, "effort", "kind", "match", "time")
         if len(getattr(sites, key))
     }
-    names.update({"clock": sites.clock.kind} if len(sites.time) else {})
+    names.update({"clock": vars(sites.clock)} if len(sites.time) else {})
     return {"xy": sites.xy.tolist(), "labels": [str(name) for name in sites.labels], **names}
 
 
-def _with_times(sites: Sites, stored: Any, kind: str) -> Sites:
-    time = np.array(stored, float)
+def _with_times(sites: Sites, stored: Any, clock: Mapping[str, Any]) -> Sites:
+    time, kind, zone = np.array(stored, float), clock["kind"], clock["zone"]
     if kind not in KINDS or time.shape != (len(sites),) or not (abs(time) < 1e100).all():
         raise ValueError("its times are not numbers")
-    return replace(sites, time=time, clock=Clock(kind))
+    return replace(sites, time=time, clock=Clock(kind, None if zone is None else int(zone)))
 
 
 def _component_record(component: Any) -> dict[str, Any]:

@@ -18,9 +18,12 @@ _MS = 86_400_000
 
 @dataclass(frozen=True)
 class Clock:
-    """Times are days since 1970, but for the kind `number`, where they are as given."""
+    """Times are days since 1970, but for the kind `number`, where they are as given. Date-times
+    are in the `zone`, in minutes ahead of UTC, if they named any.
+    """
 
     kind: str = "number"
+    zone: int | None = None
 
     @property
     def is_calendar(self) -> bool:
@@ -33,7 +36,7 @@ class Clock:
     def suiting(self, times: Floats) -> Clock:
         """Fine enough to tell these times apart."""
         is_finer = self.kind == "date" and (times[np.isfinite(times)] % 1).any()
-        return Clock("datetime") if is_finer else self
+        return Clock("datetime", self.zone) if is_finer else self
 
     def cells(self, times: Floats) -> AnyArray:
         """As users know them: numpy's dates or date-times, or numbers, whole if they can be."""

@@ -15,11 +15,13 @@ from ..support.errors import NetKrigError
 from ..support.notes import Note, warning
 from ..tables.labels import label
 from ..tables.numbers import is_missing, looks_numeric, read_numbers
-from .clock import Clock, days_of, days_of_years
-from .spellings import ORDERS, readings
+from .clock import Clock, as_moments, days_of, days_of_years
+from .spellings import ORDERS, PIVOT, readings, zone_of
 
 _YEARS = (1700, 2300)
 _COMPACT = re.compile(r"(1[7-9]|2[0-2])\d\d(0[1-9]|1[0-2])(\d\d){0,4}", re.ASCII)
+_KNOWN = (-680_000, 2_500_000)  # days: from about the year 100 to 8800
+_MOSTLY = 0.8  # of the cells: the rest are then slips among dates, and not numbers
 _CLEARLY = 8.0  # times as uneven: a reading that bunches the dates so is the wrong one
 _ISO = "Write the dates as year-month-day, as in 2005-04-03, or store them in a date field."
 
@@ -68,16 +70,50 @@ def _checked(times: Times, where: Callable[[int], str], like: Clock | None) -> T
 def _read_distinct(
     cells: Sequence[object], where: Callable[[int], str], like: Clock | None
 ) -> Times:
-    texts = [label(cell) for cell in cells]
-    is_plain = like is not None and not like.is_calendar
-    is_compact = not is_plain and all(_COMPACT.fullmatch(t) and readings(t) for t in texts)
+    texts, is_plain = [label(cell) for cell in cells], like is not None and not like.is_calendar
+    compact = [bool(_COMPACT.fullmatch(text) and readings(text)) for text in texts]
+    is_compact = not is_plain and sum(compact) > _MOSTLY * len(cells)
+    if texts and all(map(_is_a_winter, texts)):
+        cells = [int(text[:4]) for text in texts]
     if all(map(looks_numeric, cells)) and not is_compact and not _are_months(cells):
         numbers = read_numbers([_with_a_point(cell) for cell in cells], where)
-        are_years = ((numbers >= _YEARS[0]) & (numbers <= _YEARS[1])).all()
-        if are_years and not is_plain:
-            return Times(days_of_years(numbers), Clock("year"))
+        return Times(numbers, Clock()) if is_plain else _numbers_or_years(numbers, where)
+    texts = [cell if isinstance(cell, str) else text for cell, text in zip(cells, texts)]
+    return _in_one_zone(_dates(texts, where), texts, like)
+
+
+def _numbers_or_years(numbers: Floats, where: Callable[[int], str]) -> Times:
+    is_year = (numbers >= _YEARS[0]) & (numbers <= _YEARS[1])
+    if is_year.all():
+        return Times(days_of_years(numbers), Clock("year"))
+    years = numbers + np.where(numbers >= PIVOT, 1900, 2000)
+    are_short = ((numbers >= 0) & (numbers < 100) & (numbers % 1 == 0)).all()
+    if not (are_short and _unevenness(numbers) >= _CLEARLY * _unevenness(years)):
         return Times(numbers, Clock())
-    return _dates([c if isinstance(c, str) else text for c, text in zip(cells, texts)], where)
+    text = (
+        f"{where(0)}: the times are read as years of two digits, {years.min():g} to "
+        f"{years.max():g}."
+    )
+    return Times(days_of_years(years), Clock("year"), (warning(text),))
+
+
+def _is_a_winter(text: str) -> bool:
+    """Such as 2008/09, which counts as its first year."""
+    found = re.fullmatch(r"(\d{4})[/\u2013](?:\d\d)?(\d\d)", text)
+    return found is not None and (int(found[1]) + 1) % 100 == int(found[2])
+
+
+def _in_one_zone(times: Times, texts: Sequence[str], like: Clock | None) -> Times:
+    """The model's, or else the easternmost, so that midnights in summer time keep their dates."""
+    zones = list(map(zone_of, texts))
+    named = {zone for zone in zones if zone is not None}
+    zone = max(named) if named else None
+    zone = zone if like is None or like.zone is None else like.zone
+    shifts = [0 if own is None else (zone or 0) - own for own in zones]
+    values = days_of(as_moments(times.values + np.divide(shifts, 1440)))
+    text = f"The times name several zones, and are all brought to UTC{(zone or 0) / 60:+g}."
+    notes = (*times.notes, *[Note(text)] * any(shifts))
+    return Times(values, Clock("date", zone).suiting(values), notes)
 
 
 def _are_months(cells: Sequence[object]) -> bool:
@@ -98,6 +134,8 @@ def _dates(texts: Sequence[str], where: Callable[[int], str]) -> Times:
     for index, own in enumerate(found):
         if not own:
             raise NetKrigError(f"{where(index)}: '{texts[index]}' is not a date or a time. {_ISO}")
+    for own in found:  # databases write these for no date
+        own.update({order: np.nan for order, day in own.items() if not _KNOWN[0] < day < _KNOWN[1]})
     columns = {o: np.array([own[o] for own in found]) for o in ORDERS if all(o in f for f in found)}
     if not columns:
         one, other = (
@@ -109,10 +147,10 @@ def _dates(texts: Sequence[str], where: Callable[[int], str]) -> Times:
         )
     best, *others = sorted(columns, key=lambda order: _unevenness(columns[order]))
     times, clock = columns[best], Clock("date").suiting(columns[best])
-    rivals = [order for order in others if (columns[order] != times).any()]
+    rivals = [order for order in others if (abs(columns[order] - times) > 0).any()]
     if not rivals:
         return Times(times, clock)
-    index = int(np.argmax(columns[rivals[0]] != times))
+    index = int(np.argmax(abs(columns[rivals[0]] - times) > 0))
     ours, theirs = clock.text(times[index]), clock.text(columns[rivals[0]][index])
     doubt = f"{where(index)}: '{texts[index]}' is ambiguous: it could be {ours} or {theirs}"
     if _unevenness(columns[rivals[0]]) < _CLEARLY * _unevenness(times):
@@ -123,5 +161,5 @@ def _dates(texts: Sequence[str], where: Callable[[int], str]) -> Times:
 
 def _unevenness(times: Floats) -> float:
     """The longest gap between days over the usual one."""
-    gaps = np.diff(np.unique(np.floor(times)))
+    gaps = np.diff(np.unique(np.floor(times[np.isfinite(times)])))
     return float(gaps.max() / np.median(gaps)) if len(gaps) else 1.0

@@ -53,9 +53,17 @@ def period_of(text: str, clock: Clock, name: str) -> tuple[float, float]:
     if end < start:
         raise NetKrigError(f"{name}: '{text}' ends before it starts.")
     parts = len(re.findall(r"\d+|[^\W\d_]{3,}", span[2]))
-    is_whole = parts <= 3 and (not looks_numeric(span[2]) or re.fullmatch(r"\d{4}", span[2]))
-    if clock.kind in ("date", "datetime") and is_whole:
-        after = as_moments(np.array([end])).astype(f"M8[{'YMD'[parts - 1]}]") + 1
+    unit, count = "YMD"[min(parts, 3) - 1], 1
+    if longer := re.search(r"(?<![a-z])([qw])\d", span[2].lower()):
+        unit, count = ("M", 3) if longer[1] == "q" else ("D", 7)
+    elif span[2].isdigit():
+        unit, parts = {4: "Y", 6: "M"}.get(len(span[2]), "D"), 3 + (len(span[2]) > 8)
+    if (
+        clock.kind in ("date", "datetime")
+        and parts <= 3
+        and (span[2].isdigit() or not looks_numeric(span[2]))
+    ):
+        after = as_moments(np.array([end])).astype(f"M8[{unit}]") + count
         end = float(days_of(after)[0]) - (1.0 if clock.kind == "date" else UNITS["second"])
     return start, end
 

@@ -9,6 +9,16 @@ from .clock import UNITS, Clock
 
 MOST_SEASONS, MOST_HARMONICS = 3, 6
 _OF_THE_CALENDAR = (UNITS["year"], UNITS["week"], UNITS["day"])
+# Plain numbers often count quarters, months, weeks, days, hours or seconds.
+_OF_NUMBERS = (
+    4.0,
+    12.0,
+    UNITS["year"] / 7,
+    7.0,
+    UNITS["year"],
+    24.0,
+    *(86_400 * p for p in _OF_THE_CALENDAR),
+)
 # Gains in -2 log-likelihood. A wave of a known period passes the first once in 150 series that
 # have none; the best of all periods has the log of their number on top of the second.
 _KNOWN, _SEARCHED = 10.0, 12.0
@@ -18,20 +28,31 @@ _LEAST_SPREAD = 0.1  # of the phases, where 0.5 is even: with less the wave is h
 
 def find_seasons(times: Floats, values: Floats, clock: Clock) -> list[float]:
     """The periods of waves that stand out from an autoregression, the strongest first. The
-    calendar's are tried before any other.
+    usual ones are tried before any other.
     """
     periods: list[float] = []
     while len(periods) < MOST_SEASONS and len(times) >= _FEWEST_TIMES + 4 * len(periods):
-        known = [p for p in _OF_THE_CALENDAR * clock.is_calendar if p not in periods]
-        known = [p for p in known if can_show(times, p) and np.ptp(times) >= 0.9 * p]
+        usual = _OF_THE_CALENDAR if clock.is_calendar else _OF_NUMBERS
+        known = [p for p in usual if p not in periods and _is_followed(times, p, clock)]
         gains = _gains(times, values, periods, np.array(known))
-        if gains.max(initial=0.0) > _KNOWN:
+        if gains.max(initial=0.0) > _KNOWN + 2 * np.log(max(len(known), 1)):
             periods.append(known[int(np.argmax(gains))])
         elif period := _searched(times[-_MOST_SEARCHED:], values[-_MOST_SEARCHED:], periods):
             periods.append(period)
         else:
             break
     return periods
+
+
+def _is_followed(times: Floats, period: float, clock: Clock) -> bool:
+    """Times that are cycles apart could mistake another wave for it. The year is the likeliest of
+    all, and is taken on trust.
+    """
+    is_dense = np.quantile(np.diff(times), 0.25) < period / 2.5
+    is_the_year = clock.is_calendar and period == UNITS["year"]
+    return bool(
+        (is_dense or is_the_year) and np.ptp(times) >= 0.9 * period and can_show(times, period)
+    )
 
 
 def can_show(times: Floats, period: float) -> bool:

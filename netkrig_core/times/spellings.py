@@ -4,71 +4,79 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from datetime import date
+from datetime import date, timedelta
 
 ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _EPOCH = date(1970, 1, 1).toordinal()
-# How the months begin in English, German, Dutch, French, Spanish, Portuguese and Italian.
+# In English, German, Dutch, French, Spanish, Portuguese and Italian. Any may be cut short.
 _MONTHS = (
-    "jan ene gen",
-    "feb fev",
-    "mar mrt mrz maa",
-    "apr avr abr",
-    "may mai mei mag",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aou ago",
-    "sep set",
-    "oct okt out ott",
-    "nov",
-    "dec dez dic",
+    "january januari janvier enero janeiro gennaio",
+    "february februari fevrier febrero fevereiro febbraio",
+    "march marz maerz mrz maart mrt mars marzo marco",
+    "april avril abril aprile",
+    "may mai mei mayo maio maggio",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august augustus aout agosto",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre",
 )
 _FILLERS = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|at)\b"
 )
 _HOUR = re.compile(
     r"(?:^|[\st_,:]+)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
-    r"(?:z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?$",
+    r"(z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?$",
     re.ASCII,
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?(?:[t_ ]?(\d\d)(\d\d)(\d\d)?z?)?", re.ASCII)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:[t_ ]?(\d\d)(\d\d)?(\d\d)?(z)?)?)?", re.ASCII)
 _PART = re.compile(r"(\d{4})\W?([qw])(\d\d?)|([qw])(\d\d?)\W?(\d{4})", re.ASCII)
-_PIVOT = 69  # two-digit years from here on are of the 1900s, as in POSIX
+PIVOT = 50  # two-digit years from here on are of the 1900s
 
 
 def readings(cell: str) -> dict[str, float]:
-    """Days since 1970, by each of the `ORDERS` that gives a date. Empty if none does."""
+    """Days since 1970 in its own zone, by each of the `ORDERS` that gives a date."""
     text = re.sub("[\u5e74\u6708\u65e5]", "-", cell)  # the marks for year, month and day
     text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKD", text.lower()))
     text = "".join(letter for letter in text if not unicodedata.combining(letter)).strip(" '")
     if compact := _COMPACT.fullmatch(text):
-        year, month, day, hour, minute, second = compact.groups()
-        text = f"{year}-{month}-{day or 1}" + f" {hour}:{minute}:{second or '00'}" * bool(hour)
+        year, month, day, hour, minute, second, zone = compact.groups("")
+        clock = f" {hour}:{minute or '00'}:{second or '00'}{zone}" * bool(hour)
+        text = f"{year}-{month}-{day or 1}{clock}"
     text, seconds = _without_the_hour(_FILLERS.sub(" ", text).strip())
     found = {}
     for order, parts in _orders(text).items():
         try:
-            day = parts if isinstance(parts, date) else date(*parts)
+            whole = parts if isinstance(parts, date) else date(*parts)
         except (ValueError, OverflowError):
             continue
         found[order] = (
-            round(1000 * seconds) + (day.toordinal() - _EPOCH) * 86_400_000
+            round(1000 * seconds) + (whole.toordinal() - _EPOCH) * 86_400_000
         ) / 86_400_000
     return found
 
 
+def zone_of(cell: str) -> int | None:
+    """In minutes ahead of UTC, if it names one."""
+    text = cell.lower().strip(" '")
+    if (found := _HOUR.search(text)) and (found[5] or found[6]):
+        return (60 * int(found[7] or 0) + int(found[8] or 0)) * (-1 if found[6] == "-" else 1)
+    return 0 if text.endswith("z") and _COMPACT.fullmatch(text) else None
+
+
 def _without_the_hour(text: str) -> tuple[str, float]:
-    """And the seconds since midnight, in UTC if a zone is given."""
+    """And the seconds since midnight."""
     found = _HOUR.search(text)
     if not found:
         return text, 0.0
     hour, minute, second = (float((part or "0").replace(",", ".")) for part in found.groups()[:3])
-    half, sign, zone_hour, zone_minute = found.groups()[3:]
+    half = found[4]
     if hour > (12 if half else 24) or minute > 59 or second >= 61:
         return "", 0.0
     hour = hour % 12 + 12 * (half == "p") if half else hour
-    ahead = (60 * int(zone_hour or 0) + int(zone_minute or 0)) * (-1 if sign == "-" else 1)
-    return text[: found.start()], 60 * (60 * hour + minute - ahead) + second
+    return text[: found.start()], 60 * (60 * hour + minute) + second
 
 
 def _orders(text: str) -> dict[str, tuple[int, int, int] | date]:
@@ -78,7 +86,12 @@ def _orders(text: str) -> dict[str, tuple[int, int, int] | date]:
         return {}
     words, numbers = re.findall("[a-z]+", text), re.findall("[0-9]+", text)
     if words:
-        return _with_a_name(words, numbers)
+        is_a_day = (
+            len(numbers) == 1 and len(numbers[0]) < 4 and not re.match(r"[a-z]+[-_]?\d", text)
+        )
+        return {} if is_a_day else _with_a_name(words, numbers)  # 15 May has no year; May-15 has
+    if list(map(len, numbers)) == [4, 3] and 1 <= int(numbers[1]) <= 366 and int(numbers[0]):
+        return dict.fromkeys(ORDERS, date(int(numbers[0]), 1, 1) + timedelta(int(numbers[1]) - 1))
     if len(numbers) in (1, 2) and max(map(len, numbers)) == 4:
         year, month = [*sorted(numbers, key=len, reverse=True), "1"][:2]
         return dict.fromkeys(ORDERS, (int(year), int(month), 1))
@@ -109,10 +122,9 @@ def _of_a_part(year: str, letter: str, number: str) -> dict[str, tuple[int, int,
 
 def _with_a_name(words: list[str], numbers: list[str]) -> dict[str, tuple[int, int, int] | date]:
     """With two short numbers the year is the last, as in spreadsheets' 5-Jan-12."""
-    months = [
-        n for n, starts in enumerate(_MONTHS, 1) if words[0].startswith(tuple(starts.split()))
-    ]
-    if len(words) > 1 or not months or not 1 <= len(numbers) <= 2:
+    starts = f" {words[0]}" if len(words[0]) >= 3 else "?"
+    months = [number for number, names in enumerate(_MONTHS, 1) if starts in f" {names}"]
+    if len(words) > 1 or len(months) != 1 or not 1 <= len(numbers) <= 2:
         return {}
     year, day = [*(numbers if len(numbers[0]) == 4 else numbers[::-1]), "1"][:2]
     return dict.fromkeys(ORDERS, (_year(year), months[0], int(day)))
@@ -121,5 +133,5 @@ def _with_a_name(words: list[str], numbers: list[str]) -> dict[str, tuple[int, i
 def _year(digits: str) -> int:
     """Zero, which is no year, for any but two or four digits."""
     if len(digits) == 2:
-        return int(digits) + (1900 if int(digits) >= _PIVOT else 2000)
+        return int(digits) + (1900 if int(digits) >= PIVOT else 2000)
     return int(digits) * (len(digits) == 4)

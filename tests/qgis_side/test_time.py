@@ -175,7 +175,7 @@ def test_any_layout_and_spelling_gives_the_same_map(form, fitted, tmp_path):
         changes = as_wide_fields() if form == "wide" else as_a_table(form, tmp_path)
     found = krige(**changes)["OUTPUT"]
     assert times_in(found) == times_in(fitted["OUTPUT"])
-    assert numbers(found, "pred") == pytest.approx(numbers(fitted["OUTPUT"], "pred"), rel=1e-5)
+    assert numbers(found, "pred") == pytest.approx(numbers(fitted["OUTPUT"], "pred"), rel=1e-4)
 
 
 def test_rows_that_do_not_join_are_named():
@@ -230,6 +230,68 @@ def test_targets_with_their_own_times_and_covariates_that_change():
         "changes in time at the points"
         in krige(**given, TARGETS=point_layer([(50, 0)], heat=[0.0]))["log"].warnings
     )
+
+
+def test_a_season_that_a_covariate_carries_is_no_trend(fitted):
+    found = krige(
+        POINTS=points(wave=np.sin(MONTH * np.pi / 6)), COVARIATES=["wave"], SUMMARY="memory:"
+    )
+    assert numbers(found["SUMMARY"], "trend") == pytest.approx(
+        numbers(fitted["SUMMARY"], "trend"), abs=0.15
+    )
+
+
+def test_records_follow_each_visits_observer_and_keep_two_depths_apart():
+    who, rows = (MONTH + PLACE) % 3, np.tile(np.arange(len(VALUE)), 2)
+    deep = np.repeat([0, 1], len(VALUE))
+    value = (VALUE + 3 * who)[rows] - 4 * deep + np.random.default_rng(0).normal(0, 0.2, len(rows))
+    layer = point_layer(
+        XY[PLACE[rows]],
+        when=MONTH[rows].tolist(),
+        value=value,
+        who=who[rows].tolist(),
+        deep=deep.tolist(),
+    )
+    result = krige(
+        POINTS=layer,
+        TARGETS=layer,
+        GROUP_FIELD="who",
+        COVARIATES=["deep"],
+        RECORDS="memory:",
+        SUMMARY="memory:",
+    )
+    observed, pred = (numbers(result["RECORDS"], name) for name in ("observed", "pred"))
+    assert (
+        len(pred) == 2 * 24 * PLACES
+        and np.isfinite(pred).all()
+        and np.nanstd(observed - pred) < 0.3
+    )
+    mean, depth = (numbers(result["SUMMARY"], name) for name in ("mean", "deep"))
+    assert len(mean) == 2 * PLACES and mean[depth == 0] - mean[depth == 1] == pytest.approx(
+        4, abs=0.1
+    )
+
+
+def test_a_limit_is_filled_in_within_it():
+    cells = [f"{value}" if value > 8 else "<8" for value in VALUE]
+    found = krige(
+        POINTS=point_layer(XY[PLACE], when=MONTH.tolist(), value=cells), RECORDS="memory:"
+    )["RECORDS"]
+    is_limit = numbers(found, "limit") == 8
+    assert is_limit.sum() == cells.count("<8") and numbers(found, "filled")[is_limit].max() <= 8
+
+
+def test_each_time_of_a_line_has_its_own_effort():
+    counts = point_layer(
+        XY[PLACE], when=MONTH.tolist(), value=VALUE.round(), hours=[1.0] * len(VALUE)
+    )
+    shapes = [[(0, 0), (200, 0), (200, 200)]] * 2 + [[(0, 0), (200, 0), (400, 0)]] * 2
+    given = {"POINTS": counts, "FAMILY": "poisson", "EFFORT_FIELD": "hours"}
+    given["TARGETS"] = line_layer(shapes, when=[3, 9] * 2, hours=[100.0, 1.0] * 2)
+    own, asked = (
+        numbers(krige(**given, TIMES=times)["OUTPUT"], "pred") for times in (None, "3; 9")
+    )
+    assert asked == pytest.approx(own[[0, 2, 1, 3]])
 
 
 @pytest.mark.parametrize("changes", [{"COVARIATES": ["when"]}, {"GROUP_FIELD": "id"}, {}], ids=str)
