@@ -44,6 +44,7 @@ class Space:
             is_free and bool(self.free_variances) and not any(map(self.fixed.get, variances))
         )
         self._is_whole, self.has_priors = likelihood.is_whole, has_priors
+        self._crowding = np.log(len(variances)) * data.has_times
         self._unit = 1.0 if self._is_whole else float(np.mean(data.residuals**2))
         named = [replace(p, name=t.full_name(p)) for t in terms for p in t.parameters]
         shapes = list({parameter.name: parameter for parameter in named}.values())
@@ -67,15 +68,15 @@ class Space:
         """-2 log of the prior. Each setting's logarithm is normal about its likely values.
 
         Counts and presences say too little to rule out a vast variance, whose exponential would
-        rule the map. So there each standard deviation is exponential, with a mean of 1.
+        rule the map. So there each standard deviation is exponential, with a mean of 1. The
+        many parts of a model in time share one such variance.
         """
         if not self.has_priors:
             return 0.0
         parts = ((point - self.likely.mean(axis=1)) / PRIOR_SPREAD) ** 2 * ~self._is_angle
         if self._is_whole:
-            parts = np.where(
-                self.is_variance, 2 * np.exp(point * self.is_variance / 2) - point, parts
-            )
+            own = (point + self._crowding) * self.is_variance
+            parts = np.where(self.is_variance, 2 * np.exp(own / 2) - own, parts)
         return float(parts.sum())
 
     def _variance_parameters(self, count: int) -> list[Parameter]:
