@@ -139,7 +139,7 @@ class NetworkKriging(Algorithm):
             )
             records = in_time.SiteRecords(run, given.data, places, given.points)
         else:
-            in_time.write_timeless(run)
+            in_time.write_timeless(run, given.field)
         level, progress = run.number("LEVEL"), run.step(tr("Fitting"), 0.15, 0.55)
         if given.data.has_times:
             choice = in_time.fit(

@@ -51,7 +51,7 @@ class Predict(Algorithm):
             run, saved.field, cells, saved.places, saved.model, progress.part(0.0, 0.3)
         )
         if not saved.model.data.has_times:
-            in_time.write_timeless(run)
+            in_time.write_timeless(run, saved.field)
         elif targets is not None and run.has("SUMMARY"):
             summary = in_time.Summary(run, saved.model.data, targets)
             summary.write(saved.field, saved.model, progress.part(0.3, 0.3))

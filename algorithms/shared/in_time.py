@@ -38,6 +38,7 @@ from .translation import tr
 
 _AT_ONCE = 500_000  # predictions
 _PLOTTED_PLACES, _PLOTTED_TIMES = 6, 400
+_TITLES = {"SUMMARY": "mean and trend", "RECORDS": "records"}
 _WHERE = {"gap": "In a gap of a record", "next": "At the next time"}
 
 
@@ -78,11 +79,12 @@ def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:
     return columns
 
 
-def write_timeless(run: Run) -> None:
+def write_timeless(run: Run, field: str) -> None:
     """A model or a batch may ask for these of any data, and counts on getting a layer."""
     for name in filter(run.has, ("SUMMARY", "RECORDS")):
         run.tell([warning(f"{name} is empty, since the model has no time.")])
         write_columns(run, name, {"unsupported" if name == "SUMMARY" else "pred": np.empty(0)})
+        present(run, name, run.title(field, tr(_TITLES[name])))
 
 
 class Summary:
@@ -124,7 +126,7 @@ class Summary:
                 written.name("trend_se"), columns["trend_se"], ERRORS
             ),
         }
-        present(run, "SUMMARY", run.title(field, tr("mean and trend")), looks)
+        present(run, "SUMMARY", run.title(field, tr(_TITLES["SUMMARY"])), looks)
 
     def _notes(self, per: str, mean: Floats, slope: Floats) -> list[Note]:
         first, last = map(self._clock.text, self._times[[0, -1]])
@@ -187,7 +189,7 @@ class SiteRecords:
         run.tell(note for note in prediction.notes if note.warning)
         written = targets.write(run, columns, progress.part(0.7, 1.0), "RECORDS")
         looks = {tr("Filled"): styles.graduated(written.name("filled"), columns["filled"])}
-        present(run, "RECORDS", run.title(field, tr("records")), written.timed(looks))
+        present(run, "RECORDS", run.title(field, tr(_TITLES["RECORDS"])), written.timed(looks))
 
     def for_the_report(self, model: Model, progress: Progress) -> Records:
         """Some places from the longest record to the shortest, over the latest times."""

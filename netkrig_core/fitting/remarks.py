@@ -15,6 +15,7 @@ from .space import Space
 FEW_PLACES = 100  # with fewer, one best set of settings makes intervals too narrow
 MOST_AVERAGED = 2000  # places; with more, the settings are as good as known
 _HANDFUL = 30  # with fewer, even averaging leaves skewed values and counts out of calibration
+_FEW_IN_TIME, _FEW_TIMES = 15, 6  # places and times, with fewer of which nothing is vouched for
 _AT_A_BOUND = 0.01
 _TOLERATED_GAP = 0.05
 
@@ -74,7 +75,7 @@ def _data_notes(model: Model) -> list[Note]:
     few = counted(data.evidence, "place" if data.evidence == data.place_count else "rare event")
     is_estimated = len(model.fixed) < len(model.parameters)
     if data.has_times and model.has_priors:
-        return notes + _time_notes(model) * is_estimated
+        return notes + _time_notes(model, few) * is_estimated
     if is_estimated and model.estimation != "bayes" and data.evidence < FEW_PLACES:
         notes.append(
             warning(
@@ -94,8 +95,17 @@ def _data_notes(model: Model) -> list[Note]:
     return notes
 
 
-def _time_notes(model: Model) -> list[Note]:
-    return []
+def _time_notes(model: Model, few: str) -> list[Note]:
+    notes, times = [], len(model.data.times)
+    if model.data.evidence < _FEW_IN_TIME:
+        text = (
+            f"With only {few}, how places differ is poorly known, and rests partly on the priors."
+        )
+        notes.append(warning(f"{text} Take the errors at new places as rough."))
+    if times < _FEW_TIMES:
+        text = f"With only {times} times, forecasts and their errors rest partly on the priors."
+        notes.append(warning(text))
+    return notes
 
 
 def _enough_under_priors(model: Model) -> int:

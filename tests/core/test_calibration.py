@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import in_time
 import pytest
 
 from calibration import calibrate
@@ -22,6 +23,11 @@ QUICK = {
 def test_what_is_stated_holds_against_the_truth(title):
     result = calibrate(replace(BY_TITLE[title], runs=QUICK[title]))
     assert result.verdict != "FAILS", str(result)
+
+
+def test_what_is_stated_in_time_holds_against_the_truth():
+    result = calibrate(replace(in_time.SCENARIOS[0], runs=15))
+    assert result.verdict == "holds", str(result)
 
 
 def test_the_check_catches_intervals_that_are_too_narrow(monkeypatch):

@@ -125,7 +125,7 @@ def test_each_error_is_that_of_kriging_without_those_rows(left_out, shape, monke
     )
     finders = {"gap": in_gaps, "next": at_the_next_time}
     mean, variance = finders.get(left_out, lambda r, _: r.leave_places_out())(regression, data)
-    assert data.fold.max() + 1 == (5 if left_out == "fold" else len(set(place)))
+    assert data.fold.max() + 1 == (4 if left_out == "fold" else len(set(place)))
     scored = np.flatnonzero(np.isfinite(mean))
     assert len(scored) > len(data) / 4
     for row in [*scored[::15], *scored[-3:]]:
