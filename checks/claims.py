@@ -93,7 +93,7 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
     # On another scale than the truth's, coefficients mean something else.
     is_own = not scenario.finds_scale or model.likelihood.name == kind.transform
     rows = [
-        (_inside(truth, found.lower, found.upper, forecast).mean(), 1),
+        (inside_of(truth, found.lower, found.upper, forecast).mean(), 1),
         (np.mean((blocks.lower <= means) & (means <= blocks.upper)), 1),
         (np.mean((lines.lower <= on_lines) & (on_lines <= lines.upper)), 1),
         (is_own * _covers(slope, SLOPE * kind.variance**0.5), is_own),
@@ -146,7 +146,7 @@ def _fit(scenario: Scenario, observed: Sample) -> nk.Model:
     return nk.fit(observed.sites, values, *scenario.fitted, covariates={"x": observed.x}, **options)
 
 
-def _inside(
+def inside_of(
     truth: np.ndarray, lower: np.ndarray, upper: np.ndarray, forecast: object
 ) -> np.ndarray:
     """An exact 0 or 1 on an interval's edge is inside in proportion, as the interval's own share of

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, identity
 
 import netkrig_core as nk
-from claims import LEVEL, Claim, has_cautioned
+from claims import LEVEL, Claim, has_cautioned, inside_of
 from netkrig_core.posterior.periods import over_a_period, trend_weights
 from netkrig_core.posterior.sums import block_means
 from scenarios import KINDS, RESISTANCE
@@ -122,11 +122,15 @@ def one_run(case: Records, seed: int) -> tuple[np.ndarray, list[bool]] | None:
         rows["next"] = is_known & (time > last) & (time <= last + times[1])
     is_counted = kind.family in ("binomial", "poisson", "negative_binomial")
     truth = kind.expected(link.ravel()) if is_counted else values
-    found = {name: model.predict(sites.take(own)) for name, own in rows.items()}
-    sums = [(_inside(truth[rows[n]], p.lower, p.upper, kind), 1) for n, p in found.items()]
+    forecasts = {n: model.forecast(sites.take(own), None, nk.Progress()) for n, own in rows.items()}
+    found = {name: forecast.prediction(LEVEL) for name, forecast in forecasts.items()}
+    sums = [
+        (inside_of(truth[rows[n]], p.lower, p.upper, forecasts[n]).mean(), 1)
+        for n, p in found.items()
+    ]
     new = rows["place"]
     sums += _of_new_places(
-        model, sites.take(new), kind.averaged(smooth.ravel()[new], noise), truth[new], kind
+        model, sites.take(new), kind.averaged(smooth.ravel()[new], noise), truth[new]
     )
     sums.append((found["place"].pred.mean(), truth[new].mean()))
     for name, check in {**model.checks_in_time, "place": model.leave_one_out}.items():
@@ -148,7 +152,7 @@ def _fit(case: Records, sites: nk.Sites, values: np.ndarray) -> nk.Model:
 
 
 def _of_new_places(
-    model: nk.Model, sites: nk.Sites, expected: np.ndarray, values: np.ndarray, kind: Kind
+    model: nk.Model, sites: nk.Sites, expected: np.ndarray, values: np.ndarray
 ) -> list[tuple[float, int]]:
     """Each one's mean and trend, and at four times the mean over each half of the map."""
     forecast, times = model.forecast(sites, None, nk.Progress()), np.unique(sites.time)
@@ -160,13 +164,11 @@ def _of_new_places(
     blocks = block_means(forecast.take(used), sizes, LEVEL, nk.Progress(), is_discrete=True)
     means = sizes @ values[used] / np.ravel(sizes.sum(axis=1))
     return [
-        (_inside(expected.mean(axis=0), found["mean_lo"], found["mean_hi"], kind), 1),
-        (_inside(slope @ expected, found["trend_lo"], found["trend_hi"], kind), 1),
-        (_inside(means, blocks.lower, blocks.upper, kind), 1),
+        (_inside(expected.mean(axis=0), found["mean_lo"], found["mean_hi"]), 1),
+        (_inside(slope @ expected, found["trend_lo"], found["trend_hi"]), 1),
+        (_inside(means, blocks.lower, blocks.upper), 1),
     ]
 
 
-def _inside(truth: np.ndarray, lower: np.ndarray, upper: np.ndarray, kind: Kind) -> float:
-    """An exact 0 or 1 on an interval's edge says nothing either way."""
-    is_edge = (kind.family == "beta") & ((truth == lower) | (truth == upper))
-    return float(np.mean(np.where(is_edge, LEVEL, (lower <= truth) & (truth <= upper))))
+def _inside(truth: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
+    return float(np.mean((lower <= truth) & (truth <= upper)))
