@@ -9,6 +9,7 @@ from typing import Any
 from qgis import utils
 from qgis.core import (
     QgsDateTimeRange,
+    QgsExpression,
     QgsInterval,
     QgsPalLayerSettings,
     QgsProject,
@@ -108,7 +109,8 @@ def _corner(layer: QgsVectorLayer) -> str:
     """Of the map, in the layer's CRS. Expressions cannot transform a CRS that has no code."""
     of_map = _CORNER.format("@map_extent")
     of_layer = _CORNER.format(f"geom_from_wkt('{layer.extent().asWktPolygon()}')")
-    is_same = "@map_crs_definition = layer_property(@layer, 'crs_definition')"
+    # Not by layer_property, which waits for the main thread, and so can hang a map's export.
+    is_same = f"@map_crs_definition = {QgsExpression.quotedString(layer.crs().toProj())}"
     moved = f"transform({of_map}, @map_crs, @layer_crs)" if layer.crs().authid() else "NULL"
     return f"if({is_same}, {of_map}, coalesce({moved}, {of_layer}))"
 
