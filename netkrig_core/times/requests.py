@@ -129,7 +129,7 @@ def _steps(start: float, end: float, step: str, clock: Clock, name: str) -> Floa
     length, months = amount * UNITS.get(unit, 1.0), amount * {"year": 12, "month": 1}.get(unit, 0)
     if (count := (end - start) / length + 2) > MOST_TIMES:
         raise TooLargeError(f"{name} asks for over {MOST_TIMES:,} times. Take a longer step.")
-    numbers = np.arange(int(count))
+    numbers = np.arange(int(count), dtype=np.intp)
     if months and not months % 1:
         first = as_moments(np.array([start])).astype("M8[M]")
         begins, ends = (days_of(first + (int(months) * numbers + later)) for later in (0, 1))
