@@ -10,6 +10,7 @@ import numpy as np
 
 from ...netkrig_core.observations.occasions import carried_over
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, distinct_rows, expand
+from ...netkrig_core.tables.labels import label as spelled
 from ...netkrig_core.times.clock import Clock
 from .cells import plain
 from .layers import Layer
@@ -83,10 +84,15 @@ class Series:
         kept = [
             column
             for column in range(len(layer.fields))
-            if all(plain(layer.rows[a][column]) == plain(layer.rows[b][column]) for a, b in pairs)
+            if all(_agree(layer.rows[a][column], layer.rows[b][column]) for a, b in pairs)
         ]
         cells = [tuple(row[column] for column in kept) for row in layer.rows]
         return layer.remade(range(len(layer)), [layer.fields[column] for column in kept], cells)
+
+
+def _agree(first: Any, second: Any) -> bool:
+    first, second = plain(first), plain(second)
+    return bool(first == second) or spelled(first) == spelled(second)
 
 
 def _some(column: AnyArray, rows: Indices) -> AnyArray:

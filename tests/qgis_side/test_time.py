@@ -126,6 +126,12 @@ def test_records_keep_what_was_observed_and_fill_the_rest(fitted):
     assert se[gaps].mean() > se[~gaps].mean()
 
 
+def test_records_keep_a_name_that_is_padded_in_some_rows():
+    names = [f"p{place}" + " " * (month % 2) for place, month in zip(PLACE, MONTH)]
+    found = columns_of(krige(POINTS=points(name=names), RECORDS="memory:")["RECORDS"])
+    assert [name.strip() for name in found["name"]] == [f"p{place}" for place in found["id"]]
+
+
 def as_a_table(form, folder):
     rows = [
         f"p{p};{MONTHS[m].strftime(form)};{str(v).replace('.', ',')}"
