@@ -76,7 +76,8 @@ def _scores(case: str, streams: bool) -> list[str]:
 
 def _scores_in_qgis(case: str, streams: bool) -> list[str]:
     import processing
-    from qgis.core import QgsFeatureRequest, QgsVectorLayer
+    from qgis.core import QgsFeatureRequest, QgsField, QgsVectorLayer
+    from qgis.PyQt.QtCore import QVariant
 
     sites = QgsVectorLayer(str(_DATA / case / "sites.gpkg"))
     field, time = {"clearwater": ("temp", "date"), "siletz": ("density", "year")}[case]
@@ -105,11 +106,10 @@ def _scores_in_qgis(case: str, streams: bool) -> list[str]:
         "three times ahead, four times over": ahead,
     }
     formula = '"temp"' if case == "clearwater" else 'ln(1 + "density")'
+    sites.addExpressionField(formula, QgsField("y", QVariant.Double))
 
     def part(rows: np.ndarray) -> QgsVectorLayer:
-        layer = sites.materialize(QgsFeatureRequest().setFilterFids(ids[rows].tolist()))
-        options = {"INPUT": layer, "FIELD_NAME": "y", "FORMULA": formula, "OUTPUT": "memory:"}
-        return processing.run("native:fieldcalculator", options)["OUTPUT"]
+        return sites.materialize(QgsFeatureRequest().setFilterFids(ids[rows].tolist()))
 
     inputs = {"NETWORK": str(_DATA / case / "network.gpkg"), "FIELD": "y", "TIME_FIELD": time}
     inputs.update(STREAMS=streams, COVARIATES=["survey"] * (case == "siletz"), OUTPUT="memory:")
