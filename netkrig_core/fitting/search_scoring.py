@@ -12,6 +12,7 @@ from ..support.progress import Progress
 _MOST_STEPS, _MOST_RETREATS = 40, 4
 _LONGEST_STEP = 1.5
 _SETTLED = 0.05  # in -2 log posterior: twice the gain that a step promises
+_SHARE_KEPT = 0.2  # of the gain that the slopes alone promise; a perfect step keeps half
 
 
 def by_scoring(
@@ -52,7 +53,9 @@ def by_scoring(
         for retreat in range(_MOST_RETREATS):
             progress.check()
             trial = np.clip(point + step / 3**retreat, *bounds.T)
-            if (lower := function(trial)) < height:
+            # A step that overshoots gains little, which must not pass for having arrived.
+            least = min(enough or 0.0, -_SHARE_KEPT * step @ slopes / 3**retreat)
+            if (lower := function(trial)) < height - least:
                 break
         else:
             return point, height, True

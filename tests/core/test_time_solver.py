@@ -13,6 +13,7 @@ from netkrig_core.covariance.field import Chance
 from netkrig_core.covariance.timing import Timing
 from netkrig_core.fitting.forecasts import _Course
 from netkrig_core.fitting.objective import Objective
+from netkrig_core.fitting.search_scoring import by_scoring
 from netkrig_core.fitting.time_parts import time_parts
 from netkrig_core.observations import rows as observed
 from netkrig_core.scoring.in_time import at_the_next_time, in_gaps
@@ -221,3 +222,15 @@ def test_forecasts_under_other_shared_settings_are_those_of_a_refit(monkeypatch)
         targets, {"x": np.full(3, data.covariates["x"].mean())}
     )
     assert mean + data.level == pytest.approx(found.pred) and variance == pytest.approx(found.se**2)
+
+
+def test_a_step_that_overshoots_does_not_end_the_search():
+    def bowl(point):
+        return 20.0 * float(point @ point)
+
+    def with_too_little_curvature(point):
+        return bowl(point), 40.0 * point, np.array([[20.05]])
+
+    start, bounds = np.array([0.7]), np.array([[-9.0, 9.0]])
+    found = by_scoring(bowl, with_too_little_curvature, start, bounds, nk.Progress(), enough=0.3)[0]
+    assert bowl(start) > 9 and bowl(found) < 0.3
