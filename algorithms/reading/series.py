@@ -70,12 +70,14 @@ class Series:
             middle = sites.space if targets.weights is None else targets.weights @ sites.space
             place = distinct_rows(*middle.T, *sites.xy[first].T, _some(sites.table_row, first))[1]
         time, label = np.nan_to_num(sites.time[first], nan=np.inf), place
-        most = np.bincount(distinct_rows(place, time)[1]).max() * (place.max() + 1)
+        most = np.bincount(distinct_rows(place, time)[1]).max()
         for column in (sites.labels, sites.kind, *targets.covariates.values(), sites.group):
-            own = _some(column, first).astype(str)
-            parted = distinct_rows(label, own)[1]
-            tells_apart = len(distinct_rows(parted, time)[0]) > len(distinct_rows(label, time)[0])
-            label = parted if tells_apart and parted.max() < most else label
+            heads, parted = distinct_rows(label, _some(column, first).astype(str))
+            visits, before = (len(distinct_rows(own, time)[0]) for own in (parted, label))
+            # What names a row, or changes with each visit, would cut every record to pieces.
+            lasts = visits > len(heads) or before == label.max() + 1
+            if visits > before and lasts and np.bincount(place[heads]).max() <= most:
+                label = parted
         return distinct_rows(label)[1]
 
     def _lasting_layer(self) -> Layer:

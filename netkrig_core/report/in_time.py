@@ -14,7 +14,7 @@ from ..support.notes import figure
 from ..support.palette import BLUE, INK
 from ..times.clock import Clock
 from .canvas import grid
-from .page import Block, Callout, Picture, Table
+from .page import Block, Picture, Table
 
 _SITUATIONS = {
     "gap": ("A gap in a record", "one visit, from all the other rows"),
@@ -28,13 +28,12 @@ def _checks(model: Model) -> dict[str, CrossValidation]:
     return {name: found[name] for name in _SITUATIONS if name in found}
 
 
-def errors_verdict(model: Model) -> Callout:
+def errors_in_time(model: Model, spread: float) -> str:
     words = {"gap": "in a gap of a record", "place": "at a new place", "next": "at the next time"}
     parts = [f"{figure(check.rmspe, 3)} {words[name]}" for name, check in _checks(model).items()]
-    spread = figure(float(model.leave_one_out.observed.std(ddof=1)), 3)
-    return Callout(
-        f"The typical error is {'; '.join(parts)}; against {spread} for guessing the mean. The map "
-        "has the errors of new places."
+    return (
+        f"The typical error is {'; '.join(parts)}; against {figure(spread, 3)} for guessing the "
+        "mean. The map has the errors of new places."
     )
 
 

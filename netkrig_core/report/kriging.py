@@ -25,7 +25,7 @@ from ..support.progress import Progress
 from . import kriging_plots as plots
 from .checks import model_checks
 from .flow import doubt_blocks, flow_blocks
-from .in_time import errors_verdict, time_blocks
+from .in_time import errors_in_time, time_blocks
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 from .parts import parts_blocks
 
@@ -50,6 +50,8 @@ _MEANINGS = {
     "place.sill": "The variance that the rows at one place share, and no neighbour does.",
     "nugget": "The variance that neighbours do not share: noise and very local differences.",
 }
+
+_SOME_PATTERN = 0.05  # of the variance
 
 
 @dataclass(frozen=True)
@@ -105,35 +107,22 @@ def kriging_report(
 
 
 def _summary(run: KrigingRun) -> list[Block]:
-    model, check = run.model, run.model.leave_one_out
+    model = run.model
     parts = " plus ".join(term.component.describe() for term in model.terms)
     if len(model.terms) > 3:
         parts = f"{len(model.terms)} parts that are listed below"
     covariates = ", ".join(model.data.covariates)
     mean = f"a mean that depends on {covariates}" if covariates else "a constant mean"
-    where = run.noun
-    spread = float(check.compared[check.scored].std(ddof=1))
-    explained = 1 - (check.rmspe / spread) ** 2
+    where, when = run.noun, " at the time that is mapped below" * model.data.has_times
     blocks: list[Block] = [
         f"{run.field} was measured at {_where_measured(model)} and is predicted at "
-        f"{counted(run.count or len(run.targets), where)}. The model has {mean}, {parts}, and "
-        f"noise. It was fitted by {_estimation(model)}, and solved "
+        f"{counted(run.count or len(run.targets), where)}{when}. The model has {mean}, {parts}, "
+        f"and noise. It was fitted by {_estimation(model)}, and solved "
         f"{model.at_mode.plan.form.value}. Its covariance is valid by construction, so no variance "
         "can be negative.",
-        Callout(
-            f"Predicting each place from the others, the typical error is {figure(check.rmspe)}, "
-            f"against {figure(spread)} for guessing the mean. "
-            + (
-                f"The model accounts for {explained:.0%} of the variance."
-                if explained >= 0.05
-                else "The model finds next to no pattern: the map says little more than the mean."
-            ),
-            "plain" if explained >= 0.05 else "bad",
-        ),
+        _error_verdict(model),
         _coverage_verdict(run),
     ]
-    if model.data.has_times and explained >= 0.05:
-        blocks[1] = errors_verdict(model)
     if run.choice is not None and run.choice.why:
         blocks.insert(1, Callout(run.choice.why))
     if run.prediction.unsupported.any():
@@ -182,6 +171,28 @@ def _what_is_allowed_for(model: Model) -> str:
         f"These are the likeliest settings. Predictions and intervals are averaged over "
         f"{len(model.averaging.settings)} likely sets of them, to allow for their being estimated."
     )
+
+
+def _error_verdict(model: Model) -> Callout:
+    check = model.leave_one_out
+    spread, ranked = float(check.compared[check.scored].std(ddof=1)), check.rank_correlation
+    explained = 1 - (check.rmspe / spread) ** 2
+    errors = (
+        errors_in_time(model, spread)
+        if model.data.has_times
+        else f"Predicting each place from the others, the typical error is {figure(check.rmspe)}, "
+        f"against {figure(spread)} for guessing the mean."
+    )
+    if explained >= _SOME_PATTERN:
+        share = f" The model accounts for {explained:.0%} of the variance."
+        return Callout(errors + share * (not model.data.has_times))
+    if ranked > max(_SOME_PATTERN**0.5, 3 / check.scored.sum() ** 0.5):
+        return Callout(
+            f"{errors} The largest misses rule that score. The model does tell high places from "
+            f"low ones: the rank correlation of left-out values and predictions is {ranked:.2f}."
+        )
+    none = "The model finds next to no pattern: the map says little more than the mean."
+    return Callout(f"{errors} {none}", "bad")
 
 
 def _coverage_verdict(run: KrigingRun) -> Callout:

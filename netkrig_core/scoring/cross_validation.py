@@ -52,8 +52,21 @@ class Scores:
 
     @property
     def correlation(self) -> float:
+        return _correlation(np.array([self.compared, self.pred])[:, self.scored])
+
+    @property
+    def rank_correlation(self) -> float:
         pairs = np.array([self.compared, self.pred])[:, self.scored]
-        return float(np.corrcoef(pairs)[0, 1]) if np.ptp(pairs, axis=1).all() else 0.0
+        return _correlation(np.array([_midranks(values) for values in pairs]))
+
+
+def _correlation(pairs: Floats) -> float:
+    return float(np.corrcoef(pairs)[0, 1]) if np.ptp(pairs, axis=1).all() else 0.0
+
+
+def _midranks(values: Floats) -> Floats:
+    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[level]
 
 
 @dataclass(frozen=True, eq=False)

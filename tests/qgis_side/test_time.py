@@ -132,6 +132,28 @@ def test_records_keep_a_name_that_is_padded_in_some_rows():
     assert [name.strip() for name in found["name"]] == [f"p{place}" for place in found["id"]]
 
 
+@pytest.mark.parametrize("copies", [1, 30])
+def test_a_visit_with_several_rows_does_not_cut_the_records_to_pieces(copies):
+    rows = np.r_[np.arange(len(VALUE)), [0] * copies]
+    layer = point_layer(
+        XY[PLACE[rows]],
+        when=[str(MONTHS[m]) for m in MONTH[rows]],
+        value=VALUE[rows] + np.random.default_rng(0).normal(0, 0.1, len(rows)),
+    )
+    assert krige(POINTS=layer, RECORDS="memory:")["RECORDS"].featureCount() == 24 * PLACES
+
+
+@pytest.mark.parametrize("has_pattern", [True, False])
+def test_one_huge_value_does_not_hide_a_pattern_in_the_report(has_pattern, tmp_path):
+    values = VALUE.copy() if has_pattern else np.random.default_rng(0).permutation(VALUE)
+    values[7] = 500
+    layer = point_layer(XY[PLACE], when=[str(MONTHS[m]) for m in MONTH], value=values)
+    krige(POINTS=layer, TRANSFORM="log", REPORT=str(tmp_path / "report.html"))
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert ("tell high places from low" in page) == has_pattern != ("next to no pattern" in page)
+    assert "at the next time" in page
+
+
 def as_a_table(form, folder):
     rows = [
         f"p{p};{MONTHS[m].strftime(form)};{str(v).replace('.', ',')}"
