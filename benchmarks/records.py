@@ -33,7 +33,7 @@ def records_job(folder: Path, months: int) -> tuple[dict, np.ndarray]:
     angles = 2 * np.pi * np.arange(months)[:, None] / 12
     season = (4 + swings[0] / 2) * np.cos(angles) + swings[1] / 2 * np.sin(angles)
     values = 20 + lasting + season + 0.7 * changing + 0.3 * random.normal(size=changing.shape)
-    dates = np.datetime64("2020-01") - np.arange(months)[::-1]
+    dates = np.datetime64("2020-01") - np.arange(months)[::-1].astype("m8[M]")
     with open(table := folder / "records.csv", "w", newline="") as file:
         rows = np.argwhere(random.random((months, PLACES)) < KEPT)
         cells = (

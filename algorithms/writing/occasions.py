@@ -48,7 +48,8 @@ class Occasions:
         amount, unit = self._step(times)
         if unit in ("month", "year"):
             month = as_moments(times[-1:]).astype("M8[M]")
-            later = days_of(month + int(amount) * (12 if unit == "year" else 1)) - days_of(month)
+            step = np.timedelta64(int(amount) * (12 if unit == "year" else 1), "M")
+            later = days_of(month + step) - days_of(month)
             return np.append(times, times[-1] + later)
         return np.append(times, times[-1] + amount * UNITS[unit])
 

@@ -63,7 +63,7 @@ def period_of(text: str, clock: Clock, name: str) -> tuple[float, float]:
         and parts <= 3
         and (span[2].isdigit() or not looks_numeric(span[2]))
     ):
-        after = as_moments(np.array([end])).astype(f"M8[{unit}]") + count
+        after = as_moments(np.array([end])).astype(f"M8[{unit}]") + np.array(count, f"m8[{unit}]")
         end = float(days_of(after)[0]) - (1.0 if clock.kind == "date" else UNITS["second"])
     return start, end
 
@@ -132,7 +132,8 @@ def _steps(start: float, end: float, step: str, clock: Clock, name: str) -> Floa
     numbers = np.arange(int(count), dtype=np.intp)
     if months and not months % 1:
         first = as_moments(np.array([start])).astype("M8[M]")
-        begins, ends = (days_of(first + (int(months) * numbers + later)) for later in (0, 1))
+        named = first + (int(months) * numbers).astype("m8[M]")
+        begins, ends = days_of(named), days_of(named + np.timedelta64(1, "M"))
         into = start - begins[0]
         times = np.minimum(begins + into // 1, ends - 1) + into % 1
     else:

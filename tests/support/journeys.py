@@ -192,7 +192,7 @@ def rivers(folder):
 
 def in_time(folder):
     sites, place, random = visits(12, 30)
-    days = np.datetime64("2012-01") + sites.time.astype(np.int64)
+    days = np.datetime64("2012-01") + sites.time.astype(np.int64).astype("m8[M]")
     values = np.exp(seasonal_values(sites, place, random) / 6)
     fitted = nk.fit(sites.with_times(days.astype(str)), values, nk.Resistance(), transform="log")
     nk.save_model(fitted, folder / "m.json")
