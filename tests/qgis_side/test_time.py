@@ -1,71 +1,25 @@
-"""Values with times, through the algorithms."""
+"""What the algorithms predict and report from values with times."""
 
 from datetime import date
 
 import numpy as np
 import pytest
-from qgis.core import (
-    QgsDateTimeRange,
-    QgsExpressionContext,
-    QgsExpressionContextUtils,
-    QgsMapRendererSequentialJob,
-    QgsMapSettings,
-    QgsProcessingException,
-    QgsProject,
-    QgsVectorLayer,
-)
-from qgis.PyQt.QtCore import QDate, QDateTime, QSize, Qt
 
-from headless import run_and_load
 from support import reference
 from support.jobs import district
-from support.layers import columns_of, line_layer, numbers, point_layer, run, table_layer
-from support.networks import lattice
-
-PLACES, MONTHS = 10, [date(2012 + n // 12, n % 12 + 1, 1) for n in range(24)]
-LINES = lattice(4, 200.0)
-XY = np.array([(200 * (n % 4), 35 + 53 * n) for n in range(PLACES)], float)
-
-
-def records():
-    """Each row's place, month and value, with holes."""
-    random = np.random.default_rng(0)
-    month, place = np.nonzero(random.random((len(MONTHS), PLACES)) < 0.85)
-    value = (
-        10
-        + 5 * np.sin(month * np.pi / 6)
-        + 0.1 * month
-        + XY[place, 0] / 300
-        + random.normal(0, 0.3, len(month))
-    )
-    return place, month, value.round(3)
-
-
-PLACE, MONTH, VALUE = records()
-
-
-def points(when=None, **columns):
-    when = [str(MONTHS[n]) for n in MONTH] if when is None else when
-    return point_layer(XY[PLACE], id=PLACE.tolist(), when=when, value=VALUE, **columns)
-
-
-def inputs(**changes):
-    given = {
-        "NETWORK": line_layer(LINES),
-        "POINTS": points(),
-        "FIELD": "value",
-        "TIME_FIELD": "when",
-    }
-    return {**given, "COVARIANCE": ["resistance"], "SPACING": 200, **changes}
-
-
-def krige(**changes):
-    return run("networkkriging", **inputs(**changes))
-
-
-def times_in(layer, field="time"):
-    cells = [feature[field] for feature in layer.getFeatures()]
-    return [cell.toPyDate() if isinstance(cell, QDate) else cell for cell in cells]
+from support.layers import columns_of, line_layer, numbers, point_layer, run
+from support.monthly import (
+    LINES,
+    MONTH,
+    MONTHS,
+    PLACE,
+    PLACES,
+    VALUE,
+    XY,
+    krige,
+    points,
+    times_in,
+)
 
 
 @pytest.fixture(scope="module")
@@ -135,10 +89,8 @@ def test_records_keep_a_name_that_is_padded_in_some_rows():
 @pytest.mark.parametrize("copies", [1, 30])
 def test_a_visit_with_several_rows_does_not_cut_the_records_to_pieces(copies):
     rows = np.r_[np.arange(len(VALUE)), [0] * copies]
-    layer = point_layer(
-        XY[PLACE[rows]],
-        when=[str(MONTHS[m]) for m in MONTH[rows]],
-        value=VALUE[rows] + np.random.default_rng(0).normal(0, 0.1, len(rows)),
+    layer = points(
+        rows=rows, value=VALUE[rows] + np.random.default_rng(0).normal(0, 0.1, len(rows))
     )
     assert krige(POINTS=layer, RECORDS="memory:")["RECORDS"].featureCount() == 24 * PLACES
 
@@ -147,73 +99,10 @@ def test_a_visit_with_several_rows_does_not_cut_the_records_to_pieces(copies):
 def test_one_huge_value_does_not_hide_a_pattern_in_the_report(has_pattern, tmp_path):
     values = VALUE.copy() if has_pattern else np.random.default_rng(0).permutation(VALUE)
     values[7] = 500
-    layer = point_layer(XY[PLACE], when=[str(MONTHS[m]) for m in MONTH], value=values)
-    krige(POINTS=layer, TRANSFORM="log", REPORT=str(tmp_path / "report.html"))
+    krige(POINTS=points(value=values), TRANSFORM="log", REPORT=str(tmp_path / "report.html"))
     page = (tmp_path / "report.html").read_text("utf-8")
     assert ("tell high places from low" in page) == has_pattern != ("next to no pattern" in page)
     assert "at the next time" in page
-
-
-def as_a_table(form, folder):
-    rows = [
-        f"p{p};{MONTHS[m].strftime(form)};{str(v).replace('.', ',')}"
-        for p, m, v in zip(PLACE, MONTH, VALUE)
-    ]
-    (folder / "long.csv").write_text("\n".join(["Logger export", "id;when;value", *rows]), "utf-8")
-    return {
-        "POINTS": point_layer(XY, id=[f"p{n}" for n in range(PLACES)]),
-        "TABLE": str(folder / "long.csv"),
-        "ID_FIELD": "id",
-    }
-
-
-def as_wide_fields():
-    table = np.full((24, PLACES), None, object)
-    table[MONTH, PLACE] = VALUE.tolist()
-    columns = {f"temp_{month:%Y_%m}": cells for month, cells in zip(MONTHS, table)}
-    return {
-        "POINTS": point_layer(XY, **columns),
-        "VALUE_FIELDS": list(columns),
-        "FIELD": None,
-        "TIME_FIELD": None,
-    }
-
-
-@pytest.mark.parametrize(
-    "form", ["%d/%m/%Y", "%m/%d/%y", "%b %Y", "%Y%m%d", "wide", "layer", "shuffled"]
-)
-def test_any_layout_and_spelling_gives_the_same_map(form, fitted, tmp_path):
-    if form == "layer":
-        table = table_layer(
-            site=[f" {p}.0" for p in PLACE], when=[str(MONTHS[m]) for m in MONTH], value=VALUE
-        )
-        changes = {
-            "POINTS": point_layer(XY, site=list(range(PLACES)), value=[0] * PLACES),
-            "TABLE": table,
-            "TABLE_ID_FIELD": "site",
-        }
-    elif form == "shuffled":
-        order = np.random.default_rng(0).permutation(len(VALUE))
-        changes = {
-            "POINTS": point_layer(
-                XY[PLACE[order]], when=[str(MONTHS[m]) for m in MONTH[order]], value=VALUE[order]
-            )
-        }
-    else:
-        changes = as_wide_fields() if form == "wide" else as_a_table(form, tmp_path)
-    found = krige(**changes)["OUTPUT"]
-    assert times_in(found) == times_in(fitted["OUTPUT"])
-    assert numbers(found, "pred") == pytest.approx(numbers(fitted["OUTPUT"], "pred"), rel=1e-4)
-
-
-def test_rows_that_do_not_join_are_named():
-    table = table_layer(
-        id=[*PLACE.tolist(), 77], when=[*MONTH.tolist(), 3], value=[*VALUE.tolist(), 1.0]
-    )
-    said = krige(
-        POINTS=point_layer([*XY, (0, 0)], id=[*range(PLACES), 99]), TABLE=table, ID_FIELD="id"
-    )["log"].warnings
-    assert "no point has. Affected: 77" in said and "no row for 1 point. Affected: 99" in said
 
 
 def test_a_saved_model_predicts_draws_and_sums_at_any_times(fitted):
@@ -327,115 +216,6 @@ def test_replicates_have_levels_and_go_with_groups_and_their_own_covariate(chang
     found = krige(TIME_FIELD=None, REPLICATE_FIELD="when", **changes)["OUTPUT"]
     by_month = numbers(found, "pred").reshape(24, 24).mean(axis=1)
     assert by_month == pytest.approx([VALUE[n == MONTH].mean() for n in range(24)], abs=0.6)
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"TIMES": "2012-01-01 to 2200-01-01 by 1 day", "SPACING": 10}, "past the limit.*in TIMES"),
-        ({"TIMES": "7"}, "TIMES: these times are plain numbers"),
-        ({"FIELD": None}, "Measured value"),
-        (
-            {"VALUE_FIELDS": ["value", "id"], "FIELD": None, "TIME_FIELD": None},
-            "do not each hold a time",
-        ),
-        ({"PERIOD": "2020 to 2021", "SUMMARY": "memory:"}, "PERIOD: nothing was observed"),
-    ],
-)
-def test_a_slip_stops_the_run_before_the_fit(changes, message):
-    with pytest.raises(QgsProcessingException, match=message):
-        krige(FIXED="no.such=1", **changes)
-
-
-def test_what_needs_a_time_is_said_to_be_unused_without_one():
-    result = krige(TIME_FIELD=None, TIMES="2012", SUMMARY="memory:", VALUE_FIELDS=["id"])
-    for text in ("TIMES is not used", "SUMMARY is empty", "VALUE_FIELDS is not used"):
-        assert text in result["log"].warnings
-    assert result["SUMMARY"].featureCount() == 0 and result["CV_GAP_RMSPE"] is None
-
-
-def test_an_ambiguous_date_is_named():
-    with pytest.raises(
-        QgsProcessingException, match=r"field 'when', feature \d+: '03/04/05' is ambiguous"
-    ):
-        krige(
-            POINTS=points(["03/04/05", "06/07/08"] * (len(VALUE) // 2) + [None] * (len(VALUE) % 2))
-        )
-
-
-def drawn(layer, span=None):
-    """The picture, and the labels on it."""
-    settings = QgsMapSettings()
-    settings.setLayers([layer])
-    settings.setDestinationCrs(layer.crs())
-    settings.setOutputSize(QSize(400, 400))
-    settings.setExtent(layer.extent().buffered(150))
-    if span:
-        settings.setIsTemporal(True)
-        ends = (QDateTime.fromString(f"{end}T00:00:00Z", Qt.DateFormat.ISODate) for end in span)
-        settings.setTemporalRange(QgsDateTimeRange(*ends, True, False))
-    context = QgsExpressionContext()
-    context.appendScope(QgsExpressionContextUtils.mapSettingsScope(settings))
-    settings.setExpressionContext(context)
-    job = QgsMapRendererSequentialJob(settings)
-    job.start()
-    job.waitForFinished()
-    results = job.takeLabelingResults()
-    labels = [label.labelText for label in results.labelsWithinRect(settings.visibleExtent())]
-    return job.renderedImage().pixelColor(200, 67).name(), labels
-
-
-KINDS = {
-    "dates": ({}, "2012-01-01", ("2012-04-01", "2012-07-01"), "2012-04-01"),
-    "years": (
-        {"POINTS": lambda: points((1990 + MONTH).tolist())},
-        "1990",
-        ("1993-01-01", "1994-01-01"),
-        "1993",
-    ),
-    "numbers": (
-        {"POINTS": lambda: points((5 * MONTH).tolist())},
-        "0",
-        ("2000-01-04", "2000-01-05"),
-        "15",
-    ),
-    "hours": (
-        {"POINTS": lambda: points([f"2012-01-{1 + n // 3:02} {8 * (n % 3):02}:00" for n in MONTH])},
-        "2012-01-01 00:00",
-        ("2012-01-02", "2012-01-03"),
-        "2012-01-02 00:00",
-    ),
-    "replicates": (
-        {
-            "TIME_FIELD": None,
-            "REPLICATE_FIELD": "when",
-            "POINTS": lambda: points([f"it's {n:02}" for n in MONTH]),
-        },
-        "it's 00",
-        ("2000-01-04", "2000-01-05"),
-        "it's 03",
-    ),
-}
-
-
-@pytest.mark.parametrize(
-    ("kind", "suffix"), [*((kind, "gpkg") for kind in KINDS), ("dates", "shp"), ("hours", "shp")]
-)
-def test_the_layer_opens_on_one_labelled_time_and_plays(kind, suffix, tmp_path):
-    changes, first, span, later = KINDS[kind]
-    given = inputs(
-        **{name: value() if callable(value) else value for name, value in changes.items()}
-    )
-    path = str(tmp_path / f"out.{suffix}")
-    loaded = run_and_load("netkrig:networkkriging", given, {"OUTPUT": path})["OUTPUT"]
-    reopened = QgsVectorLayer(path)
-    reopened.loadDefaultStyle()  # as the desktop does
-    for layer in (loaded, reopened):
-        assert layer.temporalProperties().isActive() and layer.renderer().classAttribute() == "pred"
-        (still, labels), (playing, others) = drawn(layer), drawn(layer, span)
-        assert (labels, others) == ([first], [later])
-        assert len({still, playing, "#ffffff"}) == 3
-    QgsProject.instance().clear()
 
 
 @pytest.mark.parametrize(
