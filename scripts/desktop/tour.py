@@ -14,7 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from processing.core.ProcessingResults import resultsList
-from qgis.core import QgsFeatureRequest, QgsProcessingModelAlgorithm, QgsRasterLayer, QgsVectorLayer
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsField,
+    QgsProcessingModelAlgorithm,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QVariant
 from qgis.PyQt.QtWidgets import (
     QAction,
     QApplication,
@@ -217,6 +224,19 @@ async def tables() -> dict[str, Any]:
     return await run(dialog, "tables")
 
 
+async def wide_fields() -> dict[str, Any]:
+    """The points have a field for each year, in place of a value and a time."""
+    await example_data()
+    points, years = PROJECT.mapLayersByName("Example points")[0], ["n_2010", "n_2011", "n_2012"]
+    for number, name in enumerate(years):
+        points.addExpressionField(
+            f"activity * (1 + $id * {number} % 7 / 20)", QgsField(name, QVariant.Double)
+        )
+    dialog = await open_tool("networkkriging")
+    await fill_in(dialog, VALUE_FIELDS=years, TARGETS="Example points")
+    return await run(dialog, "wide-fields")
+
+
 async def paris() -> dict[str, Any]:
     await steps.new_project()
     for name in ("network.gpkg", "sites.gpkg"):  # copies, since QGIS writes beside what it opens
@@ -332,6 +352,7 @@ PARTS = (
     rivers,
     a_year,
     tables,
+    wide_fields,
     batch,
     designer,
 )

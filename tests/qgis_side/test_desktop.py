@@ -155,6 +155,12 @@ def test_a_long_tables_fields_can_be_chosen(seen, folder):
     assert set(numbers(str(folder / "records.gpkg"), "time")) == {2010, 2011, 2012, 2013}
 
 
+def test_a_field_for_each_year_can_be_chosen(seen):
+    ran = seen["wide_fields"]
+    assert ran["succeeded"] and ran["given"]["VALUE_FIELDS"] == ["n_2010", "n_2011", "n_2012"]
+    assert "3 of the 3 observed times, from 2010 to 2012" in ran["log"]
+
+
 def test_each_row_of_a_batch_has_its_own_covariance(seen, folder):
     data = run("exampledata", NETWORK="memory:", POINTS="memory:")
     inputs = {"NETWORK": data["NETWORK"], "POINTS": data["POINTS"], "FIELD": "activity"}
