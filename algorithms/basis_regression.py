@@ -1,11 +1,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..netkrig_core.covariance.components.basis import USUAL_KNOTS, Basis
+from ..netkrig_core.covariance.low_rank import LowRankField
+from ..netkrig_core.model import Model
+from ..netkrig_core.posterior.coefficients import basis_coefficients
+from ..netkrig_core.scoring.cross_validation import half_width
+from ..netkrig_core.scoring.diagnostics import sampled_correlograms
 from ..netkrig_core.support.errors import TooLargeError
 from .parameters import common, kriging_options, options
 from .parameters import definitions as define
@@ -15,8 +20,9 @@ from .shared import kriging
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
-from .writing import rasters, styles
+from .writing import correlograms, rasters, styles
 from .writing.presenting import present
+from .writing.sinks import write_columns
 
 MOST_BASIS_VALUES = 25_000_000
 
@@ -32,8 +38,8 @@ class BasisRegression(Algorithm):
     ID = "basisregression"
     TITLE = "Basis function regression"
     GROUP = "predict"
-    TAGS = "basis,spline,GAM,eigenvector,Fourier,predictive process,kernel,species distribution"
-    HAS_KRIGING_MODEL = True
+    TAGS = "basis,spline,GAM,eigenvector,Fourier,wavelet,predictive process,species distribution"
+    HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -73,6 +79,16 @@ class BasisRegression(Algorithm):
                 optional=True,
                 ticked=False,
             ),
+            define.sink(
+                "COEFFICIENTS",
+                "Coefficients",
+                "For each term of the trend, and each basis vector: estimate, se, and the interval "
+                "from lower to upper. They are on the scale of any transform or link.",
+                define.TABLE,
+                optional=True,
+                ticked=False,
+            ),
+            correlograms.definition(),
         ]
 
     def execute(self, run: Run) -> None:
@@ -94,6 +110,28 @@ class BasisRegression(Algorithm):
         kriging.write_kriging_outputs(run, given, model)
         if run.has("BASIS_VECTORS"):
             _write_vectors(run, given.targets, model.fields[0])
+        if run.has("COEFFICIENTS"):
+            _write_coefficients(run, model)
+        if run.has("CORRELOGRAM"):
+            found = sampled_correlograms(model, is_planar=given.places.on is None)
+            correlograms.write_correlograms(run, given.field, dict(zip(("trend", "model"), found)))
+
+
+def _write_coefficients(run: Run, model: Model) -> None:
+    """Each replicate has basis coefficients of its own."""
+    posterior, data = model.at_mode, model.data
+    rows = [(term.name, "", term.estimate, term.se) for term in model.coefficients]
+    sill, field = cast(tuple[float, LowRankField], posterior.fields[0])
+    for replicate in list(data.replicates) or [""]:
+        own = data.sites.replicate == replicate if replicate else np.ones(len(data), bool)
+        found = basis_coefficients(posterior, sill, field, own, run.progress.part(1.0, 1.0))
+        rows += [(f"basis_{n}", replicate, *pair) for n, pair in enumerate(zip(*found), start=1)]
+    term, replicates, estimate, se = map(np.array, zip(*rows))
+    margin = half_width(run.number("LEVEL")) * se
+    columns = {"term": term, **({"replicate": replicates} if data.replicates else {})}
+    columns.update(estimate=estimate, se=se, lower=estimate - margin, upper=estimate + margin)
+    write_columns(run, "COEFFICIENTS", columns)
+    present(run, "COEFFICIENTS", run.title(run.text("FIELD"), tr("coefficients")))
 
 
 def _write_vectors(run: Run, targets: Targets, field: Any) -> None:

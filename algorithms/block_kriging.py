@@ -49,7 +49,7 @@ class BlockKriging(Algorithm):
     TITLE = "Means and totals by block"
     GROUP = "predict"
     TAGS = "block kriging,total,mean,abundance,zonal,aggregate,catchment"
-    HAS_KRIGING_MODEL = True
+    HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         model, network, _, rasters = saved_models.input_definitions()

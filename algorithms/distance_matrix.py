@@ -1,14 +1,24 @@
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.network.distances import ALONG_LINES, distance_rows, over_the_ground
-from ..netkrig_core.support.arrays import Floats
+from ..netkrig_core.network.distances import ALONG_LINES, over_the_ground
+from ..netkrig_core.network.sites import Sites
+from ..netkrig_core.network.traffic import USUAL_SPEED
+from ..netkrig_core.network.travel.shortlist import MOST_PAIRS
+from ..netkrig_core.network.travel.trips import (
+    Trips,
+    distance_matrix,
+    is_one_way,
+    nearest,
+    require_paths,
+)
 from ..netkrig_core.support.errors import NetKrigError, TooLargeError
 from ..netkrig_core.support.notes import warning
+from ..netkrig_core.support.progress import Progress
 from ..netkrig_core.tables.labels import require_distinct
 from .parameters import common, options
 from .parameters import definitions as define
@@ -17,29 +27,28 @@ from .reading.points import PointInput
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
-from .writing.destinations import MAPINFO
-from .writing.features import new_field, write_rows
+from .writing import distance_tables, styles
 from .writing.presenting import present
-from .writing.sinks import cells_of
 
-MOST_PAIRS = 25_000_000
-_MOST_COLUMNS = {".gpkg": 1990, ".sqlite": 1990, ".shp": 250, ".dbf": 250}
+_MOST_PATHS = 1_000_000
+_TRAFFIC = ("COST_FIELD", "SPEED_FIELD", "DIRECTION_FIELD")
 
 
 class DistanceMatrix(Algorithm):
     """Measures distances between points: along the lines, or straight.
 
     Each point is placed exactly on its nearest line, not at the nearest vertex. The walk to the
-    line is not counted. Lines can be travelled both ways.
+    line is not counted. Lines can be travelled both ways, unless a direction field says otherwise.
 
-    Distances are in metres, or in the units of the cost field. A pair with no way between them
-    gets NULL.
+    Distances are in metres, in minutes if there is a speed field, or in the units of the cost
+    field. A pair with no way between them gets NULL. For many points, ask for only the nearest few
+    targets, or those within a radius. The paths can be drawn too.
     """
 
     ID = "distancematrix"
     TITLE = "Distance matrix"
     GROUP = "prepare"
-    TAGS = "distance,shortest path,resistance,origin,destination,cost,matrix"
+    TAGS = "distance,shortest path,resistance,origin,destination,cost,matrix,one-way,nearest"
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -54,8 +63,24 @@ class DistanceMatrix(Algorithm):
                 options.LAYOUTS,
                 "long",
             ),
+            common.targets("Measure to these. Without them, among the points."),
+            define.number(
+                "NEIGHBOURS",
+                "Only the nearest few targets",
+                "This many for each point, which is not its own neighbour.",
+                least=1,
+                whole=True,
+            ),
+            define.number(
+                "RADIUS", "Only the targets within", "In the unit of the distances, such as metres."
+            ),
+            define.field(
+                "DIRECTION_FIELD",
+                "One-way lines",
+                "Such as OpenStreetMap's oneway. Its values are understood; give any others below.",
+                "NETWORK",
+            ),
             *define.advanced(
-                common.targets("Measure to these. Without them, among the points."),
                 common.target_id_field(),
                 define.field(
                     "COST_FIELD",
@@ -64,6 +89,7 @@ class DistanceMatrix(Algorithm):
                     "spread evenly along it. A line with no cost is closed.",
                     "NETWORK",
                 ),
+                *_traffic_options(),
                 common.norm(),
                 *common.joining(),
                 *common.snapping(),
@@ -71,41 +97,77 @@ class DistanceMatrix(Algorithm):
             define.sink(
                 "OUTPUT",
                 "Distances",
-                "Long: origin, target and distance. Square: origin, then a column for each target.",
+                "Long: origin, target and distance, and with only the nearest their rank. Square: "
+                "origin, then a column for each target.",
                 define.TABLE,
+            ),
+            define.sink(
+                "PATHS",
+                "Paths",
+                "A line for each pair that has a way: origin, target, distance and metres.",
+                define.LINE,
+                optional=True,
+                ticked=False,
             ),
         ]
 
     def execute(self, run: Run) -> None:
-        along_lines = run.choice("METRIC") in ALONG_LINES
-        places = Places(run, run.step(tr("Reading"), 0.0, 0.2), along_lines=along_lines)
-        if along_lines:
+        metric, is_near = run.choice("METRIC"), run.has("NEIGHBOURS") or run.has("RADIUS")
+        _check_choices(run, metric, is_near)
+        places = Places(run, run.step(tr("Reading"), 0.0, 0.2), along_lines=metric in ALONG_LINES)
+        if metric in ALONG_LINES:
             places.require_distances()
-        origins = _labelled(run, places, "POINTS", "ID_FIELD")
-        targets = origins
+        points = _labelled(run, places, "POINTS", "ID_FIELD")
+        origins, targets = points.sites, None
         if run.has("TARGETS"):
-            targets = _labelled(run, places, "TARGETS", "TARGET_ID_FIELD")
-        count = len(origins.sites) * len(targets.sites)
-        if count > MOST_PAIRS:
-            raise TooLargeError(
-                f"{count:,} pairs are past the limit of {MOST_PAIRS:,} for one table. Select fewer "
-                "points. The kriging algorithms need no table: give them the lines."
-            )
-        names = targets.sites.labels.tolist()
-        rows = _rows(run, origins, targets)
-        if run.choice("FORMAT") == "square":
-            _check_columns(run, names)
-            fields = [new_field("origin", "O"), *(new_field(name, "f") for name in names)]
-            write_rows(run, "OUTPUT", fields, ([origin, *cells_of(row)] for origin, row in rows))
-        else:
-            fields = [
-                new_field("origin", "O"),
-                new_field("target", "O"),
-                new_field("distance", "f"),
-            ]
-            pairs = ([origin, *pair] for origin, row in rows for pair in zip(names, cells_of(row)))
-            write_rows(run, "OUTPUT", fields, pairs)
-        present(run, "OUTPUT", tr("{}: distances").format(origins.layer.name))
+            targets = _labelled(run, places, "TARGETS", "TARGET_ID_FIELD").sites
+        end = 0.6 if run.has("PATHS") else 1.0
+        progress = run.step(tr("Measuring"), 0.2, end)
+        trips = (_nearest if is_near else _all_pairs)(run, origins, targets, progress)
+        present(run, "OUTPUT", tr("{}: distances").format(points.layer.name))
+        if trips is not None and run.has("PATHS"):
+            distance_tables.write_paths(run, trips, places.crs, run.step(tr("Drawing"), end, 1.0))
+            looks = {tr("Distance"): styles.graduated("distance", trips.distance)}
+            title = tr("{}: paths").format(points.layer.name)
+            present(run, "PATHS", title, looks if len(trips.distance) else None)
+
+
+def _traffic_options() -> list[Any]:
+    own = "If any of these three is given, they replace OpenStreetMap's values."
+    return [
+        define.text("VALUE_FORWARD", "Value for the way a line is drawn", own),
+        define.text("VALUE_BACKWARD", "Value for the opposite way", own),
+        define.text("VALUE_BOTH", "Value for both ways", own),
+        define.choice(
+            "DEFAULT_DIRECTION",
+            "Direction of the other lines",
+            "Those with any other value, or with none.",
+            options.DIRECTIONS,
+            "both",
+        ),
+        define.field(
+            "SPEED_FIELD",
+            "Speed on each line (km/h)",
+            "The quickest ways are then found, in minutes. Text such as 30 mph is read too.",
+            "NETWORK",
+        ),
+        define.number(
+            "DEFAULT_SPEED",
+            "Speed on the other lines (km/h)",
+            "For those whose speed is empty, zero or not a number.",
+            USUAL_SPEED,
+        ),
+    ]
+
+
+def _check_choices(run: Run, metric: str, is_near: bool) -> None:
+    if is_near and run.choice("FORMAT") == "square":
+        raise NetKrigError("The nearest targets differ from point to point. Use the long layout.")
+    if run.has("PATHS"):
+        require_paths(metric)
+    if metric not in ALONG_LINES:
+        unused = [name for name in _TRAFFIC if run.has(name)]
+        run.tell(warning(f"{name} is not used, since no lines are.") for name in unused)
 
 
 def _labelled(run: Run, places: Places, parameter: str, id_parameter: str) -> PointInput:
@@ -114,36 +176,54 @@ def _labelled(run: Run, places: Places, parameter: str, id_parameter: str) -> Po
     return points
 
 
-def _rows(run: Run, origins: PointInput, targets: PointInput) -> Iterator[tuple[str, Floats]]:
-    metric, sites, unreachable = run.choice("METRIC"), origins.sites, 0
-    progress = run.step(tr("Measuring"), 0.2, 1.0)
-    for rows, block in distance_rows(sites, targets.sites, metric, norm=run.number("NORM")):
-        unreachable += np.count_nonzero(np.isinf(block))
-        if unreachable and run.destinations["OUTPUT"].driver == MAPINFO:
-            raise run.destinations["OUTPUT"].refusal(
-                "MapInfo would store 0 for the pairs with no way between them. Choose a GeoPackage."
-            )
-        distances = over_the_ground(block, sites) if metric == "euclidean" else block
-        for row, values in enumerate(distances, start=rows.start):
-            progress.update(row / len(sites))
-            yield sites.labels[row], values
-    if unreachable:
-        run.tell([warning(f"Pairs with no way between them, given as NULL: {unreachable:,}.")])
+def _nearest(run: Run, origins: Sites, targets: Sites | None, progress: Progress) -> Trips:
+    count = run.optional_integer("NEIGHBOURS")
+    trips = nearest(
+        origins,
+        targets,
+        count=count,
+        radius=run.optional_number("RADIUS"),
+        metric=run.choice("METRIC"),
+        norm=run.number("NORM"),
+        progress=progress.part(0.0, 0.5),
+    )
+    found = np.bincount(trips.origin, minlength=len(origins))
+    is_short = (found > 0) & (found < (count or 0))
+    for lacking, what in ((found == 0, "no target"), (is_short, f"under {count} targets")):
+        text = f"Points with {what} within reach: {lacking.sum():,}."
+        run.tell([warning(text, origins.labels[lacking])] * bool(lacking.any()))
+    _require_drawable(run, len(trips.origin))
+    distance_tables.write_trips(run, trips, progress.part(0.5, 1.0))
+    return trips
 
 
-def _check_columns(run: Run, names: list[str]) -> None:
-    path = run.destinations["OUTPUT"].path
-    suffix = path.suffix.lower() if path else ""
-    if len(names) > _MOST_COLUMNS.get(suffix, len(names)):
+def _all_pairs(run: Run, origins: Sites, targets: Sites | None, progress: Progress) -> Trips | None:
+    ends, metric = origins if targets is None else targets, run.choice("METRIC")
+    if len(origins) * len(ends) > MOST_PAIRS:
         raise TooLargeError(
-            f"A {suffix} file holds at most {_MOST_COLUMNS[suffix]:,} columns, and there are "
-            f"{len(names):,} targets. Use the long layout, or write a CSV file."
+            f"{len(origins) * len(ends):,} pairs are past the limit of {MOST_PAIRS:,} for one "
+            "table. Ask for only the nearest few targets, or those within a radius. The kriging "
+            "algorithms need no table: give them the lines."
         )
-    seen = {"origin", "fid"}
-    for name in names:
-        if name.lower() in seen or (suffix in (".shp", ".dbf") and len(name.encode()) > 10):
-            raise NetKrigError(
-                f"The id '{name}' cannot name a column of this table: it is too long, or differs "
-                "from another name only by case. Use the long layout."
-            )
-        seen.add(name.lower())
+    _require_drawable(run, len(origins) * len(ends))
+    distance_tables.check_columns(run, ends.labels.tolist())
+    matrix = distance_matrix(
+        origins, targets, metric=metric, norm=run.number("NORM"), progress=progress.part(0.0, 0.3)
+    )
+    matrix = over_the_ground(matrix, origins) if metric == "euclidean" else matrix
+    distance_tables.write_matrix(run, origins.labels, ends.labels, matrix, progress.part(0.3, 1.0))
+    if unreachable := np.count_nonzero(np.isinf(matrix)):
+        text = f"Pairs with no way between them, given as NULL: {unreachable:,}."
+        edge = " One-way lines that leave the map's edge may be the cause."
+        run.tell([warning(text + edge * is_one_way(origins, metric))])
+    if not run.has("PATHS"):
+        return None
+    origin, target = np.nonzero(np.isfinite(matrix))
+    return Trips(origins, ends, metric, origin, target, matrix[origin, target])
+
+
+def _require_drawable(run: Run, count: int) -> None:
+    if run.has("PATHS") and count > _MOST_PATHS:
+        raise TooLargeError(
+            f"{count:,} paths are past the limit of {_MOST_PATHS:,}. Ask for fewer targets."
+        )

@@ -3,7 +3,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.areal.fitting import Budget
+from ..netkrig_core.areal.inference.fitting import Budget
 from ..netkrig_core.areal.model_file import save_area_model
 from ..netkrig_core.areal.study import Options, study_areas
 from .parameters import common, options
@@ -20,7 +20,8 @@ class GraphCovarianceFit(Algorithm):
 
     Choose the areas, and either their value fields (one for each month, year or other replicate)
     or a long table. The result is a map of barriers and corridors between neighbours, and
-    smoothed values for each area with holes filled.
+    smoothed values for each area with holes filled. With no map, a table of links will do. The
+    saved model fills or simulates further replicates.
 
     The method is that of Christensen and Hoff (2022). It needs many replicates: the report sets
     it beside simpler models, and says when it is not worth it.
@@ -29,6 +30,7 @@ class GraphCovarianceFit(Algorithm):
     ID = "graphcovariancefit"
     TITLE = "Graph covariance fit"
     GROUP = "areas"
+    HAS_MODEL = True
     TAGS = "areal,counties,barriers,corridors,CAR,SAR,smoothing,nonstationary,Bayesian"
 
     def definitions(self) -> Iterable[Any]:
@@ -36,9 +38,11 @@ class GraphCovarianceFit(Algorithm):
             define.main_layer(
                 "AREAS",
                 "Areas",
-                "Polygons, or points if you give a table of links.",
+                "Polygons. If you give your own links: points, a table with no map, or nothing.",
                 define.POLYGON,
                 define.POINT,
+                define.TABLE,
+                optional=True,
             ),
             define.field(
                 "ID_FIELD",
@@ -69,25 +73,39 @@ class GraphCovarianceFit(Algorithm):
 
     def execute(self, run: Run) -> None:
         areas = read_areas(run, run.step(tr("Finding neighbours"), 0.0, 0.03))
-        name, panel = read_panel(run, areas.places)
-        areas.places.rehearse(run, "OUTPUT")
+        name, panel = read_panel(run, areas)
+        if areas.places is not None:
+            areas.places.rehearse(run, "OUTPUT")
         is_compared = run.has("COMPARISON") or run.has("REPORT")
         study = study_areas(
             areas.graph,
             panel,
-            Options(run.number("EXPONENT"), run.number("SMOOTHNESS"), run.number("LEVEL")),
-            Budget(run.choice("ESTIMATION"), *map(run.integer, ("DRAWS", "CHAINS", "SEED"))),
+            Options(
+                run.number("EXPONENT"),
+                run.number("SMOOTHNESS"),
+                run.number("LEVEL"),
+                run.flag("AREA_LEVELS"),
+            ),
+            Budget(
+                run.choice("ESTIMATION"),
+                run.integer("DRAWS"),
+                run.integer("CHAINS"),
+                run.integer("SEED"),
+            ),
             ["nsgc", *run.choices("MODELS")] if is_compared else [],
             run.step(tr("Fitting"), 0.03, 0.95),
         )
         run.tell(study.notes)
-        area_outputs.write_area_outputs(run, name, areas.places, study)
+        area_outputs.write_area_outputs(run, name, areas, study)
         if run.can_report():
             from ..netkrig_core.report.areas import area_report
 
-            run.write_report(area_report(study, name, areas.outlines, run.subtitle, run.notes))
+            run.write_report(
+                area_report(study, name, areas.outlines, areas.borders, run.subtitle, run.notes)
+            )
         if run.path("MODEL"):
-            about = {"field": name, "crs": areas.places.layer.crs.toWkt()}
+            about = {"field": name, "crs": areas.crs.toWkt()}
+            about["id_field"] = run.text("ID_FIELD") or run.text("TABLE_ID_FIELD")
             save_area_model(study, run.path("MODEL"), about)
 
 
@@ -151,9 +169,16 @@ def _model_options() -> list[Any]:
         define.choice(
             "ESTIMATION",
             "Estimation",
-            "Sampling takes a minute or two. The mode takes seconds, with approximate intervals.",
+            "Sampling takes a minute or two, and up to 300 areas. The approximation is about ten "
+            "times as quick, and takes up to 2,000.",
             options.AREA_ESTIMATIONS,
             "mcmc",
+        ),
+        define.flag(
+            "AREA_LEVELS",
+            "Let each area keep a level of its own",
+            "If the data show one. Without it, as in the paper, the replicates are independent.",
+            default=True,
         ),
         define.number(
             "DRAWS",

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..netkrig_core.interpolation.interpolators import Interpolator, Rule
 from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Note
+from ..netkrig_core.support.notes import Note, warning
 from .parameters import common, options
 from .parameters import definitions as define
 from .reading.places import Places
@@ -46,8 +46,26 @@ class Interpolate(Algorithm):
                     "POWER", "Power of inverse distance", "Higher is more local.", 2.0, most=50
                 ),
                 *common.neighbourhood("all points; 12 for mean, and 24 for polynomial"),
+                define.number(
+                    "ELLIPSE_RATIO",
+                    "Search ellipse: width over length",
+                    "Under 1, for values that change more slowly in one direction. The radius is "
+                    "then its half length, and distance across it counts for more in the weights.",
+                    1.0,
+                    least=0.01,
+                    most=1,
+                ),
+                define.number(
+                    "ELLIPSE_ANGLE",
+                    "Search ellipse: direction",
+                    "Of its length, in degrees clockwise from north.",
+                    0.0,
+                    least=-360,
+                    most=360,
+                ),
                 common.degree(1, 2, "Of the weighted polynomial."),
                 common.distances(),
+                common.table_rule(),
                 *plain_predictions.option_definitions(),
             ),
             *plain_predictions.output_definitions("pred"),
@@ -62,11 +80,16 @@ class Interpolate(Algorithm):
             run.number("POWER"),
             run.integer("DEGREE"),
             kriging.read_neighbourhood(run),
+            run.number("ELLIPSE_ANGLE"),
+            run.number("ELLIPSE_RATIO"),
         )
         run.method = tr(options.INTERPOLATORS[rule.method]).lower()
         interpolator = Interpolator(given.data, rule)
         if interpolator.is_planar and given.places.on is not None:
-            run.tell([Note(f"The method '{rule.method}' works in the plane, not along the lines.")])
+            what = "A search ellipse" if rule.ratio < 1 else f"The method '{rule.method}'"
+            run.tell([Note(f"{what} works in the plane, not along the lines.")])
+        if rule.angle and rule.ratio == 1:
+            run.tell([warning("The ellipse's direction has no effect, since it is a circle.")])
         if run.has("RASTER") and not interpolator.is_planar:
             raise NetKrigError("A raster needs straight-line distances. Leave the lines out.")
         pred = interpolator.predict(given.targets.sites, run.step(tr("Interpolating"), 0.2, 0.6))

@@ -48,7 +48,7 @@ class NetworkKriging(Algorithm):
     TITLE = "Network kriging"
     GROUP = "predict"
     TAGS = "kriging,interpolation,prediction,roads,rivers,streams,time,Whittle,Matérn,tail-up,auto"
-    HAS_KRIGING_MODEL = True
+    HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [

@@ -6,19 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from ..netkrig_core.network.distances import Metric
 from ..netkrig_core.network.sites import sites_of_table
 from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import figure, warning
+from ..netkrig_core.support.notes import figure, listing, warning
 from ..netkrig_core.support.palette import DIVERGING, GREY, ORANGE
 from ..netkrig_core.validity.candidate import Candidate
 from ..netkrig_core.validity.check import USUAL_SAMPLE, Check, check_validity
 from ..netkrig_core.validity.verdict import Verdict
 from .parameters import common, options
 from .parameters import definitions as define
+from .reading.places import Places
 from .reading.points import PointInput
 from .reading.targets import check_against
 from .shared import exploring
 from .shared.base import Algorithm
+from .shared.own_matrix import check_matrix
 from .shared.run import Run
 from .shared.translation import tr
 from .writing import styles
@@ -35,6 +38,8 @@ class PdCheck(Algorithm):
 
     Give a range to judge one model, such as one from a paper. With target points, the
     observations and targets are also judged together, which can fail when each passes alone.
+
+    Or give a covariance matrix from any other program, and it is judged as it stands.
     """
 
     ID = "pdcheck"
@@ -57,14 +62,29 @@ class PdCheck(Algorithm):
             define.number("RANGE", "Model to judge: range (m)", "Leave it empty to judge none."),
             define.number("SILL", "Model to judge: sill", "The variance less the nugget.", 1.0),
             define.number("NUGGET", "Model to judge: nugget", "The variance of the noise.", 0.0),
+            define.layer(
+                "MATRIX",
+                "Or your own covariance matrix",
+                "Square, with or without ids, or long: two ids and their covariance. One triangle "
+                "will do. With points and their id field, its fault is mapped.",
+                define.TABLE,
+                optional=True,
+            ),
             *define.advanced(
                 exploring.kernels(),
                 exploring.shapes(),
                 common.targets("Where you would predict. They are judged with the points."),
                 common.target_id_field(),
                 common.distances(),
+                common.table_rule(),
                 common.id_field(),
                 common.norm(),
+                define.field(
+                    "HEIGHT_FIELD",
+                    "Height or depth (m)",
+                    "Puts a straight line or a norm in three dimensions. Targets need it too.",
+                    "POINTS",
+                ),
                 *common.joining(),
                 *common.snapping(),
                 exploring.sample(USUAL_SAMPLE),
@@ -74,13 +94,16 @@ class PdCheck(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
+        if run.has("MATRIX"):
+            check_matrix(run)
+            return
         kernels = exploring.read_kernels(run)
         model = _read_model(run, kernels[0])
         places, metric = exploring.read_distance(run)
-        points = places.read("POINTS") if run.has("POINTS") else None
+        points = _read_points(run, places, metric, "POINTS")
         if points is None and (places.table is None or run.has("TARGETS")):
             raise NetKrigError("Choose a point layer. Only a distance table can be checked alone.")
-        targets = places.read("TARGETS") if run.has("TARGETS") else None
+        targets = _read_points(run, places, metric, "TARGETS")
         if points and targets and places.lines is None:
             check_against(points.sites, targets)
         for places_in, parameter in ((points, "SITES"), (targets, "TARGET_VARIANCES")):
@@ -102,6 +125,8 @@ class PdCheck(Algorithm):
         present(run, "OUTPUT", tr("{}: smallest eigenvalues").format(subject))
         present(run, "LIMITS", tr("{}: first failing ranges").format(subject))
         _write_numbers(run, check)
+        if run.has("EIGENVALUES"):
+            write_columns(run, "EIGENVALUES", {"rank": np.arange(0), "eigenvalue": np.empty(0)})
         if check.verdict is not None and points is not None:
             _write_places(run, check.verdict, points, targets)
         if run.can_report():
@@ -141,6 +166,14 @@ def _outputs() -> list[Any]:
             define.POINT,
             optional=True,
         ),
+        define.sink(
+            "EIGENVALUES",
+            "Eigenvalues of your matrix",
+            "Each rank and eigenvalue, largest first.",
+            define.TABLE,
+            optional=True,
+            ticked=False,
+        ),
         common.report("Validity report"),
         define.flag_output(
             "POSITIVE_DEFINITE",
@@ -151,6 +184,21 @@ def _outputs() -> list[Any]:
         define.number_output("NEGATIVE_TARGETS", "Targets with a negative variance"),
         define.number_output("MENDING_NUGGET", "The smallest nugget with which the model passes"),
     ]
+
+
+def _read_points(run: Run, places: Places, metric: Metric, parameter: str) -> PointInput | None:
+    if not run.has(parameter):
+        return None
+    points, field = places.read(parameter), run.text("HEIGHT_FIELD")
+    if not field:
+        return points
+    if metric.is_along_lines:
+        raise NetKrigError("Heights need the distance 'euclidean' or 'norm'.")
+    heights = points.numbers(field)
+    if np.isnan(heights).any():
+        lacking = listing(points.sites.labels[np.isnan(heights)].tolist())
+        raise NetKrigError(f"{points.layer.where(field)}, has no height for {lacking}.")
+    return replace(points, sites=points.sites.with_heights(heights))
 
 
 def _read_model(run: Run, first: Candidate) -> Candidate | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from .parameters import common, kriging_options, time
 from .parameters import definitions as define
-from .shared import in_time, kriging, saved_models
+from .shared import in_time, kriging, saved_areas, saved_models
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
@@ -18,19 +18,25 @@ class Predict(Algorithm):
     Give the model file from any kriging algorithm, and the lines or distance table that it was
     fitted on. The file holds the observations and all settings. The targets need the model's
     covariates, under the same names.
+
+    A model from the graph covariance fit fills a new replicate: give the areas, and a field with
+    the values that are known. The output then has se_smooth, the error without the noise, and
+    filled, which keeps the known values.
     """
 
     ID = "predict"
     TITLE = "Predict from a saved model"
     GROUP = "predict"
     TAGS = "kriging,prediction,model,saved,reuse"
-    HAS_KRIGING_MODEL = True
+    HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
             *saved_models.input_definitions(),
+            *saved_areas.input_definitions(),
             *define.advanced(
                 *saved_models.option_definitions(),
+                *saved_areas.option_definitions(),
                 time.period(),
                 common.level(),
                 *rasters.option_definitions(),
@@ -41,7 +47,11 @@ class Predict(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.4))
+        content = saved_areas.read_model_file(run)
+        if content["kind"] == saved_areas.KIND:
+            saved_areas.write_filled(run, content)
+            return
+        saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.4), content)
         run.method = tr("from a saved model")
         cells = rasters.read_cells(run, saved.places.working_frame, saved.model.data.sites)
         is_raster_alone = cells is not None and not (run.has("TARGETS") or saved.places.lines)

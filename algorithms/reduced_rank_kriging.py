@@ -11,10 +11,11 @@ from ..netkrig_core.covariance.components.reduced_rank import ReducedRank
 from ..netkrig_core.network.sites import Sites
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.palette import ORANGE
-from .parameters import common, kriging_options
+from .parameters import common, kriging_options, options
 from .parameters import definitions as define
 from .reading.places import Places
 from .reading.points import PointInput
+from .reading.targets import check_against
 from .shared import kriging
 from .shared.base import Algorithm
 from .shared.run import Run
@@ -42,7 +43,7 @@ class ReducedRankKriging(Algorithm):
     TITLE = "Reduced-rank kriging"
     GROUP = "predict"
     TAGS = "kriging,interpolation,prediction,knots,predictive process,roads,trails"
-    HAS_KRIGING_MODEL = True
+    HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -54,6 +55,13 @@ class ReducedRankKriging(Algorithm):
                 *common.covariates(),
                 *common.prediction_targets(),
                 common.kernel(),
+                define.choice(
+                    "KNOT_KERNEL",
+                    "Kernel among the knots",
+                    "It ties the knots' effects together, by their straight-line distances.",
+                    options.KNOT_KERNELS,
+                    "same",
+                ),
                 define.number(
                     "KNOTS",
                     "Number of knots",
@@ -67,6 +75,19 @@ class ReducedRankKriging(Algorithm):
                     "Field that marks knots",
                     "Your own knots: the points where this field is 1.",
                     "POINTS",
+                ),
+                define.layer(
+                    "KNOT_LAYER",
+                    "Your own knots, as points",
+                    "Anywhere on the lines; they need not be observed places.",
+                    define.POINT,
+                    optional=True,
+                ),
+                define.field(
+                    "KNOT_ID_FIELD",
+                    "Id of the knots",
+                    "Needed with a distance table, to find them in it.",
+                    "KNOT_LAYER",
                 ),
                 define.flag(
                     "EUCLIDEAN",
@@ -98,7 +119,12 @@ class ReducedRankKriging(Algorithm):
         given = kriging.read_kriging_input(run, places)
         kernel = run.choice("KERNEL")
         components: list[Component] = [
-            ReducedRank(kernel, _knots(run, given.points), run.flag("TOP_UP"))
+            ReducedRank(
+                kernel,
+                _knots(run, places, given.points),
+                run.flag("TOP_UP"),
+                run.choice("KNOT_KERNEL"),
+            )
         ]
         if run.flag("EUCLIDEAN"):
             components.append(Euclidean(kernel))
@@ -108,8 +134,15 @@ class ReducedRankKriging(Algorithm):
         _write_knots(run, places, model.terms[0].component)
 
 
-def _knots(run: Run, points: PointInput) -> Sites | int | None:
+def _knots(run: Run, places: Places, points: PointInput) -> Sites | int | None:
     field = run.text("KNOT_FIELD")
+    if run.has("KNOT_LAYER"):
+        if field or run.has("KNOTS"):
+            raise NetKrigError("With a layer of knots, leave their number and their field empty.")
+        knots = places.read("KNOT_LAYER")
+        if places.table is not None:
+            check_against(points.sites, knots, "knot")
+        return knots.sites
     if not field:
         return run.optional_integer("KNOTS")
     marked = points.numbers(field) == 1

@@ -7,15 +7,17 @@ import numpy as np
 
 from ..netkrig_core.posterior.along import Along
 from ..netkrig_core.posterior.draws import require_drawable, simulate
+from ..netkrig_core.support.arrays import Floats
 from ..netkrig_core.support.palette import ERRORS
 from .parameters import common
 from .parameters import definitions as define
-from .shared import saved_models
+from .shared import saved_areas, saved_models
 from .shared.base import Algorithm
 from .shared.run import Run
 from .shared.translation import tr
 from .writing import styles
 from .writing.presenting import present
+from .writing.sinks import Written
 
 
 class Simulate(Algorithm):
@@ -24,17 +26,20 @@ class Simulate(Algorithm):
     A kriging map is smoother than the truth. Each draw here is as rough as the truth, and agrees
     with the observations; together they have the kriging mean and standard error. Use them to carry
     uncertainty through any further calculation.
+
+    A model from the graph covariance fit gives new replicates of its areas, given any known values.
     """
 
     ID = "simulate"
     TITLE = "Simulate from a saved model"
     GROUP = "predict"
     TAGS = "simulation,conditional,draws,realisations,exceedance,probability,threshold,risk"
-    HAS_KRIGING_MODEL = True
+    HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
             *saved_models.input_definitions(),
+            *saved_areas.input_definitions(),
             define.number(
                 "DRAWS", "Draws", "Each becomes a field.", 10, least=1, most=10_000, whole=True
             ),
@@ -44,7 +49,9 @@ class Simulate(Algorithm):
                 "If given, p_exceed is the exact chance that a new value lies above it.",
                 least=None,
             ),
-            *define.advanced(*saved_models.option_definitions(), common.seed()),
+            *define.advanced(
+                *saved_models.option_definitions(), *saved_areas.option_definitions(), common.seed()
+            ),
             define.sink(
                 "OUTPUT",
                 "Draws",
@@ -55,32 +62,59 @@ class Simulate(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.2))
-        model, count = saved.model, run.integer("DRAWS")
-        model.require_global("Simulation")
-        targets = saved.read_targets(run, width=count + 3 + run.has("THRESHOLD"))
-        require_drawable(len(targets.sites), count)
-        progress = run.step(tr("Drawing"), 0.2, 0.7)
-        forecast = targets.forecast(model, progress.part(0.0, 0.25))
-        run.tell(forecast.notes)
-        pred, se = forecast.moments()
-        columns = {"pred": pred, "se": se}
-        if run.has("THRESHOLD"):
-            columns["p_exceed"] = forecast.exceedance(run.number("THRESHOLD"))
-        seed, step = run.integer("SEED"), progress.part(0.25, 1.0)
-        if isinstance(forecast, Along):
-            draws = forecast.simulate(count, seed, step)
-        else:
-            draws = simulate(forecast, count, seed, step)
-        columns.update({f"sim_{n}": draw for n, draw in enumerate(draws.T, start=1)})
-        columns["unsupported"] = forecast.unsupported
-        written = targets.write(run, columns, run.step(tr("Writing"), 0.7, 1.0))
-        looks = {tr("First draw"): styles.graduated(written.name("sim_1"), columns["sim_1"])}
-        title = tr("{}: draws").format(saved.field)
-        if "p_exceed" in columns:
-            chances = styles.graduated(
-                written.name("p_exceed"), np.array([0.0, 1.0]), ERRORS, tails=0
-            )
-            looks = {tr("Chance of exceeding"): chances, **looks}
-            title = tr("{}: chance above {:g}").format(saved.field, run.number("THRESHOLD"))
-        present(run, "OUTPUT", title, written.timed(looks))
+        content = saved_areas.read_model_file(run)
+        (_of_areas if content["kind"] == saved_areas.KIND else _of_targets)(run, content)
+
+
+def _of_targets(run: Run, content: dict[str, Any]) -> None:
+    saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.2), content)
+    model, count = saved.model, run.integer("DRAWS")
+    model.require_global("Simulation")
+    targets = saved.read_targets(run, width=count + 3 + run.has("THRESHOLD"))
+    require_drawable(len(targets.sites), count)
+    progress = run.step(tr("Drawing"), 0.2, 0.7)
+    forecast = targets.forecast(model, progress.part(0.0, 0.25))
+    run.tell(forecast.notes)
+    seed, step = run.integer("SEED"), progress.part(0.25, 1.0)
+    if isinstance(forecast, Along):
+        draws = forecast.simulate(count, seed, step)
+    else:
+        draws = simulate(forecast, count, seed, step)
+    columns = _columns(run, forecast, *forecast.moments(), draws)
+    written = targets.write(run, columns, run.step(tr("Writing"), 0.7, 1.0))
+    title, looks = _looks(run, saved.field, written, columns)
+    present(run, "OUTPUT", title, written.timed(looks))
+
+
+def _of_areas(run: Run, content: dict[str, Any]) -> None:
+    saved, progress = saved_areas.read_saved_areas(run, content), run.step(tr("Drawing"), 0.1, 0.8)
+    found, count = saved.fill(run, progress.part(0.0, 0.5)), run.integer("DRAWS")
+    draws = saved.model.simulate(
+        count,
+        saved.values,
+        saved.covariates,
+        seed=run.integer("SEED"),
+        progress=progress.part(0.5, 1.0),
+    )
+    columns = _columns(run, found, found.pred, found.se, draws)
+    title, looks = _looks(run, saved.field, saved.write(run, columns), columns)
+    present(run, "OUTPUT", title, looks if saved.has_map else None)
+
+
+def _columns(run: Run, forecast: Any, pred: Floats, se: Floats, draws: Floats) -> dict[str, Floats]:
+    columns = {"pred": pred, "se": se}
+    if run.has("THRESHOLD"):
+        columns["p_exceed"] = forecast.exceedance(run.number("THRESHOLD"))
+    columns.update({f"sim_{n}": draw for n, draw in enumerate(draws.T, start=1)})
+    return {**columns, "unsupported": forecast.unsupported}
+
+
+def _looks(
+    run: Run, field: str, written: Written, columns: dict[str, Floats]
+) -> tuple[str, dict[str, styles.Style]]:
+    looks = {tr("First draw"): styles.graduated(written.name("sim_1"), columns["sim_1"])}
+    if "p_exceed" not in columns:
+        return tr("{}: draws").format(field), looks
+    chances = styles.graduated(written.name("p_exceed"), np.array([0.0, 1.0]), ERRORS, tails=0)
+    title = tr("{}: chance above {:g}").format(field, run.number("THRESHOLD"))
+    return title, {tr("Chance of exceeding"): chances, **looks}

@@ -3,17 +3,24 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.interpolation.trend_surface import TrendSurface as Surface
+import numpy as np
+
+from ..netkrig_core.interpolation import trend_surface
+from ..netkrig_core.interpolation.autocorrelated import AutocorrelatedTrend
+from ..netkrig_core.interpolation.diffusion import Diffusion
+from ..netkrig_core.interpolation.surface import Surface
+from ..netkrig_core.network.sites import Sites, locate, require_overlap
+from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import warning
 from ..netkrig_core.support.palette import DIVERGING
-from .parameters import common
+from .parameters import common, options
 from .parameters import definitions as define
 from .reading.places import Places
 from .shared import kriging, plain_predictions
 from .shared.base import Algorithm
 from .shared.run import Run, concerning
 from .shared.translation import tr
-from .writing import rasters, styles
+from .writing import correlograms, rasters, styles
 from .writing.presenting import present
 
 
@@ -23,6 +30,8 @@ class TrendSurface(Algorithm):
     It describes patterns about as large as the study area, not local detail, and means nothing
     beyond the points: such targets are marked in the field outside. Lines only say where to
     predict. With several measurements at some places, the report tests the fit.
+
+    For an effect that fades from one source, such as an outfall, there is a surface of that shape.
     """
 
     ID = "trendsurface"
@@ -37,6 +46,22 @@ class TrendSurface(Algorithm):
             common.value_field(),
             common.degree(3, 8, "1 is a plane, 2 has one peak or trough, and 3 has both."),
             *define.advanced(
+                define.choice(
+                    "SURFACE",
+                    "Form of the surface",
+                    "The second is nonlinear: it rises or falls from a source, and levels off.",
+                    options.SURFACES,
+                    "polynomial",
+                ),
+                define.point(
+                    "SOURCE", "Source", "For the second form. Without it, it is estimated."
+                ),
+                define.flag(
+                    "AUTOCORRELATED",
+                    "Allow for autocorrelated errors",
+                    "Fits a local pattern beside the polynomial, so that the terms' errors and "
+                    "p-values hold where neighbours' residuals are alike.",
+                ),
                 define.flag(
                     "ELIMINATE",
                     "Drop terms that are not significant",
@@ -49,10 +74,12 @@ class TrendSurface(Algorithm):
             define.sink(
                 "RESIDUALS",
                 "Residuals",
-                "The points with observed, the fitted pred, and residual: the detrended value.",
+                "The points with observed, the fitted pred, and residual: the detrended value. "
+                "With autocorrelated errors, local is the part of it that neighbours share.",
                 define.ANY_SHAPE,
                 optional=True,
             ),
+            correlograms.definition(),
             common.report("Trend surface report"),
             define.number_output("R_SQUARED", "The share of the variance that the surface fits"),
             define.number_output("LACK_OF_FIT_F", "The replicate test of fit: its F ratio"),
@@ -64,12 +91,19 @@ class TrendSurface(Algorithm):
             run, Places(run, run.step(tr("Reading"), 0.0, 0.4)), fewest=3
         )
         given.points.take(given.data.rows).rehearse(run, "RESIDUALS")
-        keep_below = run.number("ALPHA") if run.flag("ELIMINATE") else None
         with concerning(given.points.layer.title):
-            surface = Surface(given.data, run.integer("DEGREE"), keep_below)
+            surface = _fit(run, given)
         outside, tests = surface.is_extrapolated(given.targets.sites), surface.tests_of_fit()
         text = f"Targets outside the points, where the surface is extrapolated: {outside.sum():,}."
         run.tell([*surface.notes, *[warning(text)] * bool(outside.any())])
+        curves = {"trend": surface.correlogram}
+        if isinstance(surface, AutocorrelatedTrend):
+            curves["model"] = surface.after_local
+        elif surface.correlogram.has_pattern:
+            run.tell(
+                [warning("The residuals are autocorrelated, so the terms' errors are too small.")]
+            )
+        correlograms.write_correlograms(run, given.field, curves)
         columns = {"pred": surface.predict(given.targets.sites), "outside": outside}
         plain_predictions.write_outputs(run, given, columns, surface.left_out)
         run.results["R_SQUARED"] = surface.r_squared
@@ -79,13 +113,45 @@ class TrendSurface(Algorithm):
 
         values, residuals = given.data.values, surface.residuals
         columns = {"observed": values, "pred": values - residuals, "residual": residuals}
+        if isinstance(surface, AutocorrelatedTrend):
+            columns["local"] = surface.local
         written = given.points.take(given.data.rows).write(run, "RESIDUALS", columns)
         look = {tr("Residual"): styles.graduated(written.name("residual"), residuals, DIVERGING)}
         present(run, "RESIDUALS", run.title(given.field, tr("residual")), look)
         if given.cells is not None:
             bands = {"pred": surface.predict(given.cells.sites)}
-            rasters.write_raster(run, given.field, given.cells, bands)
+            inside = ~surface.is_extrapolated(given.cells.sites)
+            rasters.write_raster(run, given.field, given.cells, bands, inside)
         if run.can_report():
             from ..netkrig_core.report.trend_surface import trend_report
 
             run.write_report(trend_report(surface, given.field, run.subtitle, run.notes))
+
+
+def _fit(run: Run, given: kriging.KrigingInput) -> Surface:
+    progress = run.step(tr("Fitting"), 0.4, 0.7)
+    if run.choice("SURFACE") == "diffusion":
+        if run.flag("AUTOCORRELATED") or run.flag("ELIMINATE"):
+            raise NetKrigError("Autocorrelated errors and dropping terms are for the polynomial.")
+        return Diffusion(given.data, _read_source(run, given), progress)
+    if run.has("SOURCE"):
+        run.tell([warning("The source is not used, since the surface is a polynomial.")])
+    degree, keep_below = (
+        run.integer("DEGREE"),
+        run.number("ALPHA") if run.flag("ELIMINATE") else None,
+    )
+    if run.flag("AUTOCORRELATED"):
+        return AutocorrelatedTrend(given.data, degree, keep_below, progress)
+    return trend_surface.TrendSurface(given.data, degree, keep_below)
+
+
+def _read_source(run: Run, given: kriging.KrigingInput) -> Sites | None:
+    """Coordinates that name no CRS are in the points' own."""
+    if not run.has("SOURCE"):
+        return None
+    layer, frame = given.points.layer, given.places.working_frame
+    point = run.algorithm.parameterAsPoint(run.parameters, "SOURCE", run.context, layer.crs)
+    xy = frame.bring_in(run, layer, np.array([[point.x(), point.y()]]))
+    source = locate(xy, surface=frame.surface)
+    require_overlap(source.space, given.data.sites.space, "the source", 3.0)
+    return source

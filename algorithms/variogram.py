@@ -88,6 +88,7 @@ class Variogram(Algorithm):
                     "They give less weight to outliers. Both estimates are always written.",
                 ),
                 common.distances(),
+                common.table_rule(),
                 common.id_field(),
                 common.norm(),
                 *common.joining(),

@@ -4,8 +4,9 @@ All figures are in percent, with the simulation's own standard error. The first 
 90% intervals covered. `mean`, `total` and `error` are the biases of the predictions, the totals and
 the reported error; `unlikely` and `likely` are those of exceedance chances under and over a half.
 In time, the coverages are in a gap, at a new place, at the next time and three times ahead, and of
-a new place's mean over the period, its trend, and blocks at one time; then come the biases. A
-figure marked ! is outside its band; that fails, unless NetKrig warned of it.
+a new place's mean over the period, its trend, and blocks at one time; then come the biases. For
+areas, all are coverages but the last, which is the nugget's bias. A figure marked ! is outside its
+band; that fails, unless NetKrig warned of it.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
+import in_areas
 import in_time
 import numpy as np
 
@@ -24,6 +26,7 @@ from scenarios import SCENARIOS, Scenario
 
 _MOSTLY = 0.9  # of the runs must warn for a miss to be excused; as many must be fitted
 _MORE = 4
+_KINDS = {Scenario: claims, in_time.Records: in_time, in_areas.Areas: in_areas}
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,11 @@ class Result:
         return f"{self.title:<40}{len(self.sums):>5}{cells}  {self.verdict}"
 
 
-def calibrate(scenario: Scenario | in_time.Records) -> Result:
+def calibrate(scenario: Scenario | in_time.Records | in_areas.Areas) -> Result:
     """Among a thousand figures a few miss by chance. So a case that fails gets more runs, which
     clears those and makes a real fault plainer.
     """
-    runs, kind = [], claims if isinstance(scenario, Scenario) else in_time
+    runs, kind = [], _KINDS[type(scenario)]
     for tried in (scenario.runs, _MORE * scenario.runs):
         runs += [kind.one_run(scenario, seed) for seed in range(len(runs), tried)]
         sums, warned = zip(*filter(None, runs))
@@ -89,7 +92,7 @@ def pooled(results: list[Result]) -> Iterator[Result]:
 if __name__ == "__main__":
     print(__doc__)
     results, together = [], []
-    for kind, cases in ((claims, SCENARIOS), (in_time, in_time.SCENARIOS)):
+    for kind, cases in ((claims, SCENARIOS), *((k, k.SCENARIOS) for k in (in_time, in_areas))):
         chosen = [s for s in cases if any(word in s.title for word in sys.argv[1:] or [""])]
         heading = f"{'':<40}{'runs':>5}" + "".join(f"{claim.name:>12}" for claim in kind.CLAIMS)
         print(heading if chosen else "")

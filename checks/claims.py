@@ -123,7 +123,7 @@ def findings(runs: list[np.ndarray], claims: list[Claim]) -> list[Finding]:
     for claim, top, bottom in zip(claims, tops, bottoms):
         ratio = top.sum() / max(bottom.sum(), 1e-12)
         error = np.std(top - ratio * bottom, ddof=1) * len(top) ** 0.5 / max(bottom.sum(), 1e-12)
-        if claim.name in ("slope", "intercept") or (claim.centre == LEVEL and not error):
+        if claim.name in ("slope", "intercept", "nugget") or (claim.centre == LEVEL and not error):
             error = np.sqrt(
                 LEVEL * (1 - LEVEL) / max(bottom.sum(), 1e-3)
             )  # one hit or miss in each run

@@ -47,6 +47,9 @@ COMPONENTS = {
     "embedding": ((nk.Embedding(),), RESISTANCE),
     "reduced_rank": ((nk.ReducedRank(),), RESISTANCE),
     "basis": ((nk.Basis(),), RESISTANCE),
+    "polynomials": ((nk.Basis("polynomial"),), STRAIGHT),
+    "wavelets": ((nk.Basis("wavelet"),), RESISTANCE),
+    "independent knots": ((nk.ReducedRank(knot_kernel="independent"),), RESISTANCE),
     "route": ((nk.Route(),),) * 2,
     "mixture": (ROUGH + STRAIGHT,) * 2,
 }

@@ -1,6 +1,9 @@
 """NetKrig's numerics, for use with or without QGIS. The names in `__all__` are the public API."""
 
-from .api import fit
+from .api.areas import fit_areas
+from .api.exploring import check_validity, variogram
+from .api.files import load_model, save_model
+from .api.kriging import fit
 from .covariance.components.basis import Basis
 from .covariance.components.embedding import Embedding
 from .covariance.components.euclidean import Euclidean
@@ -11,16 +14,16 @@ from .covariance.components.route import Route
 from .covariance.components.streams import TailDown, TailUp
 from .covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
 from .model import Model
-from .network.distances import distance_matrix
 from .network.graph import Network
 from .network.joining.build import build_network
 from .network.pieces import cut_pieces
 from .network.sites import Sites, locate
 from .network.surface import Ellipsoid, Plane
-from .storage.model_file import load_model, save_model
+from .network.travel.trips import distance_matrix, nearest
 from .support.errors import NetKrigError
 from .support.progress import Progress
 from .tables.distance_table import read_distance_table
+from .validity.matrix import check_covariance
 
 __version__ = "0.1.0"
 
@@ -44,11 +47,16 @@ __all__ = [
     "WhittleMatern1",
     "WhittleMatern2",
     "build_network",
+    "check_covariance",
+    "check_validity",
     "cut_pieces",
     "distance_matrix",
     "fit",
+    "fit_areas",
     "load_model",
     "locate",
+    "nearest",
     "read_distance_table",
     "save_model",
+    "variogram",
 ]

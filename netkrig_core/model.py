@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -16,6 +16,7 @@ from .covariance.parameters import Values
 from .likelihoods.likelihood import Likelihood
 from .network.classes import classed_like
 from .network.neighbours import Neighbourhood
+from .network.pieces import Pieces
 from .network.sites import Sites
 from .observations.occasions import with_common_covariates
 from .observations.rows import Observations
@@ -23,12 +24,15 @@ from .observations.suspects import extrapolation_notes
 from .observations.trend import as_columns
 from .posterior.balance import Balance, balance_of, balance_of_left_out, has_floored_zeros
 from .posterior.doubts import Doubts, doubts_of
+from .posterior.draws import simulate
 from .posterior.local import LocalKriging
 from .posterior.mixture import Mixture
 from .posterior.posterior import Posterior
 from .posterior.prediction import Forecast, Prediction
 from .posterior.process import Moments, Process, round_off
 from .posterior.restraint import Restraint
+from .posterior.target_notes import target_notes, time_notes
+from .posterior.totals import Totals, totals_of
 from .posterior.widths import Widths
 from .scoring.cross_validation import CrossValidation
 from .scoring.in_time import checks_in_time
@@ -36,7 +40,7 @@ from .solvers.policy import NUGGET
 from .solvers.regression import Regression
 from .support.arrays import Floats, Indices, Mask
 from .support.errors import NetKrigError
-from .support.notes import Note, counted, warning
+from .support.notes import Note
 from .support.progress import SILENT, Progress
 
 _LIGHT_WORK = 1e8  # operations per likelihood: such posteriors are small enough to keep
@@ -236,6 +240,37 @@ class Model:
         """
         return self.forecast(targets, covariates, progress).prediction(level)
 
+    def simulate(
+        self,
+        count: int,
+        targets: Sites,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        *,
+        seed: int = 0,
+        progress: Progress = SILENT,
+    ) -> Floats:
+        """New measurements that agree with the data and with each other: shape (targets, count)."""
+        self.require_global("Simulation")
+        forecast = self.forecast(targets, covariates, progress.part(0.0, 0.25))
+        return simulate(forecast, count, seed, progress.part(0.25, 1.0))
+
+    def totals(
+        self,
+        targets: Sites | Pieces,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        *,
+        blocks: Iterable[object] | None = None,
+        level: float = 0.9,
+        progress: Progress = SILENT,
+    ) -> Totals:
+        """Along pieces of line or over points: of all, or by the `blocks` named for them."""
+        self.require_global("Block kriging")
+        sites, metres = (
+            (targets, None) if isinstance(targets, Sites) else (targets.sites, targets.length)
+        )
+        forecast = self.forecast(sites, covariates, progress.part(0.0, 0.3))
+        return totals_of(forecast, metres, blocks, level, progress.part(0.3, 1.0))
+
     def forecast(
         self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
     ) -> Forecast:
@@ -247,7 +282,7 @@ class Model:
         complete = np.isfinite(design).all(axis=1)
         if self.data.has_times:
             complete &= np.isfinite(targets.time)
-            notes_of_time = _time_notes(self.data, targets)
+            notes_of_time = time_notes(self.data, targets)
             targets = replace(targets, time=np.where(complete, targets.time, self.data.times[0]))
             of_classes = [*of_classes, *notes_of_time]
         design[~complete] = 0.0
@@ -255,7 +290,13 @@ class Model:
         variance = kept**2 * found.variance + widened**2 * process.nugget
         complete &= np.isfinite(mean)
         unsupported &= complete
-        notes = self._target_notes(targets, complete, found.off_knots, unsupported)
+        notes = target_notes(
+            None if self.is_planar else self.data.sites,
+            targets,
+            complete,
+            found.off_knots,
+            unsupported,
+        )
         notes += of_classes + round_off(variance, process.usual, "target")
         notes += extrapolation_notes(self.data.covariates, columns, targets.labels)
         mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
@@ -323,56 +364,6 @@ class Model:
             raise NetKrigError("This model has time, so each target needs one.")
         if self.data.has_times and targets.clock.is_calendar != self.data.sites.clock.is_calendar:
             raise NetKrigError("The times of the targets and of the observations are of two kinds.")
-
-    def _target_notes(
-        self, targets: Sites, complete: Mask, off_knots: Mask, unsupported: Mask
-    ) -> list[Note]:
-        notes = []
-        if not complete.all():
-            notes.append(
-                warning(
-                    f"No prediction for {counted((~complete).sum(), 'target')} with a missing "
-                    "covariate or time, a category that no observation has, or too few neighbours.",
-                    targets.labels[~complete],
-                )
-            )
-        unreached = 0 if self.is_planar else np.sum(~np.isin(targets.piece, self.data.sites.piece))
-        if unreached:
-            notes.append(
-                warning(
-                    f"Targets on pieces of the network with no observation: {unreached:,}. The "
-                    "network tells nothing there, so they rest on the other parts of the model."
-                )
-            )
-        if unsupported.any():
-            notes.append(
-                Note(
-                    f"Targets that no observation informs: {unsupported.sum():,} of "
-                    f"{len(targets):,}. They get about the data's own level and spread, and are "
-                    "marked in the field unsupported."
-                )
-            )
-        if off_knots.any():
-            notes.append(
-                Note(
-                    f"Targets beyond the reach of the knots: {off_knots.sum():,} of "
-                    f"{len(targets):,}. They are marked in the field off_knots."
-                )
-            )
-        return notes
-
-
-def _time_notes(data: Observations, targets: Sites) -> list[Note]:
-    (first, last), text = data.times[[0, -1]], data.sites.clock.text
-    beyond = np.maximum(first - targets.time, targets.time - last)
-    beyond = beyond[beyond > 0]
-    if not len(beyond):
-        return []
-    where = (
-        f"Some times lie outside the record, {text(first)} to {text(last)}, by up to "
-        f"{data.sites.clock.duration(beyond.max())}. They assume that it goes on as it did."
-    )
-    return [Note(where, warning=bool(beyond.max() > last - first))]
 
 
 def coefficients_of(regression: Regression, data: Observations) -> tuple[Floats, Floats]:

@@ -182,6 +182,15 @@ def distances() -> Definition:
     )
 
 
+def table_rule() -> Definition:
+    help_text = (
+        "For a distance table that is directed, or has only nearby pairs. A pair given both ways "
+        "gets one distance by this rule, and a missing pair the shortest chain of the others."
+    )
+    title = "If the table is directed or sparse"
+    return define.choice("TABLE_RULE", title, help_text, options.TABLE_RULES, "as_given")
+
+
 def metric() -> Definition:
     help_text = "The first two follow the lines, or your own table. The others need neither."
     return define.choice("METRIC", "Distance", help_text, options.METRICS, "shortest")

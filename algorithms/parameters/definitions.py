@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterPoint,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterString,
 )
@@ -130,6 +131,10 @@ def sink(
 ) -> Definition:
     definition = QgsProcessingParameterFeatureSink(name, tr(title), kind, None, optional, ticked)
     return _helped(definition, help_text)
+
+
+def point(name: str, title: str, help_text: str) -> Definition:
+    return _helped(QgsProcessingParameterPoint(name, tr(title), optional=True), help_text)
 
 
 def extent(name: str, title: str, help_text: str) -> Definition:

@@ -71,6 +71,7 @@ def options() -> list[Any]:
             whole=True,
         ),
         common.distances(),
+        common.table_rule(),
         common.id_field(),
         *common.joining(),
         *common.snapping(),

@@ -5,7 +5,7 @@ A model may pass an option by its position, so new ones go at the end.
 
 from __future__ import annotations
 
-from ...netkrig_core.areal.structures import MODELS
+from ...netkrig_core.areal.models.structures import MODELS
 
 COVARIANCES = {
     "auto": "Choose for me",
@@ -28,6 +28,11 @@ KERNELS = {
     "hole": "Hole effect: comes and goes in waves",
     "matern": "Matérn: of any smoothness",
     "powered_exponential": "Powered exponential: from rough to very smooth",
+}
+KNOT_KERNELS = {
+    "same": "The same as the kernel",
+    "independent": "None: the knots' effects are independent",
+    **KERNELS,
 }
 JUNCTIONS = {
     "ends": "Line ends only",
@@ -59,6 +64,13 @@ VARIOGRAM_CRITERIA = {
     "cwls": "Least squares, favouring short distances too",
 }
 LAYOUTS = {"long": "Long: a row for each pair", "square": "Square: a column for each target"}
+TABLE_RULES = {
+    "as_given": "Take it as given, and stop if it will not do",
+    "mean": "The mean of the two ways",
+    "shorter": "The shorter way",
+    "longer": "The longer way",
+}
+DIRECTIONS = {"forward": "Forward, as drawn", "backward": "Backward", "both": "Both ways"}
 BASES = {
     "predictive_process": "Predictive process: close to kriging",
     "gaussian": "Soft bumps",
@@ -67,7 +79,10 @@ BASES = {
     "thin_plate": "Thin plate spline",
     "fourier": "Waves",
     "piecewise_linear": "Straight between knots",
+    "polynomial": "Polynomial: broad shapes of the map's coordinates",
+    "wavelet": "Wavelet: patches with sharp edges",
 }
+SURFACES = {"polynomial": "Polynomial", "diffusion": "Fading from one source"}
 INTERPOLATORS = {
     "idw": "Inverse distance",
     "nearest": "Nearest point",
@@ -77,7 +92,7 @@ INTERPOLATORS = {
 }
 CONTIGUITIES = {"queen": "Areas that touch at all", "rook": "Areas that share a stretch of border"}
 AREA_MODELS = MODELS
-AREA_ESTIMATIONS = {"mcmc": "Sample the posterior: slower", "map": "Find its mode: quicker"}
+AREA_ESTIMATIONS = {"mcmc": "Sample the posterior: slower", "map": "Approximate it: quicker"}
 
 
 def label(name: str, words: str) -> str:

@@ -6,15 +6,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsWkbTypes
 
-from ...netkrig_core.areal.graph import AreaGraph, area_graph
+from ...netkrig_core.areal.borders import border_lines
+from ...netkrig_core.areal.graph import AreaGraph, area_graph, placeless
 from ...netkrig_core.areal.panel import Panel, log_rates, make_panel
 from ...netkrig_core.areal.study import require_size
-from ...netkrig_core.areal.tables import link_pairs, long_cells
+from ...netkrig_core.areal.tables import in_natural_order, link_ids, link_pairs, long_cells
+from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.network.sites import Sites, locate
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
 from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Note, counted, warning
+from ...netkrig_core.support.notes import Note, counted, listing, warning
 from ...netkrig_core.support.progress import Progress
 from ...netkrig_core.tables.labels import require_distinct
 from ...netkrig_core.tables.sheet import Sheet
@@ -27,23 +30,36 @@ from .tables import table_rows
 if TYPE_CHECKING:
     from ...netkrig_core.areal.polygons import Polygons
 
+RATE = "log rate of "
+
 
 @dataclass(frozen=True)
 class AreaInput:
-    """`places` holds the layer's features that have a geometry, and their centres."""
+    """`places` holds the layer's features that became areas; there is no layer if the ids come from
+    the tables. `borders` is where to draw each link, if there is a map.
+    """
 
-    places: PointInput
+    places: PointInput | None
     graph: AreaGraph
     outlines: list[Floats]
+    borders: Lines | None
+
+    @property
+    def crs(self) -> QgsCoordinateReferenceSystem:
+        return self.places.layer.crs if self.places else QgsCoordinateReferenceSystem()
 
 
 def read_areas(run: Run, progress: Progress) -> AreaInput:
+    if not run.has("AREAS"):
+        return _unmapped(run, None)
     layer = Layer(run, "AREAS")
-    if layer.shape not in ("polygons", "points"):
+    if layer.shape == "lines":
         raise NetKrigError(f"{layer.title} must hold polygons, or points with a table of links.")
     require_size(len(layer), 1, run.choice("ESTIMATION"))
     labels = layer.labels(run.text("ID_FIELD"))
     require_distinct(labels, layer.where(run.text("ID_FIELD")))
+    if layer.wkb_type == QgsWkbTypes.Type.NoGeometry:
+        return _unmapped(run, PointInput(layer, np.arange(len(layer)), placeless(labels)))
     is_empty = np.array([shape.isEmpty() for shape in layer.geometries])
     if is_empty.all():
         raise NetKrigError(f"{layer.title} has no feature with a geometry.")
@@ -59,25 +75,54 @@ def read_areas(run: Run, progress: Progress) -> AreaInput:
     xy = polygons.centres() if polygons else layer.points()[rows]
     with concerning(layer.title):
         centres = locate(xy, labels=labels[rows], surface=frame_of(run, layer, xy).surface)
-    graph = area_graph(centres, _pairs(run, centres, polygons, progress))
+    tolerance = run.number("TOLERANCE") / centres.metres_per_unit
+    graph = area_graph(centres, _pairs(run, centres, polygons, tolerance, progress.part(0.0, 0.5)))
     run.tell(graph.notes)
-    return AreaInput(
-        PointInput(layer, rows, centres), graph, polygons.outlines() if polygons else []
-    )
+    shared = None
+    if polygons and (run.has("BORDERS") or run.has("REPORT")):
+        shared = polygons.shared_borders(graph.links, tolerance, progress.part(0.5, 1.0))
+    outlines = polygons.outlines() if polygons else []
+    borders = border_lines(graph, shared) if graph.has_places else None
+    return AreaInput(PointInput(layer, rows, centres), graph, outlines, borders)
 
 
-def _pairs(run: Run, centres: Sites, polygons: Polygons | None, progress: Progress) -> Indices:
+def _unmapped(run: Run, places: PointInput | None) -> AreaInput:
+    """With no layer at all, the areas are all that the links or the long table name."""
+    if not (run.has("EDGES") and (places or run.has("TABLE"))):
+        raise NetKrigError(
+            "Choose the areas. With no map, give a table of links and one of values."
+        )
+    if places is None:
+        valued = Sheet(*table_rows(run, "TABLE")).labels(_table_id_field(run))
+        linked = link_ids(Sheet(*table_rows(run, "EDGES")), valued).ravel()
+        if set(valued).isdisjoint(linked):
+            raise NetKrigError(
+                f"The links are between {listing(in_natural_order(linked))}, but the values are "
+                f"of {listing(in_natural_order(valued))}. Choose an id field that matches."
+            )
+    centres = places.sites if places else placeless(in_natural_order([*valued, *linked]))
+    graph = area_graph(centres, _pairs(run, centres, None, 0.0, run.progress))
+    run.tell([*graph.notes, Note("The areas have no places, so all links count as equally long.")])
+    return AreaInput(places, graph, [], None)
+
+
+def _table_id_field(run: Run) -> str:
+    field = run.text("TABLE_ID_FIELD") or run.text("ID_FIELD")
+    if not (field and run.has("FIELD")):
+        raise NetKrigError("With a long table, choose its id field and its value field.")
+    return field
+
+
+def _pairs(
+    run: Run, centres: Sites, polygons: Polygons | None, tolerance: float, progress: Progress
+) -> Indices:
     if run.has("EDGES"):
         pairs, notes = link_pairs(Sheet(*table_rows(run, "EDGES")), centres.labels)
         run.tell(notes)
         return pairs
     if polygons is None:
         raise NetKrigError("Points have no borders. Give a table of links between their ids.")
-    start = np.array([centres.centre])
-    metres = centres.surface.measure(start, start - np.array([0, 1e-3]))[0] / 1e-3
-    found = polygons.neighbours(
-        run.choice("CONTIGUITY"), run.number("TOLERANCE") / metres, progress
-    )
+    found = polygons.neighbours(run.choice("CONTIGUITY"), tolerance, progress)
     for rows, what in (
         (found.gapped, "across a sliver of gap"),
         (found.overlapping, "that overlap"),
@@ -91,24 +136,31 @@ def _pairs(run: Run, centres: Sites, polygons: Polygons | None, progress: Progre
 class _Columns:
     """Fields as (replicates, areas) arrays, from the long table if it has them, else the areas."""
 
-    def __init__(self, run: Run, places: PointInput, wide_fields: list[str]) -> None:
-        self._places, self.sheet, self.replicates = places, None, wide_fields
+    def __init__(self, run: Run, areas: AreaInput, wide_fields: list[str]) -> None:
+        self._places, self.sheet, self.replicates = areas.places, None, wide_fields
         if run.has("TABLE"):
-            self.sheet = Sheet(*table_rows(run, "TABLE"))
-            id_field = run.text("TABLE_ID_FIELD") or run.text("ID_FIELD")
-            if not (id_field and run.has("FIELD")):
-                raise NetKrigError("With a long table, choose its id field and its value field.")
-            labels = places.sites.labels
+            self.sheet, labels = Sheet(*table_rows(run, "TABLE")), areas.graph.centres.labels
+            id_field = _table_id_field(run)
             self._cells = long_cells(self.sheet, id_field, run.text("REPLICATE_FIELD"), labels)
             self.replicates = self._cells.replicates
             run.tell(self._cells.notes)
-        require_size(len(places.rows), len(self.replicates), run.choice("ESTIMATION"))
+        require_size(len(areas.graph), len(self.replicates), run.choice("ESTIMATION"))
+
+    def where(self, name: str) -> str:
+        return (self.sheet or self._own.layer).where(name)
+
+    @property
+    def _own(self) -> PointInput:
+        if self._places is None:
+            raise NetKrigError("Several fields are read from the areas' layer, but there is none.")
+        return self._places
 
     def one(self, name: str, reader: str = "numbers") -> AnyArray:
-        layer = self._places.layer
-        if self.sheet is not None and (self.sheet.has_field(name) or not layer.has_field(name)):
+        is_own = self._places is not None and self._places.layer.has_field(name)
+        if self.sheet is not None and (self.sheet.has_field(name) or not is_own):
             return self._cells.spread(getattr(self.sheet, reader)(name))
-        return np.tile(getattr(layer, reader)(name)[self._places.rows], (len(self.replicates), 1))
+        cells = getattr(self._own.layer, reader)(name)[self._own.rows]
+        return np.tile(cells, (len(self.replicates), 1))
 
     def several(self, names: list[str]) -> Floats:
         """One field for all replicates, or one for each."""
@@ -119,26 +171,26 @@ class _Columns:
                 f"There are {len(names)} effort fields for {len(self.replicates)} replicates. "
                 "Give one for all, or one for each in the same order."
             )
-        return np.array([self._places.numbers(name) for name in names])
+        return np.array([self._own.numbers(name) for name in names])
 
 
-def read_panel(run: Run, places: PointInput) -> tuple[str, Panel]:
+def read_panel(run: Run, areas: AreaInput) -> tuple[str, Panel]:
     """What was measured, and its values."""
     fields = run.field_names("FIELD") if run.has("TABLE") else run.field_names("VALUE_FIELDS")
     fields = fields or run.field_names("FIELD")
     if not fields and not run.has("TABLE"):
         raise NetKrigError("Choose the areas' value fields, one per replicate, or a long table.")
-    columns = _Columns(run, places, fields)
+    columns = _Columns(run, areas, fields)
     name = fields[0] if len(fields) == 1 else f"{fields[0]} to {fields[-1]}"
     values = columns.several(fields)
     efforts = run.field_names("EFFORT_FIELD") or run.field_names("EFFORT_FIELDS")
     names = run.field_names("COVARIATES") + run.field_names("TABLE_COVARIATES")
     covariates = {field: columns.one(field, "covariate") for field in names}
     effort = columns.several(efforts) if efforts else None
-    with concerning((columns.sheet or places.layer).where(name)):
+    with concerning(columns.where(name)):
         if effort is not None:
-            values, name = log_rates(values, effort), f"log rate of {name}"
+            values, name = log_rates(values, effort), RATE + name
             run.tell([Note("The values are log((count + 0.5) / effort). No effort makes a hole.")])
-        panel = make_panel(places.sites, columns.replicates, values, covariates)
+        panel = make_panel(areas.graph.centres, columns.replicates, values, covariates)
     run.tell(panel.notes)
     return name, panel

@@ -5,20 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ...netkrig_core.network.graph import Network
 from ...netkrig_core.network.joining.build import build_network
 from ...netkrig_core.network.streams.remarks import flow_notes
-from ...netkrig_core.support.arrays import Floats, Indices
+from ...netkrig_core.support.arrays import Indices
 from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Note, figure
+from ...netkrig_core.support.notes import Note
 from ...netkrig_core.support.progress import Progress
 from ..shared.run import Run, concerning
 from .frame import Frame, frame_of
 from .kinds import spelling_notes
 from .layers import Layer
 from .streams import read_flow
+from .traffic import read_traffic
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class LineInput:
 
 def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> LineInput:
     layer = Layer(run, "NETWORK", "lines")
-    costs = _read_costs(run, layer)
+    traffic = read_traffic(run, layer)
     lines = layer.lines()
     labels, frame = _read_labels(run, layer), frame or frame_of(run, layer, lines.xy)
     lines = replace(lines, xy=frame.bring_in(run, layer, lines.xy))
@@ -41,7 +40,7 @@ def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> Line
             junctions=run.choice("JUNCTIONS"),
             tolerance=run.number("TOLERANCE"),
             surface=frame.surface,
-            costs=costs,
+            **traffic,
             **flow,
             **labels,
             progress=progress.part(0.3, 1.0),
@@ -71,17 +70,3 @@ def _read_labels(run: Run, layer: Layer) -> dict[str, Any]:
     labels = {key: layer.cells(field) for key, field in fields.items() if field}
     run.tell(spelling_notes(labels.get("classes", []), layer.where(fields["classes"])))
     return labels
-
-
-def _read_costs(run: Run, layer: Layer) -> Floats | None:
-    field = run.text("COST_FIELD")
-    if not field:
-        return None
-    costs = layer.numbers(field)
-    negative = np.flatnonzero(costs < 0)
-    if len(negative):
-        raise NetKrigError(
-            f"{layer.where(field)}, feature {layer.ids[negative[0]]}, has the negative cost "
-            f"{figure(costs[negative[0]])}. Make it zero or more, or empty it to close the line."
-        )
-    return costs

@@ -37,7 +37,8 @@ from .rasters import read_bands
 from .records import as_records
 from .tables import table_rows
 
-_ID_FIELDS = {"POINTS": "ID_FIELD", "TARGETS": "TARGET_ID_FIELD"}
+_ID_FIELDS = {"POINTS": "ID_FIELD", "TARGETS": "TARGET_ID_FIELD", "KNOT_LAYER": "KNOT_ID_FIELD"}
+_NOUNS = {"POINTS": "point", "TARGETS": "target", "KNOT_LAYER": "knot"}
 _LOST_SIGN = "Look for a lost minus sign or digit, or for x and y swapped."
 _NEEDING_LINES = {"FLOW_FIELD": "flow", "MATCH_FIELD": "match", "BRIDGE_FIELD": "level"}
 
@@ -55,7 +56,7 @@ class Places:
         self.data: Observations | None = None  # once it is known, targets are read to suit it
         if along_lines and run.has("DISTANCES"):
             name, rows = table_rows(run, "DISTANCES")
-            self.table = read_distance_table(rows, name=name)
+            self.table = read_distance_table(rows, name=name, rule=run.choice("TABLE_RULE"))
             run.tell(self.table.notes)
             if run.has("NETWORK"):
                 run.tell([warning("The distance table is used in place of the lines.")])
@@ -96,7 +97,7 @@ class Places:
         )
 
     def place(self, layer: Layer, parameter: str) -> PointInput:
-        run, noun = self._run, "target" if parameter == "TARGETS" else "point"
+        run, noun = self._run, _NOUNS[parameter]
         shapes = self.shapes_of(layer) if layer.shape == "lines" else None
         xy = shapes.midpoints() if shapes else layer.points()
         labels, has_place = (

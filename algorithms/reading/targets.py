@@ -221,7 +221,7 @@ def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets
     return replace(repeated, sites=sites, is_repeated=True, is_padded=False)
 
 
-def check_against(observed: Sites, targets: PointInput) -> None:
+def check_against(observed: Sites, targets: PointInput, noun: str = "target") -> None:
     with concerning(targets.layer.title):
         if targets.sites.table is None:
             require_overlap(targets.sites.space, observed.space, "the observations", 3.0)
@@ -232,7 +232,7 @@ def check_against(observed: Sites, targets: PointInput) -> None:
         if (apart > 1.0).any():
             name = targets.sites.labels[second[np.argmax(apart)]]
             raise NetKrigError(
-                f"The id '{name}' names both a target and an observation {figure(apart.max())} m "
+                f"The id '{name}' names both a {noun} and an observation {figure(apart.max())} m "
                 "from it, so the distance table cannot tell them apart. Choose id fields that "
                 "give each place its own id."
             )

@@ -47,7 +47,7 @@ class Algorithm(QgsProcessingAlgorithm):
     TITLE: ClassVar[str]
     GROUP: ClassVar[str]
     TAGS: ClassVar[str]
-    HAS_KRIGING_MODEL: ClassVar[bool] = False  # as its parameter MODEL, to write or to read
+    HAS_MODEL: ClassVar[bool] = False  # as its parameter MODEL, to write or to read
 
     def definitions(self) -> Iterable[Any]:
         """The parameters, and the outputs that are not destinations."""

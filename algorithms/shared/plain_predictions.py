@@ -62,6 +62,7 @@ def write_outputs(
             run.tell([warning(f"{what.format(places)} that the others do not reach or surround.")])
     run.tell(negative_notes(given.data.measured, pred, "Network kriging gives none."))
     written = given.targets.write(run, columns, run.step(tr("Writing"), 0.7, 0.9))
-    look = {tr("Prediction"): styles.graduated(written.name("pred"), pred)}
+    inside = columns["outside"] == 0 if "outside" in columns else None
+    look = {tr("Prediction"): styles.graduated(written.name("pred"), pred, among=inside)}
     present(run, "OUTPUT", run.title(given.field), look)
     given.write_validation(run, check, {})

@@ -57,7 +57,7 @@ class Run:
     def has(self, name: str) -> bool:
         """Whether the algorithm has this parameter, and it was given or has a default."""
         definition = self.algorithm.parameterDefinition(name)
-        if definition is None:
+        if definition is None or name in self._assumed:
             return _is_set(self._assumed.get(name))
         return any(map(_is_set, (self.parameters.get(name), definition.defaultValue())))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +51,7 @@ class SavedModel:
 
 def input_definitions() -> list[Any]:
     model = define.file_input(
-        "MODEL", "Model file", "From any kriging algorithm.", "JSON files (*.json)"
+        "MODEL", "Model file", "From an algorithm that fits one.", "JSON files (*.json)"
     )
     lines = define.layer(
         "NETWORK", "Lines", "Those that the model was fitted on.", define.LINE, optional=True
@@ -83,10 +84,12 @@ def write_model(run: Run, field: str, places: Places, model: Model) -> None:
         save_model(model, run.path("MODEL"), about=about)
 
 
-def read_saved_model(run: Run, progress: Progress) -> SavedModel:
+def read_saved_model(
+    run: Run, progress: Progress, content: Mapping[str, Any] | None = None
+) -> SavedModel:
     """Everything is brought into the model's CRS, and joined by the model's rules."""
     path = run.read("File", "MODEL")
-    content = read_envelope(path, KIND)
+    content = content or read_envelope(path, KIND)
     try:
         about, source = content["about"], content["distances"]
         rasters = list(about.get("raster_covariates", []))
@@ -100,6 +103,7 @@ def read_saved_model(run: Run, progress: Progress) -> SavedModel:
                 "LINE_COVARIATES": about.get("line_covariates", []),
                 "JUNCTIONS": source.get("junctions", "vertices"),
                 "TOLERANCE": float(source.get("tolerance", 1.0)),
+                "TABLE_RULE": source.get("rule", "as_given"),
                 "FLOW_REVERSED": source.get("runs_upstream", False),
                 "STREAMS": source.get("streams", False),
                 "OUTLETS": list(source.get("outlets", [])),

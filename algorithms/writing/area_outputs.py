@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from ...netkrig_core.areal.estimates import Estimate
 from ...netkrig_core.areal.study import AreaStudy
 from ...netkrig_core.network.lines import as_lines
 from ...netkrig_core.scoring.cross_validation import half_width
+from ...netkrig_core.support.arrays import Floats
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ..parameters import common
 from ..parameters import definitions as define
-from ..reading.points import PointInput
+from ..reading.areas import AreaInput
 from ..shared.run import Run
 from ..shared.translation import tr
 from . import styles
 from .presenting import present
-from .shapes import line_shapes
+from .shapes import line_shapes, multiline_shapes
 from .sinks import write_columns, write_records
 
 _SCORE_FIELDS = {
@@ -40,12 +42,22 @@ def output_definitions() -> list[Any]:
             define.ANY_SHAPE,
         ),
         define.sink(
-            "LINKS",
-            "Links",
-            "From origin to target: weight, intrinsic distance, their intervals, metres, and z, "
-            "which is low at a barrier and high in a corridor.",
+            "BORDERS",
+            "Barriers, along the borders",
+            "The fields of the links, drawn along the border that two areas share, or else as a "
+            "stroke between them.",
             define.LINE,
             optional=True,
+        ),
+        define.sink(
+            "LINKS",
+            "Links, from centre to centre",
+            "From origin to target: weight, intrinsic distance, their intervals, and metres. z is "
+            "low at a barrier and high in a corridor. stretch is the distance over what the link's "
+            "length would give, with its interval, and p_barrier the chance that it is over 1.5.",
+            define.LINE,
+            optional=True,
+            ticked=False,
         ),
         table(
             "VALUES",
@@ -55,7 +67,9 @@ def output_definitions() -> list[Any]:
         table(
             "INTRINSIC_DISTANCES",
             "Intrinsic distances",
-            "origin, target and distance for every pair; NULL between disconnected groups.",
+            "origin, target, distance and its interval for every pair; NULL between disconnected "
+            "groups. dist_hi is NULL where a pair may be too far apart for the data to tell. "
+            "scaled is the same over the largest, to compare one variable with another.",
         ),
         table(
             "COMPARISON",
@@ -71,21 +85,24 @@ def output_definitions() -> list[Any]:
     ]
 
 
-def write_area_outputs(run: Run, name: str, places: PointInput, study: AreaStudy) -> None:
+def write_area_outputs(run: Run, name: str, areas: AreaInput, study: AreaStudy) -> None:
     panel, summary, fit = study.panel, study.summary, study.fit
     observed = np.ma.masked_invalid(panel.level + panel.unit * panel.values)
     pred = np.ma.masked_invalid(summary.signal).mean(axis=0).filled(np.nan)
     margin = half_width(study.options.level) * summary.mean_se
     columns = {"pred": pred, "se": summary.mean_se, "lower": pred - margin, "upper": pred + margin}
     columns.update(observed=observed.mean(axis=0), count=observed.count(axis=0))
-    written = places.write(run, "OUTPUT", columns)
+    labels = study.graph.centres.labels
+    if areas.places is None:
+        written = write_columns(run, "OUTPUT", {"id": labels, **columns})
+    else:
+        written = areas.places.write(run, "OUTPUT", columns)
     looks = {
         tr("Smoothed"): styles.graduated(written.name("pred"), pred),
         tr("Standard error"): styles.graduated(written.name("se"), summary.mean_se, ERRORS),
     }
-    present(run, "OUTPUT", tr("{}: smoothed").format(name), looks)
+    present(run, "OUTPUT", tr("{}: smoothed").format(name), looks if areas.borders else None)
 
-    labels = places.sites.labels
     values = {
         "id": np.tile(labels, len(observed)),
         "replicate": np.repeat(np.array(panel.replicates, object), len(labels)),
@@ -95,39 +112,52 @@ def write_area_outputs(run: Run, name: str, places: PointInput, study: AreaStudy
         "se_new": np.sqrt(summary.signal_se.ravel() ** 2 + summary.variances.value[1]),
     }
     write_columns(run, "VALUES", values)
-    pairs = {"origin": np.repeat(labels, len(labels)), "target": np.tile(labels, len(labels))}
-    write_columns(run, "INTRINSIC_DISTANCES", {**pairs, "distance": summary.distances.ravel()})
-    _write_links(run, name, places, study)
+    if run.has("INTRINSIC_DISTANCES"):
+        pairs = {"origin": np.repeat(labels, len(labels)), "target": np.tile(labels, len(labels))}
+        pairs |= _with_interval("distance", "dist", summary.distances)
+        write_columns(
+            run, "INTRINSIC_DISTANCES", pairs | _with_interval("scaled", "scaled", summary.scaled)
+        )
+    _write_links(run, name, areas, study)
     _write_scores(run, study)
     present(run, "VALUES", tr("{}: smoothed values").format(name))
     present(run, "INTRINSIC_DISTANCES", tr("{}: intrinsic distances").format(name))
     present(run, "COMPARISON", tr("{}: comparison of area models").format(name))
     run.results["SPATIAL_SHARE"] = float(summary.spatial_share.value)
-    run.results["CONVERGED"] = (fit.diagnostics or fit.mode).converged
+    run.results["CONVERGED"] = fit.converged
 
 
-def _write_links(run: Run, name: str, places: PointInput, study: AreaStudy) -> None:
-    summary, links = study.summary, study.graph.links
-    weight, distance = summary.weight, summary.link_distance
+def _with_interval(name: str, short: str, found: Estimate) -> dict[str, Floats]:
+    return dict(zip((name, f"{short}_lo", f"{short}_hi"), map(np.ravel, vars(found).values())))
+
+
+def _write_links(run: Run, name: str, areas: AreaInput, study: AreaStudy) -> None:
+    found, graph = study.summary.links, study.graph
     columns = {
-        "origin": places.sites.labels[links[:, 0]],
-        "target": places.sites.labels[links[:, 1]],
-        "weight": weight.value,
-        "weight_lo": weight.lower,
-        "weight_hi": weight.upper,
-        "distance": distance.value,
-        "dist_lo": distance.lower,
-        "dist_hi": distance.upper,
-        "metres": study.graph.link_metres,
-        "z": summary.z,
+        "origin": graph.centres.labels[graph.links[:, 0]],
+        "target": graph.centres.labels[graph.links[:, 1]],
+        **_with_interval("weight", "weight", found.weight),
+        **_with_interval("distance", "dist", found.distance),
+        "metres": graph.link_metres,
+        "z": found.z,
+        **_with_interval("stretch", "stretch", found.stretch),
+        "p_barrier": found.p_barrier,
     }
-    shapes = line_shapes(as_lines(places.sites.xy[links]), places.layer.crs)
-    write_columns(run, "LINKS", columns, shapes)
-    looks = {
-        tr("Barriers (low) and corridors"): styles.graduated("z", summary.z, DIVERGING),
-        tr("Intrinsic distance"): styles.graduated("distance", distance.value),
+    by_stretch = {tr("Barriers and corridors"): styles.barriers("stretch")}
+    by_z = {
+        tr("Barriers (low) and corridors"): styles.graduated("z", found.z, DIVERGING),
+        tr("Intrinsic distance"): styles.graduated("distance", found.distance.value),
     }
-    present(run, "LINKS", tr("{}: barriers and corridors").format(name), looks)
+    shapes = {}
+    if areas.borders is not None:
+        shapes["BORDERS"] = multiline_shapes(areas.borders, areas.crs)
+        shapes["LINKS"] = line_shapes(as_lines(graph.centres.xy[graph.links]), areas.crs)
+    for output, title, looks in (
+        ("BORDERS", tr("{}: barriers and corridors"), by_stretch | by_z),
+        ("LINKS", tr("{}: links"), by_z | by_stretch),
+    ):
+        write_columns(run, output, columns, shapes.get(output))
+        present(run, output, title.format(name), looks if shapes else None)
 
 
 def _write_scores(run: Run, study: AreaStudy) -> None:

@@ -58,8 +58,8 @@ def present(
 
 
 def _model_of(run: Run) -> dict[str, str]:
-    """The kriging model that this run writes or reads, and the lines that go with it."""
-    if not run.algorithm.HAS_KRIGING_MODEL or not run.has("MODEL"):
+    """The model that this run writes or reads, and the lines that go with it."""
+    if not run.algorithm.HAS_MODEL or not run.has("MODEL"):
         return {MODEL_PROPERTY: ""}  # a layer that is reused may still name an earlier one
     path = run.path("MODEL") if "MODEL" in run.destinations else run.read("File", "MODEL")
     path = os.path.abspath(path)

@@ -11,7 +11,7 @@ from osgeo import gdal
 
 from ...netkrig_core.network.grid import Grid, grid_over
 from ...netkrig_core.network.sites import Sites, locate
-from ...netkrig_core.support.arrays import Floats, Indices
+from ...netkrig_core.support.arrays import Floats, Indices, Mask
 from ...netkrig_core.support.errors import NetKrigError
 from ..parameters import definitions as define
 from ..reading.datasets import opened
@@ -77,14 +77,17 @@ def read_cells(run: Run, frame: Frame, observed: Sites) -> Cells | None:
     return Cells(grid, frame, cells, locate(centres[cells], surface=frame.surface))
 
 
-def write_raster(run: Run, field: str, cells: Cells, bands: Mapping[str, Floats]) -> None:
+def write_raster(
+    run: Run, field: str, cells: Cells, bands: Mapping[str, Floats], among: Mask | None = None
+) -> None:
+    """The legend's classes are set by the cells that `among` marks, if it is given."""
     path = run.results["RASTER"] = run.read("OutputLayer", "RASTER")
     try:
         _write_geotiff(path, cells, bands)
         _require_whole(path, cells, bands)
     except RuntimeError as error:  # newer QGIS has GDAL raise, where older has it return a code
         raise NetKrigError(f"Could not write '{path}': {error}") from error
-    looks = {tr("Prediction"): styles.stepped(bands["pred"])}
+    looks = {tr("Prediction"): styles.stepped(bands["pred"], among)}
     present(run, "RASTER", run.title(field, tr("raster")), looks)
 
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
 
-from ...netkrig_core.network.lines import Lines
+from ...netkrig_core.network.lines import Lines, line_wkb
 from ...netkrig_core.support.arrays import Floats
 from ..reading.layers import Layer
 
@@ -28,8 +30,18 @@ def _from_wkb(blobs: Iterable[bytes]) -> Iterator[QgsGeometry]:
         yield geometry
 
 
-def line_shapes(lines: Lines, crs: QgsCoordinateReferenceSystem) -> Shapes:
-    return Shapes(_from_wkb(lines.to_wkb()), QgsWkbTypes.Type.LineString, crs)
+def line_shapes(lines: Iterable[Floats], crs: QgsCoordinateReferenceSystem) -> Shapes:
+    return Shapes(_from_wkb(map(line_wkb, lines)), QgsWkbTypes.Type.LineString, crs)
+
+
+def multiline_shapes(lines: Lines, crs: QgsCoordinateReferenceSystem) -> Shapes:
+    """One for each feature; all have a part, and the parts are in the features' order."""
+    parts = map(line_wkb, lines)
+    blobs = (
+        struct.pack("<BII", 1, 5, count) + b"".join(islice(parts, count))
+        for count in np.bincount(lines.feature).tolist()
+    )
+    return Shapes(_from_wkb(blobs), QgsWkbTypes.Type.MultiLineString, crs)
 
 
 def point_shapes(xy: Floats, crs: QgsCoordinateReferenceSystem) -> Shapes:

@@ -21,19 +21,20 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
-from ...netkrig_core.support.arrays import Floats
+from ...netkrig_core.support.arrays import Floats, Mask
 from ...netkrig_core.support.classes import class_breaks
 from ...netkrig_core.support.notes import figure
-from ...netkrig_core.support.palette import DIVERGING, INK, VALUES, ramp
+from ...netkrig_core.support.palette import BORDER_CLASSES, DIVERGING, INK, VALUES, ramp
 
 Style = Callable[[Any], Any]  # a layer's renderer
 
 
-def stepped(values: Floats) -> Style:
+def stepped(values: Floats, among: Mask | None = None) -> Style:
     """For a raster's first band."""
-    breaks, labels = class_breaks(values)
+    breaks, labels = class_breaks(values, among=among)
 
     def style(layer: QgsRasterLayer) -> QgsSingleBandPseudoColorRenderer:
         classes = zip(breaks[1:], ramp(VALUES, len(labels)), labels)
@@ -75,12 +76,13 @@ def graduated(
     tails: float = 1,
     *,
     widens: bool = False,
+    among: Mask | None = None,
 ) -> Style:
     """Round classes over the bulk of the values; diverging colours are centred on zero.
 
     Lines that it `widens` are drawn the wider and the later for a higher value.
     """
-    breaks, labels = class_breaks(values, centred=colours is DIVERGING, tails=tails)
+    breaks, labels = class_breaks(values, centred=colours is DIVERGING, tails=tails, among=among)
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
         is_widened = widens and layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry
@@ -101,6 +103,33 @@ def by_magnitude(field: str, values: Floats) -> Style:
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
         looks = zip(ramp(VALUES, len(labels) + 1)[-2::-1], np.linspace(0.4, 1.8, len(labels)))
         return _ranges(layer, field, breaks, list(looks), labels, is_layered=True)
+
+    return style
+
+
+def barriers(field: str) -> Style:
+    """In colours that the areas beneath do not have, and cased so as to stand off any."""
+    columns: list[Any] = list(zip(*BORDER_CLASSES))
+    starts, labels, colours, sizes = columns
+
+    def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
+        classes = []
+        for rank, end in enumerate([*starts[1:], 1e300]):
+            symbol = _symbol(layer, colours[rank], sizes[rank])
+            line = symbol.symbolLayer(0)
+            line.setPenCapStyle(Qt.PenCapStyle.RoundCap)
+            line.setPenJoinStyle(Qt.PenJoinStyle.RoundJoin)
+            if sizes[rank] >= 1:
+                casing = line.clone()
+                casing.setColor(QColor(INK if rank == 0 else "white"))
+                casing.setWidth(1.5 * line.width())
+                casing.setRenderingPass(1)
+                line.setRenderingPass(2 + rank)
+                symbol.insertSymbolLayer(0, casing)
+            classes.append(QgsRendererRange(starts[rank], end, symbol, labels[rank]))
+        renderer = QgsGraduatedSymbolRenderer(field, classes)
+        renderer.setUsingSymbolLevels(True)
+        return renderer
 
     return style
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..network.sites import Sites
+from ..network.sites import Sites, locate
 from ..support.arrays import AnyArray, Floats, Indices, linked_groups
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted, warning
@@ -28,17 +29,32 @@ class AreaGraph:
     def group(self) -> Indices:
         return linked_groups(len(self), *self.links.T)
 
+    @property
+    def has_places(self) -> bool:
+        """Without geography, all centres are at zero."""
+        return self.centres.has_places
+
     @cached_property
     def link_metres(self) -> Floats:
-        return np.linalg.norm(np.subtract(*self.centres.space[self.links.T]), axis=1)
+        metres = np.linalg.norm(np.subtract(*self.centres.space[self.links.T]), axis=1)
+        return metres if self.has_places else metres * np.nan
+
+    @cached_property
+    def relative_lengths(self) -> Floats:
+        """In median links, so that no prior depends on the unit of length."""
+        return self.link_metres / self._unit if self.has_places else np.ones(len(self.links))
 
     @cached_property
     def distances(self) -> Floats:
-        """Between centres, in median links, so that no prior depends on the unit of length."""
-        unit = np.median(self.link_metres)
+        """Between centres, in the same unit."""
+        return cdist(self.centres.space, self.centres.space) / self._unit
+
+    @property
+    def _unit(self) -> float:
+        unit = float(np.median(self.link_metres))
         if not unit > 0:
             raise NetKrigError("Most linked areas have the same centre. Check their geometry.")
-        return cdist(self.centres.space, self.centres.space) / unit
+        return unit
 
     def on_links(self, matrix: AnyArray) -> AnyArray:
         return matrix[self.links[:, 0], self.links[:, 1]]
@@ -64,6 +80,11 @@ class AreaGraph:
             )
             notes.append(warning(text, names[~islands & (self.group != sizes.argmax())]))
         return notes
+
+
+def placeless(labels: Iterable[object]) -> Sites:
+    names = list(labels)
+    return locate(np.zeros((len(names), 2)), labels=names)
 
 
 def area_graph(centres: Sites, pairs: Indices) -> AreaGraph:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,14 @@ class Panel:
     level: float
     unit: float
     notes: tuple[Note, ...]
+    suspects: list[Note]  # those of the notes that name likely slips
+    level_root: Floats  # of the prior covariance of the areas' lasting levels, or with no columns
+
+    def in_own_units(self, coefficients: Floats) -> Floats:
+        """Rows of the design's coefficients, as those of the raw covariates."""
+        own = self.unit * coefficients @ self.trend.to_own_units().T
+        own[:, 0] += self.level
+        return own
 
 
 def log_rates(counts: Floats, effort: Floats) -> Floats:
@@ -50,7 +58,11 @@ def make_panel(
     """`values` and each covariate have shape (replicates, areas)."""
     columns = as_columns({name: cells.ravel() for name, cells in covariates.items()}, values.size)
     area = np.tile(np.arange(len(centres)), len(replicates))
-    data = observe(centres.take(area), values.ravel(), columns)
+    cells = centres.take(area)
+    if len(replicates) > 1:
+        names = np.repeat(np.array([f" in {name}" for name in replicates], object), len(centres))
+        cells = replace(cells, labels=cells.labels + names)
+    data = observe(cells, values.ravel(), columns)
     design = data.trend.design(columns, values.size)
     predictable = np.isfinite(design).all(axis=1)
     centred, residuals = np.full((2, values.size), np.nan)
@@ -65,13 +77,19 @@ def make_panel(
             "variation to model. Check the fields that were chosen."
         )
     notes = [Note(f"There are {len(data):,} values, in {counted(len(replicates), 'replicate')}.")]
-    if not seen.all():
-        notes.append(warning(f"Holes, left out of the fit and predicted: {(~seen).sum():,}."))
+    notes += (suspects := data.suspects)
+    if (holes := ~seen.ravel() & predictable).any():
+        notes.append(warning(f"Holes, left out of the fit and predicted: {holes.sum():,}."))
     if not predictable.all():
-        text = f"No prediction in {counted((~predictable).sum(), 'cell')} with a missing covariate."
+        lost = np.count_nonzero(np.isfinite(values).ravel() & ~predictable)
+        text = f"No prediction in {counted((~predictable).sum(), 'cell')} with a missing covariate"
+        text += f", and {counted(lost, 'value')} there left out." if lost else "."
         notes.append(warning(text, np.unique(centres.labels[area[~predictable]])))
     if not seen.any(axis=0).all():
         notes.append(warning("Some areas have no value at all.", centres.labels[~seen.any(axis=0)]))
+    if not seen.any(axis=1).all():
+        empty = np.array(replicates, object)[~seen.any(axis=1)]
+        notes.append(warning("Some replicates have no value at all.", empty))
     return Panel(
         replicates,
         centred.reshape(values.shape) / unit,
@@ -81,4 +99,6 @@ def make_panel(
         data.level,
         unit,
         tuple(notes),
+        suspects,
+        np.empty((len(centres), 0)),
     )

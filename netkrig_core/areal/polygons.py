@@ -99,6 +99,27 @@ class Polygons:
         table = np.array(found, np.intp).reshape(-1, 4)
         return Neighbours(table[:, :2], np.flatnonzero(table[:, 2]), np.flatnonzero(table[:, 3]))
 
+    def shared_borders(
+        self, pairs: Indices, tolerance: float, progress: Progress
+    ) -> list[list[Floats]]:
+        """For each pair, the parts of the first's outline that the second comes near to."""
+        tolerance = max(tolerance, 1e-9 * np.abs(self._boxes).max())
+        found = []
+        for index, (first, second) in enumerate(pairs.tolist()):
+            progress.update(index / len(pairs))
+            low, high = np.split(self._boxes[first] + 3 * tolerance * np.array([-1, -1, 1, 1]), 2)
+            near = self._shapes[second].intersection(box(*low, *high)).buffer(1.5 * tolerance, 2)
+            found.append(_line_parts(self._shapes[first].boundary.intersection(near)))
+        return found
+
+
+def _line_parts(shape: Any) -> list[Floats]:
+    parts = [part for part in getattr(shape, "geoms", [shape]) if part.length > 0]
+    merged = ops.linemerge(parts) if len(parts) > 1 else None
+    return [
+        np.array(part.coords) for part in getattr(merged, "geoms", [merged] if merged else parts)
+    ]
+
 
 def _moved(shape: Any, move: Callable[[Floats], Floats]) -> Any:
     if hasattr(shapely, "transform"):

@@ -2,35 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..support.arrays import Floats
 from ..support.progress import Progress
-from .fitting import AreaFit
+from .estimates import Estimate, LogMoments, estimate
 from .graph import AreaGraph
+from .inference.fitting import AreaFit
+from .models.metric import matern_of_squared
+from .models.structures import GraphCovariance
 from .panel import Panel
-from .structures import GraphCovariance
+
+BARRIER = 1.5  # the stretch from which a link is called a barrier
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """The posterior mean, or the mode, with its interval; NaN where there are no draws."""
+class Links:
+    """`stretch` is a link's intrinsic distance over what its length and its place in the graph
+    would give, with the median link at 1. `z` is Eq. 16's.
+    """
 
-    value: Floats
-    lower: Floats
-    upper: Floats
+    weight: Estimate
+    distance: Estimate
+    stretch: Estimate
+    p_barrier: Floats
+    z: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """`signal` is each area's value without its nugget, shape (replicates, areas)."""
+    """`signal` is each area's value without its nugget, shape (replicates, areas). The `scaled`
+    distances are over their largest, as in the paper's Figure 7, and `range` is on that scale.
+    """
 
-    weight: Estimate
-    link_distance: Estimate
-    z: Floats
-    distances: Floats
+    links: Links
+    distances: Estimate
+    scaled: Estimate
+    range: Estimate
+    shared: Estimate  # the weights' power of length, and their contrast
     variances: Estimate  # sill, nugget, replicate
     spatial_share: Estimate
     coefficients: Estimate
@@ -47,30 +58,49 @@ def summarise(
     level: float,
     progress: Progress,
 ) -> Summary:
-    is_sampled = fit.diagnostics is not None
-    own, variances, coefficients = zip(*map(fit.posterior.split, [fit.mode.point, *fit.draws]))
-
-    def estimate(rows: Floats) -> Estimate:
-        """The first row is at the mode."""
-        tails = np.quantile(rows[1:], [0.5 - level / 2, 0.5 + level / 2], axis=0)
-        value = rows[1:].mean(axis=0) if is_sampled else rows[0]
-        return Estimate(value, *(tails if fit.has_spread else tails * np.nan))
-
-    distances, on_links = _distances(fit, structure, graph, progress.part(0.0, 0.5))
-    link_distance = estimate(on_links)
-    variance = np.array(variances)
-    own_units = panel.unit * np.array(coefficients) @ panel.trend.to_own_units().T
-    own_units[:, 0] += panel.level
+    posterior, draws = fit.posterior, fit.thinned()
+    plain, scaled, on_links, longest = LogMoments(), LogMoments(), [], []
+    for index, point in enumerate(draws):
+        progress.part(0.0, 0.5).update(index / len(draws))
+        matrix = structure.distances(posterior.own(point))
+        longest.append(matrix[np.isfinite(matrix)].max())
+        on_links.append(graph.on_links(matrix))
+        plain.add(matrix)
+        scaled.add(matrix / longest[-1])
+    distances, own = plain.estimate(level), [posterior.own(point) for point in fit.draws]
+    weights = np.array([structure.weights(point) for point in own])
+    variances = np.array([posterior.variances(point) for point in fit.draws])
+    shared = np.array([(w.power, w.contrast) for w in (structure.links.at(p[:-1]) for p in own)])
+    stretch = np.array(on_links) / structure.plain_link_distances(shared[:, 0].mean())
     return Summary(
-        estimate(np.array([structure.weights(point) for point in own])),
-        link_distance,
-        _standardised(graph.link_metres) - _standardised(link_distance.value),
-        distances,
-        estimate(variance * panel.unit**2),
-        estimate(variance[:, 0] / (variance[:, 0] + variance[:, 1])),
-        estimate(own_units),
+        _links(graph, estimate(weights, level), distances, stretch, level),
+        _open_ended(distances, structure.smoothness, panel),
+        scaled.estimate(level),
+        estimate(1 / np.array(longest), level),
+        estimate(shared, level),
+        estimate(variances * panel.unit**2, level),
+        estimate(variances[:, 0] / (variances[:, 0] + variances[:, 1]), level),
+        estimate(panel.in_own_units(np.array([*map(posterior.coefficients, fit.draws)])), level),
         *_signal(fit, panel, progress.part(0.5, 1.0)),
     )
+
+
+def _open_ended(distances: Estimate, smoothness: float, panel: Panel) -> Estimate:
+    """A correlation under its own standard error may as well be none. How much farther apart such
+    a pair is rests on the prior alone, which a long barrier breaks. So it has no upper end.
+    """
+    replicates = np.isfinite(panel.values).any(axis=1).sum()
+    least = matern_of_squared(np.minimum(distances.upper, 1e3) ** 2, smoothness)[0]
+    return replace(distances, upper=np.where(least**2 * replicates < 1, np.inf, distances.upper))
+
+
+def _links(
+    graph: AreaGraph, weight: Estimate, distances: Estimate, stretch: Floats, level: float
+) -> Links:
+    stretch = stretch / np.median(stretch, axis=1, keepdims=True)
+    distance = Estimate(*map(graph.on_links, vars(distances).values()))
+    z = _standardised(graph.relative_lengths) - _standardised(distance.value)
+    return Links(weight, distance, estimate(stretch, level), (stretch > BARRIER).mean(axis=0), z)
 
 
 def _standardised(values: Floats) -> Floats:
@@ -79,23 +109,8 @@ def _standardised(values: Floats) -> Floats:
     return (values - values.mean()) / spread if spread > 1e-6 * values.mean() else 0 * values
 
 
-def _distances(
-    fit: AreaFit, structure: GraphCovariance, graph: AreaGraph, progress: Progress
-) -> tuple[Floats, Floats]:
-    """The whole matrix's estimate, and the links' distances at the mode and then at each draw."""
-    at_mode, draws = structure.distances(fit.mode.point[: structure.size]), fit.thinned()
-    total, on_links = np.zeros_like(at_mode), [graph.on_links(at_mode)]
-    for index, point in enumerate(draws):
-        progress.update(index / len(draws))
-        matrix = structure.distances(point[: structure.size])
-        total += matrix
-        on_links.append(graph.on_links(matrix))
-    return (at_mode if fit.diagnostics is None else total / len(draws)), np.array(on_links)
-
-
 def _signal(fit: AreaFit, panel: Panel, progress: Progress) -> tuple[Floats, Floats, Floats]:
-    draws = fit.mode.point[None] if fit.diagnostics is None else fit.thinned()
-    known = np.where(panel.predictable, 1.0, np.nan)
+    draws, known = fit.thinned(), np.where(panel.predictable, 1.0, np.nan)
     count = np.maximum(panel.predictable.sum(axis=0), 1)
     first, second, within = np.zeros((3, *panel.values.shape))
     means = []

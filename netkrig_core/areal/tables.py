@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,7 +53,7 @@ def long_cells(sheet: Sheet, id_field: str, replicate_field: str, labels: AnyArr
             text = f"Left out {counted(lacking.sum(), 'table row')} {what}."
             notes.append(warning(text, dict.fromkeys(name or "(empty)" for name in ids[lacking])))
     rows = np.flatnonzero((area >= 0) & (names != ""))
-    replicates = sorted(set(names[rows]), key=lambda name: (len(name) * name.isdigit(), name))
+    replicates = in_natural_order(names[rows])
     position = {name: index for index, name in enumerate(replicates)}
     cell = np.array([position[name] for name in names[rows]], np.intp) * len(labels) + area[rows]
     _, first, counts = np.unique(cell, return_index=True, return_counts=True)
@@ -63,13 +64,23 @@ def long_cells(sheet: Sheet, id_field: str, replicate_field: str, labels: AnyArr
     return Cells(replicates, (len(replicates), len(labels)), rows, cell, notes)
 
 
-def link_pairs(sheet: Sheet, labels: AnyArray) -> tuple[Indices, list[Note]]:
-    """From columns named origin and target (or from and to), or else the first two."""
+def link_ids(sheet: Sheet, labels: AnyArray) -> AnyArray:
+    """From columns named origin and target (or from and to), or else the first two. A heading that
+    is among the known `labels`, or is an id in another row, shows that there is no header.
+    """
     named = [pair for pair in _LINK_COLUMNS if all(map(sheet.has_field, pair))]
     columns = named[0] if named else sheet.header[:2]
     ids = np.column_stack([sheet.labels(name) for name in columns])
-    if not named and set(columns) <= set(labels):  # there is no header
-        ids = np.vstack([columns, ids])
+    has_no_header = not named and not {*labels, *ids.ravel()}.isdisjoint(columns)
+    return np.vstack([np.array(columns, object), ids]) if has_no_header else ids
+
+
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    return sorted(set(names) - {""}, key=lambda name: (len(name) * name.isdigit(), name))
+
+
+def link_pairs(sheet: Sheet, labels: AnyArray) -> tuple[Indices, list[Note]]:
+    ids = link_ids(sheet, labels)
     pairs = _area_rows(ids.ravel(), labels, sheet.title).reshape(-1, 2)
     known = (pairs >= 0).all(axis=1)
     text = f"Left out {counted((~known).sum(), 'link')} to ids that no area has."

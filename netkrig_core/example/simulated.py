@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay, Voronoi, cKDTree
 
 from ..areal.graph import area_graph
-from ..areal.metric import QuasiEuclidean, matern_of_squared
+from ..areal.models.metric import QuasiEuclidean, matern_of_squared
 from ..network.distances import distance_matrix
 from ..network.joining.build import build_network
 from ..network.sites import locate, sites_at

@@ -32,6 +32,7 @@ from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
 
 ESTIMATIONS = ("reml", "ml", "bayes")
 SLOW_WORK = 3e8  # operations per likelihood, above which the search makes do with one start
+_HOPPING = 8  # starts: a search that can afford these can afford to hop
 
 
 @dataclass(frozen=True)
@@ -192,16 +193,20 @@ def _minimum(
         style = Style.SCORING
     if start and method.is_hasty and style is not Style.THOROUGH:
         style = Style.HINT
+    starts = method.starts or _affordable_starts(work, terms, len(space.searched), objective)
+    ranges = {t.full_name(p) for t in terms for p in t.parameters if t.is_rugged}
+    hops = [n for n, p in enumerate(space.searched) if p.name in ranges and starts >= _HOPPING]
     with threads_for(objective.plan.work ** (1 / 3)):
         return search(
             objective,
             space.bounds,
             space.likely,
-            starts=method.starts or _affordable_starts(work, terms, len(space.searched), objective),
+            starts=starts,
             seed=method.seed,
             progress=progress,
             hint=hint,
             style=style,
+            hops=hops,
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Callable, Protocol
@@ -16,6 +17,7 @@ from .search_scoring import by_scoring
 
 _TRIALS_PER_DIMENSION = 12
 _SCAN = np.log([0.4, 0.55, 0.7, 0.85, 1.2, 1.4, 1.8, 2.5])
+_HOP = np.log(2)
 _SAME_MINIMUM = 0.01
 _WALL = 1e4  # above the start's value: what the descent is told where the function is infinite
 
@@ -61,12 +63,14 @@ def search(
     progress: Progress,
     hint: Floats,
     style: Style = Style.THOROUGH,
+    hops: Sequence[int] = (),
 ) -> Minimum:
     """Tries points spread over `likely`, and descends from the best that are far apart.
 
     `hint` is tried too, where it is not NaN. With several starts, the search then steps along each
-    axis from the best minimum, to catch the neighbouring ones that compact kernels make. Both boxes
-    have shape (dimensions, 2).
+    axis from the best minimum, to catch the neighbouring ones that compact kernels make. Along
+    the axes in `hops` it also descends anew from half and twice the best value, since a minimum may
+    lie where the other settings differ too. Both boxes have shape (dimensions, 2).
     """
 
     def checked(point: Floats) -> float:
@@ -101,6 +105,10 @@ def search(
     for _ in range(starts // 2):
         dips = _neighbouring_dips(checked, lowest, bounds)
         minima += [_descend(function, dip, bounds, progress) for dip in dips]
+        if min(m.value for m in minima) > lowest.value - _SAME_MINIMUM:
+            steps = _HOP * np.eye(size)[list(hops)]
+            afar = np.clip(np.clip(lowest.at, *likely.T) + np.vstack([-steps, steps]), *bounds.T)
+            minima += [_descend(function, start, bounds, progress) for start in afar]
         before, lowest = lowest, min(minima, key=lambda m: m.value)
         if lowest.value > before.value - _SAME_MINIMUM:
             break

@@ -12,6 +12,7 @@ from scipy.spatial import Delaunay
 from ..network.distances import distances_from
 from ..network.neighbours import Neighbourhood, Neighbours, Own
 from ..network.sites import Sites
+from ..network.surface import stretched
 from ..observations.rows import Observations
 from ..support.arrays import Floats, Indices, boundaries
 from ..support.errors import NetKrigError, TooLargeError, require_choice
@@ -27,10 +28,16 @@ MOST_PAIRS = 1e10
 
 @dataclass(frozen=True)
 class Rule:
+    """The search is an ellipse if its `ratio` of width to length is under 1. It lies along `angle`,
+    in degrees clockwise from north, and the weights take distance as it does.
+    """
+
     method: str = "idw"
     power: float = 2.0
     degree: int = 1
     neighbourhood: Neighbourhood = field(default_factory=Neighbourhood)
+    angle: float = 0.0
+    ratio: float = 1.0
 
 
 class Interpolator:
@@ -45,7 +52,7 @@ class Interpolator:
         elif self._reach == Neighbourhood():
             self._reach = Neighbourhood(USUAL_COUNTS.get(rule.method))
         has_paths = data.sites.network is not None or data.sites.table is not None
-        self.is_planar = rule.method in IN_THE_PLANE or not has_paths
+        self.is_planar = rule.method in IN_THE_PLANE or rule.ratio < 1 or not has_paths
         self._along = None if self.is_planar else distances_from(data.sites)
 
     def predict(self, targets: Sites, progress: Progress, *, leave_own_out: bool = False) -> Floats:
@@ -54,8 +61,8 @@ class Interpolator:
             if leave_own_out:
                 return mesh.left_out(self._data.place, progress) + self._data.level
             return mesh.at(self._flat(targets)) + self._data.level
-        nearby = Neighbours(self._data.sites.space, self._reach)
-        width = nearby.most_within(targets.space) if self.is_planar else len(self._values)
+        nearby = Neighbours(self._space(self._data.sites), self._reach)
+        width = nearby.most_within(self._space(targets)) if self.is_planar else len(self._values)
         if width * len(targets) > MOST_PAIRS:
             raise TooLargeError(
                 f"{width:,} points for each of {len(targets):,} targets are past the limit of "
@@ -66,7 +73,7 @@ class Interpolator:
             own = Own(self._data.place, self._data.place[rows]) if leave_own_out else None
             part = targets.take(rows)
             if self._along is None:
-                index, distance = nearby.of(part.space, width, own)
+                index, distance = nearby.of(self._space(part), width, own)
             else:
                 index, distance = self._reach.among(self._along(part), own)
             result[rows] = self._combine(part, index, distance)
@@ -76,7 +83,11 @@ class Interpolator:
         return self.predict(self._data.sites, progress, leave_own_out=True)
 
     def _flat(self, sites: Sites) -> Floats:
-        return sites.surface.flatten(sites.xy, self._data.sites.centre)
+        plane, rule = sites.surface.flatten(sites.xy, self._data.sites.centre), self._rule
+        return stretched(plane, rule.angle, rule.ratio) if rule.ratio < 1 else plane
+
+    def _space(self, sites: Sites) -> Floats:
+        return self._flat(sites) if self._rule.ratio < 1 else sites.space
 
     def _combine(self, targets: Sites, index: Indices, distance: Floats) -> Floats:
         nearest, used = distance.min(axis=1, keepdims=True), np.isfinite(distance)

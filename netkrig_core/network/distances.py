@@ -41,7 +41,10 @@ class Metric:
             "resistance": "resistance distance along the lines",
             "euclidean": "straight-line distance",
             "norm": f"the norm with exponent {self.norm:g}",
-        }[self.name]
+        }[self.name] + " in three dimensions" * self.is_solid(sites)
+
+    def is_solid(self, sites: Sites) -> bool:
+        return bool(len(sites.height)) and not self.is_along_lines
 
     def from_origins(self, origins: Sites) -> Callable[[Sites], Floats]:
         return distances_from(origins, self.name, norm=self.norm)
@@ -49,9 +52,13 @@ class Metric:
     def matrix(
         self, origins: Sites, targets: Sites | None = None, progress: Progress = SILENT
     ) -> Floats:
-        return distance_matrix(
+        flat = distance_matrix(
             origins, targets, metric=self.name, norm=self.norm, progress=progress
         )
+        if not self.is_solid(origins):
+            return flat
+        rise = np.abs(origins.height[:, None] - (targets or origins).height)
+        return norm_of(flat, rise, self.norm if self.name == "norm" else 2.0)
 
     def origin_chunks(self, sites: Sites) -> Iterator[slice]:
         """As many origins at a time as a search can hold."""
@@ -146,16 +153,9 @@ def distance_matrix(
     norm: float = 2.0,
     progress: Progress = SILENT,
 ) -> Floats:
-    """Shape (origins, targets), infinite where unreachable; among the origins by default.
-
-    `metric` is `shortest`, `resistance`, `euclidean`, or `norm` with the exponent `norm`.
-    """
+    """Shape (origins, targets), infinite where unreachable. Every line runs both ways here."""
     ends = origins if targets is None else targets
-    if len(origins) * len(ends) > MOST_CELLS:
-        raise TooLargeError(
-            f"A matrix of {len(origins):,} by {len(ends):,} distances is past the limit of "
-            f"{MOST_CELLS:,} in all. Take the origins in batches."
-        )
+    require_room(len(origins), len(ends))
     result = np.empty((len(origins), len(ends)))
     for rows, block in distance_rows(origins, ends, metric, norm=norm, progress=progress):
         result[rows] = block
@@ -163,6 +163,14 @@ def distance_matrix(
             result[rows, : rows.start] = result[: rows.start, rows].T
             result[rows, rows] = np.minimum(block[:, rows], block[:, rows].T)
     return result
+
+
+def require_room(origins: int, targets: int) -> None:
+    if origins * targets > MOST_CELLS:
+        raise TooLargeError(
+            f"A matrix of {origins:,} by {targets:,} distances is past the limit of "
+            f"{MOST_CELLS:,} in all. Take the origins in batches."
+        )
 
 
 def over_the_ground(chords: Floats, sites: Sites) -> Floats:

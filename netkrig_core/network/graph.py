@@ -57,6 +57,7 @@ class Network:
     outlets: Floats = field(default_factory=lambda: np.empty((0, 2)))  # as marked on the map
     classes: AnyArray = field(default_factory=_no_names)  # per input feature, if there are any
     names: AnyArray = field(default_factory=_no_names)  # the same, as keys to match by
+    one_way_rates: Floats | None = None  # `rates_each_way`, if the lines have directions
 
     @property
     def junction_count(self) -> int:
@@ -81,6 +82,13 @@ class Network:
     def segment_index(self) -> SegmentIndex:
         _, first = self.edges.segments()
         return SegmentIndex(self.plane[first], self.plane[first + 1])
+
+    @property
+    def rates_each_way(self) -> Floats:
+        """Each edge's cost per metre as drawn and against that; infinite where that is barred."""
+        if self.one_way_rates is not None:
+            return self.one_way_rates
+        return np.repeat((self.cost / self.length)[:, None], 2, axis=1)
 
     @cached_property
     def router(self) -> Router:

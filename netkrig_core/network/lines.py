@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, Indices, boundaries, expand
+from ..support.arrays import AnyArray, Floats, Indices, boundaries, expand
 from ..support.cancellation import checkpoint
 from ..support.errors import NetKrigError
 
@@ -43,9 +43,9 @@ class Lines:
         xy = self.xy[self.starts[rows][line] + rank]
         return Lines(xy, boundaries(counts), self.feature[rows], self.feature_count)
 
-    def to_wkb(self) -> Iterator[bytes]:
-        for line in self:
-            yield struct.pack("<BII", 1, _WKB_LINE, len(line)) + line.astype("<f8").tobytes()
+
+def line_wkb(xy: Floats) -> bytes:
+    return struct.pack("<BII", 1, _WKB_LINE, len(xy)) + xy.astype("<f8").tobytes()
 
 
 def as_lines(features: Lines | Iterable[Any]) -> Lines:
@@ -71,6 +71,12 @@ def as_lines(features: Lines | Iterable[Any]) -> Lines:
         np.array(owners, np.intp),
         count,
     )
+
+
+def per_feature(what: str, cells: AnyArray, lines: Lines) -> AnyArray:
+    if len(cells) != lines.feature_count:
+        raise NetKrigError(f"There are {lines.feature_count:,} lines but {len(cells):,} {what}.")
+    return cells
 
 
 def falls_of(features: Sequence[Any]) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Floats, boundaries, diagonal_of, expand
+from ..support.arrays import Floats, Indices, boundaries, diagonal_of, expand
 from ..support.classes import round_step
 from ..support.errors import NetKrigError, TooLargeError
 from ..support.notes import figure
@@ -41,7 +41,13 @@ def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
     edge, rank = expand(wanted.astype(np.intp))
     step = network.length[edge] / wanted[edge]
     start, end = rank * step, (rank + 1) * step
+    is_last = rank + 1 == wanted[edge]
+    lines = stretches(network, edge, start, np.where(is_last, network.length[edge], end))
+    return Pieces(lines, sites_at(network, edge, (start + end) / 2), step, spacing)
 
+
+def stretches(network: Network, edge: Indices, start: Floats, end: Floats) -> Lines:
+    """The shapes of edges between these offsets."""
     first_row, _ = network.vertex_before(edge, start)
     last_row, fraction = network.vertex_before(edge, end)
     last_row = np.maximum(last_row - (fraction == 0), first_row)
@@ -49,10 +55,9 @@ def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
     piece, vertex = expand(counts)
     xy, starts = network.edges.xy[first_row[piece] + vertex], boundaries(counts)
     xy[starts[:-1]] = network.xy_at(edge, start)
-    inner = rank + 1 < wanted[edge]  # an edge's last piece keeps the exact end vertex
+    inner = end < network.length[edge]  # an edge's last piece keeps the exact end vertex
     xy[starts[1:][inner] - 1] = network.xy_at(edge[inner], end[inner])
-    lines = Lines(xy, starts, network.edges.feature[edge], network.edges.feature_count)
-    return Pieces(lines, sites_at(network, edge, (start + end) / 2), step, spacing)
+    return Lines(xy, starts, network.edges.feature[edge], network.edges.feature_count)
 
 
 def automatic_spacing(points: Floats, length: Floats) -> float:

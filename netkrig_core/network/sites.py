@@ -37,7 +37,7 @@ class Sites:
     that it was moved. With a distance table each has its `table_row`. `group` and
     `replicate` are names, and `effort` the trials or effort behind a count, if there are any.
     `kind` is the class of line, and `match` the name that a point found its line by, or else empty.
-    `time` is on the `clock`'s scale.
+    `time` is on the `clock`'s scale. `height` is a third coordinate, for the validity check.
     """
 
     xy: Floats
@@ -57,6 +57,7 @@ class Sites:
     kind: AnyArray = field(default_factory=_no_indices)
     match: AnyArray = field(default_factory=_no_indices)
     time: Floats = field(default_factory=lambda: np.empty(0))
+    height: Floats = field(default_factory=lambda: np.empty(0))
     clock: Clock = field(default_factory=Clock)
 
     def __len__(self) -> int:
@@ -99,6 +100,12 @@ class Sites:
             raise NetKrigError("Each point needs one effort, or number of trials, of zero or more.")
         return replace(self, effort=np.where(numbers > 0, numbers, np.nan))
 
+    def with_heights(self, heights: Iterable[float]) -> Sites:
+        numbers = np.array(list(heights), float)
+        if numbers.shape != (len(self),) or not np.isfinite(numbers).all():
+            raise NetKrigError("Each point needs a height or depth, in metres.")
+        return replace(self, height=numbers)
+
     def with_times(self, times: Iterable[object], like: Sites | None = None) -> Sites:
         """Dates, date-times, years or numbers, as such or as text. Targets' are read `like` the
         observed sites'.
@@ -137,6 +144,12 @@ class Sites:
     @property
     def has_places(self) -> bool:
         return bool(self.xy.any())
+
+    @property
+    def metres_per_unit(self) -> float:
+        """Of the coordinates, northwards from the centre."""
+        start = np.array([self.centre])
+        return float(self.surface.measure(start, start - np.array([0, 1e-3]))[0] / 1e-3)
 
     def _columns(self) -> dict[str, Any]:
         return {n: c for n, c in vars(self).items() if isinstance(c, np.ndarray) and len(c)}

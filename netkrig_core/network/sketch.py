@@ -45,6 +45,7 @@ class Sketch:
         self.line, first = lines.segments()
         self.ends = np.column_stack([first, first + 1])
         self.is_link = np.zeros(len(first), bool)
+        self.rates = np.empty((len(first), 0))  # with one-way lines, the cost per metre each way
         self.level = np.zeros(len(lines), np.intp)  # of each line
         self.xy = lines.xy
         if isinstance(surface, Ellipsoid) and surface.to_degrees is None:
@@ -61,6 +62,9 @@ class Sketch:
     def segment_lengths(self) -> Floats:
         return lengths(self.plane[self.ends[:, 1]] - self.plane[self.ends[:, 0]])
 
+    def ground_lengths(self) -> Floats:
+        return self.surface.measure(self.xy[self.ends[:, 0]], self.xy[self.ends[:, 1]])
+
     def index(self) -> SegmentIndex:
         return SegmentIndex(self.plane[self.ends[:, 0]], self.plane[self.ends[:, 1]])
 
@@ -71,6 +75,7 @@ class Sketch:
     def chains(self) -> Chains:
         starts = run_starts(self.line, self.is_link) | self.is_link
         starts[1:] |= self.place[self.ends[1:, 0]] != self.place[self.ends[:-1, 1]]
+        starts[1:] |= (self.rates[1:] != self.rates[:-1]).any(axis=1)
         starts |= self.degree()[self.ends[:, 0]] != 2
         first = np.flatnonzero(starts)
         last = np.append(first[1:], len(starts)) - 1
@@ -85,6 +90,7 @@ class Sketch:
         self.ends = np.concatenate([self.ends, ends])
         self.line = np.concatenate([self.line, line])
         self.is_link = np.concatenate([self.is_link, np.ones(len(line), bool)])
+        self.rates = np.concatenate([self.rates, np.zeros((len(line), self.rates.shape[1]))])
 
     def cut(self, segment: Indices, fraction: Floats) -> Indices:
         """Puts a point at each position, unless one is already there, and returns the points."""
@@ -119,7 +125,7 @@ class Sketch:
 
     def keep(self, segments: AnyArray) -> None:
         self.ends, self.line = self.ends[segments], self.line[segments]
-        self.is_link = self.is_link[segments]
+        self.is_link, self.rates = self.is_link[segments], self.rates[segments]
 
     def _follow_map_lines(self) -> None:
         """Adds points to long segments, so that what touches a line on the map still does."""

@@ -114,3 +114,9 @@ def distortion(plane: Plane, ellipsoid: Ellipsoid, xy: Floats) -> float:
     end = start + np.tile(steps, (len(xy), 1))
     chords = lengths(ellipsoid.embed(end) - ellipsoid.embed(start))  # as long as such short arcs
     return float(np.abs(plane.measure(start, end) / chords - 1).max())
+
+
+def stretched(plane: Floats, angle: float, ratio: float) -> Floats:
+    """Along `angle`, in degrees clockwise from north, and across it, where `ratio` counts as 1."""
+    sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
+    return plane @ (np.array([[sine, cosine], [cosine, -sine]]) / (1.0, ratio))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..covariance.field import Chance
 from ..support.arrays import Floats, chunks
-from ..support.errors import TooLargeError
+from ..support.errors import NetKrigError, TooLargeError
 from ..support.progress import Progress
 from .prediction import Forecast
 
@@ -15,6 +15,8 @@ MOST_VALUES = 25_000_000
 
 
 def require_drawable(targets: int, count: int) -> None:
+    if count < 1:
+        raise NetKrigError("Ask for at least one draw.")
     if targets * count > MOST_VALUES:
         raise TooLargeError(
             f"{count:,} draws at {targets:,} targets are past the limit of {MOST_VALUES:,} "

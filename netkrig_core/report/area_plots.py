@@ -6,42 +6,45 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from scipy.linalg import orthogonal_procrustes
+from scipy.sparse.csgraph import dijkstra
 
 from ..areal.study import AreaStudy
 from ..covariance.scaling import classical_scaling
-from ..network.lines import as_lines
+from ..network.lines import Lines, as_lines
 from ..support.arrays import Floats
-from ..support.palette import DIVERGING, GREY, INK, SERIES
+from ..support.palette import BLUE, BORDER_CLASSES, INK, SERIES
 from . import maps
-from .canvas import panels
+from .canvas import length_unit, panels
+
+_SHOWN_PAIRS = 150
 
 
-def _draw_links(axes: Axes, study: AreaStudy, places: Floats) -> None:
-    z = study.summary.z
-    scale = maps.colour_scale(z, DIVERGING)
-    reach = max(np.percentile(np.abs(z), 98), 1e-6)
-    scale.set_norm(Normalize(-reach, reach))
-    order = np.argsort(np.abs(z))
-    width = np.clip(30 / np.sqrt(len(z)), 0.5, 2.5) * (
-        0.8 + np.minimum(np.abs(z[order]) / reach, 1)
-    )
-    segments = places[study.graph.links[order]]
-    axes.add_collection(LineCollection(segments, colors=scale.to_rgba(z[order]), linewidths=width))
-    axes.scatter(*places.T, maps.point_size(len(places)) / 4, INK, linewidths=0, zorder=3)
-    maps.add_legend(axes, scale, "")
+def _draw_classes(axes: Axes, study: AreaStudy, lines: Lines, plane: Floats) -> None:
+    starts = [start for start, *_ in BORDER_CLASSES]
+    rank = np.searchsorted(starts, study.summary.links.stretch.value[lines.feature]) - 1
+    width = float(np.clip(40 / np.sqrt(len(study.graph.links)), 0.8, 2.5))
+    for index, (_, name, colour, size) in enumerate(BORDER_CLASSES):
+        # Corridors are white on a map of values, but a page is white itself.
+        style = {"color": colour if index else BLUE, "linewidth": width * max(size, 0.35)}
+        axes.plot([], [], label=name, **style)
+        maps.draw_lines(
+            axes, lines, plane, rank == index, solid_capstyle="round", zorder=2 + size, **style
+        )
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncol=4, frameon=False, fontsize=9)
 
 
-def link_map(study: AreaStudy, outlines: Sequence[Floats]) -> Figure:
-    centres, borders = study.graph.centres, as_lines(outlines)
-    places, plane = maps.flat(centres.xy, centres), maps.flat(borders.xy, centres)
+def border_map(study: AreaStudy, outlines: Sequence[Floats], borders: Lines) -> Figure:
+    centres, rings = study.graph.centres, as_lines(outlines)
+    places, plane = maps.flat(centres.xy, centres), maps.flat(rings.xy, centres)
     figure, (axes,) = maps.map_panels(1, np.vstack([places, plane]))
-    maps.draw_lines(axes, borders, plane, color=GREY, linewidth=0.5, zorder=0)
-    _draw_links(axes, study, places)
-    axes.set_title("Deformation z: barriers in blue, corridors in red")
+    if len(rings):
+        axes.add_collection(PolyCollection(np.split(plane, rings.starts[1:-1]), color="#eef0f2"))
+    else:
+        axes.scatter(*places.T, maps.point_size(len(places)) / 4, INK, linewidths=0)
+    _draw_classes(axes, study, borders, maps.flat(borders.xy, centres))
     return figure
 
 
@@ -49,16 +52,42 @@ def embedding_plot(study: AreaStudy) -> tuple[Figure, float]:
     """The largest group, turned to match the map, and the share of its spread that is shown."""
     graph = study.graph
     members = np.flatnonzero(graph.group == np.bincount(graph.group).argmax())
-    points, strengths = classical_scaling(study.summary.distances[np.ix_(members, members)] ** 2)
+    points, strengths = classical_scaling(
+        study.summary.distances.value[np.ix_(members, members)] ** 2
+    )
     plane = np.pad(points, ((0, 0), (0, 2)))[:, :2]
-    ground = maps.flat(graph.centres.xy[members], graph.centres)
+    if graph.has_places:
+        ground = maps.flat(graph.centres.xy[members], graph.centres)
+        plane = plane @ orthogonal_procrustes(plane, ground - ground.mean(axis=0))[0]
     places = np.full((len(graph), 2), np.nan)
-    places[members] = plane @ orthogonal_procrustes(plane, ground - ground.mean(axis=0))[0]
+    places[members] = plane
     figure, (axes,) = panels(1, 5.0)
-    _draw_links(axes, study, places)
+    links = as_lines(places[graph.links])
+    _draw_classes(axes, study, links, links.xy)
+    axes.scatter(*plane.T, maps.point_size(len(plane)) / 3, INK, linewidths=0, zorder=6)
     axes.set_aspect("equal")
     axes.set_axis_off()
     return figure, float(strengths[:2].sum() / strengths.sum())
+
+
+def pair_plot(study: AreaStudy) -> Figure:
+    graph, found, rng = study.graph, study.summary.scaled, np.random.default_rng(0)
+    pairs = np.argwhere(np.triu(np.isfinite(found.value), 1))
+    i, j = pairs[rng.permutation(len(pairs))[:_SHOWN_PAIRS]].T
+    if graph.has_places:
+        apart = np.linalg.norm(graph.centres.space[i] - graph.centres.space[j], axis=1)
+        unit, symbol = length_unit(apart.max())
+        apart, title = apart / unit, f"Distance between centres ({symbol})"
+    else:
+        steps = dijkstra(graph.as_matrix(np.ones(len(graph.links))), indices=i, unweighted=True)
+        apart, title = steps[np.arange(len(j)), j] + rng.uniform(-0.3, 0.3, len(j)), "Links apart"
+    figure, (axes,) = panels(1)
+    axes.vlines(apart, found.lower[i, j], found.upper[i, j], color=BLUE, linewidth=0.8, alpha=0.6)
+    axes.scatter(apart, found.value[i, j], 8, INK, zorder=3)
+    axes.set(
+        xlabel=title, ylabel="Intrinsic distance, over the largest", xlim=(0, None), ylim=(0, None)
+    )
+    return figure
 
 
 def trace_plot(study: AreaStudy) -> Figure:
@@ -66,9 +95,11 @@ def trace_plot(study: AreaStudy) -> Figure:
     own = fit.posterior.structure.size
     chains = fit.draws.reshape(study.budget.chains, -1, fit.draws.shape[1])
     figure, axes = panels(3, 2.4)
-    for offset, (panel, title) in enumerate(zip(axes, ("Log range", "Log sill", "Log nugget"))):
+    for offset, (panel, title) in enumerate(
+        zip(axes, ("Shortness of range", "Variance", "Spatial share"))
+    ):
         for index, chain in enumerate(chains):
             colour = SERIES[index % len(SERIES)]
             panel.plot(chain[:, own - 1 + offset], color=colour, linewidth=0.4, alpha=0.7)
-        panel.set(title=title, xlabel="Draw")
+        panel.set(title=title, xlabel="Draw", ylabel="Score in the prior" * (offset == 0))
     return figure

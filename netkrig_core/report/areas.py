@@ -6,9 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..areal.structures import MODELS
-from ..areal.study import AreaStudy, Score
-from ..areal.summary import Estimate
+from ..areal.comparison import Score
+from ..areal.estimates import Estimate
+from ..areal.models.structures import MODELS
+from ..areal.study import AreaStudy
+from ..network.lines import Lines
 from ..support.arrays import Floats
 from ..support.notes import Note, counted, figure
 from . import area_plots as plots
@@ -18,11 +20,17 @@ _LISTED_LINKS = 5
 
 
 def area_report(
-    study: AreaStudy, field: str, outlines: Sequence[Floats], subtitle: str, notes: Sequence[Note]
+    study: AreaStudy,
+    field: str,
+    outlines: Sequence[Floats],
+    borders: Lines | None,
+    subtitle: str,
+    notes: Sequence[Note],
 ) -> str:
     sections = [
-        Section("In short", _summary(study)),
-        Section("Barriers and corridors", _links(study, outlines)),
+        Section("In short", _summary(study, notes)),
+        Section("Barriers and corridors", _links(study, outlines, borders)),
+        Section("Intrinsic distances", _distances(study)),
         Section("Against simpler models", _comparison(study)),
         Section("The fitted model", _model(study)),
         Section("Did the sampler converge?", _convergence(study)),
@@ -32,21 +40,24 @@ def area_report(
 
 
 def _interval(estimate: Estimate, index: int) -> str:
-    lower, upper = float(estimate.lower[index]), float(estimate.upper[index])
-    return "-" if np.isnan(lower) else f"{figure(lower, 3)} to {figure(upper, 3)}"
+    return f"{figure(estimate.lower[index], 3)} to {figure(estimate.upper[index], 3)}"
 
 
-def _summary(study: AreaStudy) -> list[Block]:
-    share = study.summary.spatial_share
-    how = "its posterior was sampled" if study.fit.diagnostics else "its posterior mode was found"
-    spread = f" ({100 * study.options.level:g}% interval {share.lower:.0%} to {share.upper:.0%})"
+def _summary(study: AreaStudy, notes: Sequence[Note]) -> list[Block]:
+    share, likely = (
+        study.summary.spatial_share,
+        np.count_nonzero(study.summary.links.p_barrier > 0.9),
+    )
     blocks: list[Block] = [
         f"{len(study.graph):,} areas were observed in "
         f"{counted(len(study.panel.replicates), 'replicate')}. The model gives each of their "
         f"{len(study.graph.links):,} links a weight, so that areas that vary together are close; "
-        f"{how}. Within a replicate, {share.value:.0%} of the variance is spatial"
-        f"{spread if study.fit.has_spread else ''}, and the rest is noise.",
-        *(Callout(note.text, "bad") for note in study.notes),
+        f"its posterior was {'sampled' if study.fit.diagnostics else 'approximated'}. Within a "
+        f"replicate, {share.value:.0%} of the variance is spatial ({100 * study.options.level:g}% "
+        f"interval {share.lower:.0%} to {share.upper:.0%}), and the rest is noise. Links that are "
+        f"barriers, with a chance of over 90%: {likely or 'none'}.",
+        *(Callout(str(note), "bad") for note in notes if note in study.panel.suspects),
+        *(Callout(note.text, "bad" if note.warning else "plain") for note in study.notes),
     ]
     if len(study.panel.replicates) < 5:
         text = (
@@ -79,43 +90,50 @@ def _worth(scores: list[Score]) -> list[Block]:
 
 def _beats(one: Score, other: Score) -> tuple[bool, str]:
     gap, error = other.behind(one)
-    if gap is None or error is None:
-        scores = f"held-out log score {one.log_score:.3f} against {other.log_score:.3f}"
-        return one.log_score < other.log_score, scores
     side = "lower" if gap > 0 else "higher"
     return gap > 2 * error, f"WAIC {side} by {abs(gap):,.1f}, with standard error {error:,.1f}"
 
 
-def _links(study: AreaStudy, outlines: Sequence[Floats]) -> list[Block]:
-    summary, names = study.summary, study.graph.centres.labels[study.graph.links]
-    order = np.argsort(summary.z)
+def _links(study: AreaStudy, outlines: Sequence[Floats], borders: Lines | None) -> list[Block]:
+    links, names = study.summary.links, study.graph.centres.labels[study.graph.links]
+    order = np.argsort(-links.stretch.value)
     count = min(_LISTED_LINKS, len(order) // 2)
     rows = [
         [
             " - ".join(names[link]),
-            f"{summary.z[link]:.2f}",
+            figure(links.stretch.value[link], 3),
+            _interval(links.stretch, link),
+            f"{links.p_barrier[link]:.0%}",
+            f"{links.z[link]:.2f}",
             figure(study.graph.link_metres[link] / 1000, 3),
-            figure(summary.link_distance.value[link], 3),
-            _interval(summary.link_distance, link),
         ]
         for link in (*order[:count], *order[-count:])
     ]
+    header = ["The most extreme links", "Stretch", "Interval", "Chance of a barrier", "z", "km"]
+    blocks: list[Block] = [
+        Table(header, rows, range(1, 6)),
+        "A link's stretch is its intrinsic distance over what its length and its place in the "
+        "graph would give. At a barrier it is over 1.5: the neighbours are less alike than they "
+        "should be. z is the paper's score: the length less the intrinsic distance, both "
+        "standardised.",
+    ]
+    if borders is None:
+        return blocks
+    return [Picture(plots.border_map(study, outlines, borders), "Each link's stretch."), *blocks]
+
+
+def _distances(study: AreaStudy) -> list[Block]:
     embedding, shown = plots.embedding_plot(study)
     return [
-        Picture(
-            plots.link_map(study, outlines),
-            "z is a link's length on the ground less its intrinsic distance, both standardised. "
-            "Blue neighbours are less alike than their distance suggests, and red ones more.",
-        ),
-        Table(
-            ["The most extreme links", "z", "km", "Intrinsic distance", "Interval"],
-            rows,
-            range(1, 5),
-        ),
         Picture(
             embedding,
             "The areas of the largest group, placed by intrinsic distance: barriers are stretched "
             f"and corridors shrunk. These two dimensions hold {shown:.0%} of the spread.",
+        ),
+        Picture(
+            plots.pair_plot(study),
+            f"Some pairs of areas, near and far, with their {100 * study.options.level:g}% "
+            "intervals. The table of intrinsic distances has every pair.",
         ),
     ]
 
@@ -127,7 +145,7 @@ def _comparison(study: AreaStudy) -> list[Block]:
         [
             f"{score.model}: {MODELS[score.model]}",
             *(
-                "-" if v is None else f"{v:,.1f}"
+                f"{v:,.1f}"
                 for v in (score.total_waic, *score.behind(study.scores[0]), score.parameters)
             ),
             figure(score.rmspe),
@@ -139,11 +157,9 @@ def _comparison(study: AreaStudy) -> list[Block]:
     header = ["Model", "WAIC", "Behind", "Its error", "Effective parameters"]
     text = (
         "Lower is better. WAIC's unit, in every model, is one value given the other values of its "
-        "replicate. The last three columns predict a random tenth of the values from the mode "
-        "fitted without them, repeated until at least 300 or all have been held out."
+        "replicate. The last three columns predict a random tenth of the values from a fit "
+        "without them, repeated until at least 300 or all have been held out."
     )
-    if study.fit.diagnostics is None and study.fit.has_spread:
-        text += " With no sampling, WAIC is a first-order approximation about the mode."
     return [Table([*header, "RMSPE", "Log score", "Coverage"], rows, range(1, 8), strong=0), text]
 
 
@@ -151,13 +167,20 @@ def _model(study: AreaStudy) -> list[Block]:
     summary, options = study.summary, study.options
     groups = (
         (["Spatial variance", "Nugget", "Variance between replicates"], summary.variances),
+        (["Power of nearness in the weights", "Contrast among the weights"], summary.shared),
         (study.panel.trend.names, summary.coefficients),
     )
     rows = [
         [name, figure(estimate.value[index]), _interval(estimate, index)]
         for names, estimate in groups
         for index, name in enumerate(names)
+        if study.graph.has_places or "nearness" not in name or estimate is not summary.shared
     ]
+    span = summary.range
+    interval = f"{figure(float(span.lower), 3)} to {figure(float(span.upper), 3)}"
+    rows.insert(
+        3, ["Range, where the farthest pair is 1 apart", figure(float(span.value)), interval]
+    )
     return [
         f"Correlation is Matérn, with smoothness {options.smoothness:g}, of the quasi-Euclidean "
         f"distance with exponent {options.exponent:g} (Christensen and Hoff 2022).",

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from ..model import Model
-from ..scoring.diagnostics import NEIGHBOURS, autocorrelation, collinearity
+from ..scoring.diagnostics import NEIGHBOURS, autocorrelation, collinearity, correlograms
 from ..support.arrays import Floats, Indices
+from .correlogram import correlogram_blocks
 from .page import Block, Callout, Table
 
 _COLLINEAR = 0.5
@@ -22,6 +23,9 @@ def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
             "bad" if is_left else "good",
         )
     ]
+    if not (model.data.has_times or model.data.replicates):
+        curves = correlograms(model.at_mode, rows, distances)
+        blocks += correlogram_blocks(dict(zip(("After the trend", "After the model"), curves)))
     found = collinearity(model.at_mode, rows) if model.data.covariates else []
     if found:
         cells = [[c.name, f"{c.r_squared:.2f}", str(c.eigenvector)] for c in found]

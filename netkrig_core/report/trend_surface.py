@@ -7,46 +7,81 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..interpolation.trend_surface import FTest, TrendSurface, term_name
+from ..interpolation.autocorrelated import AutocorrelatedTrend
+from ..interpolation.diffusion import Diffusion
+from ..interpolation.surface import FTest, Surface
 from ..network.sites import locate
 from ..support.arrays import Floats
 from ..support.notes import Note, figure, p_value
 from ..support.palette import DIVERGING, INK, VALUES
 from . import maps
+from .correlogram import correlogram_blocks
 from .page import Block, Callout, Picture, Section, Table, input_section, render
 
 
-def trend_report(surface: TrendSurface, field: str, subtitle: str, notes: Sequence[Note]) -> str:
+def trend_report(surface: Surface, field: str, subtitle: str, notes: Sequence[Note]) -> str:
     error = np.sqrt(np.nanmean((surface.data.values - surface.left_out) ** 2))
     summary = Callout(
-        f"A polynomial of {len(surface.powers)} terms accounts for {surface.r_squared:.1%} of the "
+        f"{surface.describe()} accounts for {surface.r_squared:.1%} of the "
         f"variance of {field} at {len(surface.data):,} points (adjusted R² "
         f"{surface.adjusted_r_squared:.3f}). Its leave-one-out error is {figure(error)}."
     )
-    terms = zip(surface.powers, surface.coefficients, surface.errors, surface.chances)
-    rows = [[term_name(power), figure(b), figure(se), p_value(p)] for power, b, se, p in terms]
+    terms = zip(surface.names, surface.coefficients, surface.errors, surface.chances)
+    header = ["Term", "Estimate", "Standard error", "p"][: 3 + np.isfinite(surface.chances).any()]
+    rows = [[name, figure(b), figure(se), p_value(p)][: len(header)] for name, b, se, p in terms]
     caption = (
-        "The surface is shown only among the points; beyond them a polynomial means nothing. "
+        "The surface is shown only among the points; beyond them it means nothing. "
         "Residuals of one colour in patches are pattern that it has missed."
     )
     sections = [
         Section("In short", [summary, Picture(_map(surface), caption)]),
-        Section(
-            "Terms",
-            [
-                Table(["Term", "Estimate", "Standard error", "p"], rows, (1, 2, 3)),
-                f"X and Y run east and north of the points' mean, in units of {surface.unit:g} m. "
-                "The p-values are too small if the residuals are autocorrelated.",
-            ],
-        ),
-        Section("Does it fit?", _fit(surface)),
+        Section("Terms", [Table(header, rows, (1, 2, 3)), surface.explain()]),
+        Section("Three scales", _scales(surface)),
+        Section("Does it fit?", _left_over(surface) + _fit(surface)),
         input_section(notes),
     ]
     return render(f"Trend surface of {field}", subtitle, sections)
 
 
-def _fit(surface: TrendSurface) -> list[Block]:
+def _scales(surface: Surface) -> list[Block]:
+    if not isinstance(surface, AutocorrelatedTrend):
+        return []
+    values, settings = surface.data.values, surface.model.parameters
+    reach = f"fades to a third over {figure(settings['euclidean.range'], 3)} m"
+    parts = {
+        ("Regional", "the trend surface"): values - surface.residuals,
+        ("Local", f"a pattern whose likeness {reach}"): surface.local,
+        ("Site", "what no neighbour shares"): surface.residuals - surface.local,
+    }
+    shares = [np.cov(part, values)[0, 1] / values.var(ddof=1) for part in parts.values()]
+    return [
+        Table(
+            ["Scale", "What it is", "Share"], [[*n, f"{s:.0%}"] for n, s in zip(parts, shares)], [2]
+        ),
+        "Each scale's share of how the values vary. A broad local pattern and a trend can stand in "
+        "for one another, which is why the terms' errors are wider than plain regression gives.",
+    ]
+
+
+def _left_over(surface: Surface) -> list[Block]:
+    curves = {"After the trend": surface.correlogram}
+    advice = "The terms' errors are too small. For a polynomial, allow for autocorrelated errors."
+    if isinstance(surface, AutocorrelatedTrend):
+        curves["After the local pattern too"] = surface.after_local
+        advice = "The local pattern has missed some of it."
+    last = list(curves.values())[-1]
+    if not len(last.pairs):
+        return []
+    verdict = Callout("No pattern is clearly left in the residuals.", "good")
+    if last.has_pattern:
+        verdict = Callout(f"The residuals are autocorrelated. {advice}", "bad")
+    return [verdict, *correlogram_blocks(curves)]
+
+
+def _fit(surface: Surface) -> list[Block]:
     tests = surface.tests_of_fit()
+    if isinstance(surface, AutocorrelatedTrend):
+        return []
     if tests is None:
         return [
             "The test of fit needs differing replicates at some places, and more places than terms."
@@ -69,7 +104,7 @@ def _fit(surface: TrendSurface) -> list[Block]:
     ]
 
 
-def _map(surface: TrendSurface) -> Figure:
+def _map(surface: Surface) -> Figure:
     sites = surface.data.sites
     places = maps.flat(sites.xy, sites)
     picture, (left, right) = maps.map_panels(2, places)
@@ -89,4 +124,7 @@ def _map(surface: TrendSurface) -> Figure:
     ):
         axes.scatter(*places.T, size, colours.to_rgba(values), edgecolors=INK, linewidths=0.4)
         maps.add_legend(axes, colours, title)
+    if isinstance(surface, Diffusion):
+        source = maps.flat(surface.source_xy[None], sites)[0]
+        left.plot(*source, "*", color="white", mec=INK, ms=16, scalex=False, scaley=False)
     return picture

@@ -8,9 +8,12 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..covariance.scaling import spectral_basis
+from ..model import Model
+from ..network.distances import Metric
 from ..network.neighbours import Neighbourhood, Own
 from ..posterior.posterior import Posterior
 from ..support.arrays import Floats, Indices
+from .correlogram import Correlogram, correlogram, one_row_a_place
 
 NEIGHBOURS = 5
 _SHUFFLES = 999
@@ -58,20 +61,43 @@ def autocorrelation(posterior: Posterior, rows: Indices, distances: Floats) -> t
     """Moran's I among nearest neighbours: of the trend's residuals, and of those residuals once
     the fitted covariance has been divided out.
     """
-    regression = posterior.regression
-    residuals: Floats = (
-        regression.columns[rows, 0] - posterior.data.design[rows] @ regression.coefficients
-    )
-    matrix = posterior.prior.covariance_among(rows) + np.diag(posterior.noise[rows])
-    scale = matrix.diagonal() ** -0.5
-    values, vectors = eigh(matrix * np.outer(scale, scale))
-    white = vectors @ (vectors.T @ (scale * residuals) / np.sqrt(values))
+    white = _whitened(posterior, rows)[:, 0]
     place = posterior.data.place[rows]
     index, near = Neighbourhood(NEIGHBOURS).among(distances.copy(), Own(place, place))
     first, slot = np.nonzero(np.isfinite(near))
     return _moran(posterior.data.residuals[rows], first, index[first, slot]), _moran(
         white, first, index[first, slot]
     )
+
+
+def _whitened(posterior: Posterior, rows: Indices) -> Floats:
+    """The residuals and then the design, by the symmetric root, which keeps rows in place."""
+    regression, design = posterior.regression, posterior.data.design[rows]
+    residuals = regression.columns[rows, 0] - design @ regression.coefficients
+    matrix = posterior.prior.covariance_among(rows) + np.diag(posterior.noise[rows])
+    scale = matrix.diagonal() ** -0.5
+    values, vectors = eigh(matrix * np.outer(scale, scale))
+    columns = np.column_stack([residuals, design]) * scale[:, None]
+    return vectors / np.sqrt(values) @ (vectors.T @ columns)
+
+
+def correlograms(
+    posterior: Posterior, rows: Indices, distances: Floats
+) -> tuple[Correlogram, Correlogram]:
+    """Of the same two kinds of residual, with one row for each place."""
+    data, own = posterior.data, one_row_a_place(posterior.data.place[rows])
+    rows, distances = rows[own], distances[np.ix_(own, own)]
+    white = _whitened(posterior, rows)
+    return (
+        correlogram(data.residuals[rows], data.design[rows], distances),
+        correlogram(white[:, 0], white[:, 1:], distances),
+    )
+
+
+def sampled_correlograms(model: Model, *, is_planar: bool) -> tuple[Correlogram, Correlogram]:
+    rows = one_row_a_place(model.data.place)
+    metric = Metric("euclidean" if is_planar else "shortest")
+    return correlograms(model.at_mode, rows, metric.matrix(model.data.sites.take(rows)))
 
 
 def _moran(values: Floats, first: Indices, second: Indices) -> Moran:

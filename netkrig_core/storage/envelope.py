@@ -12,19 +12,19 @@ from ..support.errors import NetKrigError
 from ..support.files import write_atomically
 
 FORMAT = "netkrig-model"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def write_envelope(
-    path: str | os.PathLike[str], kind: str, model: dict[str, Any], version: int = 1
+    path: str | os.PathLike[str], kind: str, model: dict[str, Any], version: int = FORMAT_VERSION
 ) -> None:
     header = {"format": FORMAT, "format_version": version, "kind": kind}
     document = {**header, "sha256": _checksum(model), "model": model}
     write_atomically(path, json.dumps(document, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def read_envelope(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
-    """The model, with its `format_version` added."""
+def read_envelope(path: str | os.PathLike[str], *kinds: str) -> dict[str, Any]:
+    """The model, with its `format_version` and `kind` added."""
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -44,9 +44,10 @@ def read_envelope(path: str | os.PathLike[str], kind: str) -> dict[str, Any]:
         raise damaged(path, "its format version or its model is missing")
     if document.get("sha256") != _checksum(model):
         raise damaged(path, "it has changed since it was saved")
-    if document.get("kind") != kind:
-        raise NetKrigError(f"'{path}' holds a {document.get('kind')} model, not a {kind} model.")
-    return {**model, "format_version": version}
+    kind = document.get("kind")
+    if kind not in kinds:
+        raise NetKrigError(f"'{path}' holds a {kind} model, not a {' or '.join(kinds)} model.")
+    return {**model, "format_version": version, "kind": kind}
 
 
 def damaged(path: str | os.PathLike[str], cause: str) -> NetKrigError:

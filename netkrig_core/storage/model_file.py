@@ -30,11 +30,11 @@ from ..posterior.balance import Balance
 from ..posterior.widths import Widths
 from ..solvers.assembly import own_values, valid_values
 from ..support.errors import NetKrigError
-from ..support.progress import SILENT, Progress
+from ..support.progress import Progress
 from ..tables.distance_table import DistanceTable
 from ..times.clock import KINDS, Clock
 from . import format1
-from .envelope import FORMAT_VERSION, damaged, read_envelope, write_envelope
+from .envelope import damaged, write_envelope
 
 KIND = "kriging"
 _SAME_LIKELIHOOD = 1e-3
@@ -45,7 +45,6 @@ _LABELS = ("classes", "names")
 def save_model(
     model: Model, path: str | os.PathLike[str], *, about: Mapping[str, Any] | None = None
 ) -> None:
-    """`about` is stored as it is; QGIS keeps the CRS and the field's name there."""
     data, averaging = model.data, model.averaging
     content = {
         "about": dict(about or {}),
@@ -73,18 +72,7 @@ def save_model(
         "held_out": model.held_out and [np.ma.masked_invalid(c).tolist() for c in model.held_out],
         "covariates": [{"name": n, "values": c.tolist()} for n, c in data.covariates.items()],
     }
-    write_envelope(path, KIND, content, FORMAT_VERSION)
-
-
-def load_model(
-    path: str | os.PathLike[str],
-    on: Network | DistanceTable | None = None,
-    *,
-    surface: Surface | None = None,
-    progress: Progress = SILENT,
-) -> Model:
-    """Opens a model, with no refit, on the network or table that it was fitted on."""
-    return model_from(read_envelope(path, KIND), path, on, surface, progress)
+    write_envelope(path, KIND, content)
 
 
 def model_from(
@@ -180,8 +168,10 @@ def _component(record: Mapping[str, Any], place: Callable[[Mapping[str, Any]], S
 def _distance_source(sites: Sites) -> dict[str, Any]:
     network = sites.network
     surface = {"surface": type(sites.surface).__name__.lower()}
+    if sites.table is not None:
+        return {"source": "table", "rule": sites.table.rule, **surface}
     if network is None:
-        return {"source": "none" if sites.table is None else "table", **surface}
+        return {"source": "none", **surface}
     return {
         **surface,
         "source": "network",
@@ -198,6 +188,8 @@ def _distance_source(sites: Sites) -> dict[str, Any]:
 def _require_same_source(saved: Mapping[str, Any], on: Network | DistanceTable | None) -> None:
     if saved["source"] == "table" and not isinstance(on, DistanceTable):
         raise NetKrigError("This model was fitted on a distance table. Give that table.")
+    if isinstance(on, DistanceTable) and saved.get("rule", "as_given") not in ("as_given", on.rule):
+        raise NetKrigError(f"This model's table was read with the rule '{saved['rule']}'.")
     if saved["source"] != "network":
         return
     if not isinstance(on, Network):

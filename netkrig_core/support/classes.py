@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Mask
 
 _CLASSES = 8
 _CROWDED = 0.2  # of the span, if it holds half of the values
@@ -18,17 +18,20 @@ def round_step(wanted: float) -> float:
 
 
 def class_breaks(
-    values: Floats, *, centred: bool = False, tails: float = 1
+    values: Floats, *, centred: bool = False, tails: float = 1, among: Mask | None = None
 ) -> tuple[list[float], list[str]]:
     """Equal, round classes over all but `tails` percent at each end; the outer two take those.
 
-    Where most values would share a class or two, the classes grow instead.
+    Where most values would share a class or two, the classes grow instead. If `among` marks
+    some values, they alone set the classes.
     """
     finite = values[np.isfinite(values)]
     if not len(finite):
         return [], []
     least, most = float(finite.min()), float(finite.max())
     margin = 1e-9 * max(abs(least), abs(most))  # a file format may round the values
+    if among is not None and len(np.unique(values[among & np.isfinite(values)])) > 2:
+        finite = values[among & np.isfinite(values)]
     low, high = np.percentile(finite, [tails, 100 - tails])
     if centred:
         low, high = -max(-low, high), max(-low, high)

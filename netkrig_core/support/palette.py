@@ -21,6 +21,13 @@ SERIES = (BLUE, ORANGE, GREEN, PINK, YELLOW, SKY, INK)
 VALUES = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e5e419")
 ERRORS = ("#0d0887", "#6a00a8", "#b12a90", "#e16462", "#fca636")
 DIVERGING = ("#2166ac", "#67a9cf", "#dcdcdc", "#ef8a62", "#b2182b")
+# A link's stretch from which each class starts, its name, its colour and its relative width.
+BORDER_CLASSES = (
+    (0.0, "corridor: under 0.67", "#ffffff", 1.0),
+    (1 / 1.5, "usual", GREY, 0.2),
+    (1.5, "weak barrier: 1.5 to 2", "#ff8c42", 1.1),
+    (2.0, "barrier: over 2", "#e3001b", 2.0),
+)
 
 PROBLEM_COLOURS = {
     "unjoined_crossing": SKY,

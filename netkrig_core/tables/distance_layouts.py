@@ -45,10 +45,10 @@ def read_pairs(rows: Sequence[Row], name: str) -> Pairs:
             "split it. Save the table with decimal points, or with semicolons between columns."
         )
     if named:
-        return _long_pairs(body, named, name)
+        return long_pairs(body, named, name)
     if len(header) == 3 and header[0] and not (len(body) == 2 and row_ids == set(header[1:])):
         has_no_header = looks_numeric(header[2])
-        return _long_pairs([header, *body] if has_no_header else body, (0, 1, 2), name)
+        return long_pairs([header, *body] if has_no_header else body, (0, 1, 2), name)
     if not row_ids.isdisjoint(header[1:]):
         return _square_pairs(header[1:], body, name)
     raise NetKrigError(
@@ -68,7 +68,7 @@ def _named_columns(header: list[str]) -> tuple[int, ...]:
     return tuple(columns[0] for columns in found) if all(len(c) == 1 for c in found) else ()
 
 
-def _long_pairs(body: Sequence[Row], columns: tuple[int, ...], name: str) -> Pairs:
+def long_pairs(body: Sequence[Row], columns: tuple[int, ...], name: str) -> Pairs:
     origins, targets, cells = (
         [row[column] if column < len(row) else None for row in body] for column in columns
     )

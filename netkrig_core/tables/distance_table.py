@@ -5,18 +5,22 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from ..support.arrays import Floats, Indices, linked_groups, pair_keys, run_starts
-from ..support.errors import NetKrigError
+from ..support.errors import NetKrigError, require_choice
 from ..support.notes import Note, counted, figure, listing, warning
 from .delimited import read_rows
+from .distance_chains import Chains
 from .distance_layouts import Pairs, read_pairs
 from .header import Row
 
 ROUNDING = 1e-4  # two entries for one pair that differ by less than this share are one distance
+RULES = ("as_given", "mean", "shorter", "longer")
+_RULES_ADVICE = "or choose a rule for the table (TABLE_RULE)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +28,8 @@ class DistanceTable:
     """Symmetric distances between ids. Only the pairs that were given are stored.
 
     A pair with no distance is unreachable if no chain of given distances links its ids, as
-    between the separate pieces of a network. Otherwise it is missing, which is an error.
+    between the separate pieces of a network. Otherwise it is missing, which is an error unless
+    the table has a `rule`: it then gets the length of the shortest such chain.
     """
 
     name: str
@@ -34,6 +39,11 @@ class DistanceTable:
     group: Indices
     asymmetry: float  # the largest relative difference between two entries for one pair
     notes: tuple[Note, ...]
+    rule: str = "as_given"
+
+    @cached_property
+    def _chains(self) -> Chains:
+        return Chains(len(self.position), *np.divmod(self.keys, len(self.position)), self.distance)
 
     def rows_of(self, labels: Sequence[str]) -> Indices:
         absent = [f"'{text}'" for text in labels if text not in self.position]
@@ -54,20 +64,31 @@ class DistanceTable:
         result = np.where(self.keys[found] == wanted, self.distance[found], np.inf)
         result[rows == columns] = 0.0
         missing = np.argwhere(np.isinf(result) & (self.group[rows] == self.group[columns]))
+        if len(missing) and self.rule != "as_given":
+            return np.where(np.isinf(result), self._chains.between(first, second), result)
         if len(missing):
             ids = list(self.position)
             named = [f"'{ids[first[i]]}' to '{ids[second[j]]}'" for i, j in missing[:5]]
             raise NetKrigError(
                 f"{self.name} is missing distances between points that it otherwise connects, "
-                f"such as {listing(named)}. Fill them in, or leave those points out."
+                f"such as {listing(named)}. Fill them in, {_RULES_ADVICE}, which completes it "
+                "by shortest chains."
             )
         return result
 
 
 def read_distance_table(
-    source: str | os.PathLike[str] | Sequence[Row], *, name: str | None = None
+    source: str | os.PathLike[str] | Sequence[Row],
+    *,
+    name: str | None = None,
+    rule: str = "as_given",
 ) -> DistanceTable:
-    """Reads a long or square table from a delimited text file, or from rows with a header."""
+    """Reads a long or square table from a delimited text file, or from rows with a header.
+
+    With a `rule`, a pair given both ways gets the `mean`, the `shorter` or the `longer` of the two,
+    and the pairs that are missing get the shortest chain of the others.
+    """
+    require_choice("rule", rule, RULES)
     if isinstance(source, (str, os.PathLike)):
         name, source = name or Path(source).name, read_rows(source)
     title = f"The distance table '{name}'" if name else "The distance table"
@@ -77,12 +98,16 @@ def read_distance_table(
     if not len(given):
         raise NetKrigError(f"{title} holds no distance between two different ids.")
     keys = _pair_keys(pairs.origin[given], pairs.target[given], len(pairs.ids))
-    order = np.argsort(keys, kind="stable")
+    order = np.lexsort((pairs.origin[given], keys))
     given, keys = given[order], keys[order]
-    is_first = run_starts(keys)
-    asymmetry = _asymmetry(pairs, given[np.flatnonzero(~is_first) - 1], given[~is_first], title)
-    pair = np.cumsum(is_first) - 1
-    distance = np.bincount(pair, pairs.distance[given]) / np.bincount(pair)
+    is_first, is_new_way = run_starts(keys), run_starts(keys, pairs.origin[given])
+    again = np.flatnonzero(~(is_first if rule == "as_given" else is_new_way))
+    asymmetry = _asymmetry(pairs, given[again - 1], given[again], title)
+    shorter, longer = (
+        pick.reduceat(pairs.distance[given], np.flatnonzero(is_first))
+        for pick in (np.minimum, np.maximum)
+    )
+    distance = {"shorter": shorter, "longer": longer}.get(rule, (shorter + longer) / 2)
     group = linked_groups(len(pairs.ids), pairs.origin[given], pairs.target[given])
     position = {text: index for index, text in enumerate(pairs.ids)}
     return DistanceTable(
@@ -92,7 +117,8 @@ def read_distance_table(
         distance,
         group,
         asymmetry,
-        _group_notes(pairs, group, title),
+        _group_notes(pairs, group, title) + _rule_notes(rule, shorter, longer, group),
+        rule,
     )
 
 
@@ -129,11 +155,12 @@ def _asymmetry(pairs: Pairs, earlier: Indices, later: Indices, title: str) -> fl
     differing = np.flatnonzero(relative > ROUNDING)
     if len(differing):
         worst = differing[np.argmax(np.abs(one - other)[differing])]
+        is_repeated = pairs.origin[earlier[worst]] == pairs.origin[later[worst]]
+        advice = "keep one" if is_repeated else f"keep one triangle, {_RULES_ADVICE}"
         raise NetKrigError(
             f"{title} is asymmetric, or gives a pair twice, for {counted(len(differing), 'pair')}: "
             f"{_entry(pairs, earlier[worst])}, but {_entry(pairs, later[worst])}. A covariance "
-            "needs one distance per pair: average the two, or keep one triangle and empty the "
-            "other."
+            f"needs one distance per pair: {advice}."
         )
     return float(relative.max(initial=0.0))
 
@@ -150,3 +177,18 @@ def _group_notes(pairs: Pairs, group: Indices, title: str) -> tuple[Note, ...]:
             (pairs.ids[index] for index in apart),
         ),
     )
+
+
+def _rule_notes(rule: str, shorter: Floats, longer: Floats, group: Indices) -> tuple[Note, ...]:
+    if rule == "as_given":
+        return ()
+    sizes, differs = np.bincount(group), longer - shorter > ROUNDING * longer
+    text = f"The table gives {counted(len(longer), 'pair')}."
+    if differs.any():
+        gap = np.median((longer - shorter)[differs] / longer[differs])
+        text += (
+            f" {differs.sum():,} differ by direction, the shorter way by {gap:.0%} at the median,"
+            f" and get the {rule} of the two."
+        )
+    missing = int(sizes @ (sizes - 1)) // 2 - len(longer)
+    return (Note(f"{text} {missing:,} more get the length of the shortest chain of pairs."),)

@@ -47,8 +47,13 @@ class Check:
         """The given model's verdict; with none given, whether no kernel ever failed."""
         if self.verdict is not None:
             return not self.verdict.overall.is_negative
+        return self.limit is None
+
+    @property
+    def limit(self) -> float | None:
+        """The first range at which any kernel fails, targets included."""
         limits = [*(scan.limit for scan in self.scans), *(self.joint_limits or [])]
-        return all(limit is None for limit in limits)
+        return min((limit for limit in limits if limit is not None), default=None)
 
     @property
     def min_eigenvalue(self) -> float:
@@ -84,6 +89,8 @@ def check_validity(
     seed: int = 0,
     progress: Progress = SILENT,
 ) -> Check:
+    if targets is not None and bool(len(sites.height)) != bool(len(targets.height)):
+        raise NetKrigError("Give heights for both the points and the targets, or for neither.")
     rows, distances = sampled_distances(sites, metric, most, seed, progress.part(0.0, 0.05))
     sample = sites.take(rows)
     steps = np.linspace(0.05, 0.4 if model else 0.9, len(kernels) + 1)

@@ -42,6 +42,17 @@ def guarantee(metric: Metric, sites: Sites) -> Guarantee:
     """Holds anywhere on the pieces of network that these sites lie on."""
     if metric.name == "euclidean" or (metric.name == "norm" and metric.norm == 2):
         return Guarantee("Every one of these kernels is valid with straight-line distance.", 2)
+    if metric.name == "norm" and metric.is_solid(sites):
+        if metric.norm > 2:
+            return Guarantee(
+                "In three dimensions Richards' conditions cover no norm with an exponent over 2. "
+                "Even the exponential kernel, which is valid with it in the plane, can fail."
+            )
+        reason = (
+            "By Richards' conditions, in three dimensions a norm with an exponent p of at most 2, "
+            "raised to a power of at most p, is a squared Euclidean distance."
+        )
+        return Guarantee(reason + _ROUGH.format(metric.norm), metric.norm)
     if metric.name == "norm":
         exponent = metric.norm if metric.norm < 2 else 1.0
         reason = (

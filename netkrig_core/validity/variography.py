@@ -17,6 +17,7 @@ from ..covariance.variogram import (
 )
 from ..network.distances import Metric
 from ..observations.rows import Observations
+from ..support.errors import NetKrigError
 from ..support.notes import Note, warning
 from ..support.progress import SILENT, Progress
 from .candidate import Candidate
@@ -62,6 +63,8 @@ def study_variogram(
 ) -> Variography:
     """Of the residuals from the covariates, by ordinary least squares."""
     require_streamable(len(data))
+    if metric.is_solid(data.sites):
+        raise NetKrigError("Variograms are in two dimensions. Leave the heights out.")
     # One row of each place, since another row there would flatter a left-out one's score.
     first = np.unique(data.place, return_index=True)[1]
     rows, distances = sampled_distances(

@@ -3,6 +3,7 @@ import pytest
 from qgis.core import QgsProcessingException
 from scipy.stats import mannwhitneyu
 
+import netkrig_core as nk
 from headless import run_and_load
 from netkrig_core.storage.envelope import read_envelope
 from support import reference
@@ -223,3 +224,59 @@ def test_areas_from_files_with_a_table_as_a_spreadsheet_saves_it(tmp_path, suffi
         numbers(fit(**wide())["OUTPUT"], "pred")
     )
     assert "<b>" not in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_a_table_of_links_alone_will_do(tmp_path):
+    pairs = [
+        (n, n + step)
+        for n in range(16)
+        for step in (1, 4)
+        if n + step < 16 and (n + 1) % 4 + step > 1
+    ]
+    edges = table_layer(**{end: np.array(NAMES)[list(own)] for end, own in zip("ab", zip(*pairs))})
+    files = {"REPORT": str(tmp_path / "r.html"), "MODEL": str(tmp_path / "m.json")}
+    found = fit(EDGES=edges, **long(NAMES, VALUES), MODELS=["naive"], **files)
+    mapped = fit(**wide(), CONTIGUITY="rook")
+    order = np.argsort([NAMES.index(name) for name in columns_of(found["OUTPUT"])["id"]])
+    pred, se = (numbers(mapped["OUTPUT"], name) for name in ("pred", "se"))
+    assert np.abs((numbers(found["OUTPUT"], "pred")[order] - pred) / se).max() < 0.3
+    assert found["LINKS"].featureCount() == 24 and not found["LINKS"].isSpatial()
+    assert "'naive' is left out" in found["log"].text
+    assert numbers(run("simulate", MODEL=files["MODEL"])["OUTPUT"], "sim_10").std() > 0
+
+
+def test_borders_lie_between_their_areas_and_every_pair_has_an_interval():
+    sinks = dict.fromkeys(["OUTPUT", "BORDERS", "INTRINSIC_DISTANCES"], "TEMPORARY_OUTPUT")
+    result = run_and_load("netkrig:graphcovariancefit", {**wide(), "ESTIMATION": "map"}, sinks)
+    areas = {area["id"]: area.geometry() for area in result["OUTPUT"].getFeatures()}
+    for border in result["BORDERS"].getFeatures():
+        shared = areas[border["origin"]].intersection(areas[border["target"]])
+        assert border.geometry().distance(shared) < 0.01
+        assert not shared.length() or border.geometry().hausdorffDistance(shared) < 1.5
+    assert result["BORDERS"].renderer().classAttribute() == "stretch"
+    low, middle, high = (
+        numbers(result["INTRINSIC_DISTANCES"], f"scaled{end}") for end in ("_lo", "", "_hi")
+    )
+    assert ((low < middle) & (middle < high)).sum() == 16 * 15
+
+
+def test_a_code_for_no_data_is_named():
+    values = VALUES.copy()
+    values[2, 7] = -9999
+    assert "a7 in v2" in fit(**wide(values))["log"].warnings
+
+
+@pytest.mark.parametrize("id_field", ["id", None])
+def test_a_saved_model_fills_and_draws_a_new_replicate_of_areas_in_any_order(tmp_path, id_field):
+    model, order = str(tmp_path / "m.json"), np.random.default_rng(0).permutation(16)
+    fit(**{**wide(), "ID_FIELD": id_field}, MODEL=model)
+    new = np.where(np.arange(16) % 3, VALUES[0] + 5, np.nan)
+    cells = [None if np.isnan(value) else value for value in new[order].tolist()]
+    areas = wkt_layer("Polygon", [SQUARES[n] for n in order], id=np.array(NAMES)[order], new=cells)
+    inputs = {"MODEL": model, "AREAS": reprojected(areas, "EPSG:4326"), "FIELD": "new"}
+    found, expected = run("predict", **inputs)["OUTPUT"], nk.load_model(model).predict(new)
+    for name in ("pred", "se", "filled"):
+        assert numbers(found, name) == pytest.approx(getattr(expected, name)[order])
+    drawn = run("simulate", **inputs, DRAWS=300, THRESHOLD=5)["OUTPUT"]
+    draws = np.array([numbers(drawn, f"sim_{n + 1}") for n in range(300)])
+    assert (draws > 5).mean(axis=0) == pytest.approx(numbers(drawn, "p_exceed"), abs=0.1)

@@ -81,7 +81,7 @@ def test_every_output(town, tmp_path):
     assert json.loads((tmp_path / "model.json").read_bytes())["model"]["about"]["field"] == field
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "&lt;b&gt;Zürich 東" in page and "<b>" not in page and "<script>" not in page
-    assert "Straight-line kriging" in page and page.count("data:image/png") == 3
+    assert "Straight-line kriging" in page and page.count("data:image/png") == 4
 
 
 def test_pieces_carry_their_lines_attributes_and_covariates(town):
@@ -208,3 +208,28 @@ def test_layers_load_named_and_styled(town):
         renderer.startRender(context, layer.fields())
         assert all(renderer.willRenderFeature(f, context) for f in layer.getFeatures())
         renderer.stopRender(context)
+
+
+@pytest.mark.parametrize("among", ["independent", "cauchy"])
+def test_knots_from_a_layer_in_another_crs_stay_with_the_saved_model(town, clean, tmp_path, among):
+    junctions = [(x, y + 3) for x in range(0, 1001, 200) for y in range(0, 1001, 200)]
+    knots, model = reprojected(point_layer(junctions), "EPSG:4326"), str(tmp_path / "m.json")
+    options = {"KNOT_LAYER": knots, "KNOT_KERNEL": among, "KNOT_POINTS": "memory:", "MODEL": model}
+    result = krige(**town.inputs(), **options, CV_BLOCKS=3)
+    assert result["KNOT_POINTS"].featureCount() == 36
+    assert result["CV_RMSPE"] == pytest.approx(clean["CV_RMSPE"], rel=0.1)
+    assert ("knot_range" in result["log"].text) == (among == "cauchy")
+    again = run("predict", MODEL=model, NETWORK=line_layer(town.lines))
+    assert numbers(again["OUTPUT"], "se") == pytest.approx(numbers(result["OUTPUT"], "se"))
+    with pytest.raises(QgsProcessingException, match="leave their number"):
+        krige(**town.inputs(), **options, KNOTS=10)
+
+
+def test_knots_from_a_layer_are_found_in_a_table_by_their_ids(town):
+    inputs = town.inputs(ID_FIELD="id", POINTS=town.points(mark=[1] * 30 + [0] * 30))
+    inputs.update(NETWORK=None, DISTANCES=run("distancematrix", **inputs)["OUTPUT"])
+    knots = point_layer(town.xy[:30], name=town.ids[:30], other=town.ids[30:])
+    found = krige(**inputs, KNOT_LAYER=knots, KNOT_ID_FIELD="name")
+    assert found["AIC"] == pytest.approx(krige(**inputs, KNOT_FIELD="mark")["AIC"])
+    with pytest.raises(QgsProcessingException, match="both a knot and an observation"):
+        krige(**inputs, KNOT_LAYER=knots, KNOT_ID_FIELD="other")

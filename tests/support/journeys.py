@@ -11,12 +11,13 @@ from scipy.sparse import csr_matrix, identity
 from shapely.geometry import Polygon, box
 
 import netkrig_core as nk
-from netkrig_core.areal.fitting import Budget
+from netkrig_core.areal.borders import border_lines
 from netkrig_core.areal.graph import area_graph
+from netkrig_core.areal.inference.fitting import Budget
 from netkrig_core.areal.model_file import save_area_model
+from netkrig_core.areal.models.structures import MODELS
 from netkrig_core.areal.panel import log_rates, make_panel
 from netkrig_core.areal.polygons import Polygons
-from netkrig_core.areal.structures import MODELS
 from netkrig_core.areal.study import Options, study_areas
 from netkrig_core.areal.tables import link_pairs, long_cells
 from netkrig_core.covariance.components.basis import BASES
@@ -320,11 +321,16 @@ def areas(folder):
     sampled = study_areas(graph, panel, Options(), Budget("mcmc", 80, 2, 0))
     assert np.abs(sampled.summary.signal - mode.summary.signal).max() < 0.15
     save_area_model(sampled, folder / "areas.json", {})
+    borders = border_lines(graph, shapes.shared_borders(graph.links, 1.0, SILENT))
+    known = np.where(np.arange(12) % 3, rates[3], np.nan)
+    filled = nk.load_model(folder / "areas.json").predict(known)
+    assert np.abs(filled.pred - mode.model.simulate(600, known).mean(axis=1)).max() < 0.1
     return {
         "smoothed": few(mode.summary.signal),
+        "borders": [np.ptp(part, axis=0).max() for part in borders][:3],
         "links": [len(pairs), len(shapes.neighbours("queen", 1.0, SILENT).pairs)],
-        "page": area_report(mode, "count", shapes.outlines(), SUBTITLE, mode.notes),
-        "sampled page": area_report(sampled, "count", [], SUBTITLE, sampled.notes),
+        "page": area_report(mode, "count", shapes.outlines(), borders, SUBTITLE, mode.notes),
+        "sampled page": area_report(sampled, "count", [], None, SUBTITLE, sampled.notes),
     }
 
 

@@ -19,6 +19,7 @@ from ..knots import choose_knots
 from ..low_rank import ToppedUpField
 from ..parameters import Values, range_parameter
 from ..scaling import spectral_basis
+from .basis_scales import polynomials, wavelets
 from .basis_shapes import (
     NetworkMesh,
     Shape,
@@ -37,7 +38,10 @@ BASES = (
     "thin_plate",
     "fourier",
     "piecewise_linear",
+    "polynomial",
+    "wavelet",
 )
+_BY_PATH = ("gaussian", "uniform", "wavelet")
 USUAL_KNOTS = 100
 MOST_ANCHORS = 600  # sites whose correlation matrix gives the eigenvectors
 
@@ -73,8 +77,10 @@ class Basis(Component):
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         require_choice("basis", self.shape, BASES)
-        if sites.table is not None and self.shape not in ("gaussian", "uniform"):
-            raise NetKrigError("With a distance table, choose the gaussian or uniform basis.")
+        if sites.table is not None and self.shape not in _BY_PATH:
+            raise NetKrigError(
+                "With a distance table, choose the gaussian or uniform basis, or wavelets."
+            )
         wanted, rank = self.knots or USUAL_KNOTS, self.rank
         if self.shape == "eigenvector" and isinstance(wanted, int):
             wanted, rank = max(wanted, MOST_ANCHORS), wanted
@@ -85,15 +91,17 @@ class Basis(Component):
 
     def describe(self) -> str:
         count = min(self.rank or np.inf, len(self.knots)) if isinstance(self.knots, Sites) else ""
-        where = "in the plane" if self.is_planar else "along the network"
+        where = (
+            "in the plane" if self.is_planar or self.shape == "polynomial" else "along the network"
+        )
         return f"about {count} {self.shape.replace('_', ' ')} basis functions {where}"
 
 
 class _Term(Term):
     def __init__(self, basis: Basis, sites: Sites, knots: Sites) -> None:
         self.component, self._basis, self._sites, self._knots = basis, basis, sites, knots
-        is_bump = basis.shape in ("gaussian", "uniform")
-        metric = "euclidean" if basis.is_planar else "shortest" if is_bump else "resistance"
+        metric = "shortest" if basis.shape in _BY_PATH else "resistance"
+        metric = "euclidean" if basis.is_planar or basis.shape == "polynomial" else metric
         self._to_knots = remembering(distances_from(knots, metric))
         self._kernel = basis.valid_kernel(basis.kernel)
         if metric == "resistance":
@@ -126,6 +134,10 @@ class _Term(Term):
             return lambda scale: (lambda sites: gaussian(self._to_knots(sites) / scale), eye)
         if basis.shape == "uniform":
             return lambda scale: (lambda sites: 1.0 * (self._to_knots(sites) <= scale), eye)
+        if basis.shape == "polynomial":
+            return polynomials(self._sites, len(knots))
+        if basis.shape == "wavelet":
+            return wavelets(knots, self._to_knots)
         mesh = None if basis.is_planar else NetworkMesh(knots)
         if basis.shape == "thin_plate":
             return mesh.thin_plate() if mesh else planar_thin_plate(knots)

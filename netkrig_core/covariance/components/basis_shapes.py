@@ -27,11 +27,11 @@ def _flat(sites: Sites, knots: Sites) -> Floats:
     return sites.surface.flatten(sites.xy, knots.centre)
 
 
-def _weighted(rows: Towards, spread: Floats) -> tuple[Towards, Floats]:
+def weighted(rows: Towards, spread: Floats) -> tuple[Towards, Floats]:
     return lambda sites: rows(sites) * spread, np.eye(len(spread))
 
 
-def _spectrum(squared_frequency: Floats, scale: float) -> Floats:
+def spectrum(squared_frequency: Floats, scale: float) -> Floats:
     """A wave's standard deviation, as in a Matérn field: short waves are weak."""
     return 1 / (1 + scale**2 * squared_frequency)
 
@@ -72,7 +72,7 @@ def planar_fourier(knots: Sites) -> Shape:
         phase = (_flat(sites, knots) - places[0]) @ waves.T
         return np.hstack([np.cos(phase), np.sin(phase)])
 
-    return lambda scale: _weighted(rows, _spectrum(np.tile((waves**2).sum(axis=1), 2), scale))
+    return lambda scale: weighted(rows, spectrum(np.tile((waves**2).sum(axis=1), 2), scale))
 
 
 def planar_hats(knots: Sites) -> Towards:
@@ -134,13 +134,13 @@ class NetworkMesh:
 
     def fourier(self) -> Shape:
         rows = remembering(self.waves)
-        return lambda scale: _weighted(rows, _spectrum(self._squared_frequency, scale))
+        return lambda scale: weighted(rows, spectrum(self._squared_frequency, scale))
 
     def thin_plate(self) -> Shape:
         """Penalised by the squared Laplacian; a piece's level is as free as the slowest wave."""
         slowest = self._squared_frequency[min(len(self._pieces), len(self._waves) - 1)] or 1.0
         spread = slowest / np.maximum(self._squared_frequency, slowest)
-        return lambda _: _weighted(self.waves, spread)
+        return lambda _: weighted(self.waves, spread)
 
 
 def remembering(rows: Towards) -> Towards:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
-import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
 from ...network.sites import Sites
+from ...network.surface import stretched
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError
 from ...support.notes import Note
@@ -105,6 +105,5 @@ class _Term(Term):
     def space(self, sites: Sites, values: Values) -> Floats:
         if not self._is_anisotropic:
             return sites.space
-        sine, cosine = np.sin(np.radians(values["angle"])), np.cos(np.radians(values["angle"]))
-        axes = np.array([[sine, cosine], [cosine, -sine]]) / (1.0, values["ratio"])
-        return sites.surface.flatten(sites.xy, self.sites.centre) @ axes
+        plane = sites.surface.flatten(sites.xy, self.sites.centre)
+        return stretched(plane, values["angle"], values["ratio"])

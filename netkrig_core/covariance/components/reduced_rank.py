@@ -5,21 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...network.distances import distances_from
 from ...network.sites import Sites
 from ...support.arrays import Floats
+from ...support.errors import require_choice
 from ...support.notes import Note
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field
-from ..kernels import KERNELS
+from ..kernels import KERNELS, Kernel
 from ..knots import choose_knots
 from ..low_rank import ToppedUpField
 from ..parameters import Parameter, Values, range_parameter
 
 USUAL_KNOTS = 300
+KNOT_KERNELS = ("same", "independent", *KERNELS)
 _SURE_INTERCEPT = (
     "Reduced rank can understate the broadest pattern, and so the errors of the intercept and of "
     "covariates that change slowly. Take those from resistance or whittle_matern_1."
@@ -33,7 +36,8 @@ class ReducedRank(Component):
 
     `knots` is a count, the knots' own sites, or None for an automatic count. The formula's
     variance dies away far from the knots; `top_up` raises a target's prior variance to the
-    median of the observed sites', which keeps intervals honest there.
+    median of the observed sites', which keeps intervals honest there. `knot_kernel` is `Q`'s:
+    the `same`, another, or `independent` for the identity matrix.
     """
 
     name: ClassVar[str] = "reduced_rank"
@@ -42,12 +46,14 @@ class ReducedRank(Component):
     kernel: str = "exponential"
     knots: int | Sites | None = None
     top_up: bool = True
+    knot_kernel: str = "same"
 
     @property
     def structure(self) -> Structure:
         return Structure.LOW_RANK
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        require_choice("kernel among the knots", self.knot_kernel, KNOT_KERNELS)
         knots, notes = choose_knots(
             sites, USUAL_KNOTS if self.knots is None else self.knots, seed, progress
         )
@@ -55,7 +61,10 @@ class ReducedRank(Component):
 
     def describe(self) -> str:
         count = len(self.knots) if isinstance(self.knots, Sites) else self.knots
-        return f"a reduced-rank network component with the {self.kernel} kernel and {count} knots"
+        knots = {"same": "knots", "independent": "independent knots"}.get(
+            self.knot_kernel, f"knots linked by the {self.knot_kernel} kernel"
+        )
+        return f"a reduced-rank network component with the {self.kernel} kernel and {count} {knots}"
 
 
 class _Term(Term):
@@ -71,15 +80,17 @@ class _Term(Term):
         self.sites, self.notes = sites, (*notes, Note(_SURE_INTERCEPT))
         self.work = float(len(sites) * len(knots) ** 2)
         self.kernel = component.valid_kernel(component.kernel)
-        self.is_rugged = self.kernel.is_rugged
+        is_same = component.knot_kernel == "same"
+        self.knot_kernel = self.kernel if is_same else _own_kernel(component)
+        self.is_rugged = any(own.is_rugged for own in (self.kernel, self.knot_kernel) if own)
         self.to_knots = distances_from(knots, progress=progress)
         self.site_distances = self.to_knots(sites)
         self.knot_distances = cdist(knots.space, knots.space)
-        self.parameters = (
-            range_parameter("range", self.site_distances, self.kernel.reach),
-            _knot_range(self.knot_distances, self.kernel.reach),
-            *self.kernel.shape,
-        )
+        parameters = [range_parameter("range", self.site_distances, self.kernel.reach)]
+        if self.knot_kernel is not None:
+            parameters += [_knot_range(self.knot_distances, self.knot_kernel.reach)]
+            parameters += self.knot_kernel.shape
+        self.parameters = tuple(dict.fromkeys([*parameters, *self.kernel.shape]))
         self._last: tuple[Values, ToppedUpField] | None = None
 
     def field(self, values: Values) -> Field:
@@ -87,14 +98,25 @@ class _Term(Term):
             distances = self.site_distances if sites is self.sites else self.to_knots(sites)
             return self.kernel(distances, values["range"], values)
 
-        precision = self.kernel(self.knot_distances, values["knot_range"], values)
+        if self.knot_kernel is None:
+            precision = np.eye(len(self.knot_distances))
+        else:
+            precision = self.knot_kernel(self.knot_distances, values["knot_range"], values)
         field = ToppedUpField(self.sites, basis_rows, precision)
         field.tops_up = self.top_up
-        of_basis = {name: value for name, value in values.items() if name != "knot_range"}
+        of_basis = {name: value for name, value in values.items() if not name.startswith("knot_")}
         if self._last is not None and self._last[0] == of_basis:
             field.reuse_basis(self._last[1])
         self._last = of_basis, field
         return field
+
+
+def _own_kernel(component: ReducedRank) -> Kernel | None:
+    """With its shape's settings named apart from the other kernel's."""
+    if component.knot_kernel == "independent":
+        return None
+    kernel = KERNELS[component.knot_kernel]
+    return replace(kernel, shape=tuple(replace(p, name=f"knot_{p.name}") for p in kernel.shape))
 
 
 def _knot_range(distances: Floats, reach: float) -> Parameter:

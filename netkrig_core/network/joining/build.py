@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...support.arrays import (
-    AnyArray,
     Floats,
     Indices,
     Mask,
@@ -24,7 +23,7 @@ from ...support.notes import Note, counted, figure, warning
 from ...support.progress import SILENT, Progress
 from ...tables.labels import class_names
 from ..graph import Network
-from ..lines import Lines, as_lines, falls_of
+from ..lines import Lines, as_lines, falls_of, per_feature
 from ..matching import name_keys
 from ..sites import farthest_snap, locate
 from ..sketch import Sketch
@@ -33,6 +32,7 @@ from . import noding
 from .gaps import GapFinder, Gaps, close_gaps
 from .levels import level_numbers
 from .problems import Problems, combine, problems_of
+from .tariff import Tariff
 
 _NO_LINES = "There is no line with any length. Check the layer's filter and selection."
 
@@ -44,6 +44,8 @@ def build_network(
     tolerance: float = 1.0,
     surface: Surface | None = None,
     costs: ArrayLike | None = None,
+    speeds: Iterable[object] | None = None,
+    directions: Iterable[object] | None = None,
     flow: ArrayLike | None = None,
     runs_upstream: bool = False,
     streams: bool = False,
@@ -59,7 +61,8 @@ def build_network(
     `junctions` is `ends`, `vertices` (also shared vertices, and ends that touch a line) or
     `crossings`. A free end within `tolerance` metres of another line is joined to it.
     `costs` holds the cost of each whole feature, which is spread evenly along it; a line
-    whose cost is NaN is left out.
+    whose cost is NaN is left out. `speeds`, in km/h, make the cost minutes. `directions` are
+    OpenStreetMap's values of `oneway`, such as 1, -1 and 0.
 
     Which way `streams` flow is worked out. It helps to give each feature's size as `flow`, such as
     its catchment area; its `falls` in height as drawn, which lines with Z have already; the x and y
@@ -77,18 +80,19 @@ def build_network(
         lines = list(lines)
         falls = falls_of(lines)
     given = as_lines(lines)
-    totals = None if costs is None else _checked_costs(costs, given)
-    is_closed = np.zeros(given.feature_count, bool) if totals is None else np.isnan(totals)
+    tariff = Tariff(given, costs, speeds, directions)
+    is_closed = tariff.is_closed
     usable = _usable(given, is_closed)
     sketch = Sketch(usable, surface)
     if levels is not None:
-        sketch.level = _per_feature("levels", level_numbers(levels), given)[usable.feature]
+        sketch.level = per_feature("levels", level_numbers(levels), given)[usable.feature]
     labels: dict[str, Any] = {
-        key: _per_feature(key, read(cells), given)
+        key: per_feature(key, read(cells), given)
         for key, read, cells in (("classes", class_names, classes), ("names", name_keys, names))
         if cells is not None
     }
-    rate = _cost_per_metre(sketch, usable, totals)
+    rate = tariff.per_metre(sketch, usable)
+    sketch.rates = tariff.each_way(rate, usable)[sketch.line]
     progress.update(0.1)
     spot = noding.find_spots(sketch, progress)
     noding.drop_empty_segments(sketch, spot)
@@ -112,10 +116,10 @@ def build_network(
     problems = replace(problems, features=usable.feature[problems.features])
     network = _assemble(sketch, usable, rate, junctions, tolerance, problems)
     progress.update(1.0)
-    notes = _notes(network, skipped - is_closed.sum(), is_closed.sum())
+    notes = _notes(network, skipped - is_closed.sum(), is_closed.sum()) + tariff.notes
     sizes = None if flow is None else _checked_flow(flow, network)
     if falls is not None:
-        drops = _per_feature("falls", np.asarray(falls, float), given)
+        drops = per_feature("falls", np.asarray(falls, float), given)
         labels["falls"] = np.where(np.isfinite(drops), drops, 0.0)
     if outlets is not None:
         labels["outlets"] = _checked_outlets(outlets, network)
@@ -126,12 +130,6 @@ def build_network(
 
 def near_miss_radius(tolerance: float) -> float:
     return 10.0 * (tolerance or 1.0)
-
-
-def _per_feature(what: str, cells: AnyArray, lines: Lines) -> AnyArray:
-    if len(cells) != lines.feature_count:
-        raise NetKrigError(f"There are {lines.feature_count:,} lines but {len(cells):,} {what}.")
-    return cells
 
 
 def _usable(lines: Lines, is_closed: Mask) -> Lines:
@@ -147,10 +145,6 @@ def _usable(lines: Lines, is_closed: Mask) -> Lines:
     if not (usable.xy[first] != usable.xy[first + 1]).any():
         raise NetKrigError(_NO_LINES)
     return usable
-
-
-def _ground_lengths(sketch: Sketch) -> Floats:
-    return sketch.surface.measure(sketch.xy[sketch.ends[:, 0]], sketch.xy[sketch.ends[:, 1]])
 
 
 def _checked_flow(flow: ArrayLike, network: Network) -> Floats:
@@ -169,20 +163,6 @@ def _checked_outlets(outlets: ArrayLike, network: Network) -> Floats:
         x, y = marks.xy[marks.snap.argmax()]
         raise NetKrigError(f"The outlet at ({x:.10g}, {y:.10g}) is nowhere near the lines.")
     return marks.xy
-
-
-def _checked_costs(costs: ArrayLike, lines: Lines) -> Floats:
-    totals = np.asarray(costs, float)
-    if totals.shape != (lines.feature_count,) or (totals < 0).any() or np.isnan(totals).all():
-        raise NetKrigError("Costs need one number, zero or more, for each line.")
-    return np.where(np.isfinite(totals), totals, np.nan)
-
-
-def _cost_per_metre(sketch: Sketch, lines: Lines, total: Floats | None) -> Floats:
-    if total is None:
-        return np.ones(len(lines))
-    length = np.bincount(lines.feature[sketch.line], _ground_lengths(sketch), len(total))
-    return (total / np.where(length > 0, length, 1.0))[lines.feature]
 
 
 def _duplicates(sketch: Sketch, ends: Indices, line: Indices, kept_line: Indices) -> Problems:
@@ -231,13 +211,14 @@ def _assemble(
 ) -> Network:
     chains = sketch.chains()
     first, after_last = chains.first_segment, chains.last_segment + 1
-    segment_length = _ground_lengths(sketch)
+    segment_length = sketch.ground_lengths()
     length = np.add.reduceat(segment_length, first)
     points = np.insert(sketch.ends[:, 0], after_last, chains.ends[:, 1])
     chainage = boundaries(segment_length)
     _, ends = np.unique(sketch.place[chains.ends].ravel(), return_inverse=True)
     line = sketch.line[first]
     starts = boundaries(after_last - first + 1)
+    rates = np.where(sketch.is_link[first, None], rate[line, None], sketch.rates[first])
     return Network(
         edges=Lines(sketch.xy[points], starts, lines.feature[line], lines.feature_count),
         ends=ends.reshape(-1, 2),
@@ -251,6 +232,7 @@ def _assemble(
         junctions=junctions,
         tolerance=tolerance,
         problems=problems,
+        one_way_rates=rates if rates.size else None,
     )
 
 

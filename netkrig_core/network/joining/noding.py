@@ -102,7 +102,8 @@ def join_spots(sketch: Sketch, spot: Indices, *, ends_only: bool) -> None:
 def drop_duplicates(
     sketch: Sketch, spot: Indices, rate: Floats, *, ends_only: bool
 ) -> tuple[Indices, Indices, Indices]:
-    """Keeps one of each set of coincident segments: that of the line with the lowest `rate`.
+    """Keeps one of each set of coincident segments: that of the line with the lowest `rate`. It can
+    be travelled each way that any of them can.
 
     Returns each dropped segment's points and line, and the line kept in its place.
     """
@@ -119,6 +120,8 @@ def drop_duplicates(
     kept = order[is_kept][np.cumsum(is_kept) - 1][~is_kept]
     result = ends[dropped], sketch.line[dropped], sketch.line[kept]
     sketch.join(ends[dropped].ravel(), ends[kept].ravel())
+    theirs, is_opposed = sketch.rates[dropped], is_reversed[dropped] != is_reversed[kept]
+    np.minimum.at(sketch.rates, kept, np.where(is_opposed[:, None], theirs[:, ::-1], theirs))
     survives: Mask = np.ones(len(order), bool)
     survives[dropped] = False
     sketch.keep(survives)

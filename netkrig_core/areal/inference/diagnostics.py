@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ..support.arrays import Floats
+from ...support.arrays import Floats
 
 WORST_RHAT = 1.05
 FEWEST_EFFECTIVE = 100

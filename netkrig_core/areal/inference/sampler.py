@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 from scipy.linalg import eigh
 
-from ..support.arrays import Floats
-from ..support.progress import Progress
-from .mode import Density
+from ...support.arrays import Floats
+from ...support.progress import Progress
+
+Density = Callable[[Floats], tuple[float, Floats]]
 
 _MOST_STEPS = 64
 _DIVERGENT = 1000.0  # a rise in energy that no sound trajectory has
@@ -56,26 +58,26 @@ class _Chain:
 
 def sample(
     density: Density,
-    mode: Floats,
+    centre: Floats,
     root: Floats,
     chains: int,
     draws: int,
     seed: int,
     progress: Progress,
 ) -> Draws:
-    """`draws` in all, from chains that start scattered about the mode and warm up together."""
+    """`draws` in all, from chains that start scattered about the centre and warm up together."""
     rng = np.random.default_rng(seed)
-    walkers = [_Chain(density, _start(density, mode, root, rng), rng) for _ in range(chains)]
+    walkers = [_Chain(density, _start(density, centre, root, rng), rng) for _ in range(chains)]
     length = -(-draws // chains)
     marks = np.cumsum([0, *_WARM_UP, length]) / (sum(_WARM_UP) + length)
-    step = 0.5 / len(mode) ** 0.25
+    step = 0.5 / len(centre) ** 0.25
     for stage, count in enumerate(_WARM_UP):
         step, points, gradients = _tune(
             walkers, root, step, count, progress.part(*marks[stage : stage + 2])
         )
         if stage + 1 < len(_WARM_UP):
             root = _renewed(root, points, gradients)
-    kept, divergences = np.empty((chains, length, len(mode))), 0
+    kept, divergences = np.empty((chains, length, len(centre))), 0
     for index in range(length):
         progress.part(marks[-2], 1.0).update(index / length)
         for number, walker in enumerate(walkers):
@@ -85,12 +87,12 @@ def sample(
     return Draws(kept, divergences)
 
 
-def _start(density: Density, mode: Floats, root: Floats, rng: np.random.Generator) -> Floats:
-    offset = root @ rng.normal(size=len(mode))
-    lowest = density(mode)[0] - 3 * len(mode) - 20
-    while density(mode + offset)[0] < lowest:
+def _start(density: Density, centre: Floats, root: Floats, rng: np.random.Generator) -> Floats:
+    offset = root @ rng.normal(size=len(centre))
+    lowest = density(centre)[0] - 3 * len(centre) - 20
+    while density(centre + offset)[0] < lowest:
         offset /= 1.5
-    return mode + offset
+    return centre + offset
 
 
 def _tune(

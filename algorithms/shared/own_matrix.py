@@ -1,0 +1,74 @@
+"""The validity check of a covariance matrix that the user brings."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.notes import listing, warning
+from ...netkrig_core.support.palette import DIVERGING
+from ...netkrig_core.tables.covariance_table import read_covariance
+from ...netkrig_core.tables.labels import require_distinct
+from ...netkrig_core.validity.matrix import MatrixCheck, check_covariance
+from ..reading.layers import Layer
+from ..reading.tables import table_rows
+from ..writing import styles
+from ..writing.presenting import present
+from ..writing.shapes import own_shapes
+from ..writing.sinks import write_columns
+from .run import Run
+from .translation import tr
+
+
+def check_matrix(run: Run) -> None:
+    if run.has("RANGE") or run.has("DISTANCES"):
+        raise NetKrigError("A matrix is judged as it is. Leave out the range and the distances.")
+    progress = run.step(tr("Checking"), 0.0, 0.9)
+    name, rows = table_rows(run, "MATRIX")
+    labels, matrix = read_covariance(rows, f"The matrix '{name}'")
+    progress.update(0.3)
+    check = check_covariance(matrix, labels)
+    run.tell(check.notes)
+    run.feedback.pushInfo(f"The matrix {'passes' if check.passes else 'fails'}.")
+    summary = {"kernel": ["matrix"], "range": [np.nan], "min_eigen": [check.min_eigenvalue]}
+    write_columns(run, "OUTPUT", summary)
+    present(run, "OUTPUT", tr("{}: smallest eigenvalue").format(name))
+    ranks = np.arange(len(labels)) + 1
+    write_columns(run, "EIGENVALUES", {"rank": ranks, "eigenvalue": check.eigenvalues})
+    present(run, "EIGENVALUES", tr("{}: eigenvalues").format(name))
+    _write_rows(run, name, check)
+    run.results.update(
+        POSITIVE_DEFINITE=check.passes,
+        MIN_EIGENVALUE=check.min_eigenvalue,
+        NEGATIVE_VARIANCES=check.negative_loo,
+        NEGATIVE_TARGETS=None,
+        MENDING_NUGGET=check.mending_nugget,
+    )
+    if run.can_report():
+        from ...netkrig_core.report.matrix import matrix_report
+
+        run.write_report(matrix_report(check, run.subtitle, run.notes))
+
+
+def _write_rows(run: Run, name: str, check: MatrixCheck) -> None:
+    """On the points, if an id field matches them to the matrix; otherwise as a table."""
+    columns = {"weight": check.lowest.vector, "loo_var": check.loo_variances}
+    title = tr("{}: weight in the lowest eigenvector").format(name)
+    if not (run.has("POINTS") and run.has("ID_FIELD")):
+        write_columns(run, "SITES", {"id": np.array(check.labels, object), **columns})
+        present(run, "SITES", title)
+        return
+    layer, field = Layer(run, "POINTS"), run.text("ID_FIELD")
+    ids, position = layer.labels(field), {text: n for n, text in enumerate(check.labels)}
+    require_distinct(ids, layer.where(field))
+    rows = [row for row, text in enumerate(ids) if text in position]
+    if not rows:
+        raise NetKrigError(
+            f"{layer.where(field)}, has none of the matrix's ids: {listing(check.labels)}."
+        )
+    if absent := sorted(position.keys() - set(ids)):
+        run.tell([warning("Some rows of the matrix have no point, and are not mapped.", absent)])
+    own = {key: column[[position[ids[row]] for row in rows]] for key, column in columns.items()}
+    written = write_columns(run, "SITES", own, own_shapes(layer, rows), (layer, rows))
+    style = styles.graduated(written.name("weight"), own["weight"], DIVERGING, tails=0)
+    present(run, "SITES", title, {tr("Weight"): style})

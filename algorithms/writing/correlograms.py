@@ -1,0 +1,38 @@
+"""Residual correlograms as a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...netkrig_core.scoring.correlogram import Correlogram
+from ..parameters import definitions as define
+from ..shared.run import Run
+from ..shared.translation import tr
+from .presenting import present
+from .sinks import write_columns
+
+
+def definition() -> Any:
+    return define.sink(
+        "CORRELOGRAM",
+        "Correlogram of the residuals",
+        "For what is left after the trend or the whole model, by class of distance: its pairs, "
+        "moran (Moran's I), the band from lower to upper that chance would keep to, and p.",
+        define.TABLE,
+        optional=True,
+        ticked=False,
+    )
+
+
+def write_correlograms(run: Run, field: str, found: Mapping[str, Correlogram]) -> None:
+    columns = {"after": np.repeat(list(found), [len(own.pairs) for own in found.values()])}
+    for name in ("distance", "pairs", "moran", "lower", "upper", "chance"):
+        column = np.concatenate([getattr(own, name) for own in found.values()])
+        columns["p" if name == "chance" else name] = column.astype(
+            int if name == "pairs" else float
+        )
+    write_columns(run, "CORRELOGRAM", columns)
+    present(run, "CORRELOGRAM", run.title(field, tr("correlogram")))

@@ -1,0 +1,1 @@
+"""The public calls, which turn plain arrays into the engine's own objects."""

@@ -1,0 +1,47 @@
+"""Saving and opening either kind of model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from ..areal import model_file as of_areas
+from ..areal.study import AreaStudy
+from ..model import Model
+from ..network.graph import Network
+from ..network.surface import Surface
+from ..storage import model_file as of_kriging
+from ..storage.envelope import read_envelope
+from ..support.errors import NetKrigError
+from ..support.progress import SILENT, Progress
+from ..tables.distance_table import DistanceTable
+
+
+def save_model(
+    model: Model | AreaStudy,
+    path: str | os.PathLike[str],
+    *,
+    about: Mapping[str, Any] | None = None,
+) -> None:
+    """`about` is stored as it is; QGIS keeps the CRS and the field's name there."""
+    if isinstance(model, AreaStudy):
+        of_areas.save_area_model(model, path, about or {})
+    elif isinstance(model, Model):
+        of_kriging.save_model(model, path, about=about)
+    else:
+        raise NetKrigError("Only what `fit` or `fit_areas` returned can be saved.")
+
+
+def load_model(
+    path: str | os.PathLike[str],
+    on: Network | DistanceTable | None = None,
+    *,
+    surface: Surface | None = None,
+    progress: Progress = SILENT,
+) -> Any:
+    """Opens a model of areas, or a `Model` on the network or table that it was fitted on."""
+    content = read_envelope(path, of_kriging.KIND, of_areas.KIND)
+    if content["kind"] == of_areas.KIND:
+        return of_areas.area_model_from(content, path)
+    return of_kriging.model_from(content, path, on, surface, progress)

@@ -1,0 +1,1 @@
+"""The posterior of a model of the areas: sampled, or approximated."""

@@ -1,0 +1,124 @@
+"""The normal distribution that fits the bulk of the posterior (Knollmüller and Enßlin 2019).
+
+The posterior's mode will not do. With a weight for every link it fits the noise, and leaves no
+nugget. Here the centre is where the density is highest on average over the normal's own draws.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import minimize
+
+from ...linalg.dense_factor import DenseFactor
+from ...support.arrays import Floats
+from ...support.errors import NetKrigError
+from ...support.progress import Progress
+from .information import information
+from .posterior import Posterior
+
+# Each round renews the precision from its probes, then climbs with its pairs of draws.
+_ROUNDS = ((4, 1, 10), (6, 2, 8), (8, 4, 6), (16, 10, 4))  # probes, pairs, steps
+_MOST_REPEATS = 5  # of the last round
+_SETTLED = 0.5  # standard deviations that the centre may move in it
+_CHEAP_AREAS = 400
+_AMPLE_VALUES = 200  # for each parameter: the posterior is then normal about its mode
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """Its precision is block-diagonal, with these factors."""
+
+    centre: Floats
+    factors: tuple[DenseFactor, DenseFactor]
+    converged: bool = False
+
+    def offsets(self, white: Floats, trans: int = 1) -> Floats:
+        """`L'⁻¹ z` for each row z, which has the normal's covariance if z is standard."""
+        parts = np.split(white.T, [len(self.factors[0].lower)])
+        return np.concatenate(
+            [
+                solve_triangular(factor.lower, part, trans, lower=True, check_finite=False)
+                for factor, part in zip(self.factors, parts)
+            ]
+        ).T
+
+    def mirrored(self, pairs: int, rng: np.random.Generator) -> Floats:
+        """Offsets in opposite pairs. If they outnumber the parameters, their spread is exact."""
+        white = rng.normal(size=(pairs, len(self.centre)))
+        if pairs >= len(self.centre):
+            white = np.sqrt(pairs) * np.linalg.qr(white)[0]
+        half = self.offsets(white)
+        return np.vstack([half, -half])
+
+    def holding(self, axis: int | None, offsets: Floats) -> Floats:
+        """Given no offset along this axis. Draws of a scale with all that it scales would leave
+        their curved ridge, and so drive the scale down.
+        """
+        if axis is None:
+            return offsets
+        column = self.offsets(self.offsets(np.eye(1, len(self.centre), axis)[0], 0))
+        return offsets - np.outer(offsets[:, axis] / column[axis], column)
+
+
+def approximate(
+    posterior: Posterior, rng: np.random.Generator, progress: Progress, *, is_rough: bool
+) -> Normal:
+    point = posterior.start()
+    if not np.isfinite(posterior(point)[0]):
+        raise NetKrigError("The model cannot be evaluated. Lower the exponent or the smoothness.")
+    effort = 1.0 if is_rough else float(np.clip(_CHEAP_AREAS / posterior.values.shape[1], 1, 4))
+    is_ample = posterior.observed.sum() > _AMPLE_VALUES * posterior.covariance_size
+    plan = _ROUNDS[:-1] if is_rough else (*_ROUNDS, *[_ROUNDS[-1]] * _MOST_REPEATS)
+    marks = np.cumsum([0, 2, 3, 4, 8, *0.5 ** np.arange(_MOST_REPEATS)]) / 19
+    for index, (probes, pairs, steps) in enumerate(plan):
+        step = progress.part(*marks[index : index + 2])
+        normal = Normal(
+            point, information(posterior, point, int(effort * probes), rng, step.part(0.0, 0.4))
+        )
+        offsets = 0 * point[None] if is_ample else normal.mirrored(int(effort * pairs), rng)
+        offsets = normal.holding(posterior.structure.scaling, offsets)
+        white = _climb(posterior, normal, offsets, int(steps * effort**0.5), step.part(0.4, 1.0))
+        point = point + normal.offsets(white)
+        converged = _is_small(posterior, normal, white)
+        if index + 1 == len(plan) or (converged and (is_ample or index + 1 >= len(_ROUNDS))):
+            return Normal(point, normal.factors, converged)
+        del normal  # for many links its factors are most of the memory
+    raise AssertionError("The last round returns.")
+
+
+def _climb(
+    posterior: Posterior, normal: Normal, offsets: Floats, steps: int, progress: Progress
+) -> Floats:
+    """The move, in whitened coordinates. A draw that cannot be evaluated is drawn in."""
+    offsets, starts, calls = offsets.copy(), [], 0
+    for offset in offsets:
+        while not np.isfinite((found := posterior(normal.centre + offset))[0]) and offset.any():
+            offset *= 0.5
+        starts.append(found)
+    height = np.mean([value for value, _ in starts])
+    # The first trial step has a length of 1, and should be Newton's.
+    scale = float(np.linalg.norm(normal.offsets(np.mean([s for _, s in starts], axis=0), 0)))
+    scale = float(np.clip(scale, 1e-6, 2 * np.sqrt(len(normal.centre))))
+
+    def descent(move: Floats) -> tuple[float, Floats]:
+        nonlocal calls
+        calls += 1
+        progress.update(calls / (steps + 2))
+        centre = normal.centre + normal.offsets(scale * move)
+        values, slopes = zip(*([posterior(centre + o) for o in offsets] if move.any() else starts))
+        slope = scale * normal.offsets(np.mean(slopes, axis=0), 0)
+        return min(height - np.mean(values), 1e9), -slope
+
+    options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-12, "gtol": 0.03 * scale}
+    return (
+        scale * minimize(descent, 0 * normal.centre, jac=True, method="L-BFGS-B", options=options).x
+    )
+
+
+def _is_small(posterior: Posterior, normal: Normal, white: Floats) -> bool:
+    """Over all parameters, and in each of the last few, which many links share."""
+    shared = white[max(posterior.covariance_size - 6, 0) : posterior.covariance_size]
+    return max(np.sqrt(np.mean(white**2)), np.sqrt(np.mean(shared**2))) < _SETTLED

@@ -1,0 +1,81 @@
+"""Fitting one model of the areas."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.arrays import Floats
+from ...support.progress import Progress
+from ..models.structures import Structure
+from ..panel import Panel
+from .approximation import approximate
+from .diagnostics import Diagnostics, diagnose
+from .posterior import Posterior
+from .sampler import sample
+
+ESTIMATIONS = ("mcmc", "map")
+_SUMMARY_DRAWS = (80, 400)
+_CHEAP_AREAS = 300
+_SAFE_NUGGET = 1e-8  # of the variance
+
+
+@dataclass(frozen=True)
+class Budget:
+    estimation: str = "mcmc"
+    draws: int = 2000
+    chains: int = 4
+    seed: int = 0
+    is_rough: bool = False  # enough to predict with, though not for the settings' own intervals
+
+
+@dataclass(frozen=True, eq=False)
+class AreaFit:
+    """`draws` are from the chains, which have `diagnostics`, or from the normal approximation."""
+
+    posterior: Posterior
+    draws: Floats
+    diagnostics: Diagnostics | None
+    converged: bool
+
+    def thinned(self, most: int = _SUMMARY_DRAWS[1]) -> Floats:
+        """The approximation's draws stay in their opposite pairs."""
+        if self.diagnostics is None:
+            return self.draws.reshape(2, -1, self.posterior.size)[:, : most // 2].reshape(
+                -1, self.posterior.size
+            )
+        count = min(len(self.draws), most)
+        return self.draws[np.linspace(0, len(self.draws) - 1, count).astype(int)]
+
+
+def fit_structure(
+    structure: Structure, panel: Panel, budget: Budget, progress: Progress
+) -> AreaFit:
+    posterior = Posterior(structure, panel.values, panel.design, panel.level_root)
+    rng, is_sampled = np.random.default_rng(budget.seed), budget.estimation == "mcmc"
+    step = progress.part(0.0, 0.08 if is_sampled else 1.0)
+    normal = approximate(posterior, rng, step, is_rough=budget.is_rough)
+    if not is_sampled:
+        fewest, most = _SUMMARY_DRAWS
+        count = np.clip(most * (_CHEAP_AREAS / panel.values.shape[1]) ** 2, fewest, most)
+        offsets = normal.mirrored(int(count) // 2, rng)
+        draws = np.array([_usable(posterior, normal.centre, offset) for offset in offsets])
+        return AreaFit(posterior, draws, None, normal.converged)
+    root, step = normal.offsets(np.eye(posterior.size)).T, progress.part(0.08, 1.0)
+    found = sample(posterior, normal.centre, root, budget.chains, budget.draws, budget.seed, step)
+    diagnostics = diagnose(found.points, found.divergences)
+    return AreaFit(
+        posterior, found.points.reshape(-1, len(root)), diagnostics, diagnostics.converged
+    )
+
+
+def _usable(posterior: Posterior, centre: Floats, offset: Floats) -> Floats:
+    """A normal's tail may reach a nugget too small to solve with, where the posterior has no
+    density. Such a draw is drawn in.
+    """
+    for share in 0.5 ** np.arange(20):
+        variances = posterior.variances(point := centre + share * offset)
+        if variances[1] > _SAFE_NUGGET * variances.sum() or np.isfinite(posterior(point)[0]):
+            return point
+    return centre

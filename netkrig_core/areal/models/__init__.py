@@ -1,0 +1,1 @@
+"""The spatial correlation of each model of the areas, with its priors."""

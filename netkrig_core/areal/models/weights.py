@@ -1,0 +1,61 @@
+"""A weight for every link."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.arrays import Floats
+from ..graph import AreaGraph
+from .scores import LogGamma, exponential
+
+_USUAL_CONTRAST = 0.7
+_POWER_SPREAD = 0.7
+_FARTHEST = 6.0  # a log weight from its mean: beyond, distances would be lost to rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    values: Floats
+    power: float
+    contrast: float
+    easing: Floats  # the slope with which each log weight nears its limit
+    by_score: Floats  # of each log weight by its own score, before centring and easing
+    by_shared: Floats  # and in all by the two last parameters
+
+    def pull(self, by_weight: Floats) -> Floats:
+        """Takes slopes by the weights, along the last axis, back to the parameters."""
+        by_log = by_weight * self.values
+        own = by_log * self.easing
+        own = (own - own.mean(axis=-1, keepdims=True)) * self.by_score
+        return np.concatenate([own, by_log @ self.by_shared], axis=-1)
+
+
+class LinkWeights:
+    """Eq. 13: a weight is Gamma(2 / length, 1), with length in median links.
+
+    The last two parameters are a `power` of its mean, and a `contrast`: a power of its ratio to
+    that mean. The paper has 1 for both. Where that is untrue, it finds barriers that are not there,
+    and takes them out of the nugget.
+    """
+
+    def __init__(self, graph: AreaGraph) -> None:
+        self._log_nearness = -np.log(np.clip(graph.relative_lengths, 0.1, 4.0))
+        self.size, self._log_gamma = len(graph.links) + 2, LogGamma(2 * self.plain())
+
+    def plain(self, power: float = 1.0) -> Floats:
+        """What length alone would give."""
+        return np.exp(power * self._log_nearness)
+
+    def at(self, point: Floats) -> Weights:
+        logs, slopes = self._log_gamma(point[:-2])
+        power, (contrast, rate) = (
+            1 + _POWER_SPREAD * point[-2],
+            exponential(point[-1], _USUAL_CONTRAST),
+        )
+        logs = contrast * (logs - logs.mean())
+        eased = (1 + (logs / _FARTHEST) ** 4) ** -0.25
+        by_shared = np.column_stack([_POWER_SPREAD * self._log_nearness, rate * logs * eased**5])
+        values = self.plain(power) * np.exp(logs * eased)
+        return Weights(values, power, contrast, eased**5, contrast * slopes, by_shared)
