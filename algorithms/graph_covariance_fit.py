@@ -183,7 +183,7 @@ def _model_options() -> list[Any]:
         define.number(
             "DRAWS",
             "Draws",
-            "Kept from all chains together.",
+            "Kept from all chains together. They run up to four times as long if they need to.",
             2000,
             least=40,
             most=50_000,

@@ -37,7 +37,7 @@ def _areas(folder: Path, columns: int, rows: int) -> dict[str, Any]:
 
 def areas(folder: Path) -> Iterator[str]:
     small, table = _areas(folder, 10, 10), str(folder / "comparison.gpkg")
-    yield f"100 areas, the mode: {algorithm('graphcovariancefit', {**small, 'ESTIMATION': 'map'})}"
+    yield f"100 areas, map: {algorithm('graphcovariancefit', {**small, 'ESTIMATION': 'map'})}"
     for models in (["nsgc"], ["nsgc", "naive", "car1", "sar1", "car4dr", "carw"]):
         options = {"DRAWS": 2500, "COMPARISON": table, "MODELS": models}
         timed = algorithm("graphcovariancefit", {**small, **options})
@@ -47,4 +47,4 @@ def areas(folder: Path) -> Iterator[str]:
             f"median effective size {min(effective):,.0f}"
         )
     timed = algorithm("graphcovariancefit", {**_areas(folder, 40, 25), "ESTIMATION": "map"})
-    yield f"1,000 areas, the mode: {timed}; converged: {timed.result['CONVERGED']}"
+    yield f"1,000 areas, map: {timed}; converged: {timed.result['CONVERGED']}"

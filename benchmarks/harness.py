@@ -108,7 +108,7 @@ def write_layer(path: Path, shapes: Any, columns: dict[str, Any] | None = None) 
 
 def read_columns(path: str, *names: str) -> list[list[Any]]:
     with closing(sqlite3.connect(path)) as database:
-        table = database.execute("SELECT table_name FROM gpkg_geometry_columns").fetchone()[0]
+        table = database.execute("SELECT table_name FROM gpkg_contents").fetchone()[0]
         cursor = database.execute(f'SELECT * FROM "{table}"')  # noqa: S608
         position = {column[0]: index for index, column in enumerate(cursor.description)}
         rows = [[row[position[name]] for name in names] for row in cursor]

@@ -18,7 +18,7 @@ from against_peers import alberta_distances, gstat, pykrige, street_distances
 from areas import areas
 from choosing import choosing, outer_folds
 from core_times import core_times
-from scale import checks, city, city_roads, many_targets, reduced_rank, region, river
+from scale import checks, city, city_roads, many_targets, nearest, reduced_rank, region, river
 
 JOBS = {
     job.__name__: job
@@ -35,6 +35,7 @@ JOBS = {
         records,
         reduced_rank,
         many_targets,
+        nearest,
         checks,
         areas,
         choosing,

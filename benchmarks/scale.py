@@ -110,3 +110,25 @@ def checks(folder: Path) -> Iterator[str]:
     yield f"pdcheck, 5,000 points: {algorithm('pdcheck', {**inputs, **model, 'POINTS': few})}"
     many = {"POINTS": write_points(folder / "many.gpkg", xy, value=values), "FIELD": "value"}
     yield f"variogram, 50,000 points: {algorithm('variogram', {**inputs, **many})}"
+
+
+def nearest(folder: Path) -> Iterator[str]:
+    """A fifth of the streets are one-way."""
+    network, random = streets(100_000), np.random.default_rng(3)
+    xy, count = network.measured(100_000)[0], len(network.ends)
+    ways, speeds = random.choice([1, -1, *[0] * 8], count), random.choice([30, 50, 70], count)
+    inputs = {
+        "NETWORK": network.write(folder, oneway=ways, speed=speeds),
+        "POINTS": write_points(folder / "points.gpkg", xy),
+        "DIRECTION_FIELD": "oneway",
+        "OUTPUT": str(folder / "out.gpkg"),
+    }
+    few = {"TARGETS": write_points(folder / "few.gpkg", xy[:50]), "SPEED_FIELD": "speed"}
+    for title, options in {
+        "the nearest 10": {"NEIGHBOURS": 10},
+        "within 500 m": {"RADIUS": 500},
+        "the quickest 3 of 50": {**few, "NEIGHBOURS": 3},
+        "paths to the quickest of 50": {**few, "NEIGHBOURS": 1, "PATHS": str(folder / "p.gpkg")},
+    }.items():
+        timed = algorithm("distancematrix", {**inputs, **options})
+        yield f"100,000 points, {title}: {timed}; longest silence {timed.silence:.1f} s"

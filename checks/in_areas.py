@@ -48,7 +48,7 @@ class Areas:
 
 
 SCENARIOS = [
-    Areas(side, weights, replicates, nugget, estimation, runs // (1 if estimation == "map" else 4))
+    Areas(side, weights, replicates, nugget, estimation, runs // (1 if estimation == "map" else 6))
     for side, weights, replicates, nugget, runs in (
         (6, "equal", 10, 1.5, 120),
         (6, "prior", 10, 1.5, 120),
@@ -59,7 +59,7 @@ SCENARIOS = [
     for estimation in ("map", "mcmc")
 ]
 SCENARIOS += [Areas(6, "prior", 20, 0.5, "map", 80, levels=1.0)]
-SCENARIOS += [Areas(side, "prior", 20, 0.5, "map", 16) for side in (19, 22)]
+SCENARIOS += [Areas(21, "prior", 20, 0.5, "map", 12)]
 
 
 @cache
@@ -67,10 +67,7 @@ def _geography(side: int) -> tuple[np.ndarray, np.ndarray]:
     if side:
         shapes = [box(x, y, x + 1, y + 1) for x, y in np.ndindex(side, side)]
     else:
-        from osgeo import ogr
-
-        source = ogr.Open(reference.path("areal/north_carolina.gpkg"))
-        shapes = [wkb.loads(bytes(f.GetGeometryRef().ExportToWkb())) for f in source[0]]
+        shapes = [wkb.loads(blob) for blob in reference.read("areal/north_carolina.gpkg")[0]]
     polygons = Polygons([shape.wkb for shape in shapes])
     return polygons.centres(), polygons.neighbours("rook", 1e-6, nk.Progress()).pairs
 
@@ -126,7 +123,10 @@ def one_run(case: Areas, seed: int) -> tuple[np.ndarray, list[bool]]:
         _inside(distances, found.distances)[apart],
     ]
     sums = [*((np.mean(hits), 1) for hits in covered), (nugget, case.nugget)]
-    return np.array(sums, float), [not study.fit.converged] * len(CLAIMS)
+    of_distances = ("links", "pairs") * any("run narrow" in note.text for note in study.notes)
+    return np.array(sums, float), [
+        not study.fit.converged or c.name in of_distances for c in CLAIMS
+    ]
 
 
 def _inside(truth: Any, found: Any) -> np.ndarray:

@@ -158,6 +158,13 @@ DATA = [
 ]
 
 
+_FORMS = [
+    ("reducedrankkriging", {"KNOT_KERNEL": "independent"}),
+    ("basisregression", {"BASIS": "polynomial"}),
+    ("basisregression", {"BASIS": "wavelet"}),
+]
+
+
 def _cases(data: Data) -> Iterator[Case]:
     along = (ALONG_LINES + STREAMS * data.is_stream) * bool(data.lines)
     options = [{}, *data.options, *({"COVARIANCE": [name]} for name in [*along, "euclidean"])]
@@ -166,6 +173,7 @@ def _cases(data: Data) -> Iterator[Case]:
     others = ["reducedrankkriging"] * bool(data.lines) + ["basisregression"]
     others *= "TIME_FIELD" not in data.always
     yield from (Case(data, algorithm, {}) for algorithm in others)
+    yield from (Case(data, name, given) for name, given in _FORMS if name in others)
     for number, kind in enumerate(data.kinds.split()):
         scale = {"TRANSFORM" if kind in ("log", "sqrt") else "FAMILY": kind}
         options.append({**scale, **named})

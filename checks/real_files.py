@@ -150,8 +150,8 @@ def inputs_of(case: Case) -> dict[str, Any]:
     return {**inputs, "POINTS": points}
 
 
-def area_problems() -> list[str]:
-    """Values on areas have no targets, so only the smoothed values are judged."""
+def area_problems(folder: Path) -> list[str]:
+    """Values on areas have no targets, so each must only get a result."""
     states = {
         "AREAS": reference.path("areal/us_states.gpkg"),
         "ID_FIELD": "STATE_NAME",
@@ -167,9 +167,12 @@ def area_problems() -> list[str]:
     }
     problems = []
     for inputs in (states, counties):
-        found = _numbers(run("graphcovariancefit", ESTIMATION="map", **inputs)["OUTPUT"])
-        if not np.isfinite(found["pred"] + found["se"]).all():
-            problems.append(f"an area of {Path(inputs['AREAS']).stem} has no result")
+        model = str(folder / "model.json")
+        fitted = run("graphcovariancefit", ESTIMATION="map", MODEL=model, **inputs)
+        saved = [run(name, MODEL=model, AREAS=inputs["AREAS"]) for name in ("predict", "simulate")]
+        for found in (_numbers(result["OUTPUT"]) for result in (fitted, *saved)):
+            if not np.isfinite(found["pred"] + found["se"]).all():
+                problems.append(f"an area of {Path(inputs['AREAS']).stem} has no result")
     return problems
 
 
@@ -182,7 +185,7 @@ def _start() -> None:
 def _timed(case: Case | None) -> tuple[str, list[str], float]:
     start = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
-        problems = area_problems() if case is None else problems_of(case, Path(folder))
+        problems = area_problems(Path(folder)) if case is None else problems_of(case, Path(folder))
     return _title(case), problems, time.perf_counter() - start
 
 

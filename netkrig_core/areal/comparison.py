@@ -13,8 +13,6 @@ from .inference.diagnostics import Diagnostics
 from .inference.fitting import AreaFit, Budget, fit_structure
 from .panel import Panel
 
-_HELD_OUT_DRAWS = 30
-
 
 @dataclass(frozen=True, eq=False)
 class Score:
@@ -92,7 +90,7 @@ def _held_out(fit: AreaFit, panel: Panel, seed: int, progress: Progress) -> tupl
     for held, step in zip(folds, progress.split(len(folds))):
         rest = replace(panel, values=np.where(held, np.nan, panel.values))
         refit = fit_structure(fit.posterior.structure, rest, budget, step)
-        given = map(refit.posterior.conditionals, refit.thinned(_HELD_OUT_DRAWS))
+        given = map(refit.posterior.conditionals, refit.draws)
         means, within = np.swapaxes([(g.mean[held], g.variance[held]) for g in given], 0, 1)
         errors.append(panel.values[held] - means.mean(axis=0))
         variances.append(within.mean(axis=0) + means.var(axis=0))

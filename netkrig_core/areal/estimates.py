@@ -46,11 +46,11 @@ class LogMoments:
             total += term
         self._count += 1
 
-    def estimate(self, level: float) -> Estimate:
+    def estimate(self, level: float, most: float = np.inf) -> Estimate:
         ratio, mean, second, third = self._sums / self._count
         spread, z = np.sqrt(np.maximum(second - mean**2, 1e-18)), ndtri(0.5 + level / 2)
         skewness = np.clip((third - 3 * mean * second + 2 * mean**3) / spread**3, -1.5, 1.5)
         lean = skewness * (z * z - 1) / 6 if z > 1 else 0.0
         found = np.tile(self._first, (3, 1, 1))
         found[:, self._varies] *= [ratio, *(np.exp(mean + spread * (s + lean)) for s in (-z, z))]
-        return Estimate(*found)
+        return Estimate(*np.where(self._varies, np.minimum(found, most), found))

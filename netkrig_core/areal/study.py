@@ -120,6 +120,9 @@ def study_areas(
     if summary.spatial_share.value > 1 - 3 * LEAST_NUGGET:
         text = "The values show no noise, as when they are modelled or copied from larger regions."
         notes.append(warning(f"{text} The nugget is at its least, and errors may be too small."))
+    if budget.estimation == "map":
+        text = "The approximation understates how much links differ, so its intervals of distances"
+        notes.append(Note(f"{text} run narrow: those of 90% hold about 80 to 90% of the time."))
     scores.sort(key=lambda found: found.total_waic)
     return AreaStudy(graph, panel, options, budget, flexible, own_fit, summary, scores, notes)
 

@@ -75,7 +75,7 @@ def summarise(
     return Summary(
         _links(graph, estimate(weights, level), distances, stretch, level),
         _open_ended(distances, structure.smoothness, panel),
-        scaled.estimate(level),
+        scaled.estimate(level, most=1.0),
         estimate(1 / np.array(longest), level),
         estimate(shared, level),
         estimate(variances * panel.unit**2, level),

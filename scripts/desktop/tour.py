@@ -34,6 +34,7 @@ from qgis.utils import iface, plugins
 
 import mouse
 import steps
+from founding import founding_tools
 from mouse import click, push, shown, until, window
 from steps import FOLDER, MAIN, PROJECT, fill_in, open_tool, picture, reading, run, widget_of
 
@@ -55,7 +56,7 @@ STOPS: dict[str, dict[str, Any]] = {
     "graphcovariancefit": {
         "VALUE_FIELDS": [f"month_0{number}" for number in range(1, 7)],
         "MODELS": ["(car4dr)", "(carw)"],
-        "ESTIMATION": "Find its mode",
+        "ESTIMATION": "Approximate it",
     },
 }
 
@@ -353,6 +354,7 @@ PARTS = (
     a_year,
     tables,
     wide_fields,
+    founding_tools,
     batch,
     designer,
 )

@@ -96,7 +96,7 @@ def test_the_information_is_fishers(name):
     steps = 1e-5 * np.eye(posterior.size)[:-1]
     slopes = np.linalg.inv(sigma(point)) @ [sigma(point + h) - sigma(point - h) for h in steps]
     expected = np.eye(len(steps)) + 7 / 2 * np.einsum("aij,bji->ab", slopes, slopes) / 4e-10
-    own, trend = information(posterior, point, 8, random, SILENT)
+    own, trend = information(posterior, point[None], 8, random, SILENT)
     assert own.lower @ own.lower.T == pytest.approx(expected, abs=0.005 * expected.max())
     assert trend.lower**2 == pytest.approx(1 + 7e4 * np.linalg.inv(sigma(point)).sum())
 

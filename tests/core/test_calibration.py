@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import in_areas
 import in_time
 import pytest
 
@@ -28,6 +29,11 @@ def test_what_is_stated_holds_against_the_truth(title):
 def test_what_is_stated_in_time_holds_against_the_truth():
     result = calibrate(replace(in_time.SCENARIOS[0], runs=15))
     assert result.verdict == "holds", str(result)
+
+
+def test_the_approximation_for_areas_keeps_the_nugget():
+    result = calibrate(replace(in_areas.SCENARIOS[0], runs=10))
+    assert result.verdict != "FAILS", str(result)
 
 
 def test_the_check_catches_intervals_that_are_too_narrow(monkeypatch):

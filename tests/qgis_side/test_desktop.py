@@ -44,7 +44,7 @@ def test_every_dialog_opens_on_the_users_layers_and_runs(seen):
         assert name not in WITH_POINTS or opened_on["POINTS"].startswith("Example points [")
         assert name not in MEASURING or opened_on["FIELD"] == ""
     maps = [layer["name"] for layer in visits["graphcovariancefit"]["layers"] if "styles" in layer]
-    assert maps[-1].endswith("smoothed"), "the areas hide the links"
+    assert maps[-1].endswith("smoothed"), "the areas hide the barriers"
 
 
 def test_totals_and_draws_follow_a_default_fit_with_no_file_chosen(seen):
@@ -179,3 +179,13 @@ def test_a_released_model_opens_in_the_designer_and_can_be_changed(seen):
     assert "(reduced_rank)" in designer["summary"] and "(resistance)" not in designer["summary"]
     saved = {"COVARIANCE": ["euclidean", "reduced_rank"], "KERNEL": "matern", "FAMILY": "gaussian"}
     assert designer["saved"] == saved and designer["run"]["succeeded"]
+
+
+def test_the_founding_tools_options_can_be_set_in_their_dialogs(seen):
+    visits = seen["founding_tools"]
+    assert all(visit["succeeded"] for visit in visits.values()), visits
+    assert "can be taken one way only" in visits["distancematrix"]["log"]
+    assert "The matrix fails" in visits["pdcheck"]["log"]
+    assert "source is at (497000, 5196000)" in visits["trendsurface"]["log"]
+    assert "has values in 27 of 40 areas" in visits["predict"]["log"]
+    assert visits["predict"]["layers"][0]["styles"] == ["Prediction", "Standard error"]

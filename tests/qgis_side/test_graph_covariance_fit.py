@@ -112,7 +112,8 @@ def test_us_income_growth(tmp_path):
     result = run_and_load("netkrig:graphcovariancefit", inputs, sinks)
     assert result["LINKS"].renderer().classAttribute() == "z" and result["CONVERGED"]
     assert columns_of(result["OUTPUT"])["count"] == [80] * 48
-    assert len(columns_of(result["COMPARISON"])["model"]) == 6
+    models = columns_of(result["COMPARISON"])["model"]
+    assert len(models) == 6 and set(models[:2]) == {"nsgc", "carw"}, "as sampling finds"
 
 
 def test_wide_long_units_and_crs_agree(tmp_path):

@@ -27,6 +27,8 @@ from netkrig_core.fitting.baseline import straight_line_baseline
 from netkrig_core.fitting.choice import choose
 from netkrig_core.fitting.estimate import Method
 from netkrig_core.fitting.regions import leave_regions_out
+from netkrig_core.interpolation.autocorrelated import AutocorrelatedTrend
+from netkrig_core.interpolation.diffusion import Diffusion
 from netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
 from netkrig_core.interpolation.trend_surface import TrendSurface
 from netkrig_core.network.distances import Metric
@@ -43,6 +45,7 @@ from netkrig_core.posterior.records import records_of
 from netkrig_core.posterior.sums import block_means
 from netkrig_core.report.areas import area_report
 from netkrig_core.report.kriging import KrigingRun, kriging_report
+from netkrig_core.report.matrix import matrix_report
 from netkrig_core.report.network import network_report
 from netkrig_core.report.trend_surface import trend_report
 from netkrig_core.report.validity import validity_report
@@ -303,6 +306,41 @@ def variograms(folder):
     return found
 
 
+def trips(folder):
+    sites, ways = town()[0], np.arange(12) % 3 - 1
+    network = nk.build_network(lattice(6, 200.0), directions=ways, speeds=["30 mph", None] * 6)
+    stops = nk.locate(sites.xy, network)
+    near, back = nk.nearest(stops, count=3), nk.nearest(stops, stops.take([0, 1]), radius=1.0)
+    rows = [(str(a), str(b), d) for a, b, d in zip(near.origin, near.target, near.distance)]
+    table = nk.read_distance_table([("from", "to", "cost"), *rows], rule="mean")
+    whole = nk.distance_matrix(nk.locate(sites.xy, table))
+    return {
+        "matrix": few(nk.distance_matrix(stops)[0]),
+        "nearest": few(near.distance, len(back.distance)),
+        "paths": [sum(path.metres for path in found.paths()) for found in (near, back)],
+        "straight": few(nk.nearest(stops, radius=150, metric="norm", norm=1).distance),
+        "table": [whole[np.isfinite(whole)].sum()],
+    }
+
+
+def surfaces_and_matrices(folder):
+    sites, values = town()
+    data = observe(nk.locate(sites.xy), values)
+    squares = ((sites.xy - (300, 600)) ** 2).sum(axis=1) / 200**2
+    source = Diffusion(observe(data.sites, squares / (1 + squares) + 0.02 * values))
+    local = AutocorrelatedTrend(data, 1)
+    check = nk.check_covariance(np.exp(-((nk.distance_matrix(sites) / 400) ** 2)))
+    return {
+        "source": source.source_xy,
+        "correlogram": few(TrendSurface(data, 2).correlogram.moran),
+        "local": few(local.local),
+        "matrix": [check.min_eigenvalue],
+        "source page": trend_report(source, "value", SUBTITLE, source.notes),
+        "local page": trend_report(local, "value", SUBTITLE, local.notes),
+        "matrix page": matrix_report(check, SUBTITLE, check.notes),
+    }
+
+
 def areas(folder):
     squares = [box(x, y, x + 1, y + 1) for x in range(4) for y in range(3)]
     shapes = Polygons([square.wkb for square in squares], lambda xy: xy * 1000)
@@ -361,6 +399,8 @@ JOURNEYS = [
     in_the_plane,
     validity,
     variograms,
+    trips,
+    surfaces_and_matrices,
     areas,
     untidy_shapes,
 ]

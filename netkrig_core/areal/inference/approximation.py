@@ -24,6 +24,7 @@ _ROUNDS = ((4, 1, 10), (6, 2, 8), (8, 4, 6), (16, 10, 4))  # probes, pairs, step
 _MOST_REPEATS = 5  # of the last round
 _SETTLED = 0.5  # standard deviations that the centre may move in it
 _CHEAP_AREAS = 400
+_STRAY = 3.0
 _AMPLE_VALUES = 200  # for each parameter: the posterior is then normal about its mode
 
 
@@ -73,11 +74,11 @@ def approximate(
     is_ample = posterior.observed.sum() > _AMPLE_VALUES * posterior.covariance_size
     plan = _ROUNDS[:-1] if is_rough else (*_ROUNDS, *[_ROUNDS[-1]] * _MOST_REPEATS)
     marks = np.cumsum([0, 2, 3, 4, 8, *0.5 ** np.arange(_MOST_REPEATS)]) / 19
+    around = point[None]
     for index, (probes, pairs, steps) in enumerate(plan):
         step = progress.part(*marks[index : index + 2])
-        normal = Normal(
-            point, information(posterior, point, int(effort * probes), rng, step.part(0.0, 0.4))
-        )
+        factors = information(posterior, around, int(effort * probes), rng, step.part(0.0, 0.4))
+        normal = Normal(point, factors)
         offsets = 0 * point[None] if is_ample else normal.mirrored(int(effort * pairs), rng)
         offsets = normal.holding(posterior.structure.scaling, offsets)
         white = _climb(posterior, normal, offsets, int(steps * effort**0.5), step.part(0.4, 1.0))
@@ -85,7 +86,8 @@ def approximate(
         converged = _is_small(posterior, normal, white)
         if index + 1 == len(plan) or (converged and (is_ample or index + 1 >= len(_ROUNDS))):
             return Normal(point, normal.factors, converged)
-        del normal  # for many links its factors are most of the memory
+        around = drawn_in(posterior, point, offsets, step.part(1.0, 1.0))
+        del normal, factors  # for many links they are most of the memory
     raise AssertionError("The last round returns.")
 
 
@@ -122,3 +124,22 @@ def _is_small(posterior: Posterior, normal: Normal, white: Floats) -> bool:
     """Over all parameters, and in each of the last few, which many links share."""
     shared = white[max(posterior.covariance_size - 6, 0) : posterior.covariance_size]
     return max(np.sqrt(np.mean(white**2)), np.sqrt(np.mean(shared**2))) < _SETTLED
+
+
+def drawn_in(posterior: Posterior, centre: Floats, offsets: Floats, progress: Progress) -> Floats:
+    """The normal's draws. Its tails may reach where the posterior has next to no density, as on the
+    high side of a link that is all but cut. Such a draw is moved towards the centre.
+    """
+    points, heights = centre + offsets, np.empty(len(offsets))
+    for index, point in enumerate(points):
+        progress.update(index / len(points))
+        heights[index] = posterior(point)[0]
+    # A normal's log density has a standard deviation of the root of half its size.
+    top = posterior(centre)[0]
+    usual = np.clip(np.median(heights), top - 10 * len(centre), top)
+    lowest = usual - _STRAY * (np.sqrt(len(centre) / 2) + 1)
+    for index in np.flatnonzero(heights < lowest):
+        while posterior(points[index])[0] < lowest:
+            progress.check()
+            points[index] = centre + 0.85 * (points[index] - centre)
+    return points

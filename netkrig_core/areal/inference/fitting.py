@@ -10,15 +10,15 @@ from ...support.arrays import Floats
 from ...support.progress import Progress
 from ..models.structures import Structure
 from ..panel import Panel
-from .approximation import approximate
-from .diagnostics import Diagnostics, diagnose
+from .approximation import approximate, drawn_in
+from .diagnostics import Diagnostics
 from .posterior import Posterior
 from .sampler import sample
 
 ESTIMATIONS = ("mcmc", "map")
 _SUMMARY_DRAWS = (80, 400)
+_ROUGH_DRAWS = 30
 _CHEAP_AREAS = 300
-_SAFE_NUGGET = 1e-8  # of the variance
 
 
 @dataclass(frozen=True)
@@ -54,28 +54,17 @@ def fit_structure(
 ) -> AreaFit:
     posterior = Posterior(structure, panel.values, panel.design, panel.level_root)
     rng, is_sampled = np.random.default_rng(budget.seed), budget.estimation == "mcmc"
-    step = progress.part(0.0, 0.08 if is_sampled else 1.0)
+    step = progress.part(0.0, 0.08 if is_sampled else 0.8)
     normal = approximate(posterior, rng, step, is_rough=budget.is_rough)
     if not is_sampled:
         fewest, most = _SUMMARY_DRAWS
         count = np.clip(most * (_CHEAP_AREAS / panel.values.shape[1]) ** 2, fewest, most)
-        offsets = normal.mirrored(int(count) // 2, rng)
-        draws = np.array([_usable(posterior, normal.centre, offset) for offset in offsets])
+        offsets = normal.mirrored((_ROUGH_DRAWS if budget.is_rough else int(count)) // 2, rng)
+        draws = drawn_in(posterior, normal.centre, offsets, progress.part(0.8, 1.0))
         return AreaFit(posterior, draws, None, normal.converged)
     root, step = normal.offsets(np.eye(posterior.size)).T, progress.part(0.08, 1.0)
     found = sample(posterior, normal.centre, root, budget.chains, budget.draws, budget.seed, step)
-    diagnostics = diagnose(found.points, found.divergences)
+    diagnostics = found.diagnostics
     return AreaFit(
         posterior, found.points.reshape(-1, len(root)), diagnostics, diagnostics.converged
     )
-
-
-def _usable(posterior: Posterior, centre: Floats, offset: Floats) -> Floats:
-    """A normal's tail may reach a nugget too small to solve with, where the posterior has no
-    density. Such a draw is drawn in.
-    """
-    for share in 0.5 ** np.arange(20):
-        variances = posterior.variances(point := centre + share * offset)
-        if variances[1] > _SAFE_NUGGET * variances.sum() or np.isfinite(posterior(point)[0]):
-            return point
-    return centre

@@ -11,38 +11,56 @@ import numpy as np
 from scipy.linalg.blas import dsyrk, dtrmm
 
 from ...linalg.dense_factor import DenseFactor
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Mask
 from ...support.progress import Progress
 from .holes import Solved
 from .posterior import COEFFICIENT_SPREAD, Posterior, covariance_of
 
 
 def information(
-    posterior: Posterior, point: Floats, probes: int, rng: np.random.Generator, progress: Progress
+    posterior: Posterior, points: Floats, probes: int, rng: np.random.Generator, progress: Progress
 ) -> tuple[DenseFactor, DenseFactor]:
-    """Of the covariance's parameters and of the trend's, which share none."""
-    variances, size = posterior.variances(point), posterior.covariance_size
-    correlation = posterior.structure.correlation(posterior.own(point))[0]
-    covariance = covariance_of(correlation, variances)
-    whole = DenseFactor(covariance)
-    push, slopes = posterior.structure.push(posterior.own(point)), posterior.variance_slopes(point)
+    """Of the covariance's parameters and of the trend's, which share none.
+
+    It is averaged over the points. At the centre alone, a link that is all but cut would seem free
+    to take any weight, though the data rule out a high one.
+    """
     observed = posterior.observed[posterior.observed.any(axis=1)]
     observed = observed[np.argsort(observed.sum(axis=1), kind="stable")]
-    directions = _directions(len(covariance), probes, rng)
-    total = np.eye(size, order="F")
-    for index, direction in enumerate(directions):
-        progress.update(index / len(directions))
-        seen = observed[int((index + 0.5) * len(observed) / len(directions))]
+    size = posterior.values.shape[1]
+    directions = _directions(size, probes, rng)
+    ranks = ((np.arange(len(directions)) + 0.5) * len(observed) / len(directions)).astype(np.intp)
+    total, points = np.eye(posterior.covariance_size, order="F"), points[: len(directions)]
+    precision, share = np.zeros((size, size)), len(observed) / (2 * len(directions))
+    for index, point in enumerate(points):
+        own = slice(index, None, len(points))
+        slopes = _Slopes(posterior, point)
+        precision += slopes.whole.inverse() / len(points)
+        for direction, seen in zip(directions[own], observed[ranks[own]]):
+            progress.update(index / len(points))
+            white = slopes.whitened(direction, seen)
+            total = dsyrk(share, white, beta=1.0, c=total, lower=1, overwrite_c=1)
+    return DenseFactor(total.T, overwrite=True), _of_trend(posterior, precision)
+
+
+class _Slopes:
+    def __init__(self, posterior: Posterior, point: Floats) -> None:
+        own, self._variances = posterior.own(point), posterior.variances(point)
+        self._correlation = posterior.structure.correlation(own)[0]
+        self._covariance = covariance_of(self._correlation, self._variances)
+        self.whole = DenseFactor(self._covariance)
+        self._push, self._slopes = posterior.structure.push(own), posterior.variance_slopes(point)
+
+    def whitened(self, direction: Floats, seen: Mask) -> Floats:
+        """`Σᵢa` for every parameter, whitened, in a replicate that has these areas."""
         rows = slice(None) if seen.all() else seen
-        root = (whole if seen.all() else DenseFactor(covariance[np.ix_(seen, seen)])).inverse_lower
+        factor = self.whole if seen.all() else DenseFactor(self._covariance[np.ix_(seen, seen)])
         probe = np.zeros(len(seen))
-        probe[rows] = direction[rows] @ root
-        by_variance = np.column_stack([correlation @ probe, probe, 0 * probe + probe.sum()])
-        changes = np.hstack([push(variances[0] * probe), by_variance @ slopes])[rows]
-        white = dtrmm(1.0, root, changes.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-        share = len(observed) / (2 * len(directions))
-        total = dsyrk(share, white, beta=1.0, c=total, lower=1, overwrite_c=1)
-    return DenseFactor(total.T, overwrite=True), _of_trend(posterior, whole.inverse())
+        probe[rows] = direction[rows] @ factor.inverse_lower
+        by_variance = np.column_stack([self._correlation @ probe, probe, 0 * probe + probe.sum()])
+        changes = np.hstack([self._push(self._variances[0] * probe), by_variance @ self._slopes])
+        root = factor.inverse_lower
+        return dtrmm(1.0, root, changes[rows].T, side=1, lower=1, trans_a=1, overwrite_b=1)
 
 
 def _directions(size: int, count: int, rng: np.random.Generator) -> Floats:

@@ -10,12 +10,15 @@ from scipy.linalg import eigh
 
 from ...support.arrays import Floats
 from ...support.progress import Progress
+from .diagnostics import Diagnostics, diagnose
 
 Density = Callable[[Floats], tuple[float, Floats]]
 
 _MOST_STEPS = 64
 _DIVERGENT = 1000.0  # a rise in energy that no sound trajectory has
 _WARM_UP = (60, 90, 50)  # iterations of each chain; the coordinates are renewed between them
+_MOST_ROUNDS = 4
+_FEWEST_TO_PROLONG = 400  # draws: fewer could hardly show that the chains have converged
 _PATH = (1.0, 3.0)
 
 
@@ -24,7 +27,7 @@ class Draws:
     """`points` has shape (chains, draws, parameters)."""
 
     points: Floats
-    divergences: int
+    diagnostics: Diagnostics
 
 
 class _Chain:
@@ -65,7 +68,9 @@ def sample(
     seed: int,
     progress: Progress,
 ) -> Draws:
-    """`draws` in all, from chains that start scattered about the centre and warm up together."""
+    """`draws` in all, from chains that start scattered about the centre and warm up together.
+    Chains that have not converged run on, and are thinned to that number.
+    """
     rng = np.random.default_rng(seed)
     walkers = [_Chain(density, _start(density, centre, root, rng), rng) for _ in range(chains)]
     length = -(-draws // chains)
@@ -77,14 +82,19 @@ def sample(
         )
         if stage + 1 < len(_WARM_UP):
             root = _renewed(root, points, gradients)
-    kept, divergences = np.empty((chains, length, len(centre))), 0
-    for index in range(length):
-        progress.part(marks[-2], 1.0).update(index / length)
-        for number, walker in enumerate(walkers):
-            walker.move(root, step)
-            kept[number, index] = walker.point
-            divergences += walker.diverged
-    return Draws(kept, divergences)
+    rounds, divergences = [], 0
+    for count in range(1, 1 + (_MOST_ROUNDS if draws >= _FEWEST_TO_PROLONG else 1)):
+        rounds.append(np.empty((chains, length, len(centre))))
+        for index in range(length):
+            progress.part(marks[-2], 1.0).update(index / length if count == 1 else 1.0)
+            for number, walker in enumerate(walkers):
+                walker.move(root, step)
+                rounds[-1][number, index] = walker.point
+                divergences += walker.diverged
+        kept = np.concatenate(rounds, axis=1)[:, ::count]
+        if (diagnostics := diagnose(kept, round(divergences / count))).converged:
+            break
+    return Draws(kept, diagnostics)
 
 
 def _start(density: Density, centre: Floats, root: Floats, rng: np.random.Generator) -> Floats:
