@@ -7,7 +7,6 @@ import numpy as np
 
 from ..netkrig_core.network.distances import ALONG_LINES, over_the_ground
 from ..netkrig_core.network.sites import Sites
-from ..netkrig_core.network.traffic import USUAL_SPEED
 from ..netkrig_core.network.travel.shortlist import MOST_PAIRS
 from ..netkrig_core.network.travel.trips import (
     Trips,
@@ -31,7 +30,7 @@ from .writing import distance_tables, styles
 from .writing.presenting import present
 
 _MOST_PATHS = 1_000_000
-_TRAFFIC = ("COST_FIELD", "SPEED_FIELD", "DIRECTION_FIELD")
+_TRAFFIC = ("COST_FIELD", "SPEED_FIELD", "DEFAULT_SPEED", "DIRECTION_FIELD")
 
 
 class DistanceMatrix(Algorithm):
@@ -154,8 +153,8 @@ def _traffic_options() -> list[Any]:
         define.number(
             "DEFAULT_SPEED",
             "Speed on the other lines (km/h)",
-            "For those whose speed is empty, zero or not a number.",
-            USUAL_SPEED,
+            "For those whose speed is empty, zero or not a number; by default 50. With no speed "
+            "field it is the speed on all lines, such as 5 for walking.",
         ),
     ]
 

@@ -85,6 +85,7 @@ class GraphCovarianceFit(Algorithm):
                 run.number("SMOOTHNESS"),
                 run.number("LEVEL"),
                 run.flag("AREA_LEVELS"),
+                run.has("EFFORT_FIELD") or run.has("EFFORT_FIELDS"),
             ),
             Budget(
                 run.choice("ESTIMATION"),

@@ -58,7 +58,7 @@ class Interpolate(Algorithm):
                 define.number(
                     "ELLIPSE_ANGLE",
                     "Search ellipse: direction",
-                    "Of its length, in degrees clockwise from north.",
+                    "Of its length, in degrees clockwise from the map's north.",
                     0.0,
                     least=-360,
                     most=360,
@@ -86,8 +86,9 @@ class Interpolate(Algorithm):
         run.method = tr(options.INTERPOLATORS[rule.method]).lower()
         interpolator = Interpolator(given.data, rule)
         if interpolator.is_planar and given.places.on is not None:
+            where = "along the lines" if given.places.lines else "by your distances"
             what = "A search ellipse" if rule.ratio < 1 else f"The method '{rule.method}'"
-            run.tell([Note(f"{what} works in the plane, not along the lines.")])
+            run.tell([Note(f"{what} works in the plane, not {where}.")])
         if rule.angle and rule.ratio == 1:
             run.tell([warning("The ellipse's direction has no effect, since it is a circle.")])
         if run.has("RASTER") and not interpolator.is_planar:

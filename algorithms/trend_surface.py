@@ -60,7 +60,7 @@ class TrendSurface(Algorithm):
                     "AUTOCORRELATED",
                     "Allow for autocorrelated errors",
                     "Fits a local pattern beside the polynomial, so that the terms' errors and "
-                    "p-values hold where neighbours' residuals are alike.",
+                    "p-values nearly hold where neighbours' residuals are alike.",
                 ),
                 define.flag(
                     "ELIMINATE",

@@ -108,7 +108,9 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
     has_warned = has_cautioned(said)
     of_intercept = "intercept's errs on the wide side" in said or "errors of the intercept" in said
     return np.array(rows, float), [
-        has_warned or (of_intercept and c.name == "intercept") for c in CLAIMS
+        has_warned
+        or {"intercept": of_intercept, "lines": "short lines run narrow" in said}.get(c.name, False)
+        for c in CLAIMS
     ]
 
 

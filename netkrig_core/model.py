@@ -243,7 +243,7 @@ class Model:
     def simulate(
         self,
         count: int,
-        targets: Sites,
+        targets: Sites | Pieces,
         covariates: Mapping[str, ArrayLike] | None = None,
         *,
         seed: int = 0,
@@ -251,7 +251,8 @@ class Model:
     ) -> Floats:
         """New measurements that agree with the data and with each other: shape (targets, count)."""
         self.require_global("Simulation")
-        forecast = self.forecast(targets, covariates, progress.part(0.0, 0.25))
+        sites = targets.sites if isinstance(targets, Pieces) else targets
+        forecast = self.forecast(sites, covariates, progress.part(0.0, 0.25))
         return simulate(forecast, count, seed, progress.part(0.25, 1.0))
 
     def totals(

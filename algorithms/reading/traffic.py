@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.network.traffic import IMPLIED, WAYS, read_directions, read_speeds
+from ...netkrig_core.network.traffic import IMPLIED, USUAL_SPEED, WAYS, read_directions, read_speeds
 from ...netkrig_core.support.arrays import Floats
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, figure
@@ -17,8 +17,10 @@ from .layers import Layer
 def read_traffic(run: Run, layer: Layer) -> dict[str, Any]:
     """Arguments for `build_network`."""
     found: dict[str, Any] = {"costs": _read_costs(run, layer)}
-    if field := run.text("SPEED_FIELD"):
-        found["speeds"], notes = read_speeds(layer.cells(field), run.number("DEFAULT_SPEED"))
+    field, speed = run.text("SPEED_FIELD"), run.optional_number("DEFAULT_SPEED")
+    if field or speed is not None:
+        given = layer.cells(field) if field else [speed] * len(layer)
+        found["speeds"], notes = read_speeds(given, USUAL_SPEED if speed is None else speed)
         run.tell([Note("Distances are minutes of travel."), *notes])
     field, default = run.text("DIRECTION_FIELD"), run.choice("DEFAULT_DIRECTION") or "both"
     own = {way: run.text(f"VALUE_{way.upper()}") for way in WAYS}

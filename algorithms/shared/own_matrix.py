@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import listing, warning
+from ...netkrig_core.support.notes import Note, listing, warning
 from ...netkrig_core.support.palette import DIVERGING
 from ...netkrig_core.tables.covariance_table import read_covariance
 from ...netkrig_core.tables.labels import require_distinct
@@ -28,7 +28,7 @@ def check_matrix(run: Run) -> None:
     labels, matrix = read_covariance(rows, f"The matrix '{name}'")
     progress.update(0.3)
     check = check_covariance(matrix, labels)
-    run.tell(check.notes)
+    run.tell([Note(f"The matrix has {len(labels):,} rows: {listing(labels)}."), *check.notes])
     run.feedback.pushInfo(f"The matrix {'passes' if check.passes else 'fails'}.")
     summary = {"kernel": ["matrix"], "range": [np.nan], "min_eigen": [check.min_eigenvalue]}
     write_columns(run, "OUTPUT", summary)

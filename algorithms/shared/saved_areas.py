@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 from scipy.spatial import cKDTree
 
-from ...netkrig_core.areal.model import AreaModel, Filled
+from ...netkrig_core.areal.model import LACKING, AreaModel, Filled
 from ...netkrig_core.areal.model_file import KIND, age_notes, area_model_from
 from ...netkrig_core.areal.panel import log_rates
 from ...netkrig_core.network.surface import Plane
@@ -18,7 +18,7 @@ from ...netkrig_core.storage import model_file
 from ...netkrig_core.storage.envelope import read_envelope
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, lengths
 from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import counted, listing, warning
+from ...netkrig_core.support.notes import Note, counted, listing, warning
 from ...netkrig_core.support.palette import ERRORS
 from ...netkrig_core.support.progress import Progress
 from ...netkrig_core.tables.labels import require_distinct
@@ -79,7 +79,10 @@ class SavedAreas:
     def fill(self, run: Run, progress: Progress) -> Filled:
         level = run.optional_number("LEVEL") or 0.9
         found = self.model.predict(self.values, self.covariates, level=level, progress=progress)
-        run.tell(found.notes)
+        asked = set(self.model.graph.centres.labels[self.areas])
+        for note in found.notes:
+            items = tuple(item for item in note.items if item in asked or note.text != LACKING)
+            run.tell([replace(note, items=items)] * bool(items or not note.items))
         return found
 
     def write(self, run: Run, columns: Mapping[str, AnyArray]) -> Written:
@@ -111,6 +114,8 @@ def read_saved_areas(run: Run, content: Mapping[str, Any]) -> SavedAreas:
     run.tell(age_notes(content))
     field, count = str(about.get("field", "value")), len(model.graph)
     crs = QgsCoordinateReferenceSystem.fromWkt(about.get("crs", ""))
+    if is_rate := bool(content.get("has_effort", field.startswith(RATE))):
+        run.tell([Note("Results, and any threshold, are log((count + 0.5) / effort).")])
     for name in ("RASTER", "SUMMARY", "TARGETS", "TIMES"):
         if run.has(name):
             run.tell([warning(f"{name} is not used with a model of areas.")])
@@ -127,14 +132,14 @@ def read_saved_areas(run: Run, content: Mapping[str, Any]) -> SavedAreas:
         spread[area[rows]] = column[rows]
         return spread
 
-    values = by_area(_values(run, layer, field)) if run.has("FIELD") else None
+    values = by_area(_values(run, layer, is_rate)) if run.has("FIELD") else None
     covariates = {name: by_area(layer.covariate(name)) for name in model.categories}
     return SavedAreas(field, model, crs, layer, rows, area[rows], values, covariates)
 
 
-def _values(run: Run, layer: Layer, fitted: str) -> Floats:
+def _values(run: Run, layer: Layer, is_rate: bool) -> Floats:
     values = layer.numbers(run.text("FIELD"))
-    if fitted.startswith(RATE) != run.has("EFFORT_FIELD"):
+    if is_rate != run.has("EFFORT_FIELD"):
         raise NetKrigError(
             "The model was fitted with no effort. Leave the effort field out."
             if run.has("EFFORT_FIELD")
@@ -149,17 +154,27 @@ def _values(run: Run, layer: Layer, fitted: str) -> Floats:
 def _matched(
     run: Run, layer: Layer, model: AreaModel, crs: QgsCoordinateReferenceSystem, saved_id: str
 ) -> Indices:
-    """Each feature's area, or -1. With no id field it goes by centre, as feature ids may change."""
+    """Each feature's area, or -1. Feature ids change with the file, so they match nothing."""
     field = run.text("ID_FIELD") or saved_id * layer.has_field(saved_id)
     names, labels = layer.labels(field), model.graph.centres.labels
-    if field or (not saved_id and not model.graph.has_places):
+    is_mapped = layer.shape in ("polygons", "points") and model.graph.has_places
+    if field and (saved_id or not is_mapped):
         require_distinct(names, layer.where(field))
         position = {name: index for index, name in enumerate(labels)}
         area = np.array([position.get(name, -1) for name in names])
-    elif layer.shape in ("polygons", "points") and model.graph.has_places:
+    elif is_mapped:
         area = _by_centre(run, layer, model, Frame(crs, Plane()))
-    else:
+        run.tell([Note("The areas are matched by their centres.")])
+    elif saved_id:
         area = np.full(len(layer), -1)
+    elif len(layer) == len(labels):
+        area = np.arange(len(layer))
+        run.tell([warning("With no ids, the rows are taken to be in the order of the fit.")])
+    else:
+        raise NetKrigError(
+            f"The model was fitted with no ids, so {layer.title} needs all of its {len(labels):,} "
+            "areas, in the same order. Or fit it again with an id field."
+        )
     if (area < 0).all():
         raise NetKrigError(
             f"{layer.title} has none of the model's areas, which are {listing(labels.tolist())}. "

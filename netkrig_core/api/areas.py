@@ -41,7 +41,7 @@ def fit_areas(
     with `links` as pairs of column numbers. A covariate or `effort` has a value for each area or
     for each cell. `compare` names the simpler models to score beside it.
     """
-    cells = np.atleast_2d(np.asarray(values, float))
+    cells = np.atleast_2d(np.ma.array(values, float).filled(np.nan))
     if cells.ndim != 2:
         raise NetKrigError("The values need a row for each replicate, and a column for each area.")
     require_size(cells.shape[1], len(cells), estimation)
@@ -59,7 +59,8 @@ def fit_areas(
     columns = {name: by_cell(name, given) for name, given in (covariates or {}).items()}
     panel = make_panel(graph.centres, [str(n) for n in range(len(cells))], cells, columns)
     budget, names = Budget(estimation, seed=seed), ["nsgc", *compare] if compare else []
-    study = study_areas(graph, panel, Options(level=level), budget, names, progress.part(0.03, 1.0))
+    options = Options(level=level, has_effort=effort is not None)
+    study = study_areas(graph, panel, options, budget, names, progress.part(0.03, 1.0))
     return replace(study, notes=[*graph.notes, *panel.notes, *study.notes])
 
 

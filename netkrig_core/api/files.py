@@ -30,7 +30,7 @@ def save_model(
     elif isinstance(model, Model):
         of_kriging.save_model(model, path, about=about)
     else:
-        raise NetKrigError("Only what `fit` or `fit_areas` returned can be saved.")
+        raise NetKrigError("Save what `fit` or `fit_areas` returned: of areas, the whole study.")
 
 
 def load_model(

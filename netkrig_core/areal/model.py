@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from ..linalg.blas import threads_for
 from ..linalg.dense_factor import DenseFactor
-from ..observations.suspects import suspect_values
+from ..observations.suspects import extrapolation_notes, suspect_values
 from ..observations.trend import Trend, as_columns
 from ..posterior.draws import require_drawable
 from ..scoring.cross_validation import half_width
@@ -25,6 +25,7 @@ from .inference.posterior import covariance_of
 from .models.metric import QuasiEuclidean, matern_of_squared
 
 UNNAMED = "\0"  # stands for a first category whose name was not saved
+LACKING = "No prediction where a covariate is missing, or of a new category."
 _UNLIKE = 4.0  # times the errors that the model expects
 
 
@@ -51,7 +52,7 @@ class Filled:
 
 @dataclass(frozen=True, eq=False)
 class AreaModel:
-    """The last four have a row for each likely set of settings, in the data's own units."""
+    """`weights` to `levels` have a row for each likely set of settings, in the data's units."""
 
     graph: AreaGraph
     exponent: float
@@ -61,6 +62,7 @@ class AreaModel:
     variances: Floats
     coefficients: Floats
     levels: Floats
+    spans: Mapping[str, Floats]
 
     def predict(
         self,
@@ -127,7 +129,8 @@ class AreaModel:
         self, values: ArrayLike | None, covariates: Mapping[str, ArrayLike] | None
     ) -> tuple[Floats, Floats, list[Note]]:
         count, labels = len(self.graph), self.graph.centres.labels
-        known = np.full(count, np.nan) if values is None else np.asarray(values, float)
+        given = np.full(count, np.nan) if values is None else values
+        known = np.ma.array(given, float).filled(np.nan)
         if known.shape != (count,):
             raise NetKrigError(
                 f"The model has {count:,} areas, but there are {known.size:,} values."
@@ -138,9 +141,8 @@ class AreaModel:
         design = Trend(categories, np.zeros(width), np.ones(width)).design(columns, count)
         seen, lacking = np.isfinite(known), np.isnan(design).any(axis=1)
         notes = [Note(f"The replicate has values in {seen.sum():,} of {counted(count, 'area')}.")]
-        if lacking.any():
-            text = f"No prediction in {counted(lacking.sum(), 'area')} with a covariate that is"
-            notes.append(warning(f"{text} missing, or of a new category.", labels[lacking]))
+        notes += [warning(LACKING, labels[lacking])] * bool(lacking.any())
+        notes += extrapolation_notes(self.spans, columns, labels)
         return known, design, notes + suspect_values(known[seen], known[seen], {}, labels[seen])
 
     def _conditionals(

@@ -37,6 +37,7 @@ def save_area_model(
         "variances": {"names": ["sill", "nugget", "replicate"], **_record(summary.variances)},
         "coefficients": {"names": study.panel.trend.names, **_record(summary.coefficients)},
         "covariates": [{"name": n, "categories": c} for n, c in model.categories.items()],
+        "spans": {name: span.tolist() for name, span in model.spans.items()},
         "sets": sets,
     }
     write_envelope(path, KIND, content)
@@ -64,7 +65,12 @@ def area_model_from(content: Mapping[str, Any], path: str | os.PathLike[str]) ->
         if graph.links.min() < 0 or graph.links.max() >= len(graph):
             raise ValueError("its links lead to no area")
         return AreaModel(
-            graph, float(content["exponent"]), float(content["smoothness"]), categories, **sets
+            graph,
+            float(content["exponent"]),
+            float(content["smoothness"]),
+            categories,
+            **sets,
+            spans={n: np.array(s, float) for n, s in content.get("spans", {}).items()},
         )
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise damaged(path, f"its contents do not make a model ({error})") from error

@@ -33,6 +33,7 @@ class Panel:
     notes: tuple[Note, ...]
     suspects: list[Note]  # those of the notes that name likely slips
     level_root: Floats  # of the prior covariance of the areas' lasting levels, or with no columns
+    spans: Mapping[str, Floats]  # the least and the most of each numeric covariate
 
     def in_own_units(self, coefficients: Floats) -> Floats:
         """Rows of the design's coefficients, as those of the raw covariates."""
@@ -101,4 +102,5 @@ def make_panel(
         tuple(notes),
         suspects,
         np.empty((len(centres), 0)),
+        {n: np.quantile(c, [0, 1]) for n, c in data.covariates.items() if c.dtype != object},
     )

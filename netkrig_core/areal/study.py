@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg.blas import threads_for
+from ..posterior.prediction import require_level
 from ..support.errors import TooLargeError, require_choice
 from ..support.notes import Note, warning
 from ..support.progress import SILENT, Progress
@@ -36,6 +37,7 @@ class Options:
     smoothness: float = 2.5
     level: float = 0.9
     area_levels: bool = True
+    has_effort: bool = False  # the values are log rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,7 @@ class AreaStudy:
             panel.unit**2 * np.array([*map(posterior.variances, draws)]),
             panel.in_own_units(np.array([*map(posterior.coefficients, draws)])),
             panel.unit * np.array([*map(posterior.levels, draws)]),
+            panel.spans,
         )
 
 
@@ -97,6 +100,7 @@ def study_areas(
 ) -> AreaStudy:
     """Fits the graph covariance model. It and the models in `compare`, if any, are also scored."""
     require_size(len(graph), len(panel.values), budget.estimation, len(graph.links))
+    require_level(options.level)
     names, scores = [name for name in MODELS if name == "nsgc" or name in compare], []
     with threads_for(len(graph)):
         panel, notes = with_levels(panel, graph, is_allowed=options.area_levels)

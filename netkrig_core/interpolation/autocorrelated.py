@@ -37,7 +37,17 @@ class AutocorrelatedTrend(TrendSurface):
         super().__init__(data, degree, keep_below)
 
     def explain(self) -> str:
-        return f"{self._axes()} The errors and p-values allow for the local pattern."
+        return (
+            f"{self._axes()} The errors and p-values allow for the local pattern, though they are "
+            "still rather small if it is as broad as the map."
+        )
+
+    @property
+    def r_squared(self) -> float:
+        """The squared correlation, since this fit does not make the residuals least."""
+        if len(self.powers) == 1:
+            return 0.0
+        return float(np.corrcoef(self.data.values, self.data.values - self.residuals)[0, 1] ** 2)
 
     def tests_of_fit(self) -> tuple[FTest, FTest] | None:
         """They assume independent errors, and the local pattern is their lack of fit."""

@@ -27,7 +27,10 @@ _KM_PER_HOUR = {"mph": 1.609344, "knots": 1.852}
 
 
 def _texts(cells: Iterable[object]) -> tuple[list[str], Indices]:
-    distinct, number = np.unique(category_names(cells), return_inverse=True)
+    if isinstance(cells, str) or not isinstance(cells, Iterable):
+        raise NetKrigError("Speeds and directions need one value for each line.")
+    plain = (str(cell) if isinstance(cell, list) else cell for cell in cells)
+    distinct, number = np.unique(category_names(plain), return_inverse=True)
     return [text.casefold() for text in distinct], number
 
 
@@ -51,7 +54,8 @@ def read_directions(
     ways = np.array([meanings.get(text, WAYS[default]) for text in texts], np.intp)[number]
     is_empty, is_implied = np.array([not text for text in texts])[number], np.zeros(len(ways), bool)
     for name, column in ({} if given else tags or {}).items():
-        is_implied |= is_empty & np.isin(category_names(column), IMPLIED[name])
+        values, own_value = _texts(column)
+        is_implied |= is_empty & np.isin(values, IMPLIED[name])[own_value]
     ways[is_implied] = 1
     unknown = [text for text in texts if text and text not in meanings]
     if unknown and meanings.keys().isdisjoint(texts):
@@ -67,9 +71,8 @@ def read_directions(
 
 
 def _usual_meanings(texts: list[str]) -> dict[str, int]:
-    if "b" in texts and set(texts) <= {"", *_GEOFABRIK}:
-        return dict(_GEOFABRIK)
-    return dict(_OPENSTREETMAP)
+    is_geofabrik = "b" in texts and (set(texts) <= {"", "b"} or not {"f", "t"}.isdisjoint(texts))
+    return {**_OPENSTREETMAP, **WAYS, **(_GEOFABRIK if is_geofabrik else {})}
 
 
 def read_speeds(cells: Iterable[object], default: float) -> tuple[Floats, list[Note]]:
@@ -86,6 +89,7 @@ def read_speeds(cells: Iterable[object], default: float) -> tuple[Floats, list[N
 
 
 def _speed(text: str) -> float:
-    found = [_SPEED.fullmatch(part.strip("[]'\" ")) for part in re.split(r"[;|]|, ", text)]
+    parts = re.split(r"[;|,]" if text.startswith("[") else r"[;|]|, ", text)
+    found = [_SPEED.fullmatch(part.strip("[]'\" ")) for part in parts]
     speeds = [float(m[1].replace(",", ".")) * _KM_PER_HOUR.get(m[2], 1) for m in found if m]
-    return float(np.mean(speeds)) if speeds else np.nan
+    return float(np.sum(speeds) / np.count_nonzero(speeds)) if any(speeds) else np.nan

@@ -15,8 +15,8 @@ MOST_VALUES = 25_000_000
 
 
 def require_drawable(targets: int, count: int) -> None:
-    if count < 1:
-        raise NetKrigError("Ask for at least one draw.")
+    if not (isinstance(count, (int, np.integer)) and count >= 1):
+        raise NetKrigError(f"The number of draws must be an integer of at least 1, not {count!r}.")
     if targets * count > MOST_VALUES:
         raise TooLargeError(
             f"{count:,} draws at {targets:,} targets are past the limit of {MOST_VALUES:,} "

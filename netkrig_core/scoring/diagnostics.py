@@ -87,17 +87,25 @@ def correlograms(
     """Of the same two kinds of residual, with one row for each place."""
     data, own = posterior.data, one_row_a_place(posterior.data.place[rows])
     rows, distances = rows[own], distances[np.ix_(own, own)]
-    white = _whitened(posterior, rows)
+    white, plain, scale = _whitened(posterior, rows), data.residuals[rows], np.ones(len(rows))
+    if len(data.indirect):  # counts differ in how well they are known, and could not be shuffled
+        scale = (posterior.prior.covariance_among(rows).diagonal() + posterior.noise[rows]) ** -0.5
+        plain = posterior.regression.columns[rows, 0] * scale
     return (
-        correlogram(data.residuals[rows], data.design[rows], distances),
+        correlogram(plain, data.design[rows] * scale[:, None], distances),
         correlogram(white[:, 0], white[:, 1:], distances),
     )
 
 
 def sampled_correlograms(model: Model, *, is_planar: bool) -> tuple[Correlogram, Correlogram]:
-    rows = one_row_a_place(model.data.place)
+    """Replicates are independent, so only the one with the most rows is used."""
+    data, rows = model.data, np.arange(len(model.data))
+    if data.replicates:
+        names, counts = np.unique(data.sites.replicate, return_counts=True)
+        rows = np.flatnonzero(data.sites.replicate == names[counts.argmax()])
+    rows = rows[one_row_a_place(data.place[rows])]
     metric = Metric("euclidean" if is_planar else "shortest")
-    return correlograms(model.at_mode, rows, metric.matrix(model.data.sites.take(rows)))
+    return correlograms(model.at_mode, rows, metric.matrix(data.sites.take(rows)))
 
 
 def _moran(values: Floats, first: Indices, second: Indices) -> Moran:

@@ -95,6 +95,7 @@ def read_distance_table(
     pairs = read_pairs(source, title)
     _check_entries(pairs, title)
     given = np.flatnonzero(np.isfinite(pairs.distance) & (pairs.origin != pairs.target))
+    given, of_zeros = _without_padding(pairs, given, title)
     if not len(given):
         raise NetKrigError(f"{title} holds no distance between two different ids.")
     keys = _pair_keys(pairs.origin[given], pairs.target[given], len(pairs.ids))
@@ -117,7 +118,7 @@ def read_distance_table(
         distance,
         group,
         asymmetry,
-        _group_notes(pairs, group, title) + _rule_notes(rule, shorter, longer, group),
+        of_zeros + _group_notes(pairs, group, title) + _rule_notes(rule, shorter, longer, group),
         rule,
     )
 
@@ -147,6 +148,21 @@ def _check_entries(pairs: Pairs, title: str) -> None:
             f"{title} puts a point at a distance from itself: {_entry(pairs, to_itself[0])}. "
             "Check that rows and columns line up, and that no id names two different points."
         )
+
+
+def _without_padding(pairs: Pairs, given: Indices, title: str) -> tuple[Indices, tuple[Note, ...]]:
+    """Zeros stand for no entry if they are many, and would put ids at one place that the table
+    itself puts far apart.
+    """
+    origin, target, distance = pairs.origin[given], pairs.target[given], pairs.distance[given]
+    is_zero = distance == 0
+    if is_zero.sum() < len(pairs.ids) or is_zero.all():
+        return given, ()
+    place = linked_groups(len(pairs.ids), origin[is_zero], target[is_zero])
+    if distance[place[origin] == place[target]].max() < np.median(distance[~is_zero]) / 2:
+        return given, ()
+    text = f"{title} has {is_zero.sum():,} zeros between ids that cannot all be at one place."
+    return given[~is_zero], (warning(f"{text} They are read as empty cells."),)
 
 
 def _asymmetry(pairs: Pairs, earlier: Indices, later: Indices, title: str) -> float:

@@ -17,7 +17,7 @@ def header_and_body(rows: Sequence[Row], name: str, narrowest: int) -> tuple[lis
     """The header is the first row about as full as any. A GeoPackage's own `fid` is dropped."""
     rows = [row for row in rows if not all(map(_is_blank, row))]
     if rows and len(rows[0]) > 1 and all(_AUTOMATIC_NAME.fullmatch(label(c)) for c in rows[0][1:]):
-        rows = rows[1:]
+        rows = [row[label(rows[0][0]).lower() == "fid" :] for row in rows[1:]]
     filled = [sum(not _is_blank(cell) for cell in row) for row in rows[:50]]
     for index, count in enumerate(filled[:-1]):
         is_comment = label(rows[index][0]).startswith("# ")

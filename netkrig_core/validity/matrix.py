@@ -50,7 +50,10 @@ class MatrixCheck:
 
 def check_covariance(matrix: ArrayLike, labels: Sequence[str] | None = None) -> MatrixCheck:
     """Whether a square matrix is a covariance. One triangle will do, with NaN in the other."""
-    given = np.array(matrix, float)
+    try:
+        given = np.array(matrix, float)
+    except (TypeError, ValueError) as error:
+        raise NetKrigError("A covariance matrix holds numbers, in rows of one length.") from error
     if given.ndim != 2 or len(given) != given.shape[1] or len(given) < 2:
         raise NetKrigError("A covariance matrix is square, with at least two rows.")
     require_size(len(given))
@@ -112,4 +115,5 @@ def _rounding_step(matrix: Floats) -> float:
         for own in (step, size * 10.0**-digits):  # fixed decimals, or significant digits
             if np.abs(sample / own - np.round(sample / own)).max() < 1e-14 * 10.0**digits * 20:
                 return float(step) if digits > 1 else 0.0
-    return 0.0
+    is_single = np.abs(sample).max() < 1e38 and (sample.astype(np.float32) == sample).all()
+    return float(size.max() * 1e-6 * is_single)

@@ -48,6 +48,14 @@ def test_a_failure_that_rounding_explains_is_told_apart(form):
         "id a b c/c -2 0.5 6/a 4 1 -2/b 1 5 0.5",
         "id a b c/a 4 1 -2/b _ 5 0.5/c _ _ 6",
         "i j cov/a a 4/a b 1/a c -2/b b 5/c b 0.5/c c 6",
+        "_ Var1 Var2 value/1 a a 4/2 a b 1/3 a c -2/4 b b 5/5 c b 0.5/6 c c 6",
+        "c i j/4 a a/1 a b/-2 a c/5 b b/0.5 c b/6 c c",
+        "0 101 102 103/101 4 1 -2/102 1 5 0.5/103 -2 0.5 6",
+        "field_1 0 1 2/0 4 1 -2/1 1 5 0.5/2 -2 0.5 6",
+        "fid field_1 field_2 field_3/1 4 1 -2/2 1 5 0.5/3 -2 0.5 6",
+        "Field1 Field2 Field3/4/1 5/-2 0.5 6",
+        "a 4 1 -2/b 1 5 0.5/c -2 0.5 6",
+        "level_0 level_1 0/a a 4/a b 1/a c -2/b b 5/c b 0.5/c c 6",
         "1 1 4/1 2 1/1 3 -2/2 2 5/3 2 0.5/3 3 6",
     ],
 )
@@ -79,3 +87,14 @@ def test_richards_conditions_in_three_dimensions(norm, is_valid):
     assert check.passes == check.theory.covers(check.scans[0].candidate) == is_valid
     plane = nk.locate(10.0 * np.indices((14, 14)).reshape(2, -1).T)
     assert nk.check_validity(plane, metric="norm", norm=norm).passes
+
+
+@pytest.mark.parametrize("corner", ["#DIV/0!", "(4.5)"])
+def test_a_slip_in_the_first_cell_does_not_turn_numbers_into_ids(corner):
+    with pytest.raises(nk.NetKrigError, match="row '1', column '1'"):
+        read_covariance([[corner, "1", "2"], ["1", "5", "0"], ["2", "0", "6"]], "M")
+
+
+def test_three_rows_of_whole_numbers_are_no_long_table():
+    rows = [["a", "b", "c"], *(np.eye(3, dtype=int) + 1).tolist()]
+    assert read_covariance(rows, "M")[1].tolist() == rows[1:]

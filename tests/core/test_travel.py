@@ -104,11 +104,11 @@ def test_a_closed_gap_is_crossed_and_models_pay_no_heed_to_directions():
     ("cells", "options", "expected"),
     [
         (["yes", " No", "-1", None, True, 1.0, "reversible"], {}, [1, 0, -1, 0, 1, 1, 0]),
-        (["F", "T", "B"], {}, [1, -1, 0]),
+        (["F", "T", "B", "no"], {}, [1, -1, 0, 0]),
         (["FT", "tf", "yes", None], {"own": {"forward": "FT", "backward": "TF"}}, [1, -1, 0, 0]),
         ([1, 2, 3], {"own": {"both": "2"}, "default": "backward"}, [-1, 0, -1]),
         ([True, False], {"own": {"backward": "1"}}, [-1, 0]),
-        ([None, "no", None], {"tags": {"junction": ["roundabout", "roundabout", ""]}}, [1, 0, 0]),
+        ([None, "no", None], {"tags": {"junction": ["Roundabout", "roundabout", ""]}}, [1, 0, 0]),
     ],
 )
 def test_directions_as_they_are_written(cells, options, expected):
@@ -122,6 +122,7 @@ def test_directions_that_could_mean_two_things_are_refused():
 
 def test_speeds_as_they_are_written():
     cells = ["30 mph", 70, "12,5", "['30', '50']", "40;60", "walk", 0, None, -1, "80 km/h"]
+    assert read_speeds([["30", "50"], "[30,50]", "0;40"], 25)[0].tolist() == [40] * 3
     speeds, (note,) = read_speeds(cells, 25)
     assert speeds == pytest.approx([48.28032, 70, 12.5, 40, 50, 25, 25, 25, 25, 80])
     assert "4 of 10" in note.text and "walk" in note.items
@@ -145,3 +146,30 @@ def test_no_rule_is_assumed_and_none_covers_a_pair_given_twice():
         nk.read_distance_table(SENSORS)
     with pytest.raises(nk.NetKrigError, match="keep one"):
         nk.read_distance_table([*SENSORS, ("a", "b", 3)], rule="mean")
+
+
+def test_rounding_moves_no_target_out_of_the_radius_and_breaks_no_tie():
+    network = nk.build_network(
+        [[(n, 0), (n + 100, 0)] for n in range(0, 6000, 100)], speeds=[30] * 60
+    )
+    sites = nk.locate([(n, 0) for n in range(50, 6000, 100)], network)
+    found = nk.nearest(sites, radius=6)
+    assert np.count_nonzero(found.origin == 0) == 30
+    assert nk.nearest(sites, count=7).target[6::7][4:-4].tolist() == list(range(52))
+
+
+@pytest.mark.parametrize("padded", [np.tril, lambda table: table * (table < 15)])
+def test_zeros_that_pad_a_table_are_no_distances(padded):
+    whole = np.abs(np.subtract.outer(*[np.arange(0, 60, 10)] * 2))
+    rows = [["", *"abcdef"], *([name, *row] for name, row in zip("abcdef", padded(whole).tolist()))]
+    table = nk.read_distance_table(rows, rule="mean")
+    assert nk.distance_matrix(nk.locate(np.eye(6, 2), table, labels="abcdef")) == pytest.approx(
+        whole
+    )
+    assert "read as empty" in table.notes[0].text
+
+
+def test_zeros_between_points_at_one_place_are_distances():
+    whole = np.abs(np.subtract.outer(*[np.repeat([0, 10], 3)] * 2))
+    rows = [["", *"abcdef"], *([name, *row] for name, row in zip("abcdef", whole.tolist()))]
+    assert not nk.read_distance_table(rows).notes

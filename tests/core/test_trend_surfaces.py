@@ -97,3 +97,19 @@ def test_the_correlogram_of_a_cubics_residuals_cries_wolf_one_time_in_twenty():
         ((own.moran < own.lower - 1e-12) | (own.moran > own.upper + 1e-12)).any() for own in found
     ]
     assert leaves == [own.has_pattern for own in found]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_transect_with_gps_scatter_has_its_source_on_it(seed):
+    random, x = np.random.default_rng(seed), np.linspace(-400, 600, 25)
+    sites = nk.locate(np.outer(x, (0.8, 0.6)) + random.normal(0, 3, (25, 2)))
+    surface = Diffusion(observe(sites, 2 + 9 * x**2 / (200**2 + x**2) + random.normal(0, 0.2, 25)))
+    assert np.linalg.norm(surface.source_xy) < 10 and len(surface.notes) == 1
+
+
+@pytest.mark.parametrize("sides", [[100], [-100, 100]])
+def test_transects_that_pass_a_source_by_give_a_round_surface(sides):
+    xy = np.array([(x, y) for x in range(-500, 501, 50) for y in sides])
+    squares, source = (xy**2).sum(axis=1) / 200**2, nk.locate([(0, 0)])
+    surface = Diffusion(observe(nk.locate(xy), 2 + 9 * squares / (1 + squares)), source)
+    assert surface.predict(nk.locate([(0, 0), (0, 200)])) == pytest.approx([2, 6.5], abs=1e-4)

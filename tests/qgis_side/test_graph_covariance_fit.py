@@ -281,3 +281,20 @@ def test_a_saved_model_fills_and_draws_a_new_replicate_of_areas_in_any_order(tmp
     drawn = run("simulate", **inputs, DRAWS=300, THRESHOLD=5)["OUTPUT"]
     draws = np.array([numbers(drawn, f"sim_{n + 1}") for n in range(300)])
     assert (draws > 5).mean(axis=0) == pytest.approx(numbers(drawn, "p_exceed"), abs=0.1)
+
+
+def test_a_model_with_no_ids_takes_all_rows_in_order_and_knows_its_effort(tmp_path):
+    counts, model = np.round(20 * np.exp(VALUES / 3)), str(tmp_path / "m.json")
+    options = {"effort": np.full(16, 10), "covariates": {"x": np.arange(16) % 3}}
+    links = [(n, n + 1) for n in range(15)]
+    nk.save_model(study := nk.fit_areas(counts, links=links, estimation="map", **options), model)
+    table = {"n": counts[0], "hours": [10] * 16, "x": np.arange(16) % 3}
+    inputs = {"MODEL": model, "FIELD": "n", "EFFORT_FIELD": "hours"}
+    found = run("predict", AREAS=table_layer(**table), **inputs)
+    expected = study.model.predict(np.log((counts[0] + 0.5) / 10), {"x": table["x"]}).pred
+    assert numbers(found["OUTPUT"], "pred") == pytest.approx(expected, abs=1e-5)
+    assert "order of the fit" in found["log"].warnings
+    with pytest.raises(QgsProcessingException, match="needs all of its 16 areas"):
+        run("predict", AREAS=table_layer(**{n: c[3:] for n, c in table.items()}), **inputs)
+    far = run("predict", AREAS=table_layer(**{**table, "x": 1000 * table["x"]}), **inputs)
+    assert "'x'" in far["log"].warnings

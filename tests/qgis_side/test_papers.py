@@ -59,20 +59,20 @@ def test_wavelets_are_orthogonal_and_find_an_edge_that_polynomials_blur(town):
     assert found["wavelet"]["CV_MAE"] < found["polynomial"]["CV_MAE"]
 
 
-def test_five_polynomials_span_the_quadratics(town):
+def test_six_polynomials_span_the_quadratics(town):
     x, y = town.xy.T / 1000
     inputs = {"POINTS": town.points(), "TARGETS": town.points(), "FIELD": "value", "KNOTS": 7}
     z = vectors_of(run("basisregression", **inputs, BASIS="polynomial", BASIS_VECTORS="memory:"))
     both = np.column_stack([z, np.ones(60), x, y, x * x, x * y, y * y])
-    assert z.shape[1] == 5 and np.linalg.matrix_rank(both / np.abs(both).max(axis=0), 1e-7) == 6
+    assert z.shape[1] == 6 and np.linalg.matrix_rank(both / np.abs(both).max(axis=0), 1e-7) == 6
 
 
 def test_each_replicate_has_its_own_coefficients(town):
     values = np.append(town.values, -town.values)
     points = point_layer(np.tile(town.xy, (2, 1)), value=values, year=[1] * 60 + [2] * 60)
-    options = {"REPLICATE_FIELD": "year", "KNOTS": 9, "BASIS": "polynomial", "TRANSFORM": "none"}
+    options = {"REPLICATE_FIELD": "year", "KNOTS": 10, "BASIS": "polynomial", "TRANSFORM": "none"}
     result = run("basisregression", POINTS=points, FIELD="value", COEFFICIENTS="memory:", **options)
-    first, second = numbers(result["COEFFICIENTS"], "estimate")[-18:].reshape(2, 9)
+    first, second = numbers(result["COEFFICIENTS"], "estimate")[-20:].reshape(2, 10)
     assert first == pytest.approx(-second) and np.abs(first).max() > 0.01
 
 
@@ -168,3 +168,14 @@ def test_heights_take_away_the_planes_guarantee():
     assert flat["POSITIVE_DEFINITE"] and not solid["POSITIVE_DEFINITE"]
     with pytest.raises(QgsProcessingException, match="no height for 2"):
         run("pdcheck", **inputs, HEIGHT_FIELD="z", TARGETS=point_layer(np.eye(2), z=[1.0, None]))
+
+
+def test_the_correlogram_keeps_to_one_replicate(town):
+    xy = np.vstack([town.xy, town.xy[:50] + 7])
+    values = np.sin(xy[:, 0] / 200) * np.repeat([1, -1], [60, 50]) + 0.05 * np.resize(
+        town.values, 110
+    )
+    points = point_layer(xy, v=values, year=[1] * 60 + [2] * 50)
+    options = {"REPLICATE_FIELD": "year", "KNOTS": 10, "CORRELOGRAM": "memory:"}
+    found = run("basisregression", POINTS=points, FIELD="v", **options)["CORRELOGRAM"]
+    assert numbers(found, "moran")[0] > 0.7

@@ -124,3 +124,9 @@ def test_kriging_from_a_directed_table_of_nearby_sensors(tmp_path):
     assert found["CV_RMSPE"] == pytest.approx(whole["CV_RMSPE"], rel=0.1)
     again = run("predict", MODEL=model, **given)["OUTPUT"]
     assert numbers(again, "pred") == pytest.approx(numbers(found["OUTPUT"], "pred"))
+
+
+def test_a_default_speed_alone_gives_walking_times():
+    inputs = {"NETWORK": line_layer([RING]), "POINTS": point_layer([(0, 0), (100, 0)])}
+    found = run("distancematrix", **inputs, DEFAULT_SPEED=5)["OUTPUT"]
+    assert numbers(found, "distance") == pytest.approx([0, 1.2, 1.2, 0])

@@ -11,6 +11,7 @@ from ...network.distances import distances_from
 from ...network.sites import Sites
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError, require_choice
+from ...support.notes import Note
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Towards
@@ -42,6 +43,10 @@ BASES = (
     "wavelet",
 )
 _BY_PATH = ("gaussian", "uniform", "wavelet")
+_TOO_COARSE = (
+    "Pattern that is finer than this basis is taken for noise, so intervals of means along short "
+    "lines run narrow. So can the errors of the intercept."
+)
 USUAL_KNOTS = 100
 MOST_ANCHORS = 600  # sites whose correlation matrix gives the eigenvectors
 
@@ -86,7 +91,7 @@ class Basis(Component):
             wanted, rank = max(wanted, MOST_ANCHORS), wanted
         knots, notes = choose_knots(sites, wanted, seed, progress)
         term = _Term(replace(self, knots=knots, rank=rank), sites, knots)
-        term.notes = tuple(notes)
+        term.notes = (*notes, *[Note(_TOO_COARSE)] * (self.shape != "predictive_process"))
         return term
 
     def describe(self) -> str:

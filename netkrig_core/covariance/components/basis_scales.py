@@ -20,8 +20,8 @@ def polynomials(sites: Sites, most: int) -> Shape:
     places = sites.surface.flatten(sites.xy, sites.centre)
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
     half = 0.55 * np.maximum(np.ptp(places, axis=0), 0.1 * diagonal_of(places))
-    degree = max(int((np.sqrt(9 + 8 * most) - 3) / 2), 1)
-    powers = np.array([(n - y, y) for n in range(1, degree + 1) for y in range(n + 1)])
+    degree = max(int((np.sqrt(1 + 8 * most) - 3) / 2), 1)
+    powers = np.array([(n - y, y) for n in range(degree + 1) for y in range(n + 1)])
 
     @remembering
     def rows(points: Sites) -> Floats:
@@ -34,7 +34,8 @@ def polynomials(sites: Sites, most: int) -> Shape:
 
 def wavelets(knots: Sites, to_knots: Towards) -> Shape:
     """Haar's, on the cells of the nearest knot. The cells are joined two groups at a time, and each
-    join gives a function that steps from one group to the other, and is zero elsewhere.
+    join gives a function that steps from one group to the other, and is zero elsewhere. The first
+    function is level over all.
     """
     apart, count = to_knots(knots), len(knots)
     far = 10 * apart[np.isfinite(apart)].max() + 1
@@ -45,7 +46,8 @@ def wavelets(knots: Sites, to_knots: Towards) -> Shape:
         steps[groups[one], column] = 1 / len(groups[one])
         steps[groups[other], column] = -1 / len(groups[other])
         groups.append(groups[one] + groups[other])
-    steps, widths = (steps / np.linalg.norm(steps, axis=0))[:, ::-1], joins[::-1, 2]
+    steps = np.column_stack([np.ones(count), steps[:, ::-1]])
+    steps, widths = steps / np.linalg.norm(steps, axis=0), np.append(np.inf, joins[::-1, 2])
 
     @remembering
     def rows(sites: Sites) -> Floats:

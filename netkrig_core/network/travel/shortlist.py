@@ -8,6 +8,7 @@ from ...support.arrays import AnyArray, Floats, Indices, boundaries
 from ...support.errors import TooLargeError
 
 MOST_PAIRS = 25_000_000
+_TIE = 1 + 2e-7  # distances that agree in single precision differ by rounding alone
 
 
 class Shortlist:
@@ -16,8 +17,8 @@ class Shortlist:
     """
 
     def __init__(self, size: int, count: int | None, radius: float, *, is_own: bool) -> None:
-        self.count, self.radius, self.is_own = count, radius, is_own
-        self.bound = np.full(size, min(radius, np.finfo(float).max))
+        self.count, self.radius, self.is_own = count, radius * (1 + 1e-9), is_own
+        self.bound = np.full(size, min(self.radius, np.finfo(float).max))
         none = np.empty(0, np.int32)
         self._parts: list[tuple[AnyArray, ...]] = [(none, none, np.empty(0))]
         self._held = self._settled = 0
@@ -30,7 +31,7 @@ class Shortlist:
         distance = self.without_own(origin, target, distance)
         if self.count is not None and self.count <= distance.shape[1]:
             last = np.partition(distance, self.count - 1, axis=1)[:, self.count - 1]
-            self.bound[origin] = np.minimum(self.bound[origin], last)
+            self.bound[origin] = np.minimum(self.bound[origin], last * _TIE)
         row, column = np.nonzero(distance <= self.bound[origin, None])
         pair = origin[row], np.broadcast_to(target, distance.shape)[row, column]
         self._parts.append((*(rows.astype(np.int32) for rows in pair), distance[row, column]))
@@ -47,11 +48,12 @@ class Shortlist:
         """By origin, and nearest first."""
         columns = [np.concatenate(parts) for parts in zip(*self._parts)]
         self._parts.clear()
-        order = np.lexsort((columns[1], columns[2], columns[0]))
+        order = np.lexsort((columns[1], columns[2].astype(np.float32), columns[0]))
         if self.count is not None:
             rank = ranks(columns[0][order])
             last, order = order[rank == self.count], order[rank <= self.count]
-            self.bound[columns[0][last]] = columns[2][last]
+            full = columns[0][last]
+            self.bound[full] = np.minimum(self.bound[full], columns[2][last] * _TIE)
         origin, target, distance = (columns.pop(0)[order] for _ in range(3))
         self._parts.append((origin, target, distance))
         self._held = self._settled = len(order)

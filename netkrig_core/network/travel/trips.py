@@ -98,8 +98,11 @@ def nearest(
     """
     require_choice("metric", metric, distances.METRICS)
     ends, reach = origins if targets is None else targets, np.inf if radius is None else radius
-    if not (reach >= 0 and norm >= 1 and (count is None or count >= 1)):
-        raise NetKrigError("The count and the norm must be at least 1, and the radius at least 0.")
+    if not (reach >= 0 and norm >= 1 and (count is None or (count >= 1 and count % 1 == 0))):
+        raise NetKrigError("The count and the norm start from 1, and the radius from 0.")
+    if not (len(origins) and len(ends)):
+        raise NetKrigError("There must be at least one origin and one target.")
+    count = None if count is None else int(count)
     if radius is None and len(origins) * min(count or len(ends), len(ends)) > MOST_PAIRS:
         raise TooLargeError(
             f"There would be over {MOST_PAIRS:,} pairs, which is the limit for one table. Ask for "
