@@ -22,11 +22,14 @@ _SURE = 0.995  # that a figure lies outside its band, for it to be a miss
 
 @dataclass(frozen=True)
 class Claim:
-    """A ratio of totals over the runs, less `centre`, which should lie within `slack` of zero."""
+    """A ratio of totals over the runs, less `centre`, which should lie within `slack` of zero, or
+    if it `may_exceed`, anywhere above that.
+    """
 
     name: str
     centre: float
     slack: float
+    may_exceed: bool = False
 
 
 CLAIMS = [
@@ -53,7 +56,8 @@ class Finding:
     @property
     def holds(self) -> bool:
         chance = stdtrit(self.runs - 1, _SURE) * self.error
-        return abs(self.value - self.claim.centre) <= self.claim.slack + chance
+        gap = self.claim.centre - self.value
+        return (gap if self.claim.may_exceed else abs(gap)) <= self.claim.slack + chance
 
     def __str__(self) -> str:
         shown = self.value - (self.claim.centre == 1)

@@ -20,7 +20,8 @@ from support import reference
 CLAIMS = [
     *(Claim(name, LEVEL, 0.03) for name in ("signal", "area mean", "holes", "filled")),
     *(Claim(name, LEVEL, 0.03) for name in ("nugget", "slope")),
-    *(Claim(name, LEVEL, 0.05) for name in ("links", "pairs")),
+    # Far pairs have no upper end, and equal weights lack the differences that intervals allow for.
+    *(Claim(name, LEVEL, 0.05, may_exceed=True) for name in ("links", "pairs")),
     Claim("nugget size", 1.0, 0.1),
 ]
 _HOLES = 0.05

@@ -23,13 +23,16 @@ def information(
     """Of the covariance's parameters and of the trend's, which share none.
 
     It is averaged over the points. At the centre alone, a link that is all but cut would seem free
-    to take any weight, though the data rule out a high one.
+    to take any weight, though the data rule out a high one. The contrast alone keeps its
+    meaning at the centre, or the links' scores could not make up for it, and it would seem known.
     """
     observed = posterior.observed[posterior.observed.any(axis=1)]
     observed = observed[np.argsort(observed.sum(axis=1), kind="stable")]
     size = posterior.values.shape[1]
     directions = _directions(size, probes, rng)
     ranks = ((np.arange(len(directions)) + 0.5) * len(observed) / len(directions)).astype(np.intp)
+    links, centre = posterior.structure.links, points.mean(axis=0)
+    like_contrast = None if links is None else links.like_contrast(centre[: links.size])
     total, points = np.eye(posterior.covariance_size, order="F"), points[: len(directions)]
     precision, share = np.zeros((size, size)), len(observed) / (2 * len(directions))
     for index, point in enumerate(points):
@@ -39,6 +42,8 @@ def information(
         for direction, seen in zip(directions[own], observed[ranks[own]]):
             progress.update(index / len(points))
             white = slopes.whitened(direction, seen)
+            if like_contrast is not None:
+                white[posterior.structure.scaling] = like_contrast @ white[: len(like_contrast)]
             total = dsyrk(share, white, beta=1.0, c=total, lower=1, overwrite_c=1)
     return DenseFactor(total.T, overwrite=True), _of_trend(posterior, precision)
 

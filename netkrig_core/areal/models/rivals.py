@@ -107,18 +107,20 @@ class Car4Dr(_WeightedCar):
 class CarW(_WeightedCar):
     """Eq. 12: a free weight on every link."""
 
+    links: LinkWeights
+
     def __init__(self, graph: AreaGraph) -> None:
-        self._graph, self._links = graph, LinkWeights(graph)
-        self.size, self.scaling = self._links.size + 1, self._links.size - 1
+        self._graph, self.links = graph, LinkWeights(graph)
+        self.size = self.links.size + 1
 
     def _weight_matrix(self, point: Floats) -> tuple[Floats, Pull]:
-        graph, weights = self._graph, self._links.at(point)
+        graph, weights = self._graph, self.links.at(point)
         return graph.as_matrix(weights.values), lambda g: weights.pull(
             graph.on_links(g) + graph.on_links(g.T)
         )
 
     def push(self, point: Floats) -> Push:
-        weights, (i, j) = self._links.at(point[:-1]), self._graph.links.T
+        weights, (i, j) = self.links.at(point[:-1]), self._graph.links.T
         kappa, inverse = _inverse(self._graph.as_matrix(weights.values), point[-1])
         matrix = inverse / inverse.diagonal().mean()
         square = matrix @ inverse / len(matrix)

@@ -29,10 +29,15 @@ Push = Callable[[Floats], Floats]
 
 
 class Structure(ABC):
-    """Its parameters are normal scores. The one at `scaling`, if any, multiplies many others."""
+    """Its parameters are normal scores. If it has `links`, theirs come first."""
 
     size: int
-    scaling: int | None = None
+    links: LinkWeights | None = None
+
+    @property
+    def scaling(self) -> int | None:
+        """The contrast's place. It multiplies many other parameters."""
+        return None if self.links is None else self.links.size - 1
 
     @abstractmethod
     def correlation(self, point: Floats) -> tuple[Floats, Pull]:
@@ -54,10 +59,12 @@ class GraphCovariance(Structure):
     would together dictate how far correlation reaches, whatever the data said.
     """
 
+    links: LinkWeights
+
     def __init__(self, graph: AreaGraph, exponent: float, smoothness: float) -> None:
         self._metric, self.links = QuasiEuclidean(graph, exponent), LinkWeights(graph)
         self.size, self._exponent, self.smoothness = self.links.size + 1, exponent, smoothness
-        self._graph, self.scaling = graph, self.links.size - 1
+        self._graph = graph
         self._unit = 1 / np.median(self.plain_link_distances(1.0) ** 2)
 
     def plain_link_distances(self, power: float) -> Floats:

@@ -59,3 +59,8 @@ class LinkWeights:
         by_shared = np.column_stack([_POWER_SPREAD * self._log_nearness, rate * logs * eased**5])
         values = self.plain(power) * np.exp(logs * eased)
         return Weights(values, power, contrast, eased**5, contrast * slopes, by_shared)
+
+    def like_contrast(self, point: Floats) -> Floats:
+        """The step in the links' scores that does what a step in the contrast's does."""
+        logs, slopes = self._log_gamma(point[:-2])
+        return exponential(point[-1], _USUAL_CONTRAST)[1] * (logs - logs.mean()) / slopes
