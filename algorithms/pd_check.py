@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import eigvalsh
 
 from ..netkrig_core.network.distances import Metric
 from ..netkrig_core.network.sites import sites_of_table
@@ -21,7 +22,7 @@ from .reading.points import PointInput
 from .reading.targets import check_against
 from .shared import exploring
 from .shared.base import Algorithm
-from .shared.own_matrix import check_matrix
+from .shared.own_matrix import check_matrix, write_eigenvalues
 from .shared.run import Run
 from .shared.translation import tr
 from .writing import styles
@@ -126,7 +127,8 @@ class PdCheck(Algorithm):
         present(run, "LIMITS", tr("{}: first failing ranges").format(subject))
         _write_numbers(run, check)
         if run.has("EIGENVALUES"):
-            write_columns(run, "EIGENVALUES", {"rank": np.arange(0), "eigenvalue": np.empty(0)})
+            values = eigvalsh(model.among(check.distances))[::-1] if model else np.empty(0)
+            write_eigenvalues(run, subject, values)
         if check.verdict is not None and points is not None:
             _write_places(run, check.verdict, points, targets)
         if run.can_report():
@@ -168,8 +170,9 @@ def _outputs() -> list[Any]:
         ),
         define.sink(
             "EIGENVALUES",
-            "Eigenvalues of your matrix",
-            "Each rank and eigenvalue, largest first.",
+            "All eigenvalues",
+            "Of your matrix, or of the judged model at the sampled points: each rank and "
+            "eigenvalue, largest first.",
             define.TABLE,
             optional=True,
             ticked=False,

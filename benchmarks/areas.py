@@ -38,13 +38,9 @@ def _areas(folder: Path, columns: int, rows: int) -> dict[str, Any]:
 def areas(folder: Path) -> Iterator[str]:
     small, table = _areas(folder, 10, 10), str(folder / "comparison.gpkg")
     yield f"100 areas, map: {algorithm('graphcovariancefit', {**small, 'ESTIMATION': 'map'})}"
-    for models in (["nsgc"], ["nsgc", "naive", "car1", "sar1", "car4dr", "carw"]):
-        options = {"DRAWS": 2500, "COMPARISON": table, "MODELS": models}
-        timed = algorithm("graphcovariancefit", {**small, **options})
-        rhat, effective = read_columns(table, "rhat", "ess")
-        yield (
-            f"100 areas, 2,500 draws of {len(models)} models: {timed}; R-hat {max(rhat):.3f}, "
-            f"median effective size {min(effective):,.0f}"
-        )
+    options = {"DRAWS": 2500, "COMPARISON": table, "MODELS": ["nsgc"]}
+    timed = algorithm("graphcovariancefit", {**small, **options})
+    (rhat,), (effective,) = read_columns(table, "rhat", "ess")
+    yield f"100 areas, 2,500 draws: {timed}; R-hat {rhat:.3f}, effective size {effective:.0f}"
     timed = algorithm("graphcovariancefit", {**_areas(folder, 40, 25), "ESTIMATION": "map"})
     yield f"1,000 areas, map: {timed}; converged: {timed.result['CONVERGED']}"

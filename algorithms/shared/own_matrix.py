@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...netkrig_core.support.arrays import Floats
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, listing, warning
 from ...netkrig_core.support.palette import DIVERGING
@@ -33,9 +34,7 @@ def check_matrix(run: Run) -> None:
     summary = {"kernel": ["matrix"], "range": [np.nan], "min_eigen": [check.min_eigenvalue]}
     write_columns(run, "OUTPUT", summary)
     present(run, "OUTPUT", tr("{}: smallest eigenvalue").format(name))
-    ranks = np.arange(len(labels)) + 1
-    write_columns(run, "EIGENVALUES", {"rank": ranks, "eigenvalue": check.eigenvalues})
-    present(run, "EIGENVALUES", tr("{}: eigenvalues").format(name))
+    write_eigenvalues(run, name, check.eigenvalues)
     _write_rows(run, name, check)
     run.results.update(
         POSITIVE_DEFINITE=check.passes,
@@ -48,6 +47,11 @@ def check_matrix(run: Run) -> None:
         from ...netkrig_core.report.matrix import matrix_report
 
         run.write_report(matrix_report(check, run.subtitle, run.notes))
+
+
+def write_eigenvalues(run: Run, subject: str, values: Floats) -> None:
+    write_columns(run, "EIGENVALUES", {"rank": np.arange(len(values)) + 1, "eigenvalue": values})
+    present(run, "EIGENVALUES", tr("{}: all eigenvalues").format(subject))
 
 
 def _write_rows(run: Run, name: str, check: MatrixCheck) -> None:

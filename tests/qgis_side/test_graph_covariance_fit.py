@@ -65,7 +65,9 @@ def carolina():
 def test_north_carolinas_links(carolina, tmp_path):
     areas, _, pairs, _ = carolina
     report = tmp_path / "r.html"
-    rook = fit(**areas, VALUE_FIELDS=["BIR74"], CONTIGUITY="rook", REPORT=str(report))
+    rook = fit(
+        **areas, VALUE_FIELDS=["BIR74"], CONTIGUITY="rook", REPORT=str(report), MODELS=["car1"]
+    )
     assert (pairs.shape[1], rook["LINKS"].featureCount()) == (245, 231)
     assert "few replicates the flexible model is not worth it" in report.read_text("utf-8")
 

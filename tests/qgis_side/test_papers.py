@@ -179,3 +179,10 @@ def test_the_correlogram_keeps_to_one_replicate(town):
     options = {"REPLICATE_FIELD": "year", "KNOTS": 10, "CORRELOGRAM": "memory:"}
     found = run("basisregression", POINTS=points, FIELD="v", **options)["CORRELOGRAM"]
     assert numbers(found, "moran")[0] > 0.7
+
+
+def test_a_judged_models_eigenvalues():
+    square = point_layer([(0, 0), (0, 1), (1, 0), (1, 1)])
+    model = {"KERNELS": ["gaussian"], "RANGE": 2, "SILL": 20, "METRIC": "norm", "NORM": 1}
+    found = run("pdcheck", POINTS=square, **model, EIGENVALUES="memory:")["EIGENVALUES"]
+    assert numbers(found, "eigenvalue") == pytest.approx([58.51, 12.64, 12.64, -3.79], abs=0.01)
