@@ -171,7 +171,7 @@ def _model_options() -> list[Any]:
             "ESTIMATION",
             "Estimation",
             "Sampling takes a minute or two, and up to 300 areas. The approximation is about ten "
-            "times as quick, and takes up to 2,000.",
+            "times as quick, and takes up to 2,000; a thousand take minutes for each model.",
             options.AREA_ESTIMATIONS,
             "mcmc",
         ),
