@@ -139,7 +139,9 @@ def _scans(check: Check) -> list[Block]:
 def _distances(check: Check) -> list[Block]:
     table = check.sites.table if check.metric.is_along_lines else None
     symmetry = "Yes, by construction."
-    if table is not None:
+    if table is not None and table.rule != "as_given":
+        symmetry = f"They were made so by the rule '{table.rule}'."
+    elif table is not None:
         symmetry = (
             f"Yes: where both directions are given, they differ by {table.asymmetry:.4%} at most."
         )

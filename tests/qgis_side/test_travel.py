@@ -130,3 +130,10 @@ def test_a_default_speed_alone_gives_walking_times():
     inputs = {"NETWORK": line_layer([RING]), "POINTS": point_layer([(0, 0), (100, 0)])}
     found = run("distancematrix", **inputs, DEFAULT_SPEED=5)["OUTPUT"]
     assert numbers(found, "distance") == pytest.approx([0, 1.2, 1.2, 0])
+
+
+def test_the_validity_report_does_not_call_a_directed_table_symmetric(tmp_path):
+    table = table_layer(origin=list("abb"), target=list("bac"), distance=[2.0, 6, 1])
+    options = {"TABLE_RULE": "mean", "KERNELS": ["exponential"], "REPORT": str(tmp_path / "r.html")}
+    run("pdcheck", DISTANCES=table, **options)
+    assert "made so by the rule" in (tmp_path / "r.html").read_text("utf-8")
