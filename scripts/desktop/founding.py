@@ -10,6 +10,20 @@ from qgis.PyQt.QtCore import QVariant
 import steps
 from steps import FOLDER, PROJECT, fill_in, open_tool, run
 
+_MEASURED = {"FIELD": "activity"}
+_FURTHER: dict[str, dict[str, Any]] = {
+    "reducedrankkriging": {
+        **_MEASURED,
+        "KNOT_KERNEL": "(independent)",
+        "KNOT_LAYER": "Example points",
+        "KNOT_ID_FIELD": "site",
+        "TABLE_RULE": "The shorter way",
+    },
+    "interpolate": {**_MEASURED, "ELLIPSE_RATIO": "0.5", "ELLIPSE_ANGLE": "30"},
+    "trendsurface again": {**_MEASURED, "AUTOCORRELATED": True},
+    "pdcheck again": {"METRIC": "Straight line", "HEIGHT_FIELD": "activity"},
+}
+
 
 async def founding_tools() -> dict[str, Any]:
     await steps.new_project()
@@ -23,6 +37,13 @@ async def founding_tools() -> dict[str, Any]:
         "distancematrix": {
             "NEIGHBOURS": "2",
             "DIRECTION_FIELD": "oneway",
+            "RADIUS": "30",
+            "VALUE_FORWARD": "yes",
+            "VALUE_BACKWARD": "-1",
+            "VALUE_BOTH": "no",
+            "DEFAULT_DIRECTION": "Forward",
+            "SPEED_FIELD": "minutes",
+            "DEFAULT_SPEED": "20",
             "PATHS": str(FOLDER / "paths.gpkg"),
         },
         "pdcheck": {"MATRIX": "matrix"},
@@ -31,11 +52,12 @@ async def founding_tools() -> dict[str, Any]:
             "VALUE_FIELDS": [f"month_0{number}" for number in range(1, 10)],
             "MODELS": ["(naive)", "(car1)", "(sar1)", "(car4dr)", "(carw)"],
             "ESTIMATION": "Approximate it",
+            "AREA_LEVELS": True,
         },
         "predict": {"AREAS": "Example areas", "FIELD": "new"},
     }
     visits = {}
-    for name, values in stops.items():
-        await fill_in(dialog := await open_tool(name), **values)
+    for name, values in {**stops, **_FURTHER}.items():
+        await fill_in(dialog := await open_tool(name.split()[0]), **values)
         visits[name] = await run(dialog, f"founding-{name}")
     return visits

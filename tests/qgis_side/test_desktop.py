@@ -189,3 +189,22 @@ def test_the_founding_tools_options_can_be_set_in_their_dialogs(seen):
     assert "source is at (497000, 5196000)" in visits["trendsurface"]["log"]
     assert "has values in 27 of 40 areas" in visits["predict"]["log"]
     assert visits["predict"]["layers"][0]["styles"] == ["Prediction", "Standard error"]
+    for name, expected in {
+        "distancematrix": {
+            "RADIUS": 30,
+            "VALUE_FORWARD": "yes",
+            "DEFAULT_DIRECTION": "forward",
+            "SPEED_FIELD": "minutes",
+            "DEFAULT_SPEED": 20,
+        },
+        "graphcovariancefit": {"AREA_LEVELS": False},
+        "reducedrankkriging": {
+            "KNOT_KERNEL": "independent",
+            "KNOT_ID_FIELD": "site",
+            "TABLE_RULE": "shorter",
+        },
+        "interpolate": {"ELLIPSE_RATIO": 0.5, "ELLIPSE_ANGLE": 30},
+        "trendsurface again": {"AUTOCORRELATED": True},
+        "pdcheck again": {"HEIGHT_FIELD": "activity"},
+    }.items():
+        assert visits[name]["given"].items() >= expected.items(), name
