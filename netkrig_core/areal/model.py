@@ -26,6 +26,7 @@ from .models.metric import QuasiEuclidean, matern_of_squared
 
 UNNAMED = "\0"  # stands for a first category whose name was not saved
 LACKING = "No prediction where a covariate is missing, or of a new category."
+SETS = ("weights", "variances", "coefficients", "levels")
 _UNLIKE = 4.0  # times the errors that the model expects
 
 
@@ -115,8 +116,7 @@ class AreaModel:
         require_drawable(len(self.graph), count)
         rng, (known, design, _) = np.random.default_rng(seed), self._given(values, covariates)
         chosen = rng.permutation(len(self.weights))[:count]
-        sets = ("weights", "variances", "coefficients", "levels")
-        model = replace(self, **{name: getattr(self, name)[chosen] for name in sets})
+        model = replace(self, **{name: getattr(self, name)[chosen] for name in SETS})
         draws = rng.normal(size=(len(self.graph), count))
         for index, (mean, covariance, *_) in enumerate(
             model._conditionals(known, design, progress)

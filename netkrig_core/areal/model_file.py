@@ -14,18 +14,17 @@ from ..support.arrays import Floats
 from ..support.notes import Note, warning
 from .estimates import Estimate
 from .graph import area_graph
-from .model import UNNAMED, AreaModel
+from .model import SETS, UNNAMED, AreaModel
 from .study import AreaStudy
 
 KIND = "graph_covariance"
-_SETS = ("weights", "variances", "coefficients", "levels")
 
 
 def save_area_model(
     study: AreaStudy, path: str | os.PathLike[str], about: Mapping[str, Any]
 ) -> None:
     graph, summary, model = study.graph, study.summary, study.model
-    sets = {name: getattr(model, name).tolist() for name in _SETS}
+    sets = {name: getattr(model, name).tolist() for name in SETS}
     sets["weights"] = [[float(f"{weight:.7g}") for weight in row] for row in sets["weights"]]
     content = {
         "about": dict(about),
@@ -52,14 +51,14 @@ def area_model_from(content: Mapping[str, Any], path: str | os.PathLike[str]) ->
         content = _migrated(content) if content["format_version"] == 1 else content
         centres = locate(content["areas"]["xy"], labels=content["areas"]["labels"])
         graph = area_graph(centres, np.array(content["links"]))
-        sets: dict[str, Floats] = {name: np.array(content["sets"][name], float) for name in _SETS}
+        sets: dict[str, Floats] = {name: np.array(content["sets"][name], float) for name in SETS}
         categories = {
             str(c["name"]): c["categories"] and tuple(map(str, c["categories"]))
             for c in content["covariates"]
         }
         terms = 1 + sum(len(names) - 1 if names else 1 for names in categories.values())
-        for name, width in zip(_SETS, (len(graph.links), 3, terms, len(graph))):
-            is_sound = np.isfinite(sets[name]) & ((sets[name] > 0) | (name in _SETS[2:]))
+        for name, width in zip(SETS, (len(graph.links), 3, terms, len(graph))):
+            is_sound = np.isfinite(sets[name]) & ((sets[name] > 0) | (name in SETS[2:]))
             if sets[name].shape != (len(sets["weights"]), width) or not is_sound.all():
                 raise ValueError(f"its {name} are not sound")
         if graph.links.min() < 0 or graph.links.max() >= len(graph):
@@ -82,7 +81,7 @@ def _migrated(content: Mapping[str, Any]) -> dict[str, Any]:
     for term in content["coefficients"]["names"][1:]:
         name, is_category, category = term.partition(" = ")
         categories[name] = [*categories.get(name, [UNNAMED]), category] if is_category else None
-    sets = {name: [content[name]["value"]] for name in _SETS[:3]}
+    sets = {name: [content[name]["value"]] for name in SETS[:3]}
     return {
         **content,
         "covariates": [{"name": name, "categories": c} for name, c in categories.items()],

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay
 
+from ..covariance.components.basis_scales import powers_up_to
 from ..network.distances import distances_from
 from ..network.neighbours import Neighbourhood, Neighbours, Own
 from ..network.sites import Sites
@@ -18,7 +19,7 @@ from ..support.arrays import Floats, Indices, boundaries
 from ..support.errors import NetKrigError, TooLargeError, require_choice
 from ..support.older_scipy import QhullError
 from ..support.progress import Progress
-from .trend_surface import monomials, powers_up_to
+from .trend_surface import monomials
 
 METHODS = ("idw", "nearest", "mean", "triangulation", "polynomial")
 IN_THE_PLANE = ("triangulation", "polynomial")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import stdtr
 
+from ..covariance.components.basis_scales import powers_up_to
 from ..network.sites import Sites
 from ..observations.rows import Observations
 from ..support.arrays import Floats
@@ -13,11 +14,6 @@ from ..support.notes import Note, counted, warning
 from .surface import Surface
 
 Powers = list[tuple[int, int]]
-
-
-def powers_up_to(degree: int) -> Powers:
-    """Of x and y, in the order of Eq. 13.18."""
-    return [(total - y, y) for total in range(degree + 1) for y in range(total + 1)]
 
 
 def monomials(points: Floats, powers: Powers) -> Floats:

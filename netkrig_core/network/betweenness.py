@@ -7,10 +7,17 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ..support.arrays import Floats, Indices, boundaries, expand, least_per_group, pair_keys
+from ..support.arrays import (
+    Floats,
+    Indices,
+    arc_matrix,
+    boundaries,
+    expand,
+    least_per_group,
+    pair_keys,
+)
 from ..support.cancellation import checkpoint
 
 if TYPE_CHECKING:
@@ -96,12 +103,12 @@ class Betweenness:
     def _trees(self, origins: list[Indices]) -> Iterator[tuple[Floats, Floats]]:
         """Each set's flow along every part, and its distance to every junction."""
         count, rng = len(self._weight), np.random.default_rng(0)
-        rows = boundaries(np.bincount(self._start, minlength=count)).astype(np.int32)
+        rows = boundaries(np.bincount(self._start, minlength=count))
         for own in origins:
             checkpoint()
             # Shaken a little, so that equal ways through a grid share the trips.
             cost = self._length[self._link] * rng.uniform(1, 1 + 1e-6, len(self._link))
-            graph = csr_matrix((cost, self._end.astype(np.int32), rows), (count, count))
+            graph = arc_matrix(rows, self._end, cost)
             distance, before, _ = dijkstra(
                 graph, indices=own, min_only=True, return_predecessors=True
             )

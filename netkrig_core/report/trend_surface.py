@@ -79,9 +79,9 @@ def _left_over(surface: Surface) -> list[Block]:
 
 
 def _fit(surface: Surface) -> list[Block]:
-    tests = surface.tests_of_fit()
     if isinstance(surface, AutocorrelatedTrend):
         return []
+    tests = surface.tests_of_fit()
     if tests is None:
         return [
             "The test of fit needs differing replicates at some places, and more places than terms."

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import orth
-from scipy.sparse import csr_matrix
 
 from ..support.arrays import Floats, Indices
 
@@ -59,8 +58,9 @@ def correlogram(residuals: Floats, design: Floats, distances: Floats) -> Correlo
     values /= np.maximum(np.sqrt(np.mean(values**2, axis=0)), 1e-300)
     pairs, moran = np.bincount(kind), []
     for own in (kind == number for number in range(len(pairs))):
-        near = csr_matrix((np.ones(own.sum()), (first[own], second[own])), distances.shape)
-        moran.append(np.einsum("ij,ij->j", values, near.toarray() @ values) / own.sum())
+        near = np.zeros(distances.shape)
+        near[first[own], second[own]] = 1.0
+        moran.append(np.einsum("ij,ij->j", values, near @ values) / own.sum())
     usual, spread = np.mean(moran, axis=1), np.maximum(np.std(moran, axis=1), 1e-12)
     scores = np.abs(np.transpose(moran) - usual) / spread
     largest = np.sort(scores.max(axis=1))

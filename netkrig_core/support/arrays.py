@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import coo_matrix
+from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from .cancellation import checkpoint
@@ -91,6 +91,12 @@ def linked_groups(count: int, first: AnyArray, second: AnyArray) -> Indices:
     checkpoint()
     links = coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
     return connected_components(links, directed=False)[1].astype(np.intp)
+
+
+def arc_matrix(starts: Indices, head: Indices, cost: Floats) -> csr_matrix:
+    """Built from its parts, a sparse matrix keeps the arcs that cost nothing."""
+    size = len(starts) - 1
+    return csr_matrix((cost, head.astype(np.int32), starts.astype(np.int32)), shape=(size, size))
 
 
 def totals_by(group: Indices, columns: Floats, count: int) -> Floats:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ..support.arrays import Floats, Indices, boundaries, chunks
+from ..support.arrays import Floats, Indices, arc_matrix, boundaries, chunks
 
 _MOST_KEPT = 30_000_000  # cells, since a fit asks for the same ids again and again
 
@@ -15,9 +14,7 @@ class Chains:
     """From pairs that are sorted by their `first` id."""
 
     def __init__(self, size: int, first: Indices, second: Indices, distance: Floats) -> None:
-        starts = boundaries(np.bincount(first, minlength=size)).astype(np.int32)
-        # Built from its parts, a sparse matrix keeps the distances of zero.
-        self._graph = csr_matrix((distance, second.astype(np.int32), starts), shape=(size, size))
+        self._graph = arc_matrix(boundaries(np.bincount(first, minlength=size)), second, distance)
         self._size = size
         self._kept: dict[int, Floats] = {}
 

@@ -15,6 +15,7 @@ from ..support.notes import Note, counted, figure, warning
 from ..tables.covariance_table import require_size
 from .indefinite import KrigingEquations
 from .spectrum import Lowest, lowest
+from .verdict import count_negative
 
 _ASYMMETRY = 1e-6  # in correlation
 
@@ -45,7 +46,7 @@ class MatrixCheck:
 
     @property
     def negative_loo(self) -> int | None:
-        return None if np.isnan(self.loo_variances).all() else int((self.loo_variances < 0).sum())
+        return count_negative(self.loo_variances)
 
 
 def check_covariance(matrix: ArrayLike, labels: Sequence[str] | None = None) -> MatrixCheck:

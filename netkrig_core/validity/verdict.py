@@ -50,14 +50,14 @@ class Verdict:
 
     @property
     def negative_loo(self) -> int | None:
-        return _count_negative(self.loo_variances)
+        return count_negative(self.loo_variances)
 
     @property
     def negative_targets(self) -> int | None:
-        return _count_negative(self.target_variances)
+        return count_negative(self.target_variances)
 
 
-def _count_negative(variances: Floats | None) -> int | None:
+def count_negative(variances: Floats | None) -> int | None:
     """None if no variance was found."""
     if variances is None or np.isnan(variances).all():
         return None

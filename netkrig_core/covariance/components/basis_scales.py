@@ -13,6 +13,11 @@ from ..field import Towards
 from .basis_shapes import Shape, remembering, spectrum, weighted
 
 
+def powers_up_to(degree: int) -> list[tuple[int, int]]:
+    """Of x and y, in the order of Legendre and Legendre's Eq. 13.18."""
+    return [(total - y, y) for total in range(degree + 1) for y in range(total + 1)]
+
+
 def polynomials(sites: Sites, most: int) -> Shape:
     """Of the map's coordinates, up to the degree that gives at most so many. Chebyshev's stay
     within ±1 over the sites' box; beyond it, where they would soar, they keep the edge's values.
@@ -21,7 +26,7 @@ def polynomials(sites: Sites, most: int) -> Shape:
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
     half = 0.55 * np.maximum(np.ptp(places, axis=0), 0.1 * diagonal_of(places))
     degree = max(int((np.sqrt(1 + 8 * most) - 3) / 2), 1)
-    powers = np.array([(n - y, y) for n in range(degree + 1) for y in range(n + 1)])
+    powers = np.array(powers_up_to(degree))
 
     @remembering
     def rows(points: Sites) -> Floats:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Callable
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ...support.arrays import Floats, Indices, boundaries, chunks, matches
+from ...support.arrays import Floats, Indices, arc_matrix, boundaries, chunks, matches
 from ...support.progress import Progress
 from .contraction import Arcs, by_neighbour_rank, contract
 
@@ -82,10 +81,9 @@ def _cross_core(core: Arcs, climb: Arcs, result: Floats, progress: Progress) -> 
     size = len(junctions) + count
     tail = np.concatenate([np.searchsorted(junctions, core.tail), len(junctions) + entries.tail])
     head = np.searchsorted(junctions, np.concatenate([core.head, entries.head]))
-    # Built from its parts, a sparse matrix keeps the arcs that cost nothing.
-    starts = boundaries(np.bincount(tail, minlength=size)).astype(np.int32)
+    starts = boundaries(np.bincount(tail, minlength=size))
     cost = np.concatenate([core.cost, entries.cost])
-    graph = csr_matrix((cost, head.astype(np.int32), starts), shape=(size, size))
+    graph = arc_matrix(starts, head, cost)
     for rows in progress.chunks(count, size, 1_000_000):
         found = dijkstra(graph, indices=np.arange(len(junctions), size)[rows])
         result[junctions, rows] = found[:, : len(junctions)].T

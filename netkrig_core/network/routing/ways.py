@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from ...support.arrays import (
     Floats,
     Indices,
+    arc_matrix,
     boundaries,
     chunks,
     expand,
@@ -63,7 +64,7 @@ class Digraph:
         if np.isfinite(limit):
             nodes, graph = self._near(sources, limit)
         else:
-            nodes, graph = np.arange(self.size), _matrix(self._starts, self.head, self.cost)
+            nodes, graph = np.arange(self.size), arc_matrix(self._starts, self.head, self.cost)
         own = np.searchsorted(nodes, sources)
         for rows in chunks(len(sources), len(nodes), 1_000_000):
             found = dijkstra(graph, indices=own[rows], limit=limit, return_predecessors=True)
@@ -72,7 +73,7 @@ class Digraph:
     def _near(self, sources: Indices, limit: float) -> tuple[Indices, csr_matrix]:
         # One more node leads to all sources, since `min_only` can crash scipy before 1.10.1.
         entries = np.unique(sources)
-        whole = _matrix(
+        whole = arc_matrix(
             np.append(self._starts, len(self.head) + len(entries)),
             np.append(self.head, entries),
             np.append(self.cost, 0.0 * entries),
@@ -83,13 +84,7 @@ class Digraph:
         arcs = self._starts[nodes][row] + rank
         is_kept = is_near[self.head[arcs]]
         starts, arcs = boundaries(np.bincount(row[is_kept], minlength=len(nodes))), arcs[is_kept]
-        return nodes, _matrix(starts, np.searchsorted(nodes, self.head[arcs]), self.cost[arcs])
-
-
-def _matrix(starts: Indices, head: Indices, cost: Floats) -> csr_matrix:
-    """Built from its parts, a sparse matrix keeps the arcs that cost nothing."""
-    size = len(starts) - 1
-    return csr_matrix((cost, head.astype(np.int32), starts.astype(np.int32)), shape=(size, size))
+        return nodes, arc_matrix(starts, np.searchsorted(nodes, self.head[arcs]), self.cost[arcs])
 
 
 class Ways:
