@@ -19,6 +19,7 @@ from ..support.arrays import (
 from ..support.cancellation import checkpoint
 
 _WIDE = 24  # a supernode with this many rows below it is worth its own BLAS calls
+_Front = tuple[Indices, Floats]  # a supernode's rows, and the inverse among them
 
 
 class SelectedInverse:
@@ -79,10 +80,13 @@ class SelectedInverse:
         above = group[parent[last]]
         depth = follow(above, (above != np.arange(len(above))).astype(np.intp))[1]
         order = np.argsort(depth, kind="stable")
+        fronts: dict[int, _Front] = {}
         for level in np.split(order, boundaries(np.bincount(depth))[1:-1]):
             wide = is_wide[first[level]]
-            for node in level[wide].tolist():
-                self._supernode(first[node], last[node])
+            fronts = {
+                node: self._supernode(first[node], last[node], fronts.get(above[node]))
+                for node in level[wide].tolist()
+            }
             narrow = first[level[~wide]]
             for rows in chunks(len(narrow), _WIDE**2 // 4):
                 self._columns(narrow[rows])
@@ -91,27 +95,36 @@ class SelectedInverse:
         counts = self._below[columns]
         owner, rank = expand(counts)
         entry = self._starts[columns[owner]] + 1 + rank
-        term, other_rank = expand(counts[owner])
-        other = entry[term] - rank[term] + other_rank
-        products = self.entries(self._row[entry[term]], self._row[other]) * self._factor[other]
-        self._values[entry] = -np.bincount(term, products, len(entry))
-        explained = np.bincount(owner, self._factor[entry] * self._values[entry], len(columns))
-        self._values[self._starts[columns]] = 1 / self._pivots[columns] - explained
+        row, factor = self._row[entry], self._factor[entry]
+        one, step = expand(counts[owner] - 1 - rank)
+        other = one + 1 + step
+        between = self._values[np.searchsorted(self._keys, row[one] * self._size + row[other])]
+        products = self._values[self._starts[row]] * factor
+        products += np.bincount(one, between * factor[other], len(entry))
+        products += np.bincount(other, between * factor[one], len(entry))
+        self._values[entry] = -products
+        explained = np.bincount(owner, factor * products, len(columns))
+        self._values[self._starts[columns]] = 1 / self._pivots[columns] + explained
 
-    def _supernode(self, first: int, last: int) -> None:
+    def _supernode(self, first: int, last: int, parent: _Front | None) -> _Front:
+        """Its rows below are among its parent's, which spares a search for each pair of them."""
         checkpoint()
         width = last - first + 1
         stored = slice(self._starts[first], self._starts[last + 1])
-        below = self._row[self._starts[last] + 1 : stored.stop]
-        trapezoid = ~np.tri(width, width + len(below), -1, dtype=bool)
+        rows = self._row[stored.start : self._starts[first + 1]]
+        below, trapezoid = rows[width:], ~np.tri(width, len(rows), -1, dtype=bool)
         transposed = np.zeros(trapezoid.shape)
         transposed[trapezoid] = self._factor[stored]
         inverse = dtrtri(transposed[:, :width], lower=0, unitdiag=1)[0]
         multipliers = inverse @ transposed[:, width:]
-        triangle = ~np.tri(len(below), k=-1, dtype=bool)
-        known = np.zeros(triangle.shape)
-        wanted = (below[:, None] * self._size + below)[triangle]
-        known[triangle] = known.T[triangle] = self._values[np.searchsorted(self._keys, wanted)]
-        side = -multipliers @ known
+        if parent is None:
+            known = self.entries(below[:, None], below)
+        else:
+            among = np.searchsorted(parent[0], below)
+            known = parent[1].take(among, 0).take(among, 1)
+        side, front = -multipliers @ known, np.empty((len(rows), len(rows)))
         corner = (inverse / self._pivots[first : last + 1]) @ inverse.T - side @ multipliers.T
-        self._values[stored] = np.hstack([corner, side])[trapezoid]
+        front[:width, :width], front[width:, width:] = corner, known
+        front[:width, width:], front[width:, :width] = side, side.T
+        self._values[stored] = front[:width][trapezoid]
+        return rows, front
