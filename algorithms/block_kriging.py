@@ -9,14 +9,16 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 from scipy.sparse import csr_matrix
 
 from ..netkrig_core.covariance.low_rank import ToppedUpField
+from ..netkrig_core.events.rate import ONLY_LINES, EventRate
 from ..netkrig_core.model import Model
 from ..netkrig_core.network.sites import Sites
 from ..netkrig_core.observations.trend import Columns
-from ..netkrig_core.posterior.sums import block_means, require_summable
-from ..netkrig_core.support.arrays import AnyArray, Indices
+from ..netkrig_core.posterior.sums import BlockMeans, block_means, require_summable
+from ..netkrig_core.support.arrays import AnyArray, Floats, Indices
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, counted, warning
 from ..netkrig_core.support.palette import ERRORS
+from ..netkrig_core.support.progress import Progress
 from .parameters import common
 from .parameters import definitions as define
 from .reading.blocks import Support, read_support
@@ -42,7 +44,8 @@ class BlockKriging(Algorithm):
     A polygon takes the lines inside it, or the target points if you give any, or else its whole
     area. The total is the mean times the block's size, in metres, square metres or points, so it
     has meaning only for a value that is per metre, per square metre or per point. A model
-    with time gives each block at each time.
+    with time gives each block at each time. For an event rate, sizes are in km and the total is
+    the expected number of events.
     """
 
     ID = "blockkriging"
@@ -85,7 +88,8 @@ class BlockKriging(Algorithm):
         saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.2))
         layer, field = Layer(run, "BLOCKS"), run.text("BLOCK_FIELD")
         support = read_support(run, layer, saved.places)
-        run.tell([Note(f"Sizes are in {support.unit}.")])
+        unit = "km of line" if isinstance(saved.model, EventRate) else support.unit
+        run.tell([Note(f"Sizes are in {unit}.")])
         is_grouped = bool(field) or layer.shape == "points"
         labels = layer.labels(field) if field else np.full(len(layer), "all", object)
         names, block = np.unique(labels, return_inverse=True)
@@ -136,6 +140,31 @@ def _on(
     return sites.take(rows), {n: c[rows] for n, c in support.covariates.items()}, sizes[:, rows]
 
 
+def _block_means(
+    model: Model,
+    sites: Sites,
+    covariates: Columns,
+    sizes: csr_matrix,
+    unit: str,
+    level: float,
+    progress: Progress,
+) -> tuple[Floats, BlockMeans]:
+    """With the blocks' sizes."""
+    is_in_metres = unit == "metres of line"
+    if isinstance(model, EventRate):
+        if not is_in_metres:
+            raise NetKrigError(ONLY_LINES)
+        return model.block_rates(sites, sizes, level, progress)
+    forecast, step = (
+        model.forecast(sites, covariates, progress.part(0.0, 0.3)),
+        progress.part(0.3, 1.0),
+    )
+    found = block_means(
+        forecast, sizes, level, step, is_discrete=unit == "points", is_in_metres=is_in_metres
+    )
+    return np.ravel(sizes.sum(axis=1)), found
+
+
 def _estimate(
     run: Run, model: Model, support: Support, block: Indices
 ) -> tuple[dict[str, AnyArray], Occasions | None]:
@@ -145,19 +174,11 @@ def _estimate(
     occasions, found, totals_of_sizes = _occasions(run, model, support), [], []
     for occasion, step in zip(list(occasions) or [None], progress.split(max(len(occasions), 1))):
         sites, covariates, sizes = _on(support, whole, occasion, model)
-        totals_of_sizes.append(np.ravel(sizes.sum(axis=1)))
-        forecast = model.forecast(sites, covariates, step.part(0.0, 0.3))
-        level, is_discrete = run.number("LEVEL"), support.unit == "points"
-        found.append(
-            block_means(
-                forecast,
-                sizes,
-                level,
-                step.part(0.3, 1.0),
-                is_discrete=is_discrete,
-                is_in_metres=support.unit == "metres of line",
-            )
+        size, own = _block_means(
+            model, sites, covariates, sizes, support.unit, run.number("LEVEL"), step
         )
+        totals_of_sizes.append(size)
+        found.append(own)
         run.tell(found[-1].notes)
     mean, se, lower, upper = np.hstack([(f.mean, f.se, f.lower, f.upper) for f in found])
     if any(isinstance(field, ToppedUpField) for field in model.fields):

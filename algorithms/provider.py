@@ -10,11 +10,13 @@ from .basis_regression import BasisRegression
 from .block_kriging import BlockKriging
 from .build_network import BuildNetwork
 from .distance_matrix import DistanceMatrix
+from .event_rate import EventRates
 from .example_data import ExampleData
 from .graph_covariance_fit import GraphCovarianceFit
 from .interpolate import Interpolate
 from .network_kriging import NetworkKriging
 from .network_measures import NetworkMeasures
+from .next_sites import NextSites
 from .pd_check import PdCheck
 from .predict import Predict
 from .reduced_rank_kriging import ReducedRankKriging
@@ -37,6 +39,8 @@ ALGORITHMS = (
     BasisRegression,
     BlockKriging,
     Simulate,
+    EventRates,
+    NextSites,
     TrendSurface,
     Interpolate,
 )

@@ -1,6 +1,8 @@
 """NetKrig's numerics, for use with or without QGIS. The names in `__all__` are the public API."""
 
 from .api.areas import fit_areas
+from .api.design import next_sites, spare_sites
+from .api.events import event_rate
 from .api.exploring import check_validity, variogram
 from .api.files import load_model, save_model
 from .api.kriging import fit
@@ -51,12 +53,15 @@ __all__ = [
     "check_validity",
     "cut_pieces",
     "distance_matrix",
+    "event_rate",
     "fit",
     "fit_areas",
     "load_model",
     "locate",
     "nearest",
+    "next_sites",
     "read_distance_table",
     "save_model",
+    "spare_sites",
     "variogram",
 ]

@@ -110,6 +110,9 @@ class Model:
         if self.neighbourhood is not None:
             raise NetKrigError(f"{task} needs a model fitted with no local neighbourhood.")
 
+    def require_design(self) -> None:
+        self.require_global("Choosing sites")
+
     @property
     def is_planar(self) -> bool:
         return all(term.component.is_planar for term in self.terms)

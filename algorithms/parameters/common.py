@@ -166,9 +166,9 @@ def joining() -> list[Definition]:
     ]
 
 
-def max_snap() -> Definition:
+def max_snap(usual: float | None = None) -> Definition:
     help_text = "Points farther than this from any line are left out and listed."
-    return define.number("MAX_SNAP", "Largest snap distance (m)", help_text)
+    return define.number("MAX_SNAP", "Largest snap distance (m)", help_text, usual)
 
 
 def distances() -> Definition:
@@ -224,8 +224,9 @@ def fixed() -> Definition:
     )
 
 
-def level() -> Definition:
-    help_text = "The share of new measurements that should fall between lower and upper."
+def level(
+    help_text: str = "The share of new measurements that should fall between lower and upper.",
+) -> Definition:
     return define.number("LEVEL", "Interval level", help_text, 0.9, least=0.01, most=0.9999)
 
 

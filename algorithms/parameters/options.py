@@ -91,6 +91,11 @@ INTERPOLATORS = {
     "polynomial": "Weighted polynomial",
 }
 CONTIGUITIES = {"queen": "Areas that touch at all", "rook": "Areas that share a stretch of border"}
+GOALS = {
+    "variance": "The whole map: its mean variance",
+    "total": "A total or a mean: its error",
+    "threshold": "Where a threshold is exceeded: the doubt about it",
+}
 AREA_MODELS = MODELS
 AREA_ESTIMATIONS = {"mcmc": "Sample the posterior: slower", "map": "Approximate it: quicker"}
 

@@ -37,8 +37,13 @@ from .rasters import read_bands
 from .records import as_records
 from .tables import table_rows
 
-_ID_FIELDS = {"POINTS": "ID_FIELD", "TARGETS": "TARGET_ID_FIELD", "KNOT_LAYER": "KNOT_ID_FIELD"}
-_NOUNS = {"POINTS": "point", "TARGETS": "target", "KNOT_LAYER": "knot"}
+_ID_FIELDS = {
+    "POINTS": "ID_FIELD",
+    "TARGETS": "TARGET_ID_FIELD",
+    "KNOT_LAYER": "KNOT_ID_FIELD",
+    "CANDIDATES": "CANDIDATE_ID_FIELD",
+}
+_NOUNS = {"POINTS": "point", "TARGETS": "target", "KNOT_LAYER": "knot", "CANDIDATES": "candidate"}
 _LOST_SIGN = "Look for a lost minus sign or digit, or for x and y swapped."
 _NEEDING_LINES = {"FLOW_FIELD": "flow", "MATCH_FIELD": "match", "BRIDGE_FIELD": "level"}
 

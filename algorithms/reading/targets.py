@@ -19,7 +19,7 @@ from ...netkrig_core.observations.rows import Observations
 from ...netkrig_core.observations.trend import Columns, has_value
 from ...netkrig_core.posterior.along import Along, along_lines
 from ...netkrig_core.posterior.prediction import Forecast
-from ...netkrig_core.support.arrays import AnyArray, Indices, boundaries
+from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, boundaries
 from ...netkrig_core.support.errors import NetKrigError, TooLargeError
 from ...netkrig_core.support.notes import Note, counted, figure, listing, warning
 from ...netkrig_core.support.progress import Progress
@@ -59,6 +59,7 @@ class Targets:
     whole_lines: LineSampler | None = None
     given: Targets | None = None
     is_padded: bool = True  # features that were left out keep their rows
+    metres: Floats | None = None  # of line that each site stands for
 
     @property
     def first_sites(self) -> Indices:
@@ -130,6 +131,7 @@ class Targets:
             sites=self.sites.take(used),
             covariates={name: column[used] for name, column in self.covariates.items()},
             weights=weights,
+            metres=None if self.metres is None else self.metres[used],
             lines=None if self.lines is None else self.lines.take(chosen),
         )
 
@@ -149,7 +151,20 @@ class Targets:
 def read_targets(
     run: Run, places: Places, observed: PointInput | None, data: Observations
 ) -> Targets:
-    points = places.read("TARGETS") if run.has("TARGETS") else None
+    targets = read_targets_once(run, places, observed, data)
+    run.tell(unused_time_notes(run, data))
+    if data.has_times:
+        return _in_time(run, targets, data)
+    if data.replicates and not len(targets.sites.replicate):
+        return _for_each_replicate(run, targets, list(data.replicates))
+    return targets
+
+
+def read_targets_once(
+    run: Run, places: Places, observed: PointInput | None, data: Observations
+) -> Targets:
+    """Not repeated for times or replicates."""
+    points, metres = places.read("TARGETS") if run.has("TARGETS") else None, None
     if points is not None and places.lines is None:
         check_against(data.sites, points)
     if points is None and places.lines is not None:
@@ -157,7 +172,7 @@ def read_targets(
         count, spacing = counted(len(pieces.lines), "piece"), figure(pieces.spacing)
         run.tell([Note(f"The lines were cut into {count} of at most {spacing} m.")])
         layer, rows = places.lines.layer, pieces.lines.feature
-        sites, lines = pieces.sites, pieces.lines
+        sites, lines, metres = pieces.sites, pieces.lines, pieces.length
     elif (points := points or observed) is not None:
         layer, rows, sites, lines = points.layer, points.rows, points.sites, None
         if points is observed and not run.has("RASTER"):
@@ -169,15 +184,12 @@ def read_targets(
         whole = points.shapes
         points, weights, rasters = _along_lines(places, points, points.shapes)
         sites, rows = points.sites, np.unique(points.rows)
+        metres = weights.T @ whole.length[rows]
     sites = places.attributes.with_names(sites, points, required=False)
     covariates = places.attributes.covariates(sites, points, rasters)
-    targets = Targets(layer, rows, sites, covariates, places.crs, lines, False, weights, whole)
-    run.tell(unused_time_notes(run, data))
-    if data.has_times:
-        return _in_time(run, targets, data)
-    if data.replicates and not len(sites.replicate):
-        return _for_each_replicate(run, targets, list(data.replicates))
-    return targets
+    return Targets(
+        layer, rows, sites, covariates, places.crs, lines, False, weights, whole, metres=metres
+    )
 
 
 def _along_lines(

@@ -31,6 +31,7 @@ GROUPS = {
     "prepare": "Prepare",
     "explore": "Explore",
     "predict": "Predict",
+    "decide": "Decide",
     "classic": "Classic methods",
     "areas": "Areas",
 }

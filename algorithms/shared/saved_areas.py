@@ -14,7 +14,6 @@ from ...netkrig_core.areal.model import LACKING, AreaModel, Filled
 from ...netkrig_core.areal.model_file import KIND, age_notes, area_model_from
 from ...netkrig_core.areal.panel import log_rates
 from ...netkrig_core.network.surface import Plane
-from ...netkrig_core.storage import model_file
 from ...netkrig_core.storage.envelope import read_envelope
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, lengths
 from ...netkrig_core.support.errors import NetKrigError
@@ -31,6 +30,7 @@ from ..writing.presenting import present
 from ..writing.shapes import own_shapes, point_shapes
 from ..writing.sinks import Written, write_columns
 from .run import Run, concerning
+from .saved_models import KINDS
 from .translation import tr
 
 _SAME_CENTRE = 0.05  # of the median link
@@ -101,7 +101,7 @@ class SavedAreas:
 
 
 def read_model_file(run: Run) -> dict[str, Any]:
-    content = read_envelope(run.read("File", "MODEL"), model_file.KIND, KIND)
+    content = read_envelope(run.read("File", "MODEL"), *KINDS, KIND)
     if content["kind"] != KIND:
         if run.has("AREAS"):
             run.tell([warning("This is a kriging model, so the areas are not used.")])

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
+from ...netkrig_core.api.files import save_model
+from ...netkrig_core.events import model_file as of_events
+from ...netkrig_core.events.rate import EventRate
 from ...netkrig_core.model import Model
 from ...netkrig_core.storage.envelope import damaged, read_envelope
-from ...netkrig_core.storage.model_file import KIND, model_from, save_model
+from ...netkrig_core.storage.model_file import KIND, model_from
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.progress import Progress
 from ..parameters import common, time
@@ -23,6 +26,7 @@ from ..reading.targets import Targets, read_targets
 from ..writing.sinks import USUAL_WIDTH
 from .run import Run
 
+KINDS = KIND, of_events.KIND
 _REMEMBERED_FIELDS = (
     "FLOW_FIELD",
     "GROUP_FIELD",
@@ -77,10 +81,10 @@ def option_definitions() -> list[Any]:
 def write_model(run: Run, field: str, places: Places, model: Model) -> None:
     if run.path("MODEL"):
         about: dict[str, Any] = {name.lower(): run.text(name) for name in _REMEMBERED_FIELDS}
-        about.update(
-            field=field, crs=places.crs.toWkt(), line_covariates=run.field_names("LINE_COVARIATES")
-        )
-        about["raster_covariates"] = list(places.bands)
+        about.update(field=field, crs=places.crs.toWkt())
+        if not isinstance(model, EventRate):
+            about["line_covariates"] = run.field_names("LINE_COVARIATES")
+            about["raster_covariates"] = list(places.bands)
         save_model(model, run.path("MODEL"), about=about)
 
 
@@ -89,7 +93,8 @@ def read_saved_model(
 ) -> SavedModel:
     """Everything is brought into the model's CRS, and joined by the model's rules."""
     path = run.read("File", "MODEL")
-    content = content or read_envelope(path, KIND)
+    content = content or read_envelope(path, *KINDS)
+    is_a_rate = content["kind"] == of_events.KIND  # it holds its own covariates
     try:
         about, source = content["about"], content["distances"]
         rasters = list(about.get("raster_covariates", []))
@@ -97,7 +102,9 @@ def read_saved_model(
         run.assume(
             {
                 "COVARIATES": [
-                    c["name"] for c in content["covariates"] if c["name"] not in rasters
+                    c["name"]
+                    for c in content["covariates"]
+                    if c["name"] not in rasters and not is_a_rate
                 ],
                 "RASTER_NAMES": rasters,
                 "LINE_COVARIATES": about.get("line_covariates", []),
@@ -114,10 +121,16 @@ def read_saved_model(
         frame = frame_in(run, crs, "The model", xy, surface=source["surface"])
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise damaged(path, f"a part is missing ({error})") from error
+    if is_a_rate:
+        run.assume({"RASTER_COVARIATES": []})
     if source["source"] == "none" and run.has("DISTANCES"):
         raise NetKrigError("This model was fitted with no distance table. Leave it out.")
     places = Places(run, progress.part(0.0, 0.6), frame=frame)
-    model = model_from(content, path, places.on, frame.surface, progress.part(0.6, 1.0))
+    model: Model
+    if is_a_rate:
+        model = of_events.event_rate_from(content, path, places.on, progress.part(0.6, 1.0))
+    else:
+        model = model_from(content, path, places.on, frame.surface, progress.part(0.6, 1.0))
     places.data = model.data
     run.tell(changed_raster_notes(run, places.bands, model.data, places.crs))
     return SavedModel(str(about.get("field", "value")), model, places)

@@ -103,7 +103,9 @@ def _document(layer: QgsMapLayer, style: Style) -> str:
     kinds = QgsMapLayer.StyleCategory
     categories = kinds.Symbology | kinds.CustomProperties
     if layer.temporalProperties().isActive():
-        categories |= kinds.Temporal | kinds.Labeling
+        categories |= kinds.Temporal
+    if layer.labelsEnabled():
+        categories |= kinds.Labeling
     layer.exportNamedStyle(document, categories=categories)
     return document.toString(2)
 

@@ -9,8 +9,10 @@ import numpy as np
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
+    QgsExpression,
     QgsFeatureRenderer,
     QgsGraduatedSymbolRenderer,
+    QgsPalLayerSettings,
     QgsRasterLayer,
     QgsRasterShader,
     QgsRendererCategory,
@@ -18,7 +20,10 @@ from qgis.core import (
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
     QgsSymbol,
+    QgsTextBufferSettings,
+    QgsTextFormat,
     QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import Qt
@@ -67,6 +72,44 @@ def _symbol(layer: QgsVectorLayer, colour: str, size: float = 1.0) -> QgsSymbol:
 
 def single(colour: str, size: float = 1.0) -> Style:
     return lambda layer: QgsSingleSymbolRenderer(_symbol(layer, colour, size))
+
+
+def ranked(field: str, colour: str, size: float, most: int) -> Style:
+    """Cased in white, so as to stand off any map, and labelled with the ranks up to `most`."""
+
+    def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
+        symbol, settings = _symbol(layer, colour, size), QgsPalLayerSettings()
+        if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
+            line = symbol.symbolLayer(0)
+            line.setPenCapStyle(Qt.PenCapStyle.RoundCap)
+            casing = line.clone()
+            casing.setColor(QColor("white"))
+            casing.setWidth(1.6 * line.width())
+            line.setRenderingPass(1)
+            symbol.insertSymbolLayer(0, casing)
+            settings.placement = QgsPalLayerSettings.Placement.Horizontal
+        else:
+            symbol.symbolLayer(0).setStrokeColor(QColor("white"))
+            symbol.symbolLayer(0).setStrokeWidth(0.4)
+            settings.dist = 1.5
+        rank = QgsExpression.quotedColumnRef(field)
+        settings.fieldName, settings.isExpression = f"if({rank} <= {most}, {rank}, NULL)", True
+        settings.setFormat(haloed_text(10))
+        layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+        layer.setLabelsEnabled(True)
+        renderer = QgsSingleSymbolRenderer(symbol)
+        renderer.setUsingSymbolLevels(True)
+        return renderer
+
+    return style
+
+
+def haloed_text(points: float) -> QgsTextFormat:
+    text, halo = QgsTextFormat(), QgsTextBufferSettings()
+    halo.setEnabled(True)
+    text.setSize(points)
+    text.setBuffer(halo)
+    return text
 
 
 def graduated(

@@ -17,8 +17,6 @@ from qgis.core import (
     QgsRenderContext,
     QgsSymbolLayer,
     QgsTemporalNavigationObject,
-    QgsTextBufferSettings,
-    QgsTextFormat,
     QgsUnitTypes,
     QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
@@ -27,7 +25,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime, Qt
 
-from .styles import Style
+from .styles import Style, haloed_text
 
 _FRAMES = "netkrig/frames"
 # The controller's times are marked as UTC, but are compared with fields by their digits.
@@ -88,11 +86,8 @@ class Timeline:
 
     def _set_label(self, layer: QgsVectorLayer) -> None:
         """All the labels are in one corner, where only one has room."""
-        settings, look, halo = QgsPalLayerSettings(), QgsTextFormat(), QgsTextBufferSettings()
-        halo.setEnabled(True)
-        look.setBuffer(halo)
-        look.setSize(16)
-        settings.setFormat(look)
+        settings = QgsPalLayerSettings()
+        settings.setFormat(haloed_text(16))
         settings.fieldName, settings.isExpression = self.label, True
         settings.obstacleSettings().setIsObstacle(False)
         settings.geometryGenerator, settings.geometryGeneratorEnabled = _corner(layer), True

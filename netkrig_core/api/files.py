@@ -1,4 +1,4 @@
-"""Saving and opening either kind of model."""
+"""Saving and opening any kind of model."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import Any
 
 from ..areal import model_file as of_areas
 from ..areal.study import AreaStudy
+from ..events import model_file as of_events
+from ..events.rate import EventRate
 from ..model import Model
 from ..network.graph import Network
 from ..network.surface import Surface
@@ -27,10 +29,14 @@ def save_model(
     """`about` is stored as it is; QGIS keeps the CRS and the field's name there."""
     if isinstance(model, AreaStudy):
         of_areas.save_area_model(model, path, about or {})
+    elif isinstance(model, EventRate):
+        of_events.save_event_rate(model, path, about or {})
     elif isinstance(model, Model):
         of_kriging.save_model(model, path, about=about)
     else:
-        raise NetKrigError("Save what `fit` or `fit_areas` returned: of areas, the whole study.")
+        raise NetKrigError(
+            "Save what `fit`, `event_rate` or `fit_areas` returned: of areas, the whole study."
+        )
 
 
 def load_model(
@@ -41,7 +47,9 @@ def load_model(
     progress: Progress = SILENT,
 ) -> Any:
     """Opens a model of areas, or a `Model` on the network or table that it was fitted on."""
-    content = read_envelope(path, of_kriging.KIND, of_areas.KIND)
+    content = read_envelope(path, of_kriging.KIND, of_areas.KIND, of_events.KIND)
     if content["kind"] == of_areas.KIND:
         return of_areas.area_model_from(content, path)
+    if content["kind"] == of_events.KIND:
+        return of_events.event_rate_from(content, path, on, progress)
     return of_kriging.model_from(content, path, on, surface, progress)

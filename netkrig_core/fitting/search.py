@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -137,7 +138,7 @@ def _from_the_hint(
             )
         )
     if style is Style.ONE_DESCENT:
-        return _descend(function, hint, bounds, progress)
+        return _descend(function, hint, bounds, progress, is_alone=True)
     height = checked(hint)
     if style is Style.HINT or not np.isfinite(height):
         return Minimum(hint, height, True)
@@ -150,9 +151,11 @@ def latin_square(count: int, size: int, seed: int) -> Floats:
     return (np.column_stack([rng.permutation(count) for _ in range(size)]) + 0.5) / count
 
 
-def _descend(function: Surface, start: Floats, bounds: Floats, progress: Progress) -> Minimum:
+def _descend(
+    function: Surface, start: Floats, bounds: Floats, progress: Progress, *, is_alone: bool = False
+) -> Minimum:
     """The function is scaled so that the first step is short. A long one can land where a sill
-    is all but zero, and there nothing has a slope.
+    is all but zero, and there nothing has a slope. One that `is_alone` moves the progress bar.
     """
     progress.check()
     first = height, slopes = function.with_slopes(start)
@@ -160,8 +163,12 @@ def _descend(function: Surface, start: Floats, bounds: Floats, progress: Progres
         return Minimum(start, np.inf, False)
     scale = float(np.clip(np.linalg.norm(slopes), 1.0, 1e4))
 
+    tried = itertools.count(1)
+
     def relative(point: Floats) -> tuple[float, Floats]:
         progress.check()
+        if is_alone:
+            progress.update(1 - 0.9 ** next(tried))
         value, slopes = first if (point == start).all() else function.with_slopes(point)
         return min(value - height, _WALL) / scale, slopes / scale
 

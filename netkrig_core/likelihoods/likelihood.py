@@ -73,6 +73,10 @@ class Likelihood(ABC):
         """Whether the data can tell a nugget from the likelihood's own scatter."""
         return not self.parameters(outcomes)
 
+    def weight_of_a_row(self, outcomes: Outcomes) -> float:
+        """Below 1 where each row says so little that even tiny errors in all of them add up."""
+        return 1.0
+
     def too_wide(self) -> str:
         """What it means when the field's variance grows to its limit."""
         return "some places differ from others by many orders of magnitude"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -117,6 +117,21 @@ class Network:
     @cached_property
     def streams(self) -> Streams:
         return Streams(self)
+
+    def part(self, is_kept: Mask) -> Network:
+        """Some of the edges, in their order."""
+        rows = np.repeat(is_kept, np.diff(self.edges.starts))
+        return replace(
+            self,
+            edges=self.edges.take(np.flatnonzero(is_kept)),
+            ends=np.unique(self.ends[is_kept].ravel(), return_inverse=True)[1].reshape(-1, 2),
+            length=self.length[is_kept],
+            cost=self.cost[is_kept],
+            is_link=self.is_link[is_kept],
+            plane=self.plane[rows],
+            chainage=self.chainage[rows],
+            one_way_rates=None if self.one_way_rates is None else self.one_way_rates[is_kept],
+        )
 
     def vertex_before(self, edge: Indices, offset: Floats) -> tuple[Indices, Floats]:
         """The row of `edges.xy` before each position, and the fraction on to the next row."""

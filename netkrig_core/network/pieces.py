@@ -30,20 +30,26 @@ class Pieces:
 def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
     """Cuts every edge into equal pieces of at most `spacing` metres. Links get no pieces."""
     spacing = automatic_spacing(network.plane, network.length) if spacing is None else spacing
-    if not spacing > 0:
-        raise NetKrigError(f"The spacing must be above zero, not {spacing}.")
-    wanted = np.where(network.is_link, 0, np.maximum(np.ceil(network.length / spacing - 1e-9), 1))
-    if wanted.sum() > MOST_PIECES:
-        raise TooLargeError(
-            f"A spacing of {figure(spacing)} m gives {wanted.sum():,.0f} pieces; the limit is "
-            f"{MOST_PIECES:,}. Use a wider spacing, or give target points."
-        )
-    edge, rank = expand(wanted.astype(np.intp))
+    wanted = np.zeros(len(network.length), np.intp)
+    wanted[~network.is_link] = piece_counts(network.length[~network.is_link], spacing)
+    edge, rank = expand(wanted)
     step = network.length[edge] / wanted[edge]
     start, end = rank * step, (rank + 1) * step
     is_last = rank + 1 == wanted[edge]
     lines = stretches(network, edge, start, np.where(is_last, network.length[edge], end))
     return Pieces(lines, sites_at(network, edge, (start + end) / 2), step, spacing)
+
+
+def piece_counts(length: Floats, spacing: float) -> Indices:
+    if not spacing > 0:
+        raise NetKrigError(f"The spacing must be above zero, not {spacing}.")
+    wanted = np.maximum(np.ceil(length / spacing - 1e-9), 1)
+    if wanted.sum() > MOST_PIECES:
+        raise TooLargeError(
+            f"A spacing of {figure(spacing)} m gives {wanted.sum():,.0f} pieces; the limit is "
+            f"{MOST_PIECES:,}. Use a wider spacing, or give target points."
+        )
+    return wanted.astype(np.intp)
 
 
 def stretches(network: Network, edge: Indices, start: Floats, end: Floats) -> Lines:

@@ -18,13 +18,17 @@ def suspect_values(
     values: Floats, measured: Floats, covariates: Columns, labels: AnyArray
 ) -> list[Note]:
     """`values` are judged, on the model's scale, and `measured` quoted."""
-    notes = _wild_notes("The value", values, measured, labels)
-    notes = notes or _code_notes(measured, labels)
+    notes = wild_notes("The value", values, measured, labels)
+    return (notes or _code_notes(measured, labels)) + suspect_covariates(covariates, labels)
+
+
+def suspect_covariates(covariates: Columns, labels: AnyArray) -> list[Note]:
+    notes = []
     for name, column in covariates.items():
         if column.dtype == object:
             notes += _stray_text_notes(name, column, labels)
         else:
-            notes += _wild_notes(f"In '{name}', the value", column, column, labels)
+            notes += wild_notes(f"In '{name}', the value", column, column, labels)
     return notes
 
 
@@ -52,7 +56,7 @@ def negative_notes(measured: Floats, pred: Floats, advice: str) -> list[Note]:
     return [warning(f"{text} {advice}")] if count else []
 
 
-def _wild_notes(subject: str, judged: Floats, quoted: Floats, labels: AnyArray) -> list[Note]:
+def wild_notes(subject: str, judged: Floats, quoted: Floats, labels: AnyArray) -> list[Note]:
     """Distinct values are compared, so that a code is found however often it is used."""
     distinct = np.unique(judged)
     if len(distinct) < _FEWEST_DISTINCT:

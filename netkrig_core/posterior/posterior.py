@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Callable
+from typing import Any, Callable, Union
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -23,7 +23,7 @@ from ..observations.rows import Observations
 from ..solvers.assembly import local_variance, own_values, sill_name, solver_for, timings_of
 from ..solvers.policy import NUGGET, Form, plan_for
 from ..solvers.propagation import propagate
-from ..solvers.regression import Regression
+from ..solvers.regression import Regression, StandIns
 from ..solvers.solver import Solver
 from ..support.arrays import Floats, Indices, Mask
 from ..support.errors import NetKrigError
@@ -31,12 +31,22 @@ from ..support.progress import Progress
 from .process import Moments, Process
 
 _MOST_REFINEMENTS = 15
+# From targets and their design to some of their rows at a time, each with its block of a matrix.
+ErrorsTowards = Callable[[Sites, Floats, Progress], Iterator[tuple[Union[Indices, slice], Floats]]]
 
 
 class Posterior(Process):
+    """`stand_ins` that are given are taken as they are."""
+
     def __init__(
-        self, data: Observations, terms: Sequence[Term], values: Values, estimation: str
+        self,
+        data: Observations,
+        terms: Sequence[Term],
+        values: Values,
+        estimation: str,
+        stand_ins: StandIns | None = None,
     ) -> None:
+        self._stand_ins = stand_ins
         self.data, self.terms, self._values, self._estimation = data, terms, values, estimation
         self.fields: list[Scaled] = [
             (values[sill_name(term)], term.field(own_values(term, values))) for term in terms
@@ -57,14 +67,20 @@ class Posterior(Process):
                 "very little, fit them as plain measurements."
             ) from error
 
+    def solver_with(self, extra: Floats) -> Solver:
+        """With this much more noise in each row."""
+        fields = self._adapted_fields
+        return solver_for(self.data, fields, self.nugget + extra, self.plan.form, self.timings)
+
+    @cached_property
+    def _adapted_fields(self) -> list[Scaled]:
+        return [(sill, self.plan.adapted(field)) for sill, field in self.fields]
+
     def _regress(self) -> Regression:
-        data, form = self.data, self.plan.form
-        fields = [(sill, self.plan.adapted(field)) for sill, field in self.fields]
-
-        def solver_with(extra: Floats, fields: list[Scaled] = fields, form: Form = form) -> Solver:
-            return solver_for(data, fields, self.nugget + extra, form, self.timings)
-
+        data, solver_with = self.data, self.solver_with
         with threads_for(self.plan.work ** (1 / 3)):
+            if self._stand_ins is not None:
+                return Regression(solver_with(self._stand_ins.variance), data, self._stand_ins)
             if not len(data.indirect):
                 return Regression(solver_with(np.zeros(len(data))), data)
             given = data, data.likelihood.at(self._values), self._estimation
@@ -79,7 +95,12 @@ class Posterior(Process):
                 )
                 for s, f in self.fields
             ]
-            found = propagate(lambda extra: solver_with(extra, tables, Form.DENSE), *given)
+            found = propagate(
+                lambda extra: solver_for(
+                    data, tables, self.nugget + extra, Form.DENSE, self.timings
+                ),
+                *given,
+            )
             stand_ins = found.regression.stand_ins
             return Regression(solver_with(stand_ins.variance), data, stand_ins)
 
@@ -144,6 +165,37 @@ class Posterior(Process):
         for rows in self._batches(targets, width, progress.part(0.7, 1.0)):
             drawn[rows] += smoothed(targets.take(rows)) + design[rows] @ trend
         return drawn
+
+    def errors_towards(self, origins: Sites, design: Floats, scale: Floats) -> ErrorsTowards:
+        """The covariances of any targets with these origins, times `scale`: (targets, origins)."""
+        prior, regression = self.prior.towards(origins), self.regression
+        cross = prior(self.data.sites)
+        trend = regression.information.solve(design.T - regression.solved_design.T @ cross)
+        smoothed = regression.solver.smoother(cross + self.data.design @ trend)
+
+        def blocks(targets: Sites, own: Floats, progress: Progress) -> Iterator[tuple[Any, Floats]]:
+            width = max(regression.solver.width, len(origins) // 4)
+            for rows in self._batches(targets, width, progress):
+                some = targets.take(rows)
+                yield rows, (prior(some) - smoothed(some) + own[rows] @ trend) * scale
+
+        return blocks
+
+    def kriging_operator(self) -> tuple[Floats, ErrorsTowards]:
+        """`P`, as a matrix, and any targets' kriging weights: (targets, rows)."""
+        regression = self.regression
+        trend = regression.information.solve(regression.solved_design.T)
+        residuals = np.eye(self.rows) - self.data.design @ trend
+        smoothed, precision = (
+            regression.solver.smoother(residuals),
+            regression.solver.solve(residuals),
+        )
+
+        def blocks(targets: Sites, own: Floats, progress: Progress) -> Iterator[tuple[Any, Floats]]:
+            for rows in self._batches(targets, self.rows // 4, progress):
+                yield rows, smoothed(targets.take(rows)) + own[rows] @ trend
+
+        return (precision + precision.T) / 2, blocks
 
     def is_far(self, targets: Sites) -> Mask:
         """Beyond three ranges of every field, in a model whose other parts reach everywhere."""

@@ -50,6 +50,7 @@ def block_means(
     *,
     is_discrete: bool,
     is_in_metres: bool = False,
+    most_draws: int = _MOST_DRAWS,
 ) -> BlockMeans:
     """`sizes` is (blocks, targets). Noise averages out of a continuous block, but is part of a
     group of points, whose counts are each for its own effort.
@@ -69,7 +70,7 @@ def block_means(
     if len(known):
         used = np.unique(weights[known].indices)
         own, weights = forecast.take(used), weights[known][:, used]
-        blocks = _Blocks(own, weights, is_discrete)
+        blocks = _Blocks(own, weights, is_discrete, most_draws)
         further = further_errors(own, weights, total[known] if is_in_metres else None)
         found[1:, known] = blocks.errors(found[0, known], further, level, progress)
         notes += blocks.notes
@@ -86,7 +87,10 @@ def _support_notes(forecast: Forecast, weights: csr_matrix) -> list[Note]:
 
 
 class _Blocks:
-    def __init__(self, forecast: Forecast, weights: csr_matrix, is_discrete: bool) -> None:
+    def __init__(
+        self, forecast: Forecast, weights: csr_matrix, is_discrete: bool, most_draws: int
+    ) -> None:
+        self._most_draws = most_draws
         self._forecast, self._weights, self._is_discrete = forecast, weights, is_discrete
         self.notes: list[Note] = []
 
@@ -127,7 +131,7 @@ class _Blocks:
         """Of each block: its first-order error, and its mean on the measured scale."""
         forecast, random = self._forecast, np.random.default_rng(0)
         size = max(slopes.shape)
-        count = int(np.clip(MOST_VALUES // size, _FEWEST_DRAWS, _MOST_DRAWS))
+        count = int(np.clip(MOST_VALUES // size, _FEWEST_DRAWS, self._most_draws))
         linear, means = np.empty((2, slopes.shape[0], count))
         parts = list(chunks(count, size, MOST_VALUES))
         for part, step in zip(parts, progress.split(len(parts))):

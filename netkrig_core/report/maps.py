@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from ..network.graph import Network
 from ..network.lines import Lines
@@ -92,6 +93,11 @@ def draw_shaded_lines(
 
 def point_size(count: int) -> float:
     return float(np.clip(4000 / max(count, 1), 1.0, 30.0))
+
+
+def label(axes: Axes, place: Floats, text: str) -> None:
+    halo = withStroke(linewidth=3, foreground="white")
+    axes.annotate(text, place, (4, 4), textcoords="offset points", fontsize=9, path_effects=[halo])
 
 
 def legend_below(axes: Axes) -> None:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Callable
 
 import numpy as np
 
 from ..covariance.algebra import Scaled
-from ..covariance.field import Field
+from ..covariance.field import AtTargets, Field
 from ..linalg.dense_factor import DenseFactor
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices
@@ -43,19 +44,27 @@ class DenseSolver(DirectSolver):
         weights = self.solve(columns)
 
         def condition(targets: Sites) -> Conditional:
-            parts = [field.covariance_with(targets) for _, field in self._fields]
-            cross, prior = parts[0].link, np.zeros(len(targets))
-            for (sill, _), part in zip(self._fields, parts):
-                np.multiply(part.link, sill, out=part.link)
-                prior += sill * part.variance
-                if part is not parts[0]:
-                    cross += part.link
-            cross = cross[:, self._rows]
+            cross, prior, parts = self._cross(targets)
             smoothed = cross @ weights
             variance = prior - self._factor.quadratic_forms(cross, overwrite=True)
             return Conditional(smoothed, variance, off_knots(parts, len(targets)))
 
         return condition
+
+    def smoother(self, columns: Floats) -> Callable[[Sites], Floats]:
+        weights = self.solve(columns)
+        return lambda targets: self._cross(targets)[0] @ weights
+
+    def _cross(self, targets: Sites) -> tuple[Floats, Floats, list[AtTargets]]:
+        """Their covariances with the rows, their variances, and the fields' own parts."""
+        parts = [field.covariance_with(targets) for _, field in self._fields]
+        cross, prior = parts[0].link, np.zeros(len(targets))
+        for (sill, _), part in zip(self._fields, parts):
+            np.multiply(part.link, sill, out=part.link)
+            prior += sill * part.variance
+            if part is not parts[0]:
+                cross += part.link
+        return cross[:, self._rows], prior, parts
 
     def _part(self, sill: float, field: Field) -> Floats:
         matrix = field.covariance()[self._rows][:, self._rows]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Callable
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -73,6 +74,16 @@ class LowRankSolver(DirectSolver):
             return Conditional(smoothed, variance, off_knots(parts, len(targets)))
 
         return condition
+
+    def smoother(self, columns: Floats) -> Callable[[Sites], Floats]:
+        coefficients = self._coefficients(columns)
+        of_base = self._base.smoother(columns - self._basis @ coefficients)
+
+        def smoothed(targets: Sites) -> Floats:
+            basis = _side_by_side([field.basis_at(targets).link for _, field in self._fields])
+            return of_base(targets) + basis @ coefficients
+
+        return smoothed
 
     def _coefficients(self, columns: Floats) -> Floats:
         return self._factor.solve(self._basis.T @ self._base.solve(columns))

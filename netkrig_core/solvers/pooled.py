@@ -7,6 +7,7 @@ from typing import Callable
 import numpy as np
 from scipy.linalg import LinAlgError
 
+from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, totals_by
 from .solver import Conditioner, DirectSolver
 
@@ -58,6 +59,9 @@ class PooledSolver(DirectSolver):
 
     def conditioner(self, columns: Floats) -> Conditioner:
         return self._inner.conditioner(self._means(columns))
+
+    def smoother(self, columns: Floats) -> Callable[[Sites], Floats]:
+        return self._inner.smoother(self._means(columns))
 
     def _means(self, columns: Floats) -> Floats:
         return totals_by(self._pool, self._share[:, None] * columns, len(self._mean_noise))

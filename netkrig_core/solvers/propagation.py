@@ -23,6 +23,7 @@ SETTLED = 1e-7  # the root mean square of the moments' changes, in their own uni
 _MOST_STEPS = 150
 _PATIENCE, _ROUNDING = 40, 2e-3  # a very sharp likelihood settles no further than its rounding
 _MEMORY = 5
+_DOUBT_OF_A_GUESS = 0.2  # as a variance of the link
 _LEAST_WEIGHT = 1e-6  # of the other rows': a value that would widen its link only moves it
 
 
@@ -42,19 +43,24 @@ def propagate(
     data: Observations,
     likelihood: Likelihood,
     estimation: str,
-    start: Propagated | None = None,
+    start: Propagated | Floats | None = None,
     tolerance: float = SETTLED,
 ) -> Propagated:
-    """All rows are moved at once, by Anderson's mixing of the last few steps."""
+    """All rows are moved at once, by Anderson's mixing of the last few steps.
+
+    It may `start` from an earlier result, or from a guess at the links.
+    """
     rows = data.indirect
     outcomes = data.outcomes.take(rows)
-    if start is None:
-        mean = (data.values - data.residuals)[rows]
-        variance = np.full(len(rows), 1.0 if likelihood.is_whole else np.mean(data.residuals**2))
+    tolerance *= likelihood.weight_of_a_row(outcomes)
+    if isinstance(start, Propagated):
+        natural, tilted = start.natural, start.tilted
+    else:
+        mean = (data.values - data.residuals if start is None else start)[rows]
+        unknown = 1.0 if likelihood.is_whole else np.mean(data.residuals**2)
+        variance = np.full(len(rows), unknown if start is None else _DOUBT_OF_A_GUESS)
         tilted = likelihood.tilt(outcomes, mean, variance, data.values[rows])
         natural = _matching(tilted, mean - data.level, variance, data.level)
-    else:
-        natural, tilted = start.natural, start.tilted
     mixer = _Mixer()
     for step in range(_MOST_STEPS):
         stand_ins = _stand_ins(data, natural)

@@ -7,13 +7,14 @@ Here Q is sparse, and N is the noise plus the bridges, which fall into small blo
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Callable
 
 import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.sparse import block_diag, csr_matrix, hstack
 from scipy.sparse.csgraph import connected_components
 
-from ..covariance.sparse.field import SparseField
+from ..covariance.sparse.field import Placed, SparseField
 from ..linalg.sparse_factor import SparseFactor, block_inverse
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices
@@ -92,11 +93,8 @@ class SparseSolver(DirectSolver):
         solved, states = self._solve(columns)
 
         def condition(targets: Sites) -> Conditional:
-            parts = [(sill, field.place(targets), field.at_sites) for sill, field in self._fields]
-            basis = _side_by_side([placed.basis for _, placed, _ in parts])
-            bridge = _total([sill * placed.bridge_covariance(own) for sill, placed, own in parts])
-            bridge = bridge[:, self._rows]
-            variance = np.sum([sill * placed.bridge_variances() for sill, placed, _ in parts], 0)
+            parts, basis, bridge = self._placed(targets)
+            variance = np.sum([sill * placed.bridge_variances() for sill, placed in parts], 0)
             variance -= np.ravel((bridge @ self._noise_inverse).multiply(bridge).sum(axis=1))
             if self._factor is not None:
                 rows = basis - bridge @ self._weighted
@@ -105,6 +103,22 @@ class SparseSolver(DirectSolver):
             return Conditional(smoothed, variance, np.zeros(len(targets), bool))
 
         return condition
+
+    def smoother(self, columns: Floats) -> Callable[[Sites], Floats]:
+        solved, states = self._solve(columns)
+
+        def smoothed(targets: Sites) -> Floats:
+            _, basis, bridge = self._placed(targets)
+            return basis @ states + bridge @ solved
+
+        return smoothed
+
+    def _placed(self, targets: Sites) -> tuple[list[tuple[float, Placed]], csr_matrix, csr_matrix]:
+        """In each field; on all the states; and their bridges' covariances with the rows."""
+        parts = [(sill, field.place(targets), field.at_sites) for sill, field in self._fields]
+        basis = _side_by_side([placed.basis for _, placed, _ in parts])
+        bridge = _total([sill * placed.bridge_covariance(own) for sill, placed, own in parts])
+        return [part[:2] for part in parts], basis, bridge[:, self._rows]
 
     def _covering(self, factor: SparseFactor, rows: csr_matrix) -> SparseFactor:
         """One Markov field's states are neighbours wherever a point has them; others' are not."""

@@ -12,7 +12,7 @@ from ..support.errors import NetKrigError
 from ..support.files import write_atomically
 
 FORMAT = "netkrig-model"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def write_envelope(

@@ -37,6 +37,15 @@ from . import format1
 from .envelope import damaged, write_envelope
 
 KIND = "kriging"
+BAD_CONTENT = (
+    KeyError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    IndexError,
+    LinAlgError,
+    ArithmeticError,
+)
 _SAME_LIKELIHOOD = 1e-3
 _NAMES = ("group", "replicate")
 _LABELS = ("classes", "names")
@@ -48,7 +57,7 @@ def save_model(
     data, averaging = model.data, model.averaging
     content = {
         "about": dict(about or {}),
-        "distances": _distance_source(data.sites),
+        "distances": distance_source(data.sites),
         "components": [_component_record(term.component) for term in model.terms],
         "parameters": dict(model.parameters),
         "neighbourhood": model.neighbourhood and vars(model.neighbourhood),
@@ -98,20 +107,12 @@ def model_from(
         content = format1.migrated(content) if is_first else content
         kinds = [COMPONENTS[c.get("inner", c)["name"]] for c in content["components"]]
         if on is not None or any(kind.needs != "points" for kind in kinds):
-            _require_same_source(content["distances"], on)
+            require_same_source(content["distances"], on)
         model = _rebuild(content, place, progress)
         drift = abs(model.neg2loglik - content["neg2loglik"])
         if is_first and len(model.data.indirect):
             drift = abs(format1.neg2loglik_at_the_mode(model) - content["neg2loglik"])
-    except (
-        KeyError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        IndexError,
-        LinAlgError,
-        ArithmeticError,
-    ) as error:
+    except BAD_CONTENT as error:
         raise damaged(path, f"its contents do not make a model ({error})") from error
     # A planar model's distances are all in the file, under its checksum.
     if not (model.is_planar or drift <= _SAME_LIKELIHOOD * np.sqrt(len(model.data))):
@@ -165,7 +166,7 @@ def _component(record: Mapping[str, Any], place: Callable[[Mapping[str, Any]], S
     return COMPONENTS[str(options.pop("name"))](**options)
 
 
-def _distance_source(sites: Sites) -> dict[str, Any]:
+def distance_source(sites: Sites) -> dict[str, Any]:
     network = sites.network
     surface = {"surface": type(sites.surface).__name__.lower()}
     if sites.table is not None:
@@ -185,7 +186,7 @@ def _distance_source(sites: Sites) -> dict[str, Any]:
     }
 
 
-def _require_same_source(saved: Mapping[str, Any], on: Network | DistanceTable | None) -> None:
+def require_same_source(saved: Mapping[str, Any], on: Network | DistanceTable | None) -> None:
     if saved["source"] == "table" and not isinstance(on, DistanceTable):
         raise NetKrigError("This model was fitted on a distance table. Give that table.")
     if isinstance(on, DistanceTable) and saved.get("rule", "as_given") not in ("as_given", on.rule):

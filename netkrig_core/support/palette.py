@@ -14,6 +14,7 @@ PINK = "#cc79a7"
 YELLOW = "#e69f00"
 SKY = "#56b4e9"
 GREY = "#a9b1b9"
+RED = "#e3001b"
 INK = "#1d2733"
 SERIES = (BLUE, ORANGE, GREEN, PINK, YELLOW, SKY, INK)
 
@@ -26,7 +27,7 @@ BORDER_CLASSES = (
     (0.0, "corridor: under 0.67", "#ffffff", 1.0),
     (1 / 1.5, "usual", GREY, 0.2),
     (1.5, "weak barrier: 1.5 to 2", "#ff8c42", 1.1),
-    (2.0, "barrier: over 2", "#e3001b", 2.0),
+    (2.0, "barrier: over 2", RED, 2.0),
 )
 
 PROBLEM_COLOURS = {

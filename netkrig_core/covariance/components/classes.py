@@ -60,6 +60,23 @@ class _Levels(LowRankField):
         basis = self._rows(targets)
         return AtTargets(basis, 1 - (basis**2).sum(axis=1))
 
+    def towards(self, origins: Sites) -> Towards:
+        """Two lines of a class that was not observed share its level too."""
+        observed, names = super().towards(origins), set(origins.kind) - set(self._row)
+
+        def covariance(targets: Sites) -> Floats:
+            matrix = observed(targets)
+            for name in names:
+                matrix[np.ix_(targets.kind == name, origins.kind == name)] += 1.0
+            return matrix
+
+        return covariance
+
+    def among(self, sites: Sites) -> Floats:
+        is_unknown = sites.kind == UNKNOWN
+        outside = self.basis_at(sites).variance * is_unknown
+        return self.towards(sites)(sites) + np.outer(outside, is_unknown)
+
     def _cells(self, targets: Sites) -> Indices:
         return np.unique(targets.kind, return_inverse=True)[1]
 

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...network.sites import Sites
-from ...network.skeleton import Skeleton
+from ...network.skeleton import MOST_SITES_PER_SPAN, Skeleton
 from ...support.arrays import Floats
 from ...support.errors import TooLargeError
 from ...support.notes import Note, warning
@@ -24,7 +24,7 @@ MOST_SPANS = {1: 3_000_000, 2: 600_000}
 MOST_PAIRS_IN_SPANS = 30_000_000
 
 # Shared by the candidates that are fitted to one set of sites.
-_PREPARED: WeakKeyDictionary[Sites, dict[tuple[int, bool], tuple[StateSpace, dict[int, Floats]]]]
+_PREPARED: WeakKeyDictionary[Sites, dict[tuple[int, ...], tuple[StateSpace, dict[int, Floats]]]]
 _PREPARED = WeakKeyDictionary()
 
 
@@ -37,6 +37,7 @@ class _WhittleMatern(Component):
 
     order: ClassVar[int]
     needs: ClassVar[str] = "lines"
+    sites_per_span: ClassVar[int] = MOST_SITES_PER_SPAN
     constant_variance: bool = False
     keeps_stubs: bool = False
 
@@ -50,9 +51,11 @@ class _WhittleMatern(Component):
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         network, prepared = self.network_of(sites), _PREPARED.setdefault(sites, {})
-        key = self.order, self.keeps_stubs
+        key = self.order, self.keeps_stubs, self.sites_per_span
         if key not in prepared:
-            skeleton = Skeleton(network, sites, keeps_stubs=self.keeps_stubs)
+            skeleton = Skeleton(
+                network, sites, keeps_stubs=self.keeps_stubs, most_sites=self.sites_per_span
+            )
             self._require_size(skeleton, sites)
             prepared[key] = StateSpace(skeleton, self.order), {}
         return _Term(self, sites, *prepared[key], progress)

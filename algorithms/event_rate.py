@@ -1,0 +1,235 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..netkrig_core.events.cells import cells_for
+from ..netkrig_core.events.fitting import fit_counted
+from ..netkrig_core.events.hot_stretches import HotStretches
+from ..netkrig_core.events.rate import EventRate
+from ..netkrig_core.events.tally import Counted, count_events
+from ..netkrig_core.network.lines import Lines
+from ..netkrig_core.support.arrays import Indices
+from ..netkrig_core.support.errors import NetKrigError
+from ..netkrig_core.support.notes import Note, counted
+from ..netkrig_core.support.palette import ERRORS, RED
+from .parameters import common
+from .parameters import definitions as define
+from .reading.layers import Layer
+from .reading.lines import LineInput
+from .reading.places import Places
+from .reading.points import PointInput
+from .shared.base import Algorithm
+from .shared.run import Run, concerning
+from .shared.saved_models import write_model
+from .shared.translation import tr
+from .writing import styles
+from .writing.presenting import present
+from .writing.shapes import line_shapes, multiline_shapes
+from .writing.sinks import rehearse_columns, write_columns
+
+_FARTHEST = 100.0  # m
+_LABELLED = 20
+
+
+class EventRates(Algorithm):
+    """Maps how often events happen along the lines, and ranks the stretches where they cluster.
+
+    Choose the lines, and a point for each event, such as a crash, a road kill or a leak. The map
+    is of events per km, over the period that the points cover, with an interval. There is no
+    bandwidth to choose.
+
+    Every line is taken to have been watched, so clip the lines to the area that the events were
+    recorded in. With an exposure such as traffic, a stretch is hot if it has many events for its
+    traffic. The model file gives totals by area in 'Means and totals by block'.
+    """
+
+    ID = "eventrate"
+    TITLE = "Event rate and hot stretches"
+    GROUP = "decide"
+    TAGS = "hot spot,black spot,crashes,accidents,road kill,density,heat map,KDE,cluster,Cox,points"
+    HAS_MODEL = True
+
+    def definitions(self) -> Iterable[Any]:
+        _, *matching = common.snapping()
+        return [
+            common.network(),
+            define.main_layer(
+                "POINTS",
+                "Events",
+                "Each is moved to the nearest line. One at a junction is shared among its arms.",
+                define.POINT,
+            ),
+            define.field(
+                "CLASS_FIELD",
+                "Kind of line",
+                "Such as a road's class. Each kind has a level of its own.",
+                "NETWORK",
+            ),
+            define.field(
+                "EXPOSURE_FIELD",
+                "Exposure of each line",
+                "What events grow with, such as traffic. Lines with none are not mapped.",
+                "NETWORK",
+            ),
+            define.field(
+                "WEIGHT_FIELD",
+                "Weight of each event",
+                "Such as its casualties or its cost. The map is then of that per km.",
+                "POINTS",
+            ),
+            define.number(
+                "MULTIPLE",
+                "Hot means this many times the average",
+                "The average is that of all the lines, for their exposure if there is one.",
+                2.0,
+                least=1,
+            ),
+            *define.advanced(
+                define.number(
+                    "CERTAINTY",
+                    "Least chance of being hot",
+                    "All along a hot stretch, the chance of such a rate is at least this.",
+                    0.8,
+                    least=0.5,
+                    most=0.9999,
+                ),
+                *common.covariates()[1:],
+                define.number(
+                    "SPACING",
+                    "Longest piece (m)",
+                    "Cuts the map finer than the model's own cells, and changes no rate.",
+                ),
+                common.id_field(),
+                *common.joining(),
+                common.max_snap(_FARTHEST),
+                *matching,
+                common.level("How sure it is that the true rate lies between lower and upper."),
+                common.seed(),
+            ),
+            define.sink(
+                "OUTPUT",
+                "Event rate",
+                "The lines' attributes, with pred in events per km, its se, lower and upper; its "
+                "ratio to the average; p_exceed, the chance of being hot; and the observed events.",
+                define.LINE,
+            ),
+            define.sink(
+                "HOT_STRETCHES",
+                "Hot stretches",
+                "Ranked by excess: the events expected by the model, less those usual at the "
+                "average rate. With the observed events, and the attributes of its main line.",
+                define.LINE,
+                optional=True,
+            ),
+            common.report("Event rate report"),
+            common.model_output(),
+            define.number_output("AVERAGE", "Average events per km"),
+            define.number_output("CLUSTERING_P", "Chance of as much clustering in random events"),
+            define.number_output("HOT_COUNT", "Number of hot stretches"),
+        ]
+
+    def execute(self, run: Run) -> None:
+        run.method = tr("event rate")
+        if (source := run.read("Source", "POINTS")) is not None and not source.featureCount():
+            raise NetKrigError(
+                f"There are no events to map: the layer '{source.sourceName()}' is empty. Check "
+                "its filter or selection."
+            )
+        places = Places(run, run.step(tr("Reading"), 0.0, 0.1))
+        events, lines = places.place(Layer(run, "POINTS", "points"), "POINTS"), places.lines
+        if lines is None:
+            raise NetKrigError("An event rate is along lines. Choose their layer.")
+        tallied = _count(run, places, lines, events)
+        cells = tallied.tally.cells
+        pieces, cell = cells.split(run.optional_number("SPACING") or cells.longest)
+        for name in ("OUTPUT", "HOT_STRETCHES"):
+            rehearse_columns(run, name, lines.layer, pieces.feature.tolist(), pieces)
+        model = fit_counted(tallied, run.integer("SEED"), run.step(tr("Fitting"), 0.15, 0.65))
+        run.tell(model.notes)
+        hot, name = (
+            model.hot_stretches(run.number("MULTIPLE"), run.number("CERTAINTY")),
+            events.layer.name,
+        )
+        found = counted(len(hot), "hot stretch", "hot stretches")
+        run.tell([Note(f"{model.clustering.verdict} Found {found}.")])
+        average = model.tally.observed.sum() / model.tally.km.sum()
+        run.results.update(
+            AVERAGE=float(average), CLUSTERING_P=model.clustering.chance, HOT_COUNT=len(hot)
+        )
+        _write_rate(run, name, model, lines, pieces, cell)
+        _write_hot(run, name, hot, lines)
+        if run.can_report():
+            from ..netkrig_core.report.events import EventRun, event_report
+
+            multiple, certainty, level = map(run.number, ("MULTIPLE", "CERTAINTY", "LEVEL"))
+            labels, seed = _names(run, lines.layer, hot), run.integer("SEED")
+            content = EventRun(name, model, tallied, hot, labels, multiple, certainty, level, seed)
+            progress = run.step(tr("Writing the report"), 0.75, 0.98)
+            run.write_report(event_report(content, run.subtitle, run.notes, progress))
+        write_model(run, name, places, model)
+
+
+def _count(run: Run, places: Places, lines: LineInput, events: PointInput) -> Counted:
+    cells = cells_for(events.sites)
+    if (kind := run.text("CLASS_FIELD")) and not lines.layer.has_field(kind):
+        raise NetKrigError(f"{lines.layer.title} has no field '{kind}'.")
+    exposure = weights = None
+    if field := run.text("EXPOSURE_FIELD"):
+        exposure = lines.layer.numbers(field)[cells.pieces.lines.feature]
+    if field := run.text("WEIGHT_FIELD"):
+        weights = events.numbers(field)
+    covariates = places.attributes.covariates(cells.sites, None)
+    with concerning(events.layer.title):
+        return count_events(events.sites, cells, weights, exposure, covariates)
+
+
+def _write_rate(
+    run: Run, name: str, model: EventRate, lines: LineInput, pieces: Lines, cell: Indices
+) -> None:
+    tally, found = model.tally, model.in_cells.prediction(run.number("LEVEL"))
+    own = {key: getattr(found, key) for key in ("pred", "se", "lower", "upper")}
+    own["ratio"] = found.pred / (tally.average * tally.exposure)
+    own["p_exceed"] = model.chance_above(run.number("MULTIPLE"))
+    own["observed"] = tally.observed
+    columns = {key: np.append(c, np.nan)[tally.row_of_cell[cell]] for key, c in own.items()}
+    columns["observed"] /= np.bincount(cell)[cell]
+    shapes, carried = line_shapes(pieces, lines.frame.crs), (lines.layer, pieces.feature.tolist())
+    progress = run.step(tr("Writing"), 0.65, 0.75)
+    written = write_columns(run, "OUTPUT", columns, shapes, carried, progress)
+    chances = styles.graduated(
+        written.name("p_exceed"), np.array([0.0, 1.0]), ERRORS, tails=0, widens=True
+    )
+    looks = {
+        tr("Events per km"): styles.graduated(written.name("pred"), own["pred"], widens=True),
+        tr("Times the average"): styles.graduated(written.name("ratio"), own["ratio"], widens=True),
+        tr("Chance of being hot"): chances,
+        tr("Standard error"): styles.graduated(written.name("se"), own["se"], ERRORS),
+    }
+    present(run, "OUTPUT", run.title(name), looks)
+
+
+def _write_hot(run: Run, name: str, hot: HotStretches, lines: LineInput) -> None:
+    columns = {
+        "rank": np.arange(1, len(hot) + 1),
+        "metres": hot.length,
+        "observed": hot.observed,
+        "expected": hot.expected,
+        "usual": hot.usual,
+        "excess": hot.expected - hot.usual,
+        "p_exceed": hot.chance,
+    }
+    shapes, carried = (
+        multiline_shapes(hot.lines, lines.frame.crs),
+        (lines.layer, hot.feature.tolist()),
+    )
+    written = write_columns(run, "HOT_STRETCHES", columns, shapes, carried)
+    looks = {tr("Rank"): styles.ranked(written.name("rank"), RED, 1.2, _LABELLED)}
+    present(run, "HOT_STRETCHES", tr("{}: hot stretches").format(name), looks)
+
+
+def _names(run: Run, layer: Layer, hot: HotStretches) -> list[str]:
+    """Of each stretch's main line: its name if the lines have one, or else its id."""
+    return layer.labels(run.text("LINE_MATCH_FIELD"))[hot.feature].tolist()

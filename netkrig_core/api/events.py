@@ -1,0 +1,40 @@
+"""The one call that fits a rate of events."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..events.cells import cells_for
+from ..events.fitting import fit_counted
+from ..events.rate import EventRate
+from ..events.tally import count_events
+from ..network.lines import per_feature
+from ..network.sites import Sites
+from ..support.progress import SILENT, Progress
+
+
+def event_rate(
+    events: Sites,
+    *,
+    weights: ArrayLike | None = None,
+    exposure: ArrayLike | None = None,
+    covariates: Mapping[str, ArrayLike] | None = None,
+    seed: int = 0,
+    progress: Progress = SILENT,
+) -> EventRate:
+    """Events per km along the network that the `events` were located on, by its classes too.
+
+    `exposure` and each covariate have a value for every line that the network was built from.
+    """
+    network, cells = events.lines, cells_for(events)
+
+    def of_cells(what: str, column: ArrayLike) -> ArrayLike:
+        own = per_feature(what, np.atleast_1d(column), network.edges)
+        return own[network.edges.feature[cells.sites.edge]]
+
+    columns = {name: of_cells(f"values of '{name}'", c) for name, c in (covariates or {}).items()}
+    at_risk = None if exposure is None else of_cells("exposures", exposure)
+    return fit_counted(count_events(events, cells, weights, at_risk, columns), seed, progress)

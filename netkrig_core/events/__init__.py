@@ -1,0 +1,1 @@
+"""The rate of bare events along lines: a log-Gaussian Cox process."""

@@ -1,0 +1,157 @@
+"""The settings of an event rate, and its posterior at them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from ..covariance.component import Component, Term
+from ..covariance.components.classes import ClassLevel
+from ..covariance.components.route import Route
+from ..covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
+from ..covariance.parameters import Values
+from ..covariance.tiles import tiles_of
+from ..fitting.objective import Objective
+from ..fitting.search import Style, search
+from ..linalg.blas import threads_for
+from ..network.graph import Network
+from ..observations.rows import Observations
+from ..posterior.posterior import Posterior
+from ..solvers.policy import NUGGET
+from ..solvers.propagation import Propagated, propagate
+from ..support.arrays import Floats, Mask
+from ..support.errors import NetKrigError
+from ..support.notes import Note, warning
+from ..support.progress import Progress
+from .baseline import explained_counts
+from .cells import Cells
+from .smoothing import Diffusion
+from .tally import Tally, rows_of
+
+MOST_SMOOTH = 30_000  # lines between junctions; on more, the smooth field takes too long
+SETTLED = 5e-3
+_NO_GAIN = 0.02  # in -2 log posterior
+_REGION = 1500  # cells
+_FEWEST_REGIONS, _MOST_REGIONS = 4, 16
+_ENOUGH = 2000  # events, to tell the settings by
+_CLASS_SILL = 1.0  # the prior's likeliest
+_NEAR = 10  # events, that a first guess smooths over
+
+
+class _Rough(WhittleMatern1):
+    """The sites of one span tie their routes' states together, so they are kept few."""
+
+    sites_per_span = 4
+
+
+class _Smooth(WhittleMatern2):
+    sites_per_span = 4
+
+
+FIELDS = {kind.name: kind for kind in (_Rough, _Smooth)}
+
+
+def field_for(network: Network) -> str:
+    return (_Smooth if len(network.chains.length) <= MOST_SMOOTH else _Rough).name
+
+
+def bound_terms(data: Observations, field: str, progress: Progress) -> tuple[Term, ...]:
+    """Without a constant variance, dead ends would get the highest rates for want of neighbours."""
+    components: list[Component] = [FIELDS[field](constant_variance=True), Route()]
+    components += [ClassLevel()] * data.has_classes
+    return tuple(component.bind(data.spots, 0, progress) for component in components)
+
+
+def find_settings(
+    tally: Tally, terms: Sequence[Term], seed: int, progress: Progress
+) -> tuple[Values, list[Note]]:
+    """From all of the cells, or from some regions of many."""
+    data, notes, held = tally.data, [], {}
+    is_kept = _pilot_edges(tally)
+    if is_kept is not None:
+        data, held = _part(tally, is_kept), {"class.sill": _CLASS_SILL} if data.has_classes else {}
+        terms = bound_terms(data, terms[0].component.name, progress.part(0.0, 0.0))
+        share = data.measured.sum() / tally.data.measured.sum()
+        text = f"To save time, the settings come from regions that hold {share:.0%} of the events."
+        notes.append(Note(text))
+    objective = Objective(data, terms, {NUGGET: 0.0}, "reml", has_priors=True)
+    objective.tolerance, space = _NO_GAIN, objective.space
+    with threads_for(objective.plan.work ** (1 / 3)):
+        minimum = search(
+            objective,
+            space.bounds,
+            space.likely,
+            starts=1,
+            seed=seed,
+            progress=progress,
+            hint=space.likely.mean(axis=1),
+            style=Style.ONE_DESCENT,
+        )
+    if not np.isfinite(minimum.value):
+        raise _unsettled()
+    if not minimum.converged:
+        notes.append(warning("The search for the best fit had not settled when it stopped."))
+    return {**objective.values_at(minimum.at), **held}, notes
+
+
+def settle(prior: Posterior, data: Observations, guess: Floats, tolerance: float) -> Propagated:
+    """For any counts in the prior's cells."""
+    try:
+        with threads_for(prior.plan.work ** (1 / 3)):
+            return propagate(prior.solver_with, data, data.likelihood, "reml", guess, tolerance)
+    except LinAlgError as error:
+        raise _unsettled() from error
+
+
+def first_guess(tally: Tally, data: Observations) -> Floats:
+    """At the links: the classes' and covariates' rates, times how far the events nearby exceed
+    them.
+    """
+    expected, diffusion = explained_counts(data), Diffusion(tally.cells)
+    bandwidth = diffusion.shortest * max(_NEAR * len(data) / data.measured.sum(), 4.0) ** 0.5 / 2
+    masses = np.column_stack([tally.in_cells(data.measured), tally.in_cells(expected)])
+    seen, usual = diffusion.smoothed(masses, bandwidth)[tally.mapped].T
+    return np.log(expected / data.effort * (0.2 + 0.8 * seen / np.maximum(usual, 1e-300)))
+
+
+def _unsettled() -> NetKrigError:
+    return NetKrigError(
+        "The rate could not be fitted. A few places may hold nearly all of the events or their "
+        "weight, or a covariate or the exposure may have a wild value."
+    )
+
+
+def _pilot_edges(tally: Tally) -> Mask | None:
+    """Regions are picked evenly along the running total of their events."""
+    data, network = tally.data, tally.cells.network
+    tiles = tiles_of(data.sites.space, np.arange(len(data)), _REGION)
+    events = np.array([data.measured[tile].sum() for tile in tiles])
+    for count in range(_FEWEST_REGIONS, _MOST_REGIONS + 1):
+        marks = (np.arange(count) + 0.5) / count * events.sum()
+        chosen = np.unique(np.searchsorted(np.cumsum(events), marks))
+        if events[chosen].sum() >= _ENOUGH and len(chosen) >= _FEWEST_REGIONS:
+            break
+    if 2 * len(chosen) >= len(tiles):
+        return None
+    is_kept = np.zeros(len(network.ends), bool)
+    is_kept[data.sites.edge[np.concatenate([tiles[index] for index in chosen])]] = True
+    is_kept |= network.is_link & np.isin(network.ends, network.ends[is_kept]).all(axis=1)
+    # The field leaks away at dead ends, so those that the cut has made are taken off.
+    before, after = (
+        np.bincount(ends.ravel(), minlength=network.junction_count)
+        for ends in (network.ends, network.ends[is_kept])
+    )
+    is_whole = is_kept & ~((after == 1) & (before > 1))[network.ends].any(axis=1)
+    whole, kept = (data.measured[own[data.sites.edge]].sum() for own in (is_whole, is_kept))
+    return is_whole if whole > kept / 2 else is_kept
+
+
+def _part(tally: Tally, is_kept: Mask) -> Observations:
+    """Classes and covariates, which it may lack some of, go into its efforts."""
+    cells, data = tally.cells, tally.data
+    own = Cells(cells.network.part(is_kept), cells.longest).sites
+    rows = tally.row_of_cell[is_kept[cells.sites.edge]]
+    own, rows = own.take(rows >= 0), rows[rows >= 0]
+    return rows_of(own.with_effort(explained_counts(data)[rows]), data.measured[rows], {})

@@ -1,0 +1,36 @@
+"""From counted events to their rate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..posterior.posterior import Posterior
+from ..solvers.policy import NUGGET
+from ..support.progress import Progress
+from .baseline import flat_counts
+from .clustering import clustering_of
+from .estimate import SETTLED, bound_terms, field_for, find_settings, first_guess, settle
+from .rate import EventRate, Solution
+from .tally import Counted
+
+
+def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
+    tally, data = counted.tally, counted.tally.data
+    terms = bound_terms(data, field_for(tally.cells.network), progress.part(0.0, 0.05))
+    settings, notes = find_settings(tally, terms, seed, progress.part(0.05, 0.6))
+    posterior = Posterior(data, terms, settings, "reml")
+    found = settle(posterior, data, first_guess(tally, data), SETTLED)
+    vars(posterior)["regression"] = found.regression
+    clustering = clustering_of(counted, flat_counts(data), seed, progress.part(0.9, 1.0))
+    links = found.tilted.mean, np.sqrt(found.tilted.variance)
+    model = EventRate(
+        data,
+        terms,
+        settings,
+        frozenset([NUGGET]),
+        "reml",
+        (*counted.notes, *notes),
+        solution=Solution(tally, found.regression.stand_ins, *links, clustering),
+    )
+    vars(model)["at_mode"] = posterior
+    return model

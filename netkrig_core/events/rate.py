@@ -1,0 +1,145 @@
+"""A fitted rate of events. Every position has the rate of the cell that it is in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_matrix
+
+from ..model import Model
+from ..network.pieces import Pieces
+from ..network.sites import Sites
+from ..posterior.doubts import Doubts
+from ..posterior.posterior import Posterior
+from ..posterior.prediction import Forecast
+from ..posterior.sums import BlockMeans, block_means, require_summable
+from ..posterior.totals import Totals, named_sizes
+from ..solvers.regression import StandIns
+from ..support.arrays import Floats, Indices
+from ..support.errors import NetKrigError
+from ..support.notes import counted, warning
+from ..support.progress import SILENT, Progress
+from .clustering import Clustering
+from .hot_stretches import HotStretches, hot_stretches
+from .tally import Tally
+
+ONLY_LINES = "Events add up along lines, and not over points. Give areas or lines, and no targets."
+_DRAWS = 600  # each is of every cell
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Each mapped cell's link as a normal distribution, and the stand-ins that give it."""
+
+    tally: Tally
+    stand_ins: StandIns
+    mean: Floats
+    sd: Floats
+    clustering: Clustering
+
+
+def _required() -> Any:
+    raise TypeError("An event rate needs its solution.")
+
+
+@dataclass(frozen=True, eq=False)
+class EventRate(Model):
+    """It predicts events per km, and needs no covariates at its targets."""
+
+    solution: Solution = field(default_factory=_required)
+
+    @property
+    def tally(self) -> Tally:
+        return self.solution.tally
+
+    @property
+    def clustering(self) -> Clustering:
+        return self.solution.clustering
+
+    @cached_property
+    def at_mode(self) -> Posterior:
+        given = self.data, self.terms, self.parameters, self.estimation
+        return Posterior(*given, self.solution.stand_ins)
+
+    @cached_property
+    def in_cells(self) -> Forecast:
+        """For the tally's rows."""
+        data, found, count = self.data, self.solution, len(self.data)
+        exposure, ones, none = self.tally.exposure, np.ones(count), np.zeros(count, bool)
+        # The links are taken as normal, which leaves the total out by a fraction of a percent.
+        total = data.effort @ np.exp(found.mean + found.sd**2 / 2)
+        mean = found.mean + np.log(exposure * data.measured.sum() / total)
+        sites, links = replace(data.sites, effort=np.empty(0)), found.mean - data.level
+        rest = none, none, (), self.at_mode, self.likelihood, Doubts()
+        return Forecast(sites, data.design, mean, found.sd, links, ones, ones, *rest)
+
+    def require_design(self) -> None:
+        raise NetKrigError(
+            "This is a rate of events, which were counted on every line, so there is no new place "
+            "to measure. Give a model from one of the kriging algorithms."
+        )
+
+    def rows_of(self, targets: Sites) -> Indices:
+        """-1 on lines that are not mapped."""
+        self._require_suited(targets)
+        return self.tally.row_of_cell[self.tally.cells.of(targets)]
+
+    def forecast(
+        self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
+    ) -> Forecast:
+        rows = self.rows_of(targets)
+        found, is_lost = self.in_cells.take(rows), rows < 0
+        mean, sd = np.where(is_lost, np.nan, (found.mean, found.sd))
+        text = f"No rate for {counted(is_lost.sum(), 'target')} on lines that were not mapped."
+        return replace(found, mean=mean, sd=sd, notes=(warning(text),) * bool(is_lost.any()))
+
+    def chance_above(self, multiple: float) -> Floats:
+        """That each row's rate, for its exposure, is over this multiple of the average."""
+        if not multiple > 0:
+            raise NetKrigError(f"The multiple of the average must be above zero, not {multiple}.")
+        cells, limit = self.in_cells, multiple * self.tally.average * self.tally.exposure
+        return self.likelihood.exceedance(cells.mean, cells.sd, limit)
+
+    def hot_stretches(self, multiple: float = 2.0, certainty: float = 0.8) -> HotStretches:
+        """There are none unless the events cluster more than chance would make them."""
+        if not 0 < certainty < 1:
+            raise NetKrigError(f"The certainty must lie between 0 and 1, not {certainty}.")
+        chance = self.chance_above(multiple)
+        is_hot = (chance >= certainty) & self.clustering.is_clear
+        return hot_stretches(self.tally, is_hot, self.in_cells.moments()[0], chance)
+
+    def totals(
+        self,
+        targets: Sites | Pieces,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        *,
+        blocks: Iterable[object] | None = None,
+        level: float = 0.9,
+        progress: Progress = SILENT,
+    ) -> Totals:
+        """Expected events along pieces of line, whose sizes are in km."""
+        if not isinstance(targets, Pieces):
+            raise NetKrigError(ONLY_LINES)
+        names, metres = named_sizes(targets.length, blocks)
+        return Totals.of(names, *self.block_rates(targets.sites, metres, level, progress))
+
+    def block_rates(
+        self, sites: Sites, metres: csr_matrix, level: float, progress: Progress
+    ) -> tuple[Floats, BlockMeans]:
+        """From blocks' metres at some sites: their mapped km, and their mean rates."""
+        require_summable(metres.shape[0], len(self.data))
+        rows = self.rows_of(sites)
+        mapped = np.flatnonzero(rows >= 0)
+        entries = np.full(len(mapped), 1e-3), (mapped, rows[mapped])
+        km = csr_matrix(metres @ csr_matrix(entries, (len(sites), len(self.data))))
+        found = block_means(
+            self.in_cells, km, level, progress, is_discrete=False, most_draws=_DRAWS
+        )
+        text = "Lines that were not mapped count in no block's size or total."
+        notes = found.notes + [warning(text)] * (len(mapped) < len(rows))
+        return np.ravel(km.sum(axis=1)), replace(found, notes=notes)

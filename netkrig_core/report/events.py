@@ -1,0 +1,206 @@
+"""The report of an event rate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..events.baseline import explained_counts
+from ..events.clustering import Clustering, clustering_of
+from ..events.held_out import Gain, HeldOut, held_out_scores
+from ..events.hot_stretches import HotStretches
+from ..events.rate import EventRate
+from ..events.tally import Counted
+from ..scoring.cross_validation import half_width
+from ..support.notes import Note, counted, figure
+from ..support.palette import INK, RED, VALUES
+from ..support.progress import Progress
+from . import maps
+from .page import Block, Callout, Picture, Section, Table, input_section, render
+
+_LISTED = 10
+_MOST_DRAWN = 5000  # events
+_CLEAR = 2.0  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class EventRun:
+    """`labels` name each hot stretch's main line."""
+
+    name: str
+    model: EventRate
+    counted: Counted
+    hot: HotStretches
+    labels: Sequence[str]
+    multiple: float
+    certainty: float
+    level: float
+    seed: int
+
+
+def event_report(run: EventRun, subtitle: str, notes: Sequence[Note], progress: Progress) -> str:
+    data, beyond = run.model.data, None
+    if data.has_classes or data.covariates:
+        beyond = clustering_of(
+            run.counted, explained_counts(data), run.seed, progress.part(0.0, 0.2)
+        )
+    scores = held_out_scores(run.model, run.counted, run.seed, progress.part(0.2, 0.9))
+    caption = "Left: the rate. Right: the events, and the hot stretches with the first ranks."
+    sections = [
+        Section("In short", [*_summary(run, beyond), Picture(_map(run), caption)]),
+        Section("Hot stretches", _hot(run)),
+        Section("Does it foresee other events?", _scores(scores, run.model.tally.has_exposure)),
+        Section("The model", _model(run)),
+        input_section(notes),
+    ]
+    progress.check()
+    return render(f"Event rate of {run.name}", subtitle, [s for s in sections if s.blocks])
+
+
+def _summary(run: EventRun, beyond: Clustering | None) -> list[Block]:
+    tally, hot, test = run.model.tally, run.hot, run.model.clustering
+    total, km, events = tally.observed.sum(), tally.km.sum(), len(run.counted.sites)
+    weight = "" if np.isclose(total, events) else f", with a weight of {figure(total)} in all,"
+    exposure = " That allows for the lines' exposure." * tally.has_exposure
+    blocks: list[Block] = [Callout(test.verdict + exposure)]
+    if beyond is not None and test.is_clear:
+        so = "still cluster" if beyond.is_clear else "show no clear clustering"
+        blocks.append(f"Allowing for classes and covariates, they {so} ({beyond.p_value}).")
+    found = "No stretch is clearly hot." if test.is_clear else "So no stretch is called hot."
+    if len(hot):
+        found = (
+            f"Hot stretches: {len(hot):,}. They are {hot.length.sum() / 1000 / km:.1%} of the "
+            f"length, and the model expects {hot.expected.sum() / total:.0%} of the events on them."
+        )
+    size = f"{counted(events, 'event')}{weight} lie on {figure(km)} km: "
+    size += f"{figure(total / km, 3)} per km."
+    return [*blocks, f"{size} {found}"]
+
+
+def _hot(run: EventRun) -> list[Block]:
+    hot = run.hot
+    if not len(hot):
+        return []
+    columns = hot.observed, hot.expected, hot.usual, hot.expected - hot.usual
+    rows = [
+        [str(n + 1), run.labels[n], f"{hot.length[n]:,.0f}", *(figure(c[n], 3) for c in columns)]
+        for n in range(min(len(hot), _LISTED))
+    ]
+    header = ["Rank", "Main line", "Metres", "Observed", "Expected", "Usual", "Excess"]
+    return [
+        Table(header, rows, (2, 3, 4, 5, 6)),
+        f"All along each, there is a chance of {run.certainty:.0%} or more that the rate is over "
+        f"{run.multiple:g} times the average. A stretch with many events has mostly had bad luck "
+        "too, so plan by the expected number: it is what another such period would bring. Usual "
+        "is the number at the average rate, and the excess is the difference. An event at a "
+        "junction counts in part.",
+    ]
+
+
+def _scores(scores: HeldOut, has_exposure: bool) -> list[Block]:
+    def against(gain: Gain, rival: str) -> str:
+        if abs(gain.mean) <= _CLEAR * gain.se:
+            return f"about as well as {rival}"
+        return f"{'better' if gain.mean > 0 else 'worse'} than {rival}"
+
+    def row(name: str, gain: Gain) -> list[str]:
+        return [name, f"{gain.mean:+.3f} ± {gain.se:.3f}", f"{np.exp(gain.mean):.2f}"]
+
+    flat = "Flat rate" + ", for the exposure" * has_exposure
+    rows = [
+        row("This model", scores.over_flat),
+        row(
+            f"Kernel density along the lines, {figure(scores.bandwidth, 3)} m",
+            scores.density_over_flat,
+        ),
+        [flat, "0", "1.00"],
+    ]
+    gains = scores.over_flat, scores.over_density
+    is_clear = [abs(gain.mean) > _CLEAR * gain.se for gain in gains]
+    tone = "good" if all(is_clear) and min(gain.mean for gain in gains) > 0 else "plain"
+    tone = "bad" if is_clear[0] and gains[0].mean < 0 else tone
+    return [
+        Callout(
+            f"It foresees left-out events {against(gains[0], 'a flat rate')}, and "
+            f"{against(gains[1], 'the best kernel density')}.",
+            tone,
+        ),
+        Table(["Map", "Log score for each event", "Times as likely"], rows, (1, 2)),
+        f"A random fifth of the events was left out at a time, {scores.events:,} in all, with the "
+        "model's settings held. The score is the logarithm of how much likelier their places are "
+        "than under a flat rate, with its standard error. The model's lead over the density is "
+        f"{gains[1].mean:+.3f} ± {gains[1].se:.3f}. The density was given the bandwidth, and the "
+        "share of a flat rate, that do best on these very events.",
+    ]
+
+
+def _model(run: EventRun) -> list[Block]:
+    model, tally = run.model, run.model.tally
+    parts = "; ".join(term.component.describe() for term in model.terms)
+    settings = [[n, figure(v)] for n, v in model.parameters.items() if n not in model.fixed]
+    blocks: list[Block] = [
+        f"A log-Gaussian Cox process. The logarithm of the rate is the sum of: {parts}. Its "
+        "settings are the likeliest under weak priors. Ranges are in metres.",
+        Table(["Setting", "Value"], settings, (1,)),
+    ]
+    if model.data.has_classes:
+        names, kind = np.unique(model.data.sites.kind, return_inverse=True)
+        own = tally.km, tally.observed, tally.km * model.in_cells.moments()[0]
+        km, observed, expected = (np.bincount(kind, column) for column in own)
+        rows = [
+            [
+                names[n] or "(none)",
+                figure(km[n]),
+                figure(observed[n], 3),
+                figure(expected[n] / km[n], 3),
+            ]
+            for n in np.argsort(-expected / km)
+        ]
+        blocks.append(Table(["Kind of line", "km", "Observed", "Expected per km"], rows, (1, 2, 3)))
+    if effects := model.coefficients[1:]:
+        z = half_width(run.level)
+        rows = [
+            [c.name, *(_factor(c.estimate + side * z * c.se) for side in (0, -1, 1))]
+            for c in effects
+        ]
+        blocks += [
+            Table(["Covariate", "Change in the rate", "Lower", "Upper"], rows, (1, 2, 3)),
+            f"For one unit more, or against the first category, with {run.level:.0%} intervals.",
+        ]
+    return blocks
+
+
+def _factor(logarithm: float) -> str:
+    if abs(logarithm) > 5:
+        return f"times 10^{logarithm / np.log(10):.3g}"
+    return f"{'+' * (logarithm > 0)}{figure(100 * np.expm1(logarithm), 3)}%"
+
+
+def _map(run: EventRun) -> Figure:
+    tally, hot, network = run.model.tally, run.hot, run.model.tally.cells.network
+    picture, (left, right) = maps.map_panels(2, network.plane)
+    lines, rate = tally.cells.pieces.lines, run.model.in_cells.moments()[0]
+    scale, width = maps.colour_scale(rate, VALUES), maps.line_width(len(network.ends)) * 0.7
+    shown = np.append(rate, np.nan)[tally.row_of_cell]
+    maps.draw_shaded_lines(left, lines, maps.flat(lines.xy, network), shown, scale, width)
+    maps.add_legend(left, scale, "Events per km")
+    maps.draw_network(right, network)
+    events = run.counted.sites
+    plane = network.plane_at(events.edge, events.offset)
+    chosen = np.random.default_rng(0).permutation(len(plane))[:_MOST_DRAWN]
+    right.scatter(*plane[chosen].T, maps.point_size(len(chosen)) / 3, INK, linewidths=0, zorder=3)
+    right.set_title(
+        "Events and hot stretches"
+        if len(chosen) == len(plane)
+        else "Some events, and hot stretches"
+    )
+    if len(hot):
+        plane = maps.flat(hot.lines.xy, network)
+        maps.draw_lines(right, hot.lines, plane, color=RED, linewidth=1.6 * width, zorder=2)
+        for rank in range(min(len(hot), _LISTED)):
+            own = np.flatnonzero(hot.lines.feature == rank)
+            maps.label(right, plane[hot.lines.starts[own[len(own) // 2]]], str(rank + 1))
+    return picture
