@@ -18,6 +18,7 @@ from against_peers import alberta_distances, gstat, pykrige, street_distances
 from areas import areas
 from choosing import choosing, outer_folds
 from core_times import core_times
+from deciding import city_events, city_sites, designs, montreal_events
 from scale import checks, city, city_roads, many_targets, nearest, reduced_rank, region, river
 
 JOBS = {
@@ -30,6 +31,10 @@ JOBS = {
         core_times,
         city,
         city_roads,
+        city_events,
+        city_sites,
+        montreal_events,
+        designs,
         region,
         river,
         records,
