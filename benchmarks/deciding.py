@@ -41,8 +41,8 @@ def city_events(folder: Path) -> Iterator[str]:
     lower, truth, upper = np.array(read_columns(inputs["OUTPUT"], "lower", "truth", "upper"))
     yield (
         f"eventrate, {len(km):,} edges and 50,000 events: {timed}; {timed.seconds / unit:.0f} "
-        f"factorisations of {unit:.2f} s; coverage {np.mean((lower < truth) & (truth < upper)):.3f}; "
-        f"longest silence {timed.silence:.1f} s"
+        f"factorisations of {unit:.2f} s; "
+        f"coverage {np.mean((lower < truth) & (truth < upper)):.3f}; longest silence {timed.silence:.1f} s"
     )
 
 
@@ -58,7 +58,7 @@ def city_sites(folder: Path) -> Iterator[str]:
         fitted = algorithm("networkkriging", {**inputs, **options})
         saved = {name: inputs[name] for name in ("MODEL", "NETWORK", "TARGETS", "OUTPUT")}
         mapped = algorithm("predict", saved)
-        chosen = algorithm("nextsites", {**saved, "COUNT": 20, "REPORT": inputs["REPORT"]})
+        chosen = algorithm("nextsites", {**saved, "COUNT": 20, "REPORT": str(own / "r.html")})
         yield (
             f"{title}, {sites:,} sites, 20 of 100,000 candidates: {chosen}; "
             f"{chosen.seconds / fitted.seconds:.1f} times the fit and map, and "

@@ -80,6 +80,7 @@ def propagate(
             regression.stand_ins = replace(stand_ins, correction=correction)
             return Propagated(regression, natural, mean + data.level, variance, tilted)
         natural = mixer.step(natural, change, gaps, size)
+        del regression  # its factor is large, and the next is about to be made
     raise LinAlgError("Expectation propagation did not converge.")
 
 
