@@ -55,6 +55,14 @@ class ExampleData(Algorithm):
                 define.POLYGON,
                 optional=True,
             ),
+            define.sink(
+                "EVENTS",
+                "Example incidents",
+                "Bare events, with the people in each, which gather about three places.",
+                define.POINT,
+                optional=True,
+                ticked=False,
+            ),
         ]
 
     def execute(self, run: Run) -> None:
@@ -63,12 +71,14 @@ class ExampleData(Algorithm):
         write_columns(run, "NETWORK", data.line_columns, line_shapes(as_lines(data.lines), crs))
         write_columns(run, "POINTS", data.point_columns, point_shapes(data.points, crs))
         write_columns(run, "AREAS", data.area_columns, ring_shapes(data.areas, crs))
+        write_columns(run, "EVENTS", data.event_columns, point_shapes(data.events, crs))
         kinds = [("road", tr("Road"), INK, 0.7), ("trail", tr("Trail"), GREY, 0.45)]
         activity = styles.graduated("activity", np.array(data.point_columns["activity"]))
         looks = {
             "NETWORK": {"kind": styles.categorised("kind", kinds)},
             "POINTS": {"activity": activity},
             "AREAS": {tr("Plain"): styles.single("#14000000")},
+            "EVENTS": {tr("Plain"): styles.single(INK, 0.6)},
         }
         for name, look in looks.items():
             present(run, name, run.description(name), look, is_result=False)

@@ -68,7 +68,7 @@ class NextSites(Algorithm):
             define.choice(
                 "GOAL",
                 "What to improve",
-                "A map of logarithms, counts or presences is judged by its relative errors.",
+                "The variance is on the model's own scale, such as that of the logarithm.",
                 options.GOALS,
                 "variance",
             ),

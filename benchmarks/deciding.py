@@ -42,7 +42,8 @@ def city_events(folder: Path) -> Iterator[str]:
     yield (
         f"eventrate, {len(km):,} edges and 50,000 events: {timed}; {timed.seconds / unit:.0f} "
         f"factorisations of {unit:.2f} s; "
-        f"coverage {np.mean((lower < truth) & (truth < upper)):.3f}; longest silence {timed.silence:.1f} s"
+        f"coverage {np.mean((lower < truth) & (truth < upper)):.3f}; "
+        f"longest silence {timed.silence:.1f} s"
     )
 
 

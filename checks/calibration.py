@@ -5,8 +5,13 @@ All figures are in percent, with the simulation's own standard error. The first 
 the reported error; `unlikely` and `likely` are those of exceedance chances under and over a half.
 In time, the coverages are in a gap, at a new place, at the next time and three times ahead, and of
 a new place's mean over the period, its trend, and blocks at one time; then come the biases. For
-areas, all are coverages but the last, which is the nugget's bias. A figure marked ! is outside its
-band; that fails, unless NetKrig warned of it.
+areas, all are coverages but the last, which is the nugget's bias.
+
+For events, `hot` is how much more often hot cells are truly so than is stated. On a flat truth,
+`none hot` is how often no stretch is called hot, and `clustered` the test's size less 5.
+For designs, the figures are how far the real squared errors, and their fall, are from those stated.
+
+A figure marked ! is outside its band; that fails, unless NetKrig warned of it.
 """
 
 from __future__ import annotations
@@ -15,18 +20,28 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import in_areas
 import in_time
 import numpy as np
 
 import claims
+import of_designs
+import of_events
 from claims import Claim, findings
 from scenarios import SCENARIOS, Scenario
 
 _MOSTLY = 0.9  # of the runs must warn for a miss to be excused; as many must be fitted
 _MORE = 4
-_KINDS = {Scenario: claims, in_time.Records: in_time, in_areas.Areas: in_areas}
+_KINDS = {
+    Scenario: claims,
+    in_time.Records: in_time,
+    in_areas.Areas: in_areas,
+    of_events.Events: of_events,
+    of_events.Flat: of_events.FLAT,
+    of_designs.Design: of_designs,
+}
 
 
 @dataclass(frozen=True)
@@ -53,7 +68,7 @@ class Result:
         return f"{self.title:<40}{len(self.sums):>5}{cells}  {self.verdict}"
 
 
-def calibrate(scenario: Scenario | in_time.Records | in_areas.Areas) -> Result:
+def calibrate(scenario: Any) -> Result:
     """Among a thousand figures a few miss by chance. So a case that fails gets more runs, which
     clears those and makes a real fault plainer.
     """
@@ -92,7 +107,10 @@ def pooled(results: list[Result]) -> Iterator[Result]:
 if __name__ == "__main__":
     print(__doc__)
     results, together = [], []
-    for kind, cases in ((claims, SCENARIOS), *((k, k.SCENARIOS) for k in (in_time, in_areas))):
+    for kind, cases in (
+        (claims, SCENARIOS),
+        *((k, k.SCENARIOS) for k in list(_KINDS.values())[1:]),
+    ):
         chosen = [s for s in cases if any(word in s.title for word in sys.argv[1:] or [""])]
         heading = f"{'':<40}{'runs':>5}" + "".join(f"{claim.name:>12}" for claim in kind.CLAIMS)
         print(heading if chosen else "")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ CLAIMS = [
     *(Claim(name, 0.0, 0.05) for name in ("unlikely", "likely")),
     Claim("hot", 0.0, 0.05, may_exceed=True),
 ]
-FLAT_CLAIMS = [
+_FLAT_CLAIMS = [
     *(Claim(name, LEVEL, 0.03, may_exceed=True) for name in ("cells", "blocks")),
     Claim("total", 1.0, 0.03),
     *(Claim(name, LEVEL, 0.0, may_exceed=True) for name in ("none hot", "none above 1")),
@@ -54,9 +55,15 @@ SCENARIOS = [
     # With settings from all the cells, from regions, and from regions for the rough field.
     *(Events("rough", 6000, 6, side) for side in (50, 100, 145)),
 ]
-FLAT = [
-    *(Events("flat", n, 30) for n in (30, 300, 3000)),
-    *(Events("flat", 300, 30, extras=x) for x in ("exposure weights", "junctions")),
+
+
+class Flat(Events):
+    """Of which other things are claimed."""
+
+
+_FLAT_SCENARIOS = [
+    *(Flat("flat", n, 30) for n in (30, 300, 3000)),
+    *(Flat("flat", 300, 30, extras=x) for x in ("exposure weights", "junctions")),
 ]
 
 
@@ -156,3 +163,6 @@ def _means_in_cells(cells: Any, pieces: Any, rate: np.ndarray) -> np.ndarray:
     return (
         rate[first + (offset // pieces.length[first]).astype(np.intp)].reshape(10, -1).mean(axis=0)
     )
+
+
+FLAT = SimpleNamespace(SCENARIOS=_FLAT_SCENARIOS, CLAIMS=_FLAT_CLAIMS, one_run=one_run)

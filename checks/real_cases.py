@@ -184,3 +184,15 @@ def _cases(data: Data) -> Iterator[Case]:
 
 
 CASES = [case for data in DATA for case in _cases(data)]
+CASES += [
+    Case(Data(folder, "events"), "eventrate", options)
+    for folder, options in (
+        ("montreal", {}),
+        ("montreal", {"CLASS_FIELD": "ClsRte", "WEIGHT_FIELD": "NB_VICTIME"}),
+        ("brno", {"EXPOSURE_FIELD": "AADT", **_TYPE}),
+        ("wight", {**_HIGHWAY, "WEIGHT_FIELD": "ncycles"}),
+        ("middlefork", {"LINE_COVARIATES": ["h2oAreaKm2"]}),
+        *((name, {}) for name in ("alberta", "pems", "ghent", "paris", "helsinki", "austria")),
+        *((name, {}) for name in ("salmon", "siletz", "clearwater", "waitaki")),
+    )
+]

@@ -2,7 +2,8 @@
 
 Nothing may crash. No prediction may be over three times the largest value, or outside its family's
 range, and none may lack an interval. Counts must keep their total. The models that NetKrig chooses
-are also saved, and then predicted, drawn and summed from.
+are also saved, and then predicted, drawn, summed and planned from. Every folder's points are also
+mapped as bare events, whose rate must add up to them.
 """
 
 from __future__ import annotations
@@ -31,6 +32,8 @@ _RUNNING = ExitStack()
 
 
 def problems_of(case: Case, folder: Path) -> list[str]:
+    if case.algorithm == "eventrate":
+        return event_problems(case, folder)
     inputs = inputs_of(case)
     is_chosen = case.algorithm == "networkkriging" and "COVARIANCE" not in case.options
     files = {"MODEL": str(folder / "model.json"), "REPORT": str(folder / "report.html")}
@@ -93,7 +96,31 @@ def _from_the_model(inputs: dict[str, Any], model: str, found: dict) -> list[str
     blocks = _numbers(run("blockkriging", BLOCKS=inputs["POINTS"], **given)["OUTPUT"])
     if ((blocks["pred"] <= blocks["lower"]) | (blocks["upper"] <= blocks["pred"])).any():
         problems.append("the mean of the points is outside its own interval")
+    planned = run("nextsites", COUNT=5, **given)
+    gains = _numbers(planned["OUTPUT"])["gain"]
+    if not (len(gains) == 5 and (gains > 0).all() and 0 < planned["AFTER"] < planned["BEFORE"]):
+        problems.append("five new sites do not each gain something")
     return problems
+
+
+def event_problems(case: Case, folder: Path) -> list[str]:
+    files = {"MODEL": str(folder / "model.json"), "REPORT": str(folder / "report.html")}
+    inputs = inputs_of(case)
+    result = run("eventrate", **inputs, **files, HOT_STRETCHES="memory:")
+    found, hot = _numbers(result["OUTPUT"]), _numbers(result["HOT_STRETCHES"])
+    has = np.isfinite(found["pred"])
+    given = {"MODEL": files["MODEL"], "NETWORK": inputs["NETWORK"]}
+    everywhere = wkt_layer("Polygon", [result["OUTPUT"].extent().buffered(1).asWktPolygon()])
+    everywhere.setCrs(result["OUTPUT"].crs())
+    (total,) = _numbers(run("blockkriging", BLOCKS=everywhere, **given)["OUTPUT"])["total"]
+    share = total / found["observed"][has].sum()
+    faults = {
+        f"the rate adds up to {share:.0%} of the events": not abs(share - 1) < 0.03,
+        "a rate lacks an interval": not (found["lower"] < found["upper"])[has].all(),
+        "a hot stretch is not hot": (hot["expected"] < 2 * hot["usual"]).any(),
+        "it warns of not settling": "not settled" in result["log"].warnings,
+    }
+    return [text for text, is_so in faults.items() if is_so]
 
 
 def _numbers(layer: Any) -> dict[str, np.ndarray]:

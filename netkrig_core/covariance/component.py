@@ -83,6 +83,7 @@ class Component(ABC):
     kernels: ClassVar[tuple[str, ...]] = ()
     needs: ClassVar[str] = "points"  # or "distances", or "lines"
     is_shared: ClassVar[bool] = False  # by like places however far apart, as a class's level is
+    is_lean: ClassVar[bool] = False  # its sparse form stays cheap beside another's
 
     @property
     def structure(self) -> Structure:

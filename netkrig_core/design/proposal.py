@@ -169,7 +169,7 @@ class _Search:
         promise *= (self._offered.size * self._goal.stakes(forecast))[rows]
         promise = promise / (promise.mean() + 1e-300) + 0.1
         order = cKDTree(forecast.targets.space[rows], leafsize=1).indices
-        marks = (np.arange(count) + random.random()) / count * promise.sum()
+        marks = (np.arange(count) + random.uniform(size=1)) / count * promise.sum()
         picked = order[np.searchsorted(np.cumsum(promise[order]), marks * (1 - 1e-12))]
         return rows[np.unique(picked)]
 

@@ -23,7 +23,7 @@ from ..support.arrays import (
 )
 from ..support.classes import round_step
 
-_PER_EVENT, _FEWEST, _MOST = 3, 2200, 30_000  # cells, unless the edges alone are more
+_PER_EVENT, _FEWEST, _MOST = 3, 2000, 30_000  # cells, unless the edges alone are more
 SHORTEST = 10.0  # m: about as well as an event's place is known
 _LONGEST_BLOCK = 250.0  # m: on a longer line, an event at a junction is about the junction
 _AT_A_JUNCTION = 1.0  # m, or the network's tolerance if that is more

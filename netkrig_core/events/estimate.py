@@ -43,11 +43,11 @@ _NEAR = 10  # events, that a first guess smooths over
 class _Rough(WhittleMatern1):
     """The sites of one span tie their routes' states together, so they are kept few."""
 
-    sites_per_span = 4
+    sites_per_span, is_lean = 4, True
 
 
 class _Smooth(WhittleMatern2):
-    sites_per_span = 4
+    sites_per_span, is_lean = 4, True
 
 
 FIELDS = {kind.name: kind for kind in (_Rough, _Smooth)}

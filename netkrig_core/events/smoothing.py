@@ -1,4 +1,4 @@
-"""Kernel density along the lines, by diffusion (McSwiggan, Baddeley and Nair, 2017)."""
+"""Kernel density along the lines, by diffusion (McSwiggan, Baddeley and Nair, 2016)."""
 
 from __future__ import annotations
 

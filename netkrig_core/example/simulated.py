@@ -13,6 +13,7 @@ from ..areal.graph import area_graph
 from ..areal.models.metric import QuasiEuclidean, matern_of_squared
 from ..network.distances import distance_matrix
 from ..network.joining.build import build_network
+from ..network.pieces import cut_pieces
 from ..network.sites import locate, sites_at
 from ..support.arrays import Floats, Indices, Mask, lengths
 
@@ -20,7 +21,7 @@ EPSG = 32633
 _ORIGIN = np.array([490_000.0, 5_190_000.0])
 _SIZE = np.array([18_000.0, 12_000.0])
 _JUNCTION_SPACING = 620.0
-_LOOPS, _SITES, _AREAS, _MONTHS = 22, 220, 40, 36
+_LOOPS, _SITES, _AREAS, _MONTHS, _EVENTS = 22, 220, 40, 36, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,8 @@ class Example:
     point_columns: dict[str, list[object]]
     areas: list[Floats]
     area_columns: dict[str, list[object]]
+    events: Floats
+    event_columns: dict[str, list[object]]
 
 
 def example_data(seed: int = 0) -> Example:
@@ -55,6 +58,7 @@ def example_data(seed: int = 0) -> Example:
         point_columns,
         areas,
         _monthly_values(areas, rng),
+        *_incidents(lines, kinds, rng),
     )
 
 
@@ -128,6 +132,21 @@ def _measurements(
         "kind": list(kind),
     }
     return sites.xy + rng.normal(scale=3, size=(_SITES, 2)), columns
+
+
+def _incidents(
+    lines: list[Floats], kinds: list[str], rng: np.random.Generator
+) -> tuple[Floats, dict[str, list[object]]]:
+    """More on roads than on trails, and many more about three places."""
+    network = build_network(lines)
+    pieces = cut_pieces(network, 10)
+    rate = np.where(np.array(kinds)[pieces.lines.feature] == "road", 2.0, 1.0)
+    centres = pieces.sites.take(rng.choice(len(rate), 3, p=rate / rate.sum()))
+    rate *= 1 + 12 * np.exp(-((distance_matrix(centres, pieces.sites) / 450) ** 2)).sum(axis=0)
+    xy = pieces.sites.xy[rng.choice(len(rate), _EVENTS, p=rate / rate.sum())]
+    return xy + rng.normal(scale=3, size=xy.shape), {
+        "people": (1 + rng.poisson(0.4, _EVENTS)).tolist()
+    }
 
 
 def _add_slips(

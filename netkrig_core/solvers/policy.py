@@ -81,7 +81,8 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
         _require_filterable(components, data, has_noise=has_noise)
         return Form.IN_TIME
     if has_noise and Structure.DENSE not in kinds:
-        if Structure.PLANAR not in kinds and (markov < 2 or count > QUICKLY_DENSE):
+        crowding = markov - sum(component.is_lean for component in components)
+        if Structure.PLANAR not in kinds and (crowding < 2 or count > QUICKLY_DENSE):
             return Form.LATENT
         is_lone = kinds.count(Structure.PLANAR) == 1
         has_formulas = all(component.has_formula for component in components)

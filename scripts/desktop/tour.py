@@ -34,6 +34,7 @@ from qgis.utils import iface, plugins
 
 import mouse
 import steps
+from decisions import deciding_tools
 from founding import founding_tools
 from mouse import click, push, shown, until, window
 from steps import FOLDER, MAIN, PROJECT, fill_in, open_tool, picture, reading, run, widget_of
@@ -53,6 +54,8 @@ STOPS: dict[str, dict[str, Any]] = {
     "predict": {},
     "simulate": {"THRESHOLD": "60"},
     "blockkriging": {},
+    "nextsites": {},
+    "eventrate": {},
     "graphcovariancefit": {
         "VALUE_FIELDS": [f"month_0{number}" for number in range(1, 7)],
         "MODELS": ["(car4dr)", "(carw)"],
@@ -355,6 +358,7 @@ PARTS = (
     tables,
     wide_fields,
     founding_tools,
+    deciding_tools,
     batch,
     designer,
 )

@@ -6,6 +6,8 @@ import in_areas
 import in_time
 import pytest
 
+import of_designs
+import of_events
 from calibration import calibrate
 from netkrig_core.posterior.posterior import Posterior
 from scenarios import SCENARIOS
@@ -34,6 +36,16 @@ def test_what_is_stated_in_time_holds_against_the_truth():
 def test_the_approximation_for_areas_keeps_the_nugget():
     result = calibrate(replace(in_areas.SCENARIOS[0], runs=10))
     assert result.verdict != "FAILS", str(result)
+
+
+def test_event_rates_hold_against_the_truth():
+    result = calibrate(of_events.Events("rough", 200, 8, side=5))
+    assert result.verdict == "holds", str(result)
+
+
+def test_new_sites_gain_what_is_promised():
+    result = calibrate(replace(of_designs.SCENARIOS[0], runs=30))
+    assert result.verdict == "holds", str(result)
 
 
 def test_the_check_catches_intervals_that_are_too_narrow(monkeypatch):

@@ -10,10 +10,11 @@ import pytest
 
 import netkrig_core as nk
 from netkrig_core.network.sites import sites_at
-from support.journeys import JOURNEYS
+from support import deciding_journeys, journeys
 from support.networks import lattice
 from support.reference import ROOT
 
+JOURNEYS = journeys.JOURNEYS + deciding_journeys.JOURNEYS
 STORED = ROOT / "tests/stored/journeys.json"
 
 

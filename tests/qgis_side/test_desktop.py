@@ -72,7 +72,7 @@ def test_layers_and_reports_can_be_told_apart(seen):
     visits, reports = seen["every_dialog"]["visits"], seen["every_dialog"]["reports"]
     names = [layer["name"] for visit in visits.values() for layer in visit["layers"]]
     assert len(set(names)) == len(names) and not any(name.endswith(")") for name in names)
-    assert len(set(reports)) == len(reports) == 8
+    assert len(set(reports)) == len(reports) == 10
 
 
 def test_every_kind_of_parameter_can_be_changed(seen, folder):
@@ -208,3 +208,34 @@ def test_the_founding_tools_options_can_be_set_in_their_dialogs(seen):
         "pdcheck again": {"HEIGHT_FIELD": "activity"},
     }.items():
         assert visits[name]["given"].items() >= expected.items(), name
+
+
+def test_the_deciding_tools_options_can_be_set_in_their_dialogs(seen):
+    visits = seen["deciding_tools"]
+    assert all(visit["succeeded"] for visit in visits.values()), visits
+    for name, expected in {
+        "eventrate": {
+            "CLASS_FIELD": "kind",
+            "EXPOSURE_FIELD": "traffic",
+            "WEIGHT_FIELD": "people",
+            "MULTIPLE": 3,
+            "CERTAINTY": 0.7,
+            "LINE_COVARIATES": ["minutes"],
+            "SPACING": 40,
+        },
+        "nextsites": {
+            "COUNT": 4,
+            "GOAL": "threshold",
+            "THRESHOLD": 60,
+            "CANDIDATE_ID_FIELD": "people",
+            "TIMES": "2020",
+        },
+    }.items():
+        assert visits[name]["given"].items() >= expected.items()
+    assert "cluster more than chance" in visits["eventrate"]["log"]
+    assert "Sizes are in km of line" in visits["blockkriging"]["log"]
+    names = [
+        layer["name"] for tool in ("eventrate", "nextsites") for layer in visits[tool]["layers"]
+    ]
+    assert names[:2] == ["Example incidents: hot stretches", "Example incidents: event rate"]
+    assert "activity: where to measure next" in names and len(names) == 4

@@ -54,6 +54,22 @@ def test_fit_once_predict_twice(town):
     assert numbers(results["Targets predicted"], "pred") == pytest.approx([first_piece], abs=0.02)
 
 
+def test_hot_stretches_and_totals(town):
+    model = QgsProcessingModelAlgorithm()
+    assert model.fromFile(str(ROOT / "examples/events_by_area.model3"))
+    results = run_model(
+        model, lines=town.inputs()["NETWORK"], events=town.points(), areas=district()
+    )
+    (total,), (error,) = (numbers(results["Totals"], name) for name in ("total", "total_se"))
+    assert abs(total - (town.xy < 510).all(axis=1).sum()) < 2 * error
+    assert results["Hot stretches"].featureCount() == 0 < results["Event rate"].featureCount()
+
+
+def test_krige_and_plan(town):
+    results = example("krige_and_plan", town, count=4)
+    assert columns_of(results["New sites"])["rank"] == [1, 2, 3, 4]
+
+
 def test_every_algorithm_takes_earlier_outputs_and_model_inputs():
     model = model_with(
         "all", QgsProcessingParameterField("field"), QgsProcessingParameterNumber("spacing")
@@ -81,7 +97,11 @@ def test_every_algorithm_takes_earlier_outputs_and_model_inputs():
             "RANGE": 500,
         },
         **{
-            name: {"MODEL": earlier("networkkriging", "MODEL"), "BLOCKS": earlier("data", "AREAS")}
+            name: {
+                "MODEL": earlier("networkkriging", "MODEL"),
+                "BLOCKS": earlier("data", "AREAS"),
+                "COUNT": 11,
+            }
             for name in FROM_A_MODEL
         },
     }
@@ -98,7 +118,7 @@ def test_every_algorithm_takes_earlier_outputs_and_model_inputs():
         ESTIMATION="map",
     )
     results = run_model(model, field="activity", spacing=400)
-    assert len(results) == 14 and all(layer.featureCount() > 10 for layer in results.values())
+    assert len(results) == 16 and all(layer.featureCount() > 10 for layer in results.values())
     assert np.array_equal(
         numbers(results["predict"], "pred").round(6),
         numbers(results["networkkriging"], "pred").round(6),

@@ -24,6 +24,7 @@ CRASHES = f"montreal crashes networkkriging FAMILY=poisson EFFORT_FIELD=km {ROUG
         "clearwater temp networkkriging defaults",
         "swiss rain networkkriging TRANSFORM=sqrt",
         CRASHES,
+        "middlefork events eventrate LINE_COVARIATES=h2oAreaKm2",
     ],
 )
 def test_a_real_file_gives_a_sane_map(title, tmp_path):

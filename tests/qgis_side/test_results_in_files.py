@@ -168,9 +168,11 @@ def test_a_result_reopens_as_it_was_shown_also_when_written_again(town, tmp_path
         assert classes_of(layer)[0] == "se"
 
 
-@pytest.mark.parametrize("algorithm", [*PREDICTING, *FROM_A_MODEL, "buildnetwork", "pdcheck"])
+@pytest.mark.parametrize(
+    "algorithm", [*PREDICTING, *FROM_A_MODEL, "buildnetwork", "pdcheck", "eventrate"]
+)
 def test_every_map_reopens_styled(town, tmp_path, qgis_app, algorithm):
-    inputs = town.inputs(TARGETS=town.points())
+    inputs = town.inputs(TARGETS=town.points(), CANDIDATES=point_layer([(9, 0), (0, 90)]))
     if algorithm in FROM_A_MODEL:
         inputs["MODEL"] = job("networkkriging", **inputs, MODEL=str(tmp_path / "m.json"))["MODEL"]
     tool = qgis_app.processingRegistry().algorithmById(f"netkrig:{algorithm}")
@@ -178,7 +180,7 @@ def test_every_map_reopens_styled(town, tmp_path, qgis_app, algorithm):
     found = job(algorithm, **inputs, **{name: str(tmp_path / f"{name}.gpkg") for name in names})
     maps = [layer for layer in (opened(found[name]) for name in names) if layer.isSpatial()]
     assert maps and all(layer.customProperty("netkrig/result") for layer in maps)
-    assert maps[0].renderer().type() != "singleSymbol"
+    assert maps[0].renderer().type() != "singleSymbol" or maps[0].labelsEnabled()
 
 
 def test_a_raster_reopens_styled(town, tmp_path):
@@ -220,10 +222,10 @@ def test_every_layer_and_report_has_a_name_of_its_own(town, tmp_path, qgis_app):
             reports.append(report.description())
         if tool.name() not in ("exampledata", "graphcovariancefit"):
             sinks = [d.name() for d in tool.destinationParameterDefinitions() if d.type() == "sink"]
-            given = {**inputs, "TARGETS": town.points()}
+            given = {**inputs, "TARGETS": town.points(), "CANDIDATES": point_layer([(9, 0)])}
             found = run_and_load(tool.id(), given, dict.fromkeys(sinks, "TEMPORARY_OUTPUT"))
             names += [found[name].name() for name in sinks]
-    assert len(set(reports)) == len(reports) == 8
+    assert len(set(reports)) == len(reports) == 10
     assert len(set(names)) == len(names) and all(": " in n and "(2)" not in n for n in names)
     again = run_and_load("netkrig:interpolate", inputs, {"OUTPUT": "TEMPORARY_OUTPUT"})
     assert again["OUTPUT"].name() == "value: inverse distance (2)"

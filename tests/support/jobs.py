@@ -7,8 +7,8 @@ from .layers import columns_of, coordinates, opened, run, wkt_layer
 KRIGING = ["networkkriging", "reducedrankkriging", "basisregression"]
 PREDICTING = [*KRIGING, "interpolate", "trendsurface"]
 MEASURING = [*PREDICTING, "variogram"]
-WITH_POINTS = [*MEASURING, "distancematrix", "pdcheck"]
-FROM_A_MODEL = ["predict", "simulate", "blockkriging"]
+WITH_POINTS = [*MEASURING, "distancematrix", "pdcheck", "eventrate"]
+FROM_A_MODEL = ["predict", "simulate", "blockkriging", "nextsites"]
 WITH_LINES = [*WITH_POINTS, *FROM_A_MODEL, "buildnetwork", "networkmeasures"]
 WITH_TARGETS = [*PREDICTING, "predict", "simulate"]
 
@@ -18,11 +18,13 @@ _OPTIONS = {
     "basisregression": {"KNOTS": 60},
     "pdcheck": {"KERNELS": ["gaussian"], "RANGE": 300},
     "variogram": {"BREAKS": "0, 333, 777, 1111", "KERNELS": ["exponential"]},
+    "nextsites": {"COUNT": 12},
     "graphcovariancefit": {"ESTIMATION": "map", "MODELS": ["car1"]},
 }
 _RESULTS = {
     "distancematrix": "distance",
     "variogram": "gamma",
+    "nextsites": "remaining",
     "buildnetwork": "length",
     "networkmeasures": "route_length",
 }
@@ -44,10 +46,6 @@ def essence(algorithm, result):
     if algorithm == "pdcheck":
         return [result["MIN_EIGENVALUE"]]
     found = np.array(columns_of(opened(result["OUTPUT"]))[_RESULTS.get(algorithm, "pred")], float)
-    return (
-        [found.sum()]
-        if algorithm == "buildnetwork"
-        else [np.nanmax(found)]
-        if algorithm == "networkmeasures"
-        else found
-    )
+    # Another CRS may cut a line into one more cell.
+    summary = {"buildnetwork": np.sum, "networkmeasures": np.nanmax, "eventrate": np.median}
+    return [summary[algorithm](found)] if algorithm in summary else found

@@ -124,7 +124,7 @@ class _Term(Term):
         self.work = 2e4 * states.order**3 * (len(states.skeleton.length) + len(sites))
         self.work *= 5 if self._is_constant else 1
         self.can_outgrow_its_sites = not self._is_constant
-        self.has_table = len(sites) <= MOST_TABULATED_SITES
+        self.has_table = len(sites) <= MOST_TABULATED_SITES and not component.is_lean
         # For few sites, a dense matrix scales the variance more cheaply than a selected inverse.
         self.prefers_dense = self._is_constant and self.has_table
 
