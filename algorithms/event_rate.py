@@ -9,11 +9,12 @@ from ..netkrig_core.events.cells import cells_for
 from ..netkrig_core.events.fitting import fit_counted
 from ..netkrig_core.events.hot_stretches import HotStretches
 from ..netkrig_core.events.rate import EventRate
-from ..netkrig_core.events.tally import Counted, count_events
+from ..netkrig_core.events.rounding import unrounded
+from ..netkrig_core.events.tally import Counted, count_events, repeated
 from ..netkrig_core.network.lines import Lines
 from ..netkrig_core.support.arrays import Indices
 from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Note, counted
+from ..netkrig_core.support.notes import Note, counted, warning
 from ..netkrig_core.support.palette import ERRORS, RED
 from .parameters import common
 from .parameters import definitions as define
@@ -77,7 +78,8 @@ class EventRates(Algorithm):
             define.field(
                 "WEIGHT_FIELD",
                 "Weight of each event",
-                "Such as its casualties or its cost. The map is then of that per km.",
+                "Such as its casualties or its cost. The map is then of that per km. For a point "
+                "that stands for several events, give their number instead, under Advanced.",
                 "POINTS",
             ),
             define.number(
@@ -95,6 +97,12 @@ class EventRates(Algorithm):
                     0.8,
                     least=0.5,
                     most=0.9999,
+                ),
+                define.field(
+                    "COUNT_FIELD",
+                    "Number of events at each point",
+                    "Where a point stands for several separate events, as a junction's crashes do.",
+                    "POINTS",
                 ),
                 *common.covariates()[1:],
                 define.number(
@@ -144,7 +152,8 @@ class EventRates(Algorithm):
             raise NetKrigError("An event rate is along lines. Choose their layer.")
         tallied = _count(run, places, lines, events)
         cells = tallied.tally.cells
-        pieces, cell = cells.split(run.optional_number("SPACING") or cells.longest)
+        cut = cells.split(run.optional_number("SPACING") or cells.longest)
+        pieces, cell = cut.lines, cells.of(cut.sites)
         for name in ("OUTPUT", "HOT_STRETCHES"):
             rehearse_columns(run, name, lines.layer, pieces.feature.tolist(), pieces)
         model = fit_counted(tallied, run.integer("SEED"), run.step(tr("Fitting"), 0.15, 0.65))
@@ -173,7 +182,16 @@ class EventRates(Algorithm):
 
 
 def _count(run: Run, places: Places, lines: LineInput, events: PointInput) -> Counted:
-    cells = cells_for(events.sites)
+    if field := run.text("COUNT_FIELD"):
+        numbers = events.numbers(field)
+        lacking = events.sites.labels[np.isnan(numbers)]
+        text = f"Left out {counted(len(lacking), 'point')} with no number of events."
+        run.tell([warning(text, lacking)] * bool(len(lacking)))
+        with concerning(events.layer.where(field)):
+            events = events.take(repeated(numbers))
+    sites, notes = unrounded(events.sites, run.integer("SEED"))
+    run.tell(notes)
+    cells = cells_for(sites)
     if (kind := run.text("CLASS_FIELD")) and not lines.layer.has_field(kind):
         raise NetKrigError(f"{lines.layer.title} has no field '{kind}'.")
     exposure = weights = None
@@ -182,8 +200,7 @@ def _count(run: Run, places: Places, lines: LineInput, events: PointInput) -> Co
     if field := run.text("WEIGHT_FIELD"):
         weights = events.numbers(field)
     covariates = places.attributes.covariates(cells.sites, None)
-    with concerning(events.layer.title):
-        return count_events(events.sites, cells, weights, exposure, covariates)
+    return count_events(sites, cells, weights, exposure, covariates)
 
 
 def _write_rate(

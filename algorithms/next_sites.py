@@ -9,8 +9,10 @@ import numpy as np
 from ..netkrig_core.design.goals import require_goal
 from ..netkrig_core.design.losses import Losses, losses_of, require_rankable
 from ..netkrig_core.design.outlook import Region
+from ..netkrig_core.design.planning import for_planning
 from ..netkrig_core.design.proposal import MOST_SITES, Proposal, propose
 from ..netkrig_core.network.sites import Sites
+from ..netkrig_core.observations.occasions import common_covariates
 from ..netkrig_core.observations.rows import Observations
 from ..netkrig_core.support.arrays import AnyArray, Indices
 from ..netkrig_core.support.errors import NetKrigError
@@ -135,7 +137,8 @@ class NextSites(Algorithm):
             require_rankable(model)
         region, candidates, layer, rows = _read_regions(run, saved)
         rehearse_columns(run, "OUTPUT", layer, rows[:count].tolist())
-        progress = run.step(tr("Choosing"), 0.2, share)
+        model = for_planning(model, run.step(tr("Choosing"), 0.15, 0.2))
+        progress = run.progress.part(0.2, share)
         found = propose(
             model, count, region, candidates, goal, threshold, run.integer("SEED"), progress
         )
@@ -146,6 +149,8 @@ class NextSites(Algorithm):
         if run.has("PRESENT"):
             progress = run.step(tr("Ranking the present sites"), share, 0.9)
             losses = losses_of(model, count, region, goal, progress)
+            text = "The present sites are ranked by the mean variance, and not by the doubt."
+            run.tell([Note(text)] * (goal == "threshold"))
             _write_losses(run, saved, losses)
         if run.can_report():
             from ..netkrig_core.report.design import design_report
@@ -167,8 +172,9 @@ def _read_regions(run: Run, saved: SavedModel) -> tuple[Region, Region | None, L
         sites = places.attributes.with_names(points.sites, points, required=False)
         columns = places.attributes.covariates(sites, points)
         offered = Region(_on_one_occasion(run, data, sites), columns)
-        if places.lines is None and not run.has("TARGETS"):
-            run.tell([Note("With no lines and no targets, the candidates stand for the map.")])
+        if not (run.has("TARGETS") or _can_map_lines(run, saved)):
+            text = "With no targets, and no lines that have the model's covariates,"
+            run.tell([warning(f"{text} the candidates stand for the map.")])
             return offered, None, points.layer, points.rows
     targets = read_targets_once(run, places, None, data)
     region = Region(_on_one_occasion(run, data, targets.sites), targets.covariates, targets.metres)
@@ -176,6 +182,12 @@ def _read_regions(run: Run, saved: SavedModel) -> tuple[Region, Region | None, L
         return region, offered, points.layer, points.rows
     counts = 1 if targets.weights is None else np.diff(targets.weights.indptr)
     return region, None, targets.layer, np.repeat(targets.rows, counts)
+
+
+def _can_map_lines(run: Run, saved: SavedModel) -> bool:
+    lines, common_ones = saved.places.lines, common_covariates(saved.model.data)
+    needed = [name for name in run.field_names("COVARIATES") if name not in common_ones]
+    return lines is not None and all(map(lines.layer.has_field, needed))
 
 
 def _on_one_occasion(run: Run, data: Observations, sites: Sites) -> Sites:

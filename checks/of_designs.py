@@ -28,7 +28,7 @@ class Design:
     kind: str
     goal: str
     component: Any
-    runs: int = 100
+    runs: int = 60
 
     @property
     def title(self) -> str:

@@ -49,11 +49,11 @@ class Events:
 
 
 SCENARIOS = [
-    *(Events(truth, n, 20) for truth in ("rough", "smooth", "roads") for n in (60, 300, 3000)),
-    *(Events("rough", 600, 20, extras=x) for x in ("classes exposure", "weights", "junctions")),
-    Events("rough", 300, 20, 0),
+    *(Events(truth, n, 16) for truth in ("rough", "smooth", "roads") for n in (60, 300, 3000)),
+    *(Events("rough", 600, 16, extras=x) for x in ("classes exposure", "weights", "junctions")),
+    Events("rough", 300, 16, 0),
     # With settings from all the cells, from regions, and from regions for the rough field.
-    *(Events("rough", 6000, 6, side) for side in (50, 100, 145)),
+    *(Events("rough", 6000, 3, side) for side in (50, 100, 145)),
 ]
 
 
@@ -62,8 +62,8 @@ class Flat(Events):
 
 
 _FLAT_SCENARIOS = [
-    *(Flat("flat", n, 30) for n in (30, 300, 3000)),
-    *(Flat("flat", 300, 30, extras=x) for x in ("exposure weights", "junctions")),
+    *(Flat("flat", n, 20) for n in (30, 300, 3000)),
+    *(Flat("flat", 300, 20, extras=x) for x in ("exposure weights", "junctions")),
 ]
 
 

@@ -10,9 +10,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...netkrig_core.network.grid import grid_over
-from ...netkrig_core.network.pieces import cut_pieces
 from ...netkrig_core.network.sites import Sites, locate
-from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
+from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, lengths
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, figure
 from ..shared.run import Run, concerning
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from ...netkrig_core.areal.polygons import Polygons
 
 _CELLS_IN_ALL, _CELLS_PER_POLYGON = 100_000, 400
+_BESIDE = 0.05  # m: more than rounding moves a border that was snapped to a line
 
 
 @dataclass(frozen=True)
@@ -53,17 +53,18 @@ def read_support(run: Run, layer: Layer, places: Places) -> Support:
     rows, polygons = places.working_frame.polygons(run, layer)
     points = places.read("TARGETS") if run.has("TARGETS") else None
     if points is not None:
-        sites, size, unit = points.sites, np.ones(len(points.rows)), "points"
+        inside = [polygons.contains(index, points.sites.xy) for index in range(len(rows))]
+        member, feature = np.concatenate(inside), np.repeat(rows, list(map(len, inside)))
+        sites, size, unit = points.sites, np.ones(len(member)), "points"
     elif places.lines is not None:
-        pieces = cut_pieces(places.lines.network, run.optional_number("SPACING") or None)
-        sites, size, unit = pieces.sites, pieces.length, "metres of line"
-        run.tell(
-            [Note(f"A piece of up to {figure(pieces.spacing)} m counts where its midpoint lies.")]
-        )
+        pieces = places.pieces(places.lines.network)
+        polygon, member, share = polygons.shares(pieces.sites.xy, _across(pieces.sites))
+        sites, feature, unit = pieces.sites, rows[polygon], "metres of line"
+        size = share * pieces.length[member]
+        text = f"A piece of up to {figure(pieces.spacing)} m counts where its midpoint lies."
+        run.tell([Note(f"{text} One along a border between two blocks counts half in each.")])
     else:
         return _cells(run, layer, places, rows, polygons)
-    inside = [polygons.contains(index, sites.xy) for index in range(len(rows))]
-    member, feature = np.concatenate(inside), np.repeat(rows, list(map(len, inside)))
     if not len(member):
         raise NetKrigError(f"{layer.title} does not overlap the lines or targets. Check its CRS.")
     used, member = np.unique(member, return_inverse=True)
@@ -74,9 +75,17 @@ def read_support(run: Run, layer: Layer, places: Places) -> Support:
         places.attributes.covariates(sites, points),
         feature,
         member,
-        size[used][member],
+        size,
         unit,
     )
+
+
+def _across(sites: Sites) -> Floats:
+    """A short step at right angles to each one's line, in the map's units."""
+    row, xy = sites.lines.vertex_before(sites.edge, sites.offset)[0], sites.lines.edges.xy
+    step = xy[row + 1] - xy[row]
+    scale = _BESIDE / sites.metres_per_unit / np.maximum(lengths(step), 1e-300)
+    return step[:, ::-1] * (1, -1) * scale[:, None]
 
 
 def _own_targets(places: Places, points: PointInput, size: Floats, unit: str) -> Support:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
+from ...netkrig_core.events.cells import Cells
 from ...netkrig_core.network.graph import Network
-from ...netkrig_core.network.pieces import automatic_spacing
+from ...netkrig_core.network.pieces import Pieces, automatic_spacing, cut_pieces
 from ...netkrig_core.network.samples import LineSampler
 from ...netkrig_core.network.sites import (
     NEVER_FAR,
@@ -59,6 +60,7 @@ class Places:
         self.table: DistanceTable | None = None
         self.frame, self.bands = frame, read_bands(run)
         self.data: Observations | None = None  # once it is known, targets are read to suit it
+        self.cells: Cells | None = None  # of an event rate, which is even within each
         if along_lines and run.has("DISTANCES"):
             name, rows = table_rows(run, "DISTANCES")
             self.table = read_distance_table(rows, name=name, rule=run.choice("TABLE_RULE"))
@@ -90,6 +92,12 @@ class Places:
     @property
     def attributes(self) -> Attributes:
         return Attributes(self._run, self.lines, self.bands, self.crs, self.data)
+
+    def pieces(self, network: Network) -> Pieces:
+        spacing = self._run.optional_number("SPACING") or None
+        if self.cells is None:
+            return cut_pieces(network, spacing)
+        return self.cells.split(spacing or automatic_spacing(network.plane, network.length))
 
     def require_distances(self) -> None:
         if self.on is None:
@@ -163,6 +171,7 @@ class Places:
             automatic_spacing(surface.embed(shapes.lines.xy), shapes.length),
             round_step(shapes.length.max() / 400),
         )
+        spacing = min(spacing, self.cells.longest / 10) if self.cells else spacing
         owner, xy = shapes.along(rows, spacing)
         points = self.located(layer, rows[owner], xy, labels[owner])
         size = (shapes.length[rows] / np.bincount(owner))[owner]

@@ -11,7 +11,7 @@ from scipy.sparse import csr_matrix
 
 from ...netkrig_core.model import Model
 from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.network.pieces import MOST_PIECES, cut_pieces
+from ...netkrig_core.network.pieces import MOST_PIECES
 from ...netkrig_core.network.samples import LineSampler
 from ...netkrig_core.network.sites import Sites, require_overlap
 from ...netkrig_core.observations.occasions import changing_covariates, occasion_of
@@ -168,7 +168,7 @@ def read_targets_once(
     if points is not None and places.lines is None:
         check_against(data.sites, points)
     if points is None and places.lines is not None:
-        pieces = cut_pieces(places.lines.network, run.optional_number("SPACING") or None)
+        pieces = places.pieces(places.lines.network)
         count, spacing = counted(len(pieces.lines), "piece"), figure(pieces.spacing)
         run.tell([Note(f"The lines were cut into {count} of at most {spacing} m.")])
         layer, rows = places.lines.layer, pieces.lines.feature

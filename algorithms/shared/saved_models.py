@@ -132,5 +132,6 @@ def read_saved_model(
     else:
         model = model_from(content, path, places.on, frame.surface, progress.part(0.6, 1.0))
     places.data = model.data
+    places.cells = model.tally.cells if isinstance(model, EventRate) else None
     run.tell(changed_raster_notes(run, places.bands, model.data, places.crs))
     return SavedModel(str(about.get("field", "value")), model, places)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from osgeo import gdal, ogr
-from qgis.core import QgsMapLayer, QgsProviderRegistry, QgsRasterLayer
+from qgis.core import QgsMapLayer, QgsProviderRegistry, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtXml import QDomDocument
 
 from ...netkrig_core.support.errors import NetKrigError
@@ -104,7 +104,7 @@ def _document(layer: QgsMapLayer, style: Style) -> str:
     categories = kinds.Symbology | kinds.CustomProperties
     if layer.temporalProperties().isActive():
         categories |= kinds.Temporal
-    if layer.labelsEnabled():
+    if isinstance(layer, QgsVectorLayer) and layer.labelsEnabled():
         categories |= kinds.Labeling
     layer.exportNamedStyle(document, categories=categories)
     return document.toString(2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..events.cells import cells_for
 from ..events.fitting import fit_counted
 from ..events.rate import EventRate
+from ..events.rounding import unrounded
 from ..events.tally import count_events
 from ..network.lines import per_feature
 from ..network.sites import Sites
@@ -29,6 +31,7 @@ def event_rate(
 
     `exposure` and each covariate have a value for every line that the network was built from.
     """
+    events, notes = unrounded(events, seed)
     network, cells = events.lines, cells_for(events)
 
     def of_cells(what: str, column: ArrayLike) -> ArrayLike:
@@ -37,4 +40,5 @@ def event_rate(
 
     columns = {name: of_cells(f"values of '{name}'", c) for name, c in (covariates or {}).items()}
     at_risk = None if exposure is None else of_cells("exposures", exposure)
-    return fit_counted(count_events(events, cells, weights, at_risk, columns), seed, progress)
+    counted = count_events(events, cells, weights, at_risk, columns)
+    return fit_counted(replace(counted, notes=notes + counted.notes), seed, progress)

@@ -70,6 +70,24 @@ class Polygons:
 
         return near[contains(self._shapes[row], x[near], y[near])]
 
+    def shares(self, xy: Floats, across: Floats) -> tuple[Indices, Indices, Floats]:
+        """Pairs of a polygon and a piece of line, and the share of the piece that it has.
+
+        Districts often meet along a street. Each side, a step `across` from the midpoint, counts
+        half; a side that is in no polygon leaves all of it to the other.
+        """
+        sides = [
+            [self.contains(row, at) for row in range(len(self._shapes))]
+            for at in (xy - across, xy + across)
+        ]
+        polygon = np.concatenate(
+            [np.repeat(np.arange(len(own)), list(map(len, own))) for own in sides]
+        )
+        pieces = [np.concatenate(own) for own in sides]
+        taken = sum(np.bincount(own, minlength=len(xy)).clip(max=1) for own in pieces)
+        piece = np.concatenate(pieces)
+        return polygon, piece, 1 / np.asarray(taken)[piece]
+
     def inner_point(self, row: int) -> Floats:
         return np.array(self._shapes[row].representative_point().coords)
 

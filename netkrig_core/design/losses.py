@@ -13,7 +13,8 @@ from ..support.arrays import Floats, Indices, boundaries
 from ..support.errors import TooLargeError
 from ..support.progress import Progress
 from .goals import goal_of, require_goal
-from .outlook import Region, outlook_of, with_settings_held
+from .outlook import Region, map_of
+from .planning import for_planning
 from .pool import products_of
 
 MOST_ROWS = 3000
@@ -54,9 +55,9 @@ def losses_of(
     there, so the mean variance stands in for it.
     """
     require_goal(goal_name, 0.0)
-    model = with_settings_held(model)
+    model = for_planning(model, progress.part(0.0, 0.0))
     require_rankable(model)
-    mapped, data = outlook_of(model, region, "target", progress.part(0.0, 0.2)), model.data
+    mapped, data = map_of(model, region, progress.part(0.0, 0.2)), model.data
     goal, forecast = goal_of(goal_name, mapped, None, progress.part(0.2, 0.3)), mapped.forecast
     precision, weights_at = model.at_mode.kriging_operator()
     blocks = weights_at(forecast.targets, forecast.design, progress.part(0.3, 0.9))

@@ -15,11 +15,14 @@ from ..model import Model
 from ..network.sites import Sites
 from ..posterior.posterior import ErrorsTowards
 from ..posterior.prediction import Forecast
-from ..support.arrays import Floats, Indices
+from ..support.arrays import Floats, Indices, Mask
 from ..support.errors import NetKrigError
+from ..support.notes import Note
 from ..support.progress import Progress
 
 _SCORES = np.linspace(-3.3, 3.3, 33)
+_SCRAP, _ALL_SCRAPS = 0.01, 0.1  # of the map's length
+_RULING = 0.2  # of the map's variance, beyond their share of its length
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +54,18 @@ class Outlook:
         return matrix
 
     @property
+    def on_scraps(self) -> Mask:
+        """Small separate pieces of line, from the smallest up, while they are little of the map."""
+        piece = self.forecast.targets.piece
+        shares = np.bincount(piece, self.size) / self.size.sum()
+        order = np.argsort(shares, kind="stable")
+        is_small = (shares[order] < _SCRAP) & (shares[order].cumsum() <= _ALL_SCRAPS)
+        return np.isin(piece, order[is_small]) & self.is_of_lines
+
+    @property
     def unit(self) -> float:
         """Of those covariances, so that they fit single precision."""
         return float(self.forecast.process.usual)
-
-
-def with_settings_held(model: Model) -> Model:
-    model.require_design()
-    return model.changed(averaging=None, held_out=None)
 
 
 def outlook_of(model: Model, region: Region, noun: str, progress: Progress) -> Outlook:
@@ -67,7 +74,24 @@ def outlook_of(model: Model, region: Region, noun: str, progress: Progress) -> O
     if not len(rows):
         raise NetKrigError(f"No {noun} can be predicted: each lacks a covariate or its category.")
     size = np.ones(len(rows)) if region.metres is None else region.metres[rows]
-    return Outlook(forecast.take(rows), rows, size, region.metres is not None)
+    notes = tuple(note for note in forecast.notes if "marked in the field" not in note.text)
+    return Outlook(replace(forecast.take(rows), notes=notes), rows, size, region.metres is not None)
+
+
+def map_of(model: Model, region: Region, progress: Progress) -> Outlook:
+    """Without its scraps, if they would rule the goal."""
+    whole = outlook_of(model, region, "target", progress)
+    is_scrap, variance = whole.on_scraps, whole.size * whole.forecast.sd**2
+    length, share = (own[is_scrap].sum() / own.sum() for own in (whole.size, variance))
+    if not share > _RULING + length:
+        return whole
+    text = (
+        f"Scraps of network make {length:.2%} of its length but {share:.0%} of the map's variance. "
+        "The figures leave them out."
+    )
+    kept = np.flatnonzero(~is_scrap)
+    forecast = replace(whole.forecast.take(kept), notes=(*whole.forecast.notes, Note(text)))
+    return Outlook(forecast, whole.rows[kept], whole.size[kept], True)
 
 
 def usual_effort(model: Model) -> float:

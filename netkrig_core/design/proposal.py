@@ -10,7 +10,8 @@ from scipy.spatial import cKDTree
 from ..model import Model
 from ..network.places import Places
 from ..network.sites import Sites
-from ..support.arrays import Floats, Indices, Mask, distinct_rows
+from ..observations.occasions import occasion_of
+from ..support.arrays import Floats, Indices, Mask, distinct_rows, least_per_group
 from ..support.errors import NetKrigError, TooLargeError
 from ..support.notes import Note, counted, figure, warning
 from ..support.progress import Progress
@@ -18,18 +19,18 @@ from .goals import Goal, goal_of, require_goal
 from .outlook import (
     Outlook,
     Region,
+    map_of,
     measurement_variances,
     outlook_of,
     usual_effort,
-    with_settings_held,
 )
+from .planning import for_planning
 from .pool import Pool
 
 MOST_SITES = 500
 _CELLS, _MOST_CELLS = 30_000_000, 250_000_000  # of the covariances that are kept
 _FEWEST_POOLED, _MOST_POOLED, _PER_SITE = 200, 2000, 4
 _FIRST_ROUND = 0.6
-_SCRAP, _ALL_SCRAPS = 0.01, 0.1  # of the map's length
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +74,8 @@ def propose(
     if not (isinstance(count, (int, np.integer)) and 1 <= count <= MOST_SITES):
         raise NetKrigError(f"The number of sites must be from 1 to {MOST_SITES}, not {count!r}.")
     require_goal(goal_name, threshold)
-    model = with_settings_held(model)
-    mapped = offered = outlook_of(model, region, "target", progress.part(0.0, 0.2))
+    model = for_planning(model, progress.part(0.0, 0.0))
+    mapped = offered = map_of(model, region, progress.part(0.0, 0.2))
     if candidates is not None:
         offered = outlook_of(model, candidates, "candidate", progress.part(0.2, 0.25))
     goal = goal_of(goal_name, mapped, threshold, progress.part(0.25, 0.3))
@@ -86,7 +87,7 @@ def propose(
     if model.likelihood.effort:
         word = "an effort of" if model.likelihood.effort == "exposure" else "this many trials:"
         notes.append(Note(f"Each new site is taken to have {word} {figure(usual_effort(model))}."))
-    notes = [*mapped.forecast.notes, *notes]
+    notes = [*model.notes, *mapped.forecast.notes, *notes]
     sites = offered.forecast.targets.take(rows)
     return Proposal(offered.rows[rows], sites, goal.subject, goal.now, remaining, notes)
 
@@ -100,10 +101,15 @@ def _open_candidates(
     if not is_the_map and len(sites) < len(given.sites):
         text = "Left out the candidates that lack a covariate, or have an unknown category."
         notes.append(warning(text, np.delete(given.sites.labels, offered.rows)))
-    if (is_old := Places(model.data.spots).of(sites) >= 0).any() and not offered.is_of_lines:
+    if (is_old := _is_measured(model, sites)).any() and not offered.is_of_lines:
         notes.append(Note(f"Candidates at places that are measured already: {is_old.sum():,}."))
+    if model.is_on_lines and is_the_map and offered.is_of_lines:
+        is_open &= _is_a_middle(sites, offered.size)
+        notes.append(
+            Note("The model's values are of whole lines, so each site stands for its line.")
+        )
     is_open &= ~is_old & (offered.forecast.sd > 0)
-    if is_the_map and offered.is_of_lines and (is_scrap := _on_scraps(offered)).any():
+    if is_the_map and (is_scrap := offered.on_scraps).any():
         text = (
             f"No site is proposed on {counted(len(set(sites.piece[is_scrap])), 'scrap')} of "
             f"network, which make {offered.size[is_scrap].sum() / offered.size.sum():.1%} of its "
@@ -118,12 +124,25 @@ def _open_candidates(
     return is_open, notes
 
 
-def _on_scraps(outlook: Outlook) -> Mask:
-    """Small separate pieces, from the smallest up, as long as they are a small part of the map."""
-    piece = outlook.forecast.targets.piece
-    shares = np.bincount(piece, outlook.size) / outlook.size.sum()
-    order = np.argsort(shares, kind="stable")
-    return np.isin(piece, order[(shares[order] < _SCRAP) & (shares[order].cumsum() <= _ALL_SCRAPS)])
+def _is_measured(model: Model, sites: Sites) -> Mask:
+    """On the sites' own occasion, if they have one."""
+    data, own = model.data, occasion_of(sites)
+    rows = np.flatnonzero(np.isin(occasion_of(data.sites), own)) if len(own) else slice(None)
+    places = Places(data.spots)
+    is_old = np.isin(places.of(sites), places.label[data.spot[rows]])
+    if model.is_on_lines and sites.network is not None and data.sites.network is sites.network:
+        feature = sites.network.edges.feature
+        is_old |= np.isin(feature[sites.edge], feature[data.sites.edge[rows]])
+    return is_old
+
+
+def _is_a_middle(sites: Sites, metres: Floats) -> Mask:
+    """Of the pieces of each input line, the one halfway along."""
+    feature = sites.lines.edges.feature[sites.edge]
+    order, whole = np.argsort(feature, kind="stable"), np.bincount(feature, metres)
+    along = np.cumsum(metres[order]) - metres[order] / 2
+    off = np.abs(along - (np.cumsum(whole) - whole / 2)[feature[order]])
+    return np.isin(np.arange(len(sites)), order[least_per_group(off, feature[order])])
 
 
 class _Search:

@@ -8,9 +8,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..network.graph import Network
-from ..network.lines import Lines
-from ..network.pieces import cut_pieces, piece_counts, stretches
-from ..network.sites import Sites
+from ..network.pieces import Pieces, cut_pieces, piece_counts, stretches
+from ..network.sites import Sites, sites_at
 from ..support.arrays import (
     Floats,
     Indices,
@@ -26,7 +25,8 @@ from ..support.classes import round_step
 _PER_EVENT, _FEWEST, _MOST = 3, 2000, 30_000  # cells, unless the edges alone are more
 SHORTEST = 10.0  # m: about as well as an event's place is known
 _LONGEST_BLOCK = 250.0  # m: on a longer line, an event at a junction is about the junction
-_AT_A_JUNCTION = 1.0  # m, or the network's tolerance if that is more
+_REACHES = (1.0, 3.0, 6.0, 10.0, 15.0)  # m from a junction, within which an event is at it
+_GATHERED = 0.1  # of the events, beyond those that would be so near by chance
 
 
 def cells_for(events: Sites) -> Cells:
@@ -36,23 +36,37 @@ def cells_for(events: Sites) -> Cells:
     network = events.lines
     wanted = np.clip(_PER_EVENT * len(events), _FEWEST, _MOST)
     longest = max(round_step(network.length.sum() / wanted), SHORTEST)
-    if 2 * np.count_nonzero(_is_at_a_junction(events)) > len(events):
+    reach = _reach_of_junctions(events)
+    if 2 * np.count_nonzero(_is_at_a_junction(events, reach)) > len(events):
         block = 10 * np.ceil(np.quantile(network.chains.length, 0.95) / 10)
         longest = max(longest, min(float(block), _LONGEST_BLOCK))
-    return Cells(network, longest)
+    return Cells(network, longest, reach)
 
 
-def _is_at_a_junction(sites: Sites) -> Mask:
+def _reach_of_junctions(events: Sites) -> float:
+    """Farther where events gather about junctions, as those do that were placed by hand or GPS."""
+    length = events.lines.length
+    excess = [
+        _is_at_a_junction(events, reach).mean() - np.minimum(2 * reach, length).sum() / length.sum()
+        for reach in _REACHES
+    ]
+    best = int(np.argmax(excess))
+    is_clear = excess[best] - excess[0] > max(_GATHERED, len(events) ** -0.5)
+    return _REACHES[best if is_clear else 0]
+
+
+def _is_at_a_junction(sites: Sites, reach: float) -> Mask:
     network = sites.lines
     gap = np.minimum(sites.offset, network.length[sites.edge] - sites.offset)
-    return (gap <= max(_AT_A_JUNCTION, network.tolerance)) | network.is_link[sites.edge]
+    return (gap <= reach) | network.is_link[sites.edge]
 
 
 class Cells:
     """Every edge in equal parts of at most `longest` metres. Links have none."""
 
-    def __init__(self, network: Network, longest: float) -> None:
-        self.network, self.longest, self.pieces = network, longest, cut_pieces(network, longest)
+    def __init__(self, network: Network, longest: float, reach: float = _REACHES[0]) -> None:
+        self.network, self.longest, self.reach = network, longest, reach
+        self.pieces = cut_pieces(network, longest)
         self.sites, self.km = self.pieces.sites, self.pieces.length / 1000
         self._counts = np.bincount(self.sites.edge, minlength=len(network.ends))
         self._first = boundaries(self._counts)[:-1]
@@ -73,15 +87,38 @@ class Cells:
             ends[is_end, side] = self._junction[edge[is_end], side]
         return np.unique(ends.ravel(), return_inverse=True)[1].reshape(-1, 2)
 
-    def split(self, longest: float) -> tuple[Lines, Indices]:
-        """Each in equal pieces of at most this many metres, and the cell that each piece is of."""
+    @property
+    def between_junctions(self) -> Floats:
+        """The share of each that is beyond their reach."""
+        half, length = self.pieces.length / 2, self.network.length[self.sites.edge]
+        start, end = self.sites.offset - half, self.sites.offset + half
+        inside = np.minimum(end, length - self.reach) - np.maximum(start, self.reach)
+        return np.maximum(inside, 0.0) / (2 * half)
+
+    def split(self, longest: float) -> Pieces:
+        """Each in equal pieces of at most this many metres."""
         counts = piece_counts(self.pieces.length, longest)
         cell, rank = expand(counts)
         edge, whole = self.sites.edge[cell], self.pieces.length[cell]
-        start = self.sites.offset[cell] + whole * (rank / counts[cell] - 0.5)
-        end, length = start + whole / counts[cell], self.network.length[edge]
-        end = np.where(end > length * (1 - 1e-12), length, end)
-        return stretches(self.network, edge, np.maximum(start, 0.0), end), cell
+        start = np.maximum(self.sites.offset[cell] + whole * (rank / counts[cell] - 0.5), 0.0)
+        step, length = whole / counts[cell], self.network.length[edge]
+        end = np.where(start + step > length * (1 - 1e-12), length, start + step)
+        lines = stretches(self.network, edge, start, end)
+        middles = sites_at(self.network, edge, start + step / 2)
+        return Pieces(lines, middles, step, min(longest, self.longest))
+
+    def overlaps(self, pieces: Pieces) -> csr_matrix:
+        """Shape (pieces, cells): the share of each piece that lies in each cell."""
+        edge = pieces.sites.edge
+        size = self.network.length[edge] / self._counts[edge]
+        start, end = ((pieces.sites.offset + s * pieces.length / 2) / size for s in (-1, 1))
+        low, high = (np.clip(x.astype(np.intp), 0, self._counts[edge] - 1) for x in (start, end))
+        piece, rank = expand(high - low + 1)
+        rank += low[piece]
+        inside = np.minimum(end[piece], rank + 1) - np.maximum(start[piece], rank)
+        shares = inside / (end - start)[piece]
+        entries = shares * (shares > 1e-9), (piece, self._first[edge[piece]] + rank)
+        return csr_matrix(entries, (len(edge), len(self)))
 
     def of(self, sites: Sites) -> Indices:
         """The cell that each is in; for one on a link, a cell that the link joins."""
@@ -97,7 +134,9 @@ class Cells:
     def junction_of(self, sites: Sites) -> Indices:
         """The junction that each is at, or -1."""
         return np.where(
-            _is_at_a_junction(sites), self.nearest_junction(sites.edge, sites.offset), -1
+            _is_at_a_junction(sites, self.reach),
+            self.nearest_junction(sites.edge, sites.offset),
+            -1,
         )
 
     def nearest_junction(self, edge: Indices, offset: Floats) -> Indices:

@@ -80,6 +80,9 @@ def _patterns(
     chances, junctions = expected / expected.sum(), to_arms.shape[1]
     of_junctions = totals_by(nearest, np.tile(chances / 2, 2)[:, None], junctions)[:, 0]
 
+    chances = chances * (cells.between_junctions + 1e-12)
+    chances /= chances.sum()
+
     def scattered(own: Floats, among: Floats) -> Floats:
         places = np.repeat(np.arange(len(among)), random.multinomial(len(own), among / among.sum()))
         return np.bincount(places, random.permutation(own), len(among)).astype(float)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -37,6 +38,7 @@ _REGION = 1500  # cells
 _FEWEST_REGIONS, _MOST_REGIONS = 4, 16
 _ENOUGH = 2000  # events, to tell the settings by
 _CLASS_SILL = 1.0  # the prior's likeliest
+_SKEW = 1.25  # about what a link's variance exceeds a log-normal's by, in a cell with two events
 _NEAR = 10  # events, that a first guess smooths over
 
 
@@ -103,6 +105,26 @@ def settle(prior: Posterior, data: Observations, guess: Floats, tolerance: float
             return propagate(prior.solver_with, data, data.likelihood, "reml", guess, tolerance)
     except LinAlgError as error:
         raise _unsettled() from error
+
+
+def log_normal_rates(data: Observations, found: Propagated) -> tuple[Floats, Floats]:
+    """With each rate's true mean, given its own count and the other cells.
+
+    The link's own normal will not do: an empty cell's link may be far below what would show, but
+    not far above. With black spots, its upper tail would hold nearly all of the events. So
+    the link's variance is kept only while the rate's own bears it out.
+    """
+    counts, given = data.measured, (found.mean, found.variance, found.tilted.mean)
+    first, second = (
+        data.likelihood.tilt(replace(data.outcomes, values=counts + more), *given).log_area
+        - found.tilted.log_area
+        for more in (1, 2)
+    )
+    spread = second - 2 * first + np.log((counts + 2) / (counts + 1))
+    variance = np.clip(_SKEW * spread, 0.01 * found.tilted.variance, found.tilted.variance)
+    expected = (counts + 1) * np.exp(first)
+    expected *= counts.sum() / expected.sum()  # they add up already, but for the tolerance
+    return np.log(expected / data.effort) - variance / 2, np.sqrt(variance)
 
 
 def first_guess(tally: Tally, data: Observations) -> Floats:

@@ -9,7 +9,15 @@ from ..solvers.policy import NUGGET
 from ..support.progress import Progress
 from .baseline import flat_counts
 from .clustering import clustering_of
-from .estimate import SETTLED, bound_terms, field_for, find_settings, first_guess, settle
+from .estimate import (
+    SETTLED,
+    bound_terms,
+    field_for,
+    find_settings,
+    first_guess,
+    log_normal_rates,
+    settle,
+)
 from .rate import EventRate, Solution
 from .tally import Counted
 
@@ -22,7 +30,8 @@ def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
     found = settle(posterior, data, first_guess(tally, data), SETTLED)
     vars(posterior)["regression"] = found.regression
     clustering = clustering_of(counted, flat_counts(data), seed, progress.part(0.9, 1.0))
-    links = found.tilted.mean, np.sqrt(found.tilted.variance)
+    mean, sd = log_normal_rates(data, found)
+    links = found.tilted.mean, mean, sd, sd / np.sqrt(found.tilted.variance)
     model = EventRate(
         data,
         terms,

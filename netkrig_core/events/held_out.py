@@ -8,7 +8,7 @@ import numpy as np
 
 from ..support.arrays import Floats
 from ..support.progress import Progress
-from .estimate import SETTLED, first_guess, settle
+from .estimate import SETTLED, first_guess, log_normal_rates, settle
 from .rate import EventRate
 from .smoothing import Diffusion
 from .tally import Counted, rows_of
@@ -16,7 +16,7 @@ from .tally import Counted, rows_of
 FOLDS = 5
 _ENOUGH = 2000  # events to score
 _MANY_CELLS = 30_000  # with more, each fold is slow
-_FLAT_SHARES = (0.001, 0.01, 0.03, 0.1, 0.3)
+_FLAT_SHARES = (0.001, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0)
 
 
 @dataclass(frozen=True)
@@ -91,5 +91,6 @@ def _refitted(model: EventRate, counts: Floats, progress: Progress) -> Floats:
     """It starts from these counts alone, so that nothing of the others can linger."""
     progress.update(0.0)
     data = rows_of(model.data.sites, counts, model.data.covariates)
-    found = settle(model.at_mode, data, first_guess(model.tally, data), 4 * SETTLED).tilted
-    return np.exp(found.mean + found.variance / 2)
+    found = settle(model.at_mode, data, first_guess(model.tally, data), 4 * SETTLED)
+    mean, sd = log_normal_rates(data, found)
+    return np.exp(mean + sd**2 / 2)

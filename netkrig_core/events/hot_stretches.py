@@ -39,23 +39,23 @@ class HotStretches:
 
 
 def hot_stretches(tally: Tally, is_hot: Mask, rate: Floats, chance: Floats) -> HotStretches:
+    """None rests on one heavy event, which outweighs all that the model expects of it."""
     rows = np.flatnonzero(is_hot)
-    cells, km, sites = tally.mapped[rows], tally.km[rows], tally.data.sites.take(rows)
-    lines = tally.cells.pieces.lines.take(cells)
+    stretch = _joined(tally, rows)
+    is_outweighed = tally.heaviest[rows] > np.bincount(stretch, (tally.km * rate)[rows])[stretch]
+    rows = rows[~np.isin(stretch, stretch[is_outweighed])]
+    stretch, km, lines = (
+        _joined(tally, rows),
+        tally.km[rows],
+        tally.cells.pieces.lines.take(tally.mapped[rows]),
+    )
     if not len(rows):
-        nothing = np.empty(0)
-        return HotStretches(*[nothing] * 5, rows, replace(lines, feature_count=0))  # type: ignore[arg-type, call-arg]
-    route, at = sites.on_routes
-    nodes = tally.cells.ends[cells]
-    keys = pair_keys(np.repeat(route, 2), nodes.ravel(), nodes.max() + 1)
-    order = np.argsort(keys)
-    meets = np.flatnonzero(~run_starts(keys[order]))
-    stretch = linked_groups(len(rows), order[meets - 1] // 2, order[meets] // 2)
+        return HotStretches(km, km, km, km, km, rows, replace(lines, feature_count=0))
     expected, usual = km * rate[rows], km * tally.average * tally.exposure[rows]
     stretch = np.argsort(np.argsort(-np.bincount(stretch, expected - usual), kind="stable"))[
         stretch
     ]
-    length, *counts, chances = (
+    length, observed, expected, usual, chances = (
         np.bincount(stretch, column)
         for column in (km, tally.observed[rows], expected, usual, km * chance[rows])
     )
@@ -63,6 +63,17 @@ def hot_stretches(tally: Tally, is_hot: Mask, rate: Floats, chance: Floats) -> H
         pair_keys(stretch, lines.feature, lines.feature_count), return_inverse=True
     )[1]
     feature = lines.feature[least_per_group(-np.bincount(on_line, km)[on_line], stretch)]
-    along = np.lexsort((at, stretch))
+    along = np.lexsort((tally.data.sites.take(rows).on_routes[1], stretch))
     lines = replace(lines.take(along), feature=stretch[along], feature_count=len(length))
-    return HotStretches(1000 * length, *counts, chances / length, feature, lines)  # type: ignore[arg-type, call-arg]
+    return HotStretches(1000 * length, observed, expected, usual, chances / length, feature, lines)
+
+
+def _joined(tally: Tally, rows: Indices) -> Indices:
+    """A number shared by the rows that follow each other on one route."""
+    if not len(rows):
+        return rows
+    route, nodes = tally.data.sites.take(rows).on_routes[0], tally.cells.ends[tally.mapped[rows]]
+    keys = pair_keys(np.repeat(route, 2), nodes.ravel(), nodes.max() + 1)
+    order = np.argsort(keys)
+    meets = np.flatnonzero(~run_starts(keys[order]))
+    return linked_groups(len(rows), order[meets - 1] // 2, order[meets] // 2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,9 @@ def save_event_rate(
     columns = {
         "counts": model.data.measured,
         "exposure": tally.exposure,
+        "heaviest": tally.heaviest,
+        "link": found.link,
+        "kept": found.kept,
         "mean": found.mean,
         "sd": found.sd,
         "stand_in": found.stand_ins.centred,
@@ -79,19 +83,30 @@ def _rebuild(content: Mapping[str, Any], network: Network, progress: Progress) -
     mapped = _cells_at(cells, np.array(content["sites"]["xy"], float))
     order, unit = np.argsort(mapped), float(content["unit"])
     own = {name: np.array(column, float)[order] for name, column in content["cells"].items()}
-    positive = np.hstack([own["exposure"], own["sd"], own["noise"], unit, own["counts"].sum()])
+    positive = np.hstack(
+        [own["exposure"], own["sd"], own["kept"], own["noise"], unit, own["counts"].sum()]
+    )
     if not ((positive > 0).all() and (own["counts"] >= 0).all() and (abs(own["mean"]) < 300).all()):
         raise ValueError("its cells are out of range")
     covariates = as_columns({c["name"]: c["values"] for c in content["covariates"]}, len(order))
     covariates = {name: column[order] for name, column in covariates.items()}
     tally = tally_of(cells, mapped[order], own["exposure"], unit, own["counts"], covariates)
+    tally = replace(tally, heaviest=own["heaviest"])
     terms = bound_terms(tally.data, content["field"], progress)
     valid = valid_values(terms, tally.data)
     settings = fixed_numbers({name: content["parameters"][name] for name in valid}, valid)
     test = Clustering(
         float(content["clustering"]["chance"]), int(content["clustering"]["patterns"])
     )
-    found = Solution(tally, StandIns(own["stand_in"], own["noise"]), own["mean"], own["sd"], test)
+    found = Solution(
+        tally,
+        StandIns(own["stand_in"], own["noise"]),
+        own["link"],
+        own["mean"],
+        own["sd"],
+        own["kept"],
+        test,
+    )
     return EventRate(tally.data, terms, settings, frozenset([NUGGET]), "reml", solution=found)
 
 

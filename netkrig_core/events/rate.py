@@ -34,12 +34,16 @@ _DRAWS = 600  # each is of every cell
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Each mapped cell's link as a normal distribution, and the stand-ins that give it."""
+    """The stand-ins, and each mapped cell's link as they give it, with the mean `link`. Its rate is
+    log-normal, with this `mean` and `sd`, which is `kept` times the link's.
+    """
 
     tally: Tally
     stand_ins: StandIns
+    link: Floats
     mean: Floats
     sd: Floats
+    kept: Floats
     clustering: Clustering
 
 
@@ -70,13 +74,11 @@ class EventRate(Model):
     def in_cells(self) -> Forecast:
         """For the tally's rows."""
         data, found, count = self.data, self.solution, len(self.data)
-        exposure, ones, none = self.tally.exposure, np.ones(count), np.zeros(count, bool)
-        # The links are taken as normal, which leaves the total out by a fraction of a percent.
-        total = data.effort @ np.exp(found.mean + found.sd**2 / 2)
-        mean = found.mean + np.log(exposure * data.measured.sum() / total)
-        sites, links = replace(data.sites, effort=np.empty(0)), found.mean - data.level
+        ones, none = np.ones(count), np.zeros(count, bool)
+        mean = found.mean + np.log(self.tally.exposure)
+        sites, links = replace(data.sites, effort=np.empty(0)), found.link - data.level
         rest = none, none, (), self.at_mode, self.likelihood, Doubts()
-        return Forecast(sites, data.design, mean, found.sd, links, ones, ones, *rest)
+        return Forecast(sites, data.design, mean, found.sd, links, found.kept, ones, *rest)
 
     def require_design(self) -> None:
         raise NetKrigError(
@@ -125,21 +127,31 @@ class EventRate(Model):
         """Expected events along pieces of line, whose sizes are in km."""
         if not isinstance(targets, Pieces):
             raise NetKrigError(ONLY_LINES)
+        self._require_suited(targets.sites)
         names, metres = named_sizes(targets.length, blocks)
-        return Totals.of(names, *self.block_rates(targets.sites, metres, level, progress))
+        return Totals.of(
+            names, *self._summed(metres @ self.tally.cells.overlaps(targets), level, progress)
+        )
 
     def block_rates(
         self, sites: Sites, metres: csr_matrix, level: float, progress: Progress
     ) -> tuple[Floats, BlockMeans]:
         """From blocks' metres at some sites: their mapped km, and their mean rates."""
+        cells, count = self.tally.cells, len(sites)
+        inside = csr_matrix(
+            (np.ones(count), (np.arange(count), cells.of(sites))), (count, len(cells))
+        )
+        return self._summed(metres @ inside, level, progress)
+
+    def _summed(
+        self, metres: csr_matrix, level: float, progress: Progress
+    ) -> tuple[Floats, BlockMeans]:
         require_summable(metres.shape[0], len(self.data))
-        rows = self.rows_of(sites)
-        mapped = np.flatnonzero(rows >= 0)
-        entries = np.full(len(mapped), 1e-3), (mapped, rows[mapped])
-        km = csr_matrix(metres @ csr_matrix(entries, (len(sites), len(self.data))))
+        km = csr_matrix(metres[:, self.tally.mapped] / 1000)
+        km.eliminate_zeros()
         found = block_means(
             self.in_cells, km, level, progress, is_discrete=False, most_draws=_DRAWS
         )
         text = "Lines that were not mapped count in no block's size or total."
-        notes = found.notes + [warning(text)] * (len(mapped) < len(rows))
+        notes = found.notes + [warning(text)] * bool(1000 * km.sum() < (1 - 1e-9) * metres.sum())
         return np.ravel(km.sum(axis=1)), replace(found, notes=notes)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, diags
 
 from ..likelihoods.events import Events
 from ..network.classes import with_line_classes
@@ -18,12 +18,12 @@ from ..observations.separation import require_no_separation
 from ..observations.suspects import suspect_covariates, wild_notes
 from ..observations.trend import MOST_CATEGORIES, Columns, Trend, as_columns, has_value
 from ..support.arrays import Floats, Indices, Mask, diagonal_of
-from ..support.errors import NetKrigError
+from ..support.errors import NetKrigError, TooLargeError
 from ..support.notes import Note, counted, figure, listing, warning
 from .cells import SHORTEST, Cells
 
 FEWEST = 5
-_FEW = 50
+_FEW, _MOST_REPEATED = 50, 5_000_000
 _LOPSIDED = 0.5  # weighted events that say less than this share of as many plain ones
 
 
@@ -38,6 +38,7 @@ class Tally:
     exposure: Floats
     unit: float
     data: Observations
+    heaviest: Floats  # the most that one event adds to each, where their weights differ
 
     @property
     def observed(self) -> Floats:
@@ -82,6 +83,21 @@ class Counted:
     notes: list[Note]
 
 
+def repeated(numbers: ArrayLike) -> Indices:
+    """Each point's row, once for each of the separate events that it stands for."""
+    counts = np.nan_to_num(np.asarray(numbers, float), nan=0.0)
+    if (is_wrong := (counts < 0) | (counts != np.round(counts))).any():
+        raise NetKrigError(
+            f"A number of events must be whole and not negative, but there is "
+            f"{figure(counts[is_wrong][0])}."
+        )
+    if counts.sum() > _MOST_REPEATED:
+        raise TooLargeError(f"{counts.sum():,.0f} events are past the limit of {_MOST_REPEATED:,}.")
+    if not counts.any():
+        raise NetKrigError("There are no events to map: every point's number is zero or empty.")
+    return np.repeat(np.arange(len(counts)), counts.astype(np.intp))
+
+
 def count_events(
     events: Sites,
     cells: Cells,
@@ -106,7 +122,11 @@ def count_events(
     shares = shares[np.flatnonzero(is_mapped)][:, mapped]
     unit = float((weight / weight.max()) @ weight / (weight / weight.max()).sum())
     own = {name: column[mapped] for name, column in columns.items()}
+    if constant := [f"'{name}'" for name, column in own.items() if len(set(column)) == 1]:
+        raise NetKrigError(f"The covariate {constant[0]} is the same on every line. Leave it out.")
     tally = tally_of(cells, mapped, at_risk[mapped], unit, shares.T @ (weight / unit), own)
+    if np.ptp(weight):
+        tally = replace(tally, heaviest=np.ravel((diags(weight) @ shares).max(axis=0).toarray()))
     _require_events_in_each_category(tally.data)
     require_no_separation(tally.data)
     is_shared = cells.junction_of(events) >= 0
@@ -124,7 +144,7 @@ def tally_of(
             "that holds the kind of line, and not its name or number."
         )
     sites = replace(sites, effort=cells.km[mapped] * exposure / unit)
-    return Tally(cells, mapped, exposure, unit, rows_of(sites, counts, columns))
+    return Tally(cells, mapped, exposure, unit, rows_of(sites, counts, columns), 0 * counts)
 
 
 def rows_of(sites: Sites, counts: Floats, columns: Columns) -> Observations:
@@ -220,14 +240,12 @@ def _remarks(tally: Tally, events: Sites, weight: Floats, is_shared: Mask) -> li
     if worth < _LOPSIDED * len(events):
         text = (
             f"A few heavy weights rule the map: the {len(events):,} events say only as much as "
-            f"{worth:,.0f} equal ones would."
+            f"{counted(round(worth), 'plain event')} would. The map without weights is surer."
         )
         notes.append(warning(text))
     if worth < _FEW:
-        text = (
-            f"With only {counted(round(worth), 'event')}, how much the rate varies rests partly on "
-            "the priors. Take the map as rough."
-        )
+        text = "With so few events, how much the rate varies rests partly on the priors."
+        text += " Take the map as rough."
         notes.append(warning(text))
     lines = tally.cells.network.edges.feature[data.sites.edge] + 1
     notes += wild_notes("The weight", weight, weight, events.labels)

@@ -35,6 +35,10 @@ class Routes:
         """The route that each position is on, and how far along it."""
         return self._strings.along(*self._chains.along(edge, offset))
 
+    def edge_at(self, route: Indices, at: Floats) -> tuple[Indices, Floats]:
+        """The reverse of `along`."""
+        return self._chains.edge_at(*self._strings.part_at(route, at))
+
     def stretch(self, route: Indices, at: Floats, reach: float) -> tuple[Floats, Floats]:
         """From `reach` before each position to `reach` after it: the straight step, and the way."""
         length, is_ring = self.length[route], self.is_ring[route]

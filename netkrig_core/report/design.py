@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from ..design.losses import Losses
 from ..design.proposal import Proposal
 from ..model import Model
-from ..support.notes import Note, counted, figure
+from ..support.notes import Note, figure
 from ..support.palette import BLUE, INK, RED
 from . import maps
 from .canvas import panels
@@ -57,16 +57,17 @@ def _gains(model: Model, found: Proposal) -> list[Block]:
     ]
     half = int(np.argmax(gained >= gained[-1] / 2)) + 1
     caption = f"The fall in {found.subject}."
-    caption += f" Half of it comes with the first {counted(half, 'site')}." * (count > 2)
+    caption += f" Half of it comes with the first {half if half > 1 else 'site'}." * (count > 2)
     is_expected = not model.likelihood.is_normal or model.likelihood.is_transformed
     return [
         Picture(_curve(found), caption),
         Table(["Sites", "This one gains", "All so far", "Remaining"], rows, (0, 1, 2, 3)),
         "The sites are chosen as a set, and then put in order. For a smaller number, the first few "
         "are good, and another run may do a little better. The figures hold the model's settings "
-        "as they are; new values will also change those."
-        + " What a site tells depends on its value too, so these are approximate averages."
-        * is_expected,
+        "as they are, so they can be below the map's own, which may allow for those being "
+        "estimated. New values will change the settings too."
+        + " What a site tells depends on its value too, so these are averages. A total's error is "
+        "then to first order, and smaller than 'Means and totals by block' gives." * is_expected,
     ]
 
 

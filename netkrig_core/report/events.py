@@ -24,6 +24,7 @@ from .page import Block, Callout, Picture, Section, Table, input_section, render
 _LISTED = 10
 _MOST_DRAWN = 5000  # events
 _CLEAR = 2.0  # standard errors
+_WORTH_A_WORD = 0.02  # in log score
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +65,10 @@ def _summary(run: EventRun, beyond: Clustering | None) -> list[Block]:
     tally, hot, test = run.model.tally, run.hot, run.model.clustering
     total, km, events = tally.observed.sum(), tally.km.sum(), len(run.counted.sites)
     weight = "" if np.isclose(total, events) else f", with a weight of {figure(total)} in all,"
-    exposure = " That allows for the lines' exposure." * tally.has_exposure
-    blocks: list[Block] = [Callout(test.verdict + exposure)]
+    allowed = " That allows for the lines' exposure." * tally.has_exposure
+    shared = run.counted.is_at_a_junction.mean()
+    allowed += f" The patterns also put {shared:.0%} of them at junctions." * bool(shared > 0.1)
+    blocks: list[Block] = [Callout(test.verdict + allowed)]
     if beyond is not None and test.is_clear:
         so = "still cluster" if beyond.is_clear else "show no clear clustering"
         blocks.append(f"Allowing for classes and covariates, they {so} ({beyond.p_value}).")
@@ -100,9 +103,13 @@ def _hot(run: EventRun) -> list[Block]:
     ]
 
 
+def _is_clear(gain: Gain) -> bool:
+    return abs(gain.mean) > max(_CLEAR * gain.se, _WORTH_A_WORD)
+
+
 def _scores(scores: HeldOut, has_exposure: bool) -> list[Block]:
     def against(gain: Gain, rival: str) -> str:
-        if abs(gain.mean) <= _CLEAR * gain.se:
+        if not _is_clear(gain):
             return f"about as well as {rival}"
         return f"{'better' if gain.mean > 0 else 'worse'} than {rival}"
 
@@ -119,7 +126,7 @@ def _scores(scores: HeldOut, has_exposure: bool) -> list[Block]:
         [flat, "0", "1.00"],
     ]
     gains = scores.over_flat, scores.over_density
-    is_clear = [abs(gain.mean) > _CLEAR * gain.se for gain in gains]
+    is_clear = [_is_clear(gain) for gain in gains]
     tone = "good" if all(is_clear) and min(gain.mean for gain in gains) > 0 else "plain"
     tone = "bad" if is_clear[0] and gains[0].mean < 0 else tone
     return [

@@ -20,6 +20,7 @@ _STOPS: dict[str, dict[str, Any]] = {
         "CERTAINTY": "0.7",
         "LINE_COVARIATES": ["minutes"],
         "SPACING": "40",
+        "COUNT_FIELD": "people",
     },
     "blockkriging": {},
     "networkkriging": {

@@ -180,16 +180,37 @@ def test_a_place_alone_in_its_category_cannot_be_spared():
     assert np.isinf(found.loss[-1]) and found.sites.labels[-1] == 1 and 11 not in found.dropped
 
 
-def test_scraps_get_no_site_unless_they_are_offered():
+@pytest.mark.parametrize("reach", [600, 2e4])
+def test_scraps_get_no_site_and_do_not_rule_the_figures(reach):
     network = streets(has_fragments=True)
     sites, pieces = scattered(network, 150, np.random.default_rng(0)), nk.cut_pieces(network, 60)
-    model = fitted(
-        "rough", sites.take(sites.piece == 0), fixed={**ROUGH, "whittle_matern_1.range": 2e4}
-    )
-    given = model, 5, pieces, slope(pieces.sites)
-    assert not nk.next_sites(*given).sites.piece.any()
-    anywhere = nk.next_sites(*given, candidates=pieces.sites, candidate_covariates=given[3])
-    assert anywhere.sites.piece.all()
+    fixed = {**ROUGH, "whittle_matern_1.range": reach, "whittle_matern_1.sill": reach / 600}
+    model = fitted("rough", sites.take(sites.piece == 0), fixed=fixed)
+    found = nk.next_sites(model, 5, pieces, slope(pieces.sites))
+    rows = pieces.sites.piece == 0 if reach > 600 else slice(None)
+    variance = model.predict(pieces.sites, slope(pieces.sites)).se ** 2
+    assert not found.sites.piece.any()
+    assert found.now == pytest.approx(np.average(variance[rows], weights=pieces.length[rows]))
+
+
+@pytest.mark.parametrize("component", [nk.ReducedRank(), nk.Basis("thin_plate")])
+def test_a_model_of_knots_is_planned_with_a_whole_field(component):
+    sites, pieces = setting("rough", 40)
+    values = np.sin(sites.xy.sum(axis=1) / 500) + np.random.default_rng(0).normal(0, 0.1, 40)
+    found = nk.next_sites(nk.fit(sites, values, component), 5, pieces)
+    whole = nk.next_sites(nk.fit(sites, values, nk.WhittleMatern1()), 5, pieces)
+    assert found.gain.sum() / found.now == pytest.approx(whole.gain.sum() / whole.now, rel=0.2)
+    assert any("fitted to the same data" in note.text for note in found.notes)
+
+
+def test_where_values_are_of_whole_lines_each_new_site_is_another_line():
+    network = streets()
+    middles = nk.cut_pieces(network, 1e4).sites
+    model = fitted("rough", middles.take(slice(6, None))).changed(is_on_lines=True)
+    pieces = nk.cut_pieces(network, 30)
+    found = nk.next_sites(model, 10, pieces, slope(pieces.sites))
+    assert sorted(found.sites.edge) == list(middles.edge[:6])
+    assert found.sites.offset == pytest.approx(network.length[found.sites.edge] / 2, abs=15)
 
 
 def test_only_new_places_are_proposed_and_each_once():

@@ -10,6 +10,7 @@ from netkrig_core.events.cells import Cells, cells_for
 from netkrig_core.events.clustering import clustering_of
 from netkrig_core.events.fitting import fit_counted
 from netkrig_core.events.held_out import held_out_scores
+from netkrig_core.events.rounding import unrounded
 from netkrig_core.events.smoothing import Diffusion
 from netkrig_core.events.tally import count_events
 from netkrig_core.network.sites import sites_at
@@ -255,3 +256,45 @@ def test_what_cannot_be_mapped_is_said(places, options, message):
 def test_a_rate_has_no_next_sites(cross):
     with pytest.raises(nk.NetKrigError, match="no new place"):
         nk.next_sites(cross, 3, nk.cut_pieces(cross.data.sites.lines))
+
+
+def test_black_spots_on_no_background_keep_their_counts():
+    network = town(5)
+    spots = scattered(network, 5, np.random.default_rng(0))
+    model = nk.event_rate(spots.take(np.repeat(np.arange(5), 20)))
+    hot, found = model.hot_stretches(), model.in_cells.prediction(0.9)
+    assert (
+        hot.expected.sum() == pytest.approx(100, rel=0.1)
+        and (found.pred < found.upper).mean() > 0.9
+    )
+    whole = model.totals(nk.cut_pieces(network, 1000))
+    assert whole.total[0] == pytest.approx(100) and 75 < whole.lower[0] < 100 < whole.upper[0] < 130
+
+
+@pytest.mark.parametrize("post", [100.0, 1000.0])
+def test_places_rounded_to_posts_make_no_black_spots(post):
+    network, random = nk.build_network([[(0, 0), (30_000, 0)]]), np.random.default_rng(0)
+    x = np.append(random.uniform(0, 30_000, 200), random.uniform(9500, 11_500, 80))
+    model = nk.event_rate(nk.locate(np.column_stack([np.round(x / post) * post, 0 * x]), network))
+    hot = model.hot_stretches()
+    assert f"rounded to {post:,.0f} m" in model.notes[0].text
+    assert abs(hot.lines.xy[:, 0] - 10_500).max() < 1500 and 60 < hot.expected.sum() < 100
+    assert unrounded(nk.locate(np.column_stack([x, 0 * x]), network), 0)[1] == []
+
+
+def test_events_a_few_metres_off_their_junctions_are_at_them():
+    network, random = town(8), np.random.default_rng(0)
+    events = scattered(network, 300, random)
+    length = network.length[events.edge]
+    xy = network.xy_at(events.edge, np.round(events.offset / length) * length)
+    model = nk.event_rate(nk.locate(xy + random.normal(0, 3, xy.shape), network))
+    assert model.tally.cells.reach >= 6 and not len(model.hot_stretches())
+
+
+def test_one_heavy_event_makes_no_hot_stretch():
+    network, random = town(6), np.random.default_rng(4)
+    events = scattered(network, 200, random)
+    events = events.followed_by(events.take([0] * 60))
+    weights = np.append(random.choice([1, 10, 100], 200, p=[0.83, 0.15, 0.02]), [10] * 60)
+    hot = nk.event_rate(events, weights=weights).hot_stretches()
+    assert len(hot) == 1 and hot.observed[0] >= 600

@@ -222,6 +222,7 @@ def test_the_deciding_tools_options_can_be_set_in_their_dialogs(seen):
             "CERTAINTY": 0.7,
             "LINE_COVARIATES": ["minutes"],
             "SPACING": 40,
+            "COUNT_FIELD": "people",
         },
         "nextsites": {
             "COUNT": 4,

@@ -8,7 +8,16 @@ from headless import run_and_load
 from support import reference
 from support.deciding_journeys import incidents
 from support.jobs import district
-from support.layers import columns_of, line_layer, numbers, opened, point_layer, run
+from support.layers import (
+    columns_of,
+    coordinates,
+    line_layer,
+    numbers,
+    opened,
+    point_layer,
+    run,
+    wkt_layer,
+)
 from support.networks import lattice
 from support.reference import ROOT
 
@@ -32,8 +41,8 @@ def fitted(tmp_path_factory):
 
 def test_montreals_map_adds_up_and_beats_its_rivals(tmp_path):
     files = {"NETWORK": "montreal/network.gpkg", "POINTS": "montreal/sites.gpkg"}
-    report = tmp_path / "r.html"
-    found = run("eventrate", **{k: reference.path(v) for k, v in files.items()}, REPORT=str(report))
+    report, inputs = tmp_path / "r.html", {name: reference.path(v) for name, v in files.items()}
+    found = run("eventrate", **inputs, CLASS_FIELD="ClsRte", REPORT=str(report))
     assert numbers(found["OUTPUT"], "pred") @ kilometres(found["OUTPUT"]) == pytest.approx(347)
     assert numbers(found["OUTPUT"], "observed").sum() == pytest.approx(347)
     page = report.read_text("utf-8")
@@ -136,3 +145,22 @@ def test_the_layers_are_styled_and_the_ranks_labelled_in_their_files_too(fitted,
     assert "Chance of being hot" in found["OUTPUT"].styleManager().styles()
     for layer in (found["HOT_STRETCHES"], QgsVectorLayer(path)):
         assert layer.labelsEnabled() and '"rank"' in layer.labeling().settings().fieldName
+
+
+@pytest.mark.parametrize("spacing", [None, 33, 1000])
+def test_blocks_that_meet_along_a_street_add_up_at_any_spacing(fitted, spacing):
+    rings = [[(a, 0), (b, 0), (b, 600), (a, 600), (a, 0)] for a, b in ((0, 200), (200, 600))]
+    wards = wkt_layer("Polygon", [f"Polygon(({coordinates(ring)}))" for ring in rings])
+    given = {"MODEL": fitted["MODEL"], "NETWORK": fitted["NETWORK"], "SPACING": spacing}
+    found = run("blockkriging", BLOCKS=wards, **given)["OUTPUT"]
+    assert numbers(found, "size") == pytest.approx([1.7, 3.1])
+    assert numbers(found, "total").sum() == pytest.approx(90)
+
+
+def test_a_point_may_stand_for_several_events():
+    xy, number = incidents()[30:], np.resize([1, 3, 0, 2], 60)
+    counted = run("eventrate", NETWORK=streets(), POINTS=point_layer(xy, n=number), COUNT_FIELD="n")
+    listed = run("eventrate", NETWORK=streets(), POINTS=point_layer(xy.repeat(number, axis=0)))
+    assert numbers(counted["OUTPUT"], "upper") == pytest.approx(numbers(listed["OUTPUT"], "upper"))
+    with pytest.raises(QgsProcessingException, match="must be whole"):
+        run("eventrate", NETWORK=streets(), POINTS=point_layer(xy, n=number / 2), COUNT_FIELD="n")

@@ -125,3 +125,28 @@ def test_a_threshold_goal_needs_its_threshold(saved):
     with pytest.raises(QgsProcessingException, match="give the threshold"):
         run("nextsites", **saved, GOAL="threshold")
     assert "used only when" in run("nextsites", **saved, THRESHOLD=10, COUNT=1)["log"].warnings
+
+
+def test_stations_can_be_chosen_for_a_visit_after_the_record(town, tmp_path):
+    points = point_layer(town.xy[:20].repeat(3, axis=0), value=town.values, year=[1, 2, 3] * 20)
+    given = {"MODEL": str(tmp_path / "m.json"), "NETWORK": town.inputs()["NETWORK"], "SPACING": 100}
+    run(
+        "networkkriging",
+        POINTS=points,
+        FIELD="value",
+        TIME_FIELD="year",
+        COVARIANCE=["euclidean"],
+        **given,
+    )
+    found = run("nextsites", **given, CANDIDATES=points, COUNT=3, TIMES="4")
+    assert len(np.unique(places_of(found["OUTPUT"]), axis=0)) == 3
+    with pytest.raises(QgsProcessingException, match="measured already"):
+        run("nextsites", **given, CANDIDATES=points)
+
+
+def test_candidates_stand_for_the_map_where_only_they_have_the_covariate(town, tmp_path):
+    inputs = town.inputs(POINTS=town.points(height=town.xy[:, 1]), MODEL=str(tmp_path / "m.json"))
+    offered = point_layer([(x, 0) for x in range(25, 1000, 50)], height=[0.0] * 20)
+    run("networkkriging", **inputs, **HELD, COVARIATES=["height"], TARGETS=offered)
+    found = run("nextsites", **inputs, CANDIDATES=offered, COUNT=2)
+    assert "the candidates stand for the map" in found["log"].warnings
