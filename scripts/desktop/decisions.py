@@ -44,6 +44,7 @@ async def deciding_tools() -> dict[str, Any]:
     await steps.new_project()
     await fill_in(dialog := await open_tool("exampledata"), EVENTS=str(FOLDER / "incidents.gpkg"))
     visits = {"exampledata": await run(dialog, "deciding-data")}
+    await steps.add_layer(FOLDER / "incidents.gpkg")
     (lines,) = PROJECT.mapLayersByName("Example lines")
     lines.addExpressionField("100 + $id % 7", QgsField("traffic", QVariant.Int))
     for name, values in _STOPS.items():

@@ -210,7 +210,7 @@ def test_the_founding_tools_options_can_be_set_in_their_dialogs(seen):
         assert visits[name]["given"].items() >= expected.items(), name
 
 
-def test_the_deciding_tools_options_can_be_set_in_their_dialogs(seen):
+def test_the_deciding_tools_options_can_be_set_in_their_dialogs(seen, folder):
     visits = seen["deciding_tools"]
     assert all(visit["succeeded"] for visit in visits.values()), visits
     for name, expected in {
@@ -238,5 +238,10 @@ def test_the_deciding_tools_options_can_be_set_in_their_dialogs(seen):
     names = [
         layer["name"] for tool in ("eventrate", "nextsites") for layer in visits[tool]["layers"]
     ]
-    assert names[:2] == ["Example incidents: hot stretches", "Example incidents: event rate"]
-    assert "activity: where to measure next" in names and len(names) == 4
+    assert sorted(name.partition(": ")[2] for name in names) == [
+        "event rate",
+        "hot stretches",
+        "where to measure next",
+    ]
+    assert names[0].endswith("hot stretches"), "the map hides the hot stretches"
+    assert numbers(str(folder / "present.gpkg"), "rank").max() == 220
