@@ -54,7 +54,8 @@ class Proposal:
     def summary(self) -> str:
         after = self.remaining[-1]
         return (
-            f"{counted(len(self.rows), 'new site')} would lower {self.subject} by "
+            f"With the model's settings held, {counted(len(self.rows), 'new site')} would lower "
+            f"{self.subject} by "
             f"{figure(100 - 100 * after / self.now, 3)}%, "
             f"from {figure(self.now)} to {figure(after)}."
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +14,8 @@ from ..covariance.components.whittle_matern import WhittleMatern1, WhittleMatern
 from ..covariance.parameters import Values
 from ..covariance.tiles import tiles_of
 from ..fitting.objective import Objective
-from ..fitting.search import Style, search
+from ..fitting.search import Minimum, Style, search
 from ..linalg.blas import threads_for
-from ..network.graph import Network
 from ..observations.rows import Observations
 from ..posterior.posterior import Posterior
 from ..solvers.policy import NUGGET
@@ -29,9 +27,11 @@ from ..support.progress import Progress
 from .baseline import explained_counts
 from .cells import Cells
 from .smoothing import Diffusion
-from .tally import Tally, rows_of
+from .tally import Counted, Tally, empty_categories, rows_of
 
-MOST_SMOOTH = 30_000  # lines between junctions; on more, the smooth field takes too long
+# On more lines between junctions, or cells to search on, the smooth field takes too long.
+_MOST_SMOOTH_LINES, _MOST_SMOOTH_CELLS = 30_000, 12_000
+_CONVINCING = 2.0  # in -2 log posterior: a field that is too smooth makes intervals too narrow
 SETTLED = 5e-3
 _NO_GAIN = 0.02  # in -2 log posterior
 _REGION = 1500  # cells
@@ -39,6 +39,7 @@ _FEWEST_REGIONS, _MOST_REGIONS = 4, 16
 _ENOUGH = 2000  # events, to tell the settings by
 _CLASS_SILL = 1.0  # the prior's likeliest
 _SKEW = 1.25  # about what a link's variance exceeds a log-normal's by, in a cell with two events
+_DENSE_ROWS = 100  # of the usual block in a sparse factor
 _NEAR = 10  # events, that a first guess smooths over
 
 
@@ -55,10 +56,6 @@ class _Smooth(WhittleMatern2):
 FIELDS = {kind.name: kind for kind in (_Rough, _Smooth)}
 
 
-def field_for(network: Network) -> str:
-    return (_Smooth if len(network.chains.length) <= MOST_SMOOTH else _Rough).name
-
-
 def bound_terms(data: Observations, field: str, progress: Progress) -> tuple[Term, ...]:
     """Without a constant variance, dead ends would get the highest rates for want of neighbours."""
     components: list[Component] = [FIELDS[field](constant_variance=True), Route()]
@@ -67,20 +64,54 @@ def bound_terms(data: Observations, field: str, progress: Progress) -> tuple[Ter
 
 
 def find_settings(
-    tally: Tally, terms: Sequence[Term], seed: int, progress: Progress
-) -> tuple[Values, list[Note]]:
-    """From all of the cells, or from some regions of many."""
-    data, notes, held = tally.data, [], {}
-    is_kept = _pilot_edges(tally)
+    counted: Counted, seed: int, progress: Progress
+) -> tuple[str, Values, list[Note]]:
+    """The likelier field and its settings, from all of the cells or from some regions of many.
+
+    Sharing events among a junction's arms smooths their counts, which would pass for a smooth rate.
+    So here each goes whole to one of its arms.
+    """
+    tally, notes, held = _unshared(counted, seed), [], {}
+    data, is_kept = tally.data, _pilot_edges(tally)
     if is_kept is not None:
         data, held = _part(tally, is_kept), {"class.sill": _CLASS_SILL} if data.has_classes else {}
-        terms = bound_terms(data, terms[0].component.name, progress.part(0.0, 0.0))
         share = data.measured.sum() / tally.data.measured.sum()
         text = f"To save time, the settings come from regions that hold {share:.0%} of the events."
         notes.append(Note(text))
+    handicaps = {_Rough.name: 0.0}
+    is_small = len(tally.cells.network.chains.length) <= _MOST_SMOOTH_LINES
+    if is_small and len(data) <= _MOST_SMOOTH_CELLS and counted.is_at_a_junction.mean() <= 0.5:
+        handicaps[_Smooth.name] = _CONVINCING
+    steps = progress.split(len(handicaps))
+    fits = {name: _searched(data, name, seed, step) for name, step in zip(handicaps, steps)}
+    field = min(fits, key=lambda name: fits[name][0].value + handicaps[name])
+    minimum, values = fits[field]
+    if not values:
+        raise _unsettled()
+    if not minimum.converged:
+        notes.append(warning("The search for the best fit had not settled when it stopped."))
+    return field, {**values, **held}, notes
+
+
+def _unshared(counted: Counted, seed: int) -> Tally:
+    """At random by their shares, in an order that is the map's own and not the rows'."""
+    tally, shares = counted.tally, counted.shares.tocoo()
+    xy, random = tally.data.sites.xy[shares.col], np.random.default_rng(seed)
+    order, luck = np.lexsort((*xy.T, shares.row)), np.empty(shares.shape[0])
+    luck[np.lexsort(counted.sites.xy.T)] = random.uniform(1e-6, 1 - 1e-6, len(luck))
+    chosen = np.searchsorted(np.cumsum(shares.data[order]), np.arange(len(luck)) + luck)
+    counts = np.bincount(shares.col[order][chosen], counted.weights, len(tally.data))
+    data = rows_of(tally.data.sites, counts, tally.data.covariates)
+    return replace(tally, data=tally.data if empty_categories(data) else data)
+
+
+def _searched(
+    data: Observations, field: str, seed: int, progress: Progress
+) -> tuple[Minimum, Values]:
+    terms = bound_terms(data, field, progress.part(0.0, 0.0))
     objective = Objective(data, terms, {NUGGET: 0.0}, "reml", has_priors=True)
     objective.tolerance, space = _NO_GAIN, objective.space
-    with threads_for(objective.plan.work ** (1 / 3)):
+    with threads_for(_DENSE_ROWS):
         minimum = search(
             objective,
             space.bounds,
@@ -91,17 +122,13 @@ def find_settings(
             hint=space.likely.mean(axis=1),
             style=Style.ONE_DESCENT,
         )
-    if not np.isfinite(minimum.value):
-        raise _unsettled()
-    if not minimum.converged:
-        notes.append(warning("The search for the best fit had not settled when it stopped."))
-    return {**objective.values_at(minimum.at), **held}, notes
+    return minimum, objective.values_at(minimum.at) if np.isfinite(minimum.value) else {}
 
 
 def settle(prior: Posterior, data: Observations, guess: Floats, tolerance: float) -> Propagated:
     """For any counts in the prior's cells."""
     try:
-        with threads_for(prior.plan.work ** (1 / 3)):
+        with threads_for(_DENSE_ROWS):
             return propagate(prior.solver_with, data, data.likelihood, "reml", guess, tolerance)
     except LinAlgError as error:
         raise _unsettled() from error

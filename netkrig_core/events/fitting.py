@@ -12,7 +12,6 @@ from .clustering import clustering_of
 from .estimate import (
     SETTLED,
     bound_terms,
-    field_for,
     find_settings,
     first_guess,
     log_normal_rates,
@@ -24,8 +23,8 @@ from .tally import Counted
 
 def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
     tally, data = counted.tally, counted.tally.data
-    terms = bound_terms(data, field_for(tally.cells.network), progress.part(0.0, 0.05))
-    settings, notes = find_settings(tally, terms, seed, progress.part(0.05, 0.6))
+    field, settings, notes = find_settings(counted, seed, progress.part(0.0, 0.6))
+    terms = bound_terms(data, field, progress.part(0.6, 0.65))
     posterior = Posterior(data, terms, settings, "reml")
     found = settle(posterior, data, first_guess(tally, data), SETTLED)
     vars(posterior)["regression"] = found.regression

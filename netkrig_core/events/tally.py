@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix, diags
 
+from ..fitting.remarks import FEW_PLACES
 from ..likelihoods.events import Events
 from ..network.classes import with_line_classes
 from ..network.sites import Sites
@@ -23,7 +24,7 @@ from ..support.notes import Note, counted, figure, listing, warning
 from .cells import SHORTEST, Cells
 
 FEWEST = 5
-_FEW, _MOST_REPEATED = 50, 5_000_000
+_MOST_REPEATED = 5_000_000
 _LOPSIDED = 0.5  # weighted events that say less than this share of as many plain ones
 
 
@@ -217,15 +218,23 @@ def _require_a_pattern(events: Sites, left_out: list[Note]) -> None:
         )
 
 
+def empty_categories(data: Observations) -> dict[str, list[str]]:
+    """Those with no event, for each covariate that has any."""
+    seen = {name: set(column[data.measured > 0]) for name, column in data.covariates.items()}
+    levels = data.trend.levels.items()
+    empty = {
+        name: [level for level in own or () if level not in seen[name]] for name, own in levels
+    }
+    return {name: own for name, own in empty.items() if own}
+
+
 def _require_events_in_each_category(data: Observations) -> None:
-    for name, levels in data.trend.levels.items():
-        seen = set(data.covariates[name][data.measured > 0])
-        if empty := [f"'{level}'" for level in levels or () if level not in seen]:
-            raise NetKrigError(
-                f"No event lies on a line whose '{name}' is {listing(empty)}, so that rate cannot "
-                "be estimated. Give the field as the kind of line, which allows for that, or merge "
-                "its categories."
-            )
+    for name, levels in empty_categories(data).items():
+        raise NetKrigError(
+            f"No event lies on a line whose '{name}' is {listing([repr(n) for n in levels])}, so "
+            "that rate cannot be estimated. Give the field as the kind of line, which allows for "
+            "that, or merge its categories."
+        )
 
 
 def _remarks(tally: Tally, events: Sites, weight: Floats, is_shared: Mask) -> list[Note]:
@@ -243,7 +252,7 @@ def _remarks(tally: Tally, events: Sites, weight: Floats, is_shared: Mask) -> li
             f"{counted(round(worth), 'plain event')} would. The map without weights is surer."
         )
         notes.append(warning(text))
-    if worth < _FEW:
+    if worth < FEW_PLACES:
         text = "With so few events, how much the rate varies rests partly on the priors."
         text += " Take the map as rough."
         notes.append(warning(text))

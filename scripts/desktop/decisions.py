@@ -50,4 +50,5 @@ async def deciding_tools() -> dict[str, Any]:
     for name, values in _STOPS.items():
         await fill_in(dialog := await open_tool(name), **values)
         visits[name] = await run(dialog, f"deciding-{name}")
+    visits["nextsites"]["labels"] = await steps.frame("deciding-final")
     return visits

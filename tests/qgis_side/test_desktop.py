@@ -243,5 +243,6 @@ def test_the_deciding_tools_options_can_be_set_in_their_dialogs(seen, folder):
         "hot stretches",
         "where to measure next",
     ]
+    assert visits["nextsites"]["labels"], "no rank is labelled"
     assert names[0].endswith("hot stretches"), "the map hides the hot stretches"
     assert numbers(str(folder / "present.gpkg"), "rank").max() == 220

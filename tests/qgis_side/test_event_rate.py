@@ -42,7 +42,7 @@ def fitted(tmp_path_factory):
 def test_montreals_map_adds_up_and_beats_its_rivals(tmp_path):
     files = {"NETWORK": "montreal/network.gpkg", "POINTS": "montreal/sites.gpkg"}
     report, inputs = tmp_path / "r.html", {name: reference.path(v) for name, v in files.items()}
-    found = run("eventrate", **inputs, CLASS_FIELD="ClsRte", REPORT=str(report))
+    found = run("eventrate", **inputs, REPORT=str(report))
     assert numbers(found["OUTPUT"], "pred") @ kilometres(found["OUTPUT"]) == pytest.approx(347)
     assert numbers(found["OUTPUT"], "observed").sum() == pytest.approx(347)
     page = report.read_text("utf-8")
