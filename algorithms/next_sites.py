@@ -43,8 +43,8 @@ class NextSites(Algorithm):
     These sites are chosen as a set, for what they tell about the whole map. The report shows the
     gain against their number, for a budget.
 
-    To cut back instead, tick 'Present sites', which ranks them by how little would be lost
-    without each.
+    To cut back instead, ask for the output 'Present sites', which ranks them by how little would
+    be lost without each.
     """
 
     ID = "nextsites"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..network.sites import Sites, sites_at
 from ..support.arrays import Floats, Indices
-from ..support.notes import Note, counted, figure
+from ..support.notes import Note, counted, figure, warning
 from .cells import SHORTEST
 
 _SAME_PLACE = 1.0  # m
@@ -39,7 +39,7 @@ def unrounded(events: Sites, seed: int) -> tuple[Sites, list[Note]]:
         f"{counted(len(rows), 'event')} were moved at random by up to half of that. The map "
         "shows nothing finer."
     )
-    return replace(sites_at(network, edge, offset), labels=events.labels), [Note(text, True)]
+    return replace(sites_at(network, edge, offset), labels=events.labels), [warning(text)]
 
 
 def _step_of(route: Indices, at: Floats) -> float:

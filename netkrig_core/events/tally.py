@@ -25,6 +25,7 @@ from .cells import SHORTEST, Cells
 
 FEWEST = 5
 _MOST_REPEATED = 5_000_000
+_PARTLY, _ENOUGH_FOR_AN_EXTENT = 0.6, 20  # of the lines' length; events
 _LOPSIDED = 0.5  # weighted events that say less than this share of as many plain ones
 
 
@@ -131,7 +132,7 @@ def count_events(
     _require_events_in_each_category(tally.data)
     require_no_separation(tally.data)
     is_shared = cells.junction_of(events) >= 0
-    notes += left_out + _remarks(tally, events, weight, is_shared)
+    notes += left_out + _extent_notes(tally, events) + _remarks(tally, events, weight, is_shared)
     return Counted(tally, events, shares, weight / unit, is_shared, notes)
 
 
@@ -235,6 +236,17 @@ def _require_events_in_each_category(data: Observations) -> None:
             "that rate cannot be estimated. Give the field as the kind of line, which allows for "
             "that, or merge its categories."
         )
+
+
+def _extent_notes(tally: Tally, events: Sites) -> list[Note]:
+    xy, low, high = tally.data.sites.xy, events.xy.min(axis=0), events.xy.max(axis=0)
+    margin = 0.1 * (high - low).max()
+    share = np.average(((xy >= low - margin) & (xy <= high + margin)).all(axis=1), weights=tally.km)
+    text = (
+        f"The events lie in an area that holds only {share:.0%} of the lines. If they were "
+        "recorded only there, clip the lines to it, or too much will be called hot."
+    )
+    return [warning(text)] if share < _PARTLY and len(events) >= _ENOUGH_FOR_AN_EXTENT else []
 
 
 def _remarks(tally: Tally, events: Sites, weight: Floats, is_shared: Mask) -> list[Note]:

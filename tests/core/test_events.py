@@ -298,3 +298,13 @@ def test_one_heavy_event_makes_no_hot_stretch():
     weights = np.append(random.choice([1, 10, 100], 200, p=[0.83, 0.15, 0.02]), [10] * 60)
     hot = nk.event_rate(events, weights=weights).hot_stretches()
     assert len(hot) == 1 and hot.observed[0] >= 600
+
+
+def test_events_from_only_a_part_of_the_lines_are_warned_of():
+    network = town(8)
+    events, cells = scattered(network, 200, np.random.default_rng(0)), Cells(network, 130)
+    whole, west = (
+        " ".join(note.text for note in count_events(own, cells, None, None, None).notes)
+        for own in (events, events.take(events.xy[:, 0] < 250))
+    )
+    assert "clip the lines" in west and "clip the lines" not in whole
