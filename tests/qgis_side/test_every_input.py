@@ -114,8 +114,9 @@ def test_every_crs_gives_the_same_result(inputs, algorithm, crs):
     moved = {"NETWORK": reprojected(clean["NETWORK"], f"PROJ:{crs}" if "+" in crs else crs)}
     moved["POINTS"] = reprojected(clean["POINTS"], "EPSG:4326")
     expected = essence(algorithm, job(algorithm, **clean))
+    slack = 0.02 if algorithm == "eventrate" else 0.005  # a block of 200.08 m has one more cell
     assert essence(algorithm, job(algorithm, **{**clean, **moved})) == pytest.approx(
-        expected, rel=0.005, abs=1e-6
+        expected, rel=slack, abs=1e-6
     )
 
 
