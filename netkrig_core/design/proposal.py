@@ -169,38 +169,36 @@ class _Search:
                 f"For {counted(count, 'site')}, {width:,} targets and candidates are past the "
                 f"limit of {_MOST_CELLS // size:,}. Use a wider spacing, or fewer of them."
             )
-        random = np.random.default_rng(seed)
+        rng = np.random.default_rng(seed)
         if self._is_open.sum() <= size:
             self._add(np.flatnonzero(self._is_open), progress.part(0.0, 0.7))
         else:
-            self._add(self._spread(int(_FIRST_ROUND * size), random), progress.part(0.0, 0.4))
+            self._add(self._spread(int(_FIRST_ROUND * size), rng), progress.part(0.0, 0.4))
             leaders = self._pool().best(count, seed, progress.part(0.4, 0.45))
-            self._add(
-                self._about(leaders, size - len(self._rows), random), progress.part(0.45, 0.8)
-            )
+            self._add(self._about(leaders, size - len(self._rows), rng), progress.part(0.45, 0.8))
         pool = self._pool()
         design = pool.best(count, seed, progress.part(0.8, 1.0))
         return self._rows[design], pool.curve(design)
 
-    def _spread(self, count: int, random: np.random.Generator) -> Indices:
+    def _spread(self, count: int, rng: np.random.Generator) -> Indices:
         """Evenly through the map, and the thicker where a site would take more off itself."""
         forecast, rows = self._offered.forecast, np.flatnonzero(self._is_open)
         promise = (forecast.sd**2 - forecast.nugget)[rows] ** 2 / self._variance[rows]
         promise *= (self._offered.size * self._goal.stakes(forecast))[rows]
         promise = promise / (promise.mean() + 1e-300) + 0.1
         order = cKDTree(forecast.targets.space[rows], leafsize=1).indices
-        marks = (np.arange(count) + random.uniform(size=1)) / count * promise.sum()
+        marks = (np.arange(count) + rng.uniform(size=1)) / count * promise.sum()
         picked = order[np.searchsorted(np.cumsum(promise[order]), marks * (1 - 1e-12))]
         return rows[np.unique(picked)]
 
-    def _about(self, leaders: list[int], count: int, random: np.random.Generator) -> Indices:
+    def _about(self, leaders: list[int], count: int, rng: np.random.Generator) -> Indices:
         """Each leader draws its share from those that would say much the same as it does."""
         is_open = self._is_open.copy()
         is_open[self._rows], found = False, []
         for leader, share in zip(leaders, np.array_split(np.arange(count), len(leaders))):
             rows = np.flatnonzero(is_open)
             likeness = self._with_offered[leader, rows].astype(float) ** 2 / self._variance[rows]
-            luck = random.exponential(size=len(rows)) + 1e-12
+            luck = rng.exponential(size=len(rows)) + 1e-12
             found.append(
                 rows[
                     np.argsort(-((likeness / (likeness.max() + 1e-300)) ** 3) / luck)[: len(share)]

@@ -96,9 +96,9 @@ def find_settings(
 def _unshared(counted: Counted, seed: int) -> Tally:
     """At random by their shares, in an order that is the map's own and not the rows'."""
     tally, shares = counted.tally, counted.shares.tocoo()
-    xy, random = tally.data.sites.xy[shares.col], np.random.default_rng(seed)
+    xy, rng = tally.data.sites.xy[shares.col], np.random.default_rng(seed)
     order, luck = np.lexsort((*xy.T, shares.row)), np.empty(shares.shape[0])
-    luck[np.lexsort(counted.sites.xy.T)] = random.uniform(1e-6, 1 - 1e-6, len(luck))
+    luck[np.lexsort(counted.sites.xy.T)] = rng.uniform(1e-6, 1 - 1e-6, len(luck))
     chosen = np.searchsorted(np.cumsum(shares.data[order]), np.arange(len(luck)) + luck)
     counts = np.bincount(shares.col[order][chosen], counted.weights, len(tally.data))
     data = rows_of(tally.data.sites, counts, tally.data.covariates)
