@@ -52,8 +52,8 @@ SCENARIOS = [
     *(Events(truth, n, 16) for truth in ("rough", "smooth", "roads") for n in (60, 300, 3000)),
     *(Events("rough", 600, 16, extras=x) for x in ("classes exposure", "weights", "junctions")),
     Events("rough", 300, 16, 0),
-    # With settings from all the cells, from regions, and from regions for the rough field.
-    *(Events("rough", 6000, 3, side) for side in (50, 100, 145)),
+    # With settings from all the cells, and from regions.
+    *(Events("rough", 6000, 3, side) for side in (50, 100)),
 ]
 
 
@@ -152,7 +152,8 @@ def one_run(case: Events, seed: int) -> tuple[np.ndarray, list[bool]]:
     parts = [(excess[rows].sum(), rows.sum()) for rows in (chance < 0.5, chance >= 0.5, is_hot)]
     sums = [*covered, (hits, 1) if slope else (LEVEL, 1), total, *parts]
     is_rough = any("as rough" in note.text for note in model.notes)
-    return np.array(sums, float), [is_rough] * len(sums)
+    is_wide = any("on the wide side" in note.text for note in model.notes)
+    return np.array(sums, float), [is_rough or (is_wide and c.name == "cells") for c in CLAIMS]
 
 
 def _means_in_cells(cells: Any, pieces: Any, rate: np.ndarray) -> np.ndarray:

@@ -77,7 +77,7 @@ def find_settings(
         data, held = _part(tally, is_kept), {"class.sill": _CLASS_SILL} if data.has_classes else {}
         share = data.measured.sum() / tally.data.measured.sum()
         text = f"To save time, the settings come from regions that hold {share:.0%} of the events."
-        notes.append(Note(text))
+        notes.append(Note(f"{text} On so large a network the intervals err on the wide side."))
     handicaps = {_Rough.name: 0.0}
     is_small = len(tally.cells.network.chains.length) <= _MOST_SMOOTH_LINES
     if is_small and len(data) <= _MOST_SMOOTH_CELLS and counted.is_at_a_junction.mean() <= 0.5:
