@@ -225,7 +225,7 @@ def _write_rate(
         tr("Chance of being hot"): chances,
         tr("Standard error"): styles.graduated(written.name("se"), own["se"], ERRORS),
     }
-    present(run, "OUTPUT", run.title(name), looks)
+    present(run, "OUTPUT", run.title(name), looks, is_backdrop=True)
 
 
 def _write_hot(run: Run, name: str, hot: HotStretches, lines: LineInput) -> None:

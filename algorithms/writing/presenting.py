@@ -38,8 +38,11 @@ def present(
     styles: Mapping[str, Style] | None = None,
     *,
     is_result: bool = True,
+    is_backdrop: bool = False,
 ) -> None:
-    """The first style is shown; the rest wait in the layer's Styles menu."""
+    """The first style is shown; the rest wait in the layer's Styles menu. Areas, and a layer that
+    `is_backdrop`, go beneath the run's others.
+    """
     source = run.results.get(parameter)
     if not source:
         return
@@ -53,6 +56,7 @@ def present(
         details.name = title
     properties |= _model_of(run)
     presenter = _Presenter(run, parameter, title, styles or {}, properties)
+    presenter.is_backdrop = is_backdrop
     _LIVE_PRESENTERS.append(presenter)
     details.setPostProcessor(presenter)
 
@@ -71,6 +75,8 @@ def _model_of(run: Run) -> dict[str, str]:
 
 class _Presenter(QgsProcessingLayerPostProcessorInterface):
     """It outlives the run, and so keeps only what it needs of it."""
+
+    is_backdrop = False
 
     def __init__(
         self, run: Run, name: str, title: str, styles: Mapping[str, Style], marks: dict[str, str]
@@ -97,7 +103,7 @@ class _Presenter(QgsProcessingLayerPostProcessorInterface):
             self._style(layer)
             if isinstance(layer, QgsVectorLayer):
                 # Queued, so that all of the run's layers are in the panel by then.
-                QTimer.singleShot(0, partial(_arrange, layer.id(), self._loaded))
+                QTimer.singleShot(0, partial(_arrange, layer.id(), self._loaded, self.is_backdrop))
 
     def _style(self, layer: QgsMapLayer) -> None:
         manager = layer.styleManager()
@@ -124,8 +130,8 @@ def _numbered(title: str, taken: set[str]) -> str:
     return next(name for name in names if name not in taken)
 
 
-def _arrange(layer_id: str, loaded: list[str]) -> None:
-    """Opens the legend, readies the Temporal Controller, and moves areas beneath the run's rest."""
+def _arrange(layer_id: str, loaded: list[str], is_backdrop: bool) -> None:
+    """Opens the legend, readies the Temporal Controller, and moves a backdrop beneath."""
     root = QgsProject.instance().layerTreeRoot()
     node = root.findLayer(layer_id)
     if node is None:
@@ -133,7 +139,7 @@ def _arrange(layer_id: str, loaded: list[str]) -> None:
     node.setExpanded(False)  # a legend that grew from one symbol is open in name only
     node.setExpanded(True)
     set_frames(node.layer())
-    if node.layer().geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+    if is_backdrop or node.layer().geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
         group = node.parent()
         others = [root.findLayer(other) for other in loaded]
         lowest = [child for child in group.children() if child in others][-1]
