@@ -82,7 +82,7 @@ def propose(
     goal = goal_of(goal_name, mapped, threshold, progress.part(0.25, 0.3))
     is_open, notes = _open_candidates(model, offered, candidates or region, candidates is None)
     search = _Search(model, goal, mapped, offered, is_open)
-    rows, remaining = search.best(min(count, is_open.sum()), seed, progress.part(0.3, 1.0))
+    rows, remaining = search.best(int(min(count, is_open.sum())), seed, progress.part(0.3, 1.0))
     if len(rows) < count:
         notes.append(warning(f"There is only room for {counted(len(rows), 'new site')}."))
     if model.likelihood.effort:
@@ -164,7 +164,7 @@ class _Search:
     def best(self, count: int, seed: int, progress: Progress) -> tuple[Indices, Floats]:
         width = len(self._mapped) + len(self._offered) * (self._offered is not self._mapped)
         size = max(int(np.clip(_CELLS // width, _FEWEST_POOLED, _MOST_POOLED)), _PER_SITE * count)
-        if min(size, self._is_open.sum()) * width > _MOST_CELLS:
+        if min(size, int(self._is_open.sum())) * width > _MOST_CELLS:
             raise TooLargeError(
                 f"For {counted(count, 'site')}, {width:,} targets and candidates are past the "
                 f"limit of {_MOST_CELLS // size:,}. Use a wider spacing, or fewer of them."
