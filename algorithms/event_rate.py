@@ -211,7 +211,7 @@ def _write_rate(
     own["ratio"] = found.pred / (tally.average * tally.exposure)
     own["p_exceed"] = model.chance_above(run.number("MULTIPLE"))
     own["observed"] = tally.observed
-    columns = {key: np.append(c, np.nan)[tally.row_of_cell[cell]] for key, c in own.items()}
+    columns = {key: tally.in_cells(c, np.nan)[cell] for key, c in own.items()}
     columns["observed"] /= np.bincount(cell)[cell]
     shapes, carried = line_shapes(pieces, lines.frame.crs), (lines.layer, pieces.feature.tolist())
     progress = run.step(tr("Writing"), 0.65, 0.75)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..support.arrays import Floats, totals_by
+from ..support.arrays import Floats
 from ..support.progress import Progress
 from .smoothing import Diffusion
 from .tally import Counted
@@ -78,7 +78,7 @@ def _patterns(
     nearest = cells.nearest_junction(np.tile(cells.sites.edge, 2), quarters.ravel())
     to_arms = csr_matrix(cells.arm_shares(tally.in_cells(tally.exposure)).T)
     chances, junctions = expected / expected.sum(), to_arms.shape[1]
-    of_junctions = totals_by(nearest, np.tile(chances / 2, 2)[:, None], junctions)[:, 0]
+    of_junctions = np.bincount(nearest, np.tile(chances / 2, 2), junctions)
 
     chances = chances * (cells.between_junctions + 1e-12)
     chances /= chances.sum()

@@ -66,9 +66,9 @@ class Tally:
         rows[self.mapped] = np.arange(len(self.mapped))
         return rows
 
-    def in_cells(self, column: Floats) -> Floats:
-        """With 0 for those that are not mapped."""
-        return np.append(column, 0.0)[self.row_of_cell]
+    def in_cells(self, column: Floats, unmapped: float = 0.0) -> Floats:
+        """From a value for each row to one for each cell."""
+        return np.append(column, unmapped)[self.row_of_cell]
 
 
 @dataclass(frozen=True, eq=False)

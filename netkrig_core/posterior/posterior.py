@@ -170,7 +170,7 @@ class Posterior(Process):
         """The covariances of any targets with these origins, times `scale`: (targets, origins)."""
         prior, regression = self.prior.towards(origins), self.regression
         cross = prior(self.data.sites)
-        trend = regression.information.solve(design.T - regression.solved_design.T @ cross)
+        trend = self._multipliers(cross, design)
         smoothed = regression.solver.smoother(cross + self.data.design @ trend)
 
         def blocks(targets: Sites, own: Floats, progress: Progress) -> Iterator[tuple[Any, Floats]]:
@@ -242,8 +242,12 @@ class Posterior(Process):
     def kriging_weights(self, cross: Floats, design: Floats) -> tuple[Floats, Floats]:
         """The kriging weights (rows, targets), and the multipliers that keep them unbiased."""
         regression = self.regression
-        trend = regression.information.solve(design.T - regression.solved_design.T @ cross)
+        trend = self._multipliers(cross, design)
         return regression.solver.solve(cross) + regression.solved_design @ trend, trend
+
+    def _multipliers(self, cross: Floats, design: Floats) -> Floats:
+        regression = self.regression
+        return regression.information.solve(design.T - regression.solved_design.T @ cross)
 
     @cached_property
     def _smooth_prior(self) -> Field:

@@ -191,7 +191,7 @@ def _map(run: EventRun) -> Figure:
     picture, (left, right) = maps.map_panels(2, network.plane)
     lines, rate = tally.cells.pieces.lines, run.model.in_cells.moments()[0]
     scale, width = maps.colour_scale(rate, VALUES), maps.line_width(len(network.ends)) * 0.7
-    shown = np.append(rate, np.nan)[tally.row_of_cell]
+    shown = tally.in_cells(rate, np.nan)
     maps.draw_shaded_lines(left, lines, maps.flat(lines.xy, network), shown, scale, width)
     maps.add_legend(left, scale, "Events per km")
     maps.draw_network(right, network)
