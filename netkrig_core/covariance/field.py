@@ -12,6 +12,7 @@ from typing import Callable
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ..linalg.triangle import diagonal_cells, packed, unpacked
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, Mask, chunks
 from ..support.progress import Progress
@@ -60,6 +61,10 @@ class Field(ABC):
     @abstractmethod
     def towards(self, origins: Sites) -> Towards:
         """A function from any targets to their covariances with these, (targets, origins)."""
+
+    def triangle(self) -> Floats:
+        """The covariance among the observed sites, packed. It is not to be written to."""
+        return packed(self.covariance())
 
     def variance_at(self, targets: Sites) -> Floats:
         return np.ones(len(targets))
@@ -142,13 +147,22 @@ class Tabulated(Field):
     """Only the covariance among the sites. It serves a search, and never predicts."""
 
     sites: Sites
-    matrix: Floats
+    cells: Floats
+
+    def triangle(self) -> Floats:
+        return self.cells
 
     def covariance(self) -> Floats:
-        return self.matrix.copy()
+        return self._matrix.copy()
 
     def towards(self, origins: Sites) -> Towards:
         raise TypeError("A tabulated field is known only at its sites.")
 
     def spread(self) -> float:
-        return float(self.matrix.diagonal().mean() - self.matrix.mean())
+        count = len(self.sites)
+        trace = self.cells[diagonal_cells(count)].sum()
+        return float(trace / count - (2 * self.cells.sum() - trace) / count**2)
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return unpacked(self.cells)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Callable
 
-import numpy as np
-from scipy.spatial.distance import cdist, squareform
+from scipy.spatial.distance import cdist
 
+from ..linalg.triangle import cell_of, unpacked
 from ..network.sites import Sites
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Indices
 from .component import Component, Term
 from .field import Field, Towards
 from .kernels import Kernel
@@ -17,7 +17,7 @@ from .parameters import Values, range_parameter
 
 
 class IsotropicTerm(Term):
-    """`distances_from(origins)` gives a function of targets; `pairs` is condensed, as by pdist."""
+    """`distances_from(origins)` gives a function of targets; `pairs` are the sites' own, packed."""
 
     def __init__(
         self,
@@ -29,7 +29,7 @@ class IsotropicTerm(Term):
     ) -> None:
         self.component, self.sites, self.kernel = component, sites, kernel
         self.pairs, self.distances_from, self.is_rugged = pairs, distances_from, kernel.is_rugged
-        self.parameters = (range_parameter("range", squareform(pairs), kernel.reach), *kernel.shape)
+        self.parameters = (range_parameter("range", unpacked(pairs), kernel.reach), *kernel.shape)
 
     def field(self, values: Values) -> Field:
         def correlation(distances: Floats) -> Floats:
@@ -46,9 +46,13 @@ class IsotropicField(Field):
     distances_from: Callable[[Sites], Towards]
 
     def covariance(self) -> Floats:
-        matrix = squareform(self.correlation(self.pairs()), checks=False)
-        np.fill_diagonal(matrix, 1.0)
-        return matrix
+        return unpacked(self.triangle())
+
+    def triangle(self) -> Floats:
+        return self.correlation(self.pairs())
+
+    def covariance_among(self, rows: Indices) -> Floats:
+        return self.correlation(self.pairs()[cell_of(rows[:, None], rows, len(self.sites))])
 
     def towards(self, origins: Sites) -> Towards:
         distances = self.distances_from(origins)
@@ -62,8 +66,11 @@ class PlanarField(IsotropicField):
     """
 
     space: Callable[[Sites], Floats]
-    layout: Callable[[Sites], Floats] | None = None
+    layout: Callable[[Sites], Floats] | None
 
     def among(self, sites: Sites) -> Floats:
         points = self.space(sites)
         return self.correlation(cdist(points, points))
+
+    def covariance_among(self, rows: Indices) -> Floats:
+        return self.among(self.sites.take(rows))

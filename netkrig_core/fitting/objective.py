@@ -3,56 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Callable, Optional
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..covariance.algebra import Scaled
 from ..covariance.component import Term
-from ..covariance.field import Field, Tabulated
-from ..covariance.space_time import strands_of
+from ..covariance.field import Tabulated
 from ..observations.rows import Observations
-from ..solvers.assembly import own_values, sill_name, solver_for, timings_of, valid_values
-from ..solvers.in_time.sensitivity import TimeSensitivity
-from ..solvers.in_time.solver import KalmanSolver
-from ..solvers.policy import NUGGET, Form, plan_for
+from ..solvers.assembly import own_values, sill_name, solver_for, valid_values
+from ..solvers.policy import Form, plan_for
 from ..solvers.propagation import Propagated, propagate
-from ..solvers.regression import Regression
+from ..solvers.regression import Regression, StandIns
 from ..solvers.solver import Solver
-from ..support.arrays import Floats, totals_by
+from ..support.arrays import Floats
+from .sensitivity import average_information, sensitivity_at
 from .space import Space
+from .states import Covariance, Part, State
 
-# From moved settings to the rise in the objective and, if it is asked for, `∂Σ Σ⁻¹r`.
-Sensitivity = Callable[[Floats, bool], tuple[float, Optional[Floats]]]
 _MOST_REMEMBERED_SITES = 3000
 _MANY_SETTINGS = 8
 _TWO_STEPS = 1e10  # operations: so much data has had a pilot, which two steps put right
-_STEP = 2e-5
 _ROUGHLY_SETTLED = 1e-3  # the likelihood's error is of the order of its square
-
-
-@dataclass(frozen=True, eq=False)
-class _Part:
-    """A term at its `own` values. Its sill is searched as the variance that it gives."""
-
-    own: dict[str, float]
-    field: Field
-    variance: float
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """The variances in `values` are still to be multiplied by `scale`."""
-
-    values: dict[str, float]
-    parts: list[_Part]
-    regression: Regression
-    scale: float
-    height: float
-    propagated: Propagated | None = None
 
 
 class Objective:
@@ -90,7 +62,7 @@ class Objective:
         # A state is large, so it is kept only where it is sure to be used again.
         self._is_scoring = False
         self._last: tuple[bytes, State] | None = None
-        self._parts: list[_Part | None] = [None] * len(terms)
+        self._parts: list[Part | None] = [None] * len(terms)
         self._propagated: Propagated | None = None
         self._best: tuple[float, bytes, dict[str, float]] = (np.inf, b"", {})
 
@@ -103,7 +75,9 @@ class Objective:
         if self._propagated is None:
             return self(point)
         try:
-            return self._held(point, self._parts, self._propagated.regression).height
+            return self._held(
+                self._covariance(point, self._parts), self._propagated.regression.stand_ins
+            ).deviance + self.space.penalty(point)
         except LinAlgError:
             return np.inf
 
@@ -126,13 +100,13 @@ class Objective:
         is_known = values and best_point == point.tobytes()
         if is_known or self.enough is None:
             return values if is_known else self.values_of(self._settled(point))
-        values = self._covariance(point, self._parts)[0]
+        values = self._covariance(point, self._parts).values
         return {name: values[name] for name in valid_values(self._terms, self._data)}
 
     def values_of(self, state: State) -> dict[str, float]:
         scales = dict.fromkeys(self.space.free_variances, state.scale)
         names = valid_values(self._terms, self._data)
-        return {name: state.values[name] * scales.get(name, 1.0) for name in names}
+        return {name: state.covariance.values[name] * scales.get(name, 1.0) for name in names}
 
     def with_slopes(self, point: Floats) -> tuple[float, Floats]:
         """Stand-ins that have settled can be held: to first order, moving them changes nothing.
@@ -152,16 +126,11 @@ class Objective:
         state, pulls = self.state_at(point), np.zeros((len(self._data), size))
         if state is None:
             return np.inf, np.zeros(size), np.eye(size)
-        slopes, regression, penalty = (
-            self._slopes(state, point, pulls),
-            state.regression,
-            self.space.penalty,
-        )
-        trend = regression.white_design.T @ pulls
+        slopes, penalty = self._slopes(state, point, pulls), self.space.penalty
         bends = [
             penalty(point + s) + penalty(point - s) - 2 * penalty(point) for s in 0.1 * np.eye(size)
         ]
-        information = pulls.T @ regression.solver.solve(pulls) - trend.T @ trend
+        information = average_information(state, pulls, is_profiled=self.space.is_profiled)
         for index, (parameter, step) in enumerate(zip(self.space.searched, 0.1 * np.eye(size))):
             if parameter.name in self.space.of_likelihood:
                 bends[index] += sum(self._rise_in_scatter(state, point + s) for s in (step, -step))
@@ -173,65 +142,61 @@ class Objective:
 
     def _slopes(self, state: State, point: Floats, pulls: Floats | None = None) -> Floats:
         """Fills in the columns of `pulls`, if it is given."""
-        slopes = np.zeros(len(point))
-        sensitivity, bounds = self._sensitivity(state), self.space.bounds
-        for index, parameter in enumerate(self.space.searched):
-            moved = point.copy()
-            moved[index] += _STEP if point[index] + _STEP <= bounds[index, 1] else -_STEP
+        space, slopes, stand_ins = self.space, np.zeros(len(point)), state.regression.stand_ins
+        sensitivity = sensitivity_at(
+            state, self._data, self._estimation, lambda moved: self._held(moved, stand_ins).deviance
+        )
+        for index, parameter in enumerate(space.searched):
+            step, moved = sensitivity.step, point.copy()
+            step = step if point[index] + step <= space.bounds[index, 1] else -step
+            moved[index] += step
             try:
-                if parameter.name in self.space.of_likelihood:
+                if parameter.name in space.of_likelihood:
                     rise = self._rise_in_scatter(state, moved)
-                elif sensitivity is not None:
-                    rise, pull = sensitivity(moved, pulls is not None)
-                    if pulls is not None:
-                        pulls[:, index] = pull / (moved[index] - point[index])
                 else:
-                    rise = self._held(moved, state.parts, state.regression).height - state.height
-                    rise -= self.space.penalty(moved) - self.space.penalty(point)
+                    covariance = self._covariance(moved, state.covariance.parts)
+                    rise = sensitivity.rise(covariance)
+                    if pulls is not None:
+                        pulls[:, index] = sensitivity.pull(covariance) / step
             except LinAlgError:
                 continue
-            rise += self.space.penalty(moved) - self.space.penalty(point)
-            slopes[index] = rise / (moved[index] - point[index])
+            slopes[index] = (rise + space.penalty(moved) - space.penalty(point)) / step
         return slopes
 
     def _settled(self, point: Floats) -> State:
-        values, parts = self._covariance(point, self._parts)
-        self._parts, data = list(parts), self._data
-        if not len(data.indirect):
-            regression = Regression(self._solver(values, parts, np.zeros(len(data))), data)
-            return self._state(point, values, parts, regression)
-        self._propagated = found = propagate(
-            lambda extra: self._solver(values, parts, extra),
-            data,
-            data.likelihood.at(values),
-            self._estimation,
-            self._propagated,
-            _ROUGHLY_SETTLED,
-        )
-        return replace(self._state(point, values, parts, found.regression), propagated=found)
+        covariance, data = self._covariance(point, self._parts), self._data
+        self._parts = list(covariance.parts)
+        if len(data.indirect):
+            self._propagated = propagate(
+                lambda extra: self._solver(covariance, extra),
+                data,
+                data.likelihood.at(covariance.values),
+                self._estimation,
+                self._propagated,
+                _ROUGHLY_SETTLED,
+            )
+            regression = self._propagated.regression
+        else:
+            regression = Regression(self._solver(covariance, np.zeros(len(data))), data)
+        state = self._state(covariance, regression)
+        height = state.deviance + self.space.penalty(point)
+        return replace(state, height=height, propagated=self._propagated)
 
-    def _held(self, point: Floats, known: Sequence[_Part | None], like: Regression) -> State:
-        values, parts = self._covariance(point, known)
-        solver = self._solver(values, parts, like.stand_ins.variance)
-        return self._state(point, values, parts, Regression(solver, self._data, like.stand_ins))
+    def _held(self, covariance: Covariance, stand_ins: StandIns) -> State:
+        solver = self._solver(covariance, stand_ins.variance)
+        return self._state(covariance, Regression(solver, self._data, stand_ins))
 
-    def _state(
-        self, point: Floats, values: dict[str, float], parts: list[_Part], regression: Regression
-    ) -> State:
+    def _state(self, covariance: Covariance, regression: Regression) -> State:
+        """Without the prior."""
         scale = regression.best_scale(self._estimation) if self.space.is_profiled else 1.0
-        height = regression.neg2loglik(self._estimation, scale) + self.space.penalty(point)
-        return State(values, parts, regression, scale, height)
+        deviance = regression.neg2loglik(self._estimation, scale)
+        return State(covariance, regression, scale, deviance, deviance)
 
-    def _solver(self, values: dict[str, float], parts: list[_Part], extra: Floats) -> Solver:
-        fields, timings = self._fields(values, parts), timings_of(self._terms, values)
-        return solver_for(self._data, fields, values[NUGGET] + extra, self.plan.form, timings)
+    def _solver(self, covariance: Covariance, extra: Floats) -> Solver:
+        noise, form = covariance.nugget + extra, self.plan.form
+        return solver_for(self._data, covariance.fields, noise, form, covariance.timings)
 
-    def _fields(self, values: dict[str, float], parts: list[_Part]) -> list[Scaled]:
-        return [(values[sill_name(term)], part.field) for term, part in zip(self._terms, parts)]
-
-    def _covariance(
-        self, point: Floats, known: Sequence[_Part | None]
-    ) -> tuple[dict[str, float], list[_Part]]:
+    def _covariance(self, point: Floats, known: Sequence[Part | None]) -> Covariance:
         """A step in one parameter leaves the other terms' fields as they were."""
         values, fixed, parts = self.space.values_at(point), self.space.fixed, []
         for term, part in zip(self._terms, known):
@@ -244,9 +209,9 @@ class Objective:
             )
             if sill_name(term) not in fixed:
                 values[sill_name(term)] /= parts[-1].variance
-        return values, parts
+        return Covariance(self._terms, values, parts)
 
-    def _part(self, term: Term, own: dict[str, float], is_range_held: bool) -> _Part:
+    def _part(self, term: Term, own: dict[str, float], is_range_held: bool) -> Part:
         is_dense = self.plan.form in (Form.DENSE, Form.IN_TIME)
         is_dense &= not term.component.timing(own).is_shared
         field = term.dense_field(own) if is_dense and not is_range_held else term.field(own)
@@ -259,65 +224,8 @@ class Objective:
             raise LinAlgError("The field vanishes at the observed sites.")
         is_dense &= not (field.spans_replicates and self._data.replicates)
         if is_dense and len(self._data.spots) <= _MOST_REMEMBERED_SITES:
-            field = (
-                field
-                if isinstance(field, Tabulated)
-                else Tabulated(field.sites, field.covariance())
-            )
-        return _Part(dict(own), self.plan.adapted(field), variance)
-
-    def _sensitivity(self, state: State) -> Sensitivity | None:
-        """From `W = P - Pyy'P`, summed to the spots."""
-        regression, data = state.regression, self._data
-        solver, solved = regression.solver, regression.solved_residuals
-        columns = solved[:, None] / np.sqrt(state.scale)
-        if self._estimation != "ml":
-            columns = np.hstack([columns, regression.white_design])
-        if isinstance(solver, KalmanSolver):
-            return partial(self._in_time, state, TimeSensitivity(solver, columns, solved))
-        if (matrix := solver.spot_inverse()) is None:
-            return None
-        trace = matrix.trace() if data.spots is data.sites else regression.inverse_diagonal.sum()
-        gathered = totals_by(data.spot, columns, len(matrix))
-        matrix -= gathered @ gathered.T
-        return partial(self._in_space, state, matrix, float(trace - (columns**2).sum()))
-
-    def _in_space(
-        self, state: State, weights: Floats, of_noise: float, moved: Floats, pulls: bool
-    ) -> tuple[float, Floats | None]:
-        of_nugget, changes = self._changes(state, moved)
-        rise = of_nugget * of_noise + sum(sill * _weighed(weights, part) for sill, part in changes)
-        return rise, self._pull(state, of_nugget, changes) if pulls else None
-
-    def _in_time(
-        self, state: State, weights: TimeSensitivity, moved: Floats, pulls: bool
-    ) -> tuple[float, Floats | None]:
-        values, parts = self._covariance(moved, state.parts)
-        timings, of_nugget = timings_of(self._terms, values), values[NUGGET] - state.values[NUGGET]
-        strands = strands_of(self._data.spots, self._fields(values, parts), timings)
-        rise, solved = (
-            of_nugget * weights.of_noise + weights.rise(strands),
-            state.regression.solved_residuals,
-        )
-        return rise, of_nugget * solved + weights.pull(strands) if pulls else None
-
-    def _changes(self, state: State, moved: Floats) -> tuple[float, list[tuple[float, Floats]]]:
-        """Of the nugget, and of Σ as a sum of multiples of matrices."""
-        (values, parts), changes = self._covariance(moved, state.parts), []
-        for term, before, after in zip(self._terms, state.parts, parts):
-            old, new = state.values[sill_name(term)], values[sill_name(term)]
-            if after is not before:
-                changes += [(new, _matrix(after.field)), (-old, _matrix(before.field))]
-            elif new != old:
-                changes.append((new - old, _matrix(before.field)))
-        return values[NUGGET] - state.values[NUGGET], changes
-
-    def _pull(self, state: State, of_nugget: float, changes: list[tuple[float, Floats]]) -> Floats:
-        solved, spot = state.regression.solved_residuals, self._data.spot
-        gathered = np.bincount(spot, solved)
-        return sum(
-            (sill * (matrix @ gathered)[spot] for sill, matrix in changes), of_nugget * solved
-        )
+            field = Tabulated(field.sites, field.triangle())
+        return Part(dict(own), self.plan.adapted(field), variance)
 
     def _rise_in_scatter(self, state: State, moved: Floats) -> float:
         """Each link's distribution given the other rows is held."""
@@ -327,14 +235,6 @@ class Objective:
         given = data.outcomes.take(data.indirect), found.mean, found.variance, found.tilted.mean
         before, after = (
             data.likelihood.at(values).tilt(*given).log_area.sum()
-            for values in (state.values, self.space.values_at(moved))
+            for values in (state.covariance.values, self.space.values_at(moved))
         )
         return float(2 * (before - after))
-
-
-def _matrix(field: Field) -> Floats:
-    return field.matrix if isinstance(field, Tabulated) else field.covariance()
-
-
-def _weighed(weights: Floats, matrix: Floats) -> float:
-    return float(np.einsum("ij,ij->", weights, matrix))

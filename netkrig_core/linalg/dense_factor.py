@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dpocon, dpotrf, dpotri, dpotrs, dtrtri, dtrtrs
+from scipy.linalg.lapack import dlauum, dpocon, dpotrf, dpotri, dpotrs, dtrtri, dtrtrs
 
 from ..support.arrays import Floats
 from ..support.cancellation import checkpoint
+from .triangle import mirrored
 
 
 class DenseFactor:
@@ -45,8 +46,13 @@ class DenseFactor:
         return np.einsum("ij,ij->j", white, white)
 
     def inverse(self) -> Floats:
-        triangle = dpotri(self.lower, lower=1)[0]
-        return triangle + np.tril(triangle, -1).T
+        return mirrored(self.inverse_triangle())
+
+    def inverse_triangle(self) -> Floats:
+        """The lower one, in a new array."""
+        if "inverse_lower" in vars(self):
+            return dlauum(self.inverse_lower, lower=1)[0]
+        return dpotri(self.lower, lower=1)[0]
 
     def last_inverse_rows(self, count: int) -> Floats:
         """Of `L⁻¹`."""

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Callable, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .streams.confluences import below_confluences, is_at_a_confluence
 from .surface import Plane, Surface, central_point
 
 NEVER_FAR = 25.0  # m: within the error of a hand-held GPS and a generalised line
+_T = TypeVar("_T")
 _NEVER_LOST = 10_000.0  # m
 
 
@@ -114,6 +115,13 @@ class Sites:
         if len(found.values) != len(self):
             raise NetKrigError(f"There are {len(self):,} points but {len(found.values):,} times.")
         return replace(self, time=found.values, clock=found.clock)
+
+    def shared(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """Work that all the models of these sites need, done once and kept as long as they are."""
+        done = vars(self).setdefault("_shared", {})
+        if key not in done:
+            done[key] = make()
+        return done[key]
 
     @cached_property
     def positions(self) -> tuple[Sites, Indices]:

@@ -102,8 +102,7 @@ class Observations:
     @cached_property
     def spots(self) -> Sites:
         """The sites that components are bound to."""
-        first = np.unique(self.spot, return_index=True)[1]
-        return self.sites if len(first) == len(self) else self.sites.take(first)
+        return self.sites if self.spot.max() + 1 == len(self) else self.sites.positions[0]
 
     @cached_property
     def place(self) -> Indices:

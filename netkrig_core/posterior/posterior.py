@@ -91,7 +91,7 @@ class Posterior(Process):
                     s,
                     f
                     if f.spans_replicates and data.replicates
-                    else Tabulated(data.spots, f.covariance()),
+                    else Tabulated(data.spots, f.triangle()),
                 )
                 for s, f in self.fields
             ]

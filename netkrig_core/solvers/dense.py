@@ -8,8 +8,9 @@ from typing import Callable
 import numpy as np
 
 from ..covariance.algebra import Scaled
-from ..covariance.field import AtTargets, Field
+from ..covariance.field import AtTargets
 from ..linalg.dense_factor import DenseFactor
+from ..linalg.triangle import lower_of, mirrored, packed, unpacked, weighted_sum
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows, off_knots
@@ -18,13 +19,14 @@ from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows, off_knots
 class DenseSolver(DirectSolver):
     def __init__(self, fields: Sequence[Scaled], noise: Floats, rows: Rows = ALL) -> None:
         self._fields, self._rows, self.width = fields, rows, len(fields[0][1].sites)
-        matrix = self._part(*fields[0])
-        for sill, field in fields[1:]:
-            matrix += self._part(sill, field)
-        is_bare = noise.min() <= 1e-11 * matrix.diagonal().max()
-        matrix.flat[:: len(matrix) + 1] += noise
+        cells = weighted_sum((sill, field.triangle()) for sill, field in fields)
+        lower = lower_of(cells if rows is ALL else packed(unpacked(cells)[rows][:, rows]))
+        diagonal = lower.diagonal() + noise
+        is_bare = noise.min() <= 1e-11 * lower.diagonal().max()
         # Stand-ins that say next to nothing make Σ badly scaled, which does no harm.
-        is_bare &= noise.max() <= matrix.diagonal().min()
+        is_bare &= noise.max() <= diagonal.min()
+        np.fill_diagonal(lower, diagonal)
+        matrix = mirrored(lower) if is_bare else lower.T
         self._factor = DenseFactor(matrix, overwrite=True, worst_condition=is_bare * 1e13)
         self.log_determinant = self._factor.log_determinant
 
@@ -35,10 +37,10 @@ class DenseSolver(DirectSolver):
         return self._factor.inverse_diagonal()
 
     def inverse_entries(self, first: Indices, second: Indices) -> Floats:
-        return self._factor.inverse()[first, second]
+        return self._factor.inverse_triangle()[np.maximum(first, second), np.minimum(first, second)]
 
     def spot_inverse(self) -> Floats | None:
-        return self._factor.inverse() if self._rows is ALL else None
+        return self._factor.inverse_triangle() if self._rows is ALL else None
 
     def conditioner(self, columns: Floats) -> Conditioner:
         weights = self.solve(columns)
@@ -65,8 +67,3 @@ class DenseSolver(DirectSolver):
             if part is not parts[0]:
                 cross += part.link
         return cross[:, self._rows], prior, parts
-
-    def _part(self, sill: float, field: Field) -> Floats:
-        matrix = field.covariance()[self._rows][:, self._rows]
-        matrix *= sill
-        return matrix

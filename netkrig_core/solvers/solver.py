@@ -60,7 +60,7 @@ class Solver(ABC):
         return lambda targets: condition(targets).smoothed
 
     def spot_inverse(self) -> Floats | None:
-        """`Σ⁻¹` summed to the fields' sites, where that is cheap. It gives every slope at once."""
+        """The lower triangle of `Σ⁻¹` summed to the fields' sites, where that is cheap."""
         return None
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -24,8 +23,6 @@ from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows
 _FIRST, _TILE, _GIVEN = 300, 50, 150
 NEAREST, _AROUND = 24, 350  # of the observations that a target is kriged from: surely, and in all
 
-_TILES: WeakKeyDictionary[Sites, list[tuple[Indices, Indices]]] = WeakKeyDictionary()
-
 
 class TiledSolver(DirectSolver):
     width = 5
@@ -37,10 +34,11 @@ class TiledSolver(DirectSolver):
             np.arange(len(spots))[rows],
             spots if rows is ALL else spots.take(rows),
         )
-        if self._sites not in _TILES:
-            _TILES[self._sites] = list(ordered_tiles(self._sites.space, _FIRST, _TILE, _GIVEN))
+        tiles = self._sites.shared(
+            TiledSolver, lambda: list(ordered_tiles(self._sites.space, _FIRST, _TILE, _GIVEN))
+        )
         self.log_determinant, weights, columns, widths = 0.0, [], [], []
-        for tile, given in _TILES[self._sites]:
+        for tile, given in tiles:
             used = np.append(given, tile)
             factor = self._factor(used)
             self.log_determinant += 2 * float(np.log(factor.lower.diagonal()[len(given) :]).sum())

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
+from ...linalg.triangle import packed, unpacked
 from ...network.sites import Sites, as_on_streams
 from ...support.arrays import Floats
 from ...support.progress import Progress
@@ -41,40 +42,46 @@ class Catchment(Component):
 
 class _Term(Term):
     def __init__(self, component: Catchment, sites: Sites) -> None:
-        self.component, self._sites, self._clouds = component, sites, _clouds(sites)
+        self.component, self._sites = component, sites
         self.parameters = (straight_range(sites.space),)
 
     def field(self, values: Values) -> Field:
-        return _Field(self._sites, self._clouds, values["range"])
+        return _Field(self._sites, values["range"])
 
 
 @dataclass(frozen=True)
 class _Field(Field):
     sites: Sites
-    clouds: _Clouds
     scale: float
 
     def covariance(self) -> Floats:
-        return self._between(self.clouds, self.clouds)
+        return unpacked(self.triangle())
+
+    def triangle(self) -> Floats:
+        def pairs() -> list[Floats]:
+            return list(map(packed, _apart(*[_clouds(self.sites)] * 2)))
+
+        return self._kernel(*self.sites.shared(Catchment, pairs))
 
     def towards(self, origins: Sites) -> Towards:
         start = _clouds(origins)
-        return lambda targets: self._between(_clouds(targets), start)
+        return lambda targets: self._kernel(*_apart(_clouds(targets), start))
 
     def variance_at(self, targets: Sites) -> Floats:
         return self._kernel(np.zeros(len(targets)), 2 * _clouds(targets)[1])
 
-    def _between(self, rows: _Clouds, columns: _Clouds) -> Floats:
-        return self._kernel(
-            cdist(rows[0], columns[0], "sqeuclidean"), rows[1][:, None] + columns[1]
-        )
-
     def _kernel(self, squares: Floats, spreads: Floats) -> Floats:
-        total = np.zeros(squares.shape)
+        total, halves = np.zeros(squares.shape), -0.5 * squares
         for width in (_WIDTHS * self.scale) ** 2:
             blurred = width + spreads
-            total += width / blurred * np.exp(-0.5 * squares / blurred)
-        return total / len(_WIDTHS)
+            part = np.maximum(halves / blurred, -100.0)  # exp is slow to underflow
+            total += np.divide(np.exp(part, out=part), blurred, out=part) * (width / len(_WIDTHS))
+        return total
+
+
+def _apart(rows: _Clouds, columns: _Clouds) -> tuple[Floats, Floats]:
+    """The squared distances between their centres, and the sums of their spreads."""
+    return cdist(rows[0], columns[0], "sqeuclidean"), rows[1][:, None] + columns[1]
 
 
 def _clouds(sites: Sites) -> _Clouds:

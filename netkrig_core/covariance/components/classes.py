@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Callable, ClassVar
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
+from ...linalg.triangle import packed_pairs
 from ...network.classes import UNKNOWN
 from ...network.sites import Sites
 from ...support.arrays import Floats, Indices, lengths
@@ -115,6 +116,33 @@ class Heading(ClassField):
         return "a field that near lines share if they run the same way"
 
 
+@dataclass(frozen=True)
+class _WithinClasses(PlanarField):
+    """Its `pairs` are only those in one class, which have these `cells` of the triangle."""
+
+    cells: Callable[[], Indices]
+
+    def triangle(self) -> Floats:
+        cells, count = self.cells(), len(self.sites)
+        result = np.zeros(count * (count + 1) // 2)
+        result[cells] = self.correlation(self.pairs())
+        return result
+
+    def towards(self, origins: Sites) -> Towards:
+        start = self.space(origins)
+        axis = origins.space.shape[1]  # of the class
+
+        def covariance(targets: Sites) -> Floats:
+            end = self.space(targets)
+            result = np.zeros((len(end), len(start)))
+            for kind in np.intersect1d(end[:, axis], start[:, axis]):
+                rows, columns = (np.flatnonzero(p[:, axis] == kind) for p in (end, start))
+                result[rows[:, None], columns] = self.correlation(cdist(end[rows], start[columns]))
+            return result
+
+        return covariance
+
+
 class _FieldTerm(Term):
     """Class and heading are further coordinates, so the distance stays a Euclidean one."""
 
@@ -137,15 +165,19 @@ class _FieldTerm(Term):
             return exponential(np.minimum(distances / scale, 100.0))  # exp is slow to underflow
 
         def pairs() -> Floats:
-            return np.sqrt(self._squares[0] + scale**2 * self._squares[1])
+            _, apart, turned = self._within
+            return np.sqrt(apart + scale**2 * turned)
 
-        return PlanarField(self._sites, correlation, pairs, distances_from, space, self._layout)
+        layout, cells = self._layout, lambda: self._within[0]
+        return _WithinClasses(self._sites, correlation, pairs, distances_from, space, layout, cells)
 
     @cached_property
-    def _squares(self) -> tuple[Floats, Floats | float]:
-        turns = self._turns(self._sites)
-        apart = pdist(self._layout(self._sites), "sqeuclidean")
-        return apart, pdist(turns, "sqeuclidean") if turns.size else 0.0
+    def _within(self) -> tuple[Indices, Floats, Floats | float]:
+        """The cells of the pairs in one class, and their squared distances and turns."""
+        apart = packed_pairs(pdist(self._layout(self._sites), "sqeuclidean"))
+        cells, turns = np.flatnonzero(apart < _APART**2 / 2), self._turns(self._sites)
+        turned = packed_pairs(pdist(turns, "sqeuclidean"))[cells] if turns.size else 0.0
+        return cells, apart[cells], turned
 
     def _layout(self, sites: Sites) -> Floats:
         numbers = [self._number.setdefault(name, len(self._number)) for name in sites.kind]

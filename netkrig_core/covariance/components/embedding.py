@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.spatial.distance import cdist, squareform
+from scipy.spatial.distance import cdist
 
+from ...linalg.triangle import packed
 from ...network.distances import distance_matrix, distances_from
 from ...network.sites import Sites
 from ...support.arrays import Floats, Indices
@@ -45,7 +46,7 @@ class Embedding(Component):
                 f"not {self.dimensions}."
             )
         space = _Space(sites, self.dimensions, kernel.dimensions, progress)
-        pairs = squareform(space.distances_from(sites)(sites), checks=False)
+        pairs = packed(space.distances_from(sites)(sites))
         chosen = replace(self, dimensions=space.dimensions)
         term = IsotropicTerm(chosen, sites, kernel, pairs, space.distances_from)
         text = f"The embedding has {space.dimensions} dimensions, which hold {space.share:.0%}"

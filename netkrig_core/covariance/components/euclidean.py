@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import ClassVar
 
 from scipy.spatial.distance import cdist, pdist
 
+from ...linalg.triangle import packed_pairs
 from ...network.sites import Sites
 from ...network.surface import stretched
 from ...support.arrays import Floats
@@ -82,13 +82,20 @@ class _Term(Term):
             return lambda targets: cdist(self.space(targets, values), start)
 
         def pairs() -> Floats:
-            return pdist(self.space(self.sites, values)) if self._is_anisotropic else self._pairs
+            if self._is_anisotropic:
+                return packed_pairs(pdist(self.space(self.sites, values)))
+            return self.sites.shared(Euclidean, lambda: packed_pairs(pdist(self.sites.space)))
 
         def correlation(distances: Floats) -> Floats:
             return self.kernel(distances, values["range"], values)
 
         exact = PlanarField(
-            self.sites, correlation, pairs, distances_from, lambda sites: self.space(sites, values)
+            self.sites,
+            correlation,
+            pairs,
+            distances_from,
+            lambda sites: self.space(sites, values),
+            None,
         )
         if self.knots is None:
             return exact
@@ -97,10 +104,6 @@ class _Term(Term):
 
     def constrain(self, values: dict[str, float], fixed: object) -> dict[str, float]:
         return {**values, "angle": values["angle"] % 180} if self._is_anisotropic else values
-
-    @cached_property
-    def _pairs(self) -> Floats:
-        return pdist(self.sites.space)
 
     def space(self, sites: Sites, values: Values) -> Floats:
         if not self._is_anisotropic:

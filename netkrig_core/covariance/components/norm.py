@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
+from ...linalg.triangle import packed_pairs
 from ...network.distances import distances_from, norm_of
 from ...network.sites import Sites
 from ...support.arrays import Floats
@@ -48,7 +49,7 @@ class _Term(Term):
     def __init__(self, component: Norm, sites: Sites) -> None:
         self.component, self.sites, self._form = component, sites, component.kernel
         plane = sites.surface.flatten(sites.xy, sites.centre)
-        self._dx, self._dy = (pdist(plane[:, [axis]]) for axis in (0, 1))
+        self._dx, self._dy = (packed_pairs(pdist(plane[:, [axis]])) for axis in (0, 1))
         scale = range_parameter("range", cdist(plane[:: max(1, len(plane) // 500)], plane))
         self._usual_gap = float(np.sqrt(np.prod(scale.likely)))
         self.is_rugged = self._form != "exponential"  # the valid region is in two parts

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.spatial.distance import squareform
 
+from ...linalg.triangle import packed
 from ...network.distances import distance_matrix, distances_from
 from ...network.sites import Sites
 from ...support.arrays import Floats
 from ...support.progress import Progress
 from ..component import Component, Term
+from ..field import Towards
 from ..isotropic import IsotropicTerm
 from ..kernels import Kernel
 from ..parameters import Parameter
 
-_PAIRS: WeakKeyDictionary[Sites, Floats] = WeakKeyDictionary()  # shared by the candidates
+_MOST_KEPT = 40_000_000  # distances from the sites to the junctions
 _ROUGH_POWER = Parameter("power", (0.2, 1.0), (0.5, 1.0), (0.01, 1.0))
 
 
@@ -43,12 +44,18 @@ class Resistance(Component):
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         kernel = self.checked_kernel()
-        self.network_of(sites)
-        if sites not in _PAIRS:
-            distances = distance_matrix(sites, metric="resistance", progress=progress)
-            _PAIRS[sites] = squareform(distances, checks=False)
-        pairs = _PAIRS[sites]
-        return IsotropicTerm(self, sites, kernel, pairs, lambda o: distances_from(o, "resistance"))
+        is_kept = len(sites) * self.network_of(sites).junction_count <= _MOST_KEPT
+
+        def reach(origins: Sites) -> Towards:
+            search = partial(distances_from, origins, "resistance")
+            return origins.shared(Resistance, search) if origins is sites and is_kept else search()
+
+        def pairs() -> Floats:
+            if is_kept:
+                return packed(reach(sites)(sites))
+            return packed(distance_matrix(sites, metric="resistance", progress=progress))
+
+        return IsotropicTerm(self, sites, kernel, sites.shared((Resistance, "pairs"), pairs), reach)
 
     def describe(self) -> str:
         return f"a component of resistance distance with the {self.kernel} kernel"

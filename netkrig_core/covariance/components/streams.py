@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Callable, ClassVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
+from ...linalg.triangle import packed
 from ...network.distances import distance_matrix, distances_by
 from ...network.sites import Sites, as_on_streams
 from ...network.streams.flow import Streams
@@ -29,8 +29,6 @@ from ..sparse.range_table import MOST_TABULATED_SITES, USUAL_STEP, interpolated
 Pairs = Callable[[float], Floats]
 _FEW_SITES, _FINE_STEP = 500, 0.4  # a finer table than the usual one is then cheap
 _FEW_CELLS = 4_000_000  # sites times edges
-# Shared by the candidates that are fitted to one set of sites.
-_TABLES: WeakKeyDictionary[Sites, dict[Component, dict[int, Floats]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -141,10 +139,10 @@ class _Term(Term):
         self.component, self.tail, self.streams, self.sites = tail, tail, streams, sites
         kernel, count, edges = tail.valid_kernel(tail.kernel), len(sites), len(streams.top)
         self._is_sparse = tail.structure is Structure.MARKOV
-        self._table = _TABLES.setdefault(sites, {}).setdefault(tail, {})
+        self._table: dict[int, Floats] = sites.shared(tail, dict)
         self.has_table = self._is_sparse and count <= MOST_TABULATED_SITES
         if self.has_table or not self._is_sparse:
-            distances = distance_matrix(sites, progress=progress)
+            distances = sites.shared(_Tail, lambda: distance_matrix(sites, progress=progress))
         else:
             distances = np.array([gap_and_extent(sites.space)])
         self.parameters = (range_parameter("range", distances, kernel.reach, farthest=1000),)
@@ -160,10 +158,9 @@ class _Term(Term):
         if not self.has_table:
             return self.field(values)
         if not self.streams.has_splits:
-            return Tabulated(self.sites, self.among_sites(values["range"]))
+            return Tabulated(self.sites, packed(self.among_sites(values["range"])))
         step = _FINE_STEP if len(self.sites) <= _FEW_SITES else USUAL_STEP
-        matrix = interpolated(self._table, self._exact, values["range"], step)
-        return Tabulated(self.sites, matrix)
+        return Tabulated(self.sites, interpolated(self._table, self._exact, values["range"], step))
 
     def pairs_from(self, origins: Sites) -> Callable[[Sites], Pairs]:
         tail, start = self.tail, self.tail.placed(origins)
@@ -184,7 +181,7 @@ class _Term(Term):
         return self.tail.sparse(self.streams, self.sites)
 
     def _exact(self, scale: float) -> Floats:
-        return self._sparse(scale).covariance()
+        return self._sparse(scale).triangle()
 
 
 @dataclass(frozen=True)

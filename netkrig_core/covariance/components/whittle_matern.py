@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import ClassVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...linalg.triangle import diagonal_cells, packed
 from ...network.sites import Sites
 from ...network.skeleton import MOST_SITES_PER_SPAN, Skeleton
 from ...support.arrays import Floats
@@ -17,15 +17,11 @@ from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated
 from ..parameters import Parameter, Values, gap_and_extent, range_parameter
-from ..sparse.markov_field import SHORTEST_SPAN, MarkovField, StateSpace, as_correlation
+from ..sparse.markov_field import SHORTEST_SPAN, MarkovField, StateSpace
 from ..sparse.range_table import MOST_TABULATED_SITES, interpolated
 
 MOST_SPANS = {1: 3_000_000, 2: 600_000}
 MOST_PAIRS_IN_SPANS = 30_000_000
-
-# Shared by the candidates that are fitted to one set of sites.
-_PREPARED: WeakKeyDictionary[Sites, dict[tuple[int, ...], tuple[StateSpace, dict[int, Floats]]]]
-_PREPARED = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -50,15 +46,18 @@ class _WhittleMatern(Component):
         return self.name + " (constant variance)" * self.constant_variance
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
-        network, prepared = self.network_of(sites), _PREPARED.setdefault(sites, {})
-        key = self.order, self.keeps_stubs, self.sites_per_span
-        if key not in prepared:
+        def prepare() -> tuple[StateSpace, dict[int, Floats]]:
             skeleton = Skeleton(
-                network, sites, keeps_stubs=self.keeps_stubs, most_sites=self.sites_per_span
+                self.network_of(sites),
+                sites,
+                keeps_stubs=self.keeps_stubs,
+                most_sites=self.sites_per_span,
             )
             self._require_size(skeleton, sites)
-            prepared[key] = StateSpace(skeleton, self.order), {}
-        return _Term(self, sites, *prepared[key], progress)
+            return StateSpace(skeleton, self.order), {}
+
+        key = _WhittleMatern, self.order, self.keeps_stubs, self.sites_per_span
+        return _Term(self, sites, *sites.shared(key, prepare), progress)
 
     def describe(self) -> str:
         scaled = ", scaled to constant variance" * self.constant_variance
@@ -134,8 +133,11 @@ class _Term(Term):
     def dense_field(self, values: Values) -> Field:
         if not self.has_table:
             return self.field(values)
-        matrix = interpolated(self._table, self._unscaled, values["range"])
-        return Tabulated(self._sites, as_correlation(matrix) if self._is_constant else matrix)
+        cells = interpolated(self._table, self._unscaled, values["range"])
+        if self._is_constant:
+            scale = np.abs(cells[diagonal_cells(len(self._sites))]) ** -0.5
+            cells *= packed(np.outer(scale, scale))
+        return Tabulated(self._sites, cells)
 
     def notes_at(self, values: Values) -> list[Note]:
         notes = self._lengthening_notes(values["range"])
@@ -160,4 +162,4 @@ class _Term(Term):
 
     def _unscaled(self, scale: float) -> Floats:
         self._progress.check()
-        return MarkovField(self._states, self._sites, scale, constant=False).covariance()
+        return MarkovField(self._states, self._sites, scale, constant=False).triangle()

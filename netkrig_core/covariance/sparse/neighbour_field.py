@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags, identity
@@ -24,7 +23,6 @@ from .field import Placed, SparseField
 NEIGHBOURS = 16
 # So many nearest, of one site in so many: the very nearest may all lie along one street.
 _AROUND_A_TARGET = ((1, 8), (3, 8), (9, 8), (27, 8), (81, 8))
-_EARLIER: WeakKeyDictionary[Sites, dict[bool, tuple[Indices, Mask]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +40,11 @@ class _Near(Placed):
 class NeighbourField(SparseField):
     def __init__(self, exact: PlanarField) -> None:
         self.sites, self._exact, self._points = exact.sites, exact, exact.space(exact.sites)
-        known, layout = _EARLIER.setdefault(self.sites, {}), exact.layout
-        if bool(layout) not in known:
-            points = layout(self.sites) if layout else self.sites.space
-            known[bool(layout)] = _earlier_neighbours(points)
-        near = self._given(self._points, *known[bool(layout)])
+        layout = exact.layout or (lambda sites: sites.space)
+        earlier = self.sites.shared(
+            (NeighbourField, bool(exact.layout)), lambda: _earlier_neighbours(layout(self.sites))
+        )
+        near = self._given(self._points, *earlier)
         self._log_determinant = -float(np.log(near.left_over).sum())
         whiten = diags(near.left_over**-0.5) @ (identity(len(self.sites)) - near.basis)
         self.precision = csr_matrix(whiten.T @ whiten)

@@ -6,6 +6,7 @@ from typing import Callable
 
 import numpy as np
 
+from ...linalg.triangle import weighted_sum
 from ...support.arrays import Floats
 
 MOST_TABULATED_SITES = 1500
@@ -21,10 +22,10 @@ def interpolated(
 ) -> Floats:
     """The table's ranges are `step` apart in their logarithm. What it lacks is added to it."""
     below, rest = divmod(np.log(scale) / step, 1)
-    matrix = 0.0
+    parts = []
     for node in _STENCIL:
         if (at := int(below + node)) not in table:
             table[at] = exact(np.exp(at * step))
         others = _STENCIL[node != _STENCIL]
-        matrix += np.prod((rest - others) / (node - others)) * table[at]
-    return np.asarray(matrix)
+        parts.append((np.prod((rest - others) / (node - others)), table[at]))
+    return weighted_sum(parts)
