@@ -37,6 +37,7 @@ from .posterior.widths import Widths
 from .scoring.cross_validation import CrossValidation
 from .scoring.in_time import checks_in_time
 from .solvers.policy import NUGGET
+from .solvers.propagation import Guess, settled_within
 from .solvers.regression import Regression
 from .support.arrays import Floats, Indices, Mask
 from .support.errors import NetKrigError
@@ -85,6 +86,7 @@ class Model:
     widths: Widths | None = None
     is_on_lines: bool = False  # each value was measured on a whole line, and holds all along it
     has_priors: bool = False  # on its settings; known only to the run that fitted it
+    guess: Guess | None = None  # from the search, to settle the stand-ins sooner
 
     def within(self, neighbourhood: Neighbourhood) -> Model:
         """The same model, predicting from each target's neighbours alone."""
@@ -104,6 +106,15 @@ class Model:
         vars(model)["at_mode"] = self.at_mode
         kept = ["_left_out", *["validation"] * (set(parts) <= {"notes", "is_on_lines"})]
         vars(model).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return model
+
+    def draft(self) -> Model:
+        """Good enough to compare with others: its stand-ins are only roughly settled."""
+        if self.guess is None:
+            return self
+        model, given = replace(self), (self.data, self.terms, self.parameters, self.estimation)
+        rough = settled_within(0.01, self.data)
+        vars(model)["at_mode"] = Posterior(*given, guess=self.guess, tolerance=rough)
         return model
 
     def require_global(self, task: str) -> None:
@@ -135,7 +146,7 @@ class Model:
 
     @cached_property
     def at_mode(self) -> Posterior:
-        return Posterior(self.data, self.terms, self.parameters, self.estimation)
+        return Posterior(self.data, self.terms, self.parameters, self.estimation, guess=self.guess)
 
     @cached_property
     def posterior(self) -> Process:
@@ -148,9 +159,11 @@ class Model:
             self.averaging.settings,
         )
 
+        guess = self.guess
+
         @lru_cache(maxsize=len(settings) if self.at_mode.plan.work < _LIGHT_WORK else 0)
         def member(index: int) -> Posterior:
-            return Posterior(data, terms, settings[index], estimation)
+            return Posterior(data, terms, settings[index], estimation, guess=guess)
 
         return Mixture(member, settings, self.at_mode)
 

@@ -37,7 +37,11 @@ class Run:
     ) -> None:
         self.algorithm, self.parameters = algorithm, dict(parameters)
         self.context, self.feedback = context, feedback
-        self.progress = Progress(lambda done: feedback.setProgress(100 * done), feedback.isCanceled)
+        self.progress = Progress(
+            lambda done: feedback.setProgress(100 * done),
+            feedback.isCanceled,
+            say=feedback.setProgressText,
+        )
         self.notes: list[Note] = []
         self.results: dict[str, Any] = {}
         self.layer_names: list[str] = []

@@ -166,3 +166,22 @@ class Tabulated(Field):
     @cached_property
     def _matrix(self) -> Floats:
         return unpacked(self.cells)
+
+
+class Kept(Field):
+    """A field that is solved with many times over, and so keeps its triangle."""
+
+    def __init__(self, field: Field) -> None:
+        self.sites, self._field, self._cells = field.sites, field, field.triangle()
+
+    def triangle(self) -> Floats:
+        return self._cells
+
+    def covariance(self) -> Floats:
+        return unpacked(self._cells)
+
+    def towards(self, origins: Sites) -> Towards:
+        return self._field.towards(origins)
+
+    def covariance_with(self, targets: Sites) -> AtTargets:
+        return self._field.covariance_with(targets)

@@ -42,7 +42,7 @@ class LowRankField(Field):
         return AtTargets(self.basis_rows(targets), np.zeros(len(targets)))
 
     def covariance(self) -> Floats:
-        return self._white_basis.T @ self._white_basis
+        return self.white_basis.T @ self.white_basis
 
     def covariance_among(self, rows: Indices) -> Floats:
         white = self.factor.whiten(self.basis[rows].T)
@@ -60,7 +60,7 @@ class LowRankField(Field):
         part = self.basis_at(targets)
         white = self.factor.whiten(part.link.T)
         variance = np.einsum("ij,ij->j", white, white) + part.variance
-        return replace(part, link=white.T @ self._white_basis, variance=variance)
+        return replace(part, link=white.T @ self.white_basis, variance=variance)
 
     def typical_variance(self) -> float:
         sample = self.basis[:: max(1, len(self.basis) // 32)]
@@ -117,7 +117,7 @@ class LowRankField(Field):
         return float(np.median(np.concatenate(parts)))
 
     @cached_property
-    def _white_basis(self) -> Floats:
+    def white_basis(self) -> Floats:
         return self.factor.whiten(self.basis.T)
 
 

@@ -25,7 +25,7 @@ def as_streams(model: Model, choice: Choice | None, level: float, progress: Prog
     if len(data.spots) > MEDIUM:
         return f"{TICK_STREAMS} With this many points, they were not tried for this report."
     contest = Contest(data, Method(model.estimation), level)
-    contest.enter_favourite(river_model(data, "exponential"), {}, progress.part(0.0, 0.6))
+    contest.enter_favourite(river_model(data, "exponential"), None, progress.part(0.0, 0.6))
     contest.enter((TailUp(),), progress.part(0.6, 1.0))
     if not contest.trials:
         return TICK_STREAMS

@@ -31,6 +31,7 @@ _NARROW_INTERCEPT = (
     "The intervals allow for the settings being estimated. Slopes on the network's measures take "
     "up some of the broad pattern, which can make the errors of the intercept too small."
 )
+_DOUBT = 0.2  # in a sample's -2 log posterior: far less than they differ by
 _NEGLIGIBLE = 25.0  # in -2 log posterior, above the mode
 
 
@@ -68,11 +69,13 @@ def averaged(
     """The first round is drawn about the mode, and the second about what the first has found."""
     data, shares = model.data, objective.space.is_variance
     count, lowest = _PER_DIMENSION * (len(mode) + 1), objective(mode)
-    proposals, samples = [_about_the_mode(objective, mode)], []
+    guess, proposals, samples = objective.guess, [_about_the_mode(objective, mode)], []
+    objective.doubt = _DOUBT
     for turn, step in enumerate(progress.split(2)):
         drawn = proposals[-1].draw(count, seed + turn)
-        for done, at in enumerate(drawn[np.argsort(drawn[:, 0])]):  # near ones start each other
+        for done, at in enumerate(drawn[np.argsort(drawn[:, 0])]):
             step.update(done / count)
+            objective.guess = guess  # the mode is nearer than the last sample
             samples += _sample(data, objective, at, _to_variances(at, shares), lowest)
         if len(samples) < 2:
             return model

@@ -21,12 +21,12 @@ def straight_line_baseline(model: Model, seed: int, progress: Progress) -> Model
         return None
     kernels = [getattr(term.component, "kernel", "") for term in model.terms]
     components = [Euclidean(next((name for name in kernels if name in KERNELS), "exponential"))]
-    method = Method(model.estimation, seed=seed, is_hasty=True)
+    method = Method(model.estimation, seed=seed, is_hasty=True, guess=model.guess)
+    progress.announce("Fitting straight-line kriging, to compare with")
     mode = find_mode(model.data, components, method, progress.part(0.0, 0.3))
     if deserves_polish(mode, model.validation):
-        mode = find_mode(
-            model.data, components, replace(method, is_hasty=False), progress.part(0.3, 0.7)
-        )
+        method = replace(method, is_hasty=False, start=mode.positions)
+        mode = find_mode(model.data, components, method, progress.part(0.3, 0.7))
     return mode.averaged(seed, progress.part(0.7, 1.0)) if model.averaging else mode.model
 
 

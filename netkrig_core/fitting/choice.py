@@ -114,7 +114,7 @@ def choose(
         scale = best_scale(data, probe, method_for(probe, method), progress.part(0.0, 0.25))
     contest = Contest(scale.data, method, level)
     if combined:
-        contest.enter_favourite(combined, scale.start, progress.part(0.25, 0.35))
+        contest.enter_favourite(combined, scale.mode, progress.part(0.25, 0.35))
     outrun, too_slow = _enter_rivals(contest, singles, data, progress.part(0.35, 0.8))
     skipped += too_slow
     contest.require_a_winner()

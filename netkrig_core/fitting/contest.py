@@ -15,10 +15,10 @@ from ..covariance.components.classes import ClassLevel
 from ..covariance.components.group import Group
 from ..covariance.components.in_time import Level
 from ..covariance.components.place import Place
-from ..covariance.parameters import Values
 from ..model import Model
 from ..observations.rows import Observations
 from ..scoring.cross_validation import CrossValidation
+from ..solvers.propagation import Guess
 from ..support.arrays import Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.progress import SILENT, Progress
@@ -85,6 +85,7 @@ class Contest:
         self.modes: dict[Components, Mode] = {}
         self.refused: list[Trial] = []
         self._hints: dict[Component, dict[str, float]] = {}
+        self._guess: Guess | None = None
         self._error: NetKrigError | None = None
 
     def enter(
@@ -92,8 +93,13 @@ class Contest:
     ) -> None:
         hints = {n: v for c in components for n, v in self._hints.get(c, {}).items()}
         method = replace(
-            method_for(components, self._method), hints=hints, is_hasty=is_hasty, **changes
+            method_for(components, self._method),
+            hints=hints,
+            guess=self._guess,
+            is_hasty=is_hasty,
+            **changes,
         )
+        progress.announce(f"Fitting {title_of(components)}")
         try:
             self._record(components, find_mode(self._data, components, method, progress))
         except CancelledError:
@@ -111,10 +117,18 @@ class Contest:
             if c in kept or self.is_small
         }
 
-    def enter_favourite(self, components: Components, start: Values, progress: Progress) -> None:
-        """The model that the others must come near, for their like to be worth trying."""
+    def enter_favourite(
+        self, components: Components, known: Mode | None, progress: Progress
+    ) -> None:
+        """The model that the others must come near, for their like to be worth trying. It may be
+        `known` from the choice of scale, if only roughly or for a part of the data.
+        """
         self.favourite = components
+        if known and not known.is_rough and known.model.data is self._data:
+            self._record(components, known)
+            return
         is_hasty = needs_pilot(self._data, components, has_priors=True)
+        start = known.positions if known else {}
         self.enter(components, progress, is_hasty=is_hasty, has_priors=True, start=start)
 
     def lead(self) -> float:
@@ -132,11 +146,13 @@ class Contest:
                 mode, leader = self.modes.get(components), self.checks[self.ranking()[0]]
                 is_wanted = mode is None or deserves_polish(mode, leader, _COULD_WIN)
                 if is_wanted and components != self.favourite:
-                    self.enter(components, step, is_hasty=False)
+                    start = mode.positions if mode else {}
+                    self.enter(components, step, is_hasty=False, start=start)
 
     def average(self, wanted: list[Components], progress: Progress) -> None:
         """Their trials stay as they were, so that all are compared alike."""
         for components, step in zip(wanted, progress.split(len(wanted))):
+            step.announce(f"Allowing for the estimated settings of {title_of(components)}")
             model = self.modes[components].averaged(self._method.seed, step)
             self.modes[components] = replace(self.modes[components], model=model)
             self.checks[components] = model.validation
@@ -191,8 +207,10 @@ class Contest:
         return max(float(np.linalg.norm(by_place)) / len(gaps), 1e-12)
 
     def _record(self, components: Components, mode: Mode) -> None:
-        self.trials[components] = trial_of(mode.model, self._level)
-        self.checks[components], self.modes[components] = mode.model.validation, mode
+        draft = mode.model.draft()
+        self.trials[components] = trial_of(draft, self._level)
+        self.checks[components], self.modes[components] = draft.validation, mode
+        self._guess = self.modes.get(self.ranking()[0], mode).model.guess
 
 
 def method_for(components: Components, method: Method) -> Method:

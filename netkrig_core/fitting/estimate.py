@@ -20,6 +20,7 @@ from ..observations.repeats import needs_place_levels, require_places, without_c
 from ..observations.rows import Observations
 from ..observations.separation import require_no_separation
 from ..solvers.policy import NUGGET, QUICKLY_DENSE, Form, form_for
+from ..solvers.propagation import Guess
 from ..support.arrays import Floats
 from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.progress import SILENT, Progress
@@ -38,7 +39,8 @@ _HOPPING = 8  # starts: a search that can afford these can afford to hop
 @dataclass(frozen=True)
 class Method:
     """`hints` are ranges and shapes to start from, and `start` has positions for all the settings.
-    A method that `is_hasty` keeps to those, or takes large data's from a part of it.
+    A method that `is_hasty` keeps to those, or takes large data's from a part of it. `guess` is from
+    another model of the same data.
     """
 
     estimation: str = "reml"
@@ -49,6 +51,7 @@ class Method:
     is_hasty: bool = False
     has_priors: bool = False
     start: Values = field(default_factory=dict)
+    guess: Guess | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +116,9 @@ def find_mode(
     require_choice("estimation", method.estimation, ESTIMATIONS)
     components, settings = _prepared(data, components, method)
     terms = tuple(c.bind(data.spots, method.seed, progress.part(0.0, 0.1)) for c in components)
-    objective = Objective(data, terms, settings, method.estimation, has_priors=method.has_priors)
+    objective = Objective(
+        data, terms, settings, method.estimation, has_priors=method.has_priors, guess=method.guess
+    )
     start = method.start or _pilot(data, terms, settings, method, progress.part(0.1, 0.3))
     minimum = _minimum(objective, terms, method, start, progress.part(0.3 if start else 0.1, 1.0))
     if not np.isfinite(minimum.value) and not data.likelihood.is_normal:
@@ -128,8 +133,7 @@ def find_mode(
             "as the exponential."
         )
     values, space = objective.values_at(minimum.at), objective.space
-    if objective.suits_scoring:
-        objective.release()
+    objective.release()
     model = Model(
         data,
         terms,
@@ -137,6 +141,7 @@ def find_mode(
         frozenset(space.fixed),
         method.estimation,
         has_priors=bool(space.has_priors),
+        guess=objective.guess,
     )
     model = model.changed(notes=tuple(fit_notes(model, space, minimum)))
     return Mode(model, objective, minimum.at, bool(start) and method.is_hasty)
@@ -185,14 +190,7 @@ def _minimum(
         ]
     )
     work *= 5 if len(objective.indirect) else 1
-    style = Style.THOROUGH
-    if (work > SLOW_WORK or start) and not method.starts and not any(t.is_stepped for t in terms):
-        has_slopes = objective.plan.form is Form.DENSE or len(objective.indirect)
-        style = Style.ONE_DESCENT if has_slopes else Style.NEWTON
-    if objective.suits_scoring and not method.starts:
-        style = Style.SCORING
-    if start and method.is_hasty and style is not Style.THOROUGH:
-        style = Style.HINT
+    style = _style(objective, terms, method, is_slow=work > SLOW_WORK, has_start=bool(start))
     starts = method.starts or _affordable_starts(work, terms, len(space.searched), objective)
     ranges = {t.full_name(p) for t in terms for p in t.parameters if t.is_rugged}
     hops = [n for n, p in enumerate(space.searched) if p.name in ranges and starts >= _HOPPING]
@@ -207,7 +205,24 @@ def _minimum(
             hint=hint,
             style=style,
             hops=hops,
+            scores=method.is_hasty and objective.can_score and not method.starts,
         )
+
+
+def _style(
+    objective: Objective, terms: Sequence[Term], method: Method, *, is_slow: bool, has_start: bool
+) -> Style:
+    is_smooth = not any(term.is_rugged for term in terms)
+    is_quick = is_slow or has_start or (method.is_hasty and is_smooth and objective.can_score)
+    is_quick &= not any(term.is_stepped for term in terms)
+    if method.starts or not (is_quick or objective.must_score):
+        return Style.THOROUGH
+    if has_start and method.is_hasty:
+        return Style.HINT
+    if objective.can_score:
+        return Style.SCORING
+    has_slopes = objective.plan.form is Form.DENSE or len(objective.indirect)
+    return Style.ONE_DESCENT if has_slopes else Style.NEWTON
 
 
 def _affordable_starts(work: float, terms: Sequence[Term], size: int, objective: Objective) -> int:

@@ -13,7 +13,7 @@ from ..covariance.field import Tabulated
 from ..observations.rows import Observations
 from ..solvers.assembly import own_values, sill_name, solver_for, valid_values
 from ..solvers.policy import Form, plan_for
-from ..solvers.propagation import Propagated, propagate
+from ..solvers.propagation import Guess, propagate, settled_within
 from ..solvers.regression import Regression, StandIns
 from ..solvers.solver import Solver
 from ..support.arrays import Floats
@@ -22,9 +22,9 @@ from .space import Space
 from .states import Covariance, Part, State
 
 _MOST_REMEMBERED_SITES = 3000
-_MANY_SETTINGS = 8
+_MANY_SETTINGS, _MANY_STEPS = 8, 40
+_DOUBT = 0.01  # in -2 log-likelihood, that stand-ins which have not quite settled may leave
 _TWO_STEPS = 1e10  # operations: so much data has had a pilot, which two steps put right
-_ROUGHLY_SETTLED = 1e-3  # the likelihood's error is of the order of its square
 
 
 class Objective:
@@ -36,6 +36,7 @@ class Objective:
         estimation: str,
         *,
         has_priors: bool = False,
+        guess: Guess | None = None,
     ) -> None:
         self._data, self._terms, self._estimation = data, terms, estimation
         # Presences cannot tell a field of short range from their own noise. Left free, its sill
@@ -46,24 +47,28 @@ class Objective:
         self.is_plain = not has_priors and not len(data.indirect)
         self.plan = plan_for(terms, self.space.fixed, data, is_repeated=not self.is_plain)
         self.tolerance = 1e-6 if self.is_plain and self.plan.work < 1e9 else 1e-3
-        self.suits_scoring = data.has_times or (
-            has_priors
-            and self.plan.form is Form.DENSE
-            and len(self.space.searched) >= _MANY_SETTINGS
+        # Elsewhere the curvature would need products with Σ, or miss how the scatter trades off.
+        self.can_score = data.has_times or (
+            self.plan.form in (Form.DENSE, Form.LATENT)
             and not (self.space.of_likelihood or data.replicates)
+            and not any(term.is_stepped for term in terms)
+        )
+        is_rich = has_priors and len(self.space.searched) >= _MANY_SETTINGS
+        self.must_score = data.has_times or (
+            self.can_score and is_rich and self.plan.form is Form.DENSE
         )
         # Chance alone puts the best settings about 1 in -2 log-likelihood from the truth, each.
-        self.enough = (
-            float(np.clip(self.plan.work / 5e8, 0.3, len(self.space.searched) + 1))
-            if data.has_times
-            else None
-        )
-        self.most_steps = 2 if data.has_times and self.plan.work > _TWO_STEPS else None
+        self.enough = float(np.clip(self.plan.work / 5e8, 0.025, 0.3))
+        self.trusted_from: int | None = None
+        if data.has_times:
+            self.enough = float(np.clip(self.plan.work / 5e8, 0.3, len(self.space.searched) + 1))
+            self.trusted_from = 2 if self.plan.work > _TWO_STEPS else _MANY_STEPS
         # A state is large, so it is kept only where it is sure to be used again.
         self._is_scoring = False
         self._last: tuple[bytes, State] | None = None
         self._parts: list[Part | None] = [None] * len(terms)
-        self._propagated: Propagated | None = None
+        self._held_at: StandIns | None = None
+        self.guess, self.doubt = guess, _DOUBT
         self._best: tuple[float, bytes, dict[str, float]] = (np.inf, b"", {})
 
     def __call__(self, point: Floats) -> float:
@@ -72,11 +77,11 @@ class Objective:
 
     def roughly(self, point: Floats) -> float:
         """With the last stand-ins held, which is enough to choose where to start."""
-        if self._propagated is None:
+        if self._held_at is None:
             return self(point)
         try:
             return self._held(
-                self._covariance(point, self._parts), self._propagated.regression.stand_ins
+                self._covariance(point, self._parts), self._held_at
             ).deviance + self.space.penalty(point)
         except LinAlgError:
             return np.inf
@@ -98,7 +103,7 @@ class Objective:
     def values_at(self, point: Floats) -> dict[str, float]:
         _, best_point, values = self._best
         is_known = values and best_point == point.tobytes()
-        if is_known or self.enough is None:
+        if is_known or self.trusted_from is None:
             return values if is_known else self.values_of(self._settled(point))
         values = self._covariance(point, self._parts).values
         return {name: values[name] for name in valid_values(self._terms, self._data)}
@@ -166,21 +171,22 @@ class Objective:
     def _settled(self, point: Floats) -> State:
         covariance, data = self._covariance(point, self._parts), self._data
         self._parts = list(covariance.parts)
+        found = None
         if len(data.indirect):
-            self._propagated = propagate(
+            found = propagate(
                 lambda extra: self._solver(covariance, extra),
                 data,
                 data.likelihood.at(covariance.values),
                 self._estimation,
-                self._propagated,
-                _ROUGHLY_SETTLED,
+                self.guess,
+                settled_within(self.doubt, data),
             )
-            regression = self._propagated.regression
+            regression = found.regression
+            self.guess, self._held_at = Guess(found.natural, found.tilted), regression.stand_ins
         else:
             regression = Regression(self._solver(covariance, np.zeros(len(data))), data)
         state = self._state(covariance, regression)
-        height = state.deviance + self.space.penalty(point)
-        return replace(state, height=height, propagated=self._propagated)
+        return replace(state, height=state.deviance + self.space.penalty(point), propagated=found)
 
     def _held(self, covariance: Covariance, stand_ins: StandIns) -> State:
         solver = self._solver(covariance, stand_ins.variance)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -36,16 +36,20 @@ _COULD_WIN = 1.05  # times the best score, with another scale's settings
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """`start` holds the best positions of the model that the scales were judged by."""
+    """`mode` is of the model that the scales were judged by."""
 
     data: Observations
-    start: dict[str, float] = field(default_factory=dict)
+    mode: Mode | None = None
     notes: tuple[Note, ...] = ()
+
+    @property
+    def start(self) -> dict[str, float]:
+        return self.mode.positions if self.mode else {}
 
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    positions: dict[str, float]
+    mode: Mode
     losses: Floats
     densities: Floats
     adds_up: bool
@@ -85,7 +89,8 @@ def best_scale(
         f"The values are modelled on the {best.scale_name} scale. Left-out values scored "
         f"{listed} (CRPS, in the values' own units; lower is better). No prediction is below zero."
     )
-    return Scale(data.on_scale(best), found[best].positions, (Note(text),))
+    mode = found[best].mode
+    return Scale(mode.model.data if part is data else data.on_scale(best), mode, (Note(text),))
 
 
 def fit_on_best_scale(
@@ -110,14 +115,13 @@ def _fitted(
     """The middle scale's settings suit the others well enough to tell which deserve their own."""
 
     def judged(scale: Normal, own: Method, step: Progress) -> _Trial:
+        step.announce(f"Trying the {scale.scale_name} scale")
         mode = find_mode(data.on_scale(scale), components, own, step)
-        return _Trial(
-            mode.positions, _losses(mode), _densities(mode), abs(mode.model.balance.gap) < 1e-6
-        )
+        return _Trial(mode, _losses(mode), _densities(mode), abs(mode.model.balance.gap) < 1e-6)
 
     steps, (plain, middle, last) = progress.split(3), scales
     found = {middle: judged(middle, replace(method, is_hasty=False), steps[0])}
-    method = replace(method, start=found[middle].positions)
+    method = replace(method, start=found[middle].mode.positions)
     for scale, step in zip((plain, last), steps[1:]):
         found[scale] = judged(scale, replace(method, is_hasty=True), step.part(0, 0))
         ratio = found[scale].losses.mean() / found[middle].losses.mean()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Callable, Protocol
 
@@ -36,14 +36,14 @@ class Style(Enum):
     THOROUGH = "several descents, from the best of many trials"
     ONE_DESCENT = "by slopes"
     NEWTON = "by Newton's method, which needs the fewest values"
-    SCORING = "by slopes and their average information, for many settings under priors"
+    SCORING = "by slopes and their average information"
     HINT = "no search"
 
 
 class Surface(Protocol):
     tolerance: float  # a smaller gain is not worth another step
-    enough: float | None  # the same for scoring, if its steps are costly
-    most_steps: int | None
+    enough: float  # the same for scoring
+    trusted_from: int | None
 
     def __call__(self, point: Floats) -> float: ...
 
@@ -65,18 +65,24 @@ def search(
     hint: Floats,
     style: Style = Style.THOROUGH,
     hops: Sequence[int] = (),
+    scores: bool = False,
 ) -> Minimum:
     """Tries points spread over `likely`, and descends from the best that are far apart.
 
     `hint` is tried too, where it is not NaN. With several starts, the search then steps along each
     axis from the best minimum, to catch the neighbouring ones that compact kernels make. Along
     the axes in `hops` it also descends anew from half and twice the best value, since a minimum may
-    lie where the other settings differ too. Both boxes have shape (dimensions, 2).
+    lie where the other settings differ too. If it `scores`, each descent is by scoring. Both
+    boxes have shape (dimensions, 2).
     """
 
     def checked(point: Floats) -> float:
         progress.check()
         return function(point)
+
+    def descend(start: Floats) -> Minimum:
+        quiet = replace(progress, report=None)
+        return (_scored if scores else _descend)(function, start, bounds, quiet)
 
     size = len(bounds)
     if not size:
@@ -97,7 +103,7 @@ def search(
     while len(minima) < starts and np.isfinite(values).any():
         progress.update((len(minima) + 1) / (starts + 2))
         best = int(np.argmin(values))
-        minima.append(_descend(function, trials[best], bounds, progress))
+        minima.append(descend(trials[best]))
         values[np.abs(unit - unit[best]).max(axis=1) < 0.3] = np.inf
     if not minima:
         return Minimum(trials[0], np.inf, False)
@@ -105,11 +111,11 @@ def search(
     lowest = min(minima, key=lambda m: m.value)
     for _ in range(starts // 2):
         dips = _neighbouring_dips(checked, lowest, bounds)
-        minima += [_descend(function, dip, bounds, progress) for dip in dips]
+        minima += map(descend, dips)
         if min(m.value for m in minima) > lowest.value - _SAME_MINIMUM:
             steps = _HOP * np.eye(size)[list(hops)]
             afar = np.clip(np.clip(lowest.at, *likely.T) + np.vstack([-steps, steps]), *bounds.T)
-            minima += [_descend(function, start, bounds, progress) for start in afar]
+            minima += map(descend, afar)
         before, lowest = lowest, min(minima, key=lambda m: m.value)
         if lowest.value > before.value - _SAME_MINIMUM:
             break
@@ -126,23 +132,18 @@ def _from_the_hint(
         return function(point)
 
     if style is Style.SCORING:
-        return Minimum(
-            *by_scoring(
-                function,
-                function.with_curvature,
-                hint,
-                bounds,
-                progress,
-                function.enough,
-                function.most_steps,
-            )
-        )
+        return _scored(function, hint, bounds, progress)
     if style is Style.ONE_DESCENT:
-        return _descend(function, hint, bounds, progress, is_alone=True)
+        return _descend(function, hint, bounds, progress)
     height = checked(hint)
     if style is Style.HINT or not np.isfinite(height):
         return Minimum(hint, height, True)
     return Minimum(*newton(checked, hint, height, bounds, progress))
+
+
+def _scored(function: Surface, start: Floats, bounds: Floats, progress: Progress) -> Minimum:
+    limits = function.enough, function.trusted_from
+    return Minimum(*by_scoring(function, function.with_curvature, start, bounds, progress, *limits))
 
 
 def latin_square(count: int, size: int, seed: int) -> Floats:
@@ -151,11 +152,9 @@ def latin_square(count: int, size: int, seed: int) -> Floats:
     return (np.column_stack([rng.permutation(count) for _ in range(size)]) + 0.5) / count
 
 
-def _descend(
-    function: Surface, start: Floats, bounds: Floats, progress: Progress, *, is_alone: bool = False
-) -> Minimum:
+def _descend(function: Surface, start: Floats, bounds: Floats, progress: Progress) -> Minimum:
     """The function is scaled so that the first step is short. A long one can land where a sill
-    is all but zero, and there nothing has a slope. One that `is_alone` moves the progress bar.
+    is all but zero, and there nothing has a slope.
     """
     progress.check()
     first = height, slopes = function.with_slopes(start)
@@ -166,9 +165,7 @@ def _descend(
     tried = itertools.count(1)
 
     def relative(point: Floats) -> tuple[float, Floats]:
-        progress.check()
-        if is_alone:
-            progress.update(1 - 0.9 ** next(tried))
+        progress.update(1 - 0.9 ** next(tried))
         value, slopes = first if (point == start).all() else function.with_slopes(point)
         return min(value - height, _WALL) / scale, slopes / scale
 

@@ -6,12 +6,11 @@ from typing import Callable
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Mask
 from ..support.progress import Progress
 
 _MOST_STEPS, _MOST_RETREATS = 40, 4
 _LONGEST_STEP = 1.5
-_SETTLED = 0.05  # in -2 log posterior: twice the gain that a step promises
 _SHARE_KEPT = 0.2  # of the gain that the slopes alone promise; a perfect step keeps half
 
 
@@ -21,45 +20,61 @@ def by_scoring(
     start: Floats,
     bounds: Floats,
     progress: Progress,
-    enough: float | None = None,
-    most_steps: int | None = None,
+    enough: float,
+    trusted_from: int | None = None,
 ) -> tuple[Floats, float, bool]:
     """The lowest point, the value there, and whether it had settled.
 
-    Where each step is costly, one that promises less than `enough` is the last, and is taken on
-    trust. Settings that would move too far are then held back alone, so as not to slow the rest.
+    A step that promises less than `enough` is the last. Where a value is too costly to check it
+    with, it is taken on trust, and so is step number `trusted_from` at the latest.
     """
-    point = start
+    point, last, damping = start, np.zeros(len(start)), np.zeros(len(start))
     for done in range(_MOST_STEPS):
-        progress.update(done / (done + 5))
+        progress.update(done / (done + 2))
         height, slopes, curvature = with_curvature(point)
         if not np.isfinite(height):
             return point, np.inf, False
         is_free = np.where(slopes > 0, point > bounds[:, 0], point < bounds[:, 1])
-        step = np.zeros(len(point))
-        step[is_free] = -np.linalg.solve(curvature[np.ix_(is_free, is_free)], slopes[is_free])
-        if -step @ slopes < _SETTLED:
-            return point, height, True
-        for _ in range(_MOST_STEPS * (enough is not None)):
-            if np.abs(step).max() < 1.1 * _LONGEST_STEP:
-                break
-            curvature[np.diag_indices(len(step))] *= (
-                np.maximum(np.abs(step) / _LONGEST_STEP, 1.0) ** 0.5
-            )
-            step[is_free] = -np.linalg.solve(curvature[np.ix_(is_free, is_free)], slopes[is_free])
-        step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
-        if enough and (-step @ slopes / 2 < enough or done + 1 == most_steps):
+        damping = _damping(curvature, damping, _step(curvature, damping, slopes, is_free), last)
+        step = _step(curvature, damping, slopes, is_free)
+        promise = -step @ slopes
+        is_last = promise / 2 < enough
+        if trusted_from and (is_last or done + 1 == trusted_from):
             return np.clip(point + step, *bounds.T), height, True
         for retreat in range(_MOST_RETREATS):
             progress.check()
             trial = np.clip(point + step / 3**retreat, *bounds.T)
+            lower = function(trial)
+            if is_last:
+                return (trial, lower, True) if lower < height else (point, height, True)
             # A step that overshoots gains little, which must not pass for having arrived.
-            least = min(enough or 0.0, -_SHARE_KEPT * step @ slopes / 3**retreat)
-            if (lower := function(trial)) < height - least:
+            if lower < height - min(enough, _SHARE_KEPT * promise / 3**retreat):
                 break
         else:
             return point, height, True
-        if height - lower < (enough or _SETTLED / 2):
+        if height - lower < enough * (1.0 if trusted_from else 0.5):
             return trial, lower, True
-        point = trial
+        point, last = trial, trial - point
     return point, lower, False
+
+
+def _step(curvature: Floats, damping: Floats, slopes: Floats, is_free: Mask) -> Floats:
+    """Settings that would move too far are held back alone, so as not to slow the rest."""
+    own, step = (curvature + np.diag(damping))[np.ix_(is_free, is_free)], np.zeros(len(slopes))
+    for _ in range(_MOST_STEPS):
+        step[is_free] = -np.linalg.solve(own, slopes[is_free])
+        if np.abs(step).max() < 1.1 * _LONGEST_STEP:
+            break
+        own[np.diag_indices(len(own))] *= (
+            np.maximum(np.abs(step[is_free]) / _LONGEST_STEP, 1) ** 0.5
+        )
+    return step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
+
+
+def _damping(curvature: Floats, before: Floats, step: Floats, last: Floats) -> Floats:
+    """Where a model fits badly the average information is too small, and a setting swings to and
+    fro. One that turns back gets the curvature that would have stopped it at the bottom.
+    """
+    alone = 1 / np.linalg.inv(curvature + np.diag(before)).diagonal()
+    back = np.clip(-step * last / (last**2 + 1e-300), 0.0, 1.0)
+    return np.where(back > 0, before + back * alone, before / 2)

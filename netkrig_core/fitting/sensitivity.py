@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg.blas import ddot, dsyrk
 
 from ..covariance.field import Field
+from ..covariance.low_rank import LowRankField
 from ..covariance.space_time import Strand, strands_of
 from ..linalg.triangle import packed, packed_times
 from ..observations.rows import Observations
@@ -22,6 +23,7 @@ from ..support.progress import SILENT
 from .states import Covariance, State
 
 _T = TypeVar("_T", float, Floats)
+_FEW = 40  # basis functions: a solve for each is cheaper than a factorisation
 
 
 class Sensitivity(ABC):
@@ -57,18 +59,32 @@ class Sensitivity(ABC):
 
 
 class ByRefitting(Sensitivity):
-    """Where W is too large, each slope costs a factorisation."""
+    """Where W is too large, a slope costs a factorisation, unless it is a low-rank field's sill."""
 
     step = 2e-4  # a sparse factor's rounding is larger
 
     def __init__(
-        self, state: State, data: Observations, deviance: Callable[[Covariance], float]
+        self,
+        state: State,
+        data: Observations,
+        columns: Floats,
+        deviance: Callable[[Covariance], float],
     ) -> None:
         super().__init__(state, data)
-        self._deviance, self._before = deviance, state.deviance
+        self._state, self._columns, self._deviance = state, columns, deviance
 
     def rise(self, moved: Covariance) -> float:
-        return self._deviance(moved) - self._before
+        pairs = zip(self._base.fields, moved.fields)
+        changed = [
+            (one, other) for one, other in pairs if one[0] != other[0] or one[1] is not other[1]
+        ]
+        if len(changed) == 1 and moved.nugget == self._base.nugget and not self._data.replicates:
+            (old, before), (new, field) = changed[0]
+            if field is before and isinstance(field, LowRankField) and len(field.precision) <= _FEW:
+                white = field.white_basis.T[self._data.spot]
+                trace = np.sum(white * self._state.regression.solver.solve(white))
+                return float((new - old) * (trace - np.sum((white.T @ self._columns) ** 2)))
+        return self._deviance(moved) - self._state.deviance
 
 
 class Dense(Sensitivity):
@@ -128,7 +144,7 @@ def sensitivity_at(
     if isinstance(solver, KalmanSolver):
         return InTime(state, data, TimeSensitivity(solver, columns, solved))
     if (inverse := solver.spot_inverse()) is None:
-        return ByRefitting(state, data, deviance)
+        return ByRefitting(state, data, columns, deviance)
     return Dense(state, data, columns, inverse)
 
 

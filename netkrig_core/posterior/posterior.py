@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 from ..covariance.algebra import Scaled, Sum
 from ..covariance.component import Term
-from ..covariance.field import Chance, Field, Tabulated
+from ..covariance.field import Chance, Field, Kept
 from ..covariance.parameters import Values
 from ..covariance.repeats import AtRows, Replicated
 from ..covariance.space_time import SpaceTime, strands_of
@@ -22,7 +22,7 @@ from ..network.sites import Sites
 from ..observations.rows import Observations
 from ..solvers.assembly import local_variance, own_values, sill_name, solver_for, timings_of
 from ..solvers.policy import NUGGET, Form, plan_for
-from ..solvers.propagation import propagate
+from ..solvers.propagation import SETTLED, Guess, propagate
 from ..solvers.regression import Regression, StandIns
 from ..solvers.solver import Solver
 from ..support.arrays import Floats, Indices, Mask
@@ -36,7 +36,9 @@ ErrorsTowards = Callable[[Sites, Floats, Progress], Iterator[tuple[Union[Indices
 
 
 class Posterior(Process):
-    """`stand_ins` that are given are taken as they are."""
+    """`stand_ins` that are given are taken as they are. Otherwise they are settled to a
+    `tolerance`, from any `guess`.
+    """
 
     def __init__(
         self,
@@ -45,8 +47,11 @@ class Posterior(Process):
         values: Values,
         estimation: str,
         stand_ins: StandIns | None = None,
+        *,
+        guess: Guess | None = None,
+        tolerance: float = SETTLED,
     ) -> None:
-        self._stand_ins = stand_ins
+        self._stand_ins, self._settling = stand_ins, (guess, tolerance)
         self.data, self.terms, self._values, self._estimation = data, terms, values, estimation
         self.fields: list[Scaled] = [
             (values[sill_name(term)], term.field(own_values(term, values))) for term in terms
@@ -83,24 +88,18 @@ class Posterior(Process):
                 return Regression(solver_with(self._stand_ins.variance), data, self._stand_ins)
             if not len(data.indirect):
                 return Regression(solver_with(np.zeros(len(data))), data)
-            given = data, data.likelihood.at(self._values), self._estimation
+            given = data, data.likelihood.at(self._values), self._estimation, *self._settling
             if plan_for(self.terms, self._values, data, is_repeated=True).form is not Form.DENSE:
                 return propagate(solver_with, *given).regression
-            tables: list[Scaled] = [
-                (
-                    s,
-                    f
-                    if f.spans_replicates and data.replicates
-                    else Tabulated(data.spots, f.triangle()),
-                )
-                for s, f in self.fields
+            kept: list[Scaled] = [
+                (sill, field if field.spans_replicates and data.replicates else Kept(field))
+                for sill, field in self.fields
             ]
             found = propagate(
-                lambda extra: solver_for(
-                    data, tables, self.nugget + extra, Form.DENSE, self.timings
-                ),
-                *given,
+                lambda extra: solver_for(data, kept, self.nugget + extra, Form.DENSE), *given
             )
+            if self.plan.form is Form.DENSE:
+                return found.regression
             stand_ins = found.regression.stand_ins
             return Regression(solver_with(stand_ins.variance), data, stand_ins)
 

@@ -28,14 +28,27 @@ _LEAST_WEIGHT = 1e-6  # of the other rows': a value that would widen its link on
 
 
 @dataclass(frozen=True, eq=False)
-class Propagated:
-    """Of the indirect rows: their links given the others (`mean` and `variance`), and given all."""
+class Guess:
+    """Stand-ins for the indirect rows, and those rows' links given all."""
+
+    natural: Floats  # the stand-ins' precisions, and those times their centred values
+    tilted: Tilted
+
+
+@dataclass(frozen=True, eq=False)
+class Propagated(Guess):
+    """`mean` and `variance` are of each indirect row's link, given the other rows."""
 
     regression: Regression
-    natural: Floats  # the stand-ins' precisions, and those times their centred values
     mean: Floats
     variance: Floats
-    tilted: Tilted
+
+
+def settled_within(doubt: float, data: Observations) -> float:
+    """The tolerance that leaves about this `doubt` in -2 log-likelihood, whose error is of the
+    order of the rows' squared gaps.
+    """
+    return float(np.sqrt(doubt / max(len(data.indirect), 1000)))
 
 
 def propagate(
@@ -43,7 +56,7 @@ def propagate(
     data: Observations,
     likelihood: Likelihood,
     estimation: str,
-    start: Propagated | Floats | None = None,
+    start: Guess | Floats | None = None,
     tolerance: float = SETTLED,
 ) -> Propagated:
     """All rows are moved at once, by Anderson's mixing of the last few steps.
@@ -53,7 +66,7 @@ def propagate(
     rows = data.indirect
     outcomes = data.outcomes.take(rows)
     tolerance *= likelihood.weight_of_a_row(outcomes)
-    if isinstance(start, Propagated):
+    if isinstance(start, Guess):
         natural, tilted = start.natural, start.tilted
     else:
         mean = (data.values - data.residuals if start is None else start)[rows]
@@ -73,12 +86,12 @@ def propagate(
         size = np.sqrt(np.mean(gaps**2))
         if not np.isfinite(size):
             break
-        if size < (tolerance if step < _PATIENCE else _ROUNDING):
+        if size < (tolerance if step < _PATIENCE else max(tolerance, _ROUNDING)):
             wider, apart = variance + 1 / natural[0], natural[1] / natural[0] - mean
             normal = np.log(2 * np.pi * wider) + apart**2 / wider
             correction = float(np.sum(-2 * tilted.log_area - normal))
             regression.stand_ins = replace(stand_ins, correction=correction)
-            return Propagated(regression, natural, mean + data.level, variance, tilted)
+            return Propagated(natural, tilted, regression, mean + data.level, variance)
         natural = mixer.step(natural, change, gaps, size)
         del regression  # its factor is large, and the next is about to be made
     raise LinAlgError("Expectation propagation did not converge.")

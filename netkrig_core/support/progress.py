@@ -12,12 +12,19 @@ from .errors import CancelledError
 
 @dataclass(frozen=True)
 class Progress:
-    """Reports a fraction from 0 to 1 to `report`, and stops the work when `cancelled()` is true."""
+    """Reports a fraction from 0 to 1 to `report`, and stops the work when `cancelled()` is true.
+    `say` is told in words what is being done.
+    """
 
     report: Callable[[float], object] | None = None
     cancelled: Callable[[], bool] | None = None
     start: float = 0.0
     end: float = 1.0
+    say: Callable[[str], object] | None = None
+
+    def announce(self, text: str) -> None:
+        if self.say is not None:
+            self.say(text)
 
     def check(self) -> None:
         if self.cancelled is not None and self.cancelled():

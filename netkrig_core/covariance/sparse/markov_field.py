@@ -118,10 +118,7 @@ class MarkovField(SparseField):
 
     @cached_property
     def log_determinant(self) -> float:
-        """Fitting needs no more of the prior's factor than this, so need not keep it."""
-        if self._is_constant:
-            return self._factor.log_determinant
-        return SparseFactor(self.precision, is_ordered=True).log_determinant
+        return self._factor.log_determinant
 
     def place(self, sites: Sites) -> OnSpans:
         placed = self._unscaled(sites)
