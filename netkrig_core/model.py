@@ -37,7 +37,7 @@ from .posterior.widths import Widths
 from .scoring.cross_validation import CrossValidation
 from .scoring.in_time import checks_in_time
 from .solvers.policy import NUGGET
-from .solvers.propagation import Guess, settled_within
+from .solvers.propagation import Guess
 from .solvers.regression import Regression
 from .support.arrays import Floats, Indices, Mask
 from .support.errors import NetKrigError
@@ -108,15 +108,6 @@ class Model:
         vars(model).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return model
 
-    def draft(self) -> Model:
-        """Good enough to compare with others: its stand-ins are only roughly settled."""
-        if self.guess is None:
-            return self
-        model, given = replace(self), (self.data, self.terms, self.parameters, self.estimation)
-        rough = settled_within(0.01, self.data)
-        vars(model)["at_mode"] = Posterior(*given, guess=self.guess, tolerance=rough)
-        return model
-
     def require_global(self, task: str) -> None:
         if self.neighbourhood is not None:
             raise NetKrigError(f"{task} needs a model fitted with no local neighbourhood.")
@@ -159,13 +150,13 @@ class Model:
             self.averaging.settings,
         )
 
-        guess = self.guess
+        guess, are_kept = self.guess, self.at_mode.plan.work < _LIGHT_WORK
 
-        @lru_cache(maxsize=len(settings) if self.at_mode.plan.work < _LIGHT_WORK else 0)
+        @lru_cache(maxsize=len(settings) * are_kept)
         def member(index: int) -> Posterior:
             return Posterior(data, terms, settings[index], estimation, guess=guess)
 
-        return Mixture(member, settings, self.at_mode)
+        return Mixture(member, settings, self.at_mode, are_kept=are_kept)
 
     @property
     def fields(self) -> list[Field]:
@@ -176,9 +167,13 @@ class Model:
         return self.at_mode.regression.neg2loglik(self.estimation)
 
     @property
+    def estimated(self) -> int:
+        """The number of settings and coefficients."""
+        return len(self.parameters) - len(self.fixed) + len(self.data.trend.names)
+
+    @property
     def aic(self) -> float:
-        estimated = len(self.parameters) - len(self.fixed) + len(self.data.trend.names)
-        return self.neg2loglik + 2 * estimated
+        return self.neg2loglik + 2 * self.estimated
 
     @property
     def coefficients(self) -> list[Coefficient]:

@@ -20,7 +20,12 @@ _TABLE_STEP = 0.002  # in log h: cubic interpolation is then good to 1e-12
 
 def exponential(h: Floats) -> Floats:
     """exp(-h)"""
-    result = np.negative(h)
+    return decayed(h, 1.0)
+
+
+def decayed(distance: Floats, scale: float) -> Floats:
+    """exp(-distance / scale), in one new array: this is most of many a run."""
+    result = distance * (-1 / scale)
     return np.exp(result, out=result)
 
 
@@ -94,6 +99,8 @@ class Kernel:
     is_rugged: bool = False  # it ends, oscillates or dies abruptly: the range has many optima
 
     def __call__(self, distance: Floats, scale: float, values: Values) -> Floats:
+        if self.function is exponential:
+            return decayed(distance, scale)
         return self.function(distance * (1 / scale), *(values[p.name] for p in self.shape))
 
 

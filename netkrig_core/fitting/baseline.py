@@ -34,5 +34,5 @@ def deserves_polish(mode: Mode, rival: CrossValidation, near: float = _NEAR) -> 
     """Settings from a part of the data cost little accuracy, which matters in a near race."""
     if not mode.is_rough:
         return False
-    is_near = mode.model.validation.rmspe < near * rival.rmspe
+    is_near = mode.scores.validation.rmspe < near * rival.rmspe
     return is_near or len(mode.model.data.spots) <= _QUICKLY_POLISHED

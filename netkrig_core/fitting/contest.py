@@ -23,7 +23,7 @@ from ..support.arrays import Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.progress import SILENT, Progress
 from .baseline import deserves_polish
-from .estimate import Method, Mode, find_mode, needs_pilot
+from .estimate import Draft, Method, Mode, find_mode, needs_pilot
 from .regions import regions_of
 from .remarks import MOST_AVERAGED
 from .settings import parse_fixed
@@ -56,13 +56,12 @@ def title_of(components: Sequence[Component]) -> str:
     return " + ".join(component.title for component in components)
 
 
-def trial_of(model: Model, level: float) -> Trial:
-    check = model.leave_one_out
+def trial_of(model: Model, level: float, draft: Draft | None = None) -> Trial:
+    check, neg2loglik = (draft or model).leave_one_out, (draft or model).neg2loglik
     title = title_of([term.component for term in model.terms if not term.component.is_noise])
     scores = check.rmspe, check.log_score, check.coverage(level)
-    return Trial(
-        title, len(model.parameters) - len(model.fixed), model.neg2loglik, model.aic, *scores
-    )
+    settings = len(model.parameters) - len(model.fixed)
+    return Trial(title, settings, neg2loglik, neg2loglik + 2 * model.estimated, *scores)
 
 
 Components = tuple[Component, ...]
@@ -99,9 +98,14 @@ class Contest:
             is_hasty=is_hasty,
             **changes,
         )
+        if is_hasty and self.trials and not is_straight(components):
+            best = min(trial.neg2loglik or 0.0 for trial in self.trials.values())
+            method = replace(method, to_beat=best)
         progress.announce(f"Fitting {title_of(components)}")
         try:
-            self._record(components, find_mode(self._data, components, method, progress))
+            self._record(
+                components, find_mode(self._data, components, method, progress, drafts=True)
+            )
         except CancelledError:
             raise
         except (NetKrigError, LinAlgError) as error:
@@ -207,9 +211,8 @@ class Contest:
         return max(float(np.linalg.norm(by_place)) / len(gaps), 1e-12)
 
     def _record(self, components: Components, mode: Mode) -> None:
-        draft = mode.model.draft()
-        self.trials[components] = trial_of(draft, self._level)
-        self.checks[components], self.modes[components] = draft.validation, mode
+        self.trials[components] = trial_of(mode.model, self._level, mode.scores)
+        self.checks[components], self.modes[components] = mode.scores.validation, mode
         self._guess = self.modes.get(self.ranking()[0], mode).model.guess
 
 

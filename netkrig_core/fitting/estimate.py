@@ -19,8 +19,11 @@ from ..model import Model
 from ..observations.repeats import needs_place_levels, require_places, without_copies
 from ..observations.rows import Observations
 from ..observations.separation import require_no_separation
+from ..posterior.balance import Balance
+from ..scoring.cross_validation import CrossValidation
 from ..solvers.policy import NUGGET, QUICKLY_DENSE, Form, form_for
 from ..solvers.propagation import Guess
+from ..solvers.regression import Regression
 from ..support.arrays import Floats
 from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.progress import SILENT, Progress
@@ -29,6 +32,7 @@ from .objective import Objective
 from .pilot import pilot_part
 from .remarks import MOST_AVERAGED, balance_notes, fit_notes, known_settings_notes
 from .search import Minimum, Style, search
+from .search_scoring import OUT_OF_REACH
 from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
 
 ESTIMATIONS = ("reml", "ml", "bayes")
@@ -39,8 +43,9 @@ _HOPPING = 8  # starts: a search that can afford these can afford to hop
 @dataclass(frozen=True)
 class Method:
     """`hints` are ranges and shapes to start from, and `start` has positions for all the settings.
-    A method that `is_hasty` keeps to those, or takes large data's from a part of it. `guess` is from
-    another model of the same data.
+    A method that `is_hasty` keeps to a start, takes large data's from a part of it, and gives up
+    on a -2 log-likelihood that it has `to_beat` once that is out of reach. `guess` is from another
+    model of the same data.
     """
 
     estimation: str = "reml"
@@ -52,6 +57,24 @@ class Method:
     has_priors: bool = False
     start: Values = field(default_factory=dict)
     guess: Guess | None = None
+    to_beat: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A model's scores from the search's last matrices: near enough to compare models by."""
+
+    validation: CrossValidation
+    leave_one_out: CrossValidation
+    neg2loglik: float
+    balance: Balance
+
+    @classmethod
+    def of(cls, model: Model, regression: Regression | None = None) -> Draft:
+        if regression is not None:
+            model = replace(model)
+            vars(model.at_mode)["regression"] = regression
+        return cls(model.validation, model.leave_one_out, model.neg2loglik, model.balance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +85,11 @@ class Mode:
     objective: Objective
     at: Floats
     is_rough: bool
+    draft: Draft | None = None
+
+    @property
+    def scores(self) -> Draft:
+        return self.draft or Draft.of(self.model)
 
     @property
     def positions(self) -> dict[str, float]:
@@ -111,7 +139,12 @@ def fittable(data: Observations) -> Observations:
 
 
 def find_mode(
-    data: Observations, components: Sequence[Component], method: Method, progress: Progress
+    data: Observations,
+    components: Sequence[Component],
+    method: Method,
+    progress: Progress,
+    *,
+    drafts: bool = False,
 ) -> Mode:
     require_choice("estimation", method.estimation, ESTIMATIONS)
     components, settings = _prepared(data, components, method)
@@ -119,6 +152,8 @@ def find_mode(
     objective = Objective(
         data, terms, settings, method.estimation, has_priors=method.has_priors, guess=method.guess
     )
+    drafts &= not data.has_times
+    objective.keeps_last, objective.to_beat = drafts, method.to_beat
     start = method.start or _pilot(data, terms, settings, method, progress.part(0.1, 0.3))
     minimum = _minimum(objective, terms, method, start, progress.part(0.3 if start else 0.1, 1.0))
     if not np.isfinite(minimum.value) and not data.likelihood.is_normal:
@@ -133,6 +168,7 @@ def find_mode(
             "as the exponential."
         )
     values, space = objective.values_at(minimum.at), objective.space
+    regression = objective.regression_at(minimum.at) if drafts else None
     objective.release()
     model = Model(
         data,
@@ -144,7 +180,10 @@ def find_mode(
         guess=objective.guess,
     )
     model = model.changed(notes=tuple(fit_notes(model, space, minimum)))
-    return Mode(model, objective, minimum.at, bool(start) and method.is_hasty)
+    is_outrun = minimum.value > method.to_beat + OUT_OF_REACH * objective.enough
+    is_rough = method.is_hasty and (bool(start) or is_outrun)
+    draft = Draft.of(model, regression) if regression else None
+    return Mode(model, objective, minimum.at, is_rough, draft)
 
 
 def _prepared(

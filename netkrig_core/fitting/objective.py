@@ -10,6 +10,7 @@ from scipy.linalg import LinAlgError
 
 from ..covariance.component import Term
 from ..covariance.field import Tabulated
+from ..linalg.blas import threads_for
 from ..observations.rows import Observations
 from ..solvers.assembly import own_values, sill_name, solver_for, valid_values
 from ..solvers.policy import Form, plan_for
@@ -17,6 +18,7 @@ from ..solvers.propagation import Guess, propagate, settled_within
 from ..solvers.regression import Regression, StandIns
 from ..solvers.solver import Solver
 from ..support.arrays import Floats
+from ..support.parallel import in_parallel
 from .sensitivity import average_information, sensitivity_at
 from .space import Space
 from .states import Covariance, Part, State
@@ -24,6 +26,7 @@ from .states import Covariance, Part, State
 _MOST_REMEMBERED_SITES = 3000
 _MANY_SETTINGS, _MANY_STEPS = 8, 40
 _DOUBT = 0.01  # in -2 log-likelihood, that stand-ins which have not quite settled may leave
+_FOR_THREADS = 1e8, 1e10  # operations: fewer gain nothing, and more would take too much memory
 _TWO_STEPS = 1e10  # operations: so much data has had a pilot, which two steps put right
 
 
@@ -58,13 +61,15 @@ class Objective:
             self.can_score and is_rich and self.plan.form is Form.DENSE
         )
         # Chance alone puts the best settings about 1 in -2 log-likelihood from the truth, each.
-        self.enough = float(np.clip(self.plan.work / 5e8, 0.025, 0.3))
+        slight = max(data.evidence / 1000, min(self.plan.work / 5e8, 0.3))
+        self.enough = float(np.clip(slight, 0.025, len(self.space.searched) / 6))
+        self.to_beat = np.inf
         self.trusted_from: int | None = None
         if data.has_times:
             self.enough = float(np.clip(self.plan.work / 5e8, 0.3, len(self.space.searched) + 1))
             self.trusted_from = 2 if self.plan.work > _TWO_STEPS else _MANY_STEPS
         # A state is large, so it is kept only where it is sure to be used again.
-        self._is_scoring = False
+        self.keeps_last = False
         self._last: tuple[bytes, State] | None = None
         self._parts: list[Part | None] = [None] * len(terms)
         self._held_at: StandIns | None = None
@@ -97,7 +102,7 @@ class Objective:
             return None
         if state.height < self._best[0]:
             self._best = state.height, point.tobytes(), self.values_of(state)
-        self._last = (point.tobytes(), state) if self._is_scoring else None
+        self._last = (point.tobytes(), state) if self.keeps_last else None
         return state
 
     def values_at(self, point: Floats) -> dict[str, float]:
@@ -127,7 +132,7 @@ class Objective:
 
     def with_curvature(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The average information `V'PV`, whose columns are `∂Σ Py`, and the prior's curvature."""
-        self._is_scoring, size = True, len(point)
+        self.keeps_last, size = True, len(point)
         state, pulls = self.state_at(point), np.zeros((len(self._data), size))
         if state is None:
             return np.inf, np.zeros(size), np.eye(size)
@@ -141,32 +146,46 @@ class Objective:
                 bends[index] += sum(self._rise_in_scatter(state, point + s) for s in (step, -step))
         return state.height, slopes, information + np.diag(np.maximum(np.divide(bends, 0.01), 0.1))
 
+    def regression_at(self, point: Floats) -> Regression | None:
+        """It serves to score the settings, and may not be able to predict."""
+        if (state := self.state_at(point)) is None or state.scale == 1:
+            return state.regression if state else None
+        covariance = replace(state.covariance, values=self.values_of(state))
+        return self._held(covariance, state.regression.stand_ins).regression
+
     def release(self) -> None:
         """Frees the matrices of the last evaluation."""
-        self._is_scoring, self._last, self._parts = False, None, [None] * len(self._terms)
+        self.keeps_last, self._last, self._parts = False, None, [None] * len(self._terms)
 
     def _slopes(self, state: State, point: Floats, pulls: Floats | None = None) -> Floats:
         """Fills in the columns of `pulls`, if it is given."""
-        space, slopes, stand_ins = self.space, np.zeros(len(point)), state.regression.stand_ins
+        space, stand_ins = self.space, state.regression.stand_ins
         sensitivity = sensitivity_at(
             state, self._data, self._estimation, lambda moved: self._held(moved, stand_ins).deviance
         )
-        for index, parameter in enumerate(space.searched):
+
+        def slope(index: int) -> float:
             step, moved = sensitivity.step, point.copy()
             step = step if point[index] + step <= space.bounds[index, 1] else -step
             moved[index] += step
             try:
-                if parameter.name in space.of_likelihood:
+                if space.searched[index].name in space.of_likelihood:
                     rise = self._rise_in_scatter(state, moved)
                 else:
                     covariance = self._covariance(moved, state.covariance.parts)
-                    rise = sensitivity.rise(covariance)
+                    rise, pull = sensitivity.answer(covariance, pulls=pulls is not None)
                     if pulls is not None:
-                        pulls[:, index] = sensitivity.pull(covariance) / step
+                        pulls[:, index] = pull / step
             except LinAlgError:
-                continue
-            slopes[index] = (rise + space.penalty(moved) - space.penalty(point)) / step
-        return slopes
+                return 0.0
+            return (rise + space.penalty(moved) - space.penalty(point)) / step
+
+        is_apart = (
+            self.plan.form is not Form.IN_TIME
+            and _FOR_THREADS[0] < self.plan.work < _FOR_THREADS[1]
+        )
+        with threads_for(0 if is_apart else np.inf):
+            return np.array(in_parallel(slope, range(len(point)), if_worth_it=is_apart))
 
     def _settled(self, point: Floats) -> State:
         covariance, data = self._covariance(point, self._parts), self._data

@@ -116,8 +116,8 @@ def _fitted(
 
     def judged(scale: Normal, own: Method, step: Progress) -> _Trial:
         step.announce(f"Trying the {scale.scale_name} scale")
-        mode = find_mode(data.on_scale(scale), components, own, step)
-        return _Trial(mode, _losses(mode), _densities(mode), abs(mode.model.balance.gap) < 1e-6)
+        mode = find_mode(data.on_scale(scale), components, own, step, drafts=True)
+        return _Trial(mode, _losses(mode), _densities(mode), abs(mode.scores.balance.gap) < 1e-6)
 
     steps, (plain, middle, last) = progress.split(3), scales
     found = {middle: judged(middle, replace(method, is_hasty=False), steps[0])}
@@ -132,7 +132,7 @@ def _fitted(
 
 def _losses(mode: Mode) -> Floats:
     """Each place's CRPS, as twice the mean quantile loss. Beyond a limit no error is counted."""
-    check, data = mode.model.validation, mode.model.data
+    check, data = mode.scores.validation, mode.model.data
     rows, values = np.flatnonzero(check.scored), data.measured
     low = values[data.side < 0].max(initial=-np.inf)
     high = values[data.side > 0].min(initial=np.inf)
@@ -147,7 +147,7 @@ def _losses(mode: Mode) -> Floats:
 
 def _densities(mode: Mode) -> Floats:
     """Each place's log density on the measured scale, of its values above zero."""
-    check, data = mode.model.validation, mode.model.data
+    check, data = mode.scores.validation, mode.model.data
     rows = np.flatnonzero(check.scored)
     is_used = (data.measured[rows] > 0) & (data.side[rows] == 0)
     values, forward = data.measured[rows[is_used]], check.likelihood.link.forward

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import partial
 from typing import Callable, Protocol
 
 import numpy as np
@@ -44,6 +45,7 @@ class Surface(Protocol):
     tolerance: float  # a smaller gain is not worth another step
     enough: float  # the same for scoring
     trusted_from: int | None
+    to_beat: float
 
     def __call__(self, point: Floats) -> float: ...
 
@@ -80,10 +82,8 @@ def search(
         progress.check()
         return function(point)
 
-    def descend(start: Floats) -> Minimum:
-        quiet = replace(progress, report=None)
-        return (_scored if scores else _descend)(function, start, bounds, quiet)
-
+    quiet = replace(progress, report=None)
+    descend = partial(_scored if scores else _descend, function, bounds=bounds, progress=quiet)
     size = len(bounds)
     if not size:
         return Minimum(np.empty(0), checked(np.empty(0)), True)
@@ -110,8 +110,7 @@ def search(
     progress.update((starts + 1) / (starts + 2))
     lowest = min(minima, key=lambda m: m.value)
     for _ in range(starts // 2):
-        dips = _neighbouring_dips(checked, lowest, bounds)
-        minima += map(descend, dips)
+        minima += map(descend, _neighbouring_dips(checked, lowest, bounds))
         if min(m.value for m in minima) > lowest.value - _SAME_MINIMUM:
             steps = _HOP * np.eye(size)[list(hops)]
             afar = np.clip(np.clip(lowest.at, *likely.T) + np.vstack([-steps, steps]), *bounds.T)
@@ -142,7 +141,7 @@ def _from_the_hint(
 
 
 def _scored(function: Surface, start: Floats, bounds: Floats, progress: Progress) -> Minimum:
-    limits = function.enough, function.trusted_from
+    limits = function.enough, function.trusted_from, function.to_beat
     return Minimum(*by_scoring(function, function.with_curvature, start, bounds, progress, *limits))
 
 

@@ -10,6 +10,7 @@ from ..support.arrays import Floats, Mask
 from ..support.progress import Progress
 
 _MOST_STEPS, _MOST_RETREATS = 40, 4
+OUT_OF_REACH = 8.0  # times the gain that a step promises
 _LONGEST_STEP = 1.5
 _SHARE_KEPT = 0.2  # of the gain that the slopes alone promise; a perfect step keeps half
 
@@ -22,10 +23,12 @@ def by_scoring(
     progress: Progress,
     enough: float,
     trusted_from: int | None = None,
+    to_beat: float = np.inf,
 ) -> tuple[Floats, float, bool]:
     """The lowest point, the value there, and whether it had settled.
 
-    A step that promises less than `enough` is the last. Where a value is too costly to check it
+    A step that promises less than `enough` is the last, and so is one that could not bring
+    the value near one that it has `to_beat`. Where a value is too costly to check it
     with, it is taken on trust, and so is step number `trusted_from` at the latest.
     """
     point, last, damping = start, np.zeros(len(start)), np.zeros(len(start))
@@ -38,7 +41,8 @@ def by_scoring(
         damping = _damping(curvature, damping, _step(curvature, damping, slopes, is_free), last)
         step = _step(curvature, damping, slopes, is_free)
         promise = -step @ slopes
-        is_last = promise / 2 < enough
+        is_whole = np.abs(step).max() < 0.9 * _LONGEST_STEP
+        is_last = promise / 2 < max(enough, is_whole * max(height - to_beat, 0.0) / OUT_OF_REACH)
         if trusted_from and (is_last or done + 1 == trusted_from):
             return np.clip(point + step, *bounds.T), height, True
         for retreat in range(_MOST_RETREATS):

@@ -5,7 +5,6 @@ Its `rise` is `<W, ∂Σ>`, for `W = P - Pyy'P`. Its `pull` is `∂Σ Py`, which
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from typing import Callable, TypeVar
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.linalg.blas import ddot, dsyrk
 
 from ..covariance.field import Field
 from ..covariance.low_rank import LowRankField
-from ..covariance.space_time import Strand, strands_of
+from ..covariance.space_time import strands_of
 from ..linalg.triangle import packed, packed_times
 from ..observations.rows import Observations
 from ..solvers.in_time.sensitivity import TimeSensitivity
@@ -26,7 +25,7 @@ _T = TypeVar("_T", float, Floats)
 _FEW = 40  # basis functions: a solve for each is cheaper than a factorisation
 
 
-class Sensitivity(ABC):
+class Sensitivity:
     step = 2e-5  # of a setting's position
 
     def __init__(self, state: State, data: Observations) -> None:
@@ -35,10 +34,14 @@ class Sensitivity(ABC):
         self._gathered = np.bincount(data.spot, self._solved)
         self._known: dict[int, Floats] = {}
 
-    @abstractmethod
-    def rise(self, moved: Covariance) -> float: ...
+    def answer(self, moved: Covariance, *, pulls: bool) -> tuple[float, Floats]:
+        """The rise, and the pull if it is asked for."""
+        return self._rise(moved), self._pull(moved) if pulls else np.empty(0)
 
-    def pull(self, moved: Covariance) -> Floats:
+    def _rise(self, moved: Covariance) -> float:
+        raise NotImplementedError
+
+    def _pull(self, moved: Covariance) -> Floats:
         at_spots = self._change(moved, self._times, self._known, np.zeros(len(self._gathered)))
         return at_spots[self._data.spot] + (moved.nugget - self._base.nugget) * self._solved
 
@@ -73,7 +76,7 @@ class ByRefitting(Sensitivity):
         super().__init__(state, data)
         self._state, self._columns, self._deviance = state, columns, deviance
 
-    def rise(self, moved: Covariance) -> float:
+    def _rise(self, moved: Covariance) -> float:
         pairs = zip(self._base.fields, moved.fields)
         changed = [
             (one, other) for one, other in pairs if one[0] != other[0] or one[1] is not other[1]
@@ -101,7 +104,7 @@ class Dense(Sensitivity):
         self._weights = packed(weights)
         self._weighed: dict[int, float] = {}
 
-    def rise(self, moved: Covariance) -> float:
+    def _rise(self, moved: Covariance) -> float:
         of_noise = (moved.nugget - self._base.nugget) * self._of_noise
         return self._change(moved, self._weigh, self._weighed, of_noise)
 
@@ -116,20 +119,12 @@ class InTime(Sensitivity):
     def __init__(self, state: State, data: Observations, weights: TimeSensitivity) -> None:
         super().__init__(state, data)
         self._weights = weights
-        self._last: tuple[Covariance, list[Strand]] | None = None
 
-    def rise(self, moved: Covariance) -> float:
-        of_noise = (moved.nugget - self._base.nugget) * self._weights.of_noise
-        return of_noise + self._weights.rise(self._strands(moved))
-
-    def pull(self, moved: Covariance) -> Floats:
-        of_noise = (moved.nugget - self._base.nugget) * self._solved
-        return of_noise + self._weights.pull(self._strands(moved))
-
-    def _strands(self, moved: Covariance) -> list[Strand]:
-        if self._last is None or self._last[0] is not moved:
-            self._last = moved, strands_of(self._data.spots, moved.fields, moved.timings)
-        return self._last[1]
+    def answer(self, moved: Covariance, *, pulls: bool) -> tuple[float, Floats]:
+        strands = strands_of(self._data.spots, moved.fields, moved.timings)
+        weights, of_nugget = self._weights, moved.nugget - self._base.nugget
+        rise = of_nugget * weights.of_noise + weights.rise(strands)
+        return rise, of_nugget * self._solved + weights.pull(strands) if pulls else np.empty(0)
 
 
 def sensitivity_at(

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ..support.arrays import Floats, Indices, boundaries, chunks, expand
 from ..support.cancellation import checkpoint
+from .blas import threads_for
 from .selected_inverse import SelectedInverse
 
 _TRACE = 1e-30  # far below rounding: it changes no number, but SuperLU drops an exact zero
@@ -19,14 +20,15 @@ _TRACE = 1e-30  # far below rounding: it changes no number, but SuperLU drops an
 def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
     checkpoint()
     try:
-        return splu(
-            matrix,
-            permc_spec=ordering,
-            diag_pivot_thresh=0.0,
-            relax=1,
-            panel_size=4,
-            options={"SymmetricMode": True},
-        )
+        with threads_for(0):
+            return splu(
+                matrix,
+                permc_spec=ordering,
+                diag_pivot_thresh=0.0,
+                relax=1,
+                panel_size=4,
+                options={"SymmetricMode": True},
+            )
     except RuntimeError as error:
         raise LinAlgError(str(error)) from error
 
@@ -82,7 +84,8 @@ class SparseFactor:
     def solve(self, right: Floats) -> Floats:
         result = np.empty(right.shape)
         for columns in chunks(right.shape[1], len(right), 1_000_000):
-            result[self._given, columns] = self._lu.solve(right[self._given, columns])
+            with threads_for(0):  # SuperLU's calls are small
+                result[self._given, columns] = self._lu.solve(right[self._given, columns])
         return result
 
     def draw(self, normal: Floats) -> Floats:

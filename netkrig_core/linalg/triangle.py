@@ -54,12 +54,15 @@ def packed_times(cells: Floats, vector: Floats) -> Floats:
     return dspmv(len(vector), 1.0, cells, vector, lower=1)
 
 
-def weighted_sum(parts: Iterable[tuple[float, Floats]]) -> Floats:
-    """With no temporary array, which costs more than the sum."""
+def weighted_sum(parts: Iterable[tuple[float, Floats]], *, overwrite: bool = False) -> Floats:
+    """Of vectors, with no temporary one, which costs more than the sum. It may take the first's
+    place.
+    """
     rest = iter(parts)
-    total = np.multiply(*next(rest))
+    weight, cells = next(rest)
+    total = np.multiply(weight, cells, out=cells if overwrite else None)
     for weight, cells in rest:
-        total = daxpy(cells, total, a=weight)
+        total = daxpy(cells, total, a=weight) if len(total) else total
     return total
 
 

@@ -84,14 +84,18 @@ class Betweenness:
             ranks = (np.arange(self._rounds) + 0.5) / self._rounds
             origins, counts = np.unique(self._picked(ranks), return_counts=True)
             shares = counts / self._rounds
-        totals = np.zeros((3, len(self._ends)))
+        totals, (first, last) = np.zeros((3, len(self._ends))), self._ends.T.copy()
         for share, (flow, distance) in zip(shares, self._trees(list(origins[:, None]))):
-            start, end = np.where(np.isfinite(distance), distance, 0.0)[self._ends.T]
-            length = self._length * np.isfinite(distance[self._ends[:, 0]])
+            is_reached = np.isfinite(distance)
+            distance, length = np.where(is_reached, distance, 0.0), self._length * is_reached[first]
             # Trips that end on the part come in from both ends, and meet at the divide.
-            divide = np.clip((end - start + length) / 2, 0, length)
-            own = 2 * np.abs(np.outer((0.0, 0.5, 1.0), length) - divide) / self._total
-            totals += share * (own + np.where(flow > 0, flow - own[1], 0.0))
+            divide = np.minimum(
+                np.maximum(distance[last] - distance[first] + length, 0), 2 * length
+            )
+            middle = np.abs(length - divide)
+            passing = (flow > 0) * (flow * self._total - middle)
+            for total, own in zip(totals, (divide, middle, 2 * length - divide)):
+                total += share / self._total * (own + passing)
         return totals
 
     def _by_chain(self, values: Floats) -> Floats:

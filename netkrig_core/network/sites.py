@@ -124,6 +124,13 @@ class Sites:
         return done[key]
 
     @cached_property
+    def classes(self) -> tuple[list[str], Indices]:
+        """The names in `kind`, as they first come, and each site's number among them."""
+        number: dict[str, int] = {}
+        code = [number.setdefault(name, len(number)) for name in self.kind]
+        return list(number), np.array(code, np.intp)
+
+    @cached_property
     def positions(self) -> tuple[Sites, Indices]:
         """The sites that a field in space can tell apart, and each row's number among them."""
         first, number = distinct_rows(*self.xy.T, self.edge, self.table_row, self.group, self.kind)

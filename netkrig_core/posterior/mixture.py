@@ -13,25 +13,41 @@ from ..covariance.field import Chance
 from ..covariance.parameters import Values
 from ..network.sites import Sites
 from ..solvers.assembly import local_variance
-from ..solvers.policy import NUGGET
+from ..solvers.policy import NUGGET, Form
 from ..support.arrays import Floats
 from ..support.progress import SILENT, Progress
-from .posterior import Posterior
+from .posterior import BATCH, Posterior
 from .process import Moments, Process
 
 
 class Mixture(Process):
-    """`make` gives a member when it is needed, so that their factors need not all be held."""
+    """`make` gives a member when it is needed, so that their factors need not all be held.
+    Where they `are_kept` and dense, they take a few targets at a time together, and share what
+    those cost to place.
+    """
 
     def __init__(
-        self, make: Callable[[int], Process], settings: Sequence[Values], mode: Posterior
+        self,
+        make: Callable[[int], Process],
+        settings: Sequence[Values],
+        mode: Posterior,
+        *,
+        are_kept: bool,
     ) -> None:
+        self._go_together = are_kept and mode.plan.form is Form.DENSE
         self._make, self._settings, self.mode = make, settings, mode
         self.rows, self.usual, self.is_exact = mode.rows, mode.usual, mode.is_exact
         self.nugget = float(np.mean([values[NUGGET] for values in settings]))
         self.place_variance = float(np.mean([local_variance(mode.terms, v) for v in settings]))
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
+        if not (self._go_together and len(targets)):
+            return self._at(targets, design, progress)
+        batches = progress.chunks(len(targets), len(self.mode.data.spots), BATCH)
+        parts = [vars(self._at(targets.take(rows), design[rows], SILENT)) for rows in batches]
+        return Moments(**{name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+
+    def _at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
         found = [member.at(targets, design, step) for member, step in self._members(progress)]
         mean, variance = _pooled([(part.mean, part.variance) for part in found])
         reliance = np.mean([part.reliance for part in found], axis=0)

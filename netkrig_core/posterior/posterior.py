@@ -22,7 +22,7 @@ from ..network.sites import Sites
 from ..observations.rows import Observations
 from ..solvers.assembly import local_variance, own_values, sill_name, solver_for, timings_of
 from ..solvers.policy import NUGGET, Form, plan_for
-from ..solvers.propagation import SETTLED, Guess, propagate
+from ..solvers.propagation import Guess, propagate
 from ..solvers.regression import Regression, StandIns
 from ..solvers.solver import Solver
 from ..support.arrays import Floats, Indices, Mask
@@ -30,15 +30,14 @@ from ..support.errors import NetKrigError
 from ..support.progress import Progress
 from .process import Moments, Process
 
+BATCH = 1_000_000  # targets times the cells that each takes
 _MOST_REFINEMENTS = 15
 # From targets and their design to some of their rows at a time, each with its block of a matrix.
 ErrorsTowards = Callable[[Sites, Floats, Progress], Iterator[tuple[Union[Indices, slice], Floats]]]
 
 
 class Posterior(Process):
-    """`stand_ins` that are given are taken as they are. Otherwise they are settled to a
-    `tolerance`, from any `guess`.
-    """
+    """`stand_ins` that are given are taken as they are. Others start from any `guess`."""
 
     def __init__(
         self,
@@ -49,9 +48,8 @@ class Posterior(Process):
         stand_ins: StandIns | None = None,
         *,
         guess: Guess | None = None,
-        tolerance: float = SETTLED,
     ) -> None:
-        self._stand_ins, self._settling = stand_ins, (guess, tolerance)
+        self._stand_ins, self._guess = stand_ins, guess
         self.data, self.terms, self._values, self._estimation = data, terms, values, estimation
         self.fields: list[Scaled] = [
             (values[sill_name(term)], term.field(own_values(term, values))) for term in terms
@@ -77,6 +75,11 @@ class Posterior(Process):
         fields = self._adapted_fields
         return solver_for(self.data, fields, self.nugget + extra, self.plan.form, self.timings)
 
+    @property
+    def _threaded_rows(self) -> float:
+        """Kernels gain more from threads of their own than a middling product does from BLAS's."""
+        return len(self.data.spots) / 2 if self.plan.form is Form.DENSE else np.inf
+
     @cached_property
     def _adapted_fields(self) -> list[Scaled]:
         return [(sill, self.plan.adapted(field)) for sill, field in self.fields]
@@ -88,7 +91,7 @@ class Posterior(Process):
                 return Regression(solver_with(self._stand_ins.variance), data, self._stand_ins)
             if not len(data.indirect):
                 return Regression(solver_with(np.zeros(len(data))), data)
-            given = data, data.likelihood.at(self._values), self._estimation, *self._settling
+            given = data, data.likelihood.at(self._values), self._estimation, self._guess
             if plan_for(self.terms, self._values, data, is_repeated=True).form is not Form.DENSE:
                 return propagate(solver_with, *given).regression
             kept: list[Scaled] = [
@@ -109,11 +112,19 @@ class Posterior(Process):
         return self.nugget + self.regression.stand_ins.variance
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
-        count, regression = len(targets), self.regression
+        regression = self.regression
+        with threads_for(self._threaded_rows):
+            return self._at(regression, targets, design, progress)
+
+    def _at(
+        self, regression: Regression, targets: Sites, design: Floats, progress: Progress
+    ) -> Moments:
+        count = len(targets)
         condition = regression.solver.conditioner(regression.columns)
         found = Moments(*np.empty((3, count)), np.empty(count, bool))  # type: ignore[call-arg]
         for rows in self._batches(targets, regression.solver.width, progress):
-            given = condition(targets.take(rows))
+            is_all = isinstance(rows, slice) and rows.stop - rows.start == count
+            given = condition(targets if is_all else targets.take(rows))
             unexplained = design[rows] - given.smoothed[:, 1:]
             found.mean[rows] = given.smoothed[:, 0] + unexplained @ regression.coefficients
             trend = regression.information.quadratic_forms(unexplained)
@@ -207,7 +218,7 @@ class Posterior(Process):
         """Tiles are quick only for targets that lie together, and so are a position's times."""
         order = cKDTree(targets.space).indices if self.plan.form is Form.TILED else None
         order = np.argsort(targets.positions[1]) if self.data.has_times else order
-        for rows in progress.chunks(len(targets), width, 1_000_000):
+        for rows in progress.chunks(len(targets), width, BATCH):
             yield rows if order is None else np.sort(order[rows])
 
     def _refined(

@@ -11,6 +11,17 @@ def panels(columns: int, height: float = 3.6, width: float = 10.0) -> tuple[Figu
     return figure, _plain(list(figure.subplots(1, columns, squeeze=False)[0]))
 
 
+def graphs(columns: int, height: float = 3.6, width: float = 10.0) -> tuple[Figure, list[Axes]]:
+    """Panels with only numbers, axis names and titles about them. Fixed margins are then enough,
+    and spare drawing each twice more to measure it.
+    """
+    figure, left, right = Figure(figsize=(width, height), dpi=110), 0.9, 0.12  # inches
+    margins = {"left": left / width, "right": 1 - right / width, "bottom": 0.55 / height}
+    gap = (left + right) / (width / columns - left - right)
+    layout = {**margins, "top": 1 - 0.3 / height, "wspace": gap}
+    return figure, _plain(list(figure.subplots(1, columns, squeeze=False, gridspec_kw=layout)[0]))
+
+
 def grid(count: int, columns: int) -> tuple[Figure, list[Axes]]:
     rows = -(-count // columns)
     figure = Figure(figsize=(10.0, 2.2 * rows), dpi=110, constrained_layout=True)

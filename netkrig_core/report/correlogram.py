@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..scoring.correlogram import Correlogram
 from ..support.palette import BLUE, GREY, ORANGE
-from .canvas import length_unit, panels
+from .canvas import graphs, length_unit
 from .page import Block, Picture
 
 
@@ -16,7 +16,7 @@ def correlogram_blocks(found: Mapping[str, Correlogram]) -> list[Block]:
     found = {title: own for title, own in found.items() if len(own.pairs)}
     if not found:
         return []
-    figure, all_axes = panels(len(found), 3.0, 5.0 * len(found) + 2 * (len(found) == 1))
+    figure, all_axes = graphs(len(found), 3.0, 5.0 * len(found) + 2 * (len(found) == 1))
     low = min(min(own.moran.min(), own.lower.min()) for own in found.values())
     high = max(max(own.moran.max(), own.upper.max()) for own in found.values())
     for axes, (title, own) in zip(all_axes, found.items()):

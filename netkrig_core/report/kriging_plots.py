@@ -21,7 +21,7 @@ from ..support.arrays import Floats, Indices, distinct_rows
 from ..support.errors import NetKrigError
 from ..support.palette import BLUE, ERRORS, GREY, INK, ORANGE, VALUES
 from . import maps
-from .canvas import length_unit, panels
+from .canvas import graphs, length_unit
 
 MOST_VARIOGRAM_SITES = 600
 
@@ -80,7 +80,7 @@ def variogram_plot(
         curves += [
             ("Straight-line kriging", ORANGE, _semivariances(baseline.covariance_among(rows)))
         ]
-    figure, axes = panels(len(distances), width=5.0 * len(distances))
+    figure, axes = graphs(len(distances), width=5.0 * len(distances))
     for panel, (title, distance) in zip(axes, distances.items()):
         _draw_variogram(panel, title, distance, observed, curves)
     axes[0].set_ylabel("Semivariance")
@@ -120,7 +120,7 @@ def _draw_variogram(
 
 
 def validation_plot(check: CrossValidation) -> Figure:
-    figure, (agreement, normality, coverage) = panels(3, 3.3)
+    figure, (agreement, normality, coverage) = graphs(3, 3.3)
     size = 0.6 * maps.point_size(len(check.pred))
     agreement.scatter(check.pred, check.observed, size, BLUE, alpha=0.6, linewidths=0)
     if check.auc is not None:  # presences show their calibration only as shares

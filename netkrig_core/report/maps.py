@@ -56,7 +56,10 @@ def draw_lines(
     counts = np.diff(lines.starts)
     if chosen is not None:
         plane, counts = plane[np.repeat(chosen, counts)], counts[chosen]
-    path = np.insert(plane, np.cumsum(counts), np.nan, axis=0)
+    _draw_path(axes, np.insert(plane, np.cumsum(counts), np.nan, axis=0), **style)
+
+
+def _draw_path(axes: Axes, path: Floats, **style: object) -> None:
     for start in range(0, len(path), _VERTICES_PER_PATH):
         axes.plot(*path[start : start + _VERTICES_PER_PATH + 1].T, **style)
         style.pop("label", None)
@@ -86,9 +89,13 @@ def draw_shaded_lines(
 ) -> None:
     shade = np.clip(np.floor(np.asarray(scale.norm(values)) * _SHADES), 0, _SHADES - 1)
     draw_lines(axes, lines, plane, np.isnan(values), color=GREY, linewidth=width / 2)
-    for index in range(_SHADES):
-        colour = scale.cmap((index + 0.5) / _SHADES)
-        draw_lines(axes, lines, plane, shade == index, color=colour, linewidth=width)
+    path = np.insert(plane, lines.starts[1:], np.nan, axis=0)
+    shades = np.repeat(
+        np.nan_to_num(shade, nan=_SHADES).astype(np.uint8), np.diff(lines.starts) + 1
+    )
+    ends = np.cumsum(np.bincount(shades, minlength=_SHADES))[:_SHADES]
+    for index, own in enumerate(np.split(path[np.argsort(shades, kind="stable")], ends)[:-1]):
+        _draw_path(axes, own, color=scale.cmap((index + 0.5) / _SHADES), linewidth=width)
 
 
 def point_size(count: int) -> float:

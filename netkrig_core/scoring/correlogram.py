@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import orth
+from scipy.sparse import csr_matrix
 
 from ..support.arrays import Floats, Indices
 
@@ -52,14 +53,14 @@ def correlogram(residuals: Floats, design: Floats, distances: Floats) -> Correlo
         return Correlogram(*np.empty((6, 0)))
     apart = distances[first, second]
     kind = _classes(apart, fewest)
-    values = np.random.default_rng(0).permuted(np.tile(left, (_SHUFFLES + 1, 1)), axis=1).T
+    values = np.random.default_rng(0).permuted(np.tile(left, (_SHUFFLES + 1, 1)), axis=1).T.copy()
     values[:, 0] = left
     values -= basis @ (basis.T @ values)
     values /= np.maximum(np.sqrt(np.mean(values**2, axis=0)), 1e-300)
     pairs, moran = np.bincount(kind), []
     for own in (kind == number for number in range(len(pairs))):
-        near = np.zeros(distances.shape)
-        near[first[own], second[own]] = 1.0
+        near = csr_matrix((np.ones(own.sum()), (first[own], second[own])), distances.shape)
+        near = near if near.nnz < distances.size / 20 else near.toarray()
         moran.append(np.einsum("ij,ij->j", values, near @ values) / own.sum())
     usual, spread = np.mean(moran, axis=1), np.maximum(np.std(moran, axis=1), 1e-12)
     scores = np.abs(np.transpose(moran) - usual) / spread

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.sparse import csr_matrix
 
 from ..covariance.scaling import spectral_basis
 from ..model import Model
@@ -76,7 +77,7 @@ def _whitened(posterior: Posterior, rows: Indices) -> Floats:
     residuals = regression.columns[rows, 0] - design @ regression.coefficients
     matrix = posterior.prior.covariance_among(rows) + np.diag(posterior.noise[rows])
     scale = matrix.diagonal() ** -0.5
-    values, vectors = eigh(matrix * np.outer(scale, scale))
+    values, vectors = eigh(matrix * np.outer(scale, scale), driver="evd")
     columns = np.column_stack([residuals, design]) * scale[:, None]
     return vectors / np.sqrt(values) @ (vectors.T @ columns)
 
@@ -112,5 +113,6 @@ def _moran(values: Floats, first: Indices, second: Indices) -> Moran:
     scores = (values - values.mean()) / values.std()
     shuffled = np.random.default_rng(0).permuted(np.tile(scores, (_SHUFFLES + 1, 1)), axis=1)
     shuffled[0] = scores
-    found = (shuffled[:, first] * shuffled[:, second]).sum(axis=1) / max(len(first), 1)
+    near = csr_matrix((np.ones(len(first)), (first, second)), (len(values), len(values)))
+    found = np.einsum("ij,ij->j", shuffled.T, near @ shuffled.T) / max(len(first), 1)
     return Moran(float(found[0]), float(np.mean(found >= found[0])))

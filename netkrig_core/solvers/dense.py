@@ -13,6 +13,7 @@ from ..linalg.dense_factor import DenseFactor
 from ..linalg.triangle import lower_of, mirrored, packed, unpacked, weighted_sum
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices
+from ..support.parallel import WORTH_THREADS, in_parallel
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows, off_knots
 
 
@@ -59,11 +60,12 @@ class DenseSolver(DirectSolver):
 
     def _cross(self, targets: Sites) -> tuple[Floats, Floats, list[AtTargets]]:
         """Their covariances with the rows, their variances, and the fields' own parts."""
-        parts = [field.covariance_with(targets) for _, field in self._fields]
-        cross, prior = parts[0].link, np.zeros(len(targets))
-        for (sill, _), part in zip(self._fields, parts):
-            np.multiply(part.link, sill, out=part.link)
-            prior += sill * part.variance
-            if part is not parts[0]:
-                cross += part.link
-        return cross[:, self._rows], prior, parts
+        parts = in_parallel(
+            lambda scaled: scaled[1].covariance_with(targets),
+            self._fields,
+            if_worth_it=len(targets) * self.width > WORTH_THREADS,
+        )
+        sills = [sill for sill, _ in self._fields]
+        cells = weighted_sum(zip(sills, (part.link.ravel() for part in parts)), overwrite=True)
+        prior = weighted_sum(zip(sills, (part.variance for part in parts)))
+        return cells.reshape(len(targets), self.width)[:, self._rows], prior, parts

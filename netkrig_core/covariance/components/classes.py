@@ -12,12 +12,12 @@ from scipy.spatial.distance import cdist, pdist
 from ...linalg.triangle import packed_pairs
 from ...network.classes import UNKNOWN
 from ...network.sites import Sites
-from ...support.arrays import Floats, Indices, lengths
+from ...support.arrays import Floats, Indices, lengths, pair_keys
 from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term
 from ..field import AtTargets, Field, Towards
 from ..isotropic import PlanarField
-from ..kernels import exponential
+from ..kernels import decayed
 from ..low_rank import LowRankField
 from ..parameters import Values, straight_range
 
@@ -55,7 +55,8 @@ class _Levels(LowRankField):
         super().__init__(sites, self._rows, np.eye(len(counts)))
 
     def _rows(self, targets: Sites) -> Floats:
-        return self._table[[self._row.get(name, -1) for name in targets.kind]]
+        names, code = targets.classes
+        return self._table[np.array([self._row.get(name, -1) for name in names], np.intp)[code]]
 
     def basis_at(self, targets: Sites) -> AtTargets:
         basis = self._rows(targets)
@@ -134,10 +135,13 @@ class _WithinClasses(PlanarField):
 
         def covariance(targets: Sites) -> Floats:
             end = self.space(targets)
+            if len(origins.classes[0]) < 2:
+                return self.correlation(cdist(end, start))
             result = np.zeros((len(end), len(start)))
             for kind in np.intersect1d(end[:, axis], start[:, axis]):
                 rows, columns = (np.flatnonzero(p[:, axis] == kind) for p in (end, start))
-                result[rows[:, None], columns] = self.correlation(cdist(end[rows], start[columns]))
+                within = self.correlation(cdist(end[rows], start[columns]))
+                result.ravel()[pair_keys(rows[:, None], columns, len(start))] = within
             return result
 
         return covariance
@@ -162,7 +166,7 @@ class _FieldTerm(Term):
             return lambda targets: cdist(space(targets), start)
 
         def correlation(distances: Floats) -> Floats:
-            return exponential(np.minimum(distances / scale, 100.0))  # exp is slow to underflow
+            return decayed(np.minimum(distances, 100 * scale), scale)  # exp is slow to underflow
 
         def pairs() -> Floats:
             _, apart, turned = self._within
@@ -180,13 +184,16 @@ class _FieldTerm(Term):
         return cells, apart[cells], turned
 
     def _layout(self, sites: Sites) -> Floats:
-        numbers = [self._number.setdefault(name, len(self._number)) for name in sites.kind]
-        return np.column_stack([sites.space, np.multiply(numbers or [0] * len(sites), _APART)])
+        names, code = sites.classes
+        numbers = [self._number.setdefault(name, len(self._number)) for name in names]
+        axis = np.multiply(numbers, _APART)[code] if names else np.zeros(len(sites))
+        return np.column_stack([sites.space, axis])
 
     def _turns(self, sites: Sites) -> Floats:
         """The doubled angle, so that it does not matter which way a line was drawn."""
         if not isinstance(self.component, Heading):
             return np.empty((len(sites), 0))
-        step = sites.lines.routes.stretch(*sites.on_routes, _HEADING_LOOK)[0]
+        routes = sites.lines.routes
+        step = sites.shared(Heading, lambda: routes.stretch(*sites.on_routes, _HEADING_LOOK)[0])
         x, y = step.T / np.maximum(lengths(step), 1e-12)
         return _TURN * np.column_stack([x * x - y * y, 2 * x * y])

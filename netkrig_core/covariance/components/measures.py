@@ -39,7 +39,7 @@ class Measures(Component):
         return "slopes on measures of the network, such as betweenness and route length"
 
     def measured(self, sites: Sites) -> dict[str, Floats]:
-        return sites.lines.measures.at(sites.edge, sites.offset)
+        return sites.shared(Measures, lambda: sites.lines.measures.at(sites.edge, sites.offset))
 
 
 @dataclass(frozen=True)

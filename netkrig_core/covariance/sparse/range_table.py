@@ -8,6 +8,7 @@ import numpy as np
 
 from ...linalg.triangle import weighted_sum
 from ...support.arrays import Floats
+from ...support.parallel import in_parallel
 
 MOST_TABULATED_SITES = 1500
 USUAL_STEP = 0.75
@@ -22,10 +23,10 @@ def interpolated(
 ) -> Floats:
     """The table's ranges are `step` apart in their logarithm. What it lacks is added to it."""
     below, rest = divmod(np.log(scale) / step, 1)
+    lacking = [at for at in (int(below) + _STENCIL).tolist() if at not in table]
+    table.update(zip(lacking, in_parallel(lambda at: exact(np.exp(at * step)), lacking)))
     parts = []
     for node in _STENCIL:
-        if (at := int(below + node)) not in table:
-            table[at] = exact(np.exp(at * step))
         others = _STENCIL[node != _STENCIL]
-        parts.append((np.prod((rest - others) / (node - others)), table[at]))
+        parts.append((np.prod((rest - others) / (node - others)), table[int(below + node)]))
     return weighted_sum(parts)

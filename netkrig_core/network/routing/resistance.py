@@ -11,7 +11,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...linalg.sparse_factor import SparseFactor
-from ...support.arrays import Floats, Indices, linked_groups
+from ...support.arrays import Floats, Indices, chunks, linked_groups
+from ...support.parallel import in_parallel
 from ...support.progress import Progress
 from .shortest import Reach, sharing_an_edge
 
@@ -35,9 +36,13 @@ class Circuit:
         """Holds one covariance per junction and origin."""
         weights = self._weights(edge, 1 - fraction, fraction)
         covariance = np.empty((self._size, len(edge)))
-        for rows in progress.chunks(len(edge), self._size, 1_000_000):
+
+        def solve(rows: slice) -> None:
+            progress.check()
             covariance[:, rows] = self._factor.solve(weights[rows].T.toarray())
-        variance = self._variance(edge, fraction)
+
+        in_parallel(solve, list(chunks(len(edge), self._size, 300_000)))
+        variance, own = self._variance(edge, fraction), self._piece[self._ends[edge, 0]]
 
         def distances(target_edge: Indices, target_fraction: Floats) -> Floats:
             result = self._weights(target_edge, 1 - target_fraction, target_fraction) @ covariance
@@ -49,8 +54,9 @@ class Circuit:
                 edge[origin], np.abs(target_fraction[target] - fraction[origin])
             )
             np.maximum(result, 0.0, out=result)  # rounding, where two edges share a junction
-            pieces = self._piece[self._ends[:, 0]]
-            result[pieces[target_edge, None] != pieces[edge]] = np.inf
+            pieces = self._piece[self._ends[target_edge, 0]]
+            for piece in np.unique(own):
+                result[np.ix_(pieces != piece, own == piece)] = np.inf
             return result
 
         return distances
