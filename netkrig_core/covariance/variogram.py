@@ -5,20 +5,24 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Callable
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..network.distances import Metric
 from ..network.sites import Sites, as_on_streams
 from ..support.arrays import Floats, Indices, pair_keys
 from ..support.errors import NetKrigError, TooLargeError
+from ..support.parallel import in_parallel
 from ..support.progress import SILENT, Progress
 from ..tables.numbers import read_numbers
 
 MOST_SITES = 100_000
 MOST_BINS = 1000
 USUAL_BINS = 15
+_STEPS, _BLOCK = 4096, 150_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,19 +48,41 @@ class PairClasses:
     of: Callable[[Indices, Indices], Indices]
 
 
-class _Sums:
-    def __init__(self, breaks: Floats, classes: int = 1) -> None:
-        self.breaks = breaks
-        self.sums = np.zeros((4, classes, len(breaks) - 1))
+class _Bins:
+    """Closed on the left. Bin 0 holds what lies before the breaks, and the last what is beyond."""
 
-    def add(self, distance: Floats, difference: Floats, classes: Indices | None = None) -> None:
-        """Bins are closed on the left. Every distance must lie within the breaks."""
-        cell = np.searchsorted(self.breaks, distance, "right") - 1
-        if classes is not None:
-            cell = pair_keys(classes, cell, self.sums.shape[2])
-        size = np.abs(difference)
-        for total, weight in zip(self.sums, (None, distance, size * size, np.sqrt(size))):
-            total += np.bincount(cell, weight, total.size).reshape(total.shape)
+    def __init__(self, breaks: Floats) -> None:
+        self.breaks, self.count = breaks, len(breaks) + 1
+        self._scale = _STEPS / breaks[-1]
+        # A table by equal steps is far quicker than a search, which only steps with a break need.
+        starts, ends = (
+            np.searchsorted(breaks, (np.arange(_STEPS + 2) + shift) / self._scale, "right")
+            for shift in (-0.01, 1.01)
+        )
+        self._table = np.where(starts == ends, starts, -1)
+
+    def of(self, distance: Floats) -> Indices:
+        steps = np.minimum(distance * self._scale, _STEPS + 1).astype(np.intp)
+        bins = self._table.take(steps)
+        unsure = np.flatnonzero(bins < 0)
+        bins[unsure] = np.searchsorted(self.breaks, distance[unsure], "right")
+        return bins
+
+    def sums(self, distance: Floats, size: Floats, classes: Indices | None, count: int) -> Floats:
+        """For each of `count` classes and each bin: the pairs, and their distances, squared
+        differences and roots of differences.
+        """
+        cell = self.of(distance)
+        cell = cell if classes is None else pair_keys(classes, cell, self.count)
+        weights = None, distance, size * size, np.sqrt(size)
+        found = [np.bincount(cell, weight, count * self.count) for weight in weights]
+        return np.reshape(found, (4, count, self.count))[..., 1:-1]
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums:
+    breaks: Floats
+    sums: Floats
 
     def variogram(self, of_class: int | None = None) -> Variogram:
         sums = self.sums.sum(axis=1) if of_class is None else self.sums[:, of_class]
@@ -71,9 +97,8 @@ class _Sums:
 def binned(distances: Floats, semivariances: Floats, breaks: Floats) -> Variogram:
     """Averages the semivariances of a square matrix's pairs."""
     inside = np.triu((distances >= breaks[0]) & (distances < breaks[-1]), 1)
-    sums = _Sums(breaks)
-    sums.add(distances[inside], np.sqrt(2 * np.abs(semivariances[inside])))
-    return sums.variogram()
+    size = np.sqrt(2 * np.abs(semivariances[inside]))
+    return _Sums(breaks, _Bins(breaks).sums(distances[inside], size, None, 1)).variogram()
 
 
 def empirical_variogram(
@@ -87,23 +112,33 @@ def empirical_variogram(
     """Over all pairs, and for each class of pairs. Memory does not grow with the pairs."""
     count = len(sites)
     require_streamable(count)
-    sums = _Sums(breaks, len(classes.names) if classes else 1)
+    # With neighbours in turn, origins share their searches, and far blocks are passed over whole.
+    order, bins = cKDTree(sites.space).indices, _Bins(breaks)
+    sites, values, kinds = sites.take(order), values[order], len(classes.names) if classes else 1
+
+    def block(origins: slice, reach: Callable[[Sites], Floats], later: slice) -> Floats | float:
+        progress.check()
+        distances = reach(sites.take(later))
+        if later.start < origins.stop:  # each pair once
+            distances[~np.tri(*distances.shape, later.start - origins.start - 1, bool)] = np.inf
+        if distances.min() >= breaks[-1]:
+            return 0.0
+        size = np.abs(values[later, None] - values[origins])
+        if classes is None:
+            return bins.sums(distances.ravel(), size.ravel(), None, 1)
+        inside = distances < breaks[-1]
+        second, first = np.nonzero(inside)
+        own = classes.of(order[origins][first], order[later][second])
+        return bins.sums(distances[inside], size[inside], own, kinds)
+
+    totals = np.zeros((4, kinds, len(breaks) - 1))
     for origins in metric.origin_chunks(sites):
-        from_origins = metric.from_origins(sites.take(origins))
-        width = origins.stop - origins.start
-        for start in range(origins.start, count, max(1, 250_000 // width)):
-            later = slice(start, start + max(1, 250_000 // width))
-            distances = from_origins(sites.take(later))
-            inside = (distances >= breaks[0]) & (distances < breaks[-1])
-            if start < origins.stop:
-                inside &= np.tri(len(inside), width, start - origins.start - 1, dtype=bool)
-            kinds = None
-            if classes is not None:
-                second, first = np.nonzero(inside)
-                kinds = classes.of(first + origins.start, second + start)
-            sums.add(distances[inside], (values[later, None] - values[origins])[inside], kinds)
-            progress.check()
+        step = max(1, _BLOCK // (origins.stop - origins.start))
+        blocks = [slice(start, start + step) for start in range(origins.start, count, step)]
+        work = partial(block, origins, metric.from_origins(sites.take(origins)))
+        totals += sum(in_parallel(work, blocks))
         progress.update(1 - (1 - origins.stop / count) ** 2)
+    sums = _Sums(breaks, totals)
     if not sums.sums[0].any():
         raise NetKrigError("No pair of points lies within the breaks. Give wider ones, in metres.")
     names = classes.names if classes else ()

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import AnyArray, Floats, Indices, boundaries, expand
+from ..support.arrays import AnyArray, Floats, Indices, boundaries, expand, positions
 from ..support.cancellation import checkpoint
 from ..support.errors import NetKrigError
 
+_PLAIN_WKB = struct.pack("<BI", 1, 2)
 _WKB_LINE = 2
 
 
@@ -56,6 +57,9 @@ def as_lines(features: Lines | Iterable[Any]) -> Lines:
         return features
     if hasattr(features, "nodes"):
         features = _graph_lines(features)
+    features = list(features)
+    if features and all(isinstance(f, bytes) and f.startswith(_PLAIN_WKB) for f in features):
+        return _from_plain_wkb(features)
     parts: list[Floats] = []
     owners: list[int] = []
     count = 0
@@ -71,6 +75,13 @@ def as_lines(features: Lines | Iterable[Any]) -> Lines:
         np.array(owners, np.intp),
         count,
     )
+
+
+def _from_plain_wkb(blobs: list[bytes]) -> Lines:
+    """Single lines, as most layers hold, are read all at once."""
+    xy = np.frombuffer(b"".join([blob[9:] for blob in blobs]), "<f8").reshape(-1, 2)
+    counts = np.fromiter(map(len, blobs), np.intp, len(blobs)) // 16
+    return Lines(xy.astype(float), boundaries(counts), positions(len(blobs)), len(blobs))
 
 
 def per_feature(what: str, cells: AnyArray, lines: Lines) -> AnyArray:

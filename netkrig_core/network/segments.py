@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.spatial import cKDTree
 
 from ..support.arrays import Floats, Indices, chunks, expand, interpolate, lengths, positions
 from ..support.cancellation import checkpoint
+from ..support.parallel import in_parallel
 
 _SIZE_CLASSES = 6
 
@@ -69,9 +71,9 @@ class SegmentIndex:
             unsure, count = order, 4
             while len(unsure):
                 count = min(count, size.tree.n)
-                bound = np.empty(len(unsure))
-                for rows in chunks(len(unsure), 8 * count):
-                    bound[rows] = self._improve(size, count, points, unsure[rows], best, distance)
+                parts = [unsure[rows] for rows in chunks(len(unsure), count, 50_000)]
+                improve = partial(self._improve, size, count, points, best, distance)
+                bound = np.concatenate(in_parallel(improve, parts))
                 unsure = unsure[(bound < distance[unsure]) & (count < size.tree.n)]
                 count *= 4
         return (best, *self.project(points, best))
@@ -81,11 +83,12 @@ class SegmentIndex:
         size: _SizeClass,
         count: int,
         points: Floats,
-        rows: Indices,
         best: Indices,
         distance: Floats,
+        rows: Indices,
     ) -> Floats:
         """Tries the `count` nearest spans, and returns how near any untried one could be."""
+        checkpoint()
         to_middle, span = size.tree.query(points[rows], count)
         segment = size.segment[span].reshape(-1, count)
         tried = self.project(np.repeat(points[rows], count, axis=0), segment.ravel())[1]
@@ -99,12 +102,19 @@ class SegmentIndex:
         """Batches of pairs whose boxes come within `margin`. A pair may come more than once."""
         low = np.minimum(self.start, self.end).T.copy() - margin
         high = np.maximum(self.start, self.end).T.copy()
-        for one, other in combinations_with_replacement(self._classes, 2):
+
+        def near(sizes: tuple[_SizeClass, _SizeClass]) -> tuple[Indices, Indices]:
+            checkpoint()
+            one, other = sizes
             radius = one.reach + other.reach + margin
             if one is other:
-                first, second = one.tree.query_pairs(radius, output_type="ndarray").T
-            else:
-                first, second = _close(one.tree, other.tree, radius)
+                return tuple(one.tree.query_pairs(radius, output_type="ndarray").T)
+            return _close(one.tree, other.tree, radius)
+
+        sizes = list(combinations_with_replacement(self._classes, 2))
+        is_middling = 20_000 < len(self.start) < 500_000  # all the pairs are then held at once
+        found = in_parallel(near, sizes) if is_middling else map(near, sizes)
+        for (one, other), (first, second) in zip(sizes, found):
             for rows in chunks(len(first), 8):
                 a, b = one.segment[first[rows]], other.segment[second[rows]]
                 for lows, highs in zip(low, high):

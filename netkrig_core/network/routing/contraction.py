@@ -22,8 +22,8 @@ from ...support.arrays import (
 )
 from ...support.progress import Progress
 
-_MOST_NEIGHBOURS = 10
-_LEAST_GAIN = 0.02  # a round that removes a smaller share of the junctions is the last
+_MOST_NEIGHBOURS = 20
+_LEAST_GAIN = 0.01  # a round that removes a smaller share of the junctions is the last
 
 
 @dataclass(frozen=True)

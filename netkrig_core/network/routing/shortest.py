@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Callable
 
 import numpy as np
@@ -13,13 +14,14 @@ from .contraction import Arcs, by_neighbour_rank, contract
 
 # From targets' edges and fractions to their distances from fixed origins: (targets, origins).
 Reach = Callable[[Indices, Floats], Floats]
+_MOST_KEPT = 4000  # junctions of the core, for a table of 128 MB
 
 
 class Router:
     def __init__(self, ends: Indices, cost: Floats) -> None:
         self._ends, self._cost = ends, cost
         self._junction_count = int(ends.max()) + 1
-        self._hierarchy: tuple[list[Arcs], Arcs] | None = None
+        self._hierarchy: tuple[list[Arcs], _Core] | None = None
 
     def reach(self, edge: Indices, fraction: Floats, progress: Progress) -> Reach:
         """Holds one distance per junction and origin."""
@@ -40,12 +42,27 @@ class Router:
         return distances
 
     def _to_junctions(self, edge: Indices, fraction: Floats, progress: Progress) -> Floats:
+        """Origins that outnumber their edges' ends share the searches from those."""
+        to_ends = np.column_stack([fraction, 1 - fraction]) * self._cost[edge, None]
+        ends = self._ends[edge].ravel()
+        junctions, number = np.unique(ends, return_inverse=True)
+        if len(junctions) > len(edge) / 2:
+            origin = np.repeat(np.arange(len(edge)), 2)
+            return self._search(Arcs.cheapest(origin, ends, to_ends.ravel()), len(edge), progress)
+        count = len(junctions)
+        found = self._search(Arcs(np.arange(count), junctions, np.zeros(count)), count, progress)
+        result = np.empty((self._junction_count, len(edge)))
+        for rows in chunks(len(result), len(edge), 100_000):
+            one, other = (
+                found[rows].take(number[end::2], axis=1) + to_ends[:, end] for end in (0, 1)
+            )
+            np.minimum(one, other, out=result[rows])
+        return result
+
+    def _search(self, climb: Arcs, count: int, progress: Progress) -> Floats:
         """Climbs from the origins through the rounds, crosses the core, and comes down again."""
         rounds, core = self._contracted(progress)
-        result = np.full((self._junction_count, len(edge)), np.inf)
-        to_ends = np.column_stack([fraction, 1 - fraction]) * self._cost[edge, None]
-        origin = np.repeat(np.arange(len(edge)), 2)
-        climb = Arcs.cheapest(origin, self._ends[edge].ravel(), to_ends.ravel())
+        result = np.full((self._junction_count, count), np.inf)
         for arcs in rounds:
             row, arc = arcs.leaving(climb.head)
             climb = Arcs.cheapest(
@@ -54,39 +71,70 @@ class Router:
                 np.concatenate([climb.cost, climb.cost[row] + arcs.cost[arc]]),
             )
         result[climb.head, climb.tail] = climb.cost
-        _cross_core(core, climb, result, progress.part(0.0, 0.8))
+        core.cross(climb, result, progress.part(0.0, 0.8))
         for arcs in (part for whole in reversed(rounds) for part in by_neighbour_rank(whole)):
-            for rows in chunks(len(arcs.tail), len(edge), 100_000):
+            for rows in chunks(len(arcs.tail), count, 100_000):
                 progress.check()
                 onward = result[arcs.head[rows]]
                 onward += arcs.cost[rows, None]
                 result[arcs.tail[rows]] = np.minimum(onward, result[arcs.tail[rows]], out=onward)
         return result
 
-    def _contracted(self, progress: Progress) -> tuple[list[Arcs], Arcs]:
+    def _contracted(self, progress: Progress) -> tuple[list[Arcs], _Core]:
         if self._hierarchy is None:
             tail, head = self._ends.ravel(), self._ends[:, ::-1].ravel()
             arcs = Arcs.cheapest(tail, head, np.repeat(self._cost, 2))
             arcs = arcs.take(arcs.tail != arcs.head)
-            self._hierarchy = contract(arcs, self._junction_count, progress)
+            rounds, core = contract(arcs, self._junction_count, progress)
+            self._hierarchy = rounds, _Core(core)
         return self._hierarchy
 
 
-def _cross_core(core: Arcs, climb: Arcs, result: Floats, progress: Progress) -> None:
-    """Each origin becomes a vertex with one-way arcs to the core junctions that it climbed to."""
-    junctions, count = np.unique(core.tail), result.shape[1]
-    if not len(junctions):
-        return
-    entries = climb.take(np.isin(climb.head, junctions))
-    size = len(junctions) + count
-    tail = np.concatenate([np.searchsorted(junctions, core.tail), len(junctions) + entries.tail])
-    head = np.searchsorted(junctions, np.concatenate([core.head, entries.head]))
-    starts = boundaries(np.bincount(tail, minlength=size))
-    cost = np.concatenate([core.cost, entries.cost])
-    graph = arc_matrix(starts, head, cost)
-    for rows in progress.chunks(count, size, 1_000_000):
-        found = dijkstra(graph, indices=np.arange(len(junctions), size)[rows])
-        result[junctions, rows] = found[:, : len(junctions)].T
+class _Core:
+    """Once it has been crossed from as many origins as it has junctions, it keeps all its own
+    distances, which costs no more than that did.
+    """
+
+    def __init__(self, arcs: Arcs) -> None:
+        self._junctions = junctions = np.unique(arcs.tail)
+        ends = np.searchsorted(junctions, arcs.tail), np.searchsorted(junctions, arcs.head)
+        self._arcs, self._crossed = Arcs(*ends, arcs.cost), 0
+        self._table: Floats | None = None
+
+    def cross(self, climb: Arcs, result: Floats, progress: Progress) -> None:
+        junctions, count = self._junctions, result.shape[1]
+        if not len(junctions):
+            return
+        entries = climb.take(np.isin(climb.head, junctions))
+        entries = Arcs(entries.tail, np.searchsorted(junctions, entries.head), entries.cost)
+        self._crossed += count
+        if self._table is None and self._crossed > len(junctions) and len(junctions) <= _MOST_KEPT:
+            size, own = len(junctions), np.arange(len(junctions))
+            each = self._searched(Arcs(own, own, np.zeros(size)), size, progress)
+            self._table = np.vstack([found for _, found in each])
+        if self._table is None:
+            for rows, found in self._searched(entries, count, progress):
+                result[junctions, rows] = found.T
+            return
+        best = np.full((count, len(junctions)), np.inf)
+        for part in by_neighbour_rank(entries):
+            progress.check()
+            onward = self._table[part.head] + part.cost[:, None]
+            best[part.tail] = np.minimum(onward, best[part.tail], out=onward)
+        result[junctions] = best.T
+
+    def _searched(
+        self, entries: Arcs, count: int, progress: Progress
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Each origin becomes a vertex with one-way arcs to the junctions that it climbed to."""
+        arcs, size = self._arcs, len(self._junctions)
+        tail = np.concatenate([arcs.tail, size + entries.tail])
+        starts = boundaries(np.bincount(tail, minlength=size + count))
+        graph = arc_matrix(
+            starts, np.append(arcs.head, entries.head), np.append(arcs.cost, entries.cost)
+        )
+        for rows in progress.chunks(count, size + count, 1_000_000):
+            yield rows, dijkstra(graph, indices=np.arange(size, size + count)[rows])[:, :size]
 
 
 def sharing_an_edge(first: Indices, second: Indices) -> tuple[Indices, Indices]:
