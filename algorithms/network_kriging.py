@@ -132,6 +132,7 @@ class NetworkKriging(Algorithm):
         given = kriging.read_kriging_input(run, places)
         is_planar = all(c.is_planar for c in components) if components else places.on is None
         kriging.require_raster_model(run, given.places, given.data, is_planar=is_planar)
+        kriging.set_pace(run, given, is_auto=not components)
         summary = records = None
         if given.data.has_times:
             summary = (

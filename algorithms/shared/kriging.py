@@ -12,7 +12,9 @@ from ...netkrig_core.covariance.low_rank import ToppedUpField
 from ...netkrig_core.fitting.as_streams import TICK_STREAMS, as_streams
 from ...netkrig_core.fitting.baseline import straight_line_baseline
 from ...netkrig_core.fitting.choice import Choice
+from ...netkrig_core.fitting.combined import MOST_WITH_RESISTANCE
 from ...netkrig_core.fitting.estimate import Method, fit_observations
+from ...netkrig_core.fitting.pace import pace_of_auto, seconds_to_fit
 from ...netkrig_core.fitting.regions import leave_regions_out
 from ...netkrig_core.fitting.scales import fit_on_best_scale
 from ...netkrig_core.likelihoods.catalogue import likelihood_of
@@ -80,6 +82,19 @@ def read_kriging_input(run: Run, places: Places, fewest: int = 5) -> KrigingInpu
     points.take(data.rows).rehearse(run, "CROSS_VALIDATION")
     cells = rasters.read_cells(run, places.working_frame, data.sites)
     return KrigingInput(run.text("FIELD"), places, points, data, targets, cells)
+
+
+def set_pace(run: Run, given: KrigingInput, *, is_auto: bool) -> None:
+    """For a fit from 0.15 to 0.55 of the bar, and then `write_kriging_outputs`."""
+    data, finds_scale = given.data, run.choice("TRANSFORM") == "auto"
+    if data.has_times:
+        return
+    fit = sum(pace_of_auto(data, finds_scale=finds_scale)) if is_auto else seconds_to_fit(data)
+    count, sites = len(given.targets.sites), len(data.spots)
+    solving = count * (1e-7 * sites if is_auto and sites <= MOST_WITH_RESISTANCE else 1e-5)
+    validating, report = 0.01 + fit * run.has("CV_BLOCKS"), 0.01 + 1.5 * run.has("REPORT")
+    seconds = {0.55: fit, 0.6: validating, 0.725: solving, 0.85: 3e-5 * count, 1.0: report}
+    run.pace(0.15, seconds)
 
 
 def read_neighbourhood(run: Run) -> Neighbourhood:
@@ -222,15 +237,16 @@ def _write_report(
     from ...netkrig_core.report.kriging import KrigingRun, kriging_report
 
     progress = run.step(tr("Writing the report"), 0.85, 0.95)
+    fitting, progress = progress.shares([1.0, 3.0])
     baseline = choice.baseline if choice else None
     try:
-        baseline = baseline or straight_line_baseline(model, run.integer("SEED"), progress)
+        baseline = baseline or straight_line_baseline(model, run.integer("SEED"), fitting)
     except NetKrigError as error:
         progress.check()
         run.tell([warning(f"Straight-line kriging could not be fitted for comparison. {error}")])
     river = ""
     if _might_be_streams(run, model):
-        river = as_streams(model, choice, run.number("LEVEL"), run.progress.part(0.95, 0.95))
+        river = as_streams(model, choice, run.number("LEVEL"), progress.part(0.0, 0.0))
     shown, occasion = given.targets, given.targets.occasion
     if len(occasion):
         names, counts = np.unique(occasion, return_counts=True)

@@ -120,7 +120,9 @@ def empirical_variogram(
         progress.check()
         distances = reach(sites.take(later))
         if later.start < origins.stop:  # each pair once
-            distances[~np.tri(*distances.shape, later.start - origins.start - 1, bool)] = np.inf
+            distances[
+                ~np.tri(len(distances), distances.shape[1], later.start - origins.start - 1, bool)
+            ] = np.inf
         if distances.min() >= breaks[-1]:
             return 0.0
         size = np.abs(values[later, None] - values[origins])

@@ -9,6 +9,7 @@ import numpy as np
 from ..covariance.component import Component
 from ..covariance.components.embedding import Embedding
 from ..covariance.components.euclidean import Euclidean
+from ..covariance.components.measures import Measures
 from ..covariance.components.reduced_rank import ReducedRank
 from ..covariance.components.resistance import Resistance
 from ..covariance.components.streams import TailDown, TailUp
@@ -31,6 +32,7 @@ from .contest import (
     title_of,
 )
 from .estimate import Method, fittable
+from .pace import Pace, pace_of_auto
 from .scales import Scale, best_scale
 
 SMALL, MEDIUM = 600, 1500  # spots
@@ -110,19 +112,23 @@ def choose(
         method = replace(method, estimation="bayes")
     combined, (singles, skipped) = combined_model(data, kernel), _first_round(data, kernel)
     scale, probe = Scale(data), combined or singles[0 if data.sites.has_places else -1]
+    steps = dict(zip(Pace._fields, progress.shares(pace_of_auto(data, finds_scale=finds_scale))))
+    if Measures() in combined:
+        progress.announce("Measuring the network")
+        data.sites.lines.measures.betweenness.work_out(steps["measures"])
     if finds_scale and data.likelihood.is_normal:
-        scale = best_scale(data, probe, method_for(probe, method), progress.part(0.0, 0.25))
+        scale = best_scale(data, probe, method_for(probe, method), steps["scale"])
     contest = Contest(scale.data, method, level)
     if combined:
-        contest.enter_favourite(combined, scale.mode, progress.part(0.25, 0.35))
-    outrun, too_slow = _enter_rivals(contest, singles, data, progress.part(0.35, 0.8))
+        contest.enter_favourite(combined, scale.mode, steps["favourite"])
+    outrun, too_slow = _enter_rivals(contest, singles, data, steps["rivals"])
     skipped += too_slow
     contest.require_a_winner()
-    contest.polish(progress.part(0.8, 0.9))
+    contest.polish(steps["polish"])
     rivals, pick = contest.choices_elsewhere()
     straight = [components for components in contest.straight()[:1] if components in contest.modes]
     if contest.is_small:
-        contest.average(list(dict.fromkeys(rivals + straight)), progress.part(0.9, 1.0))
+        contest.average(list(dict.fromkeys(rivals + straight)), steps["averaging"])
     model, trials = contest.winner(), [contest.trials[c] for c in contest.ranking()]
     model = model if contest.is_small else contest.modes[contest.ranking()[0]].plain()
     is_fair = straight and not contest.modes[straight[0]].is_rough
@@ -151,12 +157,9 @@ def _enter_rivals(
     # With classes and much data, a field along all the lines takes longer than all else together.
     kinds = () if data.has_classes and len(data.spots) > MOST_WITH_RESISTANCE else _ONE_OF_A_KIND
     first = [c for c in singles if c == singles[0] or c in kinds]
-    steps = dict(
-        zip(
-            first + [c for c in singles if c not in first],
-            progress.part(0.0, 0.6).split(len(singles)),
-        )
-    )
+    later = [c for c in singles if c not in first]
+    early, late, last = progress.shares([1.5 * len(first), 0.5 * len(later), 1.0])
+    steps = dict(zip(first + later, early.split(len(first)) + late.split(len(later))))
     for components, step in steps.items():
         if components not in first and contest.lead() > _FAR_AHEAD:
             return [c for c in steps if c not in first and c not in contest.trials], []
@@ -169,7 +172,7 @@ def _enter_rivals(
     mixtures = [own + line for own in along[: 3 if is_small else 1] for line in straight[:1]]
     if network is not None and len(network.ends) > (MEDIUM_NETWORK if is_small else SMALL_NETWORK):
         return [], mixtures
-    for components, step in zip(mixtures, progress.part(0.6, 1.0).split(len(mixtures))):
+    for components, step in zip(mixtures, last.split(len(mixtures))):
         contest.enter(components, step)
     return [], []
 

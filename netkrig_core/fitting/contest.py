@@ -78,7 +78,7 @@ class Contest:
         for name in parse_fixed(method.fixed):
             if "." in name and name.partition(".")[0] not in COMPONENTS:
                 raise NetKrigError(f"There is no component to fix '{name}' in.")
-        self.is_small = data.evidence <= AVERAGED and data.place_count <= MOST_AVERAGED
+        self.is_small = is_small(data)
         self.trials: dict[Components, Trial] = {}
         self.checks: dict[Components, CrossValidation] = {}
         self.modes: dict[Components, Mode] = {}
@@ -214,6 +214,11 @@ class Contest:
         self.trials[components] = trial_of(mode.model, self._level, mode.scores)
         self.checks[components], self.modes[components] = mode.scores.validation, mode
         self._guess = self.modes.get(self.ranking()[0], mode).model.guess
+
+
+def is_small(data: Observations) -> bool:
+    """Enough so for the winner to allow for its settings being estimated."""
+    return data.evidence <= AVERAGED and data.place_count <= MOST_AVERAGED
 
 
 def method_for(components: Components, method: Method) -> Method:

@@ -119,14 +119,14 @@ def _fitted(
         mode = find_mode(data.on_scale(scale), components, own, step, drafts=True)
         return _Trial(mode, _losses(mode), _densities(mode), abs(mode.scores.balance.gap) < 1e-6)
 
-    steps, (plain, middle, last) = progress.split(3), scales
+    steps, (plain, middle, last) = progress.shares([2.0, 1.0, 1.0]), scales
     found = {middle: judged(middle, replace(method, is_hasty=False), steps[0])}
     method = replace(method, start=found[middle].mode.positions)
     for scale, step in zip((plain, last), steps[1:]):
-        found[scale] = judged(scale, replace(method, is_hasty=True), step.part(0, 0))
+        found[scale] = judged(scale, replace(method, is_hasty=True), step.part(0.0, 0.3))
         ratio = found[scale].losses.mean() / found[middle].losses.mean()
         if ratio < 1 / _WORTH_IT or _WORTH_IT < ratio < _COULD_WIN:
-            found[scale] = judged(scale, replace(method, is_hasty=False), step)
+            found[scale] = judged(scale, replace(method, is_hasty=False), step.part(0.3, 1.0))
     return found
 
 

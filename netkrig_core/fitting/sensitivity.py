@@ -150,4 +150,4 @@ def average_information(state: State, pulls: Floats, *, is_profiled: bool) -> Fl
     if is_profiled:
         taken = np.column_stack([taken, regression.solved_residuals / np.sqrt(regression.squares)])
     shared = taken.T @ pulls
-    return (pulls.T @ regression.solver.solve(pulls) - shared.T @ shared) / state.scale
+    return np.divide(pulls.T @ regression.solver.solve(pulls) - shared.T @ shared, state.scale)

@@ -19,6 +19,7 @@ from ..support.arrays import (
     pair_keys,
 )
 from ..support.cancellation import checkpoint
+from ..support.progress import SILENT, Progress
 
 if TYPE_CHECKING:
     from .graph import Network
@@ -56,6 +57,12 @@ class Betweenness:
         self._link, self._start, self._end = links[order], start[order], end[order]
         self._rounds = int(np.clip(_WORK // count, FEWEST_ORIGINS, MOST_ORIGINS))
 
+    def work_out(self, progress: Progress) -> None:
+        """Otherwise it is done when first needed, and shows no progress."""
+        steps = progress.shares([2.0, 1.0])
+        if "_of_all" not in vars(self):
+            vars(self).update(_of_all=self._all_trips(steps[0]), local=self._local_trips(steps[1]))
+
     def at(self, edge: Indices, offset: Floats) -> Floats:
         """Of all trips."""
         chain, at = self._chains.along(edge, offset)
@@ -72,12 +79,18 @@ class Betweenness:
     @cached_property
     def local(self) -> Floats:
         """For each chain: of trips to the nearest of some scattered destinations."""
-        count, rng = max(len(self._counts) // NEIGHBOURHOOD, 2), np.random.default_rng(0)
-        origins = [np.unique(self._picked(rng.random(count))) for _ in range(self._rounds // 2)]
-        return self._by_chain(np.mean([flow for flow, _ in self._trees(origins)], axis=0))
+        return self._local_trips(SILENT)
 
     @cached_property
     def _of_all(self) -> Floats:
+        return self._all_trips(SILENT)
+
+    def _local_trips(self, progress: Progress) -> Floats:
+        count, rng = max(len(self._counts) // NEIGHBOURHOOD, 2), np.random.default_rng(0)
+        origins = [np.unique(self._picked(rng.random(count))) for _ in range(self._rounds // 2)]
+        return self._by_chain(np.mean([flow for flow, _ in self._trees(origins, progress)], axis=0))
+
+    def _all_trips(self, progress: Progress) -> Floats:
         """At each part's start, middle and end. Every junction is an origin, if they are few."""
         origins, shares = np.arange(len(self._weight)), self._weight
         if len(origins) > self._rounds:
@@ -85,7 +98,7 @@ class Betweenness:
             origins, counts = np.unique(self._picked(ranks), return_counts=True)
             shares = counts / self._rounds
         totals, (first, last) = np.zeros((3, len(self._ends))), self._ends.T.copy()
-        for share, (flow, distance) in zip(shares, self._trees(list(origins[:, None]))):
+        for share, (flow, distance) in zip(shares, self._trees(list(origins[:, None]), progress)):
             is_reached = np.isfinite(distance)
             distance, length = np.where(is_reached, distance, 0.0), self._length * is_reached[first]
             # Trips that end on the part come in from both ends, and meet at the divide.
@@ -104,12 +117,13 @@ class Betweenness:
     def _picked(self, ranks: Floats) -> Indices:
         return np.searchsorted(np.cumsum(self._weight)[:-1], ranks)
 
-    def _trees(self, origins: list[Indices]) -> Iterator[tuple[Floats, Floats]]:
+    def _trees(self, origins: list[Indices], progress: Progress) -> Iterator[tuple[Floats, Floats]]:
         """Each set's flow along every part, and its distance to every junction."""
         count, rng = len(self._weight), np.random.default_rng(0)
         rows = boundaries(np.bincount(self._start, minlength=count))
-        for own in origins:
+        for done, own in enumerate(origins):
             checkpoint()
+            progress.update(done / len(origins))
             # Shaken a little, so that equal ways through a grid share the trips.
             cost = self._length[self._link] * rng.uniform(1, 1 + 1e-6, len(self._link))
             graph = arc_matrix(rows, self._end, cost)

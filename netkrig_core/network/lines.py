@@ -13,7 +13,8 @@ from ..support.arrays import AnyArray, Floats, Indices, boundaries, expand, posi
 from ..support.cancellation import checkpoint
 from ..support.errors import NetKrigError
 
-_PLAIN_WKB = struct.pack("<BI", 1, 2)
+# How a line starts in WKB, and a multiline of one part.
+_SINGLE_LINES = struct.pack("<BI", 1, 2), struct.pack("<BIIBI", 1, 5, 1, 1, 2)
 _WKB_LINE = 2
 
 
@@ -58,8 +59,9 @@ def as_lines(features: Lines | Iterable[Any]) -> Lines:
     if hasattr(features, "nodes"):
         features = _graph_lines(features)
     features = list(features)
-    if features and all(isinstance(f, bytes) and f.startswith(_PLAIN_WKB) for f in features):
-        return _from_plain_wkb(features)
+    for head in _SINGLE_LINES:
+        if features and all(isinstance(f, bytes) and f.startswith(head) for f in features):
+            return _from_single_lines(features, len(head) + 4)
     parts: list[Floats] = []
     owners: list[int] = []
     count = 0
@@ -77,10 +79,10 @@ def as_lines(features: Lines | Iterable[Any]) -> Lines:
     )
 
 
-def _from_plain_wkb(blobs: list[bytes]) -> Lines:
-    """Single lines, as most layers hold, are read all at once."""
-    xy = np.frombuffer(b"".join([blob[9:] for blob in blobs]), "<f8").reshape(-1, 2)
-    counts = np.fromiter(map(len, blobs), np.intp, len(blobs)) // 16
+def _from_single_lines(blobs: list[bytes], skipped: int) -> Lines:
+    """All at once, as most layers allow. The coordinates follow the `skipped` bytes."""
+    xy = np.frombuffer(b"".join([blob[skipped:] for blob in blobs]), "<f8").reshape(-1, 2)
+    counts = (np.fromiter(map(len, blobs), np.intp, len(blobs)) - skipped) // 16
     return Lines(xy.astype(float), boundaries(counts), positions(len(blobs)), len(blobs))
 
 

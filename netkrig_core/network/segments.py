@@ -36,18 +36,22 @@ class SegmentIndex:
         longest = 3 * length.mean()
         counts = np.maximum(np.ceil(length / longest), 1).astype(np.intp)
         segment, rank = expand(counts)
-        middle = interpolate(start[segment], end[segment], (rank + 0.5) / counts[segment])
+        middle = interpolate(
+            start.take(segment, 0), end.take(segment, 0), (rank + 0.5) / counts[segment]
+        )
         span = (length / counts)[segment]
         size = np.digitize(span, longest / 3.0 ** np.arange(1, _SIZE_CLASSES))
         self._classes = [
-            _SizeClass(_tree(middle[members]), segment[members], span[members].max() / 2)
+            _SizeClass(
+                _tree(middle.compress(members, 0)), segment[members], span[members].max() / 2
+            )
             for members in (size == value for value in np.unique(size))
         ]
 
     def project(self, points: Floats, segment: Indices) -> tuple[Floats, Floats]:
         """How far along its segment each point's foot lies (0 to 1), and its distance from it."""
-        start = self.start[segment]
-        direction, offset = self.end[segment] - start, points - start
+        start = self.start.take(segment, 0)
+        direction, offset = self.end.take(segment, 0) - start, points - start
         squared = np.maximum(np.einsum("ij,ij->i", direction, direction), np.finfo(float).tiny)
         fraction = np.clip(np.einsum("ij,ij->i", offset, direction), 0, squared) / squared
         return fraction, lengths(offset - fraction[:, None] * direction)

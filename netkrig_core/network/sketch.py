@@ -66,7 +66,7 @@ class Sketch:
         return self.surface.measure(self.xy[self.ends[:, 0]], self.xy[self.ends[:, 1]])
 
     def index(self) -> SegmentIndex:
-        return SegmentIndex(self.plane[self.ends[:, 0]], self.plane[self.ends[:, 1]])
+        return SegmentIndex(*self.plane.take(self.ends.T, 0))
 
     def degree(self) -> Indices:
         """The number of segment ends at each point's place."""

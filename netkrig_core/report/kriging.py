@@ -88,7 +88,7 @@ class KrigingRun:
 def kriging_report(
     run: KrigingRun, subtitle: str, notes: Sequence[Note], progress: Progress
 ) -> str:
-    sections = []
+    sections: list[Section] = []
     for title, make in (
         ("In short", _summary),
         ("Map", _map),
@@ -101,7 +101,7 @@ def kriging_report(
         ("Coefficients", _coefficients),
         ("Checks", _checks),
     ):
-        progress.check()
+        progress.update(len(sections) / 15)
         sections.append(Section(title, make(run)))
     return render(f"Kriging of {run.field}", subtitle, [*sections, input_section(notes)])
 

@@ -117,7 +117,7 @@ def interpolate(start: Floats, end: Floats, fraction: Floats) -> Floats:
 
 def diagonal_of(points: Floats) -> float:
     """The diagonal of the points' bounding box."""
-    return float(np.linalg.norm(np.ptp(points, axis=0)))
+    return float(np.linalg.norm([np.ptp(column) for column in points.T]))
 
 
 def follow(onward: Indices, step: AnyArray) -> tuple[Indices, AnyArray]:

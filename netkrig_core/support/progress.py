@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Callable
 
 from .arrays import CHUNK_CELLS, chunks
@@ -42,6 +43,11 @@ class Progress:
     def split(self, count: int) -> list[Progress]:
         """The progress of each of `count` equal steps."""
         return [self.part(index / count, (index + 1) / count) for index in range(count)]
+
+    def shares(self, weights: Sequence[float]) -> list[Progress]:
+        """The progress of steps whose lengths are in proportion to these weights."""
+        ends = [done / sum(weights) for done in accumulate(weights, initial=0.0)]
+        return list(map(self.part, ends, ends[1:]))
 
     def chunks(self, count: int, width: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:
         """Slices over `count` rows of `width` cells, updating the progress after each."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ...linalg.triangle import packed
 from ...network.distances import distance_matrix, distances_from
 from ...network.sites import Sites
-from ...support.arrays import Floats
+from ...support.arrays import CHUNK_CELLS, Floats
 from ...support.progress import Progress
 from ..component import Component, Term
 from ..field import Towards
@@ -47,8 +47,9 @@ class Resistance(Component):
         is_kept = len(sites) * self.network_of(sites).junction_count <= _MOST_KEPT
 
         def reach(origins: Sites) -> Towards:
-            search = partial(distances_from, origins, "resistance")
-            return origins.shared(Resistance, search) if origins is sites and is_kept else search()
+            if origins is sites and is_kept:
+                return sites.shared(Resistance, lambda: _remembering(sites))
+            return distances_from(origins, "resistance")
 
         def pairs() -> Floats:
             if is_kept:
@@ -59,3 +60,12 @@ class Resistance(Component):
 
     def describe(self) -> str:
         return f"a component of resistance distance with the {self.kernel} kernel"
+
+
+def _remembering(origins: Sites) -> Towards:
+    """A mixture's members ask for the same few targets in turn."""
+    distances = distances_from(origins, "resistance")
+    last = lru_cache(maxsize=1)(distances)
+    return lambda targets: (last if len(targets) * len(origins) <= CHUNK_CELLS else distances)(
+        targets
+    )

@@ -45,11 +45,11 @@ def _contacts(
     cuts = []
     sides = []
     for cut, other in ((first, second), (second, first)):
-        start = index.start[cut]
-        dx, dy = (index.end[cut] - start).T
+        start = index.start.take(cut, 0)  # several times quicker than indexing
+        dx, dy = (index.end.take(cut, 0) - start).T
         margin = precision * np.hypot(dx, dy)
         for tips in (index.start, index.end):
-            tip = tips[other]
+            tip = tips.take(other, 0)
             x, y = (tip - start).T
             side = dx * y - dy * x
             in_line = np.abs(side) <= margin
