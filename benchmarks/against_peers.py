@@ -37,8 +37,12 @@ def _beside(job: str, ours: Timed, name: str, theirs: Timed) -> str:
 
 
 def _distances(network: str, points: str, folder: Path, **options: object) -> Timed:
+    """The median of three processes' first runs."""
     inputs = {"NETWORK": network, "POINTS": points, "FORMAT": "square", **options}
-    timed = algorithm("distancematrix", {**inputs, "OUTPUT": str(folder / "d.gpkg")}, repeats=3)
+    inputs["OUTPUT"] = str(folder / "d.gpkg")
+    timed = sorted(
+        (algorithm("distancematrix", inputs) for _ in range(3)), key=lambda t: t.seconds
+    )[1]
     names = read_columns(timed.result["OUTPUT"], "origin")[0]
     matrix = np.array(read_columns(timed.result["OUTPUT"], *names), float)
     return Timed(np.nan_to_num(matrix, nan=np.inf), timed.seconds, timed.megabytes)

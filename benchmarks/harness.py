@@ -23,12 +23,15 @@ ORIGIN = (400_000.0, 5_100_000.0)
 
 @dataclass(frozen=True)
 class Timed:
-    """`silence` is the longest that a run went without looking for Cancel."""
+    """`silence` is the longest that a run went without looking for Cancel. `unevenness` is the
+    widest gap between the share of the bar and the share of the time.
+    """
 
     result: Any
     seconds: float
     megabytes: float
     silence: float = 0.0
+    unevenness: float = 0.0
 
     def __str__(self) -> str:
         return f"{self.seconds:.3g} s, {self.megabytes:,.0f} MB"
@@ -75,12 +78,20 @@ def _algorithm(name: str, parameters: dict[str, Any], repeats: int) -> Timed:
     with qgis_with_netkrig():
         import processing
 
+        feedback, marks = Watch(), [(time.perf_counter(), 0.0)]
+        feedback.progressChanged.connect(lambda done: marks.append((time.perf_counter(), done)))
         timed = measure(
-            lambda: processing.run(f"netkrig:{name}", parameters, feedback=Watch()), repeats
+            lambda: processing.run(f"netkrig:{name}", parameters, feedback=feedback), repeats
         )
         finished = time.perf_counter()
     silence = max(after - before for before, after in pairwise([*looks, finished]))
-    return Timed(timed.result, timed.seconds, timed.megabytes, silence)
+    start = marks[0][0]
+    unevenness = max(
+        abs(done / 100 - (moment - start) / (finished - start))
+        for (before, done), (after, _) in pairwise(marks)
+        for moment in (before, after)
+    )
+    return Timed(timed.result, timed.seconds, timed.megabytes, silence, unevenness)
 
 
 def write_layer(path: Path, shapes: Any, columns: dict[str, Any] | None = None) -> str:
@@ -88,6 +99,7 @@ def write_layer(path: Path, shapes: Any, columns: dict[str, Any] | None = None) 
     columns = {name: list(map(float, cells)) for name, cells in (columns or {}).items()}
     reference = osr.SpatialReference()
     reference.ImportFromEPSG(EPSG)
+    path.unlink(missing_ok=True)
     source = ogr.GetDriverByName("GPKG").CreateDataSource(os.fspath(path))
     layer = None
     source.StartTransaction()

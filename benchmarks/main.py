@@ -13,6 +13,7 @@ import scipy
 from accuracy import accuracy
 from qgis.core import Qgis
 from records import accuracy_in_time, records
+from waiting import growth, waiting
 
 from against_peers import alberta_distances, gstat, pykrige, street_distances
 from areas import areas
@@ -24,6 +25,8 @@ from scale import checks, city, city_roads, many_targets, nearest, reduced_rank,
 JOBS = {
     job.__name__: job
     for job in (
+        waiting,
+        growth,
         alberta_distances,
         street_distances,
         pykrige,

@@ -105,10 +105,12 @@ def write_points(path: Path, xy: np.ndarray, **columns: np.ndarray) -> str:
 
 
 def kriging_job(
-    folder: Path, network: Streets, sites: int, targets: int
+    folder: Path, network: Streets, sites: int, targets: int, *, of: int = 0, scale: float = 1500.0
 ) -> tuple[dict, np.ndarray]:
-    """The parameters of a run, and the true values at its targets."""
-    xy, values = network.measured(sites + targets)
+    """The parameters of a run, and the true values at its targets. The sites may be the first `of`
+    more.
+    """
+    xy, values = network.measured(max(sites, of) + targets, scale)
     return {
         "NETWORK": network.write(folder),
         "POINTS": write_points(
@@ -117,10 +119,10 @@ def kriging_job(
             value=values[:sites],
             high=values[:sites] > 10,
         ),
-        "TARGETS": write_points(folder / f"targets{targets}.gpkg", xy[sites:]),
+        "TARGETS": write_points(folder / f"targets{targets}.gpkg", xy[-targets:]),
         "FIELD": "value",
         "OUTPUT": str(folder / "out.gpkg"),
-    }, values[sites:]
+    }, values[-targets:]
 
 
 def roads_job(folder: Path, network: Streets, sites: int, targets: int) -> tuple[dict, np.ndarray]:

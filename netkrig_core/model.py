@@ -236,7 +236,7 @@ class Model:
 
     def covariance_among(self, rows: Indices) -> Floats:
         """Of these observations, nugget included."""
-        return self.at_mode.prior.covariance_among(rows) + self.at_mode.nugget * np.eye(len(rows))
+        return self.at_mode.prior_among(rows) + self.at_mode.nugget * np.eye(len(rows))
 
     def predict(
         self,

@@ -14,7 +14,12 @@ from ...netkrig_core.fitting.baseline import straight_line_baseline
 from ...netkrig_core.fitting.choice import Choice
 from ...netkrig_core.fitting.combined import MOST_WITH_RESISTANCE
 from ...netkrig_core.fitting.estimate import Method, fit_observations
-from ...netkrig_core.fitting.pace import pace_of_auto, seconds_to_fit
+from ...netkrig_core.fitting.pace import (
+    pace_of_auto,
+    seconds_for_map,
+    seconds_to_fit,
+    seconds_to_predict,
+)
 from ...netkrig_core.fitting.regions import leave_regions_out
 from ...netkrig_core.fitting.scales import fit_on_best_scale
 from ...netkrig_core.likelihoods.catalogue import likelihood_of
@@ -90,11 +95,16 @@ def set_pace(run: Run, given: KrigingInput, *, is_auto: bool) -> None:
     if data.has_times:
         return
     fit = sum(pace_of_auto(data, finds_scale=finds_scale)) if is_auto else seconds_to_fit(data)
-    count, sites = len(given.targets.sites), len(data.spots)
-    solving = count * (1e-7 * sites if is_auto and sites <= MOST_WITH_RESISTANCE else 1e-5)
-    validating, report = 0.01 + fit * run.has("CV_BLOCKS"), 0.01 + 1.5 * run.has("REPORT")
-    seconds = {0.55: fit, 0.6: validating, 0.725: solving, 0.85: 3e-5 * count, 1.0: report}
-    run.pace(0.15, seconds)
+    is_dense = is_auto and len(data.spots) <= MOST_WITH_RESISTANCE
+    solving = seconds_to_predict(data, len(given.targets.sites), is_dense=is_dense)
+    run.pace(0.15, {0.55: fit, **_later_steps(run, given, solving)})
+
+
+def _later_steps(run: Run, given: KrigingInput, solving: float) -> dict[float, float]:
+    data = given.data
+    validating = 0.01 + seconds_to_fit(data) * (run.optional_integer("CV_BLOCKS") or 0)
+    report = 0.01 + (1.5 + 4e-4 * len(data)) * run.has("REPORT")
+    return {0.6: validating, 0.725: solving, 0.85: 3e-5 * len(given.targets.sites), 0.95: report}
 
 
 def read_neighbourhood(run: Run) -> Neighbourhood:
@@ -125,6 +135,9 @@ def write_kriging_outputs(
     records: SiteRecords | None = None,
 ) -> None:
     model = model.changed(is_on_lines=given.points.layer.shape == "lines")
+    if not model.data.has_times:
+        solving = seconds_for_map(model, len(given.targets.sites))
+        run.pace(0.55, _later_steps(run, given, solving))
     run.tell(model.notes)
     run.tell([Note(TICK_STREAMS)] * _might_be_streams(run, model))
     regions = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.55, 0.6))

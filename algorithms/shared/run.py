@@ -147,7 +147,8 @@ class Run:
         shares of it by their expected `seconds`.
         """
         shares = np.cumsum(list(seconds.values())) / sum(seconds.values())
-        self._pace = [0.0, start, *seconds], [0.0, start, *(start + (1 - start) * shares)]
+        reached = float(np.interp(start, *self._pace))
+        self._pace = [0.0, start, *seconds], [0.0, reached, *(reached + (1 - reached) * shares)]
 
     def _show(self, done: float) -> None:
         self._shown = max(self._shown, float(np.interp(done, *self._pace)))

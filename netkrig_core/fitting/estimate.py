@@ -234,6 +234,7 @@ def _minimum(
     ranges = {t.full_name(p) for t in terms for p in t.parameters if t.is_rugged}
     hops = [n for n, p in enumerate(space.searched) if p.name in ranges and starts >= _HOPPING]
     with threads_for(objective.plan.work ** (1 / 3)):
+        hint = hint if style is Style.THOROUGH else objective.usual_start(hint)
         return search(
             objective,
             space.bounds,

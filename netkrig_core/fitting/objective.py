@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -104,6 +105,26 @@ class Objective:
             self._best = state.height, point.tobytes(), self.values_of(state)
         self._last = (point.tobytes(), state) if self.keeps_last else None
         return state
+
+    def usual_start(self, hint: Floats) -> Floats:
+        """The middle of the likely values, where the `hint` is NaN. Among many loops little of a
+        sill shows at the sites, so that it must start higher.
+        """
+        point = np.where(np.isnan(hint), self.space.likely.mean(axis=1), hint)
+        point, names = np.clip(point, *self.space.bounds.T), [p.name for p in self.space.searched]
+        if not (self.is_plain and any(term.can_outgrow_its_sites for term in self._terms)):
+            return point
+        with suppress(LinAlgError):
+            self._parts = list(parts := self._covariance(point, self._parts).parts)
+            for term, part in zip(self._terms, parts):
+                name = sill_name(term)
+                if (
+                    term.can_outgrow_its_sites
+                    and name in names
+                    and np.isnan(hint[names.index(name)])
+                ):
+                    point[names.index(name)] -= np.log(np.clip(part.field.spread(), 1e-3, 1.0))
+        return point
 
     def values_at(self, point: Floats) -> dict[str, float]:
         _, best_point, values = self._best

@@ -137,7 +137,7 @@ def _from_the_hint(
     height = checked(hint)
     if style is Style.HINT or not np.isfinite(height):
         return Minimum(hint, height, True)
-    return Minimum(*newton(checked, hint, height, bounds, progress))
+    return Minimum(*newton(checked, hint, height, bounds, progress, function.enough))
 
 
 def _scored(function: Surface, start: Floats, bounds: Floats, progress: Progress) -> Minimum:

@@ -12,7 +12,6 @@ from ..support.progress import Progress
 
 _STEP = 0.03
 _LONGEST_MOVE = 1.5
-_WORTHWHILE = 0.02  # in -2 log-likelihood
 _WORTH_A_WALK = 10.0
 _MOST_ITERATIONS = 25
 
@@ -23,6 +22,7 @@ def newton(
     value: float,
     bounds: Floats,
     progress: Progress,
+    enough: float,
 ) -> tuple[Floats, float, bool]:
     """Moves to the minimum of a local quadratic, at most `_LONGEST_MOVE` along each axis."""
     point, value = _walk_last_axis(function, point, value, bounds)
@@ -41,11 +41,12 @@ def newton(
             if gain > 0:
                 break
         else:
-            return point, value, bool(-slope @ move < 50 * _WORTHWHILE)
+            return point, value, bool(-slope @ move < max(enough, 1.0))
         point, value = tried, value - gain
         expected = -slope @ move - move @ curvature @ move / 2
-        is_quadratic = share == 1 and np.abs(move).max() < 0.2 and abs(gain - expected) < 0.2
-        if gain < _WORTHWHILE or is_quadratic:
+        is_near = np.abs(move).max() < 0.2 or gain < 20 * enough
+        is_quadratic = share == 1 and is_near and abs(gain - expected) < max(0.2, gain / 20)
+        if gain < enough or is_quadratic:
             return point, value, True
     return point, value, False
 

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.sparse import bmat, csc_matrix, csr_matrix, identity, spmatrix
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from ..support.arrays import Floats, Indices, boundaries, chunks, expand
 from ..support.cancellation import checkpoint
 from .blas import threads_for
 from .selected_inverse import SelectedInverse
 
+_SYMMETRIC: dict[str, Any] = {
+    "diag_pivot_thresh": 0.0,
+    "relax": 1,
+    "panel_size": 4,
+    "options": {"SymmetricMode": True},
+}
 _TRACE = 1e-30  # far below rounding: it changes no number, but SuperLU drops an exact zero
 
 
@@ -21,38 +28,25 @@ def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
     checkpoint()
     try:
         with threads_for(0):
-            return splu(
-                matrix,
-                permc_spec=ordering,
-                diag_pivot_thresh=0.0,
-                relax=1,
-                panel_size=4,
-                options={"SymmetricMode": True},
-            )
+            return splu(matrix, permc_spec=ordering, **_SYMMETRIC)
     except RuntimeError as error:
         raise LinAlgError(str(error)) from error
 
 
-class _Pattern:
-    """A key for where a matrix has entries. It hands the matrix on once, and does not keep it."""
-
-    def __init__(self, matrix: csc_matrix) -> None:
-        matrix.sort_indices()
-        self.matrices, self._hash = (
-            [matrix],
-            hash((matrix.indptr.tobytes(), matrix.indices.tobytes())),
-        )
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        return hash(self) == hash(other)
+def good_order(matrix: spmatrix) -> Indices:
+    """Of elimination. SuperLU gives it only with a factor, so this asks for a trivial one."""
+    checkpoint()
+    pattern = csc_matrix(matrix, copy=True)
+    pattern.data[:] = _TRACE
+    pattern = csc_matrix(pattern + identity(pattern.shape[0]))
+    found = spilu(pattern, drop_tol=0.5, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **_SYMMETRIC)
+    return np.argsort(found.perm_c)
 
 
 @lru_cache(maxsize=32)
-def _order_of(pattern: _Pattern) -> Indices:
-    return SparseFactor(pattern.matrices.pop()).order
+def _remembered(pattern: int) -> list[Indices]:
+    """A place for the order of elimination that was found for this pattern."""
+    return []
 
 
 class SparseFactor:
@@ -66,7 +60,10 @@ class SparseFactor:
         self._matrix = ordered = csc_matrix(matrix.T)  # symmetric, so free for a row-wise matrix
         self._given: Indices | slice = slice(None)
         if recurs and not is_ordered:
-            self._given, is_ordered = _order_of(_Pattern(ordered)), True
+            ordered.sort_indices()
+            known = _remembered(hash((ordered.indptr.tobytes(), ordered.indices.tobytes())))
+            known[:] = known or [good_order(ordered)]
+            self._given, is_ordered = known[0], True
             ordered = ordered[:, self._given][self._given]
         self._lu = _symmetric_lu(ordered, "NATURAL" if is_ordered else "MMD_AT_PLUS_A")
         self._pivots = self._lu.U.diagonal()

@@ -58,6 +58,7 @@ class Posterior(Process):
         self.place_variance = local_variance(terms, values)
         self.timings = timings_of(terms, values)
         self.prior, self.is_exact = self.at_rows(lambda _: True), self.plan.is_exact
+        self._sample = np.empty(0, np.intp), np.empty((0, 0))
         self.rows, self.usual = len(data), float(data.values.var())
 
     @cached_property
@@ -105,6 +106,14 @@ class Posterior(Process):
                 return found.regression
             stand_ins = found.regression.stand_ins
             return Regression(solver_with(stand_ins.variance), data, stand_ins)
+
+    def prior_among(self, rows: Indices) -> Floats:
+        """A report asks for one sample's, or a part of it, several times."""
+        known, matrix = self._sample
+        if not np.isin(rows, known).all():
+            known = np.unique(rows)
+            self._sample = known, matrix = known, self.prior.covariance_among(known)
+        return matrix[np.ix_(*[np.searchsorted(known, rows)] * 2)]
 
     @property
     def noise(self) -> Floats:

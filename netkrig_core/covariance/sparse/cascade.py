@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix, diags, identity, vstack
 
-from ...linalg.sparse_factor import SparseFactor
+from ...linalg.sparse_factor import good_order
 from ...network.sites import Sites
 from ...support.arrays import Floats, positions
 from .arcs import ArcSpans
@@ -30,7 +30,7 @@ class Cascade:
         self._rejoining = Rejoining(spans.ends[:, 0], spans.ends[:, 1], weight)
         self._position, ones = positions(len(weight) + len(spans.sources)), np.ones(len(weight))
         # The pattern is the same at every range, so the states are put in a good order once.
-        self._position = np.argsort(SparseFactor(self.states(ones).precision(ones)).order)
+        self._position = np.argsort(good_order(self.states(ones).precision(ones)))
 
     def states(self, lengths: Floats) -> _States:
         """For spans of these lengths, in ranges."""

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix, diags
 
-from ...linalg.sparse_factor import SparseFactor, sandwich
+from ...linalg.sparse_factor import SparseFactor, good_order, sandwich
 from ...network.distances import MOST_CELLS
 from ...network.routing.shortest import sharing_an_edge
 from ...network.sites import Sites
@@ -22,6 +22,7 @@ from .markov_edges import Bridges, edge_precisions
 
 # In ranges. Precision grows as the inverse of a span's length, or its cube, and would drown in
 # rounding on anything shorter; such a span is taken to be this long.
+_FEW_SOLVES = 60  # they cost less than a factorisation
 SHORTEST_SPAN = {1: 1e-8, 2: 2e-3}
 
 
@@ -75,7 +76,7 @@ class StateSpace:
         self.to_ends = csr_matrix(entries)
         self._from_ends = self.to_ends.T.tocsr()
         # The pattern is the same at every range, so the states are put in a good order once.
-        elimination = SparseFactor(self.precision(np.ones(len(half) // 2))).order
+        elimination = good_order(self.precision(np.ones(len(half) // 2)))
         self._from_ends = self._from_ends[elimination]
         self.to_ends = self._from_ends.T.tocsr()
 
@@ -128,10 +129,11 @@ class MarkovField(SparseField):
         return OnSpans(placed.span, placed.bridges, diags(scale) @ placed.basis, scale)
 
     def covariance(self) -> Floats:
-        placed = self._unscaled(self.sites)
-        matrix = sandwich(self.precision, placed.basis)
-        matrix += placed.bridge_covariance(placed).toarray()
-        return as_correlation(matrix) if self._is_constant else matrix
+        return self._sandwiched(self.sites)
+
+    def covariance_among(self, rows: Indices) -> Floats:
+        sites = self.sites.take(rows)
+        return self.towards(sites)(sites) if len(rows) < _FEW_SOLVES else self._sandwiched(sites)
 
     def towards(self, origins: Sites) -> Towards:
         start, size = self.place(origins), self.precision.shape[0]
@@ -192,6 +194,12 @@ class MarkovField(SparseField):
     @cached_property
     def _factor(self) -> SparseFactor:
         return SparseFactor(self.precision, is_ordered=True)
+
+    def _sandwiched(self, sites: Sites) -> Floats:
+        placed = self._unscaled(sites)
+        matrix = sandwich(self.precision, placed.basis)
+        matrix += placed.bridge_covariance(placed).toarray()
+        return as_correlation(matrix) if self._is_constant else matrix
 
     def _variances(self, placed: OnSpans) -> Floats:
         return self._factor.quadratic_forms(placed.basis) + placed.bridge_variances()

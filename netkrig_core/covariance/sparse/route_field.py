@@ -63,6 +63,9 @@ class RouteField(MarkovField):
     def covariance(self) -> Floats:
         return self.among(self.sites)
 
+    def covariance_among(self, rows: Indices) -> Floats:
+        return self.among(self.sites.take(rows))
+
     def towards(self, origins: Sites) -> Towards:
         routes, (own, start) = origins.lines.routes, origins.on_routes
 
