@@ -1,4 +1,4 @@
-"""What users wait for: `auto` on real data, and how its time grows. Each is a process's first run."""
+"""What users wait for: `auto` on real data, and how its time grows. Each run is a first one."""
 
 from __future__ import annotations
 

@@ -78,7 +78,7 @@ def test_past_each_threshold_the_results_are_within_two_percent_of_exact(case, m
     ids=["dense", "low rank", "norm"],
 )
 def test_slopes_equal_central_differences(components, family, estimation, monkeypatch):
-    monkeypatch.setattr("netkrig_core.fitting.objective._ROUGHLY_SETTLED", 1e-8)
+    monkeypatch.setattr("netkrig_core.fitting.objective._DOUBT", 1e-13)
     random = np.random.default_rng(0)
     sites = random_sites(nk.build_network(lattice(5)), 30, random).take(np.arange(40) % 30)
     values = np.ceil(np.exp(field_on(sites, random) - 8))
