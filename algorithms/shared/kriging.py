@@ -30,6 +30,7 @@ from ...netkrig_core.observations.rows import Observations
 from ...netkrig_core.observations.suspects import negative_notes
 from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.scoring.cross_validation import CrossValidation, Scores
+from ...netkrig_core.solvers.policy import MOST_DENSE
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, counted, figure, warning
@@ -104,7 +105,10 @@ def _later_steps(run: Run, given: KrigingInput, solving: float) -> dict[float, f
     data = given.data
     validating = 0.01 + seconds_to_fit(data) * (run.optional_integer("CV_BLOCKS") or 0)
     report = 0.01 + (1.5 + 4e-4 * len(data)) * run.has("REPORT")
-    return {0.6: validating, 0.725: solving, 0.85: 3e-5 * len(given.targets.sites), 0.95: report}
+    cells = len(given.cells.sites) if given.cells else 0
+    raster = seconds_to_predict(data, cells, is_dense=len(data.spots) <= MOST_DENSE)
+    writing = 3e-5 * len(given.targets.sites)
+    return {0.6: validating, 0.7: solving, 0.8: writing, 0.85: raster, 0.95: report}
 
 
 def read_neighbourhood(run: Run) -> Neighbourhood:
@@ -141,9 +145,9 @@ def write_kriging_outputs(
     run.tell(model.notes)
     run.tell([Note(TICK_STREAMS)] * _might_be_streams(run, model))
     regions = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.55, 0.6))
-    progress = run.step(tr("Predicting"), 0.6, 0.85)
+    progress = run.step(tr("Predicting"), 0.6, 0.8)
     prediction = write_prediction(run, given.field, model, given.targets, progress)
-    write_raster(run, given.field, given.cells, given.places, model, run.progress.part(0.85, 0.85))
+    write_raster(run, given.field, given.cells, given.places, model, run.progress.part(0.8, 0.85))
     if run.can_report():
         _write_report(run, given, model, prediction, regions, choice, records)
     write_model(run, given.field, given.places, model)

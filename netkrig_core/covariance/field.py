@@ -185,3 +185,6 @@ class Kept(Field):
 
     def covariance_with(self, targets: Sites) -> AtTargets:
         return self._field.covariance_with(targets)
+
+    def variance_at(self, targets: Sites) -> Floats:
+        return self._field.variance_at(targets)

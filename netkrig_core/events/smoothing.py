@@ -41,7 +41,7 @@ class _Step:
         self._own, self._metres = (metres + 2 * conductance)[:, None], metres[:, None]
         self._links = csr_matrix(diags(conductance) @ ends)
         through = self._links.T @ diags(1 / self._own[:, 0]) @ self._links
-        self._factor = SparseFactor(csr_matrix(diags(ends.T @ conductance) - through), recurs=True)
+        self._factor = SparseFactor(csr_matrix(diags(ends.T @ conductance) - through))
 
     def __call__(self, masses: Floats) -> Floats:
         nodes = self._factor.solve(self._links.T @ (masses / self._own))

@@ -31,12 +31,15 @@ from .settings import parse_fixed
 AVERAGED = 300  # places or rare events, up to which the winner allows for estimated settings
 _COULD_WIN = 1.01  # times the leader's error
 _REGIONS = 8
+ROUGHLY = "Behind the best, so its settings were found only roughly."
 COST_OF_A_SETTING = 0.001  # in log score: of two models that tie, the simpler wins
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One row of the comparison. A model that was not fitted has a `reason` instead of scores."""
+    """One row of the comparison. A model that was not fitted has a `reason` instead of scores,
+    and one that was not finished has both.
+    """
 
     title: str
     settings: int | None = None
@@ -211,7 +214,9 @@ class Contest:
         return max(float(np.linalg.norm(by_place)) / len(gaps), 1e-12)
 
     def _record(self, components: Components, mode: Mode) -> None:
-        self.trials[components] = trial_of(mode.model, self._level, mode.scores)
+        trial = trial_of(mode.model, self._level, mode.scores)
+        is_rough = mode.is_rough and components != self.favourite
+        self.trials[components] = replace(trial, reason=ROUGHLY * is_rough)
         self.checks[components], self.modes[components] = mode.scores.validation, mode
         self._guess = self.modes.get(self.ranking()[0], mode).model.guess
 

@@ -28,6 +28,7 @@ from ..support.arrays import Floats
 from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.progress import SILENT, Progress
 from .averaging import averaged
+from .first_point import first_point
 from .objective import Objective
 from .pilot import pilot_part
 from .remarks import MOST_AVERAGED, balance_notes, fit_notes, known_settings_notes
@@ -234,7 +235,7 @@ def _minimum(
     ranges = {t.full_name(p) for t in terms for p in t.parameters if t.is_rugged}
     hops = [n for n, p in enumerate(space.searched) if p.name in ranges and starts >= _HOPPING]
     with threads_for(objective.plan.work ** (1 / 3)):
-        hint = hint if style is Style.THOROUGH else objective.usual_start(hint)
+        hint = hint if style is Style.THOROUGH else first_point(objective, hint)
         return search(
             objective,
             space.bounds,

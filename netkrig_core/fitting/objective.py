@@ -18,7 +18,7 @@ from ..solvers.policy import Form, plan_for
 from ..solvers.propagation import Guess, propagate, settled_within
 from ..solvers.regression import Regression, StandIns
 from ..solvers.solver import Solver
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Mask
 from ..support.parallel import in_parallel
 from .sensitivity import average_information, sensitivity_at
 from .space import Space
@@ -27,7 +27,7 @@ from .states import Covariance, Part, State
 _MOST_REMEMBERED_SITES = 3000
 _MANY_SETTINGS, _MANY_STEPS = 8, 40
 _DOUBT = 0.01  # in -2 log-likelihood, that stand-ins which have not quite settled may leave
-_FOR_THREADS = 1e8, 1e10  # operations: fewer gain nothing, and more would take too much memory
+_FOR_THREADS = 1e8, 3e10  # operations: fewer gain nothing, and more would take too much memory
 _TWO_STEPS = 1e10  # operations: so much data has had a pilot, which two steps put right
 
 
@@ -106,24 +106,17 @@ class Objective:
         self._last = (point.tobytes(), state) if self.keeps_last else None
         return state
 
-    def usual_start(self, hint: Floats) -> Floats:
-        """The middle of the likely values, where the `hint` is NaN. Among many loops little of a
-        sill shows at the sites, so that it must start higher.
-        """
-        point = np.where(np.isnan(hint), self.space.likely.mean(axis=1), hint)
-        point, names = np.clip(point, *self.space.bounds.T), [p.name for p in self.space.searched]
+    def with_sills_that_show(self, point: Floats, is_open: Mask) -> Floats:
+        """Among many loops little of a sill shows at the sites, so that it must start higher."""
         if not (self.is_plain and any(term.can_outgrow_its_sites for term in self._terms)):
             return point
+        point, names = point.copy(), np.array([p.name for p in self.space.searched], object)
         with suppress(LinAlgError):
             self._parts = list(parts := self._covariance(point, self._parts).parts)
             for term, part in zip(self._terms, parts):
-                name = sill_name(term)
-                if (
-                    term.can_outgrow_its_sites
-                    and name in names
-                    and np.isnan(hint[names.index(name)])
-                ):
-                    point[names.index(name)] -= np.log(np.clip(part.field.spread(), 1e-3, 1.0))
+                if term.can_outgrow_its_sites:
+                    shown = np.clip(part.field.spread(), 1e-3, 1.0)
+                    point[is_open & (names == sill_name(term))] -= np.log(shown)
         return point
 
     def values_at(self, point: Floats) -> dict[str, float]:
@@ -206,6 +199,8 @@ class Objective:
             and _FOR_THREADS[0] < self.plan.work < _FOR_THREADS[1]
         )
         with threads_for(0 if is_apart else np.inf):
+            if is_apart and pulls is not None:
+                sensitivity.prime()
             return np.array(in_parallel(slope, range(len(point)), if_worth_it=is_apart))
 
     def _settled(self, point: Floats) -> State:

@@ -9,10 +9,11 @@ import numpy as np
 from ..support.arrays import Floats, Mask
 from ..support.progress import Progress
 
-_MOST_STEPS, _MOST_RETREATS = 40, 4
+_MOST_STEPS, _SHORTEST = 40, 0.05
 OUT_OF_REACH = 8.0  # times the gain that a step promises
 _LONGEST_STEP = 1.5
 _SHARE_KEPT = 0.2  # of the gain that the slopes alone promise; a perfect step keeps half
+_CREEPING = 0.75
 
 
 def by_scoring(
@@ -45,21 +46,49 @@ def by_scoring(
         is_last = promise / 2 < max(enough, is_whole * max(height - to_beat, 0.0) / OUT_OF_REACH)
         if trusted_from and (is_last or done + 1 == trusted_from):
             return np.clip(point + step, *bounds.T), height, True
-        for retreat in range(_MOST_RETREATS):
-            progress.check()
-            trial = np.clip(point + step / 3**retreat, *bounds.T)
-            lower = function(trial)
-            if is_last:
-                return (trial, lower, True) if lower < height else (point, height, True)
-            # A step that overshoots gains little, which must not pass for having arrived.
-            if lower < height - min(enough, _SHARE_KEPT * promise / 3**retreat):
-                break
-        else:
+        trial, lower = _along(function, point, step, bounds, height, promise, enough, progress)
+        if not lower < height:
             return point, height, True
-        if height - lower < enough * (1.0 if trusted_from else 0.5):
+        # A step that keeps nearly all that the slopes promise has met far less curvature than it
+        # expected, and says nothing of how much is left.
+        is_creeping = height - lower > max(_CREEPING * promise, enough / 20)
+        if not is_creeping and (is_last or height - lower < enough * (1 if trusted_from else 0.1)):
             return trial, lower, True
         point, last = trial, trial - point
     return point, lower, False
+
+
+def _along(
+    function: Callable[[Floats], float],
+    point: Floats,
+    step: Floats,
+    bounds: Floats,
+    height: float,
+    promise: float,
+    enough: float,
+    progress: Progress,
+) -> tuple[Floats, float]:
+    """The step's end and the value there. It is shortened if it overshoots, which gains little and
+    must not pass for having arrived; and lengthened while it falls far short.
+    """
+
+    def at(length: float) -> tuple[Floats, float]:
+        progress.check()
+        trial = np.clip(point + length * step, *bounds.T)
+        return trial, function(trial)
+
+    length, found = 1.0, at(1.0)
+    while found[1] >= height - min(enough, _SHARE_KEPT * promise * length):
+        if length < _SHORTEST or promise / 2 < enough / 10:
+            return found if found[1] < height else (point, height)
+        length /= 3
+        found = at(length)
+    while length >= 1 and 3 * length * np.abs(step).max() < _LONGEST_STEP:
+        if height - found[1] < max(_CREEPING * promise * length, enough / 20):
+            break
+        length *= 3
+        found = min(found, at(length), key=lambda own: own[1])
+    return found
 
 
 def _step(curvature: Floats, damping: Floats, slopes: Floats, is_free: Mask) -> Floats:

@@ -34,6 +34,10 @@ class Sensitivity:
         self._gathered = np.bincount(data.spot, self._solved)
         self._known: dict[int, Floats] = {}
 
+    def prime(self) -> None:
+        """Before pulls are taken in threads: the factors that fields keep must be this one's."""
+        self._known.update(enumerate(self._times(field) for _, field in self._base.fields))
+
     def answer(self, moved: Covariance, *, pulls: bool) -> tuple[float, Floats]:
         """The rise, and the pull if it is asked for."""
         return self._rise(moved), self._pull(moved) if pulls else np.empty(0)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
-from hashlib import blake2b
 
 import numpy as np
 from scipy.sparse import csc_matrix
@@ -13,7 +11,7 @@ from scipy.sparse import csc_matrix
 from ..support.arrays import Indices, boundaries, chunks, expand, follow, pair_keys, positions
 
 _WIDE = 24  # a supernode with this many rows below it is worth its own BLAS calls
-_MOST_KEPT = 2_000_000  # entries of a factor whose pattern is remembered
+MOST_KEPT = 2_000_000  # entries of a factor whose pattern is remembered
 _MOST_PAIRS = 5_000_000
 
 
@@ -32,13 +30,16 @@ class Narrow:
 
 
 class Elimination:
-    """`keys` are the entries in column order, of which the factor's own are at `stored`.
+    """`keys` are the entries in column order, with those at `rows` and `columns`;
+    the factor's own are at `stored`.
 
     Runs of columns with nested rows (supernodes) go from `first` to `last`, and each has one
-    `above` it in the elimination tree.
+    `above` it in the elimination tree. One that `recurs` keeps its levels, if they are small.
     """
 
-    def __init__(self, lower: csc_matrix, rows: Indices, columns: Indices) -> None:
+    def __init__(
+        self, lower: csc_matrix, rows: Indices, columns: Indices, *, recurs: bool = False
+    ) -> None:
         self.size = size = lower.shape[0]
         stored = self.key(lower.indices, np.repeat(positions(size), np.diff(lower.indptr)))
         order = np.argsort(stored, kind="stable")
@@ -62,7 +63,7 @@ class Elimination:
         self.above = group[parent[self.last]]
         self._kept: list[tuple[list[int], list[Narrow]]] = []
         narrow = below[~self._is_wide]
-        if len(self.keys) <= _MOST_KEPT and narrow @ narrow / 2 <= _MOST_PAIRS:
+        if recurs and narrow @ narrow / 2 <= _MOST_PAIRS:
             self._kept = [(wide, list(rest)) for wide, rest in self._levels()]
 
     def levels(self) -> Iterable[tuple[list[int], Iterable[Narrow]]]:
@@ -103,22 +104,3 @@ class Elimination:
             row, other = self.row[entry], one + 1 + step
             between = np.searchsorted(self.keys, row[one] * self.size + row[other])
             yield Narrow(columns, entry, owner, one, other, between)
-
-
-def elimination_of(lower: csc_matrix, rows: Indices, columns: Indices) -> Elimination:
-    """For the factor's entries and these. A fit meets one pattern many times, and it is most of the
-    work, so the last two that were not large are remembered.
-    """
-    if lower.nnz > _MOST_KEPT:
-        return Elimination(lower, rows, columns)
-    digest = blake2b()
-    for part in (lower.indptr, lower.indices, rows, columns):
-        digest.update(np.ascontiguousarray(part).data)
-    known = _remembered(digest.digest())
-    known[:] = known or [Elimination(lower, rows, columns)]
-    return known[0]
-
-
-@lru_cache(maxsize=2)
-def _remembered(pattern: bytes) -> list[Elimination]:
-    return []

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
-from scipy.sparse import csc_matrix
 
 from ..support.arrays import Floats, Indices
 from ..support.cancellation import checkpoint
-from .elimination import Narrow, elimination_of
+from .elimination import Elimination, Narrow
 
 _Front = tuple[Indices, Floats]  # a supernode's rows, and the inverse among them
 
@@ -22,10 +21,10 @@ class SelectedInverse:
     tree at a time.
     """
 
-    def __init__(self, lower: csc_matrix, pivots: Floats, rows: Indices, columns: Indices) -> None:
-        self._plan = plan = elimination_of(lower, rows, columns)
+    def __init__(self, plan: Elimination, entries: Floats, pivots: Floats) -> None:
+        self._plan = plan
         self._pivots, (self._factor, self._values) = pivots, np.zeros((2, len(plan.keys)))
-        self._factor[plan.stored] = lower.data
+        self._factor[plan.stored] = entries
         fronts: dict[int, _Front] = {}
         for wide, narrow in plan.levels():
             fronts = {

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import cached_property
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.sparse.linalg import SuperLU, spilu, splu
 from ..support.arrays import Floats, Indices, boundaries, chunks, expand
 from ..support.cancellation import checkpoint
 from .blas import threads_for
+from .elimination import MOST_KEPT, Elimination
 from .selected_inverse import SelectedInverse
 
 _SYMMETRIC: dict[str, Any] = {
@@ -43,27 +45,49 @@ def good_order(matrix: spmatrix) -> Indices:
     return np.argsort(found.perm_c)
 
 
-@lru_cache(maxsize=32)
-def _remembered(pattern: int) -> list[Indices]:
-    """A place for the order of elimination that was found for this pattern."""
-    return []
+class Memory:
+    """What rests only on a pattern of entries, which a fit meets many times over."""
+
+    def __init__(self) -> None:
+        self._orders: dict[bytes, Indices] = {}
+        self._last: tuple[bytes, Elimination] | None = None
+
+    def order(self, matrix: csc_matrix) -> Indices:
+        matrix.sort_indices()
+        if (key := _digest(matrix.indptr, matrix.indices)) not in self._orders:
+            self._orders[key] = good_order(matrix)
+        return self._orders[key]
+
+    def elimination(self, lower: csc_matrix, rows: Indices, columns: Indices) -> Elimination:
+        """Only the last is kept, and none that is large."""
+        if lower.nnz > MOST_KEPT:
+            return Elimination(lower, rows, columns)
+        key, last = _digest(lower.indptr, lower.indices, rows, columns), self._last
+        if last is None or last[0] != key:
+            self._last = last = key, Elimination(lower, rows, columns, recurs=True)
+        return last[1]
+
+
+def _digest(*arrays: Indices) -> bytes:
+    return blake2b(b"".join(array.tobytes() for array in arrays)).digest()
 
 
 class SparseFactor:
     """Raises `LinAlgError` if the matrix is not positive definite.
 
-    `is_ordered` says that its rows are already in a good order of elimination. One that `recurs`
-    has a pattern that will come again, so its order is worth remembering.
+    `is_ordered` says that its rows are already in a good order of elimination. One whose pattern
+    will come again is given a `memory`. SuperLU frees a factor only in the thread that made it, so
+    work `in_parallel` must keep none.
     """
 
-    def __init__(self, matrix: spmatrix, *, is_ordered: bool = False, recurs: bool = False) -> None:
+    def __init__(
+        self, matrix: spmatrix, *, is_ordered: bool = False, memory: Memory | None = None
+    ) -> None:
         self._matrix = ordered = csc_matrix(matrix.T)  # symmetric, so free for a row-wise matrix
         self._given: Indices | slice = slice(None)
-        if recurs and not is_ordered:
-            ordered.sort_indices()
-            known = _remembered(hash((ordered.indptr.tobytes(), ordered.indices.tobytes())))
-            known[:] = known or [good_order(ordered)]
-            self._given, is_ordered = known[0], True
+        self._memory = memory
+        if memory is not None and not is_ordered:
+            self._given, is_ordered = memory.order(ordered), True
             ordered = ordered[:, self._given][self._given]
         self._lu = _symmetric_lu(ordered, "NATURAL" if is_ordered else "MMD_AT_PLUS_A")
         self._pivots = self._lu.U.diagonal()
@@ -126,11 +150,10 @@ class SparseFactor:
 
     @cached_property
     def _inverse(self) -> SelectedInverse:
-        pattern = self._matrix.tocoo()
-        position = self._position
-        return SelectedInverse(
-            self._lu.L, self._pivots, position[pattern.row], position[pattern.col]
-        )
+        pattern, lower = self._matrix.tocoo(), self._lu.L
+        planned = self._memory.elimination if self._memory else Elimination
+        plan = planned(lower, self._position[pattern.row], self._position[pattern.col])
+        return SelectedInverse(plan, lower.data, self._pivots)
 
 
 def sandwich(matrix: csr_matrix, rows: csr_matrix) -> Floats:

@@ -11,7 +11,7 @@ from scipy.special import stdtr
 
 from ..covariance.components.reduced_rank import ReducedRank
 from ..fitting.choice import Choice
-from ..fitting.contest import COST_OF_A_SETTING
+from ..fitting.contest import COST_OF_A_SETTING, ROUGHLY
 from ..model import Model
 from ..network.lines import Lines
 from ..network.places import Places
@@ -297,9 +297,9 @@ def _trials(run: KrigingRun) -> list[Block]:
         return []
     rows = [
         [t.title, *["-"] * 5]
-        if t.reason
+        if t.log_score is None
         else [
-            t.title,
+            t.title + " *" * bool(t.reason),
             str(t.settings),
             f"{t.log_score:.3f}",
             figure(t.rmspe),
@@ -314,7 +314,9 @@ def _trials(run: KrigingRun) -> list[Block]:
         "each estimated setting; on streams, it must beat the combined model by a standard error. "
         "Winning flatters a model, so in the rest of this report each "
         "region is scored by the model that the other regions would have chosen. A model with no "
-        "figures was outrun in a like form, or else the last section says why it was not fitted.",
+        "figures was outrun in a like form, or else the last section says why it was not fitted."
+        + f" * {ROUGHLY}"
+        * any(trial.reason == ROUGHLY for trial in run.choice.trials),
     ]
 
 

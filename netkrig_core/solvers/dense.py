@@ -20,6 +20,7 @@ from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows, off_knots
 class DenseSolver(DirectSolver):
     def __init__(self, fields: Sequence[Scaled], noise: Floats, rows: Rows = ALL) -> None:
         self._fields, self._rows, self.width = fields, rows, len(fields[0][1].sites)
+        self._is_primed = False
         cells = weighted_sum((sill, field.triangle()) for sill, field in fields)
         lower = lower_of(cells if rows is ALL else packed(unpacked(cells)[rows][:, rows]))
         diagonal = lower.diagonal() + noise
@@ -60,11 +61,15 @@ class DenseSolver(DirectSolver):
 
     def _cross(self, targets: Sites) -> tuple[Floats, Floats, list[AtTargets]]:
         """Their covariances with the rows, their variances, and the fields' own parts."""
-        parts = in_parallel(
-            lambda scaled: scaled[1].covariance_with(targets),
-            self._fields,
-            if_worth_it=len(targets) * self.width > WORTH_THREADS,
-        )
+
+        def parts_at(some: Sites, *, in_threads: bool) -> list[AtTargets]:
+            fields = [field for _, field in self._fields]
+            return in_parallel(lambda f: f.covariance_with(some), fields, if_worth_it=in_threads)
+
+        is_large = len(targets) * self.width > WORTH_THREADS and len(self._fields) > 1
+        if is_large and not self._is_primed:  # the factors that fields keep must be this thread's
+            self._is_primed = bool(parts_at(targets.take(slice(1)), in_threads=False))
+        parts = parts_at(targets, in_threads=is_large)
         sills = [sill for sill, _ in self._fields]
         cells = weighted_sum(zip(sills, (part.link.ravel() for part in parts)), overwrite=True)
         prior = weighted_sum(zip(sills, (part.variance for part in parts)))

@@ -7,7 +7,7 @@ Here Q is sparse, and N is the noise plus the bridges, which fall into small blo
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -15,10 +15,9 @@ from scipy.sparse import block_diag, csr_matrix, hstack
 from scipy.sparse.csgraph import connected_components
 
 from ..covariance.sparse.field import Placed, SparseField
-from ..linalg.sparse_factor import SparseFactor, block_inverse
+from ..linalg.sparse_factor import Memory, SparseFactor, block_inverse
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices
-from ..support.parallel import WORTH_THREADS, in_parallel
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows
 
 _FEW_TARGETS = 100  # a solve for each is cheaper than factoring again
@@ -68,17 +67,14 @@ class SparseSolver(DirectSolver):
             parts = [field.precision / sill for sill, field in self._stateful]
             prior = parts[0] if len(parts) == 1 else block_diag(parts, "csr")
             self._is_ordered = len(parts) == 1 and self._stateful[0][1].is_ordered
-            matrix = prior + basis.T.tocsr() @ self._weighted
-            jobs: list[Callable[[], Any]] = [
-                lambda: SparseFactor(matrix, is_ordered=self._is_ordered, recurs=True),
-                lambda: sum(
-                    field.log_determinant - field.precision.shape[0] * np.log(sill)
-                    for sill, field in self._stateful
-                ),
-            ]
-            is_large = matrix.nnz > WORTH_THREADS / 4
-            self._factor, of_prior = in_parallel(lambda job: job(), jobs, if_worth_it=is_large)
-            self.log_determinant += self._factor.log_determinant - of_prior
+            matrix, memory = (
+                prior + basis.T.tocsr() @ self._weighted,
+                fields[0][1].sites.shared(Memory, Memory),
+            )
+            self._factor = SparseFactor(matrix, is_ordered=self._is_ordered, memory=memory)
+            self.log_determinant += self._factor.log_determinant - sum(
+                f.log_determinant - f.precision.shape[0] * np.log(s) for s, f in self._stateful
+            )
 
     def solve(self, columns: Floats) -> Floats:
         return self._solve(columns)[0]

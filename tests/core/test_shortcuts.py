@@ -1,6 +1,9 @@
 """Each way of saving time gives what the plain way does."""
 
+import gc
 import threading
+import weakref
+from dataclasses import replace
 
 import networkx
 import numpy as np
@@ -17,7 +20,7 @@ from netkrig_core.fitting.objective import Objective
 from netkrig_core.fitting.search_scoring import by_scoring
 from netkrig_core.likelihoods.catalogue import likelihood_named
 from netkrig_core.linalg import triangle
-from netkrig_core.linalg.sparse_factor import SparseFactor, good_order
+from netkrig_core.linalg.sparse_factor import Memory, SparseFactor, good_order
 from netkrig_core.network.distances import Metric
 from netkrig_core.network.lines import as_lines, line_wkb
 from netkrig_core.observations.rows import observe
@@ -26,6 +29,7 @@ from netkrig_core.support.cancellation import checkpoint, watching
 from netkrig_core.support.errors import CancelledError
 from netkrig_core.support.progress import SILENT
 from support.networks import field_on, lattice, random_sites
+from support.rivers import grown
 
 
 @pytest.fixture
@@ -128,6 +132,20 @@ def test_a_setting_that_swings_is_damped():
     assert left < 1e-3 and steps <= 6
 
 
+def test_a_search_that_creeps_is_not_taken_to_have_arrived():
+    assert descent([3e4, 3e4])[0] < 0.01
+
+
+def test_one_descent_finds_anisotropy_that_runs_north():
+    random = np.random.default_rng(1)
+    xy = random.uniform(0, 1000, (320, 2))
+    matrix = np.exp(-cdist(xy * (5, 1), xy * (5, 1)) / 400) + 0.01 * np.eye(320)
+    data = observe(nk.locate(xy), np.linalg.cholesky(matrix) @ random.normal(size=320))
+    found = find_mode(data, [nk.Euclidean(anisotropic=True)], Method(is_hasty=True), SILENT)
+    assert found.model.parameters["euclidean.ratio"] == pytest.approx(0.2, abs=0.1)
+    assert abs(found.model.parameters["euclidean.angle"] - 90) > 80
+
+
 def test_a_search_gives_up_only_on_what_is_out_of_reach():
     assert descent([3.0, 3.0], to_beat=50.0)[1] == 1
     assert descent([3.0, 3.0], to_beat=100.0)[0] < 1e-3
@@ -153,8 +171,7 @@ def test_a_limit_on_the_threads_of_linear_algebra_holds_for_ours(monkeypatch):
 
 def test_auto_gives_the_same_map_with_and_without_threads(monkeypatch):
     monkeypatch.setattr("netkrig_core.fitting.objective._FOR_THREADS", (0, np.inf))
-    for module in ("dense", "sparse"):
-        monkeypatch.setattr(f"netkrig_core.solvers.{module}.WORTH_THREADS", 0)
+    monkeypatch.setattr("netkrig_core.solvers.dense.WORTH_THREADS", 0)
     found = []
     for count in (1, 3):
         monkeypatch.setattr(parallel, "thread_count", lambda count=count: count)
@@ -163,6 +180,42 @@ def test_auto_gives_the_same_map_with_and_without_threads(monkeypatch):
         found.append(model.predict(sites.take(slice(330, None))))
     assert found[0].pred == pytest.approx(found[1].pred, rel=1e-7)
     assert found[0].se == pytest.approx(found[1].se, rel=1e-7)
+
+
+@pytest.mark.parametrize("kind", ["roads", "river", "dense", "sparse river"])
+def test_no_sparse_factor_outlives_its_thread(kind, threads, monkeypatch):
+    """SuperLU would never free it."""
+    monkeypatch.setattr("netkrig_core.fitting.objective._FOR_THREADS", (0, np.inf))
+    monkeypatch.setattr("netkrig_core.fitting.estimate.SLOW_WORK", 0)
+    monkeypatch.setattr("netkrig_core.solvers.dense.WORTH_THREADS", 0)
+    monkeypatch.setattr("netkrig_core.covariance.components.streams._FEW_CELLS", 0)
+    made, strays, make = [], [], SparseFactor.__init__
+
+    def watched(factor, *arguments, **options):
+        made.append(thread := threading.current_thread())
+        weakref.finalize(factor, lambda: strays.append(thread is not threading.current_thread()))
+        make(factor, *arguments, **options)
+
+    monkeypatch.setattr(SparseFactor, "__init__", watched)
+    random = np.random.default_rng(0)
+    lines = grown(random, 25, braids=3)[0] if "river" in kind else lattice(6)
+    sites = random_sites(nk.build_network(lines, streams="river" in kind), 60, random)
+    named = {"dense": [nk.WhittleMatern2(), nk.Resistance()], "sparse river": [nk.TailUp()]}
+    nk.fit(sites, field_on(sites, random), *named.get(kind, [])).predict(sites)
+    del sites
+    gc.collect()
+    assert len(strays) == len(made) > 0 and not any(strays)
+
+
+def test_a_new_replicate_of_counts_has_each_fields_own_variance():
+    sites, values = classed(60)
+    sites = replace(sites, kind=np.empty(0)).named(replicate=np.arange(60) % 2)
+    counts = np.round(np.exp(values - values.mean() + 1))
+    model = nk.fit(sites, counts, nk.WhittleMatern1(), nk.Resistance(), family="poisson")
+    regression, targets = model.at_mode.regression, sites.named(replicate=["new"] * 60)
+    plain = model.at_mode.solver_with(regression.stand_ins.variance)
+    kept, whole = (s.conditioner(regression.columns)(targets) for s in (regression.solver, plain))
+    assert kept.variance == pytest.approx(whole.variance)
 
 
 def test_a_mixture_in_batches_equals_one_taken_whole(monkeypatch):
@@ -179,7 +232,7 @@ def test_auto_names_each_model_and_its_bar_never_goes_back():
     said, shown = [], []
     progress = nk.Progress(shown.append, say=said.append)
     choice = choose(observe(sites, values), "exponential", Method(), 0.9, progress)
-    fitted = [trial.title.removesuffix(" + class") for trial in choice.trials if not trial.reason]
+    fitted = [trial.title.removesuffix(" + class") for trial in choice.trials if trial.settings]
     assert {f"Fitting {title}" for title in fitted} <= set(said)
     assert np.diff(np.maximum.accumulate(shown)).max() < 0.25 and shown[-1] > 0.95
 
@@ -187,10 +240,11 @@ def test_auto_names_each_model_and_its_bar_never_goes_back():
 def test_a_remembered_pattern_serves_other_numbers():
     random = np.random.default_rng(0)
     links = csr_matrix(random.random((200, 200)) < 0.02, dtype=float)
+    memory = Memory()
     for _ in range(3):
         links.data = random.normal(size=links.nnz)
         matrix = links @ links.T + identity(200)
-        factor = SparseFactor(matrix, recurs=True)
+        factor = SparseFactor(matrix, memory=memory)
         assert factor.quadratic_forms(identity(200, format="csr")) == pytest.approx(
             np.linalg.inv(matrix.toarray()).diagonal()
         )

@@ -48,7 +48,7 @@ class Resistance(Component):
 
         def reach(origins: Sites) -> Towards:
             if origins is sites and is_kept:
-                return sites.shared(Resistance, lambda: _remembering(sites))
+                return sites.shared(Resistance, lambda: _remembering(sites, progress))
             return distances_from(origins, "resistance")
 
         def pairs() -> Floats:
@@ -62,10 +62,16 @@ class Resistance(Component):
         return f"a component of resistance distance with the {self.kernel} kernel"
 
 
-def _remembering(origins: Sites) -> Towards:
-    """A mixture's members ask for the same few targets in turn."""
-    distances = distances_from(origins, "resistance")
+def _remembering(origins: Sites, progress: Progress) -> Towards:
+    """A mixture's members ask for the same few targets in turn. It is kept on the origins, and so
+    holds only a copy of them.
+    """
+    count = len(origins)
+    distances = distances_from(origins.take(slice(None)), "resistance", progress=progress)
     last = lru_cache(maxsize=1)(distances)
-    return lambda targets: (last if len(targets) * len(origins) <= CHUNK_CELLS else distances)(
-        targets
-    )
+
+    def reach(targets: Sites) -> Floats:
+        is_batch = count != len(targets) and count * len(targets) <= CHUNK_CELLS
+        return last(targets) if is_batch else distances(targets)
+
+    return reach

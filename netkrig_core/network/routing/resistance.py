@@ -38,10 +38,11 @@ class Circuit:
         covariance = np.empty((self._size, len(edge)))
 
         def solve(rows: slice) -> None:
-            progress.check()
             covariance[:, rows] = self._factor.solve(weights[rows].T.toarray())
 
-        in_parallel(solve, list(chunks(len(edge), self._size, 300_000)))
+        parts = list(chunks(len(edge), self._size, 300_000))
+        for some in progress.chunks(len(parts), 1, 12):
+            in_parallel(solve, parts[some])
         variance, own = self._variance(edge, fraction), self._piece[self._ends[edge, 0]]
 
         def distances(target_edge: Indices, target_fraction: Floats) -> Floats:
