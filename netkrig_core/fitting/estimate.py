@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -28,13 +29,13 @@ from ..support.arrays import Floats
 from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.progress import SILENT, Progress
 from .averaging import averaged
-from .first_point import first_point
 from .objective import Objective
 from .pilot import pilot_part
 from .remarks import MOST_AVERAGED, balance_notes, fit_notes, known_settings_notes
 from .search import Minimum, Style, search
 from .search_scoring import OUT_OF_REACH
 from .settings import Fixed, apply_choices, fixed_numbers, parse_fixed
+from .starts import first_point, turned
 
 ESTIMATIONS = ("reml", "ml", "bayes")
 SLOW_WORK = 3e8  # operations per likelihood, above which the search makes do with one start
@@ -234,20 +235,24 @@ def _minimum(
     starts = method.starts or _affordable_starts(work, terms, len(space.searched), objective)
     ranges = {t.full_name(p) for t in terms for p in t.parameters if t.is_rugged}
     hops = [n for n, p in enumerate(space.searched) if p.name in ranges and starts >= _HOPPING]
+    searched = partial(
+        search,
+        objective,
+        space.bounds,
+        space.likely,
+        starts=starts,
+        seed=method.seed,
+        progress=progress,
+        style=style,
+        hops=hops,
+        scores=method.is_hasty and objective.can_score and not method.starts,
+    )
     with threads_for(objective.plan.work ** (1 / 3)):
-        hint = hint if style is Style.THOROUGH else first_point(objective, hint)
-        return search(
-            objective,
-            space.bounds,
-            space.likely,
-            starts=starts,
-            seed=method.seed,
-            progress=progress,
-            hint=hint,
-            style=style,
-            hops=hops,
-            scores=method.is_hasty and objective.can_score and not method.starts,
-        )
+        if style in (Style.THOROUGH, Style.HINT):
+            return searched(hint=hint)
+        found = searched(hint=first_point(objective, hint))
+        again = turned(objective, found.at)
+        return found if again is None else min(found, searched(hint=again), key=lambda m: m.value)
 
 
 def _style(
