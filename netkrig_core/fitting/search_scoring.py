@@ -41,7 +41,7 @@ def by_scoring(
         is_free = np.where(slopes > 0, point > bounds[:, 0], point < bounds[:, 1])
         damping = _damping(curvature, damping, _step(curvature, damping, slopes, is_free), last)
         step = _step(curvature, damping, slopes, is_free)
-        promise = -step @ slopes
+        promise = -float(step @ slopes)
         is_whole = np.abs(step).max() < 0.9 * _LONGEST_STEP
         is_last = promise / 2 < max(enough, is_whole * max(height - to_beat, 0.0) / OUT_OF_REACH)
         if trusted_from and (is_last or done + 1 == trusted_from):
