@@ -120,7 +120,8 @@ def write_layer(path: Path, shapes: Any, columns: dict[str, Any] | None = None) 
 
 def read_columns(path: str, *names: str) -> list[list[Any]]:
     with closing(sqlite3.connect(path)) as database:
-        table = database.execute("SELECT table_name FROM gpkg_contents").fetchone()[0]
+        tables = "SELECT table_name FROM gpkg_contents WHERE table_name != 'layer_styles'"
+        table = database.execute(tables).fetchone()[0]
         cursor = database.execute(f'SELECT * FROM "{table}"')  # noqa: S608
         position = {column[0]: index for index, column in enumerate(cursor.description)}
         rows = [[row[position[name]] for name in names] for row in cursor]
