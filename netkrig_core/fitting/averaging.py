@@ -32,6 +32,7 @@ _NARROW_INTERCEPT = (
     "up some of the broad pattern, which can make the errors of the intercept too small."
 )
 _DOUBT = 0.2  # in a sample's -2 log posterior: far less than they differ by
+_COSTLY = 1e9  # operations for each set of settings that predicts
 _NEGLIGIBLE = 25.0  # in -2 log posterior, above the mode
 
 
@@ -86,7 +87,8 @@ def averaged(
         proposals.append(_refitted(proposals[0], points, weights))
     estimates, errors = central([sample.coefficients for sample in samples], weights)
     rows = zip(data.trend.names, estimates.tolist(), errors.tolist())
-    chosen = _representatives(points, weights, int(np.clip(800 // data.place_count, 4, 12)))
+    most = 12 if model.at_mode.work < _COSTLY else 4
+    chosen = _representatives(points, weights, int(np.clip(800 // data.place_count, 4, most)))
     averaging = Averaging(
         tuple(samples[index].values for index in chosen),
         tuple(Coefficient(*row) for row in rows),

@@ -52,4 +52,4 @@ def seconds_to_predict(data: Observations, targets: int, *, is_dense: bool) -> f
 def seconds_for_map(model: Model, targets: int) -> float:
     plan, members = model.at_mode.plan, len(model.averaging.settings) if model.averaging else 1
     own = seconds_to_predict(model.data, targets, is_dense=plan.form is Form.DENSE)
-    return members * (own + 2e-10 * plan.work * (members > 1))
+    return members * (own + 4e-10 * model.at_mode.work * (members > 1))

@@ -77,6 +77,11 @@ class Posterior(Process):
         return solver_for(self.data, fields, self.nugget + extra, self.plan.form, self.timings)
 
     @property
+    def work(self) -> float:
+        """Rough operations before it can predict. A sparse field is factored under any solver."""
+        return max(self.plan.work, sum(term.work for term in self.terms))
+
+    @property
     def _threaded_rows(self) -> float:
         """Kernels gain more from threads of their own than a middling product does from BLAS's."""
         return len(self.data.spots) / 2 if self.plan.form is Form.DENSE else np.inf
