@@ -217,7 +217,10 @@ class Objective:
                 settled_within(self.doubt, data),
             )
             regression = found.regression
-            self.guess, self._held_at = Guess(found.natural, found.tilted), regression.stand_ins
+            self.guess, self._held_at = (
+                Guess(data, found.natural, found.tilted),
+                regression.stand_ins,
+            )
         else:
             regression = Regression(self._solver(covariance, np.zeros(len(data))), data)
         state = self._state(covariance, regression)

@@ -6,6 +6,7 @@ and variance that the real value would. A mode would not: for sparse counts it l
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Callable
 
@@ -29,8 +30,9 @@ _LEAST_WEIGHT = 1e-6  # of the other rows': a value that would widen its link on
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """Stand-ins for the indirect rows, and those rows' links given all."""
+    """Stand-ins for the indirect rows, and those rows' links given all. It serves no other `data`."""
 
+    data: Observations
     natural: Floats  # the stand-ins' precisions, and those times their centred values
     tilted: Tilted
 
@@ -59,10 +61,25 @@ def propagate(
     start: Guess | Floats | None = None,
     tolerance: float = SETTLED,
 ) -> Propagated:
-    """All rows are moved at once, by Anderson's mixing of the last few steps.
+    """It may `start` from an earlier result, if that settles, or from a guess at the links."""
+    given = solver_with, data, likelihood, estimation
+    if not isinstance(start, Guess):
+        return _propagate(*given, start, tolerance)
+    if start.data is data:
+        with suppress(LinAlgError):
+            return _propagate(*given, start, tolerance)
+    return _propagate(*given, None, tolerance)
 
-    It may `start` from an earlier result, or from a guess at the links.
-    """
+
+def _propagate(
+    solver_with: Callable[[Floats], Solver],
+    data: Observations,
+    likelihood: Likelihood,
+    estimation: str,
+    start: Guess | Floats | None,
+    tolerance: float,
+) -> Propagated:
+    """All rows are moved at once, by Anderson's mixing of the last few steps."""
     rows = data.indirect
     outcomes = data.outcomes.take(rows)
     tolerance *= likelihood.weight_of_a_row(outcomes)
@@ -91,7 +108,7 @@ def propagate(
             normal = np.log(2 * np.pi * wider) + apart**2 / wider
             correction = float(np.sum(-2 * tilted.log_area - normal))
             regression.stand_ins = replace(stand_ins, correction=correction)
-            return Propagated(natural, tilted, regression, mean + data.level, variance)
+            return Propagated(data, natural, tilted, regression, mean + data.level, variance)
         natural = mixer.step(natural, change, gaps, size)
         del regression  # its factor is large, and the next is about to be made
     raise LinAlgError("Expectation propagation did not converge.")
