@@ -154,7 +154,10 @@ class Objective:
         bends = [
             penalty(point + s) + penalty(point - s) - 2 * penalty(point) for s in 0.1 * np.eye(size)
         ]
-        information = average_information(state, pulls, is_profiled=self.space.is_profiled)
+        with np.errstate(over="ignore", invalid="ignore"):  # as under a nugget fixed at 1e-300
+            information = average_information(state, pulls, is_profiled=self.space.is_profiled)
+        if not np.isfinite(information).all():
+            return np.inf, np.zeros(size), np.eye(size)
         for index, (parameter, step) in enumerate(zip(self.space.searched, 0.1 * np.eye(size))):
             if parameter.name in self.space.of_likelihood:
                 bends[index] += sum(self._rise_in_scatter(state, point + s) for s in (step, -step))

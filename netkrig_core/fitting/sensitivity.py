@@ -22,6 +22,7 @@ from ..support.progress import SILENT
 from .states import Covariance, State
 
 _T = TypeVar("_T", float, Floats)
+_LARGEST_SOLVED = 1e6
 _FEW = 40  # basis functions: a solve for each is cheaper than a factorisation
 
 
@@ -79,13 +80,19 @@ class ByRefitting(Sensitivity):
     ) -> None:
         super().__init__(state, data)
         self._state, self._columns, self._deviance = state, columns, deviance
+        has_more = not all(isinstance(field, LowRankField) for _, field in self._base.fields)
+        # With next to no noise, Woodbury's identity leaves too few digits for the shortcut.
+        is_sound = np.abs(columns).max() < _LARGEST_SOLVED / np.sqrt(
+            self._base.fields[0][0] + 1e-300
+        )
+        self._has_shortcut = has_more and is_sound and not data.replicates
 
     def _rise(self, moved: Covariance) -> float:
         pairs = zip(self._base.fields, moved.fields)
         changed = [
             (one, other) for one, other in pairs if one[0] != other[0] or one[1] is not other[1]
         ]
-        if len(changed) == 1 and moved.nugget == self._base.nugget and not self._data.replicates:
+        if self._has_shortcut and len(changed) == 1 and moved.nugget == self._base.nugget:
             (old, before), (new, field) = changed[0]
             if field is before and isinstance(field, LowRankField) and len(field.precision) <= _FEW:
                 white = field.white_basis.T[self._data.spot]

@@ -30,7 +30,7 @@ _LEAST_WEIGHT = 1e-6  # of the other rows': a value that would widen its link on
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """Stand-ins for the indirect rows, and those rows' links given all. It serves no other `data`."""
+    """Stand-ins for the indirect rows of this `data`, and those rows' links given all."""
 
     data: Observations
     natural: Floats  # the stand-ins' precisions, and those times their centred values
