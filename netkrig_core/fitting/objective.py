@@ -20,7 +20,7 @@ from ..solvers.regression import Regression, StandIns
 from ..solvers.solver import Solver
 from ..support.arrays import Floats, Mask
 from ..support.parallel import in_parallel
-from .sensitivity import average_information, sensitivity_at
+from .sensitivity import Sensitivity, average_information, sensitivity_at
 from .space import Space
 from .states import Covariance, Part, State
 
@@ -28,6 +28,7 @@ _MOST_REMEMBERED_SITES = 3000
 _MANY_SETTINGS, _MANY_STEPS = 8, 40
 _DOUBT = 0.01  # in -2 log-likelihood, that stand-ins which have not quite settled may leave
 _FOR_THREADS = 1e8, 3e10  # operations: fewer gain nothing, and more would take too much memory
+_STEP = Sensitivity.step  # for a descent by slopes alone, which goes much nearer to the bottom
 _TWO_STEPS = 1e10  # operations: so much data has had a pilot, which two steps put right
 
 
@@ -182,7 +183,7 @@ class Objective:
         )
 
         def slope(index: int) -> float:
-            step, moved = sensitivity.step, point.copy()
+            step, moved = _STEP if pulls is None else sensitivity.step, point.copy()
             step = step if point[index] + step <= space.bounds[index, 1] else -step
             moved[index] += step
             try:
