@@ -36,12 +36,12 @@ def _beside(job: str, ours: Timed, name: str, theirs: Timed) -> str:
     return f"{job}: {ours}; {name} {theirs}; {theirs.seconds / ours.seconds:.1f} times faster"
 
 
-def _distances(network: str, points: str, folder: Path, **options: object) -> Timed:
-    """The median of three processes' first runs."""
+def _distances(network: str, points: str, folder: Path, repeats: int, **options: object) -> Timed:
+    """The median of three processes, of each one's best of its `repeats`."""
     inputs = {"NETWORK": network, "POINTS": points, "FORMAT": "square", **options}
     inputs["OUTPUT"] = str(folder / "d.gpkg")
     timed = sorted(
-        (algorithm("distancematrix", inputs) for _ in range(3)), key=lambda t: t.seconds
+        (algorithm("distancematrix", inputs, repeats) for _ in range(3)), key=lambda t: t.seconds
     )[1]
     names = read_columns(timed.result["OUTPUT"], "origin")[0]
     matrix = np.array(read_columns(timed.result["OUTPUT"], *names), float)
@@ -73,7 +73,7 @@ def _qgis_graph(network: str, points: str) -> Timed:
 
 def alberta_distances(folder: Path) -> Iterator[str]:
     inputs = reference.path("alberta/network.gpkg"), reference.path("alberta/sites.gpkg")
-    ours, theirs = _distances(*inputs, folder), isolated(_qgis_graph, *inputs)
+    ours, theirs = _distances(*inputs, folder, 1), isolated(_qgis_graph, *inputs)
     # QGIS joins only shared vertices, so its paths can only be longer.
     both = np.isfinite(theirs.result) & (theirs.result > 1000)
     ratio = ours.result[both] / theirs.result[both]
@@ -86,7 +86,7 @@ def street_distances(folder: Path) -> Iterator[str]:
         network = streets(edges)
         sites = np.random.default_rng(0).permutation(network.xy)[:count]
         ours = _distances(
-            network.write(folder), write_points(folder / f"{name}.gpkg", sites), folder
+            network.write(folder), write_points(folder / f"{name}.gpkg", sites), folder, 3
         )
         theirs = _peer(name, folder, lines=network.xy[network.ends].reshape(-1, 4), sites=sites)
         require(
