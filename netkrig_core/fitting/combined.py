@@ -7,7 +7,7 @@ from ..covariance.components.catchment import Catchment
 from ..covariance.components.classes import ClassField, Heading
 from ..covariance.components.euclidean import Euclidean
 from ..covariance.components.measures import Drainage, Measures
-from ..covariance.components.resistance import Resistance
+from ..covariance.components.resistance import MOST_DISTANCES, Resistance
 from ..covariance.components.route import Route
 from ..covariance.components.streams import TailDown, TailUp
 from ..observations.rows import Observations
@@ -15,7 +15,6 @@ from ..solvers.policy import MOST_DENSE, QUICKLY_DENSE
 
 # Spots, up to which a full matrix is quick enough, for measurements and for other values.
 MOST_WITH_RESISTANCE, MOST_IF_INDIRECT = 2500, 1000
-_MOST_DISTANCES = 40_000_000  # from spots to junctions
 
 
 def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
@@ -28,7 +27,7 @@ def combined_model(data: Observations, kernel: str) -> tuple[Component, ...]:
         return river_model(data, kernel)
     is_small = (
         _suits_a_matrix(data, MOST_WITH_RESISTANCE)
-        and count * network.junction_count <= _MOST_DISTANCES
+        and count * network.junction_count <= MOST_DISTANCES
     )
     return (
         Euclidean(kernel),

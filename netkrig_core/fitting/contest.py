@@ -214,10 +214,11 @@ class Contest:
         return max(float(np.linalg.norm(by_place)) / len(gaps), 1e-12)
 
     def _record(self, components: Components, mode: Mode) -> None:
-        trial = trial_of(mode.model, self._level, mode.scores)
+        scores = mode.scores
+        trial = trial_of(mode.model, self._level, scores)
         is_rough = mode.is_rough and components != self.favourite
         self.trials[components] = replace(trial, reason=ROUGHLY * is_rough)
-        self.checks[components], self.modes[components] = mode.scores.validation, mode
+        self.checks[components], self.modes[components] = scores.validation, mode
         self._guess = self.modes.get(self.ranking()[0], mode).model.guess
 
 

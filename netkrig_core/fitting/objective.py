@@ -87,11 +87,10 @@ class Objective:
         if self._held_at is None:
             return self(point)
         try:
-            return self._held(
-                self._covariance(point, self._parts), self._held_at
-            ).deviance + self.space.penalty(point)
+            held = self._held(self._covariance(point, self._parts), self._held_at)
         except LinAlgError:
             return np.inf
+        return held.deviance + self.space.penalty(point)
 
     def state_at(self, point: Floats) -> State | None:
         """None where the settings give no usable covariance."""

@@ -130,13 +130,13 @@ class _WithinClasses(PlanarField):
         return result
 
     def towards(self, origins: Sites) -> Towards:
+        if len(origins.classes[0]) < 2:
+            return super().towards(origins)
         start = self.space(origins)
         axis = origins.space.shape[1]  # of the class
 
         def covariance(targets: Sites) -> Floats:
             end = self.space(targets)
-            if len(origins.classes[0]) < 2:
-                return self.correlation(cdist(end, start))
             result = np.zeros((len(end), len(start)))
             for kind in np.intersect1d(end[:, axis], start[:, axis]):
                 rows, columns = (np.flatnonzero(p[:, axis] == kind) for p in (end, start))

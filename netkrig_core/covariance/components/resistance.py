@@ -19,7 +19,7 @@ from ..isotropic import IsotropicTerm
 from ..kernels import Kernel
 from ..parameters import Parameter
 
-_MOST_KEPT = 40_000_000  # distances from the sites to the junctions
+MOST_DISTANCES = 40_000_000  # distances from the sites to the junctions
 _ROUGH_POWER = Parameter("power", (0.2, 1.0), (0.5, 1.0), (0.01, 1.0))
 
 
@@ -44,7 +44,7 @@ class Resistance(Component):
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         kernel = self.checked_kernel()
-        is_kept = len(sites) * self.network_of(sites).junction_count <= _MOST_KEPT
+        is_kept = len(sites) * self.network_of(sites).junction_count <= MOST_DISTANCES
 
         def reach(origins: Sites) -> Towards:
             if origins is sites and is_kept:
