@@ -98,7 +98,7 @@ def set_pace(run: Run, given: KrigingInput, *, is_auto: bool) -> None:
     fit = sum(pace_of_auto(data, finds_scale=finds_scale)) if is_auto else seconds_to_fit(data)
     is_dense = is_auto and len(data.spots) <= MOST_WITH_RESISTANCE
     solving = seconds_to_predict(data, len(given.targets.sites), is_dense=is_dense)
-    run.pace(0.15, {0.55: fit, **_later_steps(run, given, solving)})
+    run.bar.pace(0.15, {0.55: fit, **_later_steps(run, given, solving)})
 
 
 def _later_steps(run: Run, given: KrigingInput, solving: float) -> dict[float, float]:
@@ -141,7 +141,7 @@ def write_kriging_outputs(
     model = model.changed(is_on_lines=given.points.layer.shape == "lines")
     if not model.data.has_times:
         solving = seconds_for_map(model, len(given.targets.sites))
-        run.pace(0.55, _later_steps(run, given, solving))
+        run.bar.pace(0.55, _later_steps(run, given, solving))
     run.tell(model.notes)
     run.tell([Note(TICK_STREAMS)] * _might_be_streams(run, model))
     regions = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.55, 0.6))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -23,6 +22,7 @@ from ...netkrig_core.support.files import write_atomically
 from ...netkrig_core.support.notes import Note, warning
 from ...netkrig_core.support.progress import Progress
 from ..parameters.choices import chosen_names
+from .bar import Bar
 
 if TYPE_CHECKING:
     from ..writing.destinations import Destination
@@ -38,8 +38,8 @@ class Run:
     ) -> None:
         self.algorithm, self.parameters = algorithm, dict(parameters)
         self.context, self.feedback = context, feedback
-        self.progress = Progress(self._show, feedback.isCanceled, say=feedback.setProgressText)
-        self._pace, self._shown = ([0.0, 1.0], [0.0, 1.0]), 0.0
+        self.bar = Bar(feedback)
+        self.progress = Progress(self.bar.show, feedback.isCanceled, say=feedback.setProgressText)
         self.notes: list[Note] = []
         self.results: dict[str, Any] = {}
         self.layer_names: list[str] = []
@@ -141,18 +141,6 @@ class Run:
         self.feedback.setProgressText(text)
         self.progress.update(start)
         return self.progress.part(start, end)
-
-    def pace(self, start: float, seconds: Mapping[float, float]) -> None:
-        """Stretches the bar after `start`, so that the steps which end at these fractions get
-        shares of it by their expected `seconds`.
-        """
-        shares = np.cumsum(list(seconds.values())) / sum(seconds.values())
-        reached = float(np.interp(start, *self._pace))
-        self._pace = [0.0, start, *seconds], [0.0, reached, *(reached + (1 - reached) * shares)]
-
-    def _show(self, done: float) -> None:
-        self._shown = max(self._shown, float(np.interp(done, *self._pace)))
-        self.feedback.setProgress(100 * self._shown)
 
     def tell(self, notes: Iterable[Note]) -> None:
         """Logs the notes, and keeps them for the report."""

@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
@@ -292,3 +294,19 @@ def test_limits_are_fitted_and_have_no_residual(town):
         np.isnan(numbers(cut["CROSS_VALIDATION"], "residual")).tolist() == (values < limit).tolist()
     )
     assert f"{np.sum(values < limit)} below a limit" in cut["log"].text
+
+
+def test_a_run_is_freed_without_the_garbage_collector(town):
+    """Collected later, its layers would crash a QGIS that has closed."""
+
+    def runs():
+        return sum(type(found).__name__ == "Run" for found in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = runs()
+        run("networkkriging", **town.inputs())
+        assert runs() <= before
+    finally:
+        gc.enable()
