@@ -108,7 +108,7 @@ class BasisRegression(Algorithm):
             run, given.places, given.data, is_planar=given.places.on is None
         )
         progress = run.step(tr("Fitting"), 0.15, 0.55)
-        model = kriging.fit_named(run, given.data, [basis], run.text("FIXED"), progress)
+        model = kriging.fit(run, given.data, [basis], run.text("FIXED"), progress)
         kriging.write_kriging_outputs(run, given, Fitted(model))
         if run.has("BASIS_VECTORS"):
             _write_vectors(run, given.targets, model.fields[0])

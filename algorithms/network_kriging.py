@@ -8,8 +8,7 @@ from ..netkrig_core.covariance.catalogue import component_named
 from ..netkrig_core.covariance.component import Component
 from ..netkrig_core.covariance.components.reduced_rank import USUAL_KNOTS
 from ..netkrig_core.covariance.components.streams import TailDown, TailUp
-from ..netkrig_core.fitting.auto.choice import Choice, choose
-from ..netkrig_core.fitting.auto.contest import trial_of
+from ..netkrig_core.fitting.auto.comparison import Trial, compare
 from ..netkrig_core.model import Model
 from ..netkrig_core.observations.rows import Observations
 from ..netkrig_core.support.errors import NetKrigError
@@ -43,11 +42,11 @@ _TRIAL_FIELDS = {
 
 
 class NetworkKriging(Algorithm):
-    """Predicts a measured value along the lines, with standard errors, choosing a valid model for
-    you.
+    """Predicts a measured value along the lines, with standard errors, by a model that is valid on
+    your network.
 
-    Choose the lines, the points and the measured field. NetKrig fits the models that suit your
-    data, keeps the one that best predicts left-out points, and says why in the report. For
+    Choose the lines, the points and the measured field. NetKrig fits one model with every part
+    that suits your data, lets the useless parts fade, and says in the report what is left. For
     roads, also choose the kind of line; for rivers, tick that the lines are streams; for
     repeated visits, choose the time. If you leave one out, the report says what it would gain.
     Without lines, this is kriging in the plane.
@@ -68,7 +67,7 @@ class NetworkKriging(Algorithm):
             common.points(),
             time.of_points_or_table(common.value_field(optional=True)),
             common.class_field(),
-            common.streams("Models that follow the flow are then tried too."),
+            common.streams("The model then follows the flow."),
             common.flow_field(),
             time.time_field(),
             define.choice(
@@ -123,7 +122,8 @@ class NetworkKriging(Algorithm):
             define.sink(
                 "COMPARISON",
                 "Comparison of models",
-                "One row for each candidate, best first, with its leave-one-out scores.",
+                "Leave-one-out scores of the map's model, and under auto of simpler ones, which "
+                "are then fitted too.",
                 define.TABLE,
                 optional=True,
                 ticked=False,
@@ -151,22 +151,18 @@ class NetworkKriging(Algorithm):
             records = in_time.SiteRecords(run, given.data, places, given.points)
         else:
             in_time.write_timeless(run, given.field)
-        choice = _fit(run, given.data, components, run.step(tr("Fitting"), 0.15, 0.55))
-        advice = _advice(run, given, choice.model, is_wanted=run.has("REPORT") or not components)
-        rows = [
-            [t.title, t.settings, *(getattr(t, score) for score in _SCORES), t.reason, rank == 0]
-            for rank, t in enumerate(choice.trials)
-        ]
-        write_records(run, "COMPARISON", _TRIAL_FIELDS, rows)
-        present(run, "COMPARISON", run.title(given.field, tr("comparison of models")))
-        model = choice.model
+        fitting = run.step(tr("Fitting"), 0.15, 0.55)
+        own, of_rivals = fitting.shares([1.0, 2.0 if run.has("COMPARISON") else 0.0])
+        model = _fit(run, given.data, components, own)
+        trials = _compare(run, given.field, model, of_rivals)
+        advice = _advice(run, given, model, is_wanted=run.has("REPORT") or not components)
         if run.has("NEIGHBOURS") or run.has("RADIUS"):
             model = model.within(kriging.read_neighbourhood(run))
         if summary is not None:
             summary.write(given.field, model, run.step(tr("Summing up the period"), 0.55, 0.55))
         if records is not None and run.has("RECORDS"):
             records.write(given.field, model, run.step(tr("Filling the records"), 0.55, 0.55))
-        kriging.write_kriging_outputs(run, given, Fitted(model, choice, records, advice))
+        kriging.write_kriging_outputs(run, given, Fitted(model, trials, records, advice))
 
 
 def _places(run: Run, components: list[Component], progress: Progress) -> Placer:
@@ -175,18 +171,23 @@ def _places(run: Run, components: list[Component], progress: Progress) -> Placer
     return Placer(run, progress)
 
 
-def _fit(run: Run, data: Observations, components: list[Component], progress: Progress) -> Choice:
-    level, method = run.number("LEVEL"), kriging.read_method(run, _fixed(run))
-    if data.has_times:
-        return in_time.fit(run, data, components, method, progress)
-    if components:
-        model = kriging.fit_named(run, data, components, _fixed(run), progress)
-        return Choice(model, [trial_of(model, level)])
-    kernel, finds_scale = run.choice("KERNEL"), run.choice("TRANSFORM") == "auto"
-    choice = choose(data, kernel, method, level, progress, finds_scale=finds_scale)
-    run.feedback.pushInfo(choice.why)
-    run.tell(choice.notes)
-    return choice
+def _fit(run: Run, data: Observations, components: list[Component], progress: Progress) -> Model:
+    return kriging.fit(run, data, components, _fixed(run), progress)
+
+
+def _compare(run: Run, field: str, model: Model, progress: Progress) -> list[Trial]:
+    """Rivals are fitted only if the comparison is asked for."""
+    if not run.has("COMPARISON"):
+        return []
+    method = kriging.read_method(run, _fixed(run))
+    trials = compare(model, run.choice("KERNEL"), method, run.number("LEVEL"), progress)
+    rows = [
+        [t.title, t.settings, *(getattr(t, score) for score in _SCORES), t.reason, rank == 0]
+        for rank, t in enumerate(trials)
+    ]
+    write_records(run, "COMPARISON", _TRIAL_FIELDS, rows)
+    present(run, "COMPARISON", run.title(field, tr("comparison of models")))
+    return trials
 
 
 def _advice(
@@ -212,8 +213,7 @@ def _refit(trial: Run) -> Errors:
     components = _components(trial)
     places = _places(trial, components, trial.progress.part(0.0, 0.2))
     points, data = kriging.read_observations(trial, places)
-    choice = _fit(trial, data, components, trial.progress.part(0.2, 1.0))
-    return Errors.of(points, data, choice.model)
+    return Errors.of(points, data, _fit(trial, data, components, trial.progress.part(0.2, 1.0)))
 
 
 def _from_the_table_too(definition: Any) -> Any:

@@ -131,7 +131,7 @@ class ReducedRankKriging(Algorithm):
         if run.flag("EUCLIDEAN"):
             components.append(Euclidean(kernel))
         progress = run.step(tr("Fitting"), 0.15, 0.55)
-        model = kriging.fit_named(run, given.data, components, run.text("FIXED"), progress)
+        model = kriging.fit(run, given.data, components, run.text("FIXED"), progress)
         kriging.write_kriging_outputs(run, given, Fitted(model))
         _write_knots(run, places, model.terms[0].component)
 

@@ -1,4 +1,4 @@
-"""`auto` on Alberta's raw lines: its time, and its error with the choice repeated in each fold."""
+"""`auto` on Alberta's raw lines: its time, and its error when it is fitted anew in each fold."""
 
 from __future__ import annotations
 

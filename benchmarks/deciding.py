@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from harness import algorithm, read_columns
 from netkrig_core.events.cells import cells_for
 from netkrig_core.events.held_out import held_out_scores
 from netkrig_core.events.tally import count_events
-from netkrig_core.fitting.estimate import Method, fit_observations
 from netkrig_core.network.placing.classes import with_line_classes
 from netkrig_core.observations.rows import observe
 from streets import kriging_job, roads_job, streets, write_points
@@ -113,11 +113,7 @@ def _refitted(model: nk.Model, pieces: Any, rows: Any) -> float:
     more = observe(
         data.sites.joined(new) if len(new) else data.sites, values, likelihood=data.likelihood
     )
-    own = [
-        t.component
-        for t in model.terms
-        if t.component.name not in ("class", "class_field", "place")
-    ]
-    again = fit_observations(more, own, Method(fixed=model.parameters))
+    terms = tuple(term.component.bind(more.spots, 0, nk.Progress()) for term in model.terms)
+    again = replace(model, data=more, terms=terms, averaging=None, held_out=None)
     sd = again.forecast(pieces.sites, None, nk.Progress()).sd
     return float(np.average(sd**2, weights=pieces.length))

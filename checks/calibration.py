@@ -13,7 +13,7 @@ For designs, the figures are how far the real squared errors, and their fall, ar
 For advice, they are the bias of the map's squared error and of a covariate's share; how often an
 idle factor passes its test at 5%; and how often noise gets no pattern, and no praise.
 
-A figure marked ! is outside its band; that fails, unless NetKrig warned of it.
+A figure marked ! is outside its band; that fails, unless NetKrig warned of it in a named model.
 """
 
 from __future__ import annotations

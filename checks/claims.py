@@ -37,7 +37,8 @@ CLAIMS = [
     Claim("blocks", LEVEL, 0.03),
     Claim("lines", LEVEL, 0.03),
     Claim("slope", LEVEL, 0.03),
-    Claim("intercept", LEVEL, 0.03),
+    # The priors allow far longer ranges than the truths have, which can only widen its interval.
+    Claim("intercept", LEVEL, 0.03, may_exceed=True),
     Claim("mean", 1.0, 0.05),
     Claim("total", 1.0, 0.05),
     Claim("unlikely", 0.0, 0.05),
@@ -108,14 +109,19 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
         (gap[is_likely].sum(), np.count_nonzero(is_likely)),
         (model.leave_one_out.rmspe**2, _squared_error(model, new)),
     ]
-    said = " ".join(note.text for note in model.notes)
+    said = excuses_of(model)
     has_warned = has_cautioned(said)
-    of_intercept = "intercept's errs on the wide side" in said or "errors of the intercept" in said
+    of_intercept = "errors of the intercept" in said
     return np.array(rows, float), [
         has_warned
         or {"intercept": of_intercept, "lines": "short lines run narrow" in said}.get(c.name, False)
         for c in CLAIMS
     ]
+
+
+def excuses_of(model: nk.Model) -> str:
+    """What it warned of. Nobody chose the default model, so no warning excuses its misses."""
+    return "" if model.is_default else " ".join(note.text for note in model.notes)
 
 
 def has_cautioned(said: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, identity
 
 import netkrig_core as nk
-from claims import LEVEL, Claim, has_cautioned, inside_of
+from claims import LEVEL, Claim, excuses_of, has_cautioned, inside_of
 from netkrig_core.posterior.summing.periods import over_a_period, trend_weights
 from netkrig_core.posterior.summing.sums import block_means
 from scenarios import KINDS, RESISTANCE
@@ -26,7 +26,9 @@ CLAIMS = [
 
 @dataclass(frozen=True)
 class Records:
-    """No `fitted` components is `auto`. Each place has its own times if they are `irregular`."""
+    """No `fitted` components is `auto`. Each place has its own times if they are `irregular`.
+    Places that have trends of their own change in a way that no model of NetKrig's contains.
+    """
 
     name: str
     places: int
@@ -37,6 +39,7 @@ class Records:
     kind: Kind = KINDS["normal"]
     period: float = 0.0
     irregular: bool = False
+    has_own_trends: bool = False
 
     @property
     def title(self) -> str:
@@ -55,6 +58,8 @@ def _scenarios() -> list[Records]:
     found += [Records("resistance", 25, times, 40, period=12.0) for times in (124, 130, 400)]
     found.append(Records("irregular", 20, 30, 60, period=12.0, irregular=True))
     found += [Records(c.name, 40, 20, 60, (c,), c) for c in (nk.TailUp(), nk.Route())]
+    for places, times in ((60, 4), (30, 12)):
+        found.append(Records("auto with own trends", places, times, 40, (), has_own_trends=True))
     found.append(Records("auto on a river", 40, 20, 30, (), nk.TailUp()))
     return found + [Records(name, 40, 20, 30, kind=kind) for name, kind in list(KINDS.items())[1:]]
 
@@ -88,6 +93,9 @@ def _simulate(case: Records, random: Any) -> tuple[nk.Sites, np.ndarray, np.ndar
     waves = np.column_stack([np.cos(angles), np.sin(angles)])
     parts = [pattern(1), in_time(random.normal(size=(len(times), 1))), in_time(pattern(len(times)))]
     parts += [waves @ (random.normal(0, 1.5, (2, 1)) + pattern(2) / 2)] * bool(case.period)
+    if case.has_own_trends:  # steady at most places, and steep at a few
+        slopes = random.standard_t(4, len(sites)) / np.sqrt(2)
+        parts[2] = np.outer((times - times.mean()) / times.std(), slopes)
     shares = random.uniform(0.3, 1, len(parts) + 1)
     shares[-1] *= 0.5 * case.kind.has_nugget
     shares *= case.kind.variance / shares.sum()
@@ -138,7 +146,7 @@ def one_run(case: Records, seed: int) -> tuple[np.ndarray, list[bool]] | None:
         error = np.mean((own - model.predict(counted.take(rows[name])).pred) ** 2)
         found[f"{name} error"] = check.rmspe**2, error
     sums += [found[f"{name} error"] for name in ("gap", "place", "next")]
-    said = " ".join(note.text for note in model.notes)
+    said = excuses_of(model)
     of_forecasts = ("next", "ahead", "next error") * ("forecasts" in said)
     return np.array(sums, float), [has_cautioned(said) or c.name in of_forecasts for c in CLAIMS]
 

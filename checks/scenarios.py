@@ -8,10 +8,8 @@ from dataclasses import dataclass
 import netkrig_core as nk
 from netkrig_core.covariance.components.catchment import Catchment
 from netkrig_core.covariance.components.classes import ClassField, ClassLevel
-from netkrig_core.fitting.auto.combined import MOST_WITH_RESISTANCE
-from netkrig_core.fitting.auto.contest import AVERAGED
-from netkrig_core.solvers.policy import MOST_DENSE, QUICKLY_DENSE
-from worlds import Kind, river, streets
+from netkrig_core.solvers.policy import MOST_DENSE, QUICKLY_DENSE, WORTH_A_MATRIX
+from worlds import DEPARTURES, Kind, river, streets
 
 SIZES = (20, 40, 200)
 KINDS = {
@@ -57,7 +55,9 @@ COMPONENTS = {
 
 @dataclass(frozen=True)
 class Scenario:
-    """No `fitted` components is `auto`. A place has from one to `visits` rows."""
+    """No `fitted` components is `auto`. A place has from one to `visits` rows. The truth may have
+    a `departure` from every model of NetKrig's.
+    """
 
     name: str
     sites: int
@@ -72,6 +72,7 @@ class Scenario:
     finds_scale: bool = False
     visits: int = 1
     range: float | None = None
+    departure: str = ""
 
     @property
     def title(self) -> str:
@@ -108,6 +109,8 @@ def _few() -> Iterator[Scenario]:
             yield Scenario(f"braided {tail.name}", count, runs, (tail,), (tail,), **braided)
         yield Scenario("rivers", count, 40, (), RIVERS, has_braids=True)
         yield Scenario("skewed", count, 30, (), kind=KINDS["log"], finds_scale=True)
+        for name in DEPARTURES:
+            yield Scenario(name, count, 100 if count < 100 else 30, (), departure=name)
     yield Scenario("fragments and repeats", 40, 60, (), has_fragments=True, visits=6)
     yield Scenario("poisson", 40, 40, (), kind=KINDS["poisson"])
     for name, kind in RARE.items():
@@ -119,13 +122,12 @@ def _thresholds() -> Iterator[Scenario]:
     plain = {"estimation": "reml", "range": 40.0}
     yield Scenario("warning's edge", 100, 200, estimation="reml")
     yield Scenario("presences", 400, 40, kind=KINDS["presences"], estimation="reml")
-    yield Scenario("averaging's edge", AVERAGED + 1, 30, (), ROUGH + STRAIGHT)
     for step in (0, 1):
         count = QUICKLY_DENSE + step
         yield Scenario("mixture's edge", count, 6, ROUGH + STRAIGHT, ROUGH + STRAIGHT, **plain)
         yield Scenario("counts' edge", count, 6, STRAIGHT, STRAIGHT, KINDS["poisson"], **plain)
         roads = {"truth": ROADS, "has_classes": True, "range": 150.0}
-        yield Scenario("roads' edge", MOST_WITH_RESISTANCE + step, 4, (), **roads)
+        yield Scenario("roads' edge", WORTH_A_MATRIX + step, 4, (), **roads)
         rivers = {"has_braids": True, "range": 150.0}
         yield Scenario("rivers' edge", count, 4, (), RIVERS, **rivers)
         yield Scenario("dense edge", MOST_DENSE + step, 5, STRAIGHT, STRAIGHT, **plain)

@@ -128,6 +128,29 @@ def _layout(network: nk.Network, components: tuple, count: int, scale: float, se
     return everywhere, cholesky(matrix, lower=True, overwrite_a=True)
 
 
+def _skewed(field: np.ndarray, sites: nk.Sites, random: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Log-normal, with a skewness of about 2, though the noise about it is plain."""
+    return (np.exp(0.55 * field - 0.55**2 / 2) - 1) / np.sqrt(np.expm1(0.55**2)), np.ones(
+        len(field)
+    )
+
+
+def _two_regimes(field: np.ndarray, sites: nk.Sites, random: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Across a straight border the level jumps, and the pattern is three times as strong."""
+    angle = random.uniform(0, 2 * np.pi)
+    is_beyond = (sites.xy - SIDE / 2) @ (np.cos(angle), np.sin(angle)) > 0
+    return np.where(is_beyond, 1.1 * field + 0.6, 0.37 * field - 0.6), np.ones(len(field))
+
+
+def _uneven_noise(field: np.ndarray, sites: nk.Sites, random: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A fifth of the values, which nothing marks, have three times the others' error."""
+    return field, np.where(random.random(len(field)) < 0.2, 3.0, 1.0) / np.sqrt(2.6)
+
+
+# Each turns a normal field into one of about the same variance, and gives the noise's factors.
+DEPARTURES = {"skewed field": _skewed, "two regimes": _two_regimes, "uneven noise": _uneven_noise}
+
+
 @dataclass(frozen=True)
 class Sample:
     """Rows, their covariate, the link less its noise, the link, and the value."""
@@ -155,15 +178,17 @@ def simulate(scenario: Any, seed: int) -> tuple[Sample, Sample, Sample, float]:
     everywhere, root = _layout(*layout)
     noise = kind.variance * random.uniform(0.1, 0.5) * kind.has_nugget
     x, everything = random.normal(size=len(everywhere)), np.arange(len(everywhere))
-    field = np.sqrt(kind.variance - noise) * root @ random.normal(size=len(root))
+    field, spread = root @ random.normal(size=len(root)), np.ones(len(root))
+    if scenario.departure:
+        field, spread = DEPARTURES[scenario.departure](field, everywhere, random)
+    field = np.sqrt(kind.variance - noise) * field
     smooth = kind.level + SLOPE * kind.variance**0.5 * x + field
     own_share = 0.6 * (scenario.visits > 1)
     own = np.sqrt(noise * own_share) * random.normal(size=len(root))
 
     def sample(rows: np.ndarray, *, with_effort: bool) -> Sample:
-        link = (smooth + own)[rows] + np.sqrt(noise * (1 - own_share)) * random.normal(
-            size=len(rows)
-        )
+        errors = np.sqrt(noise * (1 - own_share)) * random.normal(size=len(rows))
+        link = (smooth + own)[rows] + spread[rows] * errors
         sites, effort = everywhere.take(rows), np.ones(len(rows))
         if kind.effort and with_effort:
             effort = random.integers(*kind.effort, len(rows)) * 1.0

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property, lru_cache, partial
+from typing import Any, Callable, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .covariance.component import Term
 from .covariance.field import Field
+from .covariance.noise import EVEN, Amplitude
 from .covariance.parameters import Values, fixes_a_sill
 from .likelihoods.likelihood import Likelihood
-from .network.placing.classes import classed_like, of_unseen_class
+from .network.placing.classes import classed_like
 from .network.placing.neighbours import Neighbourhood
 from .network.placing.pieces import Pieces
 from .network.sites import Sites
@@ -29,8 +30,7 @@ from .posterior.corrections.balance import (
     has_floored_zeros,
 )
 from .posterior.corrections.doubts import Doubts, doubts_of
-from .posterior.corrections.restraint import Restraint
-from .posterior.corrections.widths import Widths
+from .posterior.corrections.restraint import Restrained, Restraint
 from .posterior.draws import simulate
 from .posterior.local import LocalKriging
 from .posterior.mixture import Mixture
@@ -38,13 +38,13 @@ from .posterior.posterior import Posterior
 from .posterior.prediction import Forecast, Prediction
 from .posterior.process import Moments, Process, round_off
 from .posterior.summing.totals import Totals, totals_of
+from .posterior.support import Support
 from .posterior.target_notes import target_notes, time_notes
 from .scoring.cross_validation import CrossValidation
 from .scoring.in_time import checks_in_time
 from .solvers.policy import NUGGET
 from .solvers.propagation import Guess
-from .solvers.regression import Regression
-from .support.arrays import Floats, Indices, Mask
+from .support.arrays import AnyArray, Floats, Indices
 from .support.errors import NetKrigError
 from .support.notes import Note
 from .support.progress import SILENT, Progress
@@ -59,10 +59,23 @@ class Coefficient:
     se: float
 
 
+def named_coefficients(
+    data: Observations, estimates: Floats, variances: Floats
+) -> tuple[Coefficient, ...]:
+    rows = zip(data.trend.names, estimates.tolist(), np.sqrt(variances).tolist())
+    return tuple(Coefficient(*row) for row in rows)
+
+
+class Rescaling(Protocol):
+    """A factor on each standard error, which only a model file of an earlier format can bring."""
+
+    def at(self, kind: AnyArray, mean: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Averaging:
-    """What allows for not knowing the settings: a few likely sets of them to predict with, the
-    coefficients over many, the likelihood's own settings on average, and what balances the means.
+    """The integral over the hyperparameters: their values at each design point, the coefficients
+    over all of those, the likelihood's own parameters on average, and what balances the means.
     """
 
     settings: tuple[Values, ...]
@@ -88,8 +101,10 @@ class Model:
     neighbourhood: Neighbourhood | None = None
     averaging: Averaging | None = None
     held_out: tuple[Floats, Floats] | None = None
-    widths: Widths | None = None
+    amplitude: Amplitude = EVEN
+    widths: Rescaling | None = None
     is_on_lines: bool = False  # each value was measured on a whole line, and holds all along it
+    is_default: bool = False  # it is `auto`, whose priors keep it tame far from the data
     has_priors: bool = False  # on its settings; known only to the run that fitted it
     guess: Guess | None = None  # from the search, to settle the stand-ins sooner
 
@@ -106,10 +121,19 @@ class Model:
         )
 
     def changed(self, **parts: Any) -> Model:
-        """With other notes or scores, and the same posterior, which is not worked out again."""
-        model = replace(self, **parts)
+        """With other notes, scores or design points. What those leave as it was is not worked
+        out again.
+        """
+        model, kept = replace(self, **parts), ["_left_out", "_support"]
+        if (
+            model.averaging
+            and self.averaging
+            and model.averaging.settings is self.averaging.settings
+        ):
+            kept.append("mixture")
+        if set(parts) <= {"notes", "is_on_lines"}:
+            kept.append("validation")
         vars(model)["at_mode"] = self.at_mode
-        kept = ["_left_out", *["validation"] * (set(parts) <= {"notes", "is_on_lines"})]
         vars(model).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return model
 
@@ -142,26 +166,28 @@ class Model:
 
     @cached_property
     def at_mode(self) -> Posterior:
-        return Posterior(self.data, self.terms, self.parameters, self.estimation, guess=self.guess)
+        return self._posterior_at()(self.parameters)
+
+    @property
+    def posterior(self) -> Process:
+        return self.at_mode if self.averaging is None else self.mixture
 
     @cached_property
-    def posterior(self) -> Process:
-        if self.averaging is None:
-            return self.at_mode
-        data, terms, estimation, settings = (
-            self.data,
-            self.terms,
-            self.estimation,
-            self.averaging.settings,
-        )
+    def mixture(self) -> Mixture:
+        """Over the hyperparameters' design points, or else of the mode alone."""
+        points = self.averaging.settings if self.averaging else (self.parameters,)
+        posterior_at, are_kept = self._posterior_at(), self.at_mode.plan.work < _LIGHT_WORK
 
-        guess, are_kept = self.guess, self.at_mode.plan.work < _LIGHT_WORK
-
-        @lru_cache(maxsize=len(settings) * are_kept)
+        @lru_cache(maxsize=len(points) if are_kept else 0)
         def member(index: int) -> Posterior:
-            return Posterior(data, terms, settings[index], estimation, guess=guess)
+            return posterior_at(points[index])
 
-        return Mixture(member, settings, self.at_mode, are_kept=are_kept)
+        return Mixture(member, points, self.at_mode, are_kept=are_kept)
+
+    def _posterior_at(self) -> Callable[[Values], Posterior]:
+        """It holds no reference to the model, which can so be freed as soon as it is dropped."""
+        options: dict[str, Any] = {"guess": self.guess, "amplitude": self.amplitude}
+        return partial(Posterior, self.data, self.terms, estimation=self.estimation, **options)
 
     @property
     def fields(self) -> list[Field]:
@@ -184,9 +210,7 @@ class Model:
     def coefficients(self) -> list[Coefficient]:
         if self.averaging is not None:
             return list(self.averaging.coefficients)
-        estimates, variances = coefficients_of(self.at_mode.regression, self.data)
-        rows = zip(self.data.trend.names, estimates.tolist(), np.sqrt(variances).tolist())
-        return [Coefficient(*row) for row in rows]
+        return list(named_coefficients(self.data, *self.at_mode.coefficients()))
 
     @cached_property
     def validation(self) -> CrossValidation:
@@ -202,24 +226,23 @@ class Model:
         return CrossValidation(self.data.outcomes, mean, sd, self.likelihood)
 
     def validation_from(self, mean: Floats, variance: Floats) -> CrossValidation:
-        """From centred links given the other places, treated as the map's are."""
-        nugget = self.posterior.nugget
-        held = self._restraint.apply(
-            self.data.sites, mean, variance - nugget, self.data.design, nugget, self.balance
-        )
+        """From centred linear predictors given the other places, treated as the map's are."""
+        data, nugget = self.data, self.posterior.noise.at(self.data.sites)
+        held = self._corrected(data.sites, mean, variance - nugget, data.design, nugget)
         variance = np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance)
-        mean = held.mean + self.data.level
-        return CrossValidation(self.data.outcomes, mean, np.sqrt(variance), self.likelihood)
+        mean = held.mean + data.level
+        return CrossValidation(data.outcomes, mean, np.sqrt(variance), self.likelihood)
 
     @cached_property
     def balance(self) -> Balance:
-        """With one set of settings, only zeros need it, and counts, at the observed rows."""
+        """At one set of hyperparameters, only zeros need it, and counts, at the observed rows."""
         if self.averaging is not None:
             return self.averaging.balance
-        data, nugget = self.data, self.at_mode.nugget
+        data, nugget = self.data, self.at_mode.noise.at(self.data.sites)
         if has_floored_zeros(data) and not self.is_stated and self.neighbourhood is None:
             mean, sd = self._left_out[0] + data.level, np.sqrt(self._left_out[1])
-            sd *= self.widths.at(data.sites.kind, mean) if self.widths else 1.0
+            if self.widths is not None:
+                sd *= self.widths.at(data.sites.kind, mean)
             check = CrossValidation(data.outcomes, mean, sd, self.likelihood)
             return balance_of_left_out(check, data)
         if self.is_stated or self.likelihood.effort_kind != "exposure" or data.side.any():
@@ -241,7 +264,9 @@ class Model:
 
     def covariance_among(self, rows: Indices) -> Floats:
         """Of these observations, nugget included."""
-        return self.at_mode.prior_among(rows) + self.at_mode.nugget * np.eye(len(rows))
+        return self.at_mode.prior_among(rows) + np.diag(
+            self.at_mode.noise.at(self.data.sites)[rows]
+        )
 
     def predict(
         self,
@@ -303,33 +328,35 @@ class Model:
             targets = replace(targets, time=np.where(complete, targets.time, self.data.times[0]))
             of_classes = [*of_classes, *notes_of_time]
         design[~complete] = 0.0
-        found, mean, kept, widened, unsupported = self._restrained(targets, design, progress)
-        variance = kept**2 * found.variance + widened**2 * process.nugget
-        complete &= np.isfinite(mean)
-        unsupported &= complete
-        notes = target_notes(
-            None if self.is_planar else self.data.sites,
-            targets,
-            complete,
-            found.off_knots,
-            unsupported,
-        )
+        if self.neighbourhood is None:
+            found = process.at(targets, design, progress)
+        else:
+            found = LocalKriging(self.at_mode, self.neighbourhood).at(targets, design, progress)
+        held, widened = self._corrected_at(targets, found, design)
+        nugget, kept = process.noise.at(targets) * widened**2, held.kept * widened
+        variance = kept**2 * found.variance + nugget
+        complete &= np.isfinite(held.mean)
+        unsupported = held.is_uninformed & complete
+        observed = None if self.is_planar else self.data.sites
+        notes = target_notes(observed, targets, complete, found.off_knots, unsupported)
         notes += of_classes + round_off(variance, process.usual, "target")
         notes += extrapolation_notes(self.data.covariates, columns, targets.labels)
-        mean, sd = np.where(complete, (mean + self.data.level, np.sqrt(variance)), np.nan)
-        marks = found.off_knots, unsupported, tuple(notes)
+        mean, sd = np.where(complete, (held.mean + self.data.level, np.sqrt(variance)), np.nan)
         return Forecast(
-            targets,
-            design,
-            mean,
-            sd,
-            found.mean,
-            kept,
-            widened,
-            *marks,
-            process,
-            self.likelihood,
-            self._doubts,
+            targets=targets,
+            design=design,
+            mean=mean,
+            sd=sd,
+            free_mean=found.mean,
+            kept=kept,
+            nugget=nugget,
+            place_variance=process.place_noise.at(targets) * widened**2,
+            off_knots=found.off_knots,
+            unsupported=unsupported,
+            notes=tuple(notes),
+            process=process,
+            likelihood=self.likelihood,
+            doubts=self._doubts,
         )
 
     @cached_property
@@ -339,42 +366,50 @@ class Model:
             return Doubts()
         return doubts_of(data, self.validation if has_floored_zeros(data) else None)
 
-    def _restrained(
-        self, targets: Sites, design: Floats, progress: Progress
-    ) -> tuple[Moments, Floats, Floats, Floats, Mask]:
-        widened = np.ones(len(targets))
+    def _corrected_at(
+        self, targets: Sites, found: Moments, design: Floats
+    ) -> tuple[Restrained, Floats]:
+        """The targets' means with any corrections, and the factor on each one's whole error."""
+        widened, nugget = np.ones(len(targets)), self.posterior.noise.at(targets)
         if self.neighbourhood is not None:
-            found = LocalKriging(self.at_mode, self.neighbourhood).at(targets, design, progress)
-            return found, found.mean, widened, widened, np.zeros(len(targets), bool)
-        found, nugget = self.posterior.at(targets, design, progress), self.posterior.nugget
+            return Restrained.unchanged(found.mean), widened
         if self.widths is not None:
             widened = self.widths.at(targets.kind, found.mean + self.data.level)
-        held = self._restraint.apply(
-            targets, found.mean, found.variance, design, nugget, self.balance, widened
-        )
-        unsupported = held.is_uninformed | self._restraint.is_beyond_reach(
-            targets, found, design, nugget
-        )
-        if (
-            not self.data.has_classes
-            and (is_new := of_unseen_class(targets, self.data.sites)).any()
-        ):
-            # One class cannot show how classes differ, so take that to be as much as its values do.
+        held = self._corrected(targets, found.mean, found.variance, design, nugget, widened)
+        if not self.is_default and (is_new := self._support.is_of_a_second_class(targets)).any():
+            # With no prior for how classes differ, that is taken to be as much as the values do.
             own = widened**2 * (held.kept**2 * found.variance + nugget)
-            widened = widened * np.sqrt(
-                1 + is_new * self._restraint.spread / np.maximum(own, 1e-300)
-            )
-            unsupported |= is_new
-        unsupported |= self.at_mode.is_far(targets)
-        return found, held.mean, held.kept * widened, widened, unsupported
+            widened = widened * np.sqrt(1 + is_new * self._support.spread / np.maximum(own, 1e-300))
+        is_lacking = self._support.is_lacking(targets, found, design, nugget)
+        return replace(held, is_uninformed=held.is_uninformed | is_lacking), widened
+
+    def _corrected(
+        self,
+        sites: Sites,
+        mean: Floats,
+        variance: Floats,
+        design: Floats,
+        nugget: Floats,
+        widened: Floats | float = 1.0,
+    ) -> Restrained:
+        if self.is_restrained:
+            restraint = Restraint(self.at_mode, self._support)
+            return restraint.apply(sites, mean, variance, design, nugget, self.balance, widened)
+        return Restrained.unchanged(mean + self.balance.shift_at(variance + nugget))
 
     @property
     def is_stated(self) -> bool:
-        return fixes_a_sill(self.fixed)
+        """Whether it is a named model with a fixed sill, which is left just as it was stated."""
+        return fixes_a_sill(self.fixed) and not self.is_default
+
+    @property
+    def is_restrained(self) -> bool:
+        """Whether predictions far from the data are held to its level and spread."""
+        return not (self.is_default or self.is_stated or self.neighbourhood)
 
     @cached_property
-    def _restraint(self) -> Restraint:
-        return Restraint(self.at_mode, is_active=not self.is_stated)
+    def _support(self) -> Support:
+        return Support(self.at_mode)
 
     def _require_suited(self, targets: Sites) -> None:
         if targets.network is not self.data.sites.network and not self.is_planar:
@@ -385,11 +420,3 @@ class Model:
             raise NetKrigError("This model has time, so each target needs one.")
         if self.data.has_times and targets.clock.is_calendar != self.data.sites.clock.is_calendar:
             raise NetKrigError("The times of the targets and of the observations are of two kinds.")
-
-
-def coefficients_of(regression: Regression, data: Observations) -> tuple[Floats, Floats]:
-    """Estimates and variances, in the covariates' own units."""
-    convert = data.trend.to_own_units()
-    estimates = convert @ regression.coefficients
-    estimates[0] += data.level
-    return estimates, regression.information.quadratic_forms(convert)

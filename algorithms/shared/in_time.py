@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import identity
 
-from ...netkrig_core.covariance.component import Component
-from ...netkrig_core.fitting.auto.choice import Choice
-from ...netkrig_core.fitting.auto.choice_in_time import choose_in_time
 from ...netkrig_core.fitting.auto.time_parts import seasons_beside_a_trend
-from ...netkrig_core.fitting.estimate import Method
 from ...netkrig_core.model import Model
 from ...netkrig_core.network.placing.pieces import MOST_PIECES
 from ...netkrig_core.network.placing.places import Places
@@ -40,29 +35,6 @@ _AT_ONCE = 500_000  # predictions
 _PLOTTED_PLACES, _PLOTTED_TIMES = 6, 400
 _TITLES = {"SUMMARY": "mean and trend", "RECORDS": "records"}
 _WHERE = {"gap": "In a gap of a record", "next": "At the next time"}
-
-
-def fit(
-    run: Run,
-    data: Observations,
-    components: Sequence[Component],
-    method: Method,
-    progress: Progress,
-) -> Choice:
-    """As ever, a script that names its covariance and no transform keeps the plain scale."""
-    is_asked = not components or run.parameters.get("TRANSFORM") not in (None, "")
-    choice = choose_in_time(
-        data,
-        components,
-        method,
-        progress,
-        kernel=run.choice("KERNEL"),
-        season=run.text("SEASON"),
-        level=run.number("LEVEL"),
-        finds_scale=is_asked and run.choice("TRANSFORM") == "auto",
-    )
-    run.tell([*[Note(choice.why)] * bool(choice.why), *choice.notes])
-    return choice
 
 
 def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:

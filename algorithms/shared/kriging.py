@@ -10,15 +10,16 @@ import numpy as np
 from ...netkrig_core.advice.estimates import settings_of
 from ...netkrig_core.covariance.component import Component
 from ...netkrig_core.covariance.low_rank import ToppedUpField
-from ...netkrig_core.fitting.auto.combined import MOST_WITH_RESISTANCE
 from ...netkrig_core.fitting.auto.pace import (
-    pace_of_auto,
+    seconds_for_auto,
     seconds_for_map,
     seconds_to_fit,
+    seconds_to_measure,
     seconds_to_predict,
 )
-from ...netkrig_core.fitting.auto.scales import fit_on_best_scale
-from ...netkrig_core.fitting.estimate import Method, fit_observations
+from ...netkrig_core.fitting.fit import fit_model
+from ...netkrig_core.fitting.integration import POINTS
+from ...netkrig_core.fitting.mode import Method
 from ...netkrig_core.fitting.regions import leave_regions_out
 from ...netkrig_core.likelihoods.catalogue import likelihood_of
 from ...netkrig_core.model import Model
@@ -27,7 +28,7 @@ from ...netkrig_core.observations.rows import Observations
 from ...netkrig_core.observations.suspects import negative_notes
 from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.scoring.cross_validation import CrossValidation, Scores
-from ...netkrig_core.solvers.policy import MOST_DENSE
+from ...netkrig_core.solvers.policy import MOST_DENSE, WORTH_A_MATRIX
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import counted, figure, warning
@@ -97,20 +98,27 @@ def read_kriging_input(run: Run, places: Placer, fewest: int = 5) -> KrigingInpu
 
 def set_pace(run: Run, given: KrigingInput, *, is_auto: bool) -> None:
     """For a fit from 0.15 to 0.55 of the bar, and then `write_kriging_outputs`."""
-    data, finds_scale = given.data, run.choice("TRANSFORM") == "auto"
+    data = given.data
     if data.has_times:
         return
-    fit = sum(pace_of_auto(data, finds_scale=finds_scale)) if is_auto else seconds_to_fit(data)
-    is_dense = is_auto and len(data.spots) <= MOST_WITH_RESISTANCE
-    solving = seconds_to_predict(data, len(given.targets.sites), is_dense=is_dense)
-    run.bar.pace(0.15, {0.55: fit, 0.58: 0.0, **_later_steps(run, given, solving)})
+    fitting = seconds_to_fit(data)
+    solving = seconds_to_predict(data, len(given.targets.sites), is_dense=False)
+    if is_auto:
+        fitting, solving = _seconds_for_auto(given)
+    run.bar.pace(0.15, {0.55: fitting, 0.58: 0.0, **_later_steps(run, given, solving)})
 
 
 def pace_trials(run: Run, given: KrigingInput, count: int) -> None:
     """For `count` more such fits from 0.55 to 0.58 of the bar."""
-    fits = count * sum(pace_of_auto(given.data, finds_scale=True))
-    solving = seconds_to_predict(given.data, len(given.targets.sites), is_dense=True)
-    run.bar.pace(0.55, {0.58: fits, **_later_steps(run, given, solving)})
+    fitting, solving = _seconds_for_auto(given)
+    run.bar.pace(0.55, {0.58: count * fitting, **_later_steps(run, given, solving)})
+
+
+def _seconds_for_auto(given: KrigingInput) -> tuple[float, float]:
+    """To fit, and to predict."""
+    data, is_dense = given.data, len(given.data.spots) <= WORTH_A_MATRIX
+    solving = POINTS * seconds_to_predict(data, len(given.targets.sites), is_dense=is_dense)
+    return seconds_to_measure(data) + seconds_for_auto(data), solving
 
 
 def _later_steps(run: Run, given: KrigingInput, solving: float) -> dict[float, float]:
@@ -132,15 +140,15 @@ def read_method(run: Run, fixed: str) -> Method:
     return Method(run.choice("ESTIMATION"), fixed, starts, run.integer("SEED"))
 
 
-def fit_named(
+def fit(
     run: Run, data: Observations, components: Sequence[Component], fixed: str, progress: Progress
 ) -> Model:
     """A script that names its covariance and no transform keeps the plain scale, as released."""
-    is_asked = (
-        run.parameters.get("TRANSFORM") not in (None, "") and run.choice("TRANSFORM") == "auto"
-    )
-    fitter = fit_on_best_scale if is_asked else fit_observations
-    return fitter(data, components, read_method(run, fixed), progress)
+    is_asked = not components or run.parameters.get("TRANSFORM") not in (None, "")
+    method = read_method(run, fixed)
+    method = replace(method, finds_scale=is_asked and run.choice("TRANSFORM") == "auto")
+    kernel, season = run.choice("KERNEL"), run.text("SEASON")
+    return fit_model(data, components, method, progress, kernel=kernel, season=season)
 
 
 def write_kriging_outputs(run: Run, given: KrigingInput, fitted: Fitted) -> None:
@@ -166,7 +174,9 @@ def write_prediction(
     run.tell([*prediction.notes, *negative_notes(model.data.measured, prediction.pred, _USE_AUTO)])
     names = ["pred", "se", "lower", "upper"]
     names += ["median"] * model.likelihood.is_transformed
-    names += ["off_knots"] * any(isinstance(field, ToppedUpField) for field in model.fields)
+    names += ["off_knots"] * any(
+        isinstance(field, ToppedUpField) and field.marks_targets for field in model.fields
+    )
     columns = {name: getattr(prediction, name) for name in [*names, "unsupported"]}
     written = targets.write(run, columns, progress.part(0.5, 1.0))
     faint, widens = written.name("unsupported"), model.data.has_classes

@@ -10,8 +10,7 @@ import numpy as np
 
 from ...netkrig_core.advice.estimates import chance_of, effects_of, label_of, settings_of
 from ...netkrig_core.advice.verdict import kriging_verdict
-from ...netkrig_core.fitting.auto.baseline import straight_line_baseline
-from ...netkrig_core.fitting.auto.choice import Choice
+from ...netkrig_core.fitting.auto.comparison import Trial, straight_line_baseline
 from ...netkrig_core.model import Model
 from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.scoring.cross_validation import CrossValidation
@@ -42,7 +41,7 @@ class Fitted:
     """A model, with what its algorithm learnt on the way to it."""
 
     model: Model
-    choice: Choice | None = None
+    trials: Sequence[Trial] = ()
     records: SiteRecords | None = None
     advice: Sequence[Finding] = ()
 
@@ -76,12 +75,10 @@ def write_verdict(
     regions: CrossValidation | None,
 ) -> None:
     """To the log, and with all else to the report if there is one."""
-    model, choice, level = fitted.model, fitted.choice, run.number("LEVEL")
-    baseline, has_report = choice.baseline if choice else None, run.can_report()
+    model, level, has_report, baseline = fitted.model, run.number("LEVEL"), run.can_report(), None
     if has_report:
         fitting, progress = run.step(tr("Writing the report"), 0.85, 0.95).shares([1.0, 3.0])
-        baseline = baseline or _baseline(run, model, fitting)
-    baseline = None if model.is_planar else baseline
+        baseline = _baseline(run, model, fitting)
     verdict = [
         *fitted.advice,
         *kriging_verdict(model, prediction, targets.lengths, level, baseline),
@@ -109,7 +106,7 @@ def write_verdict(
         prediction,
         level,
         regions,
-        choice,
+        fitted.trials,
         verdict,
         lambda chosen: feature_names(run, targets.layer, rows[chosen]),
         COVARIANCES,

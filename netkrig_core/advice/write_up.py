@@ -21,6 +21,9 @@ SOURCES = {
     "inference. Uncertainty in Artificial Intelligence, 362-369.",
     "Møller et al. 1998": "Møller, J., Syversveen, A. R., and Waagepetersen, R. P. (1998). Log "
     "Gaussian Cox processes. Scandinavian Journal of Statistics 25, 451-482.",
+    "Rue et al. 2009": "Rue, H., Martino, S., and Chopin, N. (2009). Approximate Bayesian "
+    "inference for latent Gaussian models by using integrated nested Laplace approximations. "
+    "Journal of the Royal Statistical Society B 71, 319-392.",
     "Ver Hoef 2018": "Ver Hoef, J. M. (2018). Kriging models for linear networks and non-Euclidean "
     "distances: cautions and solutions. Methods in Ecology and Evolution 9, 1600-1613.",
     "Ver Hoef and Peterson 2010": "Ver Hoef, J. M., and Peterson, E. E. (2010). A moving average "
@@ -54,8 +57,7 @@ def parts_in_words(model: Model) -> str:
     return "; ".join(term.component.describe() + cited(term.component.name) for term in model.terms)
 
 
-def kriging_methods(field: str, model: Model, level: float, candidates: int, software: str) -> str:
-    """`candidates` is the number of models that this one was chosen from."""
+def kriging_methods(field: str, model: Model, level: float, software: str) -> str:
     data, check, network = model.data, model.leave_one_out, model.data.sites.network
     rows, places = len(check.mean), Places(data.spots).count
     where = f"{rows:,} points" if places == rows else f"{places:,} places, in {rows:,} rows"
@@ -71,21 +73,42 @@ def kriging_methods(field: str, model: Model, level: float, candidates: int, sof
         f"{parts_in_words(model)}{'; and independent noise' * has_noise}.",
         "Each is a valid covariance, as ordinary kernels of network distance need not be (Ver Hoef "
         "2018)." * (not model.is_planar),
-        f"It was chosen from {candidates} models by the leave-one-out log score."
-        * (candidates > 1),
+        _amplitude(model),
         _estimation(model),
         f"{'Given that approximation, it' if len(data.indirect) else 'It'} was solved "
         f"{model.at_mode.plan.form.value}"
         + ", and each target was predicted from its neighbours alone" * bool(model.neighbourhood)
         + ".",
-        "Standard errors were rescaled to suit the errors of left-out values." * bool(model.widths),
-        "Far from the data, predictions were held to the data's own level and spread."
-        * (not model.is_stated and not model.neighbourhood),
+        corrections_in_words(model),
         f"With {'each place' if data.fold.max() + 1 == data.place_count else 'sets of places'} "
         f"left out in turn, the root mean squared error was {figure(check.rmspe, 3)}, and "
         f"{100 * level:g}% intervals held {check.coverage(level):.1%} of the values.",
     ]
     return " ".join(filter(None, sentences))
+
+
+def corrections_in_words(model: Model) -> str:
+    """Every way in which the predictions are not the posterior's own."""
+    sentences = []
+    if model.is_restrained:
+        sentences.append(
+            "Far from the data, predictions were held to the data's own level and spread."
+        )
+    if model.balance.shift:
+        sentences.append(
+            f"Predictions were shifted by up to {figure(model.balance.shift, 2)} on the model's "
+            "scale, so that those of the observed places add up to the observed values."
+        )
+    if model.widths is not None:
+        sentences.append("Standard errors were rescaled to suit the errors of left-out values.")
+    return " ".join(sentences) or "Predictions at points are the model's own, with no correction."
+
+
+def _amplitude(model: Model) -> str:
+    if not model.amplitude.varies:
+        return ""
+    what = "the class" if model.amplitude.by_class else "the network's measures"
+    return f"All of them were multiplied by an amplitude that depends on {what}."
 
 
 def _scale(model: Model) -> str:
@@ -120,4 +143,7 @@ def _estimation(model: Model) -> str:
     if model.averaging is None:
         return f"{text}, and then taken as known."
     count = len(model.averaging.settings)
-    return f"{text}, and predictions were averaged over {count} likely sets of them."
+    return (
+        f"{text}, and predictions were integrated over them with a factorial design of {count} "
+        "points about the mode (Rue et al. 2009)."
+    )

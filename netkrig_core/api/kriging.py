@@ -8,17 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..covariance.component import Component
-from ..fitting.auto.choice import choose
-from ..fitting.auto.choice_in_time import choose_in_time
-from ..fitting.auto.scales import fit_on_best_scale
-from ..fitting.estimate import Method, fit_observations
+from ..fitting.fit import fit_model
 from ..fitting.fixed import Fixed
+from ..fitting.mode import Method
 from ..likelihoods.catalogue import likelihood_of
 from ..model import Model
 from ..network.placing.classes import with_line_classes
 from ..network.sites import Sites
 from ..observations.rows import observe
-from ..support.notes import Note
 from ..support.progress import SILENT, Progress
 from ..tables.numbers import read_measurements
 
@@ -39,27 +36,16 @@ def fit(
 ) -> Model:
     """Fits `values = trend + components + nugget` by `reml`, `ml` or `bayes`.
 
-    With no components, it tries the sensible ones and keeps the best. `transform` is then `auto`
+    With no components, it fits the default model, under priors. `transform` is then `auto`
     by default, and otherwise `none`. Rows with a NaN are left out, and text such as `<0.05` is a
     limit. `fixed` holds settings by name, as text or a mapping. `starts` is the number of descents;
     by default, fewer for larger data. If the sites have times, the components stand in a model of
-    space and time, whose `season` is looked for unless it is a length of time or `none`.
+    space and time, which has the calendar's seasons unless `season` is a length of time or `none`.
     """
     cells, side = np.asarray(values), None
     if cells.dtype.kind in "OU" and cells.ndim == 1:
         cells, side = read_measurements(cells.tolist(), lambda row: f"Value {row + 1}")
     sites, transform = with_line_classes(sites), transform or ("none" if components else "auto")
     data = observe(sites, cells, covariates, likelihood=likelihood_of(family, transform), side=side)
-    method = Method(estimation, fixed, starts, seed)
-    finds_scale = transform == "auto"
-    if data.has_times:
-        choice = choose_in_time(
-            data, components, method, progress, season=season, finds_scale=finds_scale
-        )
-    elif components:
-        fitter = fit_on_best_scale if finds_scale else fit_observations
-        return fitter(data, components, method, progress)
-    else:
-        choice = choose(data, "exponential", method, 0.9, progress, finds_scale=finds_scale)
-    why = [Note(choice.why)] * bool(choice.why)
-    return choice.model.changed(notes=(*why, *choice.notes, *choice.model.notes))
+    method = Method(estimation, fixed, starts, seed, finds_scale=transform == "auto")
+    return fit_model(data, components, method, progress, season=season)

@@ -6,22 +6,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, diags
 
 from ..network.sites import Sites
 from ..support.arrays import Floats, Indices
 from ..support.progress import Progress
 from .field import Chance, Field, Towards
+from .noise import Amplitude
 
 Scaled = tuple[float, Field]
 
 
 @dataclass(frozen=True, eq=False)
 class Same(Field):
-    """1 between sites with the same name in a `column`, and 0 between others."""
+    """1 between sites with the same name in a `column`, and 0 between others. Sites with no name
+    are alike only if `blank_is_a_name`.
+    """
 
     sites: Sites
     column: str
+    blank_is_a_name: bool = False
 
     def covariance(self) -> Floats:
         return self.among(self.sites)
@@ -33,7 +37,7 @@ class Same(Field):
                 return np.zeros((len(targets), len(origins)))
             names, codes = np.unique(np.append(rows, columns), return_inverse=True)
             own = codes[: len(rows), None]
-            return 1.0 * ((own == codes[len(rows) :]) & (names[own] != ""))
+            return 1.0 * ((own == codes[len(rows) :]) & ((names[own] != "") | self.blank_is_a_name))
 
         return covariance
 
@@ -118,3 +122,42 @@ class Product(Field):
 
     def variance_at(self, targets: Sites) -> Floats:
         return self.first.variance_at(targets) * self.second.variance_at(targets)
+
+
+@dataclass(frozen=True, eq=False)
+class _RankOne(Field):
+    """`a(s) · a(t)`"""
+
+    sites: Sites
+    amplitude: Amplitude
+
+    def covariance(self) -> Floats:
+        return self.among(self.sites)
+
+    def towards(self, origins: Sites) -> Towards:
+        return lambda targets: np.outer(self.amplitude.at(targets), self.amplitude.at(origins))
+
+    def variance_at(self, targets: Sites) -> Floats:
+        return self.amplitude.at(targets) ** 2
+
+
+class Modulated(Product):
+    """field × amplitude. The amplitude goes into the weights, so the field's structure helps."""
+
+    def __init__(self, field: Field, amplitude: Amplitude) -> None:
+        super().__init__(field, _RankOne(field.sites, amplitude))
+        self._at, self._own = amplitude.at, amplitude.at(field.sites)[:, None]
+
+    def times(self, columns: Floats, progress: Progress) -> Floats:
+        return self._own * self.first.times(self._own * columns, progress)
+
+    def sums(
+        self, targets: Sites, weights: csr_matrix, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        weights = csr_matrix(weights @ diags(self._at(targets)))
+        cross, variances = self.first.sums(targets, weights, progress)
+        return self._own * cross, variances
+
+    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+        at_sites, at_targets = self.first.draw(targets, chance, progress)
+        return self._own * at_sites, self._at(targets)[:, None] * at_targets

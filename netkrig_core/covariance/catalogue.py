@@ -13,6 +13,7 @@ from .components.embedding import Embedding
 from .components.euclidean import Euclidean
 from .components.group import Group
 from .components.in_time import Changing, Course, Drift, Level, Occasion, Season, Seasonal
+from .components.inducing import OnKnots
 from .components.measures import Drainage, Measures
 from .components.norm import Norm
 from .components.place import Place
@@ -57,6 +58,7 @@ COMPONENTS: dict[str, type[Component]] = {
             Drift,
         )
     },
+    "on_knots": OnKnots,
     "season": Season,
     "seasonal": Seasonal,
     "changing": Changing,

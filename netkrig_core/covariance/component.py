@@ -55,6 +55,14 @@ class Term(ABC):
         """For the search alone, when only `covariance` is needed. It may be approximate."""
         return self.field(values)
 
+    def held_among(self, fixed: Collection[str]) -> list[str]:
+        """The own names of its parameters whose full names are among the `fixed` ones."""
+        return [p.name for p in self.parameters if self.full_name(p) in fixed]
+
+    def searched(self, held: Collection[str]) -> tuple[Parameter, ...]:
+        """Its parameters in the form that suits a search, which `constrain` turns back."""
+        return self.parameters
+
     def constrain(self, values: dict[str, float], fixed: Collection[str]) -> dict[str, float]:
         """Turns searched values into the model's own, inside the region where it is valid."""
         return values

@@ -158,6 +158,9 @@ class Tabulated(Field):
     def towards(self, origins: Sites) -> Towards:
         raise TypeError("A tabulated field is known only at its sites.")
 
+    def times(self, columns: Floats, progress: Progress) -> Floats:
+        return self._matrix @ columns
+
     def spread(self) -> float:
         count = len(self.sites)
         trace = self.cells[diagonal_cells(count)].sum()

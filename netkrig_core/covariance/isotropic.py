@@ -5,15 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Callable
 
-from scipy.spatial.distance import cdist
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
 
-from ..linalg.triangle import cell_of, unpacked
+from ..linalg.triangle import cell_of, packed, packed_pairs, unpacked
 from ..network.sites import Sites
-from ..support.arrays import Floats, Indices
+from ..support.arrays import Floats, Indices, pair_keys
+from .algebra import Product, Same
 from .component import Component, Term
 from .field import Field, Towards
 from .kernels import Kernel
-from .parameters import Values, range_parameter
+from .parameters import Values, first_at_each_place, range_parameter
 
 
 class IsotropicTerm(Term):
@@ -29,7 +31,9 @@ class IsotropicTerm(Term):
     ) -> None:
         self.component, self.sites, self.kernel = component, sites, kernel
         self.pairs, self.distances_from, self.is_rugged = pairs, distances_from, kernel.is_rugged
-        self.parameters = (range_parameter("range", unpacked(pairs), kernel.reach), *kernel.shape)
+        rows = first_at_each_place(sites)
+        apart = unpacked(pairs)[np.ix_(rows, rows)]
+        self.parameters = (range_parameter("range", apart, kernel.reach), *kernel.shape)
 
     def field(self, values: Values) -> Field:
         def correlation(distances: Floats) -> Floats:
@@ -61,12 +65,9 @@ class IsotropicField(Field):
 
 @dataclass(frozen=True)
 class PlanarField(IsotropicField):
-    """The distance is the straight line between rows of `space(sites)`. Neighbours are looked for
-    on the map, or in a `layout` that does not change with the settings.
-    """
+    """The distance is the straight line between rows of `space(sites)`."""
 
     space: Callable[[Sites], Floats]
-    layout: Callable[[Sites], Floats] | None
 
     def among(self, sites: Sites) -> Floats:
         points = self.space(sites)
@@ -74,3 +75,43 @@ class PlanarField(IsotropicField):
 
     def covariance_among(self, rows: Indices) -> Floats:
         return self.among(self.sites.take(rows))
+
+
+def straight_pairs(sites: Sites) -> Floats:
+    """Their straight-line distances, packed. All the fields of these sites share them."""
+    return sites.shared(PlanarField, lambda: packed_pairs(pdist(sites.space)))
+
+
+class WithinClasses(Product):
+    """A straight-line field × the same class. Pairs in different classes are never measured."""
+
+    def __init__(self, planar: PlanarField) -> None:
+        super().__init__(planar, Same(planar.sites, "kind", blank_is_a_name=True))
+        self.planar = planar
+
+    def triangle(self) -> Floats:
+        sites = self.sites
+        is_alike = sites.shared(WithinClasses, lambda: packed(self.second.covariance()) > 0)
+        return self.planar.triangle() * is_alike
+
+    def among(self, sites: Sites) -> Floats:
+        return self.towards(sites)(sites)
+
+    def covariance_among(self, rows: Indices) -> Floats:
+        return self.among(self.sites.take(rows))
+
+    def towards(self, origins: Sites) -> Towards:
+        start, (names, number) = self.planar.space(origins), origins.classes
+        members = {name: np.flatnonzero(number == own) for own, name in enumerate(names)}
+
+        def covariance(targets: Sites) -> Floats:
+            end, (wanted, code) = self.planar.space(targets), targets.classes
+            result = np.zeros((len(end), len(start)))
+            for own, name in enumerate(wanted):
+                if name in members:
+                    rows, columns = np.flatnonzero(code == own), members[name]
+                    within = self.planar.correlation(cdist(end[rows], start[columns]))
+                    result.ravel()[pair_keys(rows[:, None], columns, len(start))] = within
+            return result
+
+        return covariance

@@ -6,16 +6,20 @@ The first five are Ver Hoef (2018), Eq. 3; the last two are Curriero (2005), sec
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Callable
 
 import numpy as np
 from scipy.special import gammaln, kv
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, chunks
 from ..support.errors import require_choice
 from .parameters import Parameter, Values
 
-_TABLE_STEP = 0.002  # in log h: cubic interpolation is then good to 1e-12
+_TABLE_STEP = 0.005  # in log h: cubic interpolation is then good to 1e-10
+_TABLE_ENDS = -16.0, 6.6  # of log h; past the second, the Matérn kernel is 0
+_WORTH_A_TABLE = 4000  # distances
+_IN_CACHE = 32_768  # numbers
 
 
 def exponential(h: Floats) -> Floats:
@@ -61,30 +65,47 @@ def matern(h: Floats, smoothness: float) -> Floats:
     if smoothness in (0.5, 1.5, 2.5):
         h = np.minimum(h, 1e3)
         return (1 + (smoothness > 1) * h + (smoothness > 2) * h * h / 3) * np.exp(-h)
+    if h.size < _WORTH_A_TABLE:
+        return _bessel_matern(h, smoothness)
+    # The Bessel function is slow, so a large matrix reads a table by Hermite interpolation.
+    table, given, result = _matern_table(smoothness), h.ravel(), np.empty(h.size)
+    least, most = np.exp(_TABLE_ENDS)
+    for part in chunks(h.size, 1, _IN_CACHE):
+        along = (np.log(np.clip(given[part], least, most)) - _TABLE_ENDS[0]) * (1 / _TABLE_STEP)
+        row = along.astype(np.intp)
+        along -= row
+        total = table[3].take(row)
+        for coefficients in table[2::-1]:
+            total *= along
+            total += coefficients.take(row)
+        result[part] = total
+    is_tiny = given < least
+    result[is_tiny] = _bessel_matern(given[is_tiny], smoothness)
+    return result.reshape(h.shape)
+
+
+def _bessel_matern(h: Floats, smoothness: float) -> Floats:
     result = (h == 0).astype(float)
     inside = (h > 0) & (h < 700)
-    result[inside] = _bessel_matern(h[inside], smoothness)
+    result[inside] = _scaled_bessel(np.maximum(h[inside], 1e-15), smoothness, smoothness)
     return result
 
 
-def _bessel_matern(h: Floats, order: float) -> Floats:
-    def scaled_bessel(x: Floats, bessel_order: float) -> Floats:
-        x = np.maximum(x, 1e-15)
-        scale = np.exp(order * np.log(x) - (order - 1) * np.log(2) - gammaln(order))
-        return scale * kv(bessel_order, x)
+def _scaled_bessel(h: Floats, smoothness: float, order: float) -> Floats:
+    logarithm = smoothness * np.log(h) - (smoothness - 1) * np.log(2) - gammaln(smoothness)
+    return np.exp(logarithm) * kv(order, h)
 
-    steps = np.log(h) / _TABLE_STEP
-    below = np.floor(steps)
-    if not len(h) or 2 * np.ptp(below) + 4 > len(h):
-        return scaled_bessel(h, order)
-    # The Bessel function is slow, so a large matrix reads a table by Hermite interpolation.
-    nodes = np.exp(np.arange(below.min(), below.max() + 2) * _TABLE_STEP)
-    value = scaled_bessel(nodes, order)
-    slope = -nodes * scaled_bessel(nodes, order - 1) * _TABLE_STEP
+
+@lru_cache(maxsize=16)
+def _matern_table(smoothness: float) -> Floats:
+    """For each step in log h, the four coefficients of a cubic in the share of that step."""
+    nodes = np.exp(np.arange(_TABLE_ENDS[0], _TABLE_ENDS[1] + 2 * _TABLE_STEP, _TABLE_STEP))
+    value = _bessel_matern(nodes, smoothness)
+    slope = -nodes * _scaled_bessel(nodes, smoothness, smoothness - 1) * _TABLE_STEP
+    value[value < 1e-100], slope[value < 1e-100] = 0.0, 0.0  # products of such numbers are slow
     rise = np.diff(value)
     square, cube = 3 * rise - 2 * slope[:-1] - slope[1:], slope[:-1] + slope[1:] - 2 * rise
-    row, t = (below - below.min()).astype(np.intp), steps - below
-    return value[row] + t * (slope[row] + t * (square[row] + t * cube[row]))
+    return np.array([value[:-1], slope[:-1], square, cube])
 
 
 @dataclass(frozen=True)
@@ -116,7 +137,7 @@ KERNELS = {
             "matern",
             matern,
             reach=1.7,
-            shape=(Parameter("smoothness", (0.2, 5.0), (0.5, 2.0), (0.05, 15.0)),),
+            shape=(Parameter("smoothness", (0.2, 5.0), (0.5, 2.0), (0.05, 15.0), base=0.5),),
         ),
         Kernel(
             "powered_exponential",

@@ -128,12 +128,14 @@ class ToppedUpField(LowRankField):
     """
 
     tops_up = True
+    marks_targets = True  # as `off_knots`, where it is a model's main part
 
     def basis_at(self, targets: Sites) -> AtTargets:
         basis = self.basis_rows(targets)
         variance, usual = self.factor.quadratic_forms(basis), self.median_variance
         shortfall = np.maximum(usual - variance, 0.0) * self.tops_up
-        return AtTargets(basis, shortfall, variance < OFF_KNOTS * usual)
+        off_knots = variance < OFF_KNOTS * usual if self.marks_targets else None
+        return AtTargets(basis, shortfall, off_knots)
 
     def _outside(self, part: AtTargets) -> tuple[Floats, Floats]:
         """Between knots what is missed is a bridge, whose mean has half of its variance. Far from

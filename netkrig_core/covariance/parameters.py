@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..support.arrays import Floats, diagonal_of
+from ..network.placing.places import Places
+from ..network.sites import Sites
+from ..support.arrays import Floats, Indices, diagonal_of
 from ..support.errors import NetKrigError
 
 Values = Mapping[str, float]
 
+PRIOR_SPREAD = 2.0  # of a hyperparameter's logarithm: a factor of 7 either way is usual
+_SHRUNK_SPREAD = 0.5
 _AT_A_BOUND = 0.01
 
 
@@ -31,6 +35,17 @@ class Parameter:
     valid: tuple[float, float] = (1e-100, 1e100)
     step: float | None = None  # if given, it is searched in these steps and not by its logarithm
     owner: str = ""  # the name that it goes by, if several components have the one value
+    spread: float = PRIOR_SPREAD  # of its position's normal prior, about the middle of `likely`
+    base: float | None = None  # its value in the simplest model
+
+    def shrunk(self) -> Parameter:
+        """For the default model, where it leaves its `base` value only on good evidence. The prior
+        then holds it, so it may go as far as it is valid.
+        """
+        if self.base is None:
+            return self
+        bounds, likely = (self.bounds[0], self.valid[1]), (self.base, self.base)
+        return replace(self, bounds=bounds, likely=likely, spread=_SHRUNK_SPREAD)
 
     def position(self, value: float) -> float:
         return value / self.step if self.step else math.log(value)
@@ -68,7 +83,13 @@ def range_parameter(
     return Parameter(name, (spacing / 2, extent * farthest), (spacing, max(spacing, extent / 2)))
 
 
-def straight_range(points: Floats, reach: float = 1.0) -> Parameter:
+def first_at_each_place(sites: Sites) -> Indices:
+    """Visits to one place may be recorded a little apart, which says nothing of the sites' gaps."""
+    return sites.shared(Places, lambda: np.unique(Places(sites).label, return_index=True)[1])
+
+
+def straight_range(sites: Sites, reach: float = 1.0) -> Parameter:
+    points = sites.space[first_at_each_place(sites)]
     return range_parameter("range", cdist(points[:: max(1, len(points) // 500)], points), reach)
 
 

@@ -11,12 +11,21 @@ from scipy.sparse import csr_matrix
 
 from ..linalg.dense_factor import semidefinite_root
 from ..network.sites import Sites
-from ..support.arrays import Floats, Indices, chunks, members_of, pair_keys, totals_by
+from ..support.arrays import (
+    Floats,
+    Indices,
+    chunks,
+    distinct_rows,
+    members_of,
+    pair_keys,
+    totals_by,
+)
 from ..support.progress import Progress
-from .algebra import Scaled, Sum
+from .algebra import Product, Scaled, Sum
 from .field import Chance, Field, Towards
 from .timing import Timing
 
+_POSITIONS_AT_ONCE = 250
 _MOST_DRAWN = 10_000_000  # cells at once
 
 
@@ -58,40 +67,57 @@ def strands_of(spots: Sites, fields: Sequence[Scaled], timings: Sequence[Timing]
     ]
 
 
-class SpaceTime(Field):
-    """Row i of `sites` reads the strand at its spot number `spot[i]`, and at its own time."""
+@dataclass(frozen=True, eq=False)
+class _InSpace(Field):
+    """A strand's field in space, at rows that may share their positions."""
 
-    def __init__(self, sites: Sites, spot: Indices, strand: Strand) -> None:
-        self.sites, self._strand = sites, strand
-        self._space, self._timing = strand.space, strand.timing
-        self._spot = 0 * spot if strand.timing.is_shared else spot
-        self._times, self._moment = np.unique(sites.time, return_inverse=True)
+    sites: Sites
+    strand: Strand
+    spot: Indices
 
     def covariance(self) -> Floats:
         return self.covariance_among(np.arange(len(self.sites)))
 
     def covariance_among(self, rows: Indices) -> Floats:
-        spot, time = self._spot[rows], self.sites.time[rows]
-        return self._strand.matrix[np.ix_(spot, spot)] * self._timing.between(time, time)
+        return self.strand.matrix[np.ix_(self.spot[rows], self.spot[rows])]
 
     def among(self, sites: Sites) -> Floats:
         positions, at = sites.positions
-        in_space = self._space.among(positions)[np.ix_(at, at)]
-        return in_space * self._timing.between(sites.time, sites.time)
+        return self.strand.space.among(positions)[np.ix_(at, at)]
 
     def towards(self, origins: Sites) -> Towards:
-        towards = self._space.towards(origins.positions[0])
-
-        def covariance(targets: Sites) -> Floats:
-            positions, at = targets.positions
-            in_space = towards(positions)[np.ix_(at, origins.positions[1])]
-            return in_space * self._timing.between(targets.time, origins.time)
-
-        return covariance
+        starts, start_at = origins.positions
+        towards = self.strand.space.towards(starts)
+        return lambda targets: towards(targets.positions[0])[np.ix_(targets.positions[1], start_at)]
 
     def variance_at(self, targets: Sites) -> Floats:
         positions, at = targets.positions
-        return self._space.variance_at(positions)[at] * self._timing.variance(targets.time)
+        return self.strand.space.variance_at(positions)[at]
+
+
+@dataclass(frozen=True, eq=False)
+class _InTime(Field):
+    sites: Sites
+    timing: Timing
+
+    def covariance(self) -> Floats:
+        return self.among(self.sites)
+
+    def towards(self, origins: Sites) -> Towards:
+        return lambda targets: self.timing.between(targets.time, origins.time)
+
+    def variance_at(self, targets: Sites) -> Floats:
+        return self.timing.variance(targets.time)
+
+
+class SpaceTime(Product):
+    """space × time. Row i of `sites` reads the strand at its spot number `spot[i]`."""
+
+    def __init__(self, sites: Sites, spot: Indices, strand: Strand) -> None:
+        self._strand, self._space, self._timing = strand, strand.space, strand.timing
+        self._spot = 0 * spot if strand.timing.is_shared else spot
+        self._times, self._moment = np.unique(sites.time, return_inverse=True)
+        super().__init__(_InSpace(sites, strand, self._spot), _InTime(sites, strand.timing))
 
     def times(self, columns: Floats, progress: Progress) -> Floats:
         matrix, result = self._strand.matrix, np.empty_like(columns)
@@ -137,22 +163,31 @@ class SpaceTime(Field):
     def _sums_by_time(
         self, targets: Sites, weights: csr_matrix, progress: Progress
     ) -> tuple[Floats, Floats]:
-        """Each sum's weights as a table of times by positions."""
+        """Each sum's weights as a table of times by positions. Small sums are taken several at a
+        time, so that they share the work in space.
+        """
         cross, variances = np.zeros((len(self.sites), weights.shape[0])), np.zeros(weights.shape[0])
-        for index in np.flatnonzero(np.diff(weights.indptr)):
-            progress.update(index / weights.shape[0])
-            members = targets.take(weights[index].indices)
-            (positions, at), (times, moment) = (
-                members.positions,
-                np.unique(members.time, return_inverse=True),
-            )
-            table = csr_matrix((weights[index].data, (moment, at))).toarray()
-            with_spots = table @ self._strand.with_spots(positions)[0]
-            cross[:, index] = self._timing.spread(times, with_spots, self._times)[
-                self._moment, self._spot
-            ]
-            spread = self._timing.spread(times, table, times)
-            variances[index] = np.sum(spread @ self._space.among(positions) * table)
+        (positions, at), sizes = targets.positions, np.diff(weights.indptr)
+        owner = np.repeat(np.arange(len(sizes)), sizes)
+        counts = np.bincount(owner[distinct_rows(owner, at[weights.indices])[0]], None, len(sizes))
+        filled = np.flatnonzero(sizes)
+        batch = (np.cumsum(counts) - counts)[filled] // _POSITIONS_AT_ONCE
+        for some in np.split(filled, np.flatnonzero(np.diff(batch)) + 1):
+            progress.update(some[0] / len(sizes))
+            used = np.unique(at[weights[some].indices])
+            with_spots = self._strand.with_spots(positions.take(used))[0]
+            among = self._space.among(positions.take(used))
+            for index in some:
+                cells = slice(weights.indptr[index], weights.indptr[index + 1])
+                members = weights.indices[cells]
+                times, moment = np.unique(targets.time[members], return_inverse=True)
+                own, column = np.unique(np.searchsorted(used, at[members]), return_inverse=True)
+                table = np.zeros((len(times), len(own)))
+                np.add.at(table, (moment, column), weights.data[cells])
+                spread = self._timing.spread(times, table @ with_spots[own], self._times)
+                cross[:, index] = spread[self._moment, self._spot]
+                spread = self._timing.spread(times, table, times)
+                variances[index] = np.sum(spread @ among[np.ix_(own, own)] * table)
         return cross, variances
 
     def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:

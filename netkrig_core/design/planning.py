@@ -9,7 +9,8 @@ from ..covariance.components.embedding import Embedding
 from ..covariance.components.euclidean import Euclidean
 from ..covariance.components.reduced_rank import ReducedRank
 from ..covariance.components.whittle_matern import WhittleMatern1
-from ..fitting.estimate import Method, fit_observations
+from ..fitting.fit import fit_model
+from ..fitting.mode import Method
 from ..model import Model
 from ..support.errors import NetKrigError
 from ..support.notes import Note
@@ -37,7 +38,7 @@ def for_planning(model: Model, progress: Progress) -> Model:
     whole = whole if data.sites.table is None else Embedding()
     kept = {p.name: p for p in parts if p.name in SPATIAL and not isinstance(p, ReducedRank)}
     components = list({whole.name: whole, **kept}.values())
-    again = fit_observations(data, components, Method(has_priors=True), progress)
+    again = fit_model(data, components, Method(has_priors=True), progress)
     return again.changed(notes=(_said(whole),), is_on_lines=model.is_on_lines)
 
 

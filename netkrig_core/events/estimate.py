@@ -13,16 +13,16 @@ from ..covariance.components.route import Route
 from ..covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
 from ..covariance.parameters import Values
 from ..covariance.tiles import tiles_of
+from ..fitting.mode import Method, Mode, find_mode
+from ..fitting.pilot import spread_tiles
 from ..fitting.remarks import UNSETTLED
-from ..fitting.searching.objective import Objective
-from ..fitting.searching.search import Minimum, Style, search
 from ..linalg.blas import threads_for
 from ..observations.rows import Observations
 from ..posterior.posterior import Posterior
 from ..solvers.policy import NUGGET
 from ..solvers.propagation import Propagated, propagate
 from ..support.arrays import Floats, Mask
-from ..support.errors import NetKrigError
+from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import Note
 from ..support.progress import Progress
 from .baseline import explained_counts
@@ -34,7 +34,6 @@ from .tally import Counted, Tally, empty_categories, rows_of
 _MOST_SMOOTH_LINES, _MOST_SMOOTH_CELLS = 30_000, 12_000
 _CONVINCING = 2.0  # in -2 log posterior: a field that is too smooth makes intervals too narrow
 SETTLED = 5e-3
-_NO_GAIN = 0.02  # in -2 log posterior
 _REGION = 1500  # cells
 _FEWEST_REGIONS, _MOST_REGIONS = 4, 16
 _ENOUGH = 2000  # events, to tell the settings by
@@ -84,14 +83,14 @@ def find_settings(
     if is_small and len(data) <= _MOST_SMOOTH_CELLS and counted.is_at_a_junction.mean() <= 0.5:
         handicaps[_Smooth.name] = _CONVINCING
     steps = progress.split(len(handicaps))
-    fits = {name: _searched(data, name, seed, step) for name, step in zip(handicaps, steps)}
-    field = min(fits, key=lambda name: fits[name][0].value + handicaps[name])
-    minimum, values = fits[field]
-    if not values:
+    found = {name: _mode(data, name, step) for name, step in zip(handicaps, steps)}
+    modes = {name: mode for name, mode in found.items() if mode is not None}
+    if not modes:
         raise _unsettled()
-    if not minimum.converged:
+    field = min(modes, key=lambda name: modes[name].minimum.value + handicaps[name])
+    if not modes[field].minimum.converged:
         notes.append(UNSETTLED)
-    return field, {**values, **held}, notes
+    return field, {**modes[field].values, **held}, notes
 
 
 def _unshared(counted: Counted, seed: int) -> Tally:
@@ -106,24 +105,16 @@ def _unshared(counted: Counted, seed: int) -> Tally:
     return replace(tally, data=tally.data if empty_categories(data) else data)
 
 
-def _searched(
-    data: Observations, field: str, seed: int, progress: Progress
-) -> tuple[Minimum, Values]:
+def _mode(data: Observations, field: str, progress: Progress) -> Mode | None:
+    """By the search that every model has. None if expectation propagation does not settle."""
     terms = bound_terms(data, field, progress.part(0.0, 0.0))
-    objective = Objective(data, terms, {NUGGET: 0.0}, "reml", has_priors=True)
-    objective.tolerance, space = _NO_GAIN, objective.space
-    with threads_for(_DENSE_ROWS):
-        minimum = search(
-            objective,
-            space.bounds,
-            space.likely,
-            starts=1,
-            seed=seed,
-            progress=progress,
-            hint=space.likely.mean(axis=1),
-            style=Style.ONE_DESCENT,
-        )
-    return minimum, objective.values_at(minimum.at) if np.isfinite(minimum.value) else {}
+    try:
+        with threads_for(_DENSE_ROWS):
+            return find_mode(data, terms, Method(fixed={NUGGET: 0.0}, has_priors=True), progress)
+    except CancelledError:
+        raise
+    except NetKrigError:
+        return None
 
 
 def settle(prior: Posterior, data: Observations, guess: Floats, tolerance: float) -> Propagated:
@@ -174,19 +165,20 @@ def _unsettled() -> NetKrigError:
 
 
 def _pilot_edges(tally: Tally) -> Mask | None:
-    """Regions are picked evenly along the running total of their events."""
+    """The pilot's tiles, weighted by their events. A sparse field costs what its network does, so
+    here the lines are cut down to them too.
+    """
     data, network = tally.data, tally.cells.network
     tiles = tiles_of(data.sites.space, np.arange(len(data)), _REGION)
-    events = np.array([data.measured[tile].sum() for tile in tiles])
     for count in range(_FEWEST_REGIONS, _MOST_REGIONS + 1):
-        marks = (np.arange(count) + 0.5) / count * events.sum()
-        chosen = np.unique(np.searchsorted(np.cumsum(events), marks))
-        if events[chosen].sum() >= _ENOUGH and len(chosen) >= _FEWEST_REGIONS:
+        chosen = spread_tiles(tiles, data.measured, count)
+        rows = np.concatenate(chosen)
+        if data.measured[rows].sum() >= _ENOUGH and len(chosen) >= _FEWEST_REGIONS:
             break
     if 2 * len(chosen) >= len(tiles):
         return None
     is_kept = np.zeros(len(network.ends), bool)
-    is_kept[data.sites.edge[np.concatenate([tiles[index] for index in chosen])]] = True
+    is_kept[data.sites.edge[rows]] = True
     is_kept |= network.is_link & np.isin(network.ends, network.ends[is_kept]).all(axis=1)
     # The field leaks away at dead ends, so those that the cut has made are taken off.
     before, after = (

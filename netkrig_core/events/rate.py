@@ -74,11 +74,22 @@ class EventRate(Model):
     def in_cells(self) -> Forecast:
         """For the tally's rows."""
         data, found, count = self.data, self.solution, len(self.data)
-        ones, none = np.ones(count), np.zeros(count, bool)
-        mean = found.mean + np.log(self.tally.exposure)
-        sites, links = replace(data.sites, effort=np.empty(0)), found.link - data.level
-        rest = none, none, (), self.at_mode, self.likelihood, Doubts()
-        return Forecast(sites, data.design, mean, found.sd, links, found.kept, ones, *rest)
+        return Forecast(
+            targets=replace(data.sites, effort=np.empty(0)),
+            design=data.design,
+            mean=found.mean + np.log(self.tally.exposure),
+            sd=found.sd,
+            free_mean=found.link - data.level,
+            kept=found.kept,
+            nugget=np.zeros(count),
+            place_variance=np.zeros(count),
+            off_knots=np.zeros(count, bool),
+            unsupported=np.zeros(count, bool),
+            notes=(),
+            process=self.at_mode,
+            likelihood=self.likelihood,
+            doubts=Doubts(),
+        )
 
     def require_design(self) -> None:
         raise NetKrigError(

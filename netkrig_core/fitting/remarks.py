@@ -9,15 +9,18 @@ from ..observations.repeats import repeat_notes
 from ..solvers.assembly import local_variance, own_values
 from ..solvers.policy import NUGGET
 from ..support.notes import Note, counted, warning
-from .searching.search import Minimum
+from .searching.optimiser import Minimum
 from .searching.space import Space
 
 FEW_PLACES = 100  # with fewer, one best set of settings makes intervals too narrow
-MOST_AVERAGED = 2000  # places; with more, the settings are as good as known
 _HANDFUL = 30  # with fewer, even averaging leaves skewed values and counts out of calibration
 _FEW_IN_TIME, _FEW_TIMES = 15, 6  # places and times, with fewer of which nothing is vouched for
 _TOLERATED_GAP = 0.05
 _USE_BAYES = "To allow for that, set ESTIMATION to 'Allow for estimated settings' (bayes)."
+_WIDE_INTERCEPT = Note(
+    "The intervals allow for the settings being estimated. A very long range is hard to rule out, "
+    "so the intercept's errs on the wide side."
+)
 UNSETTLED = warning("The search for the best fit had not settled when it stopped.")
 
 
@@ -28,10 +31,13 @@ def fit_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
     notes += _bound_notes(model, space, minimum)
     for term in model.terms:
         notes += [*term.notes, *term.notes_at(own_values(term, model.parameters))]
-    return notes
+    notes += _balance_notes(model)
+    if model.averaging is None:
+        return notes + _known_settings_notes(model)
+    return notes if model.is_default else [*notes, _WIDE_INTERCEPT]
 
 
-def known_settings_notes(model: Model) -> list[Note]:
+def _known_settings_notes(model: Model) -> list[Note]:
     """A field with a long range leaves few independent stretches to tell its own mean by."""
     if len(model.fixed) == len(model.parameters):
         return []
@@ -47,12 +53,10 @@ def known_settings_notes(model: Model) -> list[Note]:
         "makes the errors of the intercept, and of covariates that change slowly across the map, "
         "somewhat too small."
     )
-    could_average = model.estimation != "bayes" and data.place_count <= MOST_AVERAGED
-    could_average &= not data.has_times
-    return [Note(text + f" {_USE_BAYES}" * could_average)]
+    return [Note(f"{text} {_USE_BAYES}")]
 
 
-def balance_notes(model: Model) -> list[Note]:
+def _balance_notes(model: Model) -> list[Note]:
     if abs(model.balance.gap) <= _TOLERATED_GAP:
         return []
     text = (

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import stdtr
 
 from ..covariance.components.euclidean import Euclidean
-from ..fitting.estimate import Method, fit_observations
+from ..fitting.fit import fit_model
+from ..fitting.mode import Method
 from ..observations.rows import Observations, observe
 from ..posterior.parts import part_means
 from ..scoring.correlogram import Correlogram
@@ -76,9 +77,7 @@ class AutocorrelatedTrend(TrendSurface):
         done = 1 - 0.8 ** np.array([self._fits, np.inf if self._is_one_fit else self._fits + 1])
         self._fits += 1
         terms = observe(data.sites, data.values, dict(zip(self.names[1:], self.design.T[1:])))
-        self.model = fit_observations(
-            terms, [Euclidean()], Method("bayes"), self._progress.part(*done)
-        )
+        self.model = fit_model(terms, [Euclidean()], Method("bayes"), self._progress.part(*done))
         found = [(term.estimate, term.se) for term in self.model.coefficients]
         self.coefficients, self.errors = np.transpose(found)
         freedom = data.place_count - len(self.powers)

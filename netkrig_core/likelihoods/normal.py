@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from ..support.arrays import Floats
@@ -13,6 +14,7 @@ from .tilting import Tilted
 
 _LINKS = {link.name: link for link in (Link(), Log(), Root())}
 TRANSFORMS = (*_LINKS, "auto")
+_FAR_FROM_THE_DATA = 3.0  # a target's variance there, over that among the observed values
 _SCALE_NAMES = {"none": "plain", "floor": "plain", "sqrt": "square root"}
 
 
@@ -54,6 +56,31 @@ class Normal(Likelihood):
 
     def value_at(self, rank: Floats, mean: Floats, sd: Floats, outcomes: Outcomes) -> Floats:
         return self.link.back(mean + sd * ndtri(rank))
+
+
+def scales_to_choose_from(outcomes: Outcomes) -> list[Normal]:
+    """As `scales_for`, with a logarithm whose moments the data can bear out.
+
+    A log-normal's mean and variance rest on its upper tail, but are fitted as much to the smallest
+    values. Where those stretch the logarithms, its standard deviation can be many times the largest
+    value. So the shift is raised until even a target far from the data has a smaller one
+    than that value.
+    """
+    scales, values = scales_for(outcomes), outcomes.values
+    if len(scales) == 1:
+        return scales
+
+    def excess(log_shift: float) -> float:
+        logs = np.log(values + np.exp(log_shift))
+        variance = _FAR_FROM_THE_DATA * logs.var()
+        log_sd = logs.mean() + variance + np.log(-np.expm1(-variance) + 1e-300) / 2
+        return float(log_sd - np.log(values.max()))
+
+    least, most = np.log(scales[-1].shift or 1e-9 * values[values > 0].min()), np.log(values.max())
+    if excess(least) <= 0:
+        return scales
+    log_shift = most if excess(most) > 0 else brentq(excess, least, most)
+    return [*scales[:-1], Normal("shifted_log", float(np.exp(log_shift)))]
 
 
 def scales_for(outcomes: Outcomes) -> list[Normal]:

@@ -37,7 +37,7 @@ class LocalKriging:
     def leave_places_out(self) -> tuple[Floats, Floats]:
         data = self._data
         mean, variance = self._predict(self._space, data.design, data.place, SILENT, True)
-        return mean, variance + self._posterior.nugget
+        return mean, variance + self._posterior.noise.variance
 
     def _predict(
         self, space: Floats, design: Floats, place: Indices, progress: Progress, is_left_out: bool
@@ -62,12 +62,12 @@ class LocalKriging:
         used, near, places = np.isfinite(distance), self._space[index], self._data.place[index]
         apart = np.linalg.norm(near[:, :, None] - near[:, None], axis=-1)
         matrix, cross = (self._sill * self._field.correlation(d) for d in (apart, distance))
-        if shared := self._posterior.place_variance:
+        if shared := self._posterior.place_noise.variance:
             matrix += shared * (places[:, :, None] == places[:, None])
             cross += shared * (used & (places == place[:, None]))
         matrix *= used[:, :, None] & used[:, None]
         prior, slots = self._sill + shared, np.arange(index.shape[1])
-        matrix[:, slots, slots] = prior + self._posterior.nugget
+        matrix[:, slots, slots] = prior + self._posterior.noise.variance
         columns = np.dstack([cross, self._data.columns[index] * used[..., None]])
         products = columns.swapaxes(1, 2) @ np.linalg.solve(matrix, columns)
         information, unexplained = products[:, 2:, 2:], design - products[:, 0, 2:]

@@ -1,4 +1,4 @@
-"""A posterior that allows for not knowing the settings: an even mixture over a few likely ones."""
+"""The posterior integrated over the hyperparameters: an even mixture over a design of points."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Callable
 
 import numpy as np
 from scipy.sparse import csr_matrix
+from scipy.special import softmax
 
 from ..covariance.field import Chance
 from ..covariance.parameters import Values
@@ -28,7 +29,7 @@ class Mixture(Process):
 
     def __init__(
         self,
-        make: Callable[[int], Process],
+        make: Callable[[int], Posterior],
         settings: Sequence[Values],
         mode: Posterior,
         *,
@@ -37,8 +38,10 @@ class Mixture(Process):
         self._go_together = are_kept and mode.plan.form is Form.DENSE
         self._make, self._settings, self.mode = make, settings, mode
         self.rows, self.usual, self.is_exact = mode.rows, mode.usual, mode.is_exact
-        self.nugget = float(np.mean([values[NUGGET] for values in settings]))
-        self.place_variance = float(np.mean([local_variance(mode.terms, v) for v in settings]))
+        nugget = np.mean([values[NUGGET] for values in settings])
+        of_places = np.mean([local_variance(mode.terms, values) for values in settings])
+        self.noise = replace(mode.noise, variance=float(nugget))
+        self.place_noise = replace(mode.place_noise, variance=float(of_places))
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
         if not (self._go_together and len(targets)):
@@ -101,10 +104,36 @@ class Mixture(Process):
             drawn[:, owner == index] = mean[:, None] + stretch[:, None] * errors
         return drawn
 
-    def _members(self, progress: Progress) -> Iterator[tuple[Process, Progress]]:
+    def summaries(self, progress: Progress) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+        """The means and variances of the coefficients, and of each row's centred linear predictor
+        given the other places.
+
+        Dividing a place's own density out gives the hyperparameters' posterior without that place
+        (Gelfand, Dey and Chang 1992), so they are left out of its score too.
+        """
+        data, coefficients, left_out, densities = self.mode.data, [], [], []
+        for (member, step), values in zip(self._members(progress), self._settings):
+            step.update(0.0)
+            coefficients.append(member.coefficients())
+            mean, variance = member.regression.leave_places_out()
+            rows = np.flatnonzero(np.isfinite(mean))
+            given = mean[rows] + data.level, variance[rows], data.values[rows]
+            areas = data.likelihood.at(values).tilt(data.outcomes.take(rows), *given).log_area
+            # A place's rows share most of their error, so together they count as one.
+            totals = np.bincount(data.place[rows], areas, data.place_count)
+            densities.append(totals / np.bincount(data.place))
+            left_out.append((mean, variance))
+        weights = softmax(-np.array(densities), axis=0)[:, data.place]
+        return _pooled(coefficients), _pooled(left_out, weights)
+
+    def _members(self, progress: Progress) -> Iterator[tuple[Posterior, Progress]]:
         return zip(map(self._make, range(len(self._settings))), progress.split(len(self._settings)))
 
 
-def _pooled(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+def _pooled(
+    parts: list[tuple[Floats, Floats]], weights: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The mean and variance of a mixture, from those of its members."""
     means, variances = np.array(parts).swapaxes(0, 1)
-    return means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
+    mean = np.average(means, axis=0, weights=weights)
+    return mean, np.average(variances + (means - mean) ** 2, axis=0, weights=weights)

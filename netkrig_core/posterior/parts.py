@@ -23,10 +23,12 @@ def part_means(posterior: Posterior) -> dict[str, Floats]:
     }
     if data.covariates:
         means["covariates"] = data.design @ regression.coefficients
-    return {**means, "noise": posterior.nugget * weights[:, 0]}
+    return {**means, "noise": posterior.noise.at(data.sites) * weights[:, 0]}
 
 
 def slopes_of(posterior: Posterior, sill: float, field: LowRankField) -> Floats:
     """The means of the field's coefficients."""
-    gathered = np.bincount(posterior.data.spot, posterior.regression.solved_residuals)
+    data, amplitude = posterior.data, posterior.noise.amplitude
+    weights = posterior.regression.solved_residuals * amplitude.at(data.sites)
+    gathered = np.bincount(data.spot, weights)
     return sill * field.factor.solve(field.basis.T @ gathered)

@@ -11,9 +11,10 @@ from scipy.linalg import LinAlgError
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
-from ..covariance.algebra import Scaled, Sum
+from ..covariance.algebra import Modulated, Scaled, Sum
 from ..covariance.component import Term
 from ..covariance.field import Chance, Field, Kept
+from ..covariance.noise import EVEN, Amplitude, Noise
 from ..covariance.parameters import Values
 from ..covariance.repeats import AtRows, Replicated
 from ..covariance.space_time import SpaceTime, strands_of
@@ -24,8 +25,9 @@ from ..solvers.assembly import local_variance, own_values, sill_name, solver_for
 from ..solvers.policy import NUGGET, Form, plan_for
 from ..solvers.propagation import Guess, propagate
 from ..solvers.regression import Regression, StandIns
+from ..solvers.scaled import ScaledSolver
 from ..solvers.solver import Solver
-from ..support.arrays import Floats, Indices, Mask
+from ..support.arrays import Floats, Indices
 from ..support.errors import NetKrigError
 from ..support.progress import Progress
 from .process import Moments, Process
@@ -48,14 +50,15 @@ class Posterior(Process):
         stand_ins: StandIns | None = None,
         *,
         guess: Guess | None = None,
+        amplitude: Amplitude = EVEN,
     ) -> None:
-        self._stand_ins, self._guess = stand_ins, guess
-        self.data, self.terms, self._values, self._estimation = data, terms, values, estimation
+        self._stand_ins, self._guess, self._amplitude = stand_ins, guess, amplitude
+        self.data, self.terms, self.values, self._estimation = data, terms, values, estimation
         self.fields: list[Scaled] = [
             (values[sill_name(term)], term.field(own_values(term, values))) for term in terms
         ]
-        self.plan, self.nugget = plan_for(terms, values, data), values[NUGGET]
-        self.place_variance = local_variance(terms, values)
+        self.plan, self.noise = plan_for(terms, values, data), Noise(values[NUGGET], amplitude)
+        self.place_noise = Noise(local_variance(terms, values), amplitude)
         self.timings = timings_of(terms, values)
         self.prior, self.is_exact = self.at_rows(lambda _: True), self.plan.is_exact
         self._sample = np.empty(0, np.intp), np.empty((0, 0))
@@ -73,8 +76,10 @@ class Posterior(Process):
 
     def solver_with(self, extra: Floats) -> Solver:
         """With this much more noise in each row."""
-        fields = self._adapted_fields
-        return solver_for(self.data, fields, self.nugget + extra, self.plan.form, self.timings)
+        data, amplitude = self.data, self._amplitude
+        noise = self.noise.variance + extra / amplitude.at(data.sites) ** 2
+        solver = solver_for(data, self._adapted_fields, noise, self.plan.form, self.timings)
+        return ScaledSolver(solver, amplitude, data.sites) if amplitude.varies else solver
 
     @property
     def work(self) -> float:
@@ -97,20 +102,28 @@ class Posterior(Process):
                 return Regression(solver_with(self._stand_ins.variance), data, self._stand_ins)
             if not len(data.indirect):
                 return Regression(solver_with(np.zeros(len(data))), data)
-            given = data, data.likelihood.at(self._values), self._estimation, self._guess
-            if plan_for(self.terms, self._values, data, is_repeated=True).form is not Form.DENSE:
+            given = data, data.likelihood.at(self.values), self._estimation, self._guess
+            if plan_for(self.terms, self.values, data, is_repeated=True).form is not Form.DENSE:
                 return propagate(solver_with, *given).regression
             kept: list[Scaled] = [
                 (sill, field if field.spans_replicates and data.replicates else Kept(field))
                 for sill, field in self.fields
             ]
             found = propagate(
-                lambda extra: solver_for(data, kept, self.nugget + extra, Form.DENSE), *given
+                lambda extra: solver_for(data, kept, self.noise.variance + extra, Form.DENSE),
+                *given,
             )
             if self.plan.form is Form.DENSE:
                 return found.regression
             stand_ins = found.regression.stand_ins
             return Regression(solver_with(stand_ins.variance), data, stand_ins)
+
+    def coefficients(self) -> tuple[Floats, Floats]:
+        """Estimates and variances, in the covariates' own units."""
+        convert, regression = self.data.trend.to_own_units(), self.regression
+        estimates = convert @ regression.coefficients
+        estimates[0] += self.data.level
+        return estimates, regression.information.quadratic_forms(convert)
 
     def prior_among(self, rows: Indices) -> Floats:
         """A report asks for one sample's, or a part of it, several times."""
@@ -121,9 +134,9 @@ class Posterior(Process):
         return matrix[np.ix_(*[np.searchsorted(known, rows)] * 2)]
 
     @property
-    def noise(self) -> Floats:
+    def row_noise(self) -> Floats:
         """Each row's variance about the field."""
-        return self.nugget + self.regression.stand_ins.variance
+        return self.noise.at(self.data.sites) + self.regression.stand_ins.variance
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
         regression = self.regression
@@ -177,10 +190,10 @@ class Posterior(Process):
         """Matheron's rule: a draw given no data, plus the kriging of what it misses the data by."""
         field = self._smooth_prior if smooth else self.prior
         observed, drawn = field.draw(targets, chance, progress.part(0.0, 0.7))
-        if smooth and self.place_variance:
+        if smooth and self.place_noise.variance:
             own = self.at_rows(lambda index: self.fields[index][1].is_noise)
             observed += own.draw(targets.take(slice(1)), chance, progress.part(0.7, 0.7))[0]
-        observed += np.sqrt(self.noise)[:, None] * chance.normal(len(observed))
+        observed += np.sqrt(self.row_noise)[:, None] * chance.normal(len(observed))
         regression = self.regression
         misses = regression.columns[:, :1] - observed
         trend = regression.information.solve(regression.solved_design.T @ misses)
@@ -221,13 +234,6 @@ class Posterior(Process):
 
         return (precision + precision.T) / 2, blocks
 
-    def is_far(self, targets: Sites) -> Mask:
-        """Beyond three ranges of every field, in a model whose other parts reach everywhere."""
-        ranges = [value for name, value in self._values.items() if name.endswith(".range")]
-        if not (ranges and any(term.component.is_shared for term in self.terms)):
-            return np.zeros(len(targets), bool)
-        return cKDTree(self.data.spots.space).query(targets.space)[0] > 3 * max(ranges)
-
     def _batches(self, targets: Sites, width: int, progress: Progress) -> Iterator[Indices | slice]:
         """Tiles are quick only for targets that lie together, and so are a position's times."""
         order = cKDTree(targets.space).indices if self.plan.form is Form.TILED else None
@@ -244,7 +250,7 @@ class Posterior(Process):
         """
 
         def exactly(columns: Floats, step: Progress) -> Floats:
-            return self.prior.times(columns, step) + self.noise[:, None] * columns
+            return self.prior.times(columns, step) + self.row_noise[:, None] * columns
 
         steps = progress.split(_MOST_REFINEMENTS + 1)
         misses = cross - exactly(kriging, steps[0])
@@ -279,7 +285,11 @@ class Posterior(Process):
 
     def at_rows(self, is_wanted: Callable[[int], bool]) -> Field:
         """The sum of some of the fields, by their numbers."""
-        data, wanted = self.data, list(filter(is_wanted, range(len(self.fields))))
+        total = self._summed(list(filter(is_wanted, range(len(self.fields)))))
+        return Modulated(total, self._amplitude) if self._amplitude.varies else total
+
+    def _summed(self, wanted: list[int]) -> Field:
+        data = self.data
         if data.has_times:
             return Sum(data.sites, [(1.0, field) for field in self._in_time(wanted)])
 
@@ -294,7 +304,7 @@ class Posterior(Process):
 
     def course_at(self, targets: Sites) -> Floats:
         """What the time or the replicate adds, on average over the observed places."""
-        if sill := self._values.get("replicate.sill"):
+        if sill := self.values.get("replicate.sill"):
             solved, members = self.regression.solved_residuals, self.data.replicates
             names, number = np.unique(targets.replicate, return_inverse=True)
             return sill * np.array([solved[members.get(n, [])].sum() for n in names])[number]

@@ -37,8 +37,8 @@ class Prediction:
 class Forecast:
     """The normal link at each target, NaN where there is none, and all that joint results need.
 
-    The `process`, whose own means are `free_mean`, has its errors multiplied by `kept`, and its
-    noise by `widened`.
+    The `process` has the means `free_mean`. A correction may move those, and multiply its errors by
+    `kept`. `nugget` and `place_variance` are each target's noise, and its place's own variance.
     """
 
     targets: Sites
@@ -47,7 +47,8 @@ class Forecast:
     sd: Floats
     free_mean: Floats
     kept: Floats
-    widened: Floats
+    nugget: Floats
+    place_variance: Floats
     off_knots: Mask
     unsupported: Mask
     notes: tuple[Note, ...]
@@ -62,22 +63,18 @@ class Forecast:
         return self.targets.effort if is_used else np.ones(len(self.targets))
 
     @property
-    def nugget(self) -> Floats:
-        return self.process.nugget * self.widened**2
-
-    @property
     def span(self) -> tuple[float, float]:
         """Of what is predicted."""
         return self.likelihood.link.span
 
     def without_noise(self, links: Floats, rows: slice) -> Floats:
         """From smooth draws of these rows' links: the values, with their noise averaged out."""
-        noise = np.sqrt(self.process.nugget + self.process.place_variance)
-        if (self.widened != 1).any():
-            return self.likelihood.expectation(links, noise * self.widened[rows, None])[0]
+        noise = np.sqrt(self.nugget + self.place_variance)
+        if np.ptp(noise):
+            return self.likelihood.expectation(links, noise[rows, None])[0]
         grid = np.linspace(links.min(), links.max() + 1e-12, 4000)
         return np.interp(
-            links, grid, self.likelihood.expectation(grid, np.full(len(grid), noise))[0]
+            links, grid, self.likelihood.expectation(grid, np.full(len(grid), noise[0]))[0]
         )
 
     def take(self, rows: Indices) -> Forecast:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..covariance.field import Chance
+from ..covariance.noise import Noise
 from ..network.sites import Sites
 from ..support.arrays import Floats, Mask
 from ..support.errors import NetKrigError
@@ -33,8 +34,8 @@ class Process(ABC):
     levels, which average out along a line as the nugget does.
     """
 
-    nugget: float
-    place_variance: float
+    noise: Noise  # the nugget
+    place_noise: Noise  # the places' own levels
     rows: int  # of the data
     usual: float  # the data's variance
     is_exact: bool  # its solver is

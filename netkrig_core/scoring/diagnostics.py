@@ -39,7 +39,7 @@ class Moran:
 
 def collinearity(posterior: Posterior, rows: Indices) -> list[Collinearity]:
     """Only eigenvectors that carry more variance than the nugget can take a covariate's place."""
-    nugget = posterior.nugget
+    nugget = posterior.noise.variance
     basis, values = spectral_basis(posterior.prior_among(rows))
     basis = _standardised(basis[:, values > nugget])
     if not basis.shape[1]:
@@ -75,7 +75,7 @@ def _whitened(posterior: Posterior, rows: Indices) -> Floats:
     """The residuals and then the design, by the symmetric root, which keeps rows in place."""
     regression, design = posterior.regression, posterior.data.design[rows]
     residuals = regression.columns[rows, 0] - design @ regression.coefficients
-    matrix = posterior.prior_among(rows) + np.diag(posterior.noise[rows])
+    matrix = posterior.prior_among(rows) + np.diag(posterior.row_noise[rows])
     scale = matrix.diagonal() ** -0.5
     values, vectors = eigh(matrix * np.outer(scale, scale), driver="evd")
     columns = np.column_stack([residuals, design]) * scale[:, None]
@@ -90,7 +90,7 @@ def correlograms(
     rows, distances = rows[own], distances[np.ix_(own, own)]
     white, plain, scale = _whitened(posterior, rows), data.residuals[rows], np.ones(len(rows))
     if len(data.indirect):  # counts differ in how well they are known, and could not be shuffled
-        scale = (posterior.prior_among(rows).diagonal() + posterior.noise[rows]) ** -0.5
+        scale = (posterior.prior_among(rows).diagonal() + posterior.row_noise[rows]) ** -0.5
         plain = posterior.regression.columns[rows, 0] * scale
     return (
         correlogram(plain, data.design[rows] * scale[:, None], distances),

@@ -4,24 +4,29 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 
 from ..covariance.component import Component, Structure, Term
+from ..covariance.components.in_time import Pattern
+from ..covariance.components.inducing import OnKnots
+from ..covariance.components.resistance import MOST_DISTANCES
 from ..covariance.field import Field
-from ..covariance.isotropic import PlanarField
+from ..covariance.isotropic import PlanarField, WithinClasses
 from ..covariance.parameters import Values
 from ..covariance.sparse.neighbour_field import NEIGHBOURS, NeighbourField
 from ..observations.rows import Observations
 from ..support.arrays import Floats
 from ..support.errors import NetKrigError, TooLargeError
-from .in_time.states import batches_of, state_count
+from .in_time.states import MOST_DENSE, batches_of, state_count
 
-MOST_DENSE = 5000  # spots
 QUICKLY_DENSE = 1500  # above this, a dense matrix is avoided unless it is all that a model has
 MOST_FILTERED = 400_000_000  # cells that a Kalman filter keeps
+_QUICK_FILTER = 5e9  # operations
+WORTH_A_MATRIX = 2500  # spots, up to which the default model is solved exactly for measurements
+_FEWEST_KNOTS, _KNOTS = 30, 300
 NUGGET = "nugget"
 
 
@@ -50,9 +55,20 @@ class Plan:
     def is_exact(self) -> bool:
         return self.form in (Form.DENSE, Form.LATENT, Form.IN_TIME)
 
+    @property
+    def gains_from_a_pilot(self) -> bool:
+        """A sparse field costs what its network does, however few the points."""
+        return self.form is not Form.LATENT
+
+    @property
+    def is_quick_to_search(self) -> bool:
+        """For many hyperparameters. Each derivative of an approximation costs a factorisation."""
+        return self.form is Form.IN_TIME and self.work < _QUICK_FILTER
+
     def adapted(self, field: Field) -> Field:
-        is_near = self.form is Form.NEIGHBOURS and isinstance(field, PlanarField)
-        return NeighbourField(field) if is_near else field  # type: ignore[arg-type]
+        if self.form is Form.NEIGHBOURS and isinstance(field, (PlanarField, WithinClasses)):
+            return NeighbourField(field)
+        return field
 
 
 def plan_for(
@@ -98,6 +114,28 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
             "with a nugget."
         )
     return Form.DENSE
+
+
+def made_to_scale(components: Sequence[Component], data: Observations) -> list[Component]:
+    """The default model's components. Those along the lines that have only a full matrix are put
+    on knots if there are too many spots for that, or too many distances to the junctions to keep.
+    """
+    network, count = data.sites.network, len(data.spots)
+    if network is None:
+        return list(components)
+    affordable = max(MOST_DISTANCES // network.junction_count, _FEWEST_KNOTS)
+    most = QUICKLY_DENSE if len(data.indirect) else WORTH_A_MATRIX
+    if count <= affordable and (count <= most or data.has_times):
+        return list(components)
+
+    def scaled(part: Component) -> Component:
+        if isinstance(part, Pattern):
+            return replace(part, inner=scaled(part.inner))
+        if part.structure is Structure.DENSE:
+            return OnKnots(part, min(affordable, _KNOTS))
+        return part
+
+    return list(map(scaled, components))
 
 
 def work_in_time(components: Sequence[Component], data: Observations) -> float:

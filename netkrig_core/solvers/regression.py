@@ -91,7 +91,7 @@ class Regression:
         """The diagonal of `P = Σ⁻¹ - Σ⁻¹X (X'Σ⁻¹X)⁻¹ X'Σ⁻¹`."""
         return self.inverse_diagonal - (self.white_design**2).sum(axis=1)
 
-    def without_noise(self, nugget: float) -> tuple[Floats, Floats]:
+    def without_noise(self, nugget: Floats | float) -> tuple[Floats, Floats]:
         """Each row's mean and variance given all, less its stand-in's noise and this nugget."""
         noise = self.stand_ins.variance + nugget
         doubt = noise - noise**2 * self.precisions if noise.any() else noise

@@ -14,7 +14,7 @@ from ..support.errors import NetKrigError
 from ..support.files import write_atomically
 
 FORMAT = "netkrig-model"
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 # What reading a damaged file may raise.
 BAD_CONTENT = (
     KeyError,

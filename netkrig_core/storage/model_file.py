@@ -15,8 +15,9 @@ import numpy as np
 from ..covariance.catalogue import COMPONENTS
 from ..covariance.component import Component
 from ..covariance.components.group import Group
-from ..covariance.components.in_time import Pattern
+from ..covariance.components.measures import measures_among
 from ..covariance.components.streams import TailDown, TailUp
+from ..covariance.noise import Amplitude
 from ..fitting.fixed import fixed_numbers
 from ..likelihoods.catalogue import likelihood_named
 from ..model import Averaging, Coefficient, Model
@@ -26,16 +27,18 @@ from ..network.sites import Sites, locate_nearest, on_outflows
 from ..network.surface import Surface
 from ..observations.rows import observe
 from ..posterior.corrections.balance import Balance
-from ..posterior.corrections.widths import Widths
 from ..solvers.assembly import own_values, valid_values
 from ..support.errors import NetKrigError
 from ..support.progress import Progress
 from ..tables.distance_table import DistanceTable
 from ..times.clock import KINDS, Clock
-from . import format1
 from .envelope import BAD_CONTENT, SAME_LIKELIHOOD, damaged, write_envelope
+from .migrations import format1, format6
+from .migrations.measures import SampledMeasures
+from .migrations.widths import stored_widths
 
 KIND = "kriging"
+_STORED: dict[str, type[Component]] = {**COMPONENTS, format6.SAMPLED_MEASURES: SampledMeasures}
 _NAMES = ("group", "replicate")
 _LABELS = ("classes", "names")
 
@@ -59,6 +62,8 @@ def save_model(
         "sides": data.side.tolist(),
         "pooled": data.is_pooled,
         "response": {"name": data.likelihood.name, "shift": data.likelihood.shift},
+        "is_default": model.is_default,
+        "amplitude": _amplitude_record(model.amplitude),
         "widths": model.widths and vars(model.widths),
         "on_lines": model.is_on_lines,
         "averaging": averaging
@@ -94,7 +99,8 @@ def model_from(
     try:
         is_first = content["format_version"] == 1
         content = format1.migrated(content) if is_first else content
-        kinds = [COMPONENTS[c.get("inner", c)["name"]] for c in content["components"]]
+        content = format6.migrated(content) if content["format_version"] <= 6 else content
+        kinds = [_STORED[c.get("inner", c)["name"]] for c in content["components"]]
         if on is not None or any(kind.needs != "points" for kind in kinds):
             require_same_source(content["distances"], on)
         model = _rebuild(content, place, progress)
@@ -137,9 +143,9 @@ def _component_record(component: Any) -> dict[str, Any]:
         else v
         for n, v in options.items()
     }
-    if isinstance(component, Pattern):
+    if "inner" in options:
         stored["inner"] = _component_record(component.inner)
-    name = next((n for n, kind in COMPONENTS.items() if kind is type(component)), component.name)
+    name = next((n for n, kind in _STORED.items() if kind is type(component)), component.name)
     return {"name": name, **stored}
 
 
@@ -152,7 +158,7 @@ def _component(record: Mapping[str, Any], place: Callable[[Mapping[str, Any]], S
         options.setdefault("as_drawn", True)  # as all were before format 3
     if record["name"] == Group.name:
         options.setdefault("spans_replicates", False)
-    return COMPONENTS[str(options.pop("name"))](**options)
+    return _STORED[str(options.pop("name"))](**options)
 
 
 def distance_source(sites: Sites) -> dict[str, Any]:
@@ -223,6 +229,9 @@ def _rebuild(
 
     parameters, fixed = checked(content["parameters"]), frozenset(map(str, content["fixed"]))
     model = Model(data, tuple(terms), parameters, fixed, content["estimation"])
+    model = replace(model, is_default=bool(content["is_default"]))
+    if content["amplitude"]:
+        model = replace(model, amplitude=_amplitude(content["amplitude"], model))
     if stored := content["averaging"]:
         rows = content["coefficients"]
         coefficients = [
@@ -250,15 +259,23 @@ def _rebuild(
         model = replace(model, held_out=(mean, sd))
     model = replace(model, is_on_lines=bool(content.get("on_lines")))
     if stored := content.get("widths"):
-        model = replace(model, widths=_widths(stored))
+        model = replace(model, widths=stored_widths(stored))
     neighbourhood = content["neighbourhood"]
     return model.within(Neighbourhood(**neighbourhood)) if neighbourhood else model
 
 
-def _widths(stored: Mapping[str, Any]) -> Widths:
-    low, high = map(float, stored["span"])
-    by_class = {str(name): float(effect) for name, effect in stored["by_class"].items()}
-    widths = Widths(float(stored["usual"]), by_class, float(stored["slope"]), (low, high))
-    if not (low < high and np.abs([widths.usual, widths.slope, *by_class.values()]).max() < 100):
-        raise ValueError("its widths are out of range")
-    return widths
+def _amplitude_record(amplitude: Amplitude) -> dict[str, Any] | None:
+    if not amplitude.varies:
+        return None
+    return {"by_class": amplitude.by_class, "usual": amplitude.usual, "slopes": amplitude.slopes}
+
+
+def _amplitude(stored: Mapping[str, Any], model: Model) -> Amplitude:
+    by_class = {str(name): float(factor) for name, factor in stored["by_class"].items()}
+    slopes = tuple(map(float, stored["slopes"]))
+    measures = measures_among(model.terms) if slopes else None
+    amplitude = Amplitude(by_class, float(stored["usual"]), slopes, measures)
+    factors = np.array([amplitude.usual, *by_class.values(), *amplitude.at(model.data.sites)])
+    if not ((factors > 1e-10) & (factors < 1e10)).all():
+        raise ValueError("its amplitudes are out of range")
+    return amplitude

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..support.arrays import Floats, chunks
@@ -23,16 +25,26 @@ _OF_NUMBERS = (
 # have none; the best of all periods has the log of their number on top of the second.
 _KNOWN, _SEARCHED = 10.0, 12.0
 _FEWEST_TIMES, _MOST_SEARCHED = 8, 2000
+_FEWEST_PHASES = 3  # that tell a wave from a level
 _LEAST_SPREAD = 0.1  # of the phases, where 0.5 is even: with less the wave is hardly seen
 
 
-def find_seasons(times: Floats, values: Floats, clock: Clock) -> list[float]:
-    """The periods of waves that stand out from an autoregression, the strongest first. The
-    usual ones are tried before any other.
+def calendar_seasons(times: Floats, clock: Clock) -> list[float]:
+    """Of the year, the week and the day, those that a record at these times could show."""
+    if not clock.is_calendar or len(times) < _FEWEST_PHASES:
+        return []
+    return [period for period in _OF_THE_CALENDAR if _is_followed(times, period, clock)]
+
+
+def find_seasons(
+    times: Floats, values: Floats, clock: Clock, given: Sequence[float] = ()
+) -> list[float]:
+    """The periods of waves that stand out from an autoregression and from the `given` seasons, the
+    strongest first. Plain numbers have no calendar, so there the usual periods are tried first.
     """
-    periods: list[float] = []
-    while len(periods) < MOST_SEASONS and len(times) >= _FEWEST_TIMES + 4 * len(periods):
-        usual = _OF_THE_CALENDAR if clock.is_calendar else _OF_NUMBERS
+    periods, usual = list(given), () if clock.is_calendar else _OF_NUMBERS
+    most = max(MOST_SEASONS, len(given) + 1)
+    while len(periods) < most and len(times) >= _FEWEST_TIMES + 4 * len(periods):
         known = [p for p in usual if p not in periods and _is_followed(times, p, clock)]
         gains = _gains(times, values, periods, np.array(known))
         if gains.max(initial=0.0) > _KNOWN + 2 * np.log(max(len(known), 1)):
@@ -41,7 +53,7 @@ def find_seasons(times: Floats, values: Floats, clock: Clock) -> list[float]:
             periods.append(period)
         else:
             break
-    return periods
+    return periods[len(given) :]
 
 
 def _is_followed(times: Floats, period: float, clock: Clock) -> bool:

@@ -9,13 +9,8 @@ from scipy.sparse import csr_matrix
 from scipy.spatial.distance import cdist
 
 import netkrig_core as nk
-from netkrig_core.fitting.auto.combined import combined_model
-from netkrig_core.fitting.estimate import Method, find_mode
-from netkrig_core.fitting.searching.search import Style, search
 from netkrig_core.likelihoods.links import Floor, Root, ShiftedLog
 from netkrig_core.network.placing.classes import UNKNOWN
-from netkrig_core.observations.rows import observe
-from netkrig_core.posterior.corrections.widths import widths_from
 from netkrig_core.posterior.parts import part_means
 from netkrig_core.posterior.summing import along
 from netkrig_core.support.progress import SILENT
@@ -151,15 +146,6 @@ def test_the_parts_add_up_to_the_values():
     assert total + model.data.level == pytest.approx(model.data.values, abs=1e-8)
 
 
-def test_scoring_finds_the_mode_that_a_thorough_search_does():
-    data = observe(*roads(80))
-    mode = find_mode(data, combined_model(data, "exponential"), Method(has_priors=True), SILENT)
-    space, hint = mode.objective.space, np.full(len(mode.at), np.nan)
-    options = {"starts": 1, "seed": 0, "progress": SILENT, "hint": hint, "style": Style.ONE_DESCENT}
-    other = search(mode.objective, space.bounds, space.likely, **options)
-    assert mode.objective(mode.at) == pytest.approx(other.value, abs=0.15)
-
-
 @pytest.mark.parametrize("link", [Floor(), Root(), ShiftedLog(1.5)], ids=lambda link: link.name)
 def test_floored_moments_are_those_of_quadrature(link):
     mean, sd = np.array([-2.0, 0.0, 0.7, 3.0, 12.0]), np.array([1.0, 0.5, 1.0, 0.4, 0.3])
@@ -168,16 +154,6 @@ def test_floored_moments_are_those_of_quadrature(link):
     first = np.average(values, axis=0, weights=weights)
     spread = np.sqrt(np.average((values - first) ** 2, axis=0, weights=weights))
     assert np.array(link.moments(mean, sd)) == pytest.approx(np.array([first, spread]), rel=1e-4)
-
-
-def test_widths_follow_the_errors_and_not_chance():
-    rng, place = np.random.default_rng(5), np.arange(600)
-    kind, mean = rng.choice(["a", "b", "c"], 600).astype(object), rng.uniform(0, 1, 600)
-    truth = np.where(kind == "a", 1.6, 0.8) * np.exp(0.6 * (mean - 0.5))
-    found = widths_from(truth * rng.normal(size=600), kind, mean, place)
-    assert found.at(kind, mean) == pytest.approx(truth, rel=0.2)
-    noises = [rng.normal(size=600) for _ in range(20)] + [rng.standard_t(4, 600) for _ in range(20)]
-    assert sum(widths_from(z, kind, mean, place) is not None for z in noises) <= 3
 
 
 @pytest.mark.parametrize("transform", ["none", "log"])
@@ -207,7 +183,7 @@ def test_means_along_lines_are_those_of_joint_draws(transform, is_exact, monkeyp
     assert lines.simulate(3000, 0, SILENT).std(axis=1) == pytest.approx(means.std(axis=0), rel=0.06)
 
 
-def test_a_class_whose_errors_are_widened_keeps_its_level():
+def test_a_class_whose_values_vary_more_keeps_its_level():
     (sites, _), rng = roads(150), np.random.default_rng(0)
     is_main = sites.network.edges.feature[sites.edge] % 3 == 0
     values = np.where(is_main, 20 + rng.normal(0, 30, 150), rng.normal(0, 2, 150))

@@ -14,10 +14,9 @@ from scipy.spatial.distance import cdist, pdist
 import netkrig_core as nk
 from netkrig_core.covariance.components.classes import ClassField, Heading
 from netkrig_core.covariance.variogram import by_direction, empirical_variogram
-from netkrig_core.fitting.auto.choice import choose
-from netkrig_core.fitting.estimate import Method, find_mode
+from netkrig_core.fitting.mode import Method, find_mode
 from netkrig_core.fitting.searching.objective import Objective
-from netkrig_core.fitting.searching.scoring import by_scoring
+from netkrig_core.fitting.searching.space import Space
 from netkrig_core.likelihoods.catalogue import likelihood_named
 from netkrig_core.linalg import triangle
 from netkrig_core.linalg.sparse_factor import Memory, SparseFactor, good_order
@@ -63,7 +62,7 @@ def test_a_class_field_that_skips_other_classes_equals_its_formula(component):
     sites = classed(60)[0]
     field = component.bind(sites.take(slice(40)), 0, SILENT).field({"range": 300.0})
     whole = field.among(sites)
-    assert whole[np.not_equal.outer(sites.kind, sites.kind)].max() < 1e-40
+    assert whole[np.not_equal.outer(sites.kind, sites.kind)].max() == 0
     assert field.covariance() == pytest.approx(whole[:40, :40])
     assert field.covariance_with(sites.take(slice(40, None))).link == pytest.approx(whole[40:, :40])
 
@@ -77,9 +76,16 @@ def test_a_sparse_models_slopes_and_curvature_equal_the_dense_ones(estimation):
         for term in model.terms:
             term.has_table, term.prefers_dense = False, is_dense
         terms = [term for term in model.terms if term.component.name != "class_field"]
-        objective = Objective(data, terms, {}, estimation)
+        objective = Objective(
+            data, terms, Space(data, terms, {}, has_priors=estimation == "bayes"), estimation
+        )
         assert (objective.plan.form.name == "DENSE") == is_dense
-        found.append(objective.with_curvature(objective.space.likely.mean(axis=1)))
+        found.append(
+            (
+                objective(middle := objective.space.likely.mean(axis=1)),
+                *objective.derivatives(middle),
+            )
+        )
     for sparse, dense in zip(*found):
         assert sparse == pytest.approx(dense, rel=5e-3, abs=5e-3)
 
@@ -90,65 +96,26 @@ def test_the_average_information_is_near_the_true_curvature(has_priors):
     sites = nk.locate(random.uniform(0, 1000, (700, 2)))
     matrix = np.exp(-cdist(sites.xy, sites.xy) / 80) + 0.4 * np.eye(700)
     data = observe(sites, 30 * np.linalg.cholesky(matrix) @ random.normal(size=700))
-    mode = find_mode(data, [nk.Euclidean()], Method(has_priors=has_priors), SILENT)
-    slopes = mode.objective.with_slopes
-    steps = 0.01 * np.eye(len(mode.at))
-    true = np.array([(slopes(mode.at + s)[1] - slopes(mode.at - s)[1]) / 0.02 for s in steps])
-    ratios = np.linalg.eigvals(np.linalg.solve(true, mode.objective.with_curvature(mode.at)[2]))
+    terms = [nk.Euclidean().bind(sites, 0, SILENT)]
+    mode = find_mode(data, terms, Method(has_priors=has_priors), SILENT)
+    at, derivatives = mode.minimum.at, mode.objective.derivatives
+    steps = 0.01 * np.eye(len(at))
+    true = np.array([(derivatives(at + s)[0] - derivatives(at - s)[0]) / 0.02 for s in steps])
+    ratios = np.linalg.eigvals(np.linalg.solve(true, mode.minimum.hessian))
     assert ratios == pytest.approx(1.0, abs=0.25)
 
 
 @pytest.mark.parametrize("family", ["none", "poisson"])
 @pytest.mark.parametrize("component", [nk.Euclidean(), nk.WhittleMatern1(), nk.WhittleMatern2()])
-def test_a_hasty_fit_and_its_draft_are_those_of_a_thorough_one(component, family):
+def test_one_descent_ends_where_several_do(component, family, monkeypatch):
     sites, values = classed(120)
     values = np.round(np.exp(values - values.mean())) if family == "poisson" else values
     data = observe(sites, values, likelihood=likelihood_named(family))
-    hasty = find_mode(data, [component], Method(is_hasty=True), SILENT, drafts=True)
-    thorough = find_mode(data, [component], Method(starts=4), SILENT)
-    assert hasty.model.neg2loglik == pytest.approx(thorough.model.neg2loglik, abs=0.3)
-    assert hasty.draft.neg2loglik == pytest.approx(hasty.model.neg2loglik, abs=0.05)
-    assert hasty.draft.validation.log_score == pytest.approx(
-        hasty.model.validation.log_score, abs=1e-3
-    )
-
-
-def descent(curvature, **options):
-    calls = []
-
-    def with_curvature(point):
-        calls.append(point)
-        return 100 + float(point @ point), 2 * point, np.diag(curvature)
-
-    start, bounds = np.array([1.0, 0.6]), np.array([[-9.0, 9.0]] * 2)
-    value = by_scoring(
-        lambda p: 100 + float(p @ p), with_curvature, start, bounds, SILENT, 1e-4, **options
-    )[1]
-    return value - 100, len(calls)
-
-
-def test_a_setting_that_swings_is_damped():
-    left, steps = descent([2.0, 1.05])
-    assert left < 1e-3 and steps <= 6
-
-
-def test_a_search_that_creeps_is_not_taken_to_have_arrived():
-    assert descent([3e4, 3e4])[0] < 0.05  # of 1.36
-
-
-def test_one_descent_finds_anisotropy_that_runs_north():
-    random = np.random.default_rng(1)
-    xy = random.uniform(0, 1000, (320, 2))
-    matrix = np.exp(-cdist(xy * (5, 1), xy * (5, 1)) / 400) + 0.01 * np.eye(320)
-    data = observe(nk.locate(xy), np.linalg.cholesky(matrix) @ random.normal(size=320))
-    found = find_mode(data, [nk.Euclidean(anisotropic=True)], Method(is_hasty=True), SILENT)
-    assert found.model.parameters["euclidean.ratio"] == pytest.approx(0.2, abs=0.1)
-    assert abs(found.model.parameters["euclidean.angle"] - 90) > 80
-
-
-def test_a_search_gives_up_only_on_what_is_out_of_reach():
-    assert descent([3.0, 3.0], to_beat=50.0)[1] == 1
-    assert descent([3.0, 3.0], to_beat=100.0)[0] < 1e-3
+    terms = [component.bind(data.spots, 0, SILENT)]
+    several = find_mode(data, terms, Method(starts=4), SILENT)
+    monkeypatch.setattr("netkrig_core.fitting.searching.search._SLOW_WORK", 0)
+    one = find_mode(data, terms, Method(), SILENT)
+    assert one.minimum.value == pytest.approx(several.minimum.value, abs=0.3)
 
 
 def test_threads_keep_the_order_and_see_cancel(threads):
@@ -186,7 +153,7 @@ def test_auto_gives_the_same_map_with_and_without_threads(monkeypatch):
 def test_no_sparse_factor_outlives_its_thread(kind, threads, monkeypatch):
     """SuperLU would never free it."""
     monkeypatch.setattr("netkrig_core.fitting.searching.objective._FOR_THREADS", (0, np.inf))
-    monkeypatch.setattr("netkrig_core.fitting.estimate.SLOW_WORK", 0)
+    monkeypatch.setattr("netkrig_core.fitting.searching.search._SLOW_WORK", 0)
     monkeypatch.setattr("netkrig_core.solvers.dense.WORTH_THREADS", 0)
     monkeypatch.setattr("netkrig_core.covariance.components.streams._FEW_CELLS", 0)
     made, strays, make = [], [], SparseFactor.__init__
@@ -227,13 +194,11 @@ def test_a_mixture_in_batches_equals_one_taken_whole(monkeypatch):
     assert batched.pred == pytest.approx(whole.pred) and batched.se == pytest.approx(whole.se)
 
 
-def test_auto_names_each_model_and_its_bar_never_goes_back():
+def test_auto_says_what_it_is_doing_and_its_bar_moves_in_small_steps():
     sites, values = classed(50)
     said, shown = [], []
-    progress = nk.Progress(shown.append, say=said.append)
-    choice = choose(observe(sites, values), "exponential", Method(), 0.9, progress)
-    fitted = [trial.title.removesuffix(" + class") for trial in choice.trials if trial.settings]
-    assert {f"Fitting {title}" for title in fitted} <= set(said)
+    nk.fit(sites, values, progress=nk.Progress(shown.append, say=said.append))
+    assert {"Measuring the network", "Fitting on the plain scale"} <= set(said)
     assert np.diff(np.maximum.accumulate(shown)).max() < 0.25 and shown[-1] > 0.95
 
 

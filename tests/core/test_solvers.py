@@ -7,6 +7,7 @@ from scipy.sparse import csr_matrix
 import netkrig_core as nk
 from netkrig_core.covariance.components.place import Place
 from netkrig_core.fitting.searching.objective import Objective
+from netkrig_core.fitting.searching.space import Space
 from netkrig_core.likelihoods.catalogue import likelihood_named
 from netkrig_core.observations.rows import observe
 from netkrig_core.posterior.summing.sums import block_means
@@ -86,11 +87,13 @@ def test_slopes_equal_central_differences(components, family, estimation, monkey
         sites, values, {"x": random.normal(size=40)}, likelihood=likelihood_named(family)
     )
     terms = [component.bind(data.spots, 0, SILENT) for component in components]
-    objective = Objective(data, terms, {}, estimation)
+    objective = Objective(
+        data, terms, Space(data, terms, {}, has_priors=estimation == "bayes"), estimation
+    )
     point = objective.space.likely.mean(axis=1) + 0.1
     steps = 1e-3 * np.eye(len(point))
     expected = [(objective(point + step) - objective(point - step)) / 2e-3 for step in steps]
-    assert objective.with_slopes(point)[1] == pytest.approx(expected, rel=5e-3, abs=5e-3)
+    assert objective.derivatives(point)[0] == pytest.approx(expected, rel=5e-3, abs=5e-3)
 
 
 def test_the_gaussian_kernels_optimum_is_found_by_default():

@@ -12,9 +12,7 @@ from netkrig_core.covariance.components.place import Place
 from netkrig_core.covariance.field import Chance
 from netkrig_core.covariance.timing import Timing
 from netkrig_core.fitting.auto.time_parts import time_parts
-from netkrig_core.fitting.forecasts import _Course
 from netkrig_core.fitting.searching.objective import Objective
-from netkrig_core.fitting.searching.scoring import by_scoring
 from netkrig_core.observations import rows as observed
 from netkrig_core.scoring.in_time import at_the_next_time, in_gaps
 from netkrig_core.solvers.assembly import valid_values
@@ -144,11 +142,13 @@ def test_each_error_is_that_of_kriging_without_those_rows(left_out, shape, monke
 @pytest.mark.parametrize("shape", list(SHAPES))
 def test_slopes_and_their_curvature_are_the_full_matrix_s(shape, estimation, monkeypatch):
     model, _, random = fitted(nk.Resistance(), monkeypatch, **SHAPES[shape])
-    objective = Objective(model.data, model.terms, {}, estimation)
+    objective = Objective(
+        model.data, model.terms, Space(model.data, model.terms, {}, has_priors=False), estimation
+    )
     point = (
         objective.space.likely.mean(axis=1) + random.normal(size=len(objective.space.searched)) / 2
     )
-    _, slopes, curvature = objective.with_curvature(point)
+    slopes, curvature = objective.derivatives(point)
     steps = 1e-4 * np.eye(len(point))
     assert slopes == pytest.approx(
         [(objective(point + s) - objective(point - s)) / 2e-4 for s in steps], rel=1e-3, abs=1e-3
@@ -165,9 +165,7 @@ def test_slopes_and_their_curvature_are_the_full_matrix_s(shape, estimation, mon
             for s in steps
         ]
     )
-    assert curvature - 0.1 * np.eye(len(point)) == pytest.approx(
-        pulls @ inverse @ pulls.T, rel=5e-3, abs=5e-3
-    )
+    assert curvature == pytest.approx(pulls @ inverse @ pulls.T, rel=5e-3, abs=5e-3)
 
 
 @pytest.mark.parametrize("kind", ["at one time", "at one position", "any"])
@@ -204,33 +202,3 @@ def test_spreading_in_linear_time_is_the_product_with_the_matrix():
     values = random.normal(size=(400, 3))
     expected = np.exp(-np.abs(np.subtract.outer(targets, times)) / 9) @ values
     assert Timing(1 / 9).spread(times, values, targets) == pytest.approx(expected)
-
-
-def test_forecasts_under_other_shared_settings_are_those_of_a_refit(monkeypatch):
-    model, _, random = fitted(nk.Resistance(), monkeypatch)
-    objective = Objective(model.data, model.terms, {}, "reml", has_priors=True)
-    space = objective.space
-    mode = space.likely.mean(axis=1)
-    free = np.array([p.name.startswith(("course", "season.", "drift")) for p in space.searched])
-    model = replace(model, parameters=objective.values_at(mode))
-    course, moved = _Course(model, space, mode, free), mode + free * random.normal(size=len(mode))
-    height, mean, variance = course.at(moved[free])
-    assert height - course.at(mode[free])[0] == pytest.approx(objective(moved) - objective(mode))
-    data = model.data
-    targets = data.sites.take(np.full(3, np.argmax(data.sites.time))).with_times([30, 32, 38])
-    found = replace(model, parameters=objective.values_at(moved)).predict(
-        targets, {"x": np.full(3, data.covariates["x"].mean())}
-    )
-    assert mean + data.level == pytest.approx(found.pred) and variance == pytest.approx(found.se**2)
-
-
-def test_a_step_that_overshoots_does_not_end_the_search():
-    def bowl(point):
-        return 20.0 * float(point @ point)
-
-    def with_too_little_curvature(point):
-        return bowl(point), 40.0 * point, np.array([[20.05]])
-
-    start, bounds = np.array([0.7]), np.array([[-9.0, 9.0]])
-    found = by_scoring(bowl, with_too_little_curvature, start, bounds, nk.Progress(), enough=0.3)[0]
-    assert bowl(start) > 9 and bowl(found) < 0.3

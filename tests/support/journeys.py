@@ -24,9 +24,9 @@ from netkrig_core.areal.tables import link_pairs, long_cells
 from netkrig_core.covariance.components.basis import BASES
 from netkrig_core.covariance.variogram import by_direction, by_flow
 from netkrig_core.example.simulated import example_data
-from netkrig_core.fitting.auto.baseline import straight_line_baseline
-from netkrig_core.fitting.auto.choice import choose
-from netkrig_core.fitting.estimate import Method
+from netkrig_core.fitting.auto.comparison import compare, straight_line_baseline
+from netkrig_core.fitting.fit import fit_model
+from netkrig_core.fitting.mode import Method
 from netkrig_core.fitting.regions import leave_regions_out
 from netkrig_core.interpolation.autocorrelated import AutocorrelatedTrend
 from netkrig_core.interpolation.diffusion import Diffusion
@@ -87,13 +87,13 @@ def few(*arrays):
     return np.concatenate([np.ravel(array)[:: 1 + np.size(array) // 3] for array in arrays])
 
 
-def kriging_page(model, covariates=None, blocks=None, choice=None):
+def kriging_page(model, covariates=None, blocks=None, trials=()):
     cut = pieces()
     found = model.predict(cut.sites, covariates)
     baseline = straight_line_baseline(model, 0, SILENT)
     verdict = kriging_verdict(model, found, cut.length, 0.9, baseline)
     run = KrigingRun(
-        "value", model, baseline, cut.sites, cut.lines, found, 0.9, blocks, choice, verdict
+        "value", model, baseline, cut.sites, cut.lines, found, 0.9, blocks, trials, verdict
     )
     return few(found.pred, found.se), kriging_report(run, SUBTITLE, model.notes, SILENT)
 
@@ -101,9 +101,10 @@ def kriging_page(model, covariates=None, blocks=None, choice=None):
 def automatic(folder):
     sites, values = town()
     data = observe(sites, values, {"east": sites.xy[:, 0]})
-    choice = choose(data, "exponential", Method(), 0.9, SILENT)
-    _, blocks = leave_regions_out(choice.model, 3, 0, SILENT)
-    numbers, page = kriging_page(choice.model, {"east": pieces().sites.xy[:, 0]}, blocks, choice)
+    model = fit_model(data, [], Method())
+    trials = compare(model, "exponential", Method(), 0.9, SILENT)
+    _, blocks = leave_regions_out(model, 3, 0, SILENT)
+    numbers, page = kriging_page(model, {"east": pieces().sites.xy[:, 0]}, blocks, trials)
     return {"map": numbers, "blocks": [blocks.rmspe], "page": page}
 
 

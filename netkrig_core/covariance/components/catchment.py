@@ -43,7 +43,7 @@ class Catchment(Component):
 class _Term(Term):
     def __init__(self, component: Catchment, sites: Sites) -> None:
         self.component, self._sites = component, sites
-        self.parameters = (straight_range(sites.space),)
+        self.parameters = (straight_range(sites),)
 
     def field(self, values: Values) -> Field:
         return _Field(self._sites, values["range"])

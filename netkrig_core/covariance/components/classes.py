@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Callable, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
@@ -12,16 +12,15 @@ from scipy.spatial.distance import cdist, pdist
 from ...linalg.triangle import packed_pairs
 from ...network.placing.classes import UNKNOWN
 from ...network.sites import Sites
-from ...support.arrays import Floats, Indices, lengths, pair_keys
+from ...support.arrays import Floats, Indices, lengths
 from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term
 from ..field import AtTargets, Field, Towards
-from ..isotropic import PlanarField
+from ..isotropic import PlanarField, WithinClasses, straight_pairs
 from ..kernels import decayed
 from ..low_rank import LowRankField
 from ..parameters import Values, straight_range
 
-_APART = 1e13  # m between classes: past the reach of any range
 _HEADING_LOOK = 50.0  # m either way along the route
 _TURN = 0.6  # in ranges: the radius of the circle that headings lie on
 
@@ -117,49 +116,18 @@ class Heading(ClassField):
         return "a field that near lines share if they run the same way"
 
 
-@dataclass(frozen=True)
-class _WithinClasses(PlanarField):
-    """Its `pairs` are only those in one class, which have these `cells` of the triangle."""
-
-    cells: Callable[[], Indices]
-
-    def triangle(self) -> Floats:
-        cells, count = self.cells(), len(self.sites)
-        result = np.zeros(count * (count + 1) // 2)
-        result[cells] = self.correlation(self.pairs())
-        return result
-
-    def towards(self, origins: Sites) -> Towards:
-        if len(origins.classes[0]) < 2:
-            return super().towards(origins)
-        start = self.space(origins)
-        axis = origins.space.shape[1]  # of the class
-
-        def covariance(targets: Sites) -> Floats:
-            end = self.space(targets)
-            result = np.zeros((len(end), len(start)))
-            for kind in np.intersect1d(end[:, axis], start[:, axis]):
-                rows, columns = (np.flatnonzero(p[:, axis] == kind) for p in (end, start))
-                within = self.correlation(cdist(end[rows], start[columns]))
-                result.ravel()[pair_keys(rows[:, None], columns, len(start))] = within
-            return result
-
-        return covariance
-
-
 class _FieldTerm(Term):
-    """Class and heading are further coordinates, so the distance stays a Euclidean one."""
+    """The heading is two further coordinates, so the distance stays a Euclidean one."""
 
     def __init__(self, component: ClassField, sites: Sites) -> None:
         self.component, self._sites = component, sites
-        self.parameters = (straight_range(sites.space),)
-        self._number: dict[str, int] = {}
+        self.parameters = (straight_range(sites),)
 
     def field(self, values: Values) -> Field:
         scale = values["range"]
 
         def space(sites: Sites) -> Floats:
-            return np.column_stack([self._layout(sites), scale * self._turns(sites)])
+            return np.column_stack([sites.space, scale * self._turns(sites)])
 
         def distances_from(origins: Sites) -> Towards:
             start = space(origins)
@@ -169,25 +137,17 @@ class _FieldTerm(Term):
             return decayed(np.minimum(distances, 100 * scale), scale)  # exp is slow to underflow
 
         def pairs() -> Floats:
-            _, apart, turned = self._within
-            return np.sqrt(apart + scale**2 * turned)
+            apart = straight_pairs(self._sites)
+            if not isinstance(self.component, Heading):
+                return apart
+            return np.sqrt(apart**2 + scale**2 * self._squared_turns)
 
-        layout, cells = self._layout, lambda: self._within[0]
-        return _WithinClasses(self._sites, correlation, pairs, distances_from, space, layout, cells)
+        planar = PlanarField(self._sites, correlation, pairs, distances_from, space)
+        return WithinClasses(planar) if len(self._sites.kind) else planar
 
     @cached_property
-    def _within(self) -> tuple[Indices, Floats, Floats | float]:
-        """The cells of the pairs in one class, and their squared distances and turns."""
-        apart = packed_pairs(pdist(self._layout(self._sites), "sqeuclidean"))
-        cells, turns = np.flatnonzero(apart < _APART**2 / 2), self._turns(self._sites)
-        turned = packed_pairs(pdist(turns, "sqeuclidean"))[cells] if turns.size else 0.0
-        return cells, apart[cells], turned
-
-    def _layout(self, sites: Sites) -> Floats:
-        names, code = sites.classes
-        numbers = [self._number.setdefault(name, len(self._number)) for name in names]
-        axis = np.multiply(numbers, _APART)[code] if names else np.zeros(len(sites))
-        return np.column_stack([sites.space, axis])
+    def _squared_turns(self) -> Floats:
+        return packed_pairs(pdist(self._turns(self._sites), "sqeuclidean"))
 
     def _turns(self, sites: Sites) -> Floats:
         """The doubled angle, so that it does not matter which way a line was drawn."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -17,15 +19,22 @@ from ...support.notes import Note
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Towards
-from ..isotropic import PlanarField
+from ..isotropic import PlanarField, straight_pairs
 from ..kernels import KERNELS
 from ..knots import distinct_places, spread_rows
 from ..low_rank import ToppedUpField
 from ..parameters import Parameter, Values, straight_range
 
+# All the straight-line fields of a model have the one anisotropy.
 _ANISOTROPY = (
-    Parameter("ratio", (0.05, 1.0), (0.4, 0.9), (1e-6, 1.0)),
-    Parameter("angle", (-90.0, 270.0), (0.0, 180.0), (-360.0, 360.0), step=45.0),
+    Parameter("ratio", (0.05, 1.0), (0.4, 0.9), (1e-6, 1.0), owner="euclidean"),
+    Parameter("angle", (-90.0, 270.0), (0.0, 180.0), (-360.0, 360.0), 45.0, "euclidean", math.inf),
+)
+# It is searched as the vector `-log(ratio) · (cos 2·angle, sin 2·angle)`. That is smooth where the
+# ratio is 1 and the angle means nothing, and a normal prior on it shrinks towards isotropy.
+_ELONGATION = tuple(
+    Parameter(name, (-3.0, 3.0), (-0.7, 0.7), step=0.25, owner="euclidean")
+    for name in ("elongation_north", "elongation_northeast")
 )
 
 
@@ -70,7 +79,7 @@ class _Term(Term):
         self.component, self.sites, self.knots = component, sites, knots
         self.kernel = component.valid_kernel(component.kernel)
         self.is_rugged, self._is_anisotropic = self.kernel.is_rugged, component.anisotropic
-        scale = straight_range((sites if knots is None else knots).space, self.kernel.reach)
+        scale = straight_range(sites if knots is None else knots, self.kernel.reach)
         self.parameters = (scale, *self.kernel.shape, *(_ANISOTROPY * component.anisotropic))
         if knots is not None:
             self.work = 2.0 * len(sites) * len(knots) ** 2
@@ -85,7 +94,7 @@ class _Term(Term):
         def pairs() -> Floats:
             if self._is_anisotropic:
                 return packed_pairs(pdist(self.space(self.sites, values)))
-            return self.sites.shared(Euclidean, lambda: packed_pairs(pdist(self.sites.space)))
+            return straight_pairs(self.sites)
 
         def correlation(distances: Floats) -> Floats:
             return self.kernel(distances, values["range"], values)
@@ -96,15 +105,29 @@ class _Term(Term):
             pairs,
             distances_from,
             lambda sites: self.space(sites, values),
-            None,
         )
         if self.knots is None:
             return exact
         to_knots = exact.towards(self.knots)
         return ToppedUpField(self.sites, to_knots, to_knots(self.knots))
 
-    def constrain(self, values: dict[str, float], fixed: object) -> dict[str, float]:
-        return {**values, "angle": values["angle"] % 180} if self._is_anisotropic else values
+    def searched(self, held: Collection[str]) -> tuple[Parameter, ...]:
+        if not self._is_anisotropic or "ratio" in held or "angle" in held:
+            return self.parameters
+        return (*self.parameters[: -len(_ANISOTROPY)], *_ELONGATION)
+
+    def constrain(self, values: dict[str, float], fixed: Collection[str]) -> dict[str, float]:
+        if not self._is_anisotropic:
+            return values
+        if "angle" in values:
+            return {**values, "angle": values["angle"] % 180}
+        own = dict(values)
+        north, northeast = (own.pop(parameter.name) for parameter in _ELONGATION)
+        own["ratio"] = math.exp(-math.hypot(north, northeast))
+        own["angle"] = math.degrees(math.atan2(northeast, north)) / 2 % 180
+        if "range" not in fixed:  # it is searched as the geometric mean of the two axes' ranges
+            own["range"] /= math.sqrt(own["ratio"])
+        return own
 
     def space(self, sites: Sites, values: Values) -> Floats:
         if not self._is_anisotropic:

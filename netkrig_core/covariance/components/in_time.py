@@ -183,7 +183,8 @@ class Seasonal(Pattern):
 class _PatternTerm(Term):
     def __init__(self, pattern: Pattern, inner: Term) -> None:
         self.component, self._inner = replace(pattern, inner=inner.component), inner
-        self.parameters = (*inner.parameters, *pattern.own_parameters)
+        self._own = pattern.own_parameters
+        self.parameters = (*inner.parameters, *self._own)
         self.can_outgrow_its_sites = inner.can_outgrow_its_sites
 
     def field(self, values: Values) -> Field:
@@ -192,8 +193,12 @@ class _PatternTerm(Term):
     def dense_field(self, values: Values) -> Field:
         return self._inner.dense_field(values)
 
+    def searched(self, held: Collection[str]) -> tuple[Parameter, ...]:
+        return (*self._inner.searched(held), *self._own)
+
     def constrain(self, values: dict[str, float], fixed: Collection[str]) -> dict[str, float]:
-        return {**values, **self._inner.constrain(values, fixed)}
+        own = {parameter.name: values[parameter.name] for parameter in self._own}
+        return {**self._inner.constrain(values, fixed), **own}
 
 
 def _time_range(gap: float, length: float) -> Parameter:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Callable, ClassVar
+from typing import Callable, ClassVar, cast
 
 import numpy as np
 
@@ -50,7 +51,8 @@ class Drainage(Measures):
         return "slopes on the distance to the outlet and the length of stream above"
 
     def measured(self, sites: Sites) -> dict[str, Floats]:
-        return place_in_river(sites.lines.streams, sites.edge, sites.offset)
+        streams = sites.lines.streams
+        return sites.shared(Drainage, lambda: place_in_river(streams, sites.edge, sites.offset))
 
 
 class Slopes(LowRankField):
@@ -72,3 +74,11 @@ class Slopes(LowRankField):
 
     def _cells(self, targets: Sites) -> Indices:
         return np.zeros(len(targets), np.intp)
+
+
+def measures_among(terms: Sequence[Term]) -> Callable[[Sites], Floats] | None:
+    """From any sites to their standardised measures, if one of these terms has slopes on them."""
+    for term in terms:
+        if isinstance(term.component, Measures):
+            return cast(Slopes, term.field({})).basis_rows
+    return None

@@ -46,7 +46,7 @@ class _Term(Term):
 
     def __init__(self, component: Route, sites: Sites) -> None:
         self.component, self._sites, self._spans = component, sites, RouteSpans.of(sites)
-        self.parameters, self.work = (straight_range(sites.space),), 2e4 * len(self._spans.length)
+        self.parameters, self.work = (straight_range(sites),), 2e4 * len(self._spans.length)
         counts = np.bincount(sites.on_routes[0], minlength=len(sites.lines.routes.length))
         text = (
             f"The lines make {len(counts):,} routes. The points are on "

@@ -19,7 +19,7 @@ from ...support.arrays import Floats
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated, Towards
-from ..parameters import Values, gap_and_extent, range_parameter
+from ..parameters import Values, first_at_each_place, gap_and_extent, range_parameter
 from ..sparse.arcs import Arcs, ArcSpans
 from ..sparse.cascade import Cascade, CascadeField
 from ..sparse.markov_field import MarkovField, StateSpace
@@ -141,10 +141,12 @@ class _Term(Term):
         self._is_sparse = tail.structure is Structure.MARKOV
         self._table: dict[int, Floats] = sites.shared(tail, dict)
         self.has_table = self._is_sparse and count <= MOST_TABULATED_SITES
+        rows = first_at_each_place(sites)
         if self.has_table or not self._is_sparse:
             distances = sites.shared(_Tail, lambda: distance_matrix(sites, progress=progress))
+            distances = distances[np.ix_(rows, rows)]
         else:
-            distances = np.array([gap_and_extent(sites.space)])
+            distances = np.array([gap_and_extent(sites.space[rows])])
         self.parameters = (range_parameter("range", distances, kernel.reach, farthest=1000),)
         self.is_rugged, self.work = kernel.is_rugged, 2e4 * (edges + count) * self._is_sparse
         self.prefers_dense = self.has_table and count * edges <= _FEW_CELLS and count**3 < self.work

@@ -16,7 +16,7 @@ from ...support.notes import Note, warning
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated
-from ..parameters import Parameter, Values, gap_and_extent, range_parameter
+from ..parameters import Parameter, Values, first_at_each_place, gap_and_extent, range_parameter
 from ..sparse.markov_field import SHORTEST_SPAN, MarkovField, StateSpace
 from ..sparse.range_table import MOST_TABULATED_SITES, interpolated
 
@@ -118,7 +118,7 @@ class _Term(Term):
         self.component, self._sites, self._states = component, sites, states
         self._table, self._progress = table, progress
         self._is_constant = component.constant_variance
-        gap, self._extent = gap_and_extent(sites.space)
+        gap, self._extent = gap_and_extent(sites.space[first_at_each_place(sites)])
         self.parameters = (_range(gap, self._extent, states),)
         self.work = 2e4 * states.order**3 * (len(states.skeleton.length) + len(sites))
         self.work *= 5 if self._is_constant else 1

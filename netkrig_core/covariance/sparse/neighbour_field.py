@@ -14,9 +14,9 @@ from scipy.sparse import csr_matrix, diags, identity
 from scipy.spatial import cKDTree
 
 from ...network.sites import Sites
-from ...support.arrays import Floats, Indices, Mask, chunks, positions
+from ...support.arrays import Floats, Indices, Mask, chunks, diagonal_of, positions
 from ..field import Towards
-from ..isotropic import PlanarField
+from ..isotropic import PlanarField, WithinClasses
 from ..sequential import ROUGHNESS
 from .field import Placed, SparseField
 
@@ -38,13 +38,15 @@ class _Near(Placed):
 
 
 class NeighbourField(SparseField):
-    def __init__(self, exact: PlanarField) -> None:
-        self.sites, self._exact, self._points = exact.sites, exact, exact.space(exact.sites)
-        layout = exact.layout or (lambda sites: sites.space)
+    def __init__(self, exact: PlanarField | WithinClasses) -> None:
+        self.sites, self._exact = exact.sites, exact
+        self._planar = exact.planar if isinstance(exact, WithinClasses) else exact
+        self._points, self._class = self._planar.space(self.sites), self._class_of(self.sites)
         earlier = self.sites.shared(
-            (NeighbourField, bool(exact.layout)), lambda: _earlier_neighbours(layout(self.sites))
+            (NeighbourField, type(exact)),
+            lambda: _earlier_neighbours(self._side_by_side(self.sites.space, self._class)),
         )
-        near = self._given(self._points, *earlier)
+        near = self._given(self._points, self._class, *earlier)
         self._log_determinant = -float(np.log(near.left_over).sum())
         whiten = diags(near.left_over**-0.5) @ (identity(len(self.sites)) - near.basis)
         self.precision = csr_matrix(whiten.T @ whiten)
@@ -62,15 +64,30 @@ class NeighbourField(SparseField):
     def place(self, sites: Sites) -> Placed:
         if sites is self.sites:
             return _Near(identity(len(sites), format="csr"), np.zeros(len(sites)))
-        points = self._exact.space(sites)
+        points, kind = self._planar.space(sites), self._class_of(sites)
+        known, wanted = (
+            self._side_by_side(self._points, self._class),
+            self._side_by_side(points, kind),
+        )
         order, parts = _order(len(self.sites)), []
         for share, count in _AROUND_A_TARGET:
             some = order[: max(len(order) // share, count)]
-            parts.append(some[cKDTree(self._points[some]).query(points, count)[1]])
+            parts.append(some[cKDTree(known[some]).query(wanted, count)[1]])
         index = np.sort(np.hstack(parts), axis=1)
-        return self._given(points, index, np.diff(index, axis=1, prepend=-1) > 0)
+        return self._given(points, kind, index, np.diff(index, axis=1, prepend=-1) > 0)
 
-    def _given(self, points: Floats, index: Indices, is_used: Mask) -> _Near:
+    def _class_of(self, sites: Sites) -> Indices:
+        """Its number among the observed classes, or -1; and 0 for a field that spans classes."""
+        if self._exact is self._planar:
+            return np.zeros(len(sites), np.intp)
+        observed, (names, code) = self.sites.classes[0], sites.classes
+        return np.array([observed.index(n) if n in observed else -1 for n in names], np.intp)[code]
+
+    def _side_by_side(self, points: Floats, kind: Indices) -> Floats:
+        """For the search alone, so that it finds a point's own class before any other."""
+        return np.column_stack([points, 10 * diagonal_of(self._points) * kind])
+
+    def _given(self, points: Floats, kind: Indices, index: Indices, is_used: Mask) -> _Near:
         """Each point kriged from its neighbours. An unused slot is a point that says nothing."""
         weights, left_over, slots = (
             np.empty(index.shape),
@@ -78,11 +95,12 @@ class NeighbourField(SparseField):
             np.arange(index.shape[1]),
         )
         for rows in chunks(len(index), len(slots) ** 2, 500_000):
-            near, used = self._points[index[rows]] - points[rows, None], is_used[rows]
+            near = self._points[index[rows]] - points[rows, None]
+            used = is_used[rows] & (self._class[index[rows]] == kind[rows, None])
             squares = sum((a[:, :, None] - a[:, None]) ** 2 for a in near.transpose(2, 0, 1))
-            matrix = self._exact.correlation(np.sqrt(squares)) * (used[:, :, None] & used[:, None])
+            matrix = self._planar.correlation(np.sqrt(squares)) * (used[:, :, None] & used[:, None])
             matrix[:, slots, slots] = 1 + ROUGHNESS
-            cross = self._exact.correlation(np.linalg.norm(near, axis=2)) * used
+            cross = self._planar.correlation(np.linalg.norm(near, axis=2)) * used
             weights[rows] = np.linalg.solve(matrix, cross[..., None])[..., 0]
             left_over[rows] = 1 + ROUGHNESS - np.einsum("ij,ij->i", cross, weights[rows])
         entries = weights.ravel(), index.ravel(), len(slots) * positions(len(index) + 1)

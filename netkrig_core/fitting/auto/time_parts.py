@@ -7,36 +7,53 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...covariance.component import Component, Components
-from ...covariance.components.euclidean import Euclidean
 from ...covariance.components.in_time import Changing, Course, Drift, Occasion, Season, Seasonal
 from ...covariance.components.place import Place
-from ...covariance.components.reduced_rank import ReducedRank
-from ...covariance.components.resistance import Resistance
-from ...covariance.components.route import Route
-from ...covariance.components.streams import TailUp
 from ...model import Model
 from ...observations.repeats import needs_place_levels
 from ...observations.rows import Observations
+from ...solvers.policy import is_filterable
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError
 from ...support.notes import Note, warning
-from ...times.clock import YEAR
+from ...times.clock import YEAR, Clock
 from ...times.requests import length_of
-from ...times.seasons import MOST_SEASONS, can_show, find_seasons, harmonics_of
-from .combined import combined_model
+from ...times.seasons import MOST_SEASONS, calendar_seasons, can_show, find_seasons, harmonics_of
 
 _FOR_A_SEASON = 4  # rows at the usual place, to tell its own season by
 _BESIDE_A_TREND = 1.4  # years
 _SWEEPS = 10
 
 
-def fields_for(data: Observations, kernel: str) -> tuple[Components, Components]:
-    """For `auto`: the fields that last, and those of them that may change too."""
-    straight: Components = (Euclidean(kernel),) * data.sites.has_places
-    lasting = combined_model(data, kernel) or straight
-    if data.sites.table is not None:
-        lasting, straight = (*lasting, ReducedRank(kernel)), straight or (ReducedRank(kernel),)
-    return lasting, (*straight, *(c for c in lasting if isinstance(c, (TailUp, Resistance, Route))))
+def require_times(data: Observations) -> None:
+    if data.replicates:
+        raise NetKrigError(
+            "Give a time or replicates, not both. Replicates are independent; with a time, the "
+            "model finds how alike they are."
+        )
+    if len(data.times) < 2:
+        raise NetKrigError(
+            f"Every value has the same time, {data.sites.clock.text(data.times[0])}. Leave the "
+            "time out."
+        )
+
+
+def components_in_time(
+    data: Observations,
+    lasting: Sequence[Component],
+    moving: Sequence[Component],
+    season: str | float | None,
+) -> tuple[list[Component], list[Note]]:
+    """Every part that the record could show. A season by place doubles the filter's states, and is
+    given up only where the model could not be solved with it.
+    """
+    periods, notes = seasons_for(data, season)
+    parts = list(time_parts(data, tuple(lasting), tuple(moving), periods))
+    fewer = [part for part in parts if not isinstance(part, Seasonal)]
+    if len(fewer) == len(parts) or is_filterable(parts, data):
+        return parts, notes
+    text = "With this much data, the season is taken to be the same at all places."
+    return fewer, [*notes, warning(text)]
 
 
 def time_parts(
@@ -59,7 +76,9 @@ def time_parts(
 
 
 def seasons_for(data: Observations, season: str | float | None) -> tuple[list[float], list[Note]]:
-    """`season` is none, or lengths of time between semicolons. If empty, they are looked for."""
+    """`season` is none, or lengths of time between semicolons. If it is empty, they are those of
+    the calendar that the record could show, and any others that stand out in it.
+    """
     clock, text = data.sites.clock, "" if season is None else str(season).strip().lower()
     if text in ("none", "no", "0"):
         return [], []
@@ -70,23 +89,31 @@ def seasons_for(data: Observations, season: str | float | None) -> tuple[list[fl
         doubt = "The times fall at too few phases of a season of {}, so its shape is a guess."
         unseen = [period for period in periods if not can_show(data.times, period)]
         return periods, [warning(doubt.format(clock.duration(period))) for period in unseen]
-    periods = find_seasons(data.times, _levels_by_time(data, data.residuals), clock)
-    found = (
-        f"a season of {' and one of '.join(map(clock.duration, periods))}"
-        if periods
-        else "no clear season"
-    )
-    beyond = " beyond what the covariates give" * bool(data.covariates)
-    return periods, [Note(f"The values show {found}{beyond}. SEASON sets it by hand.")]
+    of_calendar = calendar_seasons(data.times, clock)
+    found = find_seasons(data.times, _levels_by_time(data, data.residuals), clock, of_calendar)
+    sentences = []
+    if of_calendar:
+        sentences.append(
+            f"The model has a season of {_in_words(of_calendar, clock)}, which shrinks away if the "
+            "values have none."
+        )
+    if found or not of_calendar:
+        shown = f"a season of {_in_words(found, clock)}" if found else "no clear season"
+        beyond = " beyond what the covariates give" if data.covariates else ""
+        sentences.append(f"The values show {shown}{beyond}.")
+    return [*of_calendar, *found], [Note(" ".join([*sentences, "SEASON sets it by hand."]))]
+
+
+def _in_words(periods: Sequence[float], clock: Clock) -> str:
+    return " and one of ".join(map(clock.duration, periods))
 
 
 def seasons_beside_a_trend(model: Model, times: Floats) -> list[float]:
     """The model's, those that its covariates carry, and the year's: none of them is a trend."""
     data, periods = model.data, model.periods
     if data.covariates:
-        periods += find_seasons(
-            data.times, _levels_by_time(data, data.columns[:, 0]), data.sites.clock
-        )
+        levels = _levels_by_time(data, data.columns[:, 0])
+        periods += find_seasons(data.times, levels, data.sites.clock, periods)
     has_years = data.sites.clock.is_calendar and np.ptp(times) >= _BESIDE_A_TREND * YEAR
     return list(dict.fromkeys(periods + [YEAR] * bool(has_years)))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,77 +13,59 @@ from ...covariance.component import Term
 from ...covariance.field import Tabulated
 from ...linalg.blas import threads_for
 from ...observations.rows import Observations
-from ...solvers.assembly import own_values, sill_name, solver_for, valid_values
+from ...solvers.assembly import sill_name, solver_for, valid_values
 from ...solvers.policy import Form, plan_for
 from ...solvers.propagation import Guess, propagate, settled_within
 from ...solvers.regression import Regression, StandIns
 from ...solvers.solver import Solver
-from ...support.arrays import Floats, Mask
+from ...support.arrays import Floats
 from ...support.parallel import in_parallel
-from .sensitivity import Sensitivity, average_information, sensitivity_at
+from .sensitivity import average_information, sensitivity_at
 from .space import Space
 from .states import Covariance, Part, State
 
 _MOST_REMEMBERED_SITES = 3000
-_MANY_SETTINGS, _MANY_STEPS = 8, 40
-_DOUBT = 0.01  # in -2 log-likelihood, that stand-ins which have not quite settled may leave
+_DOUBT = 0.01  # in -2 log-likelihood, that site approximations which have not settled may leave
 _FOR_THREADS = 1e8, 3e10  # operations: fewer gain nothing, and more would take too much memory
-_STEP = Sensitivity.step  # for a descent by slopes alone, which goes much nearer to the bottom
-_TWO_STEPS = 1e10  # operations: so much data has had a pilot, which two steps put right
+_TOLERANCE_PER_ROW = 1e-4  # a gain this small would move predictions by 0.01 standard errors
+_TO_THE_LAST_DIGIT = 1e-6  # for the estimates of a plain likelihood, which papers quote
+_BEND_STEP = 0.1  # of a position, for a second difference
 
 
 class Objective:
+    """A function of the positions that `space` describes.
+
+    `guess` is a warm start for expectation propagation. An approximate solver cannot give the
+    average information, and needs a `hessian` from elsewhere in its place.
+    """
+
     def __init__(
         self,
         data: Observations,
         terms: Sequence[Term],
-        settings: Mapping[str, float | str],
+        space: Space,
         estimation: str,
         *,
-        has_priors: bool = False,
         guess: Guess | None = None,
+        hessian: Floats | None = None,
     ) -> None:
-        self._data, self._terms, self._estimation = data, terms, estimation
-        # Presences cannot tell a field of short range from their own noise. Left free, its sill
-        # drifts upward and takes every coefficient with it.
-        has_priors |= estimation == "bayes" or (estimation == "reml" and data.is_binary)
-        self.space = Space(data, terms, settings, has_priors=has_priors)
-        self.indirect = data.indirect
-        self.is_plain = not has_priors and not len(data.indirect)
-        self.plan = plan_for(terms, self.space.fixed, data, is_repeated=not self.is_plain)
-        self.tolerance = 1e-6 if self.is_plain and self.plan.work < 1e9 else 1e-3
-        # Elsewhere the curvature would need products with Σ, or miss how the scatter trades off.
-        self.can_score = data.has_times or (
-            self.plan.form in (Form.DENSE, Form.LATENT)
-            and not (self.space.of_likelihood or data.replicates)
-            and not any(term.is_stepped for term in terms)
-        )
-        is_rich = has_priors and len(self.space.searched) >= _MANY_SETTINGS
-        self.must_score = data.has_times or (
-            self.can_score and is_rich and self.plan.form is Form.DENSE
-        )
-        # Chance alone puts the best settings about 1 in -2 log-likelihood from the truth, each.
-        slight = max(data.evidence / 1000, min(self.plan.work / 5e8, 0.3))
-        self.enough = float(np.clip(slight, 0.025, len(self.space.searched) / 6))
-        self.to_beat = np.inf
-        self.trusted_from: int | None = None
-        if data.has_times:
-            self.enough = float(np.clip(self.plan.work / 5e8, 0.3, len(self.space.searched) + 1))
-            self.trusted_from = 2 if self.plan.work > _TWO_STEPS else _MANY_STEPS
-        # A state is large, so it is kept only where it is sure to be used again.
-        self.keeps_last = False
+        self.data, self.terms, self.space, self.estimation = data, terms, space, estimation
+        self.guess, self._hessian = guess, hessian
+        self.is_plain = not space.has_priors and not len(data.indirect)
+        self.plan = plan_for(terms, space.fixed, data, is_repeated=not self.is_plain)
+        self.tolerance = _TOLERANCE_PER_ROW * data.evidence * len(data) / data.place_count
+        if self.is_plain and self.plan.work < 1e9:
+            self.tolerance = _TO_THE_LAST_DIGIT
         self._last: tuple[bytes, State] | None = None
         self._parts: list[Part | None] = [None] * len(terms)
         self._held_at: StandIns | None = None
-        self.guess, self.doubt = guess, _DOUBT
-        self._best: tuple[float, bytes, dict[str, float]] = (np.inf, b"", {})
 
     def __call__(self, point: Floats) -> float:
         state = self.state_at(point)
         return np.inf if state is None else state.height
 
     def roughly(self, point: Floats) -> float:
-        """With the last stand-ins held, which is enough to choose where to start."""
+        """With the last site approximations held, which is enough to choose where to start."""
         if self._held_at is None:
             return self(point)
         try:
@@ -93,100 +75,83 @@ class Objective:
         return held.deviance + self.space.penalty(point)
 
     def state_at(self, point: Floats) -> State | None:
-        """None where the settings give no usable covariance."""
+        """None where the hyperparameters give no usable covariance."""
         if self._last and self._last[0] == point.tobytes():
             return self._last[1]
-        self._last = None
+        self._last = None  # its factor is large, and the next is about to be made
         try:
             state = self._settled(point)
         except LinAlgError:
             return None
-        if state.height < self._best[0]:
-            self._best = state.height, point.tobytes(), self.values_of(state)
-        self._last = (point.tobytes(), state) if self.keeps_last else None
+        self._last = point.tobytes(), state
         return state
 
-    def with_sills_that_show(self, point: Floats, is_open: Mask) -> Floats:
+    def with_sills_that_show(self, point: Floats) -> Floats:
         """Among many loops little of a sill shows at the sites, so that it must start higher."""
-        if not (self.is_plain and any(term.can_outgrow_its_sites for term in self._terms)):
+        if not (self.is_plain and any(term.can_outgrow_its_sites for term in self.terms)):
             return point
         point, names = point.copy(), np.array([p.name for p in self.space.searched], object)
         with suppress(LinAlgError):
             self._parts = list(parts := self._covariance(point, self._parts).parts)
-            for term, part in zip(self._terms, parts):
+            for term, part in zip(self.terms, parts):
                 if term.can_outgrow_its_sites:
                     shown = np.clip(part.field.spread(), 1e-3, 1.0)
-                    point[is_open & (names == sill_name(term))] -= np.log(shown)
+                    point[names == sill_name(term)] -= np.log(shown)
         return point
 
     def values_at(self, point: Floats) -> dict[str, float]:
-        _, best_point, values = self._best
-        is_known = values and best_point == point.tobytes()
-        if is_known or self.trusted_from is None:
-            return values if is_known else self.values_of(self._settled(point))
-        values = self._covariance(point, self._parts).values
-        return {name: values[name] for name in valid_values(self._terms, self._data)}
+        """Every hyperparameter by name. Only a profiled scale needs the likelihood for that."""
+        scale = 1.0
+        if self.space.is_profiled and (state := self.state_at(point)):
+            scale = state.scale
+        values = self._covariance(point, self._parts, tabulates=False).values
+        scales = dict.fromkeys(self.space.free_variances, scale)
+        return {n: values[n] * scales.get(n, 1.0) for n in valid_values(self.terms, self.data)}
 
-    def values_of(self, state: State) -> dict[str, float]:
-        scales = dict.fromkeys(self.space.free_variances, state.scale)
-        names = valid_values(self._terms, self._data)
-        return {name: state.covariance.values[name] * scales.get(name, 1.0) for name in names}
+    def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
+        """The gradient, and the average information `V'PV` with the prior's curvature. The columns
+        of V are `∂Σ Py`.
 
-    def with_slopes(self, point: Floats) -> tuple[float, Floats]:
-        """Stand-ins that have settled can be held: to first order, moving them changes nothing.
-
-        With a dense Σ each slope is `<W, ∂Σ>` for one matrix W, so it costs no factorisation.
+        Site approximations that have settled can be held: to first order, moving them changes
+        nothing.
         """
-        state = self.state_at(point)
-        return (
-            (np.inf, np.zeros(len(point)))
-            if state is None
-            else (state.height, self._slopes(state, point))
-        )
-
-    def with_curvature(self, point: Floats) -> tuple[float, Floats, Floats]:
-        """The average information `V'PV`, whose columns are `∂Σ Py`, and the prior's curvature."""
-        self.keeps_last, size = True, len(point)
-        state, pulls = self.state_at(point), np.zeros((len(self._data), size))
+        state, size = self.state_at(point), len(point)
         if state is None:
-            return np.inf, np.zeros(size), np.eye(size)
-        slopes, penalty = self._slopes(state, point, pulls), self.space.penalty
-        bends = [
-            penalty(point + s) + penalty(point - s) - 2 * penalty(point) for s in 0.1 * np.eye(size)
-        ]
+            return np.zeros(size), np.eye(size)
+        if not self.plan.is_exact:
+            hessian = len(self.data) * np.eye(size) if self._hessian is None else self._hessian
+            return self._gradient(state, point), hessian
+        pulls = np.zeros((len(self.data), size))
+        gradient = self._gradient(state, point, pulls)
         with np.errstate(over="ignore", invalid="ignore"):  # as under a nugget fixed at 1e-300
             information = average_information(state, pulls, is_profiled=self.space.is_profiled)
         if not np.isfinite(information).all():
-            return np.inf, np.zeros(size), np.eye(size)
-        for index, (parameter, step) in enumerate(zip(self.space.searched, 0.1 * np.eye(size))):
-            if parameter.name in self.space.of_likelihood:
-                bends[index] += sum(self._rise_in_scatter(state, point + s) for s in (step, -step))
-        return state.height, slopes, information + np.diag(np.maximum(np.divide(bends, 0.01), 0.1))
-
-    def regression_at(self, point: Floats) -> Regression | None:
-        """It serves to score the settings, and may not be able to predict."""
-        if (state := self.state_at(point)) is None or state.scale == 1:
-            return state.regression if state else None
-        covariance = replace(state.covariance, values=self.values_of(state))
-        return self._held(covariance, state.regression.stand_ins).regression
+            information = len(self.data) * np.eye(size)
+        bends = self.space.penalty_curvature(point)
+        for index in np.flatnonzero(self.space.is_of_likelihood):
+            step = _BEND_STEP * np.eye(size)[index]
+            rises = [self._rise_in_scatter(state, moved) for moved in (point + step, point - step)]
+            bends[index, index] += max(sum(rises), 0.0) / _BEND_STEP**2
+        return gradient, information + bends
 
     def release(self) -> None:
         """Frees the matrices of the last evaluation."""
-        self.keeps_last, self._last, self._parts = False, None, [None] * len(self._terms)
+        self._last, self._parts = None, [None] * len(self.terms)
 
-    def _slopes(self, state: State, point: Floats, pulls: Floats | None = None) -> Floats:
+    def _gradient(self, state: State, point: Floats, pulls: Floats | None = None) -> Floats:
         """Fills in the columns of `pulls`, if it is given."""
         space, stand_ins = self.space, state.regression.stand_ins
         sensitivity = sensitivity_at(
-            state, self._data, self._estimation, lambda moved: self._held(moved, stand_ins).deviance
+            state, self.data, self.estimation, lambda moved: self._held(moved, stand_ins).deviance
         )
 
-        def slope(index: int) -> float:
-            step, moved = _STEP if pulls is None else sensitivity.step, point.copy()
-            step = step if point[index] + step <= space.bounds[index, 1] else -step
+        def partial_derivative(index: int) -> float:
+            step, moved = sensitivity.step, point.copy()
+            if point[index] + step > space.bounds[index, 1]:
+                step = -step
             moved[index] += step
             try:
-                if space.searched[index].name in space.of_likelihood:
+                if space.is_of_likelihood[index]:
                     rise = self._rise_in_scatter(state, moved)
                 else:
                     covariance = self._covariance(moved, state.covariance.parts)
@@ -197,17 +162,17 @@ class Objective:
                 return 0.0
             return (rise + space.penalty(moved) - space.penalty(point)) / step
 
-        is_apart = (
-            self.plan.form is not Form.IN_TIME
-            and _FOR_THREADS[0] < self.plan.work < _FOR_THREADS[1]
-        )
-        with threads_for(0 if is_apart else np.inf):
-            if is_apart and pulls is not None:
+        least, most = _FOR_THREADS
+        in_threads = self.plan.form is not Form.IN_TIME and least < self.plan.work < most
+        with threads_for(0 if in_threads else np.inf):
+            if in_threads and pulls is not None:
                 sensitivity.prime()
-            return np.array(in_parallel(slope, range(len(point)), if_worth_it=is_apart))
+            return np.array(
+                in_parallel(partial_derivative, range(len(point)), if_worth_it=in_threads)
+            )
 
     def _settled(self, point: Floats) -> State:
-        covariance, data = self._covariance(point, self._parts), self._data
+        covariance, data = self._covariance(point, self._parts), self.data
         self._parts = list(covariance.parts)
         found = None
         if len(data.indirect):
@@ -215,15 +180,13 @@ class Objective:
                 lambda extra: self._solver(covariance, extra),
                 data,
                 data.likelihood.at(covariance.values),
-                self._estimation,
+                self.estimation,
                 self.guess,
-                settled_within(self.doubt, data),
+                settled_within(_DOUBT, data),
             )
             regression = found.regression
-            self.guess, self._held_at = (
-                Guess(data, found.natural, found.tilted),
-                regression.stand_ins,
-            )
+            self.guess = Guess(data, found.natural, found.tilted)
+            self._held_at = regression.stand_ins
         else:
             regression = Regression(self._solver(covariance, np.zeros(len(data))), data)
         state = self._state(covariance, regression)
@@ -231,52 +194,57 @@ class Objective:
 
     def _held(self, covariance: Covariance, stand_ins: StandIns) -> State:
         solver = self._solver(covariance, stand_ins.variance)
-        return self._state(covariance, Regression(solver, self._data, stand_ins))
+        return self._state(covariance, Regression(solver, self.data, stand_ins))
 
     def _state(self, covariance: Covariance, regression: Regression) -> State:
         """Without the prior."""
-        scale = regression.best_scale(self._estimation) if self.space.is_profiled else 1.0
-        deviance = regression.neg2loglik(self._estimation, scale)
+        scale = regression.best_scale(self.estimation) if self.space.is_profiled else 1.0
+        deviance = regression.neg2loglik(self.estimation, scale)
         return State(covariance, regression, scale, deviance, deviance)
 
     def _solver(self, covariance: Covariance, extra: Floats) -> Solver:
         noise, form = covariance.nugget + extra, self.plan.form
-        return solver_for(self._data, covariance.fields, noise, form, covariance.timings)
+        return solver_for(self.data, covariance.fields, noise, form, covariance.timings)
 
-    def _covariance(self, point: Floats, known: Sequence[Part | None]) -> Covariance:
+    def _covariance(
+        self, point: Floats, known: Sequence[Part | None], *, tabulates: bool = True
+    ) -> Covariance:
         """A step in one parameter leaves the other terms' fields as they were."""
         values, fixed, parts = self.space.values_at(point), self.space.fixed, []
-        for term, part in zip(self._terms, known):
-            prefix = f"{term.component.name}."
-            held = [name[len(prefix) :] for name in fixed if name.startswith(prefix)]
-            own = term.constrain(own_values(term, values), held)
+        for term, part in zip(self.terms, known):
+            held = term.held_among(fixed)
+            searched = {p.name: values[term.full_name(p)] for p in term.searched(held)}
+            own = term.constrain(searched, held)
             values.update({term.full_name(p): own[p.name] for p in term.parameters})
-            parts.append(
-                part if part and part.own == own else self._part(term, own, "range" in held)
-            )
+            if not (part and part.own == own):
+                part = self._part(term, own, is_range_held="range" in held, tabulates=tabulates)
+            parts.append(part)
             if sill_name(term) not in fixed:
-                values[sill_name(term)] /= parts[-1].variance
-        return Covariance(self._terms, values, parts)
+                values[sill_name(term)] /= part.variance
+        return Covariance(self.terms, values, parts)
 
-    def _part(self, term: Term, own: dict[str, float], is_range_held: bool) -> Part:
+    def _part(
+        self, term: Term, own: dict[str, float], *, is_range_held: bool, tabulates: bool
+    ) -> Part:
         is_dense = self.plan.form in (Form.DENSE, Form.IN_TIME)
         is_dense &= not term.component.timing(own).is_shared
         field = term.dense_field(own) if is_dense and not is_range_held else term.field(own)
-        variance = (
-            field.spread()
-            if term.can_outgrow_its_sites and not self.is_plain
-            else field.typical_variance()
-        )
+        if term.can_outgrow_its_sites and not self.is_plain:
+            variance = field.spread()
+        else:
+            variance = field.typical_variance()
         if not variance > 1e-100:
             raise LinAlgError("The field vanishes at the observed sites.")
-        is_dense &= not (field.spans_replicates and self._data.replicates)
-        if is_dense and len(self._data.spots) <= _MOST_REMEMBERED_SITES:
+        if not tabulates:
+            return Part(dict(own), field, variance)
+        is_dense &= not (field.spans_replicates and self.data.replicates)
+        if is_dense and len(self.data.spots) <= _MOST_REMEMBERED_SITES:
             field = Tabulated(field.sites, field.triangle())
         return Part(dict(own), self.plan.adapted(field), variance)
 
     def _rise_in_scatter(self, state: State, moved: Floats) -> float:
-        """Each link's distribution given the other rows is held."""
-        found, data = state.propagated, self._data
+        """When the likelihood's own parameters move, with each cavity distribution held."""
+        found, data = state.propagated, self.data
         if found is None:
             return 0.0
         given = data.outcomes.take(data.indirect), found.mean, found.variance, found.tilted.mean

@@ -1,193 +1,135 @@
-"""Minimising a function with several local minima inside a box."""
+"""Where the optimiser starts. A likelihood can have several optima, so it may start many times."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from enum import Enum
-from functools import partial
-from typing import Callable, Protocol
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ...support.arrays import Floats
 from ...support.progress import Progress
-from .newton import newton
-from .scoring import by_scoring
+from .objective import Objective
+from .optimiser import Minimum, minimise
 
 _TRIALS_PER_DIMENSION = 12
 _SCAN = np.log([0.4, 0.55, 0.7, 0.85, 1.2, 1.4, 1.8, 2.5])
 _HOP = np.log(2)
-_SAME_MINIMUM = 0.01
-_WALL = 1e4  # above the start's value: what the descent is told where the function is infinite
-
-
-@dataclass(frozen=True)
-class Minimum:
-    at: Floats
-    value: float
-    converged: bool
-
-
-class Style(Enum):
-    """How hard to search. All but the first start from the hint alone, if it has a finite value."""
-
-    THOROUGH = "several descents, from the best of many trials"
-    ONE_DESCENT = "by slopes"
-    NEWTON = "by Newton's method, which needs the fewest values"
-    SCORING = "by slopes and their average information"
-    HINT = "no search"
-
-
-class Surface(Protocol):
-    tolerance: float  # a smaller gain is not worth another step
-    enough: float  # the same for scoring
-    trusted_from: int | None
-    to_beat: float
-
-    def __call__(self, point: Floats) -> float: ...
-
-    def roughly(self, point: Floats) -> float: ...
-
-    def with_slopes(self, point: Floats) -> tuple[float, Floats]: ...
-
-    def with_curvature(self, point: Floats) -> tuple[float, Floats, Floats]: ...
+_SAME_MINIMUM = 0.01  # in the objective
+_MANY_STARTS = 8  # a search that can afford these can afford to hop
+_SLOW_WORK = 3e8  # operations per likelihood, above which one descent must do
 
 
 def search(
-    function: Surface,
-    bounds: Floats,
-    likely: Floats,
-    *,
-    starts: int,
-    seed: int,
-    progress: Progress,
-    hint: Floats,
-    style: Style = Style.THOROUGH,
-    hops: Sequence[int] = (),
-    scores: bool = False,
+    objective: Objective, start: Floats | None, starts: int | None, seed: int, progress: Progress
 ) -> Minimum:
-    """Tries points spread over `likely`, and descends from the best that are far apart.
-
-    `hint` is tried too, where it is not NaN. With several starts, the search then steps along each
-    axis from the best minimum, to catch the neighbouring ones that compact kernels make. Along
-    the axes in `hops` it also descends anew from half and twice the best value, since a minimum may
-    lie where the other settings differ too. If it `scores`, each descent is by scoring. Both
-    boxes have shape (dimensions, 2).
+    """The lowest minimum that is found. Unless a number of `starts` is asked for, one descent is
+    enough from a given `start`, or under priors, which smooth the lesser optima away.
     """
+    space, terms = objective.space, objective.terms
+    is_slow = objective.plan.work * (5 if len(objective.data.indirect) else 1) > _SLOW_WORK
+    is_smooth = space.has_priors and (space.shrinks or not any(term.is_rugged for term in terms))
+    is_enough = start is not None or is_slow or is_smooth
+    if (is_enough and not starts and not any(t.is_stepped for t in terms)) or not space.searched:
+        found = _descend(objective, _first_point(objective) if start is None else start, progress)
+        if np.isfinite(found.value) or not space.searched:
+            return found
+    return _from_many(objective, starts or _affordable_starts(objective), seed, progress)
 
-    def checked(point: Floats) -> float:
-        progress.check()
-        return function(point)
 
-    quiet = replace(progress, report=None)
-    descend = partial(_scored if scores else _descend, function, bounds=bounds, progress=quiet)
-    size = len(bounds)
-    if not size:
-        return Minimum(np.empty(0), checked(np.empty(0)), True)
+def _descend(objective: Objective, start: Floats, progress: Progress) -> Minimum:
+    bounds = objective.space.bounds
+    return minimise(objective, np.clip(start, *bounds.T), bounds, objective.tolerance, progress)
+
+
+def _first_point(objective: Objective) -> Floats:
+    """The middle of the likely values. With no priors to hold them apart, two fields that start
+    alike may end as one, so each range is also tried as the shorter.
+    """
+    space = objective.space
+    ranges = [n for n, p in enumerate(space.searched) if p.name.endswith(".range")]
+    guesses = [space.likely.mean(axis=1)]
+    if len(ranges) > 1 and not space.has_priors:
+        for short in ranges:
+            guess = guesses[0].copy()
+            guess[ranges] = space.likely[ranges] @ (0.15, 0.85)
+            guess[short] = space.likely[short] @ (0.85, 0.15)
+            guesses.append(guess)
+    guesses = [objective.with_sills_that_show(guess) for guess in guesses]
+    return guesses[0] if len(guesses) == 1 else min(guesses, key=objective.roughly)
+
+
+def _affordable_starts(objective: Objective) -> int:
+    """Priors, and the noise of counts, smooth most of the lesser optima away."""
+    terms, work = objective.terms, objective.plan.work
+    if any(term.is_rugged for term in terms):
+        if not objective.is_plain:
+            return 2
+        return _MANY_STARTS if work < 3e7 else 3
+    size = len(objective.space.searched) - sum(term.component.is_noise for term in terms)
+    if size <= 2 + (not objective.space.is_profiled) or not objective.is_plain:
+        return 1
+    return 4 if work < 1e7 else 2
+
+
+def _from_many(objective: Objective, starts: int, seed: int, progress: Progress) -> Minimum:
+    """Tries points spread over the likely values, and descends from the best that are far apart.
+    It then looks about the lowest minimum for the neighbouring ones that compact kernels make.
+    """
+    space, quiet = objective.space, replace(progress, report=None)
+    size = len(space.searched)
     count = _TRIALS_PER_DIMENSION * size * max(starts, 2) // 4 + 1
-    unit = np.vstack([np.full(size, 0.5), latin_square(count, size, seed)])
-    trials = likely[:, 0] + unit * np.ptp(likely, axis=1)
-    trials[0] = np.clip(np.where(np.isnan(hint), trials[0], hint), *bounds.T)
-    if style is not Style.THOROUGH and np.isfinite(
-        (found := _from_the_hint(function, trials[0], bounds, style, progress)).value
-    ):
-        return found
+    unit = np.vstack([np.full(size, 0.5), _latin_hypercube(count, size, seed)])
+    trials = np.clip(space.likely[:, 0] + unit * np.ptp(space.likely, axis=1), *space.bounds.T)
     values = np.empty(len(trials))
     for index, trial in enumerate(trials):
         progress.check()
-        values[index] = function.roughly(trial)
+        values[index] = objective.roughly(trial)
     minima: list[Minimum] = []
     while len(minima) < starts and np.isfinite(values).any():
         progress.update((len(minima) + 1) / (starts + 2))
         best = int(np.argmin(values))
-        minima.append(descend(trials[best]))
+        minima.append(_descend(objective, trials[best], quiet))
         values[np.abs(unit - unit[best]).max(axis=1) < 0.3] = np.inf
     if not minima:
-        return Minimum(trials[0], np.inf, False)
+        return Minimum(trials[0], np.inf, np.eye(size), False)
     progress.update((starts + 1) / (starts + 2))
-    lowest = min(minima, key=lambda m: m.value)
+    lowest = min(minima, key=lambda minimum: minimum.value)
     for _ in range(starts // 2):
-        minima += map(descend, _neighbouring_dips(checked, lowest, bounds))
-        if min(m.value for m in minima) > lowest.value - _SAME_MINIMUM:
-            steps = _HOP * np.eye(size)[list(hops)]
-            afar = np.clip(np.clip(lowest.at, *likely.T) + np.vstack([-steps, steps]), *bounds.T)
-            minima += map(descend, afar)
-        before, lowest = lowest, min(minima, key=lambda m: m.value)
+        minima += [_descend(objective, dip, quiet) for dip in _dips(objective, lowest, quiet)]
+        if starts >= _MANY_STARTS and min(m.value for m in minima) > lowest.value - _SAME_MINIMUM:
+            minima += [_descend(objective, hop, quiet) for hop in _hops(objective, lowest)]
+        before, lowest = lowest, min(minima, key=lambda minimum: minimum.value)
         if lowest.value > before.value - _SAME_MINIMUM:
             break
-    progress.update(1.0)
     converged = any(m.converged and m.value < lowest.value + _SAME_MINIMUM for m in minima)
-    return Minimum(lowest.at, lowest.value, converged)
+    return replace(lowest, converged=converged)
 
 
-def _from_the_hint(
-    function: Surface, hint: Floats, bounds: Floats, style: Style, progress: Progress
-) -> Minimum:
-    def checked(point: Floats) -> float:
-        progress.check()
-        return function(point)
-
-    if style is Style.SCORING:
-        return _scored(function, hint, bounds, progress)
-    if style is Style.ONE_DESCENT:
-        return _descend(function, hint, bounds, progress)
-    height = checked(hint)
-    if style is Style.HINT or not np.isfinite(height):
-        return Minimum(hint, height, True)
-    return Minimum(*newton(checked, hint, height, bounds, progress, function.enough))
-
-
-def _scored(function: Surface, start: Floats, bounds: Floats, progress: Progress) -> Minimum:
-    limits = function.enough, function.trusted_from, function.to_beat
-    return Minimum(*by_scoring(function, function.with_curvature, start, bounds, progress, *limits))
-
-
-def latin_square(count: int, size: int, seed: int) -> Floats:
+def _latin_hypercube(count: int, size: int, seed: int) -> Floats:
     """Points in the unit cube that are evenly spread along every axis."""
     rng = np.random.default_rng(seed)
     return (np.column_stack([rng.permutation(count) for _ in range(size)]) + 0.5) / count
 
 
-def _descend(function: Surface, start: Floats, bounds: Floats, progress: Progress) -> Minimum:
-    """The function is scaled so that the first step is short. A long one can land where a sill
-    is all but zero, and there nothing has a slope.
-    """
-    progress.check()
-    first = height, slopes = function.with_slopes(start)
-    if not np.isfinite(height):
-        return Minimum(start, np.inf, False)
-    scale = float(np.clip(np.linalg.norm(slopes), 1.0, 1e4))
-
-    tried = itertools.count(1)
-
-    def relative(point: Floats) -> tuple[float, Floats]:
-        progress.update(1 - 0.9 ** next(tried))
-        value, slopes = first if (point == start).all() else function.with_slopes(point)
-        return min(value - height, _WALL) / scale, slopes / scale
-
-    options = {
-        "ftol": function.tolerance / scale,
-        "gtol": 2 * function.tolerance**0.5 / scale,
-        "maxiter": 150,
-        "maxls": 10,
-    }
-    result = minimize(relative, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return Minimum(result.x, height + scale * float(result.fun), result.status != 1)
-
-
-def _neighbouring_dips(
-    function: Callable[[Floats], float], best: Minimum, bounds: Floats
-) -> list[Floats]:
+def _dips(objective: Objective, best: Minimum, progress: Progress) -> list[Floats]:
     """The two lowest dips, other than `best`, on the axes through it."""
-    dips = []
-    for axis in np.eye(len(bounds)):
-        points = np.clip(best.at + np.outer(_SCAN, axis), *bounds.T)
-        values = np.array([function(point) for point in points])
-        for side in (slice(len(_SCAN) // 2 - 1, None, -1), slice(len(_SCAN) // 2, None)):
+    dips, half = [], len(_SCAN) // 2
+    for axis in np.eye(len(best.at)):
+        progress.check()
+        points = np.clip(best.at + np.outer(_SCAN, axis), *objective.space.bounds.T)
+        values = np.array([objective(point) for point in points])
+        for side in (slice(half - 1, None, -1), slice(half, None)):
             falls = np.diff(np.append(best.value, np.minimum(values[side], 1e300))) < -1e-3
             dips += list(zip(values[side][falls], points[side][falls]))
     dips.sort(key=lambda dip: dip[0])
     return [point for _, point in dips[:2]]
+
+
+def _hops(objective: Objective, best: Minimum) -> Floats:
+    """Half and twice each rugged kernel's parameters: a minimum may lie where the other
+    hyperparameters differ too, which no scan along one axis would show.
+    """
+    space = objective.space
+    rugged = {t.full_name(p) for t in objective.terms for p in t.parameters if t.is_rugged}
+    steps = _HOP * np.eye(len(best.at))[[p.name in rugged for p in space.searched]]
+    return np.clip(best.at, *space.likely.T) + np.vstack([-steps, steps])

@@ -32,7 +32,12 @@ class Sensitivity:
     def __init__(self, state: State, data: Observations) -> None:
         self._base, self._data = state.covariance, data
         self._solved = state.regression.solved_residuals
-        self._gathered = np.bincount(data.spot, self._solved)
+        # Each replicate has fields of its own, and so a column of its own.
+        self._replicate = np.zeros(len(data), np.intp)
+        for number, rows in enumerate(data.replicates.values()):
+            self._replicate[rows] = number
+        self._gathered = np.zeros((len(data.spots), self._replicate.max() + 1))
+        np.add.at(self._gathered, (data.spot, self._replicate), self._solved)
         self._known: dict[int, Floats] = {}
 
     def prime(self) -> None:
@@ -47,11 +52,14 @@ class Sensitivity:
         raise NotImplementedError
 
     def _pull(self, moved: Covariance) -> Floats:
-        at_spots = self._change(moved, self._times, self._known, np.zeros(len(self._gathered)))
-        return at_spots[self._data.spot] + (moved.nugget - self._base.nugget) * self._solved
+        at_spots = self._change(moved, self._times, self._known, np.zeros_like(self._gathered))
+        of_noise = (moved.nugget - self._base.nugget) * self._solved
+        return at_spots[self._data.spot, self._replicate] + of_noise
 
     def _times(self, field: Field) -> Floats:
-        return field.times(self._gathered[:, None], SILENT)[:, 0]
+        if field.spans_replicates:
+            return field.times(self._gathered.sum(axis=1, keepdims=True), SILENT)
+        return field.times(self._gathered, SILENT)
 
     def _change(
         self, moved: Covariance, linear: Callable[[Field], _T], known: dict[int, _T], total: _T
@@ -123,7 +131,7 @@ class Dense(Sensitivity):
         return float(ddot(self._weights, field.triangle()))
 
     def _times(self, field: Field) -> Floats:
-        return packed_times(field.triangle(), self._gathered)
+        return packed_times(field.triangle(), self._gathered[:, 0])[:, None]
 
 
 class InTime(Sensitivity):

@@ -1,4 +1,4 @@
-"""The settings that a fit searches, their bounds, and their weak priors."""
+"""The hyperparameters that a fit searches, their bounds, and their weak priors."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import softmax
 
 from ...covariance.component import Term
-from ...covariance.parameters import Parameter
+from ...covariance.parameters import PRIOR_SPREAD, Parameter
 from ...observations.rows import Observations
 from ...solvers.assembly import sill_name, valid_values
 from ...solvers.policy import NUGGET
@@ -16,12 +17,23 @@ from ...support.arrays import Floats
 from ..fixed import fixed_numbers
 
 MOST_LINK_VARIANCE = 50.0  # among the sites, for counts and presences
-PRIOR_SPREAD = 2.0  # of a setting's logarithm: a factor of 7 either way is usual
+_TOTAL_SPREAD = 1.5  # of the logarithm of the default model's total variance
 
 
 class Space:
-    """Where it can be, Σ's overall scale is found in closed form, and only the variances' ratios
-    are searched. Otherwise variances are in `unit`s: the data's own, or 1 for counts.
+    """A point of it holds the `searched` hyperparameters' positions, which are mostly logarithms.
+
+    Where it can be, Σ's overall scale is found in closed form, and only the variances' ratios are
+    searched. Otherwise variances are in units of the data's own, or of 1 for counts.
+
+    If it `has_priors`, each position is normal about its likely values, with two exceptions.
+
+    - In the default model, which `shrinks`, the variances have a joint prior, as in Fuglstad and
+      others (2020). Their total is log-normal about the unit, and their shares of it are
+      logistic-normal. So a useless part can fade, and the total cannot grow far past the data's.
+    - Counts and presences say too little to rule out a vast variance, whose exponential would
+      rule the map. In named models of them each standard deviation is exponential, with a mean
+      of 1 (Simpson and others 2017). The many parts of a model in time share one such variance.
     """
 
     def __init__(
@@ -31,6 +43,7 @@ class Space:
         settings: Mapping[str, float | str],
         *,
         has_priors: bool,
+        shrinks: bool = False,
     ) -> None:
         likelihood, variances = data.likelihood, [*map(sill_name, terms), NUGGET]
         self.fixed = fixed_numbers(settings, valid_values(terms, data))
@@ -43,47 +56,65 @@ class Space:
         self.is_profiled = (
             is_free and bool(self.free_variances) and not any(map(self.fixed.get, variances))
         )
-        self._is_whole, self.has_priors = likelihood.is_whole, has_priors
-        self._crowding = np.log(len(variances)) * data.has_times
+        self._is_whole, self.has_priors, self.shrinks = likelihood.is_whole, has_priors, shrinks
         self._unit = 1.0 if self._is_whole else float(np.mean(data.residuals**2))
-        named = [replace(p, name=t.full_name(p)) for t in terms for p in t.parameters]
-        shapes = list({parameter.name: parameter for parameter in named}.values())
+        self._crowding = np.log(len(variances)) if data.has_times else 0.0
+        shapes = {
+            term.full_name(p): replace(p.shrunk() if shrinks else p, name=term.full_name(p))
+            for term in terms
+            for p in term.searched(term.held_among(self.fixed))
+        }
         scatter = likelihood.parameters(data.outcomes)
-        self.of_likelihood = [parameter.name for parameter in scatter]
-        searched = [*shapes, *self._variance_parameters(len(variances)), *scatter]
+        searched = [*shapes.values(), *self._variance_parameters(len(variances)), *scatter]
         self.searched = [parameter for parameter in searched if parameter.name not in self.fixed]
         self.bounds, self.likely = (
             np.array([list(map(p.position, getattr(p, box))) for p in self.searched]).reshape(-1, 2)
             for box in ("bounds", "likely")
         )
         self.is_variance = np.array([p.name in variances for p in self.searched], bool)
-        self._is_angle = np.array([p.name.endswith(".angle") for p in self.searched], bool)
+        self.is_of_likelihood = np.array([p in scatter for p in self.searched], bool)
+        self._precisions = np.array([parameter.spread**-2 for parameter in self.searched])
 
     def values_at(self, point: Floats) -> dict[str, float]:
         values = {**dict.fromkeys(self.free_variances, 1.0), **self.fixed}
         values.update({p.name: p.value_at(x) for p, x in zip(self.searched, point.tolist())})
         return {**values, **{name: values[name] * self._unit for name in self.free_variances}}
 
-    def penalty(self, point: Floats) -> float:
-        """-2 log of the prior. Each setting's logarithm is normal about its likely values.
+    def shares(self, point: Floats) -> Floats:
+        """Each searched variance's share of their total."""
+        return softmax(point[self.is_variance])
 
-        Counts and presences say too little to rule out a vast variance, whose exponential would
-        rule the map. So there each standard deviation is exponential, with a mean of 1. The
-        many parts of a model in time share one such variance.
-        """
+    def penalty(self, point: Floats) -> float:
+        """-2 log of the prior density of the positions, less a constant."""
         if not self.has_priors:
             return 0.0
-        parts = ((point - self.likely.mean(axis=1)) / PRIOR_SPREAD) ** 2 * ~self._is_angle
+        parts = self._precisions * (point - self.likely.mean(axis=1)) ** 2
+        logs = point[self.is_variance]
+        if self.shrinks and len(logs):
+            of_total = (np.logaddexp.reduce(logs) / _TOTAL_SPREAD) ** 2
+            of_shares = ((logs - logs.mean()) ** 2).sum() / PRIOR_SPREAD**2
+            return float(parts[~self.is_variance].sum() + of_total + of_shares)
         if self._is_whole:
-            own = (point + self._crowding) * self.is_variance
-            parts = np.where(self.is_variance, 2 * np.exp(own / 2) - own, parts)
+            parts[self.is_variance] = 2 * np.exp((logs + self._crowding) / 2) - logs
         return float(parts.sum())
+
+    def penalty_curvature(self, point: Floats) -> Floats:
+        """Its Hessian; for the total variance, the Gauss-Newton one."""
+        if not self.has_priors:
+            return np.zeros((len(point), len(point)))
+        curvature, logs = np.diag(2 * self._precisions), point[self.is_variance]
+        among = np.ix_(self.is_variance, self.is_variance)
+        if self.shrinks and len(logs):
+            shares = self.shares(point) / _TOTAL_SPREAD
+            centring = np.eye(len(logs)) - 1 / len(logs)
+            curvature[among] = 2 * (np.outer(shares, shares) + centring / PRIOR_SPREAD**2)
+        elif self._is_whole:
+            curvature[among] = np.diag(np.exp((logs + self._crowding) / 2) / 2)
+        return curvature
 
     def _variance_parameters(self, count: int) -> list[Parameter]:
         if self.is_profiled:
             return [Parameter(name, (1e-5, 1e6), (0.15, 15)) for name in self.free_variances[:-1]]
-        if self._is_whole:
-            bounds, likely = (1e-5, MOST_LINK_VARIANCE), (0.1, 3.0)
-        else:
-            bounds, likely = (1e-7, 1e6), (0.3 / count, 3.3 / count)
+        bounds = (1e-5, MOST_LINK_VARIANCE) if self._is_whole else (1e-7, 1e6)
+        likely = (0.1, 3.0) if self._is_whole and not self.shrinks else (0.3 / count, 3.3 / count)
         return [Parameter(name, bounds, likely) for name in self.free_variances]

@@ -1,10 +1,11 @@
-"""Betweenness: the share of shortest trips that pass each place, from a sample of origins."""
+"""Betweenness: the share of shortest trips that pass each place, from a set of origins."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -16,6 +17,7 @@ from ...support.arrays import (
     boundaries,
     expand,
     least_per_group,
+    linked_groups,
     pair_keys,
 )
 from ...support.cancellation import checkpoint
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     from ..graph import Network
 
 FEWEST_ORIGINS, MOST_ORIGINS = 32, 256
-NEIGHBOURHOOD = 100  # chains to each destination of a local trip
+_ROUNDING = 1e-9  # lengths that differ by less than this share are equal
 _PARTS = 128  # no part of a chain is longer than the whole network over this
 _WORK = 2_000_000  # junctions times origins
 
@@ -36,7 +38,7 @@ class Betweenness:
 
     A trip counts in proportion to how far it has come (Geisberger, Sanders and Schultes's linear
     scaling). That has no bias, and keeps a lane from looking busy because an origin fell on it.
-    Junctions are put in an order of their own, so the sample does not depend on the file's.
+    Junctions are put in an order of their own, so nothing depends on the file's.
     """
 
     def __init__(self, network: Network) -> None:
@@ -45,7 +47,9 @@ class Betweenness:
         self._counts = np.ceil(chains.length * _PARTS / self._total - 1e-6).clip(1).astype(np.intp)
         self._chain, rank = expand(self._counts)
         self._length = (chains.length / self._counts)[self._chain]
-        self._ends = _parts_ends(network, self._chain, rank, self._length)
+        ends, xy = _parts_ends(network, self._chain, rank, self._length)
+        order = self._order(xy)
+        self._ends, self._xy = np.argsort(order)[ends], xy[order]
         count = int(self._ends.max()) + 1
         self._weight = np.bincount(self._ends.ravel(), np.repeat(self._length, 2)) / self._total / 2
         low, high = np.sort(self._ends, axis=1).T
@@ -55,13 +59,15 @@ class Betweenness:
         start, end = np.where(is_back, (high[links], low[links]), (low[links], high[links]))
         order = np.argsort(pair_keys(start, end, count))
         self._link, self._start, self._end = links[order], start[order], end[order]
+        self._rows = boundaries(np.bincount(self._start, minlength=count))
+        self._piece = linked_groups(count, *self._ends.T)
+        self._found: Floats | None = None
         self._rounds = int(np.clip(_WORK // count, FEWEST_ORIGINS, MOST_ORIGINS))
 
     def work_out(self, progress: Progress) -> None:
         """Otherwise it is done when first needed, and shows no progress."""
-        steps = progress.shares([2.0, 1.0])
-        if "_of_all" not in vars(self):
-            vars(self).update(_of_all=self._all_trips(steps[0]), local=self._local_trips(steps[1]))
+        if self._found is None:
+            self._found = self._all_trips(progress)
 
     def at(self, edge: Indices, offset: Floats) -> Floats:
         """Of all trips."""
@@ -76,29 +82,50 @@ class Betweenness:
     def of_chain(self) -> Floats:
         return self._by_chain(np.average(self._of_all, axis=0, weights=(1, 2, 1)))
 
-    @cached_property
-    def local(self) -> Floats:
-        """For each chain: of trips to the nearest of some scattered destinations."""
-        return self._local_trips(SILENT)
-
-    @cached_property
+    @property
     def _of_all(self) -> Floats:
-        return self._all_trips(SILENT)
+        self.work_out(SILENT)
+        return cast(Floats, self._found)
 
-    def _local_trips(self, progress: Progress) -> Floats:
-        count, rng = max(len(self._counts) // NEIGHBOURHOOD, 2), np.random.default_rng(0)
-        origins = [np.unique(self._picked(rng.random(count))) for _ in range(self._rounds // 2)]
-        return self._by_chain(np.mean([flow for flow, _ in self._trees(origins, progress)], axis=0))
+    def _origins(self, progress: Progress) -> tuple[list[Indices], Floats]:
+        """Each round's origins, one in every connected piece, and each junction's share of trips.
+
+        An origin stands for the length of line that is nearest to it. Each new one is the junction
+        whose distance from its origin, times that origin's length, is the greatest: a weighted
+        farthest-point sample (Gonzalez 1985). That depends on lengths along the lines alone.
+        """
+        count, piece = len(self._weight), self._piece
+        graph = arc_matrix(self._rows, self._end, self._length[self._link])
+        by_piece = np.argsort(piece, kind="stable")
+        starts = boundaries(np.bincount(piece))[:-1]
+        nearest, gap = np.zeros(count, np.intp), np.full(count, np.inf)
+        origins: list[Indices] = []
+        merit = shares = self._weight
+        while len(origins) < self._rounds and merit.any():
+            progress.update(len(origins) / self._rounds)
+            best = np.maximum.reduceat(merit[by_piece], starts)[piece]
+            is_best = (merit > 0) & (merit >= (1 - _ROUNDING) * best)
+            own = np.flatnonzero(is_best)[np.unique(piece[is_best], return_index=True)[1]]
+            distance, _, source = dijkstra(
+                graph, indices=own, min_only=True, return_predecessors=True, limit=gap.max()
+            )
+            is_nearer = distance < (1 - _ROUNDING) * gap
+            nearest[is_nearer], gap[is_nearer] = source[is_nearer], distance[is_nearer]
+            shares = np.bincount(nearest, self._weight, count)
+            origins.append(own)
+            merit = gap * shares[nearest]
+        return origins, shares
 
     def _all_trips(self, progress: Progress) -> Floats:
-        """At each part's start, middle and end. Every junction is an origin, if they are few."""
-        origins, shares = np.arange(len(self._weight)), self._weight
-        if len(origins) > self._rounds:
-            ranks = (np.arange(self._rounds) + 0.5) / self._rounds
-            origins, counts = np.unique(self._picked(ranks), return_counts=True)
-            shares = counts / self._rounds
+        """At each part's start, middle and end."""
+        origins, shares = self._origins(progress.part(0.0, 0.2))
         totals, (first, last) = np.zeros((3, len(self._ends))), self._ends.T.copy()
-        for share, (flow, distance) in zip(shares, self._trees(list(origins[:, None]), progress)):
+        for sources, (flow, distance) in zip(
+            origins, self._trees(origins, progress.part(0.2, 1.0))
+        ):
+            share = np.bincount(self._piece[sources], shares[sources], len(shares))[
+                self._piece[first]
+            ]
             is_reached = np.isfinite(distance)
             distance, length = np.where(is_reached, distance, 0.0), self._length * is_reached[first]
             # Trips that end on the part come in from both ends, and meet at the divide.
@@ -114,19 +141,26 @@ class Betweenness:
     def _by_chain(self, values: Floats) -> Floats:
         return np.bincount(self._chain, values) / self._counts
 
-    def _picked(self, ranks: Floats) -> Indices:
-        return np.searchsorted(np.cumsum(self._weight)[:-1], ranks)
+    def _tie_breaks(self) -> Iterator[Floats]:
+        """For each round, factors that make equal ways through a grid differ, and so share the
+        trips. They come from where each link lies, so no other line changes them.
+        """
+        x, y = (self._xy[self._start] + self._xy[self._end]).T
+        phase = 1e3 * np.sin(x + np.sqrt(2) * y)
+        for number in itertools.count(1):
+            yield 1 + 1e-6 * (number * phase % 1)
+
+    @staticmethod
+    def _order(xy: Floats) -> Indices:
+        return np.lexsort(xy.T)
 
     def _trees(self, origins: list[Indices], progress: Progress) -> Iterator[tuple[Floats, Floats]]:
         """Each set's flow along every part, and its distance to every junction."""
-        count, rng = len(self._weight), np.random.default_rng(0)
-        rows = boundaries(np.bincount(self._start, minlength=count))
-        for done, own in enumerate(origins):
+        count = len(self._weight)
+        for done, (own, factors) in enumerate(zip(origins, self._tie_breaks())):
             checkpoint()
             progress.update(done / len(origins))
-            # Shaken a little, so that equal ways through a grid share the trips.
-            cost = self._length[self._link] * rng.uniform(1, 1 + 1e-6, len(self._link))
-            graph = arc_matrix(rows, self._end, cost)
+            graph = arc_matrix(self._rows, self._end, self._length[self._link] * factors)
             distance, before, _ = dijkstra(
                 graph, indices=own, min_only=True, return_predecessors=True
             )
@@ -138,8 +172,10 @@ class Betweenness:
             yield flow, distance
 
 
-def _parts_ends(network: Network, chain: Indices, rank: Indices, length: Floats) -> Indices:
-    """The junctions at the parts' two ends, numbered along a curve."""
+def _parts_ends(
+    network: Network, chain: Indices, rank: Indices, length: Floats
+) -> tuple[Indices, Floats]:
+    """The junctions at the parts' two ends, and their coordinates."""
     chains, inner = network.chains, np.flatnonzero(rank)
     xy = np.empty((network.junction_count + len(inner), 2))
     xy[network.ends[:, 0]] = network.plane[network.edges.starts[:-1]]
@@ -148,7 +184,7 @@ def _parts_ends(network: Network, chain: Indices, rank: Indices, length: Floats)
     ends[inner, 0] = ends[inner - 1, 1] = added
     xy[added] = network.plane_at(*chains.edge_at(chain[inner], (rank * length)[inner]))
     used, node = np.unique(ends.ravel(), return_inverse=True)
-    return np.argsort(_along_a_curve(xy[used]))[node].reshape(-1, 2)
+    return node.reshape(-1, 2), xy[used]
 
 
 def _subtree_totals(parent: Indices, values: Floats) -> Floats:
@@ -159,11 +195,3 @@ def _subtree_totals(parent: Indices, values: Floats) -> Floats:
         totals += np.bincount(above, totals, count + 1)
         totals[count], above = 0.0, above[above]
     return totals[:-1]
-
-
-def _along_a_curve(xy: Floats) -> Indices:
-    """The points in Morton's order, so that evenly spaced picks are spread over the map."""
-    cells = ((xy - xy.min(axis=0)) * (65535.49 / max(np.ptp(xy), 1e-9))).round().astype(np.int64)
-    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
-        cells = (cells | cells << shift) & mask
-    return np.lexsort((*xy.T, cells[:, 0] << 1 | cells[:, 1]))

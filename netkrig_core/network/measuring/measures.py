@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..graph import Network
 
 _FLOOR = 0.02  # of a measure's mean: added before its logarithm, so that zeros do not rule
+_CLEAR = 30  # blocks: across a strip this wide, no line counts as being near another
 _MOST_CELLS = 1500  # along a side of the grid that lines are counted on
 
 
@@ -32,15 +33,14 @@ class Measures:
         """All but the dead end are logarithms."""
         chains, routes, block = self._chains, self._network.routes, self._block
         chain, (route, at) = chains.along(edge, offset)[0], routes.along(edge, offset)
-        length, plane = routes.length[route], self._network.plane_at(edge, offset)
+        length, plane = routes.length[route], self._closed_up(self._network.plane_at(edge, offset))
         step, way = routes.stretch(route, at, block)
         to_an_end = np.where(routes.is_ring[route], length / 2, np.minimum(at, length - at))
-        everywhere, local = self.betweenness.of_chain, self.betweenness.local
+        everywhere = self.betweenness.of_chain
         sizes = {
             "route length": length + block / 10,
             "distance from the route's end": to_an_end + block / 4,
             "betweenness": self.betweenness.at(edge, offset) + self._floor(everywhere),
-            "local betweenness": local[chain] + self._floor(local),
             "length between junctions": chains.length[chain] + block / 10,
             "length between its route's junctions": (routes.length / np.bincount(routes.of_chain))[
                 route
@@ -56,13 +56,36 @@ class Measures:
     def _floor(self, values: Floats) -> float:
         return _FLOOR * float(np.average(values, weights=self._chains.length)) + 1e-300
 
+    def _closed_up(self, plane: Floats) -> Floats:
+        """Coordinates without the wide strips that hold no line, so that a stray line far away
+        does not coarsen the grid.
+        """
+        return np.column_stack(
+            [own - np.interp(own, *strips) for own, strips in zip(plane.T, self._empty_strips)]
+        )
+
+    @cached_property
+    def _empty_strips(self) -> list[tuple[Floats, Floats]]:
+        """For each axis: coordinates, and how much is taken out before each."""
+        network, found = self._network, []
+        first = network.edges.starts[:-1]
+        for own in network.plane.T:
+            low, high = np.minimum.reduceat(own, first), np.maximum.reduceat(own, first)
+            order = np.argsort(low)
+            low, high = low[order], np.maximum.accumulate(high[order])
+            taken = np.maximum(low[1:] - high[:-1] - _CLEAR * self._block, 0.0)
+            wide = np.flatnonzero(taken)
+            edges = np.append(low[0], np.column_stack([high[wide], low[wide + 1]]))
+            found.append((edges, np.append(0.0, np.cumsum(np.outer(taken[wide], (0, 1))))))
+        return found
+
     @cached_property
     def _surroundings(self) -> dict[str, _Surroundings]:
         chains, block = self._chains, self._block
         counts = np.ceil(4 * chains.length / block).astype(np.intp) | 1
         chain, rank = expand(counts)
         step = (chains.length / counts)[chain]
-        plane = self._network.plane_at(*chains.edge_at(chain, (rank + 0.5) * step))
+        plane = self._closed_up(self._network.plane_at(*chains.edge_at(chain, (rank + 0.5) * step)))
         busy = step * self.betweenness.of_chain[chain]
         return {
             "lines nearby": _Surroundings(plane, step, 1.5 * block),

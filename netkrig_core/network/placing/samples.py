@@ -22,6 +22,8 @@ from .snaps import NEVER_FAR
 
 # m along the line. The very middle is often a crossing, where the other line is just as near.
 _NUDGE = 0.02
+# m. Sums of its multiples are exact, so that copies of a line get the very same points.
+_GRAIN = 2.0**-24
 
 
 class LineSampler:
@@ -36,7 +38,8 @@ class LineSampler:
         start, end = lines.xy[first], lines.xy[first + 1]
         is_real = np.isfinite(start + end).all(axis=1) & (start != end).any(axis=1)
         self._start, self._end, feature = start[is_real], end[is_real], lines.feature[line[is_real]]
-        self._steps = surface.measure(self._start, self._end) if len(feature) else np.empty(0)
+        steps = surface.measure(self._start, self._end) if len(feature) else np.empty(0)
+        self._steps = np.round(steps / _GRAIN) * _GRAIN
         self._chainage = boundaries(self._steps)
         self._first = boundaries(np.bincount(feature, minlength=lines.feature_count))
         self.length = np.diff(self._chainage[self._first])
@@ -62,9 +65,10 @@ class LineSampler:
 
     def _at(self, feature: Indices, distance: Floats) -> Floats:
         first, last = self._first[feature], self._first[feature + 1] - 1
-        at = self._chainage[first] + distance + np.minimum(_NUDGE, distance / 100)
-        segment = np.clip(np.searchsorted(self._chainage, at, "right") - 1, first, last)
-        fraction = (at - self._chainage[segment]) / np.maximum(self._steps[segment], 1e-300)
+        along, before = distance + np.minimum(_NUDGE, distance / 100), self._chainage[first]
+        segment = np.clip(np.searchsorted(self._chainage, before + along, "right") - 1, first, last)
+        past = along - (self._chainage[segment] - before)
+        fraction = past / np.maximum(self._steps[segment], _GRAIN)
         start, end = self._start[segment], self._end[segment]
         xy = interpolate(start, end, np.clip(fraction, 0, 1))
         if self._network is None or not len(xy):

@@ -55,6 +55,33 @@ def has_floored_zeros(data: Observations) -> bool:
     return is_floored and not data.measured.all() and not data.side.any()
 
 
+def needs_balance(data: Observations, *, is_default: bool) -> bool:
+    """Under a log link, the default model's priors keep measurements' means near enough without."""
+    if has_floored_zeros(data):
+        return True
+    if is_default:
+        return data.likelihood.effort_kind == "exposure"
+    return data.likelihood.link.name == "log"
+
+
+def out_of_fold(check: CrossValidation, data: Observations, balance: Balance) -> CrossValidation:
+    """A balanced check, with each place's own pull on the shift taken off, to first order. A shift
+    that is at its limit stays there without any one place.
+    """
+    if not balance.shift or abs(balance.gap) > 1e-6:
+        return check
+    share = np.minimum(check.sd**2 / balance.variance, 1.0)
+    weight = 1 / np.bincount(data.place)[data.place]
+    step = 1e-4 * np.sqrt(balance.variance)
+    gains = (replace(check, mean=check.mean + step * share).pred - check.pred) / step
+    misses, slopes = (
+        np.bincount(data.place, np.nan_to_num(weight * c)) for c in (check.residual, gains)
+    )
+    most = LONGEST_SHIFT * np.sqrt(balance.variance)
+    shifts = np.clip(balance.shift - misses / (slopes.sum() - slopes + 1e-300), -most, most)
+    return replace(check, mean=check.mean + share * (shifts - balance.shift)[data.place])
+
+
 def balance_of_left_out(check: CrossValidation, data: Observations) -> Balance:
     rows = np.flatnonzero(check.scored)
     own, weight = check.take(rows), 1 / np.bincount(data.place)[data.place[rows]]

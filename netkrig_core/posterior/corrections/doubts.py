@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
-from ...network.placing.places import Places
+from ...covariance.parameters import first_at_each_place
 from ...observations.rows import Observations
 from ...support.arrays import Floats
 
@@ -35,7 +35,7 @@ class Doubts:
 def doubts_of(data: Observations, balanced: CrossValidation | None) -> Doubts:
     """Counts take their level from their sum, and not from their variance."""
     freedom = max(data.place_count - len(data.trend.names), 2)
-    places = data.spots.space[np.unique(Places(data.spots).label, return_index=True)[1]]
+    places = data.spots.space[first_at_each_place(data.spots)]
     gap, level = float(np.median(cKDTree(places).query(places, 2)[0][:, 1])), 0.0
     if balanced is not None:
         check = balanced.take(np.flatnonzero(balanced.scored))
@@ -59,17 +59,19 @@ def further_errors(forecast: Forecast, weights: csr_matrix, metres: Floats | Non
     slopes, doubts = slopes_of_means(forecast), forecast.doubts
     errors = np.maximum(_of_the_spread(forecast, weights), doubts.level * (weights @ slopes))
     if metres is not None and doubts.grain > 0:
-        own = _unresolved_variance(forecast, metres / doubts.grain)
-        errors = np.hypot(errors, np.sqrt(own) * (weights @ (slopes * forecast.widened)))
+        has_places = forecast.process.place_noise.variance > 0
+        noise = np.sqrt(forecast.place_variance if has_places else forecast.nugget)
+        share = _unresolved_share(metres / doubts.grain)
+        errors = np.hypot(errors, np.sqrt(share) * (weights @ (slopes * noise)))
     return errors / np.maximum(weights @ slopes, 1e-300)
 
 
-def _unresolved_variance(forecast: Forecast, ranges: Floats) -> Floats:
+def _unresolved_share(ranges: Floats) -> Floats:
     """What varies over less than the gaps between observations cannot be told from noise. So half
     of the noise is taken to be an exponential field, on lines this many of its ranges long.
     """
-    process, x = forecast.process, np.maximum(ranges, 1e-4)
-    return (process.place_variance or process.nugget) * (x + np.expm1(-x)) / x**2
+    x = np.maximum(ranges, 1e-4)
+    return (x + np.expm1(-x)) / x**2
 
 
 def _of_the_spread(forecast: Forecast, weights: csr_matrix) -> Floats:

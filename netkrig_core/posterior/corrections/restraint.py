@@ -13,14 +13,13 @@ import numpy as np
 from ...network.sites import Sites
 from ...support.arrays import Floats, Mask
 from ..posterior import Posterior
-from ..process import Moments
+from ..support import Support
 from .balance import Balance
 
 WIDEST = 2.0  # times the variance among the observed places: up to this, a model is left alone
 # Under a log link: how far variance beyond the data's may raise a mean, and how far a mean may lie
 # above the largest value, unless covariates take it there.
 _MOST_INFLATED, _HIGHEST = 1.5, 2.0
-_LEAST_RELIANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +30,18 @@ class Restrained:
     kept: Floats
     is_uninformed: Mask
 
+    @classmethod
+    def unchanged(cls, mean: Floats) -> Restrained:
+        return cls(mean, np.ones(len(mean)), np.zeros(len(mean), bool))
+
 
 class Restraint:
-    """One that is not `is_active` changes nothing."""
+    """For named covariances, whose estimates have no priors to do that for them."""
 
-    def __init__(self, posterior: Posterior, *, is_active: bool) -> None:
+    def __init__(self, posterior: Posterior, support: Support) -> None:
         data, regression = posterior.data, posterior.regression
-        self._regression, self._is_active = regression, is_active
-        weight = 1 / np.bincount(data.place)[data.place] / data.place_count
-        links, doubt = regression.without_noise(0.0)
-        residuals: Floats = links - data.design @ regression.coefficients
-        middle, self._centre = weight @ residuals, weight @ data.design
-        self._course_at, self._outside = posterior.course_at, posterior.doubt_outside_the_record
-        self._level = middle - weight @ self._course_at(data.sites)
-        # A new value's variance about the observed values' mean, which is itself a guess.
-        self.spread = weight @ ((residuals - middle) ** 2 + doubt) * (1 + 2 / data.place_count)
+        self._regression, self._support, self._course_at = regression, support, posterior.course_at
+        self._level = support.middle - support.weight @ self._course_at(data.sites)
         # Under a log link variance raises the mean, so a field whose variance grows along dead ends
         # would make them the highest. The more room it has to grow, the sooner it is held.
         room = sum(
@@ -60,7 +56,7 @@ class Restraint:
         is_held_up = data.likelihood.link.name == "sqrt" and bool(data.values.all())
         is_held_up &= not (data.has_times or data.side.any())
         self._lowest = data.values.min() / np.sqrt(_HIGHEST) - data.level if is_held_up else -np.inf
-        self._haste = self._is_log * (1 - 1 / max(room / (WIDEST * self.spread), 1.0))
+        self._haste = self._is_log * (1 - 1 / max(room / (WIDEST * support.spread), 1.0))
 
     def apply(
         self,
@@ -77,9 +73,7 @@ class Restraint:
 
         Errors that are `widened` were seen to be so in the data, and are not held against the mean.
         """
-        if not self._is_active:
-            return Restrained(mean, np.ones(len(mean)), np.zeros(len(mean), bool))
-        usual = self._usual(sites, design, nugget)
+        usual = self._support.usual_variance(sites, design, nugget)
         ratio, widest = variance / usual, np.full(len(usual), WIDEST)
         if self._is_log:
             widest = np.minimum(widest, 1 + 2 * np.log(_MOST_INFLATED) / usual)
@@ -102,17 +96,3 @@ class Restraint:
             floor = self._lowest + np.minimum(trend - self._lowest_trend, 0.0)
             mean = np.maximum(mean, floor - np.sqrt(np.maximum(whole, 0.0)))
         return Restrained(mean, np.sqrt(kept), trust < 0.25)
-
-    def is_beyond_reach(
-        self, sites: Sites, found: Moments, design: Floats, nugget: Floats | float
-    ) -> Mask:
-        """The mean takes next to nothing from observations, and the variance is not small."""
-        is_wide = (found.variance > self._usual(sites, design, nugget) / 2) | found.off_knots
-        return (np.abs(found.reliance) < _LEAST_RELIANCE) & (is_wide | (found.reliance == 0))
-
-    def _usual(self, sites: Sites, design: Floats, nugget: Floats | float) -> Floats:
-        """The data's spread, with the doubt about the covariates' effects and about times outside
-        the record, less the nugget.
-        """
-        total = self.spread + self._regression.information.quadratic_forms(design - self._centre)
-        return np.maximum(total - nugget, 0.2 * total) + self._outside(sites)

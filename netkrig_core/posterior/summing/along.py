@@ -117,7 +117,7 @@ class _Averaged(Along):
             links = link_draws(part, Chance(rng, count, is_for_sums=True), progress, smooth=True)
             further, line = self.further[known, None], self.weights.tocsc().indices[known]
             links += further * rng.normal(size=(self.weights.shape[0], count))[line]
-            noise = part.nugget + part.widened**2 * part.process.place_variance
+            noise = part.nugget + part.place_variance
             rest = np.sqrt(np.maximum(noise[:, None] - further**2, 0.0))
             values[known] = part.effort[:, None] * part.likelihood.expectation(links, rest)[0]
         return self.weights @ values
@@ -142,7 +142,7 @@ def along_lines(
         return _Held(forecast, weights)
     spread = np.sqrt(np.maximum(forecast.sd**2 - forecast.nugget, 0.0))
     line, shares = weights.tocsc().indices, np.ones(weights.shape[0])
-    has_several = (np.diff(weights.indptr) > 1) | (forecast.process.place_variance > 0)
+    has_several = (np.diff(weights.indptr) > 1) | (forecast.process.place_noise.variance > 0)
     lines = np.flatnonzero(np.isfinite(weights @ forecast.mean) & has_several)
     if len(lines):
         process, own = forecast.process, weights[lines]
@@ -150,7 +150,7 @@ def along_lines(
         find = _exact_shares if is_exact else _drawn_shares
         shares[lines] = np.minimum(find(forecast, own, spread, progress), 1.0)
     further = further_errors(forecast, weights, metres)[line]
-    further = np.minimum(further, np.sqrt(forecast.nugget + forecast.process.place_variance))
+    further = np.minimum(further, np.sqrt(forecast.nugget + forecast.place_variance))
     shared = np.minimum(np.hypot(spread * shares[line], further), forecast.sd)
     return _Averaged(forecast, weights, shared, further)
 
@@ -186,6 +186,6 @@ def _drawn_shares(
         errors = link_draws(own, chance, step, smooth=True) - own.mean[:, None]
         of_lines += ((weights @ errors) ** 2).sum(axis=1)
         of_points += (errors**2).sum(axis=1)
-    smooth = np.sqrt(np.maximum(spread[used] ** 2 - own.kept**2 * own.process.place_variance, 0.0))
+    smooth = np.sqrt(np.maximum(spread[used] ** 2 - own.place_variance, 0.0))
     share = np.sqrt(of_lines) / np.maximum(weights @ np.sqrt(of_points), 1e-300)
     return share * (weights @ smooth) / np.maximum(weights @ spread[used], 1e-300)

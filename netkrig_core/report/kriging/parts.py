@@ -63,10 +63,16 @@ def _descriptions(model: Model) -> dict[str, str]:
 def _classes(model: Model) -> list[Block]:
     check, kind = model.validation, model.data.sites.kind
     names, counts = np.unique(kind[check.scored], return_counts=True)
-    rows = []
-    for name in names[np.argsort(-counts, kind="stable")[:_MOST_ROWS]]:
+    rows, shown = [], names[np.argsort(-counts, kind="stable")[:_MOST_ROWS]]
+    for name in shown:
         own = check.take(np.flatnonzero((kind == name) & check.scored))
         numbers = map(figure, (own.compared.mean(), own.pred.mean(), own.rmspe))
         rows.append([name or "(none)", f"{len(own.mean):,}", *numbers, f"{own.coverage():.0%}"])
     header = ["Class", "Points", "Mean observed", "Mean predicted", "RMSPE", "In 90% interval"]
-    return [Table(header, rows, range(1, 6)), "By class, with each place left out in turn."]
+    text = "By class, with each place left out in turn."
+    if model.amplitude.by_class:
+        header.append("Amplitude")
+        for row, name in zip(rows, shown):
+            row.append(f"{model.amplitude.by_class[name]:.2f}")
+        text += " A class's amplitude multiplies every random part, and so its standard errors."
+    return [Table(header, rows, range(1, len(header))), text]

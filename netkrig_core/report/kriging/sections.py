@@ -10,10 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from ...advice.estimates import label_of, settings_of
-from ...advice.write_up import kriging_methods, references_in
+from ...advice.write_up import corrections_in_words, kriging_methods, references_in
 from ...covariance.components.reduced_rank import ReducedRank
-from ...fitting.auto.choice import Choice
-from ...fitting.auto.contest import COST_OF_A_SETTING, ROUGHLY
+from ...fitting.auto.comparison import Trial
 from ...model import Model
 from ...network.lines import Lines
 from ...network.sites import Sites
@@ -48,7 +47,7 @@ class KrigingRun:
     prediction: Prediction
     level: float
     regions: CrossValidation | None = None
-    choice: Choice | None = None
+    trials: Sequence[Trial] = ()
     verdict: Sequence[Finding] = ()
     names: Namer | None = None
     words: Mapping[str, str] = default_field(default_factory=dict)
@@ -85,7 +84,7 @@ def kriging_report(
         "Which covariates matter" if model.data.covariates else "Coefficients": lambda: (
             covariate_blocks(model, run.level)
         ),
-        "The models that were tried": lambda: _trials(run),
+        "Other models of the same data": lambda: _trials(run),
         "The fitted model": lambda: _model(run),
         "Checks": lambda: _checks(run),
         "For a paper's methods": lambda: _methods(run),
@@ -98,8 +97,7 @@ def kriging_report(
 
 
 def _methods(run: KrigingRun) -> list[Block]:
-    fitted = sum(trial.log_score is not None for trial in run.choice.trials) if run.choice else 1
-    text = kriging_methods(run.field, run.model, run.level, fitted, run.software)
+    text = kriging_methods(run.field, run.model, run.level, run.software)
     return [Passage(text, references_in(text))]
 
 
@@ -178,33 +176,26 @@ def _validation(run: KrigingRun) -> list[Block]:
 
 
 def _trials(run: KrigingRun) -> list[Block]:
-    if run.choice is None or not run.choice.why:
+    if len(run.trials) < 2:
         return []
-    if run.model.data.has_times:
-        return [run.choice.why]
     rows = [
         [t.title, *["-"] * 5]
         if t.log_score is None
         else [
-            t.title + " *" * bool(t.reason),
+            t.title,
             str(t.settings),
             f"{t.log_score:.3f}",
             figure(t.rmspe),
             f"{t.coverage:.1%}",
             f"{t.aic:,.2f}",
         ]
-        for t in run.choice.trials
+        for t in run.trials
     ]
     return [
-        f"{run.choice.why} The errors here flatter the winner, so they differ from those above.",
         Table(["Model", "Settings", "Log score", "RMSPE", "Coverage", "AIC"], rows, range(1, 6), 0),
-        f"The rule: the lowest leave-one-out log score wins, with {COST_OF_A_SETTING} added for "
-        "each estimated setting; on streams, it must beat the combined model by a standard error. "
-        "Winning flatters a model, so in the rest of this report each "
-        "region is scored by the model that the other regions would have chosen. A model with no "
-        "figures was outrun in a like form, or else the last section says why it was not fitted."
-        + f" * {ROUGHLY}"
-        * any(trial.reason == ROUGHLY for trial in run.choice.trials),
+        "The first row is the model of the map. The others were fitted to the same values, on the "
+        "same scale, only to compare with it. Among so many, one may come out ahead by chance.",
+        *(f"{t.title} could not be fitted. {t.reason}" for t in run.trials if t.reason),
     ]
 
 
@@ -231,6 +222,7 @@ def _model(run: KrigingRun) -> list[Block]:
         )
     scale = " They are on the model's scale." * model.likelihood.is_transformed
     blocks.append(f"{allowed}{scale} 'Settings to hold fixed' takes the names in the last column.")
+    blocks.append(corrections_in_words(model))
     if not len(model.data.indirect) and run.has_pairs:
         blocks.append(Picture(plots.variogram_plot(model, run.baseline, *run.sample), caption))
     return blocks

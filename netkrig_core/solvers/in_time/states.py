@@ -13,6 +13,7 @@ from scipy.sparse import csr_matrix
 from ...covariance.timing import Timing
 from ...support.arrays import Floats, Indices, boundaries, positions
 
+MOST_DENSE = 5000  # rows of any full matrix
 FEWEST_ROWS = 100  # of a batch
 _OF_THE_STATES = 0.5  # rows of a batch, for each state that fades
 _NO_GAIN = 1.5  # rows for each state, up to which one batch is the quickest
@@ -109,7 +110,7 @@ def batches_of(time: Floats, timings: Sequence[Timing], spots: int) -> list[Indi
         np.argsort(time, kind="stable"),
         state_count((t for t in timings if t.rate), spots),
     )
-    if len(time) <= _NO_GAIN * state_count(timings, spots):
+    if len(time) <= min(_NO_GAIN * state_count(timings, spots), MOST_DENSE):
         return [order]
     starts, cuts = np.flatnonzero(np.diff(time[order])) + 1, [0]
     size = max(FEWEST_ROWS, _OF_THE_STATES * states)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..model import Model
-from ..solvers.assembly import solver_for
-from ..solvers.regression import Regression, StandIns
+from ...model import Model
+from ...solvers.assembly import solver_for
+from ...solvers.regression import Regression, StandIns
 
 _STEP = 1e-3
 
@@ -37,7 +37,9 @@ def neg2loglik_at_the_mode(model: Model) -> float:
         before, here, after = density(link + _STEP * np.c_[[-1, 0, 1]])
         weight = np.maximum((2 * here - before - after) / _STEP**2, 1e-8)
         working = link + (after - before) / (2 * _STEP * weight)
-        solver = solver_for(data, fields, posterior.nugget + 1 / weight, posterior.plan.form)
+        solver = solver_for(
+            data, fields, posterior.noise.variance + 1 / weight, posterior.plan.form
+        )
         found = Regression(solver, data, StandIns(working - data.level, 1 / weight))
         move = working - found.solved_residuals / weight - link
         longest = np.abs(move).max()

@@ -1,0 +1,62 @@
+"""A component with a full covariance matrix, carried by knots where the points are many."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ...network.sites import Sites
+from ...support.notes import Note
+from ...support.progress import Progress
+from ..component import Component, Structure, Term
+from ..eigenmaps import spectral_basis
+from ..field import Field
+from ..knots import choose_knots
+from ..low_rank import ToppedUpField
+from ..parameters import Values
+
+
+@dataclass(frozen=True)
+class OnKnots(Component):
+    """The predictive process of `inner` (Banerjee and others 2008): the field kriged from its
+    values at the `knots`, which are a count or their sites.
+    """
+
+    needs: ClassVar[str] = "lines"
+    inner: Component
+    knots: int | Sites
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.inner.name
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.LOW_RANK
+
+    def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
+        knots = choose_knots(sites, self.knots, 0, progress)[0]
+        return _Term(replace(self, knots=knots), sites, knots, self.inner.bind(knots, 0, progress))
+
+    def describe(self) -> str:
+        return self.inner.describe()
+
+
+class _Term(Term):
+    def __init__(self, component: OnKnots, sites: Sites, knots: Sites, inner: Term) -> None:
+        self.component, self.parameters = component, inner.parameters
+        self._sites, self._knots, self._inner = sites, knots, inner
+        self.work = float(len(sites) * len(knots) ** 2)
+        text = f"With this much data, {component.name} is carried by {len(knots):,} knots."
+        self.notes = (Note(f"{text} Finer pattern is left to the other parts."),)
+
+    def field(self, values: Values) -> Field:
+        """Knots may be all but alike, so their covariance is inverted by its eigenvectors."""
+        exact = self._inner.field(values)
+        vectors, strengths = spectral_basis(exact.covariance())
+        to_knots, extend = exact.towards(self._knots), vectors / strengths
+        field = ToppedUpField(self._sites, lambda s: to_knots(s) @ extend, np.eye(len(strengths)))
+        field.marks_targets = False
+        return field
