@@ -16,9 +16,9 @@ from ..support.arrays import Floats, chunks
 from ..support.errors import require_choice
 from .parameters import Parameter, Values
 
-_TABLE_STEP = 0.005  # in log h: cubic interpolation is then good to 1e-10
+_TABLE_STEP = 0.003  # in log h: cubic interpolation is then good to about 1e-12
 _TABLE_ENDS = -16.0, 6.6  # of log h; past the second, the Matérn kernel is 0
-_WORTH_A_TABLE = 4000  # distances
+_WORTH_A_TABLE = 10_000  # distances
 _IN_CACHE = 32_768  # numbers
 
 

@@ -14,7 +14,9 @@ from .tilting import Tilted
 
 _LINKS = {link.name: link for link in (Link(), Log(), Root())}
 TRANSFORMS = (*_LINKS, "auto")
-_FAR_FROM_THE_DATA = 3.0  # a target's variance there, over that among the observed values
+# Far from n observed values, a target's variance may be `1 + _EXCESS / √n` times theirs. It is that
+# large because near values are alike, and count as far fewer.
+_EXCESS = 10.0
 _SCALE_NAMES = {"none": "plain", "floor": "plain", "sqrt": "square root"}
 
 
@@ -72,7 +74,7 @@ def scales_to_choose_from(outcomes: Outcomes) -> list[Normal]:
 
     def excess(log_shift: float) -> float:
         logs = np.log(values + np.exp(log_shift))
-        variance = _FAR_FROM_THE_DATA * logs.var()
+        variance = logs.var() * (1 + _EXCESS / np.sqrt(len(logs)))
         log_sd = logs.mean() + variance + np.log(-np.expm1(-variance) + 1e-300) / 2
         return float(log_sd - np.log(values.max()))
 

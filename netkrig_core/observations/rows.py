@@ -158,7 +158,7 @@ class Observations:
 
     @property
     def is_binary(self) -> bool:
-        return self.likelihood.effort_kind == "trials" and self.effort.max() == 1
+        return self.likelihood.effort_kind == "trials" and bool(self.effort.max() == 1)
 
     @cached_property
     def evidence(self) -> int:

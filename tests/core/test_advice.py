@@ -118,7 +118,7 @@ def test_alarms_lead_and_silence_praise():
 
 def test_the_methods_cite_what_the_model_has_and_the_manual_lists_it():
     sites, values, _ = survey()
-    text = kriging_methods("v", nk.fit(sites, values, nk.Resistance()), 0.9, 1, "NetKrig")
+    text = kriging_methods("v", nk.fit(sites, values, nk.Resistance()), 0.9, "NetKrig")
     assert [source[:7] for source in references_in(text)] == ["Anderes", "Ver Hoe"]
     manual = " ".join((ROOT / "docs/methods.md").read_text("utf-8").replace("*", "").split())
     assert [source for source in SOURCES.values() if source not in manual] == []

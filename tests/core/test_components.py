@@ -248,14 +248,13 @@ def test_replicates_are_a_block_diagonal_covariance(component):
 
 
 def test_the_search_for_large_data_finds_the_same_optimum(monkeypatch):
-    from netkrig_core.fitting import estimate as fitting
     from support.networks import field_on
 
     random = np.random.default_rng(2)
     sites = random_sites(nk.build_network(random_lines(random)), 300, random)
     values = field_on(sites, random)
     thorough = nk.fit(sites, values, nk.WhittleMatern1(), starts=4)
-    monkeypatch.setattr(fitting, "SLOW_WORK", 0)
+    monkeypatch.setattr("netkrig_core.fitting.searching.search._SLOW_WORK", 0)
     assert nk.fit(sites, values, nk.WhittleMatern1()).neg2loglik == pytest.approx(
         thorough.neg2loglik, abs=0.02
     )

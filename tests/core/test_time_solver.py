@@ -13,6 +13,7 @@ from netkrig_core.covariance.field import Chance
 from netkrig_core.covariance.timing import Timing
 from netkrig_core.fitting.auto.time_parts import time_parts
 from netkrig_core.fitting.searching.objective import Objective
+from netkrig_core.fitting.searching.space import Space
 from netkrig_core.observations import rows as observed
 from netkrig_core.scoring.in_time import at_the_next_time, in_gaps
 from netkrig_core.solvers.assembly import valid_values

@@ -15,7 +15,7 @@ from netkrig_core.times.clock import YEAR, Clock
 from netkrig_core.times.headings import times_in_names
 from netkrig_core.times.reading import read_times
 from netkrig_core.times.requests import requested_times
-from netkrig_core.times.seasons import find_seasons
+from netkrig_core.times.seasons import calendar_seasons, find_seasons
 from support.networks import lattice, random_sites
 from support.records import SPELLINGS, kriged, seasonal_values, visits
 
@@ -172,10 +172,13 @@ def test_seasons_are_found_and_are_seldom_invented():
     values = (
         wandering(random, 3000) + np.cos(2 * np.pi * hours) + 3 * np.sin(2 * np.pi * hours / YEAR)
     )
-    assert sorted(find_seasons(hours, values, Clock("datetime"))) == [1, YEAR]
+    assert calendar_seasons(hours, Clock("datetime")) == [YEAR, 7, 1]
+    assert find_seasons(hours, values, Clock("datetime"), [YEAR, 7, 1]) == []
+    tide = values + np.cos(2 * np.pi * hours / 14.77)
+    assert find_seasons(hours, tide, Clock("datetime"), [YEAR, 7, 1]) == [pytest.approx(14.77, rel=0.01)]
     months = steps * YEAR / 12
     invented = [
-        find_seasons(months, wandering(random, 60, kept), Clock("date"))
+        find_seasons(months, wandering(random, 60, kept), Clock("date"), [YEAR])
         for kept in (0, 0.5, 0.9) * 20
     ]
     assert sum(map(len, invented)) <= 3
@@ -189,7 +192,7 @@ def test_months_hold_no_week_and_a_spreadsheet_s_days_have_a_year():
         + random.normal(0, 0.1, 24)
     )
     assert (
-        find_seasons(days, values, Clock("date"))
+        calendar_seasons(days, Clock("date"))
         == find_seasons(days + 25_569, values, Clock())
         == [YEAR]
     )
@@ -229,12 +232,13 @@ def seasonal():
     return nk.fit(sites, values, transform="none", season=12), values
 
 
-def test_auto_keeps_what_the_data_has_and_leaves_out_the_rest(seasonal):
+def test_auto_keeps_what_the_data_has_and_shrinks_the_rest(seasonal):
     model, _ = seasonal
     assert {"seasonal_place.sill", "changing.time_range"} <= set(model.parameters)
     sites, place, random = visits(30, 12)
     still = nk.fit(sites, random.normal(size=30)[place] + 0.2 * random.normal(size=len(place)))
-    assert not still.periods and "changing.time_range" not in still.parameters
+    changing = [v for n, v in still.parameters.items() if n.startswith("changing") and "sill" in n]
+    assert not still.periods and 0 < sum(changing) < 0.05
 
 
 def test_a_mean_and_a_trend_have_the_errors_of_their_sums(seasonal):

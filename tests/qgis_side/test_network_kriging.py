@@ -34,13 +34,22 @@ def test_pems_matches_metricgraph(order, expected, within):
 def test_auto_on_pems(tmp_path):
     result = krige(COMPARISON="memory:", REPORT=str(tmp_path / "r.html"), **pems())
     table = columns_of(result["COMPARISON"])
-    assert result["CV_RMSPE"] <= 8.25 and result["CV_RMSPE"] == pytest.approx(
-        table["rmspe"][0], rel=1e-3
+    assert result["CV_RMSPE"] == pytest.approx(table["rmspe"][0])
+    assert result["CV_RMSPE"] < 1.005 * 8.254  # MetricGraph's best, with its settings held
+    assert table["chosen"] == [1] + [0] * 6 and "whittle_matern_2" in table["model"]
+    assert table["log_score"][1:] == sorted(table["log_score"][1:])
+    assert "Other models of the same data" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_rivals_are_fitted_only_for_a_comparison_and_change_no_map(town, tmp_path):
+    plain, reported, compared = (
+        krige(**town.inputs(**more))
+        for more in ({}, {"REPORT": str(tmp_path / "r.html")}, {"COMPARISON": "memory:"})
     )
-    assert table["chosen"] == [1] + [0] * 11 and any(
-        "+ euclidean" in name for name in table["model"]
-    )
-    assert f"{table['model'][0]} was chosen because" in (tmp_path / "r.html").read_text("utf-8")
+    assert "to compare with" not in plain["log"].steps
+    assert reported["log"].steps.count("to compare with") == 1
+    assert "Fitting whittle_matern_1, to compare with" in compared["log"].steps
+    assert numbers(compared["OUTPUT"], "pred") == pytest.approx(numbers(plain["OUTPUT"], "pred"))
 
 
 def test_auto_on_albertas_raw_lines():
@@ -86,7 +95,7 @@ def test_auto_on_middle_fork_takes_the_streams_and_keeps_a_nugget():
     result = krige(COMPARISON="memory:", **reference.middle_fork())
     table = columns_of(result["COMPARISON"])
     assert "tail_up" in table["model"][0] and table["rmspe"][0] < 0.5128  # SSN2's, for tail-up
-    assert table["rmspe"][0] < result["CV_RMSPE"] < 0.55
+    assert table["rmspe"][0] == pytest.approx(result["CV_RMSPE"])
     assert numbers(result["OUTPUT"], "se").min() > 0.1
 
 

@@ -105,7 +105,10 @@ def by_id(message):
 class Log(QgsProcessingFeedback):
     def __init__(self):
         super().__init__()
-        self.warnings, self.text = "", ""
+        self.warnings, self.text, self.steps = "", "", ""
+
+    def setProgressText(self, text):
+        self.steps += text + "\n"
 
     def pushInfo(self, text):
         self.text += text + "\n"

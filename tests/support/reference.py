@@ -42,10 +42,14 @@ def read(name):
     return blobs, columns
 
 
-def table(name):
+def rows(name):
     with open(path(name), encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    return {key: np.array([float(row[key]) for row in rows]) for key in rows[0]}
+        return list(csv.DictReader(file))
+
+
+def table(name):
+    found = rows(name)
+    return {key: np.array([float(row[key]) for row in found]) for key in found[0]}
 
 
 @cache

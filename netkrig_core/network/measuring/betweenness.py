@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ..graph import Network
 
 FEWEST_ORIGINS, MOST_ORIGINS = 32, 256
+_DECIMALS = 4  # of a coordinate in metres, which are not rounding
 _ROUNDING = 1e-9  # lengths that differ by less than this share are equal
 _PARTS = 128  # no part of a chain is longer than the whole network over this
 _WORK = 2_000_000  # junctions times origins
@@ -49,7 +50,7 @@ class Betweenness:
         self._length = (chains.length / self._counts)[self._chain]
         ends, xy = _parts_ends(network, self._chain, rank, self._length)
         order = self._order(xy)
-        self._ends, self._xy = np.argsort(order)[ends], xy[order]
+        self._ends, self._xy = np.argsort(order)[ends], xy[order].round(_DECIMALS)
         count = int(self._ends.max()) + 1
         self._weight = np.bincount(self._ends.ravel(), np.repeat(self._length, 2)) / self._total / 2
         low, high = np.sort(self._ends, axis=1).T
@@ -152,7 +153,7 @@ class Betweenness:
 
     @staticmethod
     def _order(xy: Floats) -> Indices:
-        return np.lexsort(xy.T)
+        return np.lexsort(xy.round(_DECIMALS).T)
 
     def _trees(self, origins: list[Indices], progress: Progress) -> Iterator[tuple[Floats, Floats]]:
         """Each set's flow along every part, and its distance to every junction."""
