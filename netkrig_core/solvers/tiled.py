@@ -21,6 +21,7 @@ from ..support.arrays import Floats, Indices, boundaries
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows
 
 _FIRST, _TILE, _GIVEN = 300, 50, 150
+_MANY_COLUMNS = 10  # from which dense products, tile by tile, are quicker than a sparse one
 NEAREST, _AROUND = 24, 350  # of the observations that a target is kriged from: surely, and in all
 
 
@@ -34,11 +35,11 @@ class TiledSolver(DirectSolver):
             np.arange(len(spots))[rows],
             spots if rows is ALL else spots.take(rows),
         )
-        tiles = self._sites.shared(
+        self._tiles = self._sites.shared(
             TiledSolver, lambda: list(ordered_tiles(self._sites.space, _FIRST, _TILE, _GIVEN))
         )
         self.log_determinant, weights, columns, widths = 0.0, [], [], []
-        for tile, given in tiles:
+        for tile, given in self._tiles:
             used = np.append(given, tile)
             factor = self._factor(used)
             self.log_determinant += 2 * float(np.log(factor.lower.diagonal()[len(given) :]).sum())
@@ -53,7 +54,16 @@ class TiledSolver(DirectSolver):
         self._whiten = csr_matrix(entries, (len(noise), len(noise)))
 
     def solve(self, columns: Floats) -> Floats:
-        return self._whiten.T @ (self._whiten @ columns)
+        if columns.shape[1] < _MANY_COLUMNS:
+            return self._whiten.T @ (self._whiten @ columns)
+        result, row = np.zeros(columns.shape), 0
+        for tile, _ in self._tiles:
+            cells = slice(self._whiten.indptr[row], self._whiten.indptr[row + len(tile)])
+            block = self._whiten.data[cells].reshape(len(tile), -1)
+            used = self._whiten.indices[cells][: block.shape[1]]
+            result[used] += block.T @ (block @ columns[used])
+            row += len(tile)
+        return result
 
     def inverse_diagonal(self) -> Floats:
         return np.bincount(self._whiten.indices, self._whiten.data**2)

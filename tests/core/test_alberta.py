@@ -13,6 +13,7 @@ def test_the_euclidean_spherical_fit_gets_past_its_local_optimum():
     assert model.neg2loglik == pytest.approx(897.23, abs=0.01)
 
 
+@pytest.mark.slow
 def test_intervals_hold_with_ten_spatial_blocks_left_out():
     sites, columns = reference.alberta_raw()
     values, block = columns["non_motorised"], cluster(sites.space, 10, seed=0)
@@ -24,6 +25,7 @@ def test_intervals_hold_with_ten_spatial_blocks_left_out():
     assert 0.85 <= inside.mean() <= 0.96
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [4, 7])
 def test_the_mixed_row_is_found_from_starts_that_lead_to_its_lesser_optima(seed):
     sites, columns = reference.alberta_published()

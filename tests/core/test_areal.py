@@ -143,6 +143,7 @@ def test_conditionals_with_holes_follow_the_textbook():
             assert ours[1][t, i] == pytest.approx(matrix[i, i] - weights @ matrix[i, given])
 
 
+@pytest.mark.slow
 def test_the_sampler_agrees_with_plain_metropolis():
     """The oracle's posterior is written from the formulas, and shares no code."""
     random = np.random.default_rng(3)

@@ -12,6 +12,7 @@ from calibration import calibrate
 from netkrig_core.posterior.posterior import Posterior
 from scenarios import SCENARIOS
 
+pytestmark = pytest.mark.slow
 BY_TITLE = {scenario.title: scenario for scenario in SCENARIOS}
 QUICK = {
     "resistance, bayes, 20 sites": 30,

@@ -204,6 +204,7 @@ def test_anisotropy_stretches_along_its_angle():
     assert found[0, 1:] == pytest.approx(np.exp([-0.25, -0.25 / 0.4]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "component",
     [nk.WhittleMatern1(), nk.WhittleMatern2(True), nk.Resistance(), nk.TailUp()],

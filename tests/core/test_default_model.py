@@ -64,7 +64,9 @@ def test_the_map_its_sums_and_its_draws_are_the_posteriors():
 
 def test_rows_are_left_out_under_an_amplitude_as_a_refit_would_leave_them():
     sites, values = uneven(60)
-    model = nk.fit(sites.take(np.arange(75) % 60), np.append(values, values[:15] + 0.3 * values[45:]))
+    model = nk.fit(
+        sites.take(np.arange(75) % 60), np.append(values, values[:15] + 0.3 * values[45:])
+    )
     mean, variance = model.at_mode.regression.leave_places_out()
     for row in (0, 40):
         order = np.argsort(model.data.place == model.data.place[row], kind="stable")

@@ -142,6 +142,7 @@ def test_lines_with_no_exposure_are_not_mapped_or_summed():
     assert any("Not mapped: 0.8 km" in note.text for note in model.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", ["plain", "junctions", "weights"])
 def test_random_events_are_called_clustered_one_time_in_twenty(extra, monkeypatch):
     monkeypatch.setattr("netkrig_core.events.clustering._MOST_PATTERNS", 39)
@@ -190,6 +191,7 @@ def test_the_held_out_score_is_that_of_new_events():
     assert scores.events == 320 and 10 < scores.bandwidth < 100
 
 
+@pytest.mark.slow
 def test_settings_from_regions_give_about_the_same_map(monkeypatch):
     network, random = town(24, has_classes=True), np.random.default_rng(0)
     middle = network.xy_at(np.arange(len(network.ends)), network.length / 2)
@@ -271,6 +273,7 @@ def test_black_spots_on_no_background_keep_their_counts():
     assert whole.total[0] == pytest.approx(100) and 75 < whole.lower[0] < 100 < whole.upper[0] < 130
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("post", [100.0, 1000.0])
 def test_places_rounded_to_posts_make_no_black_spots(post):
     network, random = nk.build_network([[(0, 0), (30_000, 0)]]), np.random.default_rng(0)

@@ -33,6 +33,7 @@ def test_each_part_gives_the_stored_numbers_and_its_report(journey, tmp_path):
     }, f"if the method has changed, store {tmp_path / 'numbers.json'} in {STORED.name}"
 
 
+@pytest.mark.slow
 def test_a_city_has_more_junctions_than_32_bits_can_square():
     network = nk.build_network(lattice(225))
     assert network.junction_count > 46_340

@@ -59,6 +59,7 @@ def test_sums_and_products_of_fields_are_those_of_their_matrices():
     assert variances == pytest.approx(np.diag(weights @ expected @ weights.T))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("component", "scale"),
     [

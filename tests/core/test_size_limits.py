@@ -25,6 +25,7 @@ except TooLargeError as error:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "limit"),
     [

@@ -33,6 +33,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_past_each_threshold_the_results_are_within_two_percent_of_exact(case, monkeypatch):
     components, scale, family, form = CASES[case]
@@ -96,6 +97,7 @@ def test_slopes_equal_central_differences(components, family, estimation, monkey
     assert objective.derivatives(point)[0] == pytest.approx(expected, rel=5e-3, abs=5e-3)
 
 
+@pytest.mark.slow
 def test_the_gaussian_kernels_optimum_is_found_by_default():
     for seed in range(20):
         random = np.random.default_rng(seed)

@@ -163,6 +163,7 @@ def wandering(random, count, kept=0.7):
     return series
 
 
+@pytest.mark.slow
 def test_seasons_are_found_and_are_seldom_invented():
     random, steps = np.random.default_rng(0), np.arange(60.0)
     assert find_seasons(
@@ -175,7 +176,9 @@ def test_seasons_are_found_and_are_seldom_invented():
     assert calendar_seasons(hours, Clock("datetime")) == [YEAR, 7, 1]
     assert find_seasons(hours, values, Clock("datetime"), [YEAR, 7, 1]) == []
     tide = values + np.cos(2 * np.pi * hours / 14.77)
-    assert find_seasons(hours, tide, Clock("datetime"), [YEAR, 7, 1]) == [pytest.approx(14.77, rel=0.01)]
+    assert find_seasons(hours, tide, Clock("datetime"), [YEAR, 7, 1]) == [
+        pytest.approx(14.77, rel=0.01)
+    ]
     months = steps * YEAR / 12
     invented = [
         find_seasons(months, wandering(random, 60, kept), Clock("date"), [YEAR])
@@ -278,6 +281,7 @@ def test_every_row_twice_is_the_same_record(seasonal):
     assert twice.checks_in_time["gap"].rmspe == pytest.approx(model.checks_in_time["gap"].rmspe)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["times", "replicates"])
 def test_a_piece_that_nothing_informs_still_follows_the_time(kind):
     network = nk.build_network([*lattice(5), [(9000, 0), (9003, 0)]])

@@ -19,6 +19,7 @@ def in_degrees(town):
     return np.array([tuple(feature.geometry().asPoint()) for feature in points.getFeatures()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", WITH_POINTS)
 def test_every_algorithm_takes_a_csv_as_its_points(town, tmp_path, algorithm):
     path = as_csv(

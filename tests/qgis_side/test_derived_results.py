@@ -93,6 +93,7 @@ def test_every_basis_finds_the_pattern_and_saves(town, tmp_path, basis, along_li
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["networkkriging", "reducedrankkriging", "basisregression"])
 def test_families_with_reports_blocks_and_saved_models(town, tmp_path, algorithm):
     random, hours = np.random.default_rng(0), np.tile([1.0, 4.0], 30)
@@ -123,6 +124,7 @@ def test_families_with_reports_blocks_and_saved_models(town, tmp_path, algorithm
     assert all(text in (tmp_path / "r.html").read_text("utf-8") for text in ("AUC is", "Moran"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("covariance", ["whittle_matern_2", "euclidean", "reduced_rank"])
 def test_draws_have_the_kriging_mean_variance_and_block_error(town, tmp_path, covariance):
     inputs = town.inputs(TARGETS=point_layer([(x, 0) for x in range(10, 400, 20)]))

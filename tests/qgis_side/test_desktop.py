@@ -11,6 +11,7 @@ from support.jobs import FROM_A_MODEL, MEASURING, WITH_LINES, WITH_POINTS
 from support.layers import columns_of, numbers, run
 from support.reference import ROOT
 
+pytestmark = pytest.mark.slow
 TWO = "Along the lines, rough (whittle_matern_1); In straight lines (euclidean)"
 
 

@@ -84,12 +84,14 @@ SPELLINGS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", SPELLINGS)
 @pytest.mark.parametrize("wrap", [str, QgsProcessingOutputLayerDefinition, QgsProperty.fromValue])
 def test_no_spelling_of_an_input_is_written_over(mine, tmp_path, spelling, wrap):
     refused(tmp_path, "OUTPUT would overwrite", **mine, OUTPUT=wrap(spelling))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", WITH_LINES)
 def test_every_output_of_every_algorithm_is_judged(mine, tmp_path, qgis_app, algorithm):
     if algorithm in FROM_A_MODEL:
@@ -215,6 +217,7 @@ def test_a_single_layer_is_replaced_only_if_its_file_was_named(mine, town, tmp_p
     assert ("survey" in tables_in("old.gpkg")) == is_kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out.gpkg", "out.shp", "out.geojson", "out.sqlite", "out.csv"])
 def test_a_result_is_replaced_while_it_is_open(mine, tmp_path, name):
     first = QgsVectorLayer(job("networkkriging", **mine, OUTPUT=name)["OUTPUT"])
@@ -260,6 +263,7 @@ def test_too_many_columns_are_refused_before_the_draws(mine, tmp_path):
     refused(tmp_path, "columns are too many", "simulate", **inputs)
 
 
+@pytest.mark.slow
 def test_a_database_that_another_program_is_writing_is_refused(mine, tmp_path):
     code = (
         "import sqlite3; c = sqlite3.connect('mine.gpkg'); c.execute('BEGIN IMMEDIATE'); input(1)"
@@ -355,6 +359,7 @@ def test_a_format_that_drops_rows_or_fields_is_refused(mine, town, tmp_path):
     refused(tmp_path, "Could not write OUTPUT", **mine, TARGETS=targets, OUTPUT="o.gml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["d.sqlite", "d.gml", "d.geojson", "d.gpkg", "d.csv", "r.tif"])
 def test_a_file_that_is_cut_short_is_never_a_success(mine, name):
     is_raster = name == "r.tif"

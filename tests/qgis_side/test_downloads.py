@@ -130,6 +130,7 @@ def test_a_csv_of_numbers_alone_is_written(town, tmp_path):
     assert len((tmp_path / "o.csv").read_text().splitlines()) == 61
 
 
+@pytest.mark.slow
 def test_targets_that_name_their_replicate_count_only_in_it(town, tmp_path):
     points = point_layer(town.xy[:20].repeat(3, axis=0), value=town.values, year=[1, 2, 3] * 20)
     inputs = town.inputs(POINTS=points, MODEL=str(tmp_path / "m.json"))

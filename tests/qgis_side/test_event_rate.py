@@ -39,6 +39,7 @@ def fitted(tmp_path_factory):
     return {**inputs, **run("eventrate", **given)}
 
 
+@pytest.mark.slow
 def test_montreals_map_adds_up_and_beats_its_rivals(tmp_path):
     files = {"NETWORK": "montreal/network.gpkg", "POINTS": "montreal/sites.gpkg"}
     report, inputs = tmp_path / "r.html", {name: reference.path(v) for name, v in files.items()}

@@ -84,6 +84,7 @@ def untidy_lines(lines):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", FORMATS)
 @pytest.mark.parametrize("algorithm", WITH_LINES)
 def test_untidy_files_give_the_clean_result(town, inputs, tmp_path, algorithm, suffix):
@@ -105,6 +106,7 @@ def test_untidy_files_give_the_clean_result(town, inputs, tmp_path, algorithm, s
     assert ("Left out 5 points with no value" in found["log"].warnings) == bool(lacking)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "crs", ["EPSG:4326", "EPSG:3857", "+proj=utm +zone=33 +datum=WGS84 +units=us-ft"]
 )
@@ -120,6 +122,7 @@ def test_every_crs_gives_the_same_result(inputs, algorithm, crs):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [*WITH_POINTS, "buildnetwork"])
 def test_rings_gaps_bridges_islands_and_piled_points(town, algorithm):
     extras = [
@@ -208,6 +211,7 @@ def test_mistakes_get_their_message(town, inputs, algorithm, change, message):
     assert "Traceback" not in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "shift"), [(1e-9, 0), (1, 1e9)])
 @pytest.mark.parametrize("algorithm", MEASURING)
 def test_extreme_values_give_the_same_result_rescaled(
@@ -222,6 +226,7 @@ def test_extreme_values_give_the_same_result_rescaled(
     assert found == pytest.approx(essence(algorithm, job(algorithm, **inputs(algorithm))), abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", FORMATS)
 @pytest.mark.parametrize("algorithm", WITH_TARGETS)
 def test_selected_targets_with_clashing_fields_lose_nothing(

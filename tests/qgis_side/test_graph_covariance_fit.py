@@ -62,6 +62,7 @@ def carolina():
     return areas, names, pairs, np.not_equal(*(x[pairs] < -80))
 
 
+@pytest.mark.slow
 def test_north_carolinas_links(carolina, tmp_path):
     areas, _, pairs, _ = carolina
     report = tmp_path / "r.html"
@@ -72,6 +73,7 @@ def test_north_carolinas_links(carolina, tmp_path):
     assert "few replicates the flexible model is not worth it" in report.read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimation", ["map", "mcmc"])
 @pytest.mark.parametrize("truth", ["barrier", "car1"])
 def test_a_planted_barrier_is_found_and_car1_data_is_not_overfitted(carolina, truth, estimation):
@@ -99,6 +101,7 @@ def test_a_planted_barrier_is_found_and_car1_data_is_not_overfitted(carolina, tr
         assert result["SPATIAL_SHARE"] == pytest.approx(1 / 1.1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_us_income_growth(tmp_path):
     inputs = {
         "AREAS": reference.path("areal/us_states.gpkg"),
@@ -118,6 +121,7 @@ def test_us_income_growth(tmp_path):
     assert len(models) == 6 and set(models[:2]) == {"nsgc", "carw"}, "as sampling finds"
 
 
+@pytest.mark.slow
 def test_wide_long_units_and_crs_agree(tmp_path):
     values = VALUES.copy()
     values[:, 5] = values[2, 3] = np.nan
@@ -170,6 +174,7 @@ def test_islands_slivers_and_invalid_rings_are_fitted_and_listed():
     assert np.isfinite(numbers(result["OUTPUT"], "se")).all()
 
 
+@pytest.mark.slow
 def test_points_with_their_own_links_from_an_untidy_file(tmp_path):
     rows = [f"a{n};A{n + 1}".lower() for n in range(15) if n != 7] + ["a1;a0", "a2;nowhere"]
     (tmp_path / "links.csv").write_bytes(
@@ -213,6 +218,7 @@ def test_mistakes_are_explained(inputs, message):
         fit(**inputs())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson"])
 def test_areas_from_files_with_a_table_as_a_spreadsheet_saves_it(tmp_path, suffix):
     names = ["=1+1", "<b>", "Zürich", *NAMES[3:]]
@@ -229,6 +235,7 @@ def test_areas_from_files_with_a_table_as_a_spreadsheet_saves_it(tmp_path, suffi
     assert "<b>" not in (tmp_path / "r.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_table_of_links_alone_will_do(tmp_path):
     pairs = [
         (n, n + step)
@@ -248,6 +255,7 @@ def test_a_table_of_links_alone_will_do(tmp_path):
     assert numbers(run("simulate", MODEL=files["MODEL"])["OUTPUT"], "sim_10").std() > 0
 
 
+@pytest.mark.slow
 def test_borders_lie_between_their_areas_and_every_pair_has_an_interval():
     sinks = dict.fromkeys(["OUTPUT", "BORDERS", "INTRINSIC_DISTANCES"], "TEMPORARY_OUTPUT")
     result = run_and_load("netkrig:graphcovariancefit", {**wide(), "ESTIMATION": "map"}, sinks)
@@ -263,12 +271,14 @@ def test_borders_lie_between_their_areas_and_every_pair_has_an_interval():
     assert ((low < middle) & (middle < high)).sum() == 16 * 15
 
 
+@pytest.mark.slow
 def test_a_code_for_no_data_is_named():
     values = VALUES.copy()
     values[2, 7] = -9999
     assert "a7 in v2" in fit(**wide(values))["log"].warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("id_field", ["id", None])
 def test_a_saved_model_fills_and_draws_a_new_replicate_of_areas_in_any_order(tmp_path, id_field):
     model, order = str(tmp_path / "m.json"), np.random.default_rng(0).permutation(16)

@@ -66,6 +66,7 @@ def said_with(damage, folder):
     return json.loads(done.stdout.splitlines()[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("library", "job", "outcome"),
     [
@@ -84,6 +85,7 @@ def test_a_missing_library_blocks_only_what_needs_it(tmp_path, library, job, out
         assert f"python3-{library}" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_no_algorithm_needs_networkx(tmp_path):
     assert said_with("sys.modules['networkx'] = None", tmp_path) == {}
 

@@ -31,6 +31,7 @@ def test_pems_matches_metricgraph(order, expected, within):
     assert -result["NEG2LOGLIK"] / 2 == pytest.approx(expected, abs=within)
 
 
+@pytest.mark.slow
 def test_auto_on_pems(tmp_path):
     result = krige(COMPARISON="memory:", REPORT=str(tmp_path / "r.html"), **pems())
     table = columns_of(result["COMPARISON"])
@@ -52,6 +53,7 @@ def test_rivals_are_fitted_only_for_a_comparison_and_change_no_map(town, tmp_pat
     assert numbers(compared["OUTPUT"], "pred") == pytest.approx(numbers(plain["OUTPUT"], "pred"))
 
 
+@pytest.mark.slow
 def test_auto_on_albertas_raw_lines():
     inputs = {"NETWORK": reference.path("alberta/network.gpkg"), "FIELD": "non_motorised"}
     result = krige(POINTS=reference.path("alberta/sites.gpkg"), CV_BLOCKS=10, **inputs)

@@ -84,6 +84,7 @@ def archive(tmp_path_factory):
     return zipfile.ZipFile(subprocess.check_output(command, text=True).strip())
 
 
+@pytest.mark.slow
 def test_alberta_from_the_installed_zip(archive, tmp_path):
     profile = Profile(tmp_path)
     archive.extractall(profile.plugins)
@@ -117,6 +118,7 @@ def repository(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_main_job_from_a_clone_of_any_name(repository, tmp_path):
     profile = Profile(tmp_path)
     subprocess.run(["git", "clone", "-q", repository, profile.plugins / "my-checkout"], check=True)
@@ -127,6 +129,7 @@ def test_the_main_job_from_a_clone_of_any_name(repository, tmp_path):
     assert result["CV_CORRELATION"] > 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_core_installs_with_pip(repository, tmp_path, source):
     pip, requirement = [sys.executable, "-m", "pip", "-q"], f"git+{repository.as_uri()}"
@@ -149,6 +152,7 @@ def test_the_core_installs_with_pip(repository, tmp_path, source):
     assert (tmp_path / "site/netkrig_core/report/templates/page.html").exists()
 
 
+@pytest.mark.slow
 def test_the_zip_keeps_the_plugin_repositorys_rules(archive, tmp_path):
     names = archive.namelist()
     assert {name.split("/")[0] for name in names} == {"netkrig"} and "netkrig/LICENSE" in names
@@ -173,6 +177,7 @@ def test_the_zip_keeps_the_plugin_repositorys_rules(archive, tmp_path):
     assert scan.returncode == 0, scan.stdout
 
 
+@pytest.mark.slow
 def test_the_demo_leaves_its_three_files(tmp_path):
     subprocess.run([ROOT / "scripts/demo", tmp_path], check=True, capture_output=True)
     assert {"demo.gpkg", "map.png", "report.html"} <= {file.name for file in tmp_path.iterdir()}

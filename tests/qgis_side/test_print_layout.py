@@ -105,6 +105,7 @@ def in_three_years(town, output):
     return run("networkkriging", **inputs, COVARIANCE=["euclidean"], SPACING=200, OUTPUT=output)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["memory:", "a.gpkg"])
 def test_a_result_with_times_is_printed_at_the_first_or_at_the_one_asked(
     town, tmp_path, monkeypatch, output

@@ -12,6 +12,8 @@ BY_TITLE = {case.title: case for case in CASES}
 ROUGH = "COVARIANCE=whittle_matern_1"
 CRASHES = f"montreal crashes networkkriging FAMILY=poisson EFFORT_FIELD=km {ROUGH}"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     "title",

@@ -36,6 +36,7 @@ def example(name):
     return {"NETWORK": data["NETWORK"], "POINTS": data["POINTS"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm", ["networkkriging", "basisregression", "trendsurface", "variogram"]
 )
@@ -47,6 +48,7 @@ def test_a_no_data_code_comes_first_and_nothing_is_praised(town, tmp_path, algor
     assert "callout good" not in result["page"] and "clearly better" not in result["page"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("field", "values", "words"),
     [
@@ -79,6 +81,7 @@ def test_points_far_from_the_lines_head_the_report(town, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_promised_gain_of_a_class_is_what_following_the_advice_gives(tmp_path):
     inputs = {**example("streets"), "FIELD": "traffic", **QUICK}
     first = reported(tmp_path, **inputs)
@@ -97,6 +100,7 @@ def test_a_trial_leaves_the_map_as_it_was(tmp_path):
     assert (numbers(plain["OUTPUT"], "pred") == numbers(advised["OUTPUT"], "pred")).all()
 
 
+@pytest.mark.slow
 def test_time_and_streams_are_advised_in_turn(tmp_path):
     inputs = {
         **example("river"),
@@ -137,6 +141,7 @@ def test_middle_fork_states_the_larger_error_of_its_map(tmp_path):
     assert "expect a larger error" in result["page"]
 
 
+@pytest.mark.slow
 def test_events_are_advised_their_class(tmp_path):
     data, random = example_data(0, "streets"), np.random.default_rng(0)
     kind = np.where(random.random(len(data.lines)) < 0.2, "lit", "dark")

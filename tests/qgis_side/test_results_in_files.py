@@ -91,6 +91,7 @@ def from_memory(folder):
     return layer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", EVERY_FORMAT)
 @pytest.mark.parametrize("make", [from_files, from_memory])
 def test_every_type_of_field_passes_through(town, tmp_path, make, output):
@@ -152,6 +153,7 @@ def classes_of(layer):
     return layer.renderer().classAttribute(), [r.label() for r in layer.renderer().ranges()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", [TABLE, *FILES])
 def test_a_result_reopens_as_it_was_shown_also_when_written_again(town, tmp_path, output):
     for shift in (0, 100):
@@ -168,6 +170,7 @@ def test_a_result_reopens_as_it_was_shown_also_when_written_again(town, tmp_path
         assert classes_of(layer)[0] == "se"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm", [*PREDICTING, *FROM_A_MODEL, "buildnetwork", "pdcheck", "eventrate"]
 )
@@ -213,6 +216,7 @@ def test_a_loaded_result_shows_the_run_that_replaced_it(town, tmp_path):
     assert classes_of(layer)[0] == "pred" and layer.renderer().ranges()[0].upperValue() > 100
 
 
+@pytest.mark.slow
 def test_every_layer_and_report_has_a_name_of_its_own(town, tmp_path, qgis_app):
     inputs = town.inputs(BLOCKS=district(), KNOTS=10, RANGE=300, STARTS=1, SPACING=200)
     inputs["MODEL"] = job("networkkriging", **inputs, MODEL=str(tmp_path / "m.json"))["MODEL"]

@@ -117,6 +117,7 @@ def test_a_bridge_that_shares_a_vertex_stays_apart():
     assert run("buildnetwork", NETWORK=lines, BRIDGE_FIELD="bridge")["COMPONENTS"] == 2
 
 
+@pytest.mark.slow
 def test_helsinkis_counts_land_on_their_own_streets(tmp_path):
     lines, points = (str(reference.path(f"helsinki/{name}.gpkg")) for name in ("network", "sites"))
     inputs = {"NETWORK": lines, "POINTS": points, "TARGETS": points, "FIELD": "AADT"}

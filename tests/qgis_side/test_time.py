@@ -95,6 +95,7 @@ def test_a_visit_with_several_rows_does_not_cut_the_records_to_pieces(copies):
     assert krige(POINTS=layer, RECORDS="memory:")["RECORDS"].featureCount() == 24 * PLACES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_pattern", [True, False])
 def test_one_huge_value_does_not_hide_a_pattern_in_the_report(has_pattern, tmp_path):
     values = VALUE.copy() if has_pattern else np.random.default_rng(0).permutation(VALUE)
@@ -211,6 +212,7 @@ def test_each_time_of_a_line_has_its_own_effort():
     assert asked == pytest.approx(own[[0, 2, 1, 3]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"COVARIATES": ["when"]}, {"GROUP_FIELD": "id"}, {}], ids=str)
 def test_replicates_have_levels_and_go_with_groups_and_their_own_covariate(changes):
     found = krige(TIME_FIELD=None, REPLICATE_FIELD="when", **changes)["OUTPUT"]
@@ -218,6 +220,7 @@ def test_replicates_have_levels_and_go_with_groups_and_their_own_covariate(chang
     assert by_month == pytest.approx([VALUE[n == MONTH].mean() for n in range(24)], abs=0.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "field", "time", "most"),
     [("clearwater", "temp", "date", 0.56), ("siletz", "density", "year", 340)],

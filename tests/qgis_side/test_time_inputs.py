@@ -50,6 +50,7 @@ def as_wide_fields():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form", ["%d/%m/%Y", "%m/%d/%y", "%b %Y", "%Y%m%d", "wide", "layer", "shuffled"]
 )

@@ -71,6 +71,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "suffix"), [*((kind, "gpkg") for kind in KINDS), ("dates", "shp"), ("hours", "shp")]
 )

@@ -109,6 +109,7 @@ def test_mistakes_are_explained(streets, options, message):
         run("distancematrix", NETWORK=streets[0], POINTS=point_layer(streets[1]), **options)
 
 
+@pytest.mark.slow
 def test_kriging_from_a_directed_table_of_nearby_sensors(tmp_path):
     sensors = {"POINTS": reference.path("pems/sites.gpkg"), "FIELD": "speed"}
     lines = {"NETWORK": reference.path("pems/network.gpkg"), "JUNCTIONS": "ends"}

@@ -34,6 +34,7 @@ def proved(**parameters):
     return [name for name, yes in limits("theorem", KERNELS=kernels, **parameters).items() if yes]
 
 
+@pytest.mark.slow
 def test_albertas_limits():
     expected = dict(zip(PAPER, [28506, 16170, 2599, 3324, 602]))
     assert limits(**alberta()) == pytest.approx(expected, rel=0.001)

@@ -89,7 +89,7 @@ def _rivals(data: Observations, kernel: str) -> list[Components]:
 
 
 def _alike(model: Model, seed: int) -> Method:
-    return Method(model.estimation, seed=seed, is_pilot_enough=True)
+    return Method(model.estimation, seed=seed, is_pilot_enough=model.is_default)
 
 
 def _held_in(components: Components, fixed: Fixed) -> Fixed:

@@ -44,18 +44,25 @@ class Minimum:
 
 
 def minimise(
-    function: Differentiable, start: Floats, bounds: Floats, tolerance: float, progress: Progress
+    function: Differentiable,
+    start: Floats,
+    bounds: Floats,
+    tolerance: float,
+    progress: Progress,
+    *,
+    first_step: float = _LONGEST_STEP,
 ) -> Minimum:
     """Descends from `start` until a step is expected to gain less than `tolerance`.
 
-    `bounds` has a row for each coordinate, with its least and its greatest value.
+    `bounds` has a row for each coordinate, with its least and its greatest value. The first
+    step is at most `first_step` in any coordinate.
     """
     point, value = start, function(start)
     if not (np.isfinite(value) and len(point)):
         return Minimum(point, value, np.eye(len(point)), bool(np.isfinite(value)))
     gradient, hessian = function.derivatives(point)
     secants: deque[tuple[Floats, Floats]] = deque(maxlen=_REMEMBERED_STEPS)
-    radius = _LONGEST_STEP
+    radius = first_step
     for done in range(_MOST_STEPS):
         progress.update(done / (done + 4))
         curvature = _corrected(hessian, secants)

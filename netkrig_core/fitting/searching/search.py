@@ -13,6 +13,7 @@ from .optimiser import Minimum, minimise
 
 _TRIALS_PER_DIMENSION = 12
 _SCAN = np.log([0.4, 0.55, 0.7, 0.85, 1.2, 1.4, 1.8, 2.5])
+_SHORT_STEP = 0.2
 _HOP = np.log(2)
 _SAME_MINIMUM = 0.01  # in the objective
 _MANY_STARTS = 8  # a search that can afford these can afford to hop
@@ -30,15 +31,18 @@ def search(
     is_smooth = space.has_priors and (space.shrinks or not any(term.is_rugged for term in terms))
     is_enough = start is not None or is_slow or is_smooth
     if (is_enough and not starts and not any(t.is_stepped for t in terms)) or not space.searched:
-        found = _descend(objective, _first_point(objective) if start is None else start, progress)
+        point = np.clip(_first_point(objective) if start is None else start, *space.bounds.T)
+        found = minimise(objective, point, space.bounds, objective.tolerance, progress)
         if np.isfinite(found.value) or not space.searched:
             return found
     return _from_many(objective, starts or _affordable_starts(objective), seed, progress)
 
 
 def _descend(objective: Objective, start: Floats, progress: Progress) -> Minimum:
-    bounds = objective.space.bounds
-    return minimise(objective, np.clip(start, *bounds.T), bounds, objective.tolerance, progress)
+    """One of several descents. Its first step is short, so that it keeps to its own valley."""
+    bounds, tolerance = objective.space.bounds, objective.tolerance
+    start = np.clip(start, *bounds.T)
+    return minimise(objective, start, bounds, tolerance, progress, first_step=_SHORT_STEP)
 
 
 def _first_point(objective: Objective) -> Floats:
