@@ -260,6 +260,8 @@ def _unused_options(run: Run) -> list[Note]:
         "NORM": (run.has, ("norm",)),
         "KNOTS": (run.has, ("reduced_rank",)),
     }
+    if set(ticked) <= {"auto"} and not run.has("NETWORK"):  # there auto is anisotropic anyway
+        del dependent["ANISOTROPY"]
     for name, (is_set, users) in dependent.items():
         if is_set(name) and not set(users) & set(ticked):
             notes.append(warning(f"{name} is used only when {' or '.join(users)} is ticked."))

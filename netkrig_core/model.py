@@ -404,8 +404,14 @@ class Model:
 
     @property
     def is_restrained(self) -> bool:
-        """Whether predictions far from the data are held to its level and spread."""
-        return not (self.is_default or self.is_stated or self.neighbourhood)
+        """Whether predictions far from the data are held to its level and spread.
+
+        The default model's priors see to that, except for counts. Zeros put no floor under their
+        logarithm, so they allow a vast variance, whose exponential would rule the means.
+        """
+        if self.is_stated or self.neighbourhood:
+            return False
+        return not self.is_default or self.likelihood.effort_kind == "exposure"
 
     @cached_property
     def _support(self) -> Support:

@@ -168,11 +168,10 @@ def _against_straight_lines(model: Model, baseline: Model, *, may_praise: bool) 
     if abs(gain.cut) < MATTERS:
         return Finding(f"{text} The difference is too small to matter.")
     if gain.cut < 0:
-        return Finding(
-            f"{text} This model is clearly worse, by {-gain.cut:.0%}: add a straight-line "
-            "component, and check the network for gaps.",
-            "bad",
-        )
+        remedy = "check the network for gaps"
+        if "euclidean.sill" not in model.parameters:
+            remedy = f"add a straight-line component, and {remedy}"
+        return Finding(f"{text} This model is clearly worse, by {-gain.cut:.0%}: {remedy}.", "bad")
     if not may_praise:
         return Finding(text)
     return Finding(f"{text} This model is clearly better, by {gain.cut:.0%}.", "good")

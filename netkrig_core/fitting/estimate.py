@@ -84,7 +84,8 @@ def fit_components(
         else:
             mode = find_mode(data, terms, method, second, start=mode)
     model = mode.model_of(data, terms)
-    if method.is_default and not (len(data.indirect) or data.has_times):
+    # An amplitude multiplies the noise too, so it would undo a measuring error that is known.
+    if method.is_default and not (len(data.indirect) or data.has_times or NUGGET in settings):
         amplitude = fitted_amplitude(model.at_mode, method.estimation, integrating.part(0, 0))
         model = replace(model, amplitude=amplitude)
     if method.integrates(data) and len(mode.minimum.at):

@@ -44,8 +44,14 @@ def best_scale(
     variance was fixed on it.
     """
     scales, fixed = scales_to_choose_from(data.outcomes), parse_fixed(method.fixed)
-    if len(scales) == 1 or NUGGET in fixed or fixes_a_sill(fixed):
+    if len(scales) == 1:
         return find_mode(data.on_scale(scales[0]), terms, method, progress), []
+    if NUGGET in fixed or fixes_a_sill(fixed):
+        text = (
+            "A variance is fixed, so the values are modelled on the plain scale. If it was "
+            "estimated on another scale, name that one in TRANSFORM."
+        )
+        return find_mode(data.on_scale(scales[0]), terms, method, progress), [Note(text)]
     plain, root, log = scales
     *steps, last = progress.shares([2.0, 1.0, 1.0, 0.5])
     found: dict[Normal, _Trial] = {}
@@ -71,6 +77,8 @@ def best_scale(
         f"The values are modelled on the {best.scale_name} scale. Left-out values scored "
         f"{listed} (CRPS, in the values' own units; lower is better). No prediction is below zero."
     )
+    if scores[best] > min(scores.values()):
+        text += " The lowest score's lead is too uncertain or too small to decide the scale."
     mode = found[best].mode
     if best is not root:  # with no priors there may be several optima, so the search starts afresh
         start = mode if method.uses_priors(data) else None

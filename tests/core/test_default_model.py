@@ -186,6 +186,19 @@ def test_a_record_within_the_stated_limits_is_not_refused():
     assert policy.form_for(parts, {}, data) is policy.Form.IN_TIME
 
 
+def test_a_fixed_nugget_is_the_noise_of_every_class():
+    sites, values = uneven(60)[:2]
+    model = nk.fit(sites, values, fixed="nugget=25")
+    assert model.predict(sites).se.min() >= 5
+
+
+def test_counts_that_are_mostly_zeros_give_no_wild_map():
+    network, random = nk.build_network(lattice(8)), np.random.default_rng(0)
+    counts = [0] * 34 + [3, 1, 9, 2, 14, 5]
+    model = nk.fit(random_sites(network, 40, random), counts, family="poisson")
+    assert model.predict(random_sites(network, 300, random)).pred.max() < 3 * max(counts)
+
+
 @pytest.mark.slow
 def test_thirty_bicycle_counts_give_no_wild_map():
     lines = reference.read("cambridgeshire/network.gpkg")[0]

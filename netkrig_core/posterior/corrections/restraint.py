@@ -36,7 +36,7 @@ class Restrained:
 
 
 class Restraint:
-    """For named covariances, whose estimates have no priors to do that for them."""
+    """For counts, and for named covariances, whose estimates have no priors to do that."""
 
     def __init__(self, posterior: Posterior, support: Support) -> None:
         data, regression = posterior.data, posterior.regression
