@@ -131,6 +131,13 @@ class Observations:
         """A number shared by the rows at one place and one time."""
         return distinct_rows(self.place, self.sites.time)[1] if self.has_times else self.place
 
+    @property
+    def is_short_record(self) -> bool:
+        """Whether Σ⁻¹ is the cheaper way to leave places out. It costs a solve for each row, and
+        filtering again costs about three for each place, in each fold.
+        """
+        return len(self) <= max(MOST_INVERTED, 3 * _FEWEST_FOLDS * self.place_count)
+
     @cached_property
     def fold(self) -> Indices:
         """The places; but where leaving each out in turn would take too long, a few sets of them.
@@ -139,7 +146,7 @@ class Observations:
         if self.replicates and len(self.sites.group):
             return Places(self.spots).label[self.spot]  # its group would know it from the others
         count = max(_FEWEST_FOLDS, _ROWS_TO_REFIT // len(self))
-        if not self.has_times or len(self) <= MOST_INVERTED or count >= self.place_count:
+        if not self.has_times or self.is_short_record or count >= self.place_count:
             return self.place
         return (self.place_rank % min(count, 5 * _FEWEST_FOLDS))[self.place]
 

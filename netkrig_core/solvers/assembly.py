@@ -61,7 +61,7 @@ def solver_for(
     timings: Sequence[Timing] = (),
 ) -> Solver:
     if form is Form.IN_TIME:
-        return KalmanSolver(strands_of(data.spots, fields, timings), data.sites, data.spot, noise)
+        return KalmanSolver(strands_of(data.spots, fields, timings), data, noise)
 
     lasting = [(s, f) for s, f in fields if data.replicates and f.spans_replicates and s > 0]
     fields = [(s, f) for s, f in fields if not (data.replicates and f.spans_replicates)]

@@ -113,9 +113,10 @@ def test_stream_models_change_in_time_too(component, monkeypatch):
 def test_each_error_is_that_of_kriging_without_those_rows(left_out, shape, monkeypatch):
     model, place, _ = fitted(nk.Resistance(), monkeypatch, **SHAPES[shape])
     if left_out in ("refitted place", "fold"):
-        monkeypatch.setattr(solver, "MOST_INVERTED", 0)
+        monkeypatch.setattr(observed.Observations, "is_short_record", False)
+    else:
+        monkeypatch.setattr(solver, "_CELLS", 5_000)
     if left_out == "fold":
-        monkeypatch.setattr(observed, "MOST_INVERTED", 0)
         monkeypatch.setattr(observed, "_ROWS_TO_REFIT", 0)
     data = replace(model.data)
     regression, time, sigma = (

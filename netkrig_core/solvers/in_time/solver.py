@@ -11,18 +11,20 @@ from scipy.linalg import LinAlgError
 
 from ...covariance.space_time import SpaceTime, Strand
 from ...network.sites import Sites
-from ...observations.rows import MOST_INVERTED
+from ...observations.rows import Observations
 from ...support.arrays import Floats, Indices, Mask, chunks
 from ...support.progress import SILENT
 from ..solver import Conditional, Conditioner, DirectSolver
 from .filter import Filter
 from .smoothing import Smoother
 
+_CELLS = 5_000_000  # of a working matrix
+
 
 class KalmanSolver(DirectSolver):
-    def __init__(
-        self, strands: Sequence[Strand], sites: Sites, spot: Indices, noise: Floats
-    ) -> None:
+    def __init__(self, strands: Sequence[Strand], data: Observations, noise: Floats) -> None:
+        sites, spot = data.sites, data.spot
+        self._is_short = data.is_short_record
         if not noise.min() > 0:
             raise LinAlgError("There is no noise to carry the model.")
         self.strands, self.sites, self.spot, self._noise = strands, sites, spot, noise
@@ -51,7 +53,7 @@ class KalmanSolver(DirectSolver):
     def inverse_entries(self, first: Indices, second: Indices) -> Floats:
         (batch, rank), entries = self._layout, np.empty(len(first))
         if (batch[first] != batch[second]).any():
-            return self.solve(np.eye(len(self.spot)))[first, second]
+            return self._entries_by_solving(first, second)
         order = np.argsort(batch[first], kind="stable")
         cuts = np.searchsorted(batch[first][order], np.arange(1, len(self.filter.chain.batches)))
         for (step, steady), own in zip(self.filter.backwards(), np.split(order, cuts)[::-1]):
@@ -59,11 +61,21 @@ class KalmanSolver(DirectSolver):
             entries[own] = block[rank[first[own]], rank[second[own]]]
         return entries
 
+    def _entries_by_solving(self, first: Indices, second: Indices) -> Floats:
+        """Σ⁻¹'s columns are found a few at a time, since all of them may not fit in memory."""
+        count, entries = len(self.spot), np.empty(len(first))
+        wanted, column = np.unique(second, return_inverse=True)
+        for part in chunks(len(wanted), count, _CELLS):
+            units = np.equal.outer(np.arange(count), wanted[part]).astype(float)
+            own = (column >= part.start) & (column < part.stop)
+            entries[own] = self.solve(units)[first[own], column[own] - part.start]
+        return entries
+
     def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
         """Long records are kriged afresh from the other spots, since their part of Σ⁻¹ is not."""
         batch = self._layout[0]
         is_local = (batch == batch[np.unique(label, return_index=True)[1]][label]).all()
-        if is_local or len(label) <= MOST_INVERTED:
+        if is_local or self._is_short:
             return super().leave_out(label, solved)
         fields = (SpaceTime(self.sites, self.spot, strand) for strand in self.strands)
         errors = sum((f.times(solved, SILENT) for f in fields), self._noise[:, None] * solved)
@@ -105,7 +117,7 @@ class KalmanSolver(DirectSolver):
         whose.
         """
         positions, at = targets.positions
-        for part in chunks(len(positions), sum(len(s.matrix) for s in self.strands), 5_000_000):
+        for part in chunks(len(positions), sum(len(s.matrix) for s in self.strands), _CELLS):
             rows, some = np.flatnonzero((at >= part.start) & (at < part.stop)), positions.take(part)
             with_spots, variances = zip(*(strand.with_spots(some) for strand in self.strands))
             yield rows, with_spots, variances, at[rows] - part.start
