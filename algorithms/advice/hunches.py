@@ -44,11 +44,11 @@ class Hunch:
 def hunches(
     run: Run, lines: LineInput | None, points: PointInput, data: Observations, model: Model
 ) -> list[Hunch]:
-    """`points` are the data's. What changes the model most comes first."""
+    """`points` are the data's. What mends the data comes before what adds to the model."""
     found = [*_time(run, points, data)]
     if lines is not None:
-        found += [*_kind(run, lines, points, data, model), *of_streams(lines)]
         found += _matching(run, lines, points)
+        found += [*_kind(run, lines, points, data, model), *of_streams(lines)]
     return found
 
 

@@ -78,7 +78,7 @@ def tried(
     refit: Callable[[Run], Errors],
     progress: Progress,
 ) -> list[Finding]:
-    """Each is tried on top of the earlier ones that helped."""
+    """Each is tried on top of the earlier ones that the user is told of."""
     findings: list[Finding] = []
     kept: dict[str, Any] = {}
     for hunch, step in zip(hunches, progress.split(len(hunches))):
@@ -94,11 +94,10 @@ def tried(
             findings.append(
                 _outcome(
                     hunch,
-                    "on top of the advice above, " * bool(kept) + doing(run, hunch.changes),
+                    "on top of the other advice, " * bool(kept) + doing(run, hunch.changes),
                     gain,
                 )
             )
-        if gain.cut >= MATTERS:
             kept, errors = kept | hunch.changes, after
     return findings
 

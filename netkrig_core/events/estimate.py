@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..covariance.components.route import Route
 from ..covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
 from ..covariance.parameters import Values
 from ..covariance.tiles import tiles_of
-from ..fitting.mode import Method, Mode, find_mode
+from ..fitting.mode import Method, find_mode
 from ..fitting.pilot import spread_tiles
 from ..fitting.remarks import UNSETTLED
 from ..linalg.blas import threads_for
@@ -32,7 +33,6 @@ from .tally import Counted, Tally, empty_categories, rows_of
 
 # On more lines between junctions, or cells to search on, the smooth field takes too long.
 _MOST_SMOOTH_LINES, _MOST_SMOOTH_CELLS = 30_000, 12_000
-_CONVINCING = 2.0  # in -2 log posterior: a field that is too smooth makes intervals too narrow
 SETTLED = 5e-3
 _REGION = 1500  # cells
 _FEWEST_REGIONS, _MOST_REGIONS = 4, 16
@@ -53,20 +53,31 @@ class _Smooth(WhittleMatern2):
     sites_per_span, is_lean = 4, True
 
 
-FIELDS = {kind.name: kind for kind in (_Rough, _Smooth)}
+_FIELDS = (_Rough, _Smooth)
 
 
-def bound_terms(data: Observations, field: str, progress: Progress) -> tuple[Term, ...]:
+def bound_terms(
+    data: Observations, hyperparameters: Values, progress: Progress
+) -> tuple[Term, ...]:
+    """The terms of the fields that these hyperparameters are for."""
+    fields = [field for field in _FIELDS if f"{field.name}.sill" in hyperparameters]
+    return _bound(data, fields, progress)
+
+
+def _bound(
+    data: Observations, fields: Sequence[type[_Rough | _Smooth]], progress: Progress
+) -> tuple[Term, ...]:
     """Without a constant variance, dead ends would get the highest rates for want of neighbours."""
-    components: list[Component] = [FIELDS[field](constant_variance=True), Route()]
-    components += [ClassLevel()] * data.has_classes
+    components: list[Component] = [*(field(constant_variance=True) for field in fields), Route()]
+    if data.has_classes:
+        components.append(ClassLevel())
     return tuple(component.bind(data.spots, 0, progress) for component in components)
 
 
-def find_settings(
+def find_hyperparameters(
     counted: Counted, seed: int, progress: Progress
-) -> tuple[str, Values, list[Note]]:
-    """The likelier field and its settings, from all of the cells or from some regions of many.
+) -> tuple[Values, list[Note]]:
+    """Their posterior mode, from all of the cells or from some regions of many.
 
     Sharing events among a junction's arms smooths their counts, which would pass for a smooth rate.
     So here each goes whole to one of its arms.
@@ -78,19 +89,28 @@ def find_settings(
         share = data.measured.sum() / tally.data.measured.sum()
         text = f"To save time, the settings come from regions that hold {share:.0%} of the events."
         notes.append(Note(f"{text} On so large a network the intervals err on the wide side."))
-    handicaps = {_Rough.name: 0.0}
-    is_small = len(tally.cells.network.chains.length) <= _MOST_SMOOTH_LINES
-    if is_small and len(data) <= _MOST_SMOOTH_CELLS and counted.is_at_a_junction.mean() <= 0.5:
-        handicaps[_Smooth.name] = _CONVINCING
-    steps = progress.split(len(handicaps))
-    found = {name: _mode(data, name, step) for name, step in zip(handicaps, steps)}
-    modes = {name: mode for name, mode in found.items() if mode is not None}
-    if not modes:
-        raise _unsettled()
-    field = min(modes, key=lambda name: modes[name].minimum.value + handicaps[name])
-    if not modes[field].minimum.converged:
+    terms = _bound(data, _fields_for(counted, len(data)), progress.part(0.0, 0.0))
+    try:
+        with threads_for(_DENSE_ROWS):
+            mode = find_mode(data, terms, Method(fixed={NUGGET: 0.0}, is_default=True), progress)
+    except CancelledError:
+        raise
+    except NetKrigError as error:
+        raise _unsettled() from error
+    if not mode.minimum.converged:
         notes.append(UNSETTLED)
-    return field, {**modes[field].values, **held}, notes
+    return {**mode.values, **held}, notes
+
+
+def _fields_for(counted: Counted, cells: int) -> Sequence[type[_Rough | _Smooth]]:
+    """A rough field and a smooth one, whose shares the data decides. Events that are recorded at
+    junctions would make any rate seem smooth, and its intervals too narrow.
+    """
+    lines = len(counted.tally.cells.network.chains.length)
+    is_affordable = lines <= _MOST_SMOOTH_LINES and cells <= _MOST_SMOOTH_CELLS
+    if is_affordable and counted.is_at_a_junction.mean() <= 0.5:
+        return _FIELDS
+    return (_Rough,)
 
 
 def _unshared(counted: Counted, seed: int) -> Tally:
@@ -103,18 +123,6 @@ def _unshared(counted: Counted, seed: int) -> Tally:
     counts = np.bincount(shares.col[order][chosen], counted.weights, len(tally.data))
     data = rows_of(tally.data.sites, counts, tally.data.covariates)
     return replace(tally, data=tally.data if empty_categories(data) else data)
-
-
-def _mode(data: Observations, field: str, progress: Progress) -> Mode | None:
-    """By the search that every model has. None if expectation propagation does not settle."""
-    terms = bound_terms(data, field, progress.part(0.0, 0.0))
-    try:
-        with threads_for(_DENSE_ROWS):
-            return find_mode(data, terms, Method(fixed={NUGGET: 0.0}, has_priors=True), progress)
-    except CancelledError:
-        raise
-    except NetKrigError:
-        return None
 
 
 def settle(prior: Posterior, data: Observations, guess: Floats, tolerance: float) -> Propagated:

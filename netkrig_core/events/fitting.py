@@ -12,7 +12,7 @@ from .clustering import clustering_of
 from .estimate import (
     SETTLED,
     bound_terms,
-    find_settings,
+    find_hyperparameters,
     first_guess,
     log_normal_rates,
     settle,
@@ -23,8 +23,8 @@ from .tally import Counted
 
 def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
     tally, data = counted.tally, counted.tally.data
-    field, settings, notes = find_settings(counted, seed, progress.part(0.0, 0.6))
-    terms = bound_terms(data, field, progress.part(0.6, 0.65))
+    settings, notes = find_hyperparameters(counted, seed, progress.part(0.0, 0.6))
+    terms = bound_terms(data, settings, progress.part(0.6, 0.65))
     posterior = Posterior(data, terms, settings, "reml")
     found = settle(posterior, data, first_guess(tally, data), SETTLED)
     vars(posterior)["regression"] = found.regression

@@ -52,7 +52,6 @@ def save_event_rate(
         "distances": distance_source(model.data.sites),
         "longest": tally.cells.longest,
         "unit": tally.unit,
-        "field": model.terms[0].component.name,
         "parameters": dict(model.parameters),
         "log_determinant": model.at_mode.regression.solver.log_determinant,
         "clustering": vars(found.clustering),
@@ -91,7 +90,7 @@ def _rebuild(content: Mapping[str, Any], network: Network, progress: Progress) -
     covariates = {name: column[order] for name, column in covariates.items()}
     tally = tally_of(cells, mapped[order], own["exposure"], unit, own["counts"], covariates)
     tally = replace(tally, heaviest=own["heaviest"])
-    terms = bound_terms(tally.data, content["field"], progress)
+    terms = bound_terms(tally.data, content["parameters"], progress)
     valid = valid_values(terms, tally.data)
     settings = fixed_numbers({name: content["parameters"][name] for name in valid}, valid)
     test = Clustering(

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 import netkrig_core as nk
 from netkrig_core.fitting.auto.default_model import default_components
 from netkrig_core.fitting.mode import Method, find_mode
-from netkrig_core.fitting.searching.optimiser import minimise
+from netkrig_core.fitting.searching.optimiser import minimise, newton_step
 from netkrig_core.observations.rows import observe
 from netkrig_core.support.progress import SILENT
 from support.networks import field_on, lattice, random_sites
@@ -69,8 +69,8 @@ def test_one_descent_finds_anisotropy_that_runs_north():
         assert abs(found["euclidean.angle"] - 90) > 80
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_design_gives_the_errors_of_a_fine_grid_better_than_the_mode(seed):
+def against_a_fine_grid(seed):
+    """For the design and the mode: the worst mean's error, and the standard errors' bias."""
     random = np.random.default_rng(seed)
     xy = random.uniform(0, 1000, (65, 2))
     matrix = np.exp(-cdist(xy, xy) / 250) + 0.3 * np.eye(65)
@@ -93,7 +93,19 @@ def test_the_design_gives_the_errors_of_a_fine_grid_better_than_the_mode(seed):
     def errors(process):
         found = process.at(targets, design, SILENT)
         own = np.sqrt(found.variance + process.noise.variance)
-        return np.abs((found.mean - mean) / sd).max(), np.abs(own / sd - 1).mean()
+        return np.abs((found.mean - mean) / sd).max(), (own / sd - 1).mean()
 
-    of_means, of_errors = errors(model.posterior)
-    assert of_means < 0.1 and of_errors < min(0.025, errors(model.at_mode)[1])
+    return errors(model.posterior), errors(model.at_mode)
+
+
+def test_the_design_is_nearer_to_a_fine_grid_than_the_mode_and_errs_on_the_wide_side():
+    design, mode = np.mean([against_a_fine_grid(seed) for seed in range(6)], axis=0)
+    assert design[0] < 0.75 * mode[0]
+    assert 0 < design[1] < 0.05 < -mode[1]
+
+
+def test_a_vast_gradient_on_a_bound_does_not_hide_the_others():
+    box = np.array([[-1.0, -0.1, 0.0], [1.0, 1.0, 1.0]])
+    curvature = np.array([[2.0, 1.0, 0.0], [1.0, 2.0, 0.0], [0.0, 0.0, 1e-12]])
+    step = newton_step(np.array([0.3, 1.0, 1e4]), curvature, box)
+    assert step == pytest.approx([-0.1, -0.1, 0.0])

@@ -100,8 +100,16 @@ def _corrected(hessian: Floats, secants: Iterable[tuple[Floats, Floats]]) -> Flo
 
 
 def newton_step(gradient: Floats, curvature: Floats, box: Floats) -> Floats:
-    """The minimum of `gradient · s + s' curvature s / 2` between the box's two rows."""
-    strengths, axes = np.linalg.eigh(curvature)
-    roots = np.sqrt(np.maximum(strengths, _LEAST_CURVATURE * max(strengths[-1], 1.0)))
-    limits = box[0], np.maximum(box[1], box[0] + 1e-12)  # the solver wants room between them
-    return lsq_linear((axes * roots).T, -(gradient @ axes) / roots, limits, method="bvls").x
+    """The minimum of `gradient · s + s' curvature s / 2` between the box's two rows.
+
+    A coordinate that the gradient presses against its bound stays there (Bertsekas 1982). Its
+    gradient may be vast, and would drown the others' in rounding.
+    """
+    step = np.zeros(len(gradient))
+    is_free = np.where(gradient > 0, box[0] < 0, box[1] > 0)
+    if is_free.any():
+        strengths, axes = np.linalg.eigh(curvature[np.ix_(is_free, is_free)])
+        roots = np.sqrt(np.maximum(strengths, _LEAST_CURVATURE * max(strengths[-1], 1.0)))
+        goal = -(gradient[is_free] @ axes) / roots
+        step[is_free] = lsq_linear((axes * roots).T, goal, tuple(box[:, is_free]), method="bvls").x
+    return step
