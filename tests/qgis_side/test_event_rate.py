@@ -94,9 +94,10 @@ def test_the_saved_model_predicts_draws_and_sums(fitted):
         run("blockkriging", BLOCKS=fitted["POINTS"], **given)
 
 
-def test_a_stored_rate_gives_what_it_did():
-    stored = json.loads((ROOT / "tests/stored/event_totals.json").read_text())
-    model = str(ROOT / "tests/stored/format6_events.json")
+@pytest.mark.parametrize("name", ["format6_events", "format7_events"])
+def test_a_stored_rate_gives_what_it_did(name):
+    stored = json.loads((ROOT / "tests/stored/event_totals.json").read_text())[name]
+    model = str(ROOT / f"tests/stored/{name}.json")
     found = run("blockkriging", MODEL=model, NETWORK=streets(), BLOCKS=district(), SPACING=10)
     assert numbers(found["OUTPUT"], "total") == pytest.approx(stored["total"], rel=1e-6)
     assert numbers(found["OUTPUT"], "total_se") == pytest.approx(stored["total_se"], rel=0.03)
