@@ -356,11 +356,12 @@ class Model:
             notes=tuple(notes),
             process=process,
             likelihood=self.likelihood,
-            doubts=self._doubts,
+            doubts=self.doubts,
         )
 
     @cached_property
-    def _doubts(self) -> Doubts:
+    def doubts(self) -> Doubts:
+        """What widens the errors of its means and totals."""
         data = self.data
         if self.is_stated or (NUGGET in self.fixed and data.likelihood.is_normal):
             return Doubts()

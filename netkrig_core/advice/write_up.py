@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..likelihoods.normal import Normal
 from ..model import Model
 from ..network.placing.places import Places
+from ..posterior.corrections.doubts import Doubts
 from ..support.notes import figure
 from .estimates import settings_of
 
@@ -101,7 +102,13 @@ def corrections_in_words(model: Model) -> str:
         )
     if model.widths is not None:
         sentences.append("Standard errors were rescaled to suit the errors of left-out values.")
-    return " ".join(sentences) or "Predictions at points are the model's own, with no correction."
+    if not sentences:
+        sentences.append("Predictions at points are the model's own, with no correction.")
+    if model.doubts != Doubts():
+        sentences.append(
+            "The errors of any means or totals also allow for pattern too fine to tell from noise."
+        )
+    return " ".join(sentences)
 
 
 def _amplitude(model: Model) -> str:

@@ -62,10 +62,22 @@ def design_points(mode: Mode, progress: Progress) -> tuple[Values, ...]:
             gradient, hessian = objective.derivatives(point)
             box = np.clip(objective.space.bounds.T - point, -_LONGEST_STEP, _LONGEST_STEP)
             point = point + newton_step(gradient - minimum.hessian @ step, hessian, box)
+            point = _drawn_in(mode, point)
         # Where that gives no usable covariance the posterior has no mass, and the mode stands in.
         points.append(objective.values_at(point) if np.isfinite(objective(point)) else mode.values)
     objective.release()
     return tuple(points)
+
+
+def _drawn_in(mode: Mode, point: Floats) -> Floats:
+    """At a normal's design points, -2 log density has risen by the number of hyperparameters. Much
+    data bends the posterior into a thin ridge, which a straight step leaves. So a point that has
+    risen further is drawn towards the mode, as in the scaling of INLA's design.
+    """
+    rise, centre = mode.objective(point) - mode.minimum.value, mode.minimum.at
+    if rise <= len(point):
+        return point
+    return centre + (point - centre) * np.sqrt(len(point) / rise)
 
 
 def _moved(mode: Mode, step: Floats) -> Floats:

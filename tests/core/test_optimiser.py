@@ -98,10 +98,22 @@ def against_a_fine_grid(seed):
     return errors(model.posterior), errors(model.at_mode)
 
 
-def test_the_design_is_nearer_to_a_fine_grid_than_the_mode_and_errs_on_the_wide_side():
+def test_the_design_is_nearer_to_a_fine_grid_than_the_mode():
     design, mode = np.mean([against_a_fine_grid(seed) for seed in range(6)], axis=0)
     assert design[0] < 0.75 * mode[0]
-    assert 0 < design[1] < 0.05 < -mode[1]
+    assert abs(design[1]) < 0.025 and mode[1] < -0.05
+
+
+def test_with_much_data_the_design_widens_the_errors_little():
+    widened = []
+    for seed in range(3):
+        random = np.random.default_rng(seed)
+        sites = random_sites(nk.build_network(lattice(9)), 400, random)
+        values, targets = field_on(sites, random)[:300], sites.take(slice(300, None))
+        model = nk.fit(sites.take(slice(300)), values, transform="none")
+        at_mode = model.changed(averaging=None, held_out=None)
+        widened.append(model.predict(targets).se.mean() / at_mode.predict(targets).se.mean())
+    assert 0.99 < np.mean(widened) < 1.04
 
 
 def test_a_vast_gradient_on_a_bound_does_not_hide_the_others():
