@@ -88,7 +88,9 @@ def test_a_fixed_sill_changes_no_rule_and_a_rivals_is_pointed_out():
 @pytest.mark.parametrize("is_river", [False, True], ids=["roads", "river"])
 def test_size_picks_the_solver_and_not_the_model(is_river, monkeypatch, tmp_path):
     random = np.random.default_rng(0)
-    lines = grown(random, 60)[0] if is_river else lattice(9)
+    # Turned, so that no sites tie in a coordinate: numpy's versions would pick different pilots.
+    turned = [line @ np.array([[0.8, 0.6], [-0.6, 0.8]]) for line in lattice(9)]
+    lines = grown(random, 60)[0] if is_river else turned
     sites = random_sites(nk.build_network(lines, streams=is_river), 600, random)
     values, known = field_on(sites, random), sites.take(slice(500))
     exact = nk.fit(known, values[:500], transform="none")

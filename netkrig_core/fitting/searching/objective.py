@@ -29,6 +29,7 @@ _DOUBT = 0.01  # in -2 log-likelihood, that site approximations which have not s
 _FOR_THREADS = 1e8, 3e10  # operations: fewer gain nothing, and more would take too much memory
 _TOLERANCE_PER_ROW = 1e-4  # a gain this small would move predictions by 0.01 standard errors
 _TO_THE_LAST_DIGIT = 1e-6  # for the estimates of a plain likelihood, which papers quote
+_ABSURD = 1e100  # a covariance that gives this is singular in all but name
 _BEND_STEP = 0.1  # of a position, for a second difference
 
 
@@ -83,6 +84,8 @@ class Objective:
             state = self._settled(point)
         except LinAlgError:
             return None
+        if not abs(state.height) < _ABSURD:
+            return None
         self._last = point.tobytes(), state
         return state
 
@@ -123,10 +126,7 @@ class Objective:
             return self._gradient(state, point), hessian
         pulls = np.zeros((len(self.data), size))
         gradient = self._gradient(state, point, pulls)
-        with np.errstate(over="ignore", invalid="ignore"):  # as under a nugget fixed at 1e-300
-            information = average_information(state, pulls, is_profiled=self.space.is_profiled)
-        if not np.isfinite(information).all():
-            information = len(self.data) * np.eye(size)
+        information = average_information(state, pulls, is_profiled=self.space.is_profiled)
         bends = self.space.penalty_curvature(point)
         for index in np.flatnonzero(self.space.is_of_likelihood):
             step = _BEND_STEP * np.eye(size)[index]

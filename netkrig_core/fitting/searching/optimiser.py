@@ -111,7 +111,5 @@ def newton_step(gradient: Floats, curvature: Floats, box: Floats) -> Floats:
         strengths, axes = np.linalg.eigh(curvature[np.ix_(is_free, is_free)])
         roots = np.sqrt(np.maximum(strengths, _LEAST_CURVATURE * max(strengths[-1], 1.0)))
         goal = -(gradient[is_free] @ axes) / roots
-        with np.errstate(over="ignore", invalid="ignore"):  # as under a nugget fixed at 1e-300
-            found = lsq_linear((axes * roots).T, goal, tuple(box[:, is_free]), method="bvls")
-        step[is_free] = found.x
+        step[is_free] = lsq_linear((axes * roots).T, goal, tuple(box[:, is_free]), method="bvls").x
     return step
