@@ -113,6 +113,7 @@ def _few() -> Iterator[Scenario]:
             yield Scenario(name, count, 100 if count < 100 else 30, (), departure=name)
     yield Scenario("fragments and repeats", 40, 60, (), has_fragments=True, visits=6)
     yield Scenario("poisson", 40, 40, (), kind=KINDS["poisson"])
+    yield Scenario("sparse counts", 100, 80, (), kind=RARE["sparse counts"])
     for name, kind in RARE.items():
         yield Scenario(name, 600, 60, kind=kind, estimation="reml")
 
