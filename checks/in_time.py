@@ -27,7 +27,8 @@ CLAIMS = [
 @dataclass(frozen=True)
 class Records:
     """No `fitted` components is `auto`. Each place has its own times if they are `irregular`.
-    Places that have trends of their own change in a way that no model of NetKrig's contains.
+    Places may `change` in ways that no model of NetKrig's contains: by `trends` that are steep at a
+    few of them, or by `steps`, each once at a time of its own.
     """
 
     name: str
@@ -39,7 +40,7 @@ class Records:
     kind: Kind = KINDS["normal"]
     period: float = 0.0
     irregular: bool = False
-    has_own_trends: bool = False
+    change: str = ""
 
     @property
     def title(self) -> str:
@@ -59,7 +60,8 @@ def _scenarios() -> list[Records]:
     found.append(Records("irregular", 20, 30, 60, period=12.0, irregular=True))
     found += [Records(c.name, 40, 20, 60, (c,), c) for c in (nk.TailUp(), nk.Route())]
     for places, times in ((60, 4), (30, 12)):
-        found.append(Records("auto with own trends", places, times, 40, (), has_own_trends=True))
+        for change in ("trends", "steps"):
+            found.append(Records(f"auto with own {change}", places, times, 40, (), change=change))
     found.append(Records("auto on a river", 40, 20, 30, (), nk.TailUp()))
     return found + [Records(name, 40, 20, 30, kind=kind) for name, kind in list(KINDS.items())[1:]]
 
@@ -93,9 +95,12 @@ def _simulate(case: Records, random: Any) -> tuple[nk.Sites, np.ndarray, np.ndar
     waves = np.column_stack([np.cos(angles), np.sin(angles)])
     parts = [pattern(1), in_time(random.normal(size=(len(times), 1))), in_time(pattern(len(times)))]
     parts += [waves @ (random.normal(0, 1.5, (2, 1)) + pattern(2) / 2)] * bool(case.period)
-    if case.has_own_trends:  # steady at most places, and steep at a few
+    if case.change == "trends":
         slopes = random.standard_t(4, len(sites)) / np.sqrt(2)
         parts[2] = np.outer((times - times.mean()) / times.std(), slopes)
+    if case.change == "steps":
+        is_after = times[:, None] > random.uniform(0, times[-1], len(sites))
+        parts[2] = is_after * random.normal(0, 2**0.5, len(sites))
     shares = random.uniform(0.3, 1, len(parts) + 1)
     shares[-1] *= 0.5 * case.kind.has_nugget
     shares *= case.kind.variance / shares.sum()

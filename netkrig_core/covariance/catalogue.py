@@ -12,7 +12,7 @@ from .components.classes import ClassField, ClassLevel, Heading
 from .components.embedding import Embedding
 from .components.euclidean import Euclidean
 from .components.group import Group
-from .components.in_time import Changing, Course, Drift, Level, Occasion, Season, Seasonal
+from .components.in_time import Changing, Course, Drift, Drifting, Level, Occasion, Season, Seasonal
 from .components.inducing import OnKnots
 from .components.measures import Drainage, Measures
 from .components.norm import Norm
@@ -61,6 +61,7 @@ COMPONENTS: dict[str, type[Component]] = {
     "on_knots": OnKnots,
     "season": Season,
     "seasonal": Seasonal,
+    "drifting": Drifting,
     "changing": Changing,
 }
 

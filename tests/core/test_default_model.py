@@ -11,7 +11,7 @@ import netkrig_core as nk
 from netkrig_core.covariance.components.inducing import OnKnots
 from netkrig_core.covariance.field import Chance
 from netkrig_core.fitting import pilot
-from netkrig_core.fitting.auto.time_parts import time_parts
+from netkrig_core.fitting.auto.time_parts import components_in_time
 from netkrig_core.observations.rows import observe
 from netkrig_core.solvers import policy
 from netkrig_core.support.progress import SILENT
@@ -184,8 +184,19 @@ def test_a_record_within_the_stated_limits_is_not_refused():
     random = np.random.default_rng(0)
     sites = nk.locate(np.tile(random.uniform(0, 9000, (1667, 2)), (3, 1)))
     data = observe(sites.with_times(np.repeat([2019, 2020, 2021], 1667)), random.normal(size=5001))
-    parts = time_parts(data, (nk.Euclidean(),), (nk.Euclidean(),), [])
+    in_space = (nk.Euclidean(),)
+    parts, notes = components_in_time(data, in_space, in_space, "none", has_own_trends=True)
     assert policy.form_for(parts, {}, data) is policy.Form.IN_TIME
+    assert "steady rise or fall is taken to be the same" in notes[0].text
+
+
+def test_places_that_have_their_own_trends_are_forecast_to_keep_them():
+    random = np.random.default_rng(0)
+    places, slopes = random.uniform(0, 1000, (20, 2)), random.normal(size=20)
+    sites = nk.locate(np.tile(places, (8, 1))).with_times(np.repeat(np.arange(8.0), 20))
+    model = nk.fit(sites, np.outer(np.arange(8.0), slopes).ravel() + random.normal(0, 0.3, 160))
+    later = model.predict(nk.locate(places).with_times(np.full(20, 12.0)))
+    assert later.pred == pytest.approx(12 * slopes, abs=1.2)
 
 
 def test_a_fixed_nugget_is_the_noise_of_every_class():

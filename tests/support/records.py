@@ -40,7 +40,7 @@ def in_time(component, values, one, other):
         return 1.0 * (lag == 0)
     if name == "course" or name.startswith("changing"):
         return np.exp(-np.abs(lag) / values[f"{name.partition('_')[0]}.time_range"])
-    if name == "drift":
+    if name.startswith("drift"):
         middle, half = (component.start + component.end) / 2, (component.end - component.start) / 2
         return np.outer(one - middle, other - middle) / half**2
     if name.startswith("season"):

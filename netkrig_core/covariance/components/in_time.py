@@ -180,6 +180,26 @@ class Seasonal(Pattern):
         return f"{self.inner.describe()}, which swings with the season"
 
 
+@dataclass(frozen=True)
+class Drifting(Pattern):
+    """Times a straight line in time, which is -1 at the `start` and 1 at the `end`: a random slope
+    that differs by place (Bernardinelli et al. 1995).
+    """
+
+    start: float = 0.0
+    end: float = 1.0
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"drifting_{self.inner.name}"
+
+    def timing(self, values: Values) -> Timing:
+        return Timing(span=(self.start, self.end))
+
+    def describe(self) -> str:
+        return f"{self.inner.describe()}, which rises or falls steadily"
+
+
 class _PatternTerm(Term):
     def __init__(self, pattern: Pattern, inner: Term) -> None:
         self.component, self._inner = replace(pattern, inner=inner.component), inner

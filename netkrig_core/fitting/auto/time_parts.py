@@ -7,7 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...covariance.component import Component, Components
-from ...covariance.components.in_time import Changing, Course, Drift, Occasion, Season, Seasonal
+from ...covariance.components.in_time import (
+    Changing,
+    Course,
+    Drift,
+    Drifting,
+    Occasion,
+    Season,
+    Seasonal,
+)
 from ...covariance.components.place import Place
 from ...model import Model
 from ...observations.repeats import needs_place_levels
@@ -43,28 +51,41 @@ def components_in_time(
     lasting: Sequence[Component],
     moving: Sequence[Component],
     season: str | float | None,
+    *,
+    has_own_trends: bool,
 ) -> tuple[list[Component], list[Note]]:
-    """Every part that the record could show. A season by place doubles the filter's states, and is
-    given up only where the model could not be solved with it.
+    """Every part that the record could show. A trend and a season by place each add to the filter's
+    states, and are given up only where the model could not be solved with them.
     """
     periods, notes = seasons_for(data, season)
-    parts = list(time_parts(data, tuple(lasting), tuple(moving), periods))
-    fewer = [part for part in parts if not isinstance(part, Seasonal)]
-    if len(fewer) == len(parts) or is_filterable(parts, data):
-        return parts, notes
-    text = "With this much data, the season is taken to be the same at all places."
-    return fewer, [*notes, warning(text)]
+    parts = list(
+        time_parts(data, tuple(lasting), tuple(moving), periods, has_own_trends=has_own_trends)
+    )
+    for kind, what in ((Drifting, "a steady rise or fall"), (Seasonal, "the season")):
+        fewer = [part for part in parts if not isinstance(part, kind)]
+        if len(fewer) < len(parts) and not is_filterable(parts, data):
+            text = f"With this much data, {what} is taken to be the same at all places."
+            parts, notes = fewer, [*notes, warning(text)]
+    return parts, notes
 
 
 def time_parts(
-    data: Observations, lasting: Components, moving: Components, periods: Sequence[float]
+    data: Observations,
+    lasting: Components,
+    moving: Components,
+    periods: Sequence[float],
+    *,
+    has_own_trends: bool = True,
 ) -> Components:
     times, moving = data.times, (*moving, *[Place()] * needs_place_levels(data))
     length, gap = float(np.ptp(times)), _usual_gap(data)
     shared: list[Component] = [Occasion()]
+    drifting: list[Component] = []
     if len(times) > 2:
-        shared.append(Course(gap, length))
-        shared.append(Drift(float(times[0]), float(times[-1])))
+        start, end = float(times[0]), float(times[-1])
+        shared += [Course(gap, length), Drift(start, end)]
+        if has_own_trends:
+            drifting = [Drifting(field, start, end) for field in moving]
     seasonal: list[Component] = []
     for number, period in enumerate(periods, start=1):
         last = harmonics_of(times, period)
@@ -72,7 +93,7 @@ def time_parts(
         if len(data) >= _FOR_A_SEASON * data.place_count:
             seasonal += [Seasonal(field, period, number) for field in moving]
     changing = tuple(Changing(field, gap, length) for field in moving)
-    return *lasting, *shared, *seasonal, *changing
+    return *lasting, *shared, *seasonal, *drifting, *changing
 
 
 def seasons_for(data: Observations, season: str | float | None) -> tuple[list[float], list[Note]]:
