@@ -28,7 +28,8 @@ CLAIMS = [
 class Records:
     """No `fitted` components is `auto`. Each place has its own times if they are `irregular`.
     Places may `change` in ways that no model of NetKrig's contains: by `trends` that are steep at a
-    few of them, or by `steps`, each once at a time of its own.
+    few of them, by `regional trends` that neighbours share, or by `steps`, each at a time of its
+    own.
     """
 
     name: str
@@ -60,7 +61,7 @@ def _scenarios() -> list[Records]:
     found.append(Records("irregular", 20, 30, 60, period=12.0, irregular=True))
     found += [Records(c.name, 40, 20, 60, (c,), c) for c in (nk.TailUp(), nk.Route())]
     for places, times in ((60, 4), (30, 12)):
-        for change in ("trends", "steps"):
+        for change in ("trends", "regional trends", "steps"):
             found.append(Records(f"auto with own {change}", places, times, 40, (), change=change))
     found.append(Records("auto on a river", 40, 20, 30, (), nk.TailUp()))
     return found + [Records(name, 40, 20, 30, kind=kind) for name, kind in list(KINDS.items())[1:]]
@@ -98,6 +99,8 @@ def _simulate(case: Records, random: Any) -> tuple[nk.Sites, np.ndarray, np.ndar
     if case.change == "trends":
         slopes = random.standard_t(4, len(sites)) / np.sqrt(2)
         parts[2] = np.outer((times - times.mean()) / times.std(), slopes)
+    if case.change == "regional trends":
+        parts[2] = np.outer((times - times.mean()) / times.std(), pattern(1))
     if case.change == "steps":
         is_after = times[:, None] > random.uniform(0, times[-1], len(sites))
         parts[2] = is_after * random.normal(0, 2**0.5, len(sites))

@@ -41,5 +41,5 @@ def default_components(data: Observations, kernel: str = "exponential") -> Compo
 
 
 def changing_components(components: Sequence[Component]) -> Components:
-    """Those of its fields that also stand in its seasonal, drifting and changing patterns."""
+    """Those of its fields that also stand in its seasonal and changing patterns."""
     return tuple(part for part in components if isinstance(part, _MAY_CHANGE)) or tuple(components)

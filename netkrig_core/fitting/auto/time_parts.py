@@ -84,8 +84,9 @@ def time_parts(
     if len(times) > 2:
         start, end = float(times[0]), float(times[-1])
         shared += [Course(gap, length), Drift(start, end)]
-        if has_own_trends:
-            drifting = [Drifting(field, start, end) for field in moving]
+        # A slope for each field in space too made the intervals of trends cover 95%, not 90%.
+        if has_own_trends and needs_place_levels(data):
+            drifting = [Drifting(Place(), start, end)]
     seasonal: list[Component] = []
     for number, period in enumerate(periods, start=1):
         last = harmonics_of(times, period)
