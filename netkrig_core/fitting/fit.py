@@ -43,10 +43,10 @@ def fit_model(
     components = with_class_field(data, in_space)
     if data.has_times:
         changing = apply_choices(named or changing_components(in_space), parse_fixed(method.fixed))
-        components, of_seasons = components_in_time(
+        components, of_time = components_in_time(
             data, components, changing[0], season, has_own_trends=not named
         )
-        notes += of_seasons
+        notes += of_time
     if Measures() in in_space:
         measuring, progress = progress.shares([seconds_to_measure(data), seconds_for_auto(data)])
         measuring.announce("Measuring the network")

@@ -77,15 +77,17 @@ def time_parts(
     *,
     has_own_trends: bool = True,
 ) -> Components:
-    times, moving = data.times, (*moving, *[Place()] * needs_place_levels(data))
+    times, has_place_levels = data.times, needs_place_levels(data)
+    if has_place_levels:
+        moving = (*moving, Place())
     length, gap = float(np.ptp(times)), _usual_gap(data)
     shared: list[Component] = [Occasion()]
     drifting: list[Component] = []
     if len(times) > 2:
         start, end = float(times[0]), float(times[-1])
         shared += [Course(gap, length), Drift(start, end)]
-        # A slope for each field in space too made the intervals of trends cover 95%, not 90%.
-        if has_own_trends and needs_place_levels(data):
+        # One slope by place serves: with one for each field, the intervals of trends are too wide.
+        if has_own_trends and has_place_levels:
             drifting = [Drifting(Place(), start, end)]
     seasonal: list[Component] = []
     for number, period in enumerate(periods, start=1):
