@@ -191,7 +191,10 @@ def _parts_ends(
 def _subtree_totals(parent: Indices, values: Floats) -> Floats:
     """By pointer doubling. A root has a negative parent."""
     count = len(parent)
-    above, totals = np.append(np.where(parent < 0, count, parent), count), np.append(values, 0.0)
+    # One more node stands above every root, and above itself.
+    above = np.full(count + 1, count, dtype=np.intp)
+    above[:count] = np.where(parent < 0, count, parent)
+    totals = np.append(values, 0.0)
     while above.min() < count:
         totals += np.bincount(above, totals, count + 1)
         totals[count], above = 0.0, above[above]
