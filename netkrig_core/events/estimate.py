@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,31 +12,26 @@ from ..covariance.components.classes import ClassLevel
 from ..covariance.components.route import Route
 from ..covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
 from ..covariance.parameters import Values
-from ..covariance.tiles import tiles_of
-from ..fitting.mode import Method, find_mode
-from ..fitting.pilot import spread_tiles
+from ..fitting.estimate import fit_mode
+from ..fitting.mode import Method
 from ..fitting.remarks import UNSETTLED
 from ..linalg.blas import threads_for
+from ..model import Model
 from ..observations.rows import Observations
 from ..posterior.posterior import Posterior
 from ..solvers.policy import NUGGET
 from ..solvers.propagation import Propagated, propagate
-from ..support.arrays import Floats, Mask
-from ..support.errors import CancelledError, NetKrigError
+from ..support.arrays import Floats
+from ..support.errors import CancelledError, NetKrigError, TooLargeError
 from ..support.notes import Note
 from ..support.progress import Progress
 from .baseline import explained_counts
-from .cells import Cells
 from .smoothing import Diffusion
 from .tally import Counted, Tally, empty_categories, rows_of
 
-# On more lines between junctions, or cells to search on, the smooth field takes too long.
-_MOST_SMOOTH_LINES, _MOST_SMOOTH_CELLS = 30_000, 12_000
+# Lines between junctions. The smooth field takes four times the memory: 7 GB for 100,000 lines.
+_MOST_SMOOTH_LINES = 30_000
 SETTLED = 5e-3
-_REGION = 1500  # cells
-_FEWEST_REGIONS, _MOST_REGIONS = 4, 16
-_ENOUGH = 2000  # events, to tell the settings by
-_CLASS_SILL = 1.0  # the prior's likeliest
 _SKEW = 1.25  # about what a link's variance exceeds a log-normal's by, in a cell with two events
 _DENSE_ROWS = 100  # of the usual block in a sparse factor
 _NEAR = 10  # events, that a first guess smooths over
@@ -53,64 +47,48 @@ class _Smooth(WhittleMatern2):
     sites_per_span, is_lean = 4, True
 
 
-_FIELDS = (_Rough, _Smooth)
-
-
 def bound_terms(
     data: Observations, hyperparameters: Values, progress: Progress
 ) -> tuple[Term, ...]:
-    """The terms of the fields that these hyperparameters are for."""
-    fields = [field for field in _FIELDS if f"{field.name}.sill" in hyperparameters]
-    return _bound(data, fields, progress)
+    """The terms that a saved model's hyperparameters are for."""
+    components = [*_components(has_smooth_field=True), ClassLevel()]
+    saved = [part for part in components if f"{part.name}.sill" in hyperparameters]
+    return tuple(part.bind(data.spots, 0, progress) for part in saved)
 
 
-def _bound(
-    data: Observations, fields: Sequence[type[_Rough | _Smooth]], progress: Progress
-) -> tuple[Term, ...]:
+def _components(*, has_smooth_field: bool) -> list[Component]:
     """Without a constant variance, dead ends would get the highest rates for want of neighbours."""
-    components: list[Component] = [*(field(constant_variance=True) for field in fields), Route()]
-    if data.has_classes:
-        components.append(ClassLevel())
-    return tuple(component.bind(data.spots, 0, progress) for component in components)
+    if has_smooth_field:
+        return [_Rough(constant_variance=True), _Smooth(constant_variance=True), Route()]
+    return [_Rough(constant_variance=True), Route()]
 
 
-def find_hyperparameters(
-    counted: Counted, seed: int, progress: Progress
-) -> tuple[Values, list[Note]]:
-    """Their posterior mode, from all of the cells or from some regions of many.
+def fit_unshared(counted: Counted, seed: int, progress: Progress) -> Model:
+    """A Poisson model of the cells, at the posterior mode of its hyperparameters.
 
     Sharing events among a junction's arms smooths their counts, which would pass for a smooth rate.
-    So here each goes whole to one of its arms.
+    So here each goes whole to one of its arms. Where most are recorded at junctions, any rate would
+    still seem smooth and its intervals be too narrow, so there is no smooth field.
     """
-    tally, notes, held = _unshared(counted, seed), [], {}
-    data, is_kept = tally.data, _pilot_edges(tally)
-    if is_kept is not None:
-        data, held = _part(tally, is_kept), {"class.sill": _CLASS_SILL} if data.has_classes else {}
-        share = data.measured.sum() / tally.data.measured.sum()
-        text = f"To save time, the settings come from regions that hold {share:.0%} of the events."
-        notes.append(Note(f"{text} On so large a network the intervals err on the wide side."))
-    terms = _bound(data, _fields_for(counted, len(data)), progress.part(0.0, 0.0))
+    data = _unshared(counted, seed).data
+    is_affordable = len(counted.tally.cells.network.chains.length) <= _MOST_SMOOTH_LINES
+    is_between_junctions = counted.is_at_a_junction.mean() <= 0.5
+    components = _components(has_smooth_field=is_affordable and is_between_junctions)
+    method = Method(fixed={NUGGET: 0.0}, is_default=True, is_pilot_enough=True)
     try:
         with threads_for(_DENSE_ROWS):
-            mode = find_mode(data, terms, Method(fixed={NUGGET: 0.0}, is_default=True), progress)
-    except CancelledError:
+            model, mode = fit_mode(data, components, method, progress)
+    except (CancelledError, TooLargeError):
         raise
     except NetKrigError as error:
         raise _unsettled() from error
+    notes = list(model.notes)
+    if is_between_junctions and not is_affordable:
+        text = "On so large a network the rate is taken to be rough, so intervals may be too wide."
+        notes.append(Note(text))
     if not mode.minimum.converged:
         notes.append(UNSETTLED)
-    return {**mode.values, **held}, notes
-
-
-def _fields_for(counted: Counted, cells: int) -> Sequence[type[_Rough | _Smooth]]:
-    """A rough field and a smooth one, whose shares the data decides. Events that are recorded at
-    junctions would make any rate seem smooth, and its intervals too narrow.
-    """
-    lines = len(counted.tally.cells.network.chains.length)
-    is_affordable = lines <= _MOST_SMOOTH_LINES and cells <= _MOST_SMOOTH_CELLS
-    if is_affordable and counted.is_at_a_junction.mean() <= 0.5:
-        return _FIELDS
-    return (_Rough,)
+    return replace(model, notes=tuple(notes))
 
 
 def _unshared(counted: Counted, seed: int) -> Tally:
@@ -170,38 +148,3 @@ def _unsettled() -> NetKrigError:
         "The rate could not be fitted. A few places may hold nearly all of the events or their "
         "weight, or a covariate or the exposure may have a wild value."
     )
-
-
-def _pilot_edges(tally: Tally) -> Mask | None:
-    """The pilot's tiles, weighted by their events. A sparse field costs what its network does, so
-    here the lines are cut down to them too.
-    """
-    data, network = tally.data, tally.cells.network
-    tiles = tiles_of(data.sites.space, np.arange(len(data)), _REGION)
-    for count in range(_FEWEST_REGIONS, _MOST_REGIONS + 1):
-        chosen = spread_tiles(tiles, data.measured, count)
-        rows = np.concatenate(chosen)
-        if data.measured[rows].sum() >= _ENOUGH and len(chosen) >= _FEWEST_REGIONS:
-            break
-    if 2 * len(chosen) >= len(tiles):
-        return None
-    is_kept = np.zeros(len(network.ends), bool)
-    is_kept[data.sites.edge[rows]] = True
-    is_kept |= network.is_link & np.isin(network.ends, network.ends[is_kept]).all(axis=1)
-    # The field leaks away at dead ends, so those that the cut has made are taken off.
-    before, after = (
-        np.bincount(ends.ravel(), minlength=network.junction_count)
-        for ends in (network.ends, network.ends[is_kept])
-    )
-    is_whole = is_kept & ~((after == 1) & (before > 1))[network.ends].any(axis=1)
-    whole, kept = (data.measured[own[data.sites.edge]].sum() for own in (is_whole, is_kept))
-    return is_whole if whole > kept / 2 else is_kept
-
-
-def _part(tally: Tally, is_kept: Mask) -> Observations:
-    """Classes and covariates, which it may lack some of, go into its efforts."""
-    cells, data = tally.cells, tally.data
-    own = Cells(cells.network.part(is_kept), cells.longest).sites
-    rows = tally.row_of_cell[is_kept[cells.sites.edge]]
-    own, rows = own.take(rows >= 0), rows[rows >= 0]
-    return rows_of(own.with_effort(explained_counts(data)[rows]), data.measured[rows], {})

@@ -9,22 +9,15 @@ from ..solvers.policy import NUGGET
 from ..support.progress import Progress
 from .baseline import flat_counts
 from .clustering import clustering_of
-from .estimate import (
-    SETTLED,
-    bound_terms,
-    find_hyperparameters,
-    first_guess,
-    log_normal_rates,
-    settle,
-)
+from .estimate import SETTLED, first_guess, fit_unshared, log_normal_rates, settle
 from .rate import EventRate, Solution
 from .tally import Counted
 
 
 def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
     tally, data = counted.tally, counted.tally.data
-    settings, notes = find_hyperparameters(counted, seed, progress.part(0.0, 0.6))
-    terms = bound_terms(data, settings, progress.part(0.6, 0.65))
+    fitted = fit_unshared(counted, seed, progress.part(0.0, 0.65))
+    terms, settings = fitted.terms, fitted.parameters
     posterior = Posterior(data, terms, settings, "reml")
     found = settle(posterior, data, first_guess(tally, data), SETTLED)
     vars(posterior)["regression"] = found.regression
@@ -37,7 +30,7 @@ def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
         settings,
         frozenset([NUGGET]),
         "reml",
-        (*counted.notes, *notes),
+        (*counted.notes, *fitted.notes),
         solution=Solution(tally, found.regression.stand_ins, *links, clustering),
     )
     vars(model)["at_mode"] = posterior

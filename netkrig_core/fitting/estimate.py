@@ -16,7 +16,7 @@ from ..model import Model
 from ..observations.repeats import needs_place_levels, require_places, without_copies
 from ..observations.rows import Observations
 from ..observations.separation import require_no_separation
-from ..solvers.policy import NUGGET, form_for, made_to_scale, plan_for
+from ..solvers.policy import NUGGET, Form, form_for, made_to_scale, plan_for
 from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.notes import Note
 from ..support.progress import Progress
@@ -53,7 +53,27 @@ def fittable(data: Observations) -> Observations:
 def fit_components(
     data: Observations, components: Sequence[Component], method: Method, progress: Progress
 ) -> Model:
-    """The one way that a model is fitted, to data that is `fittable`.
+    """The one way that a model is fitted, to data that is `fittable`: the mode of its
+    hyperparameters, then an amplitude by class and the integral about that mode, where they apply.
+    """
+    searching, integrating = progress.shares([8.0, 2.0])
+    model, mode = fit_mode(data, components, method, searching)
+    data = model.data
+    # An amplitude multiplies the noise too, so it would undo a measuring error that is known.
+    if method.is_default and not (len(data.indirect) or data.has_times or NUGGET in model.fixed):
+        amplitude = fitted_amplitude(model.at_mode, method.estimation, integrating.part(0, 0))
+        model = replace(model, amplitude=amplitude)
+    if method.integrates(data) and len(mode.minimum.at):
+        integrating.announce("Integrating over the hyperparameters")
+        model = integrated(model, mode, integrating)
+    notes = fit_notes(model, mode.objective.space, mode.minimum)
+    return model.changed(notes=(*model.notes, *notes))
+
+
+def fit_mode(
+    data: Observations, components: Sequence[Component], method: Method, progress: Progress
+) -> tuple[Model, Mode]:
+    """The model of all the rows at the mode of its hyperparameters, and the search's end.
 
     The scale and the mode are found on the pilot, which for all but large data is the whole. The
     search then goes on with all the rows, unless that would be slow and the pilot is enough.
@@ -61,12 +81,14 @@ def fit_components(
     require_choice("estimation", method.estimation, ESTIMATIONS)
     components, settings = _prepared(data, components, method)
     method = replace(method, fixed=settings)
-    binding, first, second, integrating = progress.shares([1.0, 5.0, 2.0, 2.0])
+    binding, first, second = progress.shares([1.0, 5.0, 2.0])
     terms = _bound(components, data, method.seed, binding)
     plan = plan_for(terms, _fixed_nugget(settings), data)
     mode = None
     notes: list[Note] = []
-    if plan.gains_from_a_pilot and (pilot := pilot_of(data)) is not data:
+    # Sparse and low-rank models are quick enough to search whole, if that is to be done anyway.
+    wants_pilot = method.is_pilot_enough or plan.form is not Form.LATENT
+    if wants_pilot and (pilot := pilot_of(data, plan)) is not data:
         try:
             own = _bound([term.component for term in terms], pilot, method.seed, binding.part(1, 1))
             mode, notes = _on_best_scale(pilot, own, method, first)
@@ -75,23 +97,16 @@ def fit_components(
         except NetKrigError:  # the part lacks something, such as near pairs, that the whole has
             mode = None
     if mode is None:
-        mode, notes = _on_best_scale(data, terms, method, progress.part(0.1, 0.8))
+        mode, notes = _on_best_scale(data, terms, method, progress.part(0.125, 1.0))
         data = mode.data
     else:
-        data = data.on_scale(mode.data.likelihood)
+        if mode.data.likelihood is not data.likelihood:
+            data = data.on_scale(mode.data.likelihood)
         if method.is_pilot_enough and not plan.is_quick_to_search:
             notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
         else:
             mode = find_mode(data, terms, method, second, start=mode)
-    model = mode.model_of(data, terms)
-    # An amplitude multiplies the noise too, so it would undo a measuring error that is known.
-    if method.is_default and not (len(data.indirect) or data.has_times or NUGGET in settings):
-        amplitude = fitted_amplitude(model.at_mode, method.estimation, integrating.part(0, 0))
-        model = replace(model, amplitude=amplitude)
-    if method.integrates(data) and len(mode.minimum.at):
-        integrating.announce("Integrating over the hyperparameters")
-        model = integrated(model, mode, integrating)
-    return model.changed(notes=(*notes, *fit_notes(model, mode.objective.space, mode.minimum)))
+    return replace(mode.model_of(data, terms), notes=tuple(notes)), mode
 
 
 def _on_best_scale(

@@ -56,11 +56,6 @@ class Plan:
         return self.form in (Form.DENSE, Form.LATENT, Form.IN_TIME)
 
     @property
-    def gains_from_a_pilot(self) -> bool:
-        """A sparse field costs what its network does, however few the points."""
-        return self.form is not Form.LATENT
-
-    @property
     def is_quick_to_search(self) -> bool:
         """For many hyperparameters. Each derivative of an approximation costs a factorisation."""
         return self.form is Form.IN_TIME and self.work < _QUICK_FILTER

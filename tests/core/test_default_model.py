@@ -12,6 +12,7 @@ from netkrig_core.covariance.components.inducing import OnKnots
 from netkrig_core.covariance.field import Chance
 from netkrig_core.fitting import pilot
 from netkrig_core.fitting.auto.time_parts import components_in_time
+from netkrig_core.likelihoods.poisson import Poisson
 from netkrig_core.observations.rows import observe
 from netkrig_core.solvers import policy
 from netkrig_core.support.progress import SILENT
@@ -226,3 +227,29 @@ def test_thirty_bicycle_counts_give_no_wild_map():
         assert np.sqrt(np.mean((counts[held] - found.pred) ** 2)) < 1.1 * plain
         assert found.se.max() < 3 * counts.max()
         assert ((found.lower <= found.pred) & (found.pred <= found.upper)).all()
+
+
+def test_a_pilot_leaves_out_a_category_that_has_only_zeros_in_it(monkeypatch):
+    random = np.random.default_rng(0)
+    sites = random_sites(nk.build_network(lattice(9)), 600, random)
+    counts, is_rare = random.poisson(3.0, 600).astype(float), np.arange(600) % 20 == 0
+    plan = policy.Plan(policy.Form.DENSE, 0.0)
+    monkeypatch.setattr(pilot, "QUICKLY_DENSE", 200)
+
+    def pilot_rows(covariates):
+        data = observe(sites, counts, covariates, likelihood=Poisson())
+        return pilot.pilot_of(data, plan).sites.labels.astype(int) - 1  # they count from 1
+
+    usual = pilot_rows(None)
+    counts[usual[is_rare[usual]]] = 0
+    kept = pilot_rows({"kind": np.where(is_rare, "rare", "usual")})
+    assert is_rare[usual].any() and kept.tolist() == usual[~is_rare[usual]].tolist()
+
+
+@pytest.mark.parametrize("count", [1501, 3000, 3100, 6001])
+def test_a_pilot_is_small_enough_for_the_exact_solver(count):
+    random = np.random.default_rng(0)
+    data = observe(nk.locate(random.uniform(0, 1e4, (count, 2))), random.normal(size=count))
+    part = pilot.pilot_of(data, policy.Plan(policy.Form.TILED, 0.0))
+    fields = [nk.Euclidean(), nk.Route()]
+    assert len(part) > 1400 and policy.form_for(fields, {}, part) is policy.Form.DENSE

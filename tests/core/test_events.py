@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import netkrig_core as nk
-from netkrig_core.events import estimate
 from netkrig_core.events.baseline import explained_counts, flat_counts
 from netkrig_core.events.cells import Cells, cells_for
 from netkrig_core.events.clustering import clustering_of
@@ -13,6 +12,7 @@ from netkrig_core.events.held_out import held_out_scores
 from netkrig_core.events.rounding import unrounded
 from netkrig_core.events.smoothing import Diffusion
 from netkrig_core.events.tally import count_events
+from netkrig_core.fitting import pilot
 from netkrig_core.network.sites import sites_at
 from of_events import town
 from worlds import scattered
@@ -192,7 +192,7 @@ def test_the_held_out_score_is_that_of_new_events():
 
 
 @pytest.mark.slow
-def test_settings_from_regions_give_about_the_same_map(monkeypatch):
+def test_hyperparameters_from_regions_give_about_the_same_map(monkeypatch):
     network, random = town(24, has_classes=True), np.random.default_rng(0)
     middle = network.xy_at(np.arange(len(network.ends)), network.length / 2)
     weight = network.length * np.exp(np.sin(middle[:, 0] / 200) * np.cos(middle[:, 1] / 250))
@@ -200,10 +200,9 @@ def test_settings_from_regions_give_about_the_same_map(monkeypatch):
     events = sites_at(network, edge, random.random(1500) * network.length[edge])
     counted = count_events(events, Cells(network, 200), None, None, None)
     whole = fit_counted(counted, 0, SILENT).in_cells
-    monkeypatch.setattr(estimate, "_REGION", 100)
-    monkeypatch.setattr(estimate, "_ENOUGH", 500)
+    monkeypatch.setattr(pilot, "QUICKLY_DENSE", 100)
     model = fit_counted(counted, 0, SILENT)
-    assert any("come from regions" in note.text for note in model.notes)
+    assert any("hyperparameters come from" in note.text for note in model.notes)
     assert np.std((model.in_cells.mean - whole.mean) / whole.sd) < 0.3
     assert model.in_cells.sd.mean() == pytest.approx(whole.sd.mean(), rel=0.15)
 
