@@ -132,10 +132,13 @@ class ToppedUpField(LowRankField):
 
     def basis_at(self, targets: Sites) -> AtTargets:
         basis = self.basis_rows(targets)
-        variance, usual = self.factor.quadratic_forms(basis), self.median_variance
+        variance, usual = self._variance_of(basis), self.median_variance
         shortfall = np.maximum(usual - variance, 0.0) * self.tops_up
         off_knots = variance < OFF_KNOTS * usual if self.marks_targets else None
         return AtTargets(basis, shortfall, off_knots)
+
+    def _variance_of(self, basis: Floats) -> Floats:
+        return self.factor.quadratic_forms(basis)
 
     def _outside(self, part: AtTargets) -> tuple[Floats, Floats]:
         """Between knots what is missed is a bridge, whose mean has half of its variance. Far from

@@ -65,7 +65,9 @@ class Sites:
 
     def take(self, rows: AnyArray | slice) -> Sites:
         """The sites picked by indices, a mask or a slice."""
-        return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+        taken = replace(self, **{name: column[rows] for name, column in self._columns().items()})
+        taken._derived.update({key: column[rows] for key, column in self._derived.items()})
+        return taken
 
     def followed_by(self, others: Sites) -> Sites:
         columns = self._columns().items()
@@ -121,6 +123,16 @@ class Sites:
         if key not in done:
             done[key] = make()
         return done[key]
+
+    def derived(self, key: Hashable, make: Callable[[], Floats]) -> Floats:
+        """An array with a row for each site, made once. `take` passes the rows on."""
+        if key not in self._derived:
+            self._derived[key] = make()
+        return self._derived[key]
+
+    @cached_property
+    def _derived(self) -> dict[Hashable, Floats]:
+        return {}
 
     @cached_property
     def classes(self) -> tuple[list[str], Indices]:

@@ -122,6 +122,7 @@ class _FieldTerm(Term):
     def __init__(self, component: ClassField, sites: Sites) -> None:
         self.component, self._sites = component, sites
         self.parameters = (straight_range(sites),)
+        self._turns(sites)  # now, so that each tile of them need not measure its own
 
     def field(self, values: Values) -> Field:
         scale = values["range"]
@@ -153,7 +154,10 @@ class _FieldTerm(Term):
         """The doubled angle, so that it does not matter which way a line was drawn."""
         if not isinstance(self.component, Heading):
             return np.empty((len(sites), 0))
-        routes = sites.lines.routes
-        step = sites.shared(Heading, lambda: routes.stretch(*sites.on_routes, _HEADING_LOOK)[0])
-        x, y = step.T / np.maximum(lengths(step), 1e-12)
-        return _TURN * np.column_stack([x * x - y * y, 2 * x * y])
+        return sites.derived(Heading, lambda: _doubled_headings(sites))
+
+
+def _doubled_headings(sites: Sites) -> Floats:
+    step = sites.lines.routes.stretch(*sites.on_routes, _HEADING_LOOK)[0]
+    x, y = step.T / np.maximum(lengths(step), 1e-12)
+    return _TURN * np.column_stack([x * x - y * y, 2 * x * y])

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...network.sites import Sites
+from ...support.arrays import Floats
 from ...support.notes import Note
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
@@ -57,6 +58,13 @@ class _Term(Term):
         exact = self._inner.field(values)
         vectors, strengths = spectral_basis(exact.covariance())
         to_knots, extend = exact.towards(self._knots), vectors / strengths
-        field = ToppedUpField(self._sites, lambda s: to_knots(s) @ extend, np.eye(len(strengths)))
-        field.marks_targets = False
-        return field
+        return _Field(self._sites, lambda sites: to_knots(sites) @ extend, np.eye(len(strengths)))
+
+
+class _Field(ToppedUpField):
+    """Its coefficients are independent, with variance 1."""
+
+    marks_targets = False
+
+    def _variance_of(self, basis: Floats) -> Floats:
+        return np.einsum("ij,ij->i", basis, basis)
