@@ -212,7 +212,10 @@ class Layer:
                 "text with X and Y, or use 'Create points layer from table'."
             )
         if self.shape not in (*shapes, None):
-            raise NetKrigError(f"{self.title} holds {self.shape}, but {parameter} needs {shape}.")
+            text = f"{self.title} holds {self.shape}, but {parameter} needs {shape}."
+            if self.shape == "polygons" and "points" in shapes:
+                text += " QGIS's 'Centroids' makes a point for each polygon."
+            raise NetKrigError(text)
 
 
 def is_id_name(field: str) -> bool:

@@ -89,13 +89,14 @@ class Summary:
                 over_a_period(forecast, members, slope, run.number("LEVEL"), step.part(0.5, 1.0))
             )
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        run.tell(self._notes(per, columns["mean"], slope))
+        run.tell(self._notes(per, columns, slope))
         written = once.write(run, columns, progress.part(1, 1), "SUMMARY")
         faint = written.name("unsupported")
+        limits = written.name("trend_lo"), written.name("trend_hi")
         looks = {
             tr("Mean"): styles.graduated(written.name("mean"), columns["mean"], faint=faint),
             tr("Trend"): styles.graduated(
-                written.name("trend"), columns["trend"], DIVERGING, faint=faint
+                written.name("trend"), columns["trend"], DIVERGING, faint=faint, limits=limits
             ),
             tr("Error of the trend"): styles.graduated(
                 written.name("trend_se"), columns["trend_se"], ERRORS
@@ -103,7 +104,7 @@ class Summary:
         }
         present(run, "SUMMARY", run.title(field, tr(_TITLES["SUMMARY"])), looks)
 
-    def _notes(self, per: str, mean: Floats, slope: Floats) -> list[Note]:
+    def _notes(self, per: str, columns: dict[str, Floats], slope: Floats) -> list[Note]:
         first, last = map(self._clock.text, self._times[[0, -1]])
         sample = f", a sample of the {self._all:,}" * (self._all > len(self._times))
         notes = [
@@ -114,7 +115,15 @@ class Summary:
         ]
         if np.isnan(slope).any():
             notes.append(warning("There is no trend, since the period is too short to show one."))
-        if lost := np.count_nonzero(np.isnan(mean)):
+        else:
+            rose, fell = np.sum(columns["trend_lo"] > 0), np.sum(columns["trend_hi"] < 0)
+            text = (
+                f"Of {counted(len(columns['trend']), 'target')}, {rose:,} surely rose over that "
+                f"period and {fell:,} surely fell. That describes what happened, and is no test "
+                "of a lasting trend: a few high or low times near either end give a slope too."
+            )
+            notes.append(Note(text))
+        if lost := np.count_nonzero(np.isnan(columns["mean"])):
             notes.append(
                 warning(
                     f"No mean for {counted(lost, 'target')} that lacks a covariate or "

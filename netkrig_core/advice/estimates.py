@@ -18,7 +18,7 @@ _WORDS = {
     "knot_range": ("range of the knots", "The same, in straight lines among the knots."),
     "time_range": (
         "range in time",
-        "The time that sets how fast likeness fades: in days, if the times are dates.",
+        "The time that sets how fast likeness fades: in days, if the times are dates or years.",
     ),
     "smoothness": ("smoothness", "0.5 is as rough as the exponential kernel; higher is smoother."),
     "power": ("power", "The power on distance: low is rough, and 2 very smooth."),

@@ -4,7 +4,9 @@ from datetime import date
 
 import numpy as np
 import pytest
+from qgis.core import QgsExpressionContext, QgsRenderContext, QgsSymbol
 
+from headless import run_and_load
 from support import reference
 from support.jobs import district
 from support.layers import columns_of, line_layer, numbers, point_layer, run
@@ -64,6 +66,33 @@ def test_the_mean_and_the_trend_per_year(fitted):
     assert (np.abs(found["trend"] - 1.2) < 3 * found["trend_se"]).all() and found[
         "trend_se"
     ].max() < 0.3
+
+
+def test_the_log_counts_sure_trends_and_the_map_draws_the_others_faint():
+    values = VALUE - 1.2 * MONTH / 12 * (PLACE % 2)
+    inputs = {"NETWORK": line_layer(LINES), "POINTS": points(value=values), "SPACING": 200}
+    inputs.update(FIELD="value", TIME_FIELD="when")
+    log = run("networkkriging", **inputs, SUMMARY="memory:")["log"].text
+    outputs = dict.fromkeys(("OUTPUT", "SUMMARY"), "TEMPORARY_OUTPUT")
+    layer = run_and_load("netkrig:networkkriging", inputs, outputs)["SUMMARY"]
+    lower, upper = numbers(layer, "trend_lo"), numbers(layer, "trend_hi")
+    rose, fell = np.sum(lower > 0), np.sum(upper < 0)
+    assert 0 < rose + fell < 24
+    assert f"{rose} surely rose over that period and {fell} surely fell" in log
+    layer.styleManager().setCurrentStyle("Trend")
+    symbol = layer.renderer().symbols(QgsRenderContext())[0]
+    opacity = symbol.dataDefinedProperties().property(QgsSymbol.Property.PropertyOpacity)
+    context, is_solid = QgsExpressionContext(), []
+    for feature in layer.getFeatures():
+        context.setFeature(feature)
+        is_solid.append(opacity.valueAsDouble(context)[0] == 100)
+    assert is_solid == ((lower > 0) | (upper < 0)).tolist()
+
+
+def test_one_place_that_changes_its_name_does_not_cost_the_others_theirs():
+    names = [f"p{place}" if place or month < 12 else "new" for place, month in zip(PLACE, MONTH)]
+    found = columns_of(krige(POINTS=points(name=names), RECORDS="memory:")["RECORDS"])
+    assert found["name"] == [f"p{place}" if place else None for place in found["id"]]
 
 
 def test_records_keep_what_was_observed_and_fill_the_rest(fitted):

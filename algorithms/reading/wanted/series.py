@@ -81,15 +81,24 @@ class Series:
         return distinct_rows(label)[1]
 
     def _lasting_layer(self) -> Layer:
+        """With the fields that stay the same in most series, as a site's id does. In the others,
+        such as a place whose id was changed, their cells are empty.
+        """
         layer, rows = self._targets.layer, self._targets.rows
-        pairs = list(zip(rows.tolist(), rows[self._first[self.label]].tolist()))
-        kept = [
-            column
-            for column in range(len(layer.fields))
-            if all(_agree(layer.rows[a][column], layer.rows[b][column]) for a, b in pairs)
+        heads = rows[self._first[self.label]]
+        repeated = np.count_nonzero(np.bincount(self.label) > 1)
+        pairs = list(zip(rows.tolist(), heads.tolist()))
+        changing: dict[int, set[int]] = {}
+        for column in range(len(layer.fields)):
+            own = [row[column] for row in layer.rows]
+            changed = {head for row, head in pairs if not _agree(own[row], own[head])}
+            if not changed or 2 * len(changed) < repeated:
+                changing[column] = changed
+        cells = [
+            tuple(None if number in changing[column] else row[column] for column in changing)
+            for number, row in enumerate(layer.rows)
         ]
-        cells = [tuple(row[column] for column in kept) for row in layer.rows]
-        return layer.remade(range(len(layer)), [layer.fields[column] for column in kept], cells)
+        return layer.remade(range(len(layer)), [layer.fields[column] for column in changing], cells)
 
 
 def _agree(first: Any, second: Any) -> bool:

@@ -131,13 +131,19 @@ def graduated(
     widens: bool = False,
     among: Mask | None = None,
     faint: str = "",
+    limits: tuple[str, str] | None = None,
     size: float = 1.0,
 ) -> Style:
     """Round classes over the bulk of the values; diverging colours are centred on zero.
 
-    Lines that it `widens` are drawn the wider and the later for a higher value. Features with 1 in
-    the field `faint` are so.
+    Lines that it `widens` are drawn the wider and the later for a higher value. Features are faint
+    if they have 1 in the field `faint`, or if zero lies between their fields of `limits`.
     """
+    doubts = [f"{QgsExpression.quotedColumnRef(faint)} = 1"] if faint else []
+    if limits is not None:
+        lower, upper = map(QgsExpression.quotedColumnRef, limits)
+        doubts.append(f"({lower} <= 0 AND {upper} >= 0)")
+    opacity = f"if({' OR '.join(doubts)}, {100 * FAINT:g}, 100)"
     breaks, labels = class_breaks(values, centred=colours is DIVERGING, tails=tails, among=among)
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
@@ -145,8 +151,7 @@ def graduated(
         sizes = size * np.power(widths(len(labels)), is_widened)
         looks = zip(ramp(colours, len(labels)), sizes)
         renderer = _ranges(layer, field, breaks, list(looks), labels, is_layered=is_widened)
-        opacity = f"if({QgsExpression.quotedColumnRef(faint)} = 1, {100 * FAINT:g}, 100)"
-        for symbol in renderer.symbols(QgsRenderContext()) if faint else ():
+        for symbol in renderer.symbols(QgsRenderContext()) if doubts else ():
             symbol.setDataDefinedProperty(
                 QgsSymbol.Property.PropertyOpacity, QgsProperty.fromExpression(opacity)
             )

@@ -74,7 +74,7 @@ class Course(Occasion):
         return Timing(1 / values["time_range"], is_shared=True)
 
     def describe(self) -> str:
-        return "a course in time that all places share"
+        return "slow ups and downs that all places share, which may hold much of any steady trend"
 
 
 @dataclass(frozen=True)
@@ -197,7 +197,7 @@ class Drifting(Pattern):
         return Timing(span=(self.start, self.end))
 
     def describe(self) -> str:
-        return f"{self.inner.describe()}, which rises or falls steadily"
+        return "how far each place's own steady rise or fall differs from the shared one"
 
 
 class _PatternTerm(Term):
