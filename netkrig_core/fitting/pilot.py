@@ -79,10 +79,12 @@ def _tiles(data: Observations) -> Mask:
 
 def _regions(data: Observations) -> Mask:
     """The spots of a few large tiles; or all, if those would be half of them. Zeros say little of
-    a field, so of counts it takes more tiles until they hold enough events.
+    a field, so of counts it is the other spots that there must be enough of.
     """
     count = len(data.spots)
-    weights = np.bincount(data.spot, data.measured if data.likelihood.is_whole else None)
+    weights = np.ones(count)
+    if data.likelihood.is_whole:
+        weights[np.bincount(data.spot, data.measured) == 0] = 0.0
     tiles = tiles_of(data.spots.space, np.arange(count), QUICKLY_DENSE)
     for regions in _REGIONS:
         is_chosen = _spread(tiles, weights, regions)
