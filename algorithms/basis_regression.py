@@ -7,21 +7,22 @@ import numpy as np
 
 from ..netkrig_core.covariance.components.basis import USUAL_KNOTS, Basis
 from ..netkrig_core.covariance.low_rank import LowRankField
-from ..netkrig_core.model import Model
-from ..netkrig_core.posterior.coefficients import basis_coefficients
-from ..netkrig_core.scoring.diagnostics import sampled_correlograms
+from ..netkrig_core.inference.diagnostics import sampled_correlograms
+from ..netkrig_core.inference.model import Model
+from ..netkrig_core.posterior.parts import basis_coefficients
 from ..netkrig_core.support.errors import TooLargeError
 from ..netkrig_core.support.levels import half_width
 from .parameters import common, kriging_options, options
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.places import Placer
 from .reading.wanted.targets import Targets
 from .running.run import Run
-from .running.translation import tr
 from .shared import kriging
 from .shared.base import Algorithm
 from .shared.kriging_report import Fitted
-from .writing import correlograms, rasters
+from .shared.outputs import rehearse_targets, write_targets
+from .writing import correlograms
 from .writing.looks import styles
 from .writing.looks.presenting import present
 from .writing.sinks import write_columns
@@ -69,7 +70,7 @@ class BasisRegression(Algorithm):
                 *common.prediction_targets(),
                 common.kernel(),
                 *kriging_options.options(),
-                *rasters.option_definitions(),
+                *common.raster_options(),
             ),
             *kriging_options.outputs("Basis regression report"),
             kriging_options.raster(),
@@ -102,7 +103,7 @@ class BasisRegression(Algorithm):
                 f"The basis vectors have {count:,} values; the limit is {MOST_BASIS_VALUES:,}. "
                 "Use fewer targets, or a wider spacing."
             )
-        given.targets.rehearse(run, "BASIS_VECTORS", width)
+        rehearse_targets(run, given.targets, "BASIS_VECTORS", width)
         basis = Basis(run.choice("BASIS"), run.integer("KNOTS"), run.choice("KERNEL"))
         kriging.require_raster_model(
             run, given.places, given.data, is_planar=given.places.on is None
@@ -139,7 +140,7 @@ def _write_coefficients(run: Run, model: Model) -> None:
 def _write_vectors(run: Run, targets: Targets, field: Any) -> None:
     vectors = np.transpose(field.basis_rows(targets.sites))
     columns = {f"basis_{number}": vector for number, vector in enumerate(vectors, start=1)}
-    written = targets.write(run, columns, run.progress.part(0.95, 1.0), "BASIS_VECTORS")
+    written = write_targets(run, targets, columns, run.progress.part(0.95, 1.0), "BASIS_VECTORS")
     looks = {
         name: styles.graduated(written.name(name), columns[name], tails=0)
         for name in list(columns)[:5]

@@ -9,24 +9,24 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 from scipy.sparse import csr_matrix
 
 from ..netkrig_core.covariance.low_rank import ToppedUpField
-from ..netkrig_core.events.rate import ONLY_LINES, EventRate
-from ..netkrig_core.model import Model
-from ..netkrig_core.network.sites import Sites
-from ..netkrig_core.observations.occasions import occasion_of
-from ..netkrig_core.observations.trend import Columns
-from ..netkrig_core.posterior.summing.sums import BlockMeans, block_means, require_summable
+from ..netkrig_core.data.occasions import occasion_of
+from ..netkrig_core.data.sites import Sites
+from ..netkrig_core.data.trend import Columns
+from ..netkrig_core.inference.model import Model
+from ..netkrig_core.posterior.summing.blocks import BlockMeans, block_means, require_summable
 from ..netkrig_core.support.arrays import AnyArray, Floats, Indices
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, counted, warning
 from ..netkrig_core.support.palette import ERRORS
 from ..netkrig_core.support.progress import Progress
+from ..netkrig_core.tasks.events.rate import ONLY_LINES, EventRate
+from .layers.layer import Layer
 from .parameters import common
 from .parameters import definitions as define
-from .reading.layers import Layer
+from .parameters.translation import tr
 from .reading.wanted.blocks import Support, Unit, read_support
 from .reading.wanted.times import read_times_wanted, unused_time_notes
 from .running.run import Run
-from .running.translation import tr
 from .shared import saved_models
 from .shared.base import Algorithm
 from .writing.looks import styles

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..netkrig_core.network.joining.problems import KINDS, Problems, combine
-from ..netkrig_core.network.streams.remarks import flow_problems
+from ..netkrig_core.network.streams.notes import flow_problems
 from ..netkrig_core.support.palette import GREY, PROBLEM_COLOURS, SERIES
 from .parameters import common
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.line_notes import mixture_notes
 from .reading.lines import LineInput, read_lines, stream_notes
 from .running.run import Run
-from .running.translation import tr
 from .shared.base import Algorithm
 from .writing.looks import styles
 from .writing.looks.presenting import present

@@ -5,26 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.network.distances import ALONG_LINES, over_the_ground
-from ..netkrig_core.network.sites import Sites
-from ..netkrig_core.network.travel.shortlist import MOST_PAIRS
-from ..netkrig_core.network.travel.trips import (
+from ..netkrig_core.data.distances import ALONG_LINES, over_the_ground
+from ..netkrig_core.data.sites import Sites
+from ..netkrig_core.support.errors import NetKrigError, TooLargeError
+from ..netkrig_core.support.labels import require_distinct
+from ..netkrig_core.support.notes import warning
+from ..netkrig_core.support.progress import Progress
+from ..netkrig_core.tasks.travel.searches import MOST_PAIRS
+from ..netkrig_core.tasks.travel.trips import (
     Trips,
     distance_matrix,
     is_one_way,
     nearest,
     require_paths,
 )
-from ..netkrig_core.support.errors import NetKrigError, TooLargeError
-from ..netkrig_core.support.notes import warning
-from ..netkrig_core.support.progress import Progress
-from ..netkrig_core.tables.labels import require_distinct
 from .parameters import common, options
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.places import Placer
 from .reading.points import PointInput
 from .running.run import Run
-from .running.translation import tr
 from .shared.base import Algorithm
 from .writing import distance_tables
 from .writing.looks import styles

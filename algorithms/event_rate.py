@@ -5,33 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.events.cells import cells_for
-from ..netkrig_core.events.fitting import fit_counted
-from ..netkrig_core.events.held_out import WORTH_A_WORD, HeldOut, held_out_scores
-from ..netkrig_core.events.hot_stretches import HotStretches
-from ..netkrig_core.events.rate import EventRate
-from ..netkrig_core.events.rounding import unrounded
-from ..netkrig_core.events.tally import Counted, count_events, doubling_notes, repeated
 from ..netkrig_core.network.lines import Lines
 from ..netkrig_core.support.arrays import Indices
 from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.findings import Finding
-from ..netkrig_core.support.notes import Note, counted, warning
+from ..netkrig_core.support.notes import Finding, Note, counted, warning
 from ..netkrig_core.support.palette import ERRORS, RED
 from ..netkrig_core.support.progress import Progress
+from ..netkrig_core.tasks.events.cells import cells_for
+from ..netkrig_core.tasks.events.fit import fit_counted
+from ..netkrig_core.tasks.events.held_out import WORTH_A_WORD, HeldOut, held_out_scores
+from ..netkrig_core.tasks.events.rate import EventRate, HotStretches
+from ..netkrig_core.tasks.events.rounding import unrounded
+from ..netkrig_core.tasks.events.tally import Counted, count_events, doubling_notes, repeated
 from .advice.event_classes import likely_class
 from .advice.hunches import Hunch
 from .advice.trials import FAILURES, TOO_MUCH, doing, sentences, untried
+from .layers.layer import Layer
 from .parameters import common
 from .parameters import definitions as define
-from .reading.layers import Layer
+from .parameters.translation import tr
 from .reading.lines import LineInput
 from .reading.names import feature_names
 from .reading.places import Placer
 from .reading.points import PointInput
-from .running.dialog_names import what_was_asked
+from .running.asked import what_was_asked
 from .running.run import SOFTWARE, Run, concerning
-from .running.translation import tr
 from .shared.base import Algorithm
 from .shared.saved_models import write_model
 from .writing.looks import styles

@@ -11,8 +11,8 @@ from ..netkrig_core.network.lines import as_lines
 from ..netkrig_core.support.palette import GREY, INK, SKY
 from .parameters import common, options
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .running.run import Run
-from .running.translation import tr
 from .shared.base import Algorithm
 from .writing.looks import styles
 from .writing.looks.presenting import present

@@ -3,16 +3,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.areal.inference.fitting import Budget
-from ..netkrig_core.areal.model_file import save_area_model
-from ..netkrig_core.areal.study import MOST_AREAS, Options, study_areas
+from ..netkrig_core.tasks.areas.fit import Budget
+from ..netkrig_core.tasks.areas.model_file import save_area_model
+from ..netkrig_core.tasks.areas.study import MOST_AREAS, Options, study_areas
 from .parameters import common, options
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.areas import read_areas, read_panel
 from .running.run import Run
-from .running.translation import tr
+from .shared import area_outputs
 from .shared.base import Algorithm
-from .writing import area_outputs
+from .shared.outputs import rehearse_points
 
 
 class GraphCovarianceFit(Algorithm):
@@ -75,7 +76,7 @@ class GraphCovarianceFit(Algorithm):
         areas = read_areas(run, run.step(tr("Finding neighbours"), 0.0, 0.03))
         name, panel = read_panel(run, areas)
         if areas.places is not None:
-            areas.places.rehearse(run, "OUTPUT")
+            rehearse_points(run, areas.places, "OUTPUT")
         is_compared = run.has("COMPARISON") or run.has("REPORT")
         study = study_areas(
             areas.graph,

@@ -3,14 +3,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.interpolation.interpolators import Interpolator, Rule
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, warning
+from ..netkrig_core.tasks.interpolation.interpolators import Interpolator, Rule
 from .parameters import common, options
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.places import Placer
 from .running.run import Run
-from .running.translation import tr
 from .shared import kriging, plain_predictions
 from .shared.base import Algorithm
 from .writing import rasters

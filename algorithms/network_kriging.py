@@ -3,31 +3,29 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.advice.values import are_presences
 from ..netkrig_core.covariance.catalogue import component_named
 from ..netkrig_core.covariance.component import Component
 from ..netkrig_core.covariance.components.reduced_rank import USUAL_KNOTS
 from ..netkrig_core.covariance.components.streams import TailDown, TailUp
-from ..netkrig_core.fitting.auto.comparison import Trial, compare
-from ..netkrig_core.model import Model
-from ..netkrig_core.observations.rows import Observations
+from ..netkrig_core.data.observations import Observations
+from ..netkrig_core.inference.comparison import Trial, compare
+from ..netkrig_core.inference.model import Model
+from ..netkrig_core.report.advice.verdict import are_presences
 from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.findings import Finding
-from ..netkrig_core.support.notes import Note, warning
+from ..netkrig_core.support.notes import Finding, Note, warning
 from ..netkrig_core.support.progress import Progress
 from .advice.hunches import hunches, of_streams
 from .advice.trials import TOO_MUCH, Errors, is_quick_to_try, tried, untried
 from .parameters import common, kriging_options, options, time
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.places import Placer
 from .reading.records import NO_VALUE
 from .running.run import Run
-from .running.translation import tr
 from .shared import in_time, kriging
 from .shared.base import Algorithm
 from .shared.kriging_report import Fitted
 from .shared.value_advice import FOR_EVENTS
-from .writing import rasters
 from .writing.looks.presenting import present
 from .writing.sinks import write_records
 
@@ -112,7 +110,7 @@ class NetworkKriging(Algorithm):
                 *common.direction(),
                 *map(_from_the_table_too, kriging_options.options()),
                 *common.neighbourhood("all points, which is exact. Only for kriging in the plane"),
-                *rasters.option_definitions(),
+                *common.raster_options(),
             ),
             *kriging_options.outputs("Network kriging report"),
             time.summary(),

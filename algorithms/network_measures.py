@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.network.measuring.line_measures import measures_of_lines
-from ..netkrig_core.observations.suspects import code_notes
+from ..netkrig_core.data.suspects import code_notes
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, counted, warning
 from ..netkrig_core.support.palette import GREY, SERIES, VALUES, ramp
+from ..netkrig_core.tasks.network_measures import measures_of_lines
 from .parameters import common
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.line_notes import mixture_notes
 from .reading.lines import read_lines, stream_notes
 from .running.run import Run
-from .running.translation import tr
 from .shared.base import Algorithm
 from .writing.looks import styles
 from .writing.looks.presenting import present

@@ -6,26 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.design.goals import require_goal
-from ..netkrig_core.design.losses import Losses, losses_of, require_rankable
-from ..netkrig_core.design.outlook import MapSites
-from ..netkrig_core.design.planning import for_planning
-from ..netkrig_core.design.proposal import MOST_SITES, Proposal, propose
-from ..netkrig_core.network.sites import Sites
-from ..netkrig_core.observations.occasions import common_covariates
-from ..netkrig_core.observations.rows import Observations
+from ..netkrig_core.data.observations import Observations
+from ..netkrig_core.data.occasions import common_covariates
+from ..netkrig_core.data.sites import Sites
+from ..netkrig_core.data.times.requests import requested_times
 from ..netkrig_core.support.arrays import AnyArray, Indices
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, warning
 from ..netkrig_core.support.palette import ERRORS, RED
-from ..netkrig_core.times.requests import requested_times
+from ..netkrig_core.tasks.design.goals import require_goal
+from ..netkrig_core.tasks.design.losses import Losses, losses_of, require_rankable
+from ..netkrig_core.tasks.design.problem import MapSites, for_planning
+from ..netkrig_core.tasks.design.proposal import MOST_SITES, Proposal, propose
+from .layers.layer import Layer
 from .parameters import common, options
 from .parameters import definitions as define
-from .reading.layers import Layer
-from .reading.wanted.targets import check_against, read_targets_once
+from .parameters.translation import tr
+from .reading.wanted.read_targets import check_against, read_targets_once
 from .reading.wanted.times import unused_time_notes
 from .running.run import Run
-from .running.translation import tr
 from .shared import saved_models
 from .shared.base import Algorithm
 from .shared.saved_models import SavedModel

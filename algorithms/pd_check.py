@@ -7,23 +7,24 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from ..netkrig_core.network.distances import Metric
-from ..netkrig_core.network.sites import sites_of_table
+from ..netkrig_core.data.distances import Metric
+from ..netkrig_core.data.sites import sites_of_table
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import figure, listing, warning
 from ..netkrig_core.support.palette import DIVERGING, GREY, ORANGE
-from ..netkrig_core.validity.candidate import Candidate
-from ..netkrig_core.validity.check import USUAL_SAMPLE, Check, check_validity
-from ..netkrig_core.validity.verdict import Verdict
+from ..netkrig_core.tasks.validity.candidate import Candidate
+from ..netkrig_core.tasks.validity.check import USUAL_SAMPLE, Check, check_validity
+from ..netkrig_core.tasks.validity.verdict import Verdict
 from .parameters import common, options
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.places import Placer
 from .reading.points import PointInput
-from .reading.wanted.targets import check_against
+from .reading.wanted.read_targets import check_against
 from .running.run import Run
-from .running.translation import tr
 from .shared import exploring
 from .shared.base import Algorithm
+from .shared.outputs import rehearse_points, write_points
 from .shared.own_matrix import check_matrix, write_eigenvalues
 from .writing.looks import styles
 from .writing.looks.presenting import present
@@ -110,7 +111,7 @@ class PdCheck(Algorithm):
             check_against(points.sites, targets)
         for places_in, parameter in ((points, "SITES"), (targets, "TARGET_VARIANCES")):
             if places_in is not None:
-                places_in.rehearse(run, parameter)
+                rehearse_points(run, places_in, parameter)
         check = check_validity(
             points.sites if points else sites_of_table(places.table),
             metric,
@@ -256,14 +257,16 @@ def _write_places(
 ) -> None:
     weight = np.full(len(points.sites), np.nan)
     weight[verdict.rows] = verdict.weights
-    written = points.write(run, "SITES", {"weight": weight, "loo_var": verdict.loo_variances})
+    written = write_points(
+        run, points, "SITES", {"weight": weight, "loo_var": verdict.loo_variances}
+    )
     style = styles.graduated(written.name("weight"), weight, DIVERGING, tails=0)
     title = tr("{}: weight in the lowest eigenvector").format(points.layer.name)
     present(run, "SITES", title, {tr("Weight"): style})
     variances = verdict.target_variances
     if targets is not None and variances is not None:
         columns = {"variance": variances, "negative": np.ma.masked_invalid(variances) < 0}
-        written = targets.write(run, "TARGET_VARIANCES", columns)
+        written = write_points(run, targets, "TARGET_VARIANCES", columns)
         classes = [(0, tr("Not negative"), GREY, 0.6), (1, tr("Negative"), ORANGE, 1.2)]
         style = styles.categorised(written.name("negative"), classes)
         title = tr("{}: variance of the judged model").format(targets.layer.name)

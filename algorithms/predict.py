@@ -5,8 +5,8 @@ from typing import Any
 
 from .parameters import common, kriging_options, time
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .running.run import Run
-from .running.translation import tr
 from .shared import in_time, kriging, saved_areas, saved_models
 from .shared.base import Algorithm
 from .writing import rasters
@@ -39,7 +39,7 @@ class Predict(Algorithm):
                 *saved_areas.option_definitions(),
                 time.period(),
                 common.level(),
-                *rasters.option_definitions(),
+                *common.raster_options(),
             ),
             kriging_options.prediction(),
             time.summary(),

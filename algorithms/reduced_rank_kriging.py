@@ -8,16 +8,16 @@ import numpy as np
 from ..netkrig_core.covariance.component import Component
 from ..netkrig_core.covariance.components.euclidean import Euclidean
 from ..netkrig_core.covariance.components.reduced_rank import USUAL_KNOTS, ReducedRank
-from ..netkrig_core.network.sites import Sites
+from ..netkrig_core.data.sites import Sites
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.palette import ORANGE
 from .parameters import common, kriging_options, options
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.places import Placer
 from .reading.points import PointInput
-from .reading.wanted.targets import check_against
+from .reading.wanted.read_targets import check_against
 from .running.run import Run
-from .running.translation import tr
 from .shared import kriging
 from .shared.base import Algorithm
 from .shared.kriging_report import Fitted

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..netkrig_core.posterior.draws import require_drawable, simulate
-from ..netkrig_core.posterior.summing.along import Along
+from ..netkrig_core.posterior.summing.lines import Along
 from ..netkrig_core.support.arrays import Floats
 from ..netkrig_core.support.palette import ERRORS
 from .parameters import common
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .running.run import Run
-from .running.translation import tr
 from .shared import saved_areas, saved_models
 from .shared.base import Algorithm
+from .shared.outputs import write_targets
 from .writing.looks import styles
 from .writing.looks.presenting import present
 from .writing.sinks import Written
@@ -81,7 +82,7 @@ def _of_targets(run: Run, content: dict[str, Any]) -> None:
     else:
         draws = simulate(forecast, count, seed, step)
     columns = _columns(run, forecast, *forecast.moments(), draws)
-    written = targets.write(run, columns, run.step(tr("Writing"), 0.7, 1.0))
+    written = write_targets(run, targets, columns, run.step(tr("Writing"), 0.7, 1.0))
     title, looks = _looks(run, saved.field, written, columns)
     present(run, "OUTPUT", title, written.timed(looks))
 

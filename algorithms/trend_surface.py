@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.interpolation import trend_surface
-from ..netkrig_core.interpolation.autocorrelated import AutocorrelatedTrend
-from ..netkrig_core.interpolation.diffusion import Diffusion
-from ..netkrig_core.interpolation.surface import Surface
-from ..netkrig_core.network.sites import Sites, locate, require_overlap
+from ..netkrig_core.data.sites import Sites, locate
+from ..netkrig_core.network.snapping import require_overlap
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import warning
 from ..netkrig_core.support.palette import DIVERGING
+from ..netkrig_core.tasks.interpolation import trend_surface
+from ..netkrig_core.tasks.interpolation.autocorrelated import AutocorrelatedTrend
+from ..netkrig_core.tasks.interpolation.diffusion import Diffusion
+from ..netkrig_core.tasks.interpolation.trend_surface import Surface
 from .parameters import common, options
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.places import Placer
 from .running.run import Run, concerning
-from .running.translation import tr
 from .shared import kriging, plain_predictions
 from .shared.base import Algorithm
+from .shared.outputs import rehearse_points, write_points
 from .writing import correlograms, rasters
 from .writing.looks import styles
 from .writing.looks.presenting import present
@@ -92,7 +94,7 @@ class TrendSurface(Algorithm):
         given = kriging.read_kriging_input(
             run, Placer(run, run.step(tr("Reading"), 0.0, 0.4)), fewest=3
         )
-        given.points.take(given.data.rows).rehearse(run, "RESIDUALS")
+        rehearse_points(run, given.points.take(given.data.rows), "RESIDUALS")
         data = plain_predictions.distinct(run, given.data)
         with concerning(given.points.layer.title):
             surface = _fit(run, replace(given, data=data))
@@ -118,7 +120,7 @@ class TrendSurface(Algorithm):
         columns = {"observed": values, "pred": values - residuals, "residual": residuals}
         if isinstance(surface, AutocorrelatedTrend):
             columns["local"] = data.with_copies(surface.local)
-        written = given.points.take(given.data.rows).write(run, "RESIDUALS", columns)
+        written = write_points(run, given.points.take(given.data.rows), "RESIDUALS", columns)
         look = {tr("Residual"): styles.graduated(written.name("residual"), residuals, DIVERGING)}
         present(run, "RESIDUALS", run.title(given.field, tr("residual")), look)
         if given.cells is not None:

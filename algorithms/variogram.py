@@ -5,17 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.covariance.variogram import PairClasses, by_direction, by_flow
-from ..netkrig_core.network.distances import Metric
-from ..netkrig_core.network.sites import Sites
+from ..netkrig_core.data.distances import Metric
+from ..netkrig_core.data.sites import Sites
+from ..netkrig_core.inference.variogram import PairClasses, by_direction, by_flow
 from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.validity.variogram_fit import VariogramFit
-from ..netkrig_core.validity.variography import USUAL_SAMPLE, Variography, study_variogram
+from ..netkrig_core.tasks.validity.variography import (
+    USUAL_SAMPLE,
+    VariogramFit,
+    Variography,
+    study_variogram,
+)
 from .parameters import common, options
 from .parameters import definitions as define
+from .parameters.translation import tr
 from .reading.streams import are_streams
 from .running.run import Run
-from .running.translation import tr
 from .shared import exploring
 from .shared.base import Algorithm
 from .shared.plain_predictions import distinct

@@ -11,11 +11,11 @@ import numpy as np
 
 import netkrig_core as nk
 from harness import algorithm, read_columns
-from netkrig_core.events.cells import cells_for
-from netkrig_core.events.held_out import held_out_scores
-from netkrig_core.events.tally import count_events
-from netkrig_core.network.placing.classes import with_line_classes
-from netkrig_core.observations.rows import observe
+from netkrig_core.data.observations import observe
+from netkrig_core.data.placing.classes import with_line_classes
+from netkrig_core.tasks.events.cells import cells_for
+from netkrig_core.tasks.events.held_out import held_out_scores
+from netkrig_core.tasks.events.tally import count_events
 from streets import kriging_job, roads_job, streets, write_points
 from support import reference
 

@@ -9,8 +9,8 @@ from scipy.sparse import csr_matrix
 from scipy.special import ndtri, stdtrit
 
 import netkrig_core as nk
-from netkrig_core.posterior.summing.along import along_lines
-from netkrig_core.posterior.summing.sums import block_means
+from netkrig_core.posterior.summing.blocks import block_means
+from netkrig_core.posterior.summing.lines import along_lines
 from scenarios import Scenario
 from worlds import SIDE, SLOPE, Sample, pieces, simulate
 

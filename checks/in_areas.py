@@ -13,8 +13,8 @@ from shapely.geometry import box
 
 import netkrig_core as nk
 from claims import LEVEL, Claim
-from netkrig_core.areal.polygons import Polygons
 from netkrig_core.support.levels import half_width
+from netkrig_core.tasks.areas.polygons import Polygons
 from support import reference
 
 CLAIMS = [

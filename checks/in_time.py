@@ -10,8 +10,8 @@ from scipy.sparse import csr_matrix, identity
 
 import netkrig_core as nk
 from claims import LEVEL, Claim, excuses_of, has_cautioned, inside_of
+from netkrig_core.posterior.summing.blocks import block_means
 from netkrig_core.posterior.summing.periods import over_a_period, trend_weights
-from netkrig_core.posterior.summing.sums import block_means
 from scenarios import KINDS, RESISTANCE
 from worlds import SIDE, Kind, river, scattered, streets
 

@@ -10,9 +10,9 @@ import numpy as np
 
 import netkrig_core as nk
 from claims import Claim
-from netkrig_core.advice.estimates import effects_of
-from netkrig_core.advice.verdict import has_pattern, kriging_verdict, map_error
-from netkrig_core.fitting.auto.comparison import straight_line_baseline
+from netkrig_core.inference.comparison import straight_line_baseline
+from netkrig_core.report.advice.estimates import effects_of
+from netkrig_core.report.advice.verdict import has_pattern, kriging_verdict, map_error
 from scenarios import Scenario
 from worlds import SIDE, SLOPE, Kind, pieces, scattered, simulate, streets
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import netkrig_core as nk
 from claims import LEVEL, Claim
-from netkrig_core.network.sites import sites_at
+from netkrig_core.data.sites import sites_at
 from netkrig_core.support.levels import half_width
 from worlds import SLOPE, river
 

@@ -11,8 +11,8 @@ from scipy.linalg import cholesky
 from scipy.special import expit
 
 import netkrig_core as nk
-from netkrig_core.network.placing.classes import with_line_classes
-from netkrig_core.network.sites import sites_at
+from netkrig_core.data.placing.classes import with_line_classes
+from netkrig_core.data.sites import sites_at
 
 SIDE = 2000.0
 SLOPE = 0.4

@@ -15,17 +15,17 @@ from .covariance.components.resistance import Resistance
 from .covariance.components.route import Route
 from .covariance.components.streams import TailDown, TailUp
 from .covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
-from .model import Model
-from .network.graph import Network
+from .data.placing.pieces import cut_pieces
+from .data.sites import Sites, locate
+from .data.tables.distance_table import read_distance_table
+from .inference.model import Model
 from .network.joining.build import build_network
-from .network.placing.pieces import cut_pieces
-from .network.sites import Sites, locate
+from .network.network import Network
 from .network.surface import Ellipsoid, Plane
-from .network.travel.trips import distance_matrix, nearest
 from .support.errors import NetKrigError
 from .support.progress import Progress
-from .tables.distance_table import read_distance_table
-from .validity.matrix import check_covariance
+from .tasks.travel.trips import distance_matrix, nearest
+from .tasks.validity.matrix import check_covariance
 
 __version__ = "0.1.0"
 

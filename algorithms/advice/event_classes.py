@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtrc
 
-from ...netkrig_core.events.tally import Tally
-from ...netkrig_core.tables.labels import class_names
-from ..reading.layers import Layer
+from ...netkrig_core.support.labels import class_names
+from ...netkrig_core.tasks.events.tally import Tally
+from ..layers.layer import Layer
 from ..running.run import Run
 from .hunches import MOST_KINDS, unused_fields
 

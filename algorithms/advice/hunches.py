@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.advice.gains import chance_of_differing
-from ...netkrig_core.model import Model
-from ...netkrig_core.network.placing.matching import wrongly_placed
-from ...netkrig_core.network.streams.likeness import looks_like_streams
-from ...netkrig_core.observations.rows import Observations
+from ...netkrig_core.data.observations import Observations
+from ...netkrig_core.data.placing.snaps import wrongly_placed
+from ...netkrig_core.inference.model import Model
+from ...netkrig_core.network.streams.notes import looks_like_streams
+from ...netkrig_core.report.advice.gains import chance_of_differing
 from ...netkrig_core.support.arrays import AnyArray, distinct_rows
 from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.labels import class_names
 from ...netkrig_core.support.notes import counted, listing
-from ...netkrig_core.tables.labels import class_names
-from ..reading.layers import Layer, is_id_name
+from ..layers.layer import Layer, is_id_name
 from ..reading.lines import LineInput
 from ..reading.points import PointInput
 from ..running.run import Run

@@ -22,7 +22,7 @@ from qgis.PyQt.QtWidgets import QLineEdit, QStackedWidget, QWidget
 
 from ...netkrig_core.support.errors import NetKrigError
 from ..parameters.choices import chosen_names
-from ..running.translation import tr
+from ..parameters.translation import tr
 from .hook import Hook, standard_wrapper
 
 Source = QgsProcessingModelChildParameterSource

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from . import definitions as define
 from . import options
 from .definitions import Definition
@@ -283,3 +285,21 @@ def error_outputs() -> list[Definition]:
         define.number_output("CV_MAE", "Leave-one-out mean absolute error"),
         define.number_output("CV_CORRELATION", "Leave-one-out correlation"),
     ]
+
+
+def raster_options() -> list[Any]:
+    return [
+        define.extent(
+            "EXTENT", "Raster: extent", "The default is the mask's, or else the points'."
+        ),
+        define.layer(
+            "MASK", "Raster: mask", "Cells outside these are empty.", define.POLYGON, optional=True
+        ),
+        define.number(
+            "CELL_SIZE", "Raster: cell size (m)", "The default gives about 40,000 cells."
+        ),
+    ]
+
+
+def raster_output(bands: str) -> Any:
+    return define.raster_output("RASTER", "Raster", f"A GeoTIFF, for models in the plane: {bands}.")

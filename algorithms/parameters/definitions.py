@@ -27,9 +27,9 @@ from qgis.core import (
     QgsProcessingParameterVectorLayer,
 )
 
-from ..running.translation import tr
 from .choices import Choice
 from .options import label
+from .translation import tr
 
 Definition = Any  # a QgsProcessingParameterDefinition; QGIS ships no types for mypy
 

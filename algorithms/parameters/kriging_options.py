@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..writing import rasters
 from . import common
 from . import definitions as define
 from .options import FAMILIES, TRANSFORMS
@@ -92,7 +91,7 @@ def prediction() -> Any:
 
 
 def raster() -> Any:
-    return rasters.output_definition("band 1 is the prediction, and band 2 its standard error")
+    return common.raster_output("band 1 is the prediction, and band 2 its standard error")
 
 
 def outputs(report: str) -> list[Any]:

@@ -8,27 +8,33 @@ from typing import TYPE_CHECKING
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsWkbTypes
 
-from ...netkrig_core.areal.borders import border_lines
-from ...netkrig_core.areal.graph import AreaGraph, area_graph, placeless
-from ...netkrig_core.areal.panel import Panel, log_rates, make_panel
-from ...netkrig_core.areal.study import require_size
-from ...netkrig_core.areal.tables import in_natural_order, link_ids, link_pairs, long_cells
+from ...netkrig_core.data.sites import Sites, locate
+from ...netkrig_core.data.tables.sheet import Sheet
 from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.network.sites import Sites, locate
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
 from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.labels import require_distinct
 from ...netkrig_core.support.notes import Note, counted, listing, warning
 from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.tables.labels import require_distinct
-from ...netkrig_core.tables.sheet import Sheet
+from ...netkrig_core.tasks.areas.graph import AreaGraph, area_graph, border_lines, placeless
+from ...netkrig_core.tasks.areas.panel import (
+    Panel,
+    in_natural_order,
+    link_ids,
+    link_pairs,
+    log_rates,
+    long_cells,
+    make_panel,
+)
+from ...netkrig_core.tasks.areas.study import require_size
+from ..layers.frame import frame_of, read_polygons
+from ..layers.layer import Layer
 from ..running.run import Run, concerning
-from .files.tables import table_rows
-from .frame import frame_of, read_polygons
-from .layers import Layer
 from .points import PointInput
+from .tables import table_rows
 
 if TYPE_CHECKING:
-    from ...netkrig_core.areal.polygons import Polygons
+    from ...netkrig_core.tasks.areas.polygons import Polygons
 
 RATE = "log rate of "
 

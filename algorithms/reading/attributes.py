@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.network.placing.classes import with_line_classes
-from ...netkrig_core.network.sites import Sites
-from ...netkrig_core.observations.occasions import common_covariates
-from ...netkrig_core.observations.rows import Observations
-from ...netkrig_core.observations.trend import Columns, has_value
+from ...netkrig_core.data.observations import Observations
+from ...netkrig_core.data.occasions import common_covariates
+from ...netkrig_core.data.placing.classes import with_line_classes
+from ...netkrig_core.data.sites import Sites
+from ...netkrig_core.data.trend import Columns, has_value
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.labels import in_one_spelling
 from ...netkrig_core.support.notes import Note, counted
-from ...netkrig_core.tables.labels import in_one_spelling
 from ..running.run import Run, concerning
 from .line_notes import spelling_notes
 from .lines import LineInput

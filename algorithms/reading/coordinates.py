@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY, QgsWkbTypes
 
+from ...netkrig_core.data.tables.coordinates import Axes, coordinate_columns, read_coordinates
 from ...netkrig_core.support.arrays import Floats
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, alarm, listing
-from ...netkrig_core.tables.coordinates import Axes, coordinate_columns, read_coordinates
-from ...netkrig_core.tables.numbers import is_missing
+from ...netkrig_core.support.numbers import is_missing
+from ..layers.frame import Frame
+from ..layers.layer import Layer
 from ..running.run import Run
-from .files.tables import is_text_file, text_table
-from .frame import Frame
-from .layers import Layer
+from .tables import is_text_file, text_table
 
 _WGS84, _DEGREES = "EPSG:4326", (360, 90)
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.network.placing.matching import FARTHEST_MATCH, name_keys
-from ...netkrig_core.network.sites import Sites
+from ...netkrig_core.data.sites import Sites
+from ...netkrig_core.network.snapping import FARTHEST_MATCH
+from ...netkrig_core.support.labels import category_names, class_names, name_keys
 from ...netkrig_core.support.notes import Note, alarm, counted, figure, warning
-from ...netkrig_core.tables.labels import category_names, class_names
-from .layers import Layer
+from ..layers.layer import Layer
 
 _THEMES = ("highway", "railway", "waterway", "aerialway", "barrier", "man_made", "power")
 _FOR_FEET = ("footway", "steps", "path", "cycleway", "pedestrian", "corridor", "platform")

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...netkrig_core.network.graph import Network
 from ...netkrig_core.network.joining.build import build_network
-from ...netkrig_core.network.streams.remarks import flow_notes
+from ...netkrig_core.network.network import Network
+from ...netkrig_core.network.streams.notes import flow_notes
 from ...netkrig_core.support.arrays import Indices
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note
 from ...netkrig_core.support.progress import Progress
+from ..layers.frame import Frame, frame_of
+from ..layers.layer import Layer
 from ..running.run import Run, concerning
-from .frame import Frame, frame_of
-from .layers import Layer
 from .line_notes import spelling_notes
 from .streams import read_flow
 from .traffic import read_traffic

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from ...netkrig_core.support.arrays import Indices
-from ...netkrig_core.tables.labels import category_names
+from ...netkrig_core.support.labels import category_names
+from ..layers.layer import Layer
 from ..running.run import Run
-from .layers import Layer
 
 _NAME = re.compile(r"name|naam|(?<![a-z])(nom|nombre|nome|ref|libelle)(?![a-z])", re.IGNORECASE)
 

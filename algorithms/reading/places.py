@@ -8,38 +8,37 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.events.cells import Cells
-from ...netkrig_core.network.graph import Network
-from ...netkrig_core.network.placing.pieces import Pieces, automatic_spacing, cut_pieces
-from ...netkrig_core.network.placing.samples import LineSampler
-from ...netkrig_core.network.placing.snaps import (
+from ...netkrig_core.data.observations import Observations, observe
+from ...netkrig_core.data.placing.pieces import LineSampler, Pieces, automatic_spacing, cut_pieces
+from ...netkrig_core.data.placing.snaps import (
     NEVER_FAR,
     are_lost,
-    farthest_snap,
     off_the_lines,
     placement_notes,
     with_snaps,
 )
-from ...netkrig_core.network.sites import locate
+from ...netkrig_core.data.sites import locate
+from ...netkrig_core.data.tables.distance_table import DistanceTable, read_distance_table
+from ...netkrig_core.network.network import Network
+from ...netkrig_core.network.snapping import farthest_snap
 from ...netkrig_core.network.surface import Plane
-from ...netkrig_core.observations.rows import Observations, observe
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, alarm, counted, figure, warning
 from ...netkrig_core.support.progress import Progress
 from ...netkrig_core.support.round_numbers import round_step
-from ...netkrig_core.tables.distance_table import DistanceTable, read_distance_table
+from ...netkrig_core.tasks.events.cells import Cells
+from ..layers.frame import Frame, frame_of
+from ..layers.layer import Layer
 from ..running.run import Run, concerning
 from .attributes import Attributes
 from .coordinates import point_layer
-from .files.tables import table_rows
-from .frame import Frame, frame_of
-from .layers import Layer
 from .line_notes import match_notes, mixture_notes
 from .lines import LineInput, read_lines, stream_notes
 from .points import PointInput
 from .rasters import read_bands
 from .records import as_records
+from .tables import table_rows
 
 _ID_FIELDS = {
     "POINTS": "ID_FIELD",

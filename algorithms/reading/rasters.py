@@ -14,8 +14,8 @@ from qgis.core import (
     QgsRasterLayer,
 )
 
-from ...netkrig_core.observations.rows import Observations
-from ...netkrig_core.observations.trend import has_value
+from ...netkrig_core.data.observations import Observations
+from ...netkrig_core.data.trend import has_value
 from ...netkrig_core.support.arrays import (
     AnyArray,
     Floats,
@@ -24,11 +24,11 @@ from ...netkrig_core.support.arrays import (
     pair_keys,
 )
 from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.labels import category_names
 from ...netkrig_core.support.notes import Note, counted, listing, warning
-from ...netkrig_core.tables.labels import category_names
+from ..layers.frame import transformed
 from ..running.run import Run, concerning
-from .files.grids import Grid, grid_of
-from .frame import transformed
+from .grids import Grid, grid_of
 
 _TILE = 512  # cells along a side of one read
 

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from qgis.core import QgsField
 
+from ...netkrig_core.data.times.reading import times_in_names
 from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.labels import id_of, require_distinct
 from ...netkrig_core.support.notes import Note, counted, listing, warning
-from ...netkrig_core.tables.labels import id_of, require_distinct
-from ...netkrig_core.tables.numbers import is_missing
-from ...netkrig_core.times.headings import times_in_names
+from ...netkrig_core.support.numbers import is_missing
+from ..layers.layer import Layer
+from ..layers.values import new_field, unique_name
 from ..running.run import Run
-from ..writing.carried import unique_name
-from ..writing.features import new_field
-from .files.tables import is_text_file, text_table
-from .layers import Layer
+from .tables import is_text_file, text_table
 
 NO_VALUE = "Choose the field 'Measured value' (FIELD), or a field of values for each time."
 

@@ -11,9 +11,9 @@ from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.support.arrays import Floats
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, listing
+from ..layers.frame import Frame
+from ..layers.layer import Layer
 from ..running.run import Run
-from .frame import Frame
-from .layers import Layer
 
 
 def are_streams(run: Run) -> bool:

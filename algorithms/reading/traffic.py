@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.network.joining.traffic import (
+from ...netkrig_core.network.joining.costs import (
     IMPLIED,
     USUAL_SPEED,
     WAYS,
@@ -16,8 +16,8 @@ from ...netkrig_core.network.joining.traffic import (
 from ...netkrig_core.support.arrays import Floats
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import Note, figure
+from ..layers.layer import Layer
 from ..running.run import Run, concerning
-from .layers import Layer
 
 
 def read_traffic(run: Run, layer: Layer) -> dict[str, Any]:

@@ -20,16 +20,15 @@ from ...libraries import shortfall
 from ...netkrig_core import __version__
 from ...netkrig_core.support.errors import CancelledError, NetKrigError, TooLargeError
 from ...netkrig_core.support.files import write_atomically
-from ...netkrig_core.support.findings import Finding
-from ...netkrig_core.support.notes import Note, warning
+from ...netkrig_core.support.notes import Finding, Note, warning
 from ...netkrig_core.support.progress import Progress
+from ..files.destination import Destination
 from ..parameters.choices import chosen_names
 from .bar import Bar
 from .dialog_names import in_dialog_words
 
 if TYPE_CHECKING:
     from ...netkrig_core.report.page import Report
-    from ..writing.guards.destinations import Destination
 
 SOFTWARE = f"NetKrig {__version__}"
 

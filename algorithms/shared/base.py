@@ -22,10 +22,10 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...netkrig_core.support.cancellation import watching
 from ...netkrig_core.support.errors import NetKrigError
-from ..reading.files.sources import TEXT_FILES
+from ..layers.sources import TEXT_FILES
+from ..parameters.translation import tr
 from ..running.dialog_names import in_dialog_words
 from ..running.run import Run
-from ..running.translation import tr
 from ..writing.guards.preflight import settle_destinations
 
 _ROOT = Path(__file__).absolute().parents[2]

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from ...netkrig_core.network.distances import Metric
+from ...netkrig_core.data.distances import Metric
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import warning
-from ...netkrig_core.validity.candidate import Candidate, shapes_from
-from ...netkrig_core.validity.check import LARGEST_SAMPLE
+from ...netkrig_core.tasks.validity.candidate import Candidate, shapes_from
+from ...netkrig_core.tasks.validity.check import LARGEST_SAMPLE
 from ..parameters import definitions as define
 from ..parameters.definitions import Definition
 from ..parameters.options import KERNELS
+from ..parameters.translation import tr
 from ..reading.places import Placer
 from ..running.run import Run
-from ..running.translation import tr
 
 
 def kernels() -> Definition:

@@ -7,29 +7,30 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import identity
 
-from ...netkrig_core.fitting.auto.time_parts import seasons_beside_a_trend
-from ...netkrig_core.model import Model
-from ...netkrig_core.network.placing.pieces import MOST_PIECES
-from ...netkrig_core.network.placing.places import Places
-from ...netkrig_core.observations.rows import Observations
+from ...netkrig_core.data.observations import Observations
+from ...netkrig_core.data.placing.pieces import MOST_PIECES
+from ...netkrig_core.data.placing.places import Places
+from ...netkrig_core.data.times.clock import are_strays
+from ...netkrig_core.data.times.requests import requested_times, scattered
+from ...netkrig_core.inference.model import Model
+from ...netkrig_core.inference.time_parts import seasons_beside_a_trend
 from ...netkrig_core.posterior.records import Records, records_of
 from ...netkrig_core.posterior.summing.periods import over_a_period, trend_weights
 from ...netkrig_core.support.arrays import AnyArray, Floats, chunks
 from ...netkrig_core.support.notes import Note, counted, figure, warning
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.times.requests import requested_times, scattered
-from ...netkrig_core.times.strays import are_strays
+from ..parameters.translation import tr
 from ..reading.places import Placer
 from ..reading.points import PointInput
 from ..reading.wanted.series import Series
 from ..reading.wanted.targets import Targets
 from ..reading.wanted.times import require_few_enough
 from ..running.run import Run
-from ..running.translation import tr
 from ..writing.looks import styles
 from ..writing.looks.presenting import present
 from ..writing.sinks import write_columns
+from .outputs import rehearse_targets, write_targets
 
 _AT_ONCE = 500_000  # predictions
 _PLOTTED_PLACES, _PLOTTED_TIMES = 6, 400
@@ -71,7 +72,7 @@ class Summary:
         )
         require_few_enough(count, min(len(self._times), 12), "PERIOD")
         self._all, self._times = len(self._times), scattered(self._times, MOST_PIECES // count)
-        self._once.rehearse(run, "SUMMARY")
+        rehearse_targets(run, self._once, "SUMMARY")
 
     def write(self, field: str, model: Model, progress: Progress) -> None:
         run, once, times, (unit, per) = self._run, self._once, self._times, self._clock.trend_unit
@@ -90,7 +91,7 @@ class Summary:
             )
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         run.tell(self._notes(per, columns, slope))
-        written = once.write(run, columns, progress.part(1, 1), "SUMMARY")
+        written = write_targets(run, once, columns, progress.part(1, 1), "SUMMARY")
         faint = written.name("unsupported")
         limits = written.name("trend_lo"), written.name("trend_hi")
         looks = {
@@ -158,7 +159,7 @@ class SiteRecords:
                 self._times = scattered(self._times, _AT_ONCE // count)
                 text = f"The places share few times, so the records are at {len(self._times):,}."
                 run.tell([Note(text)])
-            self._series.once.rehearse(run, "RECORDS")
+            rehearse_targets(run, self._series.once, "RECORDS")
 
     def write(self, field: str, model: Model, progress: Progress) -> None:
         run, places = self._run, np.arange(len(self._series.once.rows))
@@ -171,7 +172,7 @@ class SiteRecords:
         columns["filled"] = found.filled
         columns.update({"limit": found.limit} if self._data.side.any() else {})
         run.tell(note for note in prediction.notes if note.warning)
-        written = targets.write(run, columns, progress.part(0.7, 1.0), "RECORDS")
+        written = write_targets(run, targets, columns, progress.part(0.7, 1.0), "RECORDS")
         looks = {tr("Filled"): styles.graduated(written.name("filled"), columns["filled"])}
         present(run, "RECORDS", run.title(field, tr(_TITLES["RECORDS"])), written.timed(looks))
 

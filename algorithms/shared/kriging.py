@@ -7,44 +7,46 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...netkrig_core.advice.estimates import settings_of
 from ...netkrig_core.covariance.component import Component
 from ...netkrig_core.covariance.low_rank import ToppedUpField
-from ...netkrig_core.fitting.auto.pace import (
+from ...netkrig_core.data.observations import Observations
+from ...netkrig_core.data.placing.neighbours import Neighbourhood
+from ...netkrig_core.data.suspects import negative_notes
+from ...netkrig_core.data.times.requests import requested_times
+from ...netkrig_core.inference.fit import fit_model
+from ...netkrig_core.inference.integration import POINTS
+from ...netkrig_core.inference.mode import Method
+from ...netkrig_core.inference.model import Model
+from ...netkrig_core.inference.pace import (
     seconds_for_auto,
     seconds_for_map,
     seconds_to_fit,
     seconds_to_measure,
     seconds_to_predict,
 )
-from ...netkrig_core.fitting.fit import fit_model
-from ...netkrig_core.fitting.integration import POINTS
-from ...netkrig_core.fitting.mode import Method
-from ...netkrig_core.fitting.regions import leave_regions_out
+from ...netkrig_core.inference.validation_by_regions import leave_regions_out
 from ...netkrig_core.likelihoods.catalogue import likelihood_of
-from ...netkrig_core.model import Model
-from ...netkrig_core.network.placing.neighbours import Neighbourhood
-from ...netkrig_core.observations.rows import Observations
-from ...netkrig_core.observations.suspects import negative_notes
 from ...netkrig_core.posterior.prediction import Prediction
-from ...netkrig_core.scoring.cross_validation import CrossValidation, Scores
+from ...netkrig_core.posterior.scores import CrossValidation, Scores
+from ...netkrig_core.report.advice.estimates import settings_of
 from ...netkrig_core.solvers.policy import MOST_DENSE, WORTH_A_MATRIX
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.notes import counted, figure, warning
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.times.requests import requested_times
+from ..parameters.translation import tr
 from ..reading.places import Placer
 from ..reading.points import PointInput
-from ..reading.wanted.targets import Targets, read_targets
+from ..reading.wanted.read_targets import read_targets
+from ..reading.wanted.targets import Targets
 from ..running.run import Run
-from ..running.translation import tr
 from ..writing import rasters
 from ..writing.looks import styles
 from ..writing.looks.presenting import present
 from .in_time import validation_columns
 from .kriging_report import Fitted, write_estimates, write_verdict
+from .outputs import rehearse_points, rehearse_targets, write_points, write_targets
 from .saved_models import write_model
 from .value_advice import count_findings, presence_notes
 
@@ -73,7 +75,7 @@ class KrigingInput:
         if lines := self.places.lines:
             feature = lines.network.edges.feature[points.sites.edge]
             columns.update(line=np.array(lines.layer.ids)[feature], snap=points.sites.snap)
-        written = points.write(run, "CROSS_VALIDATION", columns)
+        written = write_points(run, points, "CROSS_VALIDATION", columns)
         residuals = styles.graduated(written.name("residual"), residual, DIVERGING)
         title = run.title(self.field, tr("cross-validation"))
         present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
@@ -90,8 +92,8 @@ def read_observations(run: Run, places: Placer, fewest: int = 5) -> tuple[PointI
 def read_kriging_input(run: Run, places: Placer, fewest: int = 5) -> KrigingInput:
     points, data = read_observations(run, places, fewest)
     targets = read_targets(run, places, points, data)
-    targets.rehearse(run)
-    points.take(data.rows).rehearse(run, "CROSS_VALIDATION")
+    rehearse_targets(run, targets)
+    rehearse_points(run, points.take(data.rows), "CROSS_VALIDATION")
     cells = rasters.read_cells(run, places.working_frame, data.sites)
     return KrigingInput(run.text("FIELD"), places, points, data, targets, cells)
 
@@ -178,7 +180,7 @@ def write_prediction(
         isinstance(field, ToppedUpField) and field.marks_targets for field in model.fields
     )
     columns = {name: getattr(prediction, name) for name in [*names, "unsupported"]}
-    written = targets.write(run, columns, progress.part(0.5, 1.0))
+    written = write_targets(run, targets, columns, progress.part(0.5, 1.0))
     faint, widens = written.name("unsupported"), model.data.has_classes
     looks = {
         tr("Prediction"): styles.graduated(

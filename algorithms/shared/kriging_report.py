@@ -8,23 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.advice.estimates import chance_of, effects_of, label_of, settings_of
-from ...netkrig_core.advice.verdict import kriging_verdict
-from ...netkrig_core.fitting.auto.comparison import Trial, straight_line_baseline
-from ...netkrig_core.model import Model
+from ...netkrig_core.inference.comparison import Trial, straight_line_baseline
+from ...netkrig_core.inference.model import Model
 from ...netkrig_core.posterior.prediction import Prediction
-from ...netkrig_core.scoring.cross_validation import CrossValidation
+from ...netkrig_core.posterior.scores import CrossValidation
+from ...netkrig_core.report.advice.estimates import chance_of, effects_of, label_of, settings_of
+from ...netkrig_core.report.advice.verdict import kriging_verdict
 from ...netkrig_core.support.arrays import Indices
 from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.findings import Finding, worst_first
-from ...netkrig_core.support.notes import warning
+from ...netkrig_core.support.notes import Finding, warning, worst_first
 from ...netkrig_core.support.progress import Progress
 from ..parameters.options import COVARIANCES
+from ..parameters.translation import tr
 from ..reading.names import feature_names
 from ..reading.wanted.targets import Targets
-from ..running.dialog_names import what_was_asked
+from ..running.asked import what_was_asked
 from ..running.run import SOFTWARE, Run
-from ..running.translation import tr
 from ..writing.looks.presenting import present
 from ..writing.sinks import write_records
 from .in_time import SiteRecords

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...netkrig_core.data.tables.covariance_table import read_covariance
 from ...netkrig_core.support.arrays import Floats
 from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.labels import require_distinct
 from ...netkrig_core.support.notes import Note, listing, warning
 from ...netkrig_core.support.palette import DIVERGING
-from ...netkrig_core.tables.covariance_table import read_covariance
-from ...netkrig_core.tables.labels import require_distinct
-from ...netkrig_core.validity.matrix import MatrixCheck, check_covariance
-from ..reading.files.tables import table_rows
-from ..reading.layers import Layer
+from ...netkrig_core.tasks.validity.matrix import MatrixCheck, check_covariance
+from ..layers.layer import Layer
+from ..parameters.translation import tr
+from ..reading.tables import table_rows
 from ..running.run import Run
-from ..running.translation import tr
 from ..writing.looks import styles
 from ..writing.looks.presenting import present
 from ..writing.shapes import own_shapes

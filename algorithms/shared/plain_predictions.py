@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.observations.repeats import repeat_notes, without_copies
-from ...netkrig_core.observations.rows import Observations
-from ...netkrig_core.observations.suspects import negative_notes
-from ...netkrig_core.scoring.cross_validation import PlainValidation
+from ...netkrig_core.data.observations import Observations
+from ...netkrig_core.data.repeats import repeat_notes, without_copies
+from ...netkrig_core.data.suspects import negative_notes
+from ...netkrig_core.posterior.scores import PlainValidation
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.notes import counted, warning
 from ..parameters import common
 from ..parameters import definitions as define
+from ..parameters.translation import tr
 from ..running.run import Run
-from ..running.translation import tr
-from ..writing import rasters
 from ..writing.looks import styles
 from ..writing.looks.presenting import present
 from .kriging import KrigingInput
+from .outputs import write_targets
 
 
 def option_definitions() -> list[Any]:
     return [
         *common.prediction_targets(),
-        *rasters.option_definitions(),
+        *common.raster_options(),
         common.id_field(),
         *common.coordinates(),
         *common.joining(),
@@ -50,7 +50,7 @@ def output_definitions(columns: str) -> list[Any]:
             optional=True,
             ticked=False,
         ),
-        rasters.output_definition("the prediction"),
+        common.raster_output("the prediction"),
         *common.error_outputs(),
     ]
 
@@ -72,7 +72,7 @@ def write_outputs(
             places = counted(lacking, "target" if values is pred else "point")
             run.tell([warning(f"{what.format(places)} that the others do not reach or surround.")])
     run.tell(negative_notes(given.data.measured, pred, "Network kriging gives none."))
-    written = given.targets.write(run, columns, run.step(tr("Writing"), 0.7, 0.9))
+    written = write_targets(run, given.targets, columns, run.step(tr("Writing"), 0.7, 0.9))
     inside = columns["outside"] == 0 if "outside" in columns else None
     look = {tr("Prediction"): styles.graduated(written.name("pred"), pred, among=inside)}
     present(run, "OUTPUT", run.title(given.field), look)

@@ -10,23 +10,23 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 from scipy.spatial import cKDTree
 
-from ...netkrig_core.areal.model import LACKING, AreaModel, Filled
-from ...netkrig_core.areal.model_file import KIND, age_notes, area_model_from
-from ...netkrig_core.areal.panel import log_rates
 from ...netkrig_core.network.surface import Plane
 from ...netkrig_core.storage.envelope import read_envelope
 from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, lengths
 from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core.support.labels import require_distinct
 from ...netkrig_core.support.notes import Note, counted, listing, warning
 from ...netkrig_core.support.palette import ERRORS
 from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.tables.labels import require_distinct
+from ...netkrig_core.tasks.areas.model import LACKING, AreaModel, Filled
+from ...netkrig_core.tasks.areas.model_file import KIND, age_notes, area_model_from
+from ...netkrig_core.tasks.areas.panel import log_rates
+from ..layers.frame import Frame
+from ..layers.layer import Layer
 from ..parameters import definitions as define
+from ..parameters.translation import tr
 from ..reading.areas import RATE
-from ..reading.frame import Frame
-from ..reading.layers import Layer
 from ..running.run import Run, concerning
-from ..running.translation import tr
 from ..writing.looks import styles
 from ..writing.looks.presenting import present
 from ..writing.shapes import own_shapes, point_shapes

@@ -10,21 +10,23 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ...netkrig_core.api.files import save_model
-from ...netkrig_core.events import model_file as of_events
-from ...netkrig_core.events.rate import EventRate
-from ...netkrig_core.model import Model
+from ...netkrig_core.inference.model import Model
 from ...netkrig_core.storage.envelope import BAD_CONTENT, damaged, read_envelope
 from ...netkrig_core.storage.model_file import KIND, model_from
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.progress import Progress
+from ...netkrig_core.tasks.events import model_file as of_events
+from ...netkrig_core.tasks.events.rate import EventRate
+from ..layers.frame import frame_in
 from ..parameters import common, time
 from ..parameters import definitions as define
-from ..reading.frame import frame_in
 from ..reading.places import Placer
 from ..reading.rasters import changed_raster_notes
-from ..reading.wanted.targets import Targets, read_targets
+from ..reading.wanted.read_targets import read_targets
+from ..reading.wanted.targets import Targets
 from ..running.run import Run
 from ..writing.sinks import USUAL_WIDTH
+from .outputs import rehearse_targets
 
 KINDS = KIND, of_events.KIND
 _REMEMBERED_FIELDS = (
@@ -49,7 +51,7 @@ class SavedModel:
     def read_targets(self, run: Run, width: int = USUAL_WIDTH) -> Targets:
         """`width` is the number of new columns that OUTPUT will have."""
         targets = read_targets(run, self.places, None, self.model.data)
-        targets.rehearse(run, width=width)
+        rehearse_targets(run, targets, width=width)
         return targets
 
 

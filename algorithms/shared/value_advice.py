@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from ...netkrig_core.advice.values import are_counts, are_presences
-from ...netkrig_core.advice.verdict import has_pattern
-from ...netkrig_core.model import Model
-from ...netkrig_core.support.findings import Finding
-from ...netkrig_core.support.notes import Note, alarm
+from ...netkrig_core.inference.model import Model
+from ...netkrig_core.report.advice.verdict import are_counts, are_presences, has_pattern
+from ...netkrig_core.support.notes import Finding, Note, alarm
 from ..parameters.options import FAMILIES
 from ..running.run import Run
 

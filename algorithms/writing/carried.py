@@ -11,12 +11,13 @@ from qgis.PyQt.QtCore import QDateTime, QTime
 
 from ...netkrig_core.support.errors import CancelledError, NetKrigError
 from ...netkrig_core.support.notes import Note, counted, listing, warning
-from ..reading.files.datasets import DATABASE_DRIVERS
-from ..reading.layers import Layer
-from ..reading.values import as_text, is_null, plain
+from ..files.datasets import DATABASE_DRIVERS
+from ..files.destination import Destination
+from ..layers.layer import Layer
+from ..layers.values import as_text, is_null, new_field, plain, unique_name
 from ..running.run import Run
-from .features import new_field, reopened
-from .guards.destinations import SHAPEFILE, Destination, server_uri
+from .features import reopened
+from .guards.destinations import SHAPEFILE, server_uri
 from .guards.rehearsal import rehearsed
 from .numbers import fit_numbers
 
@@ -32,16 +33,6 @@ class Carried:
 
     fields: list[QgsField]
     rows: Sequence[Sequence[Any]]
-
-
-def unique_name(name: str, taken: Iterable[str]) -> str:
-    """A suffixed name stays within a shapefile's ten letters."""
-    used = {text.lower() for text in taken}
-    candidate, number = name, 1
-    while candidate.lower() in used:
-        number += 1
-        candidate = f"{name[: 9 - len(str(number))]}_{number}"
-    return candidate
 
 
 def carry(

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.scoring.correlogram import Correlogram
+from ...netkrig_core.inference.diagnostics import Correlogram
 from ..parameters import definitions as define
+from ..parameters.translation import tr
 from ..running.run import Run
-from ..running.translation import tr
 from .looks.presenting import present
 from .sinks import write_columns
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.network.travel.trips import Trips
 from ...netkrig_core.support.arrays import AnyArray, Floats
 from ...netkrig_core.support.errors import NetKrigError, TooLargeError
 from ...netkrig_core.support.progress import Progress
+from ...netkrig_core.tasks.travel.trips import Trips
+from ..layers.values import new_field
 from ..running.run import Run
-from .features import BATCH, new_field, write_rows
+from .features import BATCH, write_rows
 from .guards.destinations import MAPINFO
 from .shapes import line_shapes
 from .sinks import cells_of

@@ -14,7 +14,6 @@ from typing import Any
 
 from osgeo import gdal
 from qgis.core import (
-    Qgis,
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFeatureRequest,
@@ -29,28 +28,19 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt import QtCore
 
 from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.tables.labels import spreadsheet_safe
-from ..reading.files.datasets import SQLITE_DRIVERS, Shape, contents_of, opened, query, shape_of
+from ...netkrig_core.support.labels import spreadsheet_safe
+from ..files.datasets import SQLITE_DRIVERS, Shape, contents_of, opened, query, shape_of
+from ..files.destination import Destination
 from ..running.run import Run
-from .guards.destinations import SHAPEFILE, Destination, server_uri
+from .guards.destinations import SHAPEFILE, server_uri
 from .shapes import Shapes
 
 BATCH = 500
 SLOW_TO_CLOSE = 50_000  # features in a GeoPackage, whose spatial index is finished as it closes
 _CACHE = "OGR_SQLITE_CACHE"
 _NEARLY_FULL = 10_000_000  # bytes left, once a failed write has given back what it took
-
-
-def new_field(name: str, kind: str) -> QgsField:
-    """`kind` is a numpy kind: floats, whole numbers, date-times or else text; or D for dates."""
-    word = {"f": "Double", "M": "DateTime", "D": "Date"}.get(kind, "String")
-    word = "LongLong" if kind in "biu" else word
-    if Qgis.QGIS_VERSION_INT >= 33800:
-        return QgsField(name, getattr(QtCore.QMetaType.Type, "Q" * (kind not in "fbiu") + word))
-    return QgsField(name, getattr(QtCore.QVariant, word))
 
 
 def write_rows(

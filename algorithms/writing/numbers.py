@@ -10,9 +10,10 @@ import numpy as np
 from qgis.core import QgsField
 
 from ...netkrig_core.support.notes import listing, warning
+from ..files.destination import Destination
+from ..layers.values import new_field
 from ..running.run import Run
-from .features import new_field
-from .guards.destinations import MAPINFO, SHAPEFILE, Destination
+from .guards.destinations import MAPINFO, SHAPEFILE
 
 _REAL = new_field("", "f").type()
 _WIDEST_INTEGER = 18  # a wider one is read back as a real number

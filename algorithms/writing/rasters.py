@@ -4,44 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from osgeo import gdal
 
-from ...netkrig_core.network.placing.grid import Grid, grid_over
-from ...netkrig_core.network.sites import Sites, locate
+from ...netkrig_core.data.placing.grid import Grid, grid_over
+from ...netkrig_core.data.sites import Sites, locate
 from ...netkrig_core.support.arrays import Floats, Indices, Mask
 from ...netkrig_core.support.errors import NetKrigError
-from ..parameters import definitions as define
-from ..reading.files.datasets import opened
-from ..reading.frame import Frame
-from ..reading.layers import Layer
+from ..files.datasets import opened
+from ..layers.frame import Frame
+from ..layers.layer import Layer
+from ..parameters.translation import tr
 from ..running.run import Run
-from ..running.translation import tr
 from .looks import styles
 from .looks.presenting import present
 
 _USUAL_CELLS = 40_000
 _NO_DATA = float(np.finfo(np.float32).min)
-
-
-def option_definitions() -> list[Any]:
-    return [
-        define.extent(
-            "EXTENT", "Raster: extent", "The default is the mask's, or else the points'."
-        ),
-        define.layer(
-            "MASK", "Raster: mask", "Cells outside these are empty.", define.POLYGON, optional=True
-        ),
-        define.number(
-            "CELL_SIZE", "Raster: cell size (m)", "The default gives about 40,000 cells."
-        ),
-    ]
-
-
-def output_definition(bands: str) -> Any:
-    return define.raster_output("RASTER", "Raster", f"A GeoTIFF, for models in the plane: {bands}.")
 
 
 @dataclass(frozen=True)

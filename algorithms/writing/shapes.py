@@ -13,7 +13,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
 
 from ...netkrig_core.network.lines import Lines, line_wkb
 from ...netkrig_core.support.arrays import Floats
-from ..reading.layers import Layer
+from ..layers.layer import Layer
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,13 @@ from ...netkrig_core.network.lines import Lines
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.notes import warning
 from ...netkrig_core.support.progress import SILENT, Progress
-from ..reading.layers import Layer
-from ..reading.values import as_text
+from ..files.destination import Destination
+from ..layers.layer import Layer
+from ..layers.values import as_text, new_field, unique_name
 from ..running.run import Run
-from .carried import Carried, carry, holds, unique_name, with_texts
-from .features import BATCH, new_field, write_rows
-from .guards.destinations import SHAPEFILE, Destination
+from .carried import Carried, carry, holds, with_texts
+from .features import BATCH, write_rows
+from .guards.destinations import SHAPEFILE
 from .guards.rehearsal import bytes_written, rehearsed
 from .looks.styles import Style
 from .looks.timeline import Timeline

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..areal.graph import AreaGraph, area_graph, placeless
-from ..areal.inference.fitting import Budget
-from ..areal.models.structures import MODELS
-from ..areal.panel import log_rates, make_panel
-from ..areal.study import AreaStudy, Options, require_size, study_areas
-from ..network.sites import locate
+from ..data.sites import locate
 from ..network.surface import Surface
 from ..support.arrays import AnyArray
 from ..support.errors import NetKrigError, require_choice
 from ..support.progress import SILENT, Progress
+from ..tasks.areas.fit import Budget
+from ..tasks.areas.graph import AreaGraph, area_graph, placeless
+from ..tasks.areas.panel import log_rates, make_panel
+from ..tasks.areas.structures import MODELS
+from ..tasks.areas.study import AreaStudy, Options, require_size, study_areas
 
 
 def fit_areas(
@@ -76,7 +76,7 @@ def _graph(
     if areas is None:
         centres = placeless(range(count))
     elif "Polygon" in getattr(areas[0], "geom_type", ""):
-        from ..areal.polygons import Polygons
+        from ..tasks.areas.polygons import Polygons
 
         polygons = Polygons([shape.wkb for shape in areas])
         centres = locate(polygons.centres(), surface=surface)

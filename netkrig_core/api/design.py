@@ -6,13 +6,13 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
-from ..design.losses import Losses, losses_of
-from ..design.outlook import MapSites
-from ..design.proposal import Proposal, propose
-from ..model import Model
-from ..network.placing.pieces import Pieces
-from ..network.sites import Sites
+from ..data.placing.pieces import Pieces
+from ..data.sites import Sites
+from ..inference.model import Model
 from ..support.progress import SILENT, Progress
+from ..tasks.design.losses import Losses, losses_of
+from ..tasks.design.problem import MapSites
+from ..tasks.design.proposal import Proposal, propose
 
 
 def next_sites(

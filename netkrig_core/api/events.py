@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..events.cells import cells_for
-from ..events.fitting import fit_counted
-from ..events.rate import EventRate
-from ..events.rounding import unrounded
-from ..events.tally import count_events
+from ..data.sites import Sites
 from ..network.lines import per_feature
-from ..network.sites import Sites
 from ..support.progress import SILENT, Progress
+from ..tasks.events.cells import cells_for
+from ..tasks.events.fit import fit_counted
+from ..tasks.events.rate import EventRate
+from ..tasks.events.rounding import unrounded
+from ..tasks.events.tally import count_events
 
 
 def event_rate(

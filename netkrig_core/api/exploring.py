@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..covariance.kernels import kernel_named
-from ..fitting.fixed import Fixed
-from ..network.distances import Metric
-from ..network.sites import Sites
-from ..observations.rows import observe
+from ..data.distances import Metric
+from ..data.observations import observe
+from ..data.sites import Sites
+from ..inference.fixed import Fixed
 from ..support.errors import NetKrigError
 from ..support.progress import SILENT, Progress
-from ..validity import check
-from ..validity.candidate import Candidate, shapes_from
-from ..validity.variography import Variography, study_variogram
+from ..tasks.validity import check
+from ..tasks.validity.candidate import Candidate, shapes_from
+from ..tasks.validity.variography import Variography, study_variogram
 
 
 def check_validity(

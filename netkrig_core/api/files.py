@@ -6,18 +6,18 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ..areal import model_file as of_areas
-from ..areal.study import AreaStudy
-from ..events import model_file as of_events
-from ..events.rate import EventRate
-from ..model import Model
-from ..network.graph import Network
+from ..data.tables.distance_table import DistanceTable
+from ..inference.model import Model
+from ..network.network import Network
 from ..network.surface import Surface
 from ..storage import model_file as of_kriging
 from ..storage.envelope import read_envelope
 from ..support.errors import NetKrigError
 from ..support.progress import SILENT, Progress
-from ..tables.distance_table import DistanceTable
+from ..tasks.areas import model_file as of_areas
+from ..tasks.areas.study import AreaStudy
+from ..tasks.events import model_file as of_events
+from ..tasks.events.rate import EventRate
 
 
 def save_model(

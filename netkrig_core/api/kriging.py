@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..covariance.component import Component
-from ..fitting.fit import fit_model
-from ..fitting.fixed import Fixed
-from ..fitting.mode import Method
+from ..data.observations import observe
+from ..data.placing.classes import with_line_classes
+from ..data.sites import Sites
+from ..inference.fit import fit_model
+from ..inference.fixed import Fixed
+from ..inference.mode import Method
+from ..inference.model import Model
 from ..likelihoods.catalogue import likelihood_of
-from ..model import Model
-from ..network.placing.classes import with_line_classes
-from ..network.sites import Sites
-from ..observations.rows import observe
+from ..support.numbers import read_measurements
 from ..support.progress import SILENT, Progress
-from ..tables.numbers import read_measurements
 
 
 def fit(

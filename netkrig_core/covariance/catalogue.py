@@ -13,10 +13,10 @@ from .components.embedding import Embedding
 from .components.euclidean import Euclidean
 from .components.group import Group
 from .components.in_time import Changing, Course, Drift, Drifting, Level, Occasion, Season, Seasonal
-from .components.inducing import OnKnots
 from .components.measures import Drainage, Measures
 from .components.norm import Norm
 from .components.place import Place
+from .components.predictive_process import OnKnots
 from .components.reduced_rank import ReducedRank
 from .components.resistance import Resistance
 from .components.route import Route

@@ -15,15 +15,15 @@ from typing import Any, ClassVar
 
 from scipy.spatial import cKDTree
 
-from ..network.graph import Network
-from ..network.sites import Sites
+from ..data.sites import Sites
+from ..network.network import Network
 from ..support.errors import NetKrigError
 from ..support.notes import Note
+from ..support.parameter import Parameter, Values
 from ..support.progress import Progress
 from .field import Field
 from .kernels import Kernel, kernel_named
-from .parameters import Parameter, Values
-from .timing import LASTING, Timing
+from .temporal_kernels import LASTING, Timing
 
 
 class Structure(Enum):

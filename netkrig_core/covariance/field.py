@@ -12,11 +12,11 @@ from typing import Callable
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ..data.sites import Sites
 from ..linalg.triangle import diagonal_cells, packed, unpacked
-from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, Mask, chunks
 from ..support.progress import Progress
-from .sequential import draw_in_tiles
+from .vecchia import draw_in_tiles
 
 Towards = Callable[[Sites], Floats]
 _ORIGINS = 500  # of one step in a long sum

@@ -8,14 +8,15 @@ from typing import Callable
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
+from ..data.sites import Sites
 from ..linalg.triangle import cell_of, packed, packed_pairs, unpacked
-from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, pair_keys
+from ..support.parameter import Values
 from .algebra import Product, Same
 from .component import Component, Term
 from .field import Field, Towards
 from .kernels import Kernel
-from .parameters import Values, first_at_each_place, range_parameter
+from .parameters import first_at_each_place, range_parameter
 
 
 class IsotropicTerm(Term):

@@ -14,7 +14,7 @@ from scipy.special import gammaln, kv
 
 from ..support.arrays import Floats, chunks
 from ..support.errors import require_choice
-from .parameters import Parameter, Values
+from ..support.parameter import Parameter, Values
 
 _TABLE_STEP = 0.003  # in log h: cubic interpolation is then good to about 1e-12
 _TABLE_ENDS = -16.0, 6.6  # of log h; past the second, the Matérn kernel is 0

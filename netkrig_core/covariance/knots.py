@@ -8,8 +8,8 @@ import numpy as np
 from scipy.cluster.vq import vq
 from scipy.spatial import cKDTree
 
-from ..network.placing.places import SAME_PLACE
-from ..network.sites import Sites
+from ..data.placing.places import SAME_PLACE
+from ..data.sites import Sites
 from ..support.arrays import Floats, Indices, diagonal_of, least_per_group, linked_groups
 from ..support.errors import NetKrigError, TooLargeError
 from ..support.notes import Note, counted

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
+from ..data.sites import Sites
 from ..linalg.dense_factor import DenseFactor
-from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, chunks
 from ..support.progress import Progress
 from .field import AtTargets, Chance, Field, Towards

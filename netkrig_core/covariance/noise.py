@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..network.sites import Sites
+from ..data.sites import Sites
 from ..support.arrays import Floats
 
 # In the logarithm. Unbounded, slopes on the measures raised Paris's error by a tenth.

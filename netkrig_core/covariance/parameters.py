@@ -1,64 +1,18 @@
-"""The numbers that a fit looks for."""
+"""The ranges that a fit looks for, as they follow from the sites."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..network.placing.places import Places
-from ..network.sites import Sites
+from ..data.placing.places import Places
+from ..data.sites import Sites
 from ..support.arrays import Floats, Indices, diagonal_of
 from ..support.errors import NetKrigError
-
-Values = Mapping[str, float]
-
-PRIOR_SPREAD = 2.0  # of a hyperparameter's logarithm: a factor of 7 either way is usual
-_SHRUNK_SPREAD = 0.5
-_AT_A_BOUND = 0.01
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A positive number, searched within `bounds` on a log scale, starting within `likely`.
-
-    A user may fix it anywhere in `valid`, which is where the model is a covariance.
-    """
-
-    name: str
-    bounds: tuple[float, float]
-    likely: tuple[float, float]
-    valid: tuple[float, float] = (1e-100, 1e100)
-    step: float | None = None  # if given, it is searched in these steps and not by its logarithm
-    owner: str = ""  # the name that it goes by, if several components have the one value
-    spread: float = PRIOR_SPREAD  # of its position's normal prior, about the middle of `likely`
-    base: float | None = None  # its value in the simplest model
-
-    def shrunk(self) -> Parameter:
-        """For the default model, where it leaves its `base` value only on good evidence. The prior
-        then holds it, so it may go as far as it is valid.
-        """
-        if self.base is None:
-            return self
-        bounds, likely = (self.bounds[0], self.valid[1]), (self.base, self.base)
-        return replace(self, bounds=bounds, likely=likely, spread=_SHRUNK_SPREAD)
-
-    def position(self, value: float) -> float:
-        return value / self.step if self.step else math.log(value)
-
-    def value_at(self, position: float) -> float:
-        return position * self.step if self.step else math.exp(position)
-
-    def bound_at(self, position: float) -> str:
-        """`lower` or `upper` if the position is at one; otherwise empty."""
-        low, high = map(self.position, self.bounds)
-        if position > high - _AT_A_BOUND:
-            return "upper"
-        return "lower" if position < low + _AT_A_BOUND else ""
+from ..support.parameter import Parameter
 
 
 def range_parameter(

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from ..data.sites import Sites
 from ..linalg.dense_factor import semidefinite_root
-from ..network.sites import Sites
 from ..support.arrays import (
     Floats,
     Indices,
@@ -23,7 +23,7 @@ from ..support.arrays import (
 from ..support.progress import Progress
 from .algebra import Product, Scaled, Sum
 from .field import Chance, Field, Towards
-from .timing import Timing
+from .temporal_kernels import Timing
 
 _POSITIONS_AT_ONCE = 250
 _MOST_DRAWN = 10_000_000  # cells at once

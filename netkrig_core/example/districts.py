@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import Voronoi
 
-from ..areal.graph import area_graph
-from ..areal.models.metric import QuasiEuclidean, matern_of_squared
-from ..network.sites import locate
+from ..data.sites import locate
 from ..support.arrays import Floats
+from ..tasks.areas.graph import area_graph
+from ..tasks.areas.metric import QuasiEuclidean, matern_of_squared
 from .shapes import ORIGIN, Columns
 
 _AREAS, _MONTHS = 40, 36

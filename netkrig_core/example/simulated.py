@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network.distances import distance_matrix
+from ..data.distances import distance_matrix
+from ..data.placing.pieces import cut_pieces
 from ..network.joining.build import build_network
-from ..network.placing.pieces import cut_pieces
 from ..support.arrays import Floats
 from .districts import districts, monthly_values
 from .river import river

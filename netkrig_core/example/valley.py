@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 
-from ..network.distances import distance_matrix
+from ..data.distances import distance_matrix
+from ..data.sites import sites_at
 from ..network.joining.build import build_network
-from ..network.sites import sites_at
 from ..support.arrays import Floats, Indices, Mask, lengths
 from .shapes import ORIGIN, Columns, Survey, junctions_in, minutes, neighbours, winding
 

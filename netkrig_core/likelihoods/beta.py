@@ -12,9 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import betainc, betaln, expit, logit
 
-from ..covariance.parameters import Parameter
 from ..support.arrays import AnyArray, Floats, softplus
 from ..support.errors import NetKrigError
+from ..support.parameter import Parameter
 from .family import Density
 from .likelihood import Outcomes
 from .links import Logit, moments_of

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ..support.arrays import Floats
 from .likelihood import Likelihood, Outcomes
-from .tilting import Tilted, by_quadrature
+from .quadrature import Tilted, by_quadrature
 
 Density = Callable[[Floats], Floats]  # from links (..., rows) to the rows' log densities
 _QUANTILES = ndtri((np.arange(100) + 0.5) / 100)

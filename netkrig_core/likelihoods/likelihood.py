@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..covariance.parameters import Parameter, Values
 from ..support.arrays import AnyArray, Floats, Mask
 from ..support.errors import NetKrigError
 from ..support.notes import counted, figure
+from ..support.parameter import Parameter, Values
 from .links import Link
-from .tilting import Tilted
+from .quadrature import Tilted
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import betainc, gammaln
 
-from ..covariance.parameters import Parameter
 from ..support.arrays import Floats, softplus
+from ..support.parameter import Parameter
 from .family import Density
 from .likelihood import Outcomes
 from .poisson import Poisson

@@ -10,7 +10,7 @@ from ..support.arrays import Floats
 from ..support.errors import require_choice
 from .likelihood import Likelihood, Outcomes
 from .links import Floor, Link, Log, Root, ShiftedLog
-from .tilting import Tilted
+from .quadrature import Tilted
 
 _LINKS = {link.name: link for link in (Link(), Log(), Root())}
 TRANSFORMS = (*_LINKS, "auto")

@@ -1,4 +1,4 @@
-"""Counts of independent events, with mean `effort · exp(link)`."""
+"""Counts of independent events, with mean `effort · exp(linear predictor)`."""
 
 from __future__ import annotations
 
@@ -37,3 +37,18 @@ class Poisson(Family):
 
     def too_wide(self) -> str:
         return "a few places hold nearly all of the counts, and most have none"
+
+
+class Events(Poisson):
+    name, subject = "events", "events per km"
+
+    def start(self, outcomes: Outcomes) -> Floats:
+        """As if each count had one more event, at the average rate."""
+        average = outcomes.values.sum() / outcomes.effort.sum()
+        return np.log((outcomes.values + 1) / (outcomes.effort + 1 / average))
+
+    def weight_of_a_row(self, outcomes: Outcomes) -> float:
+        return min(1.0, 5 * float(outcomes.values.mean()))
+
+    def too_wide(self) -> str:
+        return "a few places hold nearly all of the events"

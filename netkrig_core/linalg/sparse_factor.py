@@ -13,9 +13,8 @@ from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from ..support.arrays import Floats, Indices, boundaries, chunks, expand
 from ..support.cancellation import checkpoint
-from .blas import threads_for
-from .elimination import MOST_KEPT, Elimination
-from .selected_inverse import SelectedInverse
+from ..support.threads import threads_for
+from .selected_inverse import MOST_KEPT, Elimination, SelectedInverse
 
 _SYMMETRIC: dict[str, Any] = {
     "diag_pivot_thresh": 0.0,
@@ -96,6 +95,11 @@ class SparseFactor:
         self.log_determinant = float(np.log(self._pivots).sum())
         self._position = np.empty(len(self._pivots), np.intp)
         self._position[self._given] = self._lu.perm_c
+
+    @property
+    def cells(self) -> int:
+        """The number of entries in its two triangles."""
+        return int(self._lu.nnz)
 
     @property
     def order(self) -> Indices:

@@ -1,10 +1,10 @@
-"""The network: junctions, and the edges between them."""
+"""A graph of lines: junctions, and the edges between them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -13,16 +13,15 @@ from ..support.notes import Note
 from .chains import LONGEST_STUB, Chains
 from .joining.problems import Problems
 from .lines import Lines
-from .measuring.measures import Measures
-from .routes import Routes
 from .routing.resistance import Circuit
 from .routing.shortest import Router
 from .segments import SegmentIndex
-from .streams.flow import Streams
 from .surface import Surface
 
 if TYPE_CHECKING:
     import networkx
+
+_Graph = TypeVar("_Graph", bound="Graph")
 
 
 def _no_names() -> AnyArray:
@@ -30,7 +29,7 @@ def _no_names() -> AnyArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Graph:
     """Edge `i` has the shape `edges[i]` and runs from junction `ends[i, 0]` to `ends[i, 1]`.
 
     Each edge lies within one input feature and keeps its direction. A link is an edge that
@@ -106,19 +105,7 @@ class Network:
     def labels(self) -> list[AnyArray]:
         return [texts for texts in (self.classes, self.names) if len(texts)]
 
-    @cached_property
-    def routes(self) -> Routes:
-        return Routes(self, self.labels)
-
-    @cached_property
-    def measures(self) -> Measures:
-        return Measures(self)
-
-    @cached_property
-    def streams(self) -> Streams:
-        return Streams(self)
-
-    def part(self, is_kept: Mask) -> Network:
+    def part(self: _Graph, is_kept: Mask) -> _Graph:
         """Some of the edges, in their order."""
         rows = np.repeat(is_kept, np.diff(self.edges.starts))
         return replace(

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..support.arrays import AnyArray, Floats, Indices, least_per_group, lengths, matches, positions
 from .chains import string_together
-
-if TYPE_CHECKING:
-    from .graph import Network
+from .graph import Graph
 
 LOOK = 30.0  # m along a line that give its direction: past the flare of a junction
 WIDEST_TURN = 60.0  # degrees
@@ -25,7 +22,7 @@ class Routes:
     Each of `labels` has a text for every feature, such as its class or its name, or else is empty.
     """
 
-    def __init__(self, network: Network, labels: Sequence[AnyArray] = ()) -> None:
+    def __init__(self, network: Graph, labels: Sequence[AnyArray] = ()) -> None:
         self._network, self._chains = network, network.chains
         self._strings = string_together(self._partners(labels), self._chains.length)
         self.length, self.is_ring = self._strings.length, self._strings.is_ring

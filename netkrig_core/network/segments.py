@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 
 from ..support.arrays import Floats, Indices, chunks, expand, interpolate, lengths, positions
 from ..support.cancellation import checkpoint
-from ..support.parallel import in_parallel
+from ..support.threads import in_parallel
 
 _SIZE_CLASSES = 6
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..network.placing.neighbours import Neighbourhood, Neighbours, Own
-from ..network.placing.places import Places
-from ..network.sites import Sites
+from ..data.placing.neighbours import Neighbourhood, Neighbours, Own
+from ..data.placing.places import Places
+from ..data.sites import Sites
 from ..support.arrays import Floats, Indices
 from ..support.errors import TooLargeError
 from ..support.progress import SILENT, Progress

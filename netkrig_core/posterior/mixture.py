@@ -11,11 +11,11 @@ from scipy.sparse import csr_matrix
 from scipy.special import softmax
 
 from ..covariance.field import Chance
-from ..covariance.parameters import Values
-from ..network.sites import Sites
+from ..data.sites import Sites
 from ..solvers.assembly import local_variance
 from ..solvers.policy import NUGGET, Form
 from ..support.arrays import Floats
+from ..support.parameter import Values
 from ..support.progress import SILENT, Progress
 from .posterior import BATCH, Posterior
 from .process import Moments, Process

@@ -11,25 +11,24 @@ from scipy.linalg import LinAlgError
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
-from ..covariance.algebra import Modulated, Scaled, Sum
+from ..covariance.algebra import AtRows, Modulated, Replicated, Scaled, Sum
 from ..covariance.component import Term
 from ..covariance.field import Chance, Field, Kept
 from ..covariance.noise import EVEN, Amplitude, Noise
-from ..covariance.parameters import Values
-from ..covariance.repeats import AtRows, Replicated
 from ..covariance.space_time import SpaceTime, strands_of
-from ..linalg.blas import threads_for
-from ..network.sites import Sites
-from ..observations.rows import Observations
+from ..data.observations import Observations
+from ..data.sites import Sites
 from ..solvers.assembly import local_variance, own_values, sill_name, solver_for, timings_of
+from ..solvers.expectation_propagation import Guess, propagate
 from ..solvers.policy import NUGGET, Form, plan_for
-from ..solvers.propagation import Guess, propagate
 from ..solvers.regression import Regression, StandIns
 from ..solvers.scaled import ScaledSolver
 from ..solvers.solver import Solver
 from ..support.arrays import Floats, Indices
 from ..support.errors import NetKrigError
+from ..support.parameter import Values
 from ..support.progress import Progress
+from ..support.threads import threads_for
 from .process import Moments, Process
 
 BATCH = 1_000_000  # targets times the cells that each takes
@@ -149,7 +148,9 @@ class Posterior(Process):
         count = len(targets)
         condition = regression.solver.conditioner(regression.columns)
         found = Moments(*np.empty((3, count)), np.empty(count, bool))  # type: ignore[call-arg]
-        for rows in self._batches(targets, regression.solver.width, progress):
+        # A batch may be as large as what the solver must make for it anyway, so that they are few.
+        cells = max(BATCH, regression.solver.cells_per_batch)
+        for rows in self._batches(targets, regression.solver.width, progress, cells):
             is_all = isinstance(rows, slice) and rows.stop - rows.start == count
             given = condition(targets if is_all else targets.take(rows))
             unexplained = design[rows] - given.smoothed[:, 1:]
@@ -234,11 +235,13 @@ class Posterior(Process):
 
         return (precision + precision.T) / 2, blocks
 
-    def _batches(self, targets: Sites, width: int, progress: Progress) -> Iterator[Indices | slice]:
+    def _batches(
+        self, targets: Sites, width: int, progress: Progress, cells: int = BATCH
+    ) -> Iterator[Indices | slice]:
         """Tiles are quick only for targets that lie together, and so are a position's times."""
         order = cKDTree(targets.space).indices if self.plan.form is Form.TILED else None
         order = np.argsort(targets.positions[1]) if self.data.has_times else order
-        for rows in progress.chunks(len(targets), width, BATCH):
+        for rows in progress.chunks(len(targets), width, cells):
             yield rows if order is None else np.sort(order[rows])
 
     def _refined(

@@ -1,4 +1,6 @@
-"""Predictions at targets: on the link's scale, and on the measured one."""
+"""Predictions at targets, on the linear predictor's scale and on the measured one, and what a
+user should know of them.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from ..data.observations import Observations
+from ..data.sites import Sites
 from ..likelihoods.likelihood import Likelihood
-from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, Mask
 from ..support.levels import require_level
-from ..support.notes import Note
-from .corrections.doubts import Doubts
+from ..support.notes import Note, counted, warning
 from .process import Process
+
+OF_A_FIELD = "field"  # the topic of notes that point to a field of the prediction
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,3 +106,68 @@ class Forecast:
     def exceedance(self, threshold: float) -> Floats:
         """Exact, from each target's own distribution."""
         return self.likelihood.exceedance(self.mean, self.sd, threshold / self.effort)
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """The variance has so many degrees of `freedom`, and what varies within `grain` metres was not
+    seen. `level` is the error, on the link's scale, that comes of making the means add up.
+    """
+
+    freedom: float = np.inf
+    grain: float = 0.0
+    level: float = 0.0
+
+
+def target_notes(
+    observed: Sites | None, targets: Sites, complete: Mask, off_knots: Mask, unsupported: Mask
+) -> list[Note]:
+    """`observed` is None for a model in the plane, which reaches every piece of a network."""
+    notes = []
+    if not complete.all():
+        notes.append(
+            warning(
+                f"No prediction for {counted((~complete).sum(), 'target')} with a missing "
+                "covariate or time, a category that no observation has, or too few neighbours.",
+                targets.labels[~complete],
+            )
+        )
+    unreached = 0 if observed is None else np.sum(~np.isin(targets.piece, observed.piece))
+    if unreached:
+        notes.append(
+            warning(
+                f"Targets on pieces of the network with no observation: {unreached:,}. The "
+                "network tells nothing there, so they rest on the other parts of the model."
+            )
+        )
+    if unsupported.any():
+        notes.append(
+            Note(
+                f"Targets that no observation informs: {unsupported.sum():,} of "
+                f"{len(targets):,}. They get about the data's own level and spread, and are "
+                "marked in the field unsupported.",
+                topic=OF_A_FIELD,
+            )
+        )
+    if off_knots.any():
+        notes.append(
+            Note(
+                f"Targets beyond the reach of the knots: {off_knots.sum():,} of "
+                f"{len(targets):,}. They are marked in the field off_knots.",
+                topic=OF_A_FIELD,
+            )
+        )
+    return notes
+
+
+def time_notes(data: Observations, targets: Sites) -> list[Note]:
+    (first, last), text = data.times[[0, -1]], data.sites.clock.text
+    beyond = np.maximum(first - targets.time, targets.time - last)
+    beyond = beyond[beyond > 0]
+    if not len(beyond):
+        return []
+    where = (
+        f"Some times lie outside the record, {text(first)} to {text(last)}, by up to "
+        f"{data.sites.clock.duration(beyond.max())}. They assume that it goes on as it did."
+    )
+    return [Note(where, warning=bool(beyond.max() > last - first))]

@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 
 from ..covariance.field import Chance
 from ..covariance.noise import Noise
-from ..network.sites import Sites
+from ..data.sites import Sites
 from ..support.arrays import Floats, Mask
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted

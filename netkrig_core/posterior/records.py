@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..observations.rows import Observations
+from ..data.observations import Observations
 from ..support.arrays import AnyArray, Floats, Indices, pair_keys
 from .prediction import Prediction
 

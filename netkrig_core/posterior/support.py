@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..network.placing.classes import of_unseen_class
-from ..network.sites import Sites
+from ..data.placing.classes import of_unseen_class
+from ..data.sites import Sites
 from ..support.arrays import Floats, Mask
 from .posterior import Posterior
 from .process import Moments

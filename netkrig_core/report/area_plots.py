@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from scipy.linalg import orthogonal_procrustes
 from scipy.sparse.csgraph import dijkstra
 
-from ..areal.study import AreaStudy
 from ..covariance.eigenmaps import classical_scaling
 from ..network.lines import Lines, as_lines
 from ..support.arrays import Floats
 from ..support.palette import BLUE, BORDER_CLASSES, INK, SERIES
+from ..tasks.areas.study import AreaStudy
 from . import maps
 from .canvas import length_unit, panels
 

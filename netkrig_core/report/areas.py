@@ -6,14 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..areal.comparison import Score
-from ..areal.estimates import Estimate
-from ..areal.models.structures import MODELS
-from ..areal.study import AreaStudy
 from ..network.lines import Lines
 from ..support.arrays import Floats
-from ..support.findings import Finding
-from ..support.notes import Note, counted, figure
+from ..support.notes import Finding, Note, counted, figure
+from ..tasks.areas.comparison import Score
+from ..tasks.areas.structures import MODELS
+from ..tasks.areas.study import AreaStudy
+from ..tasks.areas.summary import Estimate
 from . import area_plots as plots
 from .page import Block, Picture, Report, Section, Table, render
 

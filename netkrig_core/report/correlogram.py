@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..scoring.correlogram import Correlogram
+from ..inference.diagnostics import Correlogram
 from ..support.palette import BLUE, GREY, ORANGE
 from .canvas import graphs, length_unit
 from .page import Block, Picture

@@ -8,12 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..design.losses import Losses
-from ..design.proposal import Proposal
-from ..model import Model
-from ..support.findings import Finding
-from ..support.notes import Note, figure
+from ..inference.model import Model
+from ..support.notes import Finding, Note, figure
 from ..support.palette import BLUE, INK, RED
+from ..tasks.design.losses import Losses
+from ..tasks.design.proposal import Proposal
 from . import maps
 from .canvas import panels
 from .page import Block, Picture, Report, Section, Table, render

@@ -8,21 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..advice.estimates import label_of, settings_of
-from ..advice.gains import CLEAR
-from ..advice.write_up import parts_in_words, references_in
-from ..events.baseline import explained_counts
-from ..events.clustering import Clustering, clustering_of
-from ..events.held_out import WORTH_A_WORD, Gain, HeldOut
-from ..events.hot_stretches import HotStretches
-from ..events.rate import EventRate
-from ..events.tally import Counted
-from ..support.findings import Finding
 from ..support.levels import half_width
-from ..support.notes import Note, counted, figure, percent
+from ..support.notes import Finding, Note, counted, figure, percent
 from ..support.palette import INK, RED, VALUES
 from ..support.progress import Progress
+from ..tasks.events.baseline import explained_counts
+from ..tasks.events.clustering import Clustering, clustering_of
+from ..tasks.events.held_out import WORTH_A_WORD, Gain, HeldOut
+from ..tasks.events.rate import EventRate, HotStretches
+from ..tasks.events.tally import Counted
 from . import maps
+from .advice.estimates import label_of, settings_of
+from .advice.gains import CLEAR
+from .advice.write_up import parts_in_words, references_in
 from .page import Block, Passage, Picture, Report, Section, Table, render
 
 _LISTED = 10

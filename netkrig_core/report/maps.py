@@ -1,4 +1,4 @@
-"""Maps of lines and points, in metres."""
+"""Maps of lines, points and flow, in metres."""
 
 from __future__ import annotations
 
@@ -11,15 +11,19 @@ from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from ..network.graph import Network
+from ..data.sites import Sites
 from ..network.lines import Lines
-from ..network.sites import Sites
+from ..network.network import Network
+from ..network.streams.notes import turned_edges
 from ..support.arrays import Floats, Indices, Mask
-from ..support.palette import FAINT, GREY, INK, ramp, widths
+from ..support.palette import BLUE, FAINT, GREY, INK, ORANGE, ramp, widths
 from ..support.round_numbers import class_breaks, round_step
+from . import maps
 from .canvas import length_unit, panels
+from .page import Block, Picture
 
 _VERTICES_PER_PATH = 100_000  # Agg refuses much longer paths
+_WIDTHS, _PALE = 8, "#f3e58a"
 
 
 def flat(xy: Floats, frame: Sites | Network) -> Floats:
@@ -139,3 +143,31 @@ def label(axes: Axes, place: Floats, text: str) -> None:
 
 def legend_below(axes: Axes) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncol=2, frameon=False, fontsize=8)
+
+
+def flow_blocks(network: Network | None) -> list[Block]:
+    if network is None or not network.are_streams:
+        return []
+    streams, (picture, (axes,)) = network.streams, maps.map_panels(1, network.plane)
+    drained, is_turned = streams.length_above + network.length, turned_edges(streams)
+    grade = np.minimum(np.sqrt(drained / drained.max()) * _WIDTHS // 1, _WIDTHS - 1)
+    thinnest = maps.line_width(len(grade)) / 3
+    for chosen, colour, label, added in (
+        (streams.direction.is_unsure, _PALE, "In doubt", 5.0),
+        (~is_turned, BLUE, "As given", 0.0),
+        (is_turned, ORANGE, "Turned", 0.0),
+    ):
+        for rank, step in enumerate(np.unique(grade[chosen])):
+            style = {"color": colour, "linewidth": thinnest + 0.5 * step + added}
+            style["label"] = "_" if rank else label
+            maps.draw_lines(axes, network.edges, network.plane, chosen & (grade == step), **style)
+    last = np.flatnonzero(streams.is_last)
+    mouths = network.plane_at(last, network.length[last] * ~streams.runs_back[last])
+    size = 1.5 * maps.point_size(len(last))
+    axes.scatter(*mouths.T, size, INK, marker="v", label="Outlet", zorder=3)
+    maps.legend_below(axes)
+    caption = (
+        "Lines widen with the length of stream above them. If an outlet is in the wrong place, "
+        "mark the true ones under 'Outlets of the streams'."
+    )
+    return [Picture(picture, caption)]

@@ -8,10 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..support.findings import Finding
-from ..support.notes import Note, figure
+from ..support.notes import Finding, Note, figure
 from ..support.palette import BLUE, GREY, ORANGE
-from ..validity.matrix import MatrixCheck
+from ..tasks.validity.matrix import MatrixCheck
 from .canvas import panels
 from .page import Block, Picture, Report, Section, Table, render
 

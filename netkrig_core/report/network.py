@@ -7,13 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..network.graph import Network
 from ..network.joining.problems import KINDS, Problems
-from ..support.findings import Finding
-from ..support.notes import Note, counted, figure
+from ..network.network import Network
+from ..support.notes import Finding, Note, counted, figure
 from ..support.palette import BLUE, ORANGE, PROBLEM_COLOURS
 from . import maps
-from .flow import flow_blocks
+from .maps import flow_blocks
 from .page import Picture, Report, Section, Table, render
 
 _LISTED_PIECES = 10

@@ -13,8 +13,7 @@ from jinja2 import Environment, FileSystemLoader
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ..support.findings import Finding, without_praise, worst_first
-from ..support.notes import Note
+from ..support.notes import Finding, Note, without_praise, worst_first
 
 
 @dataclass(frozen=True)

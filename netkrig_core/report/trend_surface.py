@@ -7,14 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..interpolation.autocorrelated import AutocorrelatedTrend
-from ..interpolation.diffusion import Diffusion
-from ..interpolation.surface import FTest, Surface
-from ..network.sites import locate
+from ..data.sites import locate
 from ..support.arrays import Floats
-from ..support.findings import Finding
-from ..support.notes import Note, figure, p_value
+from ..support.notes import Finding, Note, figure, p_value
 from ..support.palette import DIVERGING, INK, VALUES
+from ..tasks.interpolation.autocorrelated import AutocorrelatedTrend
+from ..tasks.interpolation.diffusion import Diffusion
+from ..tasks.interpolation.trend_surface import FTest, Surface
 from . import maps
 from .correlogram import correlogram_blocks
 from .page import Block, Picture, Report, Section, Table, render

@@ -1,4 +1,4 @@
-"""The report of a positive-definiteness check."""
+"""The report of a positive-definiteness check, and which model to use instead."""
 
 from __future__ import annotations
 
@@ -6,16 +6,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..network.distances import Metric
-from ..support.findings import Finding
-from ..support.notes import Note, counted, figure
-from ..validity.check import Check
-from ..validity.geometry import Embedding
-from ..validity.scan import FARTHEST
-from ..validity.verdict import Verdict
+from ..data.distances import Metric
+from ..data.sites import Sites
+from ..support.notes import Finding, Note, counted, figure
+from ..tasks.validity.check import FARTHEST, Check, Embedding
+from ..tasks.validity.verdict import Verdict
 from . import validity_plots as plots
 from .page import Block, Picture, Report, Section, Table, render
-from .what_to_use import what_to_use
+
+
+def what_to_use(metric: Metric, sites: Sites) -> Section:
+    if not metric.is_along_lines:
+        covariance = "'norm'" if metric.name == "norm" else "'euclidean'"
+        text = f"Use Network kriging with the covariance {covariance}. It fits only valid models."
+    elif sites.table is not None:
+        text = (
+            "Use Network kriging with this table. Its covariances 'reduced_rank' and 'embedding' "
+            "are valid for any distances, and 'auto' chooses between them."
+        )
+    else:
+        text = (
+            "Use Network kriging on these lines, with the covariance 'auto'. It chooses among "
+            "'whittle_matern_1', 'whittle_matern_2' and 'resistance', which are valid on any "
+            "network, and with 'The lines are streams' ticked, 'tail_up' and 'tail_down'."
+        )
+    return Section("What to use", [Finding(text, "good")])
 
 
 def validity_report(check: Check, subtitle: str, notes: Sequence[Note]) -> Report:

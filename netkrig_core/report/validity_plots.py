@@ -10,8 +10,8 @@ from matplotlib.ticker import FuncFormatter
 from ..covariance.kernels import KERNELS
 from ..support.arrays import Floats
 from ..support.palette import BLUE, DIVERGING, GREY, INK, ORANGE, SERIES
-from ..validity.check import Check
-from ..validity.verdict import Verdict
+from ..tasks.validity.check import Check
+from ..tasks.validity.verdict import Verdict
 from . import maps
 from .canvas import length_unit, panels
 

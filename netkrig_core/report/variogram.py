@@ -8,17 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..covariance.variogram import Variogram
+from ..inference.variogram import Variogram
 from ..support.arrays import Floats
-from ..support.findings import Finding
-from ..support.notes import Note, figure
+from ..support.notes import Finding, Note, figure
 from ..support.palette import GREY, INK, ORANGE, SERIES
-from ..validity.variogram_fit import VariogramFit, semivariance
-from ..validity.variography import Variography
+from ..tasks.validity.variography import VariogramFit, Variography, semivariance
 from .canvas import length_unit, panels
 from .page import Block, Picture, Report, Section, Table, render
+from .validity import what_to_use
 from .validity_plots import KERNEL_COLOURS
-from .what_to_use import what_to_use
 
 
 def variogram_report(

@@ -9,21 +9,21 @@ import numpy as np
 from ..covariance.algebra import Scaled, Sum
 from ..covariance.component import Term
 from ..covariance.low_rank import LowRankField
-from ..covariance.parameters import Values
 from ..covariance.space_time import strands_of
 from ..covariance.sparse.field import SparseField
-from ..covariance.timing import Timing
-from ..observations.rows import Observations
+from ..covariance.temporal_kernels import Timing
+from ..data.observations import Observations
 from ..support.arrays import Floats, Indices
+from ..support.parameter import Values
 from .dense import DenseSolver
-from .in_time.solver import KalmanSolver
+from .kalman.solver import KalmanSolver
 from .low_rank import LowRankSolver
 from .policy import NUGGET, Form
 from .pooled import PooledSolver
 from .replicates import ReplicatedSolver
 from .solver import ALL, DirectSolver, Rows, Solver
 from .sparse import NoiseSolver, SparseSolver
-from .tiled import TiledSolver
+from .vecchia import TiledSolver
 
 
 def sill_name(term: Term) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..covariance.algebra import Scaled
 from ..covariance.field import AtTargets
+from ..data.sites import Sites
 from ..linalg.dense_factor import DenseFactor
 from ..linalg.triangle import lower_of, mirrored, packed, unpacked, weighted_sum
-from ..network.sites import Sites
 from ..support.arrays import Floats, Indices
-from ..support.parallel import WORTH_THREADS, in_parallel
+from ..support.threads import WORTH_THREADS, in_parallel
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows, off_knots
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..covariance.low_rank import LowRankField
+from ..data.sites import Sites
 from ..linalg.dense_factor import DenseFactor
-from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, chunks
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows, off_knots
 from .sparse import NoiseSolver
@@ -39,7 +39,7 @@ class LowRankSolver(DirectSolver):
         self._factor = DenseFactor(posterior, overwrite=True)
         prior = sum(f.factor.log_determinant - len(f.precision) * np.log(s) for s, f in fields)
         self.log_determinant = base.log_determinant + self._factor.log_determinant - prior
-        self.width = rank + base.width
+        self.width, self.cells_per_batch = rank + base.width, base.cells_per_batch
 
     def solve(self, columns: Floats) -> Floats:
         return self._base.solve(columns - self._basis @ self._coefficients(columns))

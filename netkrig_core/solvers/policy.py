@@ -11,16 +11,16 @@ import numpy as np
 
 from ..covariance.component import Component, Structure, Term
 from ..covariance.components.in_time import Pattern
-from ..covariance.components.inducing import OnKnots
+from ..covariance.components.predictive_process import OnKnots
 from ..covariance.components.resistance import MOST_DISTANCES
 from ..covariance.field import Field
 from ..covariance.isotropic import PlanarField, WithinClasses
-from ..covariance.parameters import Values
 from ..covariance.sparse.neighbour_field import NEIGHBOURS, NeighbourField
-from ..observations.rows import Observations
+from ..data.observations import Observations
 from ..support.arrays import Floats
 from ..support.errors import NetKrigError, TooLargeError
-from .in_time.states import MOST_DENSE, batches_of, state_count
+from ..support.parameter import Values
+from .kalman.states import MOST_DENSE, batches_of, state_count
 
 QUICKLY_DENSE = 1500  # above this, a dense matrix is avoided unless it is all that a model has
 MOST_FILTERED = 400_000_000  # cells that a Kalman filter keeps

@@ -7,7 +7,7 @@ from typing import Callable
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..network.sites import Sites
+from ..data.sites import Sites
 from ..support.arrays import Floats, Indices, totals_by
 from .solver import Conditioner, DirectSolver
 
@@ -28,6 +28,7 @@ class PooledSolver(DirectSolver):
         self._inner = make(self._mean_noise)
         within = np.log(noise).sum() - np.log(self._mean_noise).sum()
         self.log_determinant, self.width = self._inner.log_determinant + within, self._inner.width
+        self.cells_per_batch = self._inner.cells_per_batch
 
     def solve(self, columns: Floats) -> Floats:
         means = self._means(columns)

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import LinAlgError
 
+from ..data.observations import Observations
 from ..linalg.dense_factor import DenseFactor
-from ..observations.rows import Observations
 from ..support.arrays import Floats, Indices, chunks, totals_by
 from .solver import Solver
 

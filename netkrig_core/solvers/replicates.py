@@ -7,7 +7,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..network.sites import Sites
+from ..data.sites import Sites
 from ..support.arrays import Floats, Indices
 from .solver import Conditional, Conditioner, DirectSolver
 

@@ -8,7 +8,7 @@ from typing import Callable
 import numpy as np
 
 from ..covariance.noise import Amplitude
-from ..network.sites import Sites
+from ..data.sites import Sites
 from ..support.arrays import Floats, Indices
 from .solver import Conditional, Conditioner, Solver
 
@@ -19,7 +19,7 @@ class ScaledSolver(Solver):
     def __init__(self, inner: Solver, amplitude: Amplitude, sites: Sites) -> None:
         self._inner, self._amplitude, self._own = inner, amplitude, amplitude.at(sites)[:, None]
         self.log_determinant = inner.log_determinant + 2 * float(np.log(self._own).sum())
-        self.width = inner.width
+        self.width, self.cells_per_batch = inner.width, inner.cells_per_batch
 
     def solve(self, columns: Floats) -> Floats:
         return self._inner.solve(columns / self._own) / self._own

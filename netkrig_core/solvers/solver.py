@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..covariance.field import AtTargets
+from ..data.sites import Sites
 from ..linalg.sparse_factor import block_inverse
-from ..network.sites import Sites
 from ..support.arrays import Floats, Indices, Mask, equal_pairs
 
 Rows = Union[Indices, slice]  # the fields' sites that were observed
@@ -36,6 +36,7 @@ class Solver(ABC):
 
     log_determinant: float
     width: int  # the cells that one target takes
+    cells_per_batch: int = 0  # that its conditioner makes anew for each batch of targets
 
     @abstractmethod
     def solve(self, columns: Floats) -> Floats:

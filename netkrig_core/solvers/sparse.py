@@ -15,8 +15,8 @@ from scipy.sparse import block_diag, csr_matrix, hstack
 from scipy.sparse.csgraph import connected_components
 
 from ..covariance.sparse.field import Placed, SparseField
+from ..data.sites import Sites
 from ..linalg.sparse_factor import Memory, SparseFactor, block_inverse
-from ..network.sites import Sites
 from ..support.arrays import Floats, Indices
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows
 
@@ -72,6 +72,7 @@ class SparseSolver(DirectSolver):
                 fields[0][1].sites.shared(Memory, Memory),
             )
             self._factor = SparseFactor(matrix, is_ordered=self._is_ordered, memory=memory)
+            self.cells_per_batch = 0 if self._is_ordered else self._factor.cells
             self.log_determinant += self._factor.log_determinant - sum(
                 f.log_determinant - f.precision.shape[0] * np.log(s) for s, f in self._stateful
             )

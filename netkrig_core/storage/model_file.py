@@ -18,20 +18,20 @@ from ..covariance.components.group import Group
 from ..covariance.components.measures import measures_among
 from ..covariance.components.streams import TailDown, TailUp
 from ..covariance.noise import Amplitude
-from ..fitting.fixed import fixed_numbers
+from ..data.observations import observe
+from ..data.placing.neighbours import Neighbourhood
+from ..data.sites import Sites, locate_nearest, on_outflows
+from ..data.tables.distance_table import DistanceTable
+from ..data.times.clock import KINDS, Clock
+from ..inference.fixed import fixed_numbers
+from ..inference.model import Averaging, Coefficient, Model
 from ..likelihoods.catalogue import likelihood_named
-from ..model import Averaging, Coefficient, Model
-from ..network.graph import Network
-from ..network.placing.neighbours import Neighbourhood
-from ..network.sites import Sites, locate_nearest, on_outflows
+from ..network.network import Network
 from ..network.surface import Surface
-from ..observations.rows import observe
 from ..posterior.corrections.balance import Balance
 from ..solvers.assembly import own_values, valid_values
 from ..support.errors import NetKrigError
 from ..support.progress import Progress
-from ..tables.distance_table import DistanceTable
-from ..times.clock import KINDS, Clock
 from .envelope import BAD_CONTENT, SAME_LIKELIHOOD, damaged, write_envelope
 from .migrations import format1, format6
 from .migrations.measures import SampledMeasures

@@ -1,12 +1,13 @@
-"""What was left out, joined or assumed, in words for the log and the report."""
+"""What was left out, joined or assumed, and what a reader should not miss, in words."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 NAMED_IN_A_LINE = 8
+_WORST_FIRST = ("bad", "advice", "plain", "good")
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,24 @@ def p_value(chance: float) -> str:
 
 def percent(share: float) -> str:
     return "under 0.1%" if share < 0.001 else f"{figure(100 * share, 2)}%"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`tone` is `bad`, `advice`, `plain` or `good`."""
+
+    text: str
+    tone: str = "plain"
+
+
+def worst_first(findings: Iterable[Finding], notes: Sequence[Note]) -> list[Finding]:
+    """The alarms among the notes lead."""
+    alarms = [Finding(str(note), "bad") for note in dict.fromkeys(notes) if note.is_alarm]
+    rest = [without_praise(finding, notes) for finding in findings]
+    return alarms + sorted(rest, key=lambda finding: _WORST_FIRST.index(finding.tone))
+
+
+def without_praise(finding: Finding, notes: Sequence[Note]) -> Finding:
+    """Nothing is green beside input that is probably wrong."""
+    is_doubted = finding.tone == "good" and any(note.is_alarm for note in notes)
+    return replace(finding, tone="plain") if is_doubted else finding

@@ -3,15 +3,14 @@ import pytest
 from scipy import stats
 
 import netkrig_core as nk
-from netkrig_core.advice.estimates import chance_of, effects_of, settings_of
-from netkrig_core.advice.extremes import peaks, worst_fits
-from netkrig_core.advice.gains import best_guess, chance_of_differing, gain_between
-from netkrig_core.advice.verdict import has_pattern, kriging_verdict, map_error
-from netkrig_core.advice.write_up import SOURCES, kriging_methods, references_in
-from netkrig_core.support.findings import Finding, worst_first
-from netkrig_core.support.notes import alarm, warning
+from netkrig_core.data.tables.coordinates import coordinate_columns, read_coordinates
+from netkrig_core.report.advice.estimates import chance_of, effects_of, settings_of
+from netkrig_core.report.advice.gains import best_guess, chance_of_differing, gain_between
+from netkrig_core.report.advice.verdict import has_pattern, kriging_verdict, map_error
+from netkrig_core.report.advice.write_up import SOURCES, kriging_methods, references_in
+from netkrig_core.report.kriging.places import peaks, worst_fits
+from netkrig_core.support.notes import Finding, alarm, warning, worst_first
 from netkrig_core.support.round_numbers import class_breaks
-from netkrig_core.tables.coordinates import coordinate_columns, read_coordinates
 from support.networks import field_on, lattice, random_sites
 from support.reference import ROOT
 

@@ -5,18 +5,18 @@ from scipy.signal import lfilter
 from scipy.stats import gamma, multivariate_normal, norm
 
 import netkrig_core as nk
-from netkrig_core.areal.comparison import pointwise_waic
-from netkrig_core.areal.estimates import LogMoments
-from netkrig_core.areal.graph import area_graph
-from netkrig_core.areal.inference.diagnostics import diagnose
-from netkrig_core.areal.inference.fitting import Budget, fit_structure
-from netkrig_core.areal.inference.information import information
-from netkrig_core.areal.inference.posterior import AreaPosterior, covariance_of
-from netkrig_core.areal.models.metric import QuasiEuclidean, matern_of_squared
-from netkrig_core.areal.models.rivals import rival
-from netkrig_core.areal.models.structures import MODELS, GraphCovariance
-from netkrig_core.areal.panel import make_panel
 from netkrig_core.support.progress import SILENT
+from netkrig_core.tasks.areas.approximation import information
+from netkrig_core.tasks.areas.comparison import pointwise_waic
+from netkrig_core.tasks.areas.fit import Budget, fit_structure
+from netkrig_core.tasks.areas.graph import area_graph
+from netkrig_core.tasks.areas.metric import QuasiEuclidean, matern_of_squared
+from netkrig_core.tasks.areas.panel import make_panel
+from netkrig_core.tasks.areas.posterior import AreaPosterior, covariance_of
+from netkrig_core.tasks.areas.rivals import rival
+from netkrig_core.tasks.areas.sampler import diagnose
+from netkrig_core.tasks.areas.structures import MODELS, GraphCovariance
+from netkrig_core.tasks.areas.summary import LogMoments
 
 PLACES = [(0, 2), (2, 2), (1, 1), (0, 0), (2.4, -0.3), (5, 0), (6, 1), (9, 9)]
 FIGURE_3 = np.array([(1, 2), (1, 3), (1, 4), (2, 3), (3, 4), (2, 5), (3, 5), (4, 5)]) - 1

@@ -9,10 +9,10 @@ from scipy.sparse import csr_matrix
 from scipy.spatial.distance import cdist
 
 import netkrig_core as nk
+from netkrig_core.data.placing.classes import UNKNOWN
 from netkrig_core.likelihoods.links import Floor, Root, ShiftedLog
-from netkrig_core.network.placing.classes import UNKNOWN
 from netkrig_core.posterior.parts import part_means
-from netkrig_core.posterior.summing import along
+from netkrig_core.posterior.summing import lines as along
 from netkrig_core.support.progress import SILENT
 from support.networks import lattice, random_sites
 

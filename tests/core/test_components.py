@@ -11,7 +11,7 @@ from scipy.sparse import csr_matrix
 import netkrig_core as nk
 from netkrig_core.covariance.components.classes import Heading
 from netkrig_core.covariance.components.group import Group
-from netkrig_core.network.sites import sites_at
+from netkrig_core.data.sites import sites_at
 from netkrig_core.solvers.assembly import direct_solver
 from netkrig_core.solvers.policy import Form
 from netkrig_core.solvers.solver import ALL
@@ -255,7 +255,7 @@ def test_the_search_for_large_data_finds_the_same_optimum(monkeypatch):
     sites = random_sites(nk.build_network(random_lines(random)), 300, random)
     values = field_on(sites, random)
     thorough = nk.fit(sites, values, nk.WhittleMatern1(), starts=4)
-    monkeypatch.setattr("netkrig_core.fitting.searching.search._SLOW_WORK", 0)
+    monkeypatch.setattr("netkrig_core.inference.starts._SLOW_WORK", 0)
     assert nk.fit(sites, values, nk.WhittleMatern1()).neg2loglik == pytest.approx(
         thorough.neg2loglik, abs=0.02
     )

@@ -8,12 +8,12 @@ from scipy.sparse import csr_matrix
 from scipy.spatial.distance import cdist
 
 import netkrig_core as nk
-from netkrig_core.covariance.components.inducing import OnKnots
+from netkrig_core.covariance.components.predictive_process import OnKnots
 from netkrig_core.covariance.field import Chance
-from netkrig_core.fitting import pilot
-from netkrig_core.fitting.auto.time_parts import components_in_time
+from netkrig_core.data.observations import observe
+from netkrig_core.inference import pilot
+from netkrig_core.inference.time_parts import components_in_time
 from netkrig_core.likelihoods.poisson import Poisson
-from netkrig_core.observations.rows import observe
 from netkrig_core.solvers import policy
 from netkrig_core.support.progress import SILENT
 from support import reference

@@ -8,10 +8,10 @@ import pytest
 from scipy.special import ndtr
 
 import netkrig_core as nk
-from netkrig_core.design import proposal
-from netkrig_core.design.outlook import measurement_variances
-from netkrig_core.network.placing.classes import with_line_classes
+from netkrig_core.data.placing.classes import with_line_classes
 from netkrig_core.solvers import policy
+from netkrig_core.tasks.design import proposal
+from netkrig_core.tasks.design.problem import measurement_variances
 from worlds import river, scattered, streets
 
 ROUGH = {"whittle_matern_1.sill": 1.0, "whittle_matern_1.range": 600, "nugget": 0.1}

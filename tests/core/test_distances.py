@@ -7,7 +7,7 @@ from scipy import sparse
 
 import netkrig_core as nk
 from netkrig_core.linalg.sparse_factor import SparseFactor
-from netkrig_core.network.structure import structure
+from netkrig_core.network.trees import structure
 from support import reference
 from support.networks import distance, graph_with_sites, lattice, random_network, random_sites
 

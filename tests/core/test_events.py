@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 import netkrig_core as nk
-from netkrig_core.events.baseline import explained_counts, flat_counts
-from netkrig_core.events.cells import Cells, cells_for
-from netkrig_core.events.clustering import clustering_of
-from netkrig_core.events.fitting import fit_counted
-from netkrig_core.events.held_out import held_out_scores
-from netkrig_core.events.rounding import unrounded
-from netkrig_core.events.smoothing import Diffusion
-from netkrig_core.events.tally import count_events
-from netkrig_core.fitting import pilot
-from netkrig_core.network.sites import sites_at
+from netkrig_core.data.sites import sites_at
+from netkrig_core.inference import pilot
+from netkrig_core.tasks.events.baseline import explained_counts, flat_counts
+from netkrig_core.tasks.events.cells import Cells, cells_for
+from netkrig_core.tasks.events.clustering import clustering_of
+from netkrig_core.tasks.events.fit import fit_counted
+from netkrig_core.tasks.events.held_out import held_out_scores
+from netkrig_core.tasks.events.kernel_density import Diffusion
+from netkrig_core.tasks.events.rounding import unrounded
+from netkrig_core.tasks.events.tally import count_events
 from of_events import town
 from worlds import scattered
 
@@ -145,7 +145,7 @@ def test_lines_with_no_exposure_are_not_mapped_or_summed():
 @pytest.mark.slow
 @pytest.mark.parametrize("extra", ["plain", "junctions", "weights"])
 def test_random_events_are_called_clustered_one_time_in_twenty(extra, monkeypatch):
-    monkeypatch.setattr("netkrig_core.events.clustering._MOST_PATTERNS", 39)
+    monkeypatch.setattr("netkrig_core.tasks.events.clustering._MOST_PATTERNS", 39)
     network, chances = town(6), []
     cells = Cells(network, 130)
     for seed in range(150):

@@ -6,7 +6,7 @@ from scipy.special import expit, xlogy
 
 import netkrig_core as nk
 from netkrig_core.covariance.eigenmaps import spectral_basis
-from netkrig_core.scoring.diagnostics import autocorrelation, collinearity
+from netkrig_core.inference.diagnostics import autocorrelation, collinearity
 from support import reference
 from support.networks import field_on, lattice, random_sites
 

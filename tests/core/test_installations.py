@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import netkrig_core as nk
-from netkrig_core.network.sites import sites_at
+from netkrig_core.data.sites import sites_at
 from support import deciding_journeys, journeys
 from support.networks import lattice
 from support.reference import ROOT

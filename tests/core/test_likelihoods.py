@@ -9,8 +9,8 @@ from scipy.special import expit, logsumexp
 import netkrig_core as nk
 from netkrig_core.likelihoods.catalogue import likelihood_named
 from netkrig_core.likelihoods.likelihood import Outcomes
+from netkrig_core.support.numbers import read_measurements, read_numbers
 from netkrig_core.support.progress import SILENT
-from netkrig_core.tables.numbers import read_measurements, read_numbers
 
 DISTRIBUTIONS = {
     "binomial": lambda link, effort: stats.binom(effort, expit(link)),

@@ -6,10 +6,10 @@ from scipy.optimize import minimize, rosen, rosen_der
 from scipy.spatial.distance import cdist
 
 import netkrig_core as nk
-from netkrig_core.fitting.auto.default_model import default_components
-from netkrig_core.fitting.mode import Method, find_mode
-from netkrig_core.fitting.searching.optimiser import minimise, newton_step
-from netkrig_core.observations.rows import observe
+from netkrig_core.data.observations import observe
+from netkrig_core.inference.default_model import default_components
+from netkrig_core.inference.mode import Method, find_mode
+from netkrig_core.inference.optimiser import minimise, newton_step
 from netkrig_core.support.progress import SILENT
 from support.networks import field_on, lattice, random_sites
 

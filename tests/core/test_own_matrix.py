@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import netkrig_core as nk
-from netkrig_core.tables.covariance_table import read_covariance
+from netkrig_core.data.tables.covariance_table import read_covariance
 
 CURRIERO = 20 * np.exp(
     -(np.array([[0, 1, 1, 2], [1, 0, 2, 1], [1, 2, 0, 1], [2, 1, 1, 0]]) ** 2) / 4

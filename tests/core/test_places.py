@@ -5,15 +5,15 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import netkrig_core as nk
-from netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
-from netkrig_core.interpolation.trend_surface import TrendSurface
-from netkrig_core.network.distances import Metric
-from netkrig_core.network.placing.neighbours import Neighbourhood
-from netkrig_core.network.placing.places import Places
-from netkrig_core.observations.rows import observe
+from netkrig_core.data.distances import Metric
+from netkrig_core.data.observations import observe
+from netkrig_core.data.placing.neighbours import Neighbourhood
+from netkrig_core.data.placing.places import Places
 from netkrig_core.support.progress import SILENT
-from netkrig_core.validity.candidate import Candidate
-from netkrig_core.validity.variography import study_variogram
+from netkrig_core.tasks.interpolation.interpolators import METHODS, Interpolator, Rule
+from netkrig_core.tasks.interpolation.trend_surface import TrendSurface
+from netkrig_core.tasks.validity.candidate import Candidate
+from netkrig_core.tasks.validity.variography import study_variogram
 from support.networks import field_on, lattice, random_sites
 
 

@@ -14,7 +14,7 @@ from netkrig_core.covariance.components.place import Place
 from netkrig_core.covariance.field import Chance
 from netkrig_core.posterior import draws
 from netkrig_core.posterior.draws import simulate
-from netkrig_core.posterior.summing.sums import block_means
+from netkrig_core.posterior.summing.blocks import block_means
 from netkrig_core.support.progress import SILENT
 from support.networks import field_on, lattice, random_network, random_sites
 

@@ -6,11 +6,11 @@ import pytest
 
 import netkrig_core as nk
 from netkrig_core.covariance.field import Chance
+from netkrig_core.data.sites import sites_at
 from netkrig_core.network.lines import as_lines
-from netkrig_core.network.measuring.line_measures import measures_of_lines
-from netkrig_core.network.placing.matching import name_keys
-from netkrig_core.network.sites import sites_at
+from netkrig_core.support.labels import name_keys
 from netkrig_core.support.progress import SILENT
+from netkrig_core.tasks.network_measures import measures_of_lines
 from support.networks import RING, lattice, random_sites
 
 CROSS = [[(-100, 0), (0, 0)], [(200, 0), (0, 0)], [(0, 0), (0, 50)], [(0, 0), (0, -70)]]

@@ -13,17 +13,17 @@ from scipy.spatial.distance import cdist, pdist
 
 import netkrig_core as nk
 from netkrig_core.covariance.components.classes import ClassField, Heading
-from netkrig_core.covariance.variogram import by_direction, empirical_variogram
-from netkrig_core.fitting.mode import Method, find_mode
-from netkrig_core.fitting.searching.objective import Objective
-from netkrig_core.fitting.searching.space import Space
+from netkrig_core.data.distances import Metric
+from netkrig_core.data.observations import observe
+from netkrig_core.inference.mode import Method, find_mode
+from netkrig_core.inference.objective import Objective
+from netkrig_core.inference.priors import Space
+from netkrig_core.inference.variogram import by_direction, empirical_variogram
 from netkrig_core.likelihoods.catalogue import likelihood_named
 from netkrig_core.linalg import triangle
 from netkrig_core.linalg.sparse_factor import Memory, SparseFactor, good_order
-from netkrig_core.network.distances import Metric
 from netkrig_core.network.lines import as_lines, line_wkb
-from netkrig_core.observations.rows import observe
-from netkrig_core.support import parallel
+from netkrig_core.support import threads as parallel
 from netkrig_core.support.cancellation import checkpoint, watching
 from netkrig_core.support.errors import CancelledError
 from netkrig_core.support.progress import SILENT
@@ -113,7 +113,7 @@ def test_one_descent_ends_where_several_do(component, family, monkeypatch):
     data = observe(sites, values, likelihood=likelihood_named(family))
     terms = [component.bind(data.spots, 0, SILENT)]
     several = find_mode(data, terms, Method(starts=4), SILENT)
-    monkeypatch.setattr("netkrig_core.fitting.searching.search._SLOW_WORK", 0)
+    monkeypatch.setattr("netkrig_core.inference.starts._SLOW_WORK", 0)
     one = find_mode(data, terms, Method(), SILENT)
     assert one.minimum.value == pytest.approx(several.minimum.value, abs=0.3)
 
@@ -137,7 +137,7 @@ def test_a_limit_on_the_threads_of_linear_algebra_holds_for_ours(monkeypatch):
 
 
 def test_auto_gives_the_same_map_with_and_without_threads(monkeypatch):
-    monkeypatch.setattr("netkrig_core.fitting.searching.objective._FOR_THREADS", (0, np.inf))
+    monkeypatch.setattr("netkrig_core.inference.objective._FOR_THREADS", (0, np.inf))
     monkeypatch.setattr("netkrig_core.solvers.dense.WORTH_THREADS", 0)
     found = []
     for count in (1, 3):
@@ -152,8 +152,8 @@ def test_auto_gives_the_same_map_with_and_without_threads(monkeypatch):
 @pytest.mark.parametrize("kind", ["roads", "river", "dense", "sparse river"])
 def test_no_sparse_factor_outlives_its_thread(kind, threads, monkeypatch):
     """SuperLU would never free it."""
-    monkeypatch.setattr("netkrig_core.fitting.searching.objective._FOR_THREADS", (0, np.inf))
-    monkeypatch.setattr("netkrig_core.fitting.searching.search._SLOW_WORK", 0)
+    monkeypatch.setattr("netkrig_core.inference.objective._FOR_THREADS", (0, np.inf))
+    monkeypatch.setattr("netkrig_core.inference.starts._SLOW_WORK", 0)
     monkeypatch.setattr("netkrig_core.solvers.dense.WORTH_THREADS", 0)
     monkeypatch.setattr("netkrig_core.covariance.components.streams._FEW_CELLS", 0)
     made, strays, make = [], [], SparseFactor.__init__
@@ -217,7 +217,7 @@ def test_a_remembered_pattern_serves_other_numbers():
 
 
 def test_crowded_origins_and_a_kept_core_give_networkxs_distances(monkeypatch):
-    monkeypatch.setattr("netkrig_core.network.routing.contraction._MOST_NEIGHBOURS", 3)
+    monkeypatch.setattr("netkrig_core.network.routing.shortest._MOST_NEIGHBOURS", 3)
     network, random = nk.build_network(lattice(7)), np.random.default_rng(0)
     sites = random_sites(network, 400, random)
     graph = networkx.Graph()
@@ -238,7 +238,7 @@ def test_crowded_origins_and_a_kept_core_give_networkxs_distances(monkeypatch):
 @pytest.mark.parametrize("breaks", [[0, 1, 2, 3, 5], [2, 2.0001, 3, 13], [0, 1e-3, 1e5]])
 def test_a_variogram_by_blocks_equals_one_pair_by_pair(breaks, threads, monkeypatch):
     """On a grid, many distances lie exactly on a break."""
-    monkeypatch.setattr("netkrig_core.covariance.variogram._BLOCK", 3000)
+    monkeypatch.setattr("netkrig_core.inference.variogram._BLOCK", 3000)
     random = np.random.default_rng(0)
     xy, values = random.integers(30, size=(700, 2)).astype(float), random.normal(size=700)
     sites, apart, gaps = nk.locate(xy), pdist(xy), pdist(values[:, None])

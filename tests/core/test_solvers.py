@@ -6,11 +6,11 @@ from scipy.sparse import csr_matrix
 
 import netkrig_core as nk
 from netkrig_core.covariance.components.place import Place
-from netkrig_core.fitting.searching.objective import Objective
-from netkrig_core.fitting.searching.space import Space
+from netkrig_core.data.observations import observe
+from netkrig_core.inference.objective import Objective
+from netkrig_core.inference.priors import Space
 from netkrig_core.likelihoods.catalogue import likelihood_named
-from netkrig_core.observations.rows import observe
-from netkrig_core.posterior.summing.sums import block_means
+from netkrig_core.posterior.summing.blocks import block_means
 from netkrig_core.solvers import policy
 from netkrig_core.solvers.policy import Form
 from netkrig_core.support.progress import SILENT
@@ -80,7 +80,7 @@ def test_past_each_threshold_the_results_are_within_two_percent_of_exact(case, m
     ids=["dense", "low rank", "norm"],
 )
 def test_slopes_equal_central_differences(components, family, estimation, monkeypatch):
-    monkeypatch.setattr("netkrig_core.fitting.searching.objective._DOUBT", 1e-13)
+    monkeypatch.setattr("netkrig_core.inference.objective._DOUBT", 1e-13)
     random = np.random.default_rng(0)
     sites = random_sites(nk.build_network(lattice(5)), 30, random).take(np.arange(40) % 30)
     values = np.ceil(np.exp(field_on(sites, random) - 8))

@@ -6,9 +6,8 @@ import pytest
 from shapely.geometry import LineString
 
 import netkrig_core as nk
-from netkrig_core.network.streams.cheapest import Cheapest, Costs
-from netkrig_core.network.streams.likeness import looks_like_streams
-from netkrig_core.network.streams.remarks import flow_notes, flow_problems
+from netkrig_core.network.streams.direction_costs import Cheapest, Costs
+from netkrig_core.network.streams.notes import flow_notes, flow_problems, looks_like_streams
 from netkrig_core.network.trees import in_loops, spanning_forest
 from support.networks import lattice, random_lines
 from support.rivers import BRAID, FORK, grown, shaken, turned

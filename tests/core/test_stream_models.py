@@ -6,12 +6,12 @@ import pytest
 
 import netkrig_core as nk
 from netkrig_core.covariance.components.catchment import Catchment
-from netkrig_core.covariance.variogram import by_flow
+from netkrig_core.data.sites import sites_at
+from netkrig_core.inference.variogram import by_flow
 from netkrig_core.network.lines import as_lines
-from netkrig_core.network.measuring.line_measures import measures_of_lines
-from netkrig_core.network.sites import sites_at
-from netkrig_core.network.streams.remarks import flow_notes, flow_problems
+from netkrig_core.network.streams.notes import flow_notes, flow_problems
 from netkrig_core.support.progress import SILENT
+from netkrig_core.tasks.network_measures import measures_of_lines
 from support import rivers
 from support.reference import ROOT
 from support.rivers import BRAID, FORK, graph_of, grown, lines_above, shaken, turned

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netkrig_core as nk
-from netkrig_core.tables.labels import label, spreadsheet_safe
-from netkrig_core.tables.numbers import read_numbers, read_numbers_or_categories
+from netkrig_core.support.labels import label, spreadsheet_safe
+from netkrig_core.support.numbers import read_numbers, read_numbers_or_categories
 
 NAN = np.nan
 

@@ -10,14 +10,14 @@ from scipy.stats import multivariate_normal
 import netkrig_core as nk
 from netkrig_core.covariance.components.place import Place
 from netkrig_core.covariance.field import Chance
-from netkrig_core.covariance.timing import Timing
-from netkrig_core.fitting.auto.time_parts import time_parts
-from netkrig_core.fitting.searching.objective import Objective
-from netkrig_core.fitting.searching.space import Space
-from netkrig_core.observations import rows as observed
-from netkrig_core.scoring.in_time import at_the_next_time, in_gaps
+from netkrig_core.covariance.temporal_kernels import Timing
+from netkrig_core.data import observations as observed
+from netkrig_core.inference.objective import Objective
+from netkrig_core.inference.priors import Space
+from netkrig_core.inference.time_parts import time_parts
+from netkrig_core.inference.validation_in_time import at_the_next_time, in_gaps
 from netkrig_core.solvers.assembly import valid_values
-from netkrig_core.solvers.in_time import solver, states
+from netkrig_core.solvers.kalman import solver, states
 from netkrig_core.support.progress import SILENT
 from support.networks import random_sites
 from support.records import dense_prior, kriged, seasonal_values, visits

@@ -9,13 +9,12 @@ from scipy.sparse import identity
 from scipy.stats import multivariate_normal
 
 import netkrig_core as nk
+from netkrig_core.data.times.clock import YEAR, Clock
+from netkrig_core.data.times.reading import read_times, times_in_names
+from netkrig_core.data.times.requests import requested_times
+from netkrig_core.data.times.seasons import calendar_seasons, find_seasons
 from netkrig_core.posterior.summing.periods import over_a_period, trend_weights
 from netkrig_core.support.progress import SILENT
-from netkrig_core.times.clock import YEAR, Clock
-from netkrig_core.times.headings import times_in_names
-from netkrig_core.times.reading import read_times
-from netkrig_core.times.requests import requested_times
-from netkrig_core.times.seasons import calendar_seasons, find_seasons
 from support.networks import lattice, random_sites
 from support.records import SPELLINGS, kriged, seasonal_values, visits
 

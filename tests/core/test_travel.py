@@ -6,7 +6,7 @@ import pytest
 from shapely.geometry import LineString
 
 import netkrig_core as nk
-from netkrig_core.network.joining.traffic import read_directions, read_speeds
+from netkrig_core.network.joining.costs import read_directions, read_speeds
 
 
 def town(seed, origins, targets):

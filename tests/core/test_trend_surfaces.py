@@ -6,11 +6,11 @@ from scipy.optimize import curve_fit
 from scipy.spatial.distance import cdist
 
 import netkrig_core as nk
-from netkrig_core.interpolation.autocorrelated import AutocorrelatedTrend
-from netkrig_core.interpolation.diffusion import Diffusion
-from netkrig_core.interpolation.trend_surface import TrendSurface
-from netkrig_core.observations.rows import observe
-from netkrig_core.scoring.correlogram import correlogram
+from netkrig_core.data.observations import observe
+from netkrig_core.inference.diagnostics import correlogram
+from netkrig_core.tasks.interpolation.autocorrelated import AutocorrelatedTrend
+from netkrig_core.tasks.interpolation.diffusion import Diffusion
+from netkrig_core.tasks.interpolation.trend_surface import TrendSurface
 
 XY = np.random.default_rng(0).uniform(0, 1000, (60, 2))
 APART = cdist(XY, XY)

@@ -376,7 +376,7 @@ def test_a_file_that_is_cut_short_is_never_a_success(mine, name):
 
 
 def test_a_table_on_a_server_is_known_by_its_name_and_by_queries():
-    from netkrig.algorithms.reading.files.sources import server_table
+    from netkrig.algorithms.layers.sources import server_table
 
     plain = server_table("postgres", "dbname='g' host=a table=\"sites\" (geom)")
     named = server_table("postgres", 'host=b port=5 dbname=g table="public"."sites"')

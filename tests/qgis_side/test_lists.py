@@ -8,9 +8,9 @@ from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingExcepti
 from netkrig_core.covariance.catalogue import SPATIAL
 from netkrig_core.covariance.components.basis import BASES
 from netkrig_core.covariance.kernels import KERNELS
-from netkrig_core.interpolation.interpolators import METHODS
 from netkrig_core.likelihoods.catalogue import FAMILIES
 from netkrig_core.likelihoods.normal import TRANSFORMS
+from netkrig_core.tasks.interpolation.interpolators import METHODS
 from support.layers import run
 
 

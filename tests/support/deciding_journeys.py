@@ -3,13 +3,13 @@
 import numpy as np
 
 import netkrig_core as nk
-from netkrig_core.events.cells import cells_for
-from netkrig_core.events.fitting import fit_counted
-from netkrig_core.events.held_out import held_out_scores
-from netkrig_core.events.tally import count_events
 from netkrig_core.report.design import design_report
 from netkrig_core.report.events import EventRun, event_report
 from netkrig_core.support.progress import SILENT
+from netkrig_core.tasks.events.cells import cells_for
+from netkrig_core.tasks.events.fit import fit_counted
+from netkrig_core.tasks.events.held_out import held_out_scores
+from netkrig_core.tasks.events.tally import count_events
 
 from .journeys import SUBTITLE, few, pieces, scattered, town
 from .networks import lattice

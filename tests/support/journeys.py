@@ -11,39 +11,26 @@ from scipy.sparse import csr_matrix, identity
 from shapely.geometry import Polygon, box
 
 import netkrig_core as nk
-from netkrig_core.advice.verdict import kriging_verdict
-from netkrig_core.areal.borders import border_lines
-from netkrig_core.areal.graph import area_graph
-from netkrig_core.areal.inference.fitting import Budget
-from netkrig_core.areal.model_file import save_area_model
-from netkrig_core.areal.models.structures import MODELS
-from netkrig_core.areal.panel import log_rates, make_panel
-from netkrig_core.areal.polygons import Polygons
-from netkrig_core.areal.study import Options, study_areas
-from netkrig_core.areal.tables import link_pairs, long_cells
 from netkrig_core.covariance.components.basis import BASES
-from netkrig_core.covariance.variogram import by_direction, by_flow
+from netkrig_core.data.distances import Metric
+from netkrig_core.data.observations import observe
+from netkrig_core.data.placing.grid import grid_over
+from netkrig_core.data.placing.neighbours import Neighbourhood
+from netkrig_core.data.tables.sheet import Sheet
 from netkrig_core.example.simulated import example_data
-from netkrig_core.fitting.auto.comparison import compare, straight_line_baseline
-from netkrig_core.fitting.fit import fit_model
-from netkrig_core.fitting.mode import Method
-from netkrig_core.fitting.regions import leave_regions_out
-from netkrig_core.interpolation.autocorrelated import AutocorrelatedTrend
-from netkrig_core.interpolation.diffusion import Diffusion
-from netkrig_core.interpolation.interpolators import METHODS, Interpolator, Rule
-from netkrig_core.interpolation.trend_surface import TrendSurface
-from netkrig_core.network.distances import Metric
+from netkrig_core.inference.comparison import compare, straight_line_baseline
+from netkrig_core.inference.fit import fit_model
+from netkrig_core.inference.mode import Method
+from netkrig_core.inference.validation_by_regions import leave_regions_out
+from netkrig_core.inference.variogram import by_direction, by_flow
 from netkrig_core.network.lines import as_lines
-from netkrig_core.network.measuring.line_measures import measures_of_lines
-from netkrig_core.network.placing.grid import grid_over
-from netkrig_core.network.placing.neighbours import Neighbourhood
-from netkrig_core.network.streams.remarks import flow_notes
-from netkrig_core.observations.rows import observe
+from netkrig_core.network.streams.notes import flow_notes
 from netkrig_core.posterior.draws import simulate
 from netkrig_core.posterior.records import records_of
-from netkrig_core.posterior.summing.along import along_lines
+from netkrig_core.posterior.summing.blocks import block_means
+from netkrig_core.posterior.summing.lines import along_lines
 from netkrig_core.posterior.summing.periods import over_a_period, trend_weights
-from netkrig_core.posterior.summing.sums import block_means
+from netkrig_core.report.advice.verdict import kriging_verdict
 from netkrig_core.report.areas import area_report
 from netkrig_core.report.kriging.sections import KrigingRun, kriging_report
 from netkrig_core.report.matrix import matrix_report
@@ -53,10 +40,21 @@ from netkrig_core.report.validity import validity_report
 from netkrig_core.report.variogram import variogram_report
 from netkrig_core.support.progress import SILENT
 from netkrig_core.support.round_numbers import class_breaks
-from netkrig_core.tables.sheet import Sheet
-from netkrig_core.validity.candidate import Candidate
-from netkrig_core.validity.check import check_validity
-from netkrig_core.validity.variography import study_variogram
+from netkrig_core.tasks.areas.fit import Budget
+from netkrig_core.tasks.areas.graph import area_graph, border_lines
+from netkrig_core.tasks.areas.model_file import save_area_model
+from netkrig_core.tasks.areas.panel import link_pairs, log_rates, long_cells, make_panel
+from netkrig_core.tasks.areas.polygons import Polygons
+from netkrig_core.tasks.areas.structures import MODELS
+from netkrig_core.tasks.areas.study import Options, study_areas
+from netkrig_core.tasks.interpolation.autocorrelated import AutocorrelatedTrend
+from netkrig_core.tasks.interpolation.diffusion import Diffusion
+from netkrig_core.tasks.interpolation.interpolators import METHODS, Interpolator, Rule
+from netkrig_core.tasks.interpolation.trend_surface import TrendSurface
+from netkrig_core.tasks.network_measures import measures_of_lines
+from netkrig_core.tasks.validity.candidate import Candidate
+from netkrig_core.tasks.validity.check import check_validity
+from netkrig_core.tasks.validity.variography import study_variogram
 
 from .networks import RING, lattice
 from .records import seasonal_values, visits

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 
 import netkrig_core as nk
-from netkrig_core.network.sites import sites_at
+from netkrig_core.data.sites import sites_at
 
 RING = [(0, 0), (100, 0), (100, 100), (0, 100), (0, 0)]
 

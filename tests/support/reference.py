@@ -68,7 +68,7 @@ def alberta_raw():
 @cache
 def pems():
     """The sensors by the edge and fraction that MetricGraph was given."""
-    from netkrig_core.network.sites import sites_at
+    from netkrig_core.data.sites import sites_at
 
     lines, _ = read("pems/network.gpkg")
     network = nk.build_network(lines, junctions="ends", surface=nk.Ellipsoid())

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ....netkrig_core.observations.occasions import carried_over
+from ....netkrig_core.data.occasions import carried_over
+from ....netkrig_core.data.times.clock import Clock
 from ....netkrig_core.support.arrays import AnyArray, Floats, Indices, distinct_rows, expand
-from ....netkrig_core.tables.labels import label as spelled
-from ....netkrig_core.times.clock import Clock
-from ..layers import Layer
-from ..values import plain
-
-if TYPE_CHECKING:
-    from .targets import Targets
+from ....netkrig_core.support.labels import label as spelled
+from ...layers.layer import Layer
+from ...layers.values import plain
+from .targets import Targets
 
 _OF_A_VISIT = ("group", "effort")
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ....netkrig_core.network.placing.pieces import MOST_PIECES
-from ....netkrig_core.observations.rows import Observations
+from ....netkrig_core.data.observations import Observations
+from ....netkrig_core.data.placing.pieces import MOST_PIECES
+from ....netkrig_core.data.times.requests import requested_times, thinned
 from ....netkrig_core.support.arrays import Floats
 from ....netkrig_core.support.errors import TooLargeError
 from ....netkrig_core.support.notes import Note, counted, warning
-from ....netkrig_core.times.requests import requested_times, thinned
 from ...running.run import Run
 
 USUAL_TIMES, _USUAL_ROWS = 48, 500_000

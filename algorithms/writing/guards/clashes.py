@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ....netkrig_core.support.errors import NetKrigError
-from ...reading.files.datasets import contents_of
-from ...reading.files.sources import Store, server_table, stores_of
+from ...files.datasets import contents_of
+from ...files.destination import Destination
+from ...layers.sources import Store, server_table, stores_of
 from ...running.run import Run
-from .destinations import Destination, server_uri
+from .destinations import server_uri
 
 _FROM_FILES = ("source", "file", "extent", "raster", "vector", "multilayer")
 

@@ -14,10 +14,11 @@ from qgis.core import (
 )
 
 from ....netkrig_core.support.notes import listing, warning
-from ...reading.files.datasets import SQLITE_DRIVERS, STYLE_TABLE, contents_of, opened, query
+from ...files.datasets import SQLITE_DRIVERS, STYLE_TABLE, contents_of, opened, query
+from ...files.destination import Destination
 from ...running.run import Run
 from .clashes import require_apart, same_place
-from .destinations import SHAPEFILE, Destination, destination_of, server_uri
+from .destinations import SHAPEFILE, destination_of, server_uri
 from .rehearsal import as_rehearsed, scratch_beside
 
 # What an earlier file may have had beside it, and is removed with it.

@@ -21,12 +21,13 @@ from qgis.core import (
 )
 
 from ....netkrig_core.support.errors import CancelledError, NetKrigError
+from ...files.datasets import shape_of
+from ...files.destination import Destination
+from ...layers.values import new_field
 from ...parameters import definitions as define
-from ...reading.files.datasets import shape_of
 from ...running.run import Run
-from ..features import new_field, write_to
+from ..features import write_to
 from ..shapes import Shapes
-from .destinations import Destination
 
 
 @contextmanager

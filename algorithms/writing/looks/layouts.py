@@ -38,12 +38,12 @@ from qgis.PyQt.QtGui import QFont
 
 from ....netkrig_core.support.arrays import Floats
 from ....netkrig_core.support.errors import NetKrigError
+from ....netkrig_core.support.labels import label
 from ....netkrig_core.support.notes import listing
 from ....netkrig_core.support.palette import ERRORS, VALUES
 from ....netkrig_core.support.round_numbers import round_step
-from ....netkrig_core.tables.labels import label
-from ...reading.values import plain
-from ...running.translation import tr
+from ...layers.values import plain
+from ...parameters.translation import tr
 from . import styles
 from .presenting import RESULT_PROPERTY, numbered
 

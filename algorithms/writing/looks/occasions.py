@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qgis.core import QgsExpression
 
+from ....netkrig_core.data.times.clock import UNITS, Clock, as_moments, days_of
 from ....netkrig_core.support.arrays import AnyArray, Floats
-from ....netkrig_core.tables.labels import natural_order
-from ....netkrig_core.times.clock import UNITS, Clock, as_moments, days_of
+from ....netkrig_core.support.labels import natural_order
 from ..sinks import Written
 from .timeline import Timeline
 

@@ -18,7 +18,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QTimer
 
-from ...reading.files.sources import source_layer
+from ...layers.sources import source_layer
 from ...running.run import Run
 from .stored_styles import store_styles
 from .styles import Style

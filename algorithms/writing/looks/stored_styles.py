@@ -15,11 +15,11 @@ from qgis.PyQt.QtXml import QDomDocument
 from ....netkrig_core.support.errors import NetKrigError
 from ....netkrig_core.support.files import write_atomically
 from ....netkrig_core.support.notes import warning
-from ...reading.files.datasets import SQLITE_DRIVERS, STYLE_TABLE, opened, query
+from ...files.datasets import SQLITE_DRIVERS, STYLE_TABLE, opened, query
+from ...files.destination import Destination
 from ...running.run import Run
 from ..features import reopened
 from ..guards.clashes import same_place
-from ..guards.destinations import Destination
 from .styles import Style
 
 _MARK = "Made by NetKrig"

@@ -7,11 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...network.distances import distances_from
-from ...network.sites import Sites
+from ...data.distances import distances_from
+from ...data.sites import Sites
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError, require_choice
 from ...support.notes import Note
+from ...support.parameter import Values
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..eigenmaps import spectral_basis
@@ -19,15 +20,16 @@ from ..field import Field, Towards
 from ..kernels import KERNELS, gaussian
 from ..knots import choose_knots
 from ..low_rank import ToppedUpField
-from ..parameters import Values, range_parameter
-from .basis_scales import polynomials, wavelets
-from .basis_shapes import (
+from ..parameters import range_parameter
+from .basis_functions import (
     NetworkMesh,
     Shape,
     planar_fourier,
     planar_hats,
     planar_thin_plate,
+    polynomials,
     remembering,
+    wavelets,
 )
 from .resistance import Resistance
 

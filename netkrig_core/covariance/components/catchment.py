@@ -9,13 +9,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
+from ...data.sites import Sites, as_on_streams
 from ...linalg.triangle import packed, unpacked
-from ...network.sites import Sites, as_on_streams
 from ...support.arrays import Floats
+from ...support.parameter import Values
 from ...support.progress import Progress
 from ..component import Component, Term
 from ..field import Field, Towards
-from ..parameters import Values, straight_range
+from ..parameters import straight_range
 
 # exp(-h) is the mean of Gaussian kernels whose widths are half-normal; these are four quantiles.
 _WIDTHS = ndtri(0.5 + (np.arange(4) + 0.5) / 8)

@@ -9,17 +9,18 @@ from typing import ClassVar
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
+from ...data.placing.classes import UNKNOWN
+from ...data.sites import Sites
 from ...linalg.triangle import packed_pairs
-from ...network.placing.classes import UNKNOWN
-from ...network.sites import Sites
 from ...support.arrays import Floats, Indices, lengths
+from ...support.parameter import Values
 from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term
 from ..field import AtTargets, Field, Towards
 from ..isotropic import PlanarField, WithinClasses, straight_pairs
 from ..kernels import decayed
 from ..low_rank import LowRankField
-from ..parameters import Values, straight_range
+from ..parameters import straight_range
 
 _HEADING_LOOK = 50.0  # m either way along the route
 _TURN = 0.6  # in ranges: the radius of the circle that headings lie on

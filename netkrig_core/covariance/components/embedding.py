@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ...data.distances import distance_matrix, distances_from
+from ...data.sites import Sites
 from ...linalg.triangle import packed
-from ...network.distances import distance_matrix, distances_from
-from ...network.sites import Sites
 from ...support.arrays import Floats, Indices
 from ...support.errors import NetKrigError
 from ...support.notes import Note

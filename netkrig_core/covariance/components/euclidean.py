@@ -10,12 +10,13 @@ from typing import ClassVar
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
+from ...data.sites import Sites
 from ...linalg.triangle import packed_pairs
-from ...network.sites import Sites
 from ...network.surface import stretched
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError
 from ...support.notes import Note
+from ...support.parameter import Parameter, Values
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Towards
@@ -23,7 +24,7 @@ from ..isotropic import PlanarField, straight_pairs
 from ..kernels import KERNELS
 from ..knots import distinct_places, spread_rows
 from ..low_rank import ToppedUpField
-from ..parameters import Parameter, Values, straight_range
+from ..parameters import straight_range
 
 # All the straight-line fields of a model have the one anisotropy.
 _ANISOTROPY = (

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ...network.sites import Sites
+from ...data.sites import Sites
 from ...support.arrays import AnyArray, Floats
 from ...support.errors import TooLargeError
 from ...support.progress import Progress

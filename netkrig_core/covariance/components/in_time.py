@@ -8,14 +8,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...network.sites import Sites
+from ...data.sites import Sites
 from ...support.arrays import Indices
+from ...support.parameter import Parameter, Values
 from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term
 from ..field import Field
 from ..low_rank import LowRankField
-from ..parameters import Parameter, Values
-from ..timing import Timing
+from ..temporal_kernels import Timing
 
 _AT_ONCE = 1e200  # a rate that forgets between any two times
 

@@ -8,7 +8,7 @@ from typing import Callable, ClassVar, cast
 
 import numpy as np
 
-from ...network.sites import Sites
+from ...data.sites import Sites
 from ...network.streams.orders import place_in_river
 from ...support.arrays import Floats, Indices
 from ...support.progress import Progress

@@ -9,17 +9,18 @@ from typing import ClassVar
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
+from ...data.distances import distances_from, norm_of
+from ...data.sites import Sites
 from ...linalg.triangle import packed_pairs
-from ...network.distances import distances_from, norm_of
-from ...network.sites import Sites
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError
+from ...support.parameter import Parameter, Values
 from ...support.progress import Progress
 from ..component import Component, Term
 from ..field import Field, Towards
 from ..isotropic import IsotropicField
 from ..kernels import matern
-from ..parameters import Parameter, Values, range_parameter
+from ..parameters import range_parameter
 
 _NORM = Parameter("norm", (1.0, 100.0), (1.2, 4.0), (1.0, 1e6))
 _POWER = Parameter("power", (0.2, 2.0), (0.7, 1.9), (0.01, 2.0))

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ...network.placing.places import Places
-from ...network.sites import Sites
+from ...data.placing.places import Places
+from ...data.sites import Sites
 from ...support.arrays import AnyArray, Floats, Indices, equal_pairs
 from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term

@@ -8,18 +8,19 @@ from typing import ClassVar
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...network.distances import distances_from
-from ...network.sites import Sites
+from ...data.distances import distances_from
+from ...data.sites import Sites
 from ...support.arrays import Floats
 from ...support.errors import require_choice
 from ...support.notes import Note
+from ...support.parameter import Parameter, Values
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field
 from ..kernels import KERNELS, Kernel
 from ..knots import choose_knots
 from ..low_rank import ToppedUpField
-from ..parameters import Parameter, Values, range_parameter
+from ..parameters import range_parameter
 
 USUAL_KNOTS = 300
 KNOT_KERNELS = ("same", "independent", *KERNELS)

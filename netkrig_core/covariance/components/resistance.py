@@ -8,16 +8,16 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...data.distances import distance_matrix, distances_from
+from ...data.sites import Sites
 from ...linalg.triangle import packed
-from ...network.distances import distance_matrix, distances_from
-from ...network.sites import Sites
 from ...support.arrays import CHUNK_CELLS, Floats
+from ...support.parameter import Parameter
 from ...support.progress import Progress
 from ..component import Component, Term
 from ..field import Towards
 from ..isotropic import IsotropicTerm
 from ..kernels import Kernel
-from ..parameters import Parameter
 
 MOST_DISTANCES = 40_000_000  # distances from the sites to the junctions
 _ROUGH_POWER = Parameter("power", (0.2, 1.0), (0.5, 1.0), (0.01, 1.0))

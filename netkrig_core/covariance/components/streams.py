@@ -10,20 +10,21 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
+from ...data.distances import distance_matrix, distances_by
+from ...data.sites import Sites, as_on_streams
 from ...linalg.triangle import packed
-from ...network.distances import distance_matrix, distances_by
-from ...network.sites import Sites, as_on_streams
 from ...network.streams.flow import Streams
 from ...network.trees import in_loops
 from ...support.arrays import Floats
+from ...support.parameter import Values
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated, Towards
-from ..parameters import Values, first_at_each_place, gap_and_extent, range_parameter
-from ..sparse.arcs import Arcs, ArcSpans
+from ..parameters import first_at_each_place, gap_and_extent, range_parameter
 from ..sparse.cascade import Cascade, CascadeField
 from ..sparse.markov_field import MarkovField, StateSpace
 from ..sparse.range_table import MOST_TABULATED_SITES, USUAL_STEP, interpolated
+from ..sparse.spans import Arcs, ArcSpans
 
 # From a range to the covariances of a fixed set of pairs.
 Pairs = Callable[[float], Floats]

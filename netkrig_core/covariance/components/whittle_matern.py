@@ -7,18 +7,19 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...data.sites import Sites
 from ...linalg.triangle import diagonal_cells, packed
-from ...network.sites import Sites
-from ...network.skeleton import MOST_SITES_PER_SPAN, Skeleton
 from ...support.arrays import Floats
 from ...support.errors import TooLargeError
 from ...support.notes import Note, warning
+from ...support.parameter import Parameter, Values
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated
-from ..parameters import Parameter, Values, first_at_each_place, gap_and_extent, range_parameter
+from ..parameters import first_at_each_place, gap_and_extent, range_parameter
 from ..sparse.markov_field import SHORTEST_SPAN, MarkovField, StateSpace
 from ..sparse.range_table import MOST_TABULATED_SITES, interpolated
+from ..sparse.spans import MOST_SITES_PER_SPAN, Skeleton
 
 MOST_SPANS = {1: 3_000_000, 2: 600_000}
 MOST_PAIRS_IN_SPANS = 30_000_000

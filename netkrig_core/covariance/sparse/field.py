@@ -8,7 +8,7 @@ from typing import Any
 
 from scipy.sparse import csr_matrix
 
-from ...network.sites import Sites
+from ...data.sites import Sites
 from ...support.arrays import Floats
 from ..field import Field
 

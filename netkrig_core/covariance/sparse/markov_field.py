@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix, diags
 
+from ...data.distances import MOST_CELLS
+from ...data.sites import Sites
 from ...linalg.sparse_factor import SparseFactor, good_order, sandwich
-from ...network.distances import MOST_CELLS
-from ...network.sites import Sites
 from ...support.arrays import Floats, Indices, boundaries, chunks, equal_pairs, positions
 from ...support.errors import TooLargeError
 from ...support.progress import Progress

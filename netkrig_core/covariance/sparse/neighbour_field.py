@@ -13,11 +13,11 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags, identity
 from scipy.spatial import cKDTree
 
-from ...network.sites import Sites
+from ...data.sites import Sites
 from ...support.arrays import Floats, Indices, Mask, chunks, diagonal_of, positions
 from ..field import Towards
 from ..isotropic import PlanarField, WithinClasses
-from ..sequential import ROUGHNESS
+from ..vecchia import ROUGHNESS
 from .field import Placed, SparseField
 
 NEIGHBOURS = 16

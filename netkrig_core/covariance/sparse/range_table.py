@@ -8,7 +8,7 @@ import numpy as np
 
 from ...linalg.triangle import weighted_sum
 from ...support.arrays import Floats
-from ...support.parallel import in_parallel
+from ...support.threads import in_parallel
 
 MOST_TABULATED_SITES = 1500
 USUAL_STEP = 0.75

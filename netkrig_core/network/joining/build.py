@@ -19,23 +19,28 @@ from ...support.arrays import (
     pair_keys,
 )
 from ...support.errors import NetKrigError, require_choice
+from ...support.labels import class_names, name_keys
 from ...support.notes import Note, counted, figure, warning
 from ...support.progress import SILENT, Progress
-from ...tables.labels import class_names
-from ..graph import Network
 from ..lines import Lines, as_lines, falls_of, per_feature
-from ..placing.matching import name_keys
-from ..placing.snaps import farthest_snap
-from ..sites import locate
+from ..network import Network
+from ..snapping import coordinates_of, farthest_snap, require_overlap
 from ..surface import Plane, Surface
 from . import noding
+from .costs import Tariff
 from .gaps import GapFinder, Gaps, close_gaps
-from .levels import level_numbers
 from .problems import Problems, combine, problems_of
 from .sketch import Sketch
-from .tariff import Tariff
 
+_ON_THE_GROUND = ("", "0", "no", "n", "false", "f", "none")
 _NO_LINES = "There is no line with any length. Check the layer's filter and selection."
+
+
+def level_numbers(cells: Iterable[object]) -> Indices:
+    """0 for the ground, and one other number for each other text."""
+    names = class_names(cells)
+    codes = np.unique(names, return_inverse=True)[1]
+    return np.where(np.isin(names, _ON_THE_GROUND), 0, codes + 1)
 
 
 def build_network(
@@ -159,11 +164,14 @@ def _checked_flow(flow: ArrayLike, network: Network) -> Floats:
 
 
 def _checked_outlets(outlets: ArrayLike, network: Network) -> Floats:
-    marks = locate(outlets, network)
-    if marks.snap.max() > farthest_snap(network):
-        x, y = marks.xy[marks.snap.argmax()]
+    xy = coordinates_of(outlets)
+    plane = network.surface.flatten(xy, network.centre)
+    require_overlap(plane, network.plane, "the lines", 0.1)
+    snap = network.segment_index.nearest(plane)[2]
+    if snap.max() > farthest_snap(network):
+        x, y = xy[snap.argmax()]
         raise NetKrigError(f"The outlet at ({x:.10g}, {y:.10g}) is nowhere near the lines.")
-    return marks.xy
+    return xy
 
 
 def _duplicates(sketch: Sketch, ends: Indices, line: Indices, kept_line: Indices) -> Problems:

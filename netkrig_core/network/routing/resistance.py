@@ -12,8 +12,8 @@ from scipy.sparse import csr_matrix
 
 from ...linalg.sparse_factor import SparseFactor
 from ...support.arrays import Floats, Indices, chunks, equal_pairs, linked_groups
-from ...support.parallel import in_parallel
 from ...support.progress import Progress
+from ...support.threads import in_parallel
 from .shortest import Reach
 
 

@@ -1,25 +1,21 @@
-"""Which edge drains into which, and each one's share of the flow."""
+"""Which edge drains into which, each one's share of the flow, and what lies upstream of it."""
 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix, identity
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
-from ...support.arrays import Floats, Indices, Mask, least_per_group, positions
-from ..trees import circles, depths
+from ...support.arrays import Floats, Indices, Mask, follow, least_per_group, positions
+from ..graph import Graph
+from ..routing.shortest import Router
+from ..trees import Forest, circles, depths
 from .catchments import Catchments
-from .channels import MainChannels
-from .clouds import Clouds
 from .direction import direction_of
 from .runs import Joints, overshoots
-
-if TYPE_CHECKING:
-    from ..graph import Network
 
 _LEAST_SHARE = 1e-12
 
@@ -31,7 +27,7 @@ class Streams:
     Older model files take the lines `as_drawn`, in each piece where they only ever join.
     """
 
-    def __init__(self, network: Network, *, as_drawn: bool = False) -> None:
+    def __init__(self, network: Graph, *, as_drawn: bool = False) -> None:
         self.network, self.joints, self._as_drawn = network, Joints(network), as_drawn
         self.direction = direction_of(network, self.joints)
         self.runs_back = self._drawn() if as_drawn else self.direction.runs_back
@@ -162,3 +158,69 @@ class Streams:
         is_tangled = (np.bincount(top)[top] > 1) | (circle[top] == circle[bottom])
         is_tangled = np.isin(network.component, network.component[is_tangled])
         return np.where(is_tangled, self.direction.runs_back, runs_back)
+
+
+class MainChannels:
+    def __init__(self, streams: Streams, main_arms: Indices) -> None:
+        self._streams, self._main_arms, edge = streams, main_arms, positions(len(streams.top))
+        outflow = np.full(streams.node_count, -1)
+        outflow[streams.top[main_arms]] = main_arms
+        self._below = np.where(streams.is_last, edge, outflow[streams.bottom])
+        self._forest = Forest(self._below)
+        self._log_value = self._down_from(np.log(streams.share))
+        self._cost_below = self._down_from(streams.network.cost)
+
+    @cached_property
+    def outlet_distance(self) -> Floats:
+        """From each edge's top."""
+        return self._down_from(self._streams.network.length)
+
+    @cached_property
+    def router(self) -> Router:
+        """With the edges as they are drawn, and the other arms cut off at their tops."""
+        streams = self._streams
+        top = streams.node_count + positions(len(streams.top))
+        top[self._main_arms] = streams.top[self._main_arms]
+        ends = np.where(streams.runs_back, (streams.bottom, top), (top, streams.bottom)).T
+        ends = np.unique(ends.ravel(), return_inverse=True)[1].reshape(-1, 2)
+        return Router(ends, streams.network.cost)
+
+    def height(self, edge: Indices, offset: Floats) -> Floats:
+        """The cost of the way to the outlet."""
+        passed = self._streams.from_top(edge, offset) * self._streams.network.cost[edge]
+        return self._cost_below[edge] - passed
+
+    def weights(self, one: Indices, other: Indices) -> Floats:
+        """`sqrt(smaller additive value / larger)` for edges on one channel, and otherwise 0."""
+        gap = np.abs(self._log_value[one] - self._log_value[other])
+        is_connected: Mask = self._forest.holds(one, other) | self._forest.holds(other, one)
+        return np.exp(-gap / 2) * is_connected
+
+    def _down_from(self, values: Floats) -> Floats:
+        """Summed over each edge and those below it."""
+        last, sums = follow(self._below, values * ~self._streams.is_last)
+        return sums + values[last]
+
+
+class Clouds:
+    def __init__(self, streams: Streams) -> None:
+        self._streams, self._origin = streams, streams.network.plane.mean(axis=0)
+        count = len(streams.top)
+        whole = self._moments(positions(count), np.ones(count))
+        self._above = np.column_stack([streams.catchments.sums(column) for column in whole.T])
+        self._above[streams.is_source] = 0.0
+
+    def above(self, edge: Indices, offset: Floats) -> tuple[Floats, Floats]:
+        """Their centre, and their variance about it along either axis."""
+        moments = self._above[edge] + self._moments(edge, self._streams.from_top(edge, offset))
+        centre = moments[:, 1:3] / moments[:, :1]
+        return centre, np.maximum(moments[:, 3] / moments[:, 0] - (centre**2).sum(axis=1), 0.0) / 2
+
+    def _moments(self, edge: Indices, part: Floats) -> Floats:
+        """Of each edge's upper part, by Simpson's rule: the sums of 1, x, y and x² + y²."""
+        network, total = self._streams.network, np.zeros((len(edge), 4))
+        for fraction, weight in zip(np.linspace(0, 1, 5), np.array([1, 4, 2, 4, 1]) / 12):
+            down = np.where(self._streams.runs_back[edge], 1 - fraction * part, fraction * part)
+            xy = network.plane_at(edge, down * network.length[edge]) - self._origin
+            total += weight * np.column_stack([np.ones(len(xy)), xy, (xy**2).sum(axis=1)])
+        return total * (part * network.length[edge] + 1e-3)[:, None]

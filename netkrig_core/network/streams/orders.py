@@ -8,7 +8,7 @@ import numpy as np
 
 from ...support.arrays import AnyArray, Floats, Indices, least_per_group
 from .flow import Streams
-from .remarks import turned_edges
+from .notes import turned_edges
 
 
 def strahler_orders(streams: Streams) -> Indices:

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...support.arrays import Floats, Indices, Mask, lengths, linked_groups, pair_keys, positions
 from ..chains import string_together
-
-if TYPE_CHECKING:
-    from ..graph import Network
+from ..graph import Graph
 
 
-def overshoots(network: Network) -> Mask:
+def overshoots(network: Graph) -> Mask:
     degree = np.bincount(network.ends.ravel())[network.ends]
     is_short = network.length <= 2 * network.tolerance
     return is_short & (degree.min(axis=1) == 1) & (degree.max(axis=1) > 2)
@@ -25,7 +22,7 @@ class Joints:
     no direction or size of their own, and each junction belongs to a `knot`.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Graph) -> None:
         feature, is_short = network.edges.feature, network.length <= 2 * network.tolerance
         has_more = np.bincount(feature, ~is_short & ~network.is_link)[feature] > 0
         is_overshoot = overshoots(network)
@@ -46,7 +43,7 @@ class Runs:
     `ends[i, 0]` to `ends[i, 1]`. Arrays for both ends are indexed by `2 * run + side`.
     """
 
-    def __init__(self, network: Network, joints: Joints) -> None:
+    def __init__(self, network: Graph, joints: Joints) -> None:
         self._network, self.edges = network, np.flatnonzero(~joints.is_joint)
         knot = joints.knot[network.ends[self.edges]].ravel()
         half = positions(len(knot))

@@ -13,9 +13,9 @@ from typing import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from ...observations.rows import Observations
-from ...scoring.cross_validation import CrossValidation
+from ...data.observations import Observations
 from ...support.arrays import Floats
+from ..scores import CrossValidation
 
 LONGEST_SHIFT = 0.25  # of the links' usual error: it costs a 90% interval one point of coverage
 

@@ -5,31 +5,15 @@ One measurement's error holds the noise whole, whatever it is made of. A mean's 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from ...covariance.parameters import first_at_each_place
-from ...observations.rows import Observations
+from ...data.observations import Observations
 from ...support.arrays import Floats
-
-if TYPE_CHECKING:
-    from ...scoring.cross_validation import CrossValidation
-    from ..prediction import Forecast
-
-
-@dataclass(frozen=True)
-class Doubts:
-    """The variance has so many degrees of `freedom`, and what varies within `grain` metres was not
-    seen. `level` is the error, on the link's scale, that comes of making the means add up.
-    """
-
-    freedom: float = np.inf
-    grain: float = 0.0
-    level: float = 0.0
+from ..prediction import Doubts, Forecast
+from ..scores import CrossValidation
 
 
 def doubts_of(data: Observations, balanced: CrossValidation | None) -> Doubts:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...network.sites import Sites
+from ...data.sites import Sites
 from ...support.arrays import Floats, Mask
 from ..posterior import Posterior
 from ..support import Support

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags, hstack
 from scipy.special import ndtri
 
+from ...data.times.seasons import can_show, harmonics_of
 from ...support.arrays import Floats, chunks
 from ...support.errors import NetKrigError
 from ...support.levels import require_level
 from ...support.progress import Progress
-from ...times.seasons import can_show, harmonics_of
 from ..corrections.doubts import slopes_of_means
 from ..prediction import Forecast
-from .along import with_shared_errors
+from .lines import with_shared_errors
 
 
 def trend_weights(times: Floats, periods: Sequence[float], unit: float) -> Floats:

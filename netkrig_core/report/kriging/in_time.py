@@ -7,12 +7,12 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...model import Model
+from ...data.times.clock import Clock
+from ...inference.model import Model
 from ...posterior.records import Records
-from ...scoring.cross_validation import CrossValidation
+from ...posterior.scores import CrossValidation
 from ...support.notes import figure
 from ...support.palette import BLUE, INK
-from ...times.clock import Clock
 from ..canvas import grid
 from ..page import Block, Picture, Table
 

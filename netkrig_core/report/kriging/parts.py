@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...advice.estimates import part_label
 from ...covariance.components.measures import Slopes
-from ...model import Model
+from ...inference.model import Model
 from ...posterior.parts import part_means, slopes_of
 from ...support.notes import figure
+from ..advice.estimates import part_label
 from ..page import Block, Table
 
 _MOST_ROWS = 30

@@ -7,19 +7,37 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from ...advice.extremes import peaks, worst_fits
-from ...model import Model
-from ...network.sites import Sites
+from ...data.sites import Sites
+from ...inference.model import Model
 from ...network.surface import Ellipsoid
 from ...posterior.prediction import Prediction
-from ...support.arrays import Indices
+from ...support.arrays import Floats, Indices, diagonal_of, lengths
 from ...support.notes import figure
 from ..page import Block, Table
 
+_APART = 0.04  # of the map's diagonal
 Namer = Callable[[Indices], Sequence[str]]
-
 _EXTREMES, _WORST = 5, 8
 _SURPRISING = 0.01  # the chance of any error as large
+
+
+def peaks(values: Floats, places: Floats, count: int) -> Indices:
+    """The highest that are not NaN, each well away from the higher ones."""
+    left, reach, found = np.nan_to_num(values, nan=-np.inf), _APART * diagonal_of(places), []
+    for _ in range(count):
+        if left.max() > -np.inf:
+            found.append(int(np.argmax(left)))
+            left[lengths(places - places[found[-1]]) <= reach] = -np.inf
+    return np.array(found, np.intp)
+
+
+def worst_fits(model: Model, count: int) -> tuple[Indices, Floats]:
+    """The worst row of each of the worst places, and its error in standard errors."""
+    check = model.validation
+    rows, z = np.flatnonzero(check.scored), check.surprise
+    order = np.argsort(-np.abs(z), kind="stable")
+    order = order[np.sort(np.unique(model.data.place[rows[order]], return_index=True)[1])][:count]
+    return rows[order], z[order]
 
 
 def extreme_blocks(targets: Sites, prediction: Prediction, names: Namer | None) -> list[Block]:

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from ...covariance.variogram import binned
-from ...model import Model
-from ...network.distances import distance_matrix
+from ...data.distances import distance_matrix
+from ...data.occasions import occasion_of
+from ...data.sites import Sites
+from ...inference.model import Model
+from ...inference.variogram import binned
 from ...network.lines import Lines
-from ...network.sites import Sites
-from ...observations.occasions import occasion_of
 from ...posterior.prediction import Prediction
-from ...scoring.cross_validation import CrossValidation
+from ...posterior.scores import CrossValidation
 from ...support.arrays import Floats, Indices, distinct_rows
 from ...support.errors import NetKrigError
 from ...support.palette import BLUE, ERRORS, GREY, INK, ORANGE, VALUES

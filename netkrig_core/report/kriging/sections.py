@@ -9,25 +9,23 @@ from functools import cached_property
 
 import numpy as np
 
-from ...advice.estimates import label_of, settings_of
-from ...advice.write_up import corrections_in_words, kriging_methods, references_in
 from ...covariance.components.reduced_rank import ReducedRank
-from ...fitting.auto.comparison import Trial
-from ...model import Model
+from ...data.sites import Sites
+from ...inference.comparison import Trial
+from ...inference.model import Model
 from ...network.lines import Lines
-from ...network.sites import Sites
 from ...posterior.prediction import Prediction
 from ...posterior.records import Records
-from ...scoring.cross_validation import CrossValidation
+from ...posterior.scores import CrossValidation
 from ...support.arrays import Floats, Indices
-from ...support.findings import Finding
-from ...support.notes import Note, figure
+from ...support.notes import Finding, Note, figure
 from ...support.progress import Progress
-from ..flow import flow_blocks
+from ..advice.estimates import label_of, settings_of
+from ..advice.write_up import corrections_in_words, kriging_methods, references_in
+from ..maps import flow_blocks
 from ..page import Block, Passage, Picture, Report, Section, Table, render
 from . import plots
-from .checks import model_checks
-from .covariates import covariate_blocks
+from .covariates import covariate_blocks, model_checks
 from .in_time import time_blocks
 from .parts import parts_blocks
 from .places import Namer, extreme_blocks, worst_blocks

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ...model import Model
+from ...inference.model import Model
 from ...solvers.assembly import solver_for
 from ...solvers.regression import Regression, StandIns
 

@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from ...covariance.components.measures import Measures
-from ...network.graph import Network
-from ...network.measuring import measures
-from ...network.measuring.betweenness import Betweenness
-from ...network.sites import Sites
+from ...data.sites import Sites
+from ...network import measures
+from ...network.betweenness import Betweenness
+from ...network.network import Network
 from ...support.arrays import Floats, Indices
 from ...support.progress import SILENT, Progress
 
@@ -37,7 +37,7 @@ class SampledMeasures(Measures):
 
 class _Measures(measures.Measures):
     def __init__(self, network: Network) -> None:
-        super().__init__(network)
+        super().__init__(network, network.routes)
         self.betweenness: _Betweenness = _Betweenness(network)
 
     def at(self, edge: Indices, offset: Floats) -> dict[str, Floats]:

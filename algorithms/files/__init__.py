@@ -1,0 +1,1 @@
+"""Files on disk as GDAL sees them, and where an output goes."""

@@ -1,1 +1,0 @@
-"""What a statistician would say of a fit, without pictures."""

@@ -1,1 +1,0 @@
-"""Covariance between neighbouring areas (Christensen and Hoff 2022)."""

@@ -1,1 +1,0 @@
-"""The posterior of a model of the areas: sampled, or approximated."""

@@ -1,1 +1,0 @@
-"""The spatial correlation of each model of the areas, with its priors."""

@@ -1,0 +1,1 @@
+"""What a model is fitted to: sites, tables, times and observations."""

@@ -1,0 +1,330 @@
+"""The rows that a model is fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
+
+from ..likelihoods.likelihood import Likelihood, Outcomes
+from ..likelihoods.normal import Normal, scales_for
+from ..network.surface import central_point
+from ..support.arrays import AnyArray, Floats, Indices, boundaries, distinct_rows
+from ..support.errors import NetKrigError
+from ..support.notes import Note, counted, figure, warning
+from .placing.places import Places
+from .sites import Sites
+from .suspects import suspect_values
+from .times.clock import are_strays
+from .trend import MOST_CATEGORIES, Columns, Trend, as_columns, has_value
+
+MOST_INVERTED = 2500  # rows in time, for which all of Σ⁻¹ is quick
+_ROWS_TO_REFIT, _FEWEST_FOLDS = 60_000, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The complete rows; `rows` gives their positions in what was offered.
+
+    `measured` are the values as given, and `side` marks those that are only limits. `values` are
+    on the link's scale: exact for plain measurements, and otherwise a first guess.
+    """
+
+    sites: Sites
+    values: Floats
+    covariates: Columns
+    trend: Trend
+    rows: Indices
+    notes: tuple[Note, ...]
+    measured: Floats
+    side: AnyArray
+    likelihood: Likelihood
+    is_pooled: bool = True  # rows at one spot share one site of each field
+    source: Indices | None = None  # if copies were dropped: each earlier row's position here
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: AnyArray) -> Observations:
+        covariates = {name: column[rows] for name, column in self.covariates.items()}
+        sites, values, side = self.sites.take(rows), self.measured[rows], self.side[rows]
+        taken = observe(sites, values, covariates, likelihood=self.likelihood, side=side)
+        return replace(taken, is_pooled=self.is_pooled)
+
+    def with_copies(self, column: AnyArray) -> AnyArray:
+        """From a value for each row to one for each row before copies were dropped."""
+        return column if self.source is None else column[self.source]
+
+    def on_scale(self, likelihood: Likelihood) -> Observations:
+        links = _links(self.outcomes, likelihood)
+        return replace(self, values=links, likelihood=likelihood).with_suspects()
+
+    @property
+    def suspects(self) -> list[Note]:
+        judged = self.measured if self.likelihood.is_whole else self.values
+        return suspect_values(judged, self.measured, self.covariates, self.sites.labels)
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether a value is probably a slip."""
+        return any(note.is_alarm for note in self.suspects)
+
+    def with_suspects(self) -> Observations:
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *self.suspects))))
+
+    @cached_property
+    def has_classes(self) -> bool:
+        return len(set(self.sites.kind)) > 1
+
+    @property
+    def effort(self) -> Floats:
+        return self.sites.effort if len(self.sites.effort) else np.ones(len(self))
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        return Outcomes(self.measured, self.effort, self.side)
+
+    @cached_property
+    def indirect(self) -> Indices:
+        """The rows whose link was not measured."""
+        return np.flatnonzero((self.side != 0) | (not self.likelihood.is_normal))
+
+    @cached_property
+    def replicates(self) -> dict[str, Indices]:
+        """Each one's rows, in the order of their spots."""
+        if not len(self.sites.replicate):
+            return {}
+        names, replicate = np.unique(self.sites.replicate, return_inverse=True)
+        order = np.lexsort((self.spot, replicate))
+        return dict(zip(names.tolist(), np.split(order, boundaries(np.bincount(replicate))[1:-1])))
+
+    @cached_property
+    def spot(self) -> Indices:
+        """A number shared by the rows that no component can tell apart."""
+        is_pooled = self.is_pooled or len(self.sites.replicate)
+        return self.sites.positions[1] if is_pooled else np.arange(len(self))
+
+    @cached_property
+    def spots(self) -> Sites:
+        """The sites that components are bound to."""
+        return self.sites if self.spot.max() + 1 == len(self) else self.sites.positions[0]
+
+    @cached_property
+    def place(self) -> Indices:
+        """A number shared by the rows that are left out together: one place's, in one replicate."""
+        return distinct_rows(Places(self.spots).label[self.spot], self.sites.replicate)[1]
+
+    @property
+    def has_times(self) -> bool:
+        return len(self.sites.time) > 0
+
+    @cached_property
+    def times(self) -> Floats:
+        return np.unique(self.sites.time)
+
+    @cached_property
+    def visit(self) -> Indices:
+        """A number shared by the rows at one place and one time."""
+        return distinct_rows(self.place, self.sites.time)[1] if self.has_times else self.place
+
+    @property
+    def is_short_record(self) -> bool:
+        """Whether Σ⁻¹ is the cheaper way to leave places out. It costs a solve for each row, and
+        filtering again costs about three for each place, in each fold.
+        """
+        return len(self) <= max(MOST_INVERTED, 3 * _FEWEST_FOLDS * self.place_count)
+
+    @cached_property
+    def fold(self) -> Indices:
+        """The places; but where leaving each out in turn would take too long, a few sets of them.
+        Neighbours go to different sets, so that little more is lost than the place itself.
+        """
+        if self.replicates and len(self.sites.group):
+            return Places(self.spots).label[self.spot]  # its group would know it from the others
+        count = max(_FEWEST_FOLDS, _ROWS_TO_REFIT // len(self))
+        if not self.has_times or self.is_short_record or count >= self.place_count:
+            return self.place
+        return (self.place_rank % min(count, 5 * _FEWEST_FOLDS))[self.place]
+
+    @property
+    def first_of_place(self) -> Indices:
+        return np.unique(self.place, return_index=True)[1]
+
+    @property
+    def place_rank(self) -> Indices:
+        """Each place's position in an order that keeps neighbours together."""
+        return np.argsort(cKDTree(self.sites.space[self.first_of_place], leafsize=1).indices)
+
+    @property
+    def place_count(self) -> int:
+        return int(self.place.max()) + 1
+
+    @property
+    def is_binary(self) -> bool:
+        return self.likelihood.effort_kind == "trials" and bool(self.effort.max() == 1)
+
+    @cached_property
+    def evidence(self) -> int:
+        """The places, or the rare events if they are fewer: it is those that tell the settings."""
+        if not self.likelihood.is_whole:
+            return self.place_count
+        events = self.measured.sum()
+        others = self.effort.sum() - events if self.likelihood.effort_kind == "trials" else np.inf
+        return int(min(self.place_count, events, others))
+
+    @cached_property
+    def design(self) -> Floats:
+        return self.trend.design(self.covariates, len(self))
+
+    @cached_property
+    def level(self) -> float:
+        """Taken off the values before any algebra, so that values near 1e9 keep their digits."""
+        return float(self.values.mean())
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The centred values, then the design: all that a solver is applied to."""
+        return np.column_stack([self.values - self.level, self.design])
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """From ordinary least squares."""
+        centred = self.values - self.level
+        return centred - self.design @ np.linalg.lstsq(self.design, centred, rcond=None)[0]
+
+
+def observe(
+    sites: Sites,
+    values: ArrayLike,
+    covariates: Mapping[str, ArrayLike] | None = None,
+    *,
+    likelihood: Likelihood | None = None,
+    side: ArrayLike | None = None,
+    fewest: int = 5,
+) -> Observations:
+    """Leaves out rows with a missing value, and refuses data that no model could be fitted to."""
+    numbers = np.asarray(values, float)
+    sides = np.zeros(numbers.shape, np.intp) if side is None else np.sign(np.asarray(side, np.intp))
+    if not numbers.shape == sides.shape == (len(sites),):
+        raise NetKrigError(f"There are {len(sites):,} points but {numbers.size:,} values.")
+    columns = as_columns(covariates, len(sites))
+    rows, notes = _complete_rows(sites, numbers, columns)
+    _require_enough(len(rows), fewest, notes)
+    columns = {name: column[rows] for name, column in columns.items()}
+    trend = Trend.learn(columns, len(rows))
+    _require_enough(len(rows), fewest + len(trend.names) - 1, notes)
+    likelihood, measured, sides = likelihood or Normal(), numbers[rows], sides[rows]
+    sites = sites.take(rows)
+    if sites.network is None:  # so that a saved model, which has only these rows, finds it again
+        sites = replace(sites, centre=central_point(sites.xy))
+    if len(sites.effort) and not likelihood.effort_kind:
+        raise NetKrigError("An effort or a number of trials needs a count or binomial family.")
+    effort = sites.effort if len(sites.effort) else np.ones(len(rows))
+    outcomes = Outcomes(measured, effort, sides)
+    if likelihood.name == "log" and measured.any() and (log := scales_for(outcomes)[-1]).shift:
+        text = f"Some values are 0, so the logarithm is taken of each plus {figure(log.shift)}."
+        likelihood, notes = log, [*notes, Note(text)]
+    links = _links(outcomes, likelihood)
+    notes += _limit_notes(measured, sides, likelihood) + _class_notes(sites.kind)
+    data = Observations(
+        sites, links, columns, trend, rows, tuple(notes), measured, sides, likelihood
+    )
+    _require_variation(data)
+    return data.with_suspects()
+
+
+def _links(outcomes: Outcomes, likelihood: Likelihood) -> Floats:
+    """A limit that every value is well within says nothing, and is no outlier."""
+    links, side = likelihood.start(outcomes), outcomes.side
+    if side.all() or not side.any():
+        return links
+    low, high = links[side == 0].min(), links[side == 0].max()
+    return np.clip(links, np.where(side > 0, low, -np.inf), np.where(side < 0, high, np.inf))
+
+
+def _class_notes(kind: AnyArray) -> list[Note]:
+    count, missing = len(set(kind)), np.count_nonzero(kind == "") if len(kind) else 0
+    if count > MOST_CATEGORIES:
+        raise NetKrigError(
+            f"The points are of {count:,} classes; the limit is {MOST_CATEGORIES}. Choose a field "
+            "that holds the kind of line, and not its name or number."
+        )
+    if count == 1:
+        return [
+            warning("All the points are of one class, so the classes tell nothing of the values.")
+        ]
+    text = f"Points with no class: {missing:,}. They are taken as a class of their own."
+    return [Note(text)] if missing else []
+
+
+def _complete_rows(sites: Sites, numbers: Floats, columns: Columns) -> tuple[Indices, list[Note]]:
+    keep, notes = np.ones(len(sites), bool), []
+    needed = {"no value": numbers, **{f"no '{name}'": cells for name, cells in columns.items()}}
+    names = {
+        "no group": sites.group,
+        "no replicate": sites.replicate,
+        "no time": sites.time,
+        "no effort or trials": sites.effort,
+    }
+    needed.update({lack: column for lack, column in names.items() if len(column)})
+    for lack, column in needed.items():
+        lacking = keep & ~has_value(column)
+        if lacking.any():
+            text = f"Left out {counted(lacking.sum(), 'point')} with {lack}."
+            notes.append(warning(text, sites.labels[lacking]))
+        keep &= ~lacking
+    if len(sites.time) and (strays := are_strays(np.where(keep, sites.time, np.nan))).any():
+        text = f"Left out {counted(strays.sum(), 'point')} whose time is far from all the others."
+        named = zip(sites.labels[strays], map(sites.clock.text, sites.time[strays]))
+        notes.append(warning(f"{text} Look for a slip.", (f"{n} ({t})" for n, t in named)))
+        keep &= ~strays
+    return np.flatnonzero(keep), notes
+
+
+def _limit_notes(measured: Floats, side: AnyArray, likelihood: Likelihood) -> list[Note]:
+    if not side.any():
+        return []
+    least, most = likelihood.link.span
+    most = np.inf if likelihood.effort_kind else most
+    is_impossible = ((side < 0) & (measured <= least)) | ((side > 0) & (measured >= most))
+    likelihood.require(is_impossible, measured, "limits that a value can pass", "Correct them.")
+    if np.count_nonzero(side == 0) < 3:
+        raise NetKrigError(
+            "Nearly every value is only a limit, which says nothing of their spread. Code them as "
+            "0 and 1, and map the chance of exceeding the limit with the binomial family."
+        )
+    kinds = [(np.count_nonzero(side == sign), word) for sign, word in ((-1, "below"), (1, "above"))]
+    parts = " and ".join(f"{count:,} {word} a limit" for count, word in kinds if count)
+    return [Note(f"Values known only to lie beyond a limit are fitted as such: {parts}.")]
+
+
+def _require_enough(count: int, needed: int, notes: list[Note]) -> None:
+    if count < needed:
+        reasons = "".join(f" {note.text}" for note in notes)
+        raise NetKrigError(
+            f"Too few points: {count} have a usable value, and this model needs at least "
+            f"{needed}.{reasons}"
+        )
+
+
+def _require_variation(data: Observations) -> None:
+    spread, size = np.ptp(data.values), np.abs(data.values).max()
+    if spread <= 1e-14 * size:
+        raise NetKrigError(
+            f"Every point has the same value, {figure(data.measured[0])}, so there is no variation "
+            "to model. Check that the right field is chosen."
+        )
+    if not 1e-100 < spread < 1e100:
+        raise NetKrigError(
+            f"The values span {spread:.3g}, which is too extreme to square. Rescale them, or "
+            "empty the cells that hold a no-data code."
+        )
+    if not data.likelihood.is_whole and np.abs(data.residuals).max() <= 1e-10 * spread:
+        raise NetKrigError(
+            "The covariates give the values exactly, so nothing is left to model. Check that the "
+            "measured field is not among them."
+        )

@@ -1,0 +1,88 @@
+"""Covariates at other times, or in other replicates, than those that they were given for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..support.arrays import AnyArray, distinct_rows
+from .observations import Observations
+from .sites import Sites
+from .trend import Columns, has_value
+
+
+def occasion_of(sites: Sites) -> AnyArray:
+    """Each one's time or replicate; empty if there is neither."""
+    return sites.time if len(sites.time) else sites.replicate
+
+
+def common_covariates(data: Observations) -> list[str]:
+    """Those that all places share on each occasion, such as the month. Targets may lack them."""
+    occasion = occasion_of(data.sites)
+    if not len(occasion):
+        return []
+    first, label = distinct_rows(occasion)
+    if 2 * len(first) > len(distinct_rows(label, data.place)[0]):  # too few are together to tell
+        return []
+    return [
+        name for name, column in data.covariates.items() if (column == column[first][label]).all()
+    ]
+
+
+def with_common_covariates(data: Observations, targets: Sites, columns: Columns) -> Columns:
+    """One that is only the time itself is known at any time; others at the observed ones."""
+    found = dict(columns)
+    for name in set(data.covariates) - set(columns) and set(common_covariates(data)) - set(columns):
+        column, cells = data.covariates[name], data.sites.clock.cells
+        is_the_time = data.has_times and data.sites.clock.kind in ("number", "year")
+        if is_the_time and column.dtype != object and (column == cells(data.sites.time)).all():
+            found[name] = np.where(
+                np.isfinite(targets.time), cells(np.nan_to_num(targets.time)), np.nan
+            )
+        else:
+            found[name] = _looked_up([occasion_of(data.sites)], column, [occasion_of(targets)])
+    return found
+
+
+def changing_covariates(data: Observations) -> list[str]:
+    first = data.first_of_place[data.place]
+    return [name for name, column in data.covariates.items() if (column != column[first]).any()]
+
+
+def carried_over(
+    columns: Columns, known: tuple[AnyArray, AnyArray], wanted: tuple[AnyArray, AnyArray]
+) -> Columns:
+    """From rows that are `known` by their place and time. A value that never changes at a place
+    holds at any time, and one that all places share at a time holds at any place.
+    """
+    found = {}
+    for name, column in columns.items():
+        found[name] = _looked_up(list(known), column, list(wanted))
+        for key, other in zip(known, wanted):
+            rest = (
+                _looked_up([key], column, [other])
+                if _follows(column, key) or key is known[0]
+                else found[name]
+            )
+            found[name] = np.where(has_value(found[name]), found[name], rest)
+    return found
+
+
+def _follows(column: AnyArray, key: AnyArray) -> bool:
+    rows = has_value(column)
+    count = len(np.unique(key[rows]))
+    return bool(
+        rows.any()
+        and 2 * count <= rows.sum()
+        and len(distinct_rows(key[rows], column[rows])[0]) == count
+    )
+
+
+def _looked_up(keys: list[AnyArray], column: AnyArray, wanted: list[AnyArray]) -> AnyArray:
+    """Missing where no row has the keys, or where those that have disagree."""
+    rows = has_value(column)
+    label = distinct_rows(*(np.append(key[rows], other) for key, other in zip(keys, wanted)))[1]
+    own, nothing = label[: rows.sum()], "" if column.dtype == object else np.nan
+    table = np.full(label.max() + 1, nothing, column.dtype)
+    table[own] = column[rows]
+    table[own[table[own] != column[rows]]] = nothing
+    return table[label[rows.sum() :]]

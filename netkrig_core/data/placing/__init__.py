@@ -1,0 +1,1 @@
+"""Points and pieces on the lines: their classes, places and neighbours."""

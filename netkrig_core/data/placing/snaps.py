@@ -1,0 +1,92 @@
+"""How far points lie from the lines, and what to say of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ...network.snapping import nearest_match
+from ...network.streams.confluences import is_at_a_confluence
+from ...support.arrays import Floats, Mask, diagonal_of
+from ...support.labels import name_keys
+from ...support.notes import Note, alarm, counted, figure, warning
+from ..sites import Sites
+
+NEVER_FAR = 25.0  # m: within the error of a hand-held GPS and a generalised line
+_FAR_LOST, _TIMES_AS_FAR = 500_000.0, 20.0
+_SURELY_OFF, _MANY_OFF = 100.0, 0.1  # m, and the share of the points
+_USUALLY_RIGHT = 0.3
+
+
+def are_lost(points: Floats) -> Mask:
+    """With no lines to go by: a few that are hundreds of km off, and far beyond the rest."""
+    away = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    usual = np.sort(away)[int((1 - _MANY_OFF) * (len(away) - 1))]
+    return away > max(_FAR_LOST, _TIMES_AS_FAR * usual) if usual else np.zeros(len(away), bool)
+
+
+def with_snaps(sites: Sites) -> list[str]:
+    return [f"{name} ({figure(snap)} m)" for name, snap in zip(sites.labels, sites.snap)]
+
+
+def placement_notes(sites: Sites, noun: str) -> list[Note]:
+    """How far the sites were moved to reach the lines, and which went unusually far."""
+    if sites.network is None:
+        return []
+    typical = float(np.median(sites.snap))
+    notes = [
+        Note(
+            f"Placed {counted(len(sites), noun)} on the nearest line: moved {typical:,.1f} m at "
+            f"the median, and {sites.snap.max():,.1f} m at most."
+        )
+    ]
+    if sites.network.are_streams:
+        is_below = is_at_a_confluence(sites.network.streams, sites.edge, sites.offset)
+        text = (
+            f"Put {counted(is_below.sum(), noun)} lying on a confluence on the outflow. Move a "
+            "point up a branch if that is what it measures."
+        )
+        notes += [Note(text, items=tuple(map(str, sites.labels[is_below])))] * bool(is_below.any())
+    limit = max(NEVER_FAR, min(10 * typical, 0.02 * diagonal_of(sites.network.plane)))
+    far = np.flatnonzero(sites.snap > limit)
+    if len(far):
+        notes.append(
+            warning(
+                f"Kept {counted(len(far), noun)} lying over {figure(limit, 3)} m from any line. "
+                "Set MAX_SNAP to leave such points out.",
+                with_snaps(sites.take(far[np.argsort(-sites.snap[far])])),
+            )
+        )
+    return notes
+
+
+def off_the_lines(sites: Sites) -> list[Note]:
+    """Many observations far from any line were probably made on lines that the layer lacks."""
+    if sites.network is None:
+        return []
+    is_far = sites.snap > _SURELY_OFF
+    text = (
+        f"{is_far.sum():,} of the {len(sites):,} points lie over {figure(_SURELY_OFF)} m from any "
+        "line, and their values were given to the nearest. Check that these are the right lines, "
+        "that none are filtered out, and both layers' CRS. Or leave such points out with MAX_SNAP."
+    )
+    return [alarm(text, with_snaps(sites.take(is_far)))] if is_far.mean() > _MANY_OFF else []
+
+
+def wrongly_placed(
+    sites: Sites, cells: Iterable[object], of_lines: Sequence[object]
+) -> tuple[int, Mask] | None:
+    """How many names the points share with the lines, and which points lie on a line of another
+    name, or of none, with their own near by. None unless many lie on their own.
+    """
+    network, names = sites.lines, name_keys(cells)
+    if len(set(names) - {""}) < 2:
+        return None
+    pairs = zip(names, name_keys(of_lines[row] for row in network.edges.feature[sites.edge]))
+    is_right = np.array([bool(set(a.split(";")) & set(b.split(";")) - {""}) for a, b in pairs])
+    if is_right.sum() < _USUALLY_RIGHT * np.count_nonzero(names != ""):
+        return None
+    plane, keys = network.surface.flatten(sites.xy, network.centre), name_keys(of_lines)
+    is_matched = nearest_match(network, plane, np.where(is_right, "", names), keys)[1]
+    return len(set(names[is_right])), is_matched

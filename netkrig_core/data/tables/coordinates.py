@@ -1,0 +1,82 @@
+"""Which of a table's columns are coordinates, and the numbers in them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.arrays import Floats
+from ...support.numbers import read_numbers
+
+_DEGREES = (
+    {"lon", "long", "lng", "longitude", "longitud"},
+    {"lat", "latitude", "latitud"},
+)
+_PLANAR = (
+    ({"easting", "east", "rechtswert", "ost"}, {"northing", "north", "hochwert", "nord"}),
+    ({"x", "xcoord", "coordx", "utmx", "utme"}, {"y", "ycoord", "coordy", "utmy", "utmn"}),
+)
+_GERMAN = ({"laenge", "länge"}, {"breite"})  # last, since they also mean length and width
+_COMPASS = {"n", "e", "s", "w"}
+_THREE_DECIMALS = re.compile(r"\s*[+-]?\d{1,3},\d{3}\s*")
+_ANGLE = re.compile(
+    r"""([NSEW+-]?)\s*(\d+(?:[.,]\d+)?)\s*[°º]?\s*(?:(\d+(?:[.,]\d+)?)\s*['\u2032\u2019\s])?"""
+    r"""\s*(?:(\d+(?:[.,]\d+)?)\s*(?:["\u2033\u201d\s]|''))?\s*([NSEW]?)"""
+)
+
+
+@dataclass(frozen=True)
+class Axes:
+    x: str
+    y: str
+
+    @property
+    def are_degrees(self) -> bool:
+        return any(_words(self.x) & x and _words(self.y) & y for x, y in (_DEGREES, _GERMAN))
+
+
+def coordinate_columns(names: Sequence[str]) -> Axes | None:
+    """A pair whose names differ only in the axis, as `Site_Long` and `Site_Lat` do. Degrees come
+    first, since their CRS is known, and then the plainest names.
+    """
+    for across, up in (_DEGREES, *_PLANAR, _GERMAN):
+        pairs = [
+            (len(_words(x)), Axes(x, y))
+            for x in names
+            for y in names
+            if _words(x) & across and _words(y) & up and _words(x) - across == _words(y) - up
+        ]
+        if pairs:
+            return min(pairs, key=lambda pair: pair[0])[1]
+    return None
+
+
+def _words(name: str) -> set[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    return set(re.findall(r"[^\W\d_]+|\d+", spaced)) - _COMPASS
+
+
+def read_coordinates(
+    cells: Sequence[object], where: Callable[[int], str], *, are_degrees: bool = False
+) -> Floats:
+    """Numbers, or angles such as `50°41'30"N` and `1.25 W`."""
+    if are_degrees:  # so a comma marks no thousands
+        cells = [
+            c.replace(",", ".") if isinstance(c, str) and _THREE_DECIMALS.fullmatch(c) else c
+            for c in cells
+        ]
+    angles = np.array([_angle(cell) for cell in cells])
+    plain = read_numbers([c if np.isnan(a) else None for c, a in zip(cells, angles)], where)
+    return np.where(np.isnan(angles), plain, angles)
+
+
+def _angle(cell: object) -> float:
+    found = _ANGLE.fullmatch(cell.strip().upper()) if isinstance(cell, str) else None
+    if found is None or not re.search("[NSEW°º]", found[0]):
+        return np.nan
+    parts = [float((text or "0").replace(",", ".")) for text in found.groups()[1:4]]
+    sign = -1 if set(found[1] + found[5]) & set("SW-") else 1
+    return sign * (parts[0] + parts[1] / 60 + parts[2] / 3600)

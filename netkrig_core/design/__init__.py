@@ -1,1 +1,0 @@
-"""Where to measure next, and which of the present sites could be spared."""

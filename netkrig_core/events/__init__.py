@@ -1,1 +1,0 @@
-"""The rate of bare events along lines: a log-Gaussian Cox process."""

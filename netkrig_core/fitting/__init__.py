@@ -1,1 +1,0 @@
-"""Estimating settings: priors, the search, and the choice among models."""

@@ -1,1 +1,0 @@
-"""The search for a model's best settings."""

@@ -1,0 +1,1 @@
+"""From observations to a fitted model: priors, the optimiser, integration and validation."""

@@ -1,0 +1,228 @@
+"""Fitting a model: from the observations and a user's choices to the mode of the hyperparameters,
+and the integral over them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ..covariance.catalogue import COMPONENTS, SPATIAL
+from ..covariance.component import Component, Term
+from ..covariance.components.classes import ClassField, ClassLevel
+from ..covariance.components.group import Group
+from ..covariance.components.in_time import Level
+from ..covariance.components.measures import Measures
+from ..covariance.components.norm import Norm
+from ..covariance.components.place import Place
+from ..covariance.parameters import fixes_a_sill
+from ..data.observations import Observations
+from ..data.repeats import needs_place_levels, require_places, without_copies
+from ..data.separation import require_no_separation
+from ..solvers.policy import NUGGET, Form, form_for, made_to_scale, plan_for
+from ..support.errors import CancelledError, NetKrigError, require_choice
+from ..support.notes import Note, listing, warning
+from ..support.progress import SILENT, Progress
+from .amplitudes import fitted_amplitude
+from .default_model import changing_components, default_components
+from .fixed import apply_choices, fixed_numbers, parse_fixed
+from .integration import integrated
+from .mode import Method, Mode, find_mode
+from .model import Model
+from .notes import fit_notes
+from .pace import seconds_for_auto, seconds_to_measure
+from .pilot import pilot_of
+from .scales import best_scale
+from .time_parts import components_in_time, require_times
+
+ESTIMATIONS = ("reml", "ml", "bayes")
+
+
+def with_class_field(data: Observations, components: Sequence[Component]) -> list[Component]:
+    if data.has_classes and data.sites.has_places:
+        return [*components, ClassField()]
+    return list(components)
+
+
+def fittable(data: Observations) -> Observations:
+    """The checks that every model needs, and the rows without their copies."""
+    require_places(data)
+    count, groups = len(data), len(set(data.sites.group))
+    if groups and not 1 < groups < count:
+        raise NetKrigError(
+            f"{count:,} points are in {groups:,} groups. A random intercept needs at least two "
+            "groups, and some group with several points."
+        )
+    require_no_separation(data)
+    return without_copies(data)
+
+
+def fit_components(
+    data: Observations, components: Sequence[Component], method: Method, progress: Progress
+) -> Model:
+    """The one way that a model is fitted, to data that is `fittable`: the mode of its
+    hyperparameters, then an amplitude by class and the integral about that mode, where they apply.
+    """
+    searching, integrating = progress.shares([8.0, 2.0])
+    model, mode = fit_mode(data, components, method, searching)
+    data = model.data
+    # An amplitude multiplies the noise too, so it would undo a measuring error that is known.
+    if method.is_default and not (len(data.indirect) or data.has_times or NUGGET in model.fixed):
+        amplitude = fitted_amplitude(model.at_mode, method.estimation, integrating.part(0, 0))
+        model = replace(model, amplitude=amplitude)
+    if method.integrates(data) and len(mode.minimum.at):
+        integrating.announce("Integrating over the hyperparameters")
+        model = integrated(model, mode, integrating)
+    notes = fit_notes(model, mode.objective.space, mode.minimum)
+    return model.changed(notes=(*model.notes, *notes))
+
+
+def fit_mode(
+    data: Observations, components: Sequence[Component], method: Method, progress: Progress
+) -> tuple[Model, Mode]:
+    """The model of all the rows at the mode of its hyperparameters, and the search's end.
+
+    The scale and the mode are found on the pilot, which for all but large data is the whole. The
+    search then goes on with all the rows, unless that would be slow and the pilot is enough.
+    """
+    require_choice("estimation", method.estimation, ESTIMATIONS)
+    components, settings = _prepared(data, components, method)
+    method = replace(method, fixed=settings)
+    binding, first, second = progress.shares([1.0, 5.0, 2.0])
+    terms = _bound(components, data, method.seed, binding)
+    plan = plan_for(terms, _fixed_nugget(settings), data)
+    mode = None
+    notes: list[Note] = []
+    # Sparse and low-rank models are quick enough to search whole, if that is to be done anyway.
+    wants_pilot = method.is_pilot_enough or plan.form is not Form.LATENT
+    if wants_pilot and (pilot := pilot_of(data, plan)) is not data:
+        try:
+            own = _bound([term.component for term in terms], pilot, method.seed, binding.part(1, 1))
+            mode, notes = _on_best_scale(pilot, own, method, first)
+        except CancelledError:
+            raise
+        except NetKrigError:  # the part lacks something, such as near pairs, that the whole has
+            mode = None
+    if mode is None:
+        mode, notes = _on_best_scale(data, terms, method, progress.part(0.125, 1.0))
+        data = mode.data
+    else:
+        if mode.data.likelihood is not data.likelihood:
+            data = data.on_scale(mode.data.likelihood)
+        if method.is_pilot_enough and not plan.is_quick_to_search:
+            notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
+        else:
+            mode = find_mode(data, terms, method, second, start=mode)
+    return replace(mode.model_of(data, terms), notes=tuple(notes)), mode
+
+
+def _on_best_scale(
+    data: Observations, terms: Sequence[Term], method: Method, progress: Progress
+) -> tuple[Mode, list[Note]]:
+    if method.finds_scale and data.likelihood.is_normal:
+        return best_scale(data, terms, method, progress)
+    return find_mode(data, terms, method, progress), []
+
+
+def _bound(
+    components: Sequence[Component], data: Observations, seed: int, progress: Progress
+) -> tuple[Term, ...]:
+    steps = progress.split(len(components))
+    return tuple(part.bind(data.spots, seed, step) for part, step in zip(components, steps))
+
+
+def _prepared(
+    data: Observations, components: Sequence[Component], method: Method
+) -> tuple[list[Component], dict[str, float | str]]:
+    """Adds the levels of classes, groups, replicates and places, applies the fixed options, and
+    checks what can be, at once. Someone who fixes a variance has said what it is, and gets no more.
+    """
+    fixed, components = parse_fixed(method.fixed), list(components)
+    if not components or len({component.name for component in components}) < len(components):
+        raise NetKrigError("A model needs a component, and can hold each kind only once.")
+    # One class says nothing of how classes differ, but its prior still widens a new one's error.
+    if data.has_classes or (method.is_default and len(data.sites.kind)):
+        components.append(ClassLevel())
+    if len(data.sites.group):
+        components.append(Group())
+    has_levels = len(data.replicates) > 1 and (method.is_default or not fixes_a_sill(fixed))
+    if has_levels or (data.replicates and "replicate.sill" in fixed):
+        components.append(Level())
+    if "place.sill" in fixed or (NUGGET not in fixed and needs_place_levels(data)):
+        components.append(Place())
+    components, settings = apply_choices(components, fixed)
+    if method.is_default:
+        components = made_to_scale(components, data)
+    is_repeated = data.replicates or data.has_times
+    if Norm("power") in components and (method.estimation == "ml" or is_repeated):
+        raise NetKrigError(
+            "The power variogram has no variance: it needs REML, and no replicates or times."
+        )
+    form_for(components, _fixed_nugget(settings), data)
+    return components, settings
+
+
+def _fixed_nugget(settings: Mapping[str, float | str]) -> dict[str, float]:
+    nugget = {name: value for name, value in settings.items() if name == NUGGET}
+    return fixed_numbers(nugget, {NUGGET: (0.0, 1e200)})
+
+
+def fit_model(
+    data: Observations,
+    named: Sequence[Component],
+    method: Method,
+    progress: Progress = SILENT,
+    *,
+    kernel: str = "exponential",
+    season: str | float | None = None,
+) -> Model:
+    """Fits the `named` components, or with none the default model, whose straight-line field has
+    this `kernel`. If the data has times, they stand in a model of space and time.
+    """
+    if data.has_times:
+        require_times(data)
+    data = fittable(data)
+    notes: list[Note] = []
+    in_space = tuple(named) or default_components(data, kernel)
+    if not named:
+        method, notes = _for_the_default_model(method, in_space, data)
+    components = with_class_field(data, in_space)
+    if data.has_times:
+        changing = apply_choices(named or changing_components(in_space), parse_fixed(method.fixed))
+        components, of_time = components_in_time(
+            data, components, changing[0], season, has_own_trends=not named
+        )
+        notes += of_time
+    if Measures() in in_space:
+        measuring, progress = progress.shares([seconds_to_measure(data), seconds_for_auto(data)])
+        measuring.announce("Measuring the network")
+        data.sites.lines.measures.betweenness.work_out(measuring)
+    model = fit_components(data, components, method, progress)
+    return model.changed(notes=(*notes, *model.notes))
+
+
+def _for_the_default_model(
+    method: Method, components: Sequence[Component], data: Observations
+) -> tuple[Method, list[Note]]:
+    """It is Bayesian, unless ML is asked for. What is fixed for its rivals is left to them."""
+    fixed, foreign = parse_fixed(method.fixed), []
+    for name in fixed:
+        owner = name.partition(".")[0]
+        if "." in name and owner not in COMPONENTS and not data.has_times:
+            raise NetKrigError(f"There is no component to fix '{name}' in.")
+        if owner in SPATIAL and all(component.name != owner for component in components):
+            foreign.append(name)
+    method = replace(
+        method,
+        estimation="bayes" if method.estimation == "reml" else method.estimation,
+        fixed={name: value for name, value in fixed.items() if name not in foreign},
+        is_default=True,
+        is_pilot_enough=True,
+    )
+    if not foreign:
+        return method, []
+    text = (
+        f"The default model has no such part as {listing(foreign)} belongs to, so that is held "
+        "only in the comparison of models. To map with it, name the covariance."
+    )
+    return method, [warning(text)]

@@ -1,0 +1,83 @@
+"""Settings held fixed by the user: `euclidean.range=50.89; nugget=0.5`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any, Union
+
+from ..covariance.component import Component
+from ..support.errors import NetKrigError, require_choice
+from ..support.numbers import read_numbers
+
+Fixed = Union[str, Mapping[str, Union[float, str]], None]
+
+
+def parse_fixed(fixed: Fixed) -> dict[str, float | str]:
+    if not isinstance(fixed, str):
+        return dict(fixed or {})
+    settings: dict[str, float | str] = {}
+    for entry in filter(str.strip, re.split(r"[;\n]", fixed)):
+        name, _, value = (part.strip().lower() for part in entry.partition("="))
+        if not name or not value or "=" in value:
+            raise NetKrigError(
+                f"Cannot read the fixed setting '{entry.strip()}'. Write name=value, with "
+                "semicolons between settings, as in 'reduced_rank.range=5000; nugget=0.5'."
+            )
+        if name in settings:
+            raise NetKrigError(f"The fixed setting '{name}' is given twice.")
+        settings[name] = value
+    return settings
+
+
+def apply_choices(
+    components: Sequence[Component], settings: Mapping[str, float | str]
+) -> tuple[list[Component], dict[str, float | str]]:
+    """Sets the components' named options, such as kernels; returns the settings that remain."""
+    remaining = dict(settings)
+    chosen = []
+    for component in components:
+        options: Any = component
+        for option in fields(options):
+            name = f"{component.name}.{option.name}"
+            if name in remaining:
+                options = replace(
+                    options, **{option.name: _option(name, remaining.pop(name), option.default)}
+                )
+        chosen.append(options)
+    return chosen, remaining
+
+
+def _option(name: str, value: float | str, default: object) -> object:
+    """Of the default's type; an option with no default is a count."""
+    if isinstance(default, str):
+        return str(value)
+    if isinstance(default, bool):
+        require_choice(f"value for '{name}'", str(value).lower(), ("true", "false", "1", "0"))
+        return str(value).lower() in ("true", "1")
+    return int(_number(f"The fixed setting '{name}'", value, 1, 3000))
+
+
+def fixed_numbers(
+    settings: Mapping[str, float | str], valid: Mapping[str, tuple[float, float]]
+) -> dict[str, float]:
+    """Checks each setting against the names and limits of the model's parameters."""
+    numbers = {}
+    for name, value in settings.items():
+        if name not in valid:
+            raise NetKrigError(
+                f"This model has no setting '{name}' to fix. Its numbers are {', '.join(valid)}; "
+                "a kernel is set as in 'euclidean.kernel=spherical'."
+            )
+        numbers[name] = _number(f"The fixed setting '{name}'", value, *valid[name])
+    return numbers
+
+
+def _number(where: str, value: float | str, low: float, high: float) -> float:
+    number = float(read_numbers([value], lambda _: where)[0])
+    if not low <= number <= high:
+        span = "above zero" if 0 < low < 1e-50 else f"of at least {low:g}"
+        span += f" and at most {high:g}" if high < 1e50 or number > high else ""
+        raise NetKrigError(f"{where} must be a number {span}, not '{value}'.")
+    return number

@@ -1,0 +1,438 @@
+"""A fitted model: its data, its settings, and the posterior that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+from typing import Any, Callable, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..covariance.component import Term
+from ..covariance.field import Field
+from ..covariance.noise import EVEN, Amplitude
+from ..covariance.parameters import fixes_a_sill
+from ..data.observations import Observations
+from ..data.occasions import with_common_covariates
+from ..data.placing.classes import classed_like
+from ..data.placing.neighbours import Neighbourhood
+from ..data.placing.pieces import Pieces
+from ..data.sites import Sites
+from ..data.suspects import extrapolation_notes
+from ..data.trend import as_columns
+from ..likelihoods.likelihood import Likelihood
+from ..posterior.corrections.balance import (
+    Balance,
+    balance_of,
+    balance_of_left_out,
+    has_floored_zeros,
+)
+from ..posterior.corrections.doubts import doubts_of
+from ..posterior.corrections.restraint import Restrained, Restraint
+from ..posterior.draws import simulate
+from ..posterior.local import LocalKriging
+from ..posterior.mixture import Mixture
+from ..posterior.posterior import Posterior
+from ..posterior.prediction import Doubts, Forecast, Prediction, target_notes, time_notes
+from ..posterior.process import Moments, Process, round_off
+from ..posterior.scores import CrossValidation
+from ..posterior.summing.blocks import Totals, totals_of
+from ..posterior.support import Support
+from ..solvers.expectation_propagation import Guess
+from ..solvers.policy import NUGGET
+from ..support.arrays import AnyArray, Floats, Indices
+from ..support.errors import NetKrigError
+from ..support.notes import Note
+from ..support.parameter import Values
+from ..support.progress import SILENT, Progress
+from .validation_in_time import at_the_next_time, in_gaps
+
+_LIGHT_WORK = 1e8  # operations per likelihood: such posteriors are small enough to keep
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    name: str
+    estimate: float
+    se: float
+
+
+def named_coefficients(
+    data: Observations, estimates: Floats, variances: Floats
+) -> tuple[Coefficient, ...]:
+    rows = zip(data.trend.names, estimates.tolist(), np.sqrt(variances).tolist())
+    return tuple(Coefficient(*row) for row in rows)
+
+
+class Rescaling(Protocol):
+    """A factor on each standard error, which only a model file of an earlier format can bring."""
+
+    def at(self, kind: AnyArray, mean: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Averaging:
+    """The integral over the hyperparameters: their values at each design point, the coefficients
+    over all of those, the likelihood's own parameters on average, and what balances the means.
+    """
+
+    settings: tuple[Values, ...]
+    coefficients: tuple[Coefficient, ...]
+    scatter: Values
+    balance: Balance = field(default_factory=Balance)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`parameters` are named as in the report; those in `fixed` were not estimated.
+
+    `held_out` is each link's mean and standard deviation given the other places, where that allows
+    for more than this one model at these settings.
+    """
+
+    data: Observations
+    terms: tuple[Term, ...]
+    parameters: Values
+    fixed: frozenset[str]
+    estimation: str
+    notes: tuple[Note, ...] = ()
+    neighbourhood: Neighbourhood | None = None
+    averaging: Averaging | None = None
+    held_out: tuple[Floats, Floats] | None = None
+    amplitude: Amplitude = EVEN
+    widths: Rescaling | None = None
+    is_on_lines: bool = False  # each value was measured on a whole line, and holds all along it
+    is_default: bool = False  # it is `auto`, whose priors keep it tame far from the data
+    has_priors: bool = False  # on its settings; known only to the run that fitted it
+    guess: Guess | None = None  # from the search, to settle the stand-ins sooner
+
+    def within(self, neighbourhood: Neighbourhood) -> Model:
+        """The same model, predicting from each target's neighbours alone."""
+        names = [term.component.name for term in self.terms if not term.component.is_noise]
+        if names != ["euclidean"] or self.data.replicates or len(self.data.indirect):
+            raise NetKrigError(
+                "A local neighbourhood is for the covariance 'euclidean' on its own, with no "
+                "family, limits, groups, replicates or times."
+            )
+        return replace(
+            self, neighbourhood=neighbourhood, averaging=None, held_out=None, widths=None
+        )
+
+    def changed(self, **parts: Any) -> Model:
+        """With other notes, scores or design points. What those leave as it was is not worked
+        out again.
+        """
+        model, kept = replace(self, **parts), ["_left_out", "_support"]
+        if (
+            model.averaging
+            and self.averaging
+            and model.averaging.settings is self.averaging.settings
+        ):
+            kept.append("mixture")
+        if set(parts) <= {"notes", "is_on_lines"}:
+            kept.append("validation")
+        vars(model)["at_mode"] = self.at_mode
+        vars(model).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return model
+
+    def require_global(self, task: str) -> None:
+        if self.neighbourhood is not None:
+            raise NetKrigError(f"{task} needs a model fitted with no local neighbourhood.")
+
+    def require_design(self) -> None:
+        self.require_global("Choosing sites")
+
+    @property
+    def is_planar(self) -> bool:
+        return all(term.component.is_planar for term in self.terms)
+
+    @property
+    def periods(self) -> list[float]:
+        """Of its seasons."""
+        return list(dict.fromkeys(t.period for t in self.at_mode.timings if t.period))
+
+    @cached_property
+    def checks_in_time(self) -> dict[str, CrossValidation]:
+        """Cross-validation of each row in a `gap` of its place's record, and at the `next` time
+        after the earlier ones. A name is absent if no row can be scored so.
+        """
+        data = self.data
+        if not data.has_times:
+            return {}
+        regression = self.at_mode.regression
+        found = {"gap": in_gaps(regression, data), "next": at_the_next_time(regression, data)}
+        checks = {name: self.validation_from(*moments) for name, moments in found.items()}
+        rows = np.arange(len(data)) if data.source is None else data.source
+        return {name: check.take(rows) for name, check in checks.items() if check.scored.any()}
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return self.data.likelihood.at(
+            self.averaging.scatter if self.averaging else self.parameters
+        )
+
+    @cached_property
+    def at_mode(self) -> Posterior:
+        return self._posterior_at()(self.parameters)
+
+    @property
+    def posterior(self) -> Process:
+        return self.at_mode if self.averaging is None else self.mixture
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        """Over the hyperparameters' design points, or else of the mode alone."""
+        points = self.averaging.settings if self.averaging else (self.parameters,)
+        posterior_at, are_kept = self._posterior_at(), self.at_mode.plan.work < _LIGHT_WORK
+
+        @lru_cache(maxsize=len(points) if are_kept else 0)
+        def member(index: int) -> Posterior:
+            return posterior_at(points[index])
+
+        return Mixture(member, points, self.at_mode, are_kept=are_kept)
+
+    def _posterior_at(self) -> Callable[[Values], Posterior]:
+        """It holds no reference to the model, which can so be freed as soon as it is dropped."""
+        options: dict[str, Any] = {"guess": self.guess, "amplitude": self.amplitude}
+        return partial(Posterior, self.data, self.terms, estimation=self.estimation, **options)
+
+    @property
+    def fields(self) -> list[Field]:
+        return [part for _, part in self.at_mode.fields]
+
+    @property
+    def neg2loglik(self) -> float:
+        return self.at_mode.regression.neg2loglik(self.estimation)
+
+    @property
+    def estimated(self) -> int:
+        """The number of settings and coefficients."""
+        return len(self.parameters) - len(self.fixed) + len(self.data.trend.names)
+
+    @property
+    def aic(self) -> float:
+        return self.neg2loglik + 2 * self.estimated
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        if self.averaging is not None:
+            return list(self.averaging.coefficients)
+        return list(named_coefficients(self.data, *self.at_mode.coefficients()))
+
+    @cached_property
+    def validation(self) -> CrossValidation:
+        """Each of the data's rows, predicted from the other places."""
+        if self.held_out is not None:
+            return CrossValidation(self.data.outcomes, *self.held_out, self.likelihood)
+        if self.neighbourhood is None:
+            return self.validation_from(*self._left_out)
+        mean, variance = LocalKriging(self.at_mode, self.neighbourhood).leave_places_out()
+        if np.isfinite(mean).sum() < 3:
+            raise NetKrigError("The neighbourhood is too small to predict from. Widen it.")
+        mean, sd = mean + self.data.level, np.sqrt(variance)
+        return CrossValidation(self.data.outcomes, mean, sd, self.likelihood)
+
+    def validation_from(self, mean: Floats, variance: Floats) -> CrossValidation:
+        """From centred linear predictors given the other places, treated as the map's are."""
+        data, nugget = self.data, self.posterior.noise.at(self.data.sites)
+        held = self._corrected(data.sites, mean, variance - nugget, data.design, nugget)
+        variance = np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance)
+        mean = held.mean + data.level
+        return CrossValidation(data.outcomes, mean, np.sqrt(variance), self.likelihood)
+
+    @cached_property
+    def balance(self) -> Balance:
+        """At one set of hyperparameters, only zeros need it, and counts, at the observed rows."""
+        if self.averaging is not None:
+            return self.averaging.balance
+        data, nugget = self.data, self.at_mode.noise.at(self.data.sites)
+        if has_floored_zeros(data) and not self.is_stated and self.neighbourhood is None:
+            mean, sd = self._left_out[0] + data.level, np.sqrt(self._left_out[1])
+            if self.widths is not None:
+                sd *= self.widths.at(data.sites.kind, mean)
+            check = CrossValidation(data.outcomes, mean, sd, self.likelihood)
+            return balance_of_left_out(check, data)
+        if self.is_stated or self.likelihood.effort_kind != "exposure" or data.side.any():
+            return Balance()
+        mean, variance = self.at_mode.regression.without_noise(nugget)
+        expected = self.likelihood.expectation(mean + data.level, np.sqrt(variance + nugget))[0]
+        expected *= data.effort
+        return balance_of(data.measured.sum(), lambda s: expected @ np.exp(s), variance + nugget)
+
+    @cached_property
+    def _left_out(self) -> tuple[Floats, Floats]:
+        return self.at_mode.regression.leave_places_out()
+
+    @cached_property
+    def leave_one_out(self) -> CrossValidation:
+        """The same, with a row for each copy too."""
+        source = self.data.source
+        return self.validation if source is None else self.validation.take(source)
+
+    def covariance_among(self, rows: Indices) -> Floats:
+        """Of these observations, nugget included."""
+        return self.at_mode.prior_among(rows) + np.diag(
+            self.at_mode.noise.at(self.data.sites)[rows]
+        )
+
+    def predict(
+        self,
+        targets: Sites,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        *,
+        level: float = 0.9,
+        progress: Progress = SILENT,
+    ) -> Prediction:
+        """Universal kriging of a new measurement at each target; for presences and counts, of the
+        probability or the expected count.
+        """
+        return self.forecast(targets, covariates, progress).prediction(level)
+
+    def simulate(
+        self,
+        count: int,
+        targets: Sites | Pieces,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        *,
+        seed: int = 0,
+        progress: Progress = SILENT,
+    ) -> Floats:
+        """New measurements that agree with the data and with each other: shape (targets, count)."""
+        self.require_global("Simulation")
+        sites = targets.sites if isinstance(targets, Pieces) else targets
+        forecast = self.forecast(sites, covariates, progress.part(0.0, 0.25))
+        return simulate(forecast, count, seed, progress.part(0.25, 1.0))
+
+    def totals(
+        self,
+        targets: Sites | Pieces,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        *,
+        blocks: Iterable[object] | None = None,
+        level: float = 0.9,
+        progress: Progress = SILENT,
+    ) -> Totals:
+        """Along pieces of line or over points: of all, or by the `blocks` named for them."""
+        self.require_global("Block kriging")
+        sites, metres = (
+            (targets, None) if isinstance(targets, Sites) else (targets.sites, targets.length)
+        )
+        forecast = self.forecast(sites, covariates, progress.part(0.0, 0.3))
+        return totals_of(forecast, metres, blocks, level, progress.part(0.3, 1.0))
+
+    def forecast(
+        self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
+    ) -> Forecast:
+        self._require_suited(targets)
+        targets, of_classes = classed_like(targets, self.data.sites)
+        columns, process = as_columns(covariates, len(targets)), self.posterior
+        columns = dict(with_common_covariates(self.data, targets, columns))
+        design = self.data.trend.design(columns, len(targets))
+        complete = np.isfinite(design).all(axis=1)
+        if self.data.has_times:
+            complete &= np.isfinite(targets.time)
+            notes_of_time = time_notes(self.data, targets)
+            targets = replace(targets, time=np.where(complete, targets.time, self.data.times[0]))
+            of_classes = [*of_classes, *notes_of_time]
+        design[~complete] = 0.0
+        if self.neighbourhood is None:
+            found = process.at(targets, design, progress)
+        else:
+            found = LocalKriging(self.at_mode, self.neighbourhood).at(targets, design, progress)
+        held, widened = self._corrected_at(targets, found, design)
+        nugget, kept = process.noise.at(targets) * widened**2, held.kept * widened
+        variance = kept**2 * found.variance + nugget
+        complete &= np.isfinite(held.mean)
+        unsupported = held.is_uninformed & complete
+        observed = None if self.is_planar else self.data.sites
+        notes = target_notes(observed, targets, complete, found.off_knots, unsupported)
+        notes += of_classes + round_off(variance, process.usual, "target")
+        notes += extrapolation_notes(self.data.covariates, columns, targets.labels)
+        mean, sd = np.where(complete, (held.mean + self.data.level, np.sqrt(variance)), np.nan)
+        return Forecast(
+            targets=targets,
+            design=design,
+            mean=mean,
+            sd=sd,
+            free_mean=found.mean,
+            kept=kept,
+            nugget=nugget,
+            place_variance=process.place_noise.at(targets) * widened**2,
+            off_knots=found.off_knots,
+            unsupported=unsupported,
+            notes=tuple(notes),
+            process=process,
+            likelihood=self.likelihood,
+            doubts=self.doubts,
+        )
+
+    @cached_property
+    def doubts(self) -> Doubts:
+        """What widens the errors of its means and totals."""
+        data = self.data
+        if self.is_stated or (NUGGET in self.fixed and data.likelihood.is_normal):
+            return Doubts()
+        return doubts_of(data, self.validation if has_floored_zeros(data) else None)
+
+    def _corrected_at(
+        self, targets: Sites, found: Moments, design: Floats
+    ) -> tuple[Restrained, Floats]:
+        """The targets' means with any corrections, and the factor on each one's whole error."""
+        widened, nugget = np.ones(len(targets)), self.posterior.noise.at(targets)
+        if self.neighbourhood is not None:
+            return Restrained.unchanged(found.mean), widened
+        if self.widths is not None:
+            widened = self.widths.at(targets.kind, found.mean + self.data.level)
+        held = self._corrected(targets, found.mean, found.variance, design, nugget, widened)
+        if not self.is_default and (is_new := self._support.is_of_a_second_class(targets)).any():
+            # With no prior for how classes differ, that is taken to be as much as the values do.
+            own = widened**2 * (held.kept**2 * found.variance + nugget)
+            widened = widened * np.sqrt(1 + is_new * self._support.spread / np.maximum(own, 1e-300))
+        is_lacking = self._support.is_lacking(targets, found, design, nugget)
+        return replace(held, is_uninformed=held.is_uninformed | is_lacking), widened
+
+    def _corrected(
+        self,
+        sites: Sites,
+        mean: Floats,
+        variance: Floats,
+        design: Floats,
+        nugget: Floats,
+        widened: Floats | float = 1.0,
+    ) -> Restrained:
+        if self.is_restrained:
+            restraint = Restraint(self.at_mode, self._support)
+            return restraint.apply(sites, mean, variance, design, nugget, self.balance, widened)
+        return Restrained.unchanged(mean + self.balance.shift_at(variance + nugget))
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether it is a named model with a fixed sill, which is left just as it was stated."""
+        return fixes_a_sill(self.fixed) and not self.is_default
+
+    @property
+    def is_restrained(self) -> bool:
+        """Whether predictions far from the data are held to its level and spread.
+
+        The default model's priors see to that, except for counts. Zeros put no floor under their
+        logarithm, so they allow a vast variance, whose exponential would rule the means.
+        """
+        if self.is_stated or self.neighbourhood:
+            return False
+        return not self.is_default or self.likelihood.effort_kind == "exposure"
+
+    @cached_property
+    def _support(self) -> Support:
+        return Support(self.at_mode)
+
+    def _require_suited(self, targets: Sites) -> None:
+        if targets.network is not self.data.sites.network and not self.is_planar:
+            raise NetKrigError("The targets were not located on the model's own network.")
+        if self.data.replicates and not len(targets.replicate):
+            raise NetKrigError("This model has replicates, so each target needs one.")
+        if self.data.has_times and not len(targets.time):
+            raise NetKrigError("This model has time, so each target needs one.")
+        if self.data.has_times and targets.clock.is_calendar != self.data.sites.clock.is_calendar:
+            raise NetKrigError("The times of the targets and of the observations are of two kinds.")

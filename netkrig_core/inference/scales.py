@@ -1,0 +1,129 @@
+"""`TRANSFORM=auto`: the scale on which left-out values are best predicted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from ..covariance.component import Term
+from ..covariance.parameters import fixes_a_sill
+from ..data.observations import Observations
+from ..likelihoods.normal import Normal, scales_to_choose_from
+from ..posterior.scores import CrossValidation
+from ..solvers.policy import NUGGET
+from ..support.arrays import Floats, Indices
+from ..support.errors import CancelledError, NetKrigError
+from ..support.notes import Note, figure
+from ..support.progress import Progress
+from .fixed import parse_fixed
+from .mode import Method, Mode, find_mode
+
+_PROBABILITIES = (np.arange(25) + 0.5) / 25
+_WORTH_IT = 1.01  # the plain scale's CRPS over another's
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """A scale's mode, with each place's CRPS and log density when it is left out."""
+
+    mode: Mode
+    losses: Floats
+    densities: Floats
+    adds_up: bool
+
+
+def best_scale(
+    data: Observations, terms: Sequence[Term], method: Method, progress: Progress
+) -> tuple[Mode, list[Note]]:
+    """The root is never far from the best, so the logarithm must beat it by a standard error; or
+    tie, and make the values clearly likelier, since a few large ones rule the CRPS. The plain scale
+    is the easiest to read. It is kept if it is all but as good and its means add up, or if a
+    variance was fixed on it.
+    """
+    scales, fixed = scales_to_choose_from(data.outcomes), parse_fixed(method.fixed)
+    if len(scales) == 1:
+        return find_mode(data.on_scale(scales[0]), terms, method, progress), []
+    if NUGGET in fixed or fixes_a_sill(fixed):
+        text = (
+            "A variance is fixed, so the values are modelled on the plain scale. If it was "
+            "estimated on another scale, name that one in TRANSFORM."
+        )
+        return find_mode(data.on_scale(scales[0]), terms, method, progress), [Note(text)]
+    plain, root, log = scales
+    *steps, last = progress.shares([2.0, 1.0, 1.0, 0.5])
+    found: dict[Normal, _Trial] = {}
+    try:
+        for scale, step in zip((root, plain, log), steps):
+            step.announce(f"Fitting on the {scale.scale_name} scale")
+            start = found[root].mode if found else None
+            own = data.on_scale(scale)
+            mode = find_mode(own, terms, method, step, start=start, is_rough=bool(start))
+            found[scale] = _judged(mode)
+    except CancelledError:
+        raise
+    except (NetKrigError, LinAlgError):  # the plain fit will say what is wrong with this model
+        return find_mode(data.on_scale(plain), terms, method, progress.part(1, 1)), []
+    scores = {scale: trial.losses.mean() for scale, trial in found.items()}
+    closer = _lead(found[root].losses - found[log].losses)
+    likelier = _lead(found[log].densities - found[root].densities)
+    best = log if closer > 1 or (closer > -1 and likelier > 2) else root
+    if found[plain].adds_up and scores[plain] <= _WORTH_IT * min(scores[root], scores[best]):
+        best = plain
+    listed = ", ".join(f"{scale.scale_name} {figure(scores[scale])}" for scale in scales)
+    text = (
+        f"The values are modelled on the {best.scale_name} scale. Left-out values scored "
+        f"{listed} (CRPS, in the values' own units; lower is better). No prediction is below zero."
+    )
+    if scores[best] > min(scores.values()):
+        text += " The lowest score's lead is too uncertain or too small to decide the scale."
+    mode = found[best].mode
+    if best is not root:  # with no priors there may be several optima, so the search starts afresh
+        start = mode if method.uses_priors(data) else None
+        mode = find_mode(mode.data, terms, method, last, start=start)
+    return mode, [Note(text)]
+
+
+def _judged(mode: Mode) -> _Trial:
+    model = mode.model_of(mode.data, mode.objective.terms)
+    check, data = model.validation, mode.data
+    adds_up = abs(model.balance.gap) < 1e-6
+    return _Trial(mode, _losses(check, data), _densities(check, data), adds_up)
+
+
+def _losses(check: CrossValidation, data: Observations) -> Floats:
+    """Each place's CRPS, as twice the mean quantile loss. Beyond a limit no error is counted."""
+    rows, values = np.flatnonzero(check.scored), data.measured
+    low = values[data.side < 0].max(initial=-np.inf)
+    high = values[data.side > 0].min(initial=np.inf)
+    span = (low, high) if low < np.quantile(values, 0.9) < high else (-np.inf, np.inf)
+    losses = np.zeros(len(rows))
+    for probability in _PROBABILITIES:
+        quantile = check.likelihood.quantile(check.mean[rows], check.sd[rows], probability)
+        gap = np.clip(values[rows], *span) - np.clip(quantile, *span)
+        losses += 2 * gap * (probability - (gap < 0)) / len(_PROBABILITIES)
+    return _by_place(data.place[rows], losses)
+
+
+def _densities(check: CrossValidation, data: Observations) -> Floats:
+    """Each place's log density on the measured scale, of its values above zero."""
+    rows = np.flatnonzero(check.scored)
+    is_used = (data.measured[rows] > 0) & (data.side[rows] == 0)
+    values, forward = data.measured[rows[is_used]], check.likelihood.link.forward
+    jacobian = (forward(values * (1 + 1e-6)) - forward(values)) / (1e-6 * values)
+    densities = check.log_densities[is_used] + np.log(jacobian + 1e-300)
+    return _by_place(data.place[rows[is_used]], densities)
+
+
+def _by_place(place: Indices, scores: Floats) -> Floats:
+    number = np.unique(place, return_inverse=True)[1]
+    return np.bincount(number, scores) / np.bincount(number)
+
+
+def _lead(gains: Floats) -> float:
+    """Their mean, in standard errors."""
+    if len(gains) <= 2:
+        return 0.0
+    return float(gains.mean() * np.sqrt(len(gains)) / (gains.std() + 1e-300))

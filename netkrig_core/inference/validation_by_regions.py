@@ -1,0 +1,60 @@
+"""Cross-validation by leaving out whole regions, which shows the errors far from any data."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from ..covariance.knots import cluster
+from ..data.observations import Observations
+from ..posterior.scores import CrossValidation
+from ..support.arrays import Indices
+from ..support.errors import CancelledError, NetKrigError
+from ..support.progress import Progress
+from .model import Model
+
+
+def leave_regions_out(
+    model: Model, count: int, seed: int, progress: Progress
+) -> tuple[Indices, CrossValidation]:
+    """Each point's k-means region, and its prediction from the other regions.
+
+    The covariance settings are held. The trend and any embedding are made again, and knots in
+    the region go with it.
+    """
+    data = model.data
+    region = regions_of(data, count, seed, progress)
+    mean, sd = np.full((2, len(data)), np.nan)
+    for number in range(region.max() + 1):
+        step = progress.part(number / count, (number + 1) / count)
+        held = region == number
+        try:
+            rest = data.take(~held)
+            gone = data.sites.take(held)
+            terms = tuple(
+                t.component.without(gone).bind(rest.spots, seed, step) for t in model.terms
+            )
+            covariates = {name: column[held] for name, column in data.covariates.items()}
+            found = replace(model, data=rest, terms=terms, held_out=None).forecast(
+                gone, covariates, step
+            )
+        except CancelledError:
+            raise
+        except (NetKrigError, LinAlgError) as error:
+            raise NetKrigError(
+                f"The model cannot be fitted without spatial block {number + 1}, so ask for more "
+                f"and smaller blocks. {error}"
+            ) from error
+        mean[held], sd[held] = found.mean, found.sd
+    check = CrossValidation(data.outcomes, mean, sd, model.likelihood)
+    return (
+        (region, check) if data.source is None else (region[data.source], check.take(data.source))
+    )
+
+
+def regions_of(data: Observations, count: int, seed: int, progress: Progress) -> Indices:
+    """By k-means. No place is split."""
+    first = data.first_of_place
+    return cluster(data.sites.space[first], count, seed, progress)[data.place]

@@ -1,1 +1,0 @@
-"""What the shape of a network says of each place on it."""

@@ -1,0 +1,34 @@
+"""The network: a graph, with the routes, measures and flow that follow from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .graph import Graph
+from .measures import Measures
+from .routes import Routes
+from .streams.flow import Streams
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Graph):
+    """Lines that are joined at their junctions, as `build_network` makes them.
+
+    Its fields are those of `Graph`. What follows from them is worked out when first needed.
+    """
+
+    @cached_property
+    def routes(self) -> Routes:
+        """The ways that roads run on through junctions."""
+        return Routes(self, self.labels)
+
+    @cached_property
+    def measures(self) -> Measures:
+        """Betweenness, and the other covariates that the network's shape gives."""
+        return Measures(self, self.routes)
+
+    @cached_property
+    def streams(self) -> Streams:
+        """Which edge drains into which, if the lines are taken as streams."""
+        return Streams(self)

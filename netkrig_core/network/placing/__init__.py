@@ -1,1 +1,0 @@
-"""Points and pieces on the lines."""

@@ -1,1 +1,0 @@
-"""The rows that a model is fitted to: their values, places and trend."""

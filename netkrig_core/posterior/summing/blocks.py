@@ -1,0 +1,213 @@
+"""Block kriging: weighted means and totals of the field, with their errors and intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags
+from scipy.special import ndtr, ndtri
+
+from ...covariance.field import Chance
+from ...support.arrays import AnyArray, Floats, chunks
+from ...support.errors import NetKrigError, TooLargeError
+from ...support.labels import category_names
+from ...support.levels import require_level
+from ...support.notes import Note, counted, warning
+from ...support.progress import Progress
+from ..corrections.doubts import further_errors, slopes_of_means
+from ..draws import MOST_VALUES, link_draws
+from ..prediction import Forecast
+from ..process import round_off
+
+MOST_CELLS = 100_000_000
+_FEWEST_DRAWS, _MOST_DRAWS = 400, 4000
+_CLEAR = 3.0  # standard errors above zero, where a floor changes an error by about 0.1%
+_MOSTLY = 0.2  # of a block's size: so much without support sways its total
+
+
+@dataclass(frozen=True, eq=False)
+class BlockMeans:
+    """NaN for a block with no target, or with one that cannot be predicted."""
+
+    mean: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    notes: list[Note]
+
+
+def require_summable(blocks: int, rows: int) -> None:
+    if blocks * rows > MOST_CELLS:
+        raise TooLargeError(
+            f"{blocks:,} blocks are past this model's limit of {MOST_CELLS // rows:,}."
+        )
+
+
+def block_means(
+    forecast: Forecast,
+    sizes: csr_matrix,
+    level: float,
+    progress: Progress,
+    *,
+    is_discrete: bool,
+    is_in_metres: bool = False,
+    most_draws: int = _MOST_DRAWS,
+) -> BlockMeans:
+    """`sizes` is (blocks, targets). Noise averages out of a continuous block, but is part of a
+    group of points, whose counts are each for its own effort.
+    """
+    require_level(level)
+    likelihood, total = forecast.likelihood, np.ravel(sizes.sum(axis=1))
+    weights = csr_matrix(diags(1 / np.where(total > 0, total, 1)) @ sizes)
+    notes = [*forecast.notes, *_support_notes(forecast, weights)]
+    if is_discrete:
+        weights = csr_matrix(weights @ diags(forecast.effort))
+    elif (forecast.effort != 1).any():
+        notes.append(Note("Along lines, means and totals are for one unit of effort."))
+    expected = likelihood.expectation(forecast.mean, forecast.sd)[0]
+    found = np.full((4, len(total)), np.nan)
+    found[0] = np.where(total > 0, weights @ expected, np.nan)
+    known = np.flatnonzero(np.isfinite(found[0]))
+    if len(known):
+        used = np.unique(weights[known].indices)
+        own, weights = forecast.take(used), weights[known][:, used]
+        blocks = _Blocks(own, weights, is_discrete, most_draws)
+        further = further_errors(own, weights, total[known] if is_in_metres else None)
+        found[1:, known] = blocks.errors(found[0, known], further, level, progress)
+        notes += blocks.notes
+    return BlockMeans(found[0], found[1], found[2], found[3], notes)
+
+
+def _support_notes(forecast: Forecast, weights: csr_matrix) -> list[Note]:
+    count = np.count_nonzero(weights @ (1.0 * forecast.unsupported) > _MOSTLY)
+    text = (
+        f"In {counted(count, 'block')} over {_MOSTLY:.0%} is beyond the reach of any "
+        "observation. Their means and errors rest on the rest being like what was measured."
+    )
+    return [warning(text)] if count else []
+
+
+class _Blocks:
+    def __init__(
+        self, forecast: Forecast, weights: csr_matrix, is_discrete: bool, most_draws: int
+    ) -> None:
+        self._most_draws = most_draws
+        self._forecast, self._weights, self._is_discrete = forecast, weights, is_discrete
+        self.notes: list[Note] = []
+
+    def errors(self, mean: Floats, further: Floats, level: float, progress: Progress) -> Floats:
+        """Standard errors, and lower and upper limits, with the links' `further` errors."""
+        forecast, chances = self._forecast, np.array([0.5 - level / 2, 0.5 + level / 2])
+        link = forecast.likelihood.link
+        if link.name == "none" or (
+            link.name == "floor" and (forecast.mean > _CLEAR * forecast.sd).all()
+        ):
+            se = np.hypot(self._linear_errors(self._weights, progress), further)
+            return np.vstack([se, np.clip(mean + np.outer(ndtri(chances), se), *forecast.span)])
+        slopes = csr_matrix(self._weights @ diags(slopes_of_means(forecast)))
+        spread = np.maximum(self._linear_errors(slopes, progress.part(0.0, 0.3)), 1e-300)
+        linear, means = self._draws(slopes, progress.part(0.3, 1.0))
+        scores = linear / spread[:, None]
+        found = np.transpose([_stratified(*block, chances) for block in zip(scores, means)])
+        wider = np.hypot(1.0, np.minimum(further * np.ravel(slopes.sum(axis=1)) / spread, 1e3))
+        if (rows := np.flatnonzero((wider > 1) & (mean > 0) & (mean < link.span[1]))).size:
+            centre, limits = link.of_threshold(mean[rows]), link.of_threshold(found[1:, rows])
+            found[0, rows] *= wider[rows]
+            found[1:, rows] = link.back(centre + wider[rows] * (limits - centre))
+        return found
+
+    def _linear_errors(self, weights: csr_matrix, progress: Progress) -> Floats:
+        forecast, process = self._forecast, self._forecast.process
+        kept = csr_matrix(weights @ diags(forecast.kept))
+        variance = process.sums(
+            forecast.targets, forecast.design, kept, progress, smooth=not self._is_discrete
+        )[1]
+        variance += self._is_discrete * (weights.power(2) @ forecast.nugget)
+        self.notes += round_off(
+            variance, process.usual * np.ravel(abs(weights).sum(axis=1)) ** 2, "block"
+        )
+        return np.sqrt(variance)
+
+    def _draws(self, slopes: csr_matrix, progress: Progress) -> tuple[Floats, Floats]:
+        """Of each block: its first-order error, and its mean on the measured scale."""
+        forecast, random = self._forecast, np.random.default_rng(0)
+        size = max(slopes.shape)
+        count = int(np.clip(MOST_VALUES // size, _FEWEST_DRAWS, self._most_draws))
+        linear, means = np.empty((2, slopes.shape[0], count))
+        parts = list(chunks(count, size, MOST_VALUES))
+        for part, step in zip(parts, progress.split(len(parts))):
+            chance = Chance(random, part.stop - part.start, is_for_sums=True)
+            links = link_draws(forecast, chance, step, smooth=not self._is_discrete)
+            linear[:, part] = slopes @ links - (slopes @ forecast.mean)[:, None]
+            for rows in chunks(len(links), chance.count):
+                links[rows] = self._values(links[rows], rows, random)
+            means[:, part] = self._weights @ links
+        return linear, means
+
+    def _values(self, links: Floats, rows: slice, random: np.random.Generator) -> Floats:
+        if self._is_discrete:
+            return self._forecast.likelihood.realise(links, random)
+        return self._forecast.without_noise(links, rows)
+
+
+def _stratified(scores: Floats, means: Floats, chances: Floats) -> Floats:
+    """The draws' spread and quantiles, weighted so that their first-order `scores` are exactly
+    standard normal. That takes out most of the chance in the draws.
+    """
+    order = np.argsort(scores)
+    scores, means = scores[order], means[order]
+    weights = np.diff(ndtr((scores[1:] + scores[:-1]) / 2), prepend=0.0, append=1.0)
+    order = np.argsort(means)
+    ranks = np.cumsum(weights[order]) - weights[order] / 2
+    spread = np.sqrt(weights @ (means - weights @ means) ** 2)
+    return np.append(spread, np.interp(chances, ranks, means[order]))
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """One entry for each block. `se`, `lower` and `upper` are the total's; over `size`, which is in
+    metres or points, they are the mean's.
+    """
+
+    block: AnyArray
+    size: Floats
+    mean: Floats
+    total: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    notes: list[Note]
+
+    @classmethod
+    def of(cls, names: AnyArray, size: Floats, found: BlockMeans) -> Totals:
+        total, se, lower, upper = size * [found.mean, found.se, found.lower, found.upper]
+        return cls(names, size, found.mean, total, se, lower, upper, found.notes)
+
+
+def totals_of(
+    forecast: Forecast,
+    metres: Floats | None,
+    blocks: Iterable[object] | None,
+    level: float,
+    progress: Progress,
+) -> Totals:
+    """With no `metres`, the targets are points to add up. Those with no block are left out."""
+    is_lines = metres is not None
+    names, sizes = named_sizes(np.ones(len(forecast.mean)) if metres is None else metres, blocks)
+    require_summable(len(names), forecast.process.rows)
+    found = block_means(
+        forecast, sizes, level, progress, is_discrete=not is_lines, is_in_metres=is_lines
+    )
+    return Totals.of(names, np.ravel(sizes.sum(axis=1)), found)
+
+
+def named_sizes(own: Floats, blocks: Iterable[object] | None) -> tuple[AnyArray, csr_matrix]:
+    """The blocks' names, and each target's size in each."""
+    count = len(own)
+    labels = category_names(["all"] * count if blocks is None else blocks)
+    if len(labels) != count or not (rows := np.flatnonzero(labels != "")).size:
+        raise NetKrigError(f"The blocks need a name for each of {count:,} targets.")
+    names, block = np.unique(labels[rows], return_inverse=True)
+    return names, csr_matrix((own[rows], (block, rows)), (len(names), count))

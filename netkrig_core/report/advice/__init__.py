@@ -1,0 +1,1 @@
+"""The verdict, tests of covariates and the methods paragraph. It draws nothing."""

@@ -1,0 +1,189 @@
+"""How far a map can be trusted, and what its values seem to be, in plain words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...data.observations import Observations
+from ...inference.model import Model
+from ...posterior.prediction import Prediction
+from ...support.arrays import Floats, distinct_rows
+from ...support.notes import Finding, figure, percent
+from .gains import CLEAR, MATTERS, Gain, PlainGuess, best_guess, gain_between, lead_of
+
+_SMALL = 10  # below this, a count's own scatter and its floor at zero matter
+_SOME_PATTERN = 0.05  # of the variance
+_RANKED = 3.0  # standard errors of a rank correlation
+_MUCH = 0.25  # of the map
+_FARTHER = 1.25  # times the error near the data
+
+
+def are_presences(data: Observations) -> bool:
+    return data.likelihood.is_normal and set(np.unique(data.measured)) == {0.0, 1.0}
+
+
+def are_counts(data: Observations) -> bool:
+    """Whole numbers from zero up, of which a quarter or more are small."""
+    values = data.measured
+    is_whole = values.min() >= 0 and (values == values.round()).all()
+    return bool(is_whole and np.quantile(values, 0.25) <= _SMALL)
+
+
+def kriging_verdict(
+    model: Model,
+    prediction: Prediction,
+    metres: Floats | None,
+    level: float,
+    baseline: Model | None = None,
+) -> list[Finding]:
+    """`metres` are the targets' lengths, if they are lines."""
+    guess = best_guess(model)
+    ranking = _ranking(model, guess)
+    found = _is_a_pattern(guess.gain, ranking)
+    findings = [_near(model, guess, ranking), _over_the_map(model, prediction, metres)]
+    findings.append(_coverage(model, level, may_praise=found))
+    if baseline is not None and not model.is_planar:
+        is_sound = found and guess.gain.cut >= MATTERS and not model.data.is_in_doubt
+        findings.append(_against_straight_lines(model, baseline, may_praise=is_sound))
+    return findings
+
+
+def has_pattern(model: Model) -> bool:
+    guess = best_guess(model)
+    return _is_a_pattern(guess.gain, _ranking(model, guess))
+
+
+def _is_a_pattern(gain: Gain, ranking: float) -> bool:
+    """Beyond chance, and enough to matter."""
+    return _explains(gain) or ranking > 0
+
+
+def _explained(gain: Gain) -> float:
+    return 1 - (1 - gain.cut) ** 2
+
+
+def _explains(gain: Gain) -> bool:
+    return _explained(gain) >= _SOME_PATTERN and gain.lead > CLEAR
+
+
+def _ranking(model: Model, guess: PlainGuess) -> float:
+    """The rank correlation among the rows that share a guess, or 0 if it is not clear. With an
+    effort, counts and predictions would both follow that.
+    """
+    data, check = model.data, model.validation
+    if model.likelihood.effort_kind == "exposure" and np.ptp(data.effort):
+        return 0.0
+    label = distinct_rows(guess.label[check.scored])[1]
+    ours, theirs = (r - (np.bincount(label, r) / np.bincount(label))[label] for r in check.ranks)
+    correlation = ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-300)
+    lead = correlation * data.place_count**0.5
+    if data.has_times:  # a long record can show a pattern at few places
+        lead = lead_of(ours * theirs, data.place[check.scored])
+    return float(correlation) if correlation > _SOME_PATTERN**0.5 and lead > _RANKED else 0.0
+
+
+def _near(model: Model, guess: PlainGuess, ranking: float) -> Finding:
+    gain, has_sets = guess.gain, bool(guess.label.any())
+    overall = f", and {figure(guess.overall, 3)} for the overall mean" * has_sets
+    text = (
+        f"Near the data, the typical error is {figure(model.leave_one_out.rmspe, 3)}, against "
+        f"{figure(gain.before, 3)} for guessing {guess.words}{overall}. That is from "
+        "predicting each place from the others."
+    )
+    words = {"gap": "in a gap of a record", "next": "at the next time"}
+    if parts := [f"{figure(c.rmspe, 3)} {words[n]}" for n, c in model.checks_in_time.items()]:
+        text += f" At the measured places it is {', and '.join(parts)}."
+    about = " that is left about those means" * has_sets
+    share = f"The model accounts for {_explained(gain):.0%} of the variance{about}."
+    is_enough = _explained(gain) >= _SOME_PATTERN
+    if _explains(gain) or (is_enough and ranking):
+        return Finding(f"{text} {share}")
+    if ranking:
+        return Finding(
+            f"{text} The largest misses rule that score. The model does tell high places from low "
+            "ones: the rank correlation of left-out values and predictions is "
+            f"{ranking:.2f}.",
+            "bad" if gain.cut < 0 else "plain",
+        )
+    if is_enough:
+        doubt = f"With {model.data.place_count:,} places, the pattern in space may be chance."
+        cure = "More places, or a covariate, would settle it."
+        if has_sets:  # the map has those means to show, whatever else
+            return Finding(f"{text} {share} {doubt} {cure}", "advice")
+        return Finding(f"{doubt} {cure} {text} {share}", "bad")
+    how = "predicts worse than" if gain.cut < -0.01 else "says little more than"
+    return Finding(
+        f"The model finds next to no pattern in space: the map {how} {guess.words}. {text}", "bad"
+    )
+
+
+def map_error(prediction: Prediction, metres: Floats | None) -> tuple[float, float]:
+    """The root mean square of the standard errors, and their median, by length."""
+    rows = np.flatnonzero(np.isfinite(prediction.se))
+    rows = rows[np.argsort(prediction.se[rows])]
+    se, size = prediction.se[rows], np.ones(len(rows)) if metres is None else metres[rows]
+    middle = np.searchsorted(np.cumsum(size), size.sum() / 2)
+    return float(np.sqrt(size @ se**2 / size.sum())), float(se[middle])
+
+
+def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -> Finding:
+    is_lacking, whole = np.isnan(prediction.se), "them" if metres is None else "its length"
+    if is_lacking.all():
+        return Finding("No target has a prediction. Check their covariates and times.", "bad")
+    error, median = map_error(prediction, metres)
+    where = "Over all the targets" if metres is None else "Over the whole map"
+    if model.likelihood.is_whole:
+        has_effort = model.likelihood.effort_kind == "exposure" and len(model.data.sites.effort)
+        unit = ", for a unit of effort or else the target's own," * bool(has_effort)
+        text = (
+            f"{where}, {model.likelihood.subject}{unit} is typically off by "
+            f"{figure(error, 3)}; a new value also scatters about it by chance."
+        )
+    else:
+        is_larger = error > _FARTHER * model.leave_one_out.rmspe
+        size = "a larger" if is_larger else "a typical"
+        text = f"{where}, expect {size} error of about {figure(error, 3)}."
+        is_lower = np.nanmean(prediction.pred) * _FARTHER < model.data.measured.mean()
+        if is_lower and model.likelihood.is_transformed and error < model.leave_one_out.rmspe:
+            text += " That is smaller because most of it has lower values than the points."
+    text += f" The median standard error is {figure(median, 3)}."
+    unsupported, lacking = (
+        float(np.average(mask, weights=metres)) for mask in (prediction.unsupported, is_lacking)
+    )
+    if unsupported:
+        text += (
+            f" No observation informs {percent(unsupported)} of {whole}, which is drawn faint and "
+            "marked as unsupported."
+        )
+    else:
+        text += " No part is so far beyond the data's reach as to be marked unsupported."
+    text += f" There is no prediction for {percent(lacking)} of {whole}." * bool(lacking)
+    return Finding(text, "bad" if unsupported + lacking > _MUCH else "plain")
+
+
+def _coverage(model: Model, level: float, *, may_praise: bool) -> Finding:
+    coverage = model.leave_one_out.coverage(level)
+    chance = max(0.02, CLEAR * np.sqrt(level * (1 - level) / model.data.place_count))
+    text = f"The {100 * level:g}% intervals held {coverage:.1%} of the left-out values"
+    if coverage < level - chance:
+        return Finding(f"{text}: they are too narrow. Look for outliers or skew.", "bad")
+    if coverage > level + chance:
+        return Finding(f"{text}: they are wider than they need be.")
+    return Finding(f"{text}, as they should within chance.", "good" if may_praise else "plain")
+
+
+def _against_straight_lines(model: Model, baseline: Model, *, may_praise: bool) -> Finding:
+    gain = gain_between(baseline.validation.residual, model.validation.residual, model.data.place)
+    text = f"Straight-line kriging of the same data has an error of {figure(gain.before, 3)}."
+    if abs(gain.lead) <= CLEAR:
+        return Finding(f"{text} The difference is within chance.")
+    if abs(gain.cut) < MATTERS:
+        return Finding(f"{text} The difference is too small to matter.")
+    if gain.cut < 0:
+        remedy = "check the network for gaps"
+        if "euclidean.sill" not in model.parameters:
+            remedy = f"add a straight-line component, and {remedy}"
+        return Finding(f"{text} This model is clearly worse, by {-gain.cut:.0%}: {remedy}.", "bad")
+    if not may_praise:
+        return Finding(text)
+    return Finding(f"{text} This model is clearly better, by {gain.cut:.0%}.", "good")

@@ -1,1 +1,0 @@
-"""The Kalman filter, for models that have time."""

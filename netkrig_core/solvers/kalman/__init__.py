@@ -1,0 +1,1 @@
+"""The Kalman filter and smoother, which solve every model that has time."""

@@ -1,0 +1,132 @@
+"""`<Σ⁻¹ - C C', ∂Σ>` for any small change of a model in time, from one pass along its chain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ...covariance.space_time import Strand, at_rows, spread_by_spot
+from ...covariance.temporal_kernels import Timing
+from ...support.arrays import Floats, Indices, positions
+from .chain import Back, Batch
+from .solver import KalmanSolver
+from .states import Reading
+
+
+class TimeSensitivity:
+    """It holds the weight on each strand's matrix, on each one's rate, and on the noise."""
+
+    def __init__(self, solver: KalmanSolver, columns: Floats, solved: Floats) -> None:
+        whole = solver.filter
+        self._solver, self._chain, self._solved = solver, whole.chain, solved
+        self._of_matrix = [np.zeros_like(matrix) for matrix in whole.matrices]
+        self._of_rate, self.of_noise = np.zeros(len(self._of_matrix)), 0.0
+        self._times, self._moment = np.unique(solver.sites.time, return_inverse=True)
+        self._spreads: dict[Timing, Floats] = {}
+        self._chained, states = whole.chained, whole.chain.states
+        given = np.hstack([whole.gram @ whole.root, whole.basis.back(columns)])
+        for index, block in zip(whole.states.strand, whole.states.blocks):
+            self._of_matrix[whole.steady[index]] += (
+                whole.gram[block, block] - given[block] @ given[block].T
+            )
+        # A second sum of the later rows, each weighted by how much later it is, gives the rates'.
+        later = lagged = whole.chain.no_states(whole.states.count + columns.shape[1])
+        information = whole.chain.no_states(states.count)
+        for step, steady in whole.backwards():
+            batch, own = step.batch, np.hstack([steady, columns[step.batch.rows]])
+            self._add_within(batch, step.inverse - own @ own.T)
+            onward = step.gain @ information
+            self._add_between(batch, step.onward + own @ later.T, onward + own @ lagged.T)
+            lags = batch.times[batch.moment, None] - batch.start
+            reading = states.reading(lags * batch.entering.weights, batch.spot)
+            lagged = batch.decay * (lagged + (batch.end - batch.start) * later) + reading.back(own)
+            later = batch.decay * later + batch.entering.back(own)
+            information = _lagged_information(step, information, onward, reading)
+
+    def rise(self, strands: Sequence[Strand]) -> float:
+        """To first order, if the strands were these."""
+        total = 0.0
+        for index, old, new in self._changed(strands):
+            total += np.sum(self._of_matrix[index] * (new.matrix - old.matrix))
+            total += self._of_rate[index] * (new.timing.rate - old.timing.rate)
+        return float(total)
+
+    def pull(self, strands: Sequence[Strand]) -> Floats:
+        """The change in Σ, times `Σ⁻¹r`."""
+        total = np.zeros(len(self._solved))
+        for _, old, new in self._changed(strands):
+            if new.timing == old.timing:
+                total += self._applied(old.timing, new.matrix - old.matrix)
+            else:
+                total += self._applied(new.timing, new.matrix) - self._applied(
+                    old.timing, old.matrix
+                )
+        return total
+
+    def _changed(self, strands: Sequence[Strand]) -> list[tuple[int, Strand, Strand]]:
+        pairs = enumerate(zip(self._solver.strands, strands))
+        return [
+            (index, old, new)
+            for index, (old, new) in pairs
+            if new.timing != old.timing or _sills_and_fields(new) != _sills_and_fields(old)
+        ]
+
+    def _applied(self, timing: Timing, matrix: Floats) -> Floats:
+        spot = self._solver.spot * (len(matrix) > 1)
+        if timing not in self._spreads:
+            layout = self._times, self._moment, spot, len(matrix)
+            self._spreads[timing] = spread_by_spot(timing, *layout, self._solved)
+        return at_rows(self._spreads[timing], self._moment, matrix, spot)
+
+    def _add_within(self, batch: Batch, weights: Floats) -> None:
+        self.of_noise += float(weights.trace())
+        by_spot = _totals(batch.spot, max(map(len, self._of_matrix)))
+        by_time = _totals(batch.moment, len(batch.times))
+        of_times, lags = (
+            by_time @ (by_time @ weights).T,
+            np.subtract.outer(batch.times, batch.times),
+        )
+        for index, matrix, timing in zip(self._chained, self._chain.matrices, self._chain.timings):
+            table = timing.between(batch.times, batch.times)
+            if len(matrix) == 1:
+                self._of_matrix[index] += np.sum(of_times * table)
+                of_decay = matrix * of_times
+            else:
+                timed = weights * table[:, batch.moment][batch.moment]
+                self._of_matrix[index] += by_spot @ (by_spot @ timed).T
+                if not timing.rate:
+                    continue
+                of_decay = by_time @ (by_time @ (weights * matrix[:, batch.spot][batch.spot])).T
+            self._of_rate[index] -= np.sum(of_decay * table * np.abs(lags))
+
+    def _add_between(self, batch: Batch, onward: Floats, lagged: Floats) -> None:
+        """Both are minus the weights on the rows' covariances with the states at the end."""
+        states, weights = self._chain.states, batch.leaving
+        by_spot = _totals(batch.spot, max(map(len, self._of_matrix)))
+        lags = batch.end - batch.times[batch.moment, None]
+        for strand, block, weight in zip(states.strand, states.blocks, weights.T):
+            index, matrix = self._chained[strand], self._chain.matrices[strand]
+            own = weight[:, None] * onward[:, block]
+            self._of_matrix[index] -= 2 * (by_spot @ own if len(matrix) > 1 else own.sum())
+            own = lags * own + weight[:, None] * lagged[:, block]
+            self._of_rate[index] += 2 * np.sum(own * matrix[batch.spot * (len(matrix) > 1)])
+
+
+def _lagged_information(step: Back, before: Floats, onward: Floats, reading: Reading) -> Floats:
+    """The covariance of the plain sum with the lagged one, a batch earlier."""
+    batch, length = step.batch, step.batch.end - step.batch.start
+    carried = (before + length * step.information) * batch.decay.T - reading.back(step.onward).T
+    onward = (onward + length * step.onward) * batch.decay.T
+    return batch.decay * carried + batch.entering.back(reading.back(step.inverse).T - onward)
+
+
+def _totals(label: Indices, count: int) -> csr_matrix:
+    order = np.argsort(label, kind="stable")
+    pointers = np.searchsorted(label[order], positions(count + 1))
+    return csr_matrix((np.ones(len(label)), order, pointers), (count, len(label)))
+
+
+def _sills_and_fields(strand: Strand) -> list[tuple[float, int]]:
+    return [(sill, id(field)) for sill, field in strand.space.parts]

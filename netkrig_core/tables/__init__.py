@@ -1,1 +1,0 @@
-"""Values, labels and tables as people type and save them."""

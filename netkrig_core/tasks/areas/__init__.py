@@ -1,0 +1,1 @@
+"""The graph covariance model of neighbouring areas."""

@@ -1,0 +1,1 @@
+"""Where to measure next, and what the present sites are worth."""

@@ -1,0 +1,143 @@
+"""What new sites should lower."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.special import ndtri, owens_t
+
+from ...posterior.corrections.doubts import slopes_of_means
+from ...posterior.prediction import Forecast
+from ...support.arrays import Floats, Indices
+from ...support.errors import NetKrigError, require_choice
+from ...support.notes import figure
+from ...support.progress import Progress
+from .problem import Outlook
+
+GOALS = ("variance", "total", "threshold")
+_SMALL_SHARE = 0.003  # of a variance: up to this, doubt falls in a straight line
+_USUAL_SHARE = 0.3  # of a variance: what a site takes off near it
+_SCALES = {
+    "log": "logarithm",
+    "shifted_log": "shifted logarithm",
+    "sqrt": "square root",
+    "logit": "log odds",
+}
+
+
+class Goal(ABC):
+    """Measurements with covariances K with the targets, and S among themselves, gain
+    `trace(S⁻¹ K W K')`. W is the diagonal of the `weights`, or for a sum their outer product.
+    """
+
+    subject: str
+    now: float
+    weights: Floats
+    is_a_sum = False
+
+    @abstractmethod
+    def stakes(self, forecast: Forecast) -> Floats:
+        """How much a variance matters at any sites."""
+
+    def after(self, gain: Floats) -> Floats:
+        return self.now - gain
+
+    def factors(self, covariances: Floats, targets: slice | Indices) -> Floats:
+        """`K W^½`, from the columns of these targets."""
+        weights = self.weights[targets]
+        return (covariances @ weights)[:, None] if self.is_a_sum else covariances * np.sqrt(weights)
+
+
+class MeanVariance(Goal):
+    def __init__(self, outlook: Outlook) -> None:
+        forecast, self.weights = outlook.forecast, outlook.size / outlook.size.sum()
+        scale = _SCALES.get(forecast.likelihood.link.name)
+        self.subject = "the map's mean variance" + (f" (of the {scale})" if scale else "")
+        self.now = float(self.weights @ forecast.sd**2)
+
+    def stakes(self, forecast: Forecast) -> Floats:
+        return np.ones(len(forecast.mean))
+
+
+class TotalError(Goal):
+    """On the measured scale, and so to first order where that is not the link's."""
+
+    subject, is_a_sum = "the standard error of the total", True
+
+    def __init__(self, outlook: Outlook, progress: Progress) -> None:
+        forecast, is_smooth = outlook.forecast, outlook.is_of_lines
+        self.weights = (
+            outlook.size * slopes_of_means(forecast) * (1 if is_smooth else forecast.effort)
+        )
+        row = csr_matrix(self.weights * forecast.kept)
+        given = forecast.targets, forecast.design, row, progress
+        variance = forecast.process.sums(*given, smooth=is_smooth)[1][0]
+        self.now = float(variance + (not is_smooth) * self.weights**2 @ forecast.nugget) ** 0.5
+
+    def stakes(self, forecast: Forecast) -> Floats:
+        return slopes_of_means(forecast) ** 2
+
+    def after(self, gain: Floats) -> Floats:
+        return np.sqrt(np.maximum(self.now**2 - gain, 0.0))  # rounding, once all is measured
+
+
+class Doubt(Goal):
+    """The mean of `4 p (1 - p)`, for the chance p of exceeding. Once a share r of the variance is
+    known, it is expected to be `8 T(z, √((1 - r) / (1 + r)))`, with Owen's T and `p = Φ(z)`.
+
+    That is not a straight line in r, so the weights only propose sites, and `expected` judges them.
+    """
+
+    def __init__(self, outlook: Outlook, threshold: float) -> None:
+        self.subject = f"the doubt about exceeding {figure(threshold)} (1 is a toss-up)"
+        self._threshold, self._shares = threshold, outlook.size / outlook.size.sum()
+        self._z, self._precision = self._scores(outlook.forecast)
+        self._doubts = _doubt(self._z, 0.0)
+        self.now = float(self._shares @ self._doubts)
+        self.weights = self._shares * self.stakes(outlook.forecast)
+        if not self.now > 1e-6:
+            pred = outlook.forecast.moments()[0]
+            raise NetKrigError(
+                f"There is no doubt about exceeding {figure(threshold)}: the map runs from "
+                f"{figure(pred.min())} to {figure(pred.max())}. Choose a threshold near those."
+            )
+
+    def stakes(self, forecast: Forecast) -> Floats:
+        z, precision = self._scores(forecast)
+        return np.maximum(_doubt(z, 0.0) - _doubt(z, _USUAL_SHARE), 0.0) * precision
+
+    def expected(self, falls: Floats) -> float:
+        """After these falls in the links' variances."""
+        share = np.minimum(falls * self._precision, 1.0)  # rounding, at a site with no noise
+        doubts = self._doubts - 4 / np.pi * np.exp(-(self._z**2)) * share
+        rows = np.flatnonzero(share > _SMALL_SHARE)
+        doubts[rows] = _doubt(self._z[rows], share[rows])
+        return float(self._shares @ doubts)
+
+    def _scores(self, forecast: Forecast) -> tuple[Floats, Floats]:
+        """z, and the inverse of the variance that it is scaled by, with a family's own scatter."""
+        step = 0.01 * forecast.sd + 1e-300
+        low, high = (
+            ndtri(np.clip(moved.exceedance(self._threshold), 1e-12, 1 - 1e-12))
+            for moved in (replace(forecast, mean=forecast.mean + s) for s in (-step, step))
+        )
+        return (low + high) / 2, np.where(forecast.sd > 0, (high - low) / (2 * step), 0.0) ** 2
+
+
+def _doubt(z: Floats, share: Floats | float) -> Floats:
+    return 8 * owens_t(z, np.sqrt((1 - share) / (1 + share)))
+
+
+def require_goal(name: str, threshold: float | None) -> None:
+    require_choice("goal", name, GOALS)
+    if name == "threshold" and not (threshold is not None and np.isfinite(threshold)):
+        raise NetKrigError("To lower the doubt about exceeding a threshold, give the threshold.")
+
+
+def goal_of(name: str, outlook: Outlook, threshold: float | None, progress: Progress) -> Goal:
+    if name == "threshold" and threshold is not None:
+        return Doubt(outlook, threshold)
+    return TotalError(outlook, progress) if name == "total" else MeanVariance(outlook)

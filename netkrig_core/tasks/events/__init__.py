@@ -1,0 +1,1 @@
+"""Rates of events along lines."""

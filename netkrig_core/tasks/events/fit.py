@@ -1,0 +1,177 @@
+"""From counted events to their rate: a log-Gaussian Cox process (Møller, Syversveen and
+Waagepetersen 1998), fitted by expectation propagation.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from ...covariance.component import Component, Term
+from ...covariance.components.classes import ClassLevel
+from ...covariance.components.route import Route
+from ...covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
+from ...data.observations import Observations
+from ...inference.fit import fit_mode
+from ...inference.mode import Method
+from ...inference.model import Model
+from ...inference.notes import UNSETTLED
+from ...posterior.posterior import Posterior
+from ...solvers.expectation_propagation import Propagated, propagate
+from ...solvers.policy import NUGGET
+from ...support.arrays import Floats
+from ...support.errors import CancelledError, NetKrigError, TooLargeError
+from ...support.notes import Note
+from ...support.parameter import Values
+from ...support.progress import Progress
+from ...support.threads import threads_for
+from .baseline import explained_counts, flat_counts
+from .clustering import clustering_of
+from .kernel_density import Diffusion
+from .rate import EventRate, Solution
+from .tally import Counted, Tally, empty_categories, rows_of
+
+# Lines between junctions. The smooth field takes four times the memory: 7 GB for 100,000 lines.
+_MOST_SMOOTH_LINES = 30_000
+SETTLED = 5e-3
+_SKEW = 1.25  # about what a link's variance exceeds a log-normal's by, in a cell with two events
+_DENSE_ROWS = 100  # of the usual block in a sparse factor
+_NEAR = 10  # events, that a first guess smooths over
+
+
+class _Rough(WhittleMatern1):
+    """The sites of one span tie their routes' states together, so they are kept few."""
+
+    sites_per_span, is_lean = 4, True
+
+
+class _Smooth(WhittleMatern2):
+    sites_per_span, is_lean = 4, True
+
+
+def bound_terms(
+    data: Observations, hyperparameters: Values, progress: Progress
+) -> tuple[Term, ...]:
+    """The terms that a saved model's hyperparameters are for."""
+    components = [*_components(has_smooth_field=True), ClassLevel()]
+    saved = [part for part in components if f"{part.name}.sill" in hyperparameters]
+    return tuple(part.bind(data.spots, 0, progress) for part in saved)
+
+
+def _components(*, has_smooth_field: bool) -> list[Component]:
+    """Without a constant variance, dead ends would get the highest rates for want of neighbours."""
+    if has_smooth_field:
+        return [_Rough(constant_variance=True), _Smooth(constant_variance=True), Route()]
+    return [_Rough(constant_variance=True), Route()]
+
+
+def fit_unshared(counted: Counted, seed: int, progress: Progress) -> Model:
+    """A Poisson model of the cells, at the posterior mode of its hyperparameters.
+
+    Sharing events among a junction's arms smooths their counts, which would pass for a smooth rate.
+    So here each goes whole to one of its arms. Where most are recorded at junctions, any rate would
+    still seem smooth and its intervals be too narrow, so there is no smooth field.
+    """
+    data = _unshared(counted, seed).data
+    is_affordable = len(counted.tally.cells.network.chains.length) <= _MOST_SMOOTH_LINES
+    is_between_junctions = counted.is_at_a_junction.mean() <= 0.5
+    components = _components(has_smooth_field=is_affordable and is_between_junctions)
+    method = Method(fixed={NUGGET: 0.0}, is_default=True, is_pilot_enough=True)
+    try:
+        with threads_for(_DENSE_ROWS):
+            model, mode = fit_mode(data, components, method, progress)
+    except (CancelledError, TooLargeError):
+        raise
+    except NetKrigError as error:
+        raise _unsettled() from error
+    notes = list(model.notes)
+    if is_between_junctions and not is_affordable:
+        text = "On so large a network the rate is taken to be rough, so intervals may be too wide."
+        notes.append(Note(text))
+    if not mode.minimum.converged:
+        notes.append(UNSETTLED)
+    return replace(model, notes=tuple(notes))
+
+
+def _unshared(counted: Counted, seed: int) -> Tally:
+    """At random by their shares, in an order that is the map's own and not the rows'."""
+    tally, shares = counted.tally, counted.shares.tocoo()
+    xy, rng = tally.data.sites.xy[shares.col], np.random.default_rng(seed)
+    order, luck = np.lexsort((*xy.T, shares.row)), np.empty(shares.shape[0])
+    luck[np.lexsort(counted.sites.xy.T)] = rng.uniform(1e-6, 1 - 1e-6, len(luck))
+    chosen = np.searchsorted(np.cumsum(shares.data[order]), np.arange(len(luck)) + luck)
+    counts = np.bincount(shares.col[order][chosen], counted.weights, len(tally.data))
+    data = rows_of(tally.data.sites, counts, tally.data.covariates)
+    return replace(tally, data=tally.data if empty_categories(data) else data)
+
+
+def settle(prior: Posterior, data: Observations, guess: Floats, tolerance: float) -> Propagated:
+    """For any counts in the prior's cells."""
+    try:
+        with threads_for(_DENSE_ROWS):
+            return propagate(prior.solver_with, data, data.likelihood, "reml", guess, tolerance)
+    except LinAlgError as error:
+        raise _unsettled() from error
+
+
+def log_normal_rates(data: Observations, found: Propagated) -> tuple[Floats, Floats]:
+    """With each rate's true mean, given its own count and the other cells.
+
+    The link's own normal will not do: an empty cell's link may be far below what would show, but
+    not far above. With black spots, its upper tail would hold nearly all of the events. So
+    the link's variance is kept only while the rate's own bears it out.
+    """
+    counts, given = data.measured, (found.mean, found.variance, found.tilted.mean)
+    first, second = (
+        data.likelihood.tilt(replace(data.outcomes, values=counts + more), *given).log_area
+        - found.tilted.log_area
+        for more in (1, 2)
+    )
+    spread = second - 2 * first + np.log((counts + 2) / (counts + 1))
+    variance = np.clip(_SKEW * spread, 0.01 * found.tilted.variance, found.tilted.variance)
+    expected = (counts + 1) * np.exp(first)
+    expected *= counts.sum() / expected.sum()  # they add up already, but for the tolerance
+    return np.log(expected / data.effort) - variance / 2, np.sqrt(variance)
+
+
+def first_guess(tally: Tally, data: Observations) -> Floats:
+    """At the links: the classes' and covariates' rates, times how far the events nearby exceed
+    them.
+    """
+    expected, diffusion = explained_counts(data), Diffusion(tally.cells)
+    bandwidth = diffusion.shortest * max(_NEAR * len(data) / data.measured.sum(), 4.0) ** 0.5 / 2
+    masses = np.column_stack([tally.in_cells(data.measured), tally.in_cells(expected)])
+    seen, usual = diffusion.smoothed(masses, bandwidth)[tally.mapped].T
+    return np.log(expected / data.effort * (0.2 + 0.8 * seen / np.maximum(usual, 1e-300)))
+
+
+def _unsettled() -> NetKrigError:
+    return NetKrigError(
+        "The rate could not be fitted. A few places may hold nearly all of the events or their "
+        "weight, or a covariate or the exposure may have a wild value."
+    )
+
+
+def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
+    tally, data = counted.tally, counted.tally.data
+    fitted = fit_unshared(counted, seed, progress.part(0.0, 0.65))
+    terms, settings = fitted.terms, fitted.parameters
+    posterior = Posterior(data, terms, settings, "reml")
+    found = settle(posterior, data, first_guess(tally, data), SETTLED)
+    vars(posterior)["regression"] = found.regression
+    clustering = clustering_of(counted, flat_counts(data), seed, progress.part(0.9, 1.0))
+    mean, sd = log_normal_rates(data, found)
+    links = found.tilted.mean, mean, sd, sd / np.sqrt(found.tilted.variance)
+    model = EventRate(
+        data,
+        terms,
+        settings,
+        frozenset([NUGGET]),
+        "reml",
+        (*counted.notes, *fitted.notes),
+        solution=Solution(tally, found.regression.stand_ins, *links, clustering),
+    )
+    vars(model)["at_mode"] = posterior
+    return model

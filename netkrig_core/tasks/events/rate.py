@@ -1,0 +1,240 @@
+"""A fitted rate of events, and its hot stretches. Every position has the rate of its cell."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_matrix
+
+from ...data.placing.pieces import Pieces
+from ...data.sites import Sites
+from ...inference.model import Model
+from ...network.lines import Lines
+from ...posterior.posterior import Posterior
+from ...posterior.prediction import Doubts, Forecast
+from ...posterior.summing.blocks import (
+    BlockMeans,
+    Totals,
+    block_means,
+    named_sizes,
+    require_summable,
+)
+from ...solvers.regression import StandIns
+from ...support.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    least_per_group,
+    linked_groups,
+    pair_keys,
+    run_starts,
+)
+from ...support.errors import NetKrigError
+from ...support.notes import counted, warning
+from ...support.progress import SILENT, Progress
+from .clustering import Clustering
+from .tally import Tally
+
+ONLY_LINES = "Events add up along lines, and not over points. Give areas or lines, and no targets."
+_DRAWS = 600  # each is of every cell
+
+
+@dataclass(frozen=True, eq=False)
+class HotStretches:
+    """Worst first. `expected` events are the model's, and `usual` those at the average rate.
+    `chance` is the mean along each that its rate is high. `lines` are their cells, and `feature`
+    is the input line that each lies on most.
+    """
+
+    length: Floats
+    observed: Floats
+    expected: Floats
+    usual: Floats
+    chance: Floats
+    feature: Indices
+    lines: Lines
+
+    def __len__(self) -> int:
+        return len(self.length)
+
+
+def hot_stretches(tally: Tally, is_hot: Mask, rate: Floats, chance: Floats) -> HotStretches:
+    """None rests on one heavy event, which outweighs all that the model expects of it."""
+    rows = np.flatnonzero(is_hot)
+    stretch = _joined(tally, rows)
+    is_outweighed = tally.heaviest[rows] > np.bincount(stretch, (tally.km * rate)[rows])[stretch]
+    rows = rows[~np.isin(stretch, stretch[is_outweighed])]
+    stretch, km, lines = (
+        _joined(tally, rows),
+        tally.km[rows],
+        tally.cells.pieces.lines.take(tally.mapped[rows]),
+    )
+    if not len(rows):
+        return HotStretches(km, km, km, km, km, rows, replace(lines, feature_count=0))
+    expected, usual = km * rate[rows], km * tally.average * tally.exposure[rows]
+    stretch = np.argsort(np.argsort(-np.bincount(stretch, expected - usual), kind="stable"))[
+        stretch
+    ]
+    length, observed, expected, usual, chances = (
+        np.bincount(stretch, column)
+        for column in (km, tally.observed[rows], expected, usual, km * chance[rows])
+    )
+    on_line = np.unique(
+        pair_keys(stretch, lines.feature, lines.feature_count), return_inverse=True
+    )[1]
+    feature = lines.feature[least_per_group(-np.bincount(on_line, km)[on_line], stretch)]
+    along = np.lexsort((tally.data.sites.take(rows).on_routes[1], stretch))
+    lines = replace(lines.take(along), feature=stretch[along], feature_count=len(length))
+    return HotStretches(1000 * length, observed, expected, usual, chances / length, feature, lines)
+
+
+def _joined(tally: Tally, rows: Indices) -> Indices:
+    """A number shared by the rows that follow each other on one route."""
+    if not len(rows):
+        return rows
+    route, nodes = tally.data.sites.take(rows).on_routes[0], tally.cells.ends[tally.mapped[rows]]
+    keys = pair_keys(np.repeat(route, 2), nodes.ravel(), nodes.max() + 1)
+    order = np.argsort(keys)
+    meets = np.flatnonzero(~run_starts(keys[order]))
+    return linked_groups(len(rows), order[meets - 1] // 2, order[meets] // 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The stand-ins, and each mapped cell's link as they give it, with the mean `link`. Its rate is
+    log-normal, with this `mean` and `sd`, which is `kept` times the link's.
+    """
+
+    tally: Tally
+    stand_ins: StandIns
+    link: Floats
+    mean: Floats
+    sd: Floats
+    kept: Floats
+    clustering: Clustering
+
+
+def _required() -> Any:
+    raise TypeError("An event rate needs its solution.")
+
+
+@dataclass(frozen=True, eq=False)
+class EventRate(Model):
+    """It predicts events per km, and needs no covariates at its targets."""
+
+    solution: Solution = field(default_factory=_required)
+
+    @property
+    def tally(self) -> Tally:
+        return self.solution.tally
+
+    @property
+    def clustering(self) -> Clustering:
+        return self.solution.clustering
+
+    @cached_property
+    def at_mode(self) -> Posterior:
+        given = self.data, self.terms, self.parameters, self.estimation
+        return Posterior(*given, self.solution.stand_ins)
+
+    @cached_property
+    def in_cells(self) -> Forecast:
+        """For the tally's rows."""
+        data, found, count = self.data, self.solution, len(self.data)
+        return Forecast(
+            targets=replace(data.sites, effort=np.empty(0)),
+            design=data.design,
+            mean=found.mean + np.log(self.tally.exposure),
+            sd=found.sd,
+            free_mean=found.link - data.level,
+            kept=found.kept,
+            nugget=np.zeros(count),
+            place_variance=np.zeros(count),
+            off_knots=np.zeros(count, bool),
+            unsupported=np.zeros(count, bool),
+            notes=(),
+            process=self.at_mode,
+            likelihood=self.likelihood,
+            doubts=Doubts(),
+        )
+
+    def require_design(self) -> None:
+        raise NetKrigError(
+            "This is a rate of events, which were counted on every line, so there is no new place "
+            "to measure. Give a model from one of the kriging algorithms."
+        )
+
+    def rows_of(self, targets: Sites) -> Indices:
+        """-1 on lines that are not mapped."""
+        self._require_suited(targets)
+        return self.tally.row_of_cell[self.tally.cells.of(targets)]
+
+    def forecast(
+        self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
+    ) -> Forecast:
+        rows = self.rows_of(targets)
+        found, is_lost = self.in_cells.take(rows), rows < 0
+        mean, sd = np.where(is_lost, np.nan, (found.mean, found.sd))
+        text = f"No rate for {counted(is_lost.sum(), 'target')} on lines that were not mapped."
+        return replace(found, mean=mean, sd=sd, notes=(warning(text),) * bool(is_lost.any()))
+
+    def chance_above(self, multiple: float) -> Floats:
+        """That each row's rate, for its exposure, is over this multiple of the average."""
+        if not multiple > 0:
+            raise NetKrigError(f"The multiple of the average must be above zero, not {multiple}.")
+        cells, limit = self.in_cells, multiple * self.tally.average * self.tally.exposure
+        return self.likelihood.exceedance(cells.mean, cells.sd, limit)
+
+    def hot_stretches(self, multiple: float = 2.0, certainty: float = 0.8) -> HotStretches:
+        """There are none unless the events cluster more than chance would make them."""
+        if not 0 < certainty < 1:
+            raise NetKrigError(f"The certainty must lie between 0 and 1, not {certainty}.")
+        chance = self.chance_above(multiple)
+        is_hot = (chance >= certainty) & self.clustering.is_clear
+        return hot_stretches(self.tally, is_hot, self.in_cells.moments()[0], chance)
+
+    def totals(
+        self,
+        targets: Sites | Pieces,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        *,
+        blocks: Iterable[object] | None = None,
+        level: float = 0.9,
+        progress: Progress = SILENT,
+    ) -> Totals:
+        """Expected events along pieces of line, whose sizes are in km."""
+        if not isinstance(targets, Pieces):
+            raise NetKrigError(ONLY_LINES)
+        self._require_suited(targets.sites)
+        names, metres = named_sizes(targets.length, blocks)
+        return Totals.of(
+            names, *self._summed(metres @ self.tally.cells.overlaps(targets), level, progress)
+        )
+
+    def block_rates(
+        self, sites: Sites, metres: csr_matrix, level: float, progress: Progress
+    ) -> tuple[Floats, BlockMeans]:
+        """From blocks' metres at some sites: their mapped km, and their mean rates."""
+        cells, count = self.tally.cells, len(sites)
+        inside = csr_matrix(
+            (np.ones(count), (np.arange(count), cells.of(sites))), (count, len(cells))
+        )
+        return self._summed(metres @ inside, level, progress)
+
+    def _summed(
+        self, metres: csr_matrix, level: float, progress: Progress
+    ) -> tuple[Floats, BlockMeans]:
+        require_summable(metres.shape[0], len(self.data))
+        km = csr_matrix(metres[:, self.tally.mapped] / 1000)
+        km.eliminate_zeros()
+        found = block_means(
+            self.in_cells, km, level, progress, is_discrete=False, most_draws=_DRAWS
+        )
+        text = "Lines that were not mapped count in no block's size or total."
+        notes = found.notes + [warning(text)] * bool(1000 * km.sum() < (1 - 1e-9) * metres.sum())
+        return np.ravel(km.sum(axis=1)), replace(found, notes=notes)

@@ -1,0 +1,1 @@
+"""Trend surfaces and deterministic interpolators."""

@@ -1,0 +1,1 @@
+"""Distances and paths as a traveller meets them."""

@@ -1,0 +1,1 @@
+"""Whether a kernel of some distance, or a matrix, is a covariance."""

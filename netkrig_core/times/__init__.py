@@ -1,1 +1,0 @@
-"""Times as people write them, and the scale that they are measured on."""

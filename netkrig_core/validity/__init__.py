@@ -1,1 +1,0 @@
-"""Whether a kernel of a given distance is a covariance: by theorem, and on given points."""
