@@ -114,6 +114,6 @@ def _refitted(model: nk.Model, pieces: Any, rows: Any) -> float:
         data.sites.joined(new) if len(new) else data.sites, values, likelihood=data.likelihood
     )
     terms = tuple(term.component.bind(more.spots, 0, nk.Progress()) for term in model.terms)
-    again = replace(model, data=more, terms=terms, averaging=None, held_out=None)
+    again = replace(model, averaging=None, held_out=None).with_process(data=more, terms=terms)
     sd = again.forecast(pieces.sites, None, nk.Progress()).sd
     return float(np.average(sd**2, weights=pieces.length))

@@ -154,7 +154,7 @@ def fit(
 
 
 def write_kriging_outputs(run: Run, given: KrigingInput, fitted: Fitted) -> None:
-    model = fitted.model.changed(is_on_lines=given.points.layer.shape == "lines")
+    model = replace(fitted.model, is_on_lines=given.points.layer.shape == "lines")
     if not model.data.has_times:
         solving = seconds_for_map(model, len(given.targets.sites))
         run.bar.pace(0.58, _later_steps(run, given, solving))

@@ -25,18 +25,25 @@ class LowRankField(Field):
     def __init__(self, sites: Sites, basis_rows: Towards, precision: Floats) -> None:
         self.sites, self.basis_rows, self.precision = sites, basis_rows, precision
         self.factor = DenseFactor(precision, worst_condition=WORST_CONDITION)
+        self._made: dict[str, Floats] = {}
 
-    @cached_property
+    @property
     def basis(self) -> Floats:
-        return self.basis_rows(self.sites)
+        """The basis functions at the sites: shape (sites, rank)."""
+        if "basis" not in self._made:
+            self._made["basis"] = self.basis_rows(self.sites)
+        return self._made["basis"]
 
-    @cached_property
+    @property
     def gram(self) -> Floats:
-        return self.basis.T @ self.basis
+        """`basis' basis`"""
+        if "gram" not in self._made:
+            self._made["gram"] = self.basis.T @ self.basis
+        return self._made["gram"]
 
     def reuse_basis(self, other: LowRankField) -> None:
         """Takes over the work done by a field that differs from this one only in its precision."""
-        vars(self).update({n: done for n, done in vars(other).items() if n in ("basis", "gram")})
+        self._made = dict(other._made)
 
     def basis_at(self, targets: Sites) -> AtTargets:
         return AtTargets(self.basis_rows(targets), np.zeros(len(targets)))

@@ -117,10 +117,13 @@ class Sites:
 
     def shared(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Work that all the models of these sites need, done once and kept as long as they are."""
-        done = vars(self).setdefault("_shared", {})
-        if key not in done:
-            done[key] = make()
-        return done[key]
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
+
+    @cached_property
+    def _shared(self) -> dict[Hashable, Any]:
+        return {}
 
     def derived(self, key: Hashable, make: Callable[[], Floats]) -> Floats:
         """An array with a row for each site, made once. `take` passes the rows on."""

@@ -69,12 +69,12 @@ def fit_components(
     # An amplitude multiplies the noise too, so it would undo a measuring error that is known.
     if method.is_default and not (len(data.indirect) or data.has_times or NUGGET in model.fixed):
         amplitude = fitted_amplitude(model.at_mode, method.estimation, integrating.part(0, 0))
-        model = replace(model, amplitude=amplitude)
+        model = model.with_process(amplitude=amplitude)
     if method.integrates(data) and len(mode.minimum.at):
         integrating.announce("Integrating over the hyperparameters")
         model = integrated(model, mode, integrating)
     notes = fit_notes(model, mode.objective.space, mode.minimum)
-    return model.changed(notes=(*model.notes, *notes))
+    return replace(model, notes=(*model.notes, *notes))
 
 
 def fit_mode(
@@ -198,7 +198,7 @@ def fit_model(
         measuring.announce("Measuring the network")
         data.sites.lines.measures.betweenness.work_out(measuring)
     model = fit_components(data, components, method, progress)
-    return model.changed(notes=(*notes, *model.notes))
+    return replace(model, notes=(*notes, *model.notes))
 
 
 def _for_the_default_model(

@@ -33,15 +33,15 @@ def integrated(model: Model, mode: Mode, progress: Progress) -> Model:
     data = model.data
     names = [parameter.name for parameter in data.likelihood.parameters(data.outcomes)]
     averaging = Averaging(points, (), {name: _typical(name, points) for name in names})
-    model = model.changed(averaging=averaging)
+    model = replace(model, averaging=averaging)
     coefficients, left_out = model.mixture.summaries(progress.part(0.5, 1.0))
     averaging = replace(averaging, coefficients=named_coefficients(data, *coefficients))
     check = model.validation_from(*left_out)
     if needs_balance(data, is_default=model.is_default) and not model.is_stated:
         averaging = replace(averaging, balance=balance_of_left_out(check, data))
-        check = model.changed(averaging=averaging).validation_from(*left_out)
+        check = replace(model, averaging=averaging).validation_from(*left_out)
         check = out_of_fold(check, data, averaging.balance)
-    return model.changed(averaging=averaging, held_out=(check.mean, check.sd))
+    return replace(model, averaging=averaging, held_out=(check.mean, check.sd))
 
 
 def design_points(mode: Mode, progress: Progress) -> tuple[Values, ...]:

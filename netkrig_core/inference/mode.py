@@ -9,6 +9,7 @@ import numpy as np
 
 from ..covariance.component import Term
 from ..data.observations import Observations
+from ..posterior.gaussian_process import GaussianProcess
 from ..support.errors import NetKrigError
 from ..support.parameter import Values
 from ..support.progress import Progress
@@ -77,16 +78,11 @@ class Mode:
     def model_of(self, data: Observations, terms: Sequence[Term]) -> Model:
         """These hyperparameters, taken as known, for the same rows or for all of a pilot's data."""
         space = self.objective.space
-        return Model(
-            data,
-            tuple(terms),
-            self.values,
-            frozenset(space.fixed),
-            self.objective.estimation,
-            is_default=space.shrinks,
-            has_priors=space.has_priors,
-            guess=self.objective.guess,
+        process = GaussianProcess(
+            data, tuple(terms), self.values, self.objective.estimation, guess=self.objective.guess
         )
+        fixed = frozenset(space.fixed)
+        return Model(process, fixed, is_default=space.shrinks, has_priors=space.has_priors)
 
 
 def find_mode(

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache, partial
-from typing import Any, Callable, Protocol
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..covariance.component import Term
 from ..covariance.field import Field
-from ..covariance.noise import EVEN, Amplitude
+from ..covariance.noise import Amplitude
 from ..covariance.parameters import fixes_a_sill
 from ..data.observations import Observations
 from ..data.occasions import with_common_covariates
@@ -32,6 +32,7 @@ from ..posterior.corrections.balance import (
 from ..posterior.corrections.doubts import doubts_of
 from ..posterior.corrections.restraint import Restrained, Restraint
 from ..posterior.draws import simulate
+from ..posterior.gaussian_process import GaussianProcess
 from ..posterior.local import LocalKriging
 from ..posterior.mixture import Mixture
 from ..posterior.posterior import Posterior
@@ -39,8 +40,6 @@ from ..posterior.prediction import Doubts, Forecast, Prediction, target_notes, t
 from ..posterior.process import Moments, Process, round_off
 from ..posterior.scores import CrossValidation
 from ..posterior.summing.blocks import Totals, totals_of
-from ..posterior.support import Support
-from ..solvers.expectation_propagation import Guess
 from ..solvers.policy import NUGGET
 from ..support.arrays import AnyArray, Floats, Indices
 from ..support.errors import NetKrigError
@@ -48,8 +47,6 @@ from ..support.notes import Note
 from ..support.parameter import Values
 from ..support.progress import SILENT, Progress
 from .validation_in_time import at_the_next_time, in_gaps
-
-_LIGHT_WORK = 1e8  # operations per likelihood: such posteriors are small enough to keep
 
 
 @dataclass(frozen=True)
@@ -86,27 +83,66 @@ class Averaging:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`parameters` are named as in the report; those in `fixed` were not estimated.
+    """A fitted model, as `fit` and `load_model` return it. It predicts, sums, draws and scores.
 
-    `held_out` is each link's mean and standard deviation given the other places, where that allows
-    for more than this one model at these settings.
+    Args:
+        process: the Gaussian process, with its data and its hyperparameters.
+        fixed: the names of the hyperparameters that were not estimated.
+        notes: what was left out or assumed in the fit.
+        neighbourhood: if given, each target is predicted from these observations alone.
+        averaging: the integral over the hyperparameters, if they are not taken as known.
+        held_out: each linear predictor's mean and standard deviation given the other places,
+            where that allows for more than the hyperparameters at their mode.
+        widths: a factor on the standard errors, from a model file of an earlier format.
+        is_on_lines: whether each value was measured on a whole line, and holds all along it.
+        is_default: whether it is `auto`, whose priors keep it tame far from the data.
+        has_priors: on its hyperparameters. Only the run that fitted it knows that.
     """
 
-    data: Observations
-    terms: tuple[Term, ...]
-    parameters: Values
+    process: GaussianProcess
     fixed: frozenset[str]
-    estimation: str
     notes: tuple[Note, ...] = ()
     neighbourhood: Neighbourhood | None = None
     averaging: Averaging | None = None
     held_out: tuple[Floats, Floats] | None = None
-    amplitude: Amplitude = EVEN
     widths: Rescaling | None = None
-    is_on_lines: bool = False  # each value was measured on a whole line, and holds all along it
-    is_default: bool = False  # it is `auto`, whose priors keep it tame far from the data
-    has_priors: bool = False  # on its settings; known only to the run that fitted it
-    guess: Guess | None = None  # from the search, to settle the stand-ins sooner
+    is_on_lines: bool = False
+    is_default: bool = False
+    has_priors: bool = False
+
+    @property
+    def data(self) -> Observations:
+        """The rows that it was fitted to."""
+        return self.process.data
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The parts of its covariance."""
+        return self.process.terms
+
+    @property
+    def parameters(self) -> Values:
+        """The hyperparameters, named as in the report and in `fixed`."""
+        return self.process.parameters
+
+    @property
+    def estimation(self) -> str:
+        """`reml`, `ml` or `bayes`."""
+        return self.process.estimation
+
+    @property
+    def amplitude(self) -> Amplitude:
+        """The factor on all that is random at a site."""
+        return self.process.amplitude
+
+    @property
+    def at_mode(self) -> Posterior:
+        """The posterior with the hyperparameters taken as known."""
+        return self.process.at_mode
+
+    def with_process(self, **changes: Any) -> Model:
+        """The same model with these fields of its `process` changed, and so solved again."""
+        return replace(self, process=replace(self.process, **changes))
 
     def within(self, neighbourhood: Neighbourhood) -> Model:
         """The same model, predicting from each target's neighbours alone."""
@@ -119,23 +155,6 @@ class Model:
         return replace(
             self, neighbourhood=neighbourhood, averaging=None, held_out=None, widths=None
         )
-
-    def changed(self, **parts: Any) -> Model:
-        """With other notes, scores or design points. What those leave as it was is not worked
-        out again.
-        """
-        model, kept = replace(self, **parts), ["_left_out", "_support"]
-        if (
-            model.averaging
-            and self.averaging
-            and model.averaging.settings is self.averaging.settings
-        ):
-            kept.append("mixture")
-        if set(parts) <= {"notes", "is_on_lines"}:
-            kept.append("validation")
-        vars(model)["at_mode"] = self.at_mode
-        vars(model).update({name: vars(self)[name] for name in kept if name in vars(self)})
-        return model
 
     def require_global(self, task: str) -> None:
         if self.neighbourhood is not None:
@@ -173,30 +192,15 @@ class Model:
             self.averaging.scatter if self.averaging else self.parameters
         )
 
-    @cached_property
-    def at_mode(self) -> Posterior:
-        return self._posterior_at()(self.parameters)
-
     @property
     def posterior(self) -> Process:
         return self.at_mode if self.averaging is None else self.mixture
 
-    @cached_property
+    @property
     def mixture(self) -> Mixture:
-        """Over the hyperparameters' design points, or else of the mode alone."""
+        """The posteriors at the hyperparameters' design points, or else at the mode alone."""
         points = self.averaging.settings if self.averaging else (self.parameters,)
-        posterior_at, are_kept = self._posterior_at(), self.at_mode.plan.work < _LIGHT_WORK
-
-        @lru_cache(maxsize=len(points) if are_kept else 0)
-        def member(index: int) -> Posterior:
-            return posterior_at(points[index])
-
-        return Mixture(member, points, self.at_mode, are_kept=are_kept)
-
-    def _posterior_at(self) -> Callable[[Values], Posterior]:
-        """It holds no reference to the model, which can so be freed as soon as it is dropped."""
-        options: dict[str, Any] = {"guess": self.guess, "amplitude": self.amplitude}
-        return partial(Posterior, self.data, self.terms, estimation=self.estimation, **options)
+        return self.process.mixture_over(points)
 
     @property
     def fields(self) -> list[Field]:
@@ -227,7 +231,7 @@ class Model:
         if self.held_out is not None:
             return CrossValidation(self.data.outcomes, *self.held_out, self.likelihood)
         if self.neighbourhood is None:
-            return self.validation_from(*self._left_out)
+            return self.validation_from(*self.process.left_out)
         mean, variance = LocalKriging(self.at_mode, self.neighbourhood).leave_places_out()
         if np.isfinite(mean).sum() < 3:
             raise NetKrigError("The neighbourhood is too small to predict from. Widen it.")
@@ -249,7 +253,7 @@ class Model:
             return self.averaging.balance
         data, nugget = self.data, self.at_mode.noise.at(self.data.sites)
         if has_floored_zeros(data) and not self.is_stated and self.neighbourhood is None:
-            mean, sd = self._left_out[0] + data.level, np.sqrt(self._left_out[1])
+            mean, sd = self.process.left_out[0] + data.level, np.sqrt(self.process.left_out[1])
             if self.widths is not None:
                 sd *= self.widths.at(data.sites.kind, mean)
             check = CrossValidation(data.outcomes, mean, sd, self.likelihood)
@@ -260,10 +264,6 @@ class Model:
         expected = self.likelihood.expectation(mean + data.level, np.sqrt(variance + nugget))[0]
         expected *= data.effort
         return balance_of(data.measured.sum(), lambda s: expected @ np.exp(s), variance + nugget)
-
-    @cached_property
-    def _left_out(self) -> tuple[Floats, Floats]:
-        return self.at_mode.regression.leave_places_out()
 
     @cached_property
     def leave_one_out(self) -> CrossValidation:
@@ -386,11 +386,16 @@ class Model:
         if self.widths is not None:
             widened = self.widths.at(targets.kind, found.mean + self.data.level)
         held = self._corrected(targets, found.mean, found.variance, design, nugget, widened)
-        if not self.is_default and (is_new := self._support.is_of_a_second_class(targets)).any():
+        if (
+            not self.is_default
+            and (is_new := self.process.support.is_of_a_second_class(targets)).any()
+        ):
             # With no prior for how classes differ, that is taken to be as much as the values do.
             own = widened**2 * (held.kept**2 * found.variance + nugget)
-            widened = widened * np.sqrt(1 + is_new * self._support.spread / np.maximum(own, 1e-300))
-        is_lacking = self._support.is_lacking(targets, found, design, nugget)
+            widened = widened * np.sqrt(
+                1 + is_new * self.process.support.spread / np.maximum(own, 1e-300)
+            )
+        is_lacking = self.process.support.is_lacking(targets, found, design, nugget)
         return replace(held, is_uninformed=held.is_uninformed | is_lacking), widened
 
     def _corrected(
@@ -403,7 +408,7 @@ class Model:
         widened: Floats | float = 1.0,
     ) -> Restrained:
         if self.is_restrained:
-            restraint = Restraint(self.at_mode, self._support)
+            restraint = Restraint(self.at_mode, self.process.support)
             return restraint.apply(sites, mean, variance, design, nugget, self.balance, widened)
         return Restrained.unchanged(mean + self.balance.shift_at(variance + nugget))
 
@@ -422,10 +427,6 @@ class Model:
         if self.is_stated or self.neighbourhood:
             return False
         return not self.is_default or self.likelihood.effort_kind == "exposure"
-
-    @cached_property
-    def _support(self) -> Support:
-        return Support(self.at_mode)
 
     def _require_suited(self, targets: Sites) -> None:
         if targets.network is not self.data.sites.network and not self.is_planar:

@@ -117,7 +117,7 @@ def _enough_under_priors(model: Model) -> int:
     data = model.data
     if data.is_binary:
         return FEW_PLACES
-    return _HANDFUL if data.likelihood.link.name in ("log", "logit") else 0
+    return _HANDFUL if data.likelihood.link.is_multiplicative else 0
 
 
 def _bound_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:

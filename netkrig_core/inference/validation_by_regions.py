@@ -37,8 +37,10 @@ def leave_regions_out(
                 t.component.without(gone).bind(rest.spots, seed, step) for t in model.terms
             )
             covariates = {name: column[held] for name, column in data.covariates.items()}
-            found = replace(model, data=rest, terms=terms, held_out=None).forecast(
-                gone, covariates, step
+            found = (
+                replace(model, held_out=None)
+                .with_process(data=rest, terms=terms)
+                .forecast(gone, covariates, step)
             )
         except CancelledError:
             raise

@@ -44,7 +44,7 @@ class Likelihood(ABC):
 
     @property
     def is_transformed(self) -> bool:
-        return self.link.name not in ("none", "floor")
+        return not self.link.is_linear
 
     @abstractmethod
     def start(self, outcomes: Outcomes) -> Floats:

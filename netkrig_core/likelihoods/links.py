@@ -29,10 +29,17 @@ def moments_of(
 
 
 class Link:
-    """No transform. Every link keeps order, and so turns quantiles into quantiles."""
+    """The link function, here the identity: `forward` takes a measured value to the scale of the
+    linear predictor, and `back` returns. Every link keeps order, and so keeps quantiles.
+    """
 
-    name = "none"
+    name = "none"  # for users and files; the engine asks the questions below
+    words = ""  # what it takes of a value, for a sentence
     span = (-np.inf, np.inf)  # of the measured scale
+    is_linear = True  # at least above zero
+    is_floored = False  # every linear predictor below zero gives the value 0
+    is_logarithm = False  # so a larger variance raises the mean without limit
+    is_multiplicative = False  # effects multiply a mean, or odds
 
     def forward(self, values: Floats) -> Floats:
         return values
@@ -53,7 +60,10 @@ class Link:
 
 
 class Log(Link):
-    name, span = "log", (0.0, np.inf)
+    """`log(value)`, so that the values are log-normal."""
+
+    name, words, span = "log", "logarithm", (0.0, np.inf)
+    is_linear, is_logarithm, is_multiplicative = False, True, True
 
     def forward(self, values: Floats) -> Floats:
         return np.log(values)
@@ -92,7 +102,7 @@ class ShiftedLog(Log):
 class Floor(Link):
     """No transform, but whatever falls below zero is zero."""
 
-    name, span = "floor", (0.0, np.inf)
+    name, span, is_floored = "floor", (0.0, np.inf), True
 
     def back(self, normal: Floats) -> Floats:
         return np.maximum(normal, 0.0)
@@ -104,7 +114,10 @@ class Floor(Link):
 
 
 class Root(Link):
-    name, span = "sqrt", (0.0, np.inf)
+    """`√value`. Whatever falls below zero on that scale is zero."""
+
+    name, words, span = "sqrt", "square root", (0.0, np.inf)
+    is_linear, is_floored = False, True
 
     def forward(self, values: Floats) -> Floats:
         return np.sqrt(values)
@@ -133,7 +146,10 @@ def _spread(variance: Floats) -> Floats:
 
 
 class Logit(Link):
-    name, span = "logit", (0.0, 1.0)
+    """`log(p / (1 - p))`, of a probability or a share."""
+
+    name, words, span = "logit", "log odds", (0.0, 1.0)
+    is_linear, is_multiplicative = False, True
 
     def forward(self, values: Floats) -> Floats:
         return logit(values)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, Callable
 
 import numpy as np
@@ -29,9 +29,11 @@ from ..likelihoods.catalogue import likelihood_named
 from ..network.network import Network
 from ..network.surface import Surface
 from ..posterior.corrections.balance import Balance
+from ..posterior.gaussian_process import GaussianProcess
 from ..solvers.assembly import own_values, valid_values
 from ..support.errors import NetKrigError
 from ..support.progress import Progress
+from . import schema
 from .envelope import BAD_CONTENT, SAME_LIKELIHOOD, damaged, write_envelope
 from .migrations import format1, format6
 from .migrations.measures import SampledMeasures
@@ -52,11 +54,12 @@ def save_model(
         "distances": distance_source(data.sites),
         "components": [_component_record(term.component) for term in model.terms],
         "parameters": dict(model.parameters),
-        "neighbourhood": model.neighbourhood and vars(model.neighbourhood),
+        "neighbourhood": model.neighbourhood
+        and schema.record_of(model.neighbourhood, schema.NEIGHBOURHOOD),
         "fixed": sorted(model.fixed),
         "estimation": model.estimation,
         "neg2loglik": model.neg2loglik,
-        "coefficients": [vars(coefficient) for coefficient in model.coefficients],
+        "coefficients": [schema.record_of(row, schema.COEFFICIENT) for row in model.coefficients],
         "sites": _sites_record(data.sites),
         "values": data.measured.tolist(),
         "sides": data.side.tolist(),
@@ -64,13 +67,13 @@ def save_model(
         "response": {"name": data.likelihood.name, "shift": data.likelihood.shift},
         "is_default": model.is_default,
         "amplitude": _amplitude_record(model.amplitude),
-        "widths": model.widths and vars(model.widths),
+        "widths": model.widths and schema.record_of(model.widths, schema.WIDTHS),
         "on_lines": model.is_on_lines,
         "averaging": averaging
         and {
             "settings": averaging.settings,
             "scatter": averaging.scatter,
-            "balance": vars(averaging.balance),
+            "balance": schema.record_of(averaging.balance, schema.BALANCE),
         },
         "held_out": model.held_out and [np.ma.masked_invalid(c).tolist() for c in model.held_out],
         "covariates": [{"name": n, "values": c.tolist()} for n, c in data.covariates.items()],
@@ -119,13 +122,13 @@ def model_from(
 
 
 def _sites_record(sites: Sites) -> dict[str, Any]:
-    names = {
-        key: getattr(sites, key).tolist()
-        for key in (*_NAMES, "effort", "kind", "match", "time")
-        if len(getattr(sites, key))
-    }
-    names.update({"clock": vars(sites.clock)} if len(sites.time) else {})
-    return {"xy": sites.xy.tolist(), "labels": [str(name) for name in sites.labels], **names}
+    record: dict[str, Any] = {"xy": sites.xy.tolist(), "labels": list(map(str, sites.labels))}
+    for key, column in schema.record_of(sites, schema.SITE_COLUMNS).items():
+        if len(column):
+            record[key] = column.tolist()
+    if len(sites.time):
+        record["clock"] = schema.record_of(sites.clock, schema.CLOCK)
+    return record
 
 
 def _with_times(sites: Sites, stored: Any, clock: Mapping[str, Any]) -> Sites:
@@ -135,30 +138,31 @@ def _with_times(sites: Sites, stored: Any, clock: Mapping[str, Any]) -> Sites:
     return replace(sites, time=time, clock=Clock(kind, None if zone is None else int(zone)))
 
 
-def _component_record(component: Any) -> dict[str, Any]:
-    options = {option.name: getattr(component, option.name) for option in fields(component)}
-    stored = {
-        n: _sites_record(replace(v, effort=np.empty(0), kind=np.empty(0), time=np.empty(0)))
-        if isinstance(v, Sites)
-        else v
-        for n, v in options.items()
-    }
-    if "inner" in options:
-        stored["inner"] = _component_record(component.inner)
+def _component_record(component: Component) -> dict[str, Any]:
     name = next((n for n, kind in _STORED.items() if kind is type(component)), component.name)
-    return {"name": name, **stored}
+    record = schema.record_of(component, schema.COMPONENT_OPTIONS.get(name, {}))
+    for key, option in record.items():
+        if isinstance(option, Component):
+            record[key] = _component_record(option)
+        elif isinstance(option, Sites):  # knots
+            none = np.empty(0)
+            record[key] = _sites_record(replace(option, effort=none, kind=none, time=none))
+    return {"name": name, **record}
 
 
 def _component(record: Mapping[str, Any], place: Callable[[Mapping[str, Any]], Sites]) -> Component:
-    options: dict[str, Any] = {
-        n: _component(v, place) if n == "inner" else place(v) if isinstance(v, dict) else v
-        for n, v in record.items()
-    }
-    if record["name"] in (TailUp.name, TailDown.name):
-        options.setdefault("as_drawn", True)  # as all were before format 3
-    if record["name"] == Group.name:
-        options.setdefault("spans_replicates", False)
-    return _STORED[str(options.pop("name"))](**options)
+    stored = dict(record)
+    name = stored.pop("name")
+    for key, option in stored.items():
+        if key == "inner":
+            stored[key] = _component(option, place)
+        elif isinstance(option, dict):  # knots
+            stored[key] = place(option)
+    if name in (TailUp.name, TailDown.name):
+        stored.setdefault("as_drawn", True)  # as all were before format 3
+    if name == Group.name:
+        stored.setdefault("spans_replicates", False)
+    return _STORED[name](**schema.arguments_from(stored, schema.COMPONENT_OPTIONS.get(name, {})))
 
 
 def distance_source(sites: Sites) -> dict[str, Any]:
@@ -228,17 +232,19 @@ def _rebuild(
         return values
 
     parameters, fixed = checked(content["parameters"]), frozenset(map(str, content["fixed"]))
-    model = Model(data, tuple(terms), parameters, fixed, content["estimation"])
-    model = replace(model, is_default=bool(content["is_default"]))
+    process = GaussianProcess(data, tuple(terms), parameters, content["estimation"])
+    model = Model(process, fixed, is_default=bool(content["is_default"]))
     if content["amplitude"]:
-        model = replace(model, amplitude=_amplitude(content["amplitude"], model))
+        model = model.with_process(amplitude=_amplitude(content["amplitude"], model))
     if stored := content["averaging"]:
         rows = content["coefficients"]
         coefficients = [
             Coefficient(str(c["name"]), float(c["estimate"]), float(c["se"])) for c in rows
         ]
         scatter = checked({**parameters, **stored["scatter"]})
-        balance = Balance(*(float(stored["balance"][name]) for name in vars(Balance())))
+        balance = Balance(
+            **{own: float(stored["balance"][key]) for key, own in schema.BALANCE.items()}
+        )
         if not (abs(balance.shift) < 100 and balance.variance > 0):
             raise ValueError("its balance is out of range")
         settings = [checked(values) for values in stored["settings"]]
@@ -260,14 +266,15 @@ def _rebuild(
     model = replace(model, is_on_lines=bool(content.get("on_lines")))
     if stored := content.get("widths"):
         model = replace(model, widths=stored_widths(stored))
-    neighbourhood = content["neighbourhood"]
-    return model.within(Neighbourhood(**neighbourhood)) if neighbourhood else model
+    if stored := content["neighbourhood"]:
+        return model.within(Neighbourhood(**schema.arguments_from(stored, schema.NEIGHBOURHOOD)))
+    return model
 
 
 def _amplitude_record(amplitude: Amplitude) -> dict[str, Any] | None:
     if not amplitude.varies:
         return None
-    return {"by_class": amplitude.by_class, "usual": amplitude.usual, "slopes": amplitude.slopes}
+    return schema.record_of(amplitude, schema.AMPLITUDE)
 
 
 def _amplitude(stored: Mapping[str, Any], model: Model) -> Amplitude:

@@ -1,7 +1,5 @@
 """`auto`: one model, whose posterior is the map, at any size and on any lines."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.sparse import csr_matrix
@@ -72,7 +70,7 @@ def test_rows_are_left_out_under_an_amplitude_as_a_refit_would_leave_them():
     for row in (0, 40):
         order = np.argsort(model.data.place == model.data.place[row], kind="stable")
         known = np.count_nonzero(model.data.place != model.data.place[row])
-        rest = replace(model, data=model.data.take(order[:known]))
+        rest = model.with_process(data=model.data.take(order[:known]))
         expected = kriged_by_hand(rest, model.parameters, model.data.sites.take(order), known)
         assert mean[row] + model.data.level == pytest.approx(expected[0][0], abs=1e-6)
         assert variance[row] == pytest.approx(expected[1][0, 0], rel=1e-6)

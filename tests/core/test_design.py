@@ -206,7 +206,7 @@ def test_a_model_of_knots_is_planned_with_a_whole_field(component):
 def test_where_values_are_of_whole_lines_each_new_site_is_another_line():
     network = streets()
     middles = nk.cut_pieces(network, 1e4).sites
-    model = fitted("rough", middles.take(slice(6, None))).changed(is_on_lines=True)
+    model = replace(fitted("rough", middles.take(slice(6, None))), is_on_lines=True)
     pieces = nk.cut_pieces(network, 30)
     found = nk.next_sites(model, 10, pieces, slope(pieces.sites))
     assert sorted(found.sites.edge) == list(middles.edge[:6])

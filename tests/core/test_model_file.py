@@ -1,5 +1,6 @@
 import json
 import os
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netkrig_core as nk
+from netkrig_core.covariance.catalogue import COMPONENTS
+from netkrig_core.storage import schema
 from netkrig_core.storage.envelope import read_envelope, write_envelope
 from support.networks import field_on, lattice, random_sites
 from support.reference import ROOT
@@ -150,3 +153,9 @@ def test_a_planar_model_in_degrees_opens_though_values_were_missing(component, t
         nk.locate(xy[:9] + 0.1, surface=nk.Ellipsoid()),
     )
     assert loaded.predict(targets).pred == pytest.approx(model.predict(targets).pred)
+
+
+@pytest.mark.parametrize("name", COMPONENTS)
+def test_every_option_of_a_component_has_a_key(name):
+    stored = schema.COMPONENT_OPTIONS.get(name, {}).values()
+    assert sorted(stored) == sorted(option.name for option in fields(COMPONENTS[name]))

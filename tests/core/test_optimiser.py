@@ -1,5 +1,7 @@
 """The optimiser against scipy's, and the design of points against quadrature."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize, rosen, rosen_der
@@ -10,6 +12,7 @@ from netkrig_core.data.observations import observe
 from netkrig_core.inference.default_model import default_components
 from netkrig_core.inference.mode import Method, find_mode
 from netkrig_core.inference.optimiser import minimise, newton_step
+from netkrig_core.posterior.gaussian_process import GaussianProcess
 from netkrig_core.support.progress import SILENT
 from support.networks import field_on, lattice, random_sites
 
@@ -83,7 +86,10 @@ def against_a_fine_grid(seed):
     weights = np.exp(-np.array([objective(point) for point in grid]) / 2)
     design, members = np.ones((40, 1)), []
     for point in grid:
-        own = nk.Model(model.data, model.terms, objective.values_at(point), frozenset(), "bayes")
+        own = nk.Model(
+            GaussianProcess(model.data, model.terms, objective.values_at(point), "bayes"),
+            frozenset(),
+        )
         found = own.at_mode.at(targets, design, SILENT)
         members.append((found.mean, found.variance + own.parameters["nugget"]))
     means, variances = np.swapaxes(members, 0, 1)
@@ -111,7 +117,7 @@ def test_with_much_data_the_design_widens_the_errors_little():
         sites = random_sites(nk.build_network(lattice(9)), 400, random)
         values, targets = field_on(sites, random)[:300], sites.take(slice(300, None))
         model = nk.fit(sites.take(slice(300)), values, transform="none")
-        at_mode = model.changed(averaging=None, held_out=None)
+        at_mode = replace(model, averaging=None, held_out=None)
         widened.append(model.predict(targets).se.mean() / at_mode.predict(targets).se.mean())
     assert 0.99 < np.mean(widened) < 1.04
 

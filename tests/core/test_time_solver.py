@@ -16,6 +16,7 @@ from netkrig_core.inference.objective import Objective
 from netkrig_core.inference.priors import Space
 from netkrig_core.inference.time_parts import time_parts
 from netkrig_core.inference.validation_in_time import at_the_next_time, in_gaps
+from netkrig_core.posterior.gaussian_process import GaussianProcess
 from netkrig_core.solvers.assembly import valid_values
 from netkrig_core.solvers.kalman import solver, states
 from netkrig_core.support.progress import SILENT
@@ -45,7 +46,11 @@ def fitted(component, monkeypatch, network=None, **shape):
         for name in valid_values(terms, data)
     }
     settings.update({"course.time_range": 6.0, "changing.time_range": 3.0, "nugget": 0.2})
-    return nk.Model(data, terms, settings, frozenset(settings), "ml"), place, random
+    return (
+        nk.Model(GaussianProcess(data, terms, settings, "ml"), frozenset(settings)),
+        place,
+        random,
+    )
 
 
 def with_noise(model, targets=None):
@@ -120,7 +125,7 @@ def test_each_error_is_that_of_kriging_without_those_rows(left_out, shape, monke
         monkeypatch.setattr(observed, "_ROWS_TO_REFIT", 0)
     data = replace(model.data)
     regression, time, sigma = (
-        replace(model, data=data).at_mode.regression,
+        model.with_process(data=data).at_mode.regression,
         data.sites.time,
         with_noise(model),
     )
@@ -157,7 +162,7 @@ def test_slopes_and_their_curvature_are_the_full_matrix_s(shape, estimation, mon
     )
 
     def sigma_at(at):
-        return with_noise(replace(model, parameters=objective.values_at(at)))
+        return with_noise(model.with_process(parameters=objective.values_at(at)))
 
     inverse, design = np.linalg.inv(sigma_at(point)), model.data.design
     inverse -= inverse @ design @ np.linalg.solve(design.T @ inverse @ design, design.T @ inverse)

@@ -51,8 +51,7 @@ def balance_of(total: float, total_at: Callable[[Floats], float], variance: Floa
 
 def has_floored_zeros(data: Observations) -> bool:
     """Zeros are fitted as any value, but predicted as all that falls below them."""
-    is_floored = data.likelihood.link.name in ("floor", "sqrt", "shifted_log")
-    return is_floored and not data.measured.all() and not data.side.any()
+    return data.likelihood.link.is_floored and not data.measured.all() and not data.side.any()
 
 
 def needs_balance(data: Observations, *, is_default: bool) -> bool:
@@ -61,7 +60,7 @@ def needs_balance(data: Observations, *, is_default: bool) -> bool:
         return True
     if is_default:
         return data.likelihood.effort_kind == "exposure"
-    return data.likelihood.link.name == "log"
+    return data.likelihood.link.is_logarithm
 
 
 def out_of_fold(check: CrossValidation, data: Observations, balance: Balance) -> CrossValidation:

@@ -48,12 +48,13 @@ class Restraint:
             sill * t.can_outgrow_its_sites
             for (sill, _), t in zip(posterior.fields, posterior.terms)
         )
-        self._is_log = data.likelihood.link.name == "log"
+        link = data.likelihood.link
+        self._is_log = link.is_logarithm
         self._highest = data.values.max() - data.level + np.log(_HIGHEST)
         trend = data.design @ regression.coefficients
         self._lowest_trend, self._highest_trend = trend.min(), trend.max()
         # A root far below zero would claim a certain 0, of values that never were.
-        is_held_up = data.likelihood.link.name == "sqrt" and bool(data.values.all())
+        is_held_up = link.is_floored and not link.is_linear and bool(data.values.all())
         is_held_up &= not (data.has_times or data.side.any())
         self._lowest = data.values.min() / np.sqrt(_HIGHEST) - data.level if is_held_up else -np.inf
         self._haste = self._is_log * (1 - 1 / max(room / (WIDEST * support.spread), 1.0))

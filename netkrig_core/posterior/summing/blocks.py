@@ -101,9 +101,7 @@ class _Blocks:
         """Standard errors, and lower and upper limits, with the links' `further` errors."""
         forecast, chances = self._forecast, np.array([0.5 - level / 2, 0.5 + level / 2])
         link = forecast.likelihood.link
-        if link.name == "none" or (
-            link.name == "floor" and (forecast.mean > _CLEAR * forecast.sd).all()
-        ):
+        if link.is_linear and (not link.is_floored or (forecast.mean > _CLEAR * forecast.sd).all()):
             se = np.hypot(self._linear_errors(self._weights, progress), further)
             return np.vstack([se, np.clip(mean + np.outer(ndtri(chances), se), *forecast.span)])
         slopes = csr_matrix(self._weights @ diags(slopes_of_means(forecast)))

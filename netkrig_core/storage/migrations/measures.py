@@ -29,10 +29,9 @@ class SampledMeasures(Measures):
 
     def measured(self, sites: Sites) -> dict[str, Floats]:
         network = sites.lines
-        # Kept on the network, as its own measures are, so that they are worked out only once.
-        if "sampled_measures" not in vars(network):
-            vars(network)["sampled_measures"] = _Measures(network)
-        return vars(network)["sampled_measures"].at(sites.edge, sites.offset)
+        return network.shared(SampledMeasures, lambda: _Measures(network)).at(
+            sites.edge, sites.offset
+        )
 
 
 class _Measures(measures.Measures):

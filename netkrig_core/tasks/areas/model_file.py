@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...data.sites import locate
+from ...storage import schema
 from ...storage.envelope import BAD_CONTENT, damaged, write_envelope
 from ...support.arrays import Floats
 from ...support.notes import Note, warning
@@ -30,7 +31,7 @@ def save_area_model(
         "about": dict(about),
         "areas": {"labels": graph.centres.labels.tolist(), "xy": graph.centres.xy.tolist()},
         "links": graph.links.tolist(),
-        **vars(study.options),
+        **schema.record_of(study.options, schema.AREA_OPTIONS),
         "estimation": study.budget.estimation,
         "weights": _record(summary.links.weight),
         "variances": {"names": ["sill", "nugget", "replicate"], **_record(summary.variances)},
@@ -43,7 +44,9 @@ def save_area_model(
 
 
 def _record(estimate: Estimate) -> dict[str, list[float]]:
-    return {name: values.tolist() for name, values in vars(estimate).items()}
+    return {
+        key: own.tolist() for key, own in schema.record_of(estimate, schema.AREA_ESTIMATE).items()
+    }
 
 
 def area_model_from(content: Mapping[str, Any], path: str | os.PathLike[str]) -> AreaModel:

@@ -20,12 +20,6 @@ from .problem import Outlook
 GOALS = ("variance", "total", "threshold")
 _SMALL_SHARE = 0.003  # of a variance: up to this, doubt falls in a straight line
 _USUAL_SHARE = 0.3  # of a variance: what a site takes off near it
-_SCALES = {
-    "log": "logarithm",
-    "shifted_log": "shifted logarithm",
-    "sqrt": "square root",
-    "logit": "log odds",
-}
 
 
 class Goal(ABC):
@@ -54,7 +48,7 @@ class Goal(ABC):
 class MeanVariance(Goal):
     def __init__(self, outlook: Outlook) -> None:
         forecast, self.weights = outlook.forecast, outlook.size / outlook.size.sum()
-        scale = _SCALES.get(forecast.likelihood.link.name)
+        scale = forecast.likelihood.link.words
         self.subject = "the map's mean variance" + (f" (of the {scale})" if scale else "")
         self.now = float(self.weights @ forecast.sd**2)
 

@@ -48,7 +48,7 @@ def for_planning(model: Model, progress: Progress) -> Model:
     parts = [getattr(term.component, "inner", term.component) for term in model.terms]
     if not any(isinstance(part, (ReducedRank, Basis)) for part in parts):
         notes = tuple(note for note in model.notes if note.topic == _TOPIC)
-        return model.changed(averaging=None, held_out=None, notes=notes)
+        return replace(model, averaging=None, held_out=None, notes=notes)
     data = model.data
     if data.has_times:
         raise NetKrigError(f"{_REFITTED}. Fit the model again with another covariance.")
@@ -57,7 +57,7 @@ def for_planning(model: Model, progress: Progress) -> Model:
     kept = {p.name: p for p in parts if p.name in SPATIAL and not isinstance(p, ReducedRank)}
     components = list({whole.name: whole, **kept}.values())
     again = fit_model(data, components, Method(has_priors=True), progress)
-    return again.changed(notes=(_said(whole),), is_on_lines=model.is_on_lines)
+    return replace(again, notes=(_said(whole),), is_on_lines=model.is_on_lines)
 
 
 def _said(whole: Component) -> Note:

@@ -18,6 +18,7 @@ from ...inference.fit import fit_mode
 from ...inference.mode import Method
 from ...inference.model import Model
 from ...inference.notes import UNSETTLED
+from ...posterior.gaussian_process import GaussianProcess
 from ...posterior.posterior import Posterior
 from ...solvers.expectation_propagation import Propagated, propagate
 from ...solvers.policy import NUGGET
@@ -160,18 +161,10 @@ def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
     terms, settings = fitted.terms, fitted.parameters
     posterior = Posterior(data, terms, settings, "reml")
     found = settle(posterior, data, first_guess(tally, data), SETTLED)
-    vars(posterior)["regression"] = found.regression
     clustering = clustering_of(counted, flat_counts(data), seed, progress.part(0.9, 1.0))
     mean, sd = log_normal_rates(data, found)
-    links = found.tilted.mean, mean, sd, sd / np.sqrt(found.tilted.variance)
-    model = EventRate(
-        data,
-        terms,
-        settings,
-        frozenset([NUGGET]),
-        "reml",
-        (*counted.notes, *fitted.notes),
-        solution=Solution(tally, found.regression.stand_ins, *links, clustering),
-    )
-    vars(model)["at_mode"] = posterior
-    return model
+    kept = sd / np.sqrt(found.tilted.variance)
+    solution = Solution(tally, found.tilted.mean, mean, sd, kept, clustering)
+    process = GaussianProcess(data, terms, settings, "reml", stand_ins=found.regression.stand_ins)
+    notes = (*counted.notes, *fitted.notes)
+    return EventRate(process, frozenset([NUGGET]), notes, solution=solution)

@@ -13,9 +13,11 @@ from ...data.sites import locate_nearest
 from ...data.trend import as_columns
 from ...inference.fixed import fixed_numbers
 from ...network.network import Network
+from ...posterior.gaussian_process import GaussianProcess
 from ...solvers.assembly import valid_values
 from ...solvers.policy import NUGGET
 from ...solvers.regression import StandIns
+from ...storage import schema
 from ...storage.envelope import BAD_CONTENT, SAME_LIKELIHOOD, damaged, write_envelope
 from ...storage.model_file import distance_source, require_same_source
 from ...support.arrays import Floats, Indices, lengths
@@ -36,6 +38,7 @@ def save_event_rate(
     model: EventRate, path: str | os.PathLike[str], about: Mapping[str, Any]
 ) -> None:
     tally, found = model.tally, model.solution
+    stand_ins = model.at_mode.regression.stand_ins
     columns = {
         "counts": model.data.measured,
         "exposure": tally.exposure,
@@ -44,8 +47,8 @@ def save_event_rate(
         "kept": found.kept,
         "mean": found.mean,
         "sd": found.sd,
-        "stand_in": found.stand_ins.centred,
-        "noise": found.stand_ins.variance,
+        "stand_in": stand_ins.centred,
+        "noise": stand_ins.variance,
     }
     content = {
         "about": dict(about),
@@ -54,7 +57,7 @@ def save_event_rate(
         "unit": tally.unit,
         "parameters": dict(model.parameters),
         "log_determinant": model.at_mode.regression.solver.log_determinant,
-        "clustering": vars(found.clustering),
+        "clustering": schema.record_of(found.clustering, schema.CLUSTERING),
         "sites": {"xy": _marks(tally.cells)[tally.mapped].tolist()},
         "cells": {name: column.tolist() for name, column in columns.items()},
         "covariates": [{"name": n, "values": c.tolist()} for n, c in model.data.covariates.items()],
@@ -98,14 +101,15 @@ def _rebuild(content: Mapping[str, Any], network: Network, progress: Progress) -
     )
     found = Solution(
         tally,
-        StandIns(own["stand_in"], own["noise"]),
         own["link"],
         own["mean"],
         own["sd"],
         own["kept"],
         test,
     )
-    return EventRate(tally.data, terms, settings, frozenset([NUGGET]), "reml", solution=found)
+    stand_ins = StandIns(own["stand_in"], own["noise"])
+    process = GaussianProcess(tally.data, terms, settings, "reml", stand_ins=stand_ins)
+    return EventRate(process, frozenset([NUGGET]), solution=found)
 
 
 def _marks(cells: Cells) -> Floats:

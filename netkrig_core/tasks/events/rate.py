@@ -15,7 +15,6 @@ from ...data.placing.pieces import Pieces
 from ...data.sites import Sites
 from ...inference.model import Model
 from ...network.lines import Lines
-from ...posterior.posterior import Posterior
 from ...posterior.prediction import Doubts, Forecast
 from ...posterior.summing.blocks import (
     BlockMeans,
@@ -24,7 +23,6 @@ from ...posterior.summing.blocks import (
     named_sizes,
     require_summable,
 )
-from ...solvers.regression import StandIns
 from ...support.arrays import (
     Floats,
     Indices,
@@ -106,12 +104,11 @@ def _joined(tally: Tally, rows: Indices) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The stand-ins, and each mapped cell's link as they give it, with the mean `link`. Its rate is
-    log-normal, with this `mean` and `sd`, which is `kept` times the link's.
+    """Each mapped cell's linear predictor has the posterior mean `link`. The cell's rate is
+    log-normal, with this `mean` and `sd`, which is `kept` times the linear predictor's.
     """
 
     tally: Tally
-    stand_ins: StandIns
     link: Floats
     mean: Floats
     sd: Floats
@@ -136,11 +133,6 @@ class EventRate(Model):
     @property
     def clustering(self) -> Clustering:
         return self.solution.clustering
-
-    @cached_property
-    def at_mode(self) -> Posterior:
-        given = self.data, self.terms, self.parameters, self.estimation
-        return Posterior(*given, self.solution.stand_ins)
 
     @cached_property
     def in_cells(self) -> Forecast:
