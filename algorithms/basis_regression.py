@@ -21,7 +21,7 @@ from .running.run import Run
 from .shared import kriging
 from .shared.base import Algorithm
 from .shared.kriging_report import Fitted
-from .shared.outputs import rehearse_targets, write_targets
+from .shared.outputs import dry_run_targets, write_targets
 from .writing import correlograms
 from .writing.looks import styles
 from .writing.looks.presenting import present
@@ -103,7 +103,7 @@ class BasisRegression(Algorithm):
                 f"The basis vectors have {count:,} values; the limit is {MOST_BASIS_VALUES:,}. "
                 "Use fewer targets, or a wider spacing."
             )
-        rehearse_targets(run, given.targets, "BASIS_VECTORS", width)
+        dry_run_targets(run, given.targets, "BASIS_VECTORS", width)
         basis = Basis(run.choice("BASIS"), run.integer("KNOTS"), run.choice("KERNEL"))
         kriging.require_raster_model(
             run, given.places, given.data, is_planar=given.places.on is None

@@ -33,7 +33,7 @@ from .writing.looks import styles
 from .writing.looks.occasions import Occasions
 from .writing.looks.presenting import present
 from .writing.shapes import Shapes, own_shapes
-from .writing.sinks import rehearse_columns, write_columns
+from .writing.sinks import dry_run_columns, write_columns
 
 
 class BlockKriging(Algorithm):
@@ -96,7 +96,7 @@ class BlockKriging(Algorithm):
         names, block = np.unique(labels, return_inverse=True)
         block = block if is_grouped else np.arange(len(layer))
         if not is_grouped:
-            rehearse_columns(run, "OUTPUT", layer, range(len(layer)))
+            dry_run_columns(run, "OUTPUT", layer, range(len(layer)))
         columns, occasions = _estimate(run, saved.model, support, block)
         rows = (np.arange(len(columns["pred"])) % (block.max() + 1)).tolist()
         if is_grouped:
@@ -160,12 +160,12 @@ def _block_means(
         if not is_in_metres:
             raise NetKrigError(ONLY_LINES)
         return model.block_rates(sites, sizes, level, progress)
-    forecast, step = (
-        model.forecast(sites, covariates, progress.part(0.0, 0.3)),
+    predictive, step = (
+        model.predictive(sites, covariates, progress.part(0.0, 0.3)),
         progress.part(0.3, 1.0),
     )
     found = block_means(
-        forecast, sizes, level, step, is_discrete=unit is Unit.POINTS, is_in_metres=is_in_metres
+        predictive, sizes, level, step, is_discrete=unit is Unit.POINTS, is_in_metres=is_in_metres
     )
     return np.ravel(sizes.sum(axis=1)), found
 

@@ -18,7 +18,7 @@ from ..netkrig_core.tasks.events.rate import EventRate, HotStretches
 from ..netkrig_core.tasks.events.rounding import unrounded
 from ..netkrig_core.tasks.events.tally import Counted, count_events, doubling_notes, repeated
 from .advice.event_classes import likely_class
-from .advice.hunches import Hunch
+from .advice.suggestions import Suggestion
 from .advice.trials import FAILURES, TOO_MUCH, doing, sentences, untried
 from .layers.layer import Layer
 from .parameters import common
@@ -35,7 +35,7 @@ from .shared.saved_models import write_model
 from .writing.looks import styles
 from .writing.looks.presenting import present
 from .writing.shapes import line_shapes, multiline_shapes
-from .writing.sinks import rehearse_columns, write_columns
+from .writing.sinks import dry_run_columns, write_columns
 
 _FARTHEST = 100.0  # m
 _LABELLED = 20
@@ -161,7 +161,7 @@ class EventRates(Algorithm):
         cut = cells.split(run.optional_number("SPACING") or cells.longest)
         pieces, cell = cut.lines, cells.of(cut.sites)
         for name in ("OUTPUT", "HOT_STRETCHES"):
-            rehearse_columns(run, name, lines.layer, pieces.feature.tolist(), pieces)
+            dry_run_columns(run, name, lines.layer, pieces.feature.tolist(), pieces)
         model = fit_counted(tallied, run.integer("SEED"), run.step(tr("Fitting"), 0.15, 0.65))
         run.tell(model.notes)
         hot, name = (
@@ -268,8 +268,8 @@ def _write_report(
     if is_tried:
         advice = _with_classes(run, field, scores, steps[1])
     elif field:
-        hunch = Hunch({"CLASS_FIELD": field}, f"The rate differs with '{field}'.")
-        advice = [untried(run, hunch, TOO_MUCH)]
+        suggestion = Suggestion({"CLASS_FIELD": field}, f"The rate differs with '{field}'.")
+        advice = [untried(run, suggestion, TOO_MUCH)]
     content = EventRun(
         name,
         model,

@@ -13,7 +13,7 @@ from .reading.areas import read_areas, read_panel
 from .running.run import Run
 from .shared import area_outputs
 from .shared.base import Algorithm
-from .shared.outputs import rehearse_points
+from .shared.outputs import dry_run_points
 
 
 class GraphCovarianceFit(Algorithm):
@@ -76,7 +76,7 @@ class GraphCovarianceFit(Algorithm):
         areas = read_areas(run, run.step(tr("Finding neighbours"), 0.0, 0.03))
         name, panel = read_panel(run, areas)
         if areas.places is not None:
-            rehearse_points(run, areas.places, "OUTPUT")
+            dry_run_points(run, areas.places, "OUTPUT")
         is_compared = run.has("COMPARISON") or run.has("REPORT")
         study = study_areas(
             areas.graph,

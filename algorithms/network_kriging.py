@@ -14,7 +14,7 @@ from ..netkrig_core.report.advice.verdict import are_presences
 from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Finding, Note, warning
 from ..netkrig_core.support.progress import Progress
-from .advice.hunches import hunches, of_streams
+from .advice.suggestions import of_streams, suggestions
 from .advice.trials import TOO_MUCH, Errors, is_quick_to_try, tried, untried
 from .parameters import common, kriging_options, options, time
 from .parameters import definitions as define
@@ -180,7 +180,7 @@ def _compare(run: Run, field: str, model: Model, progress: Progress) -> list[Tri
     method = kriging.read_method(run, _fixed(run))
     trials = compare(model, run.choice("KERNEL"), method, run.number("LEVEL"), progress)
     rows = [
-        [t.title, t.settings, *(getattr(t, score) for score in _SCORES), t.reason, rank == 0]
+        [t.title, t.hyperparameters, *(getattr(t, score) for score in _SCORES), t.reason, rank == 0]
         for rank, t in enumerate(trials)
     ]
     write_records(run, "COMPARISON", _TRIAL_FIELDS, rows)
@@ -198,10 +198,10 @@ def _advice(
     if model.data.is_in_doubt or are_presences(data) or run.has("NEIGHBOURS") or run.has("RADIUS"):
         return []
     if not is_wanted:
-        return [untried(run, hunch, "") for hunch in of_streams(given.places.lines)]
-    found = hunches(run, given.places.lines, points.take(data.rows), data, model)
+        return [untried(run, suggestion, "") for suggestion in of_streams(given.places.lines)]
+    found = suggestions(run, given.places.lines, points.take(data.rows), data, model)
     if not is_quick_to_try(data):
-        return [untried(run, hunch, TOO_MUCH) for hunch in found]
+        return [untried(run, suggestion, TOO_MUCH) for suggestion in found]
     if found and not data.has_times:
         kriging.pace_trials(run, given, len(found))
     return tried(run, found, Errors.of(points, data, model), _refit, run.progress.part(0.55, 0.58))

@@ -20,7 +20,7 @@ from .shared.base import Algorithm
 from .writing.looks import styles
 from .writing.looks.presenting import present
 from .writing.shapes import own_shapes
-from .writing.sinks import rehearse_columns, write_columns
+from .writing.sinks import dry_run_columns, write_columns
 
 
 class NetworkMeasures(Algorithm):
@@ -84,7 +84,7 @@ class NetworkMeasures(Algorithm):
             if len(lacking := np.array(layer.ids)[~np.isfinite(values)]):
                 text = f"{layer.where(name)}, has no number in {counted(len(lacking), 'line')}"
                 run.tell([warning(f"{text}. They are left out of its sums and means.", lacking)])
-        rehearse_columns(run, "OUTPUT", layer, rows, None, 9 + 2 * len(accumulated))
+        dry_run_columns(run, "OUTPUT", layer, rows, None, 9 + 2 * len(accumulated))
         run.step(tr("Measuring"), 0.4, 0.7)
         columns = measures_of_lines(lines.network, layer.lines(), accumulated)
         count = len(lines.network.routes.length)

@@ -31,7 +31,7 @@ from .shared.saved_models import SavedModel
 from .writing.looks import styles
 from .writing.looks.presenting import present
 from .writing.shapes import point_shapes
-from .writing.sinks import rehearse_columns, write_columns
+from .writing.sinks import dry_run_columns, write_columns
 
 
 class NextSites(Algorithm):
@@ -136,7 +136,7 @@ class NextSites(Algorithm):
         if run.has("PRESENT"):
             require_rankable(model)
         region, candidates, layer, rows = _read_regions(run, saved)
-        rehearse_columns(run, "OUTPUT", layer, rows[:count].tolist())
+        dry_run_columns(run, "OUTPUT", layer, rows[:count].tolist())
         model = for_planning(model, run.step(tr("Choosing"), 0.15, 0.2))
         progress = run.progress.part(0.2, share)
         found = propose(

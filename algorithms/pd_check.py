@@ -24,7 +24,7 @@ from .reading.wanted.read_targets import check_against
 from .running.run import Run
 from .shared import exploring
 from .shared.base import Algorithm
-from .shared.outputs import rehearse_points, write_points
+from .shared.outputs import dry_run_points, write_points
 from .shared.own_matrix import check_matrix, write_eigenvalues
 from .writing.looks import styles
 from .writing.looks.presenting import present
@@ -111,7 +111,7 @@ class PdCheck(Algorithm):
             check_against(points.sites, targets)
         for places_in, parameter in ((points, "SITES"), (targets, "TARGET_VARIANCES")):
             if places_in is not None:
-                rehearse_points(run, places_in, parameter)
+                dry_run_points(run, places_in, parameter)
         check = check_validity(
             points.sites if points else sites_of_table(places.table),
             metric,

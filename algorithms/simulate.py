@@ -74,14 +74,14 @@ def _of_targets(run: Run, content: dict[str, Any]) -> None:
     targets = saved.read_targets(run, width=count + 3 + run.has("THRESHOLD"))
     require_drawable(len(targets.sites), count)
     progress = run.step(tr("Drawing"), 0.2, 0.7)
-    forecast = targets.forecast(model, progress.part(0.0, 0.25))
-    run.tell(forecast.notes)
+    predictive = targets.predictive(model, progress.part(0.0, 0.25))
+    run.tell(predictive.notes)
     seed, step = run.integer("SEED"), progress.part(0.25, 1.0)
-    if isinstance(forecast, Along):
-        draws = forecast.simulate(count, seed, step)
+    if isinstance(predictive, Along):
+        draws = predictive.simulate(count, seed, step)
     else:
-        draws = simulate(forecast, count, seed, step)
-    columns = _columns(run, forecast, *forecast.moments(), draws)
+        draws = simulate(predictive, count, seed, step)
+    columns = _columns(run, predictive, *predictive.moments(), draws)
     written = write_targets(run, targets, columns, run.step(tr("Writing"), 0.7, 1.0))
     title, looks = _looks(run, saved.field, written, columns)
     present(run, "OUTPUT", title, written.timed(looks))
@@ -102,12 +102,14 @@ def _of_areas(run: Run, content: dict[str, Any]) -> None:
     present(run, "OUTPUT", title, looks if saved.has_map else None)
 
 
-def _columns(run: Run, forecast: Any, pred: Floats, se: Floats, draws: Floats) -> dict[str, Floats]:
+def _columns(
+    run: Run, predictive: Any, pred: Floats, se: Floats, draws: Floats
+) -> dict[str, Floats]:
     columns = {"pred": pred, "se": se}
     if run.has("THRESHOLD"):
-        columns["p_exceed"] = forecast.exceedance(run.number("THRESHOLD"))
+        columns["p_exceed"] = predictive.exceedance(run.number("THRESHOLD"))
     columns.update({f"sim_{n}": draw for n, draw in enumerate(draws.T, start=1)})
-    return {**columns, "unsupported": forecast.unsupported}
+    return {**columns, "unsupported": predictive.unsupported}
 
 
 def _looks(

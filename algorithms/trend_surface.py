@@ -22,7 +22,7 @@ from .reading.places import Placer
 from .running.run import Run, concerning
 from .shared import kriging, plain_predictions
 from .shared.base import Algorithm
-from .shared.outputs import rehearse_points, write_points
+from .shared.outputs import dry_run_points, write_points
 from .writing import correlograms, rasters
 from .writing.looks import styles
 from .writing.looks.presenting import present
@@ -94,7 +94,7 @@ class TrendSurface(Algorithm):
         given = kriging.read_kriging_input(
             run, Placer(run, run.step(tr("Reading"), 0.0, 0.4)), fewest=3
         )
-        rehearse_points(run, given.points.take(given.data.rows), "RESIDUALS")
+        dry_run_points(run, given.points.take(given.data.rows), "RESIDUALS")
         data = plain_predictions.distinct(run, given.data)
         with concerning(given.points.layer.title):
             surface = _fit(run, replace(given, data=data))
@@ -113,7 +113,7 @@ class TrendSurface(Algorithm):
         plain_predictions.write_outputs(run, given, columns, data.with_copies(surface.left_out))
         run.results["R_SQUARED"] = surface.r_squared
         run.results.update(
-            LACK_OF_FIT_F=tests and tests[0].ratio, LACK_OF_FIT_P=tests and tests[0].chance
+            LACK_OF_FIT_F=tests and tests[0].ratio, LACK_OF_FIT_P=tests and tests[0].p_value
         )
 
         values, residuals = given.data.values, data.with_copies(surface.residuals)

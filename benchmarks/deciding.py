@@ -115,5 +115,5 @@ def _refitted(model: nk.Model, pieces: Any, rows: Any) -> float:
     )
     terms = tuple(term.component.bind(more.spots, 0, nk.Progress()) for term in model.terms)
     again = replace(model, averaging=None, held_out=None).with_process(data=more, terms=terms)
-    sd = again.forecast(pieces.sites, None, nk.Progress()).sd
+    sd = again.predictive(pieces.sites, None, nk.Progress()).sd
     return float(np.average(sd**2, weights=pieces.length))

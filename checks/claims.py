@@ -74,31 +74,31 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
         model = _fit(scenario, observed)
     except nk.NetKrigError:
         return None
-    forecast = model.forecast(cut.sites, {"x": cut.x}, nk.Progress())
-    found = forecast.prediction(LEVEL)
+    predictive = model.predictive(cut.sites, {"x": cut.x}, nk.Progress())
+    found = predictive.prediction(LEVEL)
     is_counted = kind.family in ("binomial", "poisson", "negative_binomial")
     truth = kind.expected(cut.link) if is_counted else cut.values
     quarter = 2 * (cut.sites.xy[:, 0] > SIDE / 2) + (cut.sites.xy[:, 1] > SIDE / 2)
     sizes = (quarter == np.arange(4)[:, None]) * pieces(scenario.network).length
     blocks = block_means(
-        forecast, csr_matrix(sizes), LEVEL, nk.Progress(), is_discrete=False, is_in_metres=True
+        predictive, csr_matrix(sizes), LEVEL, nk.Progress(), is_discrete=False, is_in_metres=True
     )
     totals = sizes @ kind.averaged(cut.smooth, noise)
     means = totals / sizes.sum(axis=1)
     shares = csr_matrix(cut.sites.edge == np.unique(cut.sites.edge)[:, None], dtype=float)
     shares = csr_matrix(shares.multiply(1 / shares.sum(axis=1)))
     metres = scenario.network.length[np.unique(cut.sites.edge)]
-    lines = along_lines(forecast, shares, metres, nk.Progress(), holds=False).prediction(LEVEL)
+    lines = along_lines(predictive, shares, metres, nk.Progress(), holds=False).prediction(LEVEL)
     on_lines = shares @ kind.averaged(cut.smooth, noise)
     height = np.random.default_rng(seed).uniform(-2, 2) * kind.variance**0.5
     threshold = float(kind.expected(np.array(kind.level + height)))
-    chance = forecast.exceedance(threshold)
+    chance = predictive.exceedance(threshold)
     gap, is_likely = chance - (truth > threshold), chance > 0.5
     intercept, slope = model.coefficients
     # On another scale than the truth's, coefficients mean something else.
     is_own = not scenario.finds_scale or model.likelihood.name == kind.transform
     rows = [
-        (inside_of(truth, found.lower, found.upper, forecast).mean(), 1),
+        (inside_of(truth, found.lower, found.upper, predictive).mean(), 1),
         (np.mean((blocks.lower <= means) & (means <= blocks.upper)), 1),
         (np.mean((lines.lower <= on_lines) & (on_lines <= lines.upper)), 1),
         (is_own * _covers(slope, SLOPE * kind.variance**0.5), is_own),
@@ -159,7 +159,7 @@ def _fit(scenario: Scenario, observed: Sample) -> nk.Model:
 
 
 def inside_of(
-    truth: np.ndarray, lower: np.ndarray, upper: np.ndarray, forecast: object
+    truth: np.ndarray, lower: np.ndarray, upper: np.ndarray, predictive: object
 ) -> np.ndarray:
     """An exact 0 or 1 on an interval's edge is inside in proportion, as the interval's own share of
     that value's chance is.
@@ -167,7 +167,7 @@ def inside_of(
     inside, tail = 1.0 * ((lower <= truth) & (truth <= upper)), (1 - LEVEL) / 2
     for end, edge in ((0, lower), (1, upper)):
         if (is_on_edge := (truth == end) & (edge == end)).any():
-            above = forecast.exceedance(end - 1e-12 * end)[is_on_edge]
+            above = predictive.exceedance(end - 1e-12 * end)[is_on_edge]
             inside[is_on_edge] = np.maximum(1 - tail / (above if end else 1 - above), 0)
     return inside
 

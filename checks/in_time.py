@@ -138,8 +138,10 @@ def one_run(case: Records, seed: int) -> tuple[np.ndarray, list[bool]] | None:
         rows["next"] = is_known & (time > last) & (time <= last + times[1])
     is_counted = kind.family in ("binomial", "poisson", "negative_binomial")
     truth = kind.expected(link.ravel()) if is_counted else values
-    forecasts = {n: model.forecast(sites.take(own), None, nk.Progress()) for n, own in rows.items()}
-    found = {name: forecast.prediction(LEVEL) for name, forecast in forecasts.items()}
+    forecasts = {
+        n: model.predictive(sites.take(own), None, nk.Progress()) for n, own in rows.items()
+    }
+    found = {name: predictive.prediction(LEVEL) for name, predictive in forecasts.items()}
     sums = [
         (inside_of(truth[rows[n]], p.lower, p.upper, forecasts[n]).mean(), 1)
         for n, p in found.items()
@@ -171,13 +173,15 @@ def _of_new_places(
     model: nk.Model, sites: nk.Sites, expected: np.ndarray, values: np.ndarray
 ) -> list[tuple[float, int]]:
     """Each one's mean and trend, and at four times the mean over each half of the map."""
-    forecast, times = model.forecast(sites, None, nk.Progress()), np.unique(sites.time)
+    predictive, times = model.predictive(sites, None, nk.Progress()), np.unique(sites.time)
     slope, expected = trend_weights(times, model.periods, 1.0), expected.reshape(len(times), -1)
-    found = over_a_period(forecast, identity(NEW_PLACES, format="csr"), slope, LEVEL, nk.Progress())
+    found = over_a_period(
+        predictive, identity(NEW_PLACES, format="csr"), slope, LEVEL, nk.Progress()
+    )
     label = 2 * np.searchsorted(times, sites.time) + (sites.xy[:, 0] > np.median(sites.xy[:, 0]))
     used = np.flatnonzero(np.isin(sites.time, times[:: len(times) // 3]))
     sizes = csr_matrix(1.0 * (label[used] == np.unique(label[used])[:, None]))
-    blocks = block_means(forecast.take(used), sizes, LEVEL, nk.Progress(), is_discrete=True)
+    blocks = block_means(predictive.take(used), sizes, LEVEL, nk.Progress(), is_discrete=True)
     means = sizes @ values[used] / np.ravel(sizes.sum(axis=1))
     return [
         (_inside(expected.mean(axis=0), found["mean_lo"], found["mean_hi"]), 1),

@@ -85,5 +85,5 @@ def one_run(case: Pattern, seed: int) -> tuple[np.ndarray, list[bool]]:
     real = np.average((found.pred - cut.values) ** 2, weights=lines.length)
     of_x, of_factor = effects_of(model)
     share = SLOPE * kind.variance**0.5 * np.cov(x, links)[0, 1] / links.var(ddof=1)
-    sums = [(map_error(found, lines.length)[0] ** 2, real), (of_factor.chance >= 0.05, 1.0)]
+    sums = [(map_error(found, lines.length)[0] ** 2, real), (of_factor.p_value >= 0.05, 1.0)]
     return np.array([*sums, (of_x.share, share)]), [False] * 3

@@ -68,12 +68,14 @@ def one_run(case: Design, seed: int) -> tuple[np.ndarray, list[bool]]:
     )
 
     def squared_error(fitted: nk.Model) -> float:
-        forecast = fitted.forecast(lines.sites, {"x": cut.x}, nk.Progress())
+        predictive = fitted.predictive(lines.sites, {"x": cut.x}, nk.Progress())
         if case.goal == "total":
-            return (lines.length @ (forecast.moments()[0] - kind.averaged(cut.smooth, noise))) ** 2
-        errors = forecast.mean - cut.link
+            return (
+                lines.length @ (predictive.moments()[0] - kind.averaged(cut.smooth, noise))
+            ) ** 2
+        errors = predictive.mean - cut.link
         if case.goal == "threshold":
-            errors = 2 * (forecast.exceedance(limit) - (kind.expected(cut.link) > limit))
+            errors = 2 * (predictive.exceedance(limit) - (kind.expected(cut.link) > limit))
         return float(np.average(errors**2, weights=lines.length))
 
     real = np.array([squared_error(model), squared_error(again)])

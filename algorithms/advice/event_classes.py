@@ -9,7 +9,7 @@ from ...netkrig_core.support.labels import class_names
 from ...netkrig_core.tasks.events.tally import Tally
 from ..layers.layer import Layer
 from ..running.run import Run
-from .hunches import MOST_KINDS, unused_fields
+from .suggestions import MOST_KINDS, unused_fields
 
 _WORTH_TRYING = 0.001
 

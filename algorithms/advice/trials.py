@@ -1,4 +1,4 @@
-"""Trying each hunch as the user would: the same run again, with that one change."""
+"""Trying each suggestion as the user would: the same run again, with that one change."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ...netkrig_core.support.notes import Finding, figure
 from ...netkrig_core.support.progress import Progress
 from ..reading.points import PointInput
 from ..running.run import Run
-from .hunches import Hunch
+from .suggestions import Suggestion
 
 # Up to these a fit takes seconds. Counts and presences take several times as long.
 MOST_ROWS, MOST_INDIRECT, MOST_EDGES = 2500, 600, 100_000
@@ -64,15 +64,15 @@ def sentences(*parts: str) -> str:
     return " ".join(part[0].upper() + part[1:] for part in parts if part)
 
 
-def untried(run: Run, hunch: Hunch, why: str) -> Finding:
-    reason = hunch.reason or "The values differ clearly with a field that was not used."
-    advice = f"Try {doing(run, hunch.changes).rstrip(',')}."
-    return Finding(sentences(reason, advice, hunch.caveat, why), "advice")
+def untried(run: Run, suggestion: Suggestion, why: str) -> Finding:
+    reason = suggestion.reason or "The values differ clearly with a field that was not used."
+    advice = f"Try {doing(run, suggestion.changes).rstrip(',')}."
+    return Finding(sentences(reason, advice, suggestion.caveat, why), "advice")
 
 
 def tried(
     run: Run,
-    hunches: Sequence[Hunch],
+    suggestions: Sequence[Suggestion],
     errors: Errors,
     refit: Callable[[Run], Errors],
     progress: Progress,
@@ -80,28 +80,30 @@ def tried(
     """Each is tried on top of the earlier ones that the user is told of."""
     findings: list[Finding] = []
     kept: dict[str, Any] = {}
-    for hunch, step in zip(hunches, progress.split(len(hunches))):
-        step.announce(f"Trying what would come of {doing(run, hunch.changes).rstrip(',')}")
+    for suggestion, step in zip(suggestions, progress.split(len(suggestions))):
+        step.announce(f"Trying what would come of {doing(run, suggestion.changes).rstrip(',')}")
         try:
-            after = refit(run.trial(kept | hunch.changes, step))
+            after = refit(run.trial(kept | suggestion.changes, step))
         except FAILURES as error:
             step.check()
-            findings += [untried(run, hunch, f"As it is, that stops: {error}")] * hunch.is_sound
+            findings += [
+                untried(run, suggestion, f"As it is, that stops: {error}")
+            ] * suggestion.is_sound
             continue
         gain = gain_between(errors.residual, after.residual, errors.place)
-        if gain.cut >= MATTERS or hunch.is_sound:
+        if gain.cut >= MATTERS or suggestion.is_sound:
             findings.append(
                 _outcome(
-                    hunch,
-                    "on top of the other advice, " * bool(kept) + doing(run, hunch.changes),
+                    suggestion,
+                    "on top of the other advice, " * bool(kept) + doing(run, suggestion.changes),
                     gain,
                 )
             )
-            kept, errors = kept | hunch.changes, after
+            kept, errors = kept | suggestion.changes, after
     return findings
 
 
-def _outcome(hunch: Hunch, action: str, gain: Gain) -> Finding:
+def _outcome(suggestion: Suggestion, action: str, gain: Gain) -> Finding:
     figures = f"from {figure(gain.before, 3)} to {figure(gain.after, 3)}"
     if gain.cut >= MATTERS:
         text = (
@@ -110,4 +112,4 @@ def _outcome(hunch: Hunch, action: str, gain: Gain) -> Finding:
     else:
         text = f"{action} would allow for that. In a trial the error went {figures}."
     tone = "advice" if gain.cut > -MATTERS else "plain"
-    return Finding(sentences(hunch.reason, text, hunch.caveat), tone)
+    return Finding(sentences(suggestion.reason, text, suggestion.caveat), tone)

@@ -30,7 +30,7 @@ from ..running.run import Run
 from ..writing.looks import styles
 from ..writing.looks.presenting import present
 from ..writing.sinks import write_columns
-from .outputs import rehearse_targets, write_targets
+from .outputs import dry_run_targets, write_targets
 
 _AT_ONCE = 500_000  # predictions
 _PLOTTED_PLACES, _PLOTTED_TIMES = 6, 400
@@ -72,7 +72,7 @@ class Summary:
         )
         require_few_enough(count, min(len(self._times), 12), "PERIOD")
         self._all, self._times = len(self._times), scattered(self._times, MOST_PIECES // count)
-        rehearse_targets(run, self._once, "SUMMARY")
+        dry_run_targets(run, self._once, "SUMMARY")
 
     def write(self, field: str, model: Model, progress: Progress) -> None:
         run, once, times, (unit, per) = self._run, self._once, self._times, self._clock.trend_unit
@@ -82,12 +82,12 @@ class Summary:
         for rows, step in zip(pieces, progress.split(len(pieces))):
             chosen = np.arange(rows.start, rows.stop)
             some, repeated = once.take(chosen), self._series.at(times, self._clock, chosen)
-            forecast = model.forecast(repeated.sites, repeated.covariates, step.part(0.0, 0.5))
+            predictive = model.predictive(repeated.sites, repeated.covariates, step.part(0.0, 0.5))
             members = (
                 identity(len(some.rows), format="csr") if some.weights is None else some.weights
             )
             parts.append(
-                over_a_period(forecast, members, slope, run.number("LEVEL"), step.part(0.5, 1.0))
+                over_a_period(predictive, members, slope, run.number("LEVEL"), step.part(0.5, 1.0))
             )
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         run.tell(self._notes(per, columns, slope))
@@ -159,7 +159,7 @@ class SiteRecords:
                 self._times = scattered(self._times, _AT_ONCE // count)
                 text = f"The places share few times, so the records are at {len(self._times):,}."
                 run.tell([Note(text)])
-            rehearse_targets(run, self._series.once, "RECORDS")
+            dry_run_targets(run, self._series.once, "RECORDS")
 
     def write(self, field: str, model: Model, progress: Progress) -> None:
         run, places = self._run, np.arange(len(self._series.once.rows))

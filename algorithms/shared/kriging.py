@@ -28,7 +28,7 @@ from ...netkrig_core.inference.validation_by_regions import leave_regions_out
 from ...netkrig_core.likelihoods.catalogue import likelihood_of
 from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.posterior.scores import CrossValidation, Scores
-from ...netkrig_core.report.advice.estimates import settings_of
+from ...netkrig_core.report.advice.estimates import reported_parameters
 from ...netkrig_core.solvers.policy import MOST_DENSE, WORTH_A_MATRIX
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.errors import NetKrigError
@@ -46,7 +46,7 @@ from ..writing.looks import styles
 from ..writing.looks.presenting import present
 from .in_time import validation_columns
 from .kriging_report import Fitted, write_estimates, write_verdict
-from .outputs import rehearse_points, rehearse_targets, write_points, write_targets
+from .outputs import dry_run_points, dry_run_targets, write_points, write_targets
 from .saved_models import write_model
 from .value_advice import count_findings, presence_notes
 
@@ -92,8 +92,8 @@ def read_observations(run: Run, places: Placer, fewest: int = 5) -> tuple[PointI
 def read_kriging_input(run: Run, places: Placer, fewest: int = 5) -> KrigingInput:
     points, data = read_observations(run, places, fewest)
     targets = read_targets(run, places, points, data)
-    rehearse_targets(run, targets)
-    rehearse_points(run, points.take(data.rows), "CROSS_VALIDATION")
+    dry_run_targets(run, targets)
+    dry_run_points(run, points.take(data.rows), "CROSS_VALIDATION")
     cells = rasters.read_cells(run, places.working_frame, data.sites)
     return KrigingInput(run.text("FIELD"), places, points, data, targets, cells)
 
@@ -172,7 +172,7 @@ def write_kriging_outputs(run: Run, given: KrigingInput, fitted: Fitted) -> None
 def write_prediction(
     run: Run, field: str, model: Model, targets: Targets, progress: Progress
 ) -> Prediction:
-    prediction = targets.forecast(model, progress.part(0, 0.5)).prediction(run.number("LEVEL"))
+    prediction = targets.predictive(model, progress.part(0, 0.5)).prediction(run.number("LEVEL"))
     run.tell([*prediction.notes, *negative_notes(model.data.measured, prediction.pred, _USE_AUTO)])
     names = ["pred", "se", "lower", "upper"]
     names += ["median"] * model.likelihood.is_transformed
@@ -244,7 +244,7 @@ def _write_validation(
     )
     settings = "; ".join(
         f"{s.name}={s.value:.6g}" + " (not pinned down)" * bool(s.doubt and not s.is_fixed)
-        for s in settings_of(model)
+        for s in reported_parameters(model)
     )
     terms = "; ".join(f"{c.name} {c.estimate:.6g} ± {c.se:.3g}" for c in model.coefficients)
     run.feedback.pushInfo(f"Fitted: {settings}\nCoefficients: {terms}")

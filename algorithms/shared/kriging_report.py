@@ -12,7 +12,12 @@ from ...netkrig_core.inference.comparison import Trial, straight_line_baseline
 from ...netkrig_core.inference.model import Model
 from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.posterior.scores import CrossValidation
-from ...netkrig_core.report.advice.estimates import chance_of, effects_of, label_of, settings_of
+from ...netkrig_core.report.advice.estimates import (
+    effects_of,
+    label_of,
+    p_value_of,
+    reported_parameters,
+)
 from ...netkrig_core.report.advice.verdict import kriging_verdict
 from ...netkrig_core.support.arrays import Indices
 from ...netkrig_core.support.errors import NetKrigError
@@ -49,17 +54,17 @@ def write_estimates(run: Run, field: str, model: Model) -> None:
     if not run.has("ESTIMATES"):
         return
     rows: list[list[Any]] = [
-        ["coefficient", c.name, c.name, c.estimate, c.se, chance_of(model, slice(n, n + 1))]
+        ["coefficient", c.name, c.name, c.estimate, c.se, p_value_of(model, slice(n, n + 1))]
         for n, c in enumerate(model.coefficients)
     ]
     rows = [[*row, None, None] for row in rows]
     rows += [
-        ["covariate", e.name, e.name, None, None, e.chance, e.share, None]
+        ["covariate", e.name, e.name, None, None, e.p_value, e.share, None]
         for e in effects_of(model)
     ]
     rows += [
         ["setting", s.name, label_of(s, COVARIANCES), s.value, None, None, None, s.status]
-        for s in settings_of(model)
+        for s in reported_parameters(model)
     ]
     write_records(run, "ESTIMATES", _ESTIMATE_FIELDS, rows)
     present(run, "ESTIMATES", run.title(field, tr("coefficients and settings")))

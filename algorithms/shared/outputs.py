@@ -1,6 +1,6 @@
 """Results written beside the features that they are for: the targets, or the observed points.
 
-Each kind has a rehearsal: a dry run before the fit, which shows early what would stop the writing.
+Each kind has a dry run: a dry run before the fit, which shows early what would stop the writing.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from ..reading.wanted.targets import Targets
 from ..running.run import Run
 from ..writing.looks.occasions import Occasions
 from ..writing.shapes import line_shapes, own_shapes
-from ..writing.sinks import USUAL_WIDTH, Written, rehearse_columns, write_columns
+from ..writing.sinks import USUAL_WIDTH, Written, dry_run_columns, write_columns
 
 
 def write_points(
@@ -28,8 +28,8 @@ def write_points(
     return write_columns(run, parameter, columns, shapes, (points.layer, rows))
 
 
-def rehearse_points(run: Run, points: PointInput, parameter: str) -> None:
-    rehearse_columns(run, parameter, points.layer, points.rows.tolist())
+def dry_run_points(run: Run, points: PointInput, parameter: str) -> None:
+    dry_run_columns(run, parameter, points.layer, points.rows.tolist())
 
 
 def write_targets(
@@ -56,10 +56,10 @@ def write_targets(
     return occasions.shown(written) if has_occasions else written
 
 
-def rehearse_targets(
+def dry_run_targets(
     run: Run, targets: Targets, parameter: str = "OUTPUT", width: int = USUAL_WIDTH
 ) -> None:
-    rehearse_columns(run, parameter, targets.layer, _written_rows(targets), targets.lines, width)
+    dry_run_columns(run, parameter, targets.layer, _written_rows(targets), targets.lines, width)
 
 
 def _written_rows(targets: Targets) -> list[int]:

@@ -26,7 +26,7 @@ from ..reading.wanted.read_targets import read_targets
 from ..reading.wanted.targets import Targets
 from ..running.run import Run
 from ..writing.sinks import USUAL_WIDTH
-from .outputs import rehearse_targets
+from .outputs import dry_run_targets
 
 KINDS = KIND, of_events.KIND
 _REMEMBERED_FIELDS = (
@@ -51,7 +51,7 @@ class SavedModel:
     def read_targets(self, run: Run, width: int = USUAL_WIDTH) -> Targets:
         """`width` is the number of new columns that OUTPUT will have."""
         targets = read_targets(run, self.places, None, self.model.data)
-        rehearse_targets(run, targets, width=width)
+        dry_run_targets(run, targets, width=width)
         return targets
 
 

@@ -18,7 +18,7 @@ from ..layers.values import as_text, is_null, new_field, plain, unique_name
 from ..running.run import Run
 from .features import reopened
 from .guards.destinations import SHAPEFILE, server_uri
-from .guards.rehearsal import rehearsed
+from .guards.dry_run import dry_run
 from .numbers import fit_numbers
 
 _TEXT = new_field("", "O").type()
@@ -83,7 +83,7 @@ def holds(run: Run, destination: Destination, field: QgsField, cells: Iterable[A
     field.setName("value")
     fields, rows = [new_field("row", "i"), field], map(list, enumerate(samples))
     try:
-        with rehearsed(run, destination, fields, rows) as trial:
+        with dry_run(run, destination, fields, rows) as trial:
             found = _values_in(trial)
     except CancelledError:
         raise

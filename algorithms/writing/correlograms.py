@@ -29,10 +29,9 @@ def definition() -> Any:
 
 def write_correlograms(run: Run, field: str, found: Mapping[str, Correlogram]) -> None:
     columns = {"after": np.repeat(list(found), [len(own.pairs) for own in found.values()])}
-    for name in ("distance", "pairs", "moran", "lower", "upper", "chance"):
+    for name in ("distance", "pairs", "moran", "lower", "upper"):
         column = np.concatenate([getattr(own, name) for own in found.values()])
-        columns["p" if name == "chance" else name] = column.astype(
-            int if name == "pairs" else float
-        )
+        columns[name] = column.astype(int if name == "pairs" else float)
+    columns["p"] = np.concatenate([own.p_value for own in found.values()]).astype(float)
     write_columns(run, "CORRELOGRAM", columns)
     present(run, "CORRELOGRAM", run.title(field, tr("correlogram")))

@@ -23,7 +23,7 @@ from ..running.run import Run
 from .carried import Carried, carry, holds, with_texts
 from .features import BATCH, write_rows
 from .guards.destinations import SHAPEFILE
-from .guards.rehearsal import bytes_written, rehearsed
+from .guards.dry_run import bytes_written, dry_run
 from .looks.styles import Style
 from .looks.timeline import Timeline
 from .numbers import fit_numbers
@@ -139,7 +139,7 @@ def write_records(
     write_columns(run, parameter, columns)
 
 
-def rehearse_columns(
+def dry_run_columns(
     run: Run,
     parameter: str,
     layer: Layer,
@@ -170,7 +170,7 @@ def rehearse_columns(
 
     def size(places: list[int]) -> int:
         cells = ([*own.rows[rows[place]], *[1 / 3] * width] for place in places)
-        with rehearsed(run, destination, fields, cells, shapes(places)) as trial:
+        with dry_run(run, destination, fields, cells, shapes(places)) as trial:
             return bytes_written(trial) if destination.path else 0
 
     sample = size(chosen)

@@ -36,11 +36,12 @@ def fit(
 ) -> Model:
     """Fits `values = trend + components + nugget` by `reml`, `ml` or `bayes`.
 
-    With no components, it fits the default model, under priors. `transform` is then `auto`
-    by default, and otherwise `none`. Rows with a NaN are left out, and text such as `<0.05` is a
-    limit. `fixed` holds settings by name, as text or a mapping. `starts` is the number of descents;
-    by default, fewer for larger data. If the sites have times, the components stand in a model of
-    space and time, which has the calendar's seasons unless `season` is a length of time or `none`.
+    With no components, it fits the default model, under priors. `transform` is then `auto` by
+    default, and otherwise `none`. Rows with a NaN are left out, and text such as `<0.05` is a
+    limit. `fixed` holds hyperparameters by name, as text or a mapping. `starts` is the number of
+    descents; by default, fewer for larger data. If the sites have times, the components stand in a
+    model of space and time, which has the calendar's seasons unless `season` is a length of time or
+    `none`.
     """
     cells, side = np.asarray(values), None
     if cells.dtype.kind in "OU" and cells.ndim == 1:

@@ -14,7 +14,7 @@ from scipy.sparse import csr_matrix, diags
 from ..data.sites import Sites
 from ..support.arrays import Floats, Indices, totals_by
 from ..support.progress import Progress
-from .field import Chance, Field, Towards
+from .field import Field, RandomSource, Towards
 from .noise import Amplitude
 
 Scaled = tuple[float, Field]
@@ -91,10 +91,12 @@ class Sum(Field):
             variances += sill * own
         return cross, variances
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
-        totals = np.zeros((len(self.sites), chance.count)), np.zeros((len(targets), chance.count))
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        totals = np.zeros((len(self.sites), source.count)), np.zeros((len(targets), source.count))
         for (sill, field), step in zip(self.parts, progress.split(len(self.parts))):
-            for total, drawn in zip(totals, field.draw(targets, chance, step)):
+            for total, drawn in zip(totals, field.draw(targets, source, step)):
                 drawn *= np.sqrt(sill)
                 total += drawn
         return totals
@@ -161,8 +163,10 @@ class Modulated(Product):
         cross, variances = self.first.sums(targets, weights, progress)
         return self._own * cross, variances
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
-        at_sites, at_targets = self.first.draw(targets, chance, progress)
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        at_sites, at_targets = self.first.draw(targets, source, progress)
         return self._own * at_sites, self._at(targets)[:, None] * at_targets
 
 
@@ -200,8 +204,10 @@ class AtRows(Field):
         cross, variances = self.field.sums(targets, weights, progress)
         return cross[self.spot], variances
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
-        at_spots, at_targets = self.field.draw(targets, chance, progress)
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        at_spots, at_targets = self.field.draw(targets, source, progress)
         return at_spots[self.spot], at_targets
 
 
@@ -229,13 +235,15 @@ class Replicated(Product):
             cross[own], variances = with_sites[own], variances + variance
         return cross, variances
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
-        at_sites, drawn = (np.empty((len(s), chance.count)) for s in (self.sites, targets))
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        at_sites, drawn = (np.empty((len(s), source.count)) for s in (self.sites, targets))
         names = np.unique(np.append(self.sites.replicate, targets.replicate))
         for name, step in zip(names, progress.split(len(names))):
             rows, own = np.flatnonzero(targets.replicate == name), self.sites.replicate == name
             observed, wanted = self.first.draw(
-                targets.take(rows if len(rows) else slice(1)), chance, step
+                targets.take(rows if len(rows) else slice(1)), source, step
             )
             at_sites[own], drawn[rows] = observed[own], wanted[: len(rows)]
         return at_sites, drawn

@@ -12,7 +12,16 @@ from .components.classes import ClassField, ClassLevel, Heading
 from .components.embedding import Embedding
 from .components.euclidean import Euclidean
 from .components.group import Group
-from .components.in_time import Changing, Course, Drift, Drifting, Level, Occasion, Season, Seasonal
+from .components.in_time import (
+    Changing,
+    CommonAutoregression,
+    Drift,
+    Drifting,
+    Level,
+    Occasion,
+    Season,
+    Seasonal,
+)
 from .components.measures import Drainage, Measures
 from .components.norm import Norm
 from .components.place import Place
@@ -54,7 +63,7 @@ COMPONENTS: dict[str, type[Component]] = {
             Catchment,
             Level,
             Occasion,
-            Course,
+            CommonAutoregression,
             Drift,
         )
     },

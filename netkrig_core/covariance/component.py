@@ -23,7 +23,7 @@ from ..support.parameter import Parameter, Values
 from ..support.progress import Progress
 from .field import Field
 from .kernels import Kernel, kernel_named
-from .temporal_kernels import LASTING, Timing
+from .temporal_kernels import LASTING, TemporalKernel
 
 
 class Structure(Enum):
@@ -75,7 +75,7 @@ class Term(ABC):
 
 
 class FixedTerm(Term):
-    """A field with no settings but its sill."""
+    """A field with no hyperparameters but its sill."""
 
     def __init__(self, component: Component, field: Field, work: float) -> None:
         self.component, self.parameters, self._field, self.work = component, (), field, work
@@ -118,7 +118,7 @@ class Component(ABC):
     def describe(self) -> str:
         """A phrase for the report."""
 
-    def timing(self, values: Values) -> Timing:
+    def temporal_kernel(self, values: Values) -> TemporalKernel:
         """What its field is multiplied by, in a model that has time."""
         return LASTING
 

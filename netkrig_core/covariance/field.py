@@ -1,5 +1,5 @@
-"""A covariance at given settings. Only `covariance` and `towards` have to be written: the rest
-follows from them, and a field with more structure overrides it to be quicker.
+"""A covariance at given hyperparameters. Only `covariance` and `towards` have to be written: the
+rest follows from them, and a field with more structure overrides it to be quicker.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ class AtTargets:
 
 
 @dataclass(frozen=True)
-class Chance:
+class RandomSource:
     """The source of `count` draws. In those for sums, targets with no group share one."""
 
     random: np.random.Generator
@@ -124,10 +124,12 @@ class Field(ABC):
         parts = progress.chunks(len(self.sites), len(self.sites), 1_000_000)
         return np.vstack([self._towards_sites(self.sites.take(rows)) @ columns for rows in parts])
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
         """Joint draws, given no data, at the sites (n, count) and at the targets."""
         everywhere = self.sites.joined(targets)
-        drawn = draw_in_tiles(everywhere, self.among, chance.random, chance.count, progress)
+        drawn = draw_in_tiles(everywhere, self.among, source.random, source.count, progress)
         return drawn[: len(self.sites)], drawn[len(self.sites) :]
 
     def _sums_with_sites(self, targets: Sites, weights: csr_matrix, progress: Progress) -> Floats:

@@ -13,7 +13,7 @@ from ..data.sites import Sites
 from ..linalg.dense_factor import DenseFactor
 from ..support.arrays import Floats, Indices, chunks
 from ..support.progress import Progress
-from .field import AtTargets, Chance, Field, Towards
+from .field import AtTargets, Field, RandomSource, Towards
 
 OFF_KNOTS = 0.5  # a target is marked below this share of the sites' median prior variance
 WORST_CONDITION = 1e9  # of the precision; past it, rounding would reach the predictions
@@ -81,16 +81,18 @@ class LowRankField(Field):
     def times(self, columns: Floats, progress: Progress) -> Floats:
         return self.basis @ self.factor.solve(self.basis.T @ columns)
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
-        coefficients = self.factor.solve(self.factor.lower @ chance.normal(len(self.precision)))
-        drawn, cell = np.empty((len(targets), chance.count)), self._cells(targets)
-        shared = chance.normal(cell.max() + 1)
-        for rows in progress.chunks(len(targets), len(self.precision) + chance.count):
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        coefficients = self.factor.solve(self.factor.lower @ source.normal(len(self.precision)))
+        drawn, cell = np.empty((len(targets), source.count)), self._cells(targets)
+        shared = source.normal(cell.max() + 1)
+        for rows in progress.chunks(len(targets), len(self.precision) + source.count):
             part = self.basis_at(targets.take(rows))
             spread, own = self._outside(part)
             drawn[rows] = part.link @ coefficients + spread[:, None] * shared[cell[rows]]
             if own.any():
-                drawn[rows] += own[:, None] * chance.normal(len(own))
+                drawn[rows] += own[:, None] * source.normal(len(own))
         return self.basis @ coefficients, drawn
 
     def sums(

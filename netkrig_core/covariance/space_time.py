@@ -22,30 +22,30 @@ from ..support.arrays import (
 )
 from ..support.progress import Progress
 from .algebra import Product, Scaled, Sum
-from .field import Chance, Field, Towards
-from .temporal_kernels import Timing
+from .field import Field, RandomSource, Towards
+from .temporal_kernels import TemporalKernel
 
 _POSITIONS_AT_ONCE = 250
 _MOST_DRAWN = 10_000_000  # cells at once
 
 
 @dataclass(frozen=True, eq=False)
-class Strand:
-    """All of a model's fields that have one timing."""
+class SeparableTerm:
+    """All of a model's fields that have one temporal kernel."""
 
     space: Sum
-    timing: Timing
+    temporal_kernel: TemporalKernel
 
     @cached_property
     def matrix(self) -> Floats:
         """Among the spots. What all places share needs only one row."""
-        if self.timing.is_shared:
+        if self.temporal_kernel.is_shared:
             return np.array([[sum(sill for sill, _ in self.space.parts)]])
         return self.space.covariance()
 
     def with_spots(self, positions: Sites) -> tuple[Floats, Floats]:
         """Their covariances with the rows of `matrix`, and their variances."""
-        if self.timing.is_shared:
+        if self.temporal_kernel.is_shared:
             return np.tile(self.matrix, (len(positions), 1)), np.full(
                 len(positions), self.matrix[0]
             )
@@ -60,78 +60,94 @@ class Strand:
         return cross, variance
 
 
-def strands_of(spots: Sites, fields: Sequence[Scaled], timings: Sequence[Timing]) -> list[Strand]:
+def separable_terms_of(
+    spots: Sites, fields: Sequence[Scaled], temporal_kernels: Sequence[TemporalKernel]
+) -> list[SeparableTerm]:
     return [
-        Strand(Sum(spots, [part for part, own in zip(fields, timings) if own == timing]), timing)
-        for timing in dict.fromkeys(timings)
+        SeparableTerm(
+            Sum(
+                spots,
+                [part for part, own in zip(fields, temporal_kernels) if own == temporal_kernel],
+            ),
+            temporal_kernel,
+        )
+        for temporal_kernel in dict.fromkeys(temporal_kernels)
     ]
 
 
 @dataclass(frozen=True, eq=False)
 class _InSpace(Field):
-    """A strand's field in space, at rows that may share their positions."""
+    """A separable term's field in space, at rows that may share their positions."""
 
     sites: Sites
-    strand: Strand
+    separable: SeparableTerm
     spot: Indices
 
     def covariance(self) -> Floats:
         return self.covariance_among(np.arange(len(self.sites)))
 
     def covariance_among(self, rows: Indices) -> Floats:
-        return self.strand.matrix[np.ix_(self.spot[rows], self.spot[rows])]
+        return self.separable.matrix[np.ix_(self.spot[rows], self.spot[rows])]
 
     def among(self, sites: Sites) -> Floats:
         positions, at = sites.positions
-        return self.strand.space.among(positions)[np.ix_(at, at)]
+        return self.separable.space.among(positions)[np.ix_(at, at)]
 
     def towards(self, origins: Sites) -> Towards:
         starts, start_at = origins.positions
-        towards = self.strand.space.towards(starts)
+        towards = self.separable.space.towards(starts)
         return lambda targets: towards(targets.positions[0])[np.ix_(targets.positions[1], start_at)]
 
     def variance_at(self, targets: Sites) -> Floats:
         positions, at = targets.positions
-        return self.strand.space.variance_at(positions)[at]
+        return self.separable.space.variance_at(positions)[at]
 
 
 @dataclass(frozen=True, eq=False)
 class _InTime(Field):
     sites: Sites
-    timing: Timing
+    temporal_kernel: TemporalKernel
 
     def covariance(self) -> Floats:
         return self.among(self.sites)
 
     def towards(self, origins: Sites) -> Towards:
-        return lambda targets: self.timing.between(targets.time, origins.time)
+        return lambda targets: self.temporal_kernel.between(targets.time, origins.time)
 
     def variance_at(self, targets: Sites) -> Floats:
-        return self.timing.variance(targets.time)
+        return self.temporal_kernel.variance(targets.time)
 
 
 class SpaceTime(Product):
-    """space × time. Row i of `sites` reads the strand at its spot number `spot[i]`."""
+    """space × time. Row i of `sites` reads the separable term at its spot number `spot[i]`."""
 
-    def __init__(self, sites: Sites, spot: Indices, strand: Strand) -> None:
-        self._strand, self._space, self._timing = strand, strand.space, strand.timing
-        self._spot = 0 * spot if strand.timing.is_shared else spot
+    def __init__(self, sites: Sites, spot: Indices, separable: SeparableTerm) -> None:
+        self._separable, self._space, self._temporal_kernel = (
+            separable,
+            separable.space,
+            separable.temporal_kernel,
+        )
+        self._spot = 0 * spot if separable.temporal_kernel.is_shared else spot
         self._times, self._moment = np.unique(sites.time, return_inverse=True)
-        super().__init__(_InSpace(sites, strand, self._spot), _InTime(sites, strand.timing))
+        super().__init__(
+            _InSpace(sites, separable, self._spot), _InTime(sites, separable.temporal_kernel)
+        )
 
     def times(self, columns: Floats, progress: Progress) -> Floats:
-        matrix, result = self._strand.matrix, np.empty_like(columns)
+        matrix, result = self._separable.matrix, np.empty_like(columns)
         for column in range(columns.shape[1]):
             progress.check()
             layout = self._times, self._moment, self._spot, len(matrix)
-            spread = spread_by_spot(self._timing, *layout, columns[:, column])
+            spread = spread_by_spot(self._temporal_kernel, *layout, columns[:, column])
             result[:, column] = at_rows(spread, self._moment, matrix, self._spot)
         return result
 
     def mean_over_spots(self, weights: Floats, times: Floats) -> Floats:
         """At each of these times, of the field's covariances with the rows times the weights."""
-        gathered = np.bincount(self._moment, self._strand.matrix.mean(axis=0)[self._spot] * weights)
-        return self._timing.spread(self._times, gathered[:, None], times)[:, 0]
+        gathered = np.bincount(
+            self._moment, self._separable.matrix.mean(axis=0)[self._spot] * weights
+        )
+        return self._temporal_kernel.spread(self._times, gathered[:, None], times)[:, 0]
 
     def sums(
         self, targets: Sites, weights: csr_matrix, progress: Progress
@@ -151,13 +167,15 @@ class SpaceTime(Product):
         single[owner] = labels[1][first]
         if labels[0] is at:
             cross, variance = self._space.sums(positions, own, progress)
-            in_time = self._timing.between(self._times, times)[:, single]
-            variance = variance * self._timing.variance(times)[single]
+            in_time = self._temporal_kernel.between(self._times, times)[:, single]
+            variance = variance * self._temporal_kernel.variance(times)[single]
         else:
-            cross, variance = (part[single] for part in self._strand.with_spots(positions))
+            cross, variance = (part[single] for part in self._separable.with_spots(positions))
             cross, dense = cross.T, own.toarray().T
-            in_time = self._timing.spread(times, dense, self._times)
-            variance = variance * (dense * self._timing.spread(times, dense, times)).sum(axis=0)
+            in_time = self._temporal_kernel.spread(times, dense, self._times)
+            variance = variance * (dense * self._temporal_kernel.spread(times, dense, times)).sum(
+                axis=0
+            )
         return cross[self._spot] * in_time[self._moment], variance
 
     def _sums_by_time(
@@ -175,7 +193,7 @@ class SpaceTime(Product):
         for some in np.split(filled, np.flatnonzero(np.diff(batch)) + 1):
             progress.update(some[0] / len(sizes))
             used = np.unique(at[weights[some].indices])
-            with_spots = self._strand.with_spots(positions.take(used))[0]
+            with_spots = self._separable.with_spots(positions.take(used))[0]
             among = self._space.among(positions.take(used))
             for index in some:
                 cells = slice(weights.indptr[index], weights.indptr[index + 1])
@@ -184,33 +202,40 @@ class SpaceTime(Product):
                 own, column = np.unique(np.searchsorted(used, at[members]), return_inverse=True)
                 table = np.zeros((len(times), len(own)))
                 np.add.at(table, (moment, column), weights.data[cells])
-                spread = self._timing.spread(times, table @ with_spots[own], self._times)
+                spread = self._temporal_kernel.spread(times, table @ with_spots[own], self._times)
                 cross[:, index] = spread[self._moment, self._spot]
-                spread = self._timing.spread(times, table, times)
+                spread = self._temporal_kernel.spread(times, table, times)
                 variances[index] = np.sum(spread @ among[np.ix_(own, own)] * table)
         return cross, variances
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
         positions, at = targets.positions
-        if not self._timing.rate:
-            own, wanted = self._timing.weights(self.sites.time), self._timing.weights(targets.time)
-            drawn = np.zeros((len(own), chance.count)), np.zeros((len(wanted), chance.count))
-            maps = self._maps(positions, own.shape[1], chance, progress)
+        if not self._temporal_kernel.rate:
+            own, wanted = (
+                self._temporal_kernel.weights(self.sites.time),
+                self._temporal_kernel.weights(targets.time),
+            )
+            drawn = np.zeros((len(own), source.count)), np.zeros((len(wanted), source.count))
+            maps = self._maps(positions, own.shape[1], source, progress)
             for column, (at_spots, at_positions) in enumerate(maps):
                 drawn[0][:] += own[:, column, None] * at_spots[self._spot]
                 drawn[1][:] += wanted[:, column, None] * at_positions[at]
             return drawn
-        return self._walk(targets, chance, progress)
+        return self._walk(targets, source, progress)
 
-    def _walk(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+    def _walk(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
         """Whole maps at the targets' times alone. At other times only the spots are needed, and
         each is drawn given the time before it and the targets' next.
         """
-        (positions, at), decay = targets.positions, self._timing.decay
+        (positions, at), decay = targets.positions, self._temporal_kernel.decay
         times, moment = np.unique(targets.time, return_inverse=True)
-        observed, wanted = (np.empty((len(s), chance.count)) for s in (self.sites, targets))
+        observed, wanted = (np.empty((len(s), source.count)) for s in (self.sites, targets))
         rows_at, targets_at = members_of(self._moment), members_of(moment)
-        maps, turn = self._maps(positions, len(times), chance, progress), 0
+        maps, turn = self._maps(positions, len(times), source, progress), 0
         spots, everywhere, last = np.zeros(1), np.zeros(1), -np.inf
         for index, end in enumerate([*times, np.inf]):
             before, since = spots, last
@@ -226,37 +251,42 @@ class SpaceTime(Product):
                 whole = max(1 - (back * ahead) ** 2, 1e-300)
                 fresh = np.sqrt((1 - back**2) * (1 - ahead**2) / whole) * self._root
                 before = (back * (1 - ahead**2) * before + ahead * (1 - back**2) * spots) / whole
-                before = before + fresh @ chance.normal(len(fresh))
+                before = before + fresh @ source.normal(len(fresh))
                 observed[rows_at[turn]] = before[self._spot[rows_at[turn]]]
                 since, turn = now, turn + 1
         return observed, wanted
 
     def _maps(
-        self, positions: Sites, count: int, chance: Chance, progress: Progress
+        self, positions: Sites, count: int, source: RandomSource, progress: Progress
     ) -> Iterator[tuple[Floats, Floats]]:
         """So many independent draws of the field in space: at the spots, and at the positions."""
         size, spots = (
-            (len(positions) + len(self._space.sites)) * chance.count,
-            len(self._strand.matrix),
+            (len(positions) + len(self._space.sites)) * source.count,
+            len(self._separable.matrix),
         )
         parts = list(chunks(count, size, _MOST_DRAWN))
         for part, step in zip(parts, progress.split(len(parts))):
             many = part.stop - part.start
-            own = Chance(chance.random, many * chance.count, chance.is_for_sums)
+            own = RandomSource(source.random, many * source.count, source.is_for_sums)
             at_spots, at_positions = self._space.draw(positions, own, step)
             yield from zip(np.hsplit(at_spots[:spots], many), np.hsplit(at_positions, many))
 
     @cached_property
     def _root(self) -> Floats:
-        return semidefinite_root(self._strand.matrix)
+        return semidefinite_root(self._separable.matrix)
 
 
 def spread_by_spot(
-    timing: Timing, times: Floats, moment: Indices, spot: Indices, spots: int, column: Floats
+    temporal_kernel: TemporalKernel,
+    times: Floats,
+    moment: Indices,
+    spot: Indices,
+    spots: int,
+    column: Floats,
 ) -> Floats:
     """Each spot's sum of the column, as felt at each time: shape (times, spots)."""
     table = totals_by(pair_keys(moment, spot, spots), column[:, None], len(times) * spots)
-    return timing.spread(times, table.reshape(-1, spots), times)
+    return temporal_kernel.spread(times, table.reshape(-1, spots), times)
 
 
 def at_rows(spread: Floats, moment: Indices, matrix: Floats, spot: Indices) -> Floats:

@@ -13,7 +13,7 @@ _STRIDE = 96  # times that are summed by one small matrix
 
 
 @dataclass(frozen=True)
-class Timing:
+class TemporalKernel:
     """`w(t)·w(u) · exp(-rate · |t - u|)`. The weights are 1; or the `harmonics` of a `period`,
     whose variance falls as the square of their number; or a straight line that is ±1 at the
     ends of a `span`. A part that `is_shared` is the same at every place.
@@ -79,4 +79,4 @@ class Timing:
         return result
 
 
-LASTING = Timing()
+LASTING = TemporalKernel()

@@ -31,7 +31,7 @@ class Observations:
     """The complete rows; `rows` gives their positions in what was offered.
 
     `measured` are the values as given, and `side` marks those that are only limits. `values` are
-    on the link's scale: exact for plain measurements, and otherwise a first guess.
+    on the linear predictor's scale: exact for plain measurements, and otherwise a first guess.
     """
 
     sites: Sites
@@ -60,8 +60,8 @@ class Observations:
         return column if self.source is None else column[self.source]
 
     def on_scale(self, likelihood: Likelihood) -> Observations:
-        links = _links(self.outcomes, likelihood)
-        return replace(self, values=links, likelihood=likelihood).with_suspects()
+        predictors = _predictors(self.outcomes, likelihood)
+        return replace(self, values=predictors, likelihood=likelihood).with_suspects()
 
     @property
     def suspects(self) -> list[Note]:
@@ -90,7 +90,7 @@ class Observations:
 
     @cached_property
     def indirect(self) -> Indices:
-        """The rows whose link was not measured."""
+        """The rows whose linear predictor was not measured."""
         return np.flatnonzero((self.side != 0) | (not self.likelihood.is_normal))
 
     @cached_property
@@ -169,7 +169,9 @@ class Observations:
 
     @cached_property
     def evidence(self) -> int:
-        """The places, or the rare events if they are fewer: it is those that tell the settings."""
+        """The places, or the rare events if they are fewer: it is those that tell the
+        hyperparameters.
+        """
         if not self.likelihood.is_whole:
             return self.place_count
         events = self.measured.sum()
@@ -228,22 +230,22 @@ def observe(
     if likelihood.name == "log" and measured.any() and (log := scales_for(outcomes)[-1]).shift:
         text = f"Some values are 0, so the logarithm is taken of each plus {figure(log.shift)}."
         likelihood, notes = log, [*notes, Note(text)]
-    links = _links(outcomes, likelihood)
+    predictors = _predictors(outcomes, likelihood)
     notes += _limit_notes(measured, sides, likelihood) + _class_notes(sites.kind)
     data = Observations(
-        sites, links, columns, trend, rows, tuple(notes), measured, sides, likelihood
+        sites, predictors, columns, trend, rows, tuple(notes), measured, sides, likelihood
     )
     _require_variation(data)
     return data.with_suspects()
 
 
-def _links(outcomes: Outcomes, likelihood: Likelihood) -> Floats:
+def _predictors(outcomes: Outcomes, likelihood: Likelihood) -> Floats:
     """A limit that every value is well within says nothing, and is no outlier."""
-    links, side = likelihood.start(outcomes), outcomes.side
+    predictors, side = likelihood.start(outcomes), outcomes.side
     if side.all() or not side.any():
-        return links
-    low, high = links[side == 0].min(), links[side == 0].max()
-    return np.clip(links, np.where(side > 0, low, -np.inf), np.where(side < 0, high, np.inf))
+        return predictors
+    low, high = predictors[side == 0].min(), predictors[side == 0].max()
+    return np.clip(predictors, np.where(side > 0, low, -np.inf), np.where(side < 0, high, np.inf))
 
 
 def _class_notes(kind: AnyArray) -> list[Note]:

@@ -38,23 +38,23 @@ def _divergence(data: Observations) -> Floats:
     """The direction in which the coefficients grow for ever, or zeros.
 
     They do so exactly when a logistic regression diverges, whose outcomes are 0 for the rows that
-    would have the link ever lower, 1 for ever higher, and a half for the rest.
+    would have the linear predictor ever lower, 1 for ever higher, and a half for the rest.
     """
     none = np.zeros(data.design.shape[1])
     side = np.where(data.side, data.side, data.likelihood.runs_off(data.outcomes))
     if not side.any():
         return none
-    design, link = data.design, np.zeros(len(data))
+    design, predictor = data.design, np.zeros(len(data))
     for _ in range(_MOST_STEPS):
-        slope = np.where(side, side * expit(-side * link), 0.5 - expit(link))
-        weight = expit(link) * expit(-link)
+        slope = np.where(side, side * expit(-side * predictor), 0.5 - expit(predictor))
+        weight = expit(predictor) * expit(-predictor)
         root = np.sqrt(np.maximum(weight, 1e-300))
         change = np.linalg.lstsq(design * root[:, None], slope / root, rcond=1e-13)[0]
         step = design @ change
         longest = np.abs(step).max()
         if longest < 1e-6:
             return none
-        link = link + step * min(1.0, 10 / longest)
-        if np.abs(link).max() > 200 or weight[np.abs(step).argmax()] < 1e-20 < longest - 0.5:
+        predictor = predictor + step * min(1.0, 10 / longest)
+        if np.abs(predictor).max() > 200 or weight[np.abs(step).argmax()] < 1e-20 < longest - 0.5:
             break
     return change

@@ -31,7 +31,7 @@ class Trial:
     """One row of the comparison. A model that could not be fitted has a `reason`, and no scores."""
 
     title: str
-    settings: int | None = None
+    hyperparameters: int | None = None
     neg2loglik: float | None = None
     aic: float | None = None
     rmspe: float | None = None
@@ -110,7 +110,7 @@ def _trial_of(model: Model, level: float) -> Trial:
     check = model.leave_one_out
     return Trial(
         title=_title_of([term.component for term in model.terms if not term.component.is_noise]),
-        settings=len(model.parameters) - len(model.fixed),
+        hyperparameters=len(model.parameters) - len(model.fixed),
         neg2loglik=model.neg2loglik,
         aic=model.aic,
         rmspe=check.rmspe,

@@ -28,7 +28,7 @@ _SHUFFLES = 999
 @dataclass(frozen=True, eq=False)
 class Correlogram:
     """One entry for each class. Unrelated errors keep the whole curve between `lower` and `upper`
-    19 times in 20, and each `chance` allows for the other classes too.
+    19 times in 20, and each `p_value` allows for the other classes too.
     """
 
     distance: Floats
@@ -36,11 +36,11 @@ class Correlogram:
     moran: Floats
     lower: Floats
     upper: Floats
-    chance: Floats
+    p_value: Floats
 
     @property
     def has_pattern(self) -> bool:
-        return bool((self.chance <= 0.05).any())
+        return bool((self.p_value <= 0.05).any())
 
 
 def one_row_a_place(place: Indices) -> Indices:
@@ -79,10 +79,10 @@ def correlogram(residuals: Floats, design: Floats, distances: Floats) -> Correlo
     scores = np.abs(np.transpose(moran) - usual) / spread
     largest = np.sort(scores.max(axis=1))
     margin = spread * largest[int(0.95 * len(largest)) - 1]
-    chance = (largest >= scores[0][:, None]).mean(axis=1)
+    p_value = (largest >= scores[0][:, None]).mean(axis=1)
     distance = np.bincount(kind, apart) / pairs
     return Correlogram(
-        distance, pairs, np.array(moran)[:, 0], usual - margin, usual + margin, chance
+        distance, pairs, np.array(moran)[:, 0], usual - margin, usual + margin, p_value
     )
 
 
@@ -107,10 +107,10 @@ class Collinearity:
 
 @dataclass(frozen=True)
 class Moran:
-    """`chance` is of so large a value among shuffled residuals."""
+    """`p_value` is of so large a value among shuffled residuals."""
 
     value: float
-    chance: float
+    p_value: float
 
 
 def collinearity(posterior: Posterior, rows: Indices) -> list[Collinearity]:

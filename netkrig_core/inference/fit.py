@@ -86,11 +86,11 @@ def fit_mode(
     search then goes on with all the rows, unless that would be slow and the pilot is enough.
     """
     require_choice("estimation", method.estimation, ESTIMATIONS)
-    components, settings = _prepared(data, components, method)
-    method = replace(method, fixed=settings)
+    components, hyperparameters = _prepared(data, components, method)
+    method = replace(method, fixed=hyperparameters)
     binding, first, second = progress.shares([1.0, 5.0, 2.0])
     terms = _bound(components, data, method.seed, binding)
-    plan = plan_for(terms, _fixed_nugget(settings), data)
+    plan = plan_for(terms, _fixed_nugget(hyperparameters), data)
     mode = None
     notes: list[Note] = []
     # Sparse and low-rank models are quick enough to search whole, if that is to be done anyway.
@@ -150,7 +150,7 @@ def _prepared(
         components.append(Level())
     if "place.sill" in fixed or (NUGGET not in fixed and needs_place_levels(data)):
         components.append(Place())
-    components, settings = apply_choices(components, fixed)
+    components, hyperparameters = apply_choices(components, fixed)
     if method.is_default:
         components = made_to_scale(components, data)
     is_repeated = data.replicates or data.has_times
@@ -158,12 +158,12 @@ def _prepared(
         raise NetKrigError(
             "The power variogram has no variance: it needs REML, and no replicates or times."
         )
-    form_for(components, _fixed_nugget(settings), data)
-    return components, settings
+    form_for(components, _fixed_nugget(hyperparameters), data)
+    return components, hyperparameters
 
 
-def _fixed_nugget(settings: Mapping[str, float | str]) -> dict[str, float]:
-    nugget = {name: value for name, value in settings.items() if name == NUGGET}
+def _fixed_nugget(hyperparameters: Mapping[str, float | str]) -> dict[str, float]:
+    nugget = {name: value for name, value in hyperparameters.items() if name == NUGGET}
     return fixed_numbers(nugget, {NUGGET: (0.0, 1e200)})
 
 

@@ -1,4 +1,4 @@
-"""Settings held fixed by the user: `euclidean.range=50.89; nugget=0.5`."""
+"""Hyperparameters held fixed by the user: `euclidean.range=50.89; nugget=0.5`."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ Fixed = Union[str, Mapping[str, Union[float, str]], None]
 def parse_fixed(fixed: Fixed) -> dict[str, float | str]:
     if not isinstance(fixed, str):
         return dict(fixed or {})
-    settings: dict[str, float | str] = {}
+    hyperparameters: dict[str, float | str] = {}
     for entry in filter(str.strip, re.split(r"[;\n]", fixed)):
         name, _, value = (part.strip().lower() for part in entry.partition("="))
         if not name or not value or "=" in value:
@@ -25,17 +25,17 @@ def parse_fixed(fixed: Fixed) -> dict[str, float | str]:
                 f"Cannot read the fixed setting '{entry.strip()}'. Write name=value, with "
                 "semicolons between settings, as in 'reduced_rank.range=5000; nugget=0.5'."
             )
-        if name in settings:
+        if name in hyperparameters:
             raise NetKrigError(f"The fixed setting '{name}' is given twice.")
-        settings[name] = value
-    return settings
+        hyperparameters[name] = value
+    return hyperparameters
 
 
 def apply_choices(
-    components: Sequence[Component], settings: Mapping[str, float | str]
+    components: Sequence[Component], hyperparameters: Mapping[str, float | str]
 ) -> tuple[list[Component], dict[str, float | str]]:
-    """Sets the components' named options, such as kernels; returns the settings that remain."""
-    remaining = dict(settings)
+    """Sets the components' named options, such as kernels; returns the remaining values."""
+    remaining = dict(hyperparameters)
     chosen = []
     for component in components:
         options: Any = component
@@ -60,11 +60,11 @@ def _option(name: str, value: float | str, default: object) -> object:
 
 
 def fixed_numbers(
-    settings: Mapping[str, float | str], valid: Mapping[str, tuple[float, float]]
+    hyperparameters: Mapping[str, float | str], valid: Mapping[str, tuple[float, float]]
 ) -> dict[str, float]:
-    """Checks each setting against the names and limits of the model's parameters."""
+    """Checks each hyperparameter against the names and limits of the model's parameters."""
     numbers = {}
-    for name, value in settings.items():
+    for name, value in hyperparameters.items():
         if name not in valid:
             raise NetKrigError(
                 f"This model has no setting '{name}' to fix. Its numbers are {', '.join(valid)}; "

@@ -16,11 +16,11 @@ from ..covariance.algebra import Scaled
 from ..covariance.component import Term
 from ..covariance.field import Field
 from ..covariance.low_rank import LowRankField
-from ..covariance.space_time import strands_of
-from ..covariance.temporal_kernels import Timing
+from ..covariance.space_time import separable_terms_of
+from ..covariance.temporal_kernels import TemporalKernel
 from ..data.observations import Observations
 from ..linalg.triangle import packed, packed_times
-from ..solvers.assembly import sill_name, timings_of
+from ..solvers.assembly import sill_name, temporal_kernels_of
 from ..solvers.expectation_propagation import Propagated
 from ..solvers.kalman.gradient import TimeSensitivity
 from ..solvers.kalman.solver import KalmanSolver
@@ -58,8 +58,8 @@ class Covariance:
         return self.values[NUGGET]
 
     @property
-    def timings(self) -> list[Timing]:
-        return timings_of(self.terms, self.values)
+    def temporal_kernels(self) -> list[TemporalKernel]:
+        return temporal_kernels_of(self.terms, self.values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +70,12 @@ class State:
     regression: Regression
     scale: float
     deviance: float  # -2 log-likelihood
-    height: float  # with the prior
+    objective: float  # with the prior
     propagated: Propagated | None = None
 
 
 class Sensitivity:
-    step = 2e-5  # of a setting's position
+    step = 2e-5  # of a hyperparameter's position
 
     def __init__(self, state: State, data: Observations) -> None:
         self._base, self._data = state.covariance, data
@@ -188,16 +188,16 @@ class InTime(Sensitivity):
         self._weights = weights
 
     def answer(self, moved: Covariance, *, pulls: bool) -> tuple[float, Floats]:
-        strands = strands_of(self._data.spots, moved.fields, moved.timings)
+        separables = separable_terms_of(self._data.spots, moved.fields, moved.temporal_kernels)
         weights, of_nugget = self._weights, moved.nugget - self._base.nugget
-        rise = of_nugget * weights.of_noise + weights.rise(strands)
-        return rise, of_nugget * self._solved + weights.pull(strands) if pulls else np.empty(0)
+        rise = of_nugget * weights.of_noise + weights.rise(separables)
+        return rise, of_nugget * self._solved + weights.pull(separables) if pulls else np.empty(0)
 
 
 def sensitivity_at(
     state: State, data: Observations, estimation: str, deviance: Callable[[Covariance], float]
 ) -> Sensitivity:
-    """`deviance` is of another covariance, with the same stand-ins."""
+    """`deviance` is of another covariance, with the same site approximations."""
     regression = state.regression
     solver, solved = regression.solver, regression.solved_residuals
     columns = solved[:, None] / np.sqrt(state.scale)

@@ -79,7 +79,11 @@ class Mode:
         """These hyperparameters, taken as known, for the same rows or for all of a pilot's data."""
         space = self.objective.space
         process = GaussianProcess(
-            data, tuple(terms), self.values, self.objective.estimation, guess=self.objective.guess
+            data,
+            tuple(terms),
+            self.values,
+            self.objective.estimation,
+            warm_start=self.objective.warm_start,
         )
         fixed = frozenset(space.fixed)
         return Model(process, fixed, is_default=space.shrinks, has_priors=space.has_priors)

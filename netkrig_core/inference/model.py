@@ -1,4 +1,4 @@
-"""A fitted model: its data, its settings, and the posterior that they give."""
+"""A fitted model: its data, its hyperparameters, and the posterior that they give."""
 
 from __future__ import annotations
 
@@ -29,14 +29,20 @@ from ..posterior.corrections.balance import (
     balance_of_left_out,
     has_floored_zeros,
 )
-from ..posterior.corrections.doubts import doubts_of
+from ..posterior.corrections.estimation_error import estimation_error_of
 from ..posterior.corrections.restraint import Restrained, Restraint
 from ..posterior.draws import simulate
 from ..posterior.gaussian_process import GaussianProcess
 from ..posterior.local import LocalKriging
 from ..posterior.mixture import Mixture
 from ..posterior.posterior import Posterior
-from ..posterior.prediction import Doubts, Forecast, Prediction, target_notes, time_notes
+from ..posterior.prediction import (
+    EstimationError,
+    LatentPredictive,
+    Prediction,
+    target_notes,
+    time_notes,
+)
 from ..posterior.process import Moments, Process, round_off
 from ..posterior.scores import CrossValidation
 from ..posterior.summing.blocks import Totals, totals_of
@@ -75,7 +81,7 @@ class Averaging:
     over all of those, the likelihood's own parameters on average, and what balances the means.
     """
 
-    settings: tuple[Values, ...]
+    hyperparameters: tuple[Values, ...]
     coefficients: tuple[Coefficient, ...]
     scatter: Values
     balance: Balance = field(default_factory=Balance)
@@ -170,7 +176,7 @@ class Model:
     @property
     def periods(self) -> list[float]:
         """Of its seasons."""
-        return list(dict.fromkeys(t.period for t in self.at_mode.timings if t.period))
+        return list(dict.fromkeys(t.period for t in self.at_mode.temporal_kernels if t.period))
 
     @cached_property
     def checks_in_time(self) -> dict[str, CrossValidation]:
@@ -199,7 +205,7 @@ class Model:
     @property
     def mixture(self) -> Mixture:
         """The posteriors at the hyperparameters' design points, or else at the mode alone."""
-        points = self.averaging.settings if self.averaging else (self.parameters,)
+        points = self.averaging.hyperparameters if self.averaging else (self.parameters,)
         return self.process.mixture_over(points)
 
     @property
@@ -212,7 +218,7 @@ class Model:
 
     @property
     def estimated(self) -> int:
-        """The number of settings and coefficients."""
+        """The number of hyperparameters and coefficients."""
         return len(self.parameters) - len(self.fixed) + len(self.data.trend.names)
 
     @property
@@ -288,7 +294,7 @@ class Model:
         """Universal kriging of a new measurement at each target; for presences and counts, of the
         probability or the expected count.
         """
-        return self.forecast(targets, covariates, progress).prediction(level)
+        return self.predictive(targets, covariates, progress).prediction(level)
 
     def simulate(
         self,
@@ -302,8 +308,8 @@ class Model:
         """New measurements that agree with the data and with each other: shape (targets, count)."""
         self.require_global("Simulation")
         sites = targets.sites if isinstance(targets, Pieces) else targets
-        forecast = self.forecast(sites, covariates, progress.part(0.0, 0.25))
-        return simulate(forecast, count, seed, progress.part(0.25, 1.0))
+        predictive = self.predictive(sites, covariates, progress.part(0.0, 0.25))
+        return simulate(predictive, count, seed, progress.part(0.25, 1.0))
 
     def totals(
         self,
@@ -319,12 +325,12 @@ class Model:
         sites, metres = (
             (targets, None) if isinstance(targets, Sites) else (targets.sites, targets.length)
         )
-        forecast = self.forecast(sites, covariates, progress.part(0.0, 0.3))
-        return totals_of(forecast, metres, blocks, level, progress.part(0.3, 1.0))
+        predictive = self.predictive(sites, covariates, progress.part(0.0, 0.3))
+        return totals_of(predictive, metres, blocks, level, progress.part(0.3, 1.0))
 
-    def forecast(
+    def predictive(
         self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
-    ) -> Forecast:
+    ) -> LatentPredictive:
         self._require_suited(targets)
         targets, of_classes = classed_like(targets, self.data.sites)
         columns, process = as_columns(covariates, len(targets)), self.posterior
@@ -351,7 +357,7 @@ class Model:
         notes += of_classes + round_off(variance, process.usual, "target")
         notes += extrapolation_notes(self.data.covariates, columns, targets.labels)
         mean, sd = np.where(complete, (held.mean + self.data.level, np.sqrt(variance)), np.nan)
-        return Forecast(
+        return LatentPredictive(
             targets=targets,
             design=design,
             mean=mean,
@@ -365,16 +371,16 @@ class Model:
             notes=tuple(notes),
             process=process,
             likelihood=self.likelihood,
-            doubts=self.doubts,
+            estimation_error=self.estimation_error,
         )
 
     @cached_property
-    def doubts(self) -> Doubts:
+    def estimation_error(self) -> EstimationError:
         """What widens the errors of its means and totals."""
         data = self.data
         if self.is_stated or (NUGGET in self.fixed and data.likelihood.is_normal):
-            return Doubts()
-        return doubts_of(data, self.validation if has_floored_zeros(data) else None)
+            return EstimationError()
+        return estimation_error_of(data, self.validation if has_floored_zeros(data) else None)
 
     def _corrected_at(
         self, targets: Sites, found: Moments, design: Floats

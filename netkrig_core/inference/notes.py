@@ -12,7 +12,7 @@ from .model import Model
 from .optimiser import Minimum
 from .priors import Space
 
-FEW_PLACES = 100  # with fewer, one best set of settings makes intervals too narrow
+FEW_PLACES = 100  # with fewer, one best set of hyperparameters makes intervals too narrow
 _HANDFUL = 30  # with fewer, even averaging leaves skewed values and counts out of calibration
 _FEW_IN_TIME, _FEW_TIMES = 15, 6  # places and times, with fewer of which nothing is vouched for
 _TOLERATED_GAP = 0.05
@@ -33,17 +33,17 @@ def fit_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
         notes += [*term.notes, *term.notes_at(own_values(term, model.parameters))]
     notes += _balance_notes(model)
     if model.averaging is None:
-        return notes + _known_settings_notes(model)
+        return notes + _known_hyperparameter_notes(model)
     return notes if model.is_default else [*notes, _WIDE_INTERCEPT]
 
 
-def _known_settings_notes(model: Model) -> list[Note]:
+def _known_hyperparameter_notes(model: Model) -> list[Note]:
     """A field with a long range leaves few independent stretches to tell its own mean by."""
     if len(model.fixed) == len(model.parameters):
         return []
     regression, data = model.at_mode.regression, model.data
-    links, doubt = regression.without_noise(0.0)
-    spread = np.var(links - data.design @ regression.coefficients) + doubt.mean()
+    predictors, doubt = regression.without_noise(0.0)
+    spread = np.var(predictors - data.design @ regression.coefficients) + doubt.mean()
     worth = spread / regression.information.quadratic_forms(data.design.mean(axis=0)[None])[0]
     if worth >= FEW_PLACES:
         return []

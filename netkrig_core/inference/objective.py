@@ -13,9 +13,9 @@ from ..covariance.component import Term
 from ..covariance.field import Tabulated
 from ..data.observations import Observations
 from ..solvers.assembly import sill_name, solver_for, valid_values
-from ..solvers.expectation_propagation import Guess, propagate, settled_within
+from ..solvers.expectation_propagation import WarmStart, propagate, settled_within
 from ..solvers.policy import Form, plan_for
-from ..solvers.regression import Regression, StandIns
+from ..solvers.regression import Regression, SiteApproximations
 from ..solvers.solver import Solver
 from ..support.arrays import Floats
 from ..support.threads import in_parallel, threads_for
@@ -23,7 +23,8 @@ from .gradient import Covariance, Part, State, average_information, sensitivity_
 from .priors import Space
 
 _MOST_REMEMBERED_SITES = 3000
-_DOUBT = 0.01  # in -2 log-likelihood, that site approximations which have not settled may leave
+# In -2 log-likelihood, that site approximations which have not settled may leave.
+_OBJECTIVE_ERROR = 0.01
 _FOR_THREADS = 1e8, 3e10  # operations: fewer gain nothing, and more would take too much memory
 _TOLERANCE_PER_ROW = 1e-4  # a gain this small would move predictions by 0.01 standard errors
 _TO_THE_LAST_DIGIT = 1e-6  # for the estimates of a plain likelihood, which papers quote
@@ -34,7 +35,7 @@ _BEND_STEP = 0.1  # of a position, for a second difference
 class Objective:
     """A function of the positions that `space` describes.
 
-    `guess` is a warm start for expectation propagation. An approximate solver cannot give the
+    `warm_start` is a warm start for expectation propagation. An approximate solver cannot give the
     average information, and needs a `hessian` from elsewhere in its place.
     """
 
@@ -45,11 +46,11 @@ class Objective:
         space: Space,
         estimation: str,
         *,
-        guess: Guess | None = None,
+        warm_start: WarmStart | None = None,
         hessian: Floats | None = None,
     ) -> None:
         self.data, self.terms, self.space, self.estimation = data, terms, space, estimation
-        self.guess, self._hessian = guess, hessian
+        self.warm_start, self._hessian = warm_start, hessian
         self.is_plain = not space.has_priors and not len(data.indirect)
         self.plan = plan_for(terms, space.fixed, data, is_repeated=not self.is_plain)
         self.tolerance = _TOLERANCE_PER_ROW * data.evidence * len(data) / data.place_count
@@ -57,11 +58,11 @@ class Objective:
             self.tolerance = _TO_THE_LAST_DIGIT
         self._last: tuple[bytes, State] | None = None
         self._parts: list[Part | None] = [None] * len(terms)
-        self._held_at: StandIns | None = None
+        self._held_at: SiteApproximations | None = None
 
     def __call__(self, point: Floats) -> float:
         state = self.state_at(point)
-        return np.inf if state is None else state.height
+        return np.inf if state is None else state.objective
 
     def roughly(self, point: Floats) -> float:
         """With the last site approximations held, which is enough to choose where to start."""
@@ -82,7 +83,7 @@ class Objective:
             state = self._settled(point)
         except LinAlgError:
             return None
-        if not abs(state.height) < _ABSURD:
+        if not abs(state.objective) < _ABSURD:
             return None
         self._last = point.tobytes(), state
         return state
@@ -138,9 +139,12 @@ class Objective:
 
     def _gradient(self, state: State, point: Floats, pulls: Floats | None = None) -> Floats:
         """Fills in the columns of `pulls`, if it is given."""
-        space, stand_ins = self.space, state.regression.stand_ins
+        space, approximations = self.space, state.regression.approximations
         sensitivity = sensitivity_at(
-            state, self.data, self.estimation, lambda moved: self._held(moved, stand_ins).deviance
+            state,
+            self.data,
+            self.estimation,
+            lambda moved: self._held(moved, approximations).deviance,
         )
 
         def partial_derivative(index: int) -> float:
@@ -179,20 +183,22 @@ class Objective:
                 data,
                 data.likelihood.at(covariance.values),
                 self.estimation,
-                self.guess,
-                settled_within(_DOUBT, data),
+                self.warm_start,
+                settled_within(_OBJECTIVE_ERROR, data),
             )
             regression = found.regression
-            self.guess = Guess(data, found.natural, found.tilted)
-            self._held_at = regression.stand_ins
+            self.warm_start = WarmStart(data, found.natural, found.tilted)
+            self._held_at = regression.approximations
         else:
             regression = Regression(self._solver(covariance, np.zeros(len(data))), data)
         state = self._state(covariance, regression)
-        return replace(state, height=state.deviance + self.space.penalty(point), propagated=found)
+        return replace(
+            state, objective=state.deviance + self.space.penalty(point), propagated=found
+        )
 
-    def _held(self, covariance: Covariance, stand_ins: StandIns) -> State:
-        solver = self._solver(covariance, stand_ins.variance)
-        return self._state(covariance, Regression(solver, self.data, stand_ins))
+    def _held(self, covariance: Covariance, approximations: SiteApproximations) -> State:
+        solver = self._solver(covariance, approximations.variance)
+        return self._state(covariance, Regression(solver, self.data, approximations))
 
     def _state(self, covariance: Covariance, regression: Regression) -> State:
         """Without the prior."""
@@ -202,7 +208,7 @@ class Objective:
 
     def _solver(self, covariance: Covariance, extra: Floats) -> Solver:
         noise, form = covariance.nugget + extra, self.plan.form
-        return solver_for(self.data, covariance.fields, noise, form, covariance.timings)
+        return solver_for(self.data, covariance.fields, noise, form, covariance.temporal_kernels)
 
     def _covariance(
         self, point: Floats, known: Sequence[Part | None], *, tabulates: bool = True
@@ -225,7 +231,7 @@ class Objective:
         self, term: Term, own: dict[str, float], *, is_range_held: bool, tabulates: bool
     ) -> Part:
         is_dense = self.plan.form in (Form.DENSE, Form.IN_TIME)
-        is_dense &= not term.component.timing(own).is_shared
+        is_dense &= not term.component.temporal_kernel(own).is_shared
         field = term.dense_field(own) if is_dense and not is_range_held else term.field(own)
         if term.can_outgrow_its_sites and not self.is_plain:
             variance = field.spread()

@@ -39,7 +39,7 @@ def seconds_for_map(model: Model, targets: int) -> float:
     seconds = seconds_to_predict(model.data, targets, is_dense=is_dense)
     if model.averaging is None:
         return seconds
-    return len(model.averaging.settings) * (seconds + 4e-10 * model.at_mode.work)
+    return len(model.averaging.hyperparameters) * (seconds + 4e-10 * model.at_mode.work)
 
 
 def _slowness(data: Observations) -> float:

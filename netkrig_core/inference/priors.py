@@ -16,7 +16,7 @@ from ..support.arrays import Floats
 from ..support.parameter import PRIOR_SPREAD, Parameter
 from .fixed import fixed_numbers
 
-MOST_LINK_VARIANCE = 50.0  # among the sites, for counts and presences
+MOST_PREDICTOR_VARIANCE = 50.0  # among the sites, for counts and presences
 _TOTAL_SPREAD = 1.5  # of the logarithm of the default model's total variance
 
 
@@ -40,13 +40,13 @@ class Space:
         self,
         data: Observations,
         terms: Sequence[Term],
-        settings: Mapping[str, float | str],
+        hyperparameters: Mapping[str, float | str],
         *,
         has_priors: bool,
         shrinks: bool = False,
     ) -> None:
         likelihood, variances = data.likelihood, [*map(sill_name, terms), NUGGET]
-        self.fixed = fixed_numbers(settings, valid_values(terms, data))
+        self.fixed = fixed_numbers(hyperparameters, valid_values(terms, data))
         if not likelihood.has_nugget(data.outcomes):
             self.fixed.setdefault(NUGGET, 0.0)
         self.free_variances = [name for name in variances if name not in self.fixed]
@@ -115,6 +115,6 @@ class Space:
     def _variance_parameters(self, count: int) -> list[Parameter]:
         if self.is_profiled:
             return [Parameter(name, (1e-5, 1e6), (0.15, 15)) for name in self.free_variances[:-1]]
-        bounds = (1e-5, MOST_LINK_VARIANCE) if self._is_whole else (1e-7, 1e6)
+        bounds = (1e-5, MOST_PREDICTOR_VARIANCE) if self._is_whole else (1e-7, 1e6)
         likely = (0.1, 3.0) if self._is_whole and not self.shrinks else (0.3 / count, 3.3 / count)
         return [Parameter(name, bounds, likely) for name in self.free_variances]

@@ -9,7 +9,7 @@ import numpy as np
 from ..covariance.component import Component, Components
 from ..covariance.components.in_time import (
     Changing,
-    Course,
+    CommonAutoregression,
     Drift,
     Drifting,
     Occasion,
@@ -91,7 +91,7 @@ def time_parts(
     drifting: list[Component] = []
     if len(times) > 2:
         start, end = float(times[0]), float(times[-1])
-        shared += [Course(gap, length), Drift(start, end)]
+        shared += [CommonAutoregression(gap, length), Drift(start, end)]
         # One slope by place serves: with one for each field, the intervals of trends are too wide.
         if has_own_trends and has_place_levels:
             drifting = [Drifting(Place(), start, end)]

@@ -21,7 +21,7 @@ def leave_regions_out(
 ) -> tuple[Indices, CrossValidation]:
     """Each point's k-means region, and its prediction from the other regions.
 
-    The covariance settings are held. The trend and any embedding are made again, and knots in
+    The hyperparameters are held. The trend and any embedding are made again, and knots in
     the region go with it.
     """
     data = model.data
@@ -40,7 +40,7 @@ def leave_regions_out(
             found = (
                 replace(model, held_out=None)
                 .with_process(data=rest, terms=terms)
-                .forecast(gone, covariates, step)
+                .predictive(gone, covariates, step)
             )
         except CancelledError:
             raise

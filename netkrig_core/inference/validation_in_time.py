@@ -18,7 +18,9 @@ _VAGUE = 100.0  # times the data's variance: such an error is that of a category
 
 
 def in_gaps(regression: Regression, data: Observations) -> tuple[Floats, Floats]:
-    """Each centred link's mean and variance without its own visit. NaN at a place with no other."""
+    """Each centred linear predictor's mean and variance without its own visit. NaN at a place with
+    no other.
+    """
     mean, variance = regression.leave_out(data.visit)
     visits = np.bincount(data.place[np.unique(data.visit, return_index=True)[1]])
     return np.where(visits[data.place] > 1, mean, np.nan), variance
@@ -37,7 +39,7 @@ def at_the_next_time(regression: Regression, data: Observations) -> tuple[Floats
     vague = _UNKNOWN * regression.information.lower @ regression.information.lower.T
     half, usual = data.times[len(data.times) // 2], np.var(regression.columns[:, 0])
     for rows, errors, own in solver.filter.one_step_ahead(regression.columns, vague, half):
-        variance[rows] = own - regression.stand_ins.variance[rows]
+        variance[rows] = own - regression.approximations.variance[rows]
         is_known = (data.sites.time[rows] > first[data.place[rows]]) & (
             variance[rows] < _VAGUE * usual
         )

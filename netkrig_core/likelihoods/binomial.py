@@ -1,4 +1,4 @@
-"""Presences, or successes among trials, with the chance `expit(link)`."""
+"""Presences, or successes among trials, with the probability `expit(η)`."""
 
 from __future__ import annotations
 
@@ -30,12 +30,12 @@ class Binomial(Family):
 
     def log_density(self, values: Floats, effort: Floats) -> Density:
         ways = gammaln(effort + 1) - gammaln(values + 1) - gammaln(effort - values + 1)
-        return lambda link: ways + values * link - effort * softplus(link)
+        return lambda predictor: ways + values * predictor - effort * softplus(predictor)
 
-    def at_most(self, values: Floats, link: Floats, effort: Floats) -> Floats:
+    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
         counts = np.floor(np.clip(values, 0, effort - 1))
-        chance = betainc(effort - counts, counts + 1, expit(-link))
-        return np.where(values < 0, 0.0, np.where(values >= effort, 1.0, chance))
+        probability = betainc(effort - counts, counts + 1, expit(-predictor))
+        return np.where(values < 0, 0.0, np.where(values >= effort, 1.0, probability))
 
     def runs_off(self, outcomes: Outcomes) -> AnyArray:
         return 1 * (outcomes.values == outcomes.effort) - (outcomes.values == 0)

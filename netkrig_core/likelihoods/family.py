@@ -12,9 +12,10 @@ from ..support.arrays import Floats
 from .likelihood import Likelihood, Outcomes
 from .quadrature import Tilted, by_quadrature
 
-Density = Callable[[Floats], Floats]  # from links (..., rows) to the rows' log densities
+# From linear predictors (..., rows) to the rows' log densities.
+Density = Callable[[Floats], Floats]
 _QUANTILES = ndtri((np.arange(100) + 0.5) / 100)
-_LEAST_CHANCE = 1e-300
+_LEAST_PROBABILITY = 1e-300
 
 
 class Family(Likelihood):
@@ -24,53 +25,57 @@ class Family(Likelihood):
     def log_density(self, values: Floats, effort: Floats) -> Density: ...
 
     @abstractmethod
-    def at_most(self, values: Floats, link: Floats, effort: Floats) -> Floats:
+    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
         """The chance of each value or less."""
 
-    def below(self, values: Floats, link: Floats, effort: Floats) -> Floats:
-        return self.at_most(np.ceil(values) - 1 if self.is_whole else values, link, effort)
+    def below(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+        return self.at_most(np.ceil(values) - 1 if self.is_whole else values, predictor, effort)
 
     def tilt(self, outcomes: Outcomes, mean: Floats, variance: Floats, start: Floats) -> Tilted:
         return by_quadrature(self.density_of(outcomes), mean, variance, start)
 
     def density_of(self, outcomes: Outcomes) -> Density:
-        """With the chance of lying beyond it, for a value that is only a limit."""
+        """With the probability of lying beyond it, for a value that is only a limit."""
         density = self.log_density(outcomes.values, outcomes.effort)
         if not outcomes.side.any():
             return density
         low, high = outcomes.side < 0, outcomes.side > 0
 
-        def with_limits(link: Floats) -> Floats:
-            result = density(link)
-            under = self.below(outcomes.values[low], link[..., low], outcomes.effort[low])
-            over = 1 - self.at_most(outcomes.values[high], link[..., high], outcomes.effort[high])
-            result[..., low] = np.log(np.maximum(under, _LEAST_CHANCE))
-            result[..., high] = np.log(np.maximum(over, _LEAST_CHANCE))
+        def with_limits(predictor: Floats) -> Floats:
+            result = density(predictor)
+            under = self.below(outcomes.values[low], predictor[..., low], outcomes.effort[low])
+            over = 1 - self.at_most(
+                outcomes.values[high], predictor[..., high], outcomes.effort[high]
+            )
+            result[..., low] = np.log(np.maximum(under, _LEAST_PROBABILITY))
+            result[..., high] = np.log(np.maximum(over, _LEAST_PROBABILITY))
             return result
 
         return with_limits
 
     def ranks(self, outcomes: Outcomes, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
-        links = _spread_over(mean, sd)
-        up_to = self.at_most(outcomes.values, links, outcomes.effort).mean(axis=0)
-        return self.below(outcomes.values, links, outcomes.effort).mean(axis=0), up_to
+        predictors = _spread_over(mean, sd)
+        up_to = self.at_most(outcomes.values, predictors, outcomes.effort).mean(axis=0)
+        return self.below(outcomes.values, predictors, outcomes.effort).mean(axis=0), up_to
 
-    def chance_at_most(self, values: Floats, effort: Floats, mean: Floats, sd: Floats) -> Floats:
+    def probability_at_most(
+        self, values: Floats, effort: Floats, mean: Floats, sd: Floats
+    ) -> Floats:
         return self.at_most(values, _spread_over(mean, sd), effort).mean(axis=0)
 
     def value_at(self, rank: Floats, mean: Floats, sd: Floats, outcomes: Outcomes) -> Floats:
-        """By bisection on the link's scale."""
+        """By bisection on the linear predictor's scale."""
         scale = outcomes.effort if self.effort_kind else 1.0
         low, high = mean - 6 * sd - 20, mean + 6 * sd + 20
         for _ in range(18 + int(np.clip(-np.log2(sd.min(initial=1.0)), 0, 30))):
             middle = (low + high) / 2
             tried = self.link.back(middle) * scale
-            is_over = self.chance_at_most(tried, outcomes.effort, mean, sd) >= rank
+            is_over = self.probability_at_most(tried, outcomes.effort, mean, sd) >= rank
             low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
         found = self.link.back(high) * scale
         return np.round(found) if self.is_whole else found
 
 
 def _spread_over(mean: Floats, sd: Floats) -> Floats:
-    """Equally likely links, in rows."""
+    """Equally likely linear predictors, in rows."""
     return np.minimum(mean + np.outer(_QUANTILES, sd), 100.0)

@@ -1,4 +1,4 @@
-"""Positive amounts, with mean `exp(link)` and variance `mean² / dispersion`."""
+"""Positive amounts, with mean `exp(η)` and variance `mean² / dispersion`."""
 
 from __future__ import annotations
 
@@ -30,26 +30,26 @@ class Gamma(Measured):
         return np.log(outcomes.values)
 
     def log_density(self, values: Floats, effort: Floats) -> Density:
-        shape, logs = self.settings["dispersion"], np.log(values)
+        shape, logs = self.hyperparameters["dispersion"], np.log(values)
         # By Stirling's series where the exact terms would cancel.
         exact = shape * (np.log(shape) - 1) - gammaln(shape)
         constant = (
             exact if shape < 1e5 else np.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape)
         ) - logs
 
-        def density(link: Floats) -> Floats:
-            above = np.minimum(logs - link, 300.0)
+        def density(predictor: Floats) -> Floats:
+            above = np.minimum(logs - predictor, 300.0)
             return constant + shape * (above - np.expm1(above))
 
         return density
 
-    def at_most(self, values: Floats, link: Floats, effort: Floats) -> Floats:
-        shape = self.settings["dispersion"]
-        return gammainc(shape, shape * np.maximum(values, 0) * self.link.back(-link))
+    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+        shape = self.hyperparameters["dispersion"]
+        return gammainc(shape, shape * np.maximum(values, 0) * self.link.back(-predictor))
 
     def scatter(self, mean: Floats, sd: Floats) -> Floats:
-        return self.link.back(2 * mean + 2 * sd**2) / self.settings["dispersion"]
+        return self.link.back(2 * mean + 2 * sd**2) / self.hyperparameters["dispersion"]
 
-    def realise(self, link: Floats, rng: np.random.Generator) -> Floats:
-        shape = self.settings["dispersion"]
-        return self.link.back(link) * rng.gamma(shape, 1 / shape, link.shape)
+    def realise(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+        shape = self.hyperparameters["dispersion"]
+        return self.link.back(predictor) * rng.gamma(shape, 1 / shape, predictor.shape)

@@ -1,4 +1,4 @@
-"""What the engine needs from a likelihood: how a value arises from the field's link."""
+"""What the engine needs from a likelihood: how a value arises from the linear predictor η."""
 
 from __future__ import annotations
 
@@ -36,11 +36,11 @@ class Likelihood(ABC):
     name: str
     link: Link
     subject: str  # what is predicted, for the report
-    is_normal = False  # the link itself is measured
+    is_normal = False  # the linear predictor itself is measured
     is_whole = False  # the values are counts, so equal ones are no sign of copying
     effort_kind = ""  # "exposure" multiplies a mean, and "trials" divide a count
     shift = 0.0  # of a shifted logarithm
-    settings: Values = {}  # noqa: RUF012
+    hyperparameters: Values = {}  # noqa: RUF012
 
     @property
     def is_transformed(self) -> bool:
@@ -48,22 +48,26 @@ class Likelihood(ABC):
 
     @abstractmethod
     def start(self, outcomes: Outcomes) -> Floats:
-        """Checks the values, and gives a first guess at each one's link."""
+        """Checks the values, and gives a first guess at each one's linear predictor."""
 
     @abstractmethod
     def tilt(self, outcomes: Outcomes, mean: Floats, variance: Floats, start: Floats) -> Tilted:
-        """Each row's link, given a normal prior and its own value. `start` is near the peak."""
+        """Each row's linear predictor, given a normal prior and its own value. `start` is near the
+        peak.
+        """
 
     @abstractmethod
     def ranks(self, outcomes: Outcomes, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
-        """The predicted chance of less than each value, and of it or less."""
+        """The predicted probability of less than each value, and of it or less."""
 
     @abstractmethod
     def value_at(self, rank: Floats, mean: Floats, sd: Floats, outcomes: Outcomes) -> Floats:
         """The value that has each predicted rank."""
 
     def runs_off(self, outcomes: Outcomes) -> AnyArray:
-        """-1 where a value is likeliest at an endlessly low link, 1 a high one, and else 0."""
+        """-1 where a value is likeliest at an endlessly low linear predictor, 1 a high one, and
+        else 0.
+        """
         return np.zeros(len(outcomes.values))
 
     def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:
@@ -81,17 +85,17 @@ class Likelihood(ABC):
         """What it means when the field's variance grows to its limit."""
         return "some places differ from others by many orders of magnitude"
 
-    def at(self, settings: Values) -> Likelihood:
+    def at(self, hyperparameters: Values) -> Likelihood:
         bound = copy(self)
-        bound.settings = settings
+        bound.hyperparameters = hyperparameters
         return bound
 
-    def expected(self, link: Floats) -> Floats:
+    def expected(self, predictor: Floats) -> Floats:
         """Of a value, for one unit of effort."""
-        return self.link.back(link)
+        return self.link.back(predictor)
 
     def expectation(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
-        """The mean and standard deviation of `expected`, at a normal link."""
+        """The mean and standard deviation of `expected`, at a normal linear predictor."""
         return self.link.moments(mean, sd)
 
     def scatter(self, mean: Floats, sd: Floats) -> Floats:
@@ -103,15 +107,15 @@ class Likelihood(ABC):
         expected, spread = self.expectation(mean, sd)
         return expected, np.hypot(spread, np.sqrt(self.scatter(mean, sd)))
 
-    def quantile(self, mean: Floats, sd: Floats, chance: float) -> Floats:
-        return self.expected(mean + ndtri(chance) * sd)
+    def quantile(self, mean: Floats, sd: Floats, probability: float) -> Floats:
+        return self.expected(mean + ndtri(probability) * sd)
 
     def exceedance(self, mean: Floats, sd: Floats, threshold: Floats) -> Floats:
         return ndtr((mean - self.link.of_threshold(threshold)) / np.maximum(sd, 1e-100))
 
-    def realise(self, link: Floats, rng: np.random.Generator) -> Floats:
+    def realise(self, predictor: Floats, rng: np.random.Generator) -> Floats:
         """A draw of what is predicted."""
-        return self.expected(link)
+        return self.expected(predictor)
 
     def require(self, is_wrong: Mask, values: Floats, need: str, remedy: str) -> None:
         if is_wrong.any():

@@ -90,13 +90,13 @@ class ShiftedLog(Log):
 
     def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         sd, shift = np.clip(sd, 1e-100, 10.0), self.shift
-        chance, first, second = (
+        probability, first, second = (
             np.exp(np.minimum(k * mean + (k * sd) ** 2 / 2, 600.0))
             * ndtr((mean - np.log(shift)) / sd + k * sd)
             for k in range(3)
         )
-        expected = np.maximum(first - shift * chance, 0.0)
-        return expected, _spread(second - 2 * shift * first + shift**2 * chance - expected**2)
+        expected = np.maximum(first - shift * probability, 0.0)
+        return expected, _spread(second - 2 * shift * first + shift**2 * probability - expected**2)
 
 
 class Floor(Link):

@@ -23,22 +23,24 @@ class Measured(Family):
     def scatter(self, mean: Floats, sd: Floats) -> Floats: ...
 
     @abstractmethod
-    def realise(self, link: Floats, rng: np.random.Generator) -> Floats: ...
+    def realise(self, predictor: Floats, rng: np.random.Generator) -> Floats: ...
 
-    def quantile(self, mean: Floats, sd: Floats, chance: float) -> Floats:
+    def quantile(self, mean: Floats, sd: Floats, probability: float) -> Floats:
         def offset(at: Floats, spread: Floats) -> Floats:
-            rank, ones = np.full(len(at), chance), np.ones(len(at))
+            rank, ones = np.full(len(at), probability), np.ones(len(at))
             value = self.value_at(rank, at, spread, Outcomes(ones, ones, 0 * ones))
             return np.clip(self.link.of_threshold(value) - at, -60.0, 60.0)
 
         return self.link.back(mean + _on_a_lattice(offset, mean * (not self.shifts), sd))
 
     def exceedance(self, mean: Floats, sd: Floats, threshold: Floats) -> Floats:
-        chances, ones = np.empty(len(mean)), np.ones(len(mean))
+        probabilities, ones = np.empty(len(mean)), np.ones(len(mean))
         values = threshold * ones
         for rows in chunks(len(mean), 100, 1_000_000):
-            chances[rows] = 1 - self.chance_at_most(values[rows], ones[rows], mean[rows], sd[rows])
-        return chances
+            probabilities[rows] = 1 - self.probability_at_most(
+                values[rows], ones[rows], mean[rows], sd[rows]
+            )
+        return probabilities
 
 
 def _on_a_lattice(function: Callable[[Floats, Floats], Floats], mean: Floats, sd: Floats) -> Floats:

@@ -21,12 +21,16 @@ class NegativeBinomial(Poisson):
         return [Parameter("dispersion", (0.01, 1e4), (0.5, 10), (1e-6, 1e9))]
 
     def log_density(self, values: Floats, effort: Floats) -> Density:
-        size = self.settings["dispersion"]
+        size = self.hyperparameters["dispersion"]
         shift = np.log(effort / size)
         constant = gammaln(values + size) - gammaln(size) - gammaln(values + 1) + values * shift
-        return lambda link: constant + values * link - (values + size) * softplus(link + shift)
+        return (
+            lambda predictor: constant
+            + values * predictor
+            - (values + size) * softplus(predictor + shift)
+        )
 
-    def at_most(self, values: Floats, link: Floats, effort: Floats) -> Floats:
-        size, counts = self.settings["dispersion"], np.floor(np.maximum(values, 0))
-        chance = betainc(size, counts + 1, size / (size + effort * self.link.back(link)))
-        return np.where(values < 0, 0.0, chance)
+    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+        size, counts = self.hyperparameters["dispersion"], np.floor(np.maximum(values, 0))
+        probability = betainc(size, counts + 1, size / (size + effort * self.link.back(predictor)))
+        return np.where(values < 0, 0.0, probability)

@@ -41,14 +41,14 @@ class Normal(Likelihood):
 
     def tilt(self, outcomes: Outcomes, mean: Floats, variance: Floats, start: Floats) -> Tilted:
         """A limit cuts the normal off, and a value pins it."""
-        side, sd, link = outcomes.side, np.sqrt(variance), self.link.forward(outcomes.values)
-        gap = (mean - link) / sd
-        log_height, log_chance = -(gap**2 + np.log(2 * np.pi)) / 2, log_ndtr(side * gap)
-        hazard = np.exp(log_height - log_chance)
+        side, sd, predictor = outcomes.side, np.sqrt(variance), self.link.forward(outcomes.values)
+        gap = (mean - predictor) / sd
+        log_density, log_probability = -(gap**2 + np.log(2 * np.pi)) / 2, log_ndtr(side * gap)
+        hazard = np.exp(log_density - log_probability)
         kept = np.maximum(1 - hazard * (hazard + side * gap), 1e-8)
         return Tilted(
-            np.where(side, log_chance, log_height - np.log(sd)),
-            np.where(side, mean + side * sd * hazard, link),
+            np.where(side, log_probability, log_density - np.log(sd)),
+            np.where(side, mean + side * sd * hazard, predictor),
             np.where(side, variance * kept, 0.0),
         )
 

@@ -1,4 +1,4 @@
-"""Counts of independent events, with mean `effort · exp(linear predictor)`."""
+"""Counts of independent events, with mean `effort · exp(η)`."""
 
 from __future__ import annotations
 
@@ -26,11 +26,11 @@ class Poisson(Family):
 
     def log_density(self, values: Floats, effort: Floats) -> Density:
         constant = values * np.log(effort) - gammaln(values + 1)
-        return lambda link: constant + values * link - effort * self.link.back(link)
+        return lambda predictor: constant + values * predictor - effort * self.link.back(predictor)
 
-    def at_most(self, values: Floats, link: Floats, effort: Floats) -> Floats:
-        chance = pdtr(np.floor(np.maximum(values, 0)), effort * self.link.back(link))
-        return np.where(values < 0, 0.0, chance)
+    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+        probability = pdtr(np.floor(np.maximum(values, 0)), effort * self.link.back(predictor))
+        return np.where(values < 0, 0.0, probability)
 
     def runs_off(self, outcomes: Outcomes) -> AnyArray:
         return -1 * (outcomes.values == 0)

@@ -28,12 +28,12 @@ def by_quadrature(
 ) -> Tilted:
     """About each product's own peak, which a large count makes narrow."""
 
-    def height(link: Floats) -> Floats:
-        return density(link) - (link - mean) ** 2 / (2 * variance)
+    def log_density(predictor: Floats) -> Floats:
+        return density(predictor) - (predictor - mean) ** 2 / (2 * variance)
 
-    peak, width = _peak(height, start, variance)
+    peak, width = _peak(log_density, start, variance)
     offsets = np.outer(_NODES, width)
-    heights = height(peak + offsets)
+    heights = log_density(peak + offsets)
     top = heights.max(axis=0)
     masses = np.exp(heights - top) * _WEIGHTS[:, None]
     area = masses.sum(axis=0)
@@ -45,14 +45,14 @@ def by_quadrature(
 
 
 def _peak(
-    height: Callable[[Floats], Floats], start: Floats, variance: Floats
+    log_density: Callable[[Floats], Floats], start: Floats, variance: Floats
 ) -> tuple[Floats, Floats]:
     """By Newton's method, whose stride halves whenever it turns round."""
     peak, stride, last = start, np.full(len(start), 3.0), np.zeros(len(start))
     width = np.sqrt(variance)
     gap = 0.02 * np.minimum(width, 1.0)
     for _ in range(_MOST_STEPS):
-        before, here, after = height(peak + _STENCIL * gap)
+        before, here, after = log_density(peak + _STENCIL * gap)
         width = np.maximum((2 * here - before - after) / gap**2, 1 / variance) ** -0.5
         step = (after - before) / (2 * gap) * width**2
         stride = np.where(step * last < 0, stride / 2, stride)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..covariance.field import Chance
+from ..covariance.field import RandomSource
 from ..support.arrays import Floats, chunks
 from ..support.errors import NetKrigError, TooLargeError
 from ..support.progress import Progress
-from .prediction import Forecast
+from .prediction import LatentPredictive
 
 MOST_JOINT = 2500  # targets whose whole covariance matrix is formed
 MOST_VALUES = 25_000_000
@@ -24,46 +24,52 @@ def require_drawable(targets: int, count: int) -> None:
         )
 
 
-def simulate(forecast: Forecast, count: int, seed: int, progress: Progress) -> Floats:
+def simulate(predictive: LatentPredictive, count: int, seed: int, progress: Progress) -> Floats:
     """Shape (targets, draws), on the measured scale, with the kriging mean and variance."""
-    require_drawable(len(forecast.mean), count)
-    random, draws = np.random.default_rng(seed), np.full((len(forecast.mean), count), np.nan)
-    rows = random.permutation(np.flatnonzero(np.isfinite(forecast.mean)))
+    require_drawable(len(predictive.mean), count)
+    random, draws = np.random.default_rng(seed), np.full((len(predictive.mean), count), np.nan)
+    rows = random.permutation(np.flatnonzero(np.isfinite(predictive.mean)))
     if not len(rows):
         return draws
-    is_few = len(rows) <= MOST_JOINT and len(rows) * forecast.process.rows <= 4 * MOST_VALUES
-    if is_few and forecast.process.is_exact:
-        links = _from_the_matrix(forecast.take(rows), Chance(random, count))
+    is_few = len(rows) <= MOST_JOINT and len(rows) * predictive.process.rows <= 4 * MOST_VALUES
+    if is_few and predictive.process.is_exact:
+        predictors = _from_the_matrix(predictive.take(rows), RandomSource(random, count))
     else:
         rows = np.sort(rows)
-        links = link_draws(forecast.take(rows), Chance(random, count), progress, smooth=False)
-    draws[rows] = forecast.likelihood.realise(links, random)
-    draws *= forecast.effort[:, None]
+        predictors = predictor_draws(
+            predictive.take(rows), RandomSource(random, count), progress, smooth=False
+        )
+    draws[rows] = predictive.likelihood.realise(predictors, random)
+    draws *= predictive.effort[:, None]
     return draws
 
 
-def link_draws(forecast: Forecast, chance: Chance, progress: Progress, *, smooth: bool) -> Floats:
+def predictor_draws(
+    predictive: LatentPredictive, source: RandomSource, progress: Progress, *, smooth: bool
+) -> Floats:
     """With the nugget, unless they are `smooth`."""
-    process, links = forecast.process, np.empty((len(forecast.mean), chance.count))
-    parts = list(chunks(chance.count, process.rows, MOST_VALUES // 2))
+    process, predictors = predictive.process, np.empty((len(predictive.mean), source.count))
+    parts = list(chunks(source.count, process.rows, MOST_VALUES // 2))
     for part, step in zip(parts, progress.split(len(parts))):
-        own = Chance(chance.random, part.stop - part.start, chance.is_for_sums)
-        links[:, part] = process.draws(forecast.targets, forecast.design, own, step, smooth=smooth)
-    nugget = forecast.nugget
-    for rows in chunks(len(links), chance.count):
-        links[rows] -= forecast.free_mean[rows, None]
-        links[rows] *= forecast.kept[rows, None]
-        links[rows] += forecast.mean[rows, None]
+        own = RandomSource(source.random, part.stop - part.start, source.is_for_sums)
+        predictors[:, part] = process.draws(
+            predictive.targets, predictive.design, own, step, smooth=smooth
+        )
+    nugget = predictive.nugget
+    for rows in chunks(len(predictors), source.count):
+        predictors[rows] -= predictive.free_mean[rows, None]
+        predictors[rows] *= predictive.kept[rows, None]
+        predictors[rows] += predictive.mean[rows, None]
         if not smooth:
-            links[rows] += np.sqrt(nugget[rows, None]) * chance.normal(rows.stop - rows.start)
-    return links
+            predictors[rows] += np.sqrt(nugget[rows, None]) * source.normal(rows.stop - rows.start)
+    return predictors
 
 
-def _from_the_matrix(forecast: Forecast, chance: Chance) -> Floats:
-    matrix = forecast.process.joint(forecast.targets, forecast.design)[1]
-    matrix *= np.outer(forecast.kept, forecast.kept)
-    np.fill_diagonal(matrix, forecast.sd**2)
+def _from_the_matrix(predictive: LatentPredictive, source: RandomSource) -> Floats:
+    matrix = predictive.process.joint(predictive.targets, predictive.design)[1]
+    matrix *= np.outer(predictive.kept, predictive.kept)
+    np.fill_diagonal(matrix, predictive.sd**2)
     values, vectors = np.linalg.eigh(matrix)
     used = values > 1e-10 * max(values[-1], 1e-300)  # the rest is rounding, at observed sites
     root = vectors[:, used] * np.sqrt(values[used])
-    return forecast.mean[:, None] + root @ chance.normal(root.shape[1])
+    return predictive.mean[:, None] + root @ source.normal(root.shape[1])

@@ -11,8 +11,8 @@ from ..covariance.component import Component, Term
 from ..covariance.components.measures import measures_among
 from ..covariance.noise import EVEN, Amplitude
 from ..data.observations import Observations
-from ..solvers.expectation_propagation import Guess
-from ..solvers.regression import StandIns
+from ..solvers.expectation_propagation import WarmStart
+from ..solvers.regression import SiteApproximations
 from ..support.arrays import Floats
 from ..support.parameter import Values
 from ..support.progress import SILENT
@@ -35,8 +35,8 @@ class GaussianProcess:
         parameters: every hyperparameter by name, at its mode or as it was fixed.
         estimation: `reml`, `ml` or `bayes`.
         amplitude: the factor on all that is random at a site.
-        guess: where expectation propagation starts, if a search has been there.
-        stand_ins: the site approximations at the mode, if they are already known.
+        warm_start: where expectation propagation starts, if a search has been there.
+        approximations: the site approximations at the mode, if they are already known.
     """
 
     data: Observations
@@ -44,13 +44,13 @@ class GaussianProcess:
     parameters: Values
     estimation: str
     amplitude: Amplitude = EVEN
-    guess: Guess | None = None
-    stand_ins: StandIns | None = None
+    warm_start: WarmStart | None = None
+    approximations: SiteApproximations | None = None
 
     @cached_property
     def at_mode(self) -> Posterior:
         """The posterior with the hyperparameters taken as known."""
-        return self._posterior_at()(self.parameters, stand_ins=self.stand_ins)
+        return self._posterior_at()(self.parameters, approximations=self.approximations)
 
     @cached_property
     def left_out(self) -> tuple[Floats, Floats]:
@@ -86,7 +86,7 @@ class GaussianProcess:
             self.data,
             self.terms,
             estimation=self.estimation,
-            guess=self.guess,
+            warm_start=self.warm_start,
             amplitude=self.amplitude,
         )
 
@@ -94,7 +94,7 @@ class GaussianProcess:
         """Terms hold factors that cannot be pickled, so their components are bound again."""
         components = [term.component for term in self.terms]
         amplitude = replace(self.amplitude, measures=None)
-        rest = self.parameters, self.estimation, amplitude, self.stand_ins
+        rest = self.parameters, self.estimation, amplitude, self.approximations
         return _bound_again, (self.data, components, *rest)
 
 
@@ -104,9 +104,11 @@ def _bound_again(
     parameters: Values,
     estimation: str,
     amplitude: Amplitude,
-    stand_ins: StandIns | None,
+    approximations: SiteApproximations | None,
 ) -> GaussianProcess:
     terms = tuple(component.bind(data.spots, 0, SILENT) for component in components)
     if amplitude.slopes:
         amplitude = replace(amplitude, measures=measures_among(terms))
-    return GaussianProcess(data, terms, parameters, estimation, amplitude, stand_ins=stand_ins)
+    return GaussianProcess(
+        data, terms, parameters, estimation, amplitude, approximations=approximations
+    )

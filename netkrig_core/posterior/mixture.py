@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.special import softmax
 
-from ..covariance.field import Chance
+from ..covariance.field import RandomSource
 from ..data.sites import Sites
 from ..solvers.assembly import local_variance
 from ..solvers.policy import NUGGET, Form
@@ -30,16 +30,16 @@ class Mixture(Process):
     def __init__(
         self,
         make: Callable[[int], Posterior],
-        settings: Sequence[Values],
+        hyperparameters: Sequence[Values],
         mode: Posterior,
         *,
         are_kept: bool,
     ) -> None:
         self._go_together = are_kept and mode.plan.form is Form.DENSE
-        self._make, self._settings, self.mode = make, settings, mode
+        self._make, self._hyperparameters, self.mode = make, hyperparameters, mode
         self.rows, self.usual, self.is_exact = mode.rows, mode.usual, mode.is_exact
-        nugget = np.mean([values[NUGGET] for values in settings])
-        of_places = np.mean([local_variance(mode.terms, values) for values in settings])
+        nugget = np.mean([values[NUGGET] for values in hyperparameters])
+        of_places = np.mean([local_variance(mode.terms, values) for values in hyperparameters])
         self.noise = replace(mode.noise, variance=float(nugget))
         self.place_noise = replace(mode.place_noise, variance=float(of_places))
 
@@ -82,17 +82,23 @@ class Mixture(Process):
         )
 
     def draws(
-        self, targets: Sites, design: Floats, chance: Chance, progress: Progress, *, smooth: bool
+        self,
+        targets: Sites,
+        design: Floats,
+        source: RandomSource,
+        progress: Progress,
+        *,
+        smooth: bool,
     ) -> Floats:
         """Each is one member's, stretched to the mixture's mean and variance. A member with a vast
         variance would otherwise give draws that nothing else stated allows for.
         """
         found = [m.at(targets, design, step) for m, step in self._members(progress.part(0.0, 0.3))]
         mean, variance = _pooled([(part.mean, part.variance) for part in found])
-        drawn, count = np.empty((len(targets), chance.count)), len(self._settings)
-        owner = chance.random.permutation(np.resize(chance.random.permutation(count), chance.count))
+        drawn, count = np.empty((len(targets), source.count)), len(self._hyperparameters)
+        owner = source.random.permutation(np.resize(source.random.permutation(count), source.count))
         for index, step in zip(np.unique(owner).tolist(), progress.part(0.3, 1.0).split(count)):
-            share, own = replace(chance, count=np.count_nonzero(owner == index)), found[index]
+            share, own = replace(source, count=np.count_nonzero(owner == index)), found[index]
             errors = (
                 self._make(index).draws(targets, design, share, step, smooth=smooth)
                 - own.mean[:, None]
@@ -112,7 +118,7 @@ class Mixture(Process):
         (Gelfand, Dey and Chang 1992), so they are left out of its score too.
         """
         data, coefficients, left_out, densities = self.mode.data, [], [], []
-        for (member, step), values in zip(self._members(progress), self._settings):
+        for (member, step), values in zip(self._members(progress), self._hyperparameters):
             step.update(0.0)
             coefficients.append(member.coefficients())
             mean, variance = member.regression.leave_places_out()
@@ -127,7 +133,10 @@ class Mixture(Process):
         return _pooled(coefficients), _pooled(left_out, weights)
 
     def _members(self, progress: Progress) -> Iterator[tuple[Posterior, Progress]]:
-        return zip(map(self._make, range(len(self._settings))), progress.split(len(self._settings)))
+        return zip(
+            map(self._make, range(len(self._hyperparameters))),
+            progress.split(len(self._hyperparameters)),
+        )
 
 
 def _pooled(

@@ -1,4 +1,4 @@
-"""The field given the data, at one set of settings: universal kriging."""
+"""The field given the data, at one set of hyperparameters: universal kriging."""
 
 from __future__ import annotations
 
@@ -13,15 +13,21 @@ from scipy.spatial import cKDTree
 
 from ..covariance.algebra import AtRows, Modulated, Replicated, Scaled, Sum
 from ..covariance.component import Term
-from ..covariance.field import Chance, Field, Kept
+from ..covariance.field import Field, Kept, RandomSource
 from ..covariance.noise import EVEN, Amplitude, Noise
-from ..covariance.space_time import SpaceTime, strands_of
+from ..covariance.space_time import SpaceTime, separable_terms_of
 from ..data.observations import Observations
 from ..data.sites import Sites
-from ..solvers.assembly import local_variance, own_values, sill_name, solver_for, timings_of
-from ..solvers.expectation_propagation import Guess, propagate
+from ..solvers.assembly import (
+    local_variance,
+    own_values,
+    sill_name,
+    solver_for,
+    temporal_kernels_of,
+)
+from ..solvers.expectation_propagation import WarmStart, propagate
 from ..solvers.policy import NUGGET, Form, plan_for
-from ..solvers.regression import Regression, StandIns
+from ..solvers.regression import Regression, SiteApproximations
 from ..solvers.scaled import ScaledSolver
 from ..solvers.solver import Solver
 from ..support.arrays import Floats, Indices
@@ -38,7 +44,7 @@ ErrorsTowards = Callable[[Sites, Floats, Progress], Iterator[tuple[Union[Indices
 
 
 class Posterior(Process):
-    """`stand_ins` that are given are taken as they are. Others start from any `guess`."""
+    """`approximations` that are given are taken as they are. Others start from any `warm_start`."""
 
     def __init__(
         self,
@@ -46,19 +52,23 @@ class Posterior(Process):
         terms: Sequence[Term],
         values: Values,
         estimation: str,
-        stand_ins: StandIns | None = None,
+        approximations: SiteApproximations | None = None,
         *,
-        guess: Guess | None = None,
+        warm_start: WarmStart | None = None,
         amplitude: Amplitude = EVEN,
     ) -> None:
-        self._stand_ins, self._guess, self._amplitude = stand_ins, guess, amplitude
+        self._approximations, self._warm_start, self._amplitude = (
+            approximations,
+            warm_start,
+            amplitude,
+        )
         self.data, self.terms, self.values, self._estimation = data, terms, values, estimation
         self.fields: list[Scaled] = [
             (values[sill_name(term)], term.field(own_values(term, values))) for term in terms
         ]
         self.plan, self.noise = plan_for(terms, values, data), Noise(values[NUGGET], amplitude)
         self.place_noise = Noise(local_variance(terms, values), amplitude)
-        self.timings = timings_of(terms, values)
+        self.temporal_kernels = temporal_kernels_of(terms, values)
         self.prior, self.is_exact = self.at_rows(lambda _: True), self.plan.is_exact
         self._sample = np.empty(0, np.intp), np.empty((0, 0))
         self.rows, self.usual = len(data), float(data.values.var())
@@ -77,7 +87,9 @@ class Posterior(Process):
         """With this much more noise in each row."""
         data, amplitude = self.data, self._amplitude
         noise = self.noise.variance + extra / amplitude.at(data.sites) ** 2
-        solver = solver_for(data, self._adapted_fields, noise, self.plan.form, self.timings)
+        solver = solver_for(
+            data, self._adapted_fields, noise, self.plan.form, self.temporal_kernels
+        )
         return ScaledSolver(solver, amplitude, data.sites) if amplitude.varies else solver
 
     @property
@@ -97,11 +109,13 @@ class Posterior(Process):
     def _regress(self) -> Regression:
         data, solver_with = self.data, self.solver_with
         with threads_for(self.plan.work ** (1 / 3)):
-            if self._stand_ins is not None:
-                return Regression(solver_with(self._stand_ins.variance), data, self._stand_ins)
+            if self._approximations is not None:
+                return Regression(
+                    solver_with(self._approximations.variance), data, self._approximations
+                )
             if not len(data.indirect):
                 return Regression(solver_with(np.zeros(len(data))), data)
-            given = data, data.likelihood.at(self.values), self._estimation, self._guess
+            given = data, data.likelihood.at(self.values), self._estimation, self._warm_start
             if plan_for(self.terms, self.values, data, is_repeated=True).form is not Form.DENSE:
                 return propagate(solver_with, *given).regression
             kept: list[Scaled] = [
@@ -114,8 +128,8 @@ class Posterior(Process):
             )
             if self.plan.form is Form.DENSE:
                 return found.regression
-            stand_ins = found.regression.stand_ins
-            return Regression(solver_with(stand_ins.variance), data, stand_ins)
+            approximations = found.regression.approximations
+            return Regression(solver_with(approximations.variance), data, approximations)
 
     def coefficients(self) -> tuple[Floats, Floats]:
         """Estimates and variances, in the covariates' own units."""
@@ -135,7 +149,7 @@ class Posterior(Process):
     @property
     def row_noise(self) -> Floats:
         """Each row's variance about the field."""
-        return self.noise.at(self.data.sites) + self.regression.stand_ins.variance
+        return self.noise.at(self.data.sites) + self.regression.approximations.variance
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
         regression = self.regression
@@ -186,20 +200,26 @@ class Posterior(Process):
         return mean, self._refined(variance, cross, kriging, progress.part(0.7, 1.0))
 
     def draws(
-        self, targets: Sites, design: Floats, chance: Chance, progress: Progress, *, smooth: bool
+        self,
+        targets: Sites,
+        design: Floats,
+        source: RandomSource,
+        progress: Progress,
+        *,
+        smooth: bool,
     ) -> Floats:
         """Matheron's rule: a draw given no data, plus the kriging of what it misses the data by."""
         field = self._smooth_prior if smooth else self.prior
-        observed, drawn = field.draw(targets, chance, progress.part(0.0, 0.7))
+        observed, drawn = field.draw(targets, source, progress.part(0.0, 0.7))
         if smooth and self.place_noise.variance:
             own = self.at_rows(lambda index: self.fields[index][1].is_noise)
-            observed += own.draw(targets.take(slice(1)), chance, progress.part(0.7, 0.7))[0]
-        observed += np.sqrt(self.row_noise)[:, None] * chance.normal(len(observed))
+            observed += own.draw(targets.take(slice(1)), source, progress.part(0.7, 0.7))[0]
+        observed += np.sqrt(self.row_noise)[:, None] * source.normal(len(observed))
         regression = self.regression
         misses = regression.columns[:, :1] - observed
         trend = regression.information.solve(regression.solved_design.T @ misses)
         smoothed = regression.solver.smoother(misses - self.data.design @ trend)
-        width = regression.solver.width + chance.count // 10
+        width = regression.solver.width + source.count // 10
         for rows in self._batches(targets, width, progress.part(0.7, 1.0)):
             drawn[rows] += smoothed(targets.take(rows)) + design[rows] @ trend
         return drawn
@@ -305,7 +325,7 @@ class Posterior(Process):
         apart = Replicated(of([index for index in wanted if index not in lasting]))
         return Sum(data.sites, [(1.0, apart), (1.0, of(lasting))]) if lasting else apart
 
-    def course_at(self, targets: Sites) -> Floats:
+    def common_level_at(self, targets: Sites) -> Floats:
         """What the time or the replicate adds, on average over the observed places."""
         if sill := self.values.get("replicate.sill"):
             solved, members = self.regression.solved_residuals, self.data.replicates
@@ -317,22 +337,32 @@ class Posterior(Process):
         parts = [f.mean_over_spots(self.regression.solved_residuals, times) for f in self._passing]
         return sum(parts, np.zeros(len(times)))[moment]
 
-    def doubt_outside_the_record(self, targets: Sites) -> Floats:
+    def variance_outside_the_record(self, targets: Sites) -> Floats:
         """The prior variance of what all places share there, of which the data's spread says
         little.
         """
         doubt = np.zeros(len(targets))
         if self.data.has_times:
             rows = (targets.time < self.data.times[0]) | (targets.time > self.data.times[-1])
-            for (sill, _), timing in zip(self.fields, self.timings):
-                doubt[rows] += sill * timing.is_shared * timing.variance(targets.time[rows])
+            for (sill, _), temporal_kernel in zip(self.fields, self.temporal_kernels):
+                doubt[rows] += (
+                    sill * temporal_kernel.is_shared * temporal_kernel.variance(targets.time[rows])
+                )
         return doubt
 
     @cached_property
     def _passing(self) -> list[SpaceTime]:
-        return self._in_time([i for i, timing in enumerate(self.timings) if not timing.is_lasting])
+        return self._in_time(
+            [
+                i
+                for i, temporal_kernel in enumerate(self.temporal_kernels)
+                if not temporal_kernel.is_lasting
+            ]
+        )
 
     def _in_time(self, wanted: list[int]) -> list[SpaceTime]:
         data, fields = self.data, [self.fields[index] for index in wanted]
-        strands = strands_of(data.spots, fields, [self.timings[index] for index in wanted])
-        return [SpaceTime(data.sites, data.spot, strand) for strand in strands]
+        separables = separable_terms_of(
+            data.spots, fields, [self.temporal_kernels[index] for index in wanted]
+        )
+        return [SpaceTime(data.sites, data.spot, separable) for separable in separables]

@@ -38,8 +38,9 @@ class Prediction:
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
-    """The normal link at each target, NaN where there is none, and all that joint results need.
+class LatentPredictive:
+    """The normal linear predictor at each target, NaN where there is none, and all that joint
+    results need.
 
     The `process` has the means `free_mean`. A correction may move those, and multiply its errors by
     `kept`. `nugget` and `place_variance` are each target's noise, and its place's own variance.
@@ -58,7 +59,7 @@ class Forecast:
     notes: tuple[Note, ...]
     process: Process
     likelihood: Likelihood
-    doubts: Doubts
+    estimation_error: EstimationError
 
     @property
     def effort(self) -> Floats:
@@ -71,17 +72,19 @@ class Forecast:
         """Of what is predicted."""
         return self.likelihood.link.span
 
-    def without_noise(self, links: Floats, rows: slice) -> Floats:
-        """From smooth draws of these rows' links: the values, with their noise averaged out."""
+    def without_noise(self, predictors: Floats, rows: slice) -> Floats:
+        """From smooth draws of these rows' linear predictors: the values, with their noise averaged
+        out.
+        """
         noise = np.sqrt(self.nugget + self.place_variance)
         if np.ptp(noise):
-            return self.likelihood.expectation(links, noise[rows, None])[0]
-        grid = np.linspace(links.min(), links.max() + 1e-12, 4000)
+            return self.likelihood.expectation(predictors, noise[rows, None])[0]
+        grid = np.linspace(predictors.min(), predictors.max() + 1e-12, 4000)
         return np.interp(
-            links, grid, self.likelihood.expectation(grid, np.full(len(grid), noise[0]))[0]
+            predictors, grid, self.likelihood.expectation(grid, np.full(len(grid), noise[0]))[0]
         )
 
-    def take(self, rows: Indices) -> Forecast:
+    def take(self, rows: Indices) -> LatentPredictive:
         columns: dict[str, Any] = {
             n: c[rows] for n, c in vars(self).items() if isinstance(c, np.ndarray)
         }
@@ -109,12 +112,13 @@ class Forecast:
 
 
 @dataclass(frozen=True)
-class Doubts:
-    """The variance has so many degrees of `freedom`, and what varies within `grain` metres was not
-    seen. `level` is the error, on the link's scale, that comes of making the means add up.
+class EstimationError:
+    """The variance has so many degrees of `degrees_of_freedom`, and what varies within `grain`
+    metres was not seen. `level` is the error, on the linear predictor's scale, that comes of making
+    the means add up.
     """
 
-    freedom: float = np.inf
+    degrees_of_freedom: float = np.inf
     grain: float = 0.0
     level: float = 0.0
 

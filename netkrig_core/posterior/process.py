@@ -1,4 +1,4 @@
-"""What a posterior offers. Links are centred, and `design` has a row for each target."""
+"""What a posterior offers. Linear predictors are centred; `design` has a row for each target."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..covariance.field import Chance
+from ..covariance.field import RandomSource
 from ..covariance.noise import Noise
 from ..data.sites import Sites
 from ..support.arrays import Floats, Mask
@@ -30,8 +30,8 @@ class Moments:
 
 
 class Process(ABC):
-    """The link given the data, less the nugget. A `smooth` result also leaves out the places' own
-    levels, which average out along a line as the nugget does.
+    """The linear predictor given the data, less the nugget. A `smooth` result also leaves out the
+    places' own levels, which average out along a line as the nugget does.
     """
 
     noise: Noise  # the nugget
@@ -61,7 +61,13 @@ class Process(ABC):
 
     @abstractmethod
     def draws(
-        self, targets: Sites, design: Floats, chance: Chance, progress: Progress, *, smooth: bool
+        self,
+        targets: Sites,
+        design: Floats,
+        source: RandomSource,
+        progress: Progress,
+        *,
+        smooth: bool,
     ) -> Floats:
         """Shape (targets, draws)."""
 

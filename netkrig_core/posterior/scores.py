@@ -77,8 +77,9 @@ class PlainValidation(Scores):
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation(Scores):
-    """One row per observation: its link's normal prediction from other data, NaN for a point that
-    is alone in its category. `observed` and `pred` are proportions where there are trials.
+    """One row per observation: its linear predictor's normal prediction from other data, NaN for a
+    point that is alone in its category. `observed` and `pred` are proportions where there are
+    trials.
     """
 
     outcomes: Outcomes
@@ -161,10 +162,15 @@ class CrossValidation(Scores):
         """The chance that a presence is given a higher probability than an absence."""
         if self.likelihood.effort_kind != "trials" or (self.outcomes.effort != 1).any():
             return None
-        chance, present = self.pred[self.scored], self.compared[self.scored] > 0
-        absent = np.sort(chance[~present])
-        beaten = sum(np.searchsorted(absent, chance[present], side) for side in ("left", "right"))  # type: ignore[call-overload]
-        return float(np.mean(beaten) / (2 * len(absent))) if 0 < len(absent) < len(chance) else None
+        probability, present = self.pred[self.scored], self.compared[self.scored] > 0
+        absent = np.sort(probability[~present])
+        own = probability[present]
+        beaten = np.searchsorted(absent, own, "left") + np.searchsorted(absent, own, "right")
+        return (
+            float(np.mean(beaten) / (2 * len(absent)))
+            if 0 < len(absent) < len(probability)
+            else None
+        )
 
     @property
     def _trials(self) -> Floats | float:

@@ -33,7 +33,7 @@ class Support:
         """
         information = self._posterior.regression.information
         total = self.spread + information.quadratic_forms(design - self._centre)
-        outside = self._posterior.doubt_outside_the_record(sites)
+        outside = self._posterior.variance_outside_the_record(sites)
         return np.maximum(total - nugget, 0.2 * total) + outside
 
     def is_lacking(self, targets: Sites, found: Moments, design: Floats, nugget: Floats) -> Mask:

@@ -21,7 +21,7 @@ def correlogram_blocks(found: Mapping[str, Correlogram]) -> list[Block]:
     high = max(max(own.moran.max(), own.upper.max()) for own in found.values())
     for axes, (title, own) in zip(all_axes, found.items()):
         unit, symbol = length_unit(own.distance.max())
-        x, is_clear = own.distance / unit, own.chance <= 0.05
+        x, is_clear = own.distance / unit, own.p_value <= 0.05
         axes.fill_between(x, own.lower, own.upper, color=GREY, alpha=0.25, linewidth=0)
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.plot(x, own.moran, "o-", color=BLUE, markersize=4)

@@ -18,7 +18,7 @@ from ..tasks.events.held_out import WORTH_A_WORD, Gain, HeldOut
 from ..tasks.events.rate import EventRate, HotStretches
 from ..tasks.events.tally import Counted
 from . import maps
-from .advice.estimates import label_of, settings_of
+from .advice.estimates import label_of, reported_parameters
 from .advice.gains import CLEAR
 from .advice.write_up import parts_in_words, references_in
 from .page import Block, Passage, Picture, Report, Section, Table, render
@@ -160,13 +160,15 @@ def _scores(scores: HeldOut, has_exposure: bool) -> list[Block]:
 def _model(run: EventRun) -> list[Block]:
     model, tally = run.model, run.model.tally
     parts = "; ".join(term.component.describe() for term in model.terms)
-    settings = [
-        [label_of(s, {}), figure(s.value), s.status] for s in settings_of(model) if not s.is_fixed
+    hyperparameters = [
+        [label_of(s, {}), figure(s.value), s.status]
+        for s in reported_parameters(model)
+        if not s.is_fixed
     ]
     blocks: list[Block] = [
         f"A log-Gaussian Cox process. The logarithm of the rate is the sum of: {parts}. Its "
         "settings are the likeliest under weak priors. Ranges are in metres.",
-        Table(["Setting", "Value", "How"], settings, (1,)),
+        Table(["Setting", "Value", "How"], hyperparameters, (1,)),
     ]
     if model.data.has_classes:
         names, kind = np.unique(model.data.sites.kind, return_inverse=True)

@@ -28,8 +28,8 @@ def trend_report(surface: Surface, field: str, subtitle: str, notes: Sequence[No
     )
     is_poor = error >= surface.data.values.std(ddof=1)
     poor = Finding("The surface predicts left-out points no better than their mean does.", "bad")
-    terms = zip(surface.names, surface.coefficients, surface.errors, surface.chances)
-    header = ["Term", "Estimate", "Standard error", "p"][: 3 + np.isfinite(surface.chances).any()]
+    terms = zip(surface.names, surface.coefficients, surface.errors, surface.p_values)
+    header = ["Term", "Estimate", "Standard error", "p"][: 3 + np.isfinite(surface.p_values).any()]
     rows = [[name, figure(b), figure(se), p_value(p)][: len(header)] for name, b, se, p in terms]
     caption = (
         "The surface is shown only among the points; beyond them it means nothing. "
@@ -52,8 +52,8 @@ def trend_report(surface: Surface, field: str, subtitle: str, notes: Sequence[No
 def _scales(surface: Surface) -> list[Block]:
     if not isinstance(surface, AutocorrelatedTrend):
         return []
-    values, settings = surface.data.values, surface.model.parameters
-    reach = f"fades to a third over {figure(settings['euclidean.range'], 3)} m"
+    values, hyperparameters = surface.data.values, surface.model.parameters
+    reach = f"fades to a third over {figure(hyperparameters['euclidean.range'], 3)} m"
     parts = {
         ("Regional", "the trend surface"): values - surface.residuals,
         ("Local", f"a pattern whose likeness {reach}"): surface.local,
@@ -94,10 +94,15 @@ def _fit(surface: Surface) -> list[Block]:
         ]
 
     def row(name: str, test: FTest) -> list[str]:
-        return [name, figure(test.ratio), "{}, {}".format(*test.freedom), p_value(test.chance)]
+        return [
+            name,
+            figure(test.ratio),
+            "{}, {}".format(*test.degrees_of_freedom),
+            p_value(test.p_value),
+        ]
 
     rows = [row("Lack of fit", tests[0]), row("Error over replicate mean square", tests[1])]
-    fits = tests[0].chance >= 0.05
+    fits = tests[0].p_value >= 0.05
     verdict = "no more than" if fits else "more than"
     return [
         Finding(

@@ -9,9 +9,9 @@ import numpy as np
 from ..covariance.algebra import Scaled, Sum
 from ..covariance.component import Term
 from ..covariance.low_rank import LowRankField
-from ..covariance.space_time import strands_of
+from ..covariance.space_time import separable_terms_of
 from ..covariance.sparse.field import SparseField
-from ..covariance.temporal_kernels import Timing
+from ..covariance.temporal_kernels import TemporalKernel
 from ..data.observations import Observations
 from ..support.arrays import Floats, Indices
 from ..support.parameter import Values
@@ -39,8 +39,8 @@ def own_values(term: Term, values: Values) -> dict[str, float]:
     return {p.name: values[term.full_name(p)] for p in term.parameters}
 
 
-def timings_of(terms: Sequence[Term], values: Values) -> list[Timing]:
-    return [term.component.timing(own_values(term, values)) for term in terms]
+def temporal_kernels_of(terms: Sequence[Term], values: Values) -> list[TemporalKernel]:
+    return [term.component.temporal_kernel(own_values(term, values)) for term in terms]
 
 
 def valid_values(terms: Sequence[Term], data: Observations) -> dict[str, tuple[float, float]]:
@@ -58,10 +58,10 @@ def solver_for(
     fields: Sequence[Scaled],
     noise: Floats,
     form: Form,
-    timings: Sequence[Timing] = (),
+    temporal_kernels: Sequence[TemporalKernel] = (),
 ) -> Solver:
     if form is Form.IN_TIME:
-        return KalmanSolver(strands_of(data.spots, fields, timings), data, noise)
+        return KalmanSolver(separable_terms_of(data.spots, fields, temporal_kernels), data, noise)
 
     lasting = [(s, f) for s, f in fields if data.replicates and f.spans_replicates and s > 0]
     fields = [(s, f) for s, f in fields if not (data.replicates and f.spans_replicates)]

@@ -25,7 +25,7 @@ class DenseSolver(DirectSolver):
         lower = lower_of(cells if rows is ALL else packed(unpacked(cells)[rows][:, rows]))
         diagonal = lower.diagonal() + noise
         is_bare = noise.min() <= 1e-11 * lower.diagonal().max()
-        # Stand-ins that say next to nothing make Σ badly scaled, which does no harm.
+        # Site approximations that say next to nothing make Σ badly scaled, which does no harm.
         is_bare &= noise.max() <= diagonal.min()
         np.fill_diagonal(lower, diagonal)
         matrix = mirrored(lower) if is_bare else lower.T

@@ -1,7 +1,9 @@
-"""Expectation propagation: any likelihood as a normal one, with a stand-in for each value.
+"""Expectation propagation: any likelihood as a normal one, with a site approximation for each
+value.
 
-A row's stand-in is chosen so that, together with all the others, it gives the row's link the mean
-and variance that the real value would. A mode would not: for sparse counts it lies far too high.
+A row's site approximation is chosen so that, together with all the others, it gives the row's
+linear predictor the mean and variance that the real value would. A mode would not: for sparse
+counts it lies far too high.
 """
 
 from __future__ import annotations
@@ -17,40 +19,43 @@ from ..data.observations import Observations
 from ..likelihoods.likelihood import Likelihood
 from ..likelihoods.quadrature import Tilted
 from ..support.arrays import Floats
-from .regression import Regression, StandIns
+from .regression import Regression, SiteApproximations
 from .solver import Solver
 
 SETTLED = 1e-7  # the root mean square of the moments' changes, in their own units
 _MOST_STEPS = 150
 _PATIENCE, _ROUNDING = 40, 2e-3  # a very sharp likelihood settles no further than its rounding
 _MEMORY = 5
-_DOUBT_OF_A_GUESS = 0.2  # as a variance of the link
-_LEAST_WEIGHT = 1e-6  # of the other rows': a value that would widen its link only moves it
+_STARTING_VARIANCE = 0.2  # as a variance of the linear predictor
+# Of the other rows': a value that would widen its linear predictor only moves it.
+_LEAST_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
-    """Stand-ins for the indirect rows of this `data`, and those rows' links given all."""
+class WarmStart:
+    """Site approximations for the indirect rows of this `data`, and those rows' linear predictors
+    given all.
+    """
 
     data: Observations
-    natural: Floats  # the stand-ins' precisions, and those times their centred values
+    natural: Floats  # the site approximations' precisions, and those times their centred values
     tilted: Tilted
 
 
 @dataclass(frozen=True, eq=False)
-class Propagated(Guess):
-    """`mean` and `variance` are of each indirect row's link, given the other rows."""
+class Propagated(WarmStart):
+    """`mean` and `variance` are of each indirect row's linear predictor, given the other rows."""
 
     regression: Regression
     mean: Floats
     variance: Floats
 
 
-def settled_within(doubt: float, data: Observations) -> float:
-    """The tolerance that leaves about this `doubt` in -2 log-likelihood, whose error is of the
+def settled_within(error: float, data: Observations) -> float:
+    """The tolerance that leaves about this `error` in -2 log-likelihood, whose error is of the
     order of the rows' squared gaps.
     """
-    return float(np.sqrt(doubt / max(len(data.indirect), 1000)))
+    return float(np.sqrt(error / max(len(data.indirect), 1000)))
 
 
 def propagate(
@@ -58,12 +63,14 @@ def propagate(
     data: Observations,
     likelihood: Likelihood,
     estimation: str,
-    start: Guess | Floats | None = None,
+    start: WarmStart | Floats | None = None,
     tolerance: float = SETTLED,
 ) -> Propagated:
-    """It may `start` from an earlier result, if that settles, or from a guess at the links."""
+    """It may `start` from an earlier result, if that settles, or from a guess at the linear
+    predictors.
+    """
     given = solver_with, data, likelihood, estimation
-    if not isinstance(start, Guess):
+    if not isinstance(start, WarmStart):
         return _propagate(*given, start, tolerance)
     if start.data is data:
         with suppress(LinAlgError):
@@ -76,25 +83,25 @@ def _propagate(
     data: Observations,
     likelihood: Likelihood,
     estimation: str,
-    start: Guess | Floats | None,
+    start: WarmStart | Floats | None,
     tolerance: float,
 ) -> Propagated:
     """All rows are moved at once, by Anderson's mixing of the last few steps."""
     rows = data.indirect
     outcomes = data.outcomes.take(rows)
     tolerance *= likelihood.weight_of_a_row(outcomes)
-    if isinstance(start, Guess):
+    if isinstance(start, WarmStart):
         natural, tilted = start.natural, start.tilted
     else:
         mean = (data.values - data.residuals if start is None else start)[rows]
         unknown = 1.0 if likelihood.is_whole else np.mean(data.residuals**2)
-        variance = np.full(len(rows), unknown if start is None else _DOUBT_OF_A_GUESS)
+        variance = np.full(len(rows), unknown if start is None else _STARTING_VARIANCE)
         tilted = likelihood.tilt(outcomes, mean, variance, data.values[rows])
         natural = _matching(tilted, mean - data.level, variance, data.level)
     mixer = _Mixer()
     for step in range(_MOST_STEPS):
-        stand_ins = _stand_ins(data, natural)
-        regression = Regression(solver_with(stand_ins.variance), data, stand_ins)
+        approximations = _approximations(data, natural)
+        regression = Regression(solver_with(approximations.variance), data, approximations)
         mean, variance = _cavities(regression, data, estimation)
         tilted = likelihood.tilt(outcomes, mean + data.level, variance, tilted.mean)
         change = _matching(tilted, mean, variance, data.level) - natural
@@ -107,22 +114,22 @@ def _propagate(
             wider, apart = variance + 1 / natural[0], natural[1] / natural[0] - mean
             normal = np.log(2 * np.pi * wider) + apart**2 / wider
             correction = float(np.sum(-2 * tilted.log_area - normal))
-            regression.stand_ins = replace(stand_ins, correction=correction)
+            regression.approximations = replace(approximations, correction=correction)
             return Propagated(data, natural, tilted, regression, mean + data.level, variance)
         natural = mixer.step(natural, change, gaps, size)
         del regression  # its factor is large, and the next is about to be made
     raise LinAlgError("Expectation propagation did not converge.")
 
 
-def _stand_ins(data: Observations, natural: Floats) -> StandIns:
+def _approximations(data: Observations, natural: Floats) -> SiteApproximations:
     centred, variance = data.columns[:, 0].copy(), np.zeros(len(data))
     centred[data.indirect], variance[data.indirect] = natural[1] / natural[0], 1 / natural[0]
-    return StandIns(centred, variance)
+    return SiteApproximations(centred, variance)
 
 
 def _cavities(regression: Regression, data: Observations, estimation: str) -> tuple[Floats, Floats]:
     """A row that is alone in its category has an all but endless variance."""
-    rows, own = data.indirect, regression.stand_ins
+    rows, own = data.indirect, regression.approximations
     precision = regression.inverse_diagonal if estimation == "ml" else regression.precisions
     precision = np.maximum(precision[rows], 1e-6 * regression.inverse_diagonal[rows])
     variance = 1 / precision - own.variance[rows]

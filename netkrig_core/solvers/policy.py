@@ -146,9 +146,11 @@ def is_filterable(components: Sequence[Component], data: Observations) -> bool:
 
 def _filter_sizes(components: Sequence[Component], data: Observations) -> tuple[int, Floats]:
     """The number of states, and the rows of each batch."""
-    timings = [component.timing(defaultdict(lambda: 1.0)) for component in components]
-    batches = batches_of(data.sites.time, timings, len(data.spots))
-    states = state_count(timings, len(data.spots)) * (len(batches) > 1)
+    temporal_kernels = [
+        component.temporal_kernel(defaultdict(lambda: 1.0)) for component in components
+    ]
+    batches = batches_of(data.sites.time, temporal_kernels, len(data.spots))
+    states = state_count(temporal_kernels, len(data.spots)) * (len(batches) > 1)
     return states, np.array(list(map(len, batches)), float)
 
 

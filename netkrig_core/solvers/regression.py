@@ -13,14 +13,14 @@ from ..linalg.dense_factor import DenseFactor
 from ..support.arrays import Floats, Indices, chunks, totals_by
 from .solver import Solver
 
-_ALONE = (
-    1e-9  # of the information about a coefficient: what is left without a category's only place
-)
+# Of the information about a coefficient: what is left without a category's only place.
+_ALONE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class StandIns:
-    """Normal observations of the links that say what the real values do.
+class SiteApproximations:
+    """Gaussian site approximations of expectation propagation (Minka 2001): for each row, the
+    `centred` value and the `variance` of a normal observation that stands for the real one.
 
     `correction` turns their -2 log-likelihood into the real values'.
     """
@@ -34,12 +34,16 @@ class Regression:
     """The trend's best coefficients under one covariance, and the likelihood there."""
 
     def __init__(
-        self, solver: Solver, data: Observations, stand_ins: StandIns | None = None
+        self, solver: Solver, data: Observations, approximations: SiteApproximations | None = None
     ) -> None:
         self.solver, self._data = solver, data
-        self.stand_ins = stand_ins or StandIns(data.columns[:, 0], np.zeros(len(data)))
+        self.approximations = approximations or SiteApproximations(
+            data.columns[:, 0], np.zeros(len(data))
+        )
         self.columns = (
-            np.column_stack([stand_ins.centred, data.design]) if stand_ins else data.columns
+            np.column_stack([approximations.centred, data.design])
+            if approximations
+            else data.columns
         )
         self._solved = solver.solve(self.columns)
         products = self.columns.T @ self._solved
@@ -49,20 +53,20 @@ class Regression:
         if not self.squares > 0:
             raise LinAlgError("The residuals have no positive length under this covariance.")
 
-    def freedom(self, estimation: str) -> int:
+    def degrees_of_freedom(self, estimation: str) -> int:
         return len(self._data) - (0 if estimation == "ml" else len(self.coefficients))
 
     def best_scale(self, estimation: str) -> float:
         """The factor on Σ that maximises the likelihood."""
-        return self.squares / self.freedom(estimation)
+        return self.squares / self.degrees_of_freedom(estimation)
 
     def neg2loglik(self, estimation: str, scale: float = 1.0) -> float:
         """For `scale · Σ`: `log|Σ| + r'Σ⁻¹r + n log 2π`.
 
         All but `ml` add `log|X'Σ⁻¹X|`, with X in the covariates' own units, and have n - p for n.
         """
-        value = self.solver.log_determinant + self.squares / scale + self.stand_ins.correction
-        value += self.freedom(estimation) * np.log(2 * np.pi * scale)
+        value = self.solver.log_determinant + self.squares / scale + self.approximations.correction
+        value += self.degrees_of_freedom(estimation) * np.log(2 * np.pi * scale)
         if estimation != "ml":
             value += self.information.log_determinant + 2 * np.log(self._data.trend.scale).sum()
         return float(value)
@@ -92,8 +96,10 @@ class Regression:
         return self.inverse_diagonal - (self.white_design**2).sum(axis=1)
 
     def without_noise(self, nugget: Floats | float) -> tuple[Floats, Floats]:
-        """Each row's mean and variance given all, less its stand-in's noise and this nugget."""
-        noise = self.stand_ins.variance + nugget
+        """Each row's mean and variance given all, less its site approximation's noise and this
+        nugget.
+        """
+        noise = self.approximations.variance + nugget
         doubt = noise - noise**2 * self.precisions if noise.any() else noise
         return self.columns[:, 0] - noise * self.solved_residuals, doubt
 
@@ -101,8 +107,8 @@ class Regression:
         return self.leave_out(self._data.fold)
 
     def leave_out(self, label: Indices) -> tuple[Floats, Floats]:
-        """Each centred link's mean and variance given the rows with other labels, with the
-        covariance held and the trend estimated again. NaN where those do not give the trend.
+        """Each centred linear predictor's mean and variance given the rows with other labels, with
+        the covariance held and the trend estimated again. NaN where those do not give the trend.
 
         For a row on its own the error is `(Py)ᵢ / Pᵢᵢ`, with variance `1 / Pᵢᵢ`.
         """
@@ -112,7 +118,7 @@ class Regression:
             error = self.solved_residuals * variance
         else:
             error, variance = self._leave_sets_out(label)
-        variance = variance - self.stand_ins.variance
+        variance = variance - self.approximations.variance
         if (variance <= 0).any():
             raise LinAlgError("A left-out value has no positive variance.")
         return self.columns[:, 0] - error, variance

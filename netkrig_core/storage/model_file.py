@@ -71,7 +71,7 @@ def save_model(
         "on_lines": model.is_on_lines,
         "averaging": averaging
         and {
-            "settings": averaging.settings,
+            "settings": averaging.hyperparameters,
             "scatter": averaging.scatter,
             "balance": schema.record_of(averaging.balance, schema.BALANCE),
         },
@@ -247,11 +247,11 @@ def _rebuild(
         )
         if not (abs(balance.shift) < 100 and balance.variance > 0):
             raise ValueError("its balance is out of range")
-        settings = [checked(values) for values in stored["settings"]]
+        hyperparameters = [checked(values) for values in stored["settings"]]
         model = replace(
             model,
             averaging=Averaging(
-                (settings[0], *settings[1:]),
+                (hyperparameters[0], *hyperparameters[1:]),
                 tuple(coefficients),
                 scatter,
                 balance,

@@ -4,8 +4,8 @@ from scipy import stats
 
 import netkrig_core as nk
 from netkrig_core.data.tables.coordinates import coordinate_columns, read_coordinates
-from netkrig_core.report.advice.estimates import chance_of, effects_of, settings_of
-from netkrig_core.report.advice.gains import best_guess, chance_of_differing, gain_between
+from netkrig_core.report.advice.estimates import effects_of, p_value_of, reported_parameters
+from netkrig_core.report.advice.gains import best_guess, gain_between, p_value_of_difference
 from netkrig_core.report.advice.verdict import has_pattern, kriging_verdict, map_error
 from netkrig_core.report.advice.write_up import SOURCES, kriging_methods, references_in
 from netkrig_core.report.kriging.places import peaks, worst_fits
@@ -37,8 +37,8 @@ def test_classes_are_screened_by_an_analysis_of_variance_that_repeats_do_not_inf
     values, kind = np.random.default_rng(1).normal(size=30), np.array(list("abc") * 10, object)
     expected = stats.f_oneway(*(values[kind == name] for name in "abc")).pvalue
     place = np.arange(30)
-    assert chance_of_differing(values, kind, place) == pytest.approx(expected)
-    assert chance_of_differing(*(c.repeat(4) for c in (values, kind, place))) == pytest.approx(
+    assert p_value_of_difference(values, kind, place) == pytest.approx(expected)
+    assert p_value_of_difference(*(c.repeat(4) for c in (values, kind, place))) == pytest.approx(
         expected
     )
 
@@ -84,8 +84,8 @@ def test_a_factor_is_tested_as_a_whole_as_by_least_squares():
     full, less = (np.linalg.lstsq(d, values, rcond=None) for d in (whole, np.vander(x, 2)))
     ratio = (less[1][0] - full[1][0]) / 3 / (full[1][0] / 55)
     factor, slope = effects_of(model)
-    assert factor.chance == pytest.approx(stats.f.sf(ratio, 3, 55), rel=1e-2)
-    assert slope.chance == chance_of(model, slice(4, 5)) < 1e-6
+    assert factor.p_value == pytest.approx(stats.f.sf(ratio, 3, 55), rel=1e-2)
+    assert slope.p_value == p_value_of(model, slice(4, 5)) < 1e-6
     adjusted = 1 - full[1][0] / 55 / values.var(ddof=1)
     assert factor.share + slope.share == pytest.approx(adjusted, abs=0.005)
 
@@ -93,7 +93,9 @@ def test_a_factor_is_tested_as_a_whole_as_by_least_squares():
 def test_a_range_beyond_the_data_is_not_called_an_estimate():
     sites, values, random = survey()
     slope = sites.xy[:, 0] / 100 + random.normal(scale=0.01, size=60)
-    vast, usual = (settings_of(nk.fit(sites, own, nk.Euclidean())) for own in (slope, values))
+    vast, usual = (
+        reported_parameters(nk.fit(sites, own, nk.Euclidean())) for own in (slope, values)
+    )
     assert {s.name for s in vast if s.doubt} == {"euclidean.range", "euclidean.sill"}
     assert [s.status for s in usual] == ["estimated"] * 3
 

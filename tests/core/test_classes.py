@@ -76,11 +76,11 @@ def test_classes_at_much_data_are_near_to_exact(first, form, monkeypatch):
 def test_a_missing_or_unseen_class_is_predicted_with_a_wider_interval():
     model = traffic()
     targets = random_sites(model.data.sites.network, 40, np.random.default_rng(3))
-    known = model.forecast(targets, {}, SILENT)
+    known = model.predictive(targets, {}, SILENT)
     for name in (UNKNOWN, "motorway"):
-        found = model.forecast(replace(targets, kind=np.full(40, name, object)), {}, SILENT)
+        found = model.predictive(replace(targets, kind=np.full(40, name, object)), {}, SILENT)
         assert np.isfinite(found.mean).all() and (found.sd > known.sd).all()
-    of_lines = model.forecast(targets.with_classes([None] * 40), {}, SILENT)
+    of_lines = model.predictive(targets.with_classes([None] * 40), {}, SILENT)
     assert of_lines.mean == pytest.approx(known.mean)
 
 
@@ -101,7 +101,7 @@ def test_pieces_take_the_class_of_the_nearest_point_on_their_route():
     sites = nk.locate(xy, network).with_classes(["a", "a", "b", "b", "c", "c", "c", None])
     model = nk.fit(sites, np.arange(8.0), nk.Euclidean(), fixed=FIXED)
     targets = nk.locate([(80, 0), (110, 0), (199, 100), (100, 150)], network)
-    assert model.forecast(targets, {}, SILENT).targets.kind.tolist() == ["a", "b", "c", "UNKNOWN"]
+    assert model.predictive(targets, {}, SILENT).targets.kind.tolist() == ["a", "b", "c", "UNKNOWN"]
 
 
 def test_auto_finds_routes_classes_and_a_scale_with_nothing_negative(tmp_path):
@@ -166,11 +166,11 @@ def test_means_along_lines_are_those_of_joint_draws(transform, is_exact, monkeyp
     )
     xy = [(x, 150 * y) for y in range(4) for x in np.linspace(5, 100 + 250 * y, 12)]
     weights = csr_matrix(np.kron(np.eye(4), np.full(12, 1 / 12)))
-    forecast = model.forecast(nk.locate(xy, sites.network), {}, SILENT)
-    lines = along.along_lines(forecast, weights, 100 + 250 * np.arange(4), SILENT, holds=False)
-    joint = model.posterior.joint(forecast.targets, forecast.design)[1]
+    predictive = model.predictive(nk.locate(xy, sites.network), {}, SILENT)
+    lines = along.along_lines(predictive, weights, 100 + 250 * np.arange(4), SILENT, holds=False)
+    joint = model.posterior.joint(predictive.targets, predictive.design)[1]
     links = rng.multivariate_normal(
-        forecast.mean, joint * np.outer(forecast.kept, forecast.kept), 20_000
+        predictive.mean, joint * np.outer(predictive.kept, predictive.kept), 20_000
     )
     means = (np.exp(links + 0.005) if transform == "log" else links) @ weights.T
     found, slack = lines.prediction(0.9), 0.03 if is_exact else 0.12

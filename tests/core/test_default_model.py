@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import netkrig_core as nk
 from netkrig_core.covariance.components.predictive_process import OnKnots
-from netkrig_core.covariance.field import Chance
+from netkrig_core.covariance.field import RandomSource
 from netkrig_core.data.observations import observe
 from netkrig_core.inference import pilot
 from netkrig_core.inference.time_parts import components_in_time
@@ -46,17 +46,19 @@ def test_the_map_its_sums_and_its_draws_are_the_posteriors():
     sites, values = uneven(130)
     model, targets = nk.fit(sites.take(slice(100)), values[:100]), sites.take(slice(100, None))
     assert model.amplitude.by_class["a"] > 1.5 * model.amplitude.by_class["b"]
-    means, matrices = zip(*(kriged_by_hand(model, v, sites, 100) for v in model.averaging.settings))
+    means, matrices = zip(
+        *(kriged_by_hand(model, v, sites, 100) for v in model.averaging.hyperparameters)
+    )
     joint = np.mean(matrices, axis=0) + np.cov(np.transpose(means), bias=True)
-    found = model.forecast(targets, None, SILENT)
+    found = model.predictive(targets, None, SILENT)
     assert found.mean == pytest.approx(np.mean(means, axis=0), abs=1e-6)
     assert found.sd**2 == pytest.approx(joint.diagonal(), rel=1e-6)
     joint -= np.diag(found.nugget)
     weights = np.random.default_rng(0).random((3, 30))
     sums = found.process.sums(targets, found.design, csr_matrix(weights), SILENT, smooth=False)
     assert sums[1] == pytest.approx((weights @ joint @ weights.T).diagonal(), rel=1e-6)
-    chance = Chance(np.random.default_rng(0), 4000)
-    drawn = model.at_mode.draws(targets, found.design, chance, SILENT, smooth=False)
+    source = RandomSource(np.random.default_rng(0), 4000)
+    drawn = model.at_mode.draws(targets, found.design, source, SILENT, smooth=False)
     exact = model.at_mode.at(targets, found.design, SILENT).variance
     assert drawn.var(axis=1) == pytest.approx(exact, rel=0.1)
 
@@ -79,7 +81,7 @@ def test_rows_are_left_out_under_an_amplitude_as_a_refit_would_leave_them():
 def test_a_fixed_sill_changes_no_rule_and_a_rivals_is_pointed_out():
     sites, values = uneven(60)
     model = nk.fit(sites, values, fixed="route.sill=0.1; whittle_matern_1.range=300")
-    assert model.parameters["route.sill"] == 0.1 and len(model.averaging.settings) == 4
+    assert model.parameters["route.sill"] == 0.1 and len(model.averaging.hyperparameters) == 4
     assert model.amplitude.varies and not model.is_restrained
     assert any("whittle_matern_1.range" in note.text for note in model.notes if note.warning)
 
@@ -100,7 +102,7 @@ def test_size_picks_the_solver_and_not_the_model(is_river, monkeypatch, tmp_path
     assert exact.at_mode.is_exact and not large.at_mode.is_exact
     assert any(isinstance(term.component, OnKnots) for term in large.terms)
     assert list(large.parameters) == list(exact.parameters)
-    assert len(large.averaging.settings) == len(exact.averaging.settings)
+    assert len(large.averaging.hyperparameters) == len(exact.averaging.hyperparameters)
     targets = sites.take(slice(500, None))
     one, other = exact.predict(targets), large.predict(targets)
     assert np.sqrt(np.mean(((other.pred - one.pred) / one.se) ** 2)) < 0.2

@@ -134,8 +134,12 @@ def test_what_a_count_would_tell_is_its_average_over_simulated_values(family):
     random = np.random.default_rng(2)
     values = random.poisson(1.5, 60) if family == "poisson" else random.random(60) < 0.3
     model = fitted("rough", sites, 1.0 * values, family=family)
-    forecast = model.forecast(pieces.sites, slope(pieces.sites), nk.Progress()).take([3, 40, 90])
-    for mean, sd, whole in zip(forecast.mean, forecast.sd, measurement_variances(model, forecast)):
+    predictive = model.predictive(pieces.sites, slope(pieces.sites), nk.Progress()).take(
+        [3, 40, 90]
+    )
+    for mean, sd, whole in zip(
+        predictive.mean, predictive.sd, measurement_variances(model, predictive)
+    ):
         link = random.normal(mean, sd, 200_000)
         is_count = family == "poisson"
         seen = random.poisson(np.exp(link)) if is_count else random.logistic(link) > 0

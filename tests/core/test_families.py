@@ -175,11 +175,11 @@ def test_the_checks_find_a_confounded_covariate_and_a_missed_pattern():
     before, after = autocorrelation(
         model.at_mode, rows, nk.distance_matrix(sites, metric="euclidean")
     )
-    assert before.chance < 0.01 < after.chance
+    assert before.p_value < 0.01 < after.p_value
     blunt = nk.fit(sites, values, nk.Basis("gaussian", 2))
     assert (
         autocorrelation(blunt.at_mode, rows, nk.distance_matrix(sites, metric="euclidean"))[
             1
-        ].chance
+        ].p_value
         < 0.01
     )

@@ -10,24 +10,24 @@ import pytest
 
 import netkrig_core as nk
 from netkrig_core.data.sites import sites_at
-from support import deciding_journeys, journeys
+from support import end_to_end, end_to_end_decisions
 from support.networks import lattice
 from support.reference import ROOT
 
-JOURNEYS = journeys.JOURNEYS + deciding_journeys.JOURNEYS
-STORED = ROOT / "tests/stored/journeys.json"
+CASES = end_to_end.CASES + end_to_end_decisions.CASES
+STORED = ROOT / "tests/stored/end_to_end.json"
 
 
-@pytest.mark.parametrize("journey", JOURNEYS, ids=lambda journey: journey.__name__)
-def test_each_part_gives_the_stored_numbers_and_its_report(journey, tmp_path):
-    found = journey(tmp_path)
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.__name__)
+def test_each_part_gives_the_stored_numbers_and_its_report(case, tmp_path):
+    found = case(tmp_path)
     for name in [name for name in found if name.endswith("page")]:
         page = found.pop(name).html
         assert "data:image/png" in page and "&lt;b&gt; Zürich" in page
         (tmp_path / f"{name}.html").write_text(page, encoding="utf-8")
     numbers = {name: [float(f"{value:.6g}") for value in found[name]] for name in found}
-    (tmp_path / "numbers.json").write_text(json.dumps({journey.__name__: numbers}))
-    expected = json.loads(STORED.read_text()).get(journey.__name__, {})
+    (tmp_path / "numbers.json").write_text(json.dumps({case.__name__: numbers}))
+    expected = json.loads(STORED.read_text()).get(case.__name__, {})
     assert numbers == {
         name: pytest.approx(values, rel=2e-3, abs=1e-4) for name, values in expected.items()
     }, f"if the method has changed, store {tmp_path / 'numbers.json'} in {STORED.name}"

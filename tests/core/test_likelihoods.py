@@ -65,7 +65,7 @@ def test_the_posterior_is_that_of_plain_importance_sampling(family, has_limits):
         weights = np.exp(logs - logsumexp(logs))
         return weights @ sampled, np.sqrt(weights @ (sampled - weights @ sampled) ** 2)
 
-    found, intercept = model.forecast(nk.locate(xy[10:]), {}, SILENT), model.coefficients[0]
+    found, intercept = model.predictive(nk.locate(xy[10:]), {}, SILENT), model.coefficients[0]
     assert model.neg2loglik == pytest.approx(-2 * (logsumexp(total) - np.log(count)), abs=0.08)
     assert (intercept.estimate, intercept.se) == pytest.approx(moments(level, total), abs=0.03)
     assert (found.mean[0], found.sd[0]) == pytest.approx(moments(links[:, 10], total), abs=0.05)

@@ -11,7 +11,7 @@ import netkrig_core as nk
 from netkrig_core.covariance.algebra import Product, Same, Sum
 from netkrig_core.covariance.components.group import Group
 from netkrig_core.covariance.components.place import Place
-from netkrig_core.covariance.field import Chance
+from netkrig_core.covariance.field import RandomSource
 from netkrig_core.posterior import draws
 from netkrig_core.posterior.draws import simulate
 from netkrig_core.posterior.summing.blocks import block_means
@@ -36,7 +36,7 @@ def test_a_fields_draws_have_its_covariance(component):
     both = random_sites(random_network(random, junctions=4, extra=1), 50, random)
     both = both.take(np.arange(60) % 50).named(group=np.arange(60) % 7)
     field = component.bind(both.take(slice(20)), 0, SILENT).field({"range": 700})
-    drawn = np.vstack(field.draw(both.take(slice(20, None)), Chance(random, 40_000), SILENT))
+    drawn = np.vstack(field.draw(both.take(slice(20, None)), RandomSource(random, 40_000), SILENT))
     expected = field.among(both)
     expected[:20] = field.towards(both)(field.sites)  # sites have nothing outside a basis
     expected[:, :20] = expected[:20].T
@@ -76,7 +76,7 @@ def test_many_targets_have_the_exact_sums_and_the_exact_likeness_of_neighbours(c
     fixed = {f"{component.name}.range": scale, f"{component.name}.sill": 1, "nugget": 0.02}
     model = nk.fit(sites, field_on(sites, random), component, fixed=fixed)
     targets = nk.cut_pieces(sites.network, 3).sites
-    field, forecast = model.fields[0], model.forecast(targets, {}, SILENT)
+    field, predictive = model.fields[0], model.predictive(targets, {}, SILENT)
     system = np.pad(field.covariance() + 0.02 * np.eye(150), (0, 1), constant_values=1.0)
     system[-1, -1] = 0
     cross = np.pad(field.towards(sites)(targets), ((0, 0), (0, 1)), constant_values=1.0)
@@ -85,11 +85,11 @@ def test_many_targets_have_the_exact_sums_and_the_exact_likeness_of_neighbours(c
 
     shares = np.array([targets.xy[:, 0] < 2000, targets.xy[:, 0] < 350]) * 1.0
     shares /= shares.sum(axis=1, keepdims=True)
-    blocks = block_means(forecast, csr_matrix(shares), 0.9, SILENT, is_discrete=False)
+    blocks = block_means(predictive, csr_matrix(shares), 0.9, SILENT, is_discrete=False)
     assert blocks.se**2 == pytest.approx(np.diag(shares @ exact @ shares.T), rel=1e-5)
 
-    errors = simulate(forecast, 1500, 0, SILENT) - forecast.mean[:, None]
-    assert np.mean(errors.var(axis=1) / forecast.sd**2) == pytest.approx(1, abs=0.02)
+    errors = simulate(predictive, 1500, 0, SILENT) - predictive.mean[:, None]
+    assert np.mean(errors.var(axis=1) / predictive.sd**2) == pytest.approx(1, abs=0.02)
     for rank in (1, 12):
         near = cKDTree(targets.xy).query(targets.xy, rank + 1)[1][:, rank]
         expected = exact[np.arange(len(near)), near].mean()
@@ -106,14 +106,14 @@ def test_a_sum_of_logs_has_the_lognormals_error_and_a_lopsided_interval(is_discr
         sites, np.exp(field_on(sites, random)), nk.Resistance(), transform="log", fixed=fixed
     )
     targets = nk.cut_pieces(sites.network, 40).sites
-    forecast = model.forecast(targets, {}, SILENT)
+    predictive = model.predictive(targets, {}, SILENT)
     found = block_means(
-        forecast, csr_matrix(np.ones((1, len(targets)))), 0.9, SILENT, is_discrete=is_discrete
+        predictive, csr_matrix(np.ones((1, len(targets)))), 0.9, SILENT, is_discrete=is_discrete
     )
-    matrix = model.posterior.joint(targets, forecast.design)[1] + 0.2 * is_discrete * np.eye(
+    matrix = model.posterior.joint(targets, predictive.design)[1] + 0.2 * is_discrete * np.eye(
         len(targets)
     )
-    means = np.exp(forecast.mean + forecast.sd**2 / 2) / len(targets)
+    means = np.exp(predictive.mean + predictive.sd**2 / 2) / len(targets)
     sums = means @ np.exp(random.multivariate_normal(-matrix.diagonal() / 2, matrix, 40_000)).T
     assert (found.mean[0], found.se[0]) == pytest.approx(
         (means.sum(), np.sqrt(means @ np.expm1(matrix) @ means)), rel=0.02
@@ -187,7 +187,7 @@ def test_a_stray_piece_gets_the_datas_level_and_spread(component, transform):
     model = nk.fit(
         sites, values, component, transform=transform, fixed={f"{component.name}.range": 3e4}
     )
-    found = model.forecast(nk.locate([(200, 650), (300, 300)], network), {}, SILENT)
+    found = model.predictive(nk.locate([(200, 650), (300, 300)], network), {}, SILENT)
     assert found.unsupported.tolist() == [True, False]
     assert found.mean[0] == pytest.approx(links.mean(), abs=0.3 * links.std())
     assert 0.9 < found.sd[0] / links.std() < 1.45
@@ -236,10 +236,10 @@ def test_balancing_the_means_leaves_a_well_known_place_alone():
 def test_an_averaged_models_many_draws_have_its_mean_and_error_on_a_stray_piece():
     sites, values = few_skewed_values(0, 20)
     model = nk.fit(sites, values, nk.WhittleMatern1(), transform="log", estimation="bayes")
-    forecast = model.forecast(nk.cut_pieces(sites.network, 1.6).sites, {}, SILENT)
-    scores = (np.log(simulate(forecast, 1200, 0, SILENT)).T - forecast.mean) / forecast.sd
-    stray = scores[:, forecast.targets.xy[:, 1] == 450]
-    assert len(forecast.mean) > draws.MOST_JOINT
+    predictive = model.predictive(nk.cut_pieces(sites.network, 1.6).sites, {}, SILENT)
+    scores = (np.log(simulate(predictive, 1200, 0, SILENT)).T - predictive.mean) / predictive.sd
+    stray = scores[:, predictive.targets.xy[:, 1] == 450]
+    assert len(predictive.mean) > draws.MOST_JOINT
     assert (stray.mean(), stray.var(), np.mean(stray**4) / 3) == pytest.approx((0, 1, 1), abs=0.15)
 
 

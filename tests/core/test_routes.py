@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import netkrig_core as nk
-from netkrig_core.covariance.field import Chance
+from netkrig_core.covariance.field import RandomSource
 from netkrig_core.data.sites import sites_at
 from netkrig_core.network.lines import as_lines
 from netkrig_core.support.labels import name_keys
@@ -143,7 +143,7 @@ def test_draws_of_the_route_field_have_its_covariance():
     network = nk.build_network([*CROSS, np.add(RING, 900)])
     sites, targets = random_sites(network, 6, rng), random_sites(network, 12, rng)
     field = route_field(sites, 150.0)
-    drawn = np.vstack(field.draw(targets, Chance(rng, 30_000), SILENT))
+    drawn = np.vstack(field.draw(targets, RandomSource(rng, 30_000), SILENT))
     assert np.cov(drawn) == pytest.approx(field.among(sites.followed_by(targets)), abs=0.04)
 
 

@@ -180,7 +180,7 @@ def test_a_new_replicate_of_counts_has_each_fields_own_variance():
     counts = np.round(np.exp(values - values.mean() + 1))
     model = nk.fit(sites, counts, nk.WhittleMatern1(), nk.Resistance(), family="poisson")
     regression, targets = model.at_mode.regression, sites.named(replicate=["new"] * 60)
-    plain = model.at_mode.solver_with(regression.stand_ins.variance)
+    plain = model.at_mode.solver_with(regression.approximations.variance)
     kept, whole = (s.conditioner(regression.columns)(targets) for s in (regression.solver, plain))
     assert kept.variance == pytest.approx(whole.variance)
 

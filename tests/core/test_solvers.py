@@ -54,7 +54,7 @@ def test_past_each_threshold_the_results_are_within_two_percent_of_exact(case, m
 
     def results():
         model = nk.fit(both.take(rows), values, *components, family=family, fixed=fixed)
-        found = model.forecast(targets, {}, SILENT)
+        found = model.predictive(targets, {}, SILENT)
         blocks = block_means(found, sizes, 0.9, SILENT, is_discrete=False)
         return model.at_mode.plan.form, model.leave_one_out, found, blocks
 
@@ -80,7 +80,7 @@ def test_past_each_threshold_the_results_are_within_two_percent_of_exact(case, m
     ids=["dense", "low rank", "norm"],
 )
 def test_slopes_equal_central_differences(components, family, estimation, monkeypatch):
-    monkeypatch.setattr("netkrig_core.inference.objective._DOUBT", 1e-13)
+    monkeypatch.setattr("netkrig_core.inference.objective._OBJECTIVE_ERROR", 1e-13)
     random = np.random.default_rng(0)
     sites = random_sites(nk.build_network(lattice(5)), 30, random).take(np.arange(40) % 30)
     values = np.ceil(np.exp(field_on(sites, random) - 8))

@@ -9,8 +9,8 @@ from scipy.stats import multivariate_normal
 
 import netkrig_core as nk
 from netkrig_core.covariance.components.place import Place
-from netkrig_core.covariance.field import Chance
-from netkrig_core.covariance.temporal_kernels import Timing
+from netkrig_core.covariance.field import RandomSource
+from netkrig_core.covariance.temporal_kernels import TemporalKernel
 from netkrig_core.data import observations as observed
 from netkrig_core.inference.objective import Objective
 from netkrig_core.inference.priors import Space
@@ -182,20 +182,22 @@ def test_sums_are_those_of_the_joint_covariance(kind, monkeypatch):
     number = np.arange(len(targets))
     label = {"at one time": number // 7, "at one position": number % 7, "any": number % 3}[kind]
     weights = csr_matrix((random.normal(size=len(label)), (label, number)))
-    forecast = model.forecast(targets, covariates, SILENT)
-    found = forecast.process.sums(targets, forecast.design, weights, SILENT, smooth=False)
+    predictive = model.predictive(targets, covariates, SILENT)
+    found = predictive.process.sums(targets, predictive.design, weights, SILENT, smooth=False)
     matrix -= model.parameters["nugget"] * np.eye(len(matrix))
     assert found[0] == pytest.approx(weights @ (mean - model.data.level), rel=1e-7)
     assert found[1] == pytest.approx((weights @ (weights @ matrix).T).diagonal(), rel=1e-6)
-    assert forecast.process.joint(targets, forecast.design)[1] == pytest.approx(matrix, abs=1e-7)
+    assert predictive.process.joint(targets, predictive.design)[1] == pytest.approx(
+        matrix, abs=1e-7
+    )
 
 
 def test_draws_have_the_joint_covariance(monkeypatch):
     model, _, random = fitted(nk.Resistance(), monkeypatch, irregular=True, times=12)
     targets, covariates, (mean, matrix) = some_targets(model, random)
-    forecast = model.forecast(targets, covariates, SILENT)
-    drawn = forecast.process.draws(
-        targets, forecast.design, Chance(random, 6000), SILENT, smooth=False
+    predictive = model.predictive(targets, covariates, SILENT)
+    drawn = predictive.process.draws(
+        targets, predictive.design, RandomSource(random, 6000), SILENT, smooth=False
     )
     matrix -= model.parameters["nugget"] * np.eye(len(matrix))
     sd = np.sqrt(matrix.diagonal())
@@ -208,4 +210,4 @@ def test_spreading_in_linear_time_is_the_product_with_the_matrix():
     times, targets = np.sort(random.uniform(0, 50, 400)), random.uniform(-10, 60, 90)
     values = random.normal(size=(400, 3))
     expected = np.exp(-np.abs(np.subtract.outer(targets, times)) / 9) @ values
-    assert Timing(1 / 9).spread(times, values, targets) == pytest.approx(expected)
+    assert TemporalKernel(1 / 9).spread(times, values, targets) == pytest.approx(expected)

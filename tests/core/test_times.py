@@ -246,15 +246,15 @@ def test_auto_keeps_what_the_data_has_and_shrinks_the_rest(seasonal):
 def test_a_mean_and_a_trend_have_the_errors_of_their_sums(seasonal):
     model, times = seasonal[0], np.arange(30.0)
     places = random_sites(model.data.sites.network, 3, np.random.default_rng(1))
-    forecast = model.forecast(
+    predictive = model.predictive(
         places.take(np.tile(np.arange(3), 30)).with_times(np.repeat(times, 3)), None, SILENT
     )
     slope = trend_weights(times, model.periods, 1.0)
-    found = over_a_period(forecast, identity(3, format="csr"), slope, 0.9, SILENT)
-    matrix = forecast.process.joint(forecast.targets, forecast.design)[1]
+    found = over_a_period(predictive, identity(3, format="csr"), slope, 0.9, SILENT)
+    matrix = predictive.process.joint(predictive.targets, predictive.design)[1]
     for name, weights in (("mean", np.full(30, 1 / 30)), ("trend", slope)):
         weights = np.kron(weights, np.eye(3))
-        assert found[name] == pytest.approx(weights @ forecast.mean)
+        assert found[name] == pytest.approx(weights @ predictive.mean)
         assert found[f"{name}_se"] ** 2 == pytest.approx(
             np.diag(weights @ matrix @ weights.T), rel=1e-5
         )

@@ -85,7 +85,7 @@ def test_morans_i_follows_its_definition():
     for moran, low, high in zip(found.moran, [0, *edges], edges):
         weights = (low < APART) & (high >= APART)
         assert moran == pytest.approx(60 / weights.sum() * (z @ weights @ z) / (z @ z))
-    assert found.pairs.sum() == 60 * 59 / 2 and found.chance[0] < 0.01
+    assert found.pairs.sum() == 60 * 59 / 2 and found.p_value[0] < 0.01
 
 
 def test_the_correlogram_of_a_cubics_residuals_cries_wolf_one_time_in_twenty():

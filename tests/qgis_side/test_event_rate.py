@@ -6,7 +6,7 @@ from qgis.core import QgsProcessingException, QgsVectorLayer
 
 from headless import run_and_load
 from support import reference
-from support.deciding_journeys import incidents
+from support.end_to_end_decisions import incidents
 from support.jobs import district
 from support.layers import (
     columns_of,

@@ -14,7 +14,7 @@ from ....netkrig_core.data.placing.pieces import LineSampler
 from ....netkrig_core.data.sites import Sites
 from ....netkrig_core.inference.model import Model
 from ....netkrig_core.network.lines import Lines
-from ....netkrig_core.posterior.prediction import Forecast
+from ....netkrig_core.posterior.prediction import LatentPredictive
 from ....netkrig_core.posterior.summing.lines import Along, along_lines
 from ....netkrig_core.support.arrays import AnyArray, Floats, Indices
 from ....netkrig_core.support.progress import Progress
@@ -62,13 +62,13 @@ class Targets:
         """Each one's metres, if they are lines."""
         return self.metres if self.whole_lines is None else self.whole_lines.length[self.rows]
 
-    def forecast(self, model: Model, progress: Progress) -> Forecast | Along:
+    def predictive(self, model: Model, progress: Progress) -> LatentPredictive | Along:
         if self.weights is None or self.whole_lines is None:
-            return model.forecast(self.sites, self.covariates, progress)
-        forecast = model.forecast(self.sites, self.covariates, progress.part(0.0, 0.4))
+            return model.predictive(self.sites, self.covariates, progress)
+        predictive = model.predictive(self.sites, self.covariates, progress.part(0.0, 0.4))
         holds = model.is_on_lines or model.neighbourhood is not None
         return along_lines(
-            forecast,
+            predictive,
             self.weights,
             self.whole_lines.length[self.rows],
             progress.part(0.4, 1.0),

@@ -19,7 +19,7 @@ from ...files.destination import Destination
 from ...running.run import Run
 from .clashes import require_apart, same_place
 from .destinations import SHAPEFILE, destination_of, server_uri
-from .rehearsal import as_rehearsed, scratch_beside
+from .dry_run import as_in_dry_run, scratch_beside
 
 # What an earlier file may have had beside it, and is removed with it.
 _COMPANIONS = {SHAPEFILE: "shp shx dbf prj qix qpj cpg sbn sbx idm ind", "CSV": "csvt"}
@@ -40,7 +40,7 @@ def settle_destinations(run: Run) -> None:
 
 
 def _with_parts(run: Run, destination: Destination) -> Destination:
-    """A rehearsal shows which files QGIS will make: it may add an extension, and companions."""
+    """A dry run shows which files QGIS will make: it may add an extension, and companions."""
     path = destination.path
     if path is None:
         return destination
@@ -55,7 +55,7 @@ def _with_parts(run: Run, destination: Destination) -> Destination:
         with scratch_beside(destination) as folder:
             (folder / path.name).touch()
         return replace(destination, existed=os.path.exists(path))
-    destination = as_rehearsed(run, destination)
+    destination = as_in_dry_run(run, destination)
     main = destination.parts[0]
     others = [
         main.with_suffix(f".{end}") for end in _COMPANIONS.get(destination.driver, "").split()

@@ -14,7 +14,7 @@ from ...support.errors import TooLargeError
 from ...support.progress import Progress
 from ..algebra import Same
 from ..component import Component, FixedTerm, Structure, Term
-from ..field import AtTargets, Chance, Towards
+from ..field import AtTargets, RandomSource, Towards
 from ..low_rank import LowRankField
 
 MOST_GROUPS = 2000
@@ -75,12 +75,14 @@ class _Field(LowRankField):
         cross = super().sums(targets, weights, progress)[0]
         return cross, np.ravel(shares.power(2).sum(axis=1))
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
         names, codes = np.unique(np.append(self.sites.group, _groups(targets)), return_inverse=True)
-        drawn = chance.normal(len(names))[codes]
-        if not chance.is_for_sums:
+        drawn = source.normal(len(names))[codes]
+        if not source.is_for_sums:
             alone = names[codes] == ""
-            drawn[alone] = chance.normal(np.count_nonzero(alone))
+            drawn[alone] = source.normal(np.count_nonzero(alone))
         return drawn[: len(self.sites)], drawn[len(self.sites) :]
 
 

@@ -15,7 +15,7 @@ from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term
 from ..field import Field
 from ..low_rank import LowRankField
-from ..temporal_kernels import Timing
+from ..temporal_kernels import TemporalKernel
 
 _AT_ONCE = 1e200  # a rate that forgets between any two times
 
@@ -50,15 +50,15 @@ class Occasion(Level):
     name: ClassVar[str] = "occasion"
     is_shared: ClassVar[bool] = True
 
-    def timing(self, values: Values) -> Timing:
-        return Timing(_AT_ONCE, is_shared=True)
+    def temporal_kernel(self, values: Values) -> TemporalKernel:
+        return TemporalKernel(_AT_ONCE, is_shared=True)
 
     def describe(self) -> str:
         return "a level for each time, which all places share"
 
 
 @dataclass(frozen=True)
-class Course(Occasion):
+class CommonAutoregression(Occasion):
     """`exp(-time apart / time_range)`. The visits' `gap` and record's `length` scale the search."""
 
     name: ClassVar[str] = "course"
@@ -70,8 +70,8 @@ class Course(Occasion):
         term.parameters = (_time_range(self.gap, self.length),)
         return term
 
-    def timing(self, values: Values) -> Timing:
-        return Timing(1 / values["time_range"], is_shared=True)
+    def temporal_kernel(self, values: Values) -> TemporalKernel:
+        return TemporalKernel(1 / values["time_range"], is_shared=True)
 
     def describe(self) -> str:
         return "slow ups and downs that all places share, which may hold much of any steady trend"
@@ -85,8 +85,8 @@ class Drift(Occasion):
     start: float = 0.0
     end: float = 1.0
 
-    def timing(self, values: Values) -> Timing:
-        return Timing(span=(self.start, self.end), is_shared=True)
+    def temporal_kernel(self, values: Values) -> TemporalKernel:
+        return TemporalKernel(span=(self.start, self.end), is_shared=True)
 
     def describe(self) -> str:
         return "a steady rise or fall that all places share"
@@ -105,9 +105,9 @@ class Season(Occasion):
     def name(self) -> str:  # type: ignore[override]
         return "season" + f"_{self.number}" * (self.number > 1) + "_shape" * (self.first > 1)
 
-    def timing(self, values: Values) -> Timing:
+    def temporal_kernel(self, values: Values) -> TemporalKernel:
         harmonics = tuple(range(self.first, self.last + 1))
-        return Timing(period=self.period, harmonics=harmonics, is_shared=True)
+        return TemporalKernel(period=self.period, harmonics=harmonics, is_shared=True)
 
     def describe(self) -> str:
         return "how the season departs from a plain wave" if self.first > 1 else "a shared season"
@@ -155,8 +155,8 @@ class Changing(Pattern):
     def own_parameters(self) -> tuple[Parameter, ...]:
         return (replace(_time_range(self.gap, self.length), owner="changing"),)
 
-    def timing(self, values: Values) -> Timing:
-        return Timing(1 / values["time_range"])
+    def temporal_kernel(self, values: Values) -> TemporalKernel:
+        return TemporalKernel(1 / values["time_range"])
 
     def describe(self) -> str:
         return f"{self.inner.describe()}, which changes in time"
@@ -173,8 +173,8 @@ class Seasonal(Pattern):
     def name(self) -> str:  # type: ignore[override]
         return "seasonal" + f"_{self.number}" * (self.number > 1) + f"_{self.inner.name}"
 
-    def timing(self, values: Values) -> Timing:
-        return Timing(period=self.period, harmonics=(1,))
+    def temporal_kernel(self, values: Values) -> TemporalKernel:
+        return TemporalKernel(period=self.period, harmonics=(1,))
 
     def describe(self) -> str:
         return f"{self.inner.describe()}, which swings with the season"
@@ -193,8 +193,8 @@ class Drifting(Pattern):
     def name(self) -> str:  # type: ignore[override]
         return f"drifting_{self.inner.name}"
 
-    def timing(self, values: Values) -> Timing:
-        return Timing(span=(self.start, self.end))
+    def temporal_kernel(self, values: Values) -> TemporalKernel:
+        return TemporalKernel(span=(self.start, self.end))
 
     def describe(self) -> str:
         return "how far each place's own steady rise or fall differs from the shared one"

@@ -13,7 +13,7 @@ from ...data.sites import Sites
 from ...support.arrays import AnyArray, Floats, Indices, equal_pairs
 from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term
-from ..field import Chance, Towards
+from ..field import RandomSource, Towards
 from ..sparse.field import Placed, SparseField
 
 
@@ -88,7 +88,9 @@ class _Field(SparseField):
         cross = weights @ placed.bridge_covariance(self.at_sites)
         return cross.T.toarray(), np.ravel(own.sum(axis=1))
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
         keys, code = np.unique(self.place(self.sites.joined(targets)).key, return_inverse=True)
-        drawn = chance.normal(len(keys))[code]
+        drawn = source.normal(len(keys))[code]
         return drawn[: len(self.sites)], drawn[len(self.sites) :]

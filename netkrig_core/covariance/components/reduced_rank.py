@@ -113,7 +113,7 @@ class _Term(Term):
 
 
 def _own_kernel(component: ReducedRank) -> Kernel | None:
-    """With its shape's settings named apart from the other kernel's."""
+    """With its shape's hyperparameters named apart from the other kernel's."""
     if component.knot_kernel == "independent":
         return None
     kernel = KERNELS[component.knot_kernel]

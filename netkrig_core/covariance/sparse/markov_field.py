@@ -15,7 +15,7 @@ from ...linalg.sparse_factor import SparseFactor, good_order, sandwich
 from ...support.arrays import Floats, Indices, boundaries, chunks, equal_pairs, positions
 from ...support.errors import TooLargeError
 from ...support.progress import Progress
-from ..field import Chance, Towards
+from ..field import RandomSource, Towards
 from .field import Placed, SparseField
 from .markov_edges import Bridges, edge_precisions
 
@@ -181,12 +181,14 @@ class MarkovField(SparseField):
             result[:, part] += basis @ self._factor.solve(basis.T @ columns[:, part])
         return result
 
-    def draw(self, targets: Sites, chance: Chance, progress: Progress) -> tuple[Floats, Floats]:
+    def draw(
+        self, targets: Sites, source: RandomSource, progress: Progress
+    ) -> tuple[Floats, Floats]:
         """Exact, at one solve for each draw."""
         placed, size = self.place(self.sites.joined(targets)), self.precision.shape[0]
-        drawn = placed.bridges.draw(placed.span, chance.normal) * placed.scale[:, None]
-        for columns in progress.chunks(chance.count, size):
-            normal = chance.random.normal(size=(size, columns.stop - columns.start))
+        drawn = placed.bridges.draw(placed.span, source.normal) * placed.scale[:, None]
+        for columns in progress.chunks(source.count, size):
+            normal = source.random.normal(size=(size, columns.stop - columns.start))
             drawn[:, columns] += placed.basis @ self._factor.draw(normal)
         return drawn[: len(self.sites)], drawn[len(self.sites) :]
 

@@ -109,9 +109,9 @@ def _gains(times: Floats, values: Floats, periods: list[float], tried: Floats) -
     fixed = np.column_stack(
         [np.ones(len(times)), line, _waves(times, np.array(known)).reshape(len(times), -1)]
     )
-    freedom, gaps = len(times) - fixed.shape[1] - 3, np.diff(times, prepend=-np.inf)
+    degrees_of_freedom, gaps = len(times) - fixed.shape[1] - 3, np.diff(times, prepend=-np.inf)
     without, given = np.inf, np.full(len(tried), np.inf)
-    if freedom < 3:
+    if degrees_of_freedom < 3:
         return np.zeros(len(tried))
     for part in chunks(len(tried), 2 * len(times)):
         waves = _waves(times, tried[part])
@@ -131,7 +131,7 @@ def _gains(times: Floats, values: Floats, periods: list[float], tried: Floats) -
             given[part] = np.minimum(
                 given[part], np.log(np.maximum(squares - taken, 1e-12 * squares)) + scale
             )
-    return freedom * (without - given)
+    return degrees_of_freedom * (without - given)
 
 
 def _waves(times: Floats, periods: Floats) -> Floats:

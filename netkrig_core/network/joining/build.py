@@ -27,7 +27,7 @@ from ..network import Network
 from ..snapping import coordinates_of, farthest_snap, require_overlap
 from ..surface import Plane, Surface
 from . import noding
-from .costs import Tariff
+from .costs import EdgeCosts
 from .gaps import GapFinder, Gaps, close_gaps
 from .problems import Problems, combine, problems_of
 from .sketch import Sketch
@@ -86,8 +86,8 @@ def build_network(
         lines = list(lines)
         falls = falls_of(lines)
     given = as_lines(lines)
-    tariff = Tariff(given, costs, speeds, directions)
-    is_closed = tariff.is_closed
+    edge_costs = EdgeCosts(given, costs, speeds, directions)
+    is_closed = edge_costs.is_closed
     usable = _usable(given, is_closed)
     sketch = Sketch(usable, surface)
     if levels is not None:
@@ -97,8 +97,8 @@ def build_network(
         for key, read, cells in (("classes", class_names, classes), ("names", name_keys, names))
         if cells is not None
     }
-    rate = tariff.per_metre(sketch, usable)
-    sketch.rates = tariff.each_way(rate, usable)[sketch.line]
+    rate = edge_costs.per_metre(sketch, usable)
+    sketch.rates = edge_costs.each_way(rate, usable)[sketch.line]
     progress.update(0.1)
     spot = noding.find_spots(sketch, progress)
     noding.drop_empty_segments(sketch, spot)
@@ -122,7 +122,7 @@ def build_network(
     problems = replace(problems, features=usable.feature[problems.features])
     network = _assemble(sketch, usable, rate, junctions, tolerance, problems)
     progress.update(1.0)
-    notes = _notes(network, skipped - is_closed.sum(), is_closed.sum()) + tariff.notes
+    notes = _notes(network, skipped - is_closed.sum(), is_closed.sum()) + edge_costs.notes
     sizes = None if flow is None else _checked_flow(flow, network)
     if falls is not None:
         drops = per_feature("falls", np.asarray(falls, float), given)

@@ -99,7 +99,7 @@ def _speed(text: str) -> float:
     return float(np.sum(speeds) / np.count_nonzero(speeds)) if any(speeds) else np.nan
 
 
-class Tariff:
+class EdgeCosts:
     def __init__(
         self,
         lines: Lines,

@@ -12,10 +12,10 @@ from ...support.arrays import Floats, Indices, Mask, least_per_group, linked_gro
 from ...support.cancellation import checkpoint
 from ..graph import Graph
 from ..trees import circles
-from .direction_costs import Cheapest, Clues
+from .direction_costs import Cheapest, DirectionCosts
 from .runs import Joints, Runs
 
-_SEEPAGE = 1.5  # in log odds: it overrules a careless drawing, and not a careful one
+_POTENTIAL_FLOW = 1.5  # in log odds: it overrules a careless drawing, and not a careful one
 _SHORTEST = 1e-3  # of the usual length, so that no drop is lost in rounding
 # Shares of a layer's lines that may be drawn against what the user said, and how often that is so.
 _HABITS = {0.02: 0.65, 0.25: 0.2, 0.75: 0.05, 0.98: 0.1}
@@ -49,7 +49,7 @@ def through_braids(
     reach or leave. There the edge that is most against the seepage is turned.
     """
     count, current = len(inflow), currents(ends, length, inflow, is_exit)
-    lean = lean + _SEEPAGE * np.sign(current)
+    lean = lean + _POTENTIAL_FLOW * np.sign(current)
     is_turned, opened = lean < 0, [np.empty(0, np.intp)]
     while True:
         checkpoint()
@@ -90,13 +90,15 @@ class Direction:
 def direction_of(network: Graph, joints: Joints) -> Direction:
     runs = Runs(network, joints)
     marked = _marked_knots(network, runs)
-    clues = Clues(network, runs, marked)
+    evidence = DirectionCosts(network, runs, marked)
     lean, opened = np.zeros(len(runs)), np.flatnonzero(np.equal(*runs.ends.T))
-    lean[clues.open_runs], of_drawing = _leanings(clues, runs_upstream=network.runs_upstream)
-    if clues.is_braided.any():
-        braided = np.flatnonzero(clues.is_braided)
-        own = clues.lean[braided] + of_drawing * np.sqrt(runs.line_count[braided])
-        inflow, is_exit = _ways_in_and_out(runs, clues, lean[clues.open_runs] < 0, own < 0, marked)
+    lean[evidence.open_runs], of_drawing = _leanings(evidence, runs_upstream=network.runs_upstream)
+    if evidence.is_braided.any():
+        braided = np.flatnonzero(evidence.is_braided)
+        own = evidence.lean[braided] + of_drawing * np.sqrt(runs.line_count[braided])
+        inflow, is_exit = _ways_in_and_out(
+            runs, evidence, lean[evidence.open_runs] < 0, own < 0, marked
+        )
         lean[braided], circles = through_braids(
             runs.ends[braided], runs.length[braided], own, inflow, is_exit
         )
@@ -116,10 +118,10 @@ def direction_of(network: Graph, joints: Joints) -> Direction:
     return Direction(runs_back, unsure, starts)
 
 
-def _leanings(clues: Clues, *, runs_upstream: bool) -> tuple[Floats, float]:
+def _leanings(evidence: DirectionCosts, *, runs_upstream: bool) -> tuple[Floats, float]:
     """The log odds that each open run is drawn downstream, and what a drawing counts for."""
     shares = np.array([1 - share if runs_upstream else share for share in _HABITS])
-    found = [Cheapest(clues.node, clues.forest, clues.costs(share)) for share in shares]
+    found = [Cheapest(evidence.node, evidence.forest, evidence.costs(share)) for share in shares]
     totals = np.array([one.total for one in found]) - np.log(list(_HABITS.values()))
     totals -= totals.min()
     near = np.flatnonzero(totals < 2 * _DECIDED)
@@ -149,17 +151,17 @@ def _marked_knots(network: Graph, runs: Runs) -> Indices:
 
 
 def _ways_in_and_out(
-    runs: Runs, clues: Clues, is_turned: Mask, leans_back: Mask, marked: Indices
+    runs: Runs, evidence: DirectionCosts, is_turned: Mask, leans_back: Mask, marked: Indices
 ) -> tuple[Floats, Mask]:
     """The length of stream that enters each knot, and whether any leaves. A braid that none leaves
     ends where it is drawn to end.
     """
-    count, ends, node = runs.knot_count, runs.ends[clues.open_runs], clues.node_of_knot
+    count, ends, node = runs.knot_count, runs.ends[evidence.open_runs], evidence.node_of_knot
     top, bottom = np.where(is_turned, ends.T[::-1], ends.T)
-    entering = np.where(is_turned, clues.behind[::2], clues.behind[1::2])
+    entering = np.where(is_turned, evidence.behind[::2], evidence.behind[1::2])
     inflow = np.bincount(bottom, entering, count)
     is_exit = np.isin(np.arange(count), np.append(top, marked))
-    inner = runs.ends[clues.is_braided]
+    inner = runs.ends[evidence.is_braided]
     outflows = np.bincount(np.where(leans_back, inner[:, 1], inner[:, 0]), minlength=count)
     ending = least_per_group(outflows + (inflow > 0) / 2, node)
     is_exit[ending] |= np.bincount(node, is_exit) == 0

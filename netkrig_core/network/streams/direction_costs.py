@@ -132,7 +132,7 @@ def _together(a: _Tally, b: _Tally) -> _Tally:
     )
 
 
-class Clues:
+class DirectionCosts:
     """`open_runs` are those in no braid, and `node` has the node of each of their arms. `lean` is
     what heights and sizes say for every run being drawn downstream.
     """

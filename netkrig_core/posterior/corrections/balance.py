@@ -1,8 +1,9 @@
 """Making predicted means add up to the values that were observed, under a log link or a floor.
 
-Such a mean rests on the far tail of its link, which the data hardly sees. Where that tail is not
-normal, as with crashes that gather at junctions, or is widened by doubt about the settings, the
-map's total would be well off. So would it be with a mass of zeros, which is not normal either.
+Such a mean rests on the far tail of its linear predictor, which the data hardly sees. Where that
+tail is not normal, as with crashes that gather at junctions, or is widened by doubt about the
+hyperparameters, the map's total would be well off. So would it be with a mass of zeros, which is
+not normal either.
 """
 
 from __future__ import annotations
@@ -17,13 +18,14 @@ from ...data.observations import Observations
 from ...support.arrays import Floats
 from ..scores import CrossValidation
 
-LONGEST_SHIFT = 0.25  # of the links' usual error: it costs a 90% interval one point of coverage
+# Of the linear predictors' usual error: it costs a 90% interval one point of coverage.
+LONGEST_SHIFT = 0.25
 
 
 @dataclass(frozen=True)
 class Balance:
-    """Links with this `variance` or more get the whole `shift`, and better known ones their share.
-    `gap` is the logarithm of what is still missing in the total.
+    """Linear predictors with this `variance` or more get the whole `shift`, and better known ones
+    their share. `gap` is the logarithm of what is still missing in the total.
     """
 
     shift: float = 0.0
@@ -35,7 +37,9 @@ class Balance:
 
 
 def balance_of(total: float, total_at: Callable[[Floats], float], variance: Floats) -> Balance:
-    """`total_at` adds up the means, for a shift of each link. It should come to `total`."""
+    """`total_at` adds up the means, for a shift of each linear predictor. It should come to
+    `total`.
+    """
     usual = float(np.median(variance))
     share, most = np.minimum(variance / usual, 1.0), LONGEST_SHIFT * np.sqrt(usual)
 

@@ -40,8 +40,12 @@ class Restraint:
 
     def __init__(self, posterior: Posterior, support: Support) -> None:
         data, regression = posterior.data, posterior.regression
-        self._regression, self._support, self._course_at = regression, support, posterior.course_at
-        self._level = support.middle - support.weight @ self._course_at(data.sites)
+        self._regression, self._support, self._common_level_at = (
+            regression,
+            support,
+            posterior.common_level_at,
+        )
+        self._level = support.middle - support.weight @ self._common_level_at(data.sites)
         # Under a log link variance raises the mean, so a field whose variance grows along dead ends
         # would make them the highest. The more room it has to grow, the sooner it is held.
         room = sum(
@@ -86,7 +90,7 @@ class Restraint:
             kept = kept ** (1 - self._haste) * levelled**self._haste
             trust = trust * np.exp(-self._haste * beyond / 2)
         trend = design @ self._regression.coefficients
-        level = trend + self._level + self._course_at(sites)
+        level = trend + self._level + self._common_level_at(sites)
         mean = np.where(trust < 1, level + trust * (mean - level), mean)
         whole = widened**2 * (kept * variance + nugget)
         mean = mean + balance.shift_at(whole)

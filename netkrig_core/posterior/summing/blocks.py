@@ -9,16 +9,16 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.special import ndtr, ndtri
 
-from ...covariance.field import Chance
+from ...covariance.field import RandomSource
 from ...support.arrays import AnyArray, Floats, chunks
 from ...support.errors import NetKrigError, TooLargeError
 from ...support.labels import category_names
 from ...support.levels import require_level
 from ...support.notes import Note, counted, warning
 from ...support.progress import Progress
-from ..corrections.doubts import further_errors, slopes_of_means
-from ..draws import MOST_VALUES, link_draws
-from ..prediction import Forecast
+from ..corrections.estimation_error import derivatives_of_means, further_errors
+from ..draws import MOST_VALUES, predictor_draws
+from ..prediction import LatentPredictive
 from ..process import round_off
 
 MOST_CELLS = 100_000_000
@@ -46,7 +46,7 @@ def require_summable(blocks: int, rows: int) -> None:
 
 
 def block_means(
-    forecast: Forecast,
+    predictive: LatentPredictive,
     sizes: csr_matrix,
     level: float,
     progress: Progress,
@@ -59,20 +59,20 @@ def block_means(
     group of points, whose counts are each for its own effort.
     """
     require_level(level)
-    likelihood, total = forecast.likelihood, np.ravel(sizes.sum(axis=1))
+    likelihood, total = predictive.likelihood, np.ravel(sizes.sum(axis=1))
     weights = csr_matrix(diags(1 / np.where(total > 0, total, 1)) @ sizes)
-    notes = [*forecast.notes, *_support_notes(forecast, weights)]
+    notes = [*predictive.notes, *_support_notes(predictive, weights)]
     if is_discrete:
-        weights = csr_matrix(weights @ diags(forecast.effort))
-    elif (forecast.effort != 1).any():
+        weights = csr_matrix(weights @ diags(predictive.effort))
+    elif (predictive.effort != 1).any():
         notes.append(Note("Along lines, means and totals are for one unit of effort."))
-    expected = likelihood.expectation(forecast.mean, forecast.sd)[0]
+    expected = likelihood.expectation(predictive.mean, predictive.sd)[0]
     found = np.full((4, len(total)), np.nan)
     found[0] = np.where(total > 0, weights @ expected, np.nan)
     known = np.flatnonzero(np.isfinite(found[0]))
     if len(known):
         used = np.unique(weights[known].indices)
-        own, weights = forecast.take(used), weights[known][:, used]
+        own, weights = predictive.take(used), weights[known][:, used]
         blocks = _Blocks(own, weights, is_discrete, most_draws)
         further = further_errors(own, weights, total[known] if is_in_metres else None)
         found[1:, known] = blocks.errors(found[0, known], further, level, progress)
@@ -80,8 +80,8 @@ def block_means(
     return BlockMeans(found[0], found[1], found[2], found[3], notes)
 
 
-def _support_notes(forecast: Forecast, weights: csr_matrix) -> list[Note]:
-    count = np.count_nonzero(weights @ (1.0 * forecast.unsupported) > _MOSTLY)
+def _support_notes(predictive: LatentPredictive, weights: csr_matrix) -> list[Note]:
+    count = np.count_nonzero(weights @ (1.0 * predictive.unsupported) > _MOSTLY)
     text = (
         f"In {counted(count, 'block')} over {_MOSTLY:.0%} is beyond the reach of any "
         "observation. Their means and errors rest on the rest being like what was measured."
@@ -91,24 +91,30 @@ def _support_notes(forecast: Forecast, weights: csr_matrix) -> list[Note]:
 
 class _Blocks:
     def __init__(
-        self, forecast: Forecast, weights: csr_matrix, is_discrete: bool, most_draws: int
+        self, predictive: LatentPredictive, weights: csr_matrix, is_discrete: bool, most_draws: int
     ) -> None:
         self._most_draws = most_draws
-        self._forecast, self._weights, self._is_discrete = forecast, weights, is_discrete
+        self._predictive, self._weights, self._is_discrete = predictive, weights, is_discrete
         self.notes: list[Note] = []
 
     def errors(self, mean: Floats, further: Floats, level: float, progress: Progress) -> Floats:
-        """Standard errors, and lower and upper limits, with the links' `further` errors."""
-        forecast, chances = self._forecast, np.array([0.5 - level / 2, 0.5 + level / 2])
-        link = forecast.likelihood.link
-        if link.is_linear and (not link.is_floored or (forecast.mean > _CLEAR * forecast.sd).all()):
+        """Standard errors, and lower and upper limits, with the linear predictors' `further`
+        errors.
+        """
+        predictive, probabilities = self._predictive, np.array([0.5 - level / 2, 0.5 + level / 2])
+        link = predictive.likelihood.link
+        if link.is_linear and (
+            not link.is_floored or (predictive.mean > _CLEAR * predictive.sd).all()
+        ):
             se = np.hypot(self._linear_errors(self._weights, progress), further)
-            return np.vstack([se, np.clip(mean + np.outer(ndtri(chances), se), *forecast.span)])
-        slopes = csr_matrix(self._weights @ diags(slopes_of_means(forecast)))
+            return np.vstack(
+                [se, np.clip(mean + np.outer(ndtri(probabilities), se), *predictive.span)]
+            )
+        slopes = csr_matrix(self._weights @ diags(derivatives_of_means(predictive)))
         spread = np.maximum(self._linear_errors(slopes, progress.part(0.0, 0.3)), 1e-300)
         linear, means = self._draws(slopes, progress.part(0.3, 1.0))
         scores = linear / spread[:, None]
-        found = np.transpose([_stratified(*block, chances) for block in zip(scores, means)])
+        found = np.transpose([_stratified(*block, probabilities) for block in zip(scores, means)])
         wider = np.hypot(1.0, np.minimum(further * np.ravel(slopes.sum(axis=1)) / spread, 1e3))
         if (rows := np.flatnonzero((wider > 1) & (mean > 0) & (mean < link.span[1]))).size:
             centre, limits = link.of_threshold(mean[rows]), link.of_threshold(found[1:, rows])
@@ -117,12 +123,12 @@ class _Blocks:
         return found
 
     def _linear_errors(self, weights: csr_matrix, progress: Progress) -> Floats:
-        forecast, process = self._forecast, self._forecast.process
-        kept = csr_matrix(weights @ diags(forecast.kept))
+        predictive, process = self._predictive, self._predictive.process
+        kept = csr_matrix(weights @ diags(predictive.kept))
         variance = process.sums(
-            forecast.targets, forecast.design, kept, progress, smooth=not self._is_discrete
+            predictive.targets, predictive.design, kept, progress, smooth=not self._is_discrete
         )[1]
-        variance += self._is_discrete * (weights.power(2) @ forecast.nugget)
+        variance += self._is_discrete * (weights.power(2) @ predictive.nugget)
         self.notes += round_off(
             variance, process.usual * np.ravel(abs(weights).sum(axis=1)) ** 2, "block"
         )
@@ -130,27 +136,27 @@ class _Blocks:
 
     def _draws(self, slopes: csr_matrix, progress: Progress) -> tuple[Floats, Floats]:
         """Of each block: its first-order error, and its mean on the measured scale."""
-        forecast, random = self._forecast, np.random.default_rng(0)
+        predictive, random = self._predictive, np.random.default_rng(0)
         size = max(slopes.shape)
         count = int(np.clip(MOST_VALUES // size, _FEWEST_DRAWS, self._most_draws))
         linear, means = np.empty((2, slopes.shape[0], count))
         parts = list(chunks(count, size, MOST_VALUES))
         for part, step in zip(parts, progress.split(len(parts))):
-            chance = Chance(random, part.stop - part.start, is_for_sums=True)
-            links = link_draws(forecast, chance, step, smooth=not self._is_discrete)
-            linear[:, part] = slopes @ links - (slopes @ forecast.mean)[:, None]
-            for rows in chunks(len(links), chance.count):
-                links[rows] = self._values(links[rows], rows, random)
-            means[:, part] = self._weights @ links
+            source = RandomSource(random, part.stop - part.start, is_for_sums=True)
+            predictors = predictor_draws(predictive, source, step, smooth=not self._is_discrete)
+            linear[:, part] = slopes @ predictors - (slopes @ predictive.mean)[:, None]
+            for rows in chunks(len(predictors), source.count):
+                predictors[rows] = self._values(predictors[rows], rows, random)
+            means[:, part] = self._weights @ predictors
         return linear, means
 
-    def _values(self, links: Floats, rows: slice, random: np.random.Generator) -> Floats:
+    def _values(self, predictors: Floats, rows: slice, random: np.random.Generator) -> Floats:
         if self._is_discrete:
-            return self._forecast.likelihood.realise(links, random)
-        return self._forecast.without_noise(links, rows)
+            return self._predictive.likelihood.realise(predictors, random)
+        return self._predictive.without_noise(predictors, rows)
 
 
-def _stratified(scores: Floats, means: Floats, chances: Floats) -> Floats:
+def _stratified(scores: Floats, means: Floats, probabilities: Floats) -> Floats:
     """The draws' spread and quantiles, weighted so that their first-order `scores` are exactly
     standard normal. That takes out most of the chance in the draws.
     """
@@ -160,7 +166,7 @@ def _stratified(scores: Floats, means: Floats, chances: Floats) -> Floats:
     order = np.argsort(means)
     ranks = np.cumsum(weights[order]) - weights[order] / 2
     spread = np.sqrt(weights @ (means - weights @ means) ** 2)
-    return np.append(spread, np.interp(chances, ranks, means[order]))
+    return np.append(spread, np.interp(probabilities, ranks, means[order]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +191,7 @@ class Totals:
 
 
 def totals_of(
-    forecast: Forecast,
+    predictive: LatentPredictive,
     metres: Floats | None,
     blocks: Iterable[object] | None,
     level: float,
@@ -193,10 +199,10 @@ def totals_of(
 ) -> Totals:
     """With no `metres`, the targets are points to add up. Those with no block are left out."""
     is_lines = metres is not None
-    names, sizes = named_sizes(np.ones(len(forecast.mean)) if metres is None else metres, blocks)
-    require_summable(len(names), forecast.process.rows)
+    names, sizes = named_sizes(np.ones(len(predictive.mean)) if metres is None else metres, blocks)
+    require_summable(len(names), predictive.process.rows)
     found = block_means(
-        forecast, sizes, level, progress, is_discrete=not is_lines, is_in_metres=is_lines
+        predictive, sizes, level, progress, is_discrete=not is_lines, is_in_metres=is_lines
     )
     return Totals.of(names, np.ravel(sizes.sum(axis=1)), found)
 

@@ -1,4 +1,6 @@
-"""Lines as targets: the mean along each, with its error, from a forecast at points along them."""
+"""Lines as targets: the mean along each, with its error, from a predictive distribution at points
+along them.
+"""
 
 from __future__ import annotations
 
@@ -9,15 +11,15 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.special import ndtr, ndtri
 
-from ...covariance.field import Chance
+from ...covariance.field import RandomSource
 from ...support.arrays import Floats, Mask, chunks
 from ...support.levels import require_level
 from ...support.notes import Note
 from ...support.progress import Progress
-from ..corrections.doubts import further_errors
-from ..draws import MOST_VALUES, link_draws, simulate
+from ..corrections.estimation_error import further_errors
+from ..draws import MOST_VALUES, predictor_draws, simulate
 from ..mixture import Mixture
-from ..prediction import Forecast, Prediction
+from ..prediction import LatentPredictive, Prediction
 
 _MOST_EXACT_CELLS = 100_000_000  # lines times rows; past it, draws are quicker
 _MOST_MIXED = 300  # lines
@@ -27,7 +29,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 @dataclass(frozen=True, eq=False)
 class Along(ABC):
-    forecast: Forecast
+    predictive: LatentPredictive
     weights: csr_matrix  # (lines, points); each point is on one line
 
     @abstractmethod
@@ -46,43 +48,43 @@ class Along(ABC):
 
     def prediction(self, level: float) -> Prediction:
         require_level(level)
-        forecast = self.forecast
+        predictive = self.predictive
         lower, upper, median = (self._value_at(ndtri(0.5 + s * level / 2)) for s in (-1, 1, 0))
-        marks = self.weights @ (1.0 * forecast.off_knots) > 0.5, self.unsupported
-        return Prediction(*self.moments(), lower, upper, median, *marks, forecast.notes)
+        marks = self.weights @ (1.0 * predictive.off_knots) > 0.5, self.unsupported
+        return Prediction(*self.moments(), lower, upper, median, *marks, predictive.notes)
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return self.forecast.notes
+        return self.predictive.notes
 
     @property
     def unsupported(self) -> Mask:
-        return self.weights @ (1.0 * self.forecast.unsupported) > 0.5
+        return self.weights @ (1.0 * self.predictive.unsupported) > 0.5
 
 
 class _Held(Along):
     """Lines were measured, so a value holds all along its line, and nothing averages out."""
 
     def moments(self) -> tuple[Floats, Floats]:
-        pred, se = self.forecast.moments()
+        pred, se = self.predictive.moments()
         return self.weights @ pred, self.weights @ se
 
     def exceedance(self, threshold: float) -> Floats:
-        return self.weights @ self.forecast.exceedance(threshold)
+        return self.weights @ self.predictive.exceedance(threshold)
 
     def simulate(self, count: int, seed: int, progress: Progress) -> Floats:
         """Each line's draw at its middle, stretched to the line's own moments."""
         first, last = self.weights.indptr[:-1], self.weights.indptr[1:]
-        middle = self.forecast.take(self.weights.indices[(first + last) // 2])
+        middle = self.predictive.take(self.weights.indices[(first + last) // 2])
         (own, spread), (pred, se) = middle.moments(), self.moments()
         errors = simulate(middle, count, seed, progress) - own[:, None]
         drawn = pred[:, None] + errors * (se / np.maximum(spread, 1e-300))[:, None]
-        return np.clip(drawn, *self.forecast.span)
+        return np.clip(drawn, *self.predictive.span)
 
     def _value_at(self, score: float) -> Floats:
-        forecast = self.forecast
-        values = forecast.likelihood.quantile(forecast.mean, forecast.sd, float(ndtr(score)))
-        return self.weights @ (forecast.effort * values)
+        predictive = self.predictive
+        values = predictive.likelihood.quantile(predictive.mean, predictive.sd, float(ndtr(score)))
+        return self.weights @ (predictive.effort * values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ class _Averaged(Along):
     further: Floats  # the part of that which the process knows nothing of
 
     def moments(self) -> tuple[Floats, Floats]:
-        pred = self.weights @ self.forecast.moments()[0]
+        pred = self.weights @ self.predictive.moments()[0]
         values = np.array([self._value_at(node) for node in _NODES])
         shares = _WEIGHTS / _WEIGHTS.sum()
         return pred, np.sqrt(shares @ (values - shares @ values) ** 2)
@@ -110,80 +112,89 @@ class _Averaged(Along):
         return np.where(np.isnan(self._value_at(0.0)), np.nan, ndtr(-(low + high) / 2))
 
     def simulate(self, count: int, seed: int, progress: Progress) -> Floats:
-        known = np.isfinite(self.forecast.mean)
+        known = np.isfinite(self.predictive.mean)
         values, rng = np.full((len(known), count), np.nan), np.random.default_rng(seed)
         if known.any():
-            part = self.forecast.take(np.flatnonzero(known))
-            links = link_draws(part, Chance(rng, count, is_for_sums=True), progress, smooth=True)
+            part = self.predictive.take(np.flatnonzero(known))
+            predictors = predictor_draws(
+                part, RandomSource(rng, count, is_for_sums=True), progress, smooth=True
+            )
             further, line = self.further[known, None], self.weights.tocsc().indices[known]
-            links += further * rng.normal(size=(self.weights.shape[0], count))[line]
+            predictors += further * rng.normal(size=(self.weights.shape[0], count))[line]
             noise = part.nugget + part.place_variance
             rest = np.sqrt(np.maximum(noise[:, None] - further**2, 0.0))
-            values[known] = part.effort[:, None] * part.likelihood.expectation(links, rest)[0]
+            values[known] = part.effort[:, None] * part.likelihood.expectation(predictors, rest)[0]
         return self.weights @ values
 
     def _value_at(self, score: Floats | float) -> Floats:
-        forecast = self.forecast
-        rest = np.sqrt(np.maximum(forecast.sd**2 - self.shared**2, 0.0))
-        values = forecast.likelihood.expectation(forecast.mean + score * self.shared, rest)[0]
-        return self.weights @ (forecast.effort * values)
+        predictive = self.predictive
+        rest = np.sqrt(np.maximum(predictive.sd**2 - self.shared**2, 0.0))
+        values = predictive.likelihood.expectation(predictive.mean + score * self.shared, rest)[0]
+        return self.weights @ (predictive.effort * values)
 
 
-def with_shared_errors(forecast: Forecast, weights: csr_matrix, shared: Floats) -> Along:
+def with_shared_errors(predictive: LatentPredictive, weights: csr_matrix, shared: Floats) -> Along:
     """Means of points whose errors have this much in common."""
-    return _Averaged(forecast, weights, shared, 0 * shared)
+    return _Averaged(predictive, weights, shared, 0 * shared)
 
 
 def along_lines(
-    forecast: Forecast, weights: csr_matrix, metres: Floats, progress: Progress, *, holds: bool
+    predictive: LatentPredictive,
+    weights: csr_matrix,
+    metres: Floats,
+    progress: Progress,
+    *,
+    holds: bool,
 ) -> Along:
     """Each row of `weights` sums to 1. A line with a point that has no prediction gets none."""
     if holds:
-        return _Held(forecast, weights)
-    spread = np.sqrt(np.maximum(forecast.sd**2 - forecast.nugget, 0.0))
+        return _Held(predictive, weights)
+    spread = np.sqrt(np.maximum(predictive.sd**2 - predictive.nugget, 0.0))
     line, shares = weights.tocsc().indices, np.ones(weights.shape[0])
-    has_several = (np.diff(weights.indptr) > 1) | (forecast.process.place_noise.variance > 0)
-    lines = np.flatnonzero(np.isfinite(weights @ forecast.mean) & has_several)
+    has_several = (np.diff(weights.indptr) > 1) | (predictive.process.place_noise.variance > 0)
+    lines = np.flatnonzero(np.isfinite(weights @ predictive.mean) & has_several)
     if len(lines):
-        process, own = forecast.process, weights[lines]
+        process, own = predictive.process, weights[lines]
         is_exact = process.is_exact and len(lines) * process.rows <= _MOST_EXACT_CELLS
         find = _exact_shares if is_exact else _drawn_shares
-        shares[lines] = np.minimum(find(forecast, own, spread, progress), 1.0)
-    further = further_errors(forecast, weights, metres)[line]
-    further = np.minimum(further, np.sqrt(forecast.nugget + forecast.place_variance))
-    shared = np.minimum(np.hypot(spread * shares[line], further), forecast.sd)
-    return _Averaged(forecast, weights, shared, further)
+        shares[lines] = np.minimum(find(predictive, own, spread, progress), 1.0)
+    further = further_errors(predictive, weights, metres)[line]
+    further = np.minimum(further, np.sqrt(predictive.nugget + predictive.place_variance))
+    shared = np.minimum(np.hypot(spread * shares[line], further), predictive.sd)
+    return _Averaged(predictive, weights, shared, further)
 
 
 def _exact_shares(
-    forecast: Forecast, weights: csr_matrix, spread: Floats, progress: Progress
+    predictive: LatentPredictive, weights: csr_matrix, spread: Floats, progress: Progress
 ) -> Floats:
-    """Of the points' error, which averaging leaves. Many lines take it from one set of settings."""
-    process = forecast.process
+    """Of the points' error, which averaging leaves. Many lines take it from one set of
+    hyperparameters.
+    """
+    process = predictive.process
     if isinstance(process, Mixture) and weights.shape[0] > _MOST_MIXED:
-        process, own, spread = process.mode, forecast.take(weights.indices), spread.copy()
+        process, own, spread = process.mode, predictive.take(weights.indices), spread.copy()
         variance = process.at(own.targets, own.design, progress.part(0.0, 0.0)).variance
         spread[weights.indices] = own.kept * np.sqrt(np.maximum(variance, 0.0))
     errors, parts = [], list(chunks(weights.shape[0], process.rows))
     for rows, step in zip(parts, progress.split(len(parts))):
         used = weights[rows].indices
-        own = forecast.take(used)
+        own = predictive.take(used)
         kept = csr_matrix(weights[rows][:, used] @ diags(own.kept))
         errors.append(process.sums(own.targets, own.design, kept, step, smooth=True)[1])
     return np.sqrt(np.maximum(np.concatenate(errors), 0.0)) / np.maximum(weights @ spread, 1e-300)
 
 
 def _drawn_shares(
-    forecast: Forecast, weights: csr_matrix, spread: Floats, progress: Progress
+    predictive: LatentPredictive, weights: csr_matrix, spread: Floats, progress: Progress
 ) -> Floats:
     """Both the lines' and the points' errors come from the draws, so that their luck cancels."""
     used, rng = weights.indices, np.random.default_rng(0)
-    own, weights = forecast.take(used), weights[:, used]
+    own, weights = predictive.take(used), weights[:, used]
     of_lines, of_points = np.zeros(weights.shape[0]), np.zeros(len(used))
     parts = list(chunks(_DRAWS, len(used), MOST_VALUES))
     for part, step in zip(parts, progress.split(len(parts))):
-        chance = Chance(rng, part.stop - part.start, is_for_sums=True)
-        errors = link_draws(own, chance, step, smooth=True) - own.mean[:, None]
+        source = RandomSource(rng, part.stop - part.start, is_for_sums=True)
+        errors = predictor_draws(own, source, step, smooth=True) - own.mean[:, None]
         of_lines += ((weights @ errors) ** 2).sum(axis=1)
         of_points += (errors**2).sum(axis=1)
     smooth = np.sqrt(np.maximum(spread[used] ** 2 - own.place_variance, 0.0))

@@ -13,8 +13,8 @@ from ...support.arrays import Floats, chunks
 from ...support.errors import NetKrigError
 from ...support.levels import require_level
 from ...support.progress import Progress
-from ..corrections.doubts import slopes_of_means
-from ..prediction import Forecast
+from ..corrections.estimation_error import derivatives_of_means
+from ..prediction import LatentPredictive
 from .lines import with_shared_errors
 
 
@@ -39,13 +39,18 @@ def trend_weights(times: Floats, periods: Sequence[float], unit: float) -> Float
 
 
 def over_a_period(
-    forecast: Forecast, members: csr_matrix, slope: Floats, level: float, progress: Progress
+    predictive: LatentPredictive,
+    members: csr_matrix,
+    slope: Floats,
+    level: float,
+    progress: Progress,
 ) -> dict[str, Floats]:
-    """The forecast holds the same points at each time in turn, and `members` (targets, points) says
-    which make up each target. Noise averages out, as a place's own level does along a line.
+    """The predictive distribution holds the same points at each time in turn, and `members`
+    (targets, points) says which make up each target. Noise averages out, as a place's own level
+    does along a line.
     """
     require_level(level)
-    if len(forecast.mean) != members.shape[1] * len(slope):
+    if len(predictive.mean) != members.shape[1] * len(slope):
         raise NetKrigError("A period needs every point at every time.")
     mean, trend = (
         csr_matrix(hstack([w * members for w in weights]))
@@ -53,19 +58,19 @@ def over_a_period(
     )
     steps, slopes, is_line = (
         progress.split(2),
-        slopes_of_means(forecast),
+        derivatives_of_means(predictive),
         members.nnz > members.shape[0],
     )
-    spread = np.sqrt(np.maximum(forecast.sd**2 - forecast.nugget, 0.0))
+    spread = np.sqrt(np.maximum(predictive.sd**2 - predictive.nugget, 0.0))
     errors = [
-        _errors(forecast, w @ diags(slopes * forecast.effort), step, smooth=is_line)
+        _errors(predictive, w @ diags(slopes * predictive.effort), step, smooth=is_line)
         for w, step in zip((mean, trend), steps)
     ]
-    share = errors[0] / np.maximum(mean @ (slopes * forecast.effort * spread), 1e-300)
+    share = errors[0] / np.maximum(mean @ (slopes * predictive.effort * spread), 1e-300)
     means = with_shared_errors(
-        forecast, mean, spread * np.minimum(share, 1.0)[mean.tocsc().indices]
+        predictive, mean, spread * np.minimum(share, 1.0)[mean.tocsc().indices]
     )
-    found, rise = means.prediction(level), trend @ forecast.moments()[0]
+    found, rise = means.prediction(level), trend @ predictive.moments()[0]
     half = ndtri(0.5 + level / 2) * errors[1]
     return {
         "mean": found.pred,
@@ -80,15 +85,20 @@ def over_a_period(
     }
 
 
-def _errors(forecast: Forecast, weights: csr_matrix, progress: Progress, *, smooth: bool) -> Floats:
+def _errors(
+    predictive: LatentPredictive, weights: csr_matrix, progress: Progress, *, smooth: bool
+) -> Floats:
     """NaN for a sum with a missing part."""
-    weights, errors = csr_matrix(weights @ diags(forecast.kept)), np.full(weights.shape[0], np.nan)
-    known = np.flatnonzero(np.isfinite(weights @ forecast.mean))
-    parts = list(chunks(len(known), forecast.process.rows, 20_000_000))
+    weights, errors = (
+        csr_matrix(weights @ diags(predictive.kept)),
+        np.full(weights.shape[0], np.nan),
+    )
+    known = np.flatnonzero(np.isfinite(weights @ predictive.mean))
+    parts = list(chunks(len(known), predictive.process.rows, 20_000_000))
     for part, step in zip(parts, progress.split(len(parts))):
         used = np.unique(weights[known[part]].indices)
-        own, rows = forecast.take(used), weights[known[part]][:, used]
-        errors[known[part]] = forecast.process.sums(
+        own, rows = predictive.take(used), weights[known[part]][:, used]
+        errors[known[part]] = predictive.process.sums(
             own.targets, own.design, rows, step, smooth=smooth
         )[1]
     return np.sqrt(np.maximum(errors, 0.0))

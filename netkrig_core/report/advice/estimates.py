@@ -1,4 +1,4 @@
-"""A model's settings and coefficients, and what each covariate does as a whole."""
+"""A model's hyperparameters and coefficients, and what each covariate does as a whole."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ _WORDS = {
 
 
 @dataclass(frozen=True)
-class Setting:
+class ReportedParameter:
     """`name` is the one that fixes it. `doubt` says why an estimate should not be quoted."""
 
     name: str
@@ -72,11 +72,11 @@ class Setting:
         return _WORDS.get(self.name) or _WORDS.get(own, (own.replace("_", " "), ""))
 
 
-def label_of(setting: Setting, words: Mapping[str, str]) -> str:
+def label_of(hyperparameter: ReportedParameter, words: Mapping[str, str]) -> str:
     """`words` are the dialog's for the parts that it offers."""
-    if not setting.part:
-        return setting.word.capitalize()
-    return f"{part_label(setting.part, words)}: {setting.word}"
+    if not hyperparameter.part:
+        return hyperparameter.word.capitalize()
+    return f"{part_label(hyperparameter.part, words)}: {hyperparameter.word}"
 
 
 def part_label(name: str, words: Mapping[str, str]) -> str:
@@ -87,7 +87,7 @@ def part_label(name: str, words: Mapping[str, str]) -> str:
     return name.replace("_", " ").capitalize()
 
 
-def settings_of(model: Model) -> list[Setting]:
+def reported_parameters(model: Model) -> list[ReportedParameter]:
     values, doubts = model.parameters, {}
     least, extent = _ABSENT * np.mean(model.data.residuals**2), diagonal_of(model.data.spots.space)
     for term in model.terms:
@@ -104,67 +104,73 @@ def settings_of(model: Model) -> list[Setting]:
                 doubts[name] = "at the limit of the search"
             elif not parameter.owner and values.get(sill, np.inf) < least:
                 doubts[name] = "this part is all but absent"
-    return [Setting(n, v, n in model.fixed, doubts.get(n, "")) for n, v in values.items()]
+    return [ReportedParameter(n, v, n in model.fixed, doubts.get(n, "")) for n, v in values.items()]
 
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """One covariate, with all its categories. `at_rows` is its centred part of each link."""
+    """One covariate, with all its categories. `at_rows` is its centred part of each linear
+    predictor.
+    """
 
     name: str
     terms: slice
-    chance: float
+    p_value: float
     share: float
     at_rows: Floats
 
     @property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         return self.terms.stop - self.terms.start
 
 
 def _covariance(model: Model, terms: slice) -> Floats:
-    """Of these coefficients: their own errors, with their correlations at the best settings."""
+    """Of these coefficients: their own errors, with their correlations at the mode."""
     units = model.data.trend.to_own_units()[terms]
     covariance = units @ model.at_mode.regression.information.solve(units.T)
     factors = np.array([c.se for c in model.coefficients[terms]]) / np.sqrt(covariance.diagonal())
     return covariance * np.outer(factors, factors)
 
 
-def chance_of(model: Model, terms: slice) -> float:
+def p_value_of(model: Model, terms: slice) -> float:
     """Wald's F test that these coefficients are all zero, with the places as the sample."""
     own = model.coefficients[terms]
     estimates, errors = np.array([(c.estimate, c.se) for c in own]).T
     correlation = _covariance(model, terms) / np.outer(errors, errors)
     squares = estimates / errors @ np.linalg.solve(correlation, estimates / errors)
-    freedom = max(model.data.place_count - len(model.coefficients), 1)
-    return float(fdtrc(len(own), freedom, squares / len(own)))
+    degrees_of_freedom = max(model.data.place_count - len(model.coefficients), 1)
+    return float(fdtrc(len(own), degrees_of_freedom, squares / len(own)))
 
 
-def observed_links(model: Model) -> Floats:
+def observed_predictors(model: Model) -> Floats:
     """Centred. For counts and limits, which have none, their means given the data."""
-    links = model.at_mode.regression.without_noise(0.0)[0]
-    return links - links.mean()
+    predictors = model.at_mode.regression.without_noise(0.0)[0]
+    return predictors - predictors.mean()
 
 
-def _variation(model: Model, links: Floats) -> float:
-    """Their sum of squares. Links that were not measured also have their doubt, and a family's
-    values their scatter, as a variance on this scale.
+def _variation(model: Model, predictors: Floats) -> float:
+    """Their sum of squares. Linear predictors that were not measured also have their doubt, and a
+    family's values their scatter, as a variance on this scale.
     """
     regression = model.at_mode.regression
-    scatter = 0.0 if model.likelihood.is_normal else 1 / np.mean(1 / regression.stand_ins.variance)
-    return float(links @ links + regression.without_noise(0.0)[1].sum() + len(links) * scatter)
+    scatter = (
+        0.0 if model.likelihood.is_normal else 1 / np.mean(1 / regression.approximations.variance)
+    )
+    return float(
+        predictors @ predictors + regression.without_noise(0.0)[1].sum() + len(predictors) * scatter
+    )
 
 
 def effects_of(model: Model) -> list[Effect]:
-    trend, links, effects, start = model.data.trend, observed_links(model), [], 1
+    trend, predictors, effects, start = model.data.trend, observed_predictors(model), [], 1
     slopes = np.array([coefficient.estimate for coefficient in model.coefficients])
-    whole = _variation(model, links)
+    whole = _variation(model, predictors)
     for name, levels in trend.levels.items():
         terms = slice(start, start := start + (1 if levels is None else len(levels) - 1))
         columns = model.data.design[:, terms] * trend.scale[terms]
         part = columns @ slopes[terms]
         # Even an idle covariate's estimate follows the values, by this much on average.
         by_chance = np.sum(_covariance(model, terms) * (columns.T @ columns))
-        share = float((part @ links - by_chance) / whole)
-        effects.append(Effect(name, terms, chance_of(model, terms), share, part))
+        share = float((part @ predictors - by_chance) / whole)
+        effects.append(Effect(name, terms, p_value_of(model, terms), share, part))
     return effects

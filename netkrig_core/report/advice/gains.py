@@ -81,7 +81,7 @@ def best_guess(model: Model) -> PlainGuess:
     return min(guesses, key=lambda guess: guess.gain.before)
 
 
-def chance_of_differing(values: Floats, kind: AnyArray, place: Indices) -> float:
+def p_value_of_difference(values: Floats, kind: AnyArray, place: Indices) -> float:
     """The p of a one-way analysis of variance, with one mean for each place and kind."""
     code = np.unique(kind, return_inverse=True)[1]
     first, cell = np.unique(place + 1j * code, return_index=True, return_inverse=True)[1:]

@@ -5,9 +5,9 @@ from __future__ import annotations
 from ...data.placing.places import Places
 from ...inference.model import Model
 from ...likelihoods.normal import Normal
-from ...posterior.prediction import Doubts
+from ...posterior.prediction import EstimationError
 from ...support.notes import figure
-from .estimates import settings_of
+from .estimates import reported_parameters
 
 SOURCES = {
     "Anderes et al. 2020": "Anderes, E., Møller, J., and Rasmussen, J. G. (2020). Isotropic "
@@ -104,7 +104,7 @@ def corrections_in_words(model: Model) -> str:
         sentences.append("Standard errors were rescaled to suit the errors of left-out values.")
     if not sentences:
         sentences.append("Predictions at points are the model's own, with no correction.")
-    if model.doubts != Doubts():
+    if model.estimation_error != EstimationError():
         sentences.append(
             "The errors of any means or totals also allow for pattern too fine to tell from noise."
         )
@@ -143,13 +143,17 @@ def _estimation(model: Model) -> str:
     if len(model.fixed) == len(model.parameters):
         return "Its settings were fixed."
     has_priors = model.has_priors or model.estimation == "bayes"
-    held = [f"{s.name} at {figure(s.value)}" for s in settings_of(model) if s.is_fixed and s.value]
+    held = [
+        f"{s.name} at {figure(s.value)}"
+        for s in reported_parameters(model)
+        if s.is_fixed and s.value
+    ]
     text = f"We fixed {', '.join(held)}. The other" if held else "Its"
     text += f" settings were estimated by {_ESTIMATIONS[model.estimation]}"
     text += " under weak priors" * has_priors
     if model.averaging is None:
         return f"{text}, and then taken as known."
-    count = len(model.averaging.settings)
+    count = len(model.averaging.hyperparameters)
     return (
         f"{text}, and predictions were integrated over them with a factorial design of {count} "
         "points about the mode (Rue et al. 2009)."

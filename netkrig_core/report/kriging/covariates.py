@@ -16,7 +16,7 @@ from ...support.levels import half_width
 from ...support.notes import Finding, figure, listing, p_value
 from ...support.palette import BLUE, GREY
 from .. import maps
-from ..advice.estimates import Effect, chance_of, effects_of, observed_links
+from ..advice.estimates import Effect, effects_of, observed_predictors, p_value_of
 from ..canvas import grid
 from ..correlogram import correlogram_blocks
 from ..page import Block, Picture, Table
@@ -27,15 +27,15 @@ _COLLINEAR = 0.5
 
 
 def covariate_blocks(model: Model, level: float) -> list[Block]:
-    effects = sorted(effects_of(model), key=lambda effect: (effect.chance, -effect.share))
+    effects = sorted(effects_of(model), key=lambda effect: (effect.p_value, -effect.share))
     if not effects:
         return _coefficients(model)
     rows = [
         [
             effect.name,
-            "yes" if effect.chance < _CLEAR else "not clearly",
-            p_value(effect.chance),
-            str(effect.freedom),
+            "yes" if effect.p_value < _CLEAR else "not clearly",
+            p_value(effect.p_value),
+            str(effect.degrees_of_freedom),
             f"{effect.share:.0%}",
         ]
         for effect in effects
@@ -51,7 +51,7 @@ def covariate_blocks(model: Model, level: float) -> list[Block]:
 
 
 def _effect_plots(model: Model, effects: list[Effect], level: float) -> Picture:
-    rest = observed_links(model) - sum(effect.at_rows for effect in effects)
+    rest = observed_predictors(model) - sum(effect.at_rows for effect in effects)
     effects = effects[:_PLOTTED]
     picture, axes = grid(len(effects), max(2, min(len(effects), 3)))
     shown, keys = np.random.default_rng(0).permutation(len(rest))[:_MOST_DOTS], []
@@ -97,7 +97,7 @@ def _coefficients(model: Model) -> list[Block]:
             figure(c.estimate),
             figure(c.se),
             f"{c.estimate / c.se:,.2f}",
-            p_value(chance_of(model, slice(n, n + 1))),
+            p_value(p_value_of(model, slice(n, n + 1))),
         ]
         for n, c in enumerate(model.coefficients)
     ]
@@ -115,12 +115,12 @@ def _coefficients(model: Model) -> list[Block]:
 
 def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
     before, after = autocorrelation(model.at_mode, rows, distances)
-    is_left = after.chance < 0.01
+    is_left = after.p_value < 0.01
     blocks: list[Block] = [
         Finding(
             f"Residual autocorrelation, as Moran's I among each point's {NEIGHBOURS} nearest "
-            f"neighbours, is {before.value:.2f} (p = {before.chance:.3f}) after the trend alone, "
-            f"and {after.value:.2f} (p = {after.chance:.3f}) after the whole model. "
+            f"neighbours, is {before.value:.2f} (p = {before.p_value:.3f}) after the trend alone, "
+            f"and {after.value:.2f} (p = {after.p_value:.3f}) after the whole model. "
             + ("The model has missed some pattern." if is_left else "No pattern is clearly left."),
             "bad" if is_left else "good",
         )

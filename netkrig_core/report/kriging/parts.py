@@ -20,8 +20,8 @@ def parts_blocks(model: Model, words: Mapping[str, str]) -> list[Block]:
     blocks = _shares(model, words) if len(model.terms) > 1 else []
     if model.data.has_classes:
         blocks += _classes(model)
-    for (sill, field), timing in zip(model.at_mode.fields, model.at_mode.timings):
-        if isinstance(field, Slopes) and timing.is_lasting and not model.data.replicates:
+    for (sill, field), temporal_kernel in zip(model.at_mode.fields, model.at_mode.temporal_kernels):
+        if isinstance(field, Slopes) and temporal_kernel.is_lasting and not model.data.replicates:
             slopes = slopes_of(model.at_mode, sill, field)
             order = np.argsort(-np.abs(slopes))[:5]
             blocks += [

@@ -20,7 +20,7 @@ from ...posterior.scores import CrossValidation
 from ...support.arrays import Floats, Indices
 from ...support.notes import Finding, Note, figure
 from ...support.progress import Progress
-from ..advice.estimates import label_of, settings_of
+from ..advice.estimates import label_of, reported_parameters
 from ..advice.write_up import corrections_in_words, kriging_methods, references_in
 from ..maps import flow_blocks
 from ..page import Block, Passage, Picture, Report, Section, Table, render
@@ -181,7 +181,7 @@ def _trials(run: KrigingRun) -> list[Block]:
         if t.log_score is None
         else [
             t.title,
-            str(t.settings),
+            str(t.hyperparameters),
             f"{t.log_score:.3f}",
             figure(t.rmspe),
             f"{t.coverage:.1%}",
@@ -201,7 +201,7 @@ def _model(run: KrigingRun) -> list[Block]:
     model = run.model
     rows = [
         [label_of(s, run.words), figure(s.value), s.status, s.meaning, s.name]
-        for s in settings_of(model)
+        for s in reported_parameters(model)
     ]
     caption = (
         "Half the squared difference between pairs of points, after the trend, against their "
@@ -215,7 +215,7 @@ def _model(run: KrigingRun) -> list[Block]:
     if model.averaging is not None:
         allowed = (
             "These are the likeliest settings. Predictions and intervals are averaged over "
-            f"{len(model.averaging.settings)} likely sets of them, to allow for their being "
+            f"{len(model.averaging.hyperparameters)} likely sets of them, to allow for their being "
             "estimated."
         )
     scale = " They are on the model's scale." * model.likelihood.is_transformed

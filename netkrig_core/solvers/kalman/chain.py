@@ -1,5 +1,5 @@
-"""Cholesky's factor of D, the noise and the strands that fade: a Kalman filter over batches of
-rows.
+"""Cholesky's factor of D, the noise and the separable terms that fade: a Kalman filter over batches
+of rows.
 
 Between rows i and j of different batches, with j the earlier, `Dᵢⱼ = Uᵢ Φ K Gⱼ'`. K is the states'
 covariance, G carries a row to the end of its batch, Φ fades over the batches between, and U reads
@@ -17,7 +17,7 @@ from typing import Callable
 import numpy as np
 from scipy.linalg.blas import dtrmm
 
-from ...covariance.temporal_kernels import Timing
+from ...covariance.temporal_kernels import TemporalKernel
 from ...linalg.dense_factor import DenseFactor
 from ...support.arrays import Floats, Indices
 from ...support.cancellation import checkpoint
@@ -74,19 +74,21 @@ class Back:
 
 
 class Chain:
-    """One batch alone needs no states, and may hold any strands."""
+    """One batch alone needs no states, and may hold any separable terms."""
 
     def __init__(
         self,
         matrices: Sequence[Floats],
-        timings: Sequence[Timing],
+        temporal_kernels: Sequence[TemporalKernel],
         members: Sequence[Indices],
         rows: tuple[Indices, Floats, Floats],
     ) -> None:
         """`rows` are each one's spot, time and noise."""
-        self.matrices, self.timings, self.log_determinant = matrices, timings, 0.0
+        self.matrices, self.temporal_kernels, self.log_determinant = matrices, temporal_kernels, 0.0
         sizes, (spot, time, noise) = list(map(len, matrices)), rows
-        self.states = states = States(sizes, timings) if len(members) > 1 else States([], [])
+        self.states = states = (
+            States(sizes, temporal_kernels) if len(members) > 1 else States([], [])
+        )
         self.batches: list[Batch] = []
         explained, start, span = self.no_states(states.count), float(time.min()), slice(0, 0)
         for own in members:
@@ -119,9 +121,13 @@ class Chain:
         moment: Indices,
         others: tuple[Indices, Floats, Indices],
     ) -> Floats:
-        """Of some rows, given by each strand's covariances with the spots, with the `others`."""
+        """Of some rows, given by each separable term's covariances with the spots, with the
+        `others`.
+        """
         spot, other_times, other_moment = others
-        tables = [timing.between(times, other_times) for timing in self.timings]
+        tables = [
+            temporal_kernel.between(times, other_times) for temporal_kernel in self.temporal_kernels
+        ]
         shared = np.zeros((len(times), len(other_times)))
         for cross, table in zip(with_spots, tables):
             shared += cross[0, 0] * table if cross.shape[1] == 1 else 0.0

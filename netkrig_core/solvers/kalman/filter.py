@@ -1,4 +1,4 @@
-"""`Σ = D + B K B'`: a chain, and by Woodbury's identity the strands that never fade.
+"""`Σ = D + B K B'`: a chain, and by Woodbury's identity the separable terms that never fade.
 
 Those are the lasting pattern and the seasons. B reads their states, and `T T'` is the states'
 covariance given the data, so that `Σ⁻¹ = D⁻¹ - V V'` with `V = D⁻¹ B T`.
@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dtrtri
 
-from ...covariance.temporal_kernels import Timing
+from ...covariance.temporal_kernels import TemporalKernel
 from ...linalg.dense_factor import DenseFactor, semidefinite_root
 from ...support.arrays import Floats, Indices
 from .chain import Back, Batch, Chain
@@ -22,30 +22,33 @@ from .states import States, batches_of
 
 
 class Filter:
-    """`chained` and `steady` are the numbers of the strands in each part."""
+    """`chained` and `steady` are the numbers of the separable terms in each part."""
 
     def __init__(
         self,
         matrices: Sequence[Floats],
-        timings: Sequence[Timing],
+        temporal_kernels: Sequence[TemporalKernel],
         spot: Indices,
         time: Floats,
         noise: Floats,
     ) -> None:
-        self.matrices, self.timings = matrices, timings
-        members, numbers = batches_of(time, timings, int(spot.max()) + 1), range(len(timings))
-        self.chained = [n for n in numbers if timings[n].rate or len(members) == 1]
+        self.matrices, self.temporal_kernels = matrices, temporal_kernels
+        members, numbers = (
+            batches_of(time, temporal_kernels, int(spot.max()) + 1),
+            range(len(temporal_kernels)),
+        )
+        self.chained = [n for n in numbers if temporal_kernels[n].rate or len(members) == 1]
         self.steady = [n for n in numbers if n not in self.chained]
-        own = [matrices[n] for n in self.chained], [timings[n] for n in self.chained]
+        own = [matrices[n] for n in self.chained], [temporal_kernels[n] for n in self.chained]
         self.chain = Chain(*own, members, (spot, time, noise))
         self.states = States(
-            [len(matrices[n]) for n in self.steady], [timings[n] for n in self.steady]
+            [len(matrices[n]) for n in self.steady], [temporal_kernels[n] for n in self.steady]
         )
         self.basis = self.states.reading(self.states.weights(time, 0.0), spot)
         self.white_basis = self.chain.whitened(self._basis_of, self.states.count)
         self.gram = self.white_basis.T @ self.white_basis
         roots = [semidefinite_root(matrices[n]) for n in self.steady]
-        self._prior_root = block_diag(np.empty((0, 0)), *(roots[n] for n in self.states.strand))
+        self._prior_root = block_diag(np.empty((0, 0)), *(roots[n] for n in self.states.separable))
         self.log_determinant, self.root = self.chain.log_determinant, np.zeros_like(self.gram)
         if self._prior_root.size:
             products = self._prior_root.T @ self.gram @ self._prior_root

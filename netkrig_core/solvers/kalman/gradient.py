@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ...covariance.space_time import Strand, at_rows, spread_by_spot
-from ...covariance.temporal_kernels import Timing
+from ...covariance.space_time import SeparableTerm, at_rows, spread_by_spot
+from ...covariance.temporal_kernels import TemporalKernel
 from ...support.arrays import Floats, Indices, positions
 from .chain import Back, Batch
 from .solver import KalmanSolver
@@ -16,7 +16,7 @@ from .states import Reading
 
 
 class TimeSensitivity:
-    """It holds the weight on each strand's matrix, on each one's rate, and on the noise."""
+    """It holds the weight on each separable term's matrix, on each one's rate, and on the noise."""
 
     def __init__(self, solver: KalmanSolver, columns: Floats, solved: Floats) -> None:
         whole = solver.filter
@@ -24,10 +24,10 @@ class TimeSensitivity:
         self._of_matrix = [np.zeros_like(matrix) for matrix in whole.matrices]
         self._of_rate, self.of_noise = np.zeros(len(self._of_matrix)), 0.0
         self._times, self._moment = np.unique(solver.sites.time, return_inverse=True)
-        self._spreads: dict[Timing, Floats] = {}
+        self._spreads: dict[TemporalKernel, Floats] = {}
         self._chained, states = whole.chained, whole.chain.states
         given = np.hstack([whole.gram @ whole.root, whole.basis.back(columns)])
-        for index, block in zip(whole.states.strand, whole.states.blocks):
+        for index, block in zip(whole.states.separable, whole.states.blocks):
             self._of_matrix[whole.steady[index]] += (
                 whole.gram[block, block] - given[block] @ given[block].T
             )
@@ -45,40 +45,43 @@ class TimeSensitivity:
             later = batch.decay * later + batch.entering.back(own)
             information = _lagged_information(step, information, onward, reading)
 
-    def rise(self, strands: Sequence[Strand]) -> float:
-        """To first order, if the strands were these."""
+    def rise(self, separables: Sequence[SeparableTerm]) -> float:
+        """To first order, if the separable terms were these."""
         total = 0.0
-        for index, old, new in self._changed(strands):
+        for index, old, new in self._changed(separables):
             total += np.sum(self._of_matrix[index] * (new.matrix - old.matrix))
-            total += self._of_rate[index] * (new.timing.rate - old.timing.rate)
+            total += self._of_rate[index] * (new.temporal_kernel.rate - old.temporal_kernel.rate)
         return float(total)
 
-    def pull(self, strands: Sequence[Strand]) -> Floats:
+    def pull(self, separables: Sequence[SeparableTerm]) -> Floats:
         """The change in Σ, times `Σ⁻¹r`."""
         total = np.zeros(len(self._solved))
-        for _, old, new in self._changed(strands):
-            if new.timing == old.timing:
-                total += self._applied(old.timing, new.matrix - old.matrix)
+        for _, old, new in self._changed(separables):
+            if new.temporal_kernel == old.temporal_kernel:
+                total += self._applied(old.temporal_kernel, new.matrix - old.matrix)
             else:
-                total += self._applied(new.timing, new.matrix) - self._applied(
-                    old.timing, old.matrix
+                total += self._applied(new.temporal_kernel, new.matrix) - self._applied(
+                    old.temporal_kernel, old.matrix
                 )
         return total
 
-    def _changed(self, strands: Sequence[Strand]) -> list[tuple[int, Strand, Strand]]:
-        pairs = enumerate(zip(self._solver.strands, strands))
+    def _changed(
+        self, separables: Sequence[SeparableTerm]
+    ) -> list[tuple[int, SeparableTerm, SeparableTerm]]:
+        pairs = enumerate(zip(self._solver.separables, separables))
         return [
             (index, old, new)
             for index, (old, new) in pairs
-            if new.timing != old.timing or _sills_and_fields(new) != _sills_and_fields(old)
+            if new.temporal_kernel != old.temporal_kernel
+            or _sills_and_fields(new) != _sills_and_fields(old)
         ]
 
-    def _applied(self, timing: Timing, matrix: Floats) -> Floats:
+    def _applied(self, temporal_kernel: TemporalKernel, matrix: Floats) -> Floats:
         spot = self._solver.spot * (len(matrix) > 1)
-        if timing not in self._spreads:
+        if temporal_kernel not in self._spreads:
             layout = self._times, self._moment, spot, len(matrix)
-            self._spreads[timing] = spread_by_spot(timing, *layout, self._solved)
-        return at_rows(self._spreads[timing], self._moment, matrix, spot)
+            self._spreads[temporal_kernel] = spread_by_spot(temporal_kernel, *layout, self._solved)
+        return at_rows(self._spreads[temporal_kernel], self._moment, matrix, spot)
 
     def _add_within(self, batch: Batch, weights: Floats) -> None:
         self.of_noise += float(weights.trace())
@@ -88,15 +91,17 @@ class TimeSensitivity:
             by_time @ (by_time @ weights).T,
             np.subtract.outer(batch.times, batch.times),
         )
-        for index, matrix, timing in zip(self._chained, self._chain.matrices, self._chain.timings):
-            table = timing.between(batch.times, batch.times)
+        for index, matrix, temporal_kernel in zip(
+            self._chained, self._chain.matrices, self._chain.temporal_kernels
+        ):
+            table = temporal_kernel.between(batch.times, batch.times)
             if len(matrix) == 1:
                 self._of_matrix[index] += np.sum(of_times * table)
                 of_decay = matrix * of_times
             else:
                 timed = weights * table[:, batch.moment][batch.moment]
                 self._of_matrix[index] += by_spot @ (by_spot @ timed).T
-                if not timing.rate:
+                if not temporal_kernel.rate:
                     continue
                 of_decay = by_time @ (by_time @ (weights * matrix[:, batch.spot][batch.spot])).T
             self._of_rate[index] -= np.sum(of_decay * table * np.abs(lags))
@@ -106,8 +111,8 @@ class TimeSensitivity:
         states, weights = self._chain.states, batch.leaving
         by_spot = _totals(batch.spot, max(map(len, self._of_matrix)))
         lags = batch.end - batch.times[batch.moment, None]
-        for strand, block, weight in zip(states.strand, states.blocks, weights.T):
-            index, matrix = self._chained[strand], self._chain.matrices[strand]
+        for separable, block, weight in zip(states.separable, states.blocks, weights.T):
+            index, matrix = self._chained[separable], self._chain.matrices[separable]
             own = weight[:, None] * onward[:, block]
             self._of_matrix[index] -= 2 * (by_spot @ own if len(matrix) > 1 else own.sum())
             own = lags * own + weight[:, None] * lagged[:, block]
@@ -128,5 +133,5 @@ def _totals(label: Indices, count: int) -> csr_matrix:
     return csr_matrix((np.ones(len(label)), order, pointers), (count, len(label)))
 
 
-def _sills_and_fields(strand: Strand) -> list[tuple[float, int]]:
-    return [(sill, id(field)) for sill, field in strand.space.parts]
+def _sills_and_fields(separable: SeparableTerm) -> list[tuple[float, int]]:
+    return [(sill, id(field)) for sill, field in separable.space.parts]

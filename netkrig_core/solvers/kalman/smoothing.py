@@ -1,7 +1,7 @@
 """Kriging from a chain, at any positions and times.
 
-A strand at a new position is its kriging from the spots at that same time, plus a rest that no
-observation knows of. So a target is one more row in the batch that holds its time.
+A separable term at a new position is its kriging from the spots at that same time, plus a rest that
+no observation knows of. So a target is one more row in the batch that holds its time.
 """
 
 from __future__ import annotations
@@ -17,9 +17,8 @@ from ...support.cancellation import checkpoint
 from .chain import Batch
 from .filter import Filter
 
-_NO_VARIANCE = (
-    1e-10  # of a strand's largest: the spots have no more than rounding in such a pattern
-)
+# Of a separable term's largest: the spots have no more than rounding in such a pattern.
+_NO_VARIANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class _Part:
 
 
 class Smoother:
-    """`with_spots` has each strand's (positions, spots) covariances, and a target is at a
+    """`with_spots` has each separable term's (positions, spots) covariances, and a target is at a
     `position` and a `time`.
     """
 
@@ -159,7 +158,7 @@ class Smoother:
 
     @cached_property
     def _inverses(self) -> dict[int, Floats]:
-        """Of the strands that have states."""
+        """Of the separable terms that have states."""
         found = {}
         for number, matrix in enumerate(
             self._filter.matrices if len(self._chain.batches) > 1 else ()

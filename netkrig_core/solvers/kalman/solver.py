@@ -9,7 +9,7 @@ from typing import Callable
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ...covariance.space_time import SpaceTime, Strand
+from ...covariance.space_time import SeparableTerm, SpaceTime
 from ...data.observations import Observations
 from ...data.sites import Sites
 from ...support.arrays import Floats, Indices, Mask, chunks
@@ -22,14 +22,19 @@ _CELLS = 5_000_000  # of a working matrix
 
 
 class KalmanSolver(DirectSolver):
-    def __init__(self, strands: Sequence[Strand], data: Observations, noise: Floats) -> None:
+    def __init__(
+        self, separables: Sequence[SeparableTerm], data: Observations, noise: Floats
+    ) -> None:
         sites, spot = data.sites, data.spot
         self._is_short = data.is_short_record
         if not noise.min() > 0:
             raise LinAlgError("There is no noise to carry the model.")
-        self.strands, self.sites, self.spot, self._noise = strands, sites, spot, noise
-        matrices, timings = [s.matrix for s in strands], [s.timing for s in strands]
-        self.filter = Filter(matrices, timings, spot, sites.time, noise)
+        self.separables, self.sites, self.spot, self._noise = separables, sites, spot, noise
+        matrices, temporal_kernels = (
+            [s.matrix for s in separables],
+            [s.temporal_kernel for s in separables],
+        )
+        self.filter = Filter(matrices, temporal_kernels, spot, sites.time, noise)
         self.log_determinant = self.filter.log_determinant
         self.width = (
             5 + (self.filter.states.count + self.filter.chain.states.count) // 30
@@ -77,7 +82,7 @@ class KalmanSolver(DirectSolver):
         is_local = (batch == batch[np.unique(label, return_index=True)[1]][label]).all()
         if is_local or self._is_short:
             return super().leave_out(label, solved)
-        fields = (SpaceTime(self.sites, self.spot, strand) for strand in self.strands)
+        fields = (SpaceTime(self.sites, self.spot, separable) for separable in self.separables)
         errors = sum((f.times(solved, SILENT) for f in fields), self._noise[:, None] * solved)
         columns, variance = errors.copy(), self._noise.copy()
         for number in range(label.max() + 1):
@@ -113,20 +118,24 @@ class KalmanSolver(DirectSolver):
     def _by_position(
         self, targets: Sites
     ) -> Iterator[tuple[Indices, Sequence[Floats], Sequence[Floats], Indices]]:
-        """Some rows, each strand's covariances and variances at their positions, and which is
-        whose.
+        """Some rows, each separable term's covariances and variances at their positions, and which
+        is whose.
         """
         positions, at = targets.positions
-        for part in chunks(len(positions), sum(len(s.matrix) for s in self.strands), _CELLS):
+        for part in chunks(len(positions), sum(len(s.matrix) for s in self.separables), _CELLS):
             rows, some = np.flatnonzero((at >= part.start) & (at < part.stop)), positions.take(part)
-            with_spots, variances = zip(*(strand.with_spots(some) for strand in self.strands))
+            with_spots, variances = zip(
+                *(separable.with_spots(some) for separable in self.separables)
+            )
             yield rows, with_spots, variances, at[rows] - part.start
 
     def _from_the_rest(self, out: Mask, columns: Floats) -> tuple[Floats, Floats]:
         kept, spot = np.unique(self.spot[~out], return_inverse=True)
         with_spots = [m[:, kept] if len(m) > 1 else m for m in self.filter.matrices]
         matrices = [m[kept] if len(m) > 1 else m for m in with_spots]
-        rest = Filter(matrices, self.filter.timings, spot, self.sites.time[~out], self._noise[~out])
+        rest = Filter(
+            matrices, self.filter.temporal_kernels, spot, self.sites.time[~out], self._noise[~out]
+        )
         smoother, count = Smoother(rest), int(self.spot.max()) + 1
         with_spots = [np.broadcast_to(m, (count, m.shape[1])) for m in with_spots]
         given, solved = (self.spot[out], self.sites.time[out]), rest.solve(columns[~out])
@@ -136,8 +145,11 @@ class KalmanSolver(DirectSolver):
 
     def _prior(self, variances: Sequence[Floats], position: Indices, time: Floats) -> Floats:
         times, moment = np.unique(time, return_inverse=True)
-        parts = zip(variances, self.filter.timings)
-        return np.sum([v[position] * timing.variance(times)[moment] for v, timing in parts], axis=0)
+        parts = zip(variances, self.filter.temporal_kernels)
+        return np.sum(
+            [v[position] * temporal_kernel.variance(times)[moment] for v, temporal_kernel in parts],
+            axis=0,
+        )
 
     @cached_property
     def _smoother(self) -> Smoother:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 from scipy.sparse import csr_matrix
 
-from ...covariance.temporal_kernels import Timing
+from ...covariance.temporal_kernels import TemporalKernel
 from ...support.arrays import Floats, Indices, boundaries, positions
 
 MOST_DENSE = 5000  # rows of any full matrix
@@ -48,17 +48,22 @@ class Reading:
 
 
 class States:
-    """A strand has a block of states for each of its weights, with a state for each spot. Those
-    of a single state, which all places share, come last.
+    """A separable term has a block of states for each of its weights, with a state for each spot.
+    Those of a single state, which all places share, come last.
     """
 
-    def __init__(self, sizes: Sequence[int], timings: Sequence[Timing]) -> None:
-        self._timings = timings
-        widths = [timing.weights(np.zeros(1)).shape[1] for timing in timings]
-        strand = np.repeat(positions(len(timings)), widths)
-        rates, size = np.array([t.rate for t in timings])[strand], np.array(sizes, np.intp)[strand]
+    def __init__(self, sizes: Sequence[int], temporal_kernels: Sequence[TemporalKernel]) -> None:
+        self._temporal_kernels = temporal_kernels
+        widths = [
+            temporal_kernel.weights(np.zeros(1)).shape[1] for temporal_kernel in temporal_kernels
+        ]
+        separable = np.repeat(positions(len(temporal_kernels)), widths)
+        rates, size = (
+            np.array([t.rate for t in temporal_kernels])[separable],
+            np.array(sizes, np.intp)[separable],
+        )
         self._order = np.argsort(size == 1, kind="stable")
-        self.strand, self._rates, self.sizes = (c[self._order] for c in (strand, rates, size))
+        self.separable, self._rates, self.sizes = (c[self._order] for c in (separable, rates, size))
         self.starts = boundaries(self.sizes)
         self.count = int(self.starts[-1])
         self.blocks = [slice(*ends) for ends in zip(self.starts, self.starts[1:])]
@@ -66,7 +71,10 @@ class States:
 
     def weights(self, times: Floats, seen_from: Floats | float) -> Floats:
         """Of each block, faded over the time between: shape (times, blocks)."""
-        parts = [np.empty((len(times), 0)), *(timing.weights(times) for timing in self._timings)]
+        parts = [
+            np.empty((len(times), 0)),
+            *(temporal_kernel.weights(times) for temporal_kernel in self._temporal_kernels),
+        ]
         lags = np.abs(times - seen_from)[:, None]
         return np.hstack(parts)[:, self._order] * _faded(self._rates * lags)
 
@@ -85,9 +93,11 @@ class States:
         return Reading(weights, sparse, weights[:, ~is_wide], self._shared)
 
     def side_by_side(self, parts: Sequence[Floats], weights: Floats) -> Floats:
-        """From some columns for each strand, to a column for each state, weighted by its block."""
+        """From some columns for each separable term, to a column for each state, weighted by its
+        block.
+        """
         joined = np.empty((len(weights), self.count))
-        for index, block, weight in zip(self.strand, self.blocks, weights.T):
+        for index, block, weight in zip(self.separable, self.blocks, weights.T):
             np.multiply(parts[index], weight[:, None], out=joined[:, block])
         return joined
 
@@ -99,18 +109,20 @@ def add_product(total: Floats, left: Floats, right: Floats) -> Floats:
     return dgemm(1.0, right.T, left.T, 1.0, total.T, overwrite_c=1).T
 
 
-def state_count(timings: Iterable[Timing], spots: int) -> int:
-    distinct = set(timings)
+def state_count(temporal_kernels: Iterable[TemporalKernel], spots: int) -> int:
+    distinct = set(temporal_kernels)
     return sum(t.weights(np.zeros(1)).shape[1] * (1 if t.is_shared else spots) for t in distinct)
 
 
-def batches_of(time: Floats, timings: Sequence[Timing], spots: int) -> list[Indices]:
+def batches_of(
+    time: Floats, temporal_kernels: Sequence[TemporalKernel], spots: int
+) -> list[Indices]:
     """Rows in order of time. No time is split."""
     order, states = (
         np.argsort(time, kind="stable"),
-        state_count((t for t in timings if t.rate), spots),
+        state_count((t for t in temporal_kernels if t.rate), spots),
     )
-    if len(time) <= min(_NO_GAIN * state_count(timings, spots), MOST_DENSE):
+    if len(time) <= min(_NO_GAIN * state_count(temporal_kernels, spots), MOST_DENSE):
         return [order]
     starts, cuts = np.flatnonzero(np.diff(time[order])) + 1, [0]
     size = max(FEWEST_ROWS, _OF_THE_STATES * states)

@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError
 
 from ...inference.model import Model
 from ...solvers.assembly import solver_for
-from ...solvers.regression import Regression, StandIns
+from ...solvers.regression import Regression, SiteApproximations
 
 _STEP = 1e-3
 
@@ -40,7 +40,7 @@ def neg2loglik_at_the_mode(model: Model) -> float:
         solver = solver_for(
             data, fields, posterior.noise.variance + 1 / weight, posterior.plan.form
         )
-        found = Regression(solver, data, StandIns(working - data.level, 1 / weight))
+        found = Regression(solver, data, SiteApproximations(working - data.level, 1 / weight))
         move = working - found.solved_residuals / weight - link
         longest = np.abs(move).max()
         if longest < 1e-5:

@@ -16,7 +16,7 @@ _WIDEST = 3.0  # of a factor, and of its inverse
 @dataclass(frozen=True)
 class Widths:
     """The factor's logarithm is `usual`, plus the class's own, plus `slope` times how far the
-    predicted link lies from the middle of `span`, in halves of it.
+    predicted linear predictor lies from the middle of `span`, in halves of it.
     """
 
     usual: float

@@ -6,8 +6,8 @@ nugget. Here the centre is where the density is highest on average over the norm
 Fisher's information with the prior's added: the precision of the normal approximation.
 
 For the covariance's parameters it is the sum over replicates of `E[(Σᵢa)' P (Σⱼa)] / 2`, where P is
-the replicate's precision, Σᵢ a slope of its covariance and `a ~ N(0, P)`. A few probes `a` give it
-for all links at once, where differences would take one gradient for each.
+the replicate's precision, Σᵢ a derivative of its covariance and `a ~ N(0, P)`. A few probes `a`
+give it for all links at once, where differences would take one gradient for each.
 """
 
 from __future__ import annotations
@@ -58,24 +58,27 @@ def information(
     precision, share = np.zeros((size, size)), len(observed) / (2 * len(directions))
     for index, point in enumerate(points):
         own = slice(index, None, len(points))
-        slopes = _Slopes(posterior, point)
-        precision += slopes.whole.inverse() / len(points)
+        derivatives = _Derivatives(posterior, point)
+        precision += derivatives.whole.inverse() / len(points)
         for direction, seen in zip(directions[own], observed[ranks[own]]):
             progress.update(index / len(points))
-            white = slopes.whitened(direction, seen)
+            white = derivatives.whitened(direction, seen)
             if like_contrast is not None:
                 white[posterior.structure.scaling] = like_contrast @ white[: len(like_contrast)]
             total = dsyrk(share, white, beta=1.0, c=total, lower=1, overwrite_c=1)
     return DenseFactor(total.T, overwrite=True), _of_trend(posterior, precision)
 
 
-class _Slopes:
+class _Derivatives:
     def __init__(self, posterior: AreaPosterior, point: Floats) -> None:
         own, self._variances = posterior.own(point), posterior.variances(point)
         self._correlation = posterior.structure.correlation(own)[0]
         self._covariance = covariance_of(self._correlation, self._variances)
         self.whole = DenseFactor(self._covariance)
-        self._push, self._slopes = posterior.structure.push(own), posterior.variance_slopes(point)
+        self._push, self._derivatives = (
+            posterior.structure.push(own),
+            posterior.variance_derivatives(point),
+        )
 
     def whitened(self, direction: Floats, seen: Mask) -> Floats:
         """`Σᵢa` for every parameter, whitened, in a replicate that has these areas."""
@@ -84,7 +87,9 @@ class _Slopes:
         probe = np.zeros(len(seen))
         probe[rows] = direction[rows] @ factor.inverse_lower
         by_variance = np.column_stack([self._correlation @ probe, probe, 0 * probe + probe.sum()])
-        changes = np.hstack([self._push(self._variances[0] * probe), by_variance @ self._slopes])
+        changes = np.hstack(
+            [self._push(self._variances[0] * probe), by_variance @ self._derivatives]
+        )
         root = factor.inverse_lower
         return dtrmm(1.0, root, changes[rows].T, side=1, lower=1, trans_a=1, overwrite_b=1)
 
@@ -178,7 +183,7 @@ def _climb(
         while not np.isfinite((found := posterior(normal.centre + offset))[0]) and offset.any():
             offset *= 0.5
         starts.append(found)
-    height = np.mean([value for value, _ in starts])
+    log_density = np.mean([value for value, _ in starts])
     # The first trial step has a length of 1, and should be Newton's.
     scale = float(np.linalg.norm(normal.offsets(np.mean([s for _, s in starts], axis=0), 0)))
     scale = float(np.clip(scale, 1e-6, 2 * np.sqrt(len(normal.centre))))
@@ -188,9 +193,11 @@ def _climb(
         calls += 1
         progress.update(calls / (steps + 2))
         centre = normal.centre + normal.offsets(scale * move)
-        values, slopes = zip(*([posterior(centre + o) for o in offsets] if move.any() else starts))
-        slope = scale * normal.offsets(np.mean(slopes, axis=0), 0)
-        return min(height - np.mean(values), 1e9), -slope
+        values, derivatives = zip(
+            *([posterior(centre + o) for o in offsets] if move.any() else starts)
+        )
+        derivative = scale * normal.offsets(np.mean(derivatives, axis=0), 0)
+        return min(log_density - np.mean(values), 1e9), -derivative
 
     options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-12, "gtol": 0.03 * scale}
     return (
@@ -210,15 +217,15 @@ def drawn_in(
     """The normal's draws. Its tails may reach where the posterior has next to no density, as on the
     high side of a link that is all but cut. Such a draw is moved towards the centre.
     """
-    points, heights = centre + offsets, np.empty(len(offsets))
+    points, log_densities = centre + offsets, np.empty(len(offsets))
     for index, point in enumerate(points):
         progress.update(index / len(points))
-        heights[index] = posterior(point)[0]
+        log_densities[index] = posterior(point)[0]
     # A normal's log density has a standard deviation of the root of half its size.
     top = posterior(centre)[0]
-    usual = np.clip(np.median(heights), top - 10 * len(centre), top)
+    usual = np.clip(np.median(log_densities), top - 10 * len(centre), top)
     lowest = usual - _STRAY * (np.sqrt(len(centre) / 2) + 1)
-    for index in np.flatnonzero(heights < lowest):
+    for index in np.flatnonzero(log_densities < lowest):
         while posterior(points[index])[0] < lowest:
             progress.check()
             points[index] = centre + 0.85 * (points[index] - centre)

@@ -71,8 +71,8 @@ def pointwise_waic(fit: AreaFit, panel: Panel, progress: Progress) -> tuple[Floa
         total = total + density
         squares = squares + density**2
     # Opposite pairs find the mean all but exactly, so they lose no degree of freedom to it.
-    freedom = len(draws) - (fit.diagnostics is not None)
-    penalty = (squares - np.square(total) / len(draws)) / freedom
+    degrees_of_freedom = len(draws) - (fit.diagnostics is not None)
+    penalty = (squares - np.square(total) / len(draws)) / degrees_of_freedom
     return -2 * (pooled - np.log(len(draws) * panel.unit) - penalty), float(np.sum(penalty))
 
 

@@ -26,7 +26,9 @@ class Budget:
     draws: int = 2000
     chains: int = 4
     seed: int = 0
-    is_rough: bool = False  # enough to predict with, though not for the settings' own intervals
+    is_rough: bool = (
+        False  # enough to predict with, though not for the hyperparameters' own intervals
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,13 +29,13 @@ def with_levels(panel: Panel, graph: AreaGraph, *, is_allowed: bool) -> tuple[Pa
     """With a prior for the levels, if the areas' means differ by more than chance explains."""
     seen = np.isfinite(panel.values)
     means, rest = _means_and_rest(panel, seen)
-    count, freedom = seen.sum(axis=0), np.count_nonzero(seen.sum(axis=1) > 1) - 1
-    within = np.sum(rest**2) / max(seen.sum() - np.count_nonzero(count) - freedom, 1)
+    count, degrees_of_freedom = seen.sum(axis=0), np.count_nonzero(seen.sum(axis=1) > 1) - 1
+    within = np.sum(rest**2) / max(seen.sum() - np.count_nonzero(count) - degrees_of_freedom, 1)
     between = count @ means**2 / max(np.count_nonzero(count) - 1, 1)
-    if freedom < 2 or not between > within > 1e-12 * between:
+    if degrees_of_freedom < 2 or not between > within > 1e-12 * between:
         return panel, []
-    areas = _independent_areas(rest, freedom, np.count_nonzero(count) - 1)
-    if fdtrc(areas, areas * freedom, between / within) > _CHANCE:
+    areas = _independent_areas(rest, degrees_of_freedom, np.count_nonzero(count) - 1)
+    if fdtrc(areas, areas * degrees_of_freedom, between / within) > _CHANCE:
         return panel, []
     lasting = (between - within) / count[count > 0].mean()
     text = (
@@ -63,11 +63,15 @@ def _means_and_rest(panel: Panel, seen: Mask) -> tuple[Floats, Floats]:
     return (means - centre) * seen.any(axis=0), rest
 
 
-def _independent_areas(rest: Floats, freedom: int, most: int) -> float:
+def _independent_areas(rest: Floats, degrees_of_freedom: int, most: int) -> float:
     """Huynh and Feldt's `tr(Σ)² / tr(Σ²)`: correlated areas are worth fewer."""
     gram = rest @ rest.T if len(rest) < rest.shape[1] else rest.T @ rest
     plain = gram.trace() ** 2 / np.sum(gram**2)
-    return float(np.clip(((freedom + 1) * plain - 2) / max(freedom - plain, 1e-9), 1, most))
+    return float(
+        np.clip(
+            ((degrees_of_freedom + 1) * plain - 2) / max(degrees_of_freedom - plain, 1e-9), 1, most
+        )
+    )
 
 
 def _level_root(

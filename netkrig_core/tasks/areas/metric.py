@@ -47,8 +47,8 @@ class QuasiEuclidean:
 
         return np.abs(squared, out=squared), pull
 
-    def push(self, weights: Floats, slope: Floats) -> Callable[[Floats], Floats]:
-        """From `a` to `(slope ∘ ∂d²/∂w) a` for every weight w: (areas, links).
+    def push(self, weights: Floats, derivative: Floats) -> Callable[[Floats], Floats]:
+        """From `a` to `(derivative ∘ ∂d²/∂w) a` for every weight w: (areas, links).
 
         A weight changes `d²(i, j)` by a few terms `± (uᵢ - uⱼ)²`, one for each pattern `u`.
         """
@@ -56,7 +56,7 @@ class QuasiEuclidean:
         squares = np.einsum("r,rij,rij->ij", signs, patterns, patterns)
 
         def push(vector: Floats) -> Floats:
-            weighted = slope * vector
+            weighted = derivative * vector
             mixed = weighted + np.diag(weighted.sum(axis=1))
             total = mixed @ squares
             for sign, pattern in zip(signs, patterns):
@@ -86,7 +86,9 @@ class QuasiEuclidean:
         return laplacian
 
     def _divided(self, values: Floats) -> Floats:
-        """Daleckii and Krein: divided differences of the power are its slope, in the eigenbasis."""
+        """Daleckii and Krein: divided differences of the power are its derivative, in the
+        eigenbasis.
+        """
         powers, gap = values**-self._exponent, np.subtract.outer(values, values)
         is_tie = np.abs(gap) < 1e-7 * values
         divided = np.subtract.outer(powers, powers) / np.where(is_tie, 1.0, gap)
@@ -124,7 +126,7 @@ def matern_of_squared(squared: Floats, smoothness: float) -> tuple[Floats, Float
         return linear + (5 / 3) * squared * decay, (-5 / 6) * linear
     if smoothness > 1:
         return matern(h, smoothness), matern(h, smoothness - 1) * smoothness / (2 - 2 * smoothness)
-    slope = np.zeros_like(h)
+    derivative = np.zeros_like(h)
     scale = smoothness * np.exp((1 - smoothness) * np.log(2) - gammaln(smoothness))
-    slope[h > 0] = -scale * h[h > 0] ** (smoothness - 1) * kv(smoothness - 1, h[h > 0])
-    return matern(h, smoothness), slope
+    derivative[h > 0] = -scale * h[h > 0] ** (smoothness - 1) * kv(smoothness - 1, h[h > 0])
+    return matern(h, smoothness), derivative

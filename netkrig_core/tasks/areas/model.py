@@ -46,7 +46,7 @@ class Filled:
     filled: Floats
     unsupported: Mask
     notes: list[Note]
-    means: Floats  # and `variances`: a row for each set of settings
+    means: Floats  # and `variances`: a row for each set of hyperparameters
     variances: Floats
 
     def exceedance(self, threshold: float) -> Floats:
@@ -55,7 +55,7 @@ class Filled:
 
 @dataclass(frozen=True, eq=False)
 class AreaModel:
-    """`weights` to `levels` have a row for each likely set of settings, in the data's units."""
+    """`weights` to `levels` have a row for each draw of hyperparameters, in the data's units."""
 
     graph: AreaGraph
     exponent: float

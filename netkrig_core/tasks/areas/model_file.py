@@ -79,7 +79,7 @@ def area_model_from(content: Mapping[str, Any], path: str | os.PathLike[str]) ->
 
 
 def _migrated(content: Mapping[str, Any]) -> dict[str, Any]:
-    """Format 1 has one set of settings, and names categories only in its coefficients."""
+    """Format 1 has one set of hyperparameters, and names categories only in its coefficients."""
     categories: dict[str, Any] = {}
     for term in content["coefficients"]["names"][1:]:
         name, is_category, category = term.partition(" = ")

@@ -154,7 +154,7 @@ class AreaPosterior:
         within = np.exp(_LOG_TOTAL_SPREAD * total) * shares
         return np.append(within, np.exp(_LOG_REPLICATE_SPREAD * shared))
 
-    def variance_slopes(self, point: Floats) -> Floats:
+    def variance_derivatives(self, point: Floats) -> Floats:
         """A row for each variance, and a column for each of their scores."""
         sill, nugget, shared = self.variances(point)
         moved = (1 - LEAST_NUGGET) * (sill + nugget) * density(point[self.structure.size + 1])
@@ -212,7 +212,7 @@ class AreaPosterior:
         ]
         gradient = [
             variances[0] * pull(by_covariance),
-            np.array(by_variances) @ self.variance_slopes(point),
+            np.array(by_variances) @ self.variance_derivatives(point),
             COEFFICIENT_SPREAD * np.tensordot(solved, self.design, 2),
             solved.sum(axis=0) @ self.level_root,
         ]

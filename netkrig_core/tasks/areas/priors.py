@@ -26,7 +26,7 @@ def density(score: float) -> float:
 
 
 def exponential(score: float, mean: float) -> tuple[float, float]:
-    """An exponential variable with this mean, and the slope of its logarithm."""
+    """An exponential variable with this mean, and the derivative of its logarithm."""
     value = -log_ndtr(-score)
     return mean * value, float(np.exp(value - score * score / 2) / np.sqrt(2 * np.pi) / value)
 
@@ -40,7 +40,7 @@ class LogGamma:
         self._cubics = CubicSpline(_SCORES, table).c
 
     def __call__(self, scores: Floats) -> tuple[Floats, Floats]:
-        """With their slopes."""
+        """With their derivatives."""
         piece = np.searchsorted(_SCORES[1:-1], scores)
         a, b, c, d = self._cubics[:, piece, np.arange(len(scores))]
         x = scores - _SCORES[piece]
@@ -52,12 +52,12 @@ class Weights:
     values: Floats
     power: float
     contrast: float
-    easing: Floats  # the slope with which each log weight nears its limit
+    easing: Floats  # the derivative with which each log weight nears its limit
     by_score: Floats  # of each log weight by its own score, before centring and easing
     by_shared: Floats  # and in all by the two last parameters
 
     def pull(self, by_weight: Floats) -> Floats:
-        """Takes slopes by the weights, along the last axis, back to the parameters."""
+        """Takes derivatives by the weights, along the last axis, back to the parameters."""
         by_log = by_weight * self.values
         own = by_log * self.easing
         own = (own - own.mean(axis=-1, keepdims=True)) * self.by_score
@@ -81,7 +81,7 @@ class LinkWeights:
         return np.exp(power * self._log_nearness)
 
     def at(self, point: Floats) -> Weights:
-        logs, slopes = self._log_gamma(point[:-2])
+        logs, derivatives = self._log_gamma(point[:-2])
         power, (contrast, rate) = (
             1 + _POWER_SPREAD * point[-2],
             exponential(point[-1], _USUAL_CONTRAST),
@@ -90,9 +90,9 @@ class LinkWeights:
         eased = (1 + (logs / _FARTHEST) ** 4) ** -0.25
         by_shared = np.column_stack([_POWER_SPREAD * self._log_nearness, rate * logs * eased**5])
         values = self.plain(power) * np.exp(logs * eased)
-        return Weights(values, power, contrast, eased**5, contrast * slopes, by_shared)
+        return Weights(values, power, contrast, eased**5, contrast * derivatives, by_shared)
 
     def like_contrast(self, point: Floats) -> Floats:
         """The step in the links' scores that does what a step in the contrast's does."""
-        logs, slopes = self._log_gamma(point[:-2])
-        return exponential(point[-1], _USUAL_CONTRAST)[1] * (logs - logs.mean()) / slopes
+        logs, derivatives = self._log_gamma(point[:-2])
+        return exponential(point[-1], _USUAL_CONTRAST)[1] * (logs - logs.mean()) / derivatives

@@ -28,8 +28,10 @@ class Naive(Structure):
     def correlation(self, point: Floats) -> tuple[Floats, Pull]:
         link, rate = exponential(point[0], USUAL_LINK)
         squared = self._squared * link**2
-        matrix, slope = matern_of_squared(squared, self._smoothness)
-        return matrix, lambda gradient: np.array([2 * rate * np.vdot(gradient, slope * squared)])
+        matrix, derivative = matern_of_squared(squared, self._smoothness)
+        return matrix, lambda gradient: np.array(
+            [2 * rate * np.vdot(gradient, derivative * squared)]
+        )
 
 
 class Autoregressive(Structure):
@@ -123,7 +125,7 @@ class CarW(_WeightedCar):
         kappa, inverse = _inverse(self._graph.as_matrix(weights.values), point[-1])
         matrix = inverse / inverse.diagonal().mean()
         square = matrix @ inverse / len(matrix)
-        # The mean variance is held at 1, which takes a multiple of the matrix off each slope.
+        # The mean variance is held at 1, which takes a multiple of the matrix off each derivative.
         by_ends, by_pair = square[i, i] + square[j, j], 2 * square[i, j]
 
         def push(vector: Floats) -> Floats:

@@ -108,10 +108,10 @@ class _Chain:
             if not rise < _DIVERGENT:
                 break
         self.diverged = not rise < _DIVERGENT
-        chance = 0.0 if self.diverged else float(np.exp(-max(rise, 0.0)))
-        if rng.random() < chance:
+        probability = 0.0 if self.diverged else float(np.exp(-max(rise, 0.0)))
+        if rng.random() < probability:
             self.point, self._value, self.gradient = point, value, gradient
-        return chance
+        return probability
 
 
 def sample(
@@ -168,8 +168,8 @@ def _tune(
     wanted = 0.8 if len(root) > 20 else 0.95  # a small model can afford cautious steps
     for index in range(count):
         progress.update(index / count)
-        chance = np.mean([walker.move(root, step) for walker in walkers])
-        step = min(step * np.exp(2 * (chance - wanted) / np.sqrt(index + 4)), 1.2)
+        probability = np.mean([walker.move(root, step) for walker in walkers])
+        step = min(step * np.exp(2 * (probability - wanted) / np.sqrt(index + 4)), 1.2)
         if index >= count // 4:
             steps.append(step)
             points += [walker.point for walker in walkers]

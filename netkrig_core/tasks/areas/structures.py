@@ -43,12 +43,14 @@ class Structure(ABC):
         """A matrix whose diagonal averages 1, and the pull of a symmetric gradient."""
 
     def push(self, point: Floats) -> Push:
-        """From a vector to its product with each parameter's slope of the matrix: (areas, size)."""
-        slopes = [
+        """From a vector to its product with each parameter's derivative of the matrix: (areas,
+        size).
+        """
+        derivatives = [
             (self.correlation(point + step)[0] - self.correlation(point - step)[0]) / 2e-5
             for step in 1e-5 * np.eye(self.size)
         ]
-        return lambda vector: np.column_stack([slope @ vector for slope in slopes])
+        return lambda vector: np.column_stack([derivative @ vector for derivative in derivatives])
 
 
 class GraphCovariance(Structure):
@@ -82,12 +84,12 @@ class GraphCovariance(Structure):
         weights, (scale, rate) = self.links.at(point[:-1]), self._scale(point)
         squared, pull_squared = self._metric.squared(weights.values)
         squared *= scale
-        matrix, slope = matern_of_squared(squared, self.smoothness)
+        matrix, derivative = matern_of_squared(squared, self.smoothness)
         matrix *= self._metric.connected
-        slope *= self._metric.connected
+        derivative *= self._metric.connected
 
         def pull(gradient: Floats) -> Floats:
-            by_squared = gradient * slope
+            by_squared = gradient * derivative
             by_weights = weights.pull(pull_squared(by_squared) * scale)
             return np.append(by_weights, rate * np.vdot(by_squared, squared))
 
@@ -96,13 +98,16 @@ class GraphCovariance(Structure):
     def push(self, point: Floats) -> Push:
         weights, (scale, rate) = self.links.at(point[:-1]), self._scale(point)
         squared = self._metric.squared(weights.values)[0] * scale
-        slope = matern_of_squared(squared, self.smoothness)[1] * self._metric.connected
-        by_weights, by_range = self._metric.push(weights.values, scale * slope), slope * squared
+        derivative = matern_of_squared(squared, self.smoothness)[1] * self._metric.connected
+        by_weights, by_range = (
+            self._metric.push(weights.values, scale * derivative),
+            derivative * squared,
+        )
         return lambda vector: np.column_stack(
             [weights.pull(by_weights(vector)), rate * (by_range @ vector)]
         )
 
     def _scale(self, point: Floats) -> tuple[float, float]:
-        """Of the squared distances, with the slope of its logarithm."""
+        """Of the squared distances, with the derivative of its logarithm."""
         link, rate = exponential(point[-1], USUAL_LINK)
         return self._unit * link**2, 2 * rate

@@ -28,7 +28,9 @@ class Estimate:
 
 
 def estimate(draws: Floats, level: float) -> Estimate:
-    """A new draw falls below the kth of n with the chance k / (n + 1), which sets the quantiles."""
+    """A new draw falls below the kth of n with the probability k / (n + 1), which sets the
+    quantiles.
+    """
     count = len(draws)
     reach = min(level / 2 * (count + 1) / (count - 1), 0.5)
     return Estimate(draws.mean(axis=0), *np.quantile(draws, [0.5 - reach, 0.5 + reach], axis=0))

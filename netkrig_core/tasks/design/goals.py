@@ -9,13 +9,13 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.special import ndtri, owens_t
 
-from ...posterior.corrections.doubts import slopes_of_means
-from ...posterior.prediction import Forecast
+from ...posterior.corrections.estimation_error import derivatives_of_means
+from ...posterior.prediction import LatentPredictive
 from ...support.arrays import Floats, Indices
 from ...support.errors import NetKrigError, require_choice
 from ...support.notes import figure
 from ...support.progress import Progress
-from .problem import Outlook
+from .problem import DesignProblem
 
 GOALS = ("variance", "total", "threshold")
 _SMALL_SHARE = 0.003  # of a variance: up to this, doubt falls in a straight line
@@ -33,7 +33,7 @@ class Goal(ABC):
     is_a_sum = False
 
     @abstractmethod
-    def stakes(self, forecast: Forecast) -> Floats:
+    def stakes(self, predictive: LatentPredictive) -> Floats:
         """How much a variance matters at any sites."""
 
     def after(self, gain: Floats) -> Floats:
@@ -46,79 +46,81 @@ class Goal(ABC):
 
 
 class MeanVariance(Goal):
-    def __init__(self, outlook: Outlook) -> None:
-        forecast, self.weights = outlook.forecast, outlook.size / outlook.size.sum()
-        scale = forecast.likelihood.link.words
+    def __init__(self, problem: DesignProblem) -> None:
+        predictive, self.weights = problem.predictive, problem.size / problem.size.sum()
+        scale = predictive.likelihood.link.words
         self.subject = "the map's mean variance" + (f" (of the {scale})" if scale else "")
-        self.now = float(self.weights @ forecast.sd**2)
+        self.now = float(self.weights @ predictive.sd**2)
 
-    def stakes(self, forecast: Forecast) -> Floats:
-        return np.ones(len(forecast.mean))
+    def stakes(self, predictive: LatentPredictive) -> Floats:
+        return np.ones(len(predictive.mean))
 
 
 class TotalError(Goal):
-    """On the measured scale, and so to first order where that is not the link's."""
+    """On the measured scale, and so to first order where that is not the linear predictor's."""
 
     subject, is_a_sum = "the standard error of the total", True
 
-    def __init__(self, outlook: Outlook, progress: Progress) -> None:
-        forecast, is_smooth = outlook.forecast, outlook.is_of_lines
+    def __init__(self, problem: DesignProblem, progress: Progress) -> None:
+        predictive, is_smooth = problem.predictive, problem.is_of_lines
         self.weights = (
-            outlook.size * slopes_of_means(forecast) * (1 if is_smooth else forecast.effort)
+            problem.size
+            * derivatives_of_means(predictive)
+            * (1 if is_smooth else predictive.effort)
         )
-        row = csr_matrix(self.weights * forecast.kept)
-        given = forecast.targets, forecast.design, row, progress
-        variance = forecast.process.sums(*given, smooth=is_smooth)[1][0]
-        self.now = float(variance + (not is_smooth) * self.weights**2 @ forecast.nugget) ** 0.5
+        row = csr_matrix(self.weights * predictive.kept)
+        given = predictive.targets, predictive.design, row, progress
+        variance = predictive.process.sums(*given, smooth=is_smooth)[1][0]
+        self.now = float(variance + (not is_smooth) * self.weights**2 @ predictive.nugget) ** 0.5
 
-    def stakes(self, forecast: Forecast) -> Floats:
-        return slopes_of_means(forecast) ** 2
+    def stakes(self, predictive: LatentPredictive) -> Floats:
+        return derivatives_of_means(predictive) ** 2
 
     def after(self, gain: Floats) -> Floats:
         return np.sqrt(np.maximum(self.now**2 - gain, 0.0))  # rounding, once all is measured
 
 
-class Doubt(Goal):
-    """The mean of `4 p (1 - p)`, for the chance p of exceeding. Once a share r of the variance is
-    known, it is expected to be `8 T(z, √((1 - r) / (1 + r)))`, with Owen's T and `p = Φ(z)`.
+class ThresholdUncertainty(Goal):
+    """The mean of `4 p (1 - p)`, for the probability p of exceeding. Once a share r of the variance
+    is known, it is expected to be `8 T(z, √((1 - r) / (1 + r)))`, with Owen's T and `p = Φ(z)`.
 
     That is not a straight line in r, so the weights only propose sites, and `expected` judges them.
     """
 
-    def __init__(self, outlook: Outlook, threshold: float) -> None:
+    def __init__(self, problem: DesignProblem, threshold: float) -> None:
         self.subject = f"the doubt about exceeding {figure(threshold)} (1 is a toss-up)"
-        self._threshold, self._shares = threshold, outlook.size / outlook.size.sum()
-        self._z, self._precision = self._scores(outlook.forecast)
+        self._threshold, self._shares = threshold, problem.size / problem.size.sum()
+        self._z, self._precision = self._scores(problem.predictive)
         self._doubts = _doubt(self._z, 0.0)
         self.now = float(self._shares @ self._doubts)
-        self.weights = self._shares * self.stakes(outlook.forecast)
+        self.weights = self._shares * self.stakes(problem.predictive)
         if not self.now > 1e-6:
-            pred = outlook.forecast.moments()[0]
+            pred = problem.predictive.moments()[0]
             raise NetKrigError(
                 f"There is no doubt about exceeding {figure(threshold)}: the map runs from "
                 f"{figure(pred.min())} to {figure(pred.max())}. Choose a threshold near those."
             )
 
-    def stakes(self, forecast: Forecast) -> Floats:
-        z, precision = self._scores(forecast)
+    def stakes(self, predictive: LatentPredictive) -> Floats:
+        z, precision = self._scores(predictive)
         return np.maximum(_doubt(z, 0.0) - _doubt(z, _USUAL_SHARE), 0.0) * precision
 
     def expected(self, falls: Floats) -> float:
-        """After these falls in the links' variances."""
+        """After these falls in the linear predictors' variances."""
         share = np.minimum(falls * self._precision, 1.0)  # rounding, at a site with no noise
-        doubts = self._doubts - 4 / np.pi * np.exp(-(self._z**2)) * share
+        estimation_error = self._doubts - 4 / np.pi * np.exp(-(self._z**2)) * share
         rows = np.flatnonzero(share > _SMALL_SHARE)
-        doubts[rows] = _doubt(self._z[rows], share[rows])
-        return float(self._shares @ doubts)
+        estimation_error[rows] = _doubt(self._z[rows], share[rows])
+        return float(self._shares @ estimation_error)
 
-    def _scores(self, forecast: Forecast) -> tuple[Floats, Floats]:
+    def _scores(self, predictive: LatentPredictive) -> tuple[Floats, Floats]:
         """z, and the inverse of the variance that it is scaled by, with a family's own scatter."""
-        step = 0.01 * forecast.sd + 1e-300
+        step = 0.01 * predictive.sd + 1e-300
         low, high = (
             ndtri(np.clip(moved.exceedance(self._threshold), 1e-12, 1 - 1e-12))
-            for moved in (replace(forecast, mean=forecast.mean + s) for s in (-step, step))
+            for moved in (replace(predictive, mean=predictive.mean + s) for s in (-step, step))
         )
-        return (low + high) / 2, np.where(forecast.sd > 0, (high - low) / (2 * step), 0.0) ** 2
+        return (low + high) / 2, np.where(predictive.sd > 0, (high - low) / (2 * step), 0.0) ** 2
 
 
 def _doubt(z: Floats, share: Floats | float) -> Floats:
@@ -131,7 +133,7 @@ def require_goal(name: str, threshold: float | None) -> None:
         raise NetKrigError("To lower the doubt about exceeding a threshold, give the threshold.")
 
 
-def goal_of(name: str, outlook: Outlook, threshold: float | None, progress: Progress) -> Goal:
+def goal_of(name: str, problem: DesignProblem, threshold: float | None, progress: Progress) -> Goal:
     if name == "threshold" and threshold is not None:
-        return Doubt(outlook, threshold)
-    return TotalError(outlook, progress) if name == "total" else MeanVariance(outlook)
+        return ThresholdUncertainty(problem, threshold)
+    return TotalError(problem, progress) if name == "total" else MeanVariance(problem)

@@ -57,11 +57,11 @@ def losses_of(
     model = for_planning(model, progress.part(0.0, 0.0))
     require_rankable(model)
     mapped, data = map_of(model, region, progress.part(0.0, 0.2)), model.data
-    goal, forecast = goal_of(goal_name, mapped, None, progress.part(0.2, 0.3)), mapped.forecast
+    goal, predictive = goal_of(goal_name, mapped, None, progress.part(0.2, 0.3)), mapped.predictive
     precision, weights_at = model.at_mode.kriging_operator()
-    blocks = weights_at(forecast.targets, forecast.design, progress.part(0.3, 0.9))
+    blocks = weights_at(predictive.targets, predictive.design, progress.part(0.3, 0.9))
     products = products_of(
-        (goal.factors(block.T * forecast.kept[rows], rows) for rows, block in blocks), goal
+        (goal.factors(block.T * predictive.kept[rows], rows) for rows, block in blocks), goal
     )
     place = Places(data.spots).label[data.spot]
     members = members_of(place)

@@ -10,7 +10,7 @@ import numpy as np
 from ...linalg.dense_factor import DenseFactor
 from ...support.arrays import Floats, chunks
 from ...support.progress import Progress
-from .goals import Doubt, Goal
+from .goals import Goal, ThresholdUncertainty
 
 _MOST_EXCHANGED = 60  # sites; with more, the order of choosing matters little
 _MOST_SWEEPS, _MOST_STARTS = 4, 12
@@ -48,7 +48,7 @@ class Pool:
         if not len(design):
             return np.empty(0)
         factor, goal = DenseFactor(self._among[np.ix_(design, design)]), self._goal
-        if isinstance(goal, Doubt):
+        if isinstance(goal, ThresholdUncertainty):
             falls = np.cumsum(factor.whiten(self._towards(design)) ** 2, axis=0)
             return np.array([goal.expected(row) for row in falls])
         half = factor.whiten(self._products[np.ix_(design, design)])
@@ -98,7 +98,7 @@ class Pool:
         if not len(rows):
             return None
         rows = rows[np.argsort(-gain[rows] / variance[rows], kind="stable")]
-        if not (isinstance(self._goal, Doubt) and is_judged):
+        if not (isinstance(self._goal, ThresholdUncertainty) and is_judged):
             return int(rows[0])
         tried = rows[: max(_JUDGED_CELLS // self._with_targets.shape[1], _FEWEST_JUDGED)]
         tried = np.union1d(tried, rows[rows == rival])
@@ -108,7 +108,7 @@ class Pool:
         return int(tried[np.argmin([self._goal.expected(falls + own) for own in further])])
 
     def _judging(self, count: int) -> float:
-        return 30.0 * count * _JUDGED_CELLS * isinstance(self._goal, Doubt)
+        return 30.0 * count * _JUDGED_CELLS * isinstance(self._goal, ThresholdUncertainty)
 
     def _towards(self, rows: Sequence[int] | Floats) -> Floats:
         return self._with_targets[rows].astype(float) * self._unit

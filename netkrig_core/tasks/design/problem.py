@@ -25,7 +25,7 @@ from ...inference.mode import Method
 from ...inference.model import Model
 from ...likelihoods.likelihood import Outcomes
 from ...posterior.posterior import ErrorsTowards
-from ...posterior.prediction import OF_A_FIELD, Forecast
+from ...posterior.prediction import OF_A_FIELD, LatentPredictive
 from ...support.arrays import Floats, Indices, Mask
 from ...support.errors import NetKrigError
 from ...support.notes import Note
@@ -39,7 +39,7 @@ _RULING = 0.2  # of the map's variance, beyond their share of its length
 
 
 def for_planning(model: Model, progress: Progress) -> Model:
-    """With its settings held, and only the notes on that.
+    """With its hyperparameters held, and only the notes on that.
 
     Knots and bases are made from the present sites. What they leave out would pass for noise, which
     no new site can lower, so a whole field is fitted in their place.
@@ -79,10 +79,10 @@ class MapSites:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class DesignProblem:
     """The `rows` of a region that can be predicted."""
 
-    forecast: Forecast
+    predictive: LatentPredictive
     rows: Indices
     size: Floats
     is_of_lines: bool
@@ -92,15 +92,15 @@ class Outlook:
 
     def covariances(self, towards: ErrorsTowards, count: int, progress: Progress) -> Floats:
         """Shape (count, rows), with its errors held back as the map's are."""
-        forecast, matrix = self.forecast, np.empty((count, len(self)), np.float32)
-        for rows, block in towards(forecast.targets, forecast.design, progress):
-            matrix[:, rows] = (block * (forecast.kept[rows, None] / self.unit)).T
+        predictive, matrix = self.predictive, np.empty((count, len(self)), np.float32)
+        for rows, block in towards(predictive.targets, predictive.design, progress):
+            matrix[:, rows] = (block * (predictive.kept[rows, None] / self.unit)).T
         return matrix
 
     @property
     def on_scraps(self) -> Mask:
         """Small separate pieces of line, from the smallest up, while they are little of the map."""
-        piece = self.forecast.targets.piece
+        piece = self.predictive.targets.piece
         shares = np.bincount(piece, self.size) / self.size.sum()
         order = np.argsort(shares, kind="stable")
         is_small = (shares[order] < _SCRAP) & (shares[order].cumsum() <= _ALL_SCRAPS)
@@ -109,23 +109,25 @@ class Outlook:
     @property
     def unit(self) -> float:
         """Of those covariances, so that they fit single precision."""
-        return float(self.forecast.process.usual)
+        return float(self.predictive.process.usual)
 
 
-def outlook_of(model: Model, region: MapSites, noun: str, progress: Progress) -> Outlook:
-    forecast = model.forecast(region.sites, region.covariates, progress)
-    rows = np.flatnonzero(np.isfinite(forecast.mean))
+def design_problem(model: Model, region: MapSites, noun: str, progress: Progress) -> DesignProblem:
+    predictive = model.predictive(region.sites, region.covariates, progress)
+    rows = np.flatnonzero(np.isfinite(predictive.mean))
     if not len(rows):
         raise NetKrigError(f"No {noun} can be predicted: each lacks a covariate or its category.")
     size = np.ones(len(rows)) if region.metres is None else region.metres[rows]
-    notes = tuple(note for note in forecast.notes if note.topic != OF_A_FIELD)
-    return Outlook(replace(forecast.take(rows), notes=notes), rows, size, region.metres is not None)
+    notes = tuple(note for note in predictive.notes if note.topic != OF_A_FIELD)
+    return DesignProblem(
+        replace(predictive.take(rows), notes=notes), rows, size, region.metres is not None
+    )
 
 
-def map_of(model: Model, region: MapSites, progress: Progress) -> Outlook:
+def map_of(model: Model, region: MapSites, progress: Progress) -> DesignProblem:
     """Without its scraps, if they would rule the goal."""
-    whole = outlook_of(model, region, "target", progress)
-    is_scrap, variance = whole.on_scraps, whole.size * whole.forecast.sd**2
+    whole = design_problem(model, region, "target", progress)
+    is_scrap, variance = whole.on_scraps, whole.size * whole.predictive.sd**2
     length, share = (own[is_scrap].sum() / own.sum() for own in (whole.size, variance))
     if not share > _RULING + length:
         return whole
@@ -134,8 +136,8 @@ def map_of(model: Model, region: MapSites, progress: Progress) -> Outlook:
         "The figures leave them out."
     )
     kept = np.flatnonzero(~is_scrap)
-    forecast = replace(whole.forecast.take(kept), notes=(*whole.forecast.notes, Note(text)))
-    return Outlook(forecast, whole.rows[kept], whole.size[kept], True)
+    predictive = replace(whole.predictive.take(kept), notes=(*whole.predictive.notes, Note(text)))
+    return DesignProblem(predictive, whole.rows[kept], whole.size[kept], True)
 
 
 def usual_effort(model: Model) -> float:
@@ -143,14 +145,15 @@ def usual_effort(model: Model) -> float:
     return float(np.sort(model.data.effort)[len(model.data) // 2])
 
 
-def measurement_variances(model: Model, forecast: Forecast) -> Floats:
-    """Of the normal measurement of each link that would say as much as a real value.
+def measurement_variances(model: Model, predictive: LatentPredictive) -> Floats:
+    """Of the normal measurement of each linear predictor that would say as much as a real value.
 
-    That is `v² / (v - v')`, where v' is the link's variance afterwards, over all likely values.
+    That is `v² / (v - v')`, where v' is the linear predictor's variance afterwards, over all likely
+    values.
     """
     if model.likelihood.is_normal:
-        return forecast.sd**2
-    points = np.column_stack([forecast.mean, np.log(forecast.sd)])
+        return predictive.sd**2
+    points = np.column_stack([predictive.mean, np.log(predictive.sd)])
     low, high = points.min(axis=0) - 1e-6, points.max(axis=0) + 1e-6
     axes = np.linspace(low[0], high[0], 10), np.linspace(low[1], high[1], 4)
     score, mean, log_sd = (a.ravel() for a in np.meshgrid(_SCORES, *axes, indexing="ij"))
@@ -158,7 +161,7 @@ def measurement_variances(model: Model, forecast: Forecast) -> Floats:
     outcomes, sd = Outcomes(effort, effort, np.zeros(len(mean), np.intp)), np.exp(log_sd)
     outcomes = replace(outcomes, values=likelihood.value_at(ndtr(score), mean, sd, outcomes))
     after = likelihood.tilt(outcomes, mean, sd**2, mean).variance / sd**2
-    chances = np.exp(-(_SCORES**2) / 2)
-    share = 1 - chances @ after.reshape(len(_SCORES), -1) / chances.sum()
+    probabilities = np.exp(-(_SCORES**2) / 2)
+    share = 1 - probabilities @ after.reshape(len(_SCORES), -1) / probabilities.sum()
     table = np.log(np.maximum(share, 1e-9)).reshape(10, 4)
-    return forecast.sd**2 / np.exp(RegularGridInterpolator(axes, table)(points))
+    return predictive.sd**2 / np.exp(RegularGridInterpolator(axes, table)(points))

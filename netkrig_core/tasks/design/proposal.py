@@ -18,12 +18,12 @@ from ...support.progress import Progress
 from .goals import Goal, goal_of, require_goal
 from .pool import Pool
 from .problem import (
+    DesignProblem,
     MapSites,
-    Outlook,
+    design_problem,
     for_planning,
     map_of,
     measurement_variances,
-    outlook_of,
     usual_effort,
 )
 
@@ -78,7 +78,7 @@ def propose(
     model = for_planning(model, progress.part(0.0, 0.0))
     mapped = offered = map_of(model, region, progress.part(0.0, 0.2))
     if candidates is not None:
-        offered = outlook_of(model, candidates, "candidate", progress.part(0.2, 0.25))
+        offered = design_problem(model, candidates, "candidate", progress.part(0.2, 0.25))
     goal = goal_of(goal_name, mapped, threshold, progress.part(0.25, 0.3))
     is_open, notes = _open_candidates(model, offered, candidates or region, candidates is None)
     search = _Search(model, goal, mapped, offered, is_open)
@@ -88,15 +88,15 @@ def propose(
     if model.likelihood.effort_kind:
         word = "an effort of" if model.likelihood.effort_kind == "exposure" else "this many trials:"
         notes.append(Note(f"Each new site is taken to have {word} {figure(usual_effort(model))}."))
-    notes = [*model.notes, *mapped.forecast.notes, *notes]
-    sites = offered.forecast.targets.take(rows)
+    notes = [*model.notes, *mapped.predictive.notes, *notes]
+    sites = offered.predictive.targets.take(rows)
     return Proposal(offered.rows[rows], sites, goal.subject, goal.now, remaining, notes)
 
 
 def _open_candidates(
-    model: Model, offered: Outlook, given: MapSites, is_the_map: bool
+    model: Model, offered: DesignProblem, given: MapSites, is_the_map: bool
 ) -> tuple[Mask, list[Note]]:
-    sites, notes = offered.forecast.targets, []
+    sites, notes = offered.predictive.targets, []
     is_open = np.zeros(len(sites), bool)
     is_open[distinct_rows(*sites.xy.T, sites.table_row)[0]] = True
     if not is_the_map and len(sites) < len(given.sites):
@@ -109,7 +109,7 @@ def _open_candidates(
         notes.append(
             Note("The model's values are of whole lines, so each site stands for its line.")
         )
-    is_open &= ~is_old & (offered.forecast.sd > 0)
+    is_open &= ~is_old & (offered.predictive.sd > 0)
     if is_the_map and (is_scrap := offered.on_scraps).any():
         text = (
             f"No site is proposed on {counted(len(set(sites.piece[is_scrap])), 'scrap')} of "
@@ -152,11 +152,11 @@ class _Search:
     """
 
     def __init__(
-        self, model: Model, goal: Goal, mapped: Outlook, offered: Outlook, is_open: Mask
+        self, model: Model, goal: Goal, mapped: DesignProblem, offered: DesignProblem, is_open: Mask
     ) -> None:
         self._model, self._goal, self._mapped, self._offered = model, goal, mapped, offered
-        self._is_open, forecast = is_open, offered.forecast
-        self._variance = measurement_variances(model, forecast)
+        self._is_open, predictive = is_open, offered.predictive
+        self._variance = measurement_variances(model, predictive)
         self._rows: Indices = np.empty(0, np.intp)
         self._with_map = np.empty((0, len(mapped)), np.float32)
         self._with_offered = np.empty((0, len(offered)), np.float32)
@@ -182,11 +182,11 @@ class _Search:
 
     def _spread(self, count: int, rng: np.random.Generator) -> Indices:
         """Evenly through the map, and the thicker where a site would take more off itself."""
-        forecast, rows = self._offered.forecast, np.flatnonzero(self._is_open)
-        promise = (forecast.sd**2 - forecast.nugget)[rows] ** 2 / self._variance[rows]
-        promise *= (self._offered.size * self._goal.stakes(forecast))[rows]
+        predictive, rows = self._offered.predictive, np.flatnonzero(self._is_open)
+        promise = (predictive.sd**2 - predictive.nugget)[rows] ** 2 / self._variance[rows]
+        promise *= (self._offered.size * self._goal.stakes(predictive))[rows]
         promise = promise / (promise.mean() + 1e-300) + 0.1
-        order = cKDTree(forecast.targets.space[rows], leafsize=1).indices
+        order = cKDTree(predictive.targets.space[rows], leafsize=1).indices
         marks = (np.arange(count) + rng.uniform(size=1)) / count * promise.sum()
         picked = order[np.searchsorted(np.cumsum(promise[order]), marks * (1 - 1e-12))]
         return rows[np.unique(picked)]
@@ -208,7 +208,7 @@ class _Search:
         return np.concatenate(found)
 
     def _add(self, rows: Indices, progress: Progress) -> None:
-        own, is_one = self._offered.forecast.take(rows), self._offered is self._mapped
+        own, is_one = self._offered.predictive.take(rows), self._offered is self._mapped
         towards = self._model.at_mode.errors_towards(own.targets, own.design, own.kept)
         steps = progress.split(2 - is_one)
         new = self._mapped.covariances(towards, len(rows), steps[0])

@@ -37,7 +37,8 @@ from .tally import Counted, Tally, empty_categories, rows_of
 # Lines between junctions. The smooth field takes four times the memory: 7 GB for 100,000 lines.
 _MOST_SMOOTH_LINES = 30_000
 SETTLED = 5e-3
-_SKEW = 1.25  # about what a link's variance exceeds a log-normal's by, in a cell with two events
+# About what a linear predictor's variance exceeds a log-normal's by, in a cell with two events.
+_SKEW = 1.25
 _DENSE_ROWS = 100  # of the usual block in a sparse factor
 _NEAR = 10  # events, that a first guess smooths over
 
@@ -120,9 +121,9 @@ def settle(prior: Posterior, data: Observations, guess: Floats, tolerance: float
 def log_normal_rates(data: Observations, found: Propagated) -> tuple[Floats, Floats]:
     """With each rate's true mean, given its own count and the other cells.
 
-    The link's own normal will not do: an empty cell's link may be far below what would show, but
-    not far above. With black spots, its upper tail would hold nearly all of the events. So
-    the link's variance is kept only while the rate's own bears it out.
+    The linear predictor's own normal will not do: an empty cell's linear predictor may be far below
+    what would show, but not far above. With black spots, its upper tail would hold nearly all of
+    the events. So the linear predictor's variance is kept only while the rate's own bears it out.
     """
     counts, given = data.measured, (found.mean, found.variance, found.tilted.mean)
     first, second = (
@@ -138,8 +139,8 @@ def log_normal_rates(data: Observations, found: Propagated) -> tuple[Floats, Flo
 
 
 def first_guess(tally: Tally, data: Observations) -> Floats:
-    """At the links: the classes' and covariates' rates, times how far the events nearby exceed
-    them.
+    """At the linear predictors: the classes' and covariates' rates, times how far the events nearby
+    exceed them.
     """
     expected, diffusion = explained_counts(data), Diffusion(tally.cells)
     bandwidth = diffusion.shortest * max(_NEAR * len(data) / data.measured.sum(), 4.0) ** 0.5 / 2
@@ -158,13 +159,15 @@ def _unsettled() -> NetKrigError:
 def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
     tally, data = counted.tally, counted.tally.data
     fitted = fit_unshared(counted, seed, progress.part(0.0, 0.65))
-    terms, settings = fitted.terms, fitted.parameters
-    posterior = Posterior(data, terms, settings, "reml")
+    terms, hyperparameters = fitted.terms, fitted.parameters
+    posterior = Posterior(data, terms, hyperparameters, "reml")
     found = settle(posterior, data, first_guess(tally, data), SETTLED)
     clustering = clustering_of(counted, flat_counts(data), seed, progress.part(0.9, 1.0))
     mean, sd = log_normal_rates(data, found)
     kept = sd / np.sqrt(found.tilted.variance)
     solution = Solution(tally, found.tilted.mean, mean, sd, kept, clustering)
-    process = GaussianProcess(data, terms, settings, "reml", stand_ins=found.regression.stand_ins)
+    process = GaussianProcess(
+        data, terms, hyperparameters, "reml", approximations=found.regression.approximations
+    )
     notes = (*counted.notes, *fitted.notes)
     return EventRate(process, frozenset([NUGGET]), notes, solution=solution)

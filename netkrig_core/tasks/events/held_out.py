@@ -40,7 +40,7 @@ class HeldOut:
 
 
 def held_out_scores(model: EventRate, counted: Counted, seed: int, progress: Progress) -> HeldOut:
-    """Each fifth of the events is foreseen from the rest, with the model's settings held.
+    """Each fifth of the events is foreseen from the rest, with the model's hyperparameters held.
 
     The density gets the bandwidth, and the share of a flat rate, that do best on these very events.
     """

@@ -16,7 +16,7 @@ from ...network.network import Network
 from ...posterior.gaussian_process import GaussianProcess
 from ...solvers.assembly import valid_values
 from ...solvers.policy import NUGGET
-from ...solvers.regression import StandIns
+from ...solvers.regression import SiteApproximations
 from ...storage import schema
 from ...storage.envelope import BAD_CONTENT, SAME_LIKELIHOOD, damaged, write_envelope
 from ...storage.model_file import distance_source, require_same_source
@@ -38,7 +38,7 @@ def save_event_rate(
     model: EventRate, path: str | os.PathLike[str], about: Mapping[str, Any]
 ) -> None:
     tally, found = model.tally, model.solution
-    stand_ins = model.at_mode.regression.stand_ins
+    approximations = model.at_mode.regression.approximations
     columns = {
         "counts": model.data.measured,
         "exposure": tally.exposure,
@@ -47,8 +47,8 @@ def save_event_rate(
         "kept": found.kept,
         "mean": found.mean,
         "sd": found.sd,
-        "stand_in": stand_ins.centred,
-        "noise": stand_ins.variance,
+        "stand_in": approximations.centred,
+        "noise": approximations.variance,
     }
     content = {
         "about": dict(about),
@@ -95,7 +95,7 @@ def _rebuild(content: Mapping[str, Any], network: Network, progress: Progress) -
     tally = replace(tally, heaviest=own["heaviest"])
     terms = bound_terms(tally.data, content["parameters"], progress)
     valid = valid_values(terms, tally.data)
-    settings = fixed_numbers({name: content["parameters"][name] for name in valid}, valid)
+    hyperparameters = fixed_numbers({name: content["parameters"][name] for name in valid}, valid)
     test = Clustering(
         float(content["clustering"]["chance"]), int(content["clustering"]["patterns"])
     )
@@ -107,8 +107,10 @@ def _rebuild(content: Mapping[str, Any], network: Network, progress: Progress) -
         own["kept"],
         test,
     )
-    stand_ins = StandIns(own["stand_in"], own["noise"])
-    process = GaussianProcess(tally.data, terms, settings, "reml", stand_ins=stand_ins)
+    approximations = SiteApproximations(own["stand_in"], own["noise"])
+    process = GaussianProcess(
+        tally.data, terms, hyperparameters, "reml", approximations=approximations
+    )
     return EventRate(process, frozenset([NUGGET]), solution=found)
 
 

@@ -15,7 +15,7 @@ from ...data.placing.pieces import Pieces
 from ...data.sites import Sites
 from ...inference.model import Model
 from ...network.lines import Lines
-from ...posterior.prediction import Doubts, Forecast
+from ...posterior.prediction import EstimationError, LatentPredictive
 from ...posterior.summing.blocks import (
     BlockMeans,
     Totals,
@@ -135,10 +135,10 @@ class EventRate(Model):
         return self.solution.clustering
 
     @cached_property
-    def in_cells(self) -> Forecast:
+    def in_cells(self) -> LatentPredictive:
         """For the tally's rows."""
         data, found, count = self.data, self.solution, len(self.data)
-        return Forecast(
+        return LatentPredictive(
             targets=replace(data.sites, effort=np.empty(0)),
             design=data.design,
             mean=found.mean + np.log(self.tally.exposure),
@@ -152,7 +152,7 @@ class EventRate(Model):
             notes=(),
             process=self.at_mode,
             likelihood=self.likelihood,
-            doubts=Doubts(),
+            estimation_error=EstimationError(),
         )
 
     def require_design(self) -> None:
@@ -166,9 +166,9 @@ class EventRate(Model):
         self._require_suited(targets)
         return self.tally.row_of_cell[self.tally.cells.of(targets)]
 
-    def forecast(
+    def predictive(
         self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
-    ) -> Forecast:
+    ) -> LatentPredictive:
         rows = self.rows_of(targets)
         found, is_lost = self.in_cells.take(rows), rows < 0
         mean, sd = np.where(is_lost, np.nan, (found.mean, found.sd))

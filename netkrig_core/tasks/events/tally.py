@@ -31,8 +31,8 @@ _LOPSIDED = 0.5  # weighted events that say less than this share of as many plai
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """The cells `mapped` are the rows of `data`, whose link is the logarithm of events per km for
-    one unit of `exposure`. Its counts and efforts are in `unit`s of weight.
+    """The cells `mapped` are the rows of `data`, whose linear predictor is the logarithm of events
+    per km for one unit of `exposure`. Its counts and efforts are in `unit`s of weight.
     """
 
     cells: Cells

@@ -78,8 +78,8 @@ class AutocorrelatedTrend(TrendSurface):
         self.model = fit_model(terms, [Euclidean()], Method("bayes"), self._progress.part(*done))
         found = [(term.estimate, term.se) for term in self.model.coefficients]
         self.coefficients, self.errors = np.transpose(found)
-        freedom = data.place_count - len(self.powers)
-        self.chances = 2 * stdtr(freedom, -np.abs(self.coefficients) / self.errors)
+        degrees_of_freedom = data.place_count - len(self.powers)
+        self.p_values = 2 * stdtr(degrees_of_freedom, -np.abs(self.coefficients) / self.errors)
         self.residuals = data.values - self.design @ self.coefficients
         self.left_out = data.values - self.residuals - self._pull_of_places()[self._source]
 

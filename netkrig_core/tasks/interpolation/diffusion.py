@@ -150,8 +150,8 @@ class Diffusion(Surface):
         self._basis = basis[:, strengths > _SINGULAR]
         strengths = np.where(strengths > _SINGULAR, strengths, np.nan)
         spreads = np.linalg.norm(axes.T / strengths, axis=1) / sizes
-        self.errors = spreads * np.linalg.norm(self.residuals) / self.freedom**0.5
-        self.chances = np.full(len(self.errors), np.nan)  # with no source, the rest has no meaning
+        self.errors = spreads * np.linalg.norm(self.residuals) / self.degrees_of_freedom**0.5
+        self.p_values = np.full(len(self.errors), np.nan)  # with no source, the rest has no meaning
 
     def _leave_out(self, progress: Progress) -> None:
         data, shape = self.data, self._shape

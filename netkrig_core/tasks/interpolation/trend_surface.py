@@ -26,11 +26,11 @@ Powers = list[tuple[int, int]]
 @dataclass(frozen=True)
 class FTest:
     ratio: float
-    freedom: tuple[int, int]
+    degrees_of_freedom: tuple[int, int]
 
     @property
-    def chance(self) -> float:
-        return float(fdtrc(*self.freedom, self.ratio))
+    def p_value(self) -> float:
+        return float(fdtrc(*self.degrees_of_freedom, self.ratio))
 
 
 class Surface(ABC):
@@ -42,7 +42,7 @@ class Surface(ABC):
     names: list[str]
     coefficients: Floats
     errors: Floats
-    chances: Floats
+    p_values: Floats
     design: Floats
     residuals: Floats
     left_out: Floats
@@ -85,7 +85,7 @@ class Surface(ABC):
         return outside
 
     @property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         return len(self.data) - len(self.coefficients)
 
     @property
@@ -94,7 +94,7 @@ class Surface(ABC):
 
     @property
     def adjusted_r_squared(self) -> float:
-        return 1 - (1 - self.r_squared) * (len(self.data) - 1) / self.freedom
+        return 1 - (1 - self.r_squared) * (len(self.data) - 1) / self.degrees_of_freedom
 
     @cached_property
     def correlogram(self) -> Correlogram:
@@ -110,12 +110,14 @@ class Surface(ABC):
         within = self.residuals - (np.bincount(place, self.residuals) / np.bincount(place))[place]
         pure, total = float(within @ within), float(self.residuals @ self.residuals)
         spare = len(place) - int(place.max()) - 1
-        if not (0 < spare < self.freedom and pure > 1e-20 * total):
+        if not (0 < spare < self.degrees_of_freedom and pure > 1e-20 * total):
             return None
-        lack = (total - pure) / (self.freedom - spare)
+        lack = (total - pure) / (self.degrees_of_freedom - spare)
         return (
-            FTest(lack / (pure / spare), (self.freedom - spare, spare)),
-            FTest(total / self.freedom / (pure / spare), (self.freedom, spare)),
+            FTest(lack / (pure / spare), (self.degrees_of_freedom - spare, spare)),
+            FTest(
+                total / self.degrees_of_freedom / (pure / spare), (self.degrees_of_freedom, spare)
+            ),
         )
 
     def _errors_without_places(self, basis: Floats) -> Floats:
@@ -146,8 +148,8 @@ class TrendSurface(Surface):
         self.names = list(map(term_name, self.powers))
         self._solve()
         dropped = []
-        while keep_below is not None and self.chances[1:].max(initial=0) > keep_below:
-            worst = 1 + int(self.chances[1:].argmax())
+        while keep_below is not None and self.p_values[1:].max(initial=0) > keep_below:
+            worst = 1 + int(self.p_values[1:].argmax())
             self.powers.pop(worst)
             dropped.append(self.names.pop(worst))
             self._solve()
@@ -192,7 +194,11 @@ class TrendSurface(Surface):
         self.coefficients[0] += self.data.level
         self.residuals = centred - basis @ (basis.T @ centred)
         self.errors = (
-            np.linalg.norm(inverse, axis=1) * np.linalg.norm(self.residuals) / self.freedom**0.5
+            np.linalg.norm(inverse, axis=1)
+            * np.linalg.norm(self.residuals)
+            / self.degrees_of_freedom**0.5
         )
-        self.chances = 2 * stdtr(self.freedom, -np.abs(self.coefficients) / (self.errors + 1e-100))
+        self.p_values = 2 * stdtr(
+            self.degrees_of_freedom, -np.abs(self.coefficients) / (self.errors + 1e-100)
+        )
         self.left_out = self.data.values - self._errors_without_places(basis)

@@ -13,7 +13,7 @@ from ...netkrig_core.data.observations import Observations
 from ...netkrig_core.data.placing.snaps import wrongly_placed
 from ...netkrig_core.inference.model import Model
 from ...netkrig_core.network.streams.notes import looks_like_streams
-from ...netkrig_core.report.advice.gains import chance_of_differing
+from ...netkrig_core.report.advice.gains import p_value_of_difference
 from ...netkrig_core.support.arrays import AnyArray, distinct_rows
 from ...netkrig_core.support.errors import NetKrigError
 from ...netkrig_core.support.labels import class_names
@@ -32,7 +32,7 @@ _TIME_NAME = re.compile("(?i)year|yr|dat|time|month|jahr|jaar|ann[eéo]|año|^an
 
 
 @dataclass(frozen=True)
-class Hunch:
+class Suggestion:
     """`changes` are parameters. One that `is_sound` is worth saying even if it gains nothing."""
 
     changes: dict[str, Any]
@@ -41,9 +41,9 @@ class Hunch:
     is_sound: bool = False
 
 
-def hunches(
+def suggestions(
     run: Run, lines: LineInput | None, points: PointInput, data: Observations, model: Model
-) -> list[Hunch]:
+) -> list[Suggestion]:
     """`points` are the data's. What mends the data comes before what adds to the model."""
     found = [*_time(run, points, data)]
     if lines is not None:
@@ -59,7 +59,7 @@ def unused_fields(run: Run, layer: Layer) -> list[str]:
     return [name for name in layer.fields.names() if name.lower() not in used]
 
 
-def _time(run: Run, points: PointInput, data: Observations) -> Iterator[Hunch]:
+def _time(run: Run, points: PointInput, data: Observations) -> Iterator[Suggestion]:
     """The field of dates or years that best tells a place's rows apart."""
     least, visits = _REPEATED * data.place_count, {}
     if data.has_times or data.replicates or len(data) < least:
@@ -78,12 +78,12 @@ def _time(run: Run, points: PointInput, data: Observations) -> Iterator[Hunch]:
             "This map mixes all those times."
         )
         is_sure = points.layer.is_text(field) or bool(_TIME_NAME.search(field))
-        yield Hunch({"TIME_FIELD": field}, reason, is_sound=is_sure)
+        yield Suggestion({"TIME_FIELD": field}, reason, is_sound=is_sure)
 
 
 def _kind(
     run: Run, lines: LineInput, points: PointInput, data: Observations, model: Model
-) -> Iterator[Hunch]:
+) -> Iterator[Suggestion]:
     """The field by whose few values left-out predictions and their errors differ most clearly.
     A model that has pieced the classes together without them would still gain from being told.
     """
@@ -101,7 +101,7 @@ def _kind(
     kinds = {f: k for f, k in kinds.items() if _could_be_kinds(k, most) and not is_id_name(f)}
     for field, kind in kinds.items():
         errors, values = (
-            len(kinds) * chance_of_differing(column, kind[check.scored], place)
+            len(kinds) * p_value_of_difference(column, kind[check.scored], place)
             for column in (check.z, check.mean[check.scored])
         )
         if errors < _WORTH_TRYING or values < _WORTH_TRYING**3:
@@ -113,7 +113,7 @@ def _kind(
         caveat = "Only the points have that field, so the map gains less away from their routes."
     elif lines.layer.has_field(run.text("FIELD")):
         caveat = "Use it only if it was not worked out from the measured value."
-    yield Hunch({"CLASS_FIELD": field}, caveat=caveat)
+    yield Suggestion({"CLASS_FIELD": field}, caveat=caveat)
 
 
 def _could_be_kinds(kind: AnyArray, most: int) -> bool:
@@ -135,15 +135,15 @@ def _follows_routes(kind: AnyArray, data: Observations) -> bool:
     return bool(agree - by_chance > _MOSTLY * (1 - by_chance))
 
 
-def of_streams(lines: LineInput | None) -> Iterator[Hunch]:
+def of_streams(lines: LineInput | None) -> Iterator[Suggestion]:
     if lines is None or lines.network.are_streams or lines.layer.has_field("highway"):
         return
     if looks_like_streams(lines.network):
         caveat = "Leave it if they are roads or trails."
-        yield Hunch({"STREAMS": True}, "These lines look like a river.", caveat, is_sound=True)
+        yield Suggestion({"STREAMS": True}, "These lines look like a river.", caveat, is_sound=True)
 
 
-def _matching(run: Run, lines: LineInput, points: PointInput) -> Iterator[Hunch]:
+def _matching(run: Run, lines: LineInput, points: PointInput) -> Iterator[Suggestion]:
     """Of the fields of names that both layers share, the pair with the most names."""
     of_points = list(filter(points.layer.is_text, points.layer.fields.names()))
     if run.has("MATCH_FIELD") or points.shapes is not None or not of_points:
@@ -164,4 +164,4 @@ def _matching(run: Run, lines: LineInput, points: PointInput) -> Iterator[Hunch]
             f"{listing(points.sites.labels[is_wrong].tolist())}. Each has a line near by whose "
             f"'{other}' is its own '{own}'."
         )
-        yield Hunch({"MATCH_FIELD": own, "LINE_MATCH_FIELD": other}, reason, is_sound=True)
+        yield Suggestion({"MATCH_FIELD": own, "LINE_MATCH_FIELD": other}, reason, is_sound=True)

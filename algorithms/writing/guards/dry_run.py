@@ -46,7 +46,7 @@ def scratch_beside(destination: Destination) -> Iterator[Path]:
 
 
 @contextmanager
-def rehearsed(
+def dry_run(
     run: Run,
     destination: Destination,
     fields: Sequence[QgsField],
@@ -72,14 +72,14 @@ def rehearsed(
         yield source
 
 
-def as_rehearsed(run: Run, destination: Destination) -> Destination:
+def as_in_dry_run(run: Run, destination: Destination) -> Destination:
     """With its real `path`, its `parts` (that one first), and whether it can be read back."""
     shapes, folder = None, Path(destination.text).parent
     if run.algorithm.parameterDefinition(destination.name).dataType() != define.TABLE:
         crs = QgsCoordinateReferenceSystem("EPSG:4326")
         shapes = Shapes([QgsGeometry.fromWkt("Point (0 0)")], QgsWkbTypes.Type.Point, crs)
     fields = [new_field("name", "O"), new_field("pred", "f")]
-    with rehearsed(run, destination, fields, [["a", 0.5]], shapes) as source:
+    with dry_run(run, destination, fields, [["a", 0.5]], shapes) as source:
         main, found = file_of(source), shape_of(source)
         parts = tuple(folder / name for name in (main.name, *os.listdir(main.parent)))
     if found is not None and (found.rows < 1 or "pred" not in map(str.lower, found.fields)):

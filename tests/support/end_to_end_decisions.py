@@ -1,4 +1,4 @@
-"""Journeys through event rates and sampling design."""
+"""End-to-end cases of event rates and sampling design."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from netkrig_core.tasks.events.fit import fit_counted
 from netkrig_core.tasks.events.held_out import held_out_scores
 from netkrig_core.tasks.events.tally import count_events
 
-from .journeys import SUBTITLE, few, pieces, scattered, town
+from .end_to_end import SUBTITLE, few, pieces, scattered, town
 from .networks import lattice
 
 
@@ -56,4 +56,4 @@ def designs(folder):
     }
 
 
-JOURNEYS = [events, designs]
+CASES = [events, designs]

@@ -1,7 +1,7 @@
 """A short job through each part of the core, reports included, with no QGIS.
 
 The rest of the suite judges these parts through QGIS, which cannot be had with other versions of
-its libraries. Each journey gives numbers by name, and pages.
+its libraries. Each case gives numbers by name, and pages.
 """
 
 from functools import cache
@@ -147,11 +147,11 @@ def repeats_and_size(folder):
         model = nk.fit(
             many.take(slice(count)), heights[:count], nk.Euclidean(), *others, fixed=fixed + more
         )
-        forecast = model.forecast(pieces().sites, {}, SILENT)
-        whole = block_means(forecast, csr_matrix(pieces().length), 0.9, SILENT, is_discrete=False)
-        assert np.mean(simulate(forecast, 40, 0, SILENT).var(axis=1) / forecast.sd**2) > 0.85
+        predictive = model.predictive(pieces().sites, {}, SILENT)
+        whole = block_means(predictive, csr_matrix(pieces().length), 0.9, SILENT, is_discrete=False)
+        assert np.mean(simulate(predictive, 40, 0, SILENT).var(axis=1) / predictive.sd**2) > 0.85
         found[name] = few(
-            forecast.mean.std(), forecast.sd.mean(), model.leave_one_out.rmspe, whole.se
+            predictive.mean.std(), predictive.sd.mean(), model.leave_one_out.rmspe, whole.se
         )
     return {**found, "repeats": numbers, "page": page}
 
@@ -162,11 +162,11 @@ def roads(folder):
     sites, cut = nk.locate(sites.xy, network), nk.cut_pieces(network, 100)
     is_main = network.edges.feature[sites.edge] % 3 == 0
     model = nk.fit(sites, np.exp(values - 10 + 2 * is_main))
-    forecast = model.forecast(cut.sites, {}, SILENT)
+    predictive = model.predictive(cut.sites, {}, SILENT)
     weights = csr_matrix((cut.lines.feature == np.arange(12)[:, None]) / 10)
     streets, found = (
-        along_lines(forecast, weights, np.full(weights.shape[0], 200.0), SILENT, holds=False),
-        forecast.prediction(0.9),
+        along_lines(predictive, weights, np.full(weights.shape[0], 200.0), SILENT, holds=False),
+        predictive.prediction(0.9),
     )
     run = KrigingRun("value", model, None, cut.sites, cut.lines, found, 0.9)
     return {
@@ -208,12 +208,12 @@ def in_time(folder):
     targets = model.data.sites.take(np.tile(first, len(times))).with_times(
         np.repeat(np.unique(days), 2)
     )
-    forecast, slope = (
-        model.forecast(targets, None, SILENT),
+    predictive, slope = (
+        model.predictive(targets, None, SILENT),
         trend_weights(times, model.periods, 365.0),
     )
-    found = forecast.prediction(0.9)
-    period = over_a_period(forecast, identity(2, format="csr"), slope, 0.9, SILENT)
+    found = predictive.prediction(0.9)
+    period = over_a_period(predictive, identity(2, format="csr"), slope, 0.9, SILENT)
     records = records_of(
         model.data, np.where(place < 2, place, -1), targets.labels[:2], times, found
     )
@@ -248,9 +248,9 @@ def totals_and_draws(folder):
         fitted = nk.fit(sites, values, component, transform=transform, fixed=fixed)
         nk.save_model(fitted, folder / "m.json")
         model = nk.load_model(folder / "m.json", sites.network)
-        forecast = model.forecast(cut.sites, {}, SILENT)
-        means = block_means(forecast, sizes, 0.9, SILENT, is_discrete=False)
-        draws, chance = simulate(forecast, 4000, 0, SILENT), forecast.exceedance(10.5)
+        predictive = model.predictive(cut.sites, {}, SILENT)
+        means = block_means(predictive, sizes, 0.9, SILENT, is_discrete=False)
+        draws, chance = simulate(predictive, 4000, 0, SILENT), predictive.exceedance(10.5)
         assert np.abs((draws > 10.5).mean(axis=1) - chance).max() < 0.04
         found[name] = few(means.mean, means.se, chance)
     return found
@@ -390,7 +390,7 @@ def untidy_shapes(folder):
     }
 
 
-JOURNEYS = [
+CASES = [
     automatic,
     families,
     measured_families,

@@ -1,0 +1,79 @@
+"""What the error of a mean owes to the variance being estimated, and not known.
+
+One measurement's error holds the noise whole, whatever it is made of. A mean's error does not.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.spatial import cKDTree
+
+from ...covariance.parameters import first_at_each_place
+from ...data.observations import Observations
+from ...support.arrays import Floats
+from ..prediction import EstimationError, LatentPredictive
+from ..scores import CrossValidation
+
+
+def estimation_error_of(data: Observations, balanced: CrossValidation | None) -> EstimationError:
+    """Counts take their level from their sum, and not from their variance."""
+    degrees_of_freedom = max(data.place_count - len(data.trend.names), 2)
+    places = data.spots.space[first_at_each_place(data.spots)]
+    gap, level = float(np.median(cKDTree(places).query(places, 2)[0][:, 1])), 0.0
+    if balanced is not None:
+        check = balanced.take(np.flatnonzero(balanced.scored))
+        slopes = derivatives_of_means(check)
+        linear = slopes * (data.values[balanced.scored] - check.mean)
+        level = (
+            np.sqrt(max(check.residual.var() - linear.var(), 0.0) / degrees_of_freedom)
+            / slopes.mean()
+        )
+    return EstimationError(
+        degrees_of_freedom if data.likelihood.is_normal else np.inf,
+        gap / 2 if gap < np.inf else 0.0,
+        level,
+    )
+
+
+def derivatives_of_means(predictive: LatentPredictive | CrossValidation) -> Floats:
+    """How each target's expected value changes with its linear predictor."""
+    step, expectation = 1e-4 * predictive.sd + 1e-12, predictive.likelihood.expectation
+    low, high = (expectation(predictive.mean + s, predictive.sd)[0] for s in (-step, step))
+    return (high - low) / (2 * step)
+
+
+def further_errors(
+    predictive: LatentPredictive, weights: csr_matrix, metres: Floats | None
+) -> Floats:
+    """Of weighted means, on the linear predictor's scale. `metres` are their lengths, if they are
+    of lines.
+    """
+    slopes, estimation_error = derivatives_of_means(predictive), predictive.estimation_error
+    errors = np.maximum(
+        _of_the_spread(predictive, weights), estimation_error.level * (weights @ slopes)
+    )
+    if metres is not None and estimation_error.grain > 0:
+        has_places = predictive.process.place_noise.variance > 0
+        noise = np.sqrt(predictive.place_variance if has_places else predictive.nugget)
+        share = _unresolved_share(metres / estimation_error.grain)
+        errors = np.hypot(errors, np.sqrt(share) * (weights @ (slopes * noise)))
+    return errors / np.maximum(weights @ slopes, 1e-300)
+
+
+def _unresolved_share(ranges: Floats) -> Floats:
+    """What varies over less than the gaps between observations cannot be told from noise. So half
+    of the noise is taken to be an exponential field, on lines this many of its ranges long.
+    """
+    x = np.maximum(ranges, 1e-4)
+    return (x + np.expm1(-x)) / x**2
+
+
+def _of_the_spread(predictive: LatentPredictive, weights: csr_matrix) -> Floats:
+    """A mean that is turned back from another scale grows with the variance, and errs with it."""
+    share, expectation = (
+        (2 * predictive.estimation_error.degrees_of_freedom) ** -0.5,
+        predictive.likelihood.expectation,
+    )
+    low, high = (expectation(predictive.mean, predictive.sd * (1 + s))[0] for s in (-share, share))
+    return np.abs(weights @ (high - low)) / 2
