@@ -54,7 +54,7 @@ class Objective:
         self.is_plain = not space.has_priors and not len(data.indirect)
         self.plan = plan_for(terms, space.fixed, data, is_repeated=not self.is_plain)
         self.tolerance = _TOLERANCE_PER_ROW * data.evidence * len(data) / data.place_count
-        if self.is_plain and self.plan.work < 1e9:
+        if self.is_plain and self.plan.is_exact and self.plan.work < 1e9:
             self.tolerance = _TO_THE_LAST_DIGIT
         self._last: tuple[bytes, State] | None = None
         self._parts: list[Part | None] = [None] * len(terms)

@@ -7,7 +7,6 @@ the last few steps (Nocedal and Wright 2006, chapters 4 and 6).
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
@@ -61,7 +60,7 @@ def minimise(
     if not (np.isfinite(value) and len(point)):
         return Minimum(point, value, np.eye(len(point)), bool(np.isfinite(value)))
     gradient, hessian = function.derivatives(point)
-    secants: deque[tuple[Floats, Floats]] = deque(maxlen=_REMEMBERED_STEPS)
+    secants: list[tuple[Floats, Floats]] = []
     radius = first_step
     for done in range(_MOST_STEPS):
         progress.update(done / (done + 4))
@@ -78,9 +77,12 @@ def minimise(
         elif gain > 3 * expected / 4:
             radius = min(2 * radius, _LONGEST_STEP)
         if gain > 0:
-            new_gradient, hessian = function.derivatives(trial)
+            new_gradient, new_hessian = function.derivatives(trial)
             secants.append((step, new_gradient - gradient))
-            point, value, gradient = trial, trial_value, new_gradient
+            # A new estimate outdates the older steps. Without one, they are all that is known.
+            if not np.array_equal(new_hessian, hessian):
+                secants = secants[-_REMEMBERED_STEPS:]
+            point, value, gradient, hessian = trial, trial_value, new_gradient, new_hessian
     return Minimum(point, value, hessian, False)
 
 
