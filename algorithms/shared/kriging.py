@@ -24,11 +24,11 @@ from ...netkrig_core.inference.pace import (
     seconds_to_measure,
     seconds_to_predict,
 )
+from ...netkrig_core.inference.summary import reported_parameters
 from ...netkrig_core.inference.validation_by_regions import leave_regions_out
 from ...netkrig_core.likelihoods.catalogue import likelihood_of
 from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.posterior.scores import CrossValidation, Scores
-from ...netkrig_core.report.advice.estimates import reported_parameters
 from ...netkrig_core.solvers.policy import MOST_DENSE, WORTH_A_MATRIX
 from ...netkrig_core.support.arrays import AnyArray
 from ...netkrig_core.support.errors import NetKrigError
@@ -244,7 +244,7 @@ def _write_validation(
     )
     settings = "; ".join(
         f"{s.name}={s.value:.6g}" + " (not pinned down)" * bool(s.doubt and not s.is_fixed)
-        for s in reported_parameters(model)
+        for s in reported_parameters(model.process, model.fixed)
     )
     terms = "; ".join(f"{c.name} {c.estimate:.6g} ± {c.se:.3g}" for c in model.coefficients)
     run.feedback.pushInfo(f"Fitted: {settings}\nCoefficients: {terms}")

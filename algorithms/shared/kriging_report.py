@@ -10,14 +10,10 @@ import numpy as np
 
 from ...netkrig_core.inference.comparison import Trial, straight_line_baseline
 from ...netkrig_core.inference.model import Model
+from ...netkrig_core.inference.summary import reported_parameters
 from ...netkrig_core.posterior.prediction import Prediction
 from ...netkrig_core.posterior.scores import CrossValidation
-from ...netkrig_core.report.advice.estimates import (
-    effects_of,
-    label_of,
-    p_value_of,
-    reported_parameters,
-)
+from ...netkrig_core.report.advice.estimates import effects_of, label_of, p_value_of
 from ...netkrig_core.report.advice.verdict import kriging_verdict
 from ...netkrig_core.support.arrays import Indices
 from ...netkrig_core.support.errors import NetKrigError
@@ -64,7 +60,7 @@ def write_estimates(run: Run, field: str, model: Model) -> None:
     ]
     rows += [
         ["setting", s.name, label_of(s, COVARIANCES), s.value, None, None, None, s.status]
-        for s in reported_parameters(model)
+        for s in reported_parameters(model.process, model.fixed)
     ]
     write_records(run, "ESTIMATES", _ESTIMATE_FIELDS, rows)
     present(run, "ESTIMATES", run.title(field, tr("coefficients and settings")))

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.sites import locate
+from ..network.crs import shapes_of, surface_of
 from ..network.surface import Surface
 from ..support.arrays import AnyArray
 from ..support.errors import NetKrigError, require_choice
+from ..support.frames import named_columns
 from ..support.progress import SILENT, Progress
 from ..tasks.areas.fit import Budget
 from ..tasks.areas.graph import AreaGraph, area_graph, placeless
@@ -53,10 +55,13 @@ def fit_areas(
             raise NetKrigError(f"'{name}' needs one value for each area, or for each cell.")
         return np.broadcast_to(given, cells.shape)
 
+    if hasattr(areas, "to_crs"):
+        areas = shapes = shapes_of(areas, surface)
+        surface = surface_of(shapes, np.asarray(shapes.bounds)[:, :2], surface)
     graph = _graph(None if areas is None else list(areas), links, cells.shape[1], surface, progress)
     if effort is not None:
         cells = log_rates(cells, by_cell("effort", effort).astype(float))
-    columns = {name: by_cell(name, given) for name, given in (covariates or {}).items()}
+    columns = {name: by_cell(name, given) for name, given in named_columns(covariates).items()}
     panel = make_panel(graph.centres, [str(n) for n in range(len(cells))], cells, columns)
     budget, names = Budget(estimation, seed=seed), ["nsgc", *compare] if compare else []
     options = Options(level=level, has_effort=effort is not None)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..data.sites import Sites
 from ..network.lines import per_feature
+from ..support.frames import named_columns
 from ..support.progress import SILENT, Progress
 from ..tasks.events.cells import cells_for
 from ..tasks.events.fit import fit_counted
@@ -38,7 +39,9 @@ def event_rate(
         own = per_feature(what, np.atleast_1d(column), network.edges)
         return own[network.edges.feature[cells.sites.edge]]
 
-    columns = {name: of_cells(f"values of '{name}'", c) for name, c in (covariates or {}).items()}
+    columns = {
+        name: of_cells(f"values of '{name}'", c) for name, c in named_columns(covariates).items()
+    }
     at_risk = None if exposure is None else of_cells("exposures", exposure)
     counted = count_events(events, cells, weights, at_risk, columns)
     return fit_counted(replace(counted, notes=notes + counted.notes), seed, progress)

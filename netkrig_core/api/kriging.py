@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..covariance.component import Component
@@ -16,6 +15,7 @@ from ..inference.fixed import Fixed
 from ..inference.mode import Method
 from ..inference.model import Model
 from ..likelihoods.catalogue import likelihood_of
+from ..support.frames import plain_column
 from ..support.numbers import read_measurements
 from ..support.progress import SILENT, Progress
 
@@ -43,7 +43,7 @@ def fit(
     model of space and time, which has the calendar's seasons unless `season` is a length of time or
     `none`.
     """
-    cells, side = np.asarray(values), None
+    cells, side = plain_column(values), None
     if cells.dtype.kind in "OU" and cells.ndim == 1:
         cells, side = read_measurements(cells.tolist(), lambda row: f"Value {row + 1}")
     sites, transform = with_line_classes(sites), transform or ("none" if components else "auto")

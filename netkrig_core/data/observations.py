@@ -15,6 +15,7 @@ from ..likelihoods.normal import Normal, scales_for
 from ..network.surface import central_point
 from ..support.arrays import AnyArray, Floats, Indices, boundaries, distinct_rows
 from ..support.errors import NetKrigError
+from ..support.frames import Record
 from ..support.notes import Note, counted, figure, warning
 from .placing.places import Places
 from .sites import Sites
@@ -26,13 +27,15 @@ MOST_INVERTED = 2500  # rows in time, for which all of Σ⁻¹ is quick
 _ROWS_TO_REFIT, _FEWEST_FOLDS = 60_000, 4
 
 
-@dataclass(frozen=True, eq=False)
-class Observations:
+@dataclass(frozen=True, eq=False, repr=False)
+class Observations(Record):
     """The complete rows; `rows` gives their positions in what was offered.
 
     `measured` are the values as given, and `side` marks those that are only limits. `values` are
     on the linear predictor's scale: exact for plain measurements, and otherwise a first guess.
     """
+
+    shown = ("values",)
 
     sites: Sites
     values: Floats

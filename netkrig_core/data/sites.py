@@ -9,12 +9,14 @@ from typing import Any, Callable, TypeVar
 
 import numpy as np
 
+from ..network.crs import shapes_of, surface_of
 from ..network.network import Network
 from ..network.snapping import coordinates_of, nearest_match, require_overlap
 from ..network.streams.confluences import below_confluences
-from ..network.surface import Plane, Surface, central_point
+from ..network.surface import Surface, central_point
 from ..support.arrays import AnyArray, Floats, Indices, distinct_rows
 from ..support.errors import NetKrigError
+from ..support.frames import Record, column_of, library
 from ..support.labels import category_names, class_names, label, name_keys, require_distinct
 from .tables.distance_table import DistanceTable
 from .times.clock import Clock
@@ -27,8 +29,8 @@ def _no_indices() -> Indices:
     return np.empty(0, np.intp)
 
 
-@dataclass(frozen=True, eq=False)
-class Sites:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sites(Record):
     """Points with map coordinates `xy`, and `space` in metres for straight-line distances.
 
     On a network each has an `edge`, an `offset` in metres along it, and the `snap` distance
@@ -60,6 +62,16 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.xy)
+
+    def __repr__(self) -> str:
+        where = "on a network" if self.network else "in a table" if self.table else "in the plane"
+        return f"<Sites: {len(self):,} {where}>"
+
+    def to_frame(self) -> Any:
+        """Their points as a GeoDataFrame, with each one's `label`."""
+        geopandas = library("geopandas")
+        points = geopandas.points_from_xy(*self.xy.T)
+        return geopandas.GeoDataFrame({"label": self.labels}, geometry=points, crs=self.surface.crs)
 
     def take(self, rows: AnyArray | slice) -> Sites:
         """The sites picked by indices, a mask or a slice."""
@@ -192,11 +204,14 @@ def locate(
 ) -> Sites:
     """Places points (rows of x and y, or shapely points) at the nearest position on a network.
 
+    A GeoDataFrame is brought into the network's CRS, and its columns may be given by name.
+
     With a distance table, `labels` are matched to its ids. With neither, the sites have only
     straight-line distances. `surface` is needed only without a network. A point goes to the
     nearest line whose name is its `match`, if there is one near. On streams, a point on a
     confluence goes to the outflow.
     """
+    labels, match = column_of(points, labels), column_of(points, match)
     sites = locate_nearest(points, on, labels, surface, match)
     return on_outflows(sites) if isinstance(on, Network) and on.are_streams else sites
 
@@ -208,11 +223,13 @@ def locate_nearest(
     surface: Surface | None,
     match: Iterable[object] | None,
 ) -> Sites:
-    xy = coordinates_of(points)
+    surface = on.surface if isinstance(on, Network) else surface
+    shapes = shapes_of(points, surface)
+    xy = coordinates_of(shapes)
     names = np.array([label(n) for n in (range(len(xy)) if labels is None else labels)], object)
     if len(names) != len(xy):
         raise NetKrigError(f"There are {len(xy):,} points but {len(names):,} labels.")
-    surface = on.surface if isinstance(on, Network) else surface or Plane()
+    surface = on.surface if isinstance(on, Network) else surface_of(shapes, xy, surface)
     centre = on.centre if isinstance(on, Network) else central_point(xy)
     sites = Sites(xy, surface.embed(xy), names, surface, centre)
     if isinstance(on, DistanceTable):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import AnyArray, Floats, Mask
 from ..support.errors import NetKrigError
+from ..support.frames import named_columns
 from ..support.labels import category_names, class_names
 from ..support.notes import listing
 
@@ -21,7 +22,7 @@ Columns = Mapping[str, AnyArray]
 
 def as_columns(covariates: Mapping[str, ArrayLike] | None, count: int) -> dict[str, AnyArray]:
     columns = {}
-    for name, given in (covariates or {}).items():
+    for name, given in named_columns(covariates).items():
         cells = np.asarray(given)
         if cells.shape != (count,):
             raise NetKrigError(

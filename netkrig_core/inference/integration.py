@@ -19,8 +19,9 @@ from ..support.parameter import PRIOR_SPREAD, Values
 from ..support.progress import Progress
 from ..support.threads import threads_for
 from .mode import Mode
-from .model import Averaging, Model, named_coefficients
+from .model import Averaging, Model
 from .optimiser import newton_step
+from .summary import named_coefficients
 
 POINTS = 4
 _LONGEST_STEP = 1.0  # of a point's Newton step, in each position

@@ -23,6 +23,7 @@ from ..data.sites import Sites
 from ..data.suspects import extrapolation_notes
 from ..data.trend import as_columns
 from ..likelihoods.likelihood import Likelihood
+from ..network.crs import are_alike
 from ..posterior.corrections.balance import (
     Balance,
     balance_of,
@@ -49,24 +50,12 @@ from ..posterior.summing.blocks import Totals, totals_of
 from ..solvers.policy import NUGGET
 from ..support.arrays import AnyArray, Floats, Indices
 from ..support.errors import NetKrigError
+from ..support.frames import Record
 from ..support.notes import Note
 from ..support.parameter import Values
 from ..support.progress import SILENT, Progress
+from .summary import Coefficient, Summary, named_coefficients
 from .validation_in_time import at_the_next_time, in_gaps
-
-
-@dataclass(frozen=True)
-class Coefficient:
-    name: str
-    estimate: float
-    se: float
-
-
-def named_coefficients(
-    data: Observations, estimates: Floats, variances: Floats
-) -> tuple[Coefficient, ...]:
-    rows = zip(data.trend.names, estimates.tolist(), np.sqrt(variances).tolist())
-    return tuple(Coefficient(*row) for row in rows)
 
 
 class Rescaling(Protocol):
@@ -87,8 +76,8 @@ class Averaging:
     balance: Balance = field(default_factory=Balance)
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Record):
     """A fitted model, as `fit` and `load_model` return it. It predicts, sums, draws and scores.
 
     Args:
@@ -145,6 +134,16 @@ class Model:
     def at_mode(self) -> Posterior:
         """The posterior with the hyperparameters taken as known."""
         return self.process.at_mode
+
+    def __repr__(self) -> str:
+        parts = " + ".join(term.component.name for term in self.terms)
+        return f"<{type(self).__name__} of {len(self.data):,} rows: {parts}>"
+
+    def summary(self, level: float = 0.9) -> Summary:
+        """The coefficients with their intervals at this `level` and their p-values, the covariance
+        parameters, and the scores. It prints as a few tables.
+        """
+        return Summary(self.process, self.fixed, self.coefficients, self.leave_one_out, level)
 
     def with_process(self, **changes: Any) -> Model:
         """The same model with these fields of its `process` changed, and so solved again."""
@@ -437,6 +436,11 @@ class Model:
     def _require_suited(self, targets: Sites) -> None:
         if targets.network is not self.data.sites.network and not self.is_planar:
             raise NetKrigError("The targets were not located on the model's own network.")
+        if not are_alike(targets.surface, self.data.sites.surface):
+            raise NetKrigError(
+                "The targets are in another CRS than the model's points. Locate them with "
+                "surface=sites.surface, which brings them into it."
+            )
         if self.data.replicates and not len(targets.replicate):
             raise NetKrigError("This model has replicates, so each target needs one.")
         if self.data.has_times and not len(targets.time):

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ..support.arrays import AnyArray, Floats, Indices, Mask, interpolate, linked_groups
-from ..support.notes import Note
+from ..support.frames import Record
+from ..support.notes import Note, counted, figure
 from .chains import LONGEST_STUB, Chains
 from .joining.problems import Problems
 from .lines import Lines
@@ -28,8 +29,8 @@ def _no_names() -> AnyArray:
     return np.empty(0, object)
 
 
-@dataclass(frozen=True, eq=False)
-class Graph:
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph(Record):
     """Edge `i` has the shape `edges[i]` and runs from junction `ends[i, 0]` to `ends[i, 1]`.
 
     Each edge lies within one input feature and keeps its direction. A link is an edge that
@@ -57,6 +58,10 @@ class Graph:
     classes: AnyArray = field(default_factory=_no_names)  # per input feature, if there are any
     names: AnyArray = field(default_factory=_no_names)  # the same, as keys to match by
     one_way_rates: Floats | None = None  # `rates_each_way`, if the lines have directions
+
+    def __repr__(self) -> str:
+        edges, pieces = counted(len(self.ends), "edge"), counted(self.component_count, "piece")
+        return f"<{type(self).__name__}: {figure(self.length.sum() / 1000)} km, {edges}, {pieces}>"
 
     @property
     def junction_count(self) -> int:

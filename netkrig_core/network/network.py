@@ -15,7 +15,7 @@ from .streams.flow import Streams
 _T = TypeVar("_T")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Network(Graph):
     """Lines that are joined at their junctions, as `build_network` makes them.
 

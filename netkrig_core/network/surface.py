@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Callable, Union
 
@@ -23,6 +23,7 @@ class Plane:
     """Projected coordinates, in units of `unit` metres."""
 
     unit: float = 1.0
+    crs: str | None = field(default=None, repr=False)  # as WKT, if GeoPandas gave it
 
     def flatten(self, xy: Floats, centre: tuple[float, float]) -> Floats:
         return xy * self.unit
@@ -44,7 +45,8 @@ class Ellipsoid:
 
     semi_major: float = 6378137.0
     semi_minor: float = 6356752.314245179
-    to_degrees: Callable[[Floats], Floats] | None = None
+    to_degrees: Callable[[Floats], Floats] | None = field(default=None, repr=False)
+    crs: str | None = field(default=None, repr=False)
 
     def flatten(self, xy: Floats, centre: tuple[float, float]) -> Floats:
         """Azimuthal equidistant metres about `centre`, for snapping and joining only."""

@@ -13,6 +13,7 @@ from ..data.observations import Observations
 from ..data.sites import Sites
 from ..likelihoods.likelihood import Likelihood
 from ..support.arrays import Floats, Indices, Mask
+from ..support.frames import Rows
 from ..support.levels import require_level
 from ..support.notes import Note, counted, warning
 from .process import Process
@@ -20,9 +21,11 @@ from .process import Process
 OF_A_FIELD = "field"  # the topic of notes that point to a field of the prediction
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Rows):
     """One row per target, NaN where a covariate is missing. `se` includes the nugget."""
+
+    shown = ("pred", "se", "lower", "upper", "median", "unsupported")
 
     pred: Floats
     se: Floats

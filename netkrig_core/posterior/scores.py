@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from ..likelihoods.likelihood import Likelihood, Outcomes
 from ..likelihoods.normal import Normal
 from ..support.arrays import Floats, Indices, Mask
+from ..support.frames import Rows
 from ..support.levels import require_level
 
 
@@ -75,12 +76,14 @@ class PlainValidation(Scores):
         return self.predictions
 
 
-@dataclass(frozen=True, eq=False)
-class CrossValidation(Scores):
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation(Scores, Rows):
     """One row per observation: its linear predictor's normal prediction from other data, NaN for a
     point that is alone in its category. `observed` and `pred` are proportions where there are
     trials.
     """
+
+    shown = ("observed", "pred", "se", "residual")
 
     outcomes: Outcomes
     mean: Floats

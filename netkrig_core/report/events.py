@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..inference.summary import reported_parameters
 from ..support.levels import half_width
 from ..support.notes import Finding, Note, counted, figure, percent
 from ..support.palette import INK, RED, VALUES
@@ -18,7 +19,7 @@ from ..tasks.events.held_out import WORTH_A_WORD, Gain, HeldOut
 from ..tasks.events.rate import EventRate, HotStretches
 from ..tasks.events.tally import Counted
 from . import maps
-from .advice.estimates import label_of, reported_parameters
+from .advice.estimates import label_of
 from .advice.gains import CLEAR
 from .advice.write_up import parts_in_words, references_in
 from .page import Block, Passage, Picture, Report, Section, Table, render
@@ -162,7 +163,7 @@ def _model(run: EventRun) -> list[Block]:
     parts = "; ".join(term.component.describe() for term in model.terms)
     hyperparameters = [
         [label_of(s, {}), figure(s.value), s.status]
-        for s in reported_parameters(model)
+        for s in reported_parameters(model.process, model.fixed)
         if not s.is_fixed
     ]
     blocks: list[Block] = [

@@ -24,8 +24,10 @@ from ..data.sites import Sites, locate_nearest, on_outflows
 from ..data.tables.distance_table import DistanceTable
 from ..data.times.clock import KINDS, Clock
 from ..inference.fixed import fixed_numbers
-from ..inference.model import Averaging, Coefficient, Model
+from ..inference.model import Averaging, Model
+from ..inference.summary import Coefficient
 from ..likelihoods.catalogue import likelihood_named
+from ..network.crs import surface_in
 from ..network.network import Network
 from ..network.surface import Surface
 from ..posterior.corrections.balance import Balance
@@ -103,6 +105,8 @@ def model_from(
         is_first = content["format_version"] == 1
         content = format1.migrated(content) if is_first else content
         content = format6.migrated(content) if content["format_version"] <= 6 else content
+        if surface is None and not isinstance(on, Network):
+            surface = _stored_surface(content)
         kinds = [_STORED[c.get("inner", c)["name"]] for c in content["components"]]
         if on is not None or any(kind.needs != "points" for kind in kinds):
             require_same_source(content["distances"], on)
@@ -119,6 +123,15 @@ def model_from(
             "no longer have the same likelihood. Give the lines or table that it was fitted on."
         )
     return model
+
+
+def _stored_surface(content: Mapping[str, Any]) -> Surface | None:
+    """The one that the points' CRS calls for, if they had one and were measured on that."""
+    saved = content["distances"]
+    if "crs" not in saved:
+        return None
+    surface = surface_in(saved["crs"], np.array(content["sites"]["xy"], float))
+    return surface if type(surface).__name__.lower() == saved["surface"] else None
 
 
 def _sites_record(sites: Sites) -> dict[str, Any]:
@@ -168,6 +181,8 @@ def _component(record: Mapping[str, Any], place: Callable[[Mapping[str, Any]], S
 def distance_source(sites: Sites) -> dict[str, Any]:
     network = sites.network
     surface = {"surface": type(sites.surface).__name__.lower()}
+    if sites.surface.crs is not None:
+        surface["crs"] = sites.surface.crs
     if sites.table is not None:
         return {"source": "table", "rule": sites.table.rule, **surface}
     if network is None:

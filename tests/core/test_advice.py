@@ -4,7 +4,8 @@ from scipy import stats
 
 import netkrig_core as nk
 from netkrig_core.data.tables.coordinates import coordinate_columns, read_coordinates
-from netkrig_core.report.advice.estimates import effects_of, p_value_of, reported_parameters
+from netkrig_core.inference.summary import reported_parameters
+from netkrig_core.report.advice.estimates import effects_of, p_value_of
 from netkrig_core.report.advice.gains import best_guess, gain_between, p_value_of_difference
 from netkrig_core.report.advice.verdict import has_pattern, kriging_verdict, map_error
 from netkrig_core.report.advice.write_up import SOURCES, kriging_methods, references_in
@@ -94,7 +95,8 @@ def test_a_range_beyond_the_data_is_not_called_an_estimate():
     sites, values, random = survey()
     slope = sites.xy[:, 0] / 100 + random.normal(scale=0.01, size=60)
     vast, usual = (
-        reported_parameters(nk.fit(sites, own, nk.Euclidean())) for own in (slope, values)
+        reported_parameters(nk.fit(sites, own, nk.Euclidean()).process, ())
+        for own in (slope, values)
     )
     assert {s.name for s in vast if s.doubt} == {"euclidean.range", "euclidean.sill"}
     assert [s.status for s in usual] == ["estimated"] * 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ...support.arrays import (
     lengths,
 )
 from ...support.errors import NetKrigError, TooLargeError
+from ...support.frames import Record, library
 from ...support.notes import figure
 from ...support.round_numbers import round_step
 from ..sites import Sites, sites_at
@@ -32,14 +34,24 @@ _NUDGE = 0.02
 _GRAIN = 2.0**-24
 
 
-@dataclass(frozen=True, eq=False)
-class Pieces:
+@dataclass(frozen=True, eq=False, repr=False)
+class Pieces(Record):
     """The pieces' shapes, and a site at each one's midpoint."""
 
     lines: Lines
     sites: Sites
     length: Floats
     spacing: float
+
+    def __repr__(self) -> str:
+        return f"<Pieces: {len(self.length):,} of at most {figure(self.spacing)} m>"
+
+    def to_frame(self) -> Any:
+        """Their lines as a GeoDataFrame, with the input `feature` of each and its `metres`."""
+        geopandas, line = library("geopandas"), library("shapely.geometry").LineString
+        shapes = [line(xy) for xy in np.split(self.lines.xy, self.lines.starts[1:-1])]
+        columns = {"feature": self.lines.feature, "metres": self.length}
+        return geopandas.GeoDataFrame(columns, geometry=shapes, crs=self.sites.surface.crs)
 
 
 def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:

@@ -22,6 +22,7 @@ from ...support.arrays import (
     run_starts,
 )
 from ...support.errors import NetKrigError, require_choice
+from ...support.frames import Record
 from ...support.notes import Note, counted, figure, listing, warning
 from .distance_layouts import Pairs, read_pairs, same_ids
 from .sheet import Row, read_rows
@@ -54,14 +55,16 @@ class Chains:
         return np.array([found[own] for own in first.tolist()])
 
 
-@dataclass(frozen=True, eq=False)
-class DistanceTable:
+@dataclass(frozen=True, eq=False, repr=False)
+class DistanceTable(Record):
     """Symmetric distances between ids. Only the pairs that were given are stored.
 
     A pair with no distance is unreachable if no chain of given distances links its ids, as
     between the separate pieces of a network. Otherwise it is missing, which is an error unless
     the table has a `rule`: it then gets the length of the shortest such chain.
     """
+
+    shown = ("name", "distance")
 
     name: str
     position: dict[str, int]

@@ -19,13 +19,15 @@ from ...support.arrays import (
     pair_keys,
 )
 from ...support.errors import NetKrigError, require_choice
+from ...support.frames import column_of
 from ...support.labels import class_names, name_keys
 from ...support.notes import Note, counted, figure, warning
 from ...support.progress import SILENT, Progress
+from ..crs import shapes_of, surface_of
 from ..lines import Lines, as_lines, falls_of, per_feature
 from ..network import Network
 from ..snapping import coordinates_of, farthest_snap, require_overlap
-from ..surface import Plane, Surface
+from ..surface import Surface
 from . import noding
 from .costs import EdgeCosts
 from .gaps import GapFinder, Gaps, close_gaps
@@ -49,20 +51,22 @@ def build_network(
     junctions: str = "vertices",
     tolerance: float = 1.0,
     surface: Surface | None = None,
-    costs: ArrayLike | None = None,
+    costs: ArrayLike | str | None = None,
     speeds: Iterable[object] | None = None,
     directions: Iterable[object] | None = None,
-    flow: ArrayLike | None = None,
+    flow: ArrayLike | str | None = None,
     runs_upstream: bool = False,
     streams: bool = False,
     outlets: ArrayLike | None = None,
-    falls: ArrayLike | None = None,
+    falls: ArrayLike | str | None = None,
     classes: Iterable[object] | None = None,
     names: Iterable[object] | None = None,
     levels: Iterable[object] | None = None,
     progress: Progress = SILENT,
 ) -> Network:
-    """Joins lines (shapely geometries or coordinate lists) into a graph.
+    """Joins lines into a graph: shapely geometries, lists of coordinates, or a GeoDataFrame.
+
+    A GeoDataFrame's CRS sets the `surface`, and its columns may be given by name below.
 
     `junctions` is `ends`, `vertices` (also shared vertices, and ends that touch a line) or
     `crossings`. A free end within `tolerance` metres of another line is joined to it.
@@ -80,12 +84,17 @@ def build_network(
     require_choice("junction rule", junctions, noding.JUNCTIONS)
     if not 0 <= tolerance < np.inf:
         raise NetKrigError(f"The tolerance must be zero or more, not {tolerance}.")
-    surface = surface or Plane()
+    costs, speeds, directions, flow, falls, classes, names, levels = (
+        column_of(lines, own)
+        for own in (costs, speeds, directions, flow, falls, classes, names, levels)
+    )
+    lines = shapes = shapes_of(lines, surface)
     streams = streams or flow is not None or outlets is not None
     if streams and falls is None and not (isinstance(lines, Lines) or hasattr(lines, "nodes")):
         lines = list(lines)
         falls = falls_of(lines)
     given = as_lines(lines)
+    surface = surface_of(shapes, given.xy, surface)
     edge_costs = EdgeCosts(given, costs, speeds, directions)
     is_closed = edge_costs.is_closed
     usable = _usable(given, is_closed)
@@ -164,7 +173,7 @@ def _checked_flow(flow: ArrayLike, network: Network) -> Floats:
 
 
 def _checked_outlets(outlets: ArrayLike, network: Network) -> Floats:
-    xy = coordinates_of(outlets)
+    xy = coordinates_of(shapes_of(outlets, network.surface))
     plane = network.surface.flatten(xy, network.centre)
     require_overlap(plane, network.plane, "the lines", 0.1)
     snap = network.segment_index.nearest(plane)[2]

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from ...covariance.field import RandomSource
 from ...support.arrays import AnyArray, Floats, chunks
 from ...support.errors import NetKrigError, TooLargeError
+from ...support.frames import Rows
 from ...support.labels import category_names
 from ...support.levels import require_level
 from ...support.notes import Note, counted, warning
@@ -169,11 +170,13 @@ def _stratified(scores: Floats, means: Floats, probabilities: Floats) -> Floats:
     return np.append(spread, np.interp(probabilities, ranks, means[order]))
 
 
-@dataclass(frozen=True, eq=False)
-class Totals:
+@dataclass(frozen=True, eq=False, repr=False)
+class Totals(Rows):
     """One entry for each block. `se`, `lower` and `upper` are the total's; over `size`, which is in
     metres or points, they are the mean's.
     """
+
+    shown = ("block", "size", "mean", "total", "se", "lower", "upper")
 
     block: AnyArray
     size: Floats

@@ -9,67 +9,8 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ...inference.model import Model
-from ...support.arrays import Floats, diagonal_of
-
-_ABSENT = 1e-3  # of the variance
-_WORDS = {
-    "sill": ("size", "The size of this part's variance."),
-    "range": ("range", "The distance, in metres, that sets how fast likeness fades."),
-    "knot_range": ("range of the knots", "The same, in straight lines among the knots."),
-    "time_range": (
-        "range in time",
-        "The time that sets how fast likeness fades: in days, if the times are dates or years.",
-    ),
-    "smoothness": ("smoothness", "0.5 is as rough as the exponential kernel; higher is smoother."),
-    "power": ("power", "The power on distance: low is rough, and 2 very smooth."),
-    "norm": ("exponent", "The norm's exponent: 1 is city blocks, and 2 the straight line."),
-    "angle": ("direction", "The direction of the longest range, in degrees clockwise from north."),
-    "ratio": ("ratio", "The range across that direction, as a share of the range along it."),
-    "dispersion": (
-        "dispersion",
-        "The higher it is, the less a value scatters about its expected one.",
-    ),
-    "zero_cut": ("cut for 0", "On the logit scale: where an exact 0 is as likely as not."),
-    "one_cut": ("cut for 1", "On the logit scale: where an exact 1 is as likely as not."),
-    "place.sill": ("size", "The variance that the rows at one place share, and no neighbour does."),
-    "nugget": (
-        "noise",
-        "The variance that neighbours do not share: noise and very local differences.",
-    ),
-}
-
-
-@dataclass(frozen=True)
-class ReportedParameter:
-    """`name` is the one that fixes it. `doubt` says why an estimate should not be quoted."""
-
-    name: str
-    value: float
-    is_fixed: bool
-    doubt: str
-
-    @property
-    def part(self) -> str:
-        return self.name.rpartition(".")[0]
-
-    @property
-    def word(self) -> str:
-        return self._words[0]
-
-    @property
-    def meaning(self) -> str:
-        return self._words[1]
-
-    @property
-    def status(self) -> str:
-        if self.is_fixed:
-            return "fixed"
-        return f"not pinned down: {self.doubt}" if self.doubt else "estimated"
-
-    @property
-    def _words(self) -> tuple[str, str]:
-        own = self.name.rpartition(".")[2]
-        return _WORDS.get(self.name) or _WORDS.get(own, (own.replace("_", " "), ""))
+from ...inference.summary import ReportedParameter
+from ...support.arrays import Floats
 
 
 def label_of(hyperparameter: ReportedParameter, words: Mapping[str, str]) -> str:
@@ -85,26 +26,6 @@ def part_label(name: str, words: Mapping[str, str]) -> str:
             how = name.removesuffix(own).replace("_", " ").strip()
             return f"{text}, {how}" if how else text
     return name.replace("_", " ").capitalize()
-
-
-def reported_parameters(model: Model) -> list[ReportedParameter]:
-    values, doubts = model.parameters, {}
-    least, extent = _ABSENT * np.mean(model.data.residuals**2), diagonal_of(model.data.spots.space)
-    for term in model.terms:
-        sill = f"{term.component.name}.sill"
-        for parameter in term.parameters:
-            name = term.full_name(parameter)
-            if name in model.fixed:
-                continue
-            reach = max(2 * parameter.likely[1], extent * (parameter.name != "time_range"))
-            if parameter.name.endswith("range") and values[name] > reach:
-                doubts[name] = "longer than the data reaches"
-                doubts[sill] = "it grows with the range"
-            elif parameter.bound_at(parameter.position(values[name])):
-                doubts[name] = "at the limit of the search"
-            elif not parameter.owner and values.get(sill, np.inf) < least:
-                doubts[name] = "this part is all but absent"
-    return [ReportedParameter(n, v, n in model.fixed, doubts.get(n, "")) for n, v in values.items()]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from ...data.placing.places import Places
 from ...inference.model import Model
+from ...inference.summary import reported_parameters
 from ...likelihoods.normal import Normal
 from ...posterior.prediction import EstimationError
 from ...support.notes import figure
-from .estimates import reported_parameters
 
 SOURCES = {
     "Anderes et al. 2020": "Anderes, E., Møller, J., and Rasmussen, J. G. (2020). Isotropic "
@@ -145,7 +145,7 @@ def _estimation(model: Model) -> str:
     has_priors = model.has_priors or model.estimation == "bayes"
     held = [
         f"{s.name} at {figure(s.value)}"
-        for s in reported_parameters(model)
+        for s in reported_parameters(model.process, model.fixed)
         if s.is_fixed and s.value
     ]
     text = f"We fixed {', '.join(held)}. The other" if held else "Its"

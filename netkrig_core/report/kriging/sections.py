@@ -13,6 +13,7 @@ from ...covariance.components.reduced_rank import ReducedRank
 from ...data.sites import Sites
 from ...inference.comparison import Trial
 from ...inference.model import Model
+from ...inference.summary import reported_parameters
 from ...network.lines import Lines
 from ...posterior.prediction import Prediction
 from ...posterior.records import Records
@@ -20,7 +21,7 @@ from ...posterior.scores import CrossValidation
 from ...support.arrays import Floats, Indices
 from ...support.notes import Finding, Note, figure
 from ...support.progress import Progress
-from ..advice.estimates import label_of, reported_parameters
+from ..advice.estimates import label_of
 from ..advice.write_up import corrections_in_words, kriging_methods, references_in
 from ..maps import flow_blocks
 from ..page import Block, Passage, Picture, Report, Section, Table, render
@@ -201,7 +202,7 @@ def _model(run: KrigingRun) -> list[Block]:
     model = run.model
     rows = [
         [label_of(s, run.words), figure(s.value), s.status, s.meaning, s.name]
-        for s in reported_parameters(model)
+        for s in reported_parameters(model.process, model.fixed)
     ]
     caption = (
         "Half the squared difference between pairs of points, after the trend, against their "

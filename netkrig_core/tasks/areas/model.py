@@ -15,6 +15,7 @@ from ...linalg.dense_factor import DenseFactor
 from ...posterior.draws import require_drawable
 from ...support.arrays import Floats, Mask
 from ...support.errors import NetKrigError
+from ...support.frames import Record, Rows
 from ...support.labels import category_names
 from ...support.levels import half_width
 from ...support.notes import Note, counted, warning
@@ -32,11 +33,13 @@ SETS = ("weights", "variances", "coefficients", "levels")
 _UNLIKE = 4.0  # times the errors that the model expects
 
 
-@dataclass(frozen=True, eq=False)
-class Filled:
+@dataclass(frozen=True, eq=False, repr=False)
+class Filled(Rows):
     """One replicate. `pred` is free of noise, and `se_smooth` is its error. `se`, `lower` and
     `upper` are those of a new measurement. `filled` is the known value, or else `pred`.
     """
+
+    shown = ("pred", "se", "lower", "upper")
 
     pred: Floats
     se: Floats
@@ -53,9 +56,11 @@ class Filled:
         return ndtr((self.means - threshold) / np.sqrt(self.variances)).mean(axis=0)
 
 
-@dataclass(frozen=True, eq=False)
-class AreaModel:
+@dataclass(frozen=True, eq=False, repr=False)
+class AreaModel(Record):
     """`weights` to `levels` have a row for each draw of hyperparameters, in the data's units."""
+
+    shown = ("exponent", "smoothness")
 
     graph: AreaGraph
     exponent: float

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...support.errors import TooLargeError, require_choice
+from ...support.frames import Record
 from ...support.levels import require_level
 from ...support.notes import Note, warning
 from ...support.progress import SILENT, Progress
@@ -40,9 +41,11 @@ class Options:
     has_effort: bool = False  # the values are log rates
 
 
-@dataclass(frozen=True, eq=False)
-class AreaStudy:
+@dataclass(frozen=True, eq=False, repr=False)
+class AreaStudy(Record):
     """`scores` is in order of merit."""
+
+    shown = ("model",)
 
     graph: AreaGraph
     panel: Panel

@@ -11,6 +11,7 @@ from ...data.sites import Sites
 from ...inference.model import Model
 from ...support.arrays import Floats, Indices, members_of
 from ...support.errors import TooLargeError
+from ...support.frames import Rows
 from ...support.progress import Progress
 from .goals import goal_of, require_goal
 from .pool import products_of
@@ -20,14 +21,16 @@ MOST_ROWS = 3000
 _ALONE = 1e-8  # of a row's precision: what is left where no other place has its category
 
 
-@dataclass(frozen=True, eq=False)
-class Losses:
+@dataclass(frozen=True, eq=False, repr=False)
+class Losses(Rows):
     """One entry for each place, the least missed first. `subject` is at `now`, and would rise by
     `loss` without that place alone; infinitely, if no other has its category.
 
     Two neighbours may each be spare, but not both. So `dropped` are the entries to give up in turn,
     and `remaining` is where that would leave the subject.
     """
+
+    shown = ("loss",)
 
     sites: Sites
     rows: Indices  # how many each place has

@@ -13,6 +13,7 @@ from ...data.sites import Sites
 from ...inference.model import Model
 from ...support.arrays import Floats, Indices, Mask, distinct_rows, least_per_group
 from ...support.errors import NetKrigError, TooLargeError
+from ...support.frames import Rows
 from ...support.notes import Note, counted, figure, warning
 from ...support.progress import Progress
 from .goals import Goal, goal_of, require_goal
@@ -33,11 +34,13 @@ _FEWEST_POOLED, _MOST_POOLED, _PER_SITE = 200, 2000, 4
 _FIRST_ROUND = 0.6
 
 
-@dataclass(frozen=True, eq=False)
-class Proposal:
+@dataclass(frozen=True, eq=False, repr=False)
+class Proposal(Rows):
     """The `rows` of the candidates, best first. `subject` is at `now`, and would be at `remaining`
     with each site and those before it.
     """
+
+    shown = ("rows", "gain", "remaining")
 
     rows: Indices
     sites: Sites

@@ -14,6 +14,7 @@ from scipy.sparse import csr_matrix
 from ...data.placing.pieces import Pieces
 from ...data.sites import Sites
 from ...inference.model import Model
+from ...inference.summary import Summary
 from ...network.lines import Lines
 from ...posterior.prediction import EstimationError, LatentPredictive
 from ...posterior.summing.blocks import (
@@ -33,6 +34,7 @@ from ...support.arrays import (
     run_starts,
 )
 from ...support.errors import NetKrigError
+from ...support.frames import Rows
 from ...support.notes import counted, warning
 from ...support.progress import SILENT, Progress
 from .clustering import Clustering
@@ -42,12 +44,14 @@ ONLY_LINES = "Events add up along lines, and not over points. Give areas or line
 _DRAWS = 600  # each is of every cell
 
 
-@dataclass(frozen=True, eq=False)
-class HotStretches:
+@dataclass(frozen=True, eq=False, repr=False)
+class HotStretches(Rows):
     """Worst first. `expected` events are the model's, and `usual` those at the average rate.
     `chance` is the mean along each that its rate is high. `lines` are their cells, and `feature`
     is the input line that each lies on most.
     """
+
+    shown = ("length", "observed", "expected", "usual", "chance", "feature")
 
     length: Floats
     observed: Floats
@@ -120,7 +124,7 @@ def _required() -> Any:
     raise TypeError("An event rate needs its solution.")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class EventRate(Model):
     """It predicts events per km, and needs no covariates at its targets."""
 
@@ -154,6 +158,10 @@ class EventRate(Model):
             likelihood=self.likelihood,
             estimation_error=EstimationError(),
         )
+
+    def summary(self, level: float = 0.9) -> Summary:
+        """With no scores: cells share the events at junctions, so none can be left out alone."""
+        return Summary(self.process, self.fixed, self.coefficients, None, level)
 
     def require_design(self) -> None:
         raise NetKrigError(

@@ -11,15 +11,18 @@ from ...data import distances
 from ...data.sites import Sites
 from ...support.arrays import Floats, Indices
 from ...support.errors import NetKrigError, TooLargeError, require_choice
+from ...support.frames import Rows
 from ...support.progress import SILENT, Progress
 from . import searches
 from .paths import Path, Stops, paths_of
 from .searches import MOST_PAIRS, Shortlist, ranks
 
 
-@dataclass(frozen=True, eq=False)
-class Trips:
+@dataclass(frozen=True, eq=False, repr=False)
+class Trips(Rows):
     """`origin` and `target` are rows of the sites."""
+
+    shown = ("origin", "target", "distance", "rank")
 
     origins: Sites
     targets: Sites

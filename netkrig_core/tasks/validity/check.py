@@ -16,6 +16,7 @@ from ...data.distances import Metric
 from ...data.sites import Sites
 from ...support.arrays import Floats, Indices
 from ...support.errors import NetKrigError, TooLargeError
+from ...support.frames import Record
 from ...support.notes import Note, warning
 from ...support.progress import SILENT, Progress
 from .candidate import Candidate, Guarantee, guarantee
@@ -144,9 +145,11 @@ def _safe_range(candidate: Candidate, distances: Floats) -> float:
     return scale
 
 
-@dataclass(frozen=True, eq=False)
-class Check:
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Record):
     """`sample` holds the sites behind the scans and the geometry, with their `distances`."""
+
+    shown = ("passes", "min_eigenvalue")
 
     metric: Metric
     sites: Sites

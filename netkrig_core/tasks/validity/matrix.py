@@ -12,6 +12,7 @@ from scipy.linalg import LinAlgError, eigvalsh
 from ...data.tables.covariance_table import require_size
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError
+from ...support.frames import Record
 from ...support.notes import Note, counted, figure, warning
 from .eigenvalues import KrigingEquations, Lowest, lowest
 from .verdict import count_negative
@@ -19,11 +20,13 @@ from .verdict import count_negative
 _ASYMMETRY = 1e-6  # in correlation
 
 
-@dataclass(frozen=True, eq=False)
-class MatrixCheck:
+@dataclass(frozen=True, eq=False, repr=False)
+class MatrixCheck(Record):
     """`eigenvalues` fall. `lowest` is that of the correlations, so that no variable's unit can hide
     a fault. `loo_variances` are ordinary kriging's, and NaN if the matrix is singular.
     """
+
+    shown = ("passes", "min_eigenvalue")
 
     labels: Sequence[str]
     eigenvalues: Floats

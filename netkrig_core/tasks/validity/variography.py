@@ -23,6 +23,7 @@ from ...inference.variogram import (
 from ...posterior.scores import CrossValidation, normal_validation
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError
+from ...support.frames import Record
 from ...support.notes import Note, warning
 from ...support.progress import SILENT, Progress
 from .candidate import Candidate, Guarantee, guarantee
@@ -154,8 +155,9 @@ def _cross_validate(candidate: Candidate, on: Judging) -> tuple[int | None, Cros
     return 0, normal_validation(on.values, on.values - errors, np.sqrt(variances))
 
 
-@dataclass(frozen=True, eq=False)
-class Variography:
+@dataclass(frozen=True, eq=False, repr=False)
+class Variography(Record):
+    shown = ("fits",)
     data: Observations
     metric: Metric
     overall: Variogram

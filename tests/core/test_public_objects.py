@@ -1,0 +1,80 @@
+"""What the public calls return prints briefly, pickles, and sums itself up."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import netkrig_core as nk
+from support.networks import field_on, lattice, random_sites
+from support.rivers import grown
+
+
+def survey(is_river=False):
+    random = np.random.default_rng(0)
+    lines = grown(random, 20)[0] if is_river else lattice(5)
+    sites = random_sites(nk.build_network(lines, streams=is_river), 40, random)
+    return sites, field_on(sites, random)
+
+
+def fitted(kind):
+    sites, values = survey(kind == "river")
+    if kind == "events":
+        return nk.event_rate(sites), sites
+    if kind == "counts":
+        return nk.fit(sites, np.round(np.abs(values)), nk.Resistance(), family="poisson"), sites
+    if kind == "time":
+        sites = sites.take(np.arange(40) % 10).with_times(2000 + np.arange(40) // 10)
+    named = {"markov": [nk.WhittleMatern2()], "knots": [nk.ReducedRank(knots=10)]}
+    return nk.fit(sites, values, *named.get(kind, [])), sites
+
+
+@pytest.mark.parametrize("kind", ["auto", "river", "time", "markov", "knots", "counts", "events"])
+def test_a_pickled_model_predicts_as_it_did(kind):
+    model, sites = fitted(kind)
+    before = model.predict(sites)
+    again, targets = pickle.loads(pickle.dumps((model, sites)))
+    after = again.predict(targets)
+    np.testing.assert_allclose([after.pred, after.se], [before.pred, before.se], rtol=1e-5)
+    assert len(repr(model)) < 300
+
+
+def test_every_result_prints_in_a_line_and_pickles():
+    model, sites = fitted("markov")
+    pieces, walks = nk.cut_pieces(sites.network), np.random.default_rng(0).normal(size=(20, 5))
+    study = nk.fit_areas(walks, links=[(n, n + 1) for n in range(4)], estimation="map")
+    for thing in (
+        sites.network,
+        sites,
+        pieces,
+        model.predict(pieces.sites),
+        model.leave_one_out,
+        model.totals(pieces),
+        nk.nearest(sites, count=2),
+        nk.next_sites(model, 2, pieces),
+        nk.spare_sites(model, 2, pieces),
+        nk.event_rate(sites).hot_stretches(),
+        nk.check_validity(sites),
+        nk.check_covariance(np.eye(3)),
+        nk.variogram(sites, model.data.measured, kernels=["exponential"]),
+        nk.read_distance_table([["from", "to", "m"], ["a", "b", "1"], ["b", "c", "2"]]),
+        study,
+        study.model,
+        study.model.predict([0, 1, np.nan, np.nan, np.nan]),
+    ):
+        assert repr(pickle.loads(pickle.dumps(thing))) == repr(thing) and len(repr(thing)) < 100
+
+
+def test_with_no_pattern_the_summary_is_that_of_a_regression():
+    sites, values = survey()
+    x = np.random.default_rng(1).normal(size=40)
+    fixed = "euclidean.sill=0; euclidean.range=100"
+    model = nk.fit(sites, values + 0.3 * x, nk.Euclidean(), covariates={"x": x}, fixed=fixed)
+    line, summary = stats.linregress(x, values + 0.3 * x), model.summary(0.95)
+    slope = {heading: column[1] for heading, column in summary.coefficients.items()}
+    assert slope["p"] == pytest.approx(line.pvalue, rel=1e-3)
+    assert slope["upper"] == pytest.approx(line.slope + stats.t.ppf(0.975, 38) * line.stderr, 1e-4)
+    rows = [row.split() for row in str(summary).splitlines()]
+    assert ["euclidean.range", "100", "fixed"] in rows
+    assert ["term", "estimate", "se", "lower", "upper", "p"] in rows
