@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
-from scipy.sparse import csr_matrix
 
 from ..netkrig_core.covariance.low_rank import ToppedUpField
 from ..netkrig_core.data.occasions import occasion_of
@@ -19,6 +18,7 @@ from ..netkrig_core.support.errors import NetKrigError
 from ..netkrig_core.support.notes import Note, counted, warning
 from ..netkrig_core.support.palette import ERRORS
 from ..netkrig_core.support.progress import Progress
+from ..netkrig_core.support.sparse import CsrMatrix
 from ..netkrig_core.tasks.events.rate import ONLY_LINES, EventRate
 from .layers.layer import Layer
 from .parameters import common
@@ -119,9 +119,8 @@ def _occasions(run: Run, model: Model, support: Support) -> AnyArray:
     run.tell(unused_time_notes(run, data))
     if not data.has_times:
         named = set(support.sites.replicate) - {""}
-        run.tell(
-            [Note("The targets name replicates, so each counts only in its own.")] * bool(named)
-        )
+        if named:
+            run.tell([Note("The targets name replicates, so each counts only in its own.")])
         return np.array(sorted(named) or list(data.replicates), object)
     if not len(own):
         return read_times_wanted(run, data, len(support.sites))
@@ -130,8 +129,8 @@ def _occasions(run: Run, model: Model, support: Support) -> AnyArray:
 
 
 def _on(
-    support: Support, sizes: csr_matrix, occasion: Any, model: Model
-) -> tuple[Sites, Columns, csr_matrix]:
+    support: Support, sizes: CsrMatrix, occasion: Any, model: Model
+) -> tuple[Sites, Columns, CsrMatrix]:
     sites, count = support.sites, len(support.sites)
     if occasion is None:
         return sites, support.covariates, sizes
@@ -149,7 +148,7 @@ def _block_means(
     model: Model,
     sites: Sites,
     covariates: Columns,
-    sizes: csr_matrix,
+    sizes: CsrMatrix,
     unit: Unit,
     level: float,
     progress: Progress,
@@ -213,6 +212,7 @@ def _estimate(
 def _merged(layer: Layer, block: Indices, rows: list[int]) -> Shapes:
     parts: list[list[QgsGeometry]] = [[] for _ in range(block.max() + 1)]
     for number, geometry in zip(block, layer.geometries):
-        parts[number] += [geometry] * (not geometry.isEmpty())
+        if not geometry.isEmpty():
+            parts[number].append(geometry)
     merged = [QgsGeometry.collectGeometry(group) for group in parts]
     return Shapes((merged[row] for row in rows), QgsWkbTypes.multiType(layer.wkb_type), layer.crs)

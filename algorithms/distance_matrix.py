@@ -192,7 +192,8 @@ def _nearest(run: Run, origins: Sites, targets: Sites | None, progress: Progress
     is_short = (found > 0) & (found < (count or 0))
     for lacking, what in ((found == 0, "no target"), (is_short, f"under {count} targets")):
         text = f"Points with {what} within reach: {lacking.sum():,}."
-        run.tell([warning(text, origins.labels[lacking])] * bool(lacking.any()))
+        if lacking.any():
+            run.tell([warning(text, origins.labels[lacking])])
     _require_drawable(run, len(trips.origin))
     distance_tables.write_trips(run, trips, progress.part(0.5, 1.0))
     return trips

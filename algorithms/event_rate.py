@@ -195,7 +195,8 @@ def _count(run: Run, places: Placer, lines: LineInput, events: PointInput) -> Co
         numbers = events.numbers(field)
         lacking = events.sites.labels[np.isnan(numbers)]
         text = f"Left out {counted(len(lacking), 'point')} with no number of events."
-        run.tell([warning(text, lacking)] * bool(len(lacking)))
+        if len(lacking):
+            run.tell([warning(text, lacking)])
         with concerning(events.layer.where(field)):
             events = events.take(repeated(numbers))
     sites, notes = unrounded(events.sites, run.integer("SEED"))
@@ -303,4 +304,4 @@ def _with_classes(run: Run, field: str, before: HeldOut, progress: Progress) -> 
         f"{doing(run, changes)} would give a better map: in a trial, its rate was about "
         f"{np.expm1(gain):.0%} higher where the left-out events happened."
     )
-    return [Finding(sentences(text), "advice")] * (gain >= WORTH_A_WORD)
+    return [Finding(sentences(text), "advice")] if gain >= WORTH_A_WORD else []

@@ -150,7 +150,8 @@ class NextSites(Algorithm):
             progress = run.step(tr("Ranking the present sites"), share, 0.9)
             losses = losses_of(model, count, region, goal, progress)
             text = "The present sites are ranked by the mean variance, and not by the doubt."
-            run.tell([Note(text)] * (goal == "threshold"))
+            if goal == "threshold":
+                run.tell([Note(text)])
             _write_losses(run, saved, losses)
         if run.can_report():
             from ..netkrig_core.report.design import design_report

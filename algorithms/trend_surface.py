@@ -100,7 +100,9 @@ class TrendSurface(Algorithm):
             surface = _fit(run, replace(given, data=data))
         outside, tests = surface.is_extrapolated(given.targets.sites), surface.tests_of_fit()
         text = f"Targets outside the points, where the surface is extrapolated: {outside.sum():,}."
-        run.tell([*surface.notes, *[warning(text)] * bool(outside.any())])
+        run.tell(surface.notes)
+        if outside.any():
+            run.tell([warning(text)])
         curves = {"trend": surface.correlogram}
         if isinstance(surface, AutocorrelatedTrend):
             curves["model"] = surface.after_local

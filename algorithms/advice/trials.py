@@ -57,7 +57,7 @@ def doing(run: Run, changes: dict[str, Any]) -> str:
         else f"setting '{run.description(name)}' to '{value}'"
         for name, value in changes.items()
     )
-    return steps + ", under Advanced," * is_hidden
+    return steps + (", under Advanced," if is_hidden else "")
 
 
 def sentences(*parts: str) -> str:
@@ -86,16 +86,16 @@ def tried(
             after = refit(run.trial(kept | suggestion.changes, step))
         except FAILURES as error:
             step.check()
-            findings += [
-                untried(run, suggestion, f"As it is, that stops: {error}")
-            ] * suggestion.is_sound
+            if suggestion.is_sound:
+                findings.append(untried(run, suggestion, f"As it is, that stops: {error}"))
             continue
         gain = gain_between(errors.residual, after.residual, errors.place)
         if gain.cut >= MATTERS or suggestion.is_sound:
             findings.append(
                 _outcome(
                     suggestion,
-                    "on top of the other advice, " * bool(kept) + doing(run, suggestion.changes),
+                    ("on top of the other advice, " if kept else "")
+                    + doing(run, suggestion.changes),
                     gain,
                 )
             )

@@ -46,7 +46,9 @@ def new_field(name: str, kind: str) -> QgsField:
     word = {"f": "Double", "M": "DateTime", "D": "Date"}.get(kind, "String")
     word = "LongLong" if kind in "biu" else word
     if Qgis.QGIS_VERSION_INT >= 33800:
-        return QgsField(name, getattr(QtCore.QMetaType.Type, "Q" * (kind not in "fbiu") + word))
+        return QgsField(
+            name, getattr(QtCore.QMetaType.Type, ("Q" if kind not in "fbiu" else "") + word)
+        )
     return QgsField(name, getattr(QtCore.QVariant, word))
 
 

@@ -51,13 +51,15 @@ def mixture_notes(lines: Layer, sites: Sites | None = None) -> list[Note]:
         return []
     main = max(themes, key=lambda name: (counts[name], name))
     listed = ", ".join(f"'{kind}'" for kind in _FOR_FEET)
-    for_motors = f'for motor traffic by "highway" NOT IN ({listed})' * (main == "highway")
+    for_motors = f'for motor traffic by "highway" NOT IN ({listed})' if main == "highway" else ""
     mix = ", ".join(f"{count:,} {name or 'other'}" for name, count in counts.most_common())
     text = f"{lines.title} mixes kinds of line ({mix}), and all are taken as one network."
-    advice = f'Filter the layer by "{main}" IS NOT NULL' + f", or {for_motors}" * bool(for_motors)
+    advice = f'Filter the layer by "{main}" IS NOT NULL' + (
+        f", or {for_motors}" if for_motors else ""
+    )
     is_mixed = len(themes) > 1 or (counts[""] > 0 and lines.has_field("other_tags"))
     if sites is None:
-        return [warning(f"{text} {advice}.")] * is_mixed
+        return [warning(f"{text} {advice}.")] if is_mixed else []
     kinds = category_names(lines.cells(main, sites.lines.edges.feature[sites.edge].tolist()))
     is_astray = np.isin(kinds, _FOR_FEET) | ((kinds == "") & is_mixed)
     if not is_mixed:  # where most are on paths, it is paths that were measured

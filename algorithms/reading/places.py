@@ -138,7 +138,8 @@ class Placer:
         if self.on is None and parameter == "POINTS":
             is_lost = are_lost(self.frame.surface.embed(xy))
             text = f"Left out {counted(is_lost.sum(), noun)} lying very far from all the others."
-            run.tell([alarm(f"{text} {_LOST_SIGN}", labels[rows[is_lost]])] * bool(is_lost.any()))
+            if is_lost.any():
+                run.tell([alarm(f"{text} {_LOST_SIGN}", labels[rows[is_lost]])])
             rows, xy = rows[~is_lost], xy[~is_lost]
         points = self.located(layer, rows, xy, labels[rows], is_observed=parameter == "POINTS")
         points = replace(points, shapes=shapes)
@@ -205,7 +206,8 @@ class Placer:
                 "the nearest line's values. Set MAX_SNAP to leave such parts out.",
             ),
         ):
-            run.tell([warning(text, labels[np.unique(owner[is_off])])] * bool(is_off.any()))
+            if is_off.any():
+                run.tell([warning(text, labels[np.unique(owner[is_off])])])
         return points.take(near), size[near]
 
     def _snap_limit(self, network: Network) -> float:

@@ -141,7 +141,7 @@ def _bands_of(layer: Any) -> Iterator[Band]:
     provider, numbers = layer.dataProvider(), range(1, layer.bandCount() + 1)
     alpha = [n for n in numbers if int(provider.colorInterpretation(n)) == gdal.GCI_AlphaBand]
     for number in (n for n in numbers if n not in alpha):
-        name = layer.name() + f" band {number}" * (len(numbers) - len(alpha) > 1)
+        name = layer.name() + (f" band {number}" if len(numbers) - len(alpha) > 1 else "")
         yield Band(name, layer, grid_of(layer, number), number)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import identity
 
 from ...netkrig_core.data.observations import Observations
 from ...netkrig_core.data.placing.pieces import MOST_PIECES
@@ -20,6 +19,7 @@ from ...netkrig_core.support.arrays import AnyArray, Floats, chunks
 from ...netkrig_core.support.notes import Note, counted, figure, warning
 from ...netkrig_core.support.palette import DIVERGING, ERRORS
 from ...netkrig_core.support.progress import Progress
+from ...netkrig_core.support.sparse import identity
 from ..parameters.translation import tr
 from ..reading.places import Placer
 from ..reading.points import PointInput
@@ -107,7 +107,7 @@ class Summary:
 
     def _notes(self, per: str, columns: dict[str, Floats], slope: Floats) -> list[Note]:
         first, last = map(self._clock.text, self._times[[0, -1]])
-        sample = f", a sample of the {self._all:,}" * (self._all > len(self._times))
+        sample = f", a sample of the {self._all:,}" if self._all > len(self._times) else ""
         notes = [
             Note(
                 f"Means and trends are over {counted(len(self._times), 'time')}{sample}, from "

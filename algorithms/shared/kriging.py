@@ -175,7 +175,8 @@ def write_prediction(
     prediction = targets.predictive(model, progress.part(0, 0.5)).prediction(run.number("LEVEL"))
     run.tell([*prediction.notes, *negative_notes(model.data.measured, prediction.pred, _USE_AUTO)])
     names = ["pred", "se", "lower", "upper"]
-    names += ["median"] * model.likelihood.is_transformed
+    if model.likelihood.is_transformed:
+        names.append("median")
     names += ["off_knots"] * any(
         isinstance(field, ToppedUpField) and field.marks_targets for field in model.fields
     )
@@ -243,7 +244,7 @@ def _write_validation(
         CV_COVERAGE=check.coverage(level), CV_LOG_SCORE=check.log_score, CV_AUC=check.auc
     )
     settings = "; ".join(
-        f"{s.name}={s.value:.6g}" + " (not pinned down)" * bool(s.doubt and not s.is_fixed)
+        f"{s.name}={s.value:.6g}" + (" (not pinned down)" if s.doubt and not s.is_fixed else "")
         for s in reported_parameters(model.process, model.fixed)
     )
     terms = "; ".join(f"{c.name} {c.estimate:.6g} ± {c.se:.3g}" for c in model.coefficients)

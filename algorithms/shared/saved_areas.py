@@ -84,7 +84,8 @@ class SavedAreas:
             items = tuple(
                 item for item in note.items if item in asked or note.topic != LACKING.topic
             )
-            run.tell([replace(note, items=items)] * bool(items or not note.items))
+            if items or not note.items:
+                run.tell([replace(note, items=items)])
         return found
 
     def write(self, run: Run, columns: Mapping[str, AnyArray]) -> Written:

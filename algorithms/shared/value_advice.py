@@ -24,7 +24,7 @@ def presence_notes(run: Run, model: Model) -> list[Note]:
         f"predictions and intervals can leave that range. For a probability, "
         f"{_setting('binomial')}."
     )
-    return [alarm(text)] * (are_presences(model.data) and not model.data.side.any())
+    return [alarm(text)] if are_presences(model.data) and not model.data.side.any() else []
 
 
 def count_findings(run: Run, model: Model) -> list[Finding]:
@@ -38,4 +38,6 @@ def count_findings(run: Run, model: Model) -> list[Finding]:
         )
         findings.append(Finding(text, "advice"))
     is_on_lines = data.sites.network is not None and not model.is_on_lines
-    return findings + [Finding(FOR_EVENTS, "advice")] * (is_on_lines and not has_pattern(model))
+    return findings + (
+        [Finding(FOR_EVENTS, "advice")] if is_on_lines and not has_pattern(model) else []
+    )

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags
 
 from ..data.sites import Sites
 from ..support.arrays import Floats, Indices, totals_by
 from ..support.progress import Progress
+from ..support.sparse import CsrMatrix, diags
 from .field import Field, RandomSource, Towards
 from .noise import Amplitude
 
@@ -81,9 +81,7 @@ class Sum(Field):
         parts = zip(self.parts, progress.split(len(self.parts)))
         return sum((sill * f.times(columns, step) for (sill, f), step in parts), 0 * columns)
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         cross, variances = np.zeros((len(self.sites), weights.shape[0])), np.zeros(weights.shape[0])
         for (sill, field), step in zip(self.parts, progress.split(len(self.parts))):
             with_sites, own = field.sums(targets, weights, step)
@@ -156,10 +154,8 @@ class Modulated(Product):
     def times(self, columns: Floats, progress: Progress) -> Floats:
         return self._own * self.first.times(self._own * columns, progress)
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
-        weights = csr_matrix(weights @ diags(self._at(targets)))
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
+        weights = CsrMatrix(weights @ diags(self._at(targets)))
         cross, variances = self.first.sums(targets, weights, progress)
         return self._own * cross, variances
 
@@ -198,9 +194,7 @@ class AtRows(Field):
         gathered = totals_by(self.spot, columns, len(self.field.sites))
         return self.field.times(gathered, progress)[self.spot]
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         cross, variances = self.field.sums(targets, weights, progress)
         return cross[self.spot], variances
 
@@ -224,9 +218,7 @@ class Replicated(Product):
             result[own] = self.first.times(columns * own[:, None], step)[own]
         return result
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         cross, variances = np.zeros((len(self.sites), weights.shape[0])), np.zeros(weights.shape[0])
         names = np.unique(targets.replicate)
         for name, step in zip(names, progress.split(len(names))):

@@ -37,6 +37,10 @@ class Structure(Enum):
 
 
 class Term(ABC):
+    """A component that is bound to the observed sites, with all the work done that does not depend
+    on its hyperparameters. Given those, it makes a `Field`.
+    """
+
     component: Component  # with every automatic choice made
     parameters: tuple[Parameter, ...]  # all but the sill
     notes: tuple[Note, ...] = ()

@@ -10,12 +10,12 @@ from functools import cached_property
 from typing import Callable
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..data.sites import Sites
 from ..linalg.triangle import diagonal_cells, packed, unpacked
 from ..support.arrays import Floats, Indices, Mask, chunks
 from ..support.progress import Progress
+from ..support.sparse import CsrMatrix
 from .vecchia import draw_in_tiles
 
 Towards = Callable[[Sites], Floats]
@@ -50,6 +50,10 @@ class RandomSource:
 
 
 class Field(ABC):
+    """A Gaussian random field with mean zero and a sill of 1, at given hyperparameters. `sites` are
+    the observed ones.
+    """
+
     sites: Sites
     is_noise: bool = False  # it averages out along any stretch of line
     spans_replicates: bool = False  # any other field is new in each
@@ -91,9 +95,7 @@ class Field(ABC):
     def covariance_among(self, rows: Indices) -> Floats:
         return self.among(self.sites.take(rows))
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         """Of weighted sums of targets: the covariances with the sites (n, sums), and variances."""
         cross = self._sums_with_sites(targets, weights, progress.part(0.0, 0.5))
         variances, done, sizes = np.zeros(weights.shape[0]), 0, np.diff(weights.indptr)
@@ -132,7 +134,7 @@ class Field(ABC):
         drawn = draw_in_tiles(everywhere, self.among, source.random, source.count, progress)
         return drawn[: len(self.sites)], drawn[len(self.sites) :]
 
-    def _sums_with_sites(self, targets: Sites, weights: csr_matrix, progress: Progress) -> Floats:
+    def _sums_with_sites(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> Floats:
         cross, by_target = np.zeros((weights.shape[0], len(self.sites))), weights.tocsc()
         for rows in progress.chunks(len(targets), len(self.sites), 1_000_000):
             used, part = np.unique(by_target[:, rows].indices), by_target[:, rows].tocsr()

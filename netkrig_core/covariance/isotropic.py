@@ -45,6 +45,10 @@ class IsotropicTerm(Term):
 
 @dataclass(frozen=True)
 class IsotropicField(Field):
+    """`correlation(distance)`. `pairs` gives the sites' own distances, packed, and `distances_from`
+    those of any targets from some origins.
+    """
+
     sites: Sites
     correlation: Callable[[Floats], Floats]
     pairs: Callable[[], Floats]

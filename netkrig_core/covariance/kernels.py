@@ -149,5 +149,6 @@ KERNELS = {
 
 
 def kernel_named(name: str) -> Kernel:
+    """The kernel of this name in `KERNELS`, or an error that lists them."""
     require_choice("kernel", name, tuple(KERNELS))
     return KERNELS[name]

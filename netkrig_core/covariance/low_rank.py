@@ -6,13 +6,13 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from ..data.sites import Sites
 from ..linalg.dense_factor import DenseFactor
 from ..support.arrays import Floats, Indices, chunks
 from ..support.progress import Progress
+from ..support.sparse import CsrMatrix
 from .field import AtTargets, Field, RandomSource, Towards
 
 OFF_KNOTS = 0.5  # a target is marked below this share of the sites' median prior variance
@@ -95,16 +95,14 @@ class LowRankField(Field):
                 drawn[rows] += own[:, None] * source.normal(len(own))
         return self.basis @ coefficients, drawn
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         by_target, rank = weights.tocsc(), self.basis.shape[1]
         basis, (spread, own) = np.zeros((weights.shape[0], rank)), np.empty((2, len(targets)))
         for rows in progress.chunks(len(targets), rank, 1_000_000):
             part = self.basis_at(targets.take(rows))
             basis += by_target[:, rows] @ part.link
             spread[rows], own[rows] = self._outside(part)
-        outside = weights @ csr_matrix((spread, (np.arange(len(spread)), self._cells(targets))))
+        outside = weights @ CsrMatrix((spread, (np.arange(len(spread)), self._cells(targets))))
         variances = self.factor.quadratic_forms(basis) + np.ravel(outside.power(2).sum(axis=1))
         return self.basis @ self.factor.solve(basis.T), variances + weights.power(2) @ own**2
 

@@ -43,6 +43,7 @@ def first_at_each_place(sites: Sites) -> Indices:
 
 
 def straight_range(sites: Sites, reach: float = 1.0) -> Parameter:
+    """The range of a kernel of straight-line distance, bounded by the places' gaps and extent."""
     points = sites.space[first_at_each_place(sites)]
     return range_parameter("range", cdist(points[:: max(1, len(points) // 500)], points), reach)
 

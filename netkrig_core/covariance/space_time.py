@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..data.sites import Sites
 from ..linalg.dense_factor import semidefinite_root
@@ -21,6 +20,7 @@ from ..support.arrays import (
     totals_by,
 )
 from ..support.progress import Progress
+from ..support.sparse import CsrMatrix
 from .algebra import Product, Scaled, Sum
 from .field import Field, RandomSource, Towards
 from .temporal_kernels import TemporalKernel
@@ -63,6 +63,7 @@ class SeparableTerm:
 def separable_terms_of(
     spots: Sites, fields: Sequence[Scaled], temporal_kernels: Sequence[TemporalKernel]
 ) -> list[SeparableTerm]:
+    """One separable term, space times time, for each distinct temporal kernel among the fields."""
     return [
         SeparableTerm(
             Sum(
@@ -149,9 +150,7 @@ class SpaceTime(Product):
         )
         return self._temporal_kernel.spread(self._times, gathered[:, None], times)[:, 0]
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         """A sum at one time, or at one position, is a product of a sum in space and one in time."""
         (positions, at), count = targets.positions, weights.shape[0]
         times, moment = np.unique(targets.time, return_inverse=True)
@@ -160,7 +159,7 @@ class SpaceTime(Product):
         labels = [moment, at] if (at[weights.indices] == at[first]).all() else [at, moment]
         if (labels[1][weights.indices] != labels[1][first]).any():
             return self._sums_by_time(targets, weights, progress)
-        own = csr_matrix(
+        own = CsrMatrix(
             (weights.data, (owner, labels[0][weights.indices])), (count, labels[0].max() + 1)
         )
         single = np.zeros(count, np.intp)
@@ -179,7 +178,7 @@ class SpaceTime(Product):
         return cross[self._spot] * in_time[self._moment], variance
 
     def _sums_by_time(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
+        self, targets: Sites, weights: CsrMatrix, progress: Progress
     ) -> tuple[Floats, Floats]:
         """Each sum's weights as a table of times by positions. Small sums are taken several at a
         time, so that they share the work in space.

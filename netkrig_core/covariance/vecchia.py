@@ -30,6 +30,7 @@ def halves(points: Floats, rows: Indices) -> list[Indices]:
 
 
 def tiles_of(points: Floats, rows: Indices, most: int) -> list[Indices]:
+    """The rows in tiles of at most `most` neighbouring points, made by halving."""
     if len(rows) <= most:
         return [rows]
     return [tile for half in halves(points, rows) for tile in tiles_of(points, half, most)]

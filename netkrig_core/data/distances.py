@@ -41,7 +41,7 @@ class Metric:
             "resistance": "resistance distance along the lines",
             "euclidean": "straight-line distance",
             "norm": f"the norm with exponent {self.norm:g}",
-        }[self.name] + " in three dimensions" * self.is_solid(sites)
+        }[self.name] + (" in three dimensions" if self.is_solid(sites) else "")
 
     def is_solid(self, sites: Sites) -> bool:
         return bool(len(sites.height)) and not self.is_along_lines
@@ -105,6 +105,9 @@ def _along_lines_from(origins: Sites, metric: str, progress: Progress) -> Callab
 def distances_by(
     engine: Router | Circuit, origins: Sites, progress: Progress = SILENT
 ) -> Callable[[Sites], Floats]:
+    """A function from any targets to their distances from the origins, by shortest path or by
+    resistance, as the `engine` measures them.
+    """
     network = origins.lines
     if network.junction_count * len(origins) > MOST_CELLS:
         raise TooLargeError(
@@ -130,6 +133,7 @@ def _norm_from(origins: Sites, exponent: float) -> Callable[[Sites], Floats]:
 
 
 def norm_of(dx: Floats, dy: Floats, exponent: float) -> Floats:
+    """`(dx^p + dy^p)^(1/p)` for the exponent p."""
     longer, shorter = np.maximum(dx, dy), np.minimum(dx, dy)
     ratio = np.divide(shorter, longer, out=shorter, where=longer > 0)  # cannot overflow
     return longer * (1 + ratio**exponent) ** (1 / exponent)
@@ -166,6 +170,7 @@ def distance_matrix(
 
 
 def require_room(origins: int, targets: int) -> None:
+    """Refuses a matrix of distances that would be too large."""
     if origins * targets > MOST_CELLS:
         raise TooLargeError(
             f"A matrix of {origins:,} by {targets:,} distances is past the limit of "

@@ -44,6 +44,7 @@ def with_common_covariates(data: Observations, targets: Sites, columns: Columns)
 
 
 def changing_covariates(data: Observations) -> list[str]:
+    """The names of the covariates that differ among the rows of some place."""
     first = data.first_of_place[data.place]
     return [name for name, column in data.covariates.items() if (column != column[first]).any()]
 

@@ -57,6 +57,7 @@ def needs_place_levels(data: Observations) -> bool:
 
 
 def require_places(data: Observations) -> None:
+    """Refuses rows that are at too few places to learn about distance."""
     if data.place_count < FEWEST_PLACES:
         raise NetKrigError(
             f"The {len(data):,} points are at only {counted(data.place_count, 'place')}, so "
@@ -65,6 +66,7 @@ def require_places(data: Observations) -> None:
 
 
 def repeat_notes(data: Observations) -> list[Note]:
+    """Says so if several rows are at one place, in data with no time."""
     if data.place_count == len(data) or data.has_times:
         return []
     text = (
@@ -75,8 +77,11 @@ def repeat_notes(data: Observations) -> list[Note]:
     return [
         Note(
             text
-            + " If they were measured at different times, Network kriging takes the time too."
-            * is_series
+            + (
+                " If they were measured at different times, Network kriging takes the time too."
+                if is_series
+                else ""
+            )
         )
     ]
 

@@ -15,6 +15,7 @@ _INVOLVED = 0.05  # of the largest change in a last step: a smaller one has all 
 
 
 def require_no_separation(data: Observations) -> None:
+    """Refuses covariates that tell some outcomes for certain, and names them."""
     change = _divergence(data)
     if not change.any():
         return

@@ -223,6 +223,7 @@ def locate_nearest(
     surface: Surface | None,
     match: Iterable[object] | None,
 ) -> Sites:
+    """As `locate`, but a point on a confluence stays on its nearest line."""
     surface = on.surface if isinstance(on, Network) else surface
     shapes = shapes_of(points, surface)
     xy = coordinates_of(shapes)
@@ -270,6 +271,7 @@ def sites_of_table(table: Any) -> Sites:
 
 
 def sites_at(network: Network, edge: Indices, offset: Floats) -> Sites:
+    """The sites at these offsets, in metres, along these edges."""
     xy = network.xy_at(edge, offset)
     numbers = np.arange(1, len(xy) + 1)
     sites = Sites(xy, network.surface.embed(xy), numbers, network.surface, network.centre)

@@ -27,6 +27,7 @@ def suspect_values(
 
 
 def suspect_covariates(covariates: Columns, labels: AnyArray) -> list[Note]:
+    """Warnings of covariates' cells that are probably slips."""
     notes = []
     for name, column in covariates.items():
         if column.dtype == object:
@@ -49,6 +50,7 @@ def _is_a_long_tail(column: Floats) -> bool:
 
 
 def extrapolation_notes(observed: Columns, targets: Columns, labels: AnyArray) -> list[Note]:
+    """Warnings of targets whose covariates lie well outside the observed ones."""
     notes = []
     for name, known in observed.items():
         if known.dtype == object:
@@ -67,6 +69,7 @@ def extrapolation_notes(observed: Columns, targets: Columns, labels: AnyArray) -
 
 
 def negative_notes(measured: Floats, pred: Floats, advice: str) -> list[Note]:
+    """A warning, with this `advice`, if some predictions are negative and no value is."""
     count = np.count_nonzero(pred < -1e-9 * measured.max()) * (measured.min() >= 0)
     text = f"No measured value is negative, but the prediction is at {counted(count, 'target')}."
     return [warning(f"{text} {advice}")] if count else []

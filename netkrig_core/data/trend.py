@@ -21,6 +21,7 @@ Columns = Mapping[str, AnyArray]
 
 
 def as_columns(covariates: Mapping[str, ArrayLike] | None, count: int) -> dict[str, AnyArray]:
+    """The covariates of `count` points, each as numbers or as category names."""
     columns = {}
     for name, given in named_columns(covariates).items():
         cells = np.asarray(given)
@@ -36,6 +37,7 @@ def as_columns(covariates: Mapping[str, ArrayLike] | None, count: int) -> dict[s
 
 
 def has_value(column: AnyArray) -> Mask:
+    """The cells of a covariate that are not missing."""
     return column != "" if column.dtype == object else np.isfinite(column)
 
 

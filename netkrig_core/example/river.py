@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..support.arrays import Floats
+from ..support.sparse import CooMatrix
 from .shapes import ORIGIN, Survey, junctions_in, neighbours, winding
 
 _SIZE, _SPACING = np.array([24_000.0, 16_000.0]), 850.0
@@ -14,10 +14,11 @@ _LOGGERS, _MONTHS, _GAPS = 30, 24, 0.12
 
 
 def river(rng: np.random.Generator) -> Survey:
+    """A branching river, with its loggers' monthly temperatures."""
     junctions = junctions_in(_SIZE, _SPACING, rng)
     links, length = neighbours(junctions)
     cost = length**2 * rng.uniform(1, 4, len(links))
-    graph, mouth = coo_matrix((cost, links.T), (len(junctions),) * 2), junctions[:, 0].argmin()
+    graph, mouth = CooMatrix((cost, links.T), (len(junctions),) * 2), junctions[:, 0].argmin()
     away, below = dijkstra(graph.tocsr(), directed=False, indices=mouth, return_predecessors=True)
     # A reach's own shade cools it, and its water then mixes downstream.
     area, shade = np.full(len(junctions), 1.2), 1.2 * rng.normal(size=len(junctions))

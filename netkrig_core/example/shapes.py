@@ -53,6 +53,7 @@ def neighbours(junctions: Floats) -> tuple[Indices, Floats]:
 
 
 def winding(start: Floats, end: Floats, bend: float, rng: np.random.Generator) -> Floats:
+    """A line from `start` to `end`, which bends by about this share of its length."""
     along, waves = np.linspace(0, 1, 15), np.arange(1, 6)
     sideways = np.sin(np.pi * np.outer(along, waves)) @ (bend * rng.normal(size=5) / waves)
     dx, dy = end - start
@@ -62,4 +63,5 @@ def winding(start: Floats, end: Floats, bend: float, rng: np.random.Generator) -
 
 
 def minutes(line: Floats, metres_per_minute: float) -> float:
+    """The time to travel a line at this speed."""
     return round(float(lengths(np.diff(line, axis=0)).sum()) / metres_per_minute, 2)

@@ -36,6 +36,7 @@ class Example:
 
 
 def example_data(seed: int = 0, name: str = "trails") -> Example:
+    """The made-up survey of this `name`, with districts and incidents on the same ground."""
     rng = np.random.default_rng(seed)
     survey = SURVEYS[name](rng)
     areas = districts(survey.size, rng)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..support.arrays import AnyArray, Indices, Mask, lengths
+from ..support.sparse import CooMatrix
 from .shapes import ORIGIN, Survey, is_inside, minutes, winding
 
 _SHAPE, _BLOCK, _SITES = (37, 25), 130.0, 120
@@ -21,6 +21,7 @@ _KINDS = {
 
 
 def town(rng: np.random.Generator) -> Survey:
+    """A grid of streets of several kinds, with traffic counts."""
     size = _BLOCK * (np.array(_SHAPE) - 1)
     cell = np.indices(_SHAPE).reshape(2, -1).T
     shares = cell / (np.array(_SHAPE) - 1)
@@ -60,7 +61,7 @@ def _streets(
     is_kept = is_built[links].all(axis=1) & (
         (kind != "residential") | (rng.random(len(kind)) > 0.2)
     )
-    graph = coo_matrix((np.ones(is_kept.sum()), links[is_kept].T), (len(cell),) * 2)
+    graph = CooMatrix((np.ones(is_kept.sum()), links[is_kept].T), (len(cell),) * 2)
     piece = connected_components(graph, directed=False)[1]
     is_kept &= piece[links[:, 0]] == np.bincount(piece).argmax()
     return links[is_kept], (2 * number + across)[is_kept], kind[is_kept].astype(object)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 
 from ..data.distances import distance_matrix
 from ..data.sites import sites_at
 from ..network.joining.build import build_network
 from ..support.arrays import Floats, Indices, Mask, lengths
+from ..support.sparse import CooMatrix
 from .shapes import ORIGIN, Columns, Survey, junctions_in, minutes, neighbours, winding
 
 _SIZE = np.array([18_000.0, 12_000.0])
@@ -18,6 +18,7 @@ _LOOPS, _SITES = 22, 220
 
 
 def valley(rng: np.random.Generator) -> Survey:
+    """Roads and trails, with measurements along them."""
     junctions = junctions_in(_SIZE, _JUNCTION_SPACING, rng)
     links = _links(junctions, rng)
     is_road = _roads(junctions, links)
@@ -37,11 +38,11 @@ def _links(junctions: Floats, rng: np.random.Generator) -> Indices:
     """A branching tree over all junctions, and short cuts where the detours are long."""
     links, length = neighbours(junctions)
     cost = length * rng.uniform(1, 1.6, len(links))
-    tree = minimum_spanning_tree(coo_matrix((cost, links.T), (len(junctions),) * 2)).toarray()
+    tree = minimum_spanning_tree(CooMatrix((cost, links.T), (len(junctions),) * 2)).toarray()
     chosen = (tree + tree.T)[tuple(links.T)] > 0
     is_short = length < 1.9 * _JUNCTION_SPACING
     for _ in range(_LOOPS):
-        graph = coo_matrix((length[chosen], links[chosen].T), (len(junctions),) * 2).tocsr()
+        graph = CooMatrix((length[chosen], links[chosen].T), (len(junctions),) * 2).tocsr()
         detour = dijkstra(graph, directed=False)[tuple(links.T)] / length
         chosen[np.argmax(detour * is_short * rng.random(len(links)) ** 2)] = True
     return links[chosen]
@@ -50,7 +51,7 @@ def _links(junctions: Floats, rng: np.random.Generator) -> Indices:
 def _roads(junctions: Floats, links: Indices) -> Mask:
     """The shortest ways from the middle to the four sides."""
     length = lengths(junctions[links[:, 0]] - junctions[links[:, 1]])
-    graph = coo_matrix((length, links.T), (len(junctions),) * 2).tocsr()
+    graph = CooMatrix((length, links.T), (len(junctions),) * 2).tocsr()
     middle = np.argmin(lengths(junctions - _SIZE / 2))
     _, previous = dijkstra(graph, directed=False, indices=middle, return_predecessors=True)
     steps = set()

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh, orth
-from scipy.sparse import csr_matrix
 
 from ..covariance.eigenmaps import spectral_basis
 from ..data.distances import Metric
 from ..data.placing.neighbours import Neighbourhood, Own
 from ..posterior.posterior import Posterior
 from ..support.arrays import Floats, Indices
+from ..support.sparse import CsrMatrix
 from .model import Model
 
 MOST_PLACES = 600
@@ -72,7 +72,7 @@ def correlogram(residuals: Floats, design: Floats, distances: Floats) -> Correlo
     values /= np.maximum(np.sqrt(np.mean(values**2, axis=0)), 1e-300)
     pairs, moran = np.bincount(kind), []
     for own in (kind == number for number in range(len(pairs))):
-        near = csr_matrix((np.ones(own.sum()), (first[own], second[own])), distances.shape)
+        near = CsrMatrix((np.ones(own.sum()), (first[own], second[own])), distances.shape)
         near = near if near.nnz < distances.size / 20 else near.toarray()
         moran.append(np.einsum("ij,ij->j", values, near @ values) / own.sum())
     usual, spread = np.mean(moran, axis=1), np.maximum(np.std(moran, axis=1), 1e-12)
@@ -189,6 +189,6 @@ def _moran(values: Floats, first: Indices, second: Indices) -> Moran:
     scores = (values - values.mean()) / values.std()
     shuffled = np.random.default_rng(0).permuted(np.tile(scores, (_SHUFFLES + 1, 1)), axis=1)
     shuffled[0] = scores
-    near = csr_matrix((np.ones(len(first)), (first, second)), (len(values), len(values)))
+    near = CsrMatrix((np.ones(len(first)), (first, second)), (len(values), len(values)))
     found = np.einsum("ij,ij->j", shuffled.T, near @ shuffled.T) / max(len(first), 1)
     return Moran(float(found[0]), float(np.mean(found >= found[0])))

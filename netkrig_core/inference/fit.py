@@ -39,6 +39,7 @@ ESTIMATIONS = ("reml", "ml", "bayes")
 
 
 def with_class_field(data: Observations, components: Sequence[Component]) -> list[Component]:
+    """The components, and a field for each class if the points have classes and coordinates."""
     if data.has_classes and data.sites.has_places:
         return [*components, ClassField()]
     return list(components)

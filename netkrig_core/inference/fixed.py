@@ -15,6 +15,7 @@ Fixed = Union[str, Mapping[str, Union[float, str]], None]
 
 
 def parse_fixed(fixed: Fixed) -> dict[str, float | str]:
+    """What is to be held, by name, from a mapping or from text such as `nugget=0.5; x.range=9`."""
     if not isinstance(fixed, str):
         return dict(fixed or {})
     hyperparameters: dict[str, float | str] = {}

@@ -45,6 +45,8 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
+    """The terms at one point of a search: every hyperparameter's value, and each term's field."""
+
     terms: Sequence[Term]
     values: dict[str, float]
     parts: list[Part]
@@ -75,6 +77,8 @@ class State:
 
 
 class Sensitivity:
+    """How the deviance at a `state` changes with the covariance. Each solver has its own way."""
+
     step = 2e-5  # of a hyperparameter's position
 
     def __init__(self, state: State, data: Observations) -> None:
@@ -183,6 +187,8 @@ class Dense(Sensitivity):
 
 
 class InTime(Sensitivity):
+    """The sensitivity of a model in time, from one pass of the Kalman smoother."""
+
     def __init__(self, state: State, data: Observations, weights: TimeSensitivity) -> None:
         super().__init__(state, data)
         self._weights = weights

@@ -25,6 +25,7 @@ UNSETTLED = warning("The search for the best fit had not settled when it stopped
 
 
 def fit_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
+    """What a user should know of the data, of the search's end, and of each term."""
     notes = [*model.data.notes, *repeat_notes(model.data), *_data_notes(model)]
     if not minimum.converged:
         notes.append(UNSETTLED)
@@ -80,7 +81,7 @@ def _data_notes(model: Model) -> list[Note]:
     few = counted(data.evidence, "place" if data.evidence == data.place_count else "rare event")
     is_estimated = len(model.fixed) < len(model.parameters)
     if data.has_times and model.has_priors:
-        return notes + _time_notes(model, few) * is_estimated
+        return notes + (_time_notes(model, few) if is_estimated else [])
     if is_estimated and model.estimation != "bayes" and data.evidence < FEW_PLACES:
         notes.append(
             warning(

@@ -35,6 +35,7 @@ def seconds_to_predict(data: Observations, targets: int, *, is_dense: bool) -> f
 
 
 def seconds_for_map(model: Model, targets: int) -> float:
+    """For a fitted model's predictions at so many targets."""
     is_dense = model.at_mode.plan.form is Form.DENSE
     seconds = seconds_to_predict(model.data, targets, is_dense=is_dense)
     if model.averaging is None:

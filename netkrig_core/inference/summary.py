@@ -115,6 +115,7 @@ class Coefficient:
 def named_coefficients(
     data: Observations, estimates: Floats, variances: Floats
 ) -> tuple[Coefficient, ...]:
+    """The trend's coefficients, with their names and standard errors."""
     rows = zip(data.trend.names, estimates.tolist(), np.sqrt(variances).tolist())
     return tuple(Coefficient(*row) for row in rows)
 

@@ -40,6 +40,7 @@ _SWEEPS = 10
 
 
 def require_times(data: Observations) -> None:
+    """Refuses times beside replicates, and a record that has only one time."""
     if data.replicates:
         raise NetKrigError(
             "Give a time or replicates, not both. Replicates are independent; with a time, the "
@@ -83,6 +84,9 @@ def time_parts(
     *,
     has_own_trends: bool = True,
 ) -> Components:
+    """The components of a model in time: the `lasting` fields, what all places share, and the
+    `moving` fields times each season of `periods` and times an autoregression.
+    """
     times, has_place_levels = data.times, needs_place_levels(data)
     if has_place_levels:
         moving = (*moving, Place())
@@ -98,7 +102,9 @@ def time_parts(
     seasonal: list[Component] = []
     for number, period in enumerate(periods, start=1):
         last = harmonics_of(times, period)
-        shared += [Season(period, 1, 1, number), *[Season(period, 2, last, number)] * (last > 1)]
+        shared.append(Season(period, 1, 1, number))
+        if last > 1:
+            shared.append(Season(period, 2, last, number))
         if len(data) >= _FOR_A_SEASON * data.place_count:
             seasonal += [Seasonal(field, period, number) for field in moving]
     changing = tuple(Changing(field, gap, length) for field in moving)
@@ -144,8 +150,9 @@ def seasons_beside_a_trend(model: Model, times: Floats) -> list[float]:
     if data.covariates:
         levels = _levels_by_time(data, data.columns[:, 0])
         periods += find_seasons(data.times, levels, data.sites.clock, periods)
-    has_years = data.sites.clock.is_calendar and np.ptp(times) >= _BESIDE_A_TREND * YEAR
-    return list(dict.fromkeys(periods + [YEAR] * bool(has_years)))
+    if data.sites.clock.is_calendar and np.ptp(times) >= _BESIDE_A_TREND * YEAR:
+        periods.append(YEAR)
+    return list(dict.fromkeys(periods))
 
 
 def _levels_by_time(data: Observations, values: Floats) -> Floats:

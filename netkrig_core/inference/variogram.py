@@ -148,6 +148,7 @@ def empirical_variogram(
 
 
 def require_streamable(count: int) -> None:
+    """Refuses more points than the pairs of which can be binned in fair time."""
     if count > MOST_SITES:
         raise TooLargeError(
             f"A variogram of {count:,} points is past the limit of {MOST_SITES:,}. A random "
@@ -167,6 +168,7 @@ def by_direction(sites: Sites, count: int) -> PairClasses:
 
 
 def by_flow(sites: Sites) -> PairClasses:
+    """Sorts pairs by whether water flows from one to the other, as a Torgegram does."""
     if sites.network is None:
         raise NetKrigError("Flow-connected pairs need the lines, and a distance along them.")
     catchments, edge = sites.network.streams.catchments, as_on_streams(sites).edge

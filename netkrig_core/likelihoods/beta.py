@@ -26,6 +26,8 @@ _FARTHEST = 200.0
 
 
 class Beta(Measured):
+    """The ordered beta likelihood of shares from 0 to 1, with the logit link."""
+
     name, link = "beta", Logit()
 
     def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:

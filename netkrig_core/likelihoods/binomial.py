@@ -13,6 +13,8 @@ from .links import Logit
 
 
 class Binomial(Family):
+    """`y ~ Binomial(trials, expit(η))`. A presence is one trial."""
+
     name, link, subject = "binomial", Logit(), "the probability"
     is_whole, effort_kind = True, "trials"
 

@@ -16,6 +16,8 @@ from .measured import Measured
 
 
 class Gamma(Measured):
+    """`y ~ Gamma(shape = dispersion, mean = exp(η))`."""
+
     name, link, shifts = "gamma", Log(), True
 
     def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:

@@ -16,6 +16,8 @@ _LEAST_SD = 1e-9
 
 
 class Measured(Family):
+    """A family of continuous values, whose predictions include a new measurement's scatter."""
+
     subject = "a new measurement"
     shifts = False  # a change of link only rescales the value
 

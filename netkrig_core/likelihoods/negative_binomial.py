@@ -15,6 +15,8 @@ from .poisson import Poisson
 
 
 class NegativeBinomial(Poisson):
+    """Counts with the mean `m = effort · exp(η)` and the variance `m + m² / dispersion`."""
+
     name = "negative_binomial"
 
     def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:

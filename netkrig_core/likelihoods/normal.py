@@ -21,6 +21,10 @@ _SCALE_NAMES = {"none": "plain", "floor": "plain", "sqrt": "square root"}
 
 
 class Normal(Likelihood):
+    """`link(y) = η`, where η includes the nugget. The `transform` names the link, and `shift` is
+    that of a shifted logarithm.
+    """
+
     subject, is_normal = "a new measurement", True
 
     def __init__(self, transform: str = "none", shift: float = 0.0) -> None:

@@ -13,6 +13,8 @@ from .links import Log
 
 
 class Poisson(Family):
+    """`y ~ Poisson(effort · exp(η))`."""
+
     name, link, subject = "poisson", Log(), "the expected count"
     is_whole, effort_kind = True, "exposure"
 
@@ -40,6 +42,8 @@ class Poisson(Family):
 
 
 class Events(Poisson):
+    """Poisson counts of events along lines. Those at junctions are shared, so need not be whole."""
+
     name, subject = "events", "events per km"
 
     def start(self, outcomes: Outcomes) -> Floats:

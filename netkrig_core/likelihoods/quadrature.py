@@ -18,6 +18,10 @@ _MOST_STEPS = 80
 
 @dataclass(frozen=True, eq=False)
 class Tilted:
+    """The tilted distribution of expectation propagation, a normal density times a likelihood: the
+    logarithm of its area, its mean and its variance.
+    """
+
     log_area: Floats
     mean: Floats
     variance: Floats

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
-from scipy.sparse import csc_matrix
 
 from ..support.arrays import (
     Floats,
@@ -21,6 +20,7 @@ from ..support.arrays import (
     positions,
 )
 from ..support.cancellation import checkpoint
+from ..support.sparse import CscMatrix
 
 _WIDE = 24  # a supernode with this many rows below it is worth its own BLAS calls
 MOST_KEPT = 2_000_000  # entries of a factor whose pattern is remembered
@@ -51,7 +51,7 @@ class Elimination:
     """
 
     def __init__(
-        self, lower: csc_matrix, rows: Indices, columns: Indices, *, recurs: bool = False
+        self, lower: CscMatrix, rows: Indices, columns: Indices, *, recurs: bool = False
     ) -> None:
         self.size = size = lower.shape[0]
         stored = self.key(lower.indices, np.repeat(positions(size), np.diff(lower.indptr)))

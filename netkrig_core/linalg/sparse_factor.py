@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError
-from scipy.sparse import bmat, csc_matrix, csr_matrix, identity, spmatrix
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from ..support.arrays import Floats, Indices, boundaries, chunks, expand
 from ..support.cancellation import checkpoint
+from ..support.sparse import CscMatrix, CsrMatrix, SparseMatrix, bmat, identity
 from ..support.threads import threads_for
 from .selected_inverse import MOST_KEPT, Elimination, SelectedInverse
 
@@ -25,7 +25,7 @@ _SYMMETRIC: dict[str, Any] = {
 _TRACE = 1e-30  # far below rounding: it changes no number, but SuperLU drops an exact zero
 
 
-def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
+def _symmetric_lu(matrix: CscMatrix, ordering: str) -> SuperLU:
     checkpoint()
     try:
         with threads_for(0):
@@ -34,12 +34,12 @@ def _symmetric_lu(matrix: csc_matrix, ordering: str) -> SuperLU:
         raise LinAlgError(str(error)) from error
 
 
-def good_order(matrix: spmatrix) -> Indices:
+def good_order(matrix: SparseMatrix) -> Indices:
     """Of elimination. SuperLU gives it only with a factor, so this asks for a trivial one."""
     checkpoint()
-    pattern = csc_matrix(matrix, copy=True)
+    pattern = CscMatrix(matrix, copy=True)
     pattern.data[:] = _TRACE
-    pattern = csc_matrix(pattern + identity(pattern.shape[0]))
+    pattern = CscMatrix(pattern + identity(pattern.shape[0]))
     found = spilu(pattern, drop_tol=0.5, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **_SYMMETRIC)
     return np.argsort(found.perm_c)
 
@@ -51,13 +51,13 @@ class Memory:
         self._orders: dict[bytes, Indices] = {}
         self._last: tuple[bytes, Elimination] | None = None
 
-    def order(self, matrix: csc_matrix) -> Indices:
+    def order(self, matrix: CscMatrix) -> Indices:
         matrix.sort_indices()
         if (key := _digest(matrix.indptr, matrix.indices)) not in self._orders:
             self._orders[key] = good_order(matrix)
         return self._orders[key]
 
-    def elimination(self, lower: csc_matrix, rows: Indices, columns: Indices) -> Elimination:
+    def elimination(self, lower: CscMatrix, rows: Indices, columns: Indices) -> Elimination:
         """Only the last is kept, and none that is large."""
         if lower.nnz > MOST_KEPT:
             return Elimination(lower, rows, columns)
@@ -80,9 +80,9 @@ class SparseFactor:
     """
 
     def __init__(
-        self, matrix: spmatrix, *, is_ordered: bool = False, memory: Memory | None = None
+        self, matrix: SparseMatrix, *, is_ordered: bool = False, memory: Memory | None = None
     ) -> None:
-        self._matrix = ordered = csc_matrix(matrix.T)  # symmetric, so free for a row-wise matrix
+        self._matrix = ordered = CscMatrix(matrix.T)  # symmetric, so free for a row-wise matrix
         self._given: Indices | slice = slice(None)
         self._memory = memory
         if memory is not None and not is_ordered:
@@ -117,10 +117,10 @@ class SparseFactor:
         """Turns columns of standard normal numbers into draws whose precision is the matrix."""
         return self.solve((self._lu.L @ (np.sqrt(self._pivots)[:, None] * normal))[self._position])
 
-    def quadratic_forms(self, rows: csr_matrix) -> Floats:
+    def quadratic_forms(self, rows: CsrMatrix) -> Floats:
         return self.bilinear_forms(rows, rows)
 
-    def bilinear_forms(self, left: csr_matrix, right: csr_matrix) -> Floats:
+    def bilinear_forms(self, left: CsrMatrix, right: CsrMatrix) -> Floats:
         """`a' M⁻¹ b` for each pair of rows. It is quick where their entries are all neighbours in
         the matrix; any other pair costs a solve.
         """
@@ -135,13 +135,13 @@ class SparseFactor:
             forms[unknown[part]] = np.einsum("ij,ij->j", one, self.solve(other))
         return forms
 
-    def covering(self, rows: csr_matrix) -> SparseFactor:
+    def covering(self, rows: CsrMatrix) -> SparseFactor:
         """The same matrix, factored so that the entries of each of these rows are neighbours."""
         pattern = abs(rows).T @ abs(rows)
         pattern.data[:] = _TRACE * self._pivots.min()
         return SparseFactor(self._matrix + pattern)
 
-    def _on_pattern(self, left: csr_matrix, right: csr_matrix) -> Floats:
+    def _on_pattern(self, left: CsrMatrix, right: CsrMatrix) -> Floats:
         counts, others = (np.diff(rows.indptr).astype(np.intp) for rows in (left, right))
         row, pair = expand(counts * others)
         first, second = np.divmod(pair, others[row])
@@ -160,7 +160,7 @@ class SparseFactor:
         return SelectedInverse(plan, lower.data, self._pivots)
 
 
-def sandwich(matrix: csr_matrix, rows: csr_matrix) -> Floats:
+def sandwich(matrix: CsrMatrix, rows: CsrMatrix) -> Floats:
     """`A M⁻¹ A'` for an ordered M and a few sparse rows A, at about the cost of one factorisation.
 
     With the rows as a border, `[[M, A'], [A, -I]]` leaves `-I - A M⁻¹ A'` once M is eliminated.
@@ -176,7 +176,7 @@ def sandwich(matrix: csr_matrix, rows: csr_matrix) -> Floats:
     return root.T @ root - np.eye(count)
 
 
-def block_inverse(matrix: csr_matrix, diagonal: Floats, block: Indices) -> tuple[csr_matrix, float]:
+def block_inverse(matrix: CsrMatrix, diagonal: Floats, block: Indices) -> tuple[CsrMatrix, float]:
     """The inverse and log-determinant of `matrix + diag(diagonal)`, whose entries all lie between
     rows with one `block` label. Blocks of one size are inverted together.
     """
@@ -196,5 +196,5 @@ def block_inverse(matrix: csr_matrix, diagonal: Floats, block: Indices) -> tuple
         log_determinant += 2 * np.log(np.linalg.cholesky(stack).diagonal(axis1=1, axis2=2)).sum()
         stack[:] = np.linalg.inv(stack)
     row, rank = expand(width)
-    inverse = csr_matrix((cells, (order[row], order[first[row] + rank])), matrix.shape)
+    inverse = CsrMatrix((cells, (order[row], order[first[row] + rank])), matrix.shape)
     return inverse, float(log_determinant)

@@ -32,25 +32,30 @@ def lower_of(cells: Floats) -> Floats:
 
 
 def unpacked(cells: Floats) -> Floats:
+    """The whole symmetric matrix."""
     return mirrored(lower_of(cells))
 
 
 def mirrored(lower: Floats) -> Floats:
+    """The symmetric matrix of a lower triangle, which has zeros above its diagonal."""
     matrix = np.add(lower, lower.T, order="C")
     np.fill_diagonal(matrix, lower.diagonal())
     return matrix
 
 
 def diagonal_cells(size: int) -> Indices:
+    """Where the diagonal lies among the cells."""
     return cell_of(positions(size), positions(size), size)
 
 
 def cell_of(first: Indices, second: Indices, size: int) -> Indices:
+    """Where the entries in these rows and columns lie among the cells."""
     column = np.minimum(first, second).astype(np.intp, copy=False)
     return column * (2 * size - column - 1) // 2 + np.maximum(first, second)
 
 
 def packed_times(cells: Floats, vector: Floats) -> Floats:
+    """The matrix times a vector."""
     return dspmv(len(vector), 1.0, cells, vector, lower=1)
 
 

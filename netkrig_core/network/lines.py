@@ -47,6 +47,7 @@ class Lines:
 
 
 def line_wkb(xy: Floats) -> bytes:
+    """A LineString in well-known binary."""
     return struct.pack("<BII", 1, _WKB_LINE, len(xy)) + xy.astype("<f8").tobytes()
 
 
@@ -87,6 +88,7 @@ def _from_single_lines(blobs: list[bytes], skipped: int) -> Lines:
 
 
 def per_feature(what: str, cells: AnyArray, lines: Lines) -> AnyArray:
+    """The cells, after a check that there is one for each of the lines' features."""
     if len(cells) != lines.feature_count:
         raise NetKrigError(f"There are {lines.feature_count:,} lines but {len(cells):,} {what}.")
     return cells

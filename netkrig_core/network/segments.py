@@ -30,6 +30,8 @@ class _SizeClass:
 
 
 class SegmentIndex:
+    """A spatial index of the segments from `start` to `end`."""
+
     def __init__(self, start: Floats, end: Floats) -> None:
         self.start, self.end = start, end
         length = lengths(end - start)

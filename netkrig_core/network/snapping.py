@@ -55,6 +55,7 @@ def farthest_snap(network: Network) -> float:
 
 
 def coordinates_of(points: Any) -> Floats:
+    """The x and y of shapely points or of rows of numbers, which must all be finite."""
     if not isinstance(points, np.ndarray) or points.dtype == object:
         points = [(point.x, point.y) if hasattr(point, "x") else point for point in points]
     problem = "Points need a finite x and y each, and there must be at least one."

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, depth_first_order, dijkstra
 
 from ..support.arrays import (
@@ -19,6 +18,7 @@ from ..support.arrays import (
     positions,
 )
 from ..support.cancellation import checkpoint
+from ..support.sparse import CsrMatrix
 from .graph import Graph
 
 
@@ -28,7 +28,7 @@ class Forest:
     def __init__(self, parent: Indices) -> None:
         count, node = len(parent), positions(len(parent))
         above = np.where(parent == node, count, parent)
-        tree = csr_matrix((np.ones(count), (above, node)), (count + 1, count + 1))
+        tree = CsrMatrix((np.ones(count), (above, node)), (count + 1, count + 1))
         self.order = depth_first_order(tree, count, return_predecessors=False)[1:].astype(np.intp)
         self.parent, self.first = parent, np.argsort(self.order)
         youngest, latest = positions(count + 1), least_per_group(-self.first, above)
@@ -48,7 +48,7 @@ def spanning_forest(ends: Indices, count: int) -> Forest:
     """By depth first, so that every other edge joins a node to one above it."""
     roots = np.unique(linked_groups(count, *ends.T), return_index=True)[1]
     pairs = np.append(ends[:, 0], np.full(len(roots), count)), np.append(ends[:, 1], roots)
-    graph = csr_matrix((np.ones(len(pairs[0])), pairs), (count + 1, count + 1))
+    graph = CsrMatrix((np.ones(len(pairs[0])), pairs), (count + 1, count + 1))
     parent = depth_first_order(graph, count, directed=False)[1][:count].astype(np.intp)
     return Forest(np.where(parent == count, positions(count), parent))
 
@@ -63,7 +63,7 @@ def in_loops(ends: Indices, count: int) -> Mask:
 
 def circles(start: Indices, end: Indices, count: int) -> Indices:
     """A label shared by the nodes that each reach the other along the arcs."""
-    arcs = csr_matrix((np.ones(len(start)), (start, end)), (count, count))
+    arcs = CsrMatrix((np.ones(len(start)), (start, end)), (count, count))
     return connected_components(arcs, connection="strong")[1]
 
 
@@ -96,7 +96,7 @@ def _blocks_are_cycles(ends: Indices) -> bool:
     """Each edge outside a spanning forest closes one loop in it. No two of those may overlap."""
     size = int(ends.max(initial=0)) + 1
     roots = np.unique(linked_groups(size, *ends.T), return_index=True)[1]
-    links = csr_matrix((np.ones(len(ends)), tuple(ends.T)), (size, size))
+    links = CsrMatrix((np.ones(len(ends)), tuple(ends.T)), (size, size))
     depth, parent, _ = dijkstra(
         links, False, roots, return_predecessors=True, unweighted=True, min_only=True
     )

@@ -15,6 +15,7 @@ MOST_VALUES = 25_000_000
 
 
 def require_drawable(targets: int, count: int) -> None:
+    """Refuses a `count` of draws that is not a whole number, or is too large for the targets."""
     if not (isinstance(count, (int, np.integer)) and count >= 1):
         raise NetKrigError(f"The number of draws must be an integer of at least 1, not {count!r}.")
     if targets * count > MOST_VALUES:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Callable
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.special import softmax
 
 from ..covariance.field import RandomSource
@@ -17,6 +16,7 @@ from ..solvers.policy import NUGGET, Form
 from ..support.arrays import Floats
 from ..support.parameter import Values
 from ..support.progress import SILENT, Progress
+from ..support.sparse import CsrMatrix
 from .posterior import BATCH, Posterior
 from .process import Moments, Process
 
@@ -71,7 +71,7 @@ class Mixture(Process):
         self,
         targets: Sites,
         design: Floats,
-        weights: csr_matrix,
+        weights: CsrMatrix,
         progress: Progress,
         *,
         smooth: bool,

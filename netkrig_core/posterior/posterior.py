@@ -8,7 +8,6 @@ from typing import Any, Callable, Union
 
 import numpy as np
 from scipy.linalg import LinAlgError
-from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from ..covariance.algebra import AtRows, Modulated, Replicated, Scaled, Sum
@@ -34,6 +33,7 @@ from ..support.arrays import Floats, Indices
 from ..support.errors import NetKrigError
 from ..support.parameter import Values
 from ..support.progress import Progress
+from ..support.sparse import CsrMatrix
 from ..support.threads import threads_for
 from .process import Moments, Process
 
@@ -184,7 +184,7 @@ class Posterior(Process):
         self,
         targets: Sites,
         design: Floats,
-        weights: csr_matrix,
+        weights: CsrMatrix,
         progress: Progress,
         *,
         smooth: bool,

@@ -168,6 +168,7 @@ def target_notes(
 
 
 def time_notes(data: Observations, targets: Sites) -> list[Note]:
+    """Says so if some targets' times lie outside the record."""
     (first, last), text = data.times[[0, -1]], data.sites.clock.text
     beyond = np.maximum(first - targets.time, targets.time - last)
     beyond = beyond[beyond > 0]

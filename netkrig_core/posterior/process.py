@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..covariance.field import RandomSource
 from ..covariance.noise import Noise
@@ -15,6 +14,7 @@ from ..support.arrays import Floats, Mask
 from ..support.errors import NetKrigError
 from ..support.notes import Note, counted
 from ..support.progress import Progress
+from ..support.sparse import CsrMatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Process(ABC):
         self,
         targets: Sites,
         design: Floats,
-        weights: csr_matrix,
+        weights: CsrMatrix,
         progress: Progress,
         *,
         smooth: bool,

@@ -203,5 +203,6 @@ class CrossValidation(Scores, Rows):
 
 
 def normal_validation(values: Floats, mean: Floats, sd: Floats) -> CrossValidation:
+    """The scores of normal predictions of plain values."""
     outcomes = Outcomes(values, np.ones(len(values)), np.zeros(len(values), np.intp))
     return CrossValidation(outcomes, mean, sd, Normal())

@@ -37,6 +37,7 @@ def _draw_classes(axes: Axes, study: AreaStudy, lines: Lines, plane: Floats) -> 
 
 
 def border_map(study: AreaStudy, outlines: Sequence[Floats], borders: Lines) -> Figure:
+    """The areas, with the borders that act as barriers."""
     centres, rings = study.graph.centres, as_lines(outlines)
     places, plane = maps.flat(centres.xy, centres), maps.flat(rings.xy, centres)
     figure, (axes,) = maps.map_panels(1, np.vstack([places, plane]))
@@ -71,6 +72,7 @@ def embedding_plot(study: AreaStudy) -> tuple[Figure, float]:
 
 
 def pair_plot(study: AreaStudy) -> Figure:
+    """A sample of the pairs of areas: their fitted distances against plain ones."""
     graph, found, rng = study.graph, study.summary.scaled, np.random.default_rng(0)
     pairs = np.argwhere(np.triu(np.isfinite(found.value), 1))
     i, j = pairs[rng.permutation(len(pairs))[:_SHOWN_PAIRS]].T
@@ -91,6 +93,7 @@ def pair_plot(study: AreaStudy) -> Figure:
 
 
 def trace_plot(study: AreaStudy) -> Figure:
+    """The chains' draws of the range, the variance and the spatial share."""
     fit = study.fit
     own = fit.posterior.structure.size
     chains = fit.draws.reshape(study.budget.chains, -1, fit.draws.shape[1])
@@ -101,5 +104,5 @@ def trace_plot(study: AreaStudy) -> Figure:
         for index, chain in enumerate(chains):
             colour = SERIES[index % len(SERIES)]
             panel.plot(chain[:, own - 1 + offset], color=colour, linewidth=0.4, alpha=0.7)
-        panel.set(title=title, xlabel="Draw", ylabel="Score in the prior" * (offset == 0))
+        panel.set(title=title, xlabel="Draw", ylabel="Score in the prior" if offset == 0 else "")
     return figure

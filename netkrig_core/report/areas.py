@@ -27,6 +27,7 @@ def area_report(
     subtitle: str,
     notes: Sequence[Note],
 ) -> Report:
+    """The report of a study of areas."""
     sections = [
         Section("Barriers and corridors", _links(study, outlines, borders)),
         Section("Intrinsic distances", _distances(study)),

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 
 def panels(columns: int, height: float = 3.6, width: float = 10.0) -> tuple[Figure, list[Axes]]:
+    """A figure with one row of panels. Its size is in inches."""
     figure = Figure(figsize=(width, height), dpi=110, constrained_layout=True)
     return figure, _plain(list(figure.subplots(1, columns, squeeze=False)[0]))
 
@@ -23,6 +24,7 @@ def graphs(columns: int, height: float = 3.6, width: float = 10.0) -> tuple[Figu
 
 
 def grid(count: int, columns: int) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, in rows of `columns`."""
     rows = -(-count // columns)
     figure = Figure(figsize=(10.0, 2.2 * rows), dpi=110, constrained_layout=True)
     cells = figure.add_gridspec(rows, columns)
@@ -38,4 +40,5 @@ def _plain(axes: list[Axes]) -> list[Axes]:
 
 
 def length_unit(longest: float) -> tuple[float, str]:
+    """The metres in a unit that suits lengths up to the `longest`, and its symbol."""
     return (1000.0, "km") if longest >= 3000 else (1.0, "m")

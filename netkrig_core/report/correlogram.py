@@ -13,6 +13,7 @@ from .page import Block, Picture
 
 
 def correlogram_blocks(found: Mapping[str, Correlogram]) -> list[Block]:
+    """A picture of these correlograms side by side, each under its title."""
     found = {title: own for title, own in found.items() if len(own.pairs)}
     if not found:
         return []

@@ -29,6 +29,7 @@ def design_report(
     subtitle: str,
     notes: Sequence[Note],
 ) -> Report:
+    """The report of proposed sites, and of the present ones' worth."""
     summary: list[Block] = [Finding(found.summary)]
     if found.gain.sum() < _LITTLE * found.now:
         text = (
@@ -58,7 +59,8 @@ def _gains(model: Model, found: Proposal) -> list[Block]:
     ]
     half = int(np.argmax(gained >= gained[-1] / 2)) + 1
     caption = f"The fall in {found.subject}."
-    caption += f" Half of it comes with the first {half if half > 1 else 'site'}." * (count > 2)
+    if count > 2:
+        caption += f" Half of it comes with the first {half if half > 1 else 'site'}."
     is_expected = not model.likelihood.is_normal or model.likelihood.is_transformed
     return [
         Picture(_curve(found), caption),
@@ -67,8 +69,12 @@ def _gains(model: Model, found: Proposal) -> list[Block]:
         "are good, and another run may do a little better. The figures hold the model's settings "
         "as they are, so they can be below the map's own, which may allow for those being "
         "estimated. New values will change the settings too."
-        + " What a site tells depends on its value too, so these are averages. A total's error is "
-        "then to first order, and smaller than 'Means and totals by block' gives." * is_expected,
+        + (
+            " What a site tells depends on its value too, so these are averages. A total's error "
+            "is then to first order, and smaller than 'Means and totals by block' gives."
+            if is_expected
+            else ""
+        ),
     ]
 
 
@@ -103,7 +109,9 @@ def _percent(share: float) -> str:
 def _curve(found: Proposal) -> Figure:
     picture, (left, right) = panels(2, 3.2)
     numbers, gains = np.arange(len(found.rows) + 1), 100 * found.gain / found.now
-    left.plot(numbers, np.append(0, gains.cumsum()), color=BLUE, marker="o" * (len(gains) <= 50))
+    left.plot(
+        numbers, np.append(0, gains.cumsum()), color=BLUE, marker="o" if len(gains) <= 50 else ""
+    )
     left.set(xlabel="New sites", ylabel="Gain in all (%)", ylim=(0, None))
     right.bar(numbers[1:], gains, color=BLUE)
     right.set(xlabel="Rank", ylabel="Gain of each (%)")

@@ -48,6 +48,7 @@ class EventRun:
 
 
 def event_report(run: EventRun, subtitle: str, notes: Sequence[Note], progress: Progress) -> Report:
+    """The report of an event rate and its hot stretches."""
     data, beyond = run.model.data, None
     if data.has_classes or data.covariates:
         beyond = clustering_of(
@@ -59,7 +60,7 @@ def event_report(run: EventRun, subtitle: str, notes: Sequence[Note], progress: 
         Section("Does it foresee other events?", _scores(run.scores, run.model.tally.has_exposure)),
         Section("The model", _model(run)),
         Section("For a paper's methods", [_methods(run)]),
-        Section("What was asked", [Table(["Parameter", "Value"], run.asked)] * bool(run.asked)),
+        Section("What was asked", [Table(["Parameter", "Value"], run.asked)] if run.asked else []),
     ]
     progress.check()
     return render(
@@ -75,9 +76,10 @@ def _summary(run: EventRun, beyond: Clustering | None) -> list[Block]:
     tally, hot, test = run.model.tally, run.hot, run.model.clustering
     total, km, events = tally.observed.sum(), tally.km.sum(), len(run.counted.sites)
     weight = "" if np.isclose(total, events) else f", with a weight of {figure(total)} in all,"
-    allowed = " That allows for the lines' exposure." * tally.has_exposure
+    allowed = " That allows for the lines' exposure." if tally.has_exposure else ""
     shared = run.counted.is_at_a_junction.mean()
-    allowed += f" That allows for {shared:.0%} of them being at junctions." * bool(shared > 0.1)
+    if shared > 0.1:
+        allowed += f" That allows for {shared:.0%} of them being at junctions."
     if beyond is not None and test.is_clear:
         so = "still cluster" if beyond.is_clear else "show no clear clustering"
         allowed += f" Allowing for classes and covariates, they {so} ({beyond.p_value})."
@@ -138,7 +140,7 @@ def _scores(scores: HeldOut, has_exposure: bool) -> list[Block]:
     def row(name: str, gain: Gain) -> list[str]:
         return [name, f"{gain.mean:+.3f} ± {gain.se:.3f}", f"{np.exp(gain.mean):.2f}"]
 
-    flat = "Flat rate" + ", for the exposure" * has_exposure
+    flat = "Flat rate" + (", for the exposure" if has_exposure else "")
     rows = [
         row("This model", scores.over_flat),
         row(
@@ -202,12 +204,13 @@ def _methods(run: EventRun) -> Passage:
     model, tally = run.model, run.model.tally
     is_weighted = not np.isclose(tally.observed.sum(), len(run.counted.sites))
     measure = "weight per km" if is_weighted else "rate"
-    covariates = f"slopes on {', '.join(model.data.covariates)}; " * bool(model.data.covariates)
+    covariates = f"slopes on {', '.join(model.data.covariates)}; " if model.data.covariates else ""
     text = (
         f"We mapped the {measure} of {counted(len(run.counted.sites), 'event')} on "
         f"{figure(tally.km.sum(), 3)} km of lines with {run.software}, as a log-Gaussian Cox "
         f"process (Møller et al. 1998) on {len(model.data):,} cells"
-        f"{', in proportion to their exposure' * tally.has_exposure}. The logarithm of the rate "
+        f"{', in proportion to their exposure' if tally.has_exposure else ''}. "
+        "The logarithm of the rate "
         f"was the sum of: {covariates}{parts_in_words(model)}. Its settings were estimated under "
         "weak priors, and the posterior was approximated by expectation propagation (Minka 2001). "
         f"A stretch was called hot where the chance was at least {run.certainty:.0%} that its rate "
@@ -219,7 +222,7 @@ def _methods(run: EventRun) -> Passage:
 def _factor(logarithm: float) -> str:
     if abs(logarithm) > 5:
         return f"times 10^{logarithm / np.log(10):.3g}"
-    return f"{'+' * (logarithm > 0)}{figure(100 * np.expm1(logarithm), 3)}%"
+    return f"{'+' if logarithm > 0 else ''}{figure(100 * np.expm1(logarithm), 3)}%"
 
 
 def _map(run: EventRun) -> Figure:

@@ -18,7 +18,6 @@ from ..network.streams.notes import turned_edges
 from ..support.arrays import Floats, Indices, Mask
 from ..support.palette import BLUE, FAINT, GREY, INK, ORANGE, ramp, widths
 from ..support.round_numbers import class_breaks, round_step
-from . import maps
 from .canvas import length_unit, panels
 from .page import Block, Picture
 
@@ -27,6 +26,7 @@ _WIDTHS, _PALE = 8, "#f3e58a"
 
 
 def flat(xy: Floats, frame: Sites | Network) -> Floats:
+    """Map coordinates as metres, in the flat projection of these sites or this network."""
     return frame.surface.flatten(xy, frame.centre)
 
 
@@ -49,6 +49,7 @@ def map_panels(count: int, extent: Floats) -> tuple[Figure, list[Axes]]:
 
 
 def line_width(count: int) -> float:
+    """A width in points that suits a map of so many lines."""
     return float(np.clip(130 / np.sqrt(count), 0.35, 2.2))
 
 
@@ -69,18 +70,21 @@ def _draw_path(axes: Axes, path: Floats, **style: object) -> None:
 
 
 def draw_network(axes: Axes, network: Network | None) -> None:
+    """Draws the lines in grey, beneath all else."""
     if network is not None:
         width = min(0.7, line_width(len(network.ends)) / 2)
         draw_lines(axes, network.edges, network.plane, color=GREY, linewidth=width, zorder=1)
 
 
 def colour_scale(values: Floats, colours: Sequence[str]) -> ScalarMappable:
+    """A continuous scale over all but the most extreme values."""
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [0.5, 99.5]) if len(finite) else (0.0, 1.0)
     return ScalarMappable(Normalize(low, high), LinearSegmentedColormap.from_list("", colours))
 
 
 def add_legend(axes: Axes, scale: ScalarMappable, title: str) -> None:
+    """Adds a bar of colours below a map, and a title above it."""
     bar = axes.figure.colorbar(scale, ax=axes, location="bottom", shrink=0.7, aspect=35, pad=0.01)
     bar.ax.tick_params(labelsize=9)
     bar.ax.locator_params(nbins=5)
@@ -133,25 +137,29 @@ class Classes:
 
 
 def point_size(count: int) -> float:
+    """A marker's area that suits a map of so many points."""
     return float(np.clip(4000 / max(count, 1), 1.0, 30.0))
 
 
 def label(axes: Axes, place: Floats, text: str) -> None:
+    """Writes text beside a place, with a white halo."""
     halo = withStroke(linewidth=3, foreground="white")
     axes.annotate(text, place, (4, 4), textcoords="offset points", fontsize=9, path_effects=[halo])
 
 
 def legend_below(axes: Axes) -> None:
+    """Adds the legend of a map's labelled marks below it."""
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncol=2, frameon=False, fontsize=8)
 
 
 def flow_blocks(network: Network | None) -> list[Block]:
+    """A map of the flow as it was worked out, if the lines are streams."""
     if network is None or not network.are_streams:
         return []
-    streams, (picture, (axes,)) = network.streams, maps.map_panels(1, network.plane)
+    streams, (picture, (axes,)) = network.streams, map_panels(1, network.plane)
     drained, is_turned = streams.length_above + network.length, turned_edges(streams)
     grade = np.minimum(np.sqrt(drained / drained.max()) * _WIDTHS // 1, _WIDTHS - 1)
-    thinnest = maps.line_width(len(grade)) / 3
+    thinnest = line_width(len(grade)) / 3
     for chosen, colour, label, added in (
         (streams.direction.is_unsure, _PALE, "In doubt", 5.0),
         (~is_turned, BLUE, "As given", 0.0),
@@ -160,12 +168,12 @@ def flow_blocks(network: Network | None) -> list[Block]:
         for rank, step in enumerate(np.unique(grade[chosen])):
             style = {"color": colour, "linewidth": thinnest + 0.5 * step + added}
             style["label"] = "_" if rank else label
-            maps.draw_lines(axes, network.edges, network.plane, chosen & (grade == step), **style)
+            draw_lines(axes, network.edges, network.plane, chosen & (grade == step), **style)
     last = np.flatnonzero(streams.is_last)
     mouths = network.plane_at(last, network.length[last] * ~streams.runs_back[last])
-    size = 1.5 * maps.point_size(len(last))
+    size = 1.5 * point_size(len(last))
     axes.scatter(*mouths.T, size, INK, marker="v", label="Outlet", zorder=3)
-    maps.legend_below(axes)
+    legend_below(axes)
     caption = (
         "Lines widen with the length of stream above them. If an outlet is in the wrong place, "
         "mark the true ones under 'Outlets of the streams'."

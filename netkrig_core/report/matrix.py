@@ -18,6 +18,7 @@ _NAMED = 10
 
 
 def matrix_report(check: MatrixCheck, subtitle: str, notes: Sequence[Note]) -> Report:
+    """The report on a user's covariance matrix."""
     negative = np.count_nonzero(check.eigenvalues < -1e-12 * np.abs(check.eigenvalues).max())
     rows = [
         ["Rows", f"{len(check.labels):,}"],

@@ -33,6 +33,7 @@ _MARKS = {
 def network_report(
     network: Network, problems: Problems, subtitle: str, notes: Sequence[Note]
 ) -> Report:
+    """The report on a network as built, with its problems."""
     counts = [
         [KINDS[kind], f"{problems.count(kind):,}", advice]
         for kind, (_, advice) in _MARKS.items()
@@ -62,7 +63,7 @@ def _near_misses(problems: Problems) -> list[Finding]:
         f"The lines nearly meet, but were not joined, at {counted(count, 'place')}. If those are "
         "slips, snap the ends or raise 'Close gaps up to (m)'."
     )
-    return [Finding(text, "advice")] * bool(count)
+    return [Finding(text, "advice")] if count else []
 
 
 def _summary(network: Network) -> Finding:

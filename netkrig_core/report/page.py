@@ -28,6 +28,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure and its caption. It goes into the page as a PNG."""
+
     figure: Figure
     caption: str
 
@@ -51,6 +53,8 @@ Block = Union[str, Table, Picture, Finding, Note, Passage]
 
 @dataclass(frozen=True)
 class Section:
+    """A heading, and what stands under it."""
+
     title: str
     blocks: Sequence[Block]
 

@@ -20,6 +20,7 @@ from .page import Block, Picture, Report, Section, Table, render
 
 
 def trend_report(surface: Surface, field: str, subtitle: str, notes: Sequence[Note]) -> Report:
+    """The report of a trend surface."""
     error = np.sqrt(np.nanmean((surface.data.values - surface.left_out) ** 2))
     summary = Finding(
         f"{surface.describe()} accounts for {surface.r_squared:.1%} of the "
@@ -43,7 +44,7 @@ def trend_report(surface: Surface, field: str, subtitle: str, notes: Sequence[No
     return render(
         f"Trend surface of {field}",
         subtitle,
-        [*[poor] * bool(is_poor), summary, Picture(_map(surface), caption)],
+        [*([poor] if is_poor else []), summary, Picture(_map(surface), caption)],
         sections,
         notes,
     )

@@ -16,6 +16,7 @@ from .page import Block, Picture, Report, Section, Table, render
 
 
 def what_to_use(metric: Metric, sites: Sites) -> Section:
+    """Which NetKrig model to use in place of a kernel of this distance."""
     if not metric.is_along_lines:
         covariance = "'norm'" if metric.name == "norm" else "'euclidean'"
         text = f"Use Network kriging with the covariance {covariance}. It fits only valid models."
@@ -34,6 +35,7 @@ def what_to_use(metric: Metric, sites: Sites) -> Section:
 
 
 def validity_report(check: Check, subtitle: str, notes: Sequence[Note]) -> Report:
+    """The report of a positive-definiteness check."""
     sections = [
         Section("The given model", _model(check, check.verdict) if check.verdict else []),
         Section("Valid by theorem", _theory(check)),

@@ -19,6 +19,7 @@ KERNEL_COLOURS = dict(zip(KERNELS, SERIES))
 
 
 def eigenvalue_plot(check: Check) -> Figure:
+    """Each kernel's smallest eigenvalue against its range."""
     figure, (axes,) = panels(1, 4.2)
     unit, symbol = length_unit(check.distances[np.isfinite(check.distances)].max())
     for scan in check.scans:
@@ -54,6 +55,7 @@ def distance_plot(check: Check, straight: Floats) -> Figure:
 
 
 def failure_map(check: Check, verdict: Verdict) -> Figure:
+    """Maps of where a model fails, among the sites and at the targets."""
     sites, targets = check.sites.take(verdict.rows), check.targets
     places = maps.flat(sites.xy, sites)
     others = places[:0] if targets is None else maps.flat(targets.xy, sites)

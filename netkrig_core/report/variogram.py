@@ -22,6 +22,7 @@ from .validity_plots import KERNEL_COLOURS
 def variogram_report(
     study: Variography, field: str, level: float, subtitle: str, notes: Sequence[Note]
 ) -> Report:
+    """The report on an empirical variogram and its fits."""
     sections = [
         Section("Empirical variogram", _empirical(study)),
         Section("Fits", _fits(study, level) if study.fits else []),

@@ -27,6 +27,7 @@ from .vecchia import TiledSolver
 
 
 def sill_name(term: Term) -> str:
+    """The full name of a term's sill, such as `euclidean.sill`."""
     return f"{term.component.name}.sill"
 
 
@@ -36,10 +37,12 @@ def local_variance(terms: Sequence[Term], values: Values) -> float:
 
 
 def own_values(term: Term, values: Values) -> dict[str, float]:
+    """A term's hyperparameters by their short names, from all of a model's by their full ones."""
     return {p.name: values[term.full_name(p)] for p in term.parameters}
 
 
 def temporal_kernels_of(terms: Sequence[Term], values: Values) -> list[TemporalKernel]:
+    """What each term's field is multiplied by in time."""
     return [term.component.temporal_kernel(own_values(term, values)) for term in terms]
 
 
@@ -60,6 +63,9 @@ def solver_for(
     form: Form,
     temporal_kernels: Sequence[TemporalKernel] = (),
 ) -> Solver:
+    """The solver of `Σ = sum of sill · field + diag(noise)` among the data's rows, in this `form`.
+    It is wrapped as times, replicates or several rows at one spot need.
+    """
     if form is Form.IN_TIME:
         return KalmanSolver(separable_terms_of(data.spots, fields, temporal_kernels), data, noise)
 
@@ -88,6 +94,7 @@ def solver_for(
 
 
 def direct_solver(fields: Sequence[Scaled], noise: Floats, rows: Rows, form: Form) -> DirectSolver:
+    """The same for some `rows` of the fields' own sites, each observed once."""
     if form is Form.DENSE:
         return DenseSolver(fields, noise, rows)
     present = [(sill, field) for sill, field in fields if sill > 0]

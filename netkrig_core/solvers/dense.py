@@ -18,6 +18,8 @@ from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows, off_knots
 
 
 class DenseSolver(DirectSolver):
+    """Cholesky's factorisation of the whole covariance matrix."""
+
     def __init__(self, fields: Sequence[Scaled], noise: Floats, rows: Rows = ALL) -> None:
         self._fields, self._rows, self.width = fields, rows, len(fields[0][1].sites)
         self._is_primed = False

@@ -48,6 +48,8 @@ class Form(Enum):
 
 @dataclass(frozen=True)
 class Plan:
+    """The form that a model is solved in, and what that costs."""
+
     form: Form
     work: float  # rough operations per likelihood
 
@@ -134,11 +136,13 @@ def made_to_scale(components: Sequence[Component], data: Observations) -> list[C
 
 
 def work_in_time(components: Sequence[Component], data: Observations) -> float:
+    """The rough number of operations in one pass of the Kalman filter."""
     states, sizes = _filter_sizes(components, data)
     return float(sizes @ (states**2 + 2 * states * sizes + sizes**2))
 
 
 def is_filterable(components: Sequence[Component], data: Observations) -> bool:
+    """Whether the Kalman filter of these components is within the limits on size."""
     states, sizes = _filter_sizes(components, data)
     largest = max(states, sizes.max(), len(data.spots))
     return bool(largest <= MOST_DENSE and sizes @ (states + sizes) <= MOST_FILTERED)

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import Callable, Union
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..covariance.field import AtTargets
 from ..data.sites import Sites
 from ..linalg.sparse_factor import block_inverse
 from ..support.arrays import Floats, Indices, Mask, equal_pairs
+from ..support.sparse import CsrMatrix
 
 Rows = Union[Indices, slice]  # the fields' sites that were observed
 ALL = slice(None)
@@ -75,11 +75,12 @@ class DirectSolver(Solver):
         first, second = equal_pairs(label, label)
         pairs = first[first < second], second[first < second]
         entries = self.inverse_entries(*pairs) if len(pairs[0]) else np.empty(0)
-        upper = csr_matrix((entries, pairs), (len(label), len(label)))
+        upper = CsrMatrix((entries, pairs), (len(label), len(label)))
         covariance = block_inverse(upper + upper.T, self.inverse_diagonal(), label)[0]
         return covariance @ solved, covariance.diagonal()
 
 
 def off_knots(parts: Sequence[AtTargets], count: int) -> Mask:
+    """The targets that any of these low-rank parts marks as beyond its knots."""
     marks = [part.off_knots for part in parts if part.off_knots is not None]
     return np.logical_or.reduce([np.zeros(count, bool), *marks])

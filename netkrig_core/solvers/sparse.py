@@ -11,19 +11,21 @@ from typing import Callable
 
 import numpy as np
 from scipy.linalg import LinAlgError
-from scipy.sparse import block_diag, csr_matrix, hstack
 from scipy.sparse.csgraph import connected_components
 
 from ..covariance.sparse.field import Placed, SparseField
 from ..data.sites import Sites
 from ..linalg.sparse_factor import Memory, SparseFactor, block_inverse
 from ..support.arrays import Floats, Indices
+from ..support.sparse import CsrMatrix, block_diag, hstack
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows
 
 _FEW_TARGETS = 100  # a solve for each is cheaper than factoring again
 
 
 class NoiseSolver(DirectSolver):
+    """`Σ = diag(noise)`, which other solvers build on."""
+
     width = 1
 
     def __init__(self, noise: Floats) -> None:
@@ -50,6 +52,8 @@ class NoiseSolver(DirectSolver):
 
 
 class SparseSolver(DirectSolver):
+    """Sparse fields and noise, through one sparse factorisation of their states' precision."""
+
     def __init__(
         self, fields: Sequence[tuple[float, SparseField]], noise: Floats, rows: Rows = ALL
     ) -> None:
@@ -116,14 +120,14 @@ class SparseSolver(DirectSolver):
 
         return smoothed
 
-    def _placed(self, targets: Sites) -> tuple[list[tuple[float, Placed]], csr_matrix, csr_matrix]:
+    def _placed(self, targets: Sites) -> tuple[list[tuple[float, Placed]], CsrMatrix, CsrMatrix]:
         """In each field; on all the states; and their bridges' covariances with the rows."""
         parts = [(sill, field.place(targets), field.at_sites) for sill, field in self._fields]
         basis = _side_by_side([placed.basis for _, placed, _ in parts])
         bridge = _total([sill * placed.bridge_covariance(own) for sill, placed, own in parts])
         return [part[:2] for part in parts], basis, bridge[:, self._rows]
 
-    def _covering(self, factor: SparseFactor, rows: csr_matrix) -> SparseFactor:
+    def _covering(self, factor: SparseFactor, rows: CsrMatrix) -> SparseFactor:
         """One Markov field's states are neighbours wherever a point has them; others' are not."""
         is_covered = self._is_ordered or rows.shape[0] <= _FEW_TARGETS
         return factor if is_covered else factor.covering(rows)
@@ -134,10 +138,10 @@ class SparseSolver(DirectSolver):
         return self._noise_inverse @ columns - self._weighted @ states, states
 
 
-def _side_by_side(parts: list[csr_matrix]) -> csr_matrix:
+def _side_by_side(parts: list[CsrMatrix]) -> CsrMatrix:
     wide = [part for part in parts if part.shape[1]] or parts[:1]
     return wide[0] if len(wide) == 1 else hstack(wide, "csr")
 
 
-def _total(parts: list[csr_matrix]) -> csr_matrix:
+def _total(parts: list[CsrMatrix]) -> CsrMatrix:
     return sum(parts[1:], parts[0])

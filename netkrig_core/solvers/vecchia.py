@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from ..covariance.algebra import Scaled, Sum
@@ -18,6 +17,7 @@ from ..covariance.vecchia import halves, ordered_tiles
 from ..data.sites import Sites
 from ..linalg.dense_factor import DenseFactor
 from ..support.arrays import Floats, Indices, boundaries
+from ..support.sparse import CsrMatrix
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows
 
 _FIRST, _TILE, _GIVEN = 300, 50, 150
@@ -26,6 +26,8 @@ NEAREST, _AROUND = 24, 350  # of the observations that a target is kriged from: 
 
 
 class TiledSolver(DirectSolver):
+    """Vecchia's (1988) approximation of `Σ⁻¹`, for fields that have a formula and their noise."""
+
     width = 5
 
     def __init__(self, fields: Sequence[Scaled], noise: Floats, rows: Rows = ALL) -> None:
@@ -51,7 +53,7 @@ class TiledSolver(DirectSolver):
             np.concatenate(columns),
             boundaries(np.concatenate(widths)),
         )
-        self._whiten = csr_matrix(entries, (len(noise), len(noise)))
+        self._whiten = CsrMatrix(entries, (len(noise), len(noise)))
 
     def solve(self, columns: Floats) -> Floats:
         if columns.shape[1] < _MANY_COLUMNS:

@@ -31,6 +31,7 @@ SAME_LIKELIHOOD = 1e-3
 def write_envelope(
     path: str | os.PathLike[str], kind: str, model: dict[str, Any], version: int = FORMAT_VERSION
 ) -> None:
+    """Writes a `model` of this `kind` as JSON, with its checksum, whole or not at all."""
     header = {"format": FORMAT, "format_version": version, "kind": kind}
     document = {**header, "sha256": _checksum(model), "model": model}
     write_atomically(path, json.dumps(document, ensure_ascii=False, allow_nan=False) + "\n")
@@ -64,6 +65,7 @@ def read_envelope(path: str | os.PathLike[str], *kinds: str) -> dict[str, Any]:
 
 
 def damaged(path: str | os.PathLike[str], cause: str) -> NetKrigError:
+    """The error for a model file that cannot be opened."""
     return NetKrigError(f"The model file '{path}' is damaged: {cause}. Fit the model again.")
 
 

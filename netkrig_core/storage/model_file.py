@@ -50,6 +50,7 @@ _LABELS = ("classes", "names")
 def save_model(
     model: Model, path: str | os.PathLike[str], *, about: Mapping[str, Any] | None = None
 ) -> None:
+    """Writes a kriging model to a file. `about` is stored as it is."""
     data, averaging = model.data, model.averaging
     content = {
         "about": dict(about or {}),
@@ -90,6 +91,10 @@ def model_from(
     surface: Surface | None,
     progress: Progress,
 ) -> Model:
+    """The kriging model in a file's `content`, `on` the network or table that it was fitted on. Its
+    likelihood is worked out again, which shows whether the distances are the same.
+    """
+
     def place(record: Mapping[str, Any]) -> Sites:
         match = record.get("match") if isinstance(on, Network) else None
         sites = locate_nearest(record["xy"], on, record["labels"], surface, match)
@@ -179,6 +184,7 @@ def _component(record: Mapping[str, Any], place: Callable[[Mapping[str, Any]], S
 
 
 def distance_source(sites: Sites) -> dict[str, Any]:
+    """What a file keeps of where these sites' distances come from."""
     network = sites.network
     surface = {"surface": type(sites.surface).__name__.lower()}
     if sites.surface.crs is not None:
@@ -201,6 +207,7 @@ def distance_source(sites: Sites) -> dict[str, Any]:
 
 
 def require_same_source(saved: Mapping[str, Any], on: Network | DistanceTable | None) -> None:
+    """Refuses a network or table that is plainly not the one that a model was saved with."""
     if saved["source"] == "table" and not isinstance(on, DistanceTable):
         raise NetKrigError("This model was fitted on a distance table. Give that table.")
     if isinstance(on, DistanceTable) and saved.get("rule", "as_given") not in ("as_given", on.rule):

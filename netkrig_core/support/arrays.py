@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from .cancellation import checkpoint
+from .sparse import CooMatrix, CsrMatrix
 
 # The names are for readers: numpy's stubs infer the wrong dtype for much plain arithmetic.
 if TYPE_CHECKING:
@@ -89,14 +89,14 @@ def distinct_rows(*columns: AnyArray) -> tuple[Indices, Indices]:
 def linked_groups(count: int, first: AnyArray, second: AnyArray) -> Indices:
     """A label for each of `count` items, shared by those that the given pairs connect."""
     checkpoint()
-    links = coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    links = CooMatrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
     return connected_components(links, directed=False)[1].astype(np.intp)
 
 
-def arc_matrix(starts: Indices, head: Indices, cost: Floats) -> csr_matrix:
+def arc_matrix(starts: Indices, head: Indices, cost: Floats) -> CsrMatrix:
     """Built from its parts, a sparse matrix keeps the arcs that cost nothing."""
     size = len(starts) - 1
-    return csr_matrix((cost, head.astype(np.int32), starts.astype(np.int32)), shape=(size, size))
+    return CsrMatrix((cost, head.astype(np.int32), starts.astype(np.int32)), shape=(size, size))
 
 
 def totals_by(group: Indices, columns: Floats, count: int) -> Floats:
@@ -104,14 +104,16 @@ def totals_by(group: Indices, columns: Floats, count: int) -> Floats:
     if columns.shape[1] <= 4:
         return np.column_stack([np.bincount(group, column, count) for column in columns.T])
     rows = np.arange(len(group))
-    return coo_matrix((np.ones(len(rows)), (group, rows)), (count, len(rows))).tocsr() @ columns
+    return CooMatrix((np.ones(len(rows)), (group, rows)), (count, len(rows))).tocsr() @ columns
 
 
 def lengths(vectors: Floats) -> Floats:
+    """The Euclidean length of each row."""
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
 def interpolate(start: Floats, end: Floats, fraction: Floats) -> Floats:
+    """The points at these fractions of the way from each start to its end."""
     return start + fraction[:, None] * (end - start)
 
 

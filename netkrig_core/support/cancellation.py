@@ -21,4 +21,5 @@ def watching(check: Callable[[], None]) -> Iterator[None]:
 
 
 def checkpoint() -> None:
+    """Raises `CancelledError` if the run that is being watched was cancelled."""
     _check.get()()

@@ -20,5 +20,6 @@ class CancelledError(NetKrigError):
 
 
 def require_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
+    """Refuses a `value` that is not among the `choices`, and lists them."""
     if value not in choices:
         raise NetKrigError(f"Unknown {what} '{value}'. Choose one of: {', '.join(choices)}.")

@@ -67,6 +67,7 @@ def natural_order(name: str) -> tuple[int, str]:
 
 
 def require_distinct(labels: Iterable[str], where: str) -> None:
+    """Refuses ids that are empty or repeated. `where` names their field."""
     counts = Counter(labels)
     if "" in counts:
         raise NetKrigError(f"{where} is empty in {counts['']:,} rows. Give every row an id.")
@@ -96,5 +97,5 @@ def _key(name: str) -> str:
     """Without accents, spaces and punctuation; but `1.2` is not `12`, nor `-1` `1`."""
     plain = _ACCENTS.sub("", unicodedata.normalize("NFKD", name.casefold())).translate(_LETTERS)
     words = "".join(c if c == ";" or unicodedata.category(c)[0] in "LMN" else " " for c in plain)
-    sign = "-" * bool(re.match(r"-\d", plain))
+    sign = "-" if re.match(r"-\d", plain) else ""
     return sign + re.sub(r"(?<=\d) +(?=\d)", ".", words).replace(" ", "") or plain

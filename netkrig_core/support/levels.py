@@ -8,6 +8,7 @@ from .errors import NetKrigError
 
 
 def require_level(level: float) -> None:
+    """Refuses a level that is not between 0 and 1."""
     if not 0 < level < 1:
         raise NetKrigError(
             f"The interval level must lie between 0 and 1, such as 0.9, not {level}."

@@ -25,6 +25,7 @@ class Note:
 
 
 def warning(text: str, items: Iterable[object] = ()) -> Note:
+    """A note that is a warning, with the features that it concerns."""
     return Note(text, True, tuple(map(str, items)))
 
 
@@ -34,12 +35,14 @@ def alarm(text: str, items: Iterable[object] = ()) -> Note:
 
 
 def listing(items: Sequence[object]) -> str:
+    """The first few items, and how many more there are."""
     named = ", ".join(str(item) for item in items[:NAMED_IN_A_LINE])
     rest = len(items) - NAMED_IN_A_LINE
     return f"{named} and {rest:,} more" if rest > 0 else named
 
 
 def counted(count: float, noun: str, plural: str | None = None) -> str:
+    """A number with its noun, as in `1 point` and `2,000 points`."""
     return f"{int(count):,} {noun if count == 1 else plural or noun + 's'}"
 
 
@@ -53,10 +56,12 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 
 def p_value(chance: float) -> str:
+    """A p-value for reading."""
     return "< 0.001" if chance < 1e-3 else f"{chance:.3f}"
 
 
 def percent(share: float) -> str:
+    """A share as a percentage for reading."""
     return "under 0.1%" if share < 0.001 else f"{figure(100 * share, 2)}%"
 
 

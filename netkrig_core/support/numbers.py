@@ -31,12 +31,14 @@ _MOST_CODES = 12
 
 
 def is_missing(cell: object) -> bool:
+    """Whether a cell is empty, not finite, or a word for no value."""
     if isinstance(cell, str):
         return cell.strip().lower() in _MISSING
     return cell is None or (isinstance(cell, Real) and not math.isfinite(cell))
 
 
 def looks_numeric(cell: object) -> bool:
+    """Whether a cell is a number, or text that can be read as one."""
     if isinstance(cell, str):
         text = _trimmed(cell)
         return bool(_EITHER_WAY.fullmatch(text)) or _Marks().read(text) is not None

@@ -51,7 +51,9 @@ def class_breaks(
     labels = [f"{lower} to {upper}" for lower, upper in zip(texts, texts[1:])]
     breaks = [min(least, inner[0]) - margin, *inner, max(most, inner[-1]) + margin]
     is_open = len(inner) > 1 and top > 2 * inner[-1] - inner[-2]
-    up_to = f", up to {figure(top, 3 + int(np.log10(max(abs(top) / step / 10, 1))))}" * is_open
+    up_to = (
+        f", up to {figure(top, 3 + int(np.log10(max(abs(top) / step / 10, 1))))}" if is_open else ""
+    )
     return breaks, [f"below {texts[0]}", *labels, f"above {texts[-1]}{up_to}"]
 
 

@@ -8,13 +8,13 @@ from enum import Enum
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ....netkrig_core.data.placing.grid import grid_over
 from ....netkrig_core.data.sites import Sites, locate
 from ....netkrig_core.support.arrays import AnyArray, Floats, Indices, lengths
 from ....netkrig_core.support.errors import NetKrigError
 from ....netkrig_core.support.notes import Note, figure
+from ....netkrig_core.support.sparse import CsrMatrix
 from ...layers.layer import Layer
 from ...running.run import Run, concerning
 from ..places import Placer
@@ -44,9 +44,9 @@ class Support:
     size: Floats
     unit: Unit
 
-    def sizes(self, block: Indices) -> csr_matrix:
+    def sizes(self, block: Indices) -> CsrMatrix:
         shape = block.max() + 1, len(self.sites)
-        return csr_matrix((self.size, (block[self.feature], self.member)), shape)
+        return CsrMatrix((self.size, (block[self.feature], self.member)), shape)
 
 
 def read_support(run: Run, layer: Layer, places: Placer) -> Support:

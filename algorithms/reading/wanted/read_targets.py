@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ....netkrig_core.data.observations import Observations
 from ....netkrig_core.data.occasions import changing_covariates
@@ -16,6 +15,7 @@ from ....netkrig_core.network.snapping import require_overlap
 from ....netkrig_core.support.arrays import boundaries
 from ....netkrig_core.support.errors import NetKrigError, TooLargeError
 from ....netkrig_core.support.notes import Note, counted, figure, listing, warning
+from ....netkrig_core.support.sparse import CsrMatrix
 from ...running.run import Run, concerning
 from ..places import Placer
 from ..points import PointInput
@@ -75,7 +75,7 @@ def read_targets_once(
 
 def _along_lines(
     places: Placer, middles: PointInput, sampler: LineSampler
-) -> tuple[PointInput, csr_matrix, Columns]:
+) -> tuple[PointInput, CsrMatrix, Columns]:
     """A line that a raster covers only in part is predicted from that part."""
     points = places.along(middles.layer, sampler, middles.rows, middles.sites.labels)[0]
     owner = np.unique(points.rows, return_inverse=True)[1]
@@ -84,7 +84,7 @@ def _along_lines(
     is_used = is_known | (np.bincount(owner, is_known) == 0)[owner]
     counts = np.bincount(owner[is_used])
     entries = np.repeat(1 / counts, counts), np.arange(counts.sum()), boundaries(counts)
-    return points.take(is_used), csr_matrix(entries), {n: c[is_used] for n, c in columns.items()}
+    return points.take(is_used), CsrMatrix(entries), {n: c[is_used] for n, c in columns.items()}
 
 
 def _in_time(run: Run, targets: Targets, data: Observations) -> Targets:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
-from scipy.sparse import csr_matrix
 
 from ....netkrig_core.data.occasions import occasion_of
 from ....netkrig_core.data.placing.pieces import LineSampler
@@ -18,6 +17,7 @@ from ....netkrig_core.posterior.prediction import LatentPredictive
 from ....netkrig_core.posterior.summing.lines import Along, along_lines
 from ....netkrig_core.support.arrays import AnyArray, Floats, Indices
 from ....netkrig_core.support.progress import Progress
+from ....netkrig_core.support.sparse import CsrMatrix
 from ...layers.layer import Layer
 
 
@@ -37,7 +37,7 @@ class Targets:
     crs: QgsCoordinateReferenceSystem
     lines: Lines | None = None
     is_repeated: bool = False
-    weights: csr_matrix | None = None
+    weights: CsrMatrix | None = None
     whole_lines: LineSampler | None = None
     given: Targets | None = None
     is_padded: bool = True  # features that were left out keep their rows
@@ -86,7 +86,7 @@ class Targets:
         used, weights = chosen, None
         if self.weights is not None:
             own = self.weights[chosen]
-            used, weights = own.indices, csr_matrix((own.data, np.arange(own.nnz), own.indptr))
+            used, weights = own.indices, CsrMatrix((own.data, np.arange(own.nnz), own.indptr))
         return replace(
             self,
             rows=self.rows[chosen],

@@ -29,7 +29,7 @@ def read_times_wanted(
     if not run.has("TIMES"):
         which = f"{len(times):,} of the {len(observed):,} observed times"
     first, last = map(clock.text, times[[0, -1]])
-    advice = " TIMES chooses others." * (not run.has("TIMES"))
+    advice = " TIMES chooses others." if not run.has("TIMES") else ""
     run.tell([Note(f"Results are for {which}, from {first} to {last}.{advice}")])
     return times
 

@@ -92,7 +92,7 @@ def map_layout(
     if (field := result_field(layer, "unsupported")) and (_numbers(layer, field) == 1).any():
         remarks.append(tr("Faint: no observation informs the prediction."))
     if occasion or remarks:
-        _label(layout, " ".join([*[occasion] * bool(occasion), *remarks]), _FOOT, 9)
+        _label(layout, " ".join([occasion, *remarks] if occasion else remarks), _FOOT, 9)
     return layout
 
 
@@ -216,7 +216,7 @@ def _restyle(
         layer.renderer().clone(),
         layer.labelsEnabled(),
     )
-    faint = result_field(layer, "unsupported") * (name == "pred")
+    faint = result_field(layer, "unsupported") if name == "pred" else ""
     renderer = styles.graduated(
         field, _numbers(layer, field, shown), colours, faint=faint, size=size
     )(layer)

@@ -82,7 +82,8 @@ class Occasions:
                 "(make_datetime(floor({0}), 1, 1, 0, 0, 0) + make_interval(days:={0} % 1 * 365))"
             )
         else:
-            label = f"format_date(to_datetime({start}), 'yyyy-MM-dd{' HH:mm' * (kind != 'date')}')"
+            pattern = "yyyy-MM-dd" if kind == "date" else "yyyy-MM-dd HH:mm"
+            label = f"format_date(to_datetime({start}), '{pattern}')"
         first = self.clock.cells(self._edges())[0]
         is_first = f"{start} = {first}"
         if kind in ("date", "datetime"):

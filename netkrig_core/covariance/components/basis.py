@@ -93,7 +93,9 @@ class Basis(Component):
             wanted, rank = max(wanted, MOST_ANCHORS), int(wanted)
         knots, notes = choose_knots(sites, wanted, seed, progress)
         term = _Term(replace(self, knots=knots, rank=rank), sites, knots)
-        term.notes = (*notes, *[Note(_TOO_COARSE)] * (self.shape != "predictive_process"))
+        term.notes = tuple(notes)
+        if self.shape != "predictive_process":
+            term.notes += (Note(_TOO_COARSE),)
         return term
 
     def describe(self) -> str:
@@ -115,9 +117,12 @@ class _Term(Term):
             self._kernel = Resistance(basis.kernel).checked_kernel()
         is_correlation = basis.shape in ("predictive_process", "eigenvector")
         scale = range_parameter("range", self._to_knots(sites))
-        self.parameters = (scale, *(self._kernel.shape * is_correlation)) * (
-            basis.shape != "thin_plate"
-        )
+        if basis.shape == "thin_plate":
+            self.parameters = ()
+        elif is_correlation:
+            self.parameters = (scale, *self._kernel.shape)
+        else:
+            self.parameters = (scale,)
         self.is_rugged = self.is_stepped = basis.shape == "uniform"
         self.work = float(len(sites) * len(knots) ** 2 + 10 * len(knots) ** 3 * is_correlation)
         self._shape = None if is_correlation else self._shape_of(basis)

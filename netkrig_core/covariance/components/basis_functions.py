@@ -30,6 +30,7 @@ def _flat(sites: Sites, knots: Sites) -> Floats:
 
 
 def weighted(rows: Towards, spread: Floats) -> tuple[Towards, Floats]:
+    """The basis functions times their coefficients' standard deviations, and a unit precision."""
     return lambda sites: rows(sites) * spread, np.eye(len(spread))
 
 

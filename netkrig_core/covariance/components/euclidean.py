@@ -59,7 +59,7 @@ class Euclidean(Component):
 
     @property
     def title(self) -> str:
-        return super().title + " (anisotropic)" * self.anisotropic
+        return super().title + (" (anisotropic)" if self.anisotropic else "")
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         knots = self.knots
@@ -81,7 +81,9 @@ class _Term(Term):
         self.kernel = component.valid_kernel(component.kernel)
         self.is_rugged, self._is_anisotropic = self.kernel.is_rugged, component.anisotropic
         scale = straight_range(sites if knots is None else knots, self.kernel.reach)
-        self.parameters = (scale, *self.kernel.shape, *(_ANISOTROPY * component.anisotropic))
+        self.parameters = (scale, *self.kernel.shape)
+        if component.anisotropic:
+            self.parameters += _ANISOTROPY
         if knots is not None:
             self.work = 2.0 * len(sites) * len(knots) ** 2
             text = f"The straight-line component is of low rank, with {len(knots):,} knots."

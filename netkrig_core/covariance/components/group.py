@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ...data.sites import Sites
 from ...support.arrays import AnyArray, Floats
 from ...support.errors import TooLargeError
 from ...support.progress import Progress
+from ...support.sparse import CsrMatrix
 from ..algebra import Same
 from ..component import Component, FixedTerm, Structure, Term
 from ..field import AtTargets, RandomSource, Towards
@@ -66,12 +66,10 @@ class _Field(LowRankField):
     def among(self, sites: Sites) -> Floats:
         return Same(self.sites, "group").among(sites)
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         """Targets with no group are taken to share one, to err on the wide side."""
         codes = np.unique(_groups(targets), return_inverse=True)[1]
-        shares = weights @ csr_matrix((np.ones(len(codes)), (np.arange(len(codes)), codes)))
+        shares = weights @ CsrMatrix((np.ones(len(codes)), (np.arange(len(codes)), codes)))
         cross = super().sums(targets, weights, progress)[0]
         return cross, np.ravel(shares.power(2).sum(axis=1))
 

@@ -47,6 +47,8 @@ class Level(Component):
 
 @dataclass(frozen=True)
 class Occasion(Level):
+    """A level for each time, which all places share: white noise in time."""
+
     name: ClassVar[str] = "occasion"
     is_shared: ClassVar[bool] = True
 
@@ -103,7 +105,8 @@ class Season(Occasion):
 
     @property
     def name(self) -> str:  # type: ignore[override]
-        return "season" + f"_{self.number}" * (self.number > 1) + "_shape" * (self.first > 1)
+        name = "season" if self.number == 1 else f"season_{self.number}"
+        return f"{name}_shape" if self.first > 1 else name
 
     def temporal_kernel(self, values: Values) -> TemporalKernel:
         harmonics = tuple(range(self.first, self.last + 1))
@@ -171,7 +174,7 @@ class Seasonal(Pattern):
 
     @property
     def name(self) -> str:  # type: ignore[override]
-        return "seasonal" + f"_{self.number}" * (self.number > 1) + f"_{self.inner.name}"
+        return "seasonal" + (f"_{self.number}" if self.number > 1 else "") + f"_{self.inner.name}"
 
     def temporal_kernel(self, values: Values) -> TemporalKernel:
         return TemporalKernel(period=self.period, harmonics=(1,))

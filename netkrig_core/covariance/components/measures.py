@@ -45,6 +45,8 @@ class Measures(Component):
 
 @dataclass(frozen=True)
 class Drainage(Measures):
+    """On rivers, random slopes on the distance to the outlet and the length of stream above."""
+
     name: ClassVar[str] = "drainage"
 
     def describe(self) -> str:
@@ -56,6 +58,8 @@ class Drainage(Measures):
 
 
 class Slopes(LowRankField):
+    """`Σ b_k · z_k(s) / √K` for K standardised measures z, with standard normal slopes b."""
+
     def __init__(self, sites: Sites, measure: Callable[[Sites], dict[str, Floats]]) -> None:
         self._measure, measured = measure, measure(sites)
         self.names, own = list(measured), np.column_stack(list(measured.values()))

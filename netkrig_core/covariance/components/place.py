@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ...data.placing.places import Places
 from ...data.sites import Sites
 from ...support.arrays import AnyArray, Floats, Indices, equal_pairs
 from ...support.progress import Progress
+from ...support.sparse import CsrMatrix
 from ..component import Component, FixedTerm, Structure, Term
 from ..field import RandomSource, Towards
 from ..sparse.field import Placed, SparseField
@@ -38,15 +38,15 @@ class Place(Component):
 
 @dataclass(frozen=True, eq=False)
 class _AtPlaces(Placed):
-    basis: csr_matrix
+    basis: CsrMatrix
     key: AnyArray
 
     def bridge_variances(self) -> Floats:
         return np.ones(len(self.key))
 
-    def bridge_covariance(self, other: Any) -> csr_matrix:
+    def bridge_covariance(self, other: Any) -> CsrMatrix:
         pairs = equal_pairs(self.key, other.key)
-        return csr_matrix((np.ones(len(pairs[0])), pairs), (len(self.key), len(other.key)))
+        return CsrMatrix((np.ones(len(pairs[0])), pairs), (len(self.key), len(other.key)))
 
 
 class _Field(SparseField):
@@ -55,7 +55,7 @@ class _Field(SparseField):
     is_noise = True
 
     def __init__(self, sites: Sites) -> None:
-        self.sites, self._places, self.precision = sites, Places(sites), csr_matrix((0, 0))
+        self.sites, self._places, self.precision = sites, Places(sites), CsrMatrix((0, 0))
 
     @property
     def log_determinant(self) -> float:
@@ -65,7 +65,7 @@ class _Field(SparseField):
         """An observed place is known by its number, and any other by its coordinates."""
         number = self._places.of(sites)
         key = np.where(number < 0, sites.xy @ [1, 1j], number + 1e300j)
-        return _AtPlaces(csr_matrix((len(sites), 0)), key)
+        return _AtPlaces(CsrMatrix((len(sites), 0)), key)
 
     def covariance(self) -> Floats:
         return self.bridge_covariance.toarray()
@@ -80,9 +80,7 @@ class _Field(SparseField):
     def times(self, columns: Floats, progress: Progress) -> Floats:
         return self.bridge_covariance @ columns
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         placed = self.place(targets)
         own = (weights @ placed.bridge_covariance(placed)).multiply(weights)
         cross = weights @ placed.bridge_covariance(self.at_sites)

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Callable, ClassVar
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ...data.distances import distance_matrix, distances_by
@@ -18,6 +17,7 @@ from ...network.trees import in_loops
 from ...support.arrays import Floats
 from ...support.parameter import Values
 from ...support.progress import Progress
+from ...support.sparse import CsrMatrix
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated, Towards
 from ..parameters import first_at_each_place, gap_and_extent, range_parameter
@@ -128,7 +128,7 @@ class TailDown(_Tail):
 def _up_from_the_outlets(streams: Streams) -> Arcs:
     """Against the flow, but with it towards any outlet other than the main one."""
     ends, count = np.column_stack([streams.top, streams.bottom]), streams.node_count
-    graph = csr_matrix((np.ones(len(ends)), tuple(ends.T)), (count, count))
+    graph = CsrMatrix((np.ones(len(ends)), tuple(ends.T)), (count, count))
     steps = dijkstra(graph, directed=False, indices=streams.main_outlets, min_only=True)
     is_with_flow = np.less(*steps[ends.T]) & ~in_loops(ends, count)
     start, end = np.where(is_with_flow, ends.T, ends.T[::-1])

@@ -44,7 +44,7 @@ class _WhittleMatern(Component):
 
     @property
     def title(self) -> str:
-        return self.name + " (constant variance)" * self.constant_variance
+        return self.name + (" (constant variance)" if self.constant_variance else "")
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
         def prepare() -> tuple[StateSpace, dict[int, Floats]]:
@@ -61,7 +61,7 @@ class _WhittleMatern(Component):
         return _Term(self, sites, *sites.shared(key, prepare), progress)
 
     def describe(self) -> str:
-        scaled = ", scaled to constant variance" * self.constant_variance
+        scaled = ", scaled to constant variance" if self.constant_variance else ""
         return f"a Whittle-Matérn field of order {self.order} along the network{scaled}"
 
     def _require_size(self, skeleton: Skeleton, sites: Sites) -> None:

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags, identity, vstack
 
 from ...data.sites import Sites
 from ...linalg.sparse_factor import good_order
@@ -21,6 +20,7 @@ from ...network.trees import depths, in_loops
 from ...support.arrays import Floats, Indices, matches, members_of, pair_keys, positions
 from ...support.cancellation import checkpoint
 from ...support.errors import TooLargeError
+from ...support.sparse import CsrMatrix, diags, identity, vstack
 from .markov_edges import FAR
 from .markov_field import SHORTEST_SPAN, MarkovField, OnSpans
 from .spans import ArcSpans
@@ -118,7 +118,7 @@ class Cascade:
         (start, end), sources, count = self.spans.ends.T, self.spans.sources, len(lengths)
         weight = self._weight / np.sqrt(self._rejoining.variances(np.exp(-lengths))[end])
         entries = np.append(weight, np.ones(len(sources)))
-        at_nodes = csr_matrix((entries, (np.append(end, sources), self._position)))
+        at_nodes = CsrMatrix((entries, (np.append(end, sources), self._position)))
         own = identity(len(entries), format="csr")[self._position]
         return _States(self.spans, at_nodes[start], own[:count], own[count:])
 
@@ -128,17 +128,17 @@ class _States:
     """Maps from the states to the values at the spans' two ends, and at the sources."""
 
     skeleton: ArcSpans
-    at_starts: csr_matrix
-    at_ends: csr_matrix
-    at_sources: csr_matrix
+    at_starts: CsrMatrix
+    at_ends: CsrMatrix
+    at_sources: CsrMatrix
     order: int = 1
 
     @cached_property
-    def to_ends(self) -> csr_matrix:
+    def to_ends(self) -> CsrMatrix:
         paired = positions(2 * self.at_ends.shape[0]).reshape(2, -1).T.ravel()
         return vstack([self.at_starts, self.at_ends], "csr")[paired]
 
-    def precision(self, lengths: Floats) -> csr_matrix:
+    def precision(self, lengths: Floats) -> CsrMatrix:
         kept = diags(np.exp(-np.minimum(lengths, FAR))) @ self.at_starts
         fresh = diags((-np.expm1(-2 * lengths)) ** -0.5) @ (self.at_ends - kept)
         root = vstack([fresh, self.at_sources], "csr")
@@ -146,6 +146,8 @@ class _States:
 
 
 class CascadeField(MarkovField):
+    """The exponential field of a `cascade`, whose range is `scale` metres."""
+
     def __init__(self, cascade: Cascade, sites: Sites, scale: float) -> None:
         states = cascade.states(np.maximum(cascade.spans.length / scale, SHORTEST_SPAN[1]))
         super().__init__(states, sites, scale, constant=False)

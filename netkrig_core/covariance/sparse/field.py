@@ -6,28 +6,31 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
-from scipy.sparse import csr_matrix
-
 from ...data.sites import Sites
 from ...support.arrays import Floats
+from ...support.sparse import CsrMatrix
 from ..field import Field
 
 
 class Placed(ABC):
     """Points as `basis @ states`, plus bridges that are independent of the states."""
 
-    basis: csr_matrix
+    basis: CsrMatrix
 
     @abstractmethod
     def bridge_variances(self) -> Floats: ...
 
     @abstractmethod
-    def bridge_covariance(self, other: Any) -> csr_matrix:
+    def bridge_covariance(self, other: Any) -> CsrMatrix:
         """With other points that the same field has placed."""
 
 
 class SparseField(Field):
-    precision: csr_matrix  # of the states
+    """`basis · states + bridge`, where the states have a sparse precision and the bridge is
+    independent of them.
+    """
+
+    precision: CsrMatrix  # of the states
     is_ordered = False  # they are in a good order of elimination, and a point's are neighbours
 
     @property
@@ -43,5 +46,5 @@ class SparseField(Field):
         return self.place(self.sites)
 
     @cached_property
-    def bridge_covariance(self) -> csr_matrix:
+    def bridge_covariance(self) -> CsrMatrix:
         return self.at_sites.bridge_covariance(self.at_sites)

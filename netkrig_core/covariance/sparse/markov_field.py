@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.sparse import bsr_matrix, csr_matrix, diags
 
 from ...data.distances import MOST_CELLS
 from ...data.sites import Sites
@@ -15,6 +14,7 @@ from ...linalg.sparse_factor import SparseFactor, good_order, sandwich
 from ...support.arrays import Floats, Indices, boundaries, chunks, equal_pairs, positions
 from ...support.errors import TooLargeError
 from ...support.progress import Progress
+from ...support.sparse import BsrMatrix, CsrMatrix, diags
 from ..field import RandomSource, Towards
 from .field import Placed, SparseField
 from .markov_edges import Bridges, edge_precisions
@@ -26,6 +26,8 @@ _FEW_SOLVES = 60  # they cost less than a factorisation
 
 
 class Spans(Protocol):
+    """The stretches of line between a Markov field's states."""
+
     @property
     def ends(self) -> Indices: ...
 
@@ -36,6 +38,8 @@ class Spans(Protocol):
 
 
 class States(Protocol):
+    """How a Markov field's free states give the state at each end of each span."""
+
     @property
     def skeleton(self) -> Spans: ...
 
@@ -43,9 +47,9 @@ class States(Protocol):
     def order(self) -> int: ...
 
     @property
-    def to_ends(self) -> csr_matrix: ...
+    def to_ends(self) -> CsrMatrix: ...
 
-    def precision(self, lengths: Floats) -> csr_matrix: ...
+    def precision(self, lengths: Floats) -> CsrMatrix: ...
 
 
 class StateSpace:
@@ -72,17 +76,17 @@ class StateSpace:
                 columns.append(own[used] + shift)
                 signs.append(sign * outward[used])
         entries = np.concatenate(signs), (np.concatenate(rows), np.concatenate(columns))
-        self.to_ends = csr_matrix(entries)
+        self.to_ends = CsrMatrix(entries)
         self._from_ends = self.to_ends.T.tocsr()
         # The pattern is the same at every range, so the states are put in a good order once.
         elimination = good_order(self.precision(np.ones(len(half) // 2)))
         self._from_ends = self._from_ends[elimination]
         self.to_ends = self._from_ends.T.tocsr()
 
-    def precision(self, lengths: Floats) -> csr_matrix:
+    def precision(self, lengths: Floats) -> CsrMatrix:
         spans = np.arange(len(lengths) + 1)
         parts = np.ascontiguousarray(edge_precisions(self.order, lengths, self.is_junction))
-        return self._from_ends @ bsr_matrix((parts, spans[:-1], spans)).tocsr() @ self.to_ends
+        return self._from_ends @ BsrMatrix((parts, spans[:-1], spans)).tocsr() @ self.to_ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,21 +95,25 @@ class OnSpans(Placed):
 
     span: Indices
     bridges: Bridges
-    basis: csr_matrix
+    basis: CsrMatrix
     scale: Floats
 
     def bridge_variances(self) -> Floats:
         return self.bridges.variances() * self.scale**2
 
-    def bridge_covariance(self, other: Any) -> csr_matrix:
+    def bridge_covariance(self, other: Any) -> CsrMatrix:
         rows, columns = equal_pairs(self.span, other.span)
         values = self.bridges.covariances(rows, other.bridges, columns)
         values *= self.scale[rows] * other.scale[columns]
         starts = boundaries(np.bincount(rows, minlength=len(self.span)))
-        return csr_matrix((values, columns, starts), (len(self.span), len(other.span)))
+        return CsrMatrix((values, columns, starts), (len(self.span), len(other.span)))
 
 
 class MarkovField(SparseField):
+    """A Matérn process along each span, joined at the spans' ends (Bolin, Simas and Wallin). Its
+    range is `scale` metres, and if `constant` it is scaled to the variance 1 everywhere.
+    """
+
     is_ordered = True
 
     def __init__(self, states: States, sites: Sites, scale: float, *, constant: bool) -> None:
@@ -113,7 +121,7 @@ class MarkovField(SparseField):
         self._lengths = np.maximum(states.skeleton.length / scale, SHORTEST_SPAN[states.order])
 
     @cached_property
-    def precision(self) -> csr_matrix:
+    def precision(self) -> CsrMatrix:
         return self._states.precision(self._lengths)
 
     @cached_property
@@ -156,9 +164,7 @@ class MarkovField(SparseField):
             return np.ones(len(targets))
         return self._variances(self._unscaled(targets))
 
-    def sums(
-        self, targets: Sites, weights: csr_matrix, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         """Exact, at one solve for each sum."""
         placed, own = self.place(targets), self.at_sites
         cross, variances = np.empty((len(self.sites), weights.shape[0])), np.zeros(weights.shape[0])
@@ -211,10 +217,11 @@ class MarkovField(SparseField):
         bridges = Bridges(states.order, self._lengths[span], fraction)
         columns = (width * span[:, None] + np.arange(width)).ravel()
         entries = bridges.weights.ravel(), columns, width * positions(len(span) + 1)
-        basis = csr_matrix(entries, (len(span), states.to_ends.shape[0])) @ states.to_ends
+        basis = CsrMatrix(entries, (len(span), states.to_ends.shape[0])) @ states.to_ends
         return OnSpans(span, bridges, basis, np.ones(len(span)))
 
 
 def as_correlation(covariance: Floats) -> Floats:
+    """The covariance matrix, scaled to have 1 on its diagonal."""
     scale = np.abs(covariance.diagonal()) ** -0.5
     return covariance * np.outer(scale, scale)

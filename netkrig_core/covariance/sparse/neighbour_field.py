@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags, identity
 from scipy.spatial import cKDTree
 
 from ...data.sites import Sites
 from ...support.arrays import Floats, Indices, Mask, chunks, diagonal_of, positions
+from ...support.sparse import CsrMatrix, diags, identity
 from ..field import Towards
 from ..isotropic import PlanarField, WithinClasses
 from ..vecchia import ROUGHNESS
@@ -27,17 +27,19 @@ _AROUND_A_TARGET = ((1, 8), (3, 8), (9, 8), (27, 8), (81, 8))
 
 @dataclass(frozen=True, eq=False)
 class _Near(Placed):
-    basis: csr_matrix
+    basis: CsrMatrix
     left_over: Floats
 
     def bridge_variances(self) -> Floats:
         return self.left_over
 
-    def bridge_covariance(self, other: Any) -> csr_matrix:
-        return csr_matrix((len(self.left_over), len(other.left_over)))
+    def bridge_covariance(self, other: Any) -> CsrMatrix:
+        return CsrMatrix((len(self.left_over), len(other.left_over)))
 
 
 class NeighbourField(SparseField):
+    """The nearest-neighbour (Vecchia 1988) approximation of an `exact` straight-line field."""
+
     def __init__(self, exact: PlanarField | WithinClasses) -> None:
         self.sites, self._exact = exact.sites, exact
         self._planar = exact.planar if isinstance(exact, WithinClasses) else exact
@@ -49,7 +51,7 @@ class NeighbourField(SparseField):
         near = self._given(self._points, self._class, *earlier)
         self._log_determinant = -float(np.log(near.left_over).sum())
         whiten = diags(near.left_over**-0.5) @ (identity(len(self.sites)) - near.basis)
-        self.precision = csr_matrix(whiten.T @ whiten)
+        self.precision = CsrMatrix(whiten.T @ whiten)
 
     @property
     def log_determinant(self) -> float:
@@ -104,7 +106,7 @@ class NeighbourField(SparseField):
             weights[rows] = np.linalg.solve(matrix, cross[..., None])[..., 0]
             left_over[rows] = 1 + ROUGHNESS - np.einsum("ij,ij->i", cross, weights[rows])
         entries = weights.ravel(), index.ravel(), len(slots) * positions(len(index) + 1)
-        basis = csr_matrix(entries, (len(index), len(self.sites)), copy=True)
+        basis = CsrMatrix(entries, (len(index), len(self.sites)), copy=True)
         basis.eliminate_zeros()
         return _Near(basis, left_over)
 

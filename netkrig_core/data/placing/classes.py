@@ -64,6 +64,7 @@ def classed_like(targets: Sites, observed: Sites) -> tuple[Sites, list[Note]]:
 
 
 def of_unseen_class(targets: Sites, observed: Sites) -> Mask:
+    """The targets of a class that no observation has."""
     if not len(targets.kind):
         return np.zeros(len(targets), bool)
     (names, code), seen = targets.classes, {UNKNOWN, *observed.kind}

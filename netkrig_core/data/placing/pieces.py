@@ -68,6 +68,7 @@ def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
 
 
 def piece_counts(length: Floats, spacing: float) -> Indices:
+    """How many equal pieces of at most `spacing` metres each length takes."""
     if not spacing > 0:
         raise NetKrigError(f"The spacing must be above zero, not {spacing}.")
     wanted = np.maximum(np.ceil(length / spacing - 1e-9), 1)

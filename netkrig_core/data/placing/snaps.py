@@ -27,6 +27,7 @@ def are_lost(points: Floats) -> Mask:
 
 
 def with_snaps(sites: Sites) -> list[str]:
+    """Each site's label, with how far it was moved to its line."""
     return [f"{name} ({figure(snap)} m)" for name, snap in zip(sites.labels, sites.snap)]
 
 
@@ -47,7 +48,8 @@ def placement_notes(sites: Sites, noun: str) -> list[Note]:
             f"Put {counted(is_below.sum(), noun)} lying on a confluence on the outflow. Move a "
             "point up a branch if that is what it measures."
         )
-        notes += [Note(text, items=tuple(map(str, sites.labels[is_below])))] * bool(is_below.any())
+        if is_below.any():
+            notes.append(Note(text, items=tuple(map(str, sites.labels[is_below]))))
     limit = max(NEVER_FAR, min(10 * typical, 0.02 * diagonal_of(sites.network.plane)))
     far = np.flatnonzero(sites.snap > limit)
     if len(far):

@@ -30,6 +30,8 @@ _ANGLE = re.compile(
 
 @dataclass(frozen=True)
 class Axes:
+    """The names of a table's two coordinate columns."""
+
     x: str
     y: str
 

@@ -58,6 +58,7 @@ def read_covariance(rows: Sequence[Row], title: str) -> tuple[list[str], Floats]
 
 
 def require_size(count: int) -> None:
+    """Refuses a matrix with too many rows to check."""
     if count > MOST_ROWS:
         raise TooLargeError(f"A matrix of {count:,} rows is past the limit of {MOST_ROWS:,}.")
 

@@ -35,6 +35,7 @@ class Pairs:
 
 
 def read_pairs(rows: Sequence[Row], name: str) -> Pairs:
+    """The pairs of ids and their distances, from a long or a square table."""
     header, body = header_and_body(rows, name, 3)
     width, first = filled_width(body), [id_of(row[0] if row else None) for row in body]
     row_ids, is_numbered = (
@@ -49,7 +50,7 @@ def read_pairs(rows: Sequence[Row], name: str) -> Pairs:
         header = ["", *header]
     named = _named_columns(header)
     if not named and len(header) == 4 and is_numbered and row_ids.isdisjoint(header[1:]):
-        named = (1, 2, 3) * (header[0].lower() in _ROW_NUMBERS)
+        named = (1, 2, 3) if header[0].lower() in _ROW_NUMBERS else ()
     if width > len(header):
         raise NetKrigError(
             f"{name} has rows with more cells than its header: a comma inside a number may have "
@@ -100,6 +101,7 @@ def _named_columns(header: list[str]) -> tuple[int, ...]:
 
 
 def long_pairs(body: Sequence[Row], columns: tuple[int, ...], name: str) -> Pairs:
+    """The pairs of a table with a row for each. `columns` hold the origin, target and distance."""
     origins, targets, cells = (
         [row[column] if column < len(row) else None for row in body] for column in columns
     )

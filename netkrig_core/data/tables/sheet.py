@@ -95,6 +95,7 @@ def header_and_body(rows: Sequence[Row], name: str, narrowest: int) -> tuple[lis
 
 
 def filled_width(rows: Sequence[Row]) -> int:
+    """The number of columns, up to the last that is not blank in some row."""
     width = 0
     for row in rows:
         for column in range(len(row), width, -1):

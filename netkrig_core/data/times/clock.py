@@ -67,26 +67,30 @@ class Clock:
         names = [name for name, days in UNITS.items() if name != "week" and length >= 0.99 * days]
         name = "week" if length == 7 else (names or ["second"])[0]
         amount = figure(max(length / UNITS[name], float(bool(names))), 3)
-        return f"{amount} {name}{'s' * (amount != '1')}"
+        return f"{amount} {name}{'s' if amount != '1' else ''}"
 
 
 def as_moments(times: Floats) -> AnyArray:
+    """numpy's date-times, from days since 1970."""
     ticks = np.round(np.nan_to_num(times) * _MS).astype(np.int64).astype("M8[ms]")
     return np.where(np.isfinite(times), ticks, np.datetime64("NaT", "ms"))
 
 
 def days_of(moments: AnyArray) -> Floats:
+    """Days since 1970, from numpy's date-times."""
     ticks = moments.astype("M8[ms]")
     return np.where(np.isnat(ticks), np.nan, ticks.astype(np.int64) / _MS)
 
 
 def days_of_years(years: Floats) -> Floats:
+    """Days since 1970, from whole or decimal years."""
     whole = np.floor(np.nan_to_num(years)).astype(np.int64) - 1970
     start, end = (days_of((whole + later).astype("M8[Y]")) for later in (0, 1))
     return np.round((start + years % 1 * (end - start)) * _MS) / _MS
 
 
 def years_of(times: Floats) -> Floats:
+    """Decimal years, from days since 1970."""
     whole = as_moments(np.nan_to_num(times)).astype("M8[Y]").astype(np.int64)
     start, end = (days_of((whole + later).astype("M8[Y]")) for later in (0, 1))
     return np.round(1970 + whole + (times - start) / (end - start), 8)

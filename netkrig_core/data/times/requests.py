@@ -69,6 +69,7 @@ def period_of(text: str, clock: Clock, name: str) -> tuple[float, float]:
 
 
 def length_of(text: str, clock: Clock, name: str) -> float:
+    """A length of time such as `6 months`, on the clock's scale. `name` is for errors."""
     amount, unit = _amount_and_unit(text, clock, name)
     return amount * UNITS.get(unit, 1.0)
 
@@ -113,7 +114,7 @@ def _amount_and_unit(text: str, clock: Clock, name: str) -> tuple[float, str]:
     if found and (not found[1] or looks_numeric(found[1])):
         amount = float(read_numbers([found[1] or 1], lambda _: name)[0])
         unit = _HOW_OFTEN.get(found[2], found[2].removesuffix("s"))
-        unit = unit or "year" * (clock.kind == "year")
+        unit = unit or ("year" if clock.kind == "year" else "")
         if amount > 0 and (unit in UNITS if clock.is_calendar else not unit):
             return amount, unit
     advice = "a number and a unit, as in '1 year', '7 days' or '12 hours'"

@@ -43,7 +43,7 @@ def readings(cell: str) -> dict[str, float]:
     text = "".join(letter for letter in text if not unicodedata.combining(letter)).strip(" '")
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = compact.groups("")
-        clock = f" {hour}:{minute or '00'}:{second or '00'}{zone}" * bool(hour)
+        clock = f" {hour}:{minute or '00'}:{second or '00'}{zone}" if hour else ""
         text = f"{year}-{month}-{day or 1}{clock}"
     text, seconds = _without_the_hour(_FILLERS.sub(" ", text).strip())
     found = {}

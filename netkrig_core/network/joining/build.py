@@ -144,6 +144,7 @@ def build_network(
 
 
 def near_miss_radius(tolerance: float) -> float:
+    """The metres within which a free end that was not joined is still reported."""
     return 10.0 * (tolerance or 1.0)
 
 

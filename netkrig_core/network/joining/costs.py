@@ -71,7 +71,7 @@ def read_directions(
     implied = f", among them {is_implied.sum():,} untagged on roundabouts or motorways"
     notes = [Note(f"{text}{implied * bool(is_implied.any())}.")]
     text = f"These values name no direction, so their lines take the default, '{default}'."
-    return ways, notes + [warning(text, unknown)] * bool(unknown)
+    return ways, notes + ([warning(text, unknown)] if unknown else [])
 
 
 def _usual_meanings(texts: list[str]) -> dict[str, int]:
@@ -88,7 +88,7 @@ def read_speeds(cells: Iterable[object], default: float) -> tuple[Floats, list[N
     unread = [text for text, speed in zip(texts, speeds) if text and not speed > 0]
     lacking: AnyArray = ~(speeds > 0)[number]
     text = f"Lines with no speed, taken at {figure(default)} km/h: {lacking.sum():,} of"
-    notes = [warning(f"{text} {len(number):,}.", unread)] * bool(lacking.any())
+    notes = [warning(f"{text} {len(number):,}.", unread)] if lacking.any() else []
     return np.where(lacking, default, speeds[number]), notes
 
 
@@ -100,6 +100,8 @@ def _speed(text: str) -> float:
 
 
 class EdgeCosts:
+    """Each line's cost per metre, each way, from a user's costs, speeds and directions."""
+
     def __init__(
         self,
         lines: Lines,

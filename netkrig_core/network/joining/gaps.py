@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ...support.arrays import (
@@ -17,6 +16,7 @@ from ...support.arrays import (
     least_per_group,
     linked_groups,
 )
+from ...support.sparse import CooMatrix
 from .sketch import Sketch
 
 
@@ -76,7 +76,7 @@ class GapFinder:
         rows = rows[low[rows] != high[rows]]
         rows = rows[np.argsort(weight[rows], kind="stable")]
         count = high.max(initial=0) + 1
-        ranks = coo_matrix((np.arange(len(rows)) + 1.0, (low[rows], high[rows])), (count, count))
+        ranks = CooMatrix((np.arange(len(rows)) + 1.0, (low[rows], high[rows])), (count, count))
         chosen = minimum_spanning_tree(ranks).data.astype(np.intp) - 1
         return gaps.take(np.sort(rows[chosen]))
 

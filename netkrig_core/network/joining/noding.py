@@ -65,6 +65,7 @@ def _contacts(
 
 
 def drop_empty_segments(sketch: Sketch, spot: Indices) -> None:
+    """Takes out the segments whose two ends are at one spot, and joins those ends."""
     empty = spot[sketch.ends[:, 0]] == spot[sketch.ends[:, 1]]
     sketch.join(*sketch.ends[empty].T)
     sketch.keep(~empty)

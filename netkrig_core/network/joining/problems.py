@@ -39,9 +39,11 @@ class Problems:
 
 
 def problems_of(kind: str, xy: Floats, features: Indices, size: Floats | None = None) -> Problems:
+    """Problems of one `kind`, at these places."""
     size = np.full(len(xy), np.nan) if size is None else size
     return Problems(np.full(len(xy), kind, object), xy, features, size)
 
 
 def combine(*parts: Problems) -> Problems:
+    """All these problems in one table."""
     return Problems(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ...support.arrays import (
@@ -21,6 +20,7 @@ from ...support.arrays import (
     pair_keys,
     run_starts,
 )
+from ...support.sparse import CsrMatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Digraph:
             found = dijkstra(graph, indices=own[rows], limit=limit, return_predecessors=True)
             yield Found(rows, nodes, *found)
 
-    def _near(self, sources: Indices, limit: float) -> tuple[Indices, csr_matrix]:
+    def _near(self, sources: Indices, limit: float) -> tuple[Indices, CsrMatrix]:
         # One more node leads to all sources, since `min_only` can crash scipy before 1.10.1.
         entries = np.unique(sources)
         whole = arc_matrix(

@@ -8,16 +8,18 @@ along an edge it is the straight line between its ends plus an independent Brown
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ...linalg.sparse_factor import SparseFactor
 from ...support.arrays import Floats, Indices, chunks, equal_pairs, linked_groups
 from ...support.progress import Progress
+from ...support.sparse import CsrMatrix
 from ...support.threads import in_parallel
 from .shortest import Reach
 
 
 class Circuit:
+    """The graph as an electrical circuit, which gives resistance distances."""
+
     def __init__(self, ends: Indices, cost: Floats) -> None:
         # An edge that costs nothing is a short circuit: its ends are one junction.
         node = linked_groups(int(ends.max()) + 1, *ends[cost == 0].T)
@@ -30,7 +32,7 @@ class Circuit:
         # Any leak to ground leaves differences unchanged; one of typical size keeps G well scaled.
         leak = np.full(len(ground), 1 / cost[wires].mean() if len(wires) else 1.0)
         laplacian = drop.T @ drop.multiply(1 / cost[wires, None])
-        self._factor = SparseFactor(laplacian + csr_matrix((leak, (ground, ground)), (size, size)))
+        self._factor = SparseFactor(laplacian + CsrMatrix((leak, (ground, ground)), (size, size)))
 
     def reach(self, edge: Indices, fraction: Floats, progress: Progress) -> Reach:
         """Holds one covariance per junction and origin."""
@@ -62,10 +64,10 @@ class Circuit:
 
         return distances
 
-    def _weights(self, edge: Indices, at_start: Floats, at_end: Floats) -> csr_matrix:
+    def _weights(self, edge: Indices, at_start: Floats, at_end: Floats) -> CsrMatrix:
         rows = np.repeat(np.arange(len(edge)), 2)
         values = np.column_stack([at_start, at_end]).ravel()
-        return csr_matrix((values, (rows, self._ends[edge].ravel())), (len(edge), self._size))
+        return CsrMatrix((values, (rows, self._ends[edge].ravel())), (len(edge), self._size))
 
     def _variance(self, edge: Indices, fraction: Floats) -> Floats:
         line = self._factor.quadratic_forms(self._weights(edge, 1 - fraction, fraction))

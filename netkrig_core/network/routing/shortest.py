@@ -94,6 +94,8 @@ def by_neighbour_rank(arcs: Arcs) -> list[Arcs]:
 
 
 class Router:
+    """The graph with its costs, which gives shortest-path distances."""
+
     def __init__(self, ends: Indices, cost: Floats) -> None:
         self._ends, self._cost = ends, cost
         self._junction_count = int(ends.max()) + 1

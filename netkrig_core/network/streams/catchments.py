@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ...support.arrays import Floats, Indices, Mask, boundaries, least_per_group, positions
 from ...support.cancellation import checkpoint
+from ...support.sparse import CsrMatrix
 from ..trees import Forest
 
 
@@ -40,7 +40,7 @@ class Catchments:
             found[rows] |= self._forest.holds(split, source[rows])
         return found
 
-    def _splits_above(self, downstream: Indices) -> csr_matrix:
+    def _splits_above(self, downstream: Indices) -> CsrMatrix:
         """Subtrees that are apart from each other, and from the node's own."""
         forest, top, bottom = self._forest, self._top[downstream], self._bottom[downstream]
         first, last = forest.first.tolist(), forest.last.tolist()
@@ -58,4 +58,4 @@ class Catchments:
                 above[end] = [node for node in kept if node != end]
         columns = np.array([node for own in above for node in own], np.intp)
         starts = boundaries(np.array([len(own) for own in above], np.intp))
-        return csr_matrix((np.ones(len(columns)), columns, starts), (self._count, self._count))
+        return CsrMatrix((np.ones(len(columns)), columns, starts), (self._count, self._count))

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags
 
 from ...linalg.sparse_factor import SparseFactor
 from ...support.arrays import Floats, Indices, Mask, least_per_group, linked_groups
 from ...support.cancellation import checkpoint
+from ...support.sparse import CsrMatrix, diags
 from ..graph import Graph
 from ..trees import circles
 from .direction_costs import Cheapest, DirectionCosts
@@ -30,7 +30,7 @@ def currents(ends: Indices, length: Floats, inflow: Floats, is_exit: Mask) -> Fl
     is_exit = is_exit.copy()
     is_exit[least_per_group(-inflow, part)] |= np.bincount(part, is_exit) == 0
     conductance = 1 / np.maximum(length / np.median(length), _SHORTEST)
-    links = csr_matrix((conductance * np.not_equal(*ends.T), tuple(ends.T)), (count, count))
+    links = CsrMatrix((conductance * np.not_equal(*ends.T), tuple(ends.T)), (count, count))
     links += links.T
     scale = np.bincount(part, inflow)[part]
     supply = inflow / np.where(scale > 0, scale, 1.0) + 1e-3 / np.bincount(part)[part]
@@ -88,6 +88,7 @@ class Direction:
 
 
 def direction_of(network: Graph, joints: Joints) -> Direction:
+    """Which way each edge flows, and where that is unsure."""
     runs = Runs(network, joints)
     marked = _marked_knots(network, runs)
     evidence = DirectionCosts(network, runs, marked)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csc_matrix, csr_matrix, identity
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from ...support.arrays import Floats, Indices, Mask, follow, least_per_group, positions
+from ...support.sparse import CscMatrix, CsrMatrix, identity
 from ..graph import Graph
 from ..routing.shortest import Router
 from ..trees import Forest, circles, depths
@@ -128,7 +128,7 @@ class Streams:
         np.maximum.at(largest, self.top, self.size)
         effort = self.network.length * np.minimum(largest[self.top] / self.size, 1e3)
         one = least_per_group(effort, self.top, self.bottom)
-        arcs = csr_matrix((effort[one], (self.bottom[one], self.top[one])), (self.node_count,) * 2)
+        arcs = CsrMatrix((effort[one], (self.bottom[one], self.top[one])), (self.node_count,) * 2)
         to_main, to_any = (
             dijkstra(arcs, indices=outlets, min_only=True)
             for outlets in (self.main_outlets, np.flatnonzero(self.outflows == 0))
@@ -138,7 +138,7 @@ class Streams:
 
     def _carried(self, start: Indices, end: Indices, rate: Floats, own: Floats) -> Floats:
         """What reaches each node, if an edge brings its own and a part of what its start has."""
-        passing = csc_matrix((rate, (end, start)), (self.node_count,) * 2)
+        passing = CscMatrix((rate, (end, start)), (self.node_count,) * 2)
         factor = splu(identity(self.node_count, format="csc") - passing, diag_pivot_thresh=0.0)
         return factor.solve(np.bincount(end, own, self.node_count))
 
@@ -161,6 +161,8 @@ class Streams:
 
 
 class MainChannels:
+    """The streams as trees: at a split, only the main arm carries on the stream above."""
+
     def __init__(self, streams: Streams, main_arms: Indices) -> None:
         self._streams, self._main_arms, edge = streams, main_arms, positions(len(streams.top))
         outflow = np.full(streams.node_count, -1)
@@ -203,6 +205,8 @@ class MainChannels:
 
 
 class Clouds:
+    """Where the streams above a place lie: their centre and their spread."""
+
     def __init__(self, streams: Streams) -> None:
         self._streams, self._origin = streams, streams.network.plane.mean(axis=0)
         count = len(streams.top)

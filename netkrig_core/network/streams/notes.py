@@ -41,6 +41,7 @@ def turned_edges(streams: Streams) -> Mask:
 
 
 def flow_problems(streams: Streams, is_unsure: Mask | None = None) -> Problems:
+    """The places where the flow, as it was worked out, is worth a look."""
     network, is_line = streams.network, ~streams.joints.is_joint
     knot = np.append(streams.joints.knot, streams.joints.knot_count + np.arange(streams.node_count))
     top, bottom, size = knot[streams.top], knot[streams.bottom], len(knot) + streams.node_count
@@ -92,7 +93,7 @@ def flow_notes(
         text = (
             f"Which way does the water run at {somewhere('flow_unsure')}? The lines do not decide "
             "it, so the likelier way was taken. To settle it, mark the river's mouths under "
-            f"OUTLETS{', or give a flow field' * (network.flow is None)}."
+            f"OUTLETS{', or give a flow field' if network.flow is None else ''}."
         )
         notes.append(alarm(text, lines(is_unsure)))
     if problems.count("flow_loop"):

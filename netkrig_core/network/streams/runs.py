@@ -12,6 +12,7 @@ from ..graph import Graph
 
 
 def overshoots(network: Graph) -> Mask:
+    """The short dead ends at junctions, which are slips of digitising and no streams."""
     degree = np.bincount(network.ends.ravel())[network.ends]
     is_short = network.length <= 2 * network.tolerance
     return is_short & (degree.min(axis=1) == 1) & (degree.max(axis=1) > 2)

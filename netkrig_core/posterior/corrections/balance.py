@@ -86,6 +86,7 @@ def out_of_fold(check: CrossValidation, data: Observations, balance: Balance) ->
 
 
 def balance_of_left_out(check: CrossValidation, data: Observations) -> Balance:
+    """The shift that makes the left-out predictions add up to the values, with places alike."""
     rows = np.flatnonzero(check.scored)
     own, weight = check.take(rows), 1 / np.bincount(data.place)[data.place[rows]]
     total = float(weight @ own.compared)

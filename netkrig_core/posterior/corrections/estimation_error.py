@@ -6,12 +6,12 @@ One measurement's error holds the noise whole, whatever it is made of. A mean's 
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from ...covariance.parameters import first_at_each_place
 from ...data.observations import Observations
 from ...support.arrays import Floats
+from ...support.sparse import CsrMatrix
 from ..prediction import EstimationError, LatentPredictive
 from ..scores import CrossValidation
 
@@ -44,7 +44,7 @@ def derivatives_of_means(predictive: LatentPredictive | CrossValidation) -> Floa
 
 
 def further_errors(
-    predictive: LatentPredictive, weights: csr_matrix, metres: Floats | None
+    predictive: LatentPredictive, weights: CsrMatrix, metres: Floats | None
 ) -> Floats:
     """Of weighted means, on the linear predictor's scale. `metres` are their lengths, if they are
     of lines.
@@ -69,7 +69,7 @@ def _unresolved_share(ranges: Floats) -> Floats:
     return (x + np.expm1(-x)) / x**2
 
 
-def _of_the_spread(predictive: LatentPredictive, weights: csr_matrix) -> Floats:
+def _of_the_spread(predictive: LatentPredictive, weights: CsrMatrix) -> Floats:
     """A mean that is turned back from another scale grows with the variance, and errs with it."""
     share, expectation = (
         (2 * predictive.estimation_error.degrees_of_freedom) ** -0.5,

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags
 from scipy.special import ndtr, ndtri
 
 from ...covariance.field import RandomSource
@@ -17,6 +16,7 @@ from ...support.labels import category_names
 from ...support.levels import require_level
 from ...support.notes import Note, counted, warning
 from ...support.progress import Progress
+from ...support.sparse import CsrMatrix, diags
 from ..corrections.estimation_error import derivatives_of_means, further_errors
 from ..draws import MOST_VALUES, predictor_draws
 from ..prediction import LatentPredictive
@@ -40,6 +40,7 @@ class BlockMeans:
 
 
 def require_summable(blocks: int, rows: int) -> None:
+    """Refuses more blocks than their covariances with the observed rows have room for."""
     if blocks * rows > MOST_CELLS:
         raise TooLargeError(
             f"{blocks:,} blocks are past this model's limit of {MOST_CELLS // rows:,}."
@@ -48,7 +49,7 @@ def require_summable(blocks: int, rows: int) -> None:
 
 def block_means(
     predictive: LatentPredictive,
-    sizes: csr_matrix,
+    sizes: CsrMatrix,
     level: float,
     progress: Progress,
     *,
@@ -61,10 +62,10 @@ def block_means(
     """
     require_level(level)
     likelihood, total = predictive.likelihood, np.ravel(sizes.sum(axis=1))
-    weights = csr_matrix(diags(1 / np.where(total > 0, total, 1)) @ sizes)
+    weights = CsrMatrix(diags(1 / np.where(total > 0, total, 1)) @ sizes)
     notes = [*predictive.notes, *_support_notes(predictive, weights)]
     if is_discrete:
-        weights = csr_matrix(weights @ diags(predictive.effort))
+        weights = CsrMatrix(weights @ diags(predictive.effort))
     elif (predictive.effort != 1).any():
         notes.append(Note("Along lines, means and totals are for one unit of effort."))
     expected = likelihood.expectation(predictive.mean, predictive.sd)[0]
@@ -81,7 +82,7 @@ def block_means(
     return BlockMeans(found[0], found[1], found[2], found[3], notes)
 
 
-def _support_notes(predictive: LatentPredictive, weights: csr_matrix) -> list[Note]:
+def _support_notes(predictive: LatentPredictive, weights: CsrMatrix) -> list[Note]:
     count = np.count_nonzero(weights @ (1.0 * predictive.unsupported) > _MOSTLY)
     text = (
         f"In {counted(count, 'block')} over {_MOSTLY:.0%} is beyond the reach of any "
@@ -92,7 +93,7 @@ def _support_notes(predictive: LatentPredictive, weights: csr_matrix) -> list[No
 
 class _Blocks:
     def __init__(
-        self, predictive: LatentPredictive, weights: csr_matrix, is_discrete: bool, most_draws: int
+        self, predictive: LatentPredictive, weights: CsrMatrix, is_discrete: bool, most_draws: int
     ) -> None:
         self._most_draws = most_draws
         self._predictive, self._weights, self._is_discrete = predictive, weights, is_discrete
@@ -111,7 +112,7 @@ class _Blocks:
             return np.vstack(
                 [se, np.clip(mean + np.outer(ndtri(probabilities), se), *predictive.span)]
             )
-        slopes = csr_matrix(self._weights @ diags(derivatives_of_means(predictive)))
+        slopes = CsrMatrix(self._weights @ diags(derivatives_of_means(predictive)))
         spread = np.maximum(self._linear_errors(slopes, progress.part(0.0, 0.3)), 1e-300)
         linear, means = self._draws(slopes, progress.part(0.3, 1.0))
         scores = linear / spread[:, None]
@@ -123,9 +124,9 @@ class _Blocks:
             found[1:, rows] = link.back(centre + wider[rows] * (limits - centre))
         return found
 
-    def _linear_errors(self, weights: csr_matrix, progress: Progress) -> Floats:
+    def _linear_errors(self, weights: CsrMatrix, progress: Progress) -> Floats:
         predictive, process = self._predictive, self._predictive.process
-        kept = csr_matrix(weights @ diags(predictive.kept))
+        kept = CsrMatrix(weights @ diags(predictive.kept))
         variance = process.sums(
             predictive.targets, predictive.design, kept, progress, smooth=not self._is_discrete
         )[1]
@@ -135,7 +136,7 @@ class _Blocks:
         )
         return np.sqrt(variance)
 
-    def _draws(self, slopes: csr_matrix, progress: Progress) -> tuple[Floats, Floats]:
+    def _draws(self, slopes: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         """Of each block: its first-order error, and its mean on the measured scale."""
         predictive, random = self._predictive, np.random.default_rng(0)
         size = max(slopes.shape)
@@ -210,11 +211,11 @@ def totals_of(
     return Totals.of(names, np.ravel(sizes.sum(axis=1)), found)
 
 
-def named_sizes(own: Floats, blocks: Iterable[object] | None) -> tuple[AnyArray, csr_matrix]:
+def named_sizes(own: Floats, blocks: Iterable[object] | None) -> tuple[AnyArray, CsrMatrix]:
     """The blocks' names, and each target's size in each."""
     count = len(own)
     labels = category_names(["all"] * count if blocks is None else blocks)
     if len(labels) != count or not (rows := np.flatnonzero(labels != "")).size:
         raise NetKrigError(f"The blocks need a name for each of {count:,} targets.")
     names, block = np.unique(labels[rows], return_inverse=True)
-    return names, csr_matrix((own[rows], (block, rows)), (len(names), count))
+    return names, CsrMatrix((own[rows], (block, rows)), (len(names), count))

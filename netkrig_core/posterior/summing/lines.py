@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags
 from scipy.special import ndtr, ndtri
 
 from ...covariance.field import RandomSource
@@ -16,6 +15,7 @@ from ...support.arrays import Floats, Mask, chunks
 from ...support.levels import require_level
 from ...support.notes import Note
 from ...support.progress import Progress
+from ...support.sparse import CsrMatrix, diags
 from ..corrections.estimation_error import further_errors
 from ..draws import MOST_VALUES, predictor_draws, simulate
 from ..mixture import Mixture
@@ -29,8 +29,10 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 @dataclass(frozen=True, eq=False)
 class Along(ABC):
+    """The predictive distribution of each line's mean, from that at points along it."""
+
     predictive: LatentPredictive
-    weights: csr_matrix  # (lines, points); each point is on one line
+    weights: CsrMatrix  # (lines, points); each point is on one line
 
     @abstractmethod
     def moments(self) -> tuple[Floats, Floats]: ...
@@ -133,14 +135,14 @@ class _Averaged(Along):
         return self.weights @ (predictive.effort * values)
 
 
-def with_shared_errors(predictive: LatentPredictive, weights: csr_matrix, shared: Floats) -> Along:
+def with_shared_errors(predictive: LatentPredictive, weights: CsrMatrix, shared: Floats) -> Along:
     """Means of points whose errors have this much in common."""
     return _Averaged(predictive, weights, shared, 0 * shared)
 
 
 def along_lines(
     predictive: LatentPredictive,
-    weights: csr_matrix,
+    weights: CsrMatrix,
     metres: Floats,
     progress: Progress,
     *,
@@ -165,7 +167,7 @@ def along_lines(
 
 
 def _exact_shares(
-    predictive: LatentPredictive, weights: csr_matrix, spread: Floats, progress: Progress
+    predictive: LatentPredictive, weights: CsrMatrix, spread: Floats, progress: Progress
 ) -> Floats:
     """Of the points' error, which averaging leaves. Many lines take it from one set of
     hyperparameters.
@@ -179,13 +181,13 @@ def _exact_shares(
     for rows, step in zip(parts, progress.split(len(parts))):
         used = weights[rows].indices
         own = predictive.take(used)
-        kept = csr_matrix(weights[rows][:, used] @ diags(own.kept))
+        kept = CsrMatrix(weights[rows][:, used] @ diags(own.kept))
         errors.append(process.sums(own.targets, own.design, kept, step, smooth=True)[1])
     return np.sqrt(np.maximum(np.concatenate(errors), 0.0)) / np.maximum(weights @ spread, 1e-300)
 
 
 def _drawn_shares(
-    predictive: LatentPredictive, weights: csr_matrix, spread: Floats, progress: Progress
+    predictive: LatentPredictive, weights: CsrMatrix, spread: Floats, progress: Progress
 ) -> Floats:
     """Both the lines' and the points' errors come from the draws, so that their luck cancels."""
     used, rng = weights.indices, np.random.default_rng(0)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags, hstack
 from scipy.special import ndtri
 
 from ...data.times.seasons import can_show, harmonics_of
@@ -13,6 +12,7 @@ from ...support.arrays import Floats, chunks
 from ...support.errors import NetKrigError
 from ...support.levels import require_level
 from ...support.progress import Progress
+from ...support.sparse import CsrMatrix, diags, hstack
 from ..corrections.estimation_error import derivatives_of_means
 from ..prediction import LatentPredictive
 from .lines import with_shared_errors
@@ -40,7 +40,7 @@ def trend_weights(times: Floats, periods: Sequence[float], unit: float) -> Float
 
 def over_a_period(
     predictive: LatentPredictive,
-    members: csr_matrix,
+    members: CsrMatrix,
     slope: Floats,
     level: float,
     progress: Progress,
@@ -53,7 +53,7 @@ def over_a_period(
     if len(predictive.mean) != members.shape[1] * len(slope):
         raise NetKrigError("A period needs every point at every time.")
     mean, trend = (
-        csr_matrix(hstack([w * members for w in weights]))
+        CsrMatrix(hstack([w * members for w in weights]))
         for weights in (np.full(len(slope), 1 / len(slope)), slope)
     )
     steps, slopes, is_line = (
@@ -86,11 +86,11 @@ def over_a_period(
 
 
 def _errors(
-    predictive: LatentPredictive, weights: csr_matrix, progress: Progress, *, smooth: bool
+    predictive: LatentPredictive, weights: CsrMatrix, progress: Progress, *, smooth: bool
 ) -> Floats:
     """NaN for a sum with a missing part."""
     weights, errors = (
-        csr_matrix(weights @ diags(predictive.kept)),
+        CsrMatrix(weights @ diags(predictive.kept)),
         np.full(weights.shape[0], np.nan),
     )
     known = np.flatnonzero(np.isfinite(weights @ predictive.mean))

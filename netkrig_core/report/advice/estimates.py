@@ -21,6 +21,7 @@ def label_of(hyperparameter: ReportedParameter, words: Mapping[str, str]) -> str
 
 
 def part_label(name: str, words: Mapping[str, str]) -> str:
+    """A component's name for a reader, from the dialog's `words` if they have it."""
     for own, text in words.items():
         if name == own or name.endswith(f"_{own}"):
             how = name.removesuffix(own).replace("_", " ").strip()
@@ -83,6 +84,7 @@ def _variation(model: Model, predictors: Floats) -> float:
 
 
 def effects_of(model: Model) -> list[Effect]:
+    """Each covariate's test, and its share of the variation."""
     trend, predictors, effects, start = model.data.trend, observed_predictors(model), [], 1
     slopes = np.array([coefficient.estimate for coefficient in model.coefficients])
     whole = _variation(model, predictors)

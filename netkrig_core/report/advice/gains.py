@@ -76,7 +76,10 @@ def best_guess(model: Model) -> PlainGuess:
                 of_others(check.compared, label), size, usual.copy(), where=size > 1e-9
             )
             gain = gain_between(check.compared - effort * rate, check.residual, place)
-            words, overall = f" of each {name}" * bool(name), guesses[0].gain if guesses else gain
+            words, overall = (
+                (f" of each {name}" if name else ""),
+                guesses[0].gain if guesses else gain,
+            )
             guesses.append(PlainGuess(f"the mean{words}", label, gain, overall.before))
     return min(guesses, key=lambda guess: guess.gain.before)
 

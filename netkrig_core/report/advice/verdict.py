@@ -19,6 +19,7 @@ _FARTHER = 1.25  # times the error near the data
 
 
 def are_presences(data: Observations) -> bool:
+    """Whether values that were given as measurements are all 0 or 1."""
     return data.likelihood.is_normal and set(np.unique(data.measured)) == {0.0, 1.0}
 
 
@@ -49,6 +50,7 @@ def kriging_verdict(
 
 
 def has_pattern(model: Model) -> bool:
+    """Whether left-out values are clearly better predicted by the model than by a plain mean."""
     guess = best_guess(model)
     return _is_a_pattern(guess.gain, _ranking(model, guess))
 
@@ -84,7 +86,7 @@ def _ranking(model: Model, guess: PlainGuess) -> float:
 
 def _near(model: Model, guess: PlainGuess, ranking: float) -> Finding:
     gain, has_sets = guess.gain, bool(guess.label.any())
-    overall = f", and {figure(guess.overall, 3)} for the overall mean" * has_sets
+    overall = f", and {figure(guess.overall, 3)} for the overall mean" if has_sets else ""
     text = (
         f"Near the data, the typical error is {figure(model.leave_one_out.rmspe, 3)}, against "
         f"{figure(gain.before, 3)} for guessing {guess.words}{overall}. That is from "
@@ -93,7 +95,7 @@ def _near(model: Model, guess: PlainGuess, ranking: float) -> Finding:
     words = {"gap": "in a gap of a record", "next": "at the next time"}
     if parts := [f"{figure(c.rmspe, 3)} {words[n]}" for n, c in model.checks_in_time.items()]:
         text += f" At the measured places it is {', and '.join(parts)}."
-    about = " that is left about those means" * has_sets
+    about = " that is left about those means" if has_sets else ""
     share = f"The model accounts for {_explained(gain):.0%} of the variance{about}."
     is_enough = _explained(gain) >= _SOME_PATTERN
     if _explains(gain) or (is_enough and ranking):
@@ -134,7 +136,7 @@ def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -
     where = "Over all the targets" if metres is None else "Over the whole map"
     if model.likelihood.is_whole:
         has_effort = model.likelihood.effort_kind == "exposure" and len(model.data.sites.effort)
-        unit = ", for a unit of effort or else the target's own," * bool(has_effort)
+        unit = ", for a unit of effort or else the target's own," if has_effort else ""
         text = (
             f"{where}, {model.likelihood.subject}{unit} is typically off by "
             f"{figure(error, 3)}; a new value also scatters about it by chance."
@@ -157,7 +159,8 @@ def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -
         )
     else:
         text += " No part is so far beyond the data's reach as to be marked unsupported."
-    text += f" There is no prediction for {percent(lacking)} of {whole}." * bool(lacking)
+    if lacking:
+        text += f" There is no prediction for {percent(lacking)} of {whole}."
     return Finding(text, "bad" if unsupported + lacking > _MUCH else "plain")
 
 

@@ -48,10 +48,13 @@ _ESTIMATIONS = {
 
 
 def references_in(text: str) -> list[str]:
+    """The full references of the sources that a text cites."""
     return [source for key, source in SOURCES.items() if f"({key})" in text]
 
 
 def parts_in_words(model: Model) -> str:
+    """The model's components, each with its source."""
+
     def cited(name: str) -> str:
         return "".join(f" ({key})" for stem, key in _OF_A_PART.items() if stem in name)
 
@@ -59,26 +62,37 @@ def parts_in_words(model: Model) -> str:
 
 
 def kriging_methods(field: str, model: Model, level: float, software: str) -> str:
+    """The paragraph that describes a kriging model, for a paper's methods."""
     data, check, network = model.data, model.leave_one_out, model.data.sites.network
     rows, places = len(check.mean), Places(data.spots).count
     where = f"{rows:,} points" if places == rows else f"{places:,} places, in {rows:,} rows"
-    where += f" at {len(data.times):,} times" * data.has_times
+    if data.has_times:
+        where += f" at {len(data.times):,} times"
     where += f", on {figure(network.length.sum() / 1000, 3)} km of lines" if network else ""
-    where += ", with a table of their distances" * (data.sites.table is not None)
+    if data.sites.table is not None:
+        where += ", with a table of their distances"
     mean = f"a mean that depends on {', '.join(data.covariates)}"
     has_noise = model.parameters.get("nugget", 0.0) > 0
     sentences = [
         f"We predicted {field} by kriging with {software}, from {where}.",
         _scale(model),
         f"The model had {mean if data.covariates else 'a constant mean'}, and these random parts: "
-        f"{parts_in_words(model)}{'; and independent noise' * has_noise}.",
-        "Each is a valid covariance, as ordinary kernels of network distance need not be (Ver Hoef "
-        "2018)." * (not model.is_planar),
+        f"{parts_in_words(model)}{'; and independent noise' if has_noise else ''}.",
+        (
+            "Each is a valid covariance, as ordinary kernels of network distance need not be "
+            "(Ver Hoef 2018)."
+            if not model.is_planar
+            else ""
+        ),
         _amplitude(model),
         _estimation(model),
         f"{'Given that approximation, it' if len(data.indirect) else 'It'} was solved "
         f"{model.at_mode.plan.form.value}"
-        + ", and each target was predicted from its neighbours alone" * bool(model.neighbourhood)
+        + (
+            ", and each target was predicted from its neighbours alone"
+            if model.neighbourhood
+            else ""
+        )
         + ".",
         corrections_in_words(model),
         f"With {'each place' if data.fold.max() + 1 == data.place_count else 'sets of places'} "
@@ -150,7 +164,8 @@ def _estimation(model: Model) -> str:
     ]
     text = f"We fixed {', '.join(held)}. The other" if held else "Its"
     text += f" settings were estimated by {_ESTIMATIONS[model.estimation]}"
-    text += " under weak priors" * has_priors
+    if has_priors:
+        text += " under weak priors"
     if model.averaging is None:
         return f"{text}, and then taken as known."
     count = len(model.averaging.hyperparameters)

@@ -27,6 +27,7 @@ _COLLINEAR = 0.5
 
 
 def covariate_blocks(model: Model, level: float) -> list[Block]:
+    """Each covariate's test and its plot, and the table of coefficients."""
     effects = sorted(effects_of(model), key=lambda effect: (effect.p_value, -effect.share))
     if not effects:
         return _coefficients(model)
@@ -76,7 +77,7 @@ def _effect_plots(model: Model, effects: list[Effect], level: float) -> Picture:
     return Picture(
         picture,
         f"Each effect on the model's scale, with its {100 * level:g}% interval. The dots are the "
-        f"{'fitted ' * bool(len(model.data.indirect))}values less the other covariates' "
+        f"{'fitted ' if len(model.data.indirect) else ''}values less the other covariates' "
         f"effects. {'; '.join(keys)}.",
     )
 
@@ -114,6 +115,7 @@ def _coefficients(model: Model) -> list[Block]:
 
 
 def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
+    """Residual autocorrelation and collinearity, on a sample of `rows` with their `distances`."""
     before, after = autocorrelation(model.at_mode, rows, distances)
     is_left = after.p_value < 0.01
     blocks: list[Block] = [

@@ -29,6 +29,7 @@ def _checks(model: Model) -> dict[str, CrossValidation]:
 
 
 def time_blocks(model: Model, records: Records | None, level: float) -> list[Block]:
+    """The section on time, which is empty without `records`."""
     data, clock = model.data, model.data.sites.clock
     if records is None:
         return []
@@ -52,8 +53,11 @@ def time_blocks(model: Model, records: Records | None, level: float) -> list[Blo
         "Each is over the rows that allow it, with the settings of all the data. Errors "
         "grow beyond the next time, and all places "
         "share much of them, so a few times say little about a forecast's coverage."
-        + f" To bound the time, the places were left out in {folds} sets."
-        * (folds < data.place_count),
+        + (
+            f" To bound the time, the places were left out in {folds} sets."
+            if folds < data.place_count
+            else ""
+        ),
         Picture(
             _records_plot(records, clock),
             f"Some records: the observed values as dots, and the prediction with its "

@@ -17,6 +17,7 @@ _MOST_ROWS = 30
 
 
 def parts_blocks(model: Model, words: Mapping[str, str]) -> list[Block]:
+    """Each part's share of the variation, the errors by class, and the measures that matter."""
     blocks = _shares(model, words) if len(model.terms) > 1 else []
     if model.data.has_classes:
         blocks += _classes(model)

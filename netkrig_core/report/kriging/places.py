@@ -41,6 +41,7 @@ def worst_fits(model: Model, count: int) -> tuple[Indices, Floats]:
 
 
 def extreme_blocks(targets: Sites, prediction: Prediction, names: Namer | None) -> list[Block]:
+    """A table of the highest and the lowest supported places."""
     values, rows = np.where(prediction.unsupported, np.nan, prediction.pred), []
     count = min(_EXTREMES, np.count_nonzero(np.isfinite(values)) // 2)
     for word, sign in (("Highest", 1), ("Lowest", -1)):
@@ -64,6 +65,7 @@ def _where(sites: Sites, row: int) -> str:
 
 
 def worst_blocks(model: Model) -> list[Block]:
+    """A table of the observations that fit worst when they are left out."""
     (found, z), check, sites = worst_fits(model, _WORST), model.validation, model.data.sites
     rows = [
         [

@@ -29,6 +29,7 @@ MOST_VARIOGRAM_SITES = 600
 def prediction_map(
     model: Model, targets: Sites, lines: Lines | None, prediction: Prediction
 ) -> Figure:
+    """Maps of the prediction and of its standard error, with the observations."""
     data = model.data
     occasion, sites = occasion_of(data.sites), data.sites
     rows = occasion == occasion_of(targets)[0] if len(occasion) else slice(None)
@@ -122,6 +123,7 @@ def _draw_variogram(
 
 
 def validation_plot(check: CrossValidation) -> Figure:
+    """Left-out predictions against the values, their errors' quantiles, and their coverage."""
     figure, (agreement, normality, coverage) = graphs(3, 3.3)
     size = 0.6 * maps.point_size(len(check.pred))
     agreement.scatter(check.pred, check.observed, size, BLUE, alpha=0.6, linewidths=0)

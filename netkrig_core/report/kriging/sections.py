@@ -70,6 +70,7 @@ class KrigingRun:
 def kriging_report(
     run: KrigingRun, subtitle: str, notes: Sequence[Note], progress: Progress
 ) -> Report:
+    """The whole report: the verdict and the map first, and the notes last."""
     model, sections = run.model, []
     makers: dict[str, Callable[[], list[Block]]] = {
         "In time": lambda: time_blocks(model, run.records, run.level),
@@ -87,7 +88,7 @@ def kriging_report(
         "The fitted model": lambda: _model(run),
         "Checks": lambda: _checks(run),
         "For a paper's methods": lambda: _methods(run),
-        "What was asked": lambda: [Table(["Parameter", "Value"], run.asked)] * bool(run.asked),
+        "What was asked": lambda: [Table(["Parameter", "Value"], run.asked)] if run.asked else [],
     }
     for done, (title, make) in enumerate(makers.items()):
         progress.update(0.7 * done / len(makers))
@@ -111,7 +112,7 @@ def _map(run: KrigingRun) -> list[Block]:
                 if run.model.likelihood.is_whole
                 else " The standard error is that of a new measurement."
             )
-            + " Faint parts are unsupported." * bool(run.prediction.unsupported.any())
+            + (" Faint parts are unsupported." if run.prediction.unsupported.any() else "")
             + "".join(f" This is replicate {name}." for name in run.targets.replicate[:1])
             + "".join(
                 f" This is {run.targets.clock.text(t)}."
@@ -219,7 +220,7 @@ def _model(run: KrigingRun) -> list[Block]:
             f"{len(model.averaging.hyperparameters)} likely sets of them, to allow for their being "
             "estimated."
         )
-    scale = " They are on the model's scale." * model.likelihood.is_transformed
+    scale = " They are on the model's scale." if model.likelihood.is_transformed else ""
     blocks.append(f"{allowed}{scale} 'Settings to hold fixed' takes the names in the last column.")
     blocks.append(corrections_in_words(model))
     if not len(model.data.indirect) and run.has_pairs:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ...covariance.space_time import SeparableTerm, at_rows, spread_by_spot
 from ...covariance.temporal_kernels import TemporalKernel
 from ...support.arrays import Floats, Indices, positions
+from ...support.sparse import CsrMatrix
 from .chain import Back, Batch
 from .solver import KalmanSolver
 from .states import Reading
@@ -127,10 +127,10 @@ def _lagged_information(step: Back, before: Floats, onward: Floats, reading: Rea
     return batch.decay * carried + batch.entering.back(reading.back(step.inverse).T - onward)
 
 
-def _totals(label: Indices, count: int) -> csr_matrix:
+def _totals(label: Indices, count: int) -> CsrMatrix:
     order = np.argsort(label, kind="stable")
     pointers = np.searchsorted(label[order], positions(count + 1))
-    return csr_matrix((np.ones(len(label)), order, pointers), (count, len(label)))
+    return CsrMatrix((np.ones(len(label)), order, pointers), (count, len(label)))
 
 
 def _sills_and_fields(separable: SeparableTerm) -> list[tuple[float, int]]:

@@ -22,6 +22,8 @@ _CELLS = 5_000_000  # of a working matrix
 
 
 class KalmanSolver(DirectSolver):
+    """A Kalman filter for the separable terms that fade, and Woodbury's identity for the rest."""
+
     def __init__(
         self, separables: Sequence[SeparableTerm], data: Observations, noise: Floats
     ) -> None:

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg.blas import dgemm
-from scipy.sparse import csr_matrix
 
 from ...covariance.temporal_kernels import TemporalKernel
 from ...support.arrays import Floats, Indices, boundaries, positions
+from ...support.sparse import CsrMatrix
 
 MOST_DENSE = 5000  # rows of any full matrix
 FEWEST_ROWS = 100  # of a batch
@@ -24,7 +24,7 @@ class Reading:
     """The matrix from the states to some rows. It is dense in the states that all places share."""
 
     weights: Floats  # of each block
-    sparse: csr_matrix
+    sparse: CsrMatrix
     dense: Floats
     shared: slice
 
@@ -43,7 +43,7 @@ class Reading:
         return states
 
     @cached_property
-    def _transposed(self) -> csr_matrix:
+    def _transposed(self) -> CsrMatrix:
         return self.sparse.T.tocsr()
 
 
@@ -89,7 +89,7 @@ class States:
             columns.ravel(),
             positions(len(spot) + 1) * is_wide.sum(),
         )
-        sparse = csr_matrix(entries, (len(spot), self.count))
+        sparse = CsrMatrix(entries, (len(spot), self.count))
         return Reading(weights, sparse, weights[:, ~is_wide], self._shared)
 
     def side_by_side(self, parts: Sequence[Floats], weights: Floats) -> Floats:
@@ -110,6 +110,7 @@ def add_product(total: Floats, left: Floats, right: Floats) -> Floats:
 
 
 def state_count(temporal_kernels: Iterable[TemporalKernel], spots: int) -> int:
+    """The size of the filter's state, for so many spots."""
     distinct = set(temporal_kernels)
     return sum(t.weights(np.zeros(1)).shape[1] * (1 if t.is_shared else spots) for t in distinct)
 

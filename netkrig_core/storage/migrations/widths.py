@@ -34,6 +34,7 @@ class Widths:
 
 
 def stored_widths(stored: Mapping[str, Any]) -> Widths:
+    """The widths in a model file, which are checked to be in range."""
     low, high = map(float, stored["span"])
     by_class = {str(name): float(effect) for name, effect in stored["by_class"].items()}
     widths = Widths(float(stored["usual"]), by_class, float(stored["slope"]), (low, high))

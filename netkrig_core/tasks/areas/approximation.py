@@ -150,6 +150,7 @@ class Approximation:
 def approximate(
     posterior: AreaPosterior, rng: np.random.Generator, progress: Progress, *, is_rough: bool
 ) -> Approximation:
+    """The normal that fits the bulk of the posterior. One that `is_rough` takes less effort."""
     point = posterior.start()
     if not np.isfinite(posterior(point)[0]):
         raise NetKrigError("The model cannot be evaluated. Lower the exponent or the smoothness.")

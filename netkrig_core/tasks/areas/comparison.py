@@ -39,6 +39,7 @@ class Score:
 def score(
     name: str, fit: AreaFit, panel: Panel, level: float, seed: int, progress: Progress
 ) -> Score:
+    """A fitted model's WAIC, and its errors on values that are held out."""
     waic, parameters = pointwise_waic(fit, panel, progress.part(0.0, 0.2))
     errors, variances = _held_out(fit, panel, seed, progress.part(0.2, 1.0))
     return Score(

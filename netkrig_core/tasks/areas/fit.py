@@ -22,6 +22,8 @@ _CHEAP_AREAS = 300
 
 @dataclass(frozen=True)
 class Budget:
+    """How a model of areas is estimated, and with how many draws and chains."""
+
     estimation: str = "mcmc"
     draws: int = 2000
     chains: int = 4
@@ -53,6 +55,7 @@ class AreaFit:
 def fit_structure(
     structure: Structure, panel: Panel, budget: Budget, progress: Progress
 ) -> AreaFit:
+    """Draws from one model's posterior: by Hamiltonian Monte Carlo, or from its approximation."""
     posterior = AreaPosterior(structure, panel.values, panel.design, panel.level_root)
     rng, is_sampled = np.random.default_rng(budget.seed), budget.estimation == "mcmc"
     step = progress.part(0.0, 0.08 if is_sampled else 0.8)

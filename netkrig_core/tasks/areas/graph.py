@@ -86,6 +86,7 @@ class AreaGraph:
 
 
 def placeless(labels: Iterable[object]) -> Sites:
+    """Sites with these labels and no coordinates, for a graph with no map."""
     names = list(labels)
     return locate(np.zeros((len(names), 2)), labels=names)
 

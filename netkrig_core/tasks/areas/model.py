@@ -148,7 +148,8 @@ class AreaModel(Record):
         design = Trend(categories, np.zeros(width), np.ones(width)).design(columns, count)
         seen, lacking = np.isfinite(known), np.isnan(design).any(axis=1)
         notes = [Note(f"The replicate has values in {seen.sum():,} of {counted(count, 'area')}.")]
-        notes += [replace(LACKING, items=tuple(map(str, labels[lacking])))] * bool(lacking.any())
+        if lacking.any():
+            notes.append(replace(LACKING, items=tuple(map(str, labels[lacking]))))
         notes += extrapolation_notes(self.spans, columns, labels)
         return known, design, notes + suspect_values(known[seen], known[seen], {}, labels[seen])
 

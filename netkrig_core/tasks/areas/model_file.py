@@ -24,6 +24,7 @@ KIND = "graph_covariance"
 def save_area_model(
     study: AreaStudy, path: str | os.PathLike[str], about: Mapping[str, Any]
 ) -> None:
+    """Writes a study's model to a file. `about` is stored as it is."""
     graph, summary, model = study.graph, study.summary, study.model
     sets = {name: getattr(model, name).tolist() for name in SETS}
     sets["weights"] = [[float(f"{weight:.7g}") for weight in row] for row in sets["weights"]]
@@ -50,6 +51,7 @@ def _record(estimate: Estimate) -> dict[str, list[float]]:
 
 
 def area_model_from(content: Mapping[str, Any], path: str | os.PathLike[str]) -> AreaModel:
+    """The model of areas in a file's `content`."""
     try:
         content = _migrated(content) if content["format_version"] == 1 else content
         centres = locate(content["areas"]["xy"], labels=content["areas"]["labels"])
@@ -93,8 +95,10 @@ def _migrated(content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def age_notes(content: Mapping[str, Any]) -> list[Note]:
+    """A warning if the file is of the first format, whose errors were too small."""
     if content["format_version"] > 1:
         return []
     text = "This model is from NetKrig 0.1.0, and its errors do not allow for estimated settings."
-    text += " Its nugget may be far too small." * (content.get("estimation") == "map")
+    if content.get("estimation") == "map":
+        text += " Its nugget may be far too small."
     return [warning(f"{text} Fit it again.")]

@@ -137,6 +137,7 @@ def _area_rows(ids: AnyArray, labels: AnyArray, where: str) -> Indices:
 
 
 def long_cells(sheet: Sheet, id_field: str, replicate_field: str, labels: AnyArray) -> Cells:
+    """Which area and replicate each row of a long table belongs to."""
     ids = sheet.labels(id_field)
     area = _area_rows(ids, labels, sheet.where(id_field))
     names = sheet.labels(replicate_field) if replicate_field else np.full(len(sheet), "1", object)
@@ -169,10 +170,12 @@ def link_ids(sheet: Sheet, labels: AnyArray) -> AnyArray:
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:
+    """The distinct names that are not empty, with `2` before `10`."""
     return sorted(set(names) - {""}, key=natural_order)
 
 
 def link_pairs(sheet: Sheet, labels: AnyArray) -> tuple[Indices, list[Note]]:
+    """A table of links as pairs of areas' numbers, without those to unknown ids."""
     ids = link_ids(sheet, labels)
     pairs = _area_rows(ids.ravel(), labels, sheet.title).reshape(-1, 2)
     known = (pairs >= 0).all(axis=1)

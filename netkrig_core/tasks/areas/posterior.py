@@ -80,6 +80,8 @@ def _batches(missing: Floats) -> list[_Batch]:
 
 
 class Holes:
+    """The cells with no value, in batches of replicates that are solved together."""
+
     def __init__(self, observed: Mask) -> None:
         self.observed, self.batches = observed, _batches(~observed)
 
@@ -226,6 +228,7 @@ class AreaPosterior:
 
 
 def covariance_of(correlation: Floats, variances: Floats) -> Floats:
+    """`sill · R + nugget · I + replicate · 11'`, from the correlation R and the variances."""
     sill, nugget, shared = variances
     covariance = sill * correlation + shared
     covariance[np.diag_indices_from(covariance)] += nugget

@@ -22,6 +22,7 @@ _FARTHEST = 6.0  # a log weight from its mean: beyond, distances would be lost t
 
 
 def density(score: float) -> float:
+    """The standard normal density."""
     return float(np.exp(-score * score / 2) / np.sqrt(2 * np.pi))
 
 
@@ -49,6 +50,8 @@ class LogGamma:
 
 @dataclass(frozen=True, eq=False)
 class Weights:
+    """The links' weights at one point, with what their derivatives need."""
+
     values: Floats
     power: float
     contrast: float

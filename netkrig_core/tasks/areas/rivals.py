@@ -20,6 +20,8 @@ _RANGE_SPREAD = 1.5  # the prior's standard deviation for the log range of a CAR
 
 
 class Naive(Structure):
+    """A Matérn correlation of the straight-line distances between the areas' centres."""
+
     size = 1
 
     def __init__(self, graph: AreaGraph, smoothness: float) -> None:
@@ -139,6 +141,7 @@ class CarW(_WeightedCar):
 
 
 def rival(name: str, graph: AreaGraph, smoothness: float) -> Structure:
+    """The simpler model of this name."""
     if name == "naive":
         return Naive(graph, smoothness)
     if name in ("car1", "sar1"):

@@ -34,6 +34,10 @@ _KEPT_DRAWS = 60
 
 @dataclass(frozen=True)
 class Options:
+    """A user's choices for a study: the metric's `exponent`, the Matérn `smoothness`, the
+    intervals' `level`, and whether each area keeps a level through all replicates.
+    """
+
     exponent: float = 2.0
     smoothness: float = 2.5
     level: float = 0.9
@@ -77,6 +81,7 @@ class AreaStudy(Record):
 
 
 def require_size(areas: int, replicates: int, estimation: str, links: int = 0) -> None:
+    """Refuses more areas, links or replicates than this `estimation` takes."""
     require_choice("estimation", estimation, ESTIMATIONS)
     most_links = MOST_LINKS if estimation == "map" else MOST_SAMPLED_LINKS
     advice = "Merge areas, or fit a part of the map."

@@ -106,6 +106,7 @@ def summarise(
     level: float,
     progress: Progress,
 ) -> Summary:
+    """The estimates and intervals of the links, variances and coefficients, from a fit's draws."""
     posterior, draws = fit.posterior, fit.thinned()
     plain, scaled, on_links, longest = LogMoments(), LogMoments(), [], []
     for index, point in enumerate(draws):

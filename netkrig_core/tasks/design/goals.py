@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.special import ndtri, owens_t
 
 from ...posterior.corrections.estimation_error import derivatives_of_means
@@ -15,6 +14,7 @@ from ...support.arrays import Floats, Indices
 from ...support.errors import NetKrigError, require_choice
 from ...support.notes import figure
 from ...support.progress import Progress
+from ...support.sparse import CsrMatrix
 from .problem import DesignProblem
 
 GOALS = ("variance", "total", "threshold")
@@ -46,6 +46,8 @@ class Goal(ABC):
 
 
 class MeanVariance(Goal):
+    """The variance of the linear predictor, on average over the map."""
+
     def __init__(self, problem: DesignProblem) -> None:
         predictive, self.weights = problem.predictive, problem.size / problem.size.sum()
         scale = predictive.likelihood.link.words
@@ -68,7 +70,7 @@ class TotalError(Goal):
             * derivatives_of_means(predictive)
             * (1 if is_smooth else predictive.effort)
         )
-        row = csr_matrix(self.weights * predictive.kept)
+        row = CsrMatrix(self.weights * predictive.kept)
         given = predictive.targets, predictive.design, row, progress
         variance = predictive.process.sums(*given, smooth=is_smooth)[1][0]
         self.now = float(variance + (not is_smooth) * self.weights**2 @ predictive.nugget) ** 0.5
@@ -128,12 +130,14 @@ def _doubt(z: Floats, share: Floats | float) -> Floats:
 
 
 def require_goal(name: str, threshold: float | None) -> None:
+    """Refuses an unknown goal, and the goal `threshold` without one."""
     require_choice("goal", name, GOALS)
     if name == "threshold" and not (threshold is not None and np.isfinite(threshold)):
         raise NetKrigError("To lower the doubt about exceeding a threshold, give the threshold.")
 
 
 def goal_of(name: str, problem: DesignProblem, threshold: float | None, progress: Progress) -> Goal:
+    """The goal of this name."""
     if name == "threshold" and threshold is not None:
         return ThresholdUncertainty(problem, threshold)
     return TotalError(problem, progress) if name == "total" else MeanVariance(problem)

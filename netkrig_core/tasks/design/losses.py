@@ -42,6 +42,7 @@ class Losses(Rows):
 
 
 def require_rankable(model: Model) -> None:
+    """Refuses a model with too many observations to rank."""
     if len(model.data) > MOST_ROWS:
         raise TooLargeError(
             f"The present sites can be ranked for up to {MOST_ROWS:,} observations, and this model "

@@ -113,6 +113,7 @@ class DesignProblem:
 
 
 def design_problem(model: Model, region: MapSites, noun: str, progress: Progress) -> DesignProblem:
+    """The model's predictions over a `region`, where it has any. `noun` is for errors."""
     predictive = model.predictive(region.sites, region.covariates, progress)
     rows = np.flatnonzero(np.isfinite(predictive.mean))
     if not len(rows):

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags, hstack
 
 from ...data.observations import Observations
 from ...support.arrays import Floats
 from ...support.cancellation import checkpoint
+from ...support.sparse import CsrMatrix, diags, hstack
 
 _MOST_STEPS = 50
 
 
 def flat_counts(data: Observations) -> Floats:
+    """The counts that one rate everywhere would give."""
     return data.effort * data.measured.sum() / data.effort.sum()
 
 
 def explained_counts(data: Observations) -> Floats:
     """Classes have a prior variance of 1, so that one with no event keeps a rate."""
-    design, count = csr_matrix(data.design), len(data)
+    design, count = CsrMatrix(data.design), len(data)
     if data.has_classes:
         kind = np.unique(data.sites.kind, return_inverse=True)[1]
-        design = hstack([design, csr_matrix((np.ones(count), (np.arange(count), kind)))], "csr")
+        design = hstack([design, CsrMatrix((np.ones(count), (np.arange(count), kind)))], "csr")
     precision = 1.0 * (np.arange(design.shape[1]) >= data.design.shape[1])
     effects, expected = np.zeros(len(precision)), flat_counts(data)
     for _ in range(_MOST_STEPS):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ...data.placing.pieces import Pieces, cut_pieces, piece_counts, stretches
 from ...data.sites import Sites, sites_at
@@ -21,6 +20,7 @@ from ...support.arrays import (
     positions,
 )
 from ...support.round_numbers import round_step
+from ...support.sparse import CsrMatrix
 
 _PER_EVENT, _FEWEST, _MOST = 3, 2000, 30_000  # cells, unless the edges alone are more
 SHORTEST = 10.0  # m: about as well as an event's place is known
@@ -107,7 +107,7 @@ class Cells:
         middles = sites_at(self.network, edge, start + step / 2)
         return Pieces(lines, middles, step, min(longest, self.longest))
 
-    def overlaps(self, pieces: Pieces) -> csr_matrix:
+    def overlaps(self, pieces: Pieces) -> CsrMatrix:
         """Shape (pieces, cells): the share of each piece that lies in each cell."""
         edge = pieces.sites.edge
         size = self.network.length[edge] / self._counts[edge]
@@ -118,7 +118,7 @@ class Cells:
         inside = np.minimum(end[piece], rank + 1) - np.maximum(start[piece], rank)
         shares = inside / (end - start)[piece]
         entries = shares * (shares > 1e-9), (piece, self._first[edge[piece]] + rank)
-        return csr_matrix(entries, (len(edge), len(self)))
+        return CsrMatrix(entries, (len(edge), len(self)))
 
     def of(self, sites: Sites) -> Indices:
         """The cell that each is in; for one on a link, a cell that the link joins."""
@@ -142,15 +142,15 @@ class Cells:
     def nearest_junction(self, edge: Indices, offset: Floats) -> Indices:
         return self._junction[edge, 1 * (2 * offset > self.network.length[edge])]
 
-    def arm_shares(self, exposure: Floats) -> csr_matrix:
+    def arm_shares(self, exposure: Floats) -> CsrMatrix:
         """Shape (junctions, cells). An arm with a tenth of another's traffic gets a tenth of its
         share: an equal one would make every side street look dangerous.
         """
         arm, junction = self._arms
         shares = exposure[arm] / np.maximum(np.bincount(junction, exposure[arm])[junction], 1e-300)
-        return csr_matrix((shares, (junction, arm)), (self.network.junction_count, len(self)))
+        return CsrMatrix((shares, (junction, arm)), (self.network.junction_count, len(self)))
 
-    def shares(self, events: Sites, exposure: Floats) -> csr_matrix:
+    def shares(self, events: Sites, exposure: Floats) -> CsrMatrix:
         """Shape (events, cells). A row adds up to 1, or to 0 where there is no exposure."""
         junction, cell = self.junction_of(events), self.of(events)
         arms = self.arm_shares(exposure).tocoo()
@@ -158,7 +158,7 @@ class Cells:
         alone = np.flatnonzero((junction < 0) & (exposure[cell] > 0))
         places = np.append(shared, alone), np.append(arms.col[entry], cell[alone])
         shares = np.append(arms.data[entry], np.ones(len(alone)))
-        return csr_matrix((shares, places), (len(events), len(self)))
+        return CsrMatrix((shares, places), (len(events), len(self)))
 
     @cached_property
     def _arms(self) -> tuple[Indices, Indices]:

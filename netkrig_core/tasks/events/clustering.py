@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ...support.arrays import Floats
 from ...support.progress import Progress
+from ...support.sparse import CsrMatrix
 from .kernel_density import Diffusion
 from .tally import Counted
 
@@ -76,7 +76,7 @@ def _patterns(
     cells, random = tally.cells, np.random.default_rng(seed)
     quarters = cells.sites.offset + np.outer((-0.25, 0.25), cells.pieces.length)
     nearest = cells.nearest_junction(np.tile(cells.sites.edge, 2), quarters.ravel())
-    to_arms = csr_matrix(cells.arm_shares(tally.in_cells(tally.exposure)).T)
+    to_arms = CsrMatrix(cells.arm_shares(tally.in_cells(tally.exposure)).T)
     chances, junctions = expected / expected.sum(), to_arms.shape[1]
     of_junctions = np.bincount(nearest, np.tile(chances / 2, 2), junctions)
 

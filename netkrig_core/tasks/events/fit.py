@@ -157,6 +157,7 @@ def _unsettled() -> NetKrigError:
 
 
 def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
+    """The rate of events that were counted in cells, with the test of their clustering."""
     tally, data = counted.tally, counted.tally.data
     fitted = fit_unshared(counted, seed, progress.part(0.0, 0.65))
     terms, hyperparameters = fitted.terms, fitted.parameters

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix, diags
 
 from ...linalg.sparse_factor import SparseFactor
 from ...support.arrays import Floats, diagonal_of, positions
+from ...support.sparse import CsrMatrix, diags
 from .cells import Cells
 
 _STEPS = 6  # implicit ones, whose kernel is then near to the normal
@@ -18,7 +18,7 @@ class Diffusion:
     def __init__(self, cells: Cells) -> None:
         self._metres, count = cells.pieces.length, len(cells)
         entries = np.ones(2 * count), (np.repeat(positions(count), 2), cells.ends.ravel())
-        self._ends = csr_matrix(entries)
+        self._ends = CsrMatrix(entries)
         self.shortest = float(np.median(self._metres))
         self.longest = max(diagonal_of(cells.sites.space), self.shortest)
 
@@ -36,12 +36,12 @@ class Diffusion:
 class _Step:
     """Solves `(M + t L) density = mass`, for the nodes first: they are fewer than the cells."""
 
-    def __init__(self, metres: Floats, ends: csr_matrix, time: float) -> None:
+    def __init__(self, metres: Floats, ends: CsrMatrix, time: float) -> None:
         conductance = 2 * time / metres
         self._own, self._metres = (metres + 2 * conductance)[:, None], metres[:, None]
-        self._links = csr_matrix(diags(conductance) @ ends)
+        self._links = CsrMatrix(diags(conductance) @ ends)
         through = self._links.T @ diags(1 / self._own[:, 0]) @ self._links
-        self._factor = SparseFactor(csr_matrix(diags(ends.T @ conductance) - through))
+        self._factor = SparseFactor(CsrMatrix(diags(ends.T @ conductance) - through))
 
     def __call__(self, masses: Floats) -> Floats:
         nodes = self._factor.solve(self._links.T @ (masses / self._own))

@@ -37,6 +37,7 @@ _SAME_PLACE = 0.01  # m
 def save_event_rate(
     model: EventRate, path: str | os.PathLike[str], about: Mapping[str, Any]
 ) -> None:
+    """Writes a rate of events to a file. `about` is stored as it is."""
     tally, found = model.tally, model.solution
     approximations = model.at_mode.regression.approximations
     columns = {
@@ -68,6 +69,7 @@ def save_event_rate(
 def event_rate_from(
     content: Mapping[str, Any], path: str | os.PathLike[str], on: Any, progress: Progress
 ) -> EventRate:
+    """The rate in a file's `content`, `on` the network that it was fitted on."""
     try:
         require_same_source(content["distances"], on)
         model = _rebuild(content, on, progress)

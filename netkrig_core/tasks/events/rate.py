@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_matrix
 
 from ...data.placing.pieces import Pieces
 from ...data.sites import Sites
@@ -37,6 +36,7 @@ from ...support.errors import NetKrigError
 from ...support.frames import Rows
 from ...support.notes import counted, warning
 from ...support.progress import SILENT, Progress
+from ...support.sparse import CsrMatrix
 from .clustering import Clustering
 from .tally import Tally
 
@@ -181,7 +181,7 @@ class EventRate(Model):
         found, is_lost = self.in_cells.take(rows), rows < 0
         mean, sd = np.where(is_lost, np.nan, (found.mean, found.sd))
         text = f"No rate for {counted(is_lost.sum(), 'target')} on lines that were not mapped."
-        return replace(found, mean=mean, sd=sd, notes=(warning(text),) * bool(is_lost.any()))
+        return replace(found, mean=mean, sd=sd, notes=(warning(text),) if is_lost.any() else ())
 
     def chance_above(self, multiple: float) -> Floats:
         """That each row's rate, for its exposure, is over this multiple of the average."""
@@ -217,24 +217,26 @@ class EventRate(Model):
         )
 
     def block_rates(
-        self, sites: Sites, metres: csr_matrix, level: float, progress: Progress
+        self, sites: Sites, metres: CsrMatrix, level: float, progress: Progress
     ) -> tuple[Floats, BlockMeans]:
         """From blocks' metres at some sites: their mapped km, and their mean rates."""
         cells, count = self.tally.cells, len(sites)
-        inside = csr_matrix(
+        inside = CsrMatrix(
             (np.ones(count), (np.arange(count), cells.of(sites))), (count, len(cells))
         )
         return self._summed(metres @ inside, level, progress)
 
     def _summed(
-        self, metres: csr_matrix, level: float, progress: Progress
+        self, metres: CsrMatrix, level: float, progress: Progress
     ) -> tuple[Floats, BlockMeans]:
         require_summable(metres.shape[0], len(self.data))
-        km = csr_matrix(metres[:, self.tally.mapped] / 1000)
+        km = CsrMatrix(metres[:, self.tally.mapped] / 1000)
         km.eliminate_zeros()
         found = block_means(
             self.in_cells, km, level, progress, is_discrete=False, most_draws=_DRAWS
         )
         text = "Lines that were not mapped count in no block's size or total."
-        notes = found.notes + [warning(text)] * bool(1000 * km.sum() < (1 - 1e-9) * metres.sum())
+        notes = found.notes + (
+            [warning(text)] if 1000 * km.sum() < (1 - 1e-9) * metres.sum() else []
+        )
         return np.ravel(km.sum(axis=1)), replace(found, notes=notes)

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_matrix, diags
 
 from ...data.observations import Observations
 from ...data.placing.classes import with_line_classes
@@ -21,6 +20,7 @@ from ...likelihoods.poisson import Events
 from ...support.arrays import Floats, Indices, Mask, diagonal_of, distinct_rows
 from ...support.errors import NetKrigError, TooLargeError
 from ...support.notes import Note, alarm, counted, figure, listing, warning
+from ...support.sparse import CsrMatrix, diags
 from .cells import SHORTEST, Cells
 
 FEWEST = 5
@@ -79,7 +79,7 @@ class Counted:
 
     tally: Tally
     sites: Sites
-    shares: csr_matrix
+    shares: CsrMatrix
     weights: Floats
     is_at_a_junction: Mask
     notes: list[Note]
@@ -139,6 +139,7 @@ def count_events(
 def tally_of(
     cells: Cells, mapped: Indices, exposure: Floats, unit: float, counts: Floats, columns: Columns
 ) -> Tally:
+    """The `counts` of the cells that are `mapped`, as the observations of a Poisson model."""
     sites = with_line_classes(cells.sites.take(mapped))
     if (classes := len(set(sites.kind))) > MOST_CATEGORIES:
         raise NetKrigError(

@@ -74,7 +74,7 @@ class Diffusion(Surface):
         form = "b0 + (b1 X² + b2 Y²) / (b3 X² + b4 Y² + 1), where X and Y run east and north"
         if self._width == 1:
             form = "b0 + b1 R² / (b2 R² + 1), where R is the distance"
-        own = " The source is placed from the points' mean." * (self._source is None)
+        own = " The source is placed from the points' mean." if self._source is None else ""
         return (
             f"The surface is {form} from the source, in units of {self.unit:g} m. b0 is the value "
             f"there.{own} The errors are approximate, and assume independent residuals."

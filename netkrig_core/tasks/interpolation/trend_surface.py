@@ -25,6 +25,8 @@ Powers = list[tuple[int, int]]
 
 @dataclass(frozen=True)
 class FTest:
+    """An F ratio, with its two degrees of freedom."""
+
     ratio: float
     degrees_of_freedom: tuple[int, int]
 
@@ -131,11 +133,15 @@ class Surface(ABC):
 
 
 def monomials(points: Floats, powers: Powers) -> Floats:
+    """`x^a · y^b` at each point, for each pair of `powers`."""
     return np.stack([points[..., 0] ** x * points[..., 1] ** y for x, y in powers], axis=-1)
 
 
 def term_name(powers: tuple[int, int]) -> str:
-    parts = [letter + f"^{power}" * (power > 1) for letter, power in zip("XY", powers) if power]
+    """A monomial's name, such as `X^2 Y`."""
+    parts = [
+        letter + (f"^{power}" if power > 1 else "") for letter, power in zip("XY", powers) if power
+    ]
     return " ".join(parts) or "(intercept)"
 
 
@@ -180,7 +186,8 @@ class TrendSurface(Surface):
         for power in powers:
             design = monomials(self.places / np.abs(self.places).max(), [*kept, power])
             strengths = np.linalg.svd(design, compute_uv=False)
-            kept += [power] * bool(strengths[-1] > 1e-9 * strengths[0])
+            if strengths[-1] > 1e-9 * strengths[0]:
+                kept.append(power)
         if len(kept) < len(powers):
             text = "Left out terms that the points' layout cannot tell from the others."
             self.notes.append(warning(text, (term_name(p) for p in powers if p not in kept)))

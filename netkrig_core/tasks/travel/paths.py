@@ -47,6 +47,8 @@ class Side:
 
 
 class Stops:
+    """A network cut at its origins and targets, to be searched from either side."""
+
     def __init__(self, origins: Sites, targets: Sites) -> None:
         self.network = network = origins.lines
         if targets.network is not network:
@@ -77,6 +79,8 @@ class Stops:
 
 
 class Path(NamedTuple):
+    """One trip's way, with its length."""
+
     row: int  # of the trip
     metres: float
     xy: Floats

@@ -51,11 +51,13 @@ class Trips(Rows):
 
 
 def require_paths(metric: str) -> None:
+    """Refuses to draw paths for a metric that follows none."""
     if metric not in ("shortest", "euclidean"):
         raise NetKrigError(f"The distance '{metric}' follows no one path, so none can be drawn.")
 
 
 def is_one_way(sites: Sites, metric: str) -> bool:
+    """Whether this metric, on these sites' lines, can differ by direction."""
     network = sites.network if metric in distances.ALONG_LINES else None
     if network is None or network.one_way_rates is None:
         return False

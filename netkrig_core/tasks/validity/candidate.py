@@ -30,12 +30,15 @@ _BY_STRUCTURE = {
 
 
 def shapes_from(fixed: Fixed) -> dict[str, float]:
+    """The kernels' smoothness and power: as they are `fixed`, or else the usual ones."""
     valid = {p.name: p.valid for kernel in KERNELS.values() for p in kernel.shape}
     return {**USUAL_SHAPES, **fixed_numbers(parse_fixed(fixed), valid)}
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """`nugget + sill · kernel(distance / range)`, which may not be a covariance."""
+
     kernel: str
     range: float = 1.0
     sill: float = 1.0

@@ -86,6 +86,7 @@ class Scan:
 
 
 def scan(candidate: Candidate, distances: Floats, progress: Progress) -> Scan:
+    """A kernel's smallest eigenvalue over many ranges, and the first range at which it fails."""
     limit = first_failure(candidate, distances, progress.part(0.0, 0.5))
     nearest = _nearest(distances)
     start = min(float(np.median(nearest)) / 5, (limit or np.inf) / 3)
@@ -212,6 +213,7 @@ def check_validity(
     seed: int = 0,
     progress: Progress = SILENT,
 ) -> Check:
+    """Scans the `kernels` on these sites' distances, and judges any one `model`."""
     if targets is not None and bool(len(sites.height)) != bool(len(targets.height)):
         raise NetKrigError("Give heights for both the points and the targets, or for neither.")
     rows, distances = sampled_distances(sites, metric, most, seed, progress.part(0.0, 0.05))

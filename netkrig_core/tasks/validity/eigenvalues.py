@@ -17,6 +17,8 @@ _WORST_CONDITION = 1e14
 
 @dataclass(frozen=True, eq=False)
 class Lowest:
+    """A matrix's smallest eigenvalue and its vector. `noise` is what rounding could give."""
+
     value: float
     vector: Floats
     noise: float

@@ -53,6 +53,7 @@ class VariogramFit:
 
 
 def semivariance(candidate: Candidate, distance: Floats) -> Floats:
+    """`nugget + sill - covariance(distance)`"""
     return candidate.nugget + candidate.sill - candidate.between(distance[None])[0]
 
 
@@ -157,6 +158,8 @@ def _cross_validate(candidate: Candidate, on: Judging) -> tuple[int | None, Cros
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Variography(Record):
+    """An empirical variogram, overall and by class of pair, with its fits."""
+
     shown = ("fits",)
     data: Observations
     metric: Metric

@@ -64,6 +64,7 @@ def count_negative(variances: Floats | None) -> int | None:
 
 
 def sample_rows(count: int, most: int, seed: int) -> Indices:
+    """At most so many of `count` rows, at random, in their order."""
     return np.sort(np.random.default_rng(seed).permutation(count)[:most])
 
 
@@ -75,6 +76,7 @@ def judge(
     seed: int,
     progress: Progress,
 ) -> Verdict:
+    """Whether a model is a covariance on the sites, and jointly with any targets."""
     rows = sample_rows(len(sites), MOST_SITES, seed)
     sample = sites.take(rows)
     distances = metric.matrix(sample, progress=progress.part(0.0, 0.2))
