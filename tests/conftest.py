@@ -10,6 +10,8 @@ settings.register_profile(
 )
 settings.load_profile("netkrig")
 
+collect_ignore = ["notebook"]  # test_notebook.py runs it, in a process of its own
+
 if os.environ.get("NETKRIG_NARROW_INTEGERS"):
     narrow_integers.install()
 

@@ -39,12 +39,11 @@ def named_columns(table: Any) -> dict[str, AnyArray]:
 
 def column_of(table: Any, given: Any) -> Any:
     """What was `given` for each row of a `table`: a column's name, the values, or None."""
-    if not isinstance(given, str):
+    if not (isinstance(given, str) and hasattr(table, "columns")):
         return plain_column(given) if hasattr(given, "isna") else given
-    names = list(getattr(table, "columns", ()))
-    if given not in names:
-        known = f"Its columns are {listing(names)}." if names else "Give a GeoDataFrame."
-        raise NetKrigError(f"There is no column named '{given}'. {known}")
+    if given not in table.columns:
+        names = listing(list(table.columns))
+        raise NetKrigError(f"There is no column named '{given}'. Its columns are {names}.")
     return plain_column(table[given])
 
 
