@@ -1,17 +1,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.covariance.components.basis import USUAL_KNOTS, Basis
-from ..netkrig_core.covariance.low_rank import LowRankField
-from ..netkrig_core.inference.diagnostics import sampled_correlograms
-from ..netkrig_core.inference.model import Model
-from ..netkrig_core.posterior.parts import basis_coefficients
-from ..netkrig_core.support.errors import TooLargeError
-from ..netkrig_core.support.levels import half_width
+from ..netkrig_core import Basis, Model
+from ..netkrig_core.api.kriging import basis_table, basis_vectors
+from ..netkrig_core.api.toolkit.messages import TooLargeError
+from ..netkrig_core.api.toolkit.models import USUAL_BASIS_KNOTS, sampled_correlograms
 from .parameters import common, kriging_options, options
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -62,7 +59,7 @@ class BasisRegression(Algorithm):
                     "KNOTS",
                     "Number of basis functions",
                     "Their knots are spread over the points by k-means.",
-                    USUAL_KNOTS,
+                    USUAL_BASIS_KNOTS,
                     least=2,
                     whole=True,
                 ),
@@ -112,7 +109,7 @@ class BasisRegression(Algorithm):
         model = kriging.fit(run, given.data, [basis], run.text("FIXED"), progress)
         kriging.write_kriging_outputs(run, given, Fitted(model))
         if run.has("BASIS_VECTORS"):
-            _write_vectors(run, given.targets, model.fields[0])
+            _write_vectors(run, given.targets, model)
         if run.has("COEFFICIENTS"):
             _write_coefficients(run, model)
         if run.has("CORRELOGRAM"):
@@ -121,24 +118,13 @@ class BasisRegression(Algorithm):
 
 
 def _write_coefficients(run: Run, model: Model) -> None:
-    """Each replicate has basis coefficients of its own."""
-    posterior, data = model.at_mode, model.data
-    rows = [(term.name, "", term.estimate, term.se) for term in model.coefficients]
-    sill, field = cast(tuple[float, LowRankField], posterior.fields[0])
-    for replicate in list(data.replicates) or [""]:
-        own = data.sites.replicate == replicate if replicate else np.ones(len(data), bool)
-        found = basis_coefficients(posterior, sill, field, own, run.progress.part(1.0, 1.0))
-        rows += [(f"basis_{n}", replicate, *pair) for n, pair in enumerate(zip(*found), start=1)]
-    term, replicates, estimate, se = map(np.array, zip(*rows))
-    margin = half_width(run.number("LEVEL")) * se
-    columns = {"term": term, **({"replicate": replicates} if data.replicates else {})}
-    columns.update(estimate=estimate, se=se, lower=estimate - margin, upper=estimate + margin)
+    columns = basis_table(model, run.number("LEVEL"), run.progress.part(1.0, 1.0))
     write_columns(run, "COEFFICIENTS", columns)
     present(run, "COEFFICIENTS", run.title(run.text("FIELD"), tr("coefficients")))
 
 
-def _write_vectors(run: Run, targets: Targets, field: Any) -> None:
-    vectors = np.transpose(field.basis_rows(targets.sites))
+def _write_vectors(run: Run, targets: Targets, model: Model) -> None:
+    vectors = np.transpose(basis_vectors(model, targets.sites))
     columns = {f"basis_{number}": vector for number, vector in enumerate(vectors, start=1)}
     written = write_targets(run, targets, columns, run.progress.part(0.95, 1.0), "BASIS_VECTORS")
     looks = {

@@ -1,25 +1,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ..netkrig_core.covariance.low_rank import ToppedUpField
-from ..netkrig_core.data.occasions import occasion_of
-from ..netkrig_core.data.sites import Sites
-from ..netkrig_core.data.trend import Columns
-from ..netkrig_core.inference.model import Model
-from ..netkrig_core.posterior.summing.blocks import BlockMeans, block_means, require_summable
-from ..netkrig_core.support.arrays import AnyArray, Floats, Indices
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Note, counted, warning
-from ..netkrig_core.support.palette import ERRORS
-from ..netkrig_core.support.progress import Progress
-from ..netkrig_core.support.sparse import CsrMatrix
-from ..netkrig_core.tasks.events.rate import ONLY_LINES, EventRate
+from ..netkrig_core import Model, NetKrigError, Sites
+from ..netkrig_core.api.toolkit.arrays import AnyArray, CsrMatrix, Indices
+from ..netkrig_core.api.toolkit.decisions import EventRate
+from ..netkrig_core.api.toolkit.looks import ERRORS
+from ..netkrig_core.api.toolkit.messages import Note, counted, warning
+from ..netkrig_core.api.toolkit.models import Columns, occasion_of
 from .layers.layer import Layer
 from .parameters import common
 from .parameters import definitions as define
@@ -135,7 +127,7 @@ def _on(
     if occasion is None:
         return sites, support.covariates, sizes
     if model.data.has_times and not len(sites.time):
-        sites = replace(sites, time=np.full(count, occasion), clock=model.data.sites.clock)
+        sites = sites.marked(time=np.full(count, occasion), clock=model.data.sites.clock)
         return sites, support.covariates, sizes
     if not model.data.has_times and not any(sites.replicate):
         return sites.named(replicate=[occasion] * count), support.covariates, sizes
@@ -144,48 +136,28 @@ def _on(
     return sites.take(rows), {n: c[rows] for n, c in support.covariates.items()}, sizes[:, rows]
 
 
-def _block_means(
-    model: Model,
-    sites: Sites,
-    covariates: Columns,
-    sizes: CsrMatrix,
-    unit: Unit,
-    level: float,
-    progress: Progress,
-) -> tuple[Floats, BlockMeans]:
-    """With the blocks' sizes."""
-    is_in_metres = unit is Unit.METRES
-    if isinstance(model, EventRate):
-        if not is_in_metres:
-            raise NetKrigError(ONLY_LINES)
-        return model.block_rates(sites, sizes, level, progress)
-    predictive, step = (
-        model.predictive(sites, covariates, progress.part(0.0, 0.3)),
-        progress.part(0.3, 1.0),
-    )
-    found = block_means(
-        predictive, sizes, level, step, is_discrete=unit is Unit.POINTS, is_in_metres=is_in_metres
-    )
-    return np.ravel(sizes.sum(axis=1)), found
-
-
 def _estimate(
     run: Run, model: Model, support: Support, block: Indices
 ) -> tuple[dict[str, AnyArray], Occasions | None]:
     whole, progress = support.sizes(block), run.step(tr("Kriging"), 0.2, 0.95)
     model.require_global("Block kriging")
-    require_summable(whole.shape[0], len(model.data))
     occasions, found, totals_of_sizes = _occasions(run, model, support), [], []
     for occasion, step in zip(list(occasions) or [None], progress.split(max(len(occasions), 1))):
         sites, covariates, sizes = _on(support, whole, occasion, model)
-        size, own = _block_means(
-            model, sites, covariates, sizes, support.unit, run.number("LEVEL"), step
+        size, own = model.block_means(
+            sites,
+            covariates,
+            sizes,
+            is_discrete=support.unit is Unit.POINTS,
+            is_in_metres=support.unit is Unit.METRES,
+            level=run.number("LEVEL"),
+            progress=step,
         )
         totals_of_sizes.append(size)
         found.append(own)
         run.tell(found[-1].notes)
     mean, se, lower, upper = np.hstack([(f.mean, f.se, f.lower, f.upper) for f in found])
-    if any(isinstance(field, ToppedUpField) for field in model.fields):
+    if model.is_topped_up:
         text = "With few knots, large blocks' errors are on the wide side. More knots narrow them."
         run.tell([Note(text)])
     if empty := np.count_nonzero(np.isnan(mean)):

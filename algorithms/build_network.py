@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.network.joining.problems import KINDS, Problems, combine
-from ..netkrig_core.network.streams.notes import flow_problems
-from ..netkrig_core.support.palette import GREY, PROBLEM_COLOURS, SERIES
+from ..netkrig_core.api.reports import problems_of_network
+from ..netkrig_core.api.toolkit.looks import GREY, PROBLEM_COLOURS, SERIES
+from ..netkrig_core.api.toolkit.places import KINDS, Problems
 from .parameters import common
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -68,14 +68,12 @@ class BuildNetwork(Algorithm):
         lines = read_lines(run, run.step(tr("Building the network"), 0.0, 0.5))
         network = lines.network
         run.tell([*mixture_notes(lines.layer), *stream_notes(run, lines)])
-        problems = network.problems
-        if network.are_streams:
-            problems = combine(problems, flow_problems(network.streams))
+        problems = problems_of_network(network)
         run.results["COMPONENTS"] = lines.network.component_count
         _write_edges(run, lines)
         _write_problems(run, lines, problems)
         if run.can_report():
-            from ..netkrig_core.report.network import network_report
+            from ..netkrig_core.api.toolkit.pages import network_report
 
             run.write_report(network_report(network, problems, run.subtitle, run.notes))
 

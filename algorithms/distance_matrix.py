@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.data.distances import ALONG_LINES, over_the_ground
-from ..netkrig_core.data.sites import Sites
-from ..netkrig_core.support.errors import NetKrigError, TooLargeError
-from ..netkrig_core.support.labels import require_distinct
-from ..netkrig_core.support.notes import warning
-from ..netkrig_core.support.progress import Progress
-from ..netkrig_core.tasks.travel.searches import MOST_PAIRS
-from ..netkrig_core.tasks.travel.trips import (
+from ..netkrig_core import NetKrigError, Progress, Sites, distance_matrix, nearest
+from ..netkrig_core.api.toolkit.cells import require_distinct
+from ..netkrig_core.api.toolkit.messages import TooLargeError, warning
+from ..netkrig_core.api.toolkit.places import (
+    ALONG_LINES,
+    MOST_PAIRS,
     Trips,
-    distance_matrix,
     is_one_way,
-    nearest,
+    over_the_ground,
     require_paths,
 )
 from .parameters import common, options
@@ -216,8 +213,9 @@ def _all_pairs(run: Run, origins: Sites, targets: Sites | None, progress: Progre
     distance_tables.write_matrix(run, origins.labels, ends.labels, matrix, progress.part(0.3, 1.0))
     if unreachable := np.count_nonzero(np.isinf(matrix)):
         text = f"Pairs with no way between them, given as NULL: {unreachable:,}."
-        edge = " One-way lines that leave the map's edge may be the cause."
-        run.tell([warning(text + edge * is_one_way(origins, metric))])
+        if is_one_way(origins, metric):
+            text += " One-way lines that leave the map's edge may be the cause."
+        run.tell([warning(text)])
     if not run.has("PATHS"):
         return None
     origin, target = np.nonzero(np.isfinite(matrix))

@@ -5,18 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.network.lines import Lines
-from ..netkrig_core.support.arrays import Indices
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Finding, Note, counted, warning
-from ..netkrig_core.support.palette import ERRORS, RED
-from ..netkrig_core.support.progress import Progress
-from ..netkrig_core.tasks.events.cells import cells_for
-from ..netkrig_core.tasks.events.fit import fit_counted
-from ..netkrig_core.tasks.events.held_out import WORTH_A_WORD, HeldOut, held_out_scores
-from ..netkrig_core.tasks.events.rate import EventRate, HotStretches
-from ..netkrig_core.tasks.events.rounding import unrounded
-from ..netkrig_core.tasks.events.tally import Counted, count_events, doubling_notes, repeated
+from ..netkrig_core import NetKrigError, Progress
+from ..netkrig_core.api.events import counted_in_cells
+from ..netkrig_core.api.toolkit.arrays import Indices
+from ..netkrig_core.api.toolkit.decisions import (
+    WORTH_A_WORD,
+    Counted,
+    EventRate,
+    HeldOut,
+    HotStretches,
+    doubling_notes,
+    fit_counted,
+    held_out_scores,
+    repeated,
+)
+from ..netkrig_core.api.toolkit.looks import ERRORS, RED
+from ..netkrig_core.api.toolkit.messages import Finding, Note, counted, warning
+from ..netkrig_core.api.toolkit.places import Lines
 from .advice.event_classes import likely_class
 from .advice.suggestions import Suggestion
 from .advice.trials import FAILURES, TOO_MUCH, doing, sentences, untried
@@ -199,18 +204,20 @@ def _count(run: Run, places: Placer, lines: LineInput, events: PointInput) -> Co
             run.tell([warning(text, lacking)])
         with concerning(events.layer.where(field)):
             events = events.take(repeated(numbers))
-    sites, notes = unrounded(events.sites, run.integer("SEED"))
-    run.tell(notes)
-    cells = cells_for(sites)
     if (kind := run.text("CLASS_FIELD")) and not lines.layer.has_field(kind):
         raise NetKrigError(f"{lines.layer.title} has no field '{kind}'.")
     exposure = weights = None
     if field := run.text("EXPOSURE_FIELD"):
-        exposure = lines.layer.numbers(field)[cells.pieces.lines.feature]
+        exposure = lines.layer.numbers(field)
     if field := run.text("WEIGHT_FIELD"):
         weights = events.numbers(field)
-    covariates = places.attributes.covariates(cells.sites, None)
-    return count_events(sites, cells, weights, exposure, covariates)
+    return counted_in_cells(
+        events.sites,
+        weights=weights,
+        exposure=exposure,
+        covariates_at=lambda cells: places.attributes.covariates(cells, None),
+        seed=run.integer("SEED"),
+    )
 
 
 def _write_rate(
@@ -219,7 +226,7 @@ def _write_rate(
     tally, found = model.tally, model.in_cells.prediction(run.number("LEVEL"))
     own = {key: getattr(found, key) for key in ("pred", "se", "lower", "upper")}
     own["ratio"] = found.pred / (tally.average * tally.exposure)
-    own["p_exceed"] = model.chance_above(run.number("MULTIPLE"))
+    own["p_exceed"] = model.probability_above(run.number("MULTIPLE"))
     own["observed"] = tally.observed
     columns = {key: tally.in_cells(c, np.nan)[cell] for key, c in own.items()}
     columns["observed"] /= np.bincount(cell)[cell]
@@ -260,7 +267,7 @@ def _write_hot(run: Run, name: str, hot: HotStretches, lines: LineInput) -> None
 def _write_report(
     run: Run, name: str, model: EventRate, tallied: Counted, hot: HotStretches, lines: Layer
 ) -> None:
-    from ..netkrig_core.report.events import EventRun, event_report
+    from ..netkrig_core.api.toolkit.pages import EventRun, event_report
 
     seed, field = run.integer("SEED"), likely_class(run, lines, model.tally)
     is_tried = bool(field) and len(model.data) <= _QUICK_TO_TRY
@@ -272,19 +279,19 @@ def _write_report(
         suggestion = Suggestion({"CLASS_FIELD": field}, f"The rate differs with '{field}'.")
         advice = [untried(run, suggestion, TOO_MUCH)]
     content = EventRun(
-        name,
-        model,
-        tallied,
-        hot,
-        feature_names(run, lines, hot.feature),
-        run.number("MULTIPLE"),
-        run.number("CERTAINTY"),
-        run.number("LEVEL"),
-        seed,
-        scores,
-        advice,
-        what_was_asked(run),
-        SOFTWARE,
+        name=name,
+        model=model,
+        counted=tallied,
+        hot=hot,
+        labels=feature_names(run, lines, hot.feature),
+        multiple=run.number("MULTIPLE"),
+        certainty=run.number("CERTAINTY"),
+        level=run.number("LEVEL"),
+        seed=seed,
+        scores=scores,
+        advice=advice,
+        asked=what_was_asked(run),
+        software=SOFTWARE,
     )
     run.write_report(event_report(content, run.subtitle, run.notes, steps[2]))
 

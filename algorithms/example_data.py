@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..netkrig_core.example.simulated import EPSG, example_data
-from ..netkrig_core.network.lines import as_lines
-from ..netkrig_core.support.palette import GREY, INK, SKY
+from ..netkrig_core.api.toolkit.example import EPSG, example_data
+from ..netkrig_core.api.toolkit.looks import GREY, INK, SKY
+from ..netkrig_core.api.toolkit.places import as_lines
 from .parameters import common, options
 from .parameters import definitions as define
 from .parameters.translation import tr

@@ -1,11 +1,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-from ..netkrig_core.tasks.areas.fit import Budget
-from ..netkrig_core.tasks.areas.model_file import save_area_model
-from ..netkrig_core.tasks.areas.study import MOST_AREAS, Options, study_areas
+from ..netkrig_core import save_model
+from ..netkrig_core.api.toolkit.areas import MOST_AREAS, Budget, Options, study_areas
 from .parameters import common, options
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -100,15 +100,14 @@ class GraphCovarianceFit(Algorithm):
         run.tell(study.notes)
         area_outputs.write_area_outputs(run, name, areas, study)
         if run.can_report():
-            from ..netkrig_core.report.areas import area_report
+            from ..netkrig_core.api.toolkit.pages import area_report
 
-            run.write_report(
-                area_report(study, name, areas.outlines, areas.borders, run.subtitle, run.notes)
-            )
+            drawn = replace(study, outlines=areas.outlines, borders=areas.borders)
+            run.write_report(area_report(drawn, name, run.subtitle, run.notes))
         if run.path("MODEL"):
             about = {"field": name, "crs": areas.crs.toWkt()}
             about["id_field"] = run.text("ID_FIELD") or run.text("TABLE_ID_FIELD")
-            save_area_model(study, run.path("MODEL"), about)
+            save_model(study, run.path("MODEL"), about=about)
 
 
 def _data_options() -> list[Any]:

@@ -3,9 +3,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Note, warning
-from ..netkrig_core.tasks.interpolation.interpolators import Interpolator, Rule
+from ..netkrig_core import NetKrigError
+from ..netkrig_core.api.toolkit.exploring import Interpolator, Rule
+from ..netkrig_core.api.toolkit.messages import Note, warning
 from .parameters import common, options
 from .parameters import definitions as define
 from .parameters.translation import tr

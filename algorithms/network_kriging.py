@@ -3,17 +3,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..netkrig_core.covariance.catalogue import component_named
-from ..netkrig_core.covariance.component import Component
-from ..netkrig_core.covariance.components.reduced_rank import USUAL_KNOTS
-from ..netkrig_core.covariance.components.streams import TailDown, TailUp
-from ..netkrig_core.data.observations import Observations
-from ..netkrig_core.inference.comparison import Trial, compare
-from ..netkrig_core.inference.model import Model
-from ..netkrig_core.report.advice.verdict import are_presences
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Finding, Note, warning
-from ..netkrig_core.support.progress import Progress
+from ..netkrig_core import Model, NetKrigError, Progress, TailDown, TailUp
+from ..netkrig_core.api.kriging import compare_models
+from ..netkrig_core.api.toolkit.advice import are_presences
+from ..netkrig_core.api.toolkit.messages import Finding, Note, warning
+from ..netkrig_core.api.toolkit.models import (
+    USUAL_KNOTS,
+    Component,
+    Observations,
+    Trial,
+    component_named,
+)
 from .advice.suggestions import of_streams, suggestions
 from .advice.trials import TOO_MUCH, Errors, is_quick_to_try, tried, untried
 from .parameters import common, kriging_options, options, time
@@ -178,7 +178,7 @@ def _compare(run: Run, field: str, model: Model, progress: Progress) -> list[Tri
     if not run.has("COMPARISON"):
         return []
     method = kriging.read_method(run, _fixed(run))
-    trials = compare(model, run.choice("KERNEL"), method, run.number("LEVEL"), progress)
+    trials = compare_models(model, level=run.number("LEVEL"), progress=progress, **method)
     rows = [
         [t.title, t.hyperparameters, *(getattr(t, score) for score in _SCORES), t.reason, rank == 0]
         for rank, t in enumerate(trials)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.data.suspects import code_notes
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Note, counted, warning
-from ..netkrig_core.support.palette import GREY, SERIES, VALUES, ramp
-from ..netkrig_core.tasks.network_measures import measures_of_lines
+from ..netkrig_core import NetKrigError
+from ..netkrig_core.api.toolkit.looks import GREY, SERIES, VALUES, ramp
+from ..netkrig_core.api.toolkit.messages import Note, counted, warning
+from ..netkrig_core.api.toolkit.models import code_notes
+from ..netkrig_core.api.toolkit.places import measures_of_lines
 from .parameters import common
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -84,7 +84,7 @@ class NetworkMeasures(Algorithm):
             if len(lacking := np.array(layer.ids)[~np.isfinite(values)]):
                 text = f"{layer.where(name)}, has no number in {counted(len(lacking), 'line')}"
                 run.tell([warning(f"{text}. They are left out of its sums and means.", lacking)])
-        dry_run_columns(run, "OUTPUT", layer, rows, None, 9 + 2 * len(accumulated))
+        dry_run_columns(run, "OUTPUT", layer, rows, pieces=None, width=9 + 2 * len(accumulated))
         run.step(tr("Measuring"), 0.4, 0.7)
         columns = measures_of_lines(lines.network, layer.lines(), accumulated)
         count = len(lines.network.routes.length)

@@ -1,23 +1,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.data.observations import Observations
-from ..netkrig_core.data.occasions import common_covariates
-from ..netkrig_core.data.sites import Sites
-from ..netkrig_core.data.times.requests import requested_times
-from ..netkrig_core.support.arrays import AnyArray, Indices
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Note, warning
-from ..netkrig_core.support.palette import ERRORS, RED
-from ..netkrig_core.tasks.design.goals import require_goal
-from ..netkrig_core.tasks.design.losses import Losses, losses_of, require_rankable
-from ..netkrig_core.tasks.design.problem import MapSites, for_planning
-from ..netkrig_core.tasks.design.proposal import MOST_SITES, Proposal, propose
+from ..netkrig_core import NetKrigError, Sites
+from ..netkrig_core.api.toolkit.arrays import AnyArray, Indices
+from ..netkrig_core.api.toolkit.cells import requested_times
+from ..netkrig_core.api.toolkit.decisions import (
+    MOST_SITES,
+    Losses,
+    MapSites,
+    Proposal,
+    for_planning,
+    losses_of,
+    propose,
+    require_goal,
+    require_rankable,
+)
+from ..netkrig_core.api.toolkit.looks import ERRORS, RED
+from ..netkrig_core.api.toolkit.messages import Note, warning
+from ..netkrig_core.api.toolkit.models import Observations, common_covariates
 from .layers.layer import Layer
 from .parameters import common, options
 from .parameters import definitions as define
@@ -140,7 +144,14 @@ class NextSites(Algorithm):
         model = for_planning(model, run.step(tr("Choosing"), 0.15, 0.2))
         progress = run.progress.part(0.2, share)
         found = propose(
-            model, count, region, candidates, goal, threshold, run.integer("SEED"), progress
+            model,
+            count,
+            region,
+            candidates,
+            goal=goal,
+            threshold=threshold,
+            seed=run.integer("SEED"),
+            progress=progress,
         )
         run.tell([*found.notes, Note(found.summary)])
         run.results.update(BEFORE=found.now, AFTER=float(found.remaining[-1]))
@@ -154,7 +165,7 @@ class NextSites(Algorithm):
                 run.tell([Note(text)])
             _write_losses(run, saved, losses)
         if run.can_report():
-            from ..netkrig_core.report.design import design_report
+            from ..netkrig_core.api.toolkit.pages import design_report
 
             run.step(tr("Writing the report"), 0.9, 1.0)
             page = design_report(saved.field, model, found, losses, run.subtitle, run.notes)
@@ -209,7 +220,7 @@ def _on_one_occasion(run: Run, data: Observations, sites: Sites) -> Sites:
     run.tell(
         [Note(f"Each site is measured once, at {clock.text(times[0])}, for the map of that time.")]
     )
-    return replace(sites, time=np.repeat(times, len(sites)), clock=clock)
+    return sites.marked(time=np.repeat(times, len(sites)), clock=clock)
 
 
 def _write_proposal(

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from ..netkrig_core.data.distances import Metric
-from ..netkrig_core.data.sites import sites_of_table
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import figure, listing, warning
-from ..netkrig_core.support.palette import DIVERGING, GREY, ORANGE
-from ..netkrig_core.tasks.validity.candidate import Candidate
-from ..netkrig_core.tasks.validity.check import USUAL_SAMPLE, Check, check_validity
-from ..netkrig_core.tasks.validity.verdict import Verdict
+from ..netkrig_core import NetKrigError
+from ..netkrig_core.api.toolkit.exploring import (
+    USUAL_SAMPLE,
+    Candidate,
+    Check,
+    Verdict,
+    check_validity,
+)
+from ..netkrig_core.api.toolkit.looks import DIVERGING, GREY, ORANGE
+from ..netkrig_core.api.toolkit.messages import figure, listing, warning
+from ..netkrig_core.api.toolkit.places import Metric, sites_of_table
 from .parameters import common, options
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -134,7 +137,7 @@ class PdCheck(Algorithm):
         if check.verdict is not None and points is not None:
             _write_places(run, check.verdict, points, targets)
         if run.can_report():
-            from ..netkrig_core.report.validity import validity_report
+            from ..netkrig_core.api.toolkit.pages import validity_report
 
             run.write_report(validity_report(check, run.subtitle, run.notes))
 

@@ -3,6 +3,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from ..netkrig_core.api.files import OF_AREAS
 from .parameters import common, kriging_options, time
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -48,7 +49,7 @@ class Predict(Algorithm):
 
     def execute(self, run: Run) -> None:
         content = saved_areas.read_model_file(run)
-        if content["kind"] == saved_areas.KIND:
+        if content["kind"] == OF_AREAS:
             saved_areas.write_filled(run, content)
             return
         saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.4), content)

@@ -6,8 +6,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProject, QgsVectorLayer
 
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import Note
+from ..netkrig_core import NetKrigError
+from ..netkrig_core.api.toolkit.messages import Note
 from .parameters import definitions as define
 from .running.run import Run
 from .shared.base import Algorithm

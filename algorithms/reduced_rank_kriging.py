@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.covariance.component import Component
-from ..netkrig_core.covariance.components.euclidean import Euclidean
-from ..netkrig_core.covariance.components.reduced_rank import USUAL_KNOTS, ReducedRank
-from ..netkrig_core.data.sites import Sites
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.palette import ORANGE
+from ..netkrig_core import Euclidean, NetKrigError, ReducedRank, Sites
+from ..netkrig_core.api.toolkit.looks import ORANGE
+from ..netkrig_core.api.toolkit.models import USUAL_KNOTS, Component
 from .parameters import common, kriging_options, options
 from .parameters import definitions as define
 from .parameters.translation import tr

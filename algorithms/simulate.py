@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.posterior.draws import require_drawable, simulate
-from ..netkrig_core.posterior.summing.lines import Along
-from ..netkrig_core.support.arrays import Floats
-from ..netkrig_core.support.palette import ERRORS
+from ..netkrig_core.api.files import OF_AREAS
+from ..netkrig_core.api.toolkit.arrays import Floats
+from ..netkrig_core.api.toolkit.looks import ERRORS
+from ..netkrig_core.api.toolkit.models import Along, require_drawable, simulate
 from .parameters import common
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -64,7 +64,7 @@ class Simulate(Algorithm):
 
     def execute(self, run: Run) -> None:
         content = saved_areas.read_model_file(run)
-        (_of_areas if content["kind"] == saved_areas.KIND else _of_targets)(run, content)
+        (_of_areas if content["kind"] == OF_AREAS else _of_targets)(run, content)
 
 
 def _of_targets(run: Run, content: dict[str, Any]) -> None:

@@ -6,15 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.data.sites import Sites, locate
-from ..netkrig_core.network.snapping import require_overlap
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.support.notes import warning
-from ..netkrig_core.support.palette import DIVERGING
-from ..netkrig_core.tasks.interpolation import trend_surface
-from ..netkrig_core.tasks.interpolation.autocorrelated import AutocorrelatedTrend
-from ..netkrig_core.tasks.interpolation.diffusion import Diffusion
-from ..netkrig_core.tasks.interpolation.trend_surface import Surface
+from ..netkrig_core import NetKrigError, Sites, locate
+from ..netkrig_core.api.toolkit.exploring import AutocorrelatedTrend, Diffusion, Surface
+from ..netkrig_core.api.toolkit.exploring import TrendSurface as PolynomialSurface
+from ..netkrig_core.api.toolkit.looks import DIVERGING
+from ..netkrig_core.api.toolkit.messages import warning
+from ..netkrig_core.api.toolkit.places import require_overlap
 from .parameters import common, options
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -130,7 +127,7 @@ class TrendSurface(Algorithm):
             inside = ~surface.is_extrapolated(given.cells.sites)
             rasters.write_raster(run, given.field, given.cells, bands, inside)
         if run.can_report():
-            from ..netkrig_core.report.trend_surface import trend_report
+            from ..netkrig_core.api.toolkit.pages import trend_report
 
             run.write_report(trend_report(surface, given.field, run.subtitle, run.notes))
 
@@ -149,7 +146,7 @@ def _fit(run: Run, given: kriging.KrigingInput) -> Surface:
     )
     if run.flag("AUTOCORRELATED"):
         return AutocorrelatedTrend(given.data, degree, keep_below, progress)
-    return trend_surface.TrendSurface(given.data, degree, keep_below)
+    return PolynomialSurface(given.data, degree, keep_below)
 
 
 def _read_source(run: Run, given: kriging.KrigingInput) -> Sites | None:

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..netkrig_core.data.distances import Metric
-from ..netkrig_core.data.sites import Sites
-from ..netkrig_core.inference.variogram import PairClasses, by_direction, by_flow
-from ..netkrig_core.support.errors import NetKrigError
-from ..netkrig_core.tasks.validity.variography import (
-    USUAL_SAMPLE,
+from ..netkrig_core import NetKrigError, Sites
+from ..netkrig_core.api.toolkit.exploring import (
+    USUAL_FIT_SAMPLE,
+    PairClasses,
     VariogramFit,
     Variography,
+    by_direction,
+    by_flow,
     study_variogram,
 )
+from ..netkrig_core.api.toolkit.places import Metric
 from .parameters import common, options
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -99,7 +100,7 @@ class Variogram(Algorithm):
                 common.norm(),
                 *common.joining(),
                 *common.snapping(),
-                exploring.sample(USUAL_SAMPLE),
+                exploring.sample(USUAL_FIT_SAMPLE),
                 common.level(),
                 common.seed(),
             ),
@@ -144,7 +145,7 @@ class Variogram(Algorithm):
         present(run, "OUTPUT", tr("{}: variogram").format(field))
         present(run, "FITS", tr("{}: variogram fits").format(field))
         if run.can_report():
-            from ..netkrig_core.report.variogram import variogram_report
+            from ..netkrig_core.api.toolkit.pages import variogram_report
 
             run.write_report(variogram_report(study, field, level, run.subtitle, run.notes))
 

@@ -111,7 +111,7 @@ def _refitted(model: nk.Model, pieces: Any, rows: Any) -> float:
     data, new = model.data, with_line_classes(pieces.sites).take(np.array(rows, int))
     values = np.append(data.measured, data.measured[: len(new)])
     more = observe(
-        data.sites.joined(new) if len(new) else data.sites, values, likelihood=data.likelihood
+        data.sites.followed_by(new) if len(new) else data.sites, values, likelihood=data.likelihood
     )
     terms = tuple(term.component.bind(more.spots, 0, nk.Progress()) for term in model.terms)
     again = replace(model, averaging=None, held_out=None).with_process(data=more, terms=terms)

@@ -77,7 +77,7 @@ def one_run(scenario: Scenario, seed: int) -> tuple[np.ndarray, list[bool]] | No
     predictive = model.predictive(cut.sites, {"x": cut.x}, nk.Progress())
     found = predictive.prediction(LEVEL)
     is_counted = kind.family in ("binomial", "poisson", "negative_binomial")
-    truth = kind.expected(cut.link) if is_counted else cut.values
+    truth = kind.expected(cut.predictor) if is_counted else cut.values
     quarter = 2 * (cut.sites.xy[:, 0] > SIDE / 2) + (cut.sites.xy[:, 1] > SIDE / 2)
     sizes = (quarter == np.arange(4)[:, None]) * pieces(scenario.network).length
     blocks = block_means(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -120,7 +120,7 @@ def one_run(case: Records, seed: int) -> tuple[np.ndarray, list[bool]] | None:
     sites, time = places.take(place).with_times(times[moment]), times[moment]
     effort = random.integers(*kind.effort, len(time)) * 1.0 if kind.effort else np.ones(len(time))
     values = kind.measure(link.ravel(), effort, random) * 1.0
-    counted = replace(sites, effort=effort) if kind.effort else sites
+    counted = sites.marked(effort=effort) if kind.effort else sites
     is_past, is_known = time <= case.times - 1, place < case.places
     is_seen = is_past & is_known & (random.random(len(time)) < KEPT * times[1])
     try:

@@ -78,12 +78,12 @@ def one_run(case: Pattern, seed: int) -> tuple[np.ndarray, list[bool]]:
     rows = np.flatnonzero(observed.sites.xy[:, 0] < (SIDE / 2 if case.is_western else np.inf))
     random, lines = np.random.default_rng(seed), pieces(streets())
     factor = random.permutation(np.resize(np.array(list("abcd"), object), len(rows)))
-    x, links = observed.x[rows], observed.link[rows]
+    x, predictors = observed.x[rows], observed.predictor[rows]
     options: Any = {"covariates": {"x": x, "factor": factor}, "transform": kind.transform}
     model = nk.fit(observed.sites.take(rows), observed.values[rows], **options)
     found = model.predict(cut.sites, {"x": cut.x, "factor": random.choice(factor, len(cut.x))})
     real = np.average((found.pred - cut.values) ** 2, weights=lines.length)
     of_x, of_factor = effects_of(model)
-    share = SLOPE * kind.variance**0.5 * np.cov(x, links)[0, 1] / links.var(ddof=1)
+    share = SLOPE * kind.variance**0.5 * np.cov(x, predictors)[0, 1] / predictors.var(ddof=1)
     sums = [(map_error(found, lines.length)[0] ** 2, real), (of_factor.p_value >= 0.05, 1.0)]
     return np.array([*sums, (of_x.share, share)]), [False] * 3

@@ -73,9 +73,9 @@ def one_run(case: Design, seed: int) -> tuple[np.ndarray, list[bool]]:
             return (
                 lines.length @ (predictive.moments()[0] - kind.averaged(cut.smooth, noise))
             ) ** 2
-        errors = predictive.mean - cut.link
+        errors = predictive.mean - cut.predictor
         if case.goal == "threshold":
-            errors = 2 * (predictive.exceedance(limit) - (kind.expected(cut.link) > limit))
+            errors = 2 * (predictive.exceedance(limit) - (kind.expected(cut.predictor) > limit))
         return float(np.average(errors**2, weights=lines.length))
 
     real = np.array([squared_error(model), squared_error(again)])

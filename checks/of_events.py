@@ -146,7 +146,7 @@ def one_run(case: Events, seed: int) -> tuple[np.ndarray, list[bool]]:
         return np.array(sums, float), [False] * len(sums)
     slope = [c for c in model.coefficients if c.name == "x"]
     hits = sum(abs(c.estimate - SLOPE) <= half_width(LEVEL) * c.se for c in slope)
-    chance = model.chance_above(2.0)
+    chance = model.probability_above(2.0)
     excess = (truth > 2 * tally.average * tally.exposure) - chance
     is_hot = (chance >= 0.8) & model.clustering.is_clear
     parts = [(excess[rows].sum(), rows.sum()) for rows in (chance < 0.5, chance >= 0.5, is_hot)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
@@ -22,7 +22,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(30)
 
 @dataclass(frozen=True)
 class Kind:
-    """How values arise from a link of mean `level`, whose field and nugget have this `variance`."""
+    """How values arise from a linear predictor with the mean `level` and this `variance`."""
 
     level: float
     variance: float
@@ -33,35 +33,35 @@ class Kind:
     below: float = 0.0  # the share of values that are only known to lie below a limit
     cut: float = np.inf  # for exact zeros and ones
 
-    def expected(self, link: np.ndarray) -> np.ndarray:
+    def expected(self, predictor: np.ndarray) -> np.ndarray:
         if self.family == "beta":
-            zero, one = self._ends(link)
-            return one + (1 - zero - one) * expit(link)
+            zero, one = self._ends(predictor)
+            return one + (1 - zero - one) * expit(predictor)
         if self.family == "binomial":
-            return expit(link)
+            return expit(predictor)
         if self.family == "gaussian" and self.transform != "log":
-            return link**2 if self.transform == "sqrt" else link
-        return np.exp(link)
+            return predictor**2 if self.transform == "sqrt" else predictor
+        return np.exp(predictor)
 
-    def averaged(self, link: np.ndarray, noise: float) -> np.ndarray:
-        return _WEIGHTS @ self.expected(link + noise**0.5 * _NODES[:, None]) / _WEIGHTS.sum()
+    def averaged(self, predictor: np.ndarray, noise: float) -> np.ndarray:
+        return _WEIGHTS @ self.expected(predictor + noise**0.5 * _NODES[:, None]) / _WEIGHTS.sum()
 
-    def measure(self, link: np.ndarray, effort: np.ndarray, random: Any) -> np.ndarray:
-        mean = self.expected(link)
+    def measure(self, predictor: np.ndarray, effort: np.ndarray, random: Any) -> np.ndarray:
+        mean = self.expected(predictor)
         if self.family == "binomial":
             return random.binomial(effort.astype(int), mean)
         if self.family in ("poisson", "negative_binomial"):
-            extra = 1.0 if self.family == "poisson" else random.gamma(3, 1 / 3, len(link))
+            extra = 1.0 if self.family == "poisson" else random.gamma(3, 1 / 3, len(predictor))
             return random.poisson(effort * mean * extra)
         if self.family == "beta":
-            (zero, one), rank = self._ends(link), random.random(len(link))
-            share = random.beta(12 * expit(link), 12 * expit(-link))
+            (zero, one), rank = self._ends(predictor), random.random(len(predictor))
+            share = random.beta(12 * expit(predictor), 12 * expit(-predictor))
             return np.where(rank < zero, 0.0, np.where(rank > 1 - one, 1.0, share))
-        return mean * random.gamma(4, 1 / 4, len(link)) if self.family == "gamma" else mean
+        return mean * random.gamma(4, 1 / 4, len(predictor)) if self.family == "gamma" else mean
 
-    def _ends(self, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        zero = expit(-self.cut - link)
-        return zero, (1 - zero) * expit(link - self.cut)
+    def _ends(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        zero = expit(-self.cut - predictor)
+        return zero, (1 - zero) * expit(predictor - self.cut)
 
 
 @cache
@@ -153,12 +153,12 @@ DEPARTURES = {"skewed field": _skewed, "two regimes": _two_regimes, "uneven nois
 
 @dataclass(frozen=True)
 class Sample:
-    """Rows, their covariate, the link less its noise, the link, and the value."""
+    """Rows, their covariate, the linear predictor without its noise and with it, and the value."""
 
     sites: nk.Sites
     x: np.ndarray
     smooth: np.ndarray
-    link: np.ndarray
+    predictor: np.ndarray
     values: np.ndarray
 
 
@@ -188,12 +188,14 @@ def simulate(scenario: Any, seed: int) -> tuple[Sample, Sample, Sample, float]:
 
     def sample(rows: np.ndarray, *, with_effort: bool) -> Sample:
         errors = np.sqrt(noise * (1 - own_share)) * random.normal(size=len(rows))
-        link = (smooth + own)[rows] + spread[rows] * errors
+        predictor = (smooth + own)[rows] + spread[rows] * errors
         sites, effort = everywhere.take(rows), np.ones(len(rows))
         if kind.effort and with_effort:
             effort = random.integers(*kind.effort, len(rows)) * 1.0
-            sites = replace(sites, effort=effort)
-        return Sample(sites, x[rows], smooth[rows], link, kind.measure(link, effort, random) * 1.0)
+            sites = sites.marked(effort=effort)
+        return Sample(
+            sites, x[rows], smooth[rows], predictor, kind.measure(predictor, effort, random) * 1.0
+        )
 
     observed, new, cut = np.split(everything, [count, count + NEW_SITES])
     visits = np.repeat(observed, random.integers(1, scenario.visits + 1, count))

@@ -6,6 +6,7 @@ from .api.events import event_rate
 from .api.exploring import check_validity, variogram
 from .api.files import load_model, save_model
 from .api.kriging import fit
+from .api.reports import plot_map, write_report
 from .covariance.components.basis import Basis
 from .covariance.components.embedding import Embedding
 from .covariance.components.euclidean import Euclidean
@@ -15,8 +16,9 @@ from .covariance.components.resistance import Resistance
 from .covariance.components.route import Route
 from .covariance.components.streams import TailDown, TailUp
 from .covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
+from .data.placing.locating import locate
 from .data.placing.pieces import cut_pieces
-from .data.sites import Sites, locate
+from .data.sites import Sites
 from .data.tables.distance_table import read_distance_table
 from .inference.model import Model
 from .network.joining.build import build_network
@@ -60,8 +62,10 @@ __all__ = [
     "locate",
     "nearest",
     "next_sites",
+    "plot_map",
     "read_distance_table",
     "save_model",
     "spare_sites",
     "variogram",
+    "write_report",
 ]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtrc
 
-from ...netkrig_core.support.labels import class_names
-from ...netkrig_core.tasks.events.tally import Tally
+from ...netkrig_core.api.toolkit.cells import class_names
+from ...netkrig_core.api.toolkit.decisions import Tally
 from ..layers.layer import Layer
 from ..running.run import Run
 from .suggestions import MOST_KINDS, unused_fields

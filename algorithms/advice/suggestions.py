@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.data.observations import Observations
-from ...netkrig_core.data.placing.snaps import wrongly_placed
-from ...netkrig_core.inference.model import Model
-from ...netkrig_core.network.streams.notes import looks_like_streams
-from ...netkrig_core.report.advice.gains import p_value_of_difference
-from ...netkrig_core.support.arrays import AnyArray, distinct_rows
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.labels import class_names
-from ...netkrig_core.support.notes import counted, listing
+from ...netkrig_core import Model, NetKrigError
+from ...netkrig_core.api.toolkit.advice import p_value_of_difference
+from ...netkrig_core.api.toolkit.arrays import AnyArray, distinct_rows
+from ...netkrig_core.api.toolkit.cells import class_names
+from ...netkrig_core.api.toolkit.messages import counted, listing
+from ...netkrig_core.api.toolkit.models import Observations
+from ...netkrig_core.api.toolkit.places import looks_like_streams, wrongly_placed
 from ..layers.layer import Layer, is_id_name
 from ..reading.lines import LineInput
 from ..reading.points import PointInput

@@ -10,13 +10,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from qgis.core import QgsProcessingParameterDefinition
 
-from ...netkrig_core.data.observations import Observations
-from ...netkrig_core.inference.model import Model
-from ...netkrig_core.report.advice.gains import MATTERS, Gain, gain_between
-from ...netkrig_core.support.arrays import Floats, Indices
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Finding, figure
-from ...netkrig_core.support.progress import Progress
+from ...netkrig_core import Model, NetKrigError, Progress
+from ...netkrig_core.api.toolkit.advice import MATTERS, Gain, gain_between
+from ...netkrig_core.api.toolkit.arrays import Floats, Indices
+from ...netkrig_core.api.toolkit.messages import Finding, figure
+from ...netkrig_core.api.toolkit.models import Observations
 from ..reading.points import PointInput
 from ..running.run import Run
 from .suggestions import Suggestion

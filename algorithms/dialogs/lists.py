@@ -20,7 +20,7 @@ from qgis.gui import (
 )
 from qgis.PyQt.QtWidgets import QLineEdit, QStackedWidget, QWidget
 
-from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core import NetKrigError
 from ..parameters.choices import chosen_names
 from ..parameters.translation import tr
 from .hook import Hook, standard_wrapper

@@ -20,7 +20,7 @@ from qgis.gui import QgsFieldComboBox
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer
 
-from ...netkrig_core.data.tables.coordinates import coordinate_columns
+from ...netkrig_core.api.toolkit.cells import coordinate_columns
 from ..parameters.definitions import TABLE
 from ..writing.looks.layouts import result_field
 from ..writing.looks.presenting import LINES_PROPERTY, MODEL_PROPERTY, RESULT_PROPERTY

@@ -56,13 +56,13 @@ def contents_of(path: str | Path) -> Contents:
         plain = [name for name, kind in rest.items() if kind == "table" and driver == "SQLite"]
         unlisted = tuple(name for name in plain if not _SQLITES_OWN.match(name))
         return Contents(
-            driver,
-            files,
-            layers,
-            tuple(name for name, kind in tables if kind == "view"),
-            tuple(name for name in rest if name not in unlisted),
-            unlisted,
-            len(dataset.GetSubDatasets()) or min(1, dataset.RasterCount),
+            driver=driver,
+            files=files,
+            layers=layers,
+            derived=tuple(name for name, kind in tables if kind == "view"),
+            others=tuple(name for name in rest if name not in unlisted),
+            unlisted=unlisted,
+            rasters=len(dataset.GetSubDatasets()) or min(1, dataset.RasterCount),
         )
 
 

@@ -11,7 +11,7 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core import NetKrigError
 from .datasets import DATABASE_DRIVERS
 
 

@@ -17,22 +17,15 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.network.surface import (
-    GREATEST_DISTORTION,
-    Ellipsoid,
-    Plane,
-    Surface,
-    distortion,
-)
-from ...netkrig_core.support.arrays import Floats, Indices, chunks
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Note, warning
+from ...netkrig_core import Ellipsoid, NetKrigError, Plane
+from ...netkrig_core.api.toolkit.arrays import Floats, Indices, chunks
+from ...netkrig_core.api.toolkit.messages import Note, warning
+from ...netkrig_core.api.toolkit.places import GREATEST_DISTORTION, Lines, Surface, distortion
 from ..running.run import Run, concerning, require_libraries
 from .layer import Layer, flat_wkb
 
 if TYPE_CHECKING:
-    from ...netkrig_core.tasks.areas.polygons import Polygons
+    from ...netkrig_core.api.toolkit.polygons import Polygons
 
 
 _MOST_TRIES = 2000  # of halving, to find strays; past it the whole layer is misplaced
@@ -88,7 +81,7 @@ def read_polygons(
     layer: Layer, rows: Iterable[int], move: Callable[[Floats], Floats] | None = None
 ) -> Polygons:
     require_libraries(f"{layer.title}, with its polygons,", "shapely")
-    from ...netkrig_core.tasks.areas.polygons import Polygons
+    from ...netkrig_core.api.toolkit.polygons import Polygons
 
     return Polygons([flat_wkb(layer.geometries[row]) for row in rows], move)
 

@@ -19,20 +19,21 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...netkrig_core.data.times.clock import Clock
-from ...netkrig_core.data.times.reading import Times, read_times
-from ...netkrig_core.network.lines import Lines, as_lines
-from ...netkrig_core.support.arrays import AnyArray, Floats
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.labels import label
-from ...netkrig_core.support.notes import listing
-from ...netkrig_core.support.numbers import (
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.arrays import AnyArray, Floats
+from ...netkrig_core.api.toolkit.cells import (
+    Clock,
+    Times,
     is_missing,
+    label,
     looks_numeric,
     read_measurements,
     read_numbers,
     read_numbers_or_categories,
+    read_times,
 )
+from ...netkrig_core.api.toolkit.messages import listing
+from ...netkrig_core.api.toolkit.places import Lines, as_lines
 from ..running.run import Run
 from .values import as_text, plain
 

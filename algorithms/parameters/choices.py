@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingContext, QgsProcessingParameterEnum, QgsProperty
 
-from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core import NetKrigError
 
 
 class Choice(QgsProcessingParameterEnum):

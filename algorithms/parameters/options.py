@@ -5,7 +5,7 @@ A model may pass an option by its position, so new ones go at the end.
 
 from __future__ import annotations
 
-from ...netkrig_core.tasks.areas.structures import MODELS
+from ...netkrig_core.api.toolkit.areas import MODELS
 
 COVARIANCES = {
     "auto": "Choose for me",

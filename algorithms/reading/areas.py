@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsWkbTypes
 
-from ...netkrig_core.data.sites import Sites, locate
-from ...netkrig_core.data.tables.sheet import Sheet
-from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.labels import require_distinct
-from ...netkrig_core.support.notes import Note, counted, listing, warning
-from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.tasks.areas.graph import AreaGraph, area_graph, border_lines, placeless
-from ...netkrig_core.tasks.areas.panel import (
+from ...netkrig_core import NetKrigError, Progress, Sites, locate
+from ...netkrig_core.api.toolkit.areas import (
+    AreaGraph,
     Panel,
+    area_graph,
+    border_lines,
     in_natural_order,
     link_ids,
     link_pairs,
     log_rates,
     long_cells,
     make_panel,
+    placeless,
+    require_size,
 )
-from ...netkrig_core.tasks.areas.study import require_size
+from ...netkrig_core.api.toolkit.arrays import AnyArray, Floats, Indices
+from ...netkrig_core.api.toolkit.cells import Sheet, require_distinct
+from ...netkrig_core.api.toolkit.messages import Note, counted, listing, warning
+from ...netkrig_core.api.toolkit.places import Lines
 from ..layers.frame import frame_of, read_polygons
 from ..layers.layer import Layer
 from ..running.run import Run, concerning
@@ -34,7 +34,7 @@ from .points import PointInput
 from .tables import table_rows
 
 if TYPE_CHECKING:
-    from ...netkrig_core.tasks.areas.polygons import Polygons
+    from ...netkrig_core.api.toolkit.polygons import Polygons
 
 RATE = "log rate of "
 
@@ -107,7 +107,9 @@ def _unmapped(run: Run, places: PointInput | None) -> AreaInput:
                 f"of {listing(in_natural_order(valued))}. Choose an id field that matches."
             )
     centres = places.sites if places else placeless(in_natural_order([*valued, *linked]))
-    graph = area_graph(centres, _pairs(run, centres, None, 0.0, run.progress))
+    graph = area_graph(
+        centres, _pairs(run, centres, polygons=None, tolerance=0.0, progress=run.progress)
+    )
     run.tell([*graph.notes, Note("The areas have no places, so all links count as equally long.")])
     return AreaInput(places, graph, [], None)
 

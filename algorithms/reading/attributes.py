@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.data.observations import Observations
-from ...netkrig_core.data.occasions import common_covariates
-from ...netkrig_core.data.placing.classes import with_line_classes
-from ...netkrig_core.data.sites import Sites
-from ...netkrig_core.data.trend import Columns, has_value
-from ...netkrig_core.support.arrays import AnyArray
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.labels import in_one_spelling
-from ...netkrig_core.support.notes import Note, counted
+from ...netkrig_core import NetKrigError, Sites
+from ...netkrig_core.api.toolkit.arrays import AnyArray
+from ...netkrig_core.api.toolkit.cells import in_one_spelling
+from ...netkrig_core.api.toolkit.messages import Note, counted
+from ...netkrig_core.api.toolkit.models import Columns, Observations, common_covariates, has_value
+from ...netkrig_core.api.toolkit.places import with_line_classes
 from ..running.run import Run, concerning
 from .line_notes import spelling_notes
 from .lines import LineInput
@@ -47,7 +44,7 @@ class Attributes:
             clock = self._data.sites.clock if self._data else None
             times = points.layer.times(field, points.rows.tolist(), clock)
             self._run.tell(times.notes)
-            sites = replace(sites, time=times.values, clock=times.clock)
+            sites = sites.marked(time=times.values, clock=times.clock)
         for field in filter(None, map(self._run.text, ("EFFORT_FIELD", "TRIALS_FIELD"))):
             if points and (required or points.layer.has_field(field)):
                 effort = points.numbers(field)

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY, QgsWkbTypes
 
-from ...netkrig_core.data.tables.coordinates import Axes, coordinate_columns, read_coordinates
-from ...netkrig_core.support.arrays import Floats
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Note, alarm, listing
-from ...netkrig_core.support.numbers import is_missing
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.arrays import Floats
+from ...netkrig_core.api.toolkit.cells import Axes, coordinate_columns, is_missing, read_coordinates
+from ...netkrig_core.api.toolkit.messages import Note, alarm, listing
 from ..layers.frame import Frame
 from ..layers.layer import Layer
 from ..running.run import Run

@@ -10,7 +10,7 @@ import numpy as np
 from osgeo import gdal
 from qgis.core import Qgis, QgsRasterLayer, QgsRectangle
 
-from ...netkrig_core.support.arrays import Floats
+from ...netkrig_core.api.toolkit.arrays import Floats
 
 
 class Grid(ABC):

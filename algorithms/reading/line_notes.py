@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.data.sites import Sites
-from ...netkrig_core.network.snapping import FARTHEST_MATCH
-from ...netkrig_core.support.labels import category_names, class_names, name_keys
-from ...netkrig_core.support.notes import Note, alarm, counted, figure, warning
+from ...netkrig_core import Sites
+from ...netkrig_core.api.toolkit.cells import category_names, class_names, name_keys
+from ...netkrig_core.api.toolkit.messages import Note, alarm, counted, figure, warning
+from ...netkrig_core.api.toolkit.places import FARTHEST_MATCH
 from ..layers.layer import Layer
 
 _THEMES = ("highway", "railway", "waterway", "aerialway", "barrier", "man_made", "power")

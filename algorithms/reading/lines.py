@@ -5,13 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...netkrig_core.network.joining.build import build_network
-from ...netkrig_core.network.network import Network
-from ...netkrig_core.network.streams.notes import flow_notes
-from ...netkrig_core.support.arrays import Indices
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Note
-from ...netkrig_core.support.progress import Progress
+from ...netkrig_core import NetKrigError, Network, Progress, build_network
+from ...netkrig_core.api.toolkit.arrays import Indices
+from ...netkrig_core.api.toolkit.messages import Note
+from ...netkrig_core.api.toolkit.places import flow_notes
 from ..layers.frame import Frame, frame_of
 from ..layers.layer import Layer
 from ..running.run import Run, concerning
@@ -57,8 +54,9 @@ def stream_notes(run: Run, lines: LineInput, pieces: Indices | None = None) -> l
 
 
 def _read_labels(run: Run, layer: Layer) -> dict[str, Any]:
+    classes = run.text("CLASS_FIELD")
     fields = {
-        "classes": run.text("CLASS_FIELD") * layer.has_field(run.text("CLASS_FIELD")),
+        "classes": classes if layer.has_field(classes) else "",
         "names": run.text("LINE_MATCH_FIELD") or run.text("MATCH_FIELD"),
         "levels": run.text("BRIDGE_FIELD"),
     }

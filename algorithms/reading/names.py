@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from ...netkrig_core.support.arrays import Indices
-from ...netkrig_core.support.labels import category_names
+from ...netkrig_core.api.toolkit.arrays import Indices
+from ...netkrig_core.api.toolkit.cells import category_names
 from ..layers.layer import Layer
 from ..running.run import Run
 

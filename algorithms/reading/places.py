@@ -8,26 +8,33 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.data.observations import Observations, observe
-from ...netkrig_core.data.placing.pieces import LineSampler, Pieces, automatic_spacing, cut_pieces
-from ...netkrig_core.data.placing.snaps import (
+from ...netkrig_core import (
+    NetKrigError,
+    Network,
+    Plane,
+    Progress,
+    cut_pieces,
+    locate,
+    read_distance_table,
+)
+from ...netkrig_core.api.kriging import observations_of
+from ...netkrig_core.api.toolkit.arrays import AnyArray, Floats, Indices
+from ...netkrig_core.api.toolkit.cells import DistanceTable
+from ...netkrig_core.api.toolkit.decisions import Cells
+from ...netkrig_core.api.toolkit.looks import round_step
+from ...netkrig_core.api.toolkit.messages import Note, alarm, counted, figure, warning
+from ...netkrig_core.api.toolkit.models import Observations
+from ...netkrig_core.api.toolkit.places import (
     NEVER_FAR,
+    LineSampler,
+    Pieces,
     are_lost,
+    automatic_spacing,
+    farthest_snap,
     off_the_lines,
     placement_notes,
     with_snaps,
 )
-from ...netkrig_core.data.sites import locate
-from ...netkrig_core.data.tables.distance_table import DistanceTable, read_distance_table
-from ...netkrig_core.network.network import Network
-from ...netkrig_core.network.snapping import farthest_snap
-from ...netkrig_core.network.surface import Plane
-from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Note, alarm, counted, figure, warning
-from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.support.round_numbers import round_step
-from ...netkrig_core.tasks.events.cells import Cells
 from ..layers.frame import Frame, frame_of
 from ..layers.layer import Layer
 from ..running.run import Run, concerning
@@ -245,7 +252,7 @@ class Placer:
         covariates = self.attributes.covariates(points.sites, points)
         sites = self.attributes.with_names(points.sites, points, required=True)
         with concerning(points.layer.where(field)):
-            data = observe(sites, values, covariates, **options)
+            data = observations_of(sites, values, covariates, **options)
         if points.layer.is_key(field):
             text = f"{points.layer.where(field)}, only numbers the rows, as an id does."
             self._run.tell([alarm(f"{text} Choose the field that holds the measurements.")])

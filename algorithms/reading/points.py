@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ...netkrig_core.data.placing.pieces import LineSampler
-from ...netkrig_core.data.sites import Sites
-from ...netkrig_core.support.arrays import AnyArray, Floats, Indices
+from ...netkrig_core import Sites
+from ...netkrig_core.api.toolkit.arrays import AnyArray, Floats, Indices
+from ...netkrig_core.api.toolkit.places import LineSampler
 from ..layers.layer import Layer
 
 

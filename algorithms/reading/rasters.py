@@ -14,18 +14,11 @@ from qgis.core import (
     QgsRasterLayer,
 )
 
-from ...netkrig_core.data.observations import Observations
-from ...netkrig_core.data.trend import has_value
-from ...netkrig_core.support.arrays import (
-    AnyArray,
-    Floats,
-    Indices,
-    members_of,
-    pair_keys,
-)
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.labels import category_names
-from ...netkrig_core.support.notes import Note, counted, listing, warning
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.arrays import AnyArray, Floats, Indices, members_of, pair_keys
+from ...netkrig_core.api.toolkit.cells import category_names
+from ...netkrig_core.api.toolkit.messages import Note, counted, listing, warning
+from ...netkrig_core.api.toolkit.models import Observations, has_value
 from ..layers.frame import transformed
 from ..running.run import Run, concerning
 from .grids import Grid, grid_of

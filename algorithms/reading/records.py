@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from qgis.core import QgsField
 
-from ...netkrig_core.data.times.reading import times_in_names
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.labels import id_of, require_distinct
-from ...netkrig_core.support.notes import Note, counted, listing, warning
-from ...netkrig_core.support.numbers import is_missing
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.cells import id_of, is_missing, require_distinct, times_in_names
+from ...netkrig_core.api.toolkit.messages import Note, counted, listing, warning
 from ..layers.layer import Layer
 from ..layers.values import new_field, unique_name
 from ..running.run import Run

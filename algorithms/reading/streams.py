@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.support.arrays import Floats
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Note, listing
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.arrays import Floats
+from ...netkrig_core.api.toolkit.messages import Note, listing
+from ...netkrig_core.api.toolkit.places import Lines
 from ..layers.frame import Frame
 from ..layers.layer import Layer
 from ..running.run import Run

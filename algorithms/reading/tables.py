@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from qgis.core import QgsProcessingFeatureSourceDefinition
 
-from ...netkrig_core.data.tables.sheet import header_and_body, read_rows
+from ...netkrig_core.api.toolkit.cells import header_and_body, read_rows
 from ..layers.layer import Layer
 from ..layers.sources import TEXT_FILES, source_file
 from ..layers.values import new_field, plain

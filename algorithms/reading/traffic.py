@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.network.joining.costs import (
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.arrays import Floats
+from ...netkrig_core.api.toolkit.messages import Note, figure
+from ...netkrig_core.api.toolkit.places import (
     IMPLIED,
     USUAL_SPEED,
     WAYS,
     read_directions,
     read_speeds,
 )
-from ...netkrig_core.support.arrays import Floats
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Note, figure
 from ..layers.layer import Layer
 from ..running.run import Run, concerning
 

@@ -17,18 +17,22 @@ from qgis.core import (
 )
 
 from ...libraries import shortfall
-from ...netkrig_core import __version__
-from ...netkrig_core.support.errors import CancelledError, NetKrigError, TooLargeError
-from ...netkrig_core.support.files import write_atomically
-from ...netkrig_core.support.notes import Finding, Note, warning
-from ...netkrig_core.support.progress import Progress
+from ...netkrig_core import NetKrigError, Progress, __version__
+from ...netkrig_core.api.toolkit.messages import (
+    CancelledError,
+    Finding,
+    Note,
+    TooLargeError,
+    warning,
+)
+from ...netkrig_core.api.toolkit.models import write_atomically
 from ..files.destination import Destination
 from ..parameters.choices import chosen_names
 from .bar import Bar
 from .dialog_names import in_dialog_words
 
 if TYPE_CHECKING:
-    from ...netkrig_core.report.page import Report
+    from ...netkrig_core.api.toolkit.pages import Report
 
 SOFTWARE = f"NetKrig {__version__}"
 

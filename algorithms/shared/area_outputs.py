@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.network.lines import as_lines
-from ...netkrig_core.support.arrays import Floats
-from ...netkrig_core.support.levels import half_width
-from ...netkrig_core.support.palette import DIVERGING, ERRORS
-from ...netkrig_core.tasks.areas.study import AreaStudy
-from ...netkrig_core.tasks.areas.summary import Estimate
+from ...netkrig_core.api.toolkit.areas import AreaStudy, Estimate
+from ...netkrig_core.api.toolkit.arrays import Floats
+from ...netkrig_core.api.toolkit.looks import DIVERGING, ERRORS
+from ...netkrig_core.api.toolkit.models import half_width
+from ...netkrig_core.api.toolkit.places import as_lines
 from ..parameters import common
 from ..parameters import definitions as define
 from ..parameters.translation import tr
@@ -129,7 +128,11 @@ def write_area_outputs(run: Run, name: str, areas: AreaInput, study: AreaStudy) 
 
 
 def _with_interval(name: str, short: str, found: Estimate) -> dict[str, Floats]:
-    return dict(zip((name, f"{short}_lo", f"{short}_hi"), map(np.ravel, vars(found).values())))
+    return {
+        name: np.ravel(found.value),
+        f"{short}_lo": np.ravel(found.lower),
+        f"{short}_hi": np.ravel(found.upper),
+    }
 
 
 def _write_links(run: Run, name: str, areas: AreaInput, study: AreaStudy) -> None:

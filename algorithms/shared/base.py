@@ -20,8 +20,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...netkrig_core.support.cancellation import watching
-from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.messages import watching
 from ..layers.sources import TEXT_FILES
 from ..parameters.translation import tr
 from ..running.dialog_names import in_dialog_words

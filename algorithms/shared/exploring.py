@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from ...netkrig_core.data.distances import Metric
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import warning
-from ...netkrig_core.tasks.validity.candidate import Candidate, shapes_from
-from ...netkrig_core.tasks.validity.check import LARGEST_SAMPLE
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.exploring import LARGEST_SAMPLE, Candidate, shapes_from
+from ...netkrig_core.api.toolkit.messages import warning
+from ...netkrig_core.api.toolkit.places import Metric
 from ..parameters import definitions as define
 from ..parameters.definitions import Definition
 from ..parameters.options import KERNELS

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...netkrig_core.data.observations import Observations
-from ...netkrig_core.data.placing.pieces import MOST_PIECES
-from ...netkrig_core.data.placing.places import Places
-from ...netkrig_core.data.times.clock import are_strays
-from ...netkrig_core.data.times.requests import requested_times, scattered
-from ...netkrig_core.inference.model import Model
-from ...netkrig_core.inference.time_parts import seasons_beside_a_trend
-from ...netkrig_core.posterior.records import Records, records_of
-from ...netkrig_core.posterior.summing.periods import over_a_period, trend_weights
-from ...netkrig_core.support.arrays import AnyArray, Floats, chunks
-from ...netkrig_core.support.notes import Note, counted, figure, warning
-from ...netkrig_core.support.palette import DIVERGING, ERRORS
-from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.support.sparse import identity
+from ...netkrig_core import Model, Progress
+from ...netkrig_core.api.toolkit.arrays import AnyArray, Floats, chunks, identity
+from ...netkrig_core.api.toolkit.cells import are_strays, requested_times, scattered
+from ...netkrig_core.api.toolkit.looks import DIVERGING, ERRORS
+from ...netkrig_core.api.toolkit.messages import Note, counted, figure, warning
+from ...netkrig_core.api.toolkit.models import (
+    Observations,
+    Records,
+    over_a_period,
+    records_of,
+    seasons_beside_a_trend,
+    trend_weights,
+)
+from ...netkrig_core.api.toolkit.places import MOST_PIECES, Places
 from ..parameters.translation import tr
 from ..reading.places import Placer
 from ..reading.points import PointInput
@@ -143,7 +141,7 @@ class SiteRecords:
         covariates = places.attributes.covariates(sites, points)
         is_used = np.isfinite(sites.time) & ~are_strays(sites.time)
         is_used[data.rows] = True
-        rows, sites = np.flatnonzero(is_used), replace(sites, effort=np.empty(0))
+        rows, sites = np.flatnonzero(is_used), sites.marked(effort=np.empty(0))
         source = Targets(points.layer, points.rows, sites, covariates, places.crs).take(rows)
         self._series, self._time = (
             Series(source, Places(source.sites).label),

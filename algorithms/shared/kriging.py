@@ -4,37 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.covariance.component import Component
-from ...netkrig_core.covariance.low_rank import ToppedUpField
-from ...netkrig_core.data.observations import Observations
-from ...netkrig_core.data.placing.neighbours import Neighbourhood
-from ...netkrig_core.data.suspects import negative_notes
-from ...netkrig_core.data.times.requests import requested_times
-from ...netkrig_core.inference.fit import fit_model
-from ...netkrig_core.inference.integration import POINTS
-from ...netkrig_core.inference.mode import Method
-from ...netkrig_core.inference.model import Model
-from ...netkrig_core.inference.pace import (
-    seconds_for_auto,
-    seconds_for_map,
-    seconds_to_fit,
-    seconds_to_measure,
-    seconds_to_predict,
+from ...netkrig_core import Model, NetKrigError, Progress
+from ...netkrig_core.api.kriging import fit_observations
+from ...netkrig_core.api.toolkit.arrays import AnyArray
+from ...netkrig_core.api.toolkit.cells import requested_times
+from ...netkrig_core.api.toolkit.looks import DIVERGING, ERRORS
+from ...netkrig_core.api.toolkit.messages import counted, figure, warning
+from ...netkrig_core.api.toolkit.models import (
+    Component,
+    CrossValidation,
+    Observations,
+    Prediction,
+    Scores,
+    leave_regions_out,
+    negative_notes,
+    pace,
+    reported_parameters,
 )
-from ...netkrig_core.inference.summary import reported_parameters
-from ...netkrig_core.inference.validation_by_regions import leave_regions_out
-from ...netkrig_core.likelihoods.catalogue import likelihood_of
-from ...netkrig_core.posterior.prediction import Prediction
-from ...netkrig_core.posterior.scores import CrossValidation, Scores
-from ...netkrig_core.solvers.policy import MOST_DENSE, WORTH_A_MATRIX
-from ...netkrig_core.support.arrays import AnyArray
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import counted, figure, warning
-from ...netkrig_core.support.palette import DIVERGING, ERRORS
-from ...netkrig_core.support.progress import Progress
+from ...netkrig_core.api.toolkit.places import Neighbourhood
 from ..parameters.translation import tr
 from ..reading.places import Placer
 from ..reading.points import PointInput
@@ -83,9 +74,12 @@ class KrigingInput:
 
 def read_observations(run: Run, places: Placer, fewest: int = 5) -> tuple[PointInput, Observations]:
     points, family = places.read("POINTS"), run.choice("FAMILY")
-    likelihood = likelihood_of(family or "gaussian", run.choice("TRANSFORM") or "none")
     return points, places.observe(
-        points, takes_limits=bool(family), likelihood=likelihood, fewest=fewest
+        points,
+        takes_limits=bool(family),
+        family=family or "gaussian",
+        transform=run.choice("TRANSFORM"),
+        fewest=fewest,
     )
 
 
@@ -103,32 +97,25 @@ def set_pace(run: Run, given: KrigingInput, *, is_auto: bool) -> None:
     data = given.data
     if data.has_times:
         return
-    fitting = seconds_to_fit(data)
-    solving = seconds_to_predict(data, len(given.targets.sites), is_dense=False)
+    fitting = pace.seconds_to_fit(data)
+    solving = pace.seconds_to_predict(data, len(given.targets.sites), is_dense=False)
     if is_auto:
-        fitting, solving = _seconds_for_auto(given)
+        fitting, solving = pace.seconds_for_default_map(given.data, len(given.targets.sites))
     run.bar.pace(0.15, {0.55: fitting, 0.58: 0.0, **_later_steps(run, given, solving)})
 
 
 def pace_trials(run: Run, given: KrigingInput, count: int) -> None:
     """For `count` more such fits from 0.55 to 0.58 of the bar."""
-    fitting, solving = _seconds_for_auto(given)
+    fitting, solving = pace.seconds_for_default_map(given.data, len(given.targets.sites))
     run.bar.pace(0.55, {0.58: count * fitting, **_later_steps(run, given, solving)})
-
-
-def _seconds_for_auto(given: KrigingInput) -> tuple[float, float]:
-    """To fit, and to predict."""
-    data, is_dense = given.data, len(given.data.spots) <= WORTH_A_MATRIX
-    solving = POINTS * seconds_to_predict(data, len(given.targets.sites), is_dense=is_dense)
-    return seconds_to_measure(data) + seconds_for_auto(data), solving
 
 
 def _later_steps(run: Run, given: KrigingInput, solving: float) -> dict[float, float]:
     data = given.data
-    validating = 0.01 + seconds_to_fit(data) * (run.optional_integer("CV_BLOCKS") or 0)
+    validating = 0.01 + pace.seconds_to_fit(data) * (run.optional_integer("CV_BLOCKS") or 0)
     report = 0.01 + (1.5 + 4e-4 * len(data)) * run.has("REPORT")
     cells = len(given.cells.sites) if given.cells else 0
-    raster = seconds_to_predict(data, cells, is_dense=len(data.spots) <= MOST_DENSE)
+    raster = pace.seconds_for_raster(data, cells)
     writing = 3e-5 * len(given.targets.sites)
     return {0.6: validating, 0.7: solving, 0.8: writing, 0.85: raster, 0.95: report}
 
@@ -137,26 +124,36 @@ def read_neighbourhood(run: Run) -> Neighbourhood:
     return Neighbourhood(run.optional_integer("NEIGHBOURS"), run.optional_number("RADIUS") or None)
 
 
-def read_method(run: Run, fixed: str) -> Method:
-    starts = run.optional_integer("STARTS")
-    return Method(run.choice("ESTIMATION"), fixed, starts, run.integer("SEED"))
+def read_method(run: Run, fixed: str) -> dict[str, Any]:
+    """The arguments that every fit of this run shares."""
+    return {
+        "estimation": run.choice("ESTIMATION"),
+        "fixed": fixed,
+        "starts": run.optional_integer("STARTS"),
+        "seed": run.integer("SEED"),
+        "kernel": run.choice("KERNEL"),
+    }
 
 
 def fit(
     run: Run, data: Observations, components: Sequence[Component], fixed: str, progress: Progress
 ) -> Model:
-    """A script that names its covariance and no transform keeps the plain scale, as released."""
-    is_asked = not components or run.parameters.get("TRANSFORM") not in (None, "")
-    method = read_method(run, fixed)
-    method = replace(method, finds_scale=is_asked and run.choice("TRANSFORM") == "auto")
-    kernel, season = run.choice("KERNEL"), run.text("SEASON")
-    return fit_model(data, components, method, progress, kernel=kernel, season=season)
+    """A script that gives no transform gets the core's default, and not the dialog's."""
+    is_given = run.parameters.get("TRANSFORM") not in (None, "")
+    return fit_observations(
+        data,
+        components,
+        transform=run.choice("TRANSFORM") if is_given else None,
+        season=run.text("SEASON"),
+        progress=progress,
+        **read_method(run, fixed),
+    )
 
 
 def write_kriging_outputs(run: Run, given: KrigingInput, fitted: Fitted) -> None:
     model = replace(fitted.model, is_on_lines=given.points.layer.shape == "lines")
     if not model.data.has_times:
-        solving = seconds_for_map(model, len(given.targets.sites))
+        solving = pace.seconds_for_map(model, len(given.targets.sites))
         run.bar.pace(0.58, _later_steps(run, given, solving))
     run.tell([*model.notes, *presence_notes(run, model)])
     regions = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.58, 0.6))
@@ -177,9 +174,8 @@ def write_prediction(
     names = ["pred", "se", "lower", "upper"]
     if model.likelihood.is_transformed:
         names.append("median")
-    names += ["off_knots"] * any(
-        isinstance(field, ToppedUpField) and field.marks_targets for field in model.fields
-    )
+    if model.marks_off_knots:
+        names.append("off_knots")
     columns = {name: getattr(prediction, name) for name in [*names, "unsupported"]}
     written = write_targets(run, targets, columns, progress.part(0.5, 1.0))
     faint, widens = written.name("unsupported"), model.data.has_classes
@@ -225,7 +221,7 @@ def write_raster(
         sites, data = cells.sites, model.data
         if data.has_times:
             time = np.repeat(_raster_times(run, data), len(sites))
-            sites = replace(sites, time=time, clock=data.sites.clock)
+            sites = sites.marked(time=time, clock=data.sites.clock)
         found = model.predict(sites, places.attributes.raster_columns(sites), progress=progress)
         rasters.write_raster(run, field, cells, {"pred": found.pred, "se": found.se})
 
@@ -244,7 +240,7 @@ def _write_validation(
         CV_COVERAGE=check.coverage(level), CV_LOG_SCORE=check.log_score, CV_AUC=check.auc
     )
     settings = "; ".join(
-        f"{s.name}={s.value:.6g}" + (" (not pinned down)" if s.doubt and not s.is_fixed else "")
+        f"{s.name}={s.value:.6g}" + (" (not pinned down)" if s.caveat and not s.is_fixed else "")
         for s in reported_parameters(model.process, model.fixed)
     )
     terms = "; ".join(f"{c.name} {c.estimate:.6g} ± {c.se:.3g}" for c in model.coefficients)

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.inference.comparison import Trial, straight_line_baseline
-from ...netkrig_core.inference.model import Model
-from ...netkrig_core.inference.summary import reported_parameters
-from ...netkrig_core.posterior.prediction import Prediction
-from ...netkrig_core.posterior.scores import CrossValidation
-from ...netkrig_core.report.advice.estimates import effects_of, label_of, p_value_of
-from ...netkrig_core.report.advice.verdict import kriging_verdict
-from ...netkrig_core.support.arrays import Indices
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.notes import Finding, warning, worst_first
-from ...netkrig_core.support.progress import Progress
+from ...netkrig_core import Model
+from ...netkrig_core.api.reports import baseline_for_report
+from ...netkrig_core.api.toolkit.advice import effects_of, kriging_verdict, label_of, p_value_of
+from ...netkrig_core.api.toolkit.arrays import Indices
+from ...netkrig_core.api.toolkit.messages import Finding, worst_first
+from ...netkrig_core.api.toolkit.models import (
+    CrossValidation,
+    Prediction,
+    Trial,
+    reported_parameters,
+)
 from ..parameters.options import COVARIANCES
 from ..parameters.translation import tr
 from ..reading.names import feature_names
@@ -78,7 +78,8 @@ def write_verdict(
     model, level, has_report, baseline = fitted.model, run.number("LEVEL"), run.can_report(), None
     if has_report:
         fitting, progress = run.step(tr("Writing the report"), 0.85, 0.95).shares([1.0, 3.0])
-        baseline = _baseline(run, model, fitting)
+        baseline, notes = baseline_for_report(model, run.integer("SEED"), fitting)
+        run.tell(notes)
     verdict = [
         *fitted.advice,
         *kriging_verdict(model, prediction, targets.lengths, level, baseline),
@@ -86,7 +87,7 @@ def write_verdict(
     if not has_report:
         run.log_verdict(worst_first(verdict, run.notes))
         return
-    from ...netkrig_core.report.kriging.sections import KrigingRun, kriging_report
+    from ...netkrig_core.api.toolkit.pages import KrigingRun, kriging_report
 
     shown = _one_occasion(targets, model)
     targets, prediction = targets.take(shown), prediction.take(shown)
@@ -97,33 +98,27 @@ def write_verdict(
         owner = np.searchsorted(rows, lines.feature)
         middles = (targets.first_sites + targets.weights.getnnz(axis=1) // 2)[owner]
         sites, prediction, rows = sites.take(middles), prediction.take(owner), rows[owner]
+    records = None
+    if fitted.records is not None:
+        records = fitted.records.for_the_report(model, progress.part(0.0, 0.0))
     content = KrigingRun(
-        field,
-        model,
-        baseline,
-        sites,
-        lines,
-        prediction,
-        level,
-        regions,
-        fitted.trials,
-        verdict,
-        lambda chosen: feature_names(run, targets.layer, rows[chosen]),
-        COVARIANCES,
-        what_was_asked(run),
-        SOFTWARE,
-        fitted.records.for_the_report(model, progress.part(0.0, 0.0)) if fitted.records else None,
+        field=field,
+        model=model,
+        baseline=baseline,
+        targets=sites,
+        lines=lines,
+        prediction=prediction,
+        level=level,
+        regions=regions,
+        trials=fitted.trials,
+        verdict=verdict,
+        names=lambda chosen: feature_names(run, targets.layer, rows[chosen]),
+        words=COVARIANCES,
+        asked=what_was_asked(run),
+        software=SOFTWARE,
+        records=records,
     )
     run.write_report(kriging_report(content, run.subtitle, run.notes, progress))
-
-
-def _baseline(run: Run, model: Model, progress: Progress) -> Model | None:
-    try:
-        return straight_line_baseline(model, run.integer("SEED"), progress)
-    except NetKrigError as error:
-        progress.check()
-        run.tell([warning(f"Straight-line kriging could not be fitted for comparison. {error}")])
-        return None
 
 
 def _one_occasion(targets: Targets, model: Model) -> Indices:

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...netkrig_core.support.arrays import AnyArray
-from ...netkrig_core.support.progress import Progress
+from ...netkrig_core import Progress
+from ...netkrig_core.api.toolkit.arrays import AnyArray
 from ..reading.points import PointInput
 from ..reading.wanted.targets import Targets
 from ..running.run import Run

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...netkrig_core.data.tables.covariance_table import read_covariance
-from ...netkrig_core.support.arrays import Floats
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.labels import require_distinct
-from ...netkrig_core.support.notes import Note, listing, warning
-from ...netkrig_core.support.palette import DIVERGING
-from ...netkrig_core.tasks.validity.matrix import MatrixCheck, check_covariance
+from ...netkrig_core import NetKrigError, check_covariance
+from ...netkrig_core.api.toolkit.arrays import Floats
+from ...netkrig_core.api.toolkit.cells import read_covariance, require_distinct
+from ...netkrig_core.api.toolkit.exploring import MatrixCheck
+from ...netkrig_core.api.toolkit.looks import DIVERGING
+from ...netkrig_core.api.toolkit.messages import Note, listing, warning
 from ..layers.layer import Layer
 from ..parameters.translation import tr
 from ..reading.tables import table_rows
@@ -44,7 +43,7 @@ def check_matrix(run: Run) -> None:
         MENDING_NUGGET=check.mending_nugget,
     )
     if run.can_report():
-        from ...netkrig_core.report.matrix import matrix_report
+        from ...netkrig_core.api.toolkit.pages import matrix_report
 
         run.write_report(matrix_report(check, run.subtitle, run.notes))
 

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.data.observations import Observations
-from ...netkrig_core.data.repeats import repeat_notes, without_copies
-from ...netkrig_core.data.suspects import negative_notes
-from ...netkrig_core.posterior.scores import PlainValidation
-from ...netkrig_core.support.arrays import AnyArray
-from ...netkrig_core.support.notes import counted, warning
+from ...netkrig_core.api.toolkit.arrays import AnyArray
+from ...netkrig_core.api.toolkit.messages import counted, warning
+from ...netkrig_core.api.toolkit.models import (
+    Observations,
+    PlainValidation,
+    negative_notes,
+    repeat_notes,
+    without_copies,
+)
 from ..parameters import common
 from ..parameters import definitions as define
 from ..parameters.translation import tr

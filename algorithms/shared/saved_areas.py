@@ -10,17 +10,14 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 from scipy.spatial import cKDTree
 
-from ...netkrig_core.network.surface import Plane
-from ...netkrig_core.storage.envelope import read_envelope
-from ...netkrig_core.support.arrays import AnyArray, Floats, Indices, lengths
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.labels import require_distinct
-from ...netkrig_core.support.notes import Note, counted, listing, warning
-from ...netkrig_core.support.palette import ERRORS
-from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.tasks.areas.model import LACKING, AreaModel, Filled
-from ...netkrig_core.tasks.areas.model_file import KIND, age_notes, area_model_from
-from ...netkrig_core.tasks.areas.panel import log_rates
+from ...netkrig_core import NetKrigError, Plane, Progress
+from ...netkrig_core.api.files import OF_AREAS, OF_EVENTS, OF_KRIGING, model_in
+from ...netkrig_core.api.toolkit.areas import LACKING, AreaModel, Filled, age_notes, log_rates
+from ...netkrig_core.api.toolkit.arrays import AnyArray, Floats, Indices, lengths
+from ...netkrig_core.api.toolkit.cells import require_distinct
+from ...netkrig_core.api.toolkit.looks import ERRORS
+from ...netkrig_core.api.toolkit.messages import Note, counted, listing, warning
+from ...netkrig_core.api.toolkit.models import read_envelope
 from ..layers.frame import Frame
 from ..layers.layer import Layer
 from ..parameters import definitions as define
@@ -31,7 +28,6 @@ from ..writing.looks import styles
 from ..writing.looks.presenting import present
 from ..writing.shapes import own_shapes, point_shapes
 from ..writing.sinks import Written, write_columns
-from .saved_models import KINDS
 
 _SAME_CENTRE = 0.05  # of the median link
 
@@ -104,8 +100,8 @@ class SavedAreas:
 
 
 def read_model_file(run: Run) -> dict[str, Any]:
-    content = read_envelope(run.read("File", "MODEL"), *KINDS, KIND)
-    if content["kind"] != KIND:
+    content = read_envelope(run.read("File", "MODEL"), OF_KRIGING, OF_EVENTS, OF_AREAS)
+    if content["kind"] != OF_AREAS:
         if run.has("AREAS"):
             run.tell([warning("This is a kriging model, so the areas are not used.")])
         run.assume(dict.fromkeys(("FIELD", "ID_FIELD"), ""))
@@ -113,7 +109,7 @@ def read_model_file(run: Run) -> dict[str, Any]:
 
 
 def read_saved_areas(run: Run, content: Mapping[str, Any]) -> SavedAreas:
-    model, about = area_model_from(content, run.read("File", "MODEL")), content.get("about", {})
+    model, about = model_in(content, run.read("File", "MODEL")), content.get("about", {})
     run.tell(age_notes(content))
     field, count = str(about.get("field", "value")), len(model.graph)
     crs = QgsCoordinateReferenceSystem.fromWkt(about.get("crs", ""))
@@ -125,7 +121,16 @@ def read_saved_areas(run: Run, content: Mapping[str, Any]) -> SavedAreas:
     if not run.has("AREAS"):
         if model.categories or run.has("FIELD"):
             raise NetKrigError("Choose the areas, which hold the known values and the covariates.")
-        return SavedAreas(field, model, crs, None, np.arange(0), np.arange(count), None, {})
+        return SavedAreas(
+            field=field,
+            model=model,
+            crs=crs,
+            layer=None,
+            rows=np.arange(0),
+            areas=np.arange(count),
+            values=None,
+            covariates={},
+        )
     layer = Layer(run, "AREAS")
     area = _matched(run, layer, model, crs, about.get("id_field", ""))
     rows = np.flatnonzero(area >= 0)
@@ -137,7 +142,16 @@ def read_saved_areas(run: Run, content: Mapping[str, Any]) -> SavedAreas:
 
     values = by_area(_values(run, layer, is_rate)) if run.has("FIELD") else None
     covariates = {name: by_area(layer.covariate(name)) for name in model.categories}
-    return SavedAreas(field, model, crs, layer, rows, area[rows], values, covariates)
+    return SavedAreas(
+        field=field,
+        model=model,
+        crs=crs,
+        layer=layer,
+        rows=rows,
+        areas=area[rows],
+        values=values,
+        covariates=covariates,
+    )
 
 
 def _values(run: Run, layer: Layer, is_rate: bool) -> Floats:
@@ -158,7 +172,7 @@ def _matched(
     run: Run, layer: Layer, model: AreaModel, crs: QgsCoordinateReferenceSystem, saved_id: str
 ) -> Indices:
     """Each feature's area, or -1. Feature ids change with the file, so they match nothing."""
-    field = run.text("ID_FIELD") or saved_id * layer.has_field(saved_id)
+    field = run.text("ID_FIELD") or (saved_id if layer.has_field(saved_id) else "")
     names, labels = layer.labels(field), model.graph.centres.labels
     is_mapped = layer.shape in ("polygons", "points") and model.graph.has_places
     if field and (saved_id or not is_mapped):

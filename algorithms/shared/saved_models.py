@@ -9,14 +9,10 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.api.files import save_model
-from ...netkrig_core.inference.model import Model
-from ...netkrig_core.storage.envelope import BAD_CONTENT, damaged, read_envelope
-from ...netkrig_core.storage.model_file import KIND, model_from
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.tasks.events import model_file as of_events
-from ...netkrig_core.tasks.events.rate import EventRate
+from ...netkrig_core import Model, NetKrigError, Progress, save_model
+from ...netkrig_core.api.files import OF_EVENTS, OF_KRIGING, model_in
+from ...netkrig_core.api.toolkit.decisions import EventRate
+from ...netkrig_core.api.toolkit.models import BAD_CONTENT, damaged, read_envelope
 from ..layers.frame import frame_in
 from ..parameters import common, time
 from ..parameters import definitions as define
@@ -28,7 +24,6 @@ from ..running.run import Run
 from ..writing.sinks import USUAL_WIDTH
 from .outputs import dry_run_targets
 
-KINDS = KIND, of_events.KIND
 _REMEMBERED_FIELDS = (
     "FLOW_FIELD",
     "GROUP_FIELD",
@@ -95,8 +90,8 @@ def read_saved_model(
 ) -> SavedModel:
     """Everything is brought into the model's CRS, and joined by the model's rules."""
     path = run.read("File", "MODEL")
-    content = content or read_envelope(path, *KINDS)
-    is_a_rate = content["kind"] == of_events.KIND  # it holds its own covariates
+    content = content or read_envelope(path, OF_KRIGING, OF_EVENTS)
+    is_a_rate = content["kind"] == OF_EVENTS  # it holds its own covariates
     try:
         about, source = content["about"], content["distances"]
         rasters = list(about.get("raster_covariates", []))
@@ -128,11 +123,9 @@ def read_saved_model(
     if source["source"] == "none" and run.has("DISTANCES"):
         raise NetKrigError("This model was fitted with no distance table. Leave it out.")
     places = Placer(run, progress.part(0.0, 0.6), frame=frame)
-    model: Model
-    if is_a_rate:
-        model = of_events.event_rate_from(content, path, places.on, progress.part(0.6, 1.0))
-    else:
-        model = model_from(content, path, places.on, frame.surface, progress.part(0.6, 1.0))
+    model = model_in(
+        content, path, places.on, surface=frame.surface, progress=progress.part(0.6, 1.0)
+    )
     places.data = model.data
     places.cells = model.tally.cells if isinstance(model, EventRate) else None
     run.tell(changed_raster_notes(run, places.bands, model.data, places.crs))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ...netkrig_core.inference.model import Model
-from ...netkrig_core.report.advice.verdict import are_counts, are_presences, has_pattern
-from ...netkrig_core.support.notes import Finding, Note, alarm
+from ...netkrig_core import Model
+from ...netkrig_core.api.toolkit.advice import are_counts, are_presences, has_pattern
+from ...netkrig_core.api.toolkit.messages import Finding, Note, alarm
 from ..parameters.options import FAMILIES
 from ..running.run import Run
 

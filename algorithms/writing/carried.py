@@ -9,8 +9,8 @@ from typing import Any
 from qgis.core import QgsDataSourceUri, QgsField, QgsFieldConstraints
 from qgis.PyQt.QtCore import QDateTime, QTime
 
-from ...netkrig_core.support.errors import CancelledError, NetKrigError
-from ...netkrig_core.support.notes import Note, counted, listing, warning
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.messages import CancelledError, Note, counted, listing, warning
 from ..files.datasets import DATABASE_DRIVERS
 from ..files.destination import Destination
 from ..layers.layer import Layer

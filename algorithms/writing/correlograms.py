@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...netkrig_core.inference.diagnostics import Correlogram
+from ...netkrig_core.api.toolkit.models import Correlogram
 from ..parameters import definitions as define
 from ..parameters.translation import tr
 from ..running.run import Run

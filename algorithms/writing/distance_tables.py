@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...netkrig_core.support.arrays import AnyArray, Floats
-from ...netkrig_core.support.errors import NetKrigError, TooLargeError
-from ...netkrig_core.support.progress import Progress
-from ...netkrig_core.tasks.travel.trips import Trips
+from ...netkrig_core import NetKrigError, Progress
+from ...netkrig_core.api.toolkit.arrays import AnyArray, Floats
+from ...netkrig_core.api.toolkit.messages import TooLargeError
+from ...netkrig_core.api.toolkit.places import Trips
 from ..layers.values import new_field
 from ..running.run import Run
 from .features import BATCH, write_rows

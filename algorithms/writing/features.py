@@ -29,8 +29,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...netkrig_core.support.errors import NetKrigError
-from ...netkrig_core.support.labels import spreadsheet_safe
+from ...netkrig_core import NetKrigError
+from ...netkrig_core.api.toolkit.cells import spreadsheet_safe
 from ..files.datasets import SQLITE_DRIVERS, Shape, contents_of, opened, query, shape_of
 from ..files.destination import Destination
 from ..running.run import Run

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsField
 
-from ...netkrig_core.support.notes import listing, warning
+from ...netkrig_core.api.toolkit.messages import listing, warning
 from ..files.destination import Destination
 from ..layers.values import new_field
 from ..running.run import Run

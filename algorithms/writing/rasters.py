@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from osgeo import gdal
 
-from ...netkrig_core.data.placing.grid import Grid, grid_over
-from ...netkrig_core.data.sites import Sites, locate
-from ...netkrig_core.support.arrays import Floats, Indices, Mask
-from ...netkrig_core.support.errors import NetKrigError
+from ...netkrig_core import NetKrigError, Sites, locate
+from ...netkrig_core.api.toolkit.arrays import Floats, Indices, Mask
+from ...netkrig_core.api.toolkit.places import Grid, grid_over
 from ..files.datasets import opened
 from ..layers.frame import Frame
 from ..layers.layer import Layer

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsWkbTypes
 
-from ...netkrig_core.network.lines import Lines, line_wkb
-from ...netkrig_core.support.arrays import Floats
+from ...netkrig_core.api.toolkit.arrays import Floats
+from ...netkrig_core.api.toolkit.places import Lines, line_wkb
 from ..layers.layer import Layer
 
 

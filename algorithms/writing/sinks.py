@@ -12,10 +12,10 @@ import numpy as np
 from qgis.core import QgsField, QgsWkbTypes
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 
-from ...netkrig_core.network.lines import Lines
-from ...netkrig_core.support.arrays import AnyArray
-from ...netkrig_core.support.notes import warning
-from ...netkrig_core.support.progress import SILENT, Progress
+from ...netkrig_core import Progress
+from ...netkrig_core.api.toolkit.arrays import AnyArray
+from ...netkrig_core.api.toolkit.messages import SILENT, warning
+from ...netkrig_core.api.toolkit.places import Lines
 from ..files.destination import Destination
 from ..layers.layer import Layer
 from ..layers.values import as_text, new_field, unique_name

@@ -1,1 +1,1 @@
-"""The public calls, which turn plain arrays into the engine's own objects."""
+"""What notebooks and QGIS both call. `netkrig_core` itself lists the public names."""

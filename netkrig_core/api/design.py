@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
-from numpy.typing import ArrayLike
-
+from ..data.placing.locating import Points, as_sites
 from ..data.placing.pieces import Pieces
-from ..data.sites import Sites
+from ..data.trend import Covariates
 from ..inference.model import Model
 from ..support.progress import SILENT, Progress
 from ..tasks.design.losses import Losses, losses_of
@@ -18,38 +15,62 @@ from ..tasks.design.proposal import Proposal, propose
 def next_sites(
     model: Model,
     count: int,
-    targets: Sites | Pieces,
-    covariates: Mapping[str, ArrayLike] | None = None,
+    targets: Points,
+    covariates: Covariates = None,
     *,
-    candidates: Sites | None = None,
-    candidate_covariates: Mapping[str, ArrayLike] | None = None,
+    candidates: Points | None = None,
+    candidate_covariates: Covariates = None,
     goal: str = "variance",
     threshold: float | None = None,
     seed: int = 0,
     progress: Progress = SILENT,
 ) -> Proposal:
-    """The `count` candidates, or else targets, that most lower the targets' mean `variance`, the
-    error of their `total`, or the doubt about their exceeding a `threshold`.
+    """Proposes new sites, which are chosen as a set for what they would tell about the map.
+
+    A measurement at `s` lowers a target's variance by `C(t, s)² / (C(s, s) + noise)`, where `C` is
+    the posterior covariance. docs/sampling.md says how the set is found.
+
+    Args:
+        model: from `fit`.
+        count: the number of new sites.
+        targets: the map: pieces of line, sites, or a GeoDataFrame of points.
+        covariates: the targets', as in `Model.predict`.
+        candidates: the places that could be measured; by default, the targets.
+        candidate_covariates: theirs, likewise.
+        goal: what to lower: the targets' mean `variance`, the error of their `total`, or the
+            uncertainty about which of them exceed the `threshold`.
+        threshold: for that last goal, in the values' own units.
+        seed: for sampling the targets and candidates, if there are very many.
     """
-    offered = None if candidates is None else MapSites(candidates, candidate_covariates)
-    region = _region(targets, covariates)
-    return propose(model, count, region, offered, goal, threshold, seed, progress)
+    region, offered = _map_sites(model, targets, covariates), None
+    if candidates is not None:
+        offered = _map_sites(model, as_sites(candidates, model.data.sites), candidate_covariates)
+    return propose(
+        model, count, region, offered, goal=goal, threshold=threshold, seed=seed, progress=progress
+    )
 
 
 def spare_sites(
     model: Model,
     count: int,
-    targets: Sites | Pieces,
-    covariates: Mapping[str, ArrayLike] | None = None,
+    targets: Points,
+    covariates: Covariates = None,
     *,
     goal: str = "variance",
     progress: Progress = SILENT,
 ) -> Losses:
-    """Ranks the model's places by the loss without each, and gives up `count` in turn."""
-    return losses_of(model, count, _region(targets, covariates), goal, progress)
+    """Ranks the places that were measured by how much worse the map would be without each.
+
+    Args:
+        model: from `fit`.
+        count: the number of places to give up in turn, each time the one that is missed least.
+        targets, covariates: the map, as in `next_sites`.
+        goal: `variance` or `total`, as there.
+    """
+    return losses_of(model, count, _map_sites(model, targets, covariates), goal, progress)
 
 
-def _region(targets: Sites | Pieces, covariates: Mapping[str, ArrayLike] | None) -> MapSites:
-    if isinstance(targets, Pieces):
-        return MapSites(targets.sites, covariates, targets.length)
-    return MapSites(targets, covariates)
+def _map_sites(model: Model, points: Points, covariates: Covariates) -> MapSites:
+    sites = as_sites(points, model.data.sites)
+    metres = points.length if isinstance(points, Pieces) else None
+    return MapSites(sites, model.data.covariates_of(sites, covariates), metres)

@@ -1,47 +1,97 @@
-"""The one call that fits a rate of events."""
+"""Fitting a rate of events: in one call, or in the two steps that the call takes."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any, Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.sites import Sites
+from ..data.trend import Columns, Covariates
 from ..network.lines import per_feature
-from ..support.frames import named_columns
+from ..network.network import Network
+from ..support.arrays import AnyArray
+from ..support.errors import NetKrigError
+from ..support.frames import column_names_in, named_columns, no_such_column
 from ..support.progress import SILENT, Progress
 from ..tasks.events.cells import cells_for
 from ..tasks.events.fit import fit_counted
 from ..tasks.events.rate import EventRate
 from ..tasks.events.rounding import unrounded
-from ..tasks.events.tally import count_events
+from ..tasks.events.tally import Counted, count_events
 
 
 def event_rate(
     events: Sites,
     *,
-    weights: ArrayLike | None = None,
-    exposure: ArrayLike | None = None,
-    covariates: Mapping[str, ArrayLike] | None = None,
+    weights: ArrayLike | str | None = None,
+    exposure: ArrayLike | str | None = None,
+    covariates: Covariates = None,
     seed: int = 0,
     progress: Progress = SILENT,
 ) -> EventRate:
-    """Events per km along the network that the `events` were located on, by its classes too.
+    """Fits the rate of events per km along a network, by its classes of line too.
 
-    `exposure` and each covariate have a value for every line that the network was built from.
+        events in a cell ~ Poisson(km · exposure · exp(Xβ + f)),    f ~ GP
+
+    That is a log-Gaussian Cox process (Møller, Syversveen and Waagepetersen 1998).
+
+    Args:
+        events: a site for each event, from `locate(points, network)`.
+        weights: each event's, such as its casualties; or a column's name.
+        exposure: the amount at risk on each line that the network was built from, such as its
+            traffic; or a column's name.
+        covariates: a table with a row for each of those lines, or the names of their columns.
+        seed: for the test of clustering, and for spreading events whose places were rounded.
+    """
+    if not isinstance(events, Sites):
+        raise NetKrigError("Put the events on their lines first, with locate(events, network).")
+    network, names = events.lines, column_names_in(covariates)
+    given: Mapping[str, Any] = {name: name for name in names or ()}
+    if names is None:
+        given = named_columns(covariates)
+
+    def covariates_at(cells: Sites) -> Columns:
+        feature = network.edges.feature[cells.edge]
+        return {n: _by_line(network, f"values of '{n}'", c)[feature] for n, c in given.items()}
+
+    counted = counted_in_cells(
+        events,
+        weights=events.column(weights),
+        exposure=None if exposure is None else _by_line(network, "exposures", exposure),
+        covariates_at=covariates_at,
+        seed=seed,
+    )
+    return fit_counted(counted, seed, progress)
+
+
+def counted_in_cells(
+    events: Sites,
+    *,
+    weights: ArrayLike | None,
+    exposure: AnyArray | None,
+    covariates_at: Callable[[Sites], Columns],
+    seed: int,
+) -> Counted:
+    """The first step of `event_rate`: the events, checked and counted. `fit_counted` is the second.
+
+    Args:
+        exposure: of each line that the network was built from.
+        covariates_at: gives the covariates at the middles of the cells.
     """
     events, notes = unrounded(events, seed)
-    network, cells = events.lines, cells_for(events)
+    cells = cells_for(events)
+    at_risk = None if exposure is None else exposure[cells.pieces.lines.feature]
+    counted = count_events(events, cells, weights, at_risk, covariates_at(cells.sites))
+    return replace(counted, notes=notes + counted.notes)
 
-    def of_cells(what: str, column: ArrayLike) -> ArrayLike:
-        own = per_feature(what, np.atleast_1d(column), network.edges)
-        return own[network.edges.feature[cells.sites.edge]]
 
-    columns = {
-        name: of_cells(f"values of '{name}'", c) for name, c in named_columns(covariates).items()
-    }
-    at_risk = None if exposure is None else of_cells("exposures", exposure)
-    counted = count_events(events, cells, weights, at_risk, columns)
-    return fit_counted(replace(counted, notes=notes + counted.notes), seed, progress)
+def _by_line(network: Network, what: str, given: ArrayLike | str) -> AnyArray:
+    if not isinstance(given, str):
+        return per_feature(what, np.atleast_1d(given), network.edges)
+    if given not in network.attributes:
+        raise no_such_column(given, list(network.attributes))
+    return network.attributes[given]

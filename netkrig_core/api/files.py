@@ -19,6 +19,8 @@ from ..tasks.areas.study import AreaStudy
 from ..tasks.events import model_file as of_events
 from ..tasks.events.rate import EventRate
 
+OF_KRIGING, OF_AREAS, OF_EVENTS = of_kriging.KIND, of_areas.KIND, of_events.KIND
+
 
 def save_model(
     model: Model | AreaStudy,
@@ -26,7 +28,13 @@ def save_model(
     *,
     about: Mapping[str, Any] | None = None,
 ) -> None:
-    """`about` is stored as it is; QGIS keeps the CRS and the field's name there."""
+    """Writes a model to a JSON file, which every later release opens (docs/model-file.md).
+
+    Args:
+        model: what `fit`, `event_rate` or `fit_areas` returned.
+        path: the file. An older one is replaced only once the new one is whole.
+        about: stored as it is. QGIS keeps the CRS and the field's name there.
+    """
     if isinstance(model, AreaStudy):
         of_areas.save_area_model(model, path, about or {})
     elif isinstance(model, EventRate):
@@ -46,10 +54,33 @@ def load_model(
     surface: Surface | None = None,
     progress: Progress = SILENT,
 ) -> Any:
-    """Opens a model of areas, or a `Model` on the network or table that it was fitted on."""
-    content = read_envelope(path, of_kriging.KIND, of_areas.KIND, of_events.KIND)
-    if content["kind"] == of_areas.KIND:
+    """Opens a model file, as a `Model`, an event rate or a model of areas.
+
+    Args:
+        path: the file, from `save_model` or from QGIS.
+        on: the network or distance table that it was fitted on, if any.
+        surface: for a model in the plane, what its coordinates are on, if the file has no CRS.
+    """
+    content = read_envelope(path, OF_KRIGING, OF_AREAS, OF_EVENTS)
+    return model_in(content, path, on, surface=surface, progress=progress)
+
+
+def model_in(
+    content: Mapping[str, Any],
+    path: str | os.PathLike[str],
+    on: Network | DistanceTable | None = None,
+    *,
+    surface: Surface | None = None,
+    progress: Progress = SILENT,
+) -> Any:
+    """The second step of `load_model`: the model in a file's `content`, from `read_envelope`."""
+    if not (on is None or isinstance(on, (Network, DistanceTable))):
+        raise NetKrigError(
+            "A model opens on what `build_network` or `read_distance_table` returns, made as it "
+            "was for the fit."
+        )
+    if content["kind"] == OF_AREAS:
         return of_areas.area_model_from(content, path)
-    if content["kind"] == of_events.KIND:
+    if content["kind"] == OF_EVENTS:
         return of_events.event_rate_from(content, path, on, progress)
     return of_kriging.model_from(content, path, on, surface, progress)

@@ -1,30 +1,39 @@
-"""The one call that fits a kriging model."""
+"""Fitting a kriging model: in one call, or in the two steps that the call takes."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..covariance.component import Component
-from ..data.observations import observe
+from ..covariance.low_rank import LowRankField
+from ..data.observations import Observations, observe
 from ..data.placing.classes import with_line_classes
+from ..data.placing.locating import Points, as_sites
 from ..data.sites import Sites
+from ..data.trend import Covariates
+from ..inference.comparison import Trial, compare
 from ..inference.fit import fit_model
 from ..inference.fixed import Fixed
 from ..inference.mode import Method
 from ..inference.model import Model
 from ..likelihoods.catalogue import likelihood_of
+from ..posterior.parts import basis_coefficients
+from ..support.arrays import AnyArray, Floats
 from ..support.frames import plain_column
+from ..support.levels import half_width
 from ..support.numbers import read_measurements
 from ..support.progress import SILENT, Progress
 
 
 def fit(
-    sites: Sites,
-    values: ArrayLike,
+    sites: Points,
+    values: ArrayLike | str,
     *components: Component,
-    covariates: Mapping[str, ArrayLike] | None = None,
+    covariates: Covariates = None,
     family: str = "gaussian",
     transform: str | None = None,
     estimation: str = "reml",
@@ -34,19 +43,134 @@ def fit(
     season: str | float | None = None,
     progress: Progress = SILENT,
 ) -> Model:
-    """Fits `values = trend + components + nugget` by `reml`, `ml` or `bayes`.
+    """Fits a Gaussian process model to values that were measured at sites.
 
-    With no components, it fits the default model, under priors. `transform` is then `auto` by
-    default, and otherwise `none`. Rows with a NaN are left out, and text such as `<0.05` is a
-    limit. `fixed` holds hyperparameters by name, as text or a mapping. `starts` is the number of
-    descents; by default, fewer for larger data. If the sites have times, the components stand in a
-    model of space and time, which has the calendar's seasons unless `season` is a length of time or
-    `none`.
+        y ~ likelihood(Xβ + f, noise),    f ~ GP(0, the sum of the components)
+
+    docs/methods.md gives each part with its source. If the sites have times, the components stand
+    in a model of space and time.
+
+    Args:
+        sites: from `locate`. A GeoDataFrame of points is taken to lie in the plane.
+        values: one for each site, or a column's name. Rows with a NaN are left out, and text such
+            as `<0.05` is a limit.
+        components: the parts of the covariance, such as `TailUp()`. With none, it is the default
+            model, under priors.
+        covariates: a mapping or DataFrame with a row for each site, or the names of columns of
+            the points or their lines. Text is taken as categories.
+        family: `gaussian`, `gamma`, `beta`, `binomial`, `poisson` or `negative_binomial`.
+        transform: `none`, `sqrt`, `log`, or `auto` to choose among them. The default is `auto`
+            for the default model, and otherwise `none`.
+        estimation: `reml`, `ml` or `bayes`. For the default model, `reml` means `bayes`.
+        fixed: hyperparameters to hold, by their names in `Model.parameters`, as a mapping or as
+            text such as `nugget=0.1; euclidean.range=500`.
+        starts: the number of starting points for the optimiser; by default, fewer for more data.
+        seed: for the choice of knots and of starting points.
+        season: with times, the length of a season, or `none`. By default, the calendar's.
+        progress: to follow the work, or stop it.
     """
-    cells, side = plain_column(values), None
+    sites = as_sites(sites)
+    data = observations_of(sites, values, covariates, family=family, transform=transform)
+    return fit_observations(
+        data,
+        components,
+        transform=transform,
+        estimation=estimation,
+        fixed=fixed,
+        starts=starts,
+        seed=seed,
+        season=season,
+        progress=progress,
+    )
+
+
+def observations_of(
+    sites: Sites,
+    values: ArrayLike | str,
+    covariates: Covariates = None,
+    *,
+    family: str = "gaussian",
+    transform: str | None = None,
+    side: ArrayLike | None = None,
+    fewest: int = 5,
+) -> Observations:
+    """The first step of `fit`: the rows that can be fitted, checked. It is quick.
+
+    Args:
+        side: for values that are numbers already: -1 where the truth is below one, 1 where it is
+            above, and otherwise 0.
+        fewest: the number of rows that it takes, besides one for each covariate.
+    """
+    cells = plain_column(sites.column(values))
     if cells.dtype.kind in "OU" and cells.ndim == 1:
         cells, side = read_measurements(cells.tolist(), lambda row: f"Value {row + 1}")
-    sites, transform = with_line_classes(sites), transform or ("none" if components else "auto")
-    data = observe(sites, cells, covariates, likelihood=likelihood_of(family, transform), side=side)
-    method = Method(estimation, fixed, starts, seed, finds_scale=transform == "auto")
-    return fit_model(data, components, method, progress, season=season)
+    likelihood = likelihood_of(family, transform or "none")
+    return observe(
+        with_line_classes(sites), cells, covariates, likelihood=likelihood, side=side, fewest=fewest
+    )
+
+
+def fit_observations(
+    data: Observations,
+    components: Sequence[Component],
+    *,
+    transform: str | None,
+    estimation: str,
+    fixed: Fixed,
+    starts: int | None,
+    seed: int,
+    season: str | float | None,
+    kernel: str = "exponential",
+    progress: Progress = SILENT,
+) -> Model:
+    """The second step of `fit`, with its arguments.
+
+    Args:
+        kernel: that of the default model's straight-line field.
+    """
+    finds_scale = transform == "auto" or not (transform or components)
+    method = Method(estimation, fixed, starts, seed, finds_scale=finds_scale)
+    return fit_model(data, components, method, progress, kernel=kernel, season=season)
+
+
+def compare_models(
+    model: Model,
+    *,
+    estimation: str,
+    fixed: Fixed,
+    starts: int | None,
+    seed: int,
+    kernel: str,
+    level: float,
+    progress: Progress = SILENT,
+) -> list[Trial]:
+    """The leave-one-out scores of a model, and then of simpler ones if it is the default model.
+    Those are fitted to the same values on the same scale, with these arguments of `fit`.
+    """
+    return compare(model, kernel, Method(estimation, fixed, starts, seed), level, progress)
+
+
+def basis_vectors(model: Model, sites: Sites) -> Floats:
+    """The values of a `Basis` model's functions at these sites: shape (sites, functions)."""
+    field: Any = model.fields[0]
+    return field.basis_rows(sites)
+
+
+def basis_table(model: Model, level: float, progress: Progress = SILENT) -> dict[str, AnyArray]:
+    """The columns of a table of a `Basis` model's coefficients: the trend's, and then those of the
+    basis functions, which each replicate has for itself.
+    """
+    posterior, data = model.at_mode, model.data
+    rows = [(term.name, "", term.estimate, term.se) for term in model.coefficients]
+    sill, field = cast(tuple[float, LowRankField], posterior.fields[0])
+    for replicate in list(data.replicates) or [""]:
+        own = data.sites.replicate == replicate if replicate else np.ones(len(data), bool)
+        found = basis_coefficients(posterior, sill, field, own, progress)
+        rows += [(f"basis_{n}", replicate, *pair) for n, pair in enumerate(zip(*found), start=1)]
+    term, replicates, estimate, se = map(np.array, zip(*rows))
+    margin = half_width(level) * se
+    columns = {"term": term}
+    if data.replicates:
+        columns["replicate"] = replicates
+    columns.update(estimate=estimate, se=se, lower=estimate - margin, upper=estimate + margin)
+    return columns

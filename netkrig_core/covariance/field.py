@@ -28,11 +28,11 @@ _SAMPLE = 24
 class AtTargets:
     """A field at m targets.
 
-    `link` is (m, n) covariances with the observed sites, or (m, k) basis values in latent form.
+    `cross` is (m, n) covariances with the observed sites, or (m, k) basis values in latent form.
     `variance` is the whole prior variance; in latent form, only the part outside the basis.
     """
 
-    link: Floats
+    cross: Floats
     variance: Floats
     off_knots: Mask | None = None
 
@@ -130,7 +130,7 @@ class Field(ABC):
         self, targets: Sites, source: RandomSource, progress: Progress
     ) -> tuple[Floats, Floats]:
         """Joint draws, given no data, at the sites (n, count) and at the targets."""
-        everywhere = self.sites.joined(targets)
+        everywhere = self.sites.followed_by(targets)
         drawn = draw_in_tiles(everywhere, self.among, source.random, source.count, progress)
         return drawn[: len(self.sites)], drawn[len(self.sites) :]
 

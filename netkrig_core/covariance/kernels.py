@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Callable
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 from scipy.special import gammaln, kv
 
 from ..support.arrays import Floats, chunks
@@ -103,9 +104,7 @@ def _matern_table(smoothness: float) -> Floats:
     value = _bessel_matern(nodes, smoothness)
     slope = -nodes * _scaled_bessel(nodes, smoothness, smoothness - 1) * _TABLE_STEP
     value[value < 1e-100], slope[value < 1e-100] = 0.0, 0.0  # products of such numbers are slow
-    rise = np.diff(value)
-    square, cube = 3 * rise - 2 * slope[:-1] - slope[1:], slope[:-1] + slope[1:] - 2 * rise
-    return np.array([value[:-1], slope[:-1], square, cube])
+    return CubicHermiteSpline(np.arange(len(nodes)), value, slope).c[::-1].copy()
 
 
 @dataclass(frozen=True)

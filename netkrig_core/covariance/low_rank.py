@@ -61,13 +61,13 @@ class LowRankField(Field):
 
     def variance_at(self, targets: Sites) -> Floats:
         part = self.basis_at(targets)
-        return self.factor.quadratic_forms(part.link) + part.variance
+        return self.factor.quadratic_forms(part.cross) + part.variance
 
     def covariance_with(self, targets: Sites) -> AtTargets:
         part = self.basis_at(targets)
-        white = self.factor.whiten(part.link.T)
+        white = self.factor.whiten(part.cross.T)
         variance = np.einsum("ij,ij->j", white, white) + part.variance
-        return replace(part, link=white.T @ self.white_basis, variance=variance)
+        return replace(part, cross=white.T @ self.white_basis, variance=variance)
 
     def typical_variance(self) -> float:
         sample = self.basis[:: max(1, len(self.basis) // 32)]
@@ -90,7 +90,7 @@ class LowRankField(Field):
         for rows in progress.chunks(len(targets), len(self.precision) + source.count):
             part = self.basis_at(targets.take(rows))
             spread, own = self._outside(part)
-            drawn[rows] = part.link @ coefficients + spread[:, None] * shared[cell[rows]]
+            drawn[rows] = part.cross @ coefficients + spread[:, None] * shared[cell[rows]]
             if own.any():
                 drawn[rows] += own[:, None] * source.normal(len(own))
         return self.basis @ coefficients, drawn
@@ -100,7 +100,7 @@ class LowRankField(Field):
         basis, (spread, own) = np.zeros((weights.shape[0], rank)), np.empty((2, len(targets)))
         for rows in progress.chunks(len(targets), rank, 1_000_000):
             part = self.basis_at(targets.take(rows))
-            basis += by_target[:, rows] @ part.link
+            basis += by_target[:, rows] @ part.cross
             spread[rows], own[rows] = self._outside(part)
         outside = weights @ CsrMatrix((spread, (np.arange(len(spread)), self._cells(targets))))
         variances = self.factor.quadratic_forms(basis) + np.ravel(outside.power(2).sum(axis=1))

@@ -55,7 +55,7 @@ class SeparableTerm:
         )
         for sill, field in self.space.parts:
             part = field.covariance_with(positions)
-            cross += sill * part.link
+            cross += sill * part.cross
             variance += sill * part.variance
         return cross, variance
 

@@ -55,7 +55,7 @@ def ordered_tiles(
             checkpoint()
             here = tree.data[tile]
             around = _closest(tree, here, 24, is_done, given // 3)
-            coarse = _closest(rounds[-1], here, 12, None, given // 2)
+            coarse = _closest(rounds[-1], here, 12, allowed=None, most=given // 2)
             chosen = [own[around], order[coarse]]
             for earlier in rounds:  # what is left is shared among the scales
                 share = max(2, (given - len(around) - len(coarse)) // len(rounds))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,7 +20,7 @@ from .placing.places import Places
 from .sites import Sites
 from .suspects import suspect_values
 from .times.clock import are_strays
-from .trend import MOST_CATEGORIES, Columns, Trend, as_columns, has_value
+from .trend import MOST_CATEGORIES, Columns, Covariates, Trend, covariates_at, has_value
 
 MOST_INVERTED = 2500  # rows in time, for which all of Σ⁻¹ is quick
 _ROWS_TO_REFIT, _FEWEST_FOLDS = 60_000, 4
@@ -75,6 +74,19 @@ class Observations(Record):
     def is_in_doubt(self) -> bool:
         """Whether a value is probably a slip."""
         return any(note.is_alarm for note in self.suspects)
+
+    def covariates_of(self, targets: Sites, given: Covariates) -> dict[str, AnyArray]:
+        """The targets' covariates. If none are `given`, they are looked for by name.
+
+        A column serves only if the observations' values came from it unchanged: one that was
+        scaled or logged for the fit, under its own name, would be wrong here as it stands.
+        """
+        if given is not None:
+            return covariates_at(targets, given)
+        known = set(targets.column_names) & set(self.sites.column_names)
+        own = covariates_at(self.sites, [name for name in self.covariates if name in known])
+        unchanged = [name for name in own if np.array_equal(own[name], self.covariates[name])]
+        return covariates_at(targets, unchanged)
 
     def with_suspects(self) -> Observations:
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *self.suspects))))
@@ -205,7 +217,7 @@ class Observations(Record):
 def observe(
     sites: Sites,
     values: ArrayLike,
-    covariates: Mapping[str, ArrayLike] | None = None,
+    covariates: Covariates = None,
     *,
     likelihood: Likelihood | None = None,
     side: ArrayLike | None = None,
@@ -216,7 +228,7 @@ def observe(
     sides = np.zeros(numbers.shape, np.intp) if side is None else np.sign(np.asarray(side, np.intp))
     if not numbers.shape == sides.shape == (len(sites),):
         raise NetKrigError(f"There are {len(sites):,} points but {numbers.size:,} values.")
-    columns = as_columns(covariates, len(sites))
+    columns = covariates_at(sites, covariates)
     rows, notes = _complete_rows(sites, numbers, columns)
     _require_enough(len(rows), fewest, notes)
     columns = {name: column[rows] for name, column in columns.items()}
@@ -236,7 +248,15 @@ def observe(
     predictors = _predictors(outcomes, likelihood)
     notes += _limit_notes(measured, sides, likelihood) + _class_notes(sites.kind)
     data = Observations(
-        sites, predictors, columns, trend, rows, tuple(notes), measured, sides, likelihood
+        sites=sites,
+        values=predictors,
+        covariates=columns,
+        trend=trend,
+        rows=rows,
+        notes=tuple(notes),
+        measured=measured,
+        side=sides,
+        likelihood=likelihood,
     )
     _require_variation(data)
     return data.with_suspects()

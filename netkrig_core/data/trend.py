@@ -4,23 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Union
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import AnyArray, Floats, Mask
 from ..support.errors import NetKrigError
-from ..support.frames import named_columns
+from ..support.frames import column_names_in, named_columns
 from ..support.labels import category_names, class_names
 from ..support.notes import listing
+from .sites import Sites
 
 MOST_CATEGORIES = 200
 
 # By name: floats with NaN for missing, or category names with "" for missing.
 Columns = Mapping[str, AnyArray]
+# As a user gives them: a mapping or a DataFrame, or the names of columns.
+Covariates = Union[Mapping[str, ArrayLike], Sequence[str], None]
 
 
-def as_columns(covariates: Mapping[str, ArrayLike] | None, count: int) -> dict[str, AnyArray]:
+def covariates_at(sites: Sites, given: Covariates) -> dict[str, AnyArray]:
+    """The covariates of some sites, from a table of them or from the names of their columns."""
+    names = column_names_in(given)
+    if names is None:
+        return as_columns(given, len(sites))
+    return as_columns({name: sites.column(name) for name in names}, len(sites))
+
+
+def as_columns(covariates: Covariates, count: int) -> dict[str, AnyArray]:
     """The covariates of `count` points, each as numbers or as category names."""
     columns = {}
     for name, given in named_columns(covariates).items():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import Voronoi
 
-from ..data.sites import locate
+from ..data.placing.locating import locate
 from ..support.arrays import Floats
 from ..tasks.areas.graph import area_graph
 from ..tasks.areas.metric import QuasiEuclidean, matern_of_squared

@@ -40,14 +40,17 @@ def example_data(seed: int = 0, name: str = "trails") -> Example:
     rng = np.random.default_rng(seed)
     survey = SURVEYS[name](rng)
     areas = districts(survey.size, rng)
+    area_columns = monthly_values(survey.size, areas, rng)
+    events, event_columns = _incidents(survey, rng)
     return Example(
-        survey.lines,
-        survey.line_columns,
-        survey.points,
-        survey.point_columns,
-        areas,
-        monthly_values(survey.size, areas, rng),
-        *_incidents(survey, rng),
+        lines=survey.lines,
+        line_columns=survey.line_columns,
+        points=survey.points,
+        point_columns=survey.point_columns,
+        areas=areas,
+        area_columns=area_columns,
+        events=events,
+        event_columns=event_columns,
     )
 
 

@@ -1,6 +1,7 @@
 """How -2 log-likelihood answers to a small change `∂Σ` of the covariance.
 
-Its `rise` is `<W, ∂Σ>`, for `W = P - Pyy'P`. Its `pull` is `∂Σ Py`, which gives the curvature.
+Its `differential` is `<W, ∂Σ>`, for `W = P - Pyy'P`. The working `variate` is `∂Σ Py`, which gives
+the average information (Gilmour, Thompson and Cullis 1995).
 """
 
 from __future__ import annotations
@@ -93,17 +94,17 @@ class Sensitivity:
         self._known: dict[int, Floats] = {}
 
     def prime(self) -> None:
-        """Before pulls are taken in threads: the factors that fields keep must be this one's."""
+        """Before variates are taken in threads: the factors that fields keep must be this one's."""
         self._known.update(enumerate(self._times(field) for _, field in self._base.fields))
 
-    def answer(self, moved: Covariance, *, pulls: bool) -> tuple[float, Floats]:
-        """The rise, and the pull if it is asked for."""
-        return self._rise(moved), self._pull(moved) if pulls else np.empty(0)
+    def answer(self, moved: Covariance, *, variates: bool) -> tuple[float, Floats]:
+        """The differential, and the working variate if it is asked for."""
+        return self._differential(moved), self._variate(moved) if variates else np.empty(0)
 
-    def _rise(self, moved: Covariance) -> float:
+    def _differential(self, moved: Covariance) -> float:
         raise NotImplementedError
 
-    def _pull(self, moved: Covariance) -> Floats:
+    def _variate(self, moved: Covariance) -> Floats:
         at_spots = self._change(moved, self._times, self._known, np.zeros_like(self._gathered))
         of_noise = (moved.nugget - self._base.nugget) * self._solved
         return at_spots[self._data.spot, self._replicate] + of_noise
@@ -147,7 +148,7 @@ class ByRefitting(Sensitivity):
         )
         self._has_shortcut = has_more and is_sound and not data.replicates
 
-    def _rise(self, moved: Covariance) -> float:
+    def _differential(self, moved: Covariance) -> float:
         pairs = zip(self._base.fields, moved.fields)
         changed = [
             (one, other) for one, other in pairs if one[0] != other[0] or one[1] is not other[1]
@@ -175,7 +176,7 @@ class Dense(Sensitivity):
         self._weights = packed(weights)
         self._weighed: dict[int, float] = {}
 
-    def _rise(self, moved: Covariance) -> float:
+    def _differential(self, moved: Covariance) -> float:
         of_noise = (moved.nugget - self._base.nugget) * self._of_noise
         return self._change(moved, self._weigh, self._weighed, of_noise)
 
@@ -193,11 +194,13 @@ class InTime(Sensitivity):
         super().__init__(state, data)
         self._weights = weights
 
-    def answer(self, moved: Covariance, *, pulls: bool) -> tuple[float, Floats]:
+    def answer(self, moved: Covariance, *, variates: bool) -> tuple[float, Floats]:
         separables = separable_terms_of(self._data.spots, moved.fields, moved.temporal_kernels)
         weights, of_nugget = self._weights, moved.nugget - self._base.nugget
-        rise = of_nugget * weights.of_noise + weights.rise(separables)
-        return rise, of_nugget * self._solved + weights.pull(separables) if pulls else np.empty(0)
+        differential = of_nugget * weights.of_noise + weights.differential(separables)
+        return differential, of_nugget * self._solved + weights.variate(
+            separables
+        ) if variates else np.empty(0)
 
 
 def sensitivity_at(
@@ -216,11 +219,13 @@ def sensitivity_at(
     return Dense(state, data, columns, inverse)
 
 
-def average_information(state: State, pulls: Floats, *, is_profiled: bool) -> Floats:
-    """`V'PV`, for the pulls V. A scale that is profiled takes its own share of it away."""
+def average_information(state: State, variates: Floats, *, is_profiled: bool) -> Floats:
+    """`V'PV`, for working variates V. A scale that is profiled takes its own share of it away."""
     regression = state.regression
     taken = regression.white_design
     if is_profiled:
         taken = np.column_stack([taken, regression.solved_residuals / np.sqrt(regression.squares)])
-    shared = taken.T @ pulls
-    return np.divide(pulls.T @ regression.solver.solve(pulls) - shared.T @ shared, state.scale)
+    shared = taken.T @ variates
+    return np.divide(
+        variates.T @ regression.solver.solve(variates) - shared.T @ shared, state.scale
+    )

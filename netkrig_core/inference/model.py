@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..covariance.component import Term
 from ..covariance.field import Field
+from ..covariance.low_rank import ToppedUpField
 from ..covariance.noise import Amplitude
 from ..covariance.parameters import fixes_a_sill
 from ..data.observations import Observations
 from ..data.occasions import with_common_covariates
 from ..data.placing.classes import classed_like
+from ..data.placing.locating import Points, as_sites
 from ..data.placing.neighbours import Neighbourhood
 from ..data.placing.pieces import Pieces
 from ..data.sites import Sites
 from ..data.suspects import extrapolation_notes
-from ..data.trend import as_columns
+from ..data.trend import Covariates
 from ..likelihoods.likelihood import Likelihood
 from ..network.crs import are_alike
 from ..posterior.corrections.balance import (
@@ -46,7 +47,13 @@ from ..posterior.prediction import (
 )
 from ..posterior.process import Moments, Process, round_off
 from ..posterior.scores import CrossValidation
-from ..posterior.summing.blocks import Totals, totals_of
+from ..posterior.summing.blocks import (
+    BlockMeans,
+    Totals,
+    block_means,
+    named_sizes,
+    require_summable,
+)
 from ..solvers.policy import NUGGET
 from ..support.arrays import AnyArray, Floats, Indices
 from ..support.errors import NetKrigError
@@ -54,6 +61,7 @@ from ..support.frames import Record
 from ..support.notes import Note
 from ..support.parameter import Values
 from ..support.progress import SILENT, Progress
+from ..support.sparse import CsrMatrix
 from .summary import Coefficient, Summary, named_coefficients
 from .validation_in_time import at_the_next_time, in_gaps
 
@@ -173,6 +181,16 @@ class Model(Record):
         return all(term.component.is_planar for term in self.terms)
 
     @property
+    def is_topped_up(self) -> bool:
+        """Whether a field from knots has its variance topped up away from them."""
+        return any(isinstance(own, ToppedUpField) for own in self.fields)
+
+    @property
+    def marks_off_knots(self) -> bool:
+        """Whether its predictions say which targets lie beyond the reach of its knots."""
+        return any(isinstance(own, ToppedUpField) and own.marks_targets for own in self.fields)
+
+    @property
     def periods(self) -> list[float]:
         """Of its seasons."""
         return list(dict.fromkeys(t.period for t in self.at_mode.temporal_kernels if t.period))
@@ -284,62 +302,130 @@ class Model(Record):
 
     def predict(
         self,
-        targets: Sites,
-        covariates: Mapping[str, ArrayLike] | None = None,
+        targets: Points,
+        covariates: Covariates = None,
         *,
         level: float = 0.9,
         progress: Progress = SILENT,
     ) -> Prediction:
-        """Universal kriging of a new measurement at each target; for presences and counts, of the
-        probability or the expected count.
+        """Predicts a new measurement at each target; for presences and counts, the probability or
+        the expected count.
+
+        It is universal kriging (Cressie 1993, section 3.4): with `c` a target's covariance with
+        the data and `x` its covariates, the mean is `x'β + c'Σ⁻¹(y - Xβ)`, and the variance
+        allows for `β` being estimated. With an `averaging`, those are mixed over its design points.
+
+        Args:
+            targets: sites, pieces of line, or a GeoDataFrame of points.
+            covariates: the targets' own, as a table or as column names. By default they come from
+                the columns that the fit used, of the targets or else of their lines.
+            level: the probability that each interval holds.
         """
-        return self.predictive(targets, covariates, progress).prediction(level)
+        sites = as_sites(targets, self.data.sites)
+        return self.predictive(sites, covariates, progress).prediction(level)
 
     def simulate(
         self,
         count: int,
-        targets: Sites | Pieces,
-        covariates: Mapping[str, ArrayLike] | None = None,
+        targets: Points,
+        covariates: Covariates = None,
         *,
         seed: int = 0,
         progress: Progress = SILENT,
     ) -> Floats:
-        """New measurements that agree with the data and with each other: shape (targets, count)."""
+        """Draws maps of new measurements that agree with the data: shape (targets, count).
+
+        Each is a draw from the prior, plus the kriging of what it misses at the observations
+        (conditioning by kriging; Journel and Huijbregts 1978).
+
+        Args:
+            count: the number of maps.
+            targets, covariates: as in `predict`.
+            seed: the same seed gives the same maps.
+        """
         self.require_global("Simulation")
-        sites = targets.sites if isinstance(targets, Pieces) else targets
+        sites = as_sites(targets, self.data.sites)
         predictive = self.predictive(sites, covariates, progress.part(0.0, 0.25))
         return simulate(predictive, count, seed, progress.part(0.25, 1.0))
 
     def totals(
         self,
-        targets: Sites | Pieces,
-        covariates: Mapping[str, ArrayLike] | None = None,
+        targets: Points,
+        covariates: Covariates = None,
         *,
         blocks: Iterable[object] | None = None,
         level: float = 0.9,
         progress: Progress = SILENT,
     ) -> Totals:
-        """Along pieces of line or over points: of all, or by the `blocks` named for them."""
+        """Estimates means and totals, along pieces of line or over points.
+
+        It is block kriging: a total `w'f` has the variance `w'Cw`, where `w` holds the targets'
+        sizes and `C` is the joint covariance of their errors.
+
+        Args:
+            targets, covariates: as in `predict`. A piece counts by its metres, and a point as one.
+            blocks: the name of each target's block, or a column's name. By default all are in one.
+            level: the probability that each interval holds.
+        """
         self.require_global("Block kriging")
-        sites, metres = (
-            (targets, None) if isinstance(targets, Sites) else (targets.sites, targets.length)
+        sites, is_lines = as_sites(targets, self.data.sites), isinstance(targets, Pieces)
+        own = targets.length if isinstance(targets, Pieces) else np.ones(len(sites))
+        names, sizes = named_sizes(own, sites.column(blocks))
+        found = self.block_means(
+            sites,
+            covariates,
+            sizes,
+            is_discrete=not is_lines,
+            is_in_metres=is_lines,
+            level=level,
+            progress=progress,
         )
+        return Totals.of(names, *found)
+
+    def block_means(
+        self,
+        sites: Sites,
+        covariates: Covariates,
+        sizes: CsrMatrix,
+        *,
+        is_discrete: bool,
+        is_in_metres: bool,
+        level: float,
+        progress: Progress,
+    ) -> tuple[Floats, BlockMeans]:
+        """Each block's size and its mean, from the `sizes` of the sites in it: (blocks, sites).
+
+        The sites are separate points if `is_discrete`; otherwise they stand for metres of line, or
+        for areas.
+        """
+        require_summable(sizes.shape[0], len(self.data))
         predictive = self.predictive(sites, covariates, progress.part(0.0, 0.3))
-        return totals_of(predictive, metres, blocks, level, progress.part(0.3, 1.0))
+        found = block_means(
+            predictive,
+            sizes,
+            level,
+            progress.part(0.3, 1.0),
+            is_discrete=is_discrete,
+            is_in_metres=is_in_metres,
+        )
+        return np.ravel(sizes.sum(axis=1)), found
 
     def predictive(
-        self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
+        self, targets: Sites, covariates: Covariates, progress: Progress
     ) -> LatentPredictive:
+        """The distribution of the linear predictor at the targets. Predictions, totals and draws
+        all follow from it.
+        """
         self._require_suited(targets)
         targets, of_classes = classed_like(targets, self.data.sites)
-        columns, process = as_columns(covariates, len(targets)), self.posterior
+        columns, process = self.data.covariates_of(targets, covariates), self.posterior
         columns = dict(with_common_covariates(self.data, targets, columns))
         design = self.data.trend.design(columns, len(targets))
         complete = np.isfinite(design).all(axis=1)
         if self.data.has_times:
             complete &= np.isfinite(targets.time)
             notes_of_time = time_notes(self.data, targets)
-            targets = replace(targets, time=np.where(complete, targets.time, self.data.times[0]))
+            targets = targets.marked(time=np.where(complete, targets.time, self.data.times[0]))
             of_classes = [*of_classes, *notes_of_time]
         design[~complete] = 0.0
         if self.neighbourhood is None:

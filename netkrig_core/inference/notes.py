@@ -43,8 +43,8 @@ def _known_hyperparameter_notes(model: Model) -> list[Note]:
     if len(model.fixed) == len(model.parameters):
         return []
     regression, data = model.at_mode.regression, model.data
-    predictors, doubt = regression.without_noise(0.0)
-    spread = np.var(predictors - data.design @ regression.coefficients) + doubt.mean()
+    predictors, variances = regression.without_noise(0.0)
+    spread = np.var(predictors - data.design @ regression.coefficients) + variances.mean()
     worth = spread / regression.information.quadratic_forms(data.design.mean(axis=0)[None])[0]
     if worth >= FEW_PLACES:
         return []

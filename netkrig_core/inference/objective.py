@@ -123,22 +123,25 @@ class Objective:
         if not self.plan.is_exact:
             hessian = len(self.data) * np.eye(size) if self._hessian is None else self._hessian
             return self._gradient(state, point), hessian
-        pulls = np.zeros((len(self.data), size))
-        gradient = self._gradient(state, point, pulls)
-        information = average_information(state, pulls, is_profiled=self.space.is_profiled)
+        variates = np.zeros((len(self.data), size))
+        gradient = self._gradient(state, point, variates)
+        information = average_information(state, variates, is_profiled=self.space.is_profiled)
         bends = self.space.penalty_curvature(point)
         for index in np.flatnonzero(self.space.is_of_likelihood):
             step = _BEND_STEP * np.eye(size)[index]
-            rises = [self._rise_in_scatter(state, moved) for moved in (point + step, point - step)]
-            bends[index, index] += max(sum(rises), 0.0) / _BEND_STEP**2
+            differentials = [
+                self._differential_in_scatter(state, moved)
+                for moved in (point + step, point - step)
+            ]
+            bends[index, index] += max(sum(differentials), 0.0) / _BEND_STEP**2
         return gradient, information + bends
 
     def release(self) -> None:
         """Frees the matrices of the last evaluation."""
         self._last, self._parts = None, [None] * len(self.terms)
 
-    def _gradient(self, state: State, point: Floats, pulls: Floats | None = None) -> Floats:
-        """Fills in the columns of `pulls`, if it is given."""
+    def _gradient(self, state: State, point: Floats, variates: Floats | None = None) -> Floats:
+        """Fills in the columns of `variates`, if it is given."""
         space, approximations = self.space, state.regression.approximations
         sensitivity = sensitivity_at(
             state,
@@ -154,20 +157,22 @@ class Objective:
             moved[index] += step
             try:
                 if space.is_of_likelihood[index]:
-                    rise = self._rise_in_scatter(state, moved)
+                    differential = self._differential_in_scatter(state, moved)
                 else:
                     covariance = self._covariance(moved, state.covariance.parts)
-                    rise, pull = sensitivity.answer(covariance, pulls=pulls is not None)
-                    if pulls is not None:
-                        pulls[:, index] = pull / step
+                    differential, variate = sensitivity.answer(
+                        covariance, variates=variates is not None
+                    )
+                    if variates is not None:
+                        variates[:, index] = variate / step
             except LinAlgError:
                 return 0.0
-            return (rise + space.penalty(moved) - space.penalty(point)) / step
+            return (differential + space.penalty(moved) - space.penalty(point)) / step
 
         least, most = _FOR_THREADS
         in_threads = self.plan.form is not Form.IN_TIME and least < self.plan.work < most
         with threads_for(0 if in_threads else np.inf):
-            if in_threads and pulls is not None:
+            if in_threads and variates is not None:
                 sensitivity.prime()
             return np.array(
                 in_parallel(partial_derivative, range(len(point)), if_worth_it=in_threads)
@@ -246,7 +251,7 @@ class Objective:
             field = Tabulated(field.sites, field.triangle())
         return Part(dict(own), self.plan.adapted(field), variance)
 
-    def _rise_in_scatter(self, state: State, moved: Floats) -> float:
+    def _differential_in_scatter(self, state: State, moved: Floats) -> float:
         """When the likelihood's own parameters move, with each cavity distribution held."""
         found, data = state.propagated, self.data
         if found is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..data.observations import Observations
-from ..solvers.policy import QUICKLY_DENSE, Form
+from ..solvers.policy import MOST_DENSE, QUICKLY_DENSE, WORTH_A_MATRIX, Form
 from .integration import POINTS
 from .model import Model
 
@@ -41,6 +41,17 @@ def seconds_for_map(model: Model, targets: int) -> float:
     if model.averaging is None:
         return seconds
     return len(model.averaging.hyperparameters) * (seconds + 4e-10 * model.at_mode.work)
+
+
+def seconds_for_default_map(data: Observations, targets: int) -> tuple[float, float]:
+    """To fit the default model, and to predict with it at so many targets."""
+    solving = seconds_to_predict(data, targets, is_dense=len(data.spots) <= WORTH_A_MATRIX)
+    return seconds_to_measure(data) + seconds_for_auto(data), POINTS * solving
+
+
+def seconds_for_raster(data: Observations, cells: int) -> float:
+    """For a model in the plane."""
+    return seconds_to_predict(data, cells, is_dense=len(data.spots) <= MOST_DENSE)
 
 
 def _slowness(data: Observations) -> float:

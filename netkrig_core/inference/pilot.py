@@ -43,7 +43,7 @@ def pilot_of(data: Observations, plan: Plan) -> Observations:
         edges = _edges_about(data.spots, is_chosen)
         is_kept &= edges[data.sites.edge]
         renumbered = (np.cumsum(edges) - 1)[data.sites.edge]
-        sites = replace(data.sites, network=data.sites.lines.part(edges), edge=renumbered)
+        sites = data.sites.moved(network=data.sites.lines.part(edges), edge=renumbered)
         whole = replace(data, sites=sites)
     try:
         part = _taken(whole, is_kept)

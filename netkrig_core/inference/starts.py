@@ -51,15 +51,15 @@ def _first_point(objective: Objective) -> Floats:
     """
     space = objective.space
     ranges = [n for n, p in enumerate(space.searched) if p.name.endswith(".range")]
-    guesses = [space.likely.mean(axis=1)]
+    candidates = [space.likely.mean(axis=1)]
     if len(ranges) > 1 and not space.has_priors:
         for short in ranges:
-            guess = guesses[0].copy()
-            guess[ranges] = space.likely[ranges] @ (0.15, 0.85)
-            guess[short] = space.likely[short] @ (0.85, 0.15)
-            guesses.append(guess)
-    guesses = [objective.with_sills_that_show(guess) for guess in guesses]
-    return guesses[0] if len(guesses) == 1 else min(guesses, key=objective.roughly)
+            candidate = candidates[0].copy()
+            candidate[ranges] = space.likely[ranges] @ (0.15, 0.85)
+            candidate[short] = space.likely[short] @ (0.85, 0.15)
+            candidates.append(candidate)
+    candidates = [objective.with_sills_that_show(candidate) for candidate in candidates]
+    return candidates[0] if len(candidates) == 1 else min(candidates, key=objective.roughly)
 
 
 def _affordable_starts(objective: Objective) -> int:

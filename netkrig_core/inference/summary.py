@@ -46,12 +46,12 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class ReportedParameter:
-    """`name` is the one that fixes it. `doubt` says why an estimate should not be quoted."""
+    """`name` is the one that fixes it. `caveat` says why an estimate should not be quoted."""
 
     name: str
     value: float
     is_fixed: bool
-    doubt: str
+    caveat: str
 
     @property
     def part(self) -> str:
@@ -69,7 +69,7 @@ class ReportedParameter:
     def status(self) -> str:
         if self.is_fixed:
             return "fixed"
-        return f"not pinned down: {self.doubt}" if self.doubt else "estimated"
+        return f"not pinned down: {self.caveat}" if self.caveat else "estimated"
 
     @property
     def _words(self) -> tuple[str, str]:
@@ -81,7 +81,7 @@ def reported_parameters(
     process: GaussianProcess, fixed: Collection[str]
 ) -> list[ReportedParameter]:
     """Each hyperparameter, with any reason why the data does not pin it down."""
-    values, doubts = process.parameters, {}
+    values, caveats = process.parameters, {}
     least, extent = (
         _ABSENT * np.mean(process.data.residuals**2),
         diagonal_of(process.data.spots.space),
@@ -94,13 +94,13 @@ def reported_parameters(
                 continue
             reach = max(2 * parameter.likely[1], extent * (parameter.name != "time_range"))
             if parameter.name.endswith("range") and values[name] > reach:
-                doubts[name] = "longer than the data reaches"
-                doubts[sill] = "it grows with the range"
+                caveats[name] = "longer than the data reaches"
+                caveats[sill] = "it grows with the range"
             elif parameter.bound_at(parameter.position(values[name])):
-                doubts[name] = "at the limit of the search"
+                caveats[name] = "at the limit of the search"
             elif not parameter.owner and values.get(sill, np.inf) < least:
-                doubts[name] = "this part is all but absent"
-    return [ReportedParameter(n, v, n in fixed, doubts.get(n, "")) for n, v in values.items()]
+                caveats[name] = "this part is all but absent"
+    return [ReportedParameter(n, v, n in fixed, caveats.get(n, "")) for n, v in values.items()]
 
 
 @dataclass(frozen=True)

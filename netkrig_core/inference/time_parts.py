@@ -122,9 +122,9 @@ def seasons_for(data: Observations, season: str | float | None) -> tuple[list[fl
         periods = list(dict.fromkeys(length_of(part, clock, "SEASON") for part in text.split(";")))
         if len(periods) > MOST_SEASONS:
             raise NetKrigError(f"SEASON: a model can have up to {MOST_SEASONS} seasons.")
-        doubt = "The times fall at too few phases of a season of {}, so its shape is a guess."
+        text = "The times fall at too few phases of a season of {}, so its shape is a guess."
         unseen = [period for period in periods if not can_show(data.times, period)]
-        return periods, [warning(doubt.format(clock.duration(period))) for period in unseen]
+        return periods, [warning(text.format(clock.duration(period))) for period in unseen]
     of_calendar = calendar_seasons(data.times, clock)
     found = find_seasons(data.times, _levels_by_time(data, data.residuals), clock, of_calendar)
     sentences = []

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..data.distances import Metric
-from ..data.sites import Sites, as_on_streams
+from ..data.placing.locating import as_on_streams
+from ..data.sites import Sites
 from ..support.arrays import Floats, Indices, pair_keys
 from ..support.errors import NetKrigError, TooLargeError
 from ..support.numbers import read_numbers

@@ -37,9 +37,9 @@ def by_quadrature(
 
     peak, width = _peak(log_density, start, variance)
     offsets = np.outer(_NODES, width)
-    heights = log_density(peak + offsets)
-    top = heights.max(axis=0)
-    masses = np.exp(heights - top) * _WEIGHTS[:, None]
+    log_densities = log_density(peak + offsets)
+    top = log_densities.max(axis=0)
+    masses = np.exp(log_densities - top) * _WEIGHTS[:, None]
     area = masses.sum(axis=0)
     masses *= offsets
     shift = masses.sum(axis=0) / area

@@ -163,10 +163,10 @@ class Betweenness:
             distance, before, _ = dijkstra(
                 graph, indices=own, min_only=True, return_predecessors=True
             )
-            pull = np.divide(self._weight, distance, np.zeros(count), where=before >= 0)
+            attraction = np.divide(self._weight, distance, np.zeros(count), where=before >= 0)
             used = np.flatnonzero(before[self._end] == self._start)
             start, end, flow = self._start[used], self._end[used], np.zeros(len(self._ends))
-            beyond = _subtree_totals(before, pull)[end]
+            beyond = _subtree_totals(before, attraction)[end]
             flow[self._link[used]] = beyond * (distance[start] + distance[end])
             yield flow, distance
 

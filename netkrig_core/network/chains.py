@@ -64,7 +64,15 @@ def string_together(partner: Indices, length: Floats) -> Strings:
     _, first, number = np.unique(last.min(axis=1), return_index=True, return_inverse=True)
     halves = np.column_stack([last.max(axis=1), last.min(axis=1)])[first] ^ 1
     total = np.bincount(number, length)
-    return Strings(number, before, is_reversed, length, total, halves, is_closed[label[first]])
+    return Strings(
+        number=number,
+        before=before,
+        is_reversed=is_reversed,
+        part_length=length,
+        length=total,
+        halves=halves,
+        is_ring=is_closed[label[first]],
+    )
 
 
 class Chains:

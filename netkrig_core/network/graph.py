@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
@@ -58,6 +59,7 @@ class Graph(Record):
     classes: AnyArray = field(default_factory=_no_names)  # per input feature, if there are any
     names: AnyArray = field(default_factory=_no_names)  # the same, as keys to match by
     one_way_rates: Floats | None = None  # `rates_each_way`, if the lines have directions
+    attributes: Mapping[str, AnyArray] = field(default_factory=dict)  # a GeoDataFrame's columns
 
     def __repr__(self) -> str:
         edges, pieces = counted(len(self.ends), "edge"), counted(self.component_count, "piece")

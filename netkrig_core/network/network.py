@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Callable, TypeVar
 
+from ..support.frames import Sharing
 from .graph import Graph
 from .measures import Measures
 from .routes import Routes
 from .streams.flow import Streams
 
-_T = TypeVar("_T")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network(Graph):
+class Network(Graph, Sharing):
     """Lines that are joined at their junctions, as `build_network` makes them.
 
     Its fields are those of `Graph`. What follows from them is worked out when first needed.
@@ -36,13 +33,3 @@ class Network(Graph):
     def streams(self) -> Streams:
         """Which edge drains into which, if the lines are taken as streams."""
         return Streams(self)
-
-    def shared(self, key: Hashable, make: Callable[[], _T]) -> _T:
-        """Any other work on the whole network, done once and kept as long as it is."""
-        if key not in self._shared:
-            self._shared[key] = make()
-        return self._shared[key]
-
-    @cached_property
-    def _shared(self) -> dict[Hashable, Any]:
-        return {}

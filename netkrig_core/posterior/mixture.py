@@ -13,7 +13,7 @@ from ..covariance.field import RandomSource
 from ..data.sites import Sites
 from ..solvers.assembly import local_variance
 from ..solvers.policy import NUGGET, Form
-from ..support.arrays import Floats
+from ..support.arrays import Floats, arrays_of
 from ..support.parameter import Values
 from ..support.progress import SILENT, Progress
 from ..support.sparse import CsrMatrix
@@ -47,7 +47,7 @@ class Mixture(Process):
         if not (self._go_together and len(targets)):
             return self._at(targets, design, progress)
         batches = progress.chunks(len(targets), len(self.mode.data.spots), BATCH)
-        parts = [vars(self._at(targets.take(rows), design[rows], SILENT)) for rows in batches]
+        parts = [arrays_of(self._at(targets.take(rows), design[rows], SILENT)) for rows in batches]
         return Moments(**{name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
 
     def _at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:

@@ -280,11 +280,10 @@ class Posterior(Process):
         variance = partial - np.einsum("ij,ij->j", misses, kriging)
         direction, before = np.zeros_like(cross), np.ones(cross.shape[1])
         for step in steps[1:]:
-            pull = self.kriging_weights(misses, np.zeros((len(before), self.data.design.shape[1])))[
-                0
-            ]
-            size = np.einsum("ij,ij->j", pull, misses)
-            direction, before = pull + size / before * direction, size + 1e-300
+            no_trend = np.zeros((len(before), self.data.design.shape[1]))
+            preconditioned = self.kriging_weights(misses, no_trend)[0]
+            size = np.einsum("ij,ij->j", preconditioned, misses)
+            direction, before = preconditioned + size / before * direction, size + 1e-300
             response = exactly(direction, step)
             stride = size / (np.einsum("ij,ij->j", direction, response) + 1e-300)
             misses, variance = misses - stride * response, variance - stride * size
@@ -341,14 +340,14 @@ class Posterior(Process):
         """The prior variance of what all places share there, of which the data's spread says
         little.
         """
-        doubt = np.zeros(len(targets))
+        variance = np.zeros(len(targets))
         if self.data.has_times:
             rows = (targets.time < self.data.times[0]) | (targets.time > self.data.times[-1])
             for (sill, _), temporal_kernel in zip(self.fields, self.temporal_kernels):
-                doubt[rows] += (
+                variance[rows] += (
                     sill * temporal_kernel.is_shared * temporal_kernel.variance(targets.time[rows])
                 )
-        return doubt
+        return variance
 
     @cached_property
     def _passing(self) -> list[SpaceTime]:

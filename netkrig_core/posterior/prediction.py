@@ -5,14 +5,13 @@ user should know of them.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..data.observations import Observations
 from ..data.sites import Sites
 from ..likelihoods.likelihood import Likelihood
-from ..support.arrays import Floats, Indices, Mask
+from ..support.arrays import Floats, Indices, Mask, take_rows
 from ..support.frames import Rows
 from ..support.levels import require_level
 from ..support.notes import Note, counted, warning
@@ -37,7 +36,7 @@ class Prediction(Rows):
     notes: tuple[Note, ...]
 
     def take(self, rows: Indices) -> Prediction:
-        return replace(self, **{n: c[rows] for n, c in vars(self).items() if n != "notes"})
+        return take_rows(self, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +87,7 @@ class LatentPredictive:
         )
 
     def take(self, rows: Indices) -> LatentPredictive:
-        columns: dict[str, Any] = {
-            n: c[rows] for n, c in vars(self).items() if isinstance(c, np.ndarray)
-        }
-        return replace(self, targets=self.targets.take(rows), **columns)
+        return replace(take_rows(self, rows), targets=self.targets.take(rows))
 
     def moments(self) -> tuple[Floats, Floats]:
         pred, se = self.likelihood.moments(self.mean, self.sd)
@@ -106,7 +102,14 @@ class LatentPredictive:
             for side in (-1, 1, 0)
         )
         return Prediction(
-            pred, se, lower, upper, median, self.off_knots, self.unsupported, self.notes
+            pred=pred,
+            se=se,
+            lower=lower,
+            upper=upper,
+            median=median,
+            off_knots=self.off_knots,
+            unsupported=self.unsupported,
+            notes=self.notes,
         )
 
     def exceedance(self, threshold: float) -> Floats:

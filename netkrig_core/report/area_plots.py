@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -36,9 +34,9 @@ def _draw_classes(axes: Axes, study: AreaStudy, lines: Lines, plane: Floats) -> 
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncol=4, frameon=False, fontsize=9)
 
 
-def border_map(study: AreaStudy, outlines: Sequence[Floats], borders: Lines) -> Figure:
+def border_map(study: AreaStudy, borders: Lines) -> Figure:
     """The areas, with the borders that act as barriers."""
-    centres, rings = study.graph.centres, as_lines(outlines)
+    centres, rings = study.graph.centres, as_lines(study.outlines)
     places, plane = maps.flat(centres.xy, centres), maps.flat(rings.xy, centres)
     figure, (axes,) = maps.map_panels(1, np.vstack([places, plane]))
     if len(rings):

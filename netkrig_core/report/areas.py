@@ -6,8 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..network.lines import Lines
-from ..support.arrays import Floats
 from ..support.notes import Finding, Note, counted, figure
 from ..tasks.areas.comparison import Score
 from ..tasks.areas.structures import MODELS
@@ -19,17 +17,10 @@ from .page import Block, Picture, Report, Section, Table, render
 _LISTED_LINKS = 5
 
 
-def area_report(
-    study: AreaStudy,
-    field: str,
-    outlines: Sequence[Floats],
-    borders: Lines | None,
-    subtitle: str,
-    notes: Sequence[Note],
-) -> Report:
+def area_report(study: AreaStudy, field: str, subtitle: str, notes: Sequence[Note]) -> Report:
     """The report of a study of areas."""
     sections = [
-        Section("Barriers and corridors", _links(study, outlines, borders)),
+        Section("Barriers and corridors", _links(study)),
         Section("Intrinsic distances", _distances(study)),
         Section("Against simpler models", _comparison(study)),
         Section("The fitted model", _model(study)),
@@ -92,7 +83,7 @@ def _beats(one: Score, other: Score) -> tuple[bool, str]:
     return gap > 2 * error, f"WAIC {side} by {abs(gap):,.1f}, with standard error {error:,.1f}"
 
 
-def _links(study: AreaStudy, outlines: Sequence[Floats], borders: Lines | None) -> list[Block]:
+def _links(study: AreaStudy) -> list[Block]:
     links, names = study.summary.links, study.graph.centres.labels[study.graph.links]
     order = np.argsort(-links.stretch.value)
     count = min(_LISTED_LINKS, len(order) // 2)
@@ -115,9 +106,9 @@ def _links(study: AreaStudy, outlines: Sequence[Floats], borders: Lines | None) 
         "should be. z is the paper's score: the length less the intrinsic distance, both "
         "standardised.",
     ]
-    if borders is None:
+    if study.borders is None:
         return blocks
-    return [Picture(plots.border_map(study, outlines, borders), "Each link's stretch."), *blocks]
+    return [Picture(plots.border_map(study, study.borders), "Each link's stretch."), *blocks]
 
 
 def _distances(study: AreaStudy) -> list[Block]:

@@ -2,13 +2,30 @@
 
 from __future__ import annotations
 
+import io
+
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+
+
+class Drawing(Figure):
+    """A figure that a notebook shows, whether or not pyplot was imported."""
+
+    def _repr_png_(self) -> bytes:
+        return as_png(self)
+
+
+def as_png(figure: Figure) -> bytes:
+    """The picture's file, compressed lightly so that it is quick to make."""
+    buffer = io.BytesIO()
+    FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()
 
 
 def panels(columns: int, height: float = 3.6, width: float = 10.0) -> tuple[Figure, list[Axes]]:
     """A figure with one row of panels. Its size is in inches."""
-    figure = Figure(figsize=(width, height), dpi=110, constrained_layout=True)
+    figure = Drawing(figsize=(width, height), dpi=110, constrained_layout=True)
     return figure, _plain(list(figure.subplots(1, columns, squeeze=False)[0]))
 
 

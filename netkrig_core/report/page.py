@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import base64
-import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Union
 
 from jinja2 import Environment, FileSystemLoader
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..support.notes import Finding, Note, without_praise, worst_first
+from .canvas import as_png
 
 
 @dataclass(frozen=True)
@@ -35,9 +34,7 @@ class Picture:
 
     @property
     def source(self) -> str:
-        buffer = io.BytesIO()
-        FigureCanvasAgg(self.figure).print_png(buffer, pil_kwargs={"compress_level": 3})
-        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+        return "data:image/png;base64," + base64.b64encode(as_png(self.figure)).decode()
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..data.sites import locate
+from ..data.placing.locating import locate
 from ..support.arrays import Floats
 from ..support.notes import Finding, Note, figure, p_value
 from ..support.palette import DIVERGING, INK, VALUES

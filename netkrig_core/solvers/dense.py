@@ -73,6 +73,6 @@ class DenseSolver(DirectSolver):
             self._is_primed = bool(parts_at(targets.take(slice(1)), in_threads=False))
         parts = parts_at(targets, in_threads=is_large)
         sills = [sill for sill, _ in self._fields]
-        cells = weighted_sum(zip(sills, (part.link.ravel() for part in parts)), overwrite=True)
+        cells = weighted_sum(zip(sills, (part.cross.ravel() for part in parts)), overwrite=True)
         prior = weighted_sum(zip(sills, (part.variance for part in parts)))
         return cells.reshape(len(targets), self.width)[:, self._rows], prior, parts

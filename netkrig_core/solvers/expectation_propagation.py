@@ -134,7 +134,7 @@ def _cavities(regression: Regression, data: Observations, estimation: str) -> tu
     precision = np.maximum(precision[rows], 1e-6 * regression.inverse_diagonal[rows])
     variance = 1 / precision - own.variance[rows]
     if not (variance > 0).all():
-        raise LinAlgError("A link has no positive variance given the others.")
+        raise LinAlgError("A linear predictor has no positive variance given the others.")
     return own.centred[rows] - regression.solved_residuals[rows] / precision, variance
 
 

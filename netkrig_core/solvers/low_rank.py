@@ -64,7 +64,7 @@ class LowRankSolver(DirectSolver):
         def condition(targets: Sites) -> Conditional:
             parts = [field.basis_at(targets) for _, field in self._fields]
             given = of_base(targets)
-            basis = _side_by_side([part.link for part in parts])
+            basis = _side_by_side([part.cross for part in parts])
             if not is_bare:
                 basis -= given.smoothed[:, count:]
             smoothed = given.smoothed[:, :count] + basis @ coefficients
@@ -80,7 +80,7 @@ class LowRankSolver(DirectSolver):
         of_base = self._base.smoother(columns - self._basis @ coefficients)
 
         def smoothed(targets: Sites) -> Floats:
-            basis = _side_by_side([field.basis_at(targets).link for _, field in self._fields])
+            basis = _side_by_side([field.basis_at(targets).cross for _, field in self._fields])
             return of_base(targets) + basis @ coefficients
 
         return smoothed

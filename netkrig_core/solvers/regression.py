@@ -100,8 +100,8 @@ class Regression:
         nugget.
         """
         noise = self.approximations.variance + nugget
-        doubt = noise - noise**2 * self.precisions if noise.any() else noise
-        return self.columns[:, 0] - noise * self.solved_residuals, doubt
+        variance = noise - noise**2 * self.precisions if noise.any() else noise
+        return self.columns[:, 0] - noise * self.solved_residuals, variance
 
     def leave_places_out(self) -> tuple[Floats, Floats]:
         return self.leave_out(self._data.fold)
@@ -136,8 +136,8 @@ class Regression:
             left, axes = np.linalg.eigh(np.eye(width) - shares[:, :, 1:])
             inverse = (left > _ALONE) / np.maximum(left, _ALONE)
             along = np.einsum("ij,ijk->ik", unexplained, axes[own])
-            pull = np.einsum("ij,ijk->ik", shares[:, :, 0], axes) * inverse
-            error[rows] += (along * pull[own]).sum(axis=1)
+            influence = np.einsum("ij,ijk->ik", shares[:, :, 0], axes) * inverse
+            error[rows] += (along * influence[own]).sum(axis=1)
             variance[rows] += (along**2 * inverse[own]).sum(axis=1)
             lost = (along**2 * (left <= _ALONE)[own]).sum(axis=1)
             error[rows[lost > 1e-6 * (along**2).sum(axis=1)]] = np.nan

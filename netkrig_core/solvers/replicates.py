@@ -8,7 +8,7 @@ from typing import Callable
 import numpy as np
 
 from ..data.sites import Sites
-from ..support.arrays import Floats, Indices
+from ..support.arrays import Floats, Indices, arrays_of
 from .solver import Conditional, Conditioner, DirectSolver
 
 
@@ -85,10 +85,8 @@ class ReplicatedSolver(DirectSolver):
                 if name not in known:
                     result.variance[rows] = self._prior(targets.take(rows))
                     continue
-                for whole, part in zip(
-                    vars(result).values(), vars(known[name](targets.take(rows))).values()
-                ):
-                    whole[rows] = part
+                for key, part in arrays_of(known[name](targets.take(rows))).items():
+                    getattr(result, key)[rows] = part
             return result
 
         return condition

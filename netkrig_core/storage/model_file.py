@@ -19,8 +19,9 @@ from ..covariance.components.measures import measures_among
 from ..covariance.components.streams import TailDown, TailUp
 from ..covariance.noise import Amplitude
 from ..data.observations import observe
+from ..data.placing.locating import locate_nearest, on_outflows
 from ..data.placing.neighbours import Neighbourhood
-from ..data.sites import Sites, locate_nearest, on_outflows
+from ..data.sites import Sites
 from ..data.tables.distance_table import DistanceTable
 from ..data.times.clock import KINDS, Clock
 from ..inference.fixed import fixed_numbers
@@ -153,7 +154,7 @@ def _with_times(sites: Sites, stored: Any, clock: Mapping[str, Any]) -> Sites:
     time, kind, zone = np.array(stored, float), clock["kind"], clock["zone"]
     if kind not in KINDS or time.shape != (len(sites),) or not (abs(time) < 1e100).all():
         raise ValueError("its times are not numbers")
-    return replace(sites, time=time, clock=Clock(kind, None if zone is None else int(zone)))
+    return sites.marked(time=time, clock=Clock(kind, None if zone is None else int(zone)))
 
 
 def _component_record(component: Component) -> dict[str, Any]:
@@ -164,7 +165,7 @@ def _component_record(component: Component) -> dict[str, Any]:
             record[key] = _component_record(option)
         elif isinstance(option, Sites):  # knots
             none = np.empty(0)
-            record[key] = _sites_record(replace(option, effort=none, kind=none, time=none))
+            record[key] = _sites_record(option.marked(effort=none, kind=none, time=none))
     return {"name": name, **record}
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -20,7 +21,22 @@ Floats = AnyArray
 Indices = AnyArray
 Mask = AnyArray
 
+_Dataclass = TypeVar("_Dataclass")
+
 CHUNK_CELLS = 4_000_000  # 32 MB of float64: the most that one temporary chunk holds
+
+
+def arrays_of(record: Any) -> dict[str, AnyArray]:
+    """The fields of a dataclass that are arrays, by name."""
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+
+def take_rows(record: _Dataclass, rows: AnyArray | slice) -> _Dataclass:
+    """A dataclass with these rows of each of its arrays. An empty array stays empty."""
+    own: Any = record
+    taken = {name: column[rows] for name, column in arrays_of(record).items() if len(column)}
+    return replace(own, **taken) if taken else record
 
 
 def chunks(count: int, width: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:

@@ -6,15 +6,20 @@ only to make a result.
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import fields
+from difflib import get_close_matches
+from functools import cached_property
 from importlib import import_module
-from typing import Any, ClassVar
+from typing import Any, Callable, ClassVar, TypeVar
 
 import numpy as np
 
 from .arrays import AnyArray
 from .errors import NetKrigError
 from .notes import figure, listing
+
+_T = TypeVar("_T")
 
 
 def plain_column(given: Any) -> AnyArray:
@@ -30,6 +35,10 @@ def named_columns(table: Any) -> dict[str, AnyArray]:
     """The columns of a mapping, a DataFrame or None. A GeoDataFrame's geometry is left out."""
     if table is None:
         return {}
+    if not hasattr(table, "items"):
+        raise NetKrigError("Give the covariates as a mapping from names to values, or a DataFrame.")
+    if hasattr(table, "to_frame"):  # a Series is one column
+        table = table.to_frame()
     return {
         str(name): plain_column(column)
         for name, column in table.items()
@@ -37,14 +46,64 @@ def named_columns(table: Any) -> dict[str, AnyArray]:
     }
 
 
+def column_names_in(given: Any) -> list[str] | None:
+    """The names that were given in place of columns: one, or a list. None if values were given."""
+    if isinstance(given, str):
+        return [given]
+    is_list = isinstance(given, (list, tuple)) or hasattr(given, "get_loc")  # or a pandas Index
+    if is_list and all(isinstance(name, str) for name in given):
+        return list(given)
+    return None
+
+
 def column_of(table: Any, given: Any) -> Any:
     """What was `given` for each row of a `table`: a column's name, the values, or None."""
-    if not (isinstance(given, str) and hasattr(table, "columns")):
+    if not isinstance(given, str):
         return plain_column(given) if hasattr(given, "isna") else given
-    if given not in table.columns:
-        names = listing(list(table.columns))
-        raise NetKrigError(f"There is no column named '{given}'. Its columns are {names}.")
+    if given not in getattr(table, "columns", ()):
+        raise no_such_column(given, list(attributes_of(table)))
     return plain_column(table[given])
+
+
+def attributes_of(given: Any) -> dict[str, AnyArray]:
+    """A copy of a GeoDataFrame's columns, less its geometry. Other lines or points have none."""
+    if not (hasattr(given, "columns") and hasattr(given, "to_crs")):
+        return {}
+    return {name: column.copy() for name, column in named_columns(given).items()}
+
+
+def rows_of_frame(table: Any) -> Any:
+    """A DataFrame as a header and rows; anything else as it is. Its index comes first, if that has
+    a name or holds the ids of a square table.
+    """
+    if not hasattr(table, "columns"):
+        return table
+    if any(table.index.names) or set(map(str, table.index)) == set(map(str, table.columns)):
+        table = table.reset_index()
+    columns = [plain_column(column).tolist() for _, column in table.items()]
+    return [[str(name) for name in table.columns], *map(list, zip(*columns))]
+
+
+def no_such_column(name: str, known: list[str]) -> NetKrigError:
+    """The error for a `name` that is not among the `known` ones."""
+    if not known:
+        return NetKrigError(
+            f"There is no column named '{name}'. Only points or lines that came as a GeoDataFrame "
+            "have columns; otherwise give the values themselves."
+        )
+    lowered = {str(own).lower(): own for own in known}
+    nearest = [lowered[own] for own in get_close_matches(name.lower(), lowered, len(known), 0.0)]
+    return NetKrigError(f"There is no column named '{name}'. Its columns are {listing(nearest)}.")
+
+
+def geo_frame(
+    given: Mapping[str, AnyArray], own: Mapping[str, AnyArray], shapes: Any, crs: str | None
+) -> Any:
+    """A GeoDataFrame of a user's columns and NetKrig's `own`. Where two have one name, the
+    user's gets the ending `_given`.
+    """
+    columns = {f"{name}_given" if name in own else name: c for name, c in given.items()}
+    return library("geopandas").GeoDataFrame({**columns, **own}, geometry=shapes, crs=crs)
 
 
 def library(name: str) -> Any:
@@ -70,6 +129,22 @@ class Record:
     def __getstate__(self) -> dict[str, Any]:
         own: Any = self
         return {field.name: getattr(self, field.name) for field in fields(own)}
+
+
+class Sharing:
+    """The base of an object that several models need the same work on."""
+
+    def shared(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """What `make` gives, worked out once for each `key` and kept as long as this object is.
+        It is never written to.
+        """
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
+
+    @cached_property
+    def _shared(self) -> dict[Hashable, Any]:
+        return {}
 
 
 class Rows(Record):

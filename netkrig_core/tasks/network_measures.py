@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..data.placing.locating import locate
 from ..data.placing.pieces import LineSampler
-from ..data.sites import locate
 from ..network.lines import Lines
 from ..network.network import Network
 from ..network.streams.orders import stream_measures

@@ -98,7 +98,7 @@ def test_a_range_beyond_the_data_is_not_called_an_estimate():
         reported_parameters(nk.fit(sites, own, nk.Euclidean()).process, ())
         for own in (slope, values)
     )
-    assert {s.name for s in vast if s.doubt} == {"euclidean.range", "euclidean.sill"}
+    assert {s.name for s in vast if s.caveat} == {"euclidean.range", "euclidean.sill"}
     assert [s.status for s in usual] == ["estimated"] * 3
 
 

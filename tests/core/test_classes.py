@@ -1,6 +1,5 @@
 """Classes, the automatic scale, uneven errors and means along lines, against plain algebra."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -78,7 +77,7 @@ def test_a_missing_or_unseen_class_is_predicted_with_a_wider_interval():
     targets = random_sites(model.data.sites.network, 40, np.random.default_rng(3))
     known = model.predictive(targets, {}, SILENT)
     for name in (UNKNOWN, "motorway"):
-        found = model.predictive(replace(targets, kind=np.full(40, name, object)), {}, SILENT)
+        found = model.predictive(targets.marked(kind=np.full(40, name, object)), {}, SILENT)
         assert np.isfinite(found.mean).all() and (found.sd > known.sd).all()
     of_lines = model.predictive(targets.with_classes([None] * 40), {}, SILENT)
     assert of_lines.mean == pytest.approx(known.mean)

@@ -1,7 +1,5 @@
 """Properties that every component must have, on random networks."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -77,7 +75,7 @@ def test_observations_and_targets_are_jointly_positive_semi_definite(component, 
     assert field.covariance()[off_diagonal] == pytest.approx(
         matrix[:20, :20][off_diagonal], abs=1e-6 * size
     )
-    assert field.covariance_with(targets).link == pytest.approx(matrix[20:, :20], abs=1e-6 * size)
+    assert field.covariance_with(targets).cross == pytest.approx(matrix[20:, :20], abs=1e-6 * size)
 
 
 @pytest.mark.parametrize("component", EVERY, ids=repr)
@@ -192,7 +190,7 @@ def test_an_embedding_places_targets_without_moving_sites():
     network = nk.build_network([[(0, 0), (100, 0), (100, 100)]])
     sites = nk.locate([(0, 0), (70, 0), (100, 20), (100, 90)], network)
     targets = nk.locate([(70, 0), (100, 50)], network)
-    found = field_of(nk.Embedding(), sites).covariance_with(targets).link
+    found = field_of(nk.Embedding(), sites).covariance_with(targets).cross
     assert found == pytest.approx(np.exp(-nk.distance_matrix(targets, sites) / 400))
 
 
@@ -241,7 +239,7 @@ def test_replicates_are_a_block_diagonal_covariance(component):
     assert model.neg2loglik == pytest.approx(
         -2 * multivariate_normal(cov=sigma).logpdf(values - mean.estimate)
     )
-    found = model.predict(replace(places.take([0, 0]), replicate=np.array(["c", "new"], object)))
+    found = model.predict(places.take([0, 0]).marked(replicate=np.array(["c", "new"], object)))
     cross = prior[0, rows] * (replicate == "c")
     expected = mean.estimate + cross @ np.linalg.solve(sigma, values - mean.estimate)
     assert found.pred == pytest.approx([expected, mean.estimate])

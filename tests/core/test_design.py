@@ -169,9 +169,8 @@ def test_the_losses_are_those_of_refitting_without_each_place(goal):
 
 def test_of_two_twins_each_is_spare_but_only_one_is_dropped():
     sites, pieces = setting("rough", 12)
-    twin = replace(
-        sites.take([0]), offset=sites.offset[:1] + 3, xy=sites.xy[:1] + 3, space=sites.space[:1] + 3
-    )
+    twin = sites.take([0]).moved(offset=sites.offset[:1] + 3)
+    twin = replace(twin, xy=twin.xy + 3, space=twin.space + 3)
     model = fitted("rough", sites.followed_by(twin))
     found = nk.spare_sites(model, 2, pieces, slope(pieces.sites))
     assert list(found.sites.labels[:2]) == [1, 1] and found.dropped[0] == 0 and found.dropped[1] > 1

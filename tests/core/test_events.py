@@ -84,7 +84,7 @@ def test_the_rates_are_those_of_sampling_the_exact_posterior(cross):
     covered = np.average((found.lower < rates) & (rates < found.upper), 0, weights)
     assert covered == pytest.approx(0.9, abs=0.015)
     chances = np.average(rates > 2 * 80 / 1.8, 0, weights)
-    assert model.chance_above(2) == pytest.approx(chances, abs=0.03)
+    assert model.probability_above(2) == pytest.approx(chances, abs=0.03)
 
 
 def test_the_hot_stretch_runs_through_the_junction_along_its_route(cross):
@@ -111,7 +111,7 @@ def test_the_units_of_weights_and_exposure_do_not_matter(cross):
     events = crashes(cross.data.sites.lines)
     scaled = nk.event_rate(events, weights=np.full(80, 7e4), exposure=[1e-3] * 4)
     assert scaled.in_cells.mean - np.log(7e4) == pytest.approx(cross.in_cells.mean, abs=1e-3)
-    assert scaled.chance_above(2) == pytest.approx(cross.chance_above(2), abs=1e-3)
+    assert scaled.probability_above(2) == pytest.approx(cross.probability_above(2), abs=1e-3)
 
 
 def test_uneven_weights_widen_the_totals_error():

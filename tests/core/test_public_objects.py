@@ -78,3 +78,33 @@ def test_with_no_pattern_the_summary_is_that_of_a_regression():
     rows = [row.split() for row in str(summary).splitlines()]
     assert ["euclidean.range", "100", "fixed"] in rows
     assert ["term", "estimate", "se", "lower", "upper", "p"] in rows
+
+
+@pytest.mark.parametrize("kind", ["river", "time", "counts", "events"])
+def test_a_model_has_a_map_and_a_report(kind, tmp_path):
+    model, _ = fitted(kind)
+    figure = nk.plot_map(model)
+    assert [axes.get_title() for axes in figure.axes[:2]] == ["Prediction", "Standard error"]
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    nk.write_report(model, tmp_path / "report.html", name="<b>depth")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "of &lt;b&gt;depth" in page and "For a paper" in page
+
+
+def test_a_map_in_the_plane_is_a_grid_unless_only_the_points_have_the_covariates():
+    sites, values = survey()
+    counts = []
+    for covariates in (None, {"x": np.arange(40.0)}):
+        model = nk.fit(nk.locate(sites.xy), values, nk.Euclidean(), covariates=covariates)
+        counts.append(len(nk.plot_map(model).axes[0].collections[0].get_offsets()))
+    assert counts[0] > 1000 and counts[1] == 40
+
+
+def test_other_results_have_reports_or_say_that_they_have_none(tmp_path):
+    sites, values = survey()
+    results = sites.network, nk.variogram(sites, values), nk.check_covariance(np.eye(3))
+    for number, result in enumerate([*results, nk.check_validity(sites)]):
+        nk.write_report(result, tmp_path / f"{number}.html")
+        assert "In short" in (tmp_path / f"{number}.html").read_text("utf-8")
+    with pytest.raises(nk.NetKrigError, match="A Sites has no report"):
+        nk.write_report(sites, tmp_path / "none.html")

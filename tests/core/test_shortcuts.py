@@ -3,7 +3,6 @@
 import gc
 import threading
 import weakref
-from dataclasses import replace
 
 import networkx
 import numpy as np
@@ -64,7 +63,9 @@ def test_a_class_field_that_skips_other_classes_equals_its_formula(component):
     whole = field.among(sites)
     assert whole[np.not_equal.outer(sites.kind, sites.kind)].max() == 0
     assert field.covariance() == pytest.approx(whole[:40, :40])
-    assert field.covariance_with(sites.take(slice(40, None))).link == pytest.approx(whole[40:, :40])
+    assert field.covariance_with(sites.take(slice(40, None))).cross == pytest.approx(
+        whole[40:, :40]
+    )
 
 
 @pytest.mark.parametrize("estimation", ["reml", "bayes"])
@@ -176,7 +177,7 @@ def test_no_sparse_factor_outlives_its_thread(kind, threads, monkeypatch):
 
 def test_a_new_replicate_of_counts_has_each_fields_own_variance():
     sites, values = classed(60)
-    sites = replace(sites, kind=np.empty(0)).named(replicate=np.arange(60) % 2)
+    sites = sites.marked(kind=np.empty(0)).named(replicate=np.arange(60) % 2)
     counts = np.round(np.exp(values - values.mean() + 1))
     model = nk.fit(sites, counts, nk.WhittleMatern1(), nk.Resistance(), family="poisson")
     regression, targets = model.at_mode.regression, sites.named(replicate=["new"] * 60)

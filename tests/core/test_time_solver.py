@@ -61,8 +61,10 @@ def with_noise(model, targets=None):
 def some_targets(model, random):
     """Observed and new positions, at times before, on, between and after the observed ones."""
     sites, times = model.data.sites, model.data.times
-    places = replace(sites.take(np.arange(3)), time=np.empty(0)).joined(
-        random_sites(sites.network, 4, random)
+    places = (
+        sites.take(np.arange(3))
+        .marked(time=np.empty(0))
+        .followed_by(random_sites(sites.network, 4, random))
     )
     when = np.r_[
         times[0] - 2.5,

@@ -1,6 +1,5 @@
 """Reading times, finding seasons, and what a fit in time does with them."""
 
-from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -270,7 +269,7 @@ def test_a_saved_model_keeps_its_times(seasonal, tmp_path):
         assert np.isnan(found.pred).tolist() == [False, False, False, True]
     assert again.predict(targets).se == pytest.approx(model.predict(targets).se, nan_ok=True)
     with pytest.raises(nk.NetKrigError, match="each target needs one"):
-        model.predict(replace(targets, time=np.empty(0)))
+        model.predict(targets.marked(time=np.empty(0)))
 
 
 def test_every_row_twice_is_the_same_record(seasonal):
@@ -302,7 +301,7 @@ def test_groups_last_through_replicates_that_have_levels(component):
     sites, place, random = visits(10, 5)
     rows = np.append(np.arange(len(place)), [0, 1, 2])
     sites, place, replicate = (
-        replace(sites.take(rows), time=np.empty(0)),
+        sites.take(rows).marked(time=np.empty(0)),
         place[rows],
         sites.time[rows],
     )

@@ -1,9 +1,14 @@
 """The core with pandas and GeoPandas, as in a notebook."""
 
+import pickle
+import re
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
-from geopandas import read_file
+from geopandas import GeoDataFrame, read_file
+from shapely.geometry import box
 
 import netkrig_core as nk
 from support import reference
@@ -34,7 +39,7 @@ def test_columns_go_by_name_and_a_table_serves_as_covariates(river):
         )
     )
     assert model.parameters == other.parameters
-    with pytest.raises(nk.NetKrigError, match="no column named 'area'. Its columns are"):
+    with pytest.raises(nk.NetKrigError, match="no column named 'area'. Its columns are .*AreaKm2"):
         nk.build_network(lines, flow="area")
 
 
@@ -73,3 +78,102 @@ def test_a_model_in_the_plane_keeps_to_its_crs(river, crs, tmp_path):
     nk.save_model(model, tmp_path / "model.json")
     found = nk.load_model(tmp_path / "model.json").predict(nk.locate(points, surface=sites.surface))
     np.testing.assert_allclose(found.pred, model.predict(sites).pred, rtol=1e-6)
+
+
+def test_the_worked_example_gives_a_table_a_layer_a_figure_and_a_report(tmp_path, monkeypatch):
+    for name in ("network", "sites", "targets"):
+        shutil.copy(reference.path(f"middlefork/{name}.gpkg"), tmp_path)
+    text = (reference.ROOT / "docs/notebook.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], {})
+    slope = pd.read_csv("table_1.csv").set_index("term").loc["ELEV_DEM"]
+    assert slope["lower"] < slope["estimate"] < slope["upper"] < 0 and slope["p"] < 0.05
+    ours = read_file("temperature.gpkg")["pred"]
+    theirs = pd.read_csv(reference.path("middlefork/ssn2_predictions.csv"))
+    assert np.corrcoef(ours, theirs["prediction"])[0, 1] > 0.9
+    assert (tmp_path / "figure_1.png").stat().st_size > 50_000
+    assert "Kriging of summer temperature" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_names_give_what_the_columns_themselves_do(river):
+    lines, points = river
+    points = points.set_index(points.index[::-1] + 100).assign(basin=lambda own: own["netID"])
+    network = nk.build_network(lines)
+    sites, names = nk.locate(points, network), ["ELEV_DEM", "h2oAreaKm2"]
+    area = lines["h2oAreaKm2"].to_numpy()[network.edges.feature[sites.edge]]
+    table = {"ELEV_DEM": points["ELEV_DEM"], "h2oAreaKm2": area}
+    by_name = nk.fit(sites.named(group="basin"), "Summer_mn", nk.Resistance(), covariates=names)
+    grouped = sites.named(group=points["basin"])
+    plain = nk.fit(grouped, points["Summer_mn"], nk.Resistance(), covariates=table)
+    assert by_name.parameters == plain.parameters
+    expected = plain.predict(sites, table).pred
+    for targets in (sites, points, points.to_crs(4326), sites.take(np.arange(45))):
+        np.testing.assert_allclose(by_name.predict(targets).pred, expected, rtol=1e-5)
+    totals = by_name.totals(points, blocks="basin").to_frame()
+    assert totals["size"].tolist() == points["basin"].value_counts().sort_index().tolist()
+    again, targets = pickle.loads(pickle.dumps((by_name, sites)))
+    np.testing.assert_allclose(again.predict(targets).pred, expected, rtol=1e-5)
+    assert (
+        len(
+            nk.next_sites(
+                by_name,
+                2,
+                nk.locate(
+                    points.translate(50).to_frame("geometry").assign(ELEV_DEM=2000.0), network
+                ),
+            ).rows
+        )
+        == 2
+    )
+
+
+def test_a_covariate_that_was_changed_for_the_fit_is_not_read_from_its_column(river):
+    points = river[1]
+    logged = {"ELEV_DEM": np.log(points["ELEV_DEM"])}
+    model = nk.fit(points, "Summer_mn", nk.Euclidean(), covariates=logged)
+    with pytest.raises(nk.NetKrigError, match="need the model's covariates 'ELEV_DEM'"):
+        model.predict(points)
+
+
+def test_pieces_carry_their_lines_columns(river):
+    lines, points = river
+    network = nk.build_network(lines.assign(metres=1))
+    pieces = nk.cut_pieces(network, 500)
+    model = nk.fit(nk.locate(points, network), "Summer_mn", nk.Euclidean(), covariates="h2oAreaKm2")
+    layer = model.predict(pieces).to_frame(pieces)
+    assert layer["rid"].tolist() == lines["rid"][layer["feature"]].tolist()
+    assert (layer["metres_given"] == 1).all()
+    assert layer["pred"].tolist() == model.predict(pieces, layer[["h2oAreaKm2"]]).pred.tolist()
+
+
+def test_the_other_calls_take_frames_and_names(river):
+    lines, points = river
+    sites = nk.locate(points, nk.build_network(lines))
+    by_name = nk.variogram(points, "Summer_mn", covariates=["ELEV_DEM"])
+    plain = nk.variogram(nk.locate(points), points["Summer_mn"], covariates=points["ELEV_DEM"])
+    assert by_name.overall.gamma.tolist() == plain.overall.gamma.tolist()
+    distances = nk.distance_matrix(sites, points)
+    np.testing.assert_allclose(distances, nk.distance_matrix(sites), atol=1e-6)
+    rate = nk.event_rate(sites, weights="ELEV_DEM", exposure="h2oAreaKm2", covariates=["netID"])
+    assert rate.tally.observed.sum() == pytest.approx(points["ELEV_DEM"].sum())
+
+    square = pd.DataFrame(
+        nk.distance_matrix(points, metric="euclidean"),
+        points["pid"].tolist(),
+        points["pid"].tolist(),
+    )
+    for table in (square, square.stack().rename_axis(["from", "to"]).reset_index(name="metres")):
+        located = nk.locate(points, nk.read_distance_table(table), labels="pid")
+        np.testing.assert_allclose(nk.distance_matrix(located), square)
+    assert nk.check_covariance(np.exp(-square / 1000)).labels == list(map(str, points["pid"]))
+
+
+def test_areas_take_their_replicates_by_name(tmp_path):
+    walks = np.random.default_rng(0).normal(size=(12, 6)).cumsum(axis=1)
+    months = {f"month {n}": row for n, row in enumerate(walks)}
+    shapes = [box(5e5 + 1000 * n, 5e6, 5e5 + 1000 * (n + 1), 5.001e6) for n in range(6)]
+    areas = GeoDataFrame(months, geometry=shapes, crs=32633)
+    by_name, plain = (nk.fit_areas(own, areas, estimation="map") for own in (list(months), walks))
+    assert by_name.summary.signal.tolist() == plain.summary.signal.tolist()
+    nk.write_report(by_name, tmp_path / "areas.html")
+    assert "Each link&#39;s stretch" in (tmp_path / "areas.html").read_text("utf-8")

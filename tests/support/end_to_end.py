@@ -4,6 +4,7 @@ The rest of the suite judges these parts through QGIS, which cannot be had with 
 its libraries. Each case gives numbers by name, and pages.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -370,8 +371,13 @@ def areas(folder):
         "smoothed": few(mode.summary.signal),
         "borders": [np.ptp(part, axis=0).max() for part in borders][:3],
         "links": [len(pairs), len(shapes.neighbours("queen", 1.0, SILENT).pairs)],
-        "page": area_report(mode, "count", shapes.outlines(), borders, SUBTITLE, mode.notes),
-        "sampled page": area_report(sampled, "count", [], None, SUBTITLE, sampled.notes),
+        "page": area_report(
+            replace(mode, outlines=shapes.outlines(), borders=borders),
+            "count",
+            SUBTITLE,
+            mode.notes,
+        ),
+        "sampled page": area_report(sampled, "count", SUBTITLE, sampled.notes),
     }
 
 

@@ -52,7 +52,7 @@ def in_time(component, values, one, other):
 
 def dense_prior(model, targets=None):
     """Among the model's rows, followed by any targets. Each field in space is taken as it is."""
-    sites = model.data.sites if targets is None else model.data.sites.joined(targets)
+    sites = model.data.sites if targets is None else model.data.sites.followed_by(targets)
     total = 0.0
     for term, (sill, field) in zip(model.terms, model.at_mode.fields):
         timed = in_time(term.component, model.parameters, sites.time, sites.time)

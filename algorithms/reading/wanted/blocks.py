@@ -9,19 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....netkrig_core.data.placing.grid import grid_over
-from ....netkrig_core.data.sites import Sites, locate
-from ....netkrig_core.support.arrays import AnyArray, Floats, Indices, lengths
-from ....netkrig_core.support.errors import NetKrigError
-from ....netkrig_core.support.notes import Note, figure
-from ....netkrig_core.support.sparse import CsrMatrix
+from ....netkrig_core import NetKrigError, Sites, locate
+from ....netkrig_core.api.toolkit.arrays import AnyArray, CsrMatrix, Floats, Indices, lengths
+from ....netkrig_core.api.toolkit.messages import Note, figure
+from ....netkrig_core.api.toolkit.places import grid_over
 from ...layers.layer import Layer
 from ...running.run import Run, concerning
 from ..places import Placer
 from ..points import PointInput
 
 if TYPE_CHECKING:
-    from ....netkrig_core.tasks.areas.polygons import Polygons
+    from ....netkrig_core.api.toolkit.polygons import Polygons
 
 _CELLS_IN_ALL, _CELLS_PER_POLYGON = 100_000, 400
 _BESIDE = 0.05  # m: more than rounding moves a border that was snapped to a line

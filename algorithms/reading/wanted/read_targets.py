@@ -6,16 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....netkrig_core.data.observations import Observations
-from ....netkrig_core.data.occasions import changing_covariates
-from ....netkrig_core.data.placing.pieces import MOST_PIECES, LineSampler
-from ....netkrig_core.data.sites import Sites
-from ....netkrig_core.data.trend import Columns, has_value
-from ....netkrig_core.network.snapping import require_overlap
-from ....netkrig_core.support.arrays import boundaries
-from ....netkrig_core.support.errors import NetKrigError, TooLargeError
-from ....netkrig_core.support.notes import Note, counted, figure, listing, warning
-from ....netkrig_core.support.sparse import CsrMatrix
+from ....netkrig_core import NetKrigError, Sites
+from ....netkrig_core.api.toolkit.arrays import CsrMatrix, boundaries
+from ....netkrig_core.api.toolkit.messages import (
+    Note,
+    TooLargeError,
+    counted,
+    figure,
+    listing,
+    warning,
+)
+from ....netkrig_core.api.toolkit.models import (
+    Columns,
+    Observations,
+    changing_covariates,
+    has_value,
+)
+from ....netkrig_core.api.toolkit.places import MOST_PIECES, LineSampler, require_overlap
 from ...running.run import Run, concerning
 from ..places import Placer
 from ..points import PointInput
@@ -69,7 +76,16 @@ def read_targets_once(
     sites = places.attributes.with_names(sites, points, required=False)
     covariates = places.attributes.covariates(sites, points, rasters)
     return Targets(
-        layer, rows, sites, covariates, places.crs, lines, False, weights, whole, metres=metres
+        layer=layer,
+        rows=rows,
+        sites=sites,
+        covariates=covariates,
+        crs=places.crs,
+        lines=lines,
+        is_repeated=False,
+        weights=weights,
+        whole_lines=whole,
+        metres=metres,
     )
 
 
@@ -110,7 +126,7 @@ def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets
         )
     run.tell([Note(f"The targets name no replicate, so each is predicted in all {len(names):,}.")])
     repeated = targets.take(np.tile(np.arange(len(targets.rows)), len(names)))
-    sites = replace(repeated.sites, replicate=np.repeat(np.array(names, object), count))
+    sites = repeated.sites.marked(replicate=np.repeat(np.array(names, object), count))
     return replace(repeated, sites=sites, is_repeated=True, is_padded=False)
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ....netkrig_core.data.occasions import carried_over
-from ....netkrig_core.data.times.clock import Clock
-from ....netkrig_core.support.arrays import AnyArray, Floats, Indices, distinct_rows, expand
-from ....netkrig_core.support.labels import label as spelled
+from ....netkrig_core.api.toolkit.arrays import AnyArray, Floats, Indices, distinct_rows, expand
+from ....netkrig_core.api.toolkit.cells import Clock
+from ....netkrig_core.api.toolkit.cells import label as spelled
+from ....netkrig_core.api.toolkit.models import carried_over
 from ...layers.layer import Layer
 from ...layers.values import plain
 from .targets import Targets
@@ -37,7 +37,7 @@ class Series:
         if not self._has_times:
             return self._targets
         once = self._targets.take(self._first)
-        sites = replace(once.sites, time=np.empty(0))
+        sites = once.sites.marked(time=np.empty(0))
         return replace(once, layer=self._lasting_layer(), sites=sites, is_padded=False)
 
     def at(self, times: Floats, clock: Clock, chosen: Indices | None = None) -> Targets:
@@ -48,7 +48,7 @@ class Series:
         repeated = self.once.take(np.tile(chosen, len(times)))
         time = np.repeat(times, len(repeated.sites) // len(times))
         sites, covariates = (
-            replace(repeated.sites, time=time, clock=clock.suiting(times)),
+            repeated.sites.marked(time=time, clock=clock.suiting(times)),
             repeated.covariates,
         )
         if self._has_times:
@@ -57,8 +57,7 @@ class Series:
             wanted = _keys(repeated, np.tile(chosen, len(times))), time
             covariates = carried_over(source.covariates, known, wanted)
             given = {n: getattr(source.sites, n) for n in _OF_A_VISIT if len(getattr(sites, n))}
-            changes: Any = carried_over(given, known, wanted)
-            sites = replace(sites, **changes)
+            sites = sites.marked(**carried_over(given, known, wanted))
         repeated = replace(repeated, sites=sites, covariates=covariates, given=self._targets)
         return replace(repeated, is_repeated=True, is_padded=False)
 

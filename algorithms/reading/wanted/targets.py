@@ -8,16 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ....netkrig_core.data.occasions import occasion_of
-from ....netkrig_core.data.placing.pieces import LineSampler
-from ....netkrig_core.data.sites import Sites
-from ....netkrig_core.inference.model import Model
-from ....netkrig_core.network.lines import Lines
-from ....netkrig_core.posterior.prediction import LatentPredictive
-from ....netkrig_core.posterior.summing.lines import Along, along_lines
-from ....netkrig_core.support.arrays import AnyArray, Floats, Indices
-from ....netkrig_core.support.progress import Progress
-from ....netkrig_core.support.sparse import CsrMatrix
+from ....netkrig_core import Model, Progress, Sites
+from ....netkrig_core.api.toolkit.arrays import AnyArray, CsrMatrix, Floats, Indices
+from ....netkrig_core.api.toolkit.models import Along, LatentPredictive, along_lines, occasion_of
+from ....netkrig_core.api.toolkit.places import Lines, LineSampler
 from ...layers.layer import Layer
 
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from ....netkrig_core.data.observations import Observations
-from ....netkrig_core.data.placing.pieces import MOST_PIECES
-from ....netkrig_core.data.times.requests import requested_times, thinned
-from ....netkrig_core.support.arrays import Floats
-from ....netkrig_core.support.errors import TooLargeError
-from ....netkrig_core.support.notes import Note, counted, warning
+from ....netkrig_core.api.toolkit.arrays import Floats
+from ....netkrig_core.api.toolkit.cells import requested_times, thinned
+from ....netkrig_core.api.toolkit.messages import Note, TooLargeError, counted, warning
+from ....netkrig_core.api.toolkit.models import Observations
+from ....netkrig_core.api.toolkit.places import MOST_PIECES
 from ...running.run import Run
 
 USUAL_TIMES, _USUAL_ROWS = 48, 500_000

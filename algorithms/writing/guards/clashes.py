@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
-from ....netkrig_core.support.errors import NetKrigError
+from ....netkrig_core import NetKrigError
 from ...files.datasets import contents_of
 from ...files.destination import Destination
 from ...layers.sources import Store, server_table, stores_of

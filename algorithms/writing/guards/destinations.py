@@ -15,7 +15,7 @@ from qgis.core import (
     QgsVectorFileWriter,
 )
 
-from ....netkrig_core.support.errors import NetKrigError
+from ....netkrig_core import NetKrigError
 from ...files.datasets import DATABASE_DRIVERS
 from ...files.destination import Destination, as_stored
 from ...running.run import Run

@@ -20,7 +20,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ....netkrig_core.support.errors import CancelledError, NetKrigError
+from ....netkrig_core import NetKrigError
+from ....netkrig_core.api.toolkit.messages import CancelledError
 from ...files.datasets import shape_of
 from ...files.destination import Destination
 from ...layers.values import new_field

@@ -13,7 +13,7 @@ from qgis.core import (
     QgsProviderRegistry,
 )
 
-from ....netkrig_core.support.notes import listing, warning
+from ....netkrig_core.api.toolkit.messages import listing, warning
 from ...files.datasets import SQLITE_DRIVERS, STYLE_TABLE, contents_of, opened, query
 from ...files.destination import Destination
 from ...running.run import Run

@@ -36,12 +36,11 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QRectF
 from qgis.PyQt.QtGui import QFont
 
-from ....netkrig_core.support.arrays import Floats
-from ....netkrig_core.support.errors import NetKrigError
-from ....netkrig_core.support.labels import label
-from ....netkrig_core.support.notes import listing
-from ....netkrig_core.support.palette import ERRORS, VALUES
-from ....netkrig_core.support.round_numbers import round_step
+from ....netkrig_core import NetKrigError
+from ....netkrig_core.api.toolkit.arrays import Floats
+from ....netkrig_core.api.toolkit.cells import label
+from ....netkrig_core.api.toolkit.looks import ERRORS, VALUES, round_step
+from ....netkrig_core.api.toolkit.messages import listing
 from ...layers.values import plain
 from ...parameters.translation import tr
 from . import styles

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qgis.core import QgsExpression
 
-from ....netkrig_core.data.times.clock import UNITS, Clock, as_moments, days_of
-from ....netkrig_core.support.arrays import AnyArray, Floats
-from ....netkrig_core.support.labels import natural_order
+from ....netkrig_core.api.toolkit.arrays import AnyArray, Floats
+from ....netkrig_core.api.toolkit.cells import UNITS, Clock, as_moments, days_of, natural_order
 from ..sinks import Written
 from .timeline import Timeline
 
@@ -90,7 +89,13 @@ class Occasions:
             is_first = f"to_datetime({start}) = to_datetime('{first}')"
         span = tuple(map(str, as_moments(edges[[0, -1]])))
         return Timeline(
-            moments.format(start), moments.format(end), label, is_first, span, step, names
+            start=moments.format(start),
+            end=moments.format(end),
+            label=label,
+            is_first=is_first,
+            span=span,
+            step=step,
+            fields=names,
         )
 
     def _of_replicates(self, written: Written) -> Timeline:

@@ -12,9 +12,9 @@ from osgeo import gdal, ogr
 from qgis.core import QgsMapLayer, QgsProviderRegistry, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtXml import QDomDocument
 
-from ....netkrig_core.support.errors import NetKrigError
-from ....netkrig_core.support.files import write_atomically
-from ....netkrig_core.support.notes import warning
+from ....netkrig_core import NetKrigError
+from ....netkrig_core.api.toolkit.messages import warning
+from ....netkrig_core.api.toolkit.models import write_atomically
 from ...files.datasets import SQLITE_DRIVERS, STYLE_TABLE, opened, query
 from ...files.destination import Destination
 from ...running.run import Run

@@ -31,18 +31,18 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
-from ....netkrig_core.support.arrays import Floats, Mask
-from ....netkrig_core.support.notes import figure
-from ....netkrig_core.support.palette import (
+from ....netkrig_core.api.toolkit.arrays import Floats, Mask
+from ....netkrig_core.api.toolkit.looks import (
     BORDER_CLASSES,
     DIVERGING,
     FAINT,
     INK,
     VALUES,
+    class_breaks,
     ramp,
     widths,
 )
-from ....netkrig_core.support.round_numbers import class_breaks
+from ....netkrig_core.api.toolkit.messages import figure
 
 Style = Callable[[Any], Any]  # a layer's renderer
 

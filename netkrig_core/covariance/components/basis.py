@@ -49,7 +49,7 @@ _TOO_COARSE = (
     "Pattern that is finer than this basis is taken for noise, so intervals of means along short "
     "lines run narrow. So can the errors of the intercept."
 )
-USUAL_KNOTS = 100
+USUAL_BASIS_KNOTS = 100
 MOST_ANCHORS = 600  # sites whose correlation matrix gives the eigenvectors
 
 
@@ -88,7 +88,7 @@ class Basis(Component):
             raise NetKrigError(
                 "With a distance table, choose the gaussian or uniform basis, or wavelets."
             )
-        wanted, rank = self.knots or USUAL_KNOTS, self.rank
+        wanted, rank = self.knots or USUAL_BASIS_KNOTS, self.rank
         if self.shape == "eigenvector" and isinstance(wanted, (int, np.integer)):
             wanted, rank = max(wanted, MOST_ANCHORS), int(wanted)
         knots, notes = choose_knots(sites, wanted, seed, progress)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from ...data.sites import Sites, as_on_streams
+from ...data.placing.locating import as_on_streams
+from ...data.sites import Sites
 from ...linalg.triangle import packed, unpacked
 from ...support.arrays import Floats
 from ...support.parameter import Values

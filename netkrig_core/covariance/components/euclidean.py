@@ -29,7 +29,15 @@ from ..parameters import straight_range
 # All the straight-line fields of a model have the one anisotropy.
 _ANISOTROPY = (
     Parameter("ratio", (0.05, 1.0), (0.4, 0.9), (1e-6, 1.0), owner="euclidean"),
-    Parameter("angle", (-90.0, 270.0), (0.0, 180.0), (-360.0, 360.0), 45.0, "euclidean", math.inf),
+    Parameter(
+        name="angle",
+        bounds=(-90.0, 270.0),
+        likely=(0.0, 180.0),
+        valid=(-360.0, 360.0),
+        step=45.0,
+        owner="euclidean",
+        spread=math.inf,
+    ),
 )
 # It is searched as the vector `-log(ratio) · (cos 2·angle, sin 2·angle)`. That is smooth where the
 # ratio is 1 and the angle means nothing, and a normal prior on it shrinks towards isotropy.

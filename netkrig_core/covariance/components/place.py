@@ -89,6 +89,6 @@ class _Field(SparseField):
     def draw(
         self, targets: Sites, source: RandomSource, progress: Progress
     ) -> tuple[Floats, Floats]:
-        keys, code = np.unique(self.place(self.sites.joined(targets)).key, return_inverse=True)
+        keys, code = np.unique(self.place(self.sites.followed_by(targets)).key, return_inverse=True)
         drawn = source.normal(len(keys))[code]
         return drawn[: len(self.sites)], drawn[len(self.sites) :]

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ...data.distances import distance_matrix, distances_by
-from ...data.sites import Sites, as_on_streams
+from ...data.placing.locating import as_on_streams
+from ...data.sites import Sites
 from ...linalg.triangle import packed
 from ...network.streams.flow import Streams
 from ...network.trees import in_loops

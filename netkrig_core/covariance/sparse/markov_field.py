@@ -191,7 +191,7 @@ class MarkovField(SparseField):
         self, targets: Sites, source: RandomSource, progress: Progress
     ) -> tuple[Floats, Floats]:
         """Exact, at one solve for each draw."""
-        placed, size = self.place(self.sites.joined(targets)), self.precision.shape[0]
+        placed, size = self.place(self.sites.followed_by(targets)), self.precision.shape[0]
         drawn = placed.bridges.draw(placed.span, source.normal) * placed.scale[:, None]
         for columns in progress.chunks(source.count, size):
             normal = source.random.normal(size=(size, columns.stop - columns.start))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,22 +18,20 @@ def with_line_classes(sites: Sites) -> Sites:
     """Those with no class take their line's, unless the lines name their classes differently."""
     of_lines = _of_lines(sites)
     if not len(sites.kind):
-        return replace(sites, kind=of_lines) if len(of_lines) else sites
+        return sites.marked(kind=of_lines) if len(of_lines) else sites
     return _filled(sites, _in_terms_of(sites, of_lines), set(sites.kind))
 
 
 def classed_like(targets: Sites, observed: Sites) -> tuple[Sites, list[Note]]:
     """The targets with their own classes, or their lines', or else the observations' about them."""
     if not len(observed.kind):
-        return replace(targets, kind=observed.kind), []
+        return targets.marked(kind=observed.kind), []
     seen, notes = set(observed.kind), []
     of_lines = _in_terms_of(observed, _of_lines(targets))
     if len(targets.kind):
-        targets = _filled(
-            replace(targets, kind=_in_terms_of(observed, targets.kind)), of_lines, seen
-        )
+        targets = _filled(targets.marked(kind=_in_terms_of(observed, targets.kind)), of_lines, seen)
     elif len(of_lines):
-        targets = replace(targets, kind=of_lines)
+        targets = targets.marked(kind=of_lines)
     if renamed := _renamings(observed):
         text = (
             "The points and the lines name their classes differently. Each class of line is taken "
@@ -42,7 +39,7 @@ def classed_like(targets: Sites, observed: Sites) -> tuple[Sites, list[Note]]:
         )
         notes.append(warning(text, [f"{old} = {new}" for old, new in renamed.items()]))
     if not len(targets.kind):
-        targets = replace(targets, kind=_along_routes(targets, observed))
+        targets = targets.marked(kind=_along_routes(targets, observed))
         if borrowed := np.count_nonzero(targets.kind != UNKNOWN):
             text = (
                 f"Only the observations have a class, so {counted(borrowed, 'target')} took that "
@@ -50,7 +47,7 @@ def classed_like(targets: Sites, observed: Sites) -> tuple[Sites, list[Note]]:
             )
             notes.append(Note(text))
     elif np.count_nonzero(observed.kind == "") < _FEWEST_UNCLASSED:
-        targets = replace(targets, kind=np.where(targets.kind == "", UNKNOWN, targets.kind))
+        targets = targets.marked(kind=np.where(targets.kind == "", UNKNOWN, targets.kind))
     if unknown := np.count_nonzero(targets.kind == UNKNOWN):
         text = "They are taken to be of any observed class, so their intervals are wide."
         notes.append(Note(f"Targets with no class: {unknown:,}. {text}"))
@@ -82,7 +79,7 @@ def _filled(sites: Sites, of_lines: AnyArray, seen: set[str]) -> Sites:
     if not len(of_lines):
         return sites
     is_filled = (sites.kind == "") & np.array([name in seen for name in of_lines], bool)
-    return replace(sites, kind=np.where(is_filled, of_lines, sites.kind))
+    return sites.marked(kind=np.where(is_filled, of_lines, sites.kind))
 
 
 def _renamings(observed: Sites) -> dict[str, str]:

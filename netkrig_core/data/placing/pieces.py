@@ -21,7 +21,7 @@ from ...support.arrays import (
     lengths,
 )
 from ...support.errors import NetKrigError, TooLargeError
-from ...support.frames import Record, library
+from ...support.frames import Record, geo_frame, library
 from ...support.notes import figure
 from ...support.round_numbers import round_step
 from ..sites import Sites, sites_at
@@ -47,15 +47,23 @@ class Pieces(Record):
         return f"<Pieces: {len(self.length):,} of at most {figure(self.spacing)} m>"
 
     def to_frame(self) -> Any:
-        """Their lines as a GeoDataFrame, with the input `feature` of each and its `metres`."""
-        geopandas, line = library("geopandas"), library("shapely.geometry").LineString
+        """Their lines as a GeoDataFrame, with the columns of the lines that they were cut from,
+        the row of that `feature`, and their `metres`.
+        """
+        line, feature = library("shapely.geometry").LineString, self.lines.feature
         shapes = [line(xy) for xy in np.split(self.lines.xy, self.lines.starts[1:-1])]
-        columns = {"feature": self.lines.feature, "metres": self.length}
-        return geopandas.GeoDataFrame(columns, geometry=shapes, crs=self.sites.surface.crs)
+        given = {name: column[feature] for name, column in self.sites.lines.attributes.items()}
+        own = {"feature": feature, "metres": self.length}
+        return geo_frame(given, own, shapes, self.sites.surface.crs)
 
 
 def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
-    """Cuts every edge into equal pieces of at most `spacing` metres. Links get no pieces."""
+    """Cuts a network's lines into short pieces, to predict at their midpoints.
+
+    Args:
+        network: from `build_network`. The links that span its gaps get no pieces.
+        spacing: the most metres in a piece; by default, a round length that looks smooth on a map.
+    """
     spacing = automatic_spacing(network.plane, network.length) if spacing is None else spacing
     wanted = np.zeros(len(network.length), np.intp)
     wanted[~network.is_link] = piece_counts(network.length[~network.is_link], spacing)

@@ -22,7 +22,7 @@ from ...support.arrays import (
     run_starts,
 )
 from ...support.errors import NetKrigError, require_choice
-from ...support.frames import Record
+from ...support.frames import Record, rows_of_frame
 from ...support.notes import Note, counted, figure, listing, warning
 from .distance_layouts import Pairs, read_pairs, same_ids
 from .sheet import Row, read_rows
@@ -119,16 +119,20 @@ def read_distance_table(
     name: str | None = None,
     rule: str = "as_given",
 ) -> DistanceTable:
-    """Reads a long or square table from a delimited text file, or from rows with a header.
+    """Reads a user's own distances, to use in place of a network.
 
-    With a `rule`, a pair given both ways gets the `mean`, the `shorter` or the `longer` of the two,
-    and the pairs that are missing get the shortest chain of the others.
+    Args:
+        source: a delimited text file, rows with a header, or a DataFrame. It is long, with two ids
+            and a distance in each row, or square, with the ids along both sides.
+        name: what messages call it.
+        rule: `as_given`; or else a pair that is given both ways gets the `mean`, the `shorter` or
+            the `longer` of the two, and a missing pair gets the shortest chain of the others.
     """
     require_choice("rule", rule, RULES)
     if isinstance(source, (str, os.PathLike)):
         name, source = name or Path(source).name, read_rows(source)
     title = f"The distance table '{name}'" if name else "The distance table"
-    pairs = read_pairs(source, title)
+    pairs = read_pairs(rows_of_frame(source), title)
     _check_entries(pairs, title)
     given = np.flatnonzero(np.isfinite(pairs.distance) & (pairs.origin != pairs.target))
     given, of_zeros = _without_padding(pairs, given, title)
@@ -148,14 +152,16 @@ def read_distance_table(
     group = linked_groups(len(pairs.ids), pairs.origin[given], pairs.target[given])
     position = {text: index for index, text in enumerate(pairs.ids)}
     return DistanceTable(
-        title,
-        position,
-        keys[is_first],
-        distance,
-        group,
-        asymmetry,
-        of_zeros + _group_notes(pairs, group, title) + _rule_notes(rule, shorter, longer, group),
-        rule,
+        name=title,
+        position=position,
+        keys=keys[is_first],
+        distance=distance,
+        group=group,
+        asymmetry=asymmetry,
+        notes=of_zeros
+        + _group_notes(pairs, group, title)
+        + _rule_notes(rule, shorter, longer, group),
+        rule=rule,
     )
 
 

@@ -19,7 +19,7 @@ from ...support.arrays import (
     pair_keys,
 )
 from ...support.errors import NetKrigError, require_choice
-from ...support.frames import column_of
+from ...support.frames import attributes_of, column_of
 from ...support.labels import class_names, name_keys
 from ...support.notes import Note, counted, figure, warning
 from ...support.progress import SILENT, Progress
@@ -64,22 +64,29 @@ def build_network(
     levels: Iterable[object] | None = None,
     progress: Progress = SILENT,
 ) -> Network:
-    """Joins lines into a graph: shapely geometries, lists of coordinates, or a GeoDataFrame.
+    """Joins lines into a network, whose lengths are in metres.
 
-    A GeoDataFrame's CRS sets the `surface`, and its columns may be given by name below.
+    Whatever is given for each line below may be the name of a GeoDataFrame's column.
 
-    `junctions` is `ends`, `vertices` (also shared vertices, and ends that touch a line) or
-    `crossings`. A free end within `tolerance` metres of another line is joined to it.
-    `costs` holds the cost of each whole feature, which is spread evenly along it; a line
-    whose cost is NaN is left out. `speeds`, in km/h, make the cost minutes. `directions` are
-    OpenStreetMap's values of `oneway`, such as 1, -1 and 0.
-
-    Which way `streams` flow is worked out. It helps to give each feature's size as `flow`, such as
-    its catchment area; its `falls` in height as drawn, which lines with Z have already; the x and y
-    of `outlets`; or that the lines run upstream. A flow or outlets say that the lines are streams.
-
-    Each feature may have one of `classes`, such as a road's, and of `names`; routes keep to both.
-    Features at different `levels`, as a bridge and the road below are, join only end to end.
+    Args:
+        lines: a GeoDataFrame, shapely geometries, lists of coordinates, or an OSMnx graph.
+        junctions: where lines join: at their `ends`; also at shared `vertices`, and where an end
+            touches a line; or at all `crossings`.
+        tolerance: a free end within so many metres of another line is joined to it.
+        surface: what the coordinates are on. A GeoDataFrame's CRS sets it; otherwise the default
+            is a plane in metres.
+        costs: the cost of each whole line, spread evenly along it. A line with NaN is left out.
+        speeds: in km/h, which make the cost minutes.
+        directions: OpenStreetMap's values of `oneway`, such as 1, -1 and 0.
+        flow: the size of each stream, such as its catchment area.
+        runs_upstream: whether the streams are drawn from mouth to source.
+        streams: whether the lines are streams, as `flow` and `outlets` also say. Which way they
+            flow is worked out, with the help of those and of `falls`.
+        outlets: the points where the streams end.
+        falls: each line's drop in height as drawn, which lines with Z have already.
+        classes: each line's kind, such as a road's class. Models allow for it.
+        names: each line's name, to match points by. Routes keep to classes and names.
+        levels: lines at different ones, as a bridge and the road below are, join only end to end.
     """
     require_choice("junction rule", junctions, noding.JUNCTIONS)
     if not 0 <= tolerance < np.inf:
@@ -88,6 +95,7 @@ def build_network(
         column_of(lines, own)
         for own in (costs, speeds, directions, flow, falls, classes, names, levels)
     )
+    attributes = attributes_of(lines)
     lines = shapes = shapes_of(lines, surface)
     streams = streams or flow is not None or outlets is not None
     if streams and falls is None and not (isinstance(lines, Lines) or hasattr(lines, "nodes")):
@@ -139,7 +147,13 @@ def build_network(
     if outlets is not None:
         labels["outlets"] = _checked_outlets(outlets, network)
     return replace(
-        network, notes=notes, flow=sizes, runs_upstream=runs_upstream, are_streams=streams, **labels
+        network,
+        notes=notes,
+        attributes=attributes,
+        flow=sizes,
+        runs_upstream=runs_upstream,
+        are_streams=streams,
+        **labels,
     )
 
 

@@ -15,6 +15,7 @@ from ...support.arrays import (
     boundaries,
     least_per_group,
     linked_groups,
+    take_rows,
 )
 from ...support.sparse import CooMatrix
 from .sketch import Sketch
@@ -34,7 +35,7 @@ class Gaps:
     crossing: Indices  # row of the crossings, or -1
 
     def take(self, rows: AnyArray) -> Gaps:
-        return Gaps(*(column[rows] for column in vars(self).values()))
+        return take_rows(self, rows)
 
 
 class GapFinder:
@@ -50,14 +51,14 @@ class GapFinder:
         end = chains.ends[chain, side]
         which, segment, fraction, size = sketch.index().within(sketch.plane[end], widest)
         self._candidates = Gaps(
-            end[which],
-            sketch.line[chains.first_segment[chain[which]]],
-            side[which] == 0,
-            segment,
-            fraction,
-            sketch.line[segment],
-            size,
-            np.full(len(which), -1),
+            end=end[which],
+            line=sketch.line[chains.first_segment[chain[which]]],
+            starts_line=side[which] == 0,
+            segment=segment,
+            fraction=fraction,
+            other_line=sketch.line[segment],
+            size=size,
+            crossing=np.full(len(which), -1),
         )
 
     def find(self, radius: float, *, ends_only: bool) -> Gaps:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.arrays import AnyArray, Floats, Indices
+from ...support.arrays import AnyArray, Floats, Indices, arrays_of
 
 KINDS = {
     "joined_gap": "Gap or overshoot, joined",
@@ -46,4 +46,4 @@ def problems_of(kind: str, xy: Floats, features: Indices, size: Floats | None = 
 
 def combine(*parts: Problems) -> Problems:
     """All these problems in one table."""
-    return Problems(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+    return Problems(*map(np.concatenate, zip(*(arrays_of(part).values() for part in parts))))

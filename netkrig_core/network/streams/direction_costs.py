@@ -65,9 +65,9 @@ class Cheapest:
         self._arms = np.lexsort((is_upward, node)).tolist()  # the parent's comes last
         self._first = boundaries(np.bincount(node, minlength=count)).tolist()
         self._order, self._is_root = forest.order.tolist(), forest.parent == np.arange(count)
-        self._leaving, self._sole, self._several, self._sink, self._split = (
-            column.tolist() for column in vars(costs).values()
-        )
+        self._leaving, self._sole = costs.leaving.tolist(), costs.sole.tolist()
+        self._several, self._sink = costs.among_several.tolist(), costs.sink.tolist()
+        self._split = costs.split.tolist()
         # What the edge and all beyond it cost, if the arm flows out or in.
         self._outward, self._inward, self.total = [0.0] * len(node), [0.0] * len(node), 0.0
         for step, (here, is_root) in enumerate(

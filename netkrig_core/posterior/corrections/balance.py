@@ -1,7 +1,7 @@
 """Making predicted means add up to the values that were observed, under a log link or a floor.
 
 Such a mean rests on the far tail of its linear predictor, which the data hardly sees. Where that
-tail is not normal, as with crashes that gather at junctions, or is widened by doubt about the
+tail is not normal, as with crashes that gather at junctions, or is widened by uncertainty about the
 hyperparameters, the map's total would be well off. So would it be with a mass of zeros, which is
 not normal either.
 """
@@ -68,7 +68,7 @@ def needs_balance(data: Observations, *, is_default: bool) -> bool:
 
 
 def out_of_fold(check: CrossValidation, data: Observations, balance: Balance) -> CrossValidation:
-    """A balanced check, with each place's own pull on the shift taken off, to first order. A shift
+    """A balanced check, with each place's influence on the shift taken off, to first order. A shift
     that is at its limit stays there without any one place.
     """
     if not balance.shift or abs(balance.gap) > 1e-6:
@@ -77,11 +77,13 @@ def out_of_fold(check: CrossValidation, data: Observations, balance: Balance) ->
     weight = 1 / np.bincount(data.place)[data.place]
     step = 1e-4 * np.sqrt(balance.variance)
     gains = (replace(check, mean=check.mean + step * share).pred - check.pred) / step
-    misses, slopes = (
+    misses, derivatives = (
         np.bincount(data.place, np.nan_to_num(weight * c)) for c in (check.residual, gains)
     )
     most = LONGEST_SHIFT * np.sqrt(balance.variance)
-    shifts = np.clip(balance.shift - misses / (slopes.sum() - slopes + 1e-300), -most, most)
+    shifts = np.clip(
+        balance.shift - misses / (derivatives.sum() - derivatives + 1e-300), -most, most
+    )
     return replace(check, mean=check.mean + share * (shifts - balance.shift)[data.place])
 
 

@@ -23,11 +23,11 @@ def estimation_error_of(data: Observations, balanced: CrossValidation | None) ->
     gap, level = float(np.median(cKDTree(places).query(places, 2)[0][:, 1])), 0.0
     if balanced is not None:
         check = balanced.take(np.flatnonzero(balanced.scored))
-        slopes = derivatives_of_means(check)
-        linear = slopes * (data.values[balanced.scored] - check.mean)
+        derivatives = derivatives_of_means(check)
+        linear = derivatives * (data.values[balanced.scored] - check.mean)
         level = (
             np.sqrt(max(check.residual.var() - linear.var(), 0.0) / degrees_of_freedom)
-            / slopes.mean()
+            / derivatives.mean()
         )
     return EstimationError(
         degrees_of_freedom if data.likelihood.is_normal else np.inf,
@@ -49,16 +49,16 @@ def further_errors(
     """Of weighted means, on the linear predictor's scale. `metres` are their lengths, if they are
     of lines.
     """
-    slopes, estimation_error = derivatives_of_means(predictive), predictive.estimation_error
+    derivatives, estimation_error = derivatives_of_means(predictive), predictive.estimation_error
     errors = np.maximum(
-        _of_the_spread(predictive, weights), estimation_error.level * (weights @ slopes)
+        _of_the_spread(predictive, weights), estimation_error.level * (weights @ derivatives)
     )
     if metres is not None and estimation_error.grain > 0:
         has_places = predictive.process.place_noise.variance > 0
         noise = np.sqrt(predictive.place_variance if has_places else predictive.nugget)
         share = _unresolved_share(metres / estimation_error.grain)
-        errors = np.hypot(errors, np.sqrt(share) * (weights @ (slopes * noise)))
-    return errors / np.maximum(weights @ slopes, 1e-300)
+        errors = np.hypot(errors, np.sqrt(share) * (weights @ (derivatives * noise)))
+    return errors / np.maximum(weights @ derivatives, 1e-300)
 
 
 def _unresolved_share(ranges: Floats) -> Floats:

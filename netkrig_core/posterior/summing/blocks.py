@@ -112,12 +112,12 @@ class _Blocks:
             return np.vstack(
                 [se, np.clip(mean + np.outer(ndtri(probabilities), se), *predictive.span)]
             )
-        slopes = CsrMatrix(self._weights @ diags(derivatives_of_means(predictive)))
-        spread = np.maximum(self._linear_errors(slopes, progress.part(0.0, 0.3)), 1e-300)
-        linear, means = self._draws(slopes, progress.part(0.3, 1.0))
+        jacobian = CsrMatrix(self._weights @ diags(derivatives_of_means(predictive)))
+        spread = np.maximum(self._linear_errors(jacobian, progress.part(0.0, 0.3)), 1e-300)
+        linear, means = self._draws(jacobian, progress.part(0.3, 1.0))
         scores = linear / spread[:, None]
         found = np.transpose([_stratified(*block, probabilities) for block in zip(scores, means)])
-        wider = np.hypot(1.0, np.minimum(further * np.ravel(slopes.sum(axis=1)) / spread, 1e3))
+        wider = np.hypot(1.0, np.minimum(further * np.ravel(jacobian.sum(axis=1)) / spread, 1e3))
         if (rows := np.flatnonzero((wider > 1) & (mean > 0) & (mean < link.span[1]))).size:
             centre, limits = link.of_threshold(mean[rows]), link.of_threshold(found[1:, rows])
             found[0, rows] *= wider[rows]
@@ -136,17 +136,17 @@ class _Blocks:
         )
         return np.sqrt(variance)
 
-    def _draws(self, slopes: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
+    def _draws(self, jacobian: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
         """Of each block: its first-order error, and its mean on the measured scale."""
         predictive, random = self._predictive, np.random.default_rng(0)
-        size = max(slopes.shape)
+        size = max(jacobian.shape)
         count = int(np.clip(MOST_VALUES // size, _FEWEST_DRAWS, self._most_draws))
-        linear, means = np.empty((2, slopes.shape[0], count))
+        linear, means = np.empty((2, jacobian.shape[0], count))
         parts = list(chunks(count, size, MOST_VALUES))
         for part, step in zip(parts, progress.split(len(parts))):
             source = RandomSource(random, part.stop - part.start, is_for_sums=True)
             predictors = predictor_draws(predictive, source, step, smooth=not self._is_discrete)
-            linear[:, part] = slopes @ predictors - (slopes @ predictive.mean)[:, None]
+            linear[:, part] = jacobian @ predictors - (jacobian @ predictive.mean)[:, None]
             for rows in chunks(len(predictors), source.count):
                 predictors[rows] = self._values(predictors[rows], rows, random)
             means[:, part] = self._weights @ predictors
@@ -191,24 +191,16 @@ class Totals(Rows):
     @classmethod
     def of(cls, names: AnyArray, size: Floats, found: BlockMeans) -> Totals:
         total, se, lower, upper = size * [found.mean, found.se, found.lower, found.upper]
-        return cls(names, size, found.mean, total, se, lower, upper, found.notes)
-
-
-def totals_of(
-    predictive: LatentPredictive,
-    metres: Floats | None,
-    blocks: Iterable[object] | None,
-    level: float,
-    progress: Progress,
-) -> Totals:
-    """With no `metres`, the targets are points to add up. Those with no block are left out."""
-    is_lines = metres is not None
-    names, sizes = named_sizes(np.ones(len(predictive.mean)) if metres is None else metres, blocks)
-    require_summable(len(names), predictive.process.rows)
-    found = block_means(
-        predictive, sizes, level, progress, is_discrete=not is_lines, is_in_metres=is_lines
-    )
-    return Totals.of(names, np.ravel(sizes.sum(axis=1)), found)
+        return cls(
+            block=names,
+            size=size,
+            mean=found.mean,
+            total=total,
+            se=se,
+            lower=lower,
+            upper=upper,
+            notes=found.notes,
+        )
 
 
 def named_sizes(own: Floats, blocks: Iterable[object] | None) -> tuple[AnyArray, CsrMatrix]:

@@ -52,8 +52,17 @@ class Along(ABC):
         require_level(level)
         predictive = self.predictive
         lower, upper, median = (self._value_at(ndtri(0.5 + s * level / 2)) for s in (-1, 1, 0))
-        marks = self.weights @ (1.0 * predictive.off_knots) > 0.5, self.unsupported
-        return Prediction(*self.moments(), lower, upper, median, *marks, predictive.notes)
+        pred, se = self.moments()
+        return Prediction(
+            pred=pred,
+            se=se,
+            lower=lower,
+            upper=upper,
+            median=median,
+            off_knots=self.weights @ predictive.off_knots.astype(float) > 0.5,
+            unsupported=self.unsupported,
+            notes=predictive.notes,
+        )
 
     @property
     def notes(self) -> tuple[Note, ...]:

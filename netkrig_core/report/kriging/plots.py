@@ -27,12 +27,17 @@ MOST_VARIOGRAM_SITES = 600
 
 
 def prediction_map(
-    model: Model, targets: Sites, lines: Lines | None, prediction: Prediction
+    model: Model,
+    targets: Sites,
+    lines: Lines | None,
+    prediction: Prediction,
+    *,
+    shows_data: bool = True,
 ) -> Figure:
     """Maps of the prediction and of its standard error, with the observations."""
     data = model.data
     occasion, sites = occasion_of(data.sites), data.sites
-    rows = occasion == occasion_of(targets)[0] if len(occasion) else slice(None)
+    rows = occasion == occasion_of(targets)[0] if len(occasion) else np.full(len(data), shows_data)
     observed = maps.flat(sites.xy, sites)[rows]
     shapes = maps.flat(targets.xy if lines is None else lines.xy, sites)
     figure, (left, right) = maps.map_panels(2, np.vstack([observed, shapes]))

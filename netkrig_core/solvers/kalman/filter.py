@@ -84,17 +84,17 @@ class Filter:
         past, lift = slice(batches[0].span.start), block_diag(self._prior_root, np.eye(len(vague)))
         design = np.hstack([self.white_basis[past], white[past, 1:]])
         information = lift.T @ (design.T @ design) @ lift + block_diag(np.eye(count), vague)
-        doubt = lift @ DenseFactor(information).solve(lift.T)
-        mean = doubt @ (design.T @ white[past, 0])
+        covariance = lift @ DenseFactor(information).solve(lift.T)
+        mean = covariance @ (design.T @ white[past, 0])
         for batch in batches:
             design = np.hstack([self.white_basis[batch.span], white[batch.span, 1:]])
-            cross = design @ doubt
+            cross = design @ covariance
             factor = DenseFactor(cross @ design.T + np.eye(len(design)), overwrite=True)
             surprise, gained = (
                 factor.whiten(white[batch.span, 0] - design @ mean),
                 factor.whiten(cross),
             )
-            mean, doubt = mean + surprise @ gained, doubt - gained.T @ gained
+            mean, covariance = mean + surprise @ gained, covariance - gained.T @ gained
             lower = dtrtri(batch.whitening, lower=1)[0] @ factor.lower
             is_wanted = batch.times[batch.moment] >= since
             lower = (lower * np.equal.outer(batch.moment, batch.moment))[is_wanted]

@@ -45,7 +45,7 @@ class TimeSensitivity:
             later = batch.decay * later + batch.entering.back(own)
             information = _lagged_information(step, information, onward, reading)
 
-    def rise(self, separables: Sequence[SeparableTerm]) -> float:
+    def differential(self, separables: Sequence[SeparableTerm]) -> float:
         """To first order, if the separable terms were these."""
         total = 0.0
         for index, old, new in self._changed(separables):
@@ -53,7 +53,7 @@ class TimeSensitivity:
             total += self._of_rate[index] * (new.temporal_kernel.rate - old.temporal_kernel.rate)
         return float(total)
 
-    def pull(self, separables: Sequence[SeparableTerm]) -> Floats:
+    def variate(self, separables: Sequence[SeparableTerm]) -> Floats:
         """The change in Σ, times `Σ⁻¹r`."""
         total = np.zeros(len(self._solved))
         for _, old, new in self._changed(separables):

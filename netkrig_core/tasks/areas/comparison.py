@@ -43,13 +43,13 @@ def score(
     waic, parameters = pointwise_waic(fit, panel, progress.part(0.0, 0.2))
     errors, variances = _held_out(fit, panel, seed, progress.part(0.2, 1.0))
     return Score(
-        name,
-        waic,
-        parameters,
-        float(np.sqrt(np.mean(errors**2))),
-        -float(_log_normal(errors, variances).mean()),
-        float(np.mean(np.abs(errors) <= half_width(level) * np.sqrt(variances))),
-        fit.diagnostics,
+        model=name,
+        waic=waic,
+        parameters=parameters,
+        rmspe=float(np.sqrt(np.mean(errors**2))),
+        log_score=-float(_log_normal(errors, variances).mean()),
+        coverage=float(np.mean(np.abs(errors) <= half_width(level) * np.sqrt(variances))),
+        diagnostics=fit.diagnostics,
     )
 
 

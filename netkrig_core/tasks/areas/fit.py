@@ -67,7 +67,15 @@ def fit_structure(
         draws = drawn_in(posterior, normal.centre, offsets, progress.part(0.8, 1.0))
         return AreaFit(posterior, draws, None, normal.converged)
     root, step = normal.offsets(np.eye(posterior.size)).T, progress.part(0.08, 1.0)
-    found = sample(posterior, normal.centre, root, budget.chains, budget.draws, budget.seed, step)
+    found = sample(
+        density=posterior,
+        centre=normal.centre,
+        root=root,
+        chains=budget.chains,
+        draws=budget.draws,
+        seed=budget.seed,
+        progress=step,
+    )
     diagnostics = found.diagnostics
     return AreaFit(
         posterior, found.points.reshape(-1, len(root)), diagnostics, diagnostics.converged

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...data.sites import Sites, locate
+from ...data.placing.locating import locate
+from ...data.sites import Sites
 from ...network.lines import Lines, as_lines
 from ...support.arrays import AnyArray, Floats, Indices, linked_groups
 from ...support.errors import NetKrigError

@@ -20,7 +20,7 @@ from .metric import QuasiEuclidean, matern_of_squared
 from .panel import Panel
 from .priors import LinkWeights
 
-_CHANCE = 1e-3
+_SIGNIFICANT = 1e-3
 _LINKS = (0.08, 0.2, 0.5, 1.2)  # the median link, in ranges
 _SHARES = (0.0, 0.5, 0.85, 0.98)  # of the levels' variance, that is spatial
 
@@ -35,7 +35,7 @@ def with_levels(panel: Panel, graph: AreaGraph, *, is_allowed: bool) -> tuple[Pa
     if degrees_of_freedom < 2 or not between > within > 1e-12 * between:
         return panel, []
     areas = _independent_areas(rest, degrees_of_freedom, np.count_nonzero(count) - 1)
-    if fdtrc(areas, areas * degrees_of_freedom, between / within) > _CHANCE:
+    if fdtrc(areas, areas * degrees_of_freedom, between / within) > _SIGNIFICANT:
         return panel, []
     lasting = (between - within) / count[count > 0].mean()
     text = (

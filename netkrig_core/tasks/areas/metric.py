@@ -1,6 +1,6 @@
 """The quasi-Euclidean metric (Eq. 7) and the Matérn correlation (Eq. 9), with their gradients.
 
-Each function returns its result and a `pull` that takes a gradient with respect to that result
+Each function returns its result and a `pullback` that takes a gradient with respect to that result
 back to its input, so all weights' gradients cost one backward pass.
 """
 
@@ -17,7 +17,7 @@ from ...linalg.dense_factor import DenseFactor
 from ...support.arrays import Floats
 from .graph import AreaGraph
 
-Pull = Callable[[Floats], Floats]
+Pullback = Callable[[Floats], Floats]
 
 _NEGLIGIBLE = 1e-4  # of a matrix whose diagonal is 1, per row
 
@@ -31,21 +31,21 @@ class QuasiEuclidean:
         # Adding each group's mean makes L invertible, and changes no difference within a group.
         self._means = self.connected / self.connected.sum(axis=1)
 
-    def squared(self, weights: Floats) -> tuple[Floats, Pull]:
+    def squared(self, weights: Floats) -> tuple[Floats, Pullback]:
         """Entries between disconnected groups have no meaning."""
         laplacian = self._laplacian(weights)
-        power, pull_power = (_inverse_square if self._exponent == 2 else self._power)(laplacian)
+        power, power_pullback = (_inverse_square if self._exponent == 2 else self._power)(laplacian)
         squared = np.add.outer(power.diagonal(), power.diagonal())
         squared -= 2 * power
 
-        def pull(gradient: Floats) -> Floats:
+        def pullback(gradient: Floats) -> Floats:
             by_power = -2 * gradient
             by_power[np.diag_indices_from(by_power)] += 2 * gradient.sum(axis=1)
-            by_laplacian = pull_power(by_power)
+            by_laplacian = power_pullback(by_power)
             own = by_laplacian.diagonal()[self._graph.links].sum(axis=1)
             return own - self._graph.on_links(by_laplacian) - self._graph.on_links(by_laplacian.T)
 
-        return np.abs(squared, out=squared), pull
+        return np.abs(squared, out=squared), pullback
 
     def push(self, weights: Floats, derivative: Floats) -> Callable[[Floats], Floats]:
         """From `a` to `(derivative ∘ ∂d²/∂w) a` for every weight w: (areas, links).
@@ -94,13 +94,13 @@ class QuasiEuclidean:
         divided = np.subtract.outer(powers, powers) / np.where(is_tie, 1.0, gap)
         return np.where(is_tie, -self._exponent * powers / values, divided)
 
-    def _power(self, matrix: Floats) -> tuple[Floats, Pull]:
+    def _power(self, matrix: Floats) -> tuple[Floats, Pullback]:
         values, vectors = _spectrum(matrix)
 
-        def pull(gradient: Floats) -> Floats:
+        def pullback(gradient: Floats) -> Floats:
             return vectors @ (self._divided(values) * (vectors.T @ gradient @ vectors)) @ vectors.T
 
-        return (vectors * values**-self._exponent) @ vectors.T, pull
+        return (vectors * values**-self._exponent) @ vectors.T, pullback
 
 
 def _spectrum(matrix: Floats) -> tuple[Floats, Floats]:
@@ -110,8 +110,8 @@ def _spectrum(matrix: Floats) -> tuple[Floats, Floats]:
     return values, vectors
 
 
-def _inverse_square(matrix: Floats) -> tuple[Floats, Pull]:
-    """The pull gives one of two transposed terms twice, which is the same on a link."""
+def _inverse_square(matrix: Floats) -> tuple[Floats, Pullback]:
+    """The pullback gives one of two transposed terms twice, which is the same on a link."""
     inverse = DenseFactor(matrix, overwrite=True).inverse()
     square = inverse @ inverse.T
     return square, lambda gradient: -2 * (inverse @ gradient @ square)

@@ -96,16 +96,16 @@ class AreaModel(Record):
         unsupported = ~np.isin(self.graph.group, self.graph.group[is_known & np.isfinite(pred)])
         filled = np.where(is_known, known, pred)
         return Filled(
-            pred,
-            se,
-            pred - margin,
-            pred + margin,
-            se_smooth,
-            filled,
-            unsupported,
-            notes,
-            means,
-            variances,
+            pred=pred,
+            se=se,
+            lower=pred - margin,
+            upper=pred + margin,
+            se_smooth=se_smooth,
+            filled=filled,
+            unsupported=unsupported,
+            notes=notes,
+            means=means,
+            variances=variances,
         )
 
     def simulate(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data.sites import locate
+from ...data.placing.locating import locate
 from ...storage import schema
 from ...storage.envelope import BAD_CONTENT, damaged, write_envelope
 from ...support.arrays import Floats

@@ -95,16 +95,16 @@ def make_panel(
         empty = np.array(replicates, object)[~seen.any(axis=1)]
         notes.append(warning("Some replicates have no value at all.", empty))
     return Panel(
-        replicates,
-        centred.reshape(values.shape) / unit,
-        np.where(predictable[:, None], design, 0.0).reshape(*values.shape, -1),
-        predictable.reshape(values.shape),
-        data.trend,
-        data.level,
-        unit,
-        tuple(notes),
-        np.empty((len(centres), 0)),
-        {n: np.quantile(c, [0, 1]) for n, c in data.covariates.items() if c.dtype != object},
+        replicates=replicates,
+        values=centred.reshape(values.shape) / unit,
+        design=np.where(predictable[:, None], design, 0.0).reshape(*values.shape, -1),
+        predictable=predictable.reshape(values.shape),
+        trend=data.trend,
+        level=data.level,
+        unit=unit,
+        notes=tuple(notes),
+        level_root=np.empty((len(centres), 0)),
+        spans={n: np.quantile(c, [0, 1]) for n, c in data.covariates.items() if c.dtype != object},
     )
 
 

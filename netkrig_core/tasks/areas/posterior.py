@@ -58,8 +58,8 @@ class _Batch:
 
     def fill(self, covariances: Floats, solved: Floats, residuals: Floats) -> None:
         """Puts each hole's conditional mean into the residuals, which hold zero there."""
-        pull = solved[self.replicates[:, None], self.areas]
-        means = -np.einsum("tij,tj->ti", covariances, pull)
+        weights = solved[self.replicates[:, None], self.areas]
+        means = -np.einsum("tij,tj->ti", covariances, weights)
         row, slot = np.nonzero(self.is_real)
         residuals[self.replicates[row], self.areas[row, slot]] = means[row, slot]
 
@@ -199,7 +199,7 @@ class AreaPosterior:
 
     def _log_likelihood(self, point: Floats) -> tuple[float, Floats]:
         variances = self.variances(point)
-        correlation, pull = self.structure.correlation(self.own(point))
+        correlation, pullback = self.structure.correlation(self.own(point))
         factor = DenseFactor(covariance_of(correlation, variances), overwrite=True)
         precision = factor.inverse()
         replicates = Solved(self.holes, precision)
@@ -213,7 +213,7 @@ class AreaPosterior:
             by_covariance.sum(),
         ]
         gradient = [
-            variances[0] * pull(by_covariance),
+            variances[0] * pullback(by_covariance),
             np.array(by_variances) @ self.variance_derivatives(point),
             COEFFICIENT_SPREAD * np.tensordot(solved, self.design, 2),
             solved.sum(axis=0) @ self.level_root,

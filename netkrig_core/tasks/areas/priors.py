@@ -59,7 +59,7 @@ class Weights:
     by_score: Floats  # of each log weight by its own score, before centring and easing
     by_shared: Floats  # and in all by the two last parameters
 
-    def pull(self, by_weight: Floats) -> Floats:
+    def pullback(self, by_weight: Floats) -> Floats:
         """Takes derivatives by the weights, along the last axis, back to the parameters."""
         by_log = by_weight * self.values
         own = by_log * self.easing

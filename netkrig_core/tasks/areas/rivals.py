@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from ...linalg.dense_factor import DenseFactor
 from ...support.arrays import Floats
 from .graph import AreaGraph
-from .metric import Pull, matern_of_squared
+from .metric import Pullback, matern_of_squared
 from .priors import LinkWeights, density, exponential
 from .structures import USUAL_LINK, Push, Structure
 
@@ -27,7 +27,7 @@ class Naive(Structure):
     def __init__(self, graph: AreaGraph, smoothness: float) -> None:
         self._squared, self._smoothness = graph.distances**2, smoothness
 
-    def correlation(self, point: Floats) -> tuple[Floats, Pull]:
+    def correlation(self, point: Floats) -> tuple[Floats, Pullback]:
         link, rate = exponential(point[0], USUAL_LINK)
         squared = self._squared * link**2
         matrix, derivative = matern_of_squared(squared, self._smoothness)
@@ -45,7 +45,7 @@ class Autoregressive(Structure):
         self._order = order
         self._values, self._vectors = eigh(graph.as_matrix(np.ones(len(graph.links))))
 
-    def correlation(self, point: Floats) -> tuple[Floats, Pull]:
+    def correlation(self, point: Floats) -> tuple[Floats, Pullback]:
         low, high = 1 / self._values[[0, -1]]
         share, rest = ndtr(point[0]), ndtr(-point[0])
         gaps = np.abs(share * (1 - high * self._values) + rest * (1 - low * self._values))
@@ -54,34 +54,34 @@ class Autoregressive(Structure):
         change = spectrum * (rate - np.mean(spectrum * rate))
         root = self._vectors * np.sqrt(spectrum)
 
-        def pull(gradient: Floats) -> Floats:
+        def pullback(gradient: Floats) -> Floats:
             return np.array(
                 [np.einsum("ij,ij->j", gradient @ self._vectors, self._vectors) @ change]
             )
 
-        return root @ root.T, pull
+        return root @ root.T, pullback
 
 
 class _WeightedCar(Structure):
     """`(diag(W1) - κW)⁻¹`, with κ in (-1, 1). The last parameter is κ's."""
 
     @abstractmethod
-    def _weight_matrix(self, point: Floats) -> tuple[Floats, Pull]: ...
+    def _weight_matrix(self, point: Floats) -> tuple[Floats, Pullback]: ...
 
-    def correlation(self, point: Floats) -> tuple[Floats, Pull]:
-        weights, pull_weights = self._weight_matrix(point[:-1])
+    def correlation(self, point: Floats) -> tuple[Floats, Pullback]:
+        weights, weights_pullback = self._weight_matrix(point[:-1])
         kappa, inverse = _inverse(weights, point[-1])
         matrix = inverse / inverse.diagonal().mean()
 
-        def pull(gradient: Floats) -> Floats:
+        def pullback(gradient: Floats) -> Floats:
             centred = gradient.copy()
             centred[np.diag_indices_from(centred)] -= np.vdot(gradient, matrix) / len(matrix)
             by_precision = -(matrix @ centred @ inverse)
             by_weights = by_precision.diagonal()[:, None] - kappa * by_precision
             by_kappa = -np.vdot(by_precision, weights) * 2 * density(point[-1])
-            return np.append(pull_weights(by_weights), by_kappa)
+            return np.append(weights_pullback(by_weights), by_kappa)
 
-        return matrix, pull
+        return matrix, pullback
 
 
 def _inverse(weights: Floats, score: float) -> tuple[float, Floats]:
@@ -101,7 +101,7 @@ class Car4Dr(_WeightedCar):
         self._near = np.isfinite(steps) & (steps > 0)
         self._distances = np.where(self._near, graph.distances if graph.has_places else steps, 0.0)
 
-    def _weight_matrix(self, point: Floats) -> tuple[Floats, Pull]:
+    def _weight_matrix(self, point: Floats) -> tuple[Floats, Pullback]:
         scaled = self._distances * np.exp(-_RANGE_SPREAD * point[0])
         weights = self._near * np.exp(-np.minimum(scaled, 200.0))
         return weights, lambda g: np.array([_RANGE_SPREAD * np.vdot(g, weights * scaled)])
@@ -116,9 +116,9 @@ class CarW(_WeightedCar):
         self._graph, self.links = graph, LinkWeights(graph)
         self.size = self.links.size + 1
 
-    def _weight_matrix(self, point: Floats) -> tuple[Floats, Pull]:
+    def _weight_matrix(self, point: Floats) -> tuple[Floats, Pullback]:
         graph, weights = self._graph, self.links.at(point)
-        return graph.as_matrix(weights.values), lambda g: weights.pull(
+        return graph.as_matrix(weights.values), lambda g: weights.pullback(
             graph.on_links(g) + graph.on_links(g.T)
         )
 
@@ -135,7 +135,7 @@ class CarW(_WeightedCar):
             ends = whole * by_ends - matrix[:, i] * solved[i] - matrix[:, j] * solved[j]
             pair = whole * by_pair - matrix[:, i] * solved[j] - matrix[:, j] * solved[i]
             by_kappa = -2 * density(point[-1]) * (pair @ weights.values)
-            return np.column_stack([weights.pull(ends - kappa * pair), by_kappa])
+            return np.column_stack([weights.pullback(ends - kappa * pair), by_kappa])
 
         return push
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...support.arrays import Floats
 from .graph import AreaGraph
-from .metric import Pull, QuasiEuclidean, matern_of_squared
+from .metric import Pullback, QuasiEuclidean, matern_of_squared
 from .priors import LinkWeights, exponential
 
 MODELS = {
@@ -39,8 +39,8 @@ class Structure(ABC):
         return None if self.links is None else self.links.size - 1
 
     @abstractmethod
-    def correlation(self, point: Floats) -> tuple[Floats, Pull]:
-        """A matrix whose diagonal averages 1, and the pull of a symmetric gradient."""
+    def correlation(self, point: Floats) -> tuple[Floats, Pullback]:
+        """A matrix whose diagonal averages 1, and the pullback of a symmetric gradient."""
 
     def push(self, point: Floats) -> Push:
         """From a vector to its product with each parameter's derivative of the matrix: (areas,
@@ -80,20 +80,20 @@ class GraphCovariance(Structure):
         squared = self._metric.squared(self.links.at(point[:-1]).values)[0] * self._scale(point)[0]
         return np.where(self._metric.connected, np.sqrt(squared), np.inf)
 
-    def correlation(self, point: Floats) -> tuple[Floats, Pull]:
+    def correlation(self, point: Floats) -> tuple[Floats, Pullback]:
         weights, (scale, rate) = self.links.at(point[:-1]), self._scale(point)
-        squared, pull_squared = self._metric.squared(weights.values)
+        squared, squared_pullback = self._metric.squared(weights.values)
         squared *= scale
         matrix, derivative = matern_of_squared(squared, self.smoothness)
         matrix *= self._metric.connected
         derivative *= self._metric.connected
 
-        def pull(gradient: Floats) -> Floats:
+        def pullback(gradient: Floats) -> Floats:
             by_squared = gradient * derivative
-            by_weights = weights.pull(pull_squared(by_squared) * scale)
+            by_weights = weights.pullback(squared_pullback(by_squared) * scale)
             return np.append(by_weights, rate * np.vdot(by_squared, squared))
 
-        return matrix, pull
+        return matrix, pullback
 
     def push(self, point: Floats) -> Push:
         weights, (scale, rate) = self.links.at(point[:-1]), self._scale(point)
@@ -104,7 +104,7 @@ class GraphCovariance(Structure):
             derivative * squared,
         )
         return lambda vector: np.column_stack(
-            [weights.pull(by_weights(vector)), rate * (by_range @ vector)]
+            [weights.pullback(by_weights(vector)), rate * (by_range @ vector)]
         )
 
     def _scale(self, point: Floats) -> tuple[float, float]:

@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...network.lines import Lines
+from ...support.arrays import Floats
 from ...support.errors import TooLargeError, require_choice
 from ...support.frames import Record
 from ...support.levels import require_level
@@ -47,7 +49,10 @@ class Options:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AreaStudy(Record):
-    """`scores` is in order of merit."""
+    """A fitted model of areas: its estimates in `summary`, and all models' `scores`, best first.
+
+    For a map it has the areas' `outlines`, and the `borders` at which to draw each link.
+    """
 
     shown = ("model",)
 
@@ -60,6 +65,8 @@ class AreaStudy(Record):
     summary: Summary
     scores: list[Score]
     notes: list[Note]
+    outlines: Sequence[Floats] = ()
+    borders: Lines | None = None
 
     @cached_property
     def model(self) -> AreaModel:
@@ -68,15 +75,15 @@ class AreaStudy(Record):
         draws = self.fit.thinned(_KEPT_DRAWS)
         draws = draws + (self.fit.draws.mean(axis=0) - draws.mean(axis=0))
         return AreaModel(
-            self.graph,
-            self.options.exponent,
-            self.options.smoothness,
-            panel.trend.levels,
-            np.array([self.structure.weights(posterior.own(point)) for point in draws]),
-            panel.unit**2 * np.array([*map(posterior.variances, draws)]),
-            panel.in_own_units(np.array([*map(posterior.coefficients, draws)])),
-            panel.unit * np.array([*map(posterior.levels, draws)]),
-            panel.spans,
+            graph=self.graph,
+            exponent=self.options.exponent,
+            smoothness=self.options.smoothness,
+            categories=panel.trend.levels,
+            weights=np.array([self.structure.weights(posterior.own(point)) for point in draws]),
+            variances=panel.unit**2 * np.array([*map(posterior.variances, draws)]),
+            coefficients=panel.in_own_units(np.array([*map(posterior.coefficients, draws)])),
+            levels=panel.unit * np.array([*map(posterior.levels, draws)]),
+            spans=panel.spans,
         )
 
 
@@ -136,7 +143,17 @@ def study_areas(
         text = "The approximation understates how much links differ, so its intervals of distances"
         notes.append(Note(f"{text} run narrow: those of 90% hold about 80 to 90% of the time."))
     scores.sort(key=lambda found: found.total_waic)
-    return AreaStudy(graph, panel, options, budget, flexible, own_fit, summary, scores, notes)
+    return AreaStudy(
+        graph=graph,
+        panel=panel,
+        options=options,
+        budget=budget,
+        structure=flexible,
+        fit=own_fit,
+        summary=summary,
+        scores=scores,
+        notes=notes,
+    )
 
 
 def _convergence_notes(name: str, fit: AreaFit) -> list[Note]:

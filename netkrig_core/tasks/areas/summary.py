@@ -121,16 +121,21 @@ def summarise(
     variances = np.array([posterior.variances(point) for point in fit.draws])
     shared = np.array([(w.power, w.contrast) for w in (structure.links.at(p[:-1]) for p in own)])
     stretch = np.array(on_links) / structure.plain_link_distances(shared[:, 0].mean())
+    signal, signal_se, mean_se = _signal(fit, panel, progress.part(0.5, 1.0))
     return Summary(
-        _links(graph, estimate(weights, level), distances, stretch, level),
-        _open_ended(distances, structure.smoothness, panel),
-        scaled.estimate(level, most=1.0),
-        estimate(1 / np.array(longest), level),
-        estimate(shared, level),
-        estimate(variances * panel.unit**2, level),
-        estimate(variances[:, 0] / (variances[:, 0] + variances[:, 1]), level),
-        estimate(panel.in_own_units(np.array([*map(posterior.coefficients, fit.draws)])), level),
-        *_signal(fit, panel, progress.part(0.5, 1.0)),
+        links=_links(graph, estimate(weights, level), distances, stretch, level),
+        distances=_open_ended(distances, structure.smoothness, panel),
+        scaled=scaled.estimate(level, most=1.0),
+        range=estimate(1 / np.array(longest), level),
+        shared=estimate(shared, level),
+        variances=estimate(variances * panel.unit**2, level),
+        spatial_share=estimate(variances[:, 0] / (variances[:, 0] + variances[:, 1]), level),
+        coefficients=estimate(
+            panel.in_own_units(np.array([*map(posterior.coefficients, fit.draws)])), level
+        ),
+        signal=signal,
+        signal_se=signal_se,
+        mean_se=mean_se,
     )
 
 
@@ -147,7 +152,7 @@ def _links(
     graph: AreaGraph, weight: Estimate, distances: Estimate, stretch: Floats, level: float
 ) -> Links:
     stretch = stretch / np.median(stretch, axis=1, keepdims=True)
-    distance = Estimate(*map(graph.on_links, vars(distances).values()))
+    distance = Estimate(*map(graph.on_links, (distances.value, distances.lower, distances.upper)))
     z = _standardised(graph.relative_lengths) - _standardised(distance.value)
     return Links(weight, distance, estimate(stretch, level), (stretch > BARRIER).mean(axis=0), z)
 

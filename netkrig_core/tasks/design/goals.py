@@ -18,7 +18,7 @@ from ...support.sparse import CsrMatrix
 from .problem import DesignProblem
 
 GOALS = ("variance", "total", "threshold")
-_SMALL_SHARE = 0.003  # of a variance: up to this, doubt falls in a straight line
+_SMALL_SHARE = 0.003  # of a variance: up to this, uncertainty falls in a straight line
 _USUAL_SHARE = 0.3  # of a variance: what a site takes off near it
 
 
@@ -93,8 +93,8 @@ class ThresholdUncertainty(Goal):
         self.subject = f"the doubt about exceeding {figure(threshold)} (1 is a toss-up)"
         self._threshold, self._shares = threshold, problem.size / problem.size.sum()
         self._z, self._precision = self._scores(problem.predictive)
-        self._doubts = _doubt(self._z, 0.0)
-        self.now = float(self._shares @ self._doubts)
+        self._uncertainties = _uncertainty(self._z, 0.0)
+        self.now = float(self._shares @ self._uncertainties)
         self.weights = self._shares * self.stakes(problem.predictive)
         if not self.now > 1e-6:
             pred = problem.predictive.moments()[0]
@@ -105,15 +105,15 @@ class ThresholdUncertainty(Goal):
 
     def stakes(self, predictive: LatentPredictive) -> Floats:
         z, precision = self._scores(predictive)
-        return np.maximum(_doubt(z, 0.0) - _doubt(z, _USUAL_SHARE), 0.0) * precision
+        return np.maximum(_uncertainty(z, 0.0) - _uncertainty(z, _USUAL_SHARE), 0.0) * precision
 
     def expected(self, falls: Floats) -> float:
         """After these falls in the linear predictors' variances."""
         share = np.minimum(falls * self._precision, 1.0)  # rounding, at a site with no noise
-        estimation_error = self._doubts - 4 / np.pi * np.exp(-(self._z**2)) * share
+        remaining = self._uncertainties - 4 / np.pi * np.exp(-(self._z**2)) * share
         rows = np.flatnonzero(share > _SMALL_SHARE)
-        estimation_error[rows] = _doubt(self._z[rows], share[rows])
-        return float(self._shares @ estimation_error)
+        remaining[rows] = _uncertainty(self._z[rows], share[rows])
+        return float(self._shares @ remaining)
 
     def _scores(self, predictive: LatentPredictive) -> tuple[Floats, Floats]:
         """z, and the inverse of the variance that it is scaled by, with a family's own scatter."""
@@ -125,7 +125,7 @@ class ThresholdUncertainty(Goal):
         return (low + high) / 2, np.where(predictive.sd > 0, (high - low) / (2 * step), 0.0) ** 2
 
 
-def _doubt(z: Floats, share: Floats | float) -> Floats:
+def _uncertainty(z: Floats, share: Floats | float) -> Floats:
     return 8 * owens_t(z, np.sqrt((1 - share) / (1 + share)))
 
 

@@ -82,13 +82,13 @@ def losses_of(
         worths = _worths(precision, products, members, least)
     order = np.argsort(alone, kind="stable")
     return Losses(
-        data.sites.take(np.array([members[index][0] for index in order])),
-        np.bincount(place)[order],
-        goal.subject,
-        goal.now,
-        goal.after(-alone[order]) - goal.now,
-        np.argsort(order)[dropped],
-        goal.after(-np.cumsum(lost)),
+        sites=data.sites.take(np.array([members[index][0] for index in order])),
+        rows=np.bincount(place)[order],
+        subject=goal.subject,
+        now=goal.now,
+        loss=goal.after(-alone[order]) - goal.now,
+        dropped=np.argsort(order)[dropped],
+        remaining=goal.after(-np.cumsum(lost)),
     )
 
 
@@ -107,8 +107,8 @@ def _worths(precision: Floats, products: Floats, members: list[Indices], least: 
 
 def _drop(precision: Floats, products: Floats, rows: Indices) -> None:
     """The others' weights take up the dropped ones'."""
-    slopes = np.linalg.solve(precision[np.ix_(rows, rows)], precision[rows])
-    precision -= precision[rows].T @ slopes
-    products -= slopes.T @ products[rows]
-    products -= products[:, rows] @ slopes
+    regression = np.linalg.solve(precision[np.ix_(rows, rows)], precision[rows])
+    precision -= precision[rows].T @ regression
+    products -= regression.T @ products[rows]
+    products -= products[:, rows] @ regression
     precision[rows] = precision[:, rows] = 0.0

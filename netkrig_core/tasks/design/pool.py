@@ -86,12 +86,12 @@ class Pool:
     ) -> int | None:
         """None if the others already tell all that any could."""
         variance, gain = self._among.diagonal().copy(), self._products.diagonal().copy()
-        slopes, factor = np.empty((0, len(gain))), None
+        regression, factor = np.empty((0, len(gain))), None
         if design:
             factor = DenseFactor(self._among[np.ix_(design, design)])
-            slopes, own = factor.solve(self._among[design]), self._products[design]
-            variance -= np.einsum("ij,ij->j", slopes, self._among[design])
-            gain -= np.einsum("ij,ij->j", slopes, 2 * own - own[:, design] @ slopes)
+            regression, own = factor.solve(self._among[design]), self._products[design]
+            variance -= np.einsum("ij,ij->j", regression, self._among[design])
+            gain -= np.einsum("ij,ij->j", regression, 2 * own - own[:, design] @ regression)
         is_open = np.zeros(len(gain), bool)
         is_open[allowed], is_open[design] = True, False
         rows = np.flatnonzero(is_open & (variance > _SPENT * self._among.diagonal()))
@@ -104,7 +104,9 @@ class Pool:
         tried = np.union1d(tried, rows[rows == rival])
         known = self._towards(design)
         falls = (factor.whiten(known) ** 2).sum(axis=0) if factor else 0.0
-        further = (self._towards(tried) - slopes[:, tried].T @ known) ** 2 / variance[tried, None]
+        further = (self._towards(tried) - regression[:, tried].T @ known) ** 2 / variance[
+            tried, None
+        ]
         return int(tried[np.argmin([self._goal.expected(falls + own) for own in further])])
 
     def _judging(self, count: int) -> float:

@@ -69,7 +69,8 @@ def propose(
     count: int,
     region: MapSites,
     candidates: MapSites | None,
-    goal_name: str,
+    *,
+    goal: str,
     threshold: float | None,
     seed: int,
     progress: Progress,
@@ -77,14 +78,14 @@ def propose(
     """Without `candidates`, any of the region's sites is one."""
     if not (isinstance(count, (int, np.integer)) and 1 <= count <= MOST_SITES):
         raise NetKrigError(f"The number of sites must be from 1 to {MOST_SITES}, not {count!r}.")
-    require_goal(goal_name, threshold)
+    require_goal(goal, threshold)
     model = for_planning(model, progress.part(0.0, 0.0))
     mapped = offered = map_of(model, region, progress.part(0.0, 0.2))
     if candidates is not None:
         offered = design_problem(model, candidates, "candidate", progress.part(0.2, 0.25))
-    goal = goal_of(goal_name, mapped, threshold, progress.part(0.25, 0.3))
+    objective = goal_of(goal, mapped, threshold, progress.part(0.25, 0.3))
     is_open, notes = _open_candidates(model, offered, candidates or region, candidates is None)
-    search = _Search(model, goal, mapped, offered, is_open)
+    search = _Search(model, objective, mapped, offered, is_open)
     rows, remaining = search.best(int(min(count, is_open.sum())), seed, progress.part(0.3, 1.0))
     if len(rows) < count:
         notes.append(warning(f"There is only room for {counted(len(rows), 'new site')}."))
@@ -93,7 +94,7 @@ def propose(
         notes.append(Note(f"Each new site is taken to have {word} {figure(usual_effort(model))}."))
     notes = [*model.notes, *mapped.predictive.notes, *notes]
     sites = offered.predictive.targets.take(rows)
-    return Proposal(offered.rows[rows], sites, goal.subject, goal.now, remaining, notes)
+    return Proposal(offered.rows[rows], sites, objective.subject, objective.now, remaining, notes)
 
 
 def _open_candidates(

@@ -77,11 +77,11 @@ def _patterns(
     quarters = cells.sites.offset + np.outer((-0.25, 0.25), cells.pieces.length)
     nearest = cells.nearest_junction(np.tile(cells.sites.edge, 2), quarters.ravel())
     to_arms = CsrMatrix(cells.arm_shares(tally.in_cells(tally.exposure)).T)
-    chances, junctions = expected / expected.sum(), to_arms.shape[1]
-    of_junctions = np.bincount(nearest, np.tile(chances / 2, 2), junctions)
+    probabilities, junctions = expected / expected.sum(), to_arms.shape[1]
+    of_junctions = np.bincount(nearest, np.tile(probabilities / 2, 2), junctions)
 
-    chances = chances * (cells.between_junctions + 1e-12)
-    chances /= chances.sum()
+    probabilities = probabilities * (cells.between_junctions + 1e-12)
+    probabilities /= probabilities.sum()
 
     def scattered(own: Floats, among: Floats) -> Floats:
         places = np.repeat(np.arange(len(among)), random.multinomial(len(own), among / among.sum()))
@@ -90,7 +90,9 @@ def _patterns(
     counts = np.empty((count, len(cells)))
     for index in range(count):
         progress.update(index / count)
-        counts[index] = scattered(weights[~is_shared], chances)
+        counts[index] = scattered(weights[~is_shared], probabilities)
         counts[index] += to_arms @ scattered(weights[is_shared], of_junctions)
-    mean = weights[~is_shared].sum() * chances + weights[is_shared].sum() * (to_arms @ of_junctions)
+    mean = weights[~is_shared].sum() * probabilities + weights[is_shared].sum() * (
+        to_arms @ of_junctions
+    )
     return counts.T, mean

@@ -109,11 +109,11 @@ def _unshared(counted: Counted, seed: int) -> Tally:
     return replace(tally, data=tally.data if empty_categories(data) else data)
 
 
-def settle(prior: Posterior, data: Observations, guess: Floats, tolerance: float) -> Propagated:
+def settle(prior: Posterior, data: Observations, start: Floats, tolerance: float) -> Propagated:
     """For any counts in the prior's cells."""
     try:
         with threads_for(_DENSE_ROWS):
-            return propagate(prior.solver_with, data, data.likelihood, "reml", guess, tolerance)
+            return propagate(prior.solver_with, data, data.likelihood, "reml", start, tolerance)
     except LinAlgError as error:
         raise _unsettled() from error
 
@@ -138,7 +138,7 @@ def log_normal_rates(data: Observations, found: Propagated) -> tuple[Floats, Flo
     return np.log(expected / data.effort) - variance / 2, np.sqrt(variance)
 
 
-def first_guess(tally: Tally, data: Observations) -> Floats:
+def warm_start(tally: Tally, data: Observations) -> Floats:
     """At the linear predictors: the classes' and covariates' rates, times how far the events nearby
     exceed them.
     """
@@ -162,7 +162,7 @@ def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
     fitted = fit_unshared(counted, seed, progress.part(0.0, 0.65))
     terms, hyperparameters = fitted.terms, fitted.parameters
     posterior = Posterior(data, terms, hyperparameters, "reml")
-    found = settle(posterior, data, first_guess(tally, data), SETTLED)
+    found = settle(posterior, data, warm_start(tally, data), SETTLED)
     clustering = clustering_of(counted, flat_counts(data), seed, progress.part(0.9, 1.0))
     mean, sd = log_normal_rates(data, found)
     kept = sd / np.sqrt(found.tilted.variance)
@@ -171,4 +171,4 @@ def fit_counted(counted: Counted, seed: int, progress: Progress) -> EventRate:
         data, terms, hyperparameters, "reml", approximations=found.regression.approximations
     )
     notes = (*counted.notes, *fitted.notes)
-    return EventRate(process, frozenset([NUGGET]), notes, solution=solution)
+    return EventRate(process, frozenset([NUGGET]), notes, solution=solution, events=counted)

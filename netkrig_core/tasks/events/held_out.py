@@ -8,7 +8,7 @@ import numpy as np
 
 from ...support.arrays import Floats
 from ...support.progress import Progress
-from .fit import SETTLED, first_guess, log_normal_rates, settle
+from .fit import SETTLED, log_normal_rates, settle, warm_start
 from .kernel_density import Diffusion
 from .rate import EventRate
 from .tally import Counted, rows_of
@@ -92,6 +92,6 @@ def _refitted(model: EventRate, counts: Floats, progress: Progress) -> Floats:
     """It starts from these counts alone, so that nothing of the others can linger."""
     progress.update(0.0)
     data = rows_of(model.data.sites, counts, model.data.covariates)
-    found = settle(model.at_mode, data, first_guess(model.tally, data), 4 * SETTLED)
+    found = settle(model.at_mode, data, warm_start(model.tally, data), 4 * SETTLED)
     mean, sd = log_normal_rates(data, found)
     return np.exp(mean + sd**2 / 2)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data.sites import locate_nearest
+from ...data.placing.locating import locate_nearest
 from ...data.trend import as_columns
 from ...inference.fixed import fixed_numbers
 from ...network.network import Network
@@ -44,7 +44,7 @@ def save_event_rate(
         "counts": model.data.measured,
         "exposure": tally.exposure,
         "heaviest": tally.heaviest,
-        "link": found.link,
+        "link": found.predictor,
         "kept": found.kept,
         "mean": found.mean,
         "sd": found.sd,
@@ -127,7 +127,7 @@ def _cells_at(cells: Cells, xy: Floats) -> Indices:
         apart = lengths(network.surface.embed(xy) - network.surface.embed(marks))
         if apart.max() < _SAME_PLACE:
             return np.arange(len(cells))
-    sites = locate_nearest(xy, network, None, None, None)
+    sites = locate_nearest(xy, network, labels=None, surface=None, match=None)
     found = cells.of(sites)
     if len(np.unique(found)) < len(found) or sites.snap.max() > max(network.tolerance, 1.0):
         raise _other_lines()

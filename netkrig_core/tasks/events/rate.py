@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ...data.placing.locating import Points
 from ...data.placing.pieces import Pieces
 from ...data.sites import Sites
+from ...data.trend import Covariates
 from ...inference.model import Model
 from ...inference.summary import Summary
 from ...network.lines import Lines
@@ -38,9 +39,10 @@ from ...support.notes import counted, warning
 from ...support.progress import SILENT, Progress
 from ...support.sparse import CsrMatrix
 from .clustering import Clustering
-from .tally import Tally
+from .tally import Counted, Tally
 
 ONLY_LINES = "Events add up along lines, and not over points. Give areas or lines, and no targets."
+USUAL_MULTIPLE, USUAL_CERTAINTY = 2.0, 0.8  # of a hot stretch
 _DRAWS = 600  # each is of every cell
 
 
@@ -77,7 +79,15 @@ def hot_stretches(tally: Tally, is_hot: Mask, rate: Floats, chance: Floats) -> H
         tally.cells.pieces.lines.take(tally.mapped[rows]),
     )
     if not len(rows):
-        return HotStretches(km, km, km, km, km, rows, replace(lines, feature_count=0))
+        return HotStretches(
+            length=km,
+            observed=km,
+            expected=km,
+            usual=km,
+            chance=km,
+            feature=rows,
+            lines=replace(lines, feature_count=0),
+        )
     expected, usual = km * rate[rows], km * tally.average * tally.exposure[rows]
     stretch = np.argsort(np.argsort(-np.bincount(stretch, expected - usual), kind="stable"))[
         stretch
@@ -92,7 +102,15 @@ def hot_stretches(tally: Tally, is_hot: Mask, rate: Floats, chance: Floats) -> H
     feature = lines.feature[least_per_group(-np.bincount(on_line, km)[on_line], stretch)]
     along = np.lexsort((tally.data.sites.take(rows).on_routes[1], stretch))
     lines = replace(lines.take(along), feature=stretch[along], feature_count=len(length))
-    return HotStretches(1000 * length, observed, expected, usual, chances / length, feature, lines)
+    return HotStretches(
+        length=1000 * length,
+        observed=observed,
+        expected=expected,
+        usual=usual,
+        chance=chances / length,
+        feature=feature,
+        lines=lines,
+    )
 
 
 def _joined(tally: Tally, rows: Indices) -> Indices:
@@ -108,12 +126,12 @@ def _joined(tally: Tally, rows: Indices) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Each mapped cell's linear predictor has the posterior mean `link`. The cell's rate is
+    """Each mapped cell's linear predictor has the posterior mean `predictor`. The cell's rate is
     log-normal, with this `mean` and `sd`, which is `kept` times the linear predictor's.
     """
 
     tally: Tally
-    link: Floats
+    predictor: Floats
     mean: Floats
     sd: Floats
     kept: Floats
@@ -126,9 +144,17 @@ def _required() -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EventRate(Model):
-    """It predicts events per km, and needs no covariates at its targets."""
+    """It predicts events per km, and needs no covariates at its targets.
+
+    It is a log-Gaussian Cox process (Møller, Syversveen and Waagepetersen 1998), counted in cells.
+
+    Args:
+        solution: the posterior of each cell's rate.
+        events: those that it was fitted to. A model file keeps only their counts.
+    """
 
     solution: Solution = field(default_factory=_required)
+    events: Counted | None = None
 
     @property
     def tally(self) -> Tally:
@@ -143,11 +169,11 @@ class EventRate(Model):
         """For the tally's rows."""
         data, found, count = self.data, self.solution, len(self.data)
         return LatentPredictive(
-            targets=replace(data.sites, effort=np.empty(0)),
+            targets=data.sites.marked(effort=np.empty(0)),
             design=data.design,
             mean=found.mean + np.log(self.tally.exposure),
             sd=found.sd,
-            free_mean=found.link - data.level,
+            free_mean=found.predictor - data.level,
             kept=found.kept,
             nugget=np.zeros(count),
             place_variance=np.zeros(count),
@@ -161,7 +187,7 @@ class EventRate(Model):
 
     def summary(self, level: float = 0.9) -> Summary:
         """With no scores: cells share the events at junctions, so none can be left out alone."""
-        return Summary(self.process, self.fixed, self.coefficients, None, level)
+        return Summary(self.process, self.fixed, self.coefficients, validation=None, level=level)
 
     def require_design(self) -> None:
         raise NetKrigError(
@@ -175,7 +201,7 @@ class EventRate(Model):
         return self.tally.row_of_cell[self.tally.cells.of(targets)]
 
     def predictive(
-        self, targets: Sites, covariates: Mapping[str, ArrayLike] | None, progress: Progress
+        self, targets: Sites, covariates: Covariates, progress: Progress
     ) -> LatentPredictive:
         rows = self.rows_of(targets)
         found, is_lost = self.in_cells.take(rows), rows < 0
@@ -183,48 +209,66 @@ class EventRate(Model):
         text = f"No rate for {counted(is_lost.sum(), 'target')} on lines that were not mapped."
         return replace(found, mean=mean, sd=sd, notes=(warning(text),) if is_lost.any() else ())
 
-    def chance_above(self, multiple: float) -> Floats:
+    def probability_above(self, multiple: float) -> Floats:
         """That each row's rate, for its exposure, is over this multiple of the average."""
         if not multiple > 0:
             raise NetKrigError(f"The multiple of the average must be above zero, not {multiple}.")
         cells, limit = self.in_cells, multiple * self.tally.average * self.tally.exposure
         return self.likelihood.exceedance(cells.mean, cells.sd, limit)
 
-    def hot_stretches(self, multiple: float = 2.0, certainty: float = 0.8) -> HotStretches:
-        """There are none unless the events cluster more than chance would make them."""
+    def hot_stretches(
+        self, multiple: float = USUAL_MULTIPLE, certainty: float = USUAL_CERTAINTY
+    ) -> HotStretches:
+        """The stretches whose rate is surely high. There are none unless the events cluster more
+        than chance would make them.
+
+        Args:
+            multiple: of the average rate, which a hot stretch's exceeds.
+            certainty: the least probability of that, in each of its cells.
+        """
         if not 0 < certainty < 1:
             raise NetKrigError(f"The certainty must lie between 0 and 1, not {certainty}.")
-        chance = self.chance_above(multiple)
+        chance = self.probability_above(multiple)
         is_hot = (chance >= certainty) & self.clustering.is_clear
         return hot_stretches(self.tally, is_hot, self.in_cells.moments()[0], chance)
 
     def totals(
         self,
-        targets: Sites | Pieces,
-        covariates: Mapping[str, ArrayLike] | None = None,
+        targets: Points,
+        covariates: Covariates = None,
         *,
         blocks: Iterable[object] | None = None,
         level: float = 0.9,
         progress: Progress = SILENT,
     ) -> Totals:
-        """Expected events along pieces of line, whose sizes are in km."""
+        """The expected events along pieces of line, whose sizes are in km. See `Model.totals`."""
         if not isinstance(targets, Pieces):
             raise NetKrigError(ONLY_LINES)
         self._require_suited(targets.sites)
-        names, metres = named_sizes(targets.length, blocks)
+        names, metres = named_sizes(targets.length, targets.sites.column(blocks))
         return Totals.of(
             names, *self._summed(metres @ self.tally.cells.overlaps(targets), level, progress)
         )
 
-    def block_rates(
-        self, sites: Sites, metres: CsrMatrix, level: float, progress: Progress
+    def block_means(
+        self,
+        sites: Sites,
+        covariates: Covariates,
+        sizes: CsrMatrix,
+        *,
+        is_discrete: bool,
+        is_in_metres: bool,
+        level: float,
+        progress: Progress,
     ) -> tuple[Floats, BlockMeans]:
         """From blocks' metres at some sites: their mapped km, and their mean rates."""
+        if not is_in_metres:
+            raise NetKrigError(ONLY_LINES)
         cells, count = self.tally.cells, len(sites)
         inside = CsrMatrix(
             (np.ones(count), (np.arange(count), cells.of(sites))), (count, len(cells))
         )
-        return self._summed(metres @ inside, level, progress)
+        return self._summed(sizes @ inside, level, progress)
 
     def _summed(
         self, metres: CsrMatrix, level: float, progress: Progress

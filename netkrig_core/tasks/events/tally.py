@@ -146,7 +146,7 @@ def tally_of(
             f"The lines are of {classes:,} classes; the limit is {MOST_CATEGORIES}. Choose a field "
             "that holds the kind of line, and not its name or number."
         )
-    sites = replace(sites, effort=cells.km[mapped] * exposure / unit)
+    sites = sites.marked(effort=cells.km[mapped] * exposure / unit)
     return Tally(cells, mapped, exposure, unit, rows_of(sites, counts, columns), 0 * counts)
 
 
@@ -155,7 +155,16 @@ def rows_of(sites: Sites, counts: Floats, columns: Columns) -> Observations:
     count, likelihood = len(sites), Events()
     trend, sides = Trend.learn(columns, count), np.zeros(count, np.intp)
     data = Observations(
-        sites, counts, columns, trend, np.arange(count), (), counts, sides, likelihood, False
+        sites=sites,
+        values=counts,
+        covariates=columns,
+        trend=trend,
+        rows=np.arange(count),
+        notes=(),
+        measured=counts,
+        side=sides,
+        likelihood=likelihood,
+        is_pooled=False,
     )
     return replace(data, values=likelihood.start(data.outcomes))
 

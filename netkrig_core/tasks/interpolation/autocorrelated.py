@@ -81,14 +81,14 @@ class AutocorrelatedTrend(TrendSurface):
         degrees_of_freedom = data.place_count - len(self.powers)
         self.p_values = 2 * stdtr(degrees_of_freedom, -np.abs(self.coefficients) / self.errors)
         self.residuals = data.values - self.design @ self.coefficients
-        self.left_out = data.values - self.residuals - self._pull_of_places()[self._source]
+        self.left_out = data.values - self.residuals - self._influence_of_places()[self._source]
 
-    def _pull_of_places(self) -> Floats:
+    def _influence_of_places(self) -> Floats:
         """How far each place moves the trend at itself: `x' (X'Σ⁻¹X)⁻¹ X'Σ⁻¹ e`, where `e` is its
         rows' kriging errors when it is left out.
         """
         regression, data = self.model.at_mode.regression, self.model.data
         errors = regression.columns[:, 0] - regression.leave_places_out()[0]
-        pulls = totals_by(data.place, regression.solved_design * errors[:, None], data.place_count)
-        moves = regression.information.solve(np.nan_to_num(pulls).T).T[data.place]
+        scores = totals_by(data.place, regression.solved_design * errors[:, None], data.place_count)
+        moves = regression.information.solve(np.nan_to_num(scores).T).T[data.place]
         return np.where(np.isnan(errors), np.nan, (data.design * moves).sum(axis=1))

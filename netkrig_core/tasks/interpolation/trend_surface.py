@@ -128,8 +128,8 @@ class Surface(ABC):
         """
         place = self.data.place
         leverage, sizes = np.bincount(place, (basis**2).sum(axis=1)), np.bincount(place)
-        pull = leverage / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
-        return self.residuals + (pull * np.bincount(place, self.residuals) / sizes)[place]
+        inflation = leverage / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
+        return self.residuals + (inflation * np.bincount(place, self.residuals) / sizes)[place]
 
 
 def monomials(points: Floats, powers: Powers) -> Floats:

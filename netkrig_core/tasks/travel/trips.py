@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data import distances
+from ...data.placing.locating import Points, as_sites
 from ...data.sites import Sites
 from ...support.arrays import Floats, Indices
 from ...support.errors import NetKrigError, TooLargeError, require_choice
@@ -67,17 +68,26 @@ def is_one_way(sites: Sites, metric: str) -> bool:
 
 
 def distance_matrix(
-    origins: Sites,
-    targets: Sites | None = None,
+    origins: Points,
+    targets: Points | None = None,
     *,
     metric: str = "shortest",
     norm: float = 2.0,
     progress: Progress = SILENT,
 ) -> Floats:
-    """Shape (origins, targets), infinite where unreachable; among the origins by default.
+    """Measures from every origin to every target: shape (origins, targets).
 
-    `metric` is `shortest`, `resistance`, `euclidean`, or `norm` with the exponent `norm`.
+    Distances are in metres, or in the network's costs, and infinite where there is no way.
+
+    Args:
+        origins: from `locate`. A GeoDataFrame of points is taken to lie in the plane.
+        targets: the same, but a GeoDataFrame goes on the origins' network. By default, the origins.
+        metric: `shortest` path, `resistance` (Anderes, Møller and Rasmussen 2020), `euclidean` or
+            `norm`, which is `(|dx|^p + |dy|^p)^(1/p)`.
+        norm: that exponent `p`.
     """
+    origins = as_sites(origins)
+    targets = None if targets is None else as_sites(targets, origins)
     if not is_one_way(origins, metric):
         return distances.distance_matrix(
             origins, targets, metric=metric, norm=norm, progress=progress
@@ -88,8 +98,8 @@ def distance_matrix(
 
 
 def nearest(
-    origins: Sites,
-    targets: Sites | None = None,
+    origins: Points,
+    targets: Points | None = None,
     *,
     count: int | None = None,
     radius: float | None = None,
@@ -97,9 +107,16 @@ def nearest(
     norm: float = 2.0,
     progress: Progress = SILENT,
 ) -> Trips:
-    """From each origin to at most `count` targets within `radius`, nearest first. With no targets,
-    to the other origins.
+    """Finds each origin's nearest targets, nearest first, without measuring all the pairs.
+
+    Args:
+        origins, targets, metric, norm: as in `distance_matrix`. With no targets, each origin's
+            are the other origins.
+        count: the most targets for each origin.
+        radius: the farthest that they may be.
     """
+    origins = as_sites(origins)
+    targets = None if targets is None else as_sites(targets, origins)
     require_choice("metric", metric, distances.METRICS)
     ends, reach = origins if targets is None else targets, np.inf if radius is None else radius
     if not (reach >= 0 and norm >= 1 and (count is None or (count >= 1 and count % 1 == 0))):

@@ -235,19 +235,19 @@ def check_validity(
     if len(connected) < len(sample):
         notes.append(Note(f"Embedding was tested on the {len(connected):,} points of one piece."))
     return Check(
-        metric,
-        sites,
-        targets,
-        sample,
-        distances,
-        guarantee(metric, sites if targets is None else sites.followed_by(targets)),
-        scans,
-        joint_limits,
-        triangles(distances, progress),
-        embedding(within**2),
-        embedding(within),
-        verdict,
-        notes,
+        metric=metric,
+        sites=sites,
+        targets=targets,
+        sample=sample,
+        distances=distances,
+        theory=guarantee(metric, sites if targets is None else sites.followed_by(targets)),
+        scans=scans,
+        joint_limits=joint_limits,
+        triangles=triangles(distances, progress),
+        embedding=embedding(within**2),
+        root_embedding=embedding(within),
+        verdict=verdict,
+        notes=notes,
     )
 
 

@@ -52,7 +52,13 @@ class MatrixCheck(Record):
 
 
 def check_covariance(matrix: ArrayLike, labels: Sequence[str] | None = None) -> MatrixCheck:
-    """Whether a square matrix is a covariance. One triangle will do, with NaN in the other."""
+    """Checks whether a matrix is a covariance: symmetric, and with no negative eigenvalue.
+
+    Args:
+        matrix: square, as an array or a DataFrame. One triangle will do, with NaN in the other.
+        labels: the name of each row; by default, a DataFrame's column names.
+    """
+    labels = getattr(matrix, "columns", None) if labels is None else labels
     try:
         given = np.array(matrix, float)
     except (TypeError, ValueError) as error:

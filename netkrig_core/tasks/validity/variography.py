@@ -33,7 +33,7 @@ from .eigenvalues import KrigingEquations, lowest
 CRITERIA = ("wls", "cwls")
 FEWEST_BINS = 3
 LONGEST_RANGE = 20  # in distances of the last bin
-USUAL_SAMPLE = 1000
+USUAL_FIT_SAMPLE = 1000
 FEW_PAIRS = 30
 
 
@@ -134,10 +134,18 @@ def fit_variogram(
         candidate, criterion = fit_curve(kernel, *bins, estimation, nugget=nugget)
         found, is_proved = lowest(candidate.among(on.distances)), on.theory.covers(candidate)
         is_valid = is_proved or not found.is_negative
-        scores = (None, None) if found.is_singular else _cross_validate(candidate, on)
+        negatives, check = (None, None) if found.is_singular else _cross_validate(candidate, on)
         fits.append(
             VariogramFit(
-                candidate, estimation, nugget, criterion, is_proved, is_valid, found.value, *scores
+                candidate=candidate,
+                estimation=estimation,
+                has_nugget=nugget,
+                criterion=criterion,
+                is_proved=is_proved,
+                is_valid=is_valid,
+                min_eigen=found.value,
+                negative_variances=negatives,
+                validation=check,
             )
         )
         progress.update(len(fits) / len(wanted))
@@ -180,7 +188,7 @@ def study_variogram(
     classes: PairClasses | None = None,
     estimations: Sequence[str] = CRITERIA,
     robust: bool = False,
-    most: int = USUAL_SAMPLE,
+    most: int = USUAL_FIT_SAMPLE,
     seed: int = 0,
     progress: Progress = SILENT,
 ) -> Variography:
@@ -223,4 +231,13 @@ def study_variogram(
         sizes = np.bincount(data.sites.piece)
         if apart := (len(data) ** 2 - int(sizes @ sizes)) // 2:
             notes.append(warning(f"Pairs on disconnected pieces, and so in no bin: {apart:,}."))
-    return Variography(data, metric, overall, by_class, robust, fits, theory, notes)
+    return Variography(
+        data=data,
+        metric=metric,
+        overall=overall,
+        by_class=by_class,
+        is_robust=robust,
+        fits=fits,
+        theory=theory,
+        notes=notes,
+    )

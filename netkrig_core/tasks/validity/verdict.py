@@ -115,7 +115,15 @@ def judge(
     joint = lowest(candidate.among(metric.matrix(sample.followed_by(joined))))
     if not joint.is_negative:
         at_targets[at_targets < 0] = 0.0  # rounding, at a target that lies on an observation
-    return Verdict(candidate, rows, observed, loo, joint, len(joined), at_targets)
+    return Verdict(
+        candidate=candidate,
+        rows=rows,
+        observed=observed,
+        loo_variances=loo,
+        joint=joint,
+        joint_targets=len(joined),
+        target_variances=at_targets,
+    )
 
 
 def _target_variances(

@@ -1,0 +1,238 @@
+"""A result's HTML report, and a quick map. matplotlib is imported only when one is made."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..data.occasions import common_covariates, occasion_of
+from ..data.placing.grid import grid_over
+from ..data.placing.locating import Points, as_sites, locate
+from ..data.placing.pieces import Pieces, cut_pieces
+from ..data.sites import Sites
+from ..data.trend import Covariates
+from ..inference.comparison import straight_line_baseline
+from ..inference.model import Model
+from ..network.joining.problems import Problems, combine
+from ..network.network import Network
+from ..network.streams.notes import flow_problems
+from ..posterior.prediction import Prediction
+from ..report.advice.verdict import kriging_verdict
+from ..support.errors import NetKrigError
+from ..support.files import write_atomically
+from ..support.notes import Note, warning
+from ..support.progress import SILENT, Progress
+from ..tasks.areas.study import AreaStudy
+from ..tasks.events.held_out import held_out_scores
+from ..tasks.events.rate import USUAL_CERTAINTY, USUAL_MULTIPLE, EventRate
+from ..tasks.validity.check import Check
+from ..tasks.validity.matrix import MatrixCheck
+from ..tasks.validity.variography import Variography
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..report.page import Report
+
+_GRID_CELLS = 4000  # of a map in the plane
+
+
+def write_report(
+    result: Any,
+    path: str | os.PathLike[str],
+    targets: Points | None = None,
+    covariates: Covariates = None,
+    *,
+    name: str = "the value",
+    level: float = 0.9,
+    seed: int = 0,
+    progress: Progress = SILENT,
+) -> None:
+    """Writes the report that QGIS gives, as one HTML file with its pictures inside.
+
+    Args:
+        result: a network, or what `fit`, `event_rate`, `fit_areas`, `variogram`, `check_validity`
+            or `check_covariance` returned.
+        path: the file.
+        targets, covariates: for a model from `fit`, what its map shows, as in `plot_map`.
+        name: what the text calls the measured value.
+        level: the probability that each interval holds.
+        seed: for the straight-line model that it is compared with, and for folds of events.
+    """
+    from .toolkit import pages
+
+    if isinstance(result, EventRate):
+        page = _event_report(result, name, level, seed, progress)
+    elif isinstance(result, Model):
+        shown = _map_targets(result, targets, covariates)
+        page = _kriging_report(
+            result, shown, covariates, name=name, level=level, seed=seed, progress=progress
+        )
+    elif isinstance(result, AreaStudy):
+        page = pages.area_report(result, name, "", result.notes)
+    elif isinstance(result, Variography):
+        page = pages.variogram_report(result, name, level, "", result.notes)
+    elif isinstance(result, Check):
+        page = pages.validity_report(result, "", result.notes)
+    elif isinstance(result, MatrixCheck):
+        page = pages.matrix_report(result, "", result.notes)
+    elif isinstance(result, Network):
+        page = pages.network_report(result, problems_of_network(result), "", result.notes)
+    else:
+        raise NetKrigError(
+            f"A {type(result).__name__} has no report. Give a network, or what fit, event_rate, "
+            "fit_areas, variogram, check_validity or check_covariance returned."
+        )
+    write_atomically(path, page.html)
+
+
+def plot_map(
+    model: Model,
+    targets: Points | None = None,
+    covariates: Covariates = None,
+    *,
+    progress: Progress = SILENT,
+) -> Figure:
+    """Draws a model's prediction beside its standard error, as a matplotlib figure.
+
+    Args:
+        model: from `fit` or `event_rate`.
+        targets: pieces of line, sites, or a GeoDataFrame of points. By default they are the whole
+            network, or a grid in the plane; or the observed points, if only those have the
+            covariates. With times or replicates, those that have none are mapped at the last.
+        covariates: the targets', as in `Model.predict`.
+    """
+    from .toolkit import pages
+
+    if not isinstance(model, Model):
+        raise NetKrigError("A map is of what `fit` or `event_rate` returned.")
+    shown = _map_targets(model, targets, covariates)
+    sites, prediction = _predicted(model, shown, covariates, 0.9, progress)
+    lines = shown.lines if isinstance(shown, Pieces) else None
+    is_rate = isinstance(model, EventRate)  # whose cells are no observations to draw
+    figure = pages.prediction_map(model, sites, lines, prediction, shows_data=not is_rate)
+    if model.data.has_times:
+        figure.suptitle(sites.clock.text(sites.time[0]))
+    elif model.data.replicates:
+        figure.suptitle(f"Replicate {sites.replicate[0]}".replace("$", r"\$"))
+    return figure
+
+
+def problems_of_network(network: Network) -> Problems:
+    """The places that are worth a look: of its joins, and of its flow if the lines are streams."""
+    if not network.are_streams:
+        return network.problems
+    return combine(network.problems, flow_problems(network.streams))
+
+
+def _map_targets(model: Model, targets: Points | None, covariates: Covariates) -> Sites | Pieces:
+    data = model.data
+    if isinstance(targets, Pieces):
+        return targets
+    if targets is not None:
+        return as_sites(targets, data.sites)
+    if data.sites.network is not None:
+        pieces = cut_pieces(data.sites.network)
+        if isinstance(model, EventRate) or _can_predict(model, pieces.sites, covariates):
+            return pieces
+    elif data.sites.table is None and not data.covariates and not len(data.sites.kind):
+        xy, surface = data.sites.xy, data.sites.surface
+        box = np.concatenate([xy.min(axis=0), xy.max(axis=0)])
+        if (box[2:] > box[:2]).all():
+            return locate(grid_over(box, surface, None, _GRID_CELLS).centres(), surface=surface)
+    return data.sites
+
+
+def _can_predict(model: Model, sites: Sites, covariates: Covariates) -> bool:
+    known = {*model.data.covariates_of(sites, covariates), *common_covariates(model.data)}
+    return known >= set(model.data.covariates)
+
+
+def _predicted(
+    model: Model, targets: Sites | Pieces, covariates: Covariates, level: float, progress: Progress
+) -> tuple[Sites, Prediction]:
+    """At one time, or in one replicate: the last, unless the targets name theirs."""
+    data, sites = model.data, as_sites(targets)
+    if sites is data.sites:
+        covariates = data.covariates
+    if data.has_times and not len(sites.time):
+        sites = sites.marked(time=np.full(len(sites), data.times[-1]), clock=data.sites.clock)
+    elif data.replicates and not len(sites.replicate):
+        sites = sites.named(replicate=[list(data.replicates)[-1]] * len(sites))
+    prediction = model.predict(sites, covariates, level=level, progress=progress)
+    occasion = occasion_of(sites)
+    if len(set(occasion)) < 2:
+        return sites, prediction
+    if isinstance(targets, Pieces):
+        raise NetKrigError("A map is of one time or replicate. Give all the pieces the same one.")
+    rows = np.flatnonzero(occasion == max(occasion))
+    return sites.take(rows), prediction.take(rows)
+
+
+def _kriging_report(
+    model: Model,
+    targets: Sites | Pieces,
+    covariates: Covariates,
+    *,
+    name: str,
+    level: float,
+    seed: int,
+    progress: Progress,
+) -> Report:
+    from .toolkit import pages
+
+    predicting, fitting, writing = progress.shares([1.0, 1.0, 3.0])
+    sites, prediction = _predicted(model, targets, covariates, level, predicting)
+    baseline, of_baseline = baseline_for_report(model, seed, fitting)
+    lines, metres = (targets.lines, targets.length) if isinstance(targets, Pieces) else (None, None)
+    content = pages.KrigingRun(
+        field=name,
+        model=model,
+        baseline=baseline,
+        targets=sites,
+        lines=lines,
+        prediction=prediction,
+        level=level,
+        verdict=kriging_verdict(model, prediction, metres, level, baseline),
+    )
+    network = model.data.sites.network
+    notes = [*(network.notes if network else ()), *model.data.notes, *model.notes]
+    notes = list(dict.fromkeys([*notes, *prediction.notes, *of_baseline]))
+    return pages.kriging_report(content, "", notes, writing)
+
+
+def baseline_for_report(
+    model: Model, seed: int, progress: Progress
+) -> tuple[Model | None, list[Note]]:
+    """Straight-line kriging of the same data, or else a note on why that could not be fitted."""
+    try:
+        return straight_line_baseline(model, seed, progress), []
+    except NetKrigError as error:
+        progress.check()
+        text = f"Straight-line kriging could not be fitted for comparison. {error}"
+        return None, [warning(text)]
+
+
+def _event_report(
+    model: EventRate, name: str, level: float, seed: int, progress: Progress
+) -> Report:
+    from .toolkit import pages
+
+    if model.events is None:
+        raise NetKrigError("A rate's report needs its events, which a model file does not keep.")
+    hot = model.hot_stretches()
+    content = pages.EventRun(
+        name=name,
+        model=model,
+        counted=model.events,
+        hot=hot,
+        labels=[f"row {feature}" for feature in hot.feature],
+        multiple=USUAL_MULTIPLE,
+        certainty=USUAL_CERTAINTY,
+        level=level,
+        seed=seed,
+        scores=held_out_scores(model, model.events, seed, progress.part(0.0, 0.7)),
+    )
+    return pages.event_report(content, "", model.notes, progress.part(0.7, 1.0))

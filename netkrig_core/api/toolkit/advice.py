@@ -1,0 +1,5 @@
+"""What a report says of a model, and whether a trial gained anything."""
+
+from ...report.advice.estimates import effects_of, label_of, p_value_of
+from ...report.advice.gains import MATTERS, Gain, gain_between, p_value_of_difference
+from ...report.advice.verdict import are_counts, are_presences, has_pattern, kriging_verdict

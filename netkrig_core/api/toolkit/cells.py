@@ -1,0 +1,27 @@
+"""Reading numbers, names, times and tables as people write them."""
+
+from ...data.tables.coordinates import Axes, coordinate_columns, read_coordinates
+from ...data.tables.covariance_table import read_covariance
+from ...data.tables.distance_table import DistanceTable
+from ...data.tables.sheet import Sheet, header_and_body, read_rows
+from ...data.times.clock import UNITS, Clock, are_strays, as_moments, days_of
+from ...data.times.reading import Times, read_times, times_in_names
+from ...data.times.requests import requested_times, scattered, thinned
+from ...support.labels import (
+    category_names,
+    class_names,
+    id_of,
+    in_one_spelling,
+    label,
+    name_keys,
+    natural_order,
+    require_distinct,
+    spreadsheet_safe,
+)
+from ...support.numbers import (
+    is_missing,
+    looks_numeric,
+    read_measurements,
+    read_numbers,
+    read_numbers_or_categories,
+)

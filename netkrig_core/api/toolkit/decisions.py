@@ -1,0 +1,11 @@
+"""The steps of event rates and of sampling designs."""
+
+from ...tasks.design.goals import require_goal
+from ...tasks.design.losses import Losses, losses_of, require_rankable
+from ...tasks.design.problem import MapSites, for_planning
+from ...tasks.design.proposal import MOST_SITES, Proposal, propose
+from ...tasks.events.cells import Cells
+from ...tasks.events.fit import fit_counted
+from ...tasks.events.held_out import WORTH_A_WORD, HeldOut, held_out_scores
+from ...tasks.events.rate import EventRate, HotStretches
+from ...tasks.events.tally import Counted, Tally, doubling_notes, repeated

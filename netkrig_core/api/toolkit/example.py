@@ -1,0 +1,3 @@
+"""The example data."""
+
+from ...example.simulated import EPSG, example_data

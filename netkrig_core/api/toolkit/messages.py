@@ -1,0 +1,6 @@
+"""Errors, notes, progress and Cancel."""
+
+from ...support.cancellation import watching
+from ...support.errors import CancelledError, TooLargeError
+from ...support.notes import Finding, Note, alarm, counted, figure, listing, warning, worst_first
+from ...support.progress import SILENT

@@ -1,0 +1,3 @@
+"""Polygons. Importing this imports shapely."""
+
+from ...tasks.areas.polygons import Polygons
