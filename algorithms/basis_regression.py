@@ -1,3 +1,5 @@
+"""The algorithm that models a spatial pattern as a sum of basis functions."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

@@ -1,3 +1,5 @@
+"""The algorithm that estimates means and totals over blocks, from a saved model."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

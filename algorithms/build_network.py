@@ -1,3 +1,5 @@
+"""The algorithm that builds the network from lines, and shows its pieces and problems."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

@@ -1,3 +1,5 @@
+"""The algorithm that measures distances between points, and draws their paths."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

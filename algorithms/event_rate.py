@@ -1,3 +1,5 @@
+"""The algorithm that maps the rate of events along lines, and ranks the hot stretches."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

@@ -1,3 +1,5 @@
+"""The algorithm that makes up example layers to try NetKrig on."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

@@ -1,3 +1,5 @@
+"""The algorithm that fits a graph covariance model to repeated observations of areas."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

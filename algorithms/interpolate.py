@@ -1,3 +1,5 @@
+"""The algorithm that interpolates by a classic rule, such as inverse distance."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

@@ -1,3 +1,5 @@
+"""The main algorithm: kriging on a network or in the plane, with or without time."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable
@@ -225,7 +227,7 @@ def _from_the_table_too(definition: Any) -> Any:
 
 
 def _components(run: Run) -> list[Component]:
-    """None for `auto`, which gives way to any component that is ticked beside it."""
+    """Makes the ticked components. The list is empty for `auto`, which gives way to any other."""
     shared = {
         "kernel": run.choice("KERNEL"),
         "constant_variance": run.flag("CONSTANT_VARIANCE"),

@@ -1,3 +1,5 @@
+"""The algorithm that gives each line its route, its betweenness and any stream orders."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

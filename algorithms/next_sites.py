@@ -1,3 +1,5 @@
+"""The algorithm that proposes where to measure next, and ranks the present sites."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

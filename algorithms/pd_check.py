@@ -1,3 +1,5 @@
+"""The algorithm that checks whether a kernel or a matrix is positive definite, and so valid."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

@@ -1,3 +1,5 @@
+"""The algorithm that predicts at new targets from a saved model."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

@@ -1,3 +1,5 @@
+"""The algorithm that lays a result out for print."""
+
 from __future__ import annotations
 
 import re

@@ -49,6 +49,8 @@ ALGORITHMS = (
 
 
 class NetKrigProvider(QgsProcessingProvider):
+    """The Processing provider that lists NetKrig's algorithms in the toolbox."""
+
     def id(self) -> str:
         return "netkrig"
 

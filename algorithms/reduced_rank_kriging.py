@@ -1,3 +1,5 @@
+"""The algorithm that kriges with the reduced-rank model of Ver Hoef (2018)."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

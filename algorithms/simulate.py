@@ -1,3 +1,5 @@
+"""The algorithm that draws conditional simulations from a saved model."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

@@ -1,3 +1,5 @@
+"""The algorithm that fits a trend surface: a polynomial, or an effect fading from a source."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

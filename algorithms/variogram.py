@@ -1,3 +1,5 @@
+"""The algorithm that computes an empirical variogram, and fits kernels to it."""
+
 from __future__ import annotations
 
 from collections.abc import Iterable

@@ -15,11 +15,15 @@ _WORTH_TRYING = 0.001
 
 
 def likely_class(run: Run, lines: Layer, tally: Tally) -> str:
-    """The one among whose few values the rate differs most clearly. Clusters fool this test, so it
-    only picks what to try.
+    """Finds the field of the lines by whose few values the event rate differs most clearly.
+
+    Clusters fool this test, so it only picks what to try. Empty if no field stands out, or the run
+    already has a class field.
     """
+    if run.has("CLASS_FIELD"):
+        return ""
     feature, data, scores = tally.cells.pieces.lines.feature[tally.mapped], tally.data, {}
-    for field in unused_fields(run, lines) * (not run.has("CLASS_FIELD")):
+    for field in unused_fields(run, lines):
         names, kind = np.unique(class_names(lines.cells(field))[feature], return_inverse=True)
         if 1 < len(names) <= MOST_KINDS:
             expected = np.bincount(kind, data.effort) * data.measured.sum() / data.effort.sum()

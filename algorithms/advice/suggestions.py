@@ -31,7 +31,11 @@ _TIME_NAME = re.compile("(?i)year|yr|dat|time|month|jahr|jaar|ann[eéo]|año|^an
 
 @dataclass(frozen=True)
 class Suggestion:
-    """`changes` are parameters. One that `is_sound` is worth saying even if it gains nothing."""
+    """A change to a run's parameters that might improve its map.
+
+    `changes` are the new values, by parameter. One that `is_sound` is worth saying even if it gains
+    nothing.
+    """
 
     changes: dict[str, Any]
     reason: str = ""
@@ -42,7 +46,11 @@ class Suggestion:
 def suggestions(
     run: Run, lines: LineInput | None, points: PointInput, data: Observations, model: Model
 ) -> list[Suggestion]:
-    """`points` are the data's. What mends the data comes before what adds to the model."""
+    """Looks for a time field, fields to match by, a class field or streams that the run lacks.
+
+    `points` has one row for each of `data`. What mends the data comes before what adds to the
+    model.
+    """
     found = [*_time(run, points, data)]
     if lines is not None:
         found += _matching(run, lines, points)
@@ -51,6 +59,7 @@ def suggestions(
 
 
 def unused_fields(run: Run, layer: Layer) -> list[str]:
+    """Lists the layer's fields that no parameter names, other than those for matching lines."""
     definitions = run.algorithm.parameterDefinitions()
     asked = [p.name() for p in definitions if p.type() == "field" and "MATCH" not in p.name()]
     used = {field.lower() for name in asked for field in run.field_names(name)}
@@ -134,6 +143,7 @@ def _follows_routes(kind: AnyArray, data: Observations) -> bool:
 
 
 def of_streams(lines: LineInput | None) -> Iterator[Suggestion]:
+    """Suggests ticking STREAMS if the lines look like a river and are not yet taken as one."""
     if lines is None or lines.network.are_streams or lines.layer.has_field("highway"):
         return
     if looks_like_streams(lines.network):

@@ -27,7 +27,10 @@ TOO_MUCH = "With this much data, it was not tried."
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """Of left-out places, for each of the layer's features; NaN for those that were not used."""
+    """A fit's leave-one-out residuals, by feature, so that two fits can be compared.
+
+    There is one for each of the layer's features; NaN for those that were not used.
+    """
 
     residual: Floats
     place: Indices
@@ -41,12 +44,13 @@ class Errors:
 
 
 def is_quick_to_try(data: Observations) -> bool:
+    """Whether the data and the network are small enough to refit for each suggestion."""
     network, most = data.sites.network, MOST_INDIRECT if len(data.indirect) else MOST_ROWS
     return len(data) <= most and (network is None or len(network.ends) <= MOST_EDGES)
 
 
 def doing(run: Run, changes: dict[str, Any]) -> str:
-    """As in "setting 'Kind of line' to highway"."""
+    """Puts changes of parameters into words, as in "setting 'Kind of line' to 'highway'"."""
     advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     is_hidden = any(run.algorithm.parameterDefinition(name).flags() & advanced for name in changes)
     steps = " and ".join(
@@ -59,10 +63,12 @@ def doing(run: Run, changes: dict[str, Any]) -> str:
 
 
 def sentences(*parts: str) -> str:
+    """Joins the parts that are not empty, and starts each with a capital letter."""
     return " ".join(part[0].upper() + part[1:] for part in parts if part)
 
 
 def untried(run: Run, suggestion: Suggestion, why: str) -> Finding:
+    """Words a suggestion as advice with no measured gain. `why` says why there is none."""
     reason = suggestion.reason or "The values differ clearly with a field that was not used."
     advice = f"Try {doing(run, suggestion.changes).rstrip(',')}."
     return Finding(sentences(reason, advice, suggestion.caveat, why), "advice")
@@ -75,7 +81,10 @@ def tried(
     refit: Callable[[Run], Errors],
     progress: Progress,
 ) -> list[Finding]:
-    """Each is tried on top of the earlier ones that the user is told of."""
+    """Refits with each suggestion, and returns findings for those that help or are sound.
+
+    Each is tried on top of the earlier ones that the user is told of.
+    """
     findings: list[Finding] = []
     kept: dict[str, Any] = {}
     for suggestion, step in zip(suggestions, progress.split(len(suggestions))):

@@ -11,8 +11,10 @@ Kind = QgsProcessingGui.WidgetType
 
 
 class Hook:
-    """Processing makes an instance of the class that the metadata names, and takes whatever it
-    gets for the wrapper. So this hands out QGIS's own widgets, made from a twin of the parameter.
+    """The base of the classes that give a parameter its widget in Processing's dialogs.
+
+    Processing makes an instance of the class that the metadata names, and takes whatever it gets
+    for the wrapper. So this hands out QGIS's own widgets, made from a twin of the parameter.
     """
 
     def __new__(cls, parameter: Any, dialog: Any, row: int = 0, col: int = 0, **extra: Any) -> Any:
@@ -37,6 +39,7 @@ class Hook:
 
 
 def standard_wrapper(twin: Any, kind: Any) -> Any:
+    """Makes QGIS's own widget wrapper for `twin`, a copy of a parameter, in this kind of dialog."""
     wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(twin, kind)
     wrapper.twin = twin  # the wrapper points to it, but does not own it
     return wrapper

@@ -29,6 +29,8 @@ Source = QgsProcessingModelChildParameterSource
 
 
 class WordedList(Hook):
+    """A list widget that shows each option's words, and passes its name to the algorithm."""
+
     @staticmethod
     def in_dialog(parameter: Any, kind: Any, labels: list[str]) -> Any:
         return _Wrapper(_Numbered(parameter, labels), kind)

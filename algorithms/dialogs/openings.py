@@ -28,7 +28,10 @@ from .hook import Hook, Kind, standard_wrapper
 
 
 class LikelyLayer(Hook):
-    """QGIS leaves an optional layer blank, and fills a required one with the last result."""
+    """A layer input that opens on the project's most likely layer, passing over results.
+
+    QGIS leaves an optional layer blank, and fills a required one with the last result.
+    """
 
     @staticmethod
     def in_dialog(parameter: Any, kind: Any) -> Any:
@@ -39,7 +42,7 @@ class LikelyLayer(Hook):
 
 
 class ModelLines(Hook):
-    """The lines of the model that the dialog opens on, which may be none."""
+    """A line input that opens on the lines of the dialog's model, which may have none."""
 
     @staticmethod
     def in_dialog(parameter: Any, kind: Any) -> Any:
@@ -53,7 +56,7 @@ class ModelLines(Hook):
 
 
 class LatestModel(Hook):
-    """The model file behind the active or the topmost result."""
+    """A file input that opens on the model file behind the active or the topmost result."""
 
     @staticmethod
     def in_dialog(parameter: Any, kind: Any) -> Any:
@@ -64,7 +67,7 @@ class LatestModel(Hook):
 
 
 class LatestResult(Hook):
-    """The active or the topmost map that has standard errors."""
+    """A layer input that opens on the active or the topmost map that has standard errors."""
 
     @staticmethod
     def in_dialog(parameter: Any, kind: Any) -> Any:
@@ -80,7 +83,11 @@ class LatestResult(Hook):
 
 
 class BlankField(Hook):
-    """QGIS opens a required field on the first, which is mostly an id. Only the user knows."""
+    """A required field input that opens blank.
+
+    QGIS would open it on the first field, which is mostly an id. Only the user knows which is
+    meant.
+    """
 
     @staticmethod
     def in_dialog(parameter: Any, kind: Any) -> Any:
@@ -92,7 +99,10 @@ class BlankField(Hook):
 
 
 class FieldOfEither(Hook):
-    """QGIS lists one layer's fields, but a field may be on either of two `layers`."""
+    """A field input that lists the fields of two layers together.
+
+    QGIS lists one layer's fields, but a field may be on either of two `layers`.
+    """
 
     @staticmethod
     def in_dialog(parameter: Any, kind: Any, layers: list[str]) -> Any:

@@ -22,8 +22,10 @@ _SQLITES_OWN = re.compile(
 
 @dataclass(frozen=True)
 class Contents:
-    """`derived` are views, and `unlisted` the user's tables that GDAL opens only by name. `others`
-    are the format's own, and a raster's tiles.
+    """What a dataset on disk holds: its GDAL driver, files, tables and rasters.
+
+    `derived` are views, and `unlisted` the user's tables that GDAL opens only by name. `others` are
+    the format's own, and a raster's tiles.
     """
 
     driver: str = ""
@@ -41,7 +43,7 @@ class Contents:
 
 
 def contents_of(path: str | Path) -> Contents:
-    """Empty if the file is missing, or in no format that GDAL reads."""
+    """Lists what a file holds. Empty if the file is missing, or in no format that GDAL reads."""
     with opened(path) as dataset:
         if dataset is None:
             return Contents()
@@ -68,12 +70,14 @@ def contents_of(path: str | Path) -> Contents:
 
 @dataclass(frozen=True)
 class Shape:
+    """The size of a stored layer: its number of rows, and its fields' names."""
+
     rows: int
     fields: tuple[str, ...]
 
 
 def shape_of(source: str) -> Shape | None:
-    """Of a file's layer, as it is on disk now. None if it cannot be read."""
+    """Reads the row count and field names of a layer on disk now. None if it cannot be read."""
     path, _, name = source.partition("|layername=")
     with opened(path, as_vector=True) as dataset:  # a table of numbers would pass for a raster
         try:
@@ -88,7 +92,10 @@ def shape_of(source: str) -> Shape | None:
 
 @contextmanager
 def opened(path: str | Path, *, to_update: bool = False, as_vector: bool = False) -> Iterator[Any]:
-    """None if it cannot be opened. Newer QGIS has GDAL raise, where older has it print."""
+    """Opens a file with GDAL, quietly, and yields the dataset, or None if it cannot be opened.
+
+    Newer QGIS has GDAL raise, where older has it print.
+    """
     flags = gdal.OF_VECTOR | (gdal.OF_UPDATE if to_update else 0 if as_vector else gdal.OF_RASTER)
     gdal.PushErrorHandler("CPLQuietErrorHandler")
     try:
@@ -102,7 +109,10 @@ def opened(path: str | Path, *, to_update: bool = False, as_vector: bool = False
 
 
 def query(dataset: Any, sql: str) -> list[list[Any]]:
-    """Raises `RuntimeError` if the statement fails."""
+    """Runs SQL on a GDAL dataset, and returns the rows.
+
+    Raises `RuntimeError` if the statement fails.
+    """
     gdal.ErrorReset()
     result = dataset.ExecuteSQL(sql)
     if result is None:

@@ -17,7 +17,9 @@ from .datasets import DATABASE_DRIVERS
 
 @dataclass(frozen=True)
 class Destination:
-    """`provider` is QGIS's for a layer, and empty for a raster, report or model file.
+    """Where one output is written: a file, a table in a file or on a server, or memory.
+
+    `provider` is QGIS's for a layer, and empty for a raster, report or model file.
 
     With a `table`, only that part of the file is replaced; `names_table` says that the user asked
     for it. `text` is what QGIS is given, and `path` what it makes of that. `parts` are all the
@@ -77,4 +79,5 @@ class Destination:
 
 
 def as_stored(table: str, driver: str) -> str:
+    """Gives the name that a driver stores a table under, which only SQLite changes."""
     return re.sub("['#-]", "_", table).lower() if driver == "SQLite" else table

@@ -33,13 +33,19 @@ _MOST_TRIES = 2000  # of halving, to find strays; past it the whole layer is mis
 
 @dataclass(frozen=True)
 class Frame:
+    """The CRS that a run works in, and the surface (plane or ellipsoid) that it measures on."""
+
     crs: QgsCoordinateReferenceSystem
     surface: Surface
 
     def bring_in(
         self, run: Run, layer: Layer, xy: Floats, *, spares_strays: bool = False
     ) -> Floats:
-        """Another layer's coordinates, in this CRS. Strays, a few that it cannot hold, get NaN."""
+        """Transforms coordinates from a layer's CRS into this one.
+
+        With `spares_strays`, those that this CRS cannot hold get NaN, if they are under half of
+        all. Otherwise they are an error.
+        """
         if not (layer.crs.isValid() and self.crs.isValid()):
             if layer.crs.isValid() or self.crs.isValid():
                 text = f"{layer.title} is taken to be in the other layers' coordinates, since one"
@@ -56,11 +62,12 @@ class Frame:
             return transformed(transform, xy)
 
     def lines(self, run: Run, layer: Layer) -> Lines:
+        """Reads a layer's lines, in this CRS."""
         lines = layer.lines()
         return replace(lines, xy=self.bring_in(run, layer, lines.xy))
 
     def polygons(self, run: Run, layer: Layer) -> tuple[Indices, Polygons]:
-        """The rows that have any area, and their shapes in this CRS."""
+        """Reads a layer's polygons: the rows that have any area, and their shapes in this CRS."""
         rows = [row for row, shape in enumerate(layer.geometries) if shape.boundingBox().area() > 0]
         if not rows:
             raise NetKrigError(f"{layer.title} has no polygon with any area.")
@@ -80,6 +87,7 @@ class Frame:
 def read_polygons(
     layer: Layer, rows: Iterable[int], move: Callable[[Floats], Floats] | None = None
 ) -> Polygons:
+    """Reads these rows of a layer as polygons. `move` transforms their coordinates."""
     require_libraries(f"{layer.title}, with its polygons,", "shapely")
     from ...netkrig_core.api.toolkit.polygons import Polygons
 
@@ -87,15 +95,17 @@ def read_polygons(
 
 
 def frame_of(run: Run, layer: Layer, xy: Floats) -> Frame:
+    """Makes the frame of a layer's own CRS. `xy` are its coordinates, to judge distortion at."""
     return frame_in(run, layer.crs, layer.title, xy)
 
 
 def frame_in(
     run: Run, crs: QgsCoordinateReferenceSystem, title: str, xy: Floats, surface: str | None = None
 ) -> Frame:
-    """Measures on the ellipsoid if the CRS is geographic, or distorts lengths by over 2%.
+    """Makes the frame of a CRS, choosing whether to measure in the plane or on the ellipsoid.
 
-    A saved model names the `surface` that it was measured on.
+    It measures on the ellipsoid if the CRS is geographic, or distorts lengths at `xy` by over 2%. A
+    saved model names the `surface` that it was measured on. `title` is the subject of any message.
     """
     frame = _frame_in(run, crs, title, xy, surface)
     if isinstance(frame.surface, Ellipsoid):
@@ -138,7 +148,10 @@ def _frame_in(
 
 
 def transformed_where_possible(transform: QgsCoordinateTransform, xy: Floats) -> Floats:
-    """NaN elsewhere. A line string carries many points through one call."""
+    """Transforms coordinates to another CRS, with NaN for those that cannot be transformed.
+
+    A line string carries many points through one call.
+    """
     result, waiting = np.full_like(xy, np.nan), list(chunks(len(xy), 10))
     for _ in range(_MOST_TRIES):
         if not waiting:
@@ -157,6 +170,7 @@ def transformed_where_possible(transform: QgsCoordinateTransform, xy: Floats) ->
 
 
 def transformed(transform: QgsCoordinateTransform, xy: Floats) -> Floats:
+    """Transforms coordinates to another CRS, and raises `NetKrigError` if any cannot be."""
     result = transformed_where_possible(transform, xy)
     if np.isnan(result).any():
         raise NetKrigError(

@@ -49,7 +49,11 @@ _PLAIN_LINES = (QgsWkbTypes.Type.LineString, QgsWkbTypes.Type.MultiLineString)
 
 
 class Layer:
-    """Every feature of an input, honouring its selection and filter."""
+    """Every feature of an input, read into memory, honouring its selection and filter.
+
+    `shapes` are the kinds of geometry to accept: "points", "lines" or "polygons"; by default any. A
+    row is a feature's position in `ids`, `geometries` and `rows`, which holds the attributes.
+    """
 
     def __init__(self, run: Run, parameter: str, *shapes: str) -> None:
         source = run.read("Source", parameter)
@@ -81,7 +85,7 @@ class Layer:
 
     @classmethod
     def of_table(cls, name: str, fields: Sequence[QgsField], rows: list[tuple[Any, ...]]) -> Layer:
-        """With no geometry, and its rows numbered from 1."""
+        """Makes a layer from rows of cells, with no geometry, and with ids from 1."""
         table = cls.__new__(cls)
         table.name, table.title, table.shape = name, f"The table '{name}'", None
         table.crs, table.wkb_type = QgsCoordinateReferenceSystem(), QgsWkbTypes.Type.NoGeometry
@@ -94,7 +98,7 @@ class Layer:
     def remade(
         self, features: Sequence[int], fields: Sequence[QgsField], rows: list[tuple[Any, ...]]
     ) -> Layer:
-        """These of its features, with other attributes."""
+        """Copies the layer with only these of its features, and gives them other attributes."""
         layer = copy(self)
         layer.fields, layer.rows = QgsFields(), rows
         for field in fields:
@@ -109,15 +113,23 @@ class Layer:
         return self.fields.lookupField(name) >= 0
 
     def is_text(self, name: str) -> bool:
-        """By its cells, since all of a text file's fields are of that type."""
+        """Whether a field holds text that is not numbers.
+
+        It is judged by a sample of its cells, since all of a text file's fields have the type of
+        text.
+        """
         sample = self.cells(name, range(0, len(self), max(1, len(self) // 200)))
         return any(isinstance(c, str) and not (is_missing(c) or looks_numeric(c)) for c in sample)
 
     def where(self, field: str) -> str:
+        """Names the layer and a field, to start a message with."""
         return f"{self.title}, field '{field}'"
 
     def short_name_hint(self, name: str) -> str:
-        """A shapefile keeps ten letters of a name, or eight and a number."""
+        """Gives a sentence for a message if a field looks like `name` cut short, or else nothing.
+
+        A shapefile keeps ten letters of a name, or eight and a number.
+        """
         start = re.escape(name[:8].lower())
         pattern = f"{re.escape(name[:10].lower())}|{start}(_\\d|\\d\\d)"
         found = [own for own in self.fields.names() if re.fullmatch(pattern, own.lower())]
@@ -129,10 +141,11 @@ class Layer:
         )
 
     def cell_namer(self, field: str) -> Callable[[int], str]:
+        """Gives a function that names a row's cell of this field in a message."""
         return lambda row: f"{self.where(field)}, feature {self.ids[row]}"
 
     def cells(self, field: str, rows: Sequence[int] | None = None) -> list[Any]:
-        """None stands for NULL."""
+        """Reads a field as plain values, in these rows or in all. None stands for NULL."""
         column = self.fields.lookupField(field)
         if column < 0:
             raise NetKrigError(
@@ -154,30 +167,36 @@ class Layer:
         return cells == self.ids or is_a_run or is_id_name(field)
 
     def numbers(self, field: str) -> Floats:
+        """Reads a field as floats, with NaN where it is empty. Numbers in text are read too."""
         return read_numbers(self.cells(field), self.cell_namer(field))
 
     def measurements(self, field: str) -> tuple[Floats, AnyArray]:
-        """Numbers, and the side of each that is only a limit."""
+        """Reads a field as numbers, and the side of each that is only a limit.
+
+        The side is -1 for `<0.05`, 1 for `>100`, and 0 for a plain number.
+        """
         return read_measurements(self.cells(field), self.cell_namer(field))
 
     def times(self, field: str, rows: Sequence[int], like: Clock | None) -> Times:
+        """Reads these rows of a field as times. `like` is a model's clock that they must suit."""
         cells, column = self.cells(field, rows), self.fields.lookupField(field)
         if self.fields[column].isDateOrTime():  # with any zone
             cells = [as_text(self.rows[row][column]) for row in rows]
         return read_times(cells, lambda n: self.cell_namer(field)(rows[n]), like)
 
     def covariate(self, field: str) -> AnyArray:
+        """Reads a field as floats if it is meant as numbers, and otherwise as categories."""
         cells = self.cells(field)
         return read_numbers_or_categories(cells, self.cell_namer(field))
 
     def labels(self, field: str) -> AnyArray:
-        """From the field, or the feature ids if none is named."""
+        """Gives each feature's name as text: from the field, or its id if no field is named."""
         return np.array(
             [label(cell) for cell in (self.cells(field) if field else self.ids)], object
         )
 
     def points(self) -> Floats:
-        """NaN for a feature with no geometry."""
+        """Gives each feature's x and y, in the layer's CRS. NaN for a feature with no geometry."""
         if self.wkb_type == QgsWkbTypes.Type.Point:  # a missing geometry shortens the bytes
             blobs = b"".join([geometry.asWkb().data() for geometry in self.geometries])
             if len(blobs) == _POINT_WKB.itemsize * len(self):
@@ -196,6 +215,7 @@ class Layer:
         return box.xMinimum(), box.yMinimum()
 
     def lines(self) -> Lines:
+        """Gives the features' lines in the layer's CRS, in two dimensions and without curves."""
         return as_lines(map(_plain_line, self.geometries))
 
     def _sort_by_id(self) -> None:
@@ -220,6 +240,7 @@ class Layer:
 
 
 def is_id_name(field: str) -> bool:
+    """Whether a field's name is that of an id, such as `fid`, `OBJECTID` or `site_id`."""
     return bool(_ID_NAME.search(field))
 
 
@@ -235,7 +256,7 @@ def _plain_line(geometry: QgsGeometry) -> bytes | None:
 
 
 def flat_wkb(geometry: QgsGeometry) -> bytes:
-    """In two dimensions, with curves as straight segments."""
+    """Gives a geometry as well-known binary, in two dimensions and with curves made into lines."""
     straight = geometry.constGet().segmentize()
     straight.dropZValue()
     straight.dropMValue()

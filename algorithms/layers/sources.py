@@ -58,12 +58,14 @@ def source_layer(run: Run, name: str) -> QgsMapLayer | None:
 
 
 def stores_of(run: Run, name: str) -> list[Store]:
+    """Lists every file and table that an input is read from, those of joined layers included."""
     if run.algorithm.parameterDefinition(name).type() == "multilayer":
         return [s for layer in run.read("LayerList", name) for s in _stores(run, layer, set())]
     return list(_stores(run, _source(run, name), set()))
 
 
 def server_table(provider: str, uri: str) -> Store:
+    """Makes the `Store` of a table on a database server, from its provider and URI."""
     parts = QgsDataSourceUri(uri)
     database = parts.database() or parts.service()  # a host has too many spellings to compare
     table = f"{parts.schema() or 'public'}.{parts.table()}"

@@ -15,12 +15,15 @@ from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
 
 def is_null(value: Any) -> bool:
-    """NULL is None on Qt 6, and a null variant, date or time on Qt 5."""
+    """Whether an attribute's value is NULL.
+
+    NULL is None on Qt 6, and a null variant, date or time on Qt 5.
+    """
     return value is None or (hasattr(value, "isNull") and value.isNull())
 
 
 def plain(value: Any) -> Any:
-    """None, a number or text."""
+    """Converts an attribute's value to None, a number or text."""
     if value is None or isinstance(value, (float, int, str)):
         return value
     if isinstance(value, QDateTime) and not value.isNull():
@@ -29,7 +32,10 @@ def plain(value: Any) -> Any:
 
 
 def as_text(value: Any) -> str | None:
-    """Dates and times as in ISO 8601, bytes in hexadecimal, and lists and maps as JSON."""
+    """Converts an attribute's value to text, or to None if it is NULL.
+
+    Dates and times are as in ISO 8601, bytes in hexadecimal, and lists and maps as JSON.
+    """
     if is_null(value):
         return None
     if isinstance(value, (bool, list, dict)):
@@ -42,7 +48,10 @@ def as_text(value: Any) -> str | None:
 
 
 def new_field(name: str, kind: str) -> QgsField:
-    """`kind` is a numpy kind: floats, whole numbers, date-times or else text; or D for dates."""
+    """Makes a QGIS field, on any supported version.
+
+    `kind` is a numpy kind: floats, whole numbers, date-times or else text; or D for dates.
+    """
     word = {"f": "Double", "M": "DateTime", "D": "Date"}.get(kind, "String")
     word = "LongLong" if kind in "biu" else word
     if Qgis.QGIS_VERSION_INT >= 33800:
@@ -53,7 +62,10 @@ def new_field(name: str, kind: str) -> QgsField:
 
 
 def unique_name(name: str, taken: Iterable[str]) -> str:
-    """A suffixed name stays within a shapefile's ten letters."""
+    """Gives `name`, with a number added if it is already taken in any letter case.
+
+    A suffixed name stays within a shapefile's ten letters.
+    """
     used = {text.lower() for text in taken}
     candidate, number = name, 1
     while candidate.lower() in used:

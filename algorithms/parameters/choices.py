@@ -11,9 +11,10 @@ from ...netkrig_core import NetKrigError
 
 
 class Choice(QgsProcessingParameterEnum):
-    """Takes names, or positions from 0, which is all that a model's own list can pass on.
+    """A parameter that is chosen from a list of named options.
 
-    QGIS's class loses a list of names from the history on 3.22, and reads a misspelt name from an
+    It takes names, or positions from 0, which is all that a model's own list can pass on. QGIS's
+    class loses a list of names from the history on 3.22, and reads a misspelt name from an
     expression as the default.
     """
 
@@ -34,7 +35,10 @@ class Choice(QgsProcessingParameterEnum):
 
 
 def chosen_names(definition: QgsProcessingParameterEnum, value: Any) -> list[str]:
-    """In the order given, each once; the default if none is given."""
+    """Converts a list parameter's value, of names or positions, to the options' names.
+
+    They come in the order given, each once; the default if none is given.
+    """
     options = definition.options()
     parts = list(_parts(value)) or list(_parts(definition.defaultValue()))
     names = list(dict.fromkeys(_name(definition.name(), part, options) for part in parts))

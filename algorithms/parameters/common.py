@@ -15,11 +15,13 @@ WHERE_TO_PREDICT = (
 
 
 def network(*, optional: bool = False) -> Definition:
+    """Defines NETWORK, the layer of lines."""
     help_text = "Roads, trails or rivers, as digitised. They need no cleaning first."
     return define.main_layer("NETWORK", "Lines", help_text, define.LINE, optional=optional)
 
 
 def points(*, optional: bool = False) -> Definition:
+    """Defines POINTS, the layer of observed places."""
     help_text = (
         "The observed places. Each is moved to the nearest position on a line. Lines that carry "
         "values may be given too, and count at their midpoints. So may a CSV file or a "
@@ -30,16 +32,19 @@ def points(*, optional: bool = False) -> Definition:
 
 
 def value_field(*, optional: bool = False) -> Definition:
+    """Defines FIELD, the points' field of measured values."""
     help_text = "Numbers stored as text are read too. Rows with no value are left out and listed."
     return define.field("FIELD", "Measured value", help_text, "POINTS", optional=optional)
 
 
 def id_field() -> Definition:
+    """Defines ID_FIELD, the field that names the points."""
     help_text = "Names the points in tables and messages. The default is the feature id."
     return define.field("ID_FIELD", "Id of the points", help_text, "POINTS")
 
 
 def coordinates() -> list[Definition]:
+    """Defines the columns of x and y, and their CRS, for points that come as a table."""
     usual = "For a table. The default is to look for names such as"
     return [
         define.field(
@@ -57,16 +62,19 @@ def coordinates() -> list[Definition]:
 
 
 def targets(help_text: str) -> Definition:
+    """Defines TARGETS, the optional layer of places to predict at or measure to."""
     kinds = define.POINT, define.TABLE, define.LINE
     return define.layer("TARGETS", "Targets", help_text, *kinds, optional=True)
 
 
 def target_id_field() -> Definition:
+    """Defines TARGET_ID_FIELD, the field that names the targets."""
     help_text = "Names the targets in tables and messages. The default is the feature id."
     return define.field("TARGET_ID_FIELD", "Id of the targets", help_text, "TARGETS")
 
 
 def prediction_targets() -> list[Definition]:
+    """Defines where to predict: the targets, their id field, and the spacing along lines."""
     return [
         targets(WHERE_TO_PREDICT),
         target_id_field(),
@@ -75,11 +83,13 @@ def prediction_targets() -> list[Definition]:
 
 
 def spacing() -> Definition:
+    """Defines SPACING, the length of the longest piece that lines are cut into."""
     help_text = "Each piece of line is predicted at its midpoint. The default suits the map's size."
     return define.number("SPACING", "Longest piece (m)", help_text)
 
 
 def class_field() -> Definition:
+    """Defines CLASS_FIELD, the kind of line, which may be a field of the lines or the points."""
     help_text = (
         "Such as a road's class: the most useful thing that you can tell NetKrig about roads. It "
         "is read from the points if they have it, and otherwise from the lines."
@@ -89,6 +99,7 @@ def class_field() -> Definition:
 
 
 def raster_covariates() -> Definition:
+    """Defines RASTER_COVARIATES, the rasters that are read as covariates."""
     return define.rasters(
         "RASTER_COVARIATES",
         "Covariates from rasters",
@@ -98,11 +109,13 @@ def raster_covariates() -> Definition:
 
 
 def line_match_field() -> Definition:
+    """Defines LINE_MATCH_FIELD, the field that holds each line's name."""
     help_text = "Such as a road's name or number. Routes keep to it, and points are matched by it."
     return define.field("LINE_MATCH_FIELD", "Name of each line", help_text, "NETWORK")
 
 
 def snapping() -> list[Definition]:
+    """Defines how points are moved onto lines: the largest distance, and the names to match by."""
     help_text = (
         "A point then goes to the nearest line with the same name, number or class, and not to the "
         "tram line beside it. Capitals, accents and spaces do not matter."
@@ -112,6 +125,7 @@ def snapping() -> list[Definition]:
 
 
 def flow_field() -> Definition:
+    """Defines FLOW_FIELD, the size of each reach of a river."""
     return define.field(
         "FLOW_FIELD",
         "For rivers: size of each reach",
@@ -122,11 +136,13 @@ def flow_field() -> Definition:
 
 
 def streams(help_text: str) -> Definition:
+    """Defines STREAMS, the check box which says that the lines are streams."""
     help_text += " Which way they flow is worked out. A flow field or outlets say so too."
     return define.flag("STREAMS", "The lines are streams", help_text)
 
 
 def direction() -> list[Definition]:
+    """Defines FLOW_REVERSED and OUTLETS, which help to settle which way streams flow."""
     reversed_help = "Seldom needed: it decides where the river's shape, sizes and heights do not."
     outlets_help = (
         "Points at or near the mouths, for when the direction is in doubt. A river then "
@@ -141,6 +157,7 @@ def direction() -> list[Definition]:
 
 
 def covariates() -> list[Definition]:
+    """Defines the three sources of covariates: the points, the lines and rasters."""
     return [
         define.field(
             "COVARIATES",
@@ -162,6 +179,7 @@ def covariates() -> list[Definition]:
 
 
 def joining() -> list[Definition]:
+    """Defines how lines are joined into a network: junctions, gaps to close, and bridges."""
     return [
         define.choice(
             "JUNCTIONS",
@@ -188,11 +206,13 @@ def joining() -> list[Definition]:
 
 
 def max_snap(usual: float | None = None) -> Definition:
+    """Defines MAX_SNAP, the farthest that a point may be from a line. `usual` is its default."""
     help_text = "Points farther than this from any line are left out and listed."
     return define.number("MAX_SNAP", "Largest snap distance (m)", help_text, usual)
 
 
 def distances() -> Definition:
+    """Defines DISTANCES, the user's own table of distances."""
     return define.layer(
         "DISTANCES",
         "Your own distance table",
@@ -204,6 +224,7 @@ def distances() -> Definition:
 
 
 def table_rule() -> Definition:
+    """Defines TABLE_RULE, which says what to do with a directed or sparse distance table."""
     help_text = (
         "For a distance table that is directed, or has only nearby pairs. A pair given both ways "
         "gets one distance by this rule, and a missing pair the shortest chain of the others."
@@ -213,21 +234,25 @@ def table_rule() -> Definition:
 
 
 def metric() -> Definition:
+    """Defines METRIC, the kind of distance."""
     help_text = "The first two follow the lines, or your own table. The others need neither."
     return define.choice("METRIC", "Distance", help_text, options.METRICS, "shortest")
 
 
 def norm() -> Definition:
+    """Defines NORM, the exponent of the distance 'norm'."""
     help_text = "For the distance 'norm': 1 is city blocks, and 2 the straight line."
     return define.number("NORM", "Exponent of the norm", help_text, 2.0, least=1)
 
 
 def kernel() -> Definition:
+    """Defines KERNEL, the shape with which correlation falls over distance."""
     help_text = "The shape with which likeness fades over distance. Exponential suits most data."
     return define.choice("KERNEL", "Kernel", help_text, options.KERNELS, "exponential")
 
 
 def estimation() -> Definition:
+    """Defines ESTIMATION, the method that estimates the hyperparameters."""
     help_text = (
         "The restricted likelihood gives the better variances. Use the plain one to compare "
         "covariates by AIC. With under 100 places, allow for estimated settings, which "
@@ -237,6 +262,7 @@ def estimation() -> Definition:
 
 
 def fixed() -> Definition:
+    """Defines FIXED, the text that lists hyperparameters to hold at given values."""
     return define.text(
         "FIXED",
         "Settings to hold fixed",
@@ -248,25 +274,33 @@ def fixed() -> Definition:
 def level(
     help_text: str = "The share of new measurements that should fall between lower and upper.",
 ) -> Definition:
+    """Defines LEVEL, the probability that an interval covers."""
     return define.number("LEVEL", "Interval level", help_text, 0.9, least=0.01, most=0.9999)
 
 
 def seed() -> Definition:
+    """Defines SEED, the seed of the random numbers."""
     help_text = "The same input and seed give the same result."
     return define.number("SEED", "Random seed", help_text, 0, whole=True)
 
 
 def report(title: str) -> Definition:
+    """Defines REPORT, the HTML file to write."""
     help_text = "One HTML file with the findings, the plots, and all that was left out or assumed."
     return define.file_output("REPORT", title, help_text, "HTML files (*.html)")
 
 
 def model_output() -> Definition:
+    """Defines MODEL, the file that the fitted model is saved to."""
     help_text = "The fitted model as JSON, for use without a refit. Name a file to keep it."
     return define.file_output("MODEL", "Model file", help_text, "JSON files (*.json)")
 
 
 def neighbourhood(usual: str) -> list[Definition]:
+    """Defines NEIGHBOURS and RADIUS, which limit the points that a prediction uses.
+
+    `usual` tells the help what happens when neither is given.
+    """
     count = f"Predict from at most this many of the nearest points. With no radius either: {usual}."
     return [
         define.number("NEIGHBOURS", "Number of neighbours", count, least=1, whole=True),
@@ -275,10 +309,12 @@ def neighbourhood(usual: str) -> list[Definition]:
 
 
 def degree(usual: int, most: int, help_text: str) -> Definition:
+    """Defines DEGREE, the degree of a polynomial. `usual` is its default."""
     return define.number("DEGREE", "Degree", help_text, usual, least=1, most=most, whole=True)
 
 
 def error_outputs() -> list[Definition]:
+    """Defines the numeric outputs that hold the leave-one-out errors and correlation."""
     return [
         define.number_output("CV_RMSPE", "Leave-one-out root mean squared error"),
         define.number_output("CV_MSE", "Leave-one-out mean squared error"),
@@ -288,6 +324,7 @@ def error_outputs() -> list[Definition]:
 
 
 def raster_options() -> list[Any]:
+    """Defines the extent, mask and cell size of an output raster."""
     return [
         define.extent(
             "EXTENT", "Raster: extent", "The default is the mask's, or else the points'."
@@ -302,4 +339,5 @@ def raster_options() -> list[Any]:
 
 
 def raster_output(bands: str) -> Any:
+    """Defines RASTER, the GeoTIFF to write. `bands` tells the help what it holds."""
     return define.raster_output("RASTER", "Raster", f"A GeoTIFF, for models in the plane: {bands}.")

@@ -46,19 +46,24 @@ def _helped(definition: Definition, help_text: str) -> Definition:
 
 
 def shown_by(hook: str, definition: Definition, **extra: Any) -> Definition:
-    """`hook` is a class under `dialogs`, named as text so that only a dialog imports it."""
+    """Gives a parameter one of NetKrig's own widgets, and returns it.
+
+    `hook` is a class under `dialogs`, named as text so that only a dialog imports it.
+    """
     path = f"{__name__.rsplit('.', 2)[0]}.dialogs.{hook}"
     definition.setMetadata({"widget_wrapper": {"class": path, **extra}})
     return definition
 
 
 def advanced(*definitions: Definition) -> list[Definition]:
+    """Moves parameters to the dialog's Advanced section, and returns them."""
     for definition in definitions:
         definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return list(definitions)
 
 
 def layer(name: str, title: str, help_text: str, *kinds: Any, optional: bool = False) -> Definition:
+    """Defines an input of features, of any of these `kinds` of geometry."""
     source = QgsProcessingParameterFeatureSource(name, tr(title), list(kinds), optional=optional)
     return _helped(source, help_text)
 
@@ -66,22 +71,24 @@ def layer(name: str, title: str, help_text: str, *kinds: Any, optional: bool = F
 def main_layer(
     name: str, title: str, help_text: str, *kinds: Any, optional: bool = False
 ) -> Definition:
-    """One that the dialog fills from the project as it opens."""
+    """Defines an input of features that the dialog fills from the project as it opens."""
     source = layer(name, title, help_text, *kinds, optional=optional)
     return shown_by("openings.LikelyLayer", source)
 
 
 def whole_layer(name: str, title: str, help_text: str, *, optional: bool = False) -> Definition:
-    """With its style, which a source of features lacks."""
+    """Defines an input of a vector layer with its style, which a source of features lacks."""
     definition = QgsProcessingParameterVectorLayer(name, tr(title), [ANY_SHAPE], optional=optional)
     return _helped(definition, help_text)
 
 
 def crs(name: str, title: str, help_text: str) -> Definition:
+    """Defines an optional input of a coordinate reference system."""
     return _helped(QgsProcessingParameterCrs(name, tr(title), optional=True), help_text)
 
 
 def rasters(name: str, title: str, help_text: str) -> Definition:
+    """Defines an optional input of any number of raster layers."""
     kind = QgsProcessing.SourceType.TypeRaster
     return _helped(
         QgsProcessingParameterMultipleLayers(name, tr(title), kind, optional=True), help_text
@@ -91,7 +98,10 @@ def rasters(name: str, title: str, help_text: str) -> Definition:
 def field(
     name: str, title: str, help_text: str, of: str, *, optional: bool = True, several: bool = False
 ) -> Definition:
-    """Of any type, since numbers are often stored as text."""
+    """Defines a choice among the fields of the layer parameter `of`.
+
+    Fields of any type are offered, since numbers are often stored as text.
+    """
     definition = QgsProcessingParameterField(
         name, tr(title), parentLayerParameterName=of, allowMultiple=several, optional=optional
     )
@@ -109,7 +119,7 @@ def number(
     most: float | None = None,
     whole: bool = False,
 ) -> Definition:
-    """Optional if it has no default."""
+    """Defines an input of a number, which is optional if it has no default."""
     types = QgsProcessingParameterNumber.Type
     definition = QgsProcessingParameterNumber(
         name, tr(title), types.Integer if whole else types.Double, default, default is None
@@ -124,7 +134,10 @@ def number(
 def choice(
     name: str, title: str, help_text: str, words: Mapping[str, str], default: str | list[str] | None
 ) -> Definition:
-    """Several may be chosen if the default is a list, and none if it is None."""
+    """Defines a list of options. `words` maps each one's name to what the dialog shows.
+
+    Several may be chosen if the default is a list, and none if it is None.
+    """
     several, optional = isinstance(default, list), default is None
     definition = Choice(name, tr(title), list(words), several, default, optional, True)
     labels = [label(option, tr(text)) for option, text in words.items()]
@@ -132,39 +145,47 @@ def choice(
 
 
 def flag(name: str, title: str, help_text: str, *, default: bool = False) -> Definition:
+    """Defines a check box."""
     return _helped(QgsProcessingParameterBoolean(name, tr(title), default), help_text)
 
 
 def text(name: str, title: str, help_text: str) -> Definition:
+    """Defines an optional input of text."""
     return _helped(QgsProcessingParameterString(name, tr(title), optional=True), help_text)
 
 
 def sink(
     name: str, title: str, help_text: str, kind: Any, *, optional: bool = False, ticked: bool = True
 ) -> Definition:
+    """Defines an output layer or table. An optional one is made by default if it is `ticked`."""
     definition = QgsProcessingParameterFeatureSink(name, tr(title), kind, None, optional, ticked)
     return _helped(definition, help_text)
 
 
 def point(name: str, title: str, help_text: str) -> Definition:
+    """Defines an optional input of one position on the map."""
     return _helped(QgsProcessingParameterPoint(name, tr(title), optional=True), help_text)
 
 
 def extent(name: str, title: str, help_text: str) -> Definition:
+    """Defines an optional input of a rectangle on the map."""
     return _helped(QgsProcessingParameterExtent(name, tr(title), optional=True), help_text)
 
 
 def raster_output(name: str, title: str, help_text: str) -> Definition:
+    """Defines an optional output raster, which is not made by default."""
     return _helped(
         QgsProcessingParameterRasterDestination(name, tr(title), None, True, False), help_text
     )
 
 
 def file_input(name: str, title: str, help_text: str, filters: str) -> Definition:
+    """Defines an input file. `filters` are the file types that its dialog offers."""
     return _helped(QgsProcessingParameterFile(name, tr(title), fileFilter=tr(filters)), help_text)
 
 
 def file_output(name: str, title: str, help_text: str, filters: str) -> Definition:
+    """Defines an optional output file, which is made by default."""
     definition = QgsProcessingParameterFileDestination(
         name, tr(title), tr(filters), None, True, True
     )
@@ -172,12 +193,15 @@ def file_output(name: str, title: str, help_text: str, filters: str) -> Definiti
 
 
 def number_output(name: str, title: str) -> QgsProcessingOutputNumber:
+    """Defines a number that the algorithm returns."""
     return QgsProcessingOutputNumber(name, tr(title))
 
 
 def flag_output(name: str, title: str) -> QgsProcessingOutputBoolean:
+    """Defines a true or false value that the algorithm returns."""
     return QgsProcessingOutputBoolean(name, tr(title))
 
 
 def text_output(name: str, title: str) -> QgsProcessingOutputString:
+    """Defines a text that the algorithm returns."""
     return QgsProcessingOutputString(name, tr(title))

@@ -10,6 +10,7 @@ from .options import FAMILIES, TRANSFORMS
 
 
 def options() -> list[Any]:
+    """Defines the advanced parameters that every kriging algorithm has."""
     return [
         define.choice(
             "FAMILY",
@@ -81,6 +82,7 @@ def options() -> list[Any]:
 
 
 def prediction() -> Any:
+    """Defines OUTPUT, the layer of predictions."""
     return define.sink(
         "OUTPUT",
         "Prediction",
@@ -91,10 +93,12 @@ def prediction() -> Any:
 
 
 def raster() -> Any:
+    """Defines RASTER, with a band of predictions and one of standard errors."""
     return common.raster_output("band 1 is the prediction, and band 2 its standard error")
 
 
 def outputs(report: str) -> list[Any]:
+    """Defines the outputs that every kriging algorithm has. `report` is the report's title."""
     return [
         prediction(),
         define.sink(

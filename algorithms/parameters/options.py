@@ -106,5 +106,8 @@ AREA_ESTIMATIONS = {"mcmc": "Sample the posterior: slower", "map": "Approximate 
 
 
 def label(name: str, words: str) -> str:
-    """Reports and FIXED use the name, so it is added where the words do not show it."""
+    """Gives the text that a dialog shows for an option.
+
+    Reports and FIXED use the name, so it is added where the words do not show it.
+    """
     return words if name.replace("_", " ") in words.lower().split(":")[0] else f"{words} ({name})"

@@ -12,10 +12,12 @@ _LIST = (
 
 
 def of_points_or_table(definition: Definition) -> Definition:
+    """Makes a field parameter list the fields of both the points and the long table."""
     return define.shown_by("openings.FieldOfEither", definition, layers=["POINTS", "TABLE"])
 
 
 def time_field() -> Definition:
+    """Defines TIME_FIELD, the field that says when each value was measured."""
     help_text = (
         "When each value was measured: dates, date-times, years or plain numbers, as such or as "
         "text. They may be irregular. The map then has a time, and plays in the Temporal "
@@ -25,6 +27,7 @@ def time_field() -> Definition:
 
 
 def times() -> Definition:
+    """Defines TIMES, the times to predict at."""
     help_text = (
         f"For a model with time. {_LIST} The default is the targets' own times if they have the "
         "time field, and otherwise up to 48 of the observed ones."
@@ -33,6 +36,7 @@ def times() -> Definition:
 
 
 def period() -> Definition:
+    """Defines PERIOD, the times that a mean and a trend are taken over."""
     help_text = (
         "The times that a mean and a trend are taken over: a range such as '2010 to 2019' takes "
         "the observed times in it, or give it a step, as for TIMES. The default is all."
@@ -41,6 +45,7 @@ def period() -> Definition:
 
 
 def season() -> Definition:
+    """Defines SEASON, the length of each seasonal cycle."""
     help_text = (
         "Such as '1 year', '24 hours; 1 year', 12 for times that are plain numbers, or 'none'. "
         "The default is to look for seasons in the values."
@@ -49,6 +54,7 @@ def season() -> Definition:
 
 
 def tables() -> list[Definition]:
+    """Defines the other ways to give values in time: a field for each time, or a long table."""
     return [
         define.field(
             "VALUE_FIELDS",
@@ -84,6 +90,7 @@ def tables() -> list[Definition]:
 
 
 def summary() -> Definition:
+    """Defines SUMMARY, the layer of each target's mean and trend over the period."""
     help_text = (
         "With a time: each target's mean over the period, with mean_se, mean_lo and mean_hi, and "
         "its trend per year (or per unit, for plain numbers), with trend_se, trend_lo and trend_hi."
@@ -93,6 +100,7 @@ def summary() -> Definition:
 
 
 def records() -> Definition:
+    """Defines RECORDS, the layer of the observed places' time series with their gaps filled."""
     help_text = (
         "With a time: each observed place at every observed time, with observed, pred, se, lower "
         "and upper, and filled: the observed value, or pred in a gap."
@@ -102,6 +110,7 @@ def records() -> Definition:
 
 
 def error_outputs() -> list[Definition]:
+    """Defines the numeric outputs that score predictions in a gap and at the next time."""
     return [
         define.number_output(f"CV_{name}_{score}", f"{words} {where}")
         for name, where in (("GAP", "in a gap of a record"), ("NEXT", "at the next time"))

@@ -41,7 +41,9 @@ RATE = "log rate of "
 
 @dataclass(frozen=True)
 class AreaInput:
-    """`places` holds the layer's features that became areas; there is no layer if the ids come from
+    """The areas of a graph covariance fit: their graph, and what is needed to draw them.
+
+    `places` holds the layer's features that became areas; there is no layer if the ids come from
     the tables. `borders` is where to draw each link, if there is a map.
     """
 
@@ -56,6 +58,7 @@ class AreaInput:
 
 
 def read_areas(run: Run, progress: Progress) -> AreaInput:
+    """Reads the areas, and links them by their borders or by the user's table of links."""
     if not run.has("AREAS"):
         return _unmapped(run, None)
     layer = Layer(run, "AREAS")
@@ -183,7 +186,10 @@ class _Columns:
 
 
 def read_panel(run: Run, areas: AreaInput) -> tuple[str, Panel]:
-    """What was measured, and its values."""
+    """Reads the areas' values and covariates in each replicate.
+
+    Returns the name of what was measured, and its values. Counts with an effort become log rates.
+    """
     fields = run.field_names("FIELD") if run.has("TABLE") else run.field_names("VALUE_FIELDS")
     fields = fields or run.field_names("FIELD")
     if not fields and not run.has("TABLE"):

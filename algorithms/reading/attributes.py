@@ -22,6 +22,8 @@ from .rasters import Band
 
 @dataclass(frozen=True)
 class Attributes:
+    """Reads sites' covariates and other attributes from their features, lines or rasters."""
+
     _run: Run
     _lines: LineInput | None
     _bands: Mapping[str, Band]
@@ -29,7 +31,11 @@ class Attributes:
     _data: Observations | None
 
     def with_names(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
-        """Classes, groups and replicates, from the points or else the lines; times and efforts."""
+        """Gives the sites their classes, groups, replicates, times and efforts.
+
+        The first three come from the points or else the lines, and the rest from the points. If
+        they are `required`, as for observations, a chosen field that is missing is an error.
+        """
         sites = self._with_classes(sites, points, required=required)
         for name in ("group", "replicate"):
             field = self._run.text(f"{name.upper()}_FIELD")
@@ -65,6 +71,7 @@ class Attributes:
         return sites
 
     def raster_columns(self, sites: Sites) -> dict[str, AnyArray]:
+        """Reads each raster covariate at the sites, by the raster's name."""
         columns = {
             name: band.at(self._run, sites.xy, self._crs) for name, band in self._bands.items()
         }
@@ -82,8 +89,9 @@ class Attributes:
     def covariates(
         self, sites: Sites, points: PointInput | None, rasters: Columns | None = None
     ) -> dict[str, AnyArray]:
-        """From the points if they have the field, or else from the line that each site is on.
+        """Reads every covariate at the sites, by name.
 
+        A field comes from the points if they have it, or else from the line that each site is on.
         `rasters` are the raster columns, if they have been read already.
         """
         from_lines = self._run.field_names("LINE_COVARIATES")

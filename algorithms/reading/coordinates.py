@@ -20,7 +20,10 @@ _WGS84, _DEGREES = "EPSG:4326", (360, 90)
 def point_layer(
     run: Run, parameter: str, frame: Frame | None, near: Floats | None, *shapes: str
 ) -> Layer:
-    """`near` are the coordinates of the lines in their `frame`, which suggest a table's CRS."""
+    """Reads an input as a layer, making points from its coordinate columns if it is a table.
+
+    `near` are the coordinates of the lines in their `frame`, which suggest a table's CRS.
+    """
     source = run.read("Source", parameter)
     if source is not None and source.wkbType() != QgsWkbTypes.Type.NoGeometry:
         return Layer(run, parameter, *shapes)

@@ -14,7 +14,10 @@ from ...netkrig_core.api.toolkit.arrays import Floats
 
 
 class Grid(ABC):
-    """`transform` is GDAL's, from column and row to x and y."""
+    """The cells of one raster band, which are read a window at a time.
+
+    `transform` is GDAL's, from column and row to x and y.
+    """
 
     transform: Sequence[float]
     width: int
@@ -32,7 +35,10 @@ class Grid(ABC):
 
 
 def grid_of(layer: QgsRasterLayer, number: int) -> Grid:
-    """QGIS resamples a rotated or south-up file, and does not heed masks."""
+    """Opens band `number` of a raster: straight from its file if GDAL can, or else through QGIS.
+
+    The file is preferred because QGIS resamples a rotated or south-up one, and does not heed masks.
+    """
     try:
         dataset = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
     except RuntimeError:

@@ -18,6 +18,7 @@ _FOR_FEET = ("footway", "steps", "path", "cycleway", "pedestrian", "corridor", "
 
 
 def spelling_notes(cells: list[Any], where: str) -> list[Note]:
+    """Notes the spellings that are taken as one class, since only capitals or spaces differ."""
     spellings, distinct = defaultdict(set), list(set(category_names(cells)))
     for spelling, name in zip(distinct, class_names(distinct)):
         spellings[name].add(spelling)
@@ -27,6 +28,10 @@ def spelling_notes(cells: list[Any], where: str) -> list[Note]:
 
 
 def match_notes(sites: Sites, cells: list[Any], noun: str) -> list[Note]:
+    """Notes how many sites went to a line of their own name, and warns of names not found.
+
+    `cells` are the names that the sites were to be matched by.
+    """
     lost = (name_keys(cells) != "") & (sites.match == "")
     found = np.count_nonzero(sites.match != "")
     notes = [Note(f"Placed {found:,} of {counted(len(sites), noun)} on a line of their own name.")]
@@ -42,7 +47,10 @@ def match_notes(sites: Sites, cells: list[Any], noun: str) -> list[Note]:
 
 
 def mixture_notes(lines: Layer, sites: Sites | None = None) -> list[Note]:
-    """Raw OpenStreetMap lines hold trams, fences and footways beside the roads."""
+    """Warns if the layer mixes kinds of line, or if some sites landed on footpaths beside roads.
+
+    Raw OpenStreetMap lines hold trams, fences and footways beside the roads.
+    """
     theme = np.full(len(lines), "", object)
     for field in filter(lines.has_field, reversed(_THEMES)):
         theme[category_names(lines.cells(field)) != ""] = field

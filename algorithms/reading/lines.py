@@ -19,12 +19,15 @@ from .traffic import read_traffic
 
 @dataclass(frozen=True)
 class LineInput:
+    """The layer of lines, the frame that it is measured in, and the network built from it."""
+
     layer: Layer
     frame: Frame
     network: Network
 
 
 def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> LineInput:
+    """Reads the NETWORK layer and builds its network, in `frame` or else in its own CRS."""
     layer = Layer(run, "NETWORK", "lines")
     traffic = read_traffic(run, layer)
     lines = layer.lines()
@@ -47,6 +50,10 @@ def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> Line
 
 
 def stream_notes(run: Run, lines: LineInput, pieces: Indices | None = None) -> list[Note]:
+    """Notes how the flow was worked out, if the lines are streams.
+
+    Doubts are raised only in the connected `pieces` of the network that are given, or else in all.
+    """
     if not lines.network.are_streams:
         return []
     size_name = f"{lines.layer.where(run.text('FLOW_FIELD'))},"

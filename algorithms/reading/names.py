@@ -13,7 +13,11 @@ _NAME = re.compile(r"name|naam|(?<![a-z])(nom|nombre|nome|ref|libelle)(?![a-z])"
 
 
 def feature_names(run: Run, layer: Layer, rows: Indices) -> list[str]:
-    """Its id, after the first that it has of a field given for that and the fields of names."""
+    """Names these rows for a report, as in "High Street (id 12)", or by their ids alone.
+
+    The name comes from the first field that has one: those chosen as ids or names, and then those
+    that look like fields of names.
+    """
     given = [run.text(name) for name in ("TARGET_ID_FIELD", "LINE_MATCH_FIELD")]
     fields = [
         *filter(layer.has_field, filter(None, given)),

@@ -87,11 +87,12 @@ class Placer:
 
     @property
     def on(self) -> Network | DistanceTable | None:
+        """The network or distance table that sites are placed on; None in the plane."""
         return self.lines.network if self.lines else self.table
 
     @property
     def working_frame(self) -> Frame:
-        """Of the model or the lines, or else of the first point layer that was read."""
+        """The frame of the model or the lines, or else of the first point layer that was read."""
         return self.frame or Frame(QgsCoordinateReferenceSystem(), Plane())
 
     @property
@@ -100,29 +101,39 @@ class Placer:
 
     @property
     def attributes(self) -> Attributes:
+        """A reader of covariates and other attributes for the sites that are placed here."""
         return Attributes(self._run, self.lines, self.bands, self.crs, self.data)
 
     def pieces(self, network: Network) -> Pieces:
+        """Cuts the network into short pieces to predict at, within an event rate's cells if any."""
         spacing = self._run.optional_number("SPACING") or None
         if self.cells is None:
             return cut_pieces(network, spacing)
         return self.cells.split(spacing or automatic_spacing(network.plane, network.length))
 
     def require_distances(self) -> None:
+        """Raises `NetKrigError` unless the run has lines or a distance table."""
         if self.on is None:
             raise NetKrigError("This needs distances along a network: choose a line layer.")
 
     def layer(self, parameter: str, *shapes: str) -> Layer:
+        """Reads an input without placing it. A table gets points from its coordinate columns."""
         near = self.lines.network.edges.xy if self.lines else None
         return point_layer(self._run, parameter, self.frame, near, *shapes)
 
     def read(self, parameter: str) -> PointInput:
+        """Reads an input of points or lines, and places its features as sites."""
         layer = self.layer(parameter, "points", "lines")
         return self.place(
             as_records(self._run, layer) if parameter == "POINTS" else layer, parameter
         )
 
     def place(self, layer: Layer, parameter: str) -> PointInput:
+        """Places a layer's features as sites; a line counts at its midpoint.
+
+        Those with no geometry, with stray coordinates or too far from the network are left out and
+        listed. `parameter` is the input that the layer came from.
+        """
         run, noun = self._run, _NOUNS[parameter]
         shapes = self.shapes_of(layer) if layer.shape == "lines" else None
         xy = shapes.midpoints() if shapes else layer.points()
@@ -167,7 +178,10 @@ class Placer:
         *,
         is_observed: bool = False,
     ) -> PointInput:
-        """From coordinates in the working frame. Targets need not have the field to match by."""
+        """Places these rows as sites, from coordinates in the working frame, and leaves none out.
+
+        Targets need not have the field to match by.
+        """
         field, surface = self._run.text("MATCH_FIELD"), self.working_frame.surface
         is_matched = field and self.lines is not None and (is_observed or layer.has_field(field))
         match = layer.cells(field, rows.tolist()) if is_matched else None
@@ -176,6 +190,7 @@ class Placer:
         return PointInput(layer, rows, sites)
 
     def shapes_of(self, layer: Layer) -> LineSampler:
+        """Reads a layer's lines into the working frame, ready to take points along them."""
         lines = layer.lines()
         self.frame = frame = self.frame or frame_of(self._run, layer, lines.xy)
         lines = replace(lines, xy=frame.bring_in(self._run, layer, lines.xy))
@@ -184,7 +199,10 @@ class Placer:
     def along(
         self, layer: Layer, shapes: LineSampler, rows: Indices, labels: AnyArray
     ) -> tuple[PointInput, Floats]:
-        """Points along these lines, less those off the network, and each one's metres."""
+        """Spreads sites along these lines, less those off the network.
+
+        Returns them, and the metres of line that each stands for.
+        """
         run, surface = self._run, self.working_frame.surface
         spacing = run.optional_number("SPACING") or max(
             automatic_spacing(surface.embed(shapes.lines.xy), shapes.length),
@@ -244,6 +262,11 @@ class Placer:
     def observe(
         self, points: PointInput, *, takes_limits: bool = False, **options: Any
     ) -> Observations:
+        """Reads the points' values and covariates as observations, and keeps them as `data`.
+
+        If it `takes_limits`, values such as `<0.05` are read too. `options` go to
+        `observations_of`.
+        """
         field = self._run.text("FIELD")
         if takes_limits:
             values, options["side"] = (c[points.rows] for c in points.layer.measurements(field))

@@ -12,8 +12,10 @@ from ..layers.layer import Layer
 
 @dataclass(frozen=True)
 class PointInput:
-    """`rows` are the layer's features that became sites. A layer of lines keeps its `shapes`,
-    in the working frame.
+    """A layer, and the sites that were made from its features.
+
+    `rows` are the layer's features that became sites. A layer of lines keeps its `shapes`, in the
+    working frame.
     """
 
     layer: Layer

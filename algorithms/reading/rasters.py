@@ -28,7 +28,10 @@ _TILE = 512  # cells along a side of one read
 
 @dataclass(frozen=True)
 class Band:
-    """A band with a colour table holds categories, such as land cover."""
+    """One band of a raster layer, as a covariate.
+
+    A band with a colour table holds categories, such as land cover.
+    """
 
     name: str
     layer: QgsRasterLayer
@@ -77,7 +80,10 @@ class Band:
 
 
 def read_bands(run: Run) -> dict[str, Band]:
-    """Those that a saved model was fitted with, if there is one."""
+    """Opens the bands of the raster covariates, by name.
+
+    With a saved model, they are just those that it was fitted with.
+    """
     bands: dict[str, Band] = {}
     for layer in run.read("LayerList", "RASTER_COVARIATES") if run.has("RASTER_COVARIATES") else []:
         for band in _bands_of(layer):
@@ -104,7 +110,10 @@ def read_bands(run: Run) -> dict[str, Band]:
 def changed_raster_notes(
     run: Run, bands: Mapping[str, Band], data: Observations, crs: QgsCoordinateReferenceSystem
 ) -> list[Note]:
-    """Another raster may be meant, as for a scenario, but layers often share a name by chance."""
+    """Warns of each raster whose values at the observations differ from those of the fit.
+
+    Another raster may be meant, as for a scenario, but layers often share a name by chance.
+    """
     notes = []
     for name, band in bands.items():
         now = band.at(run, data.sites.xy, crs)

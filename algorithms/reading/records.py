@@ -16,7 +16,10 @@ NO_VALUE = "Choose the field 'Measured value' (FIELD), or a field of values for 
 
 
 def as_records(run: Run, points: Layer) -> Layer:
-    """Afterwards FIELD and TIME_FIELD name the result's own fields."""
+    """Gives the points a row for each place and time, if a long table or wide fields hold them.
+
+    Afterwards FIELD and TIME_FIELD name the result's own fields.
+    """
     if run.algorithm.parameterDefinition("VALUE_FIELDS") is None:
         return points
     if not (run.has("VALUE_FIELDS") or run.has("FIELD")):
@@ -28,8 +31,9 @@ def as_records(run: Run, points: Layer) -> Layer:
     if run.has("VALUE_FIELDS") and run.has("FIELD"):
         run.tell([warning("VALUE_FIELDS is not used, since a measured value (FIELD) is chosen.")])
     elif run.has("VALUE_FIELDS"):
-        text = "TIME_FIELD is not used, since the names of the VALUE_FIELDS hold the times."
-        run.tell([warning(text)] * run.has("TIME_FIELD"))
+        if run.has("TIME_FIELD"):
+            text = "TIME_FIELD is not used, since the names of the VALUE_FIELDS hold the times."
+            run.tell([warning(text)])
         return _lengthened(run, layer)
     return layer
 

@@ -17,11 +17,12 @@ from ..running.run import Run
 
 
 def are_streams(run: Run) -> bool:
+    """Whether the run says that its lines are streams, by STREAMS or by an input for rivers."""
     return run.flag("STREAMS") or any(map(run.has, ("FLOW_FIELD", "OUTLETS", "ACCUMULATE_FIELDS")))
 
 
 def read_flow(run: Run, layer: Layer, lines: Lines, frame: Frame) -> dict[str, Any]:
-    """As options of `build_network`."""
+    """Reads the streams' sizes, outlets, direction and falls, as options of `build_network`."""
     options: dict[str, Any] = {
         "runs_upstream": run.flag("FLOW_REVERSED"),
         "streams": are_streams(run),

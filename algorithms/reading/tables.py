@@ -14,7 +14,10 @@ from ..running.run import Run
 
 
 def table_rows(run: Run, parameter: str) -> tuple[str, Sequence[Sequence[object]]]:
-    """Whole text files are read by NetKrig, since QGIS misreads title rows and most encodings."""
+    """Reads a table input, and returns its name and its rows, with the header first.
+
+    Whole text files are read by NetKrig, since QGIS misreads title rows and most encodings.
+    """
     path = source_file(run, parameter)
     if path is not None and is_text_file(run, parameter):
         run.layer_names.append(path.name)
@@ -27,6 +30,7 @@ def table_rows(run: Run, parameter: str) -> tuple[str, Sequence[Sequence[object]
 
 
 def text_table(run: Run, parameter: str) -> Layer:
+    """Reads a text file, such as a CSV file, as a `Layer` of text fields with no geometry."""
     name, rows = table_rows(run, parameter)
     header, body = header_and_body(rows, f"The table '{name}'", 2)
     cells = [(*row[: len(header)], *[None] * (len(header) - len(row))) for row in body]
@@ -34,6 +38,7 @@ def text_table(run: Run, parameter: str) -> Layer:
 
 
 def is_text_file(run: Run, parameter: str) -> bool:
+    """Whether an input is a whole text file, with no selection, filter or unsaved edits."""
     path = source_file(run, parameter)
     return path is not None and path.suffix.lower() in TEXT_FILES and _is_whole(run, parameter)
 

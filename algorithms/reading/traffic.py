@@ -21,7 +21,7 @@ from ..running.run import Run, concerning
 
 
 def read_traffic(run: Run, layer: Layer) -> dict[str, Any]:
-    """Arguments for `build_network`."""
+    """Reads the lines' costs, speeds and one-way directions, as options of `build_network`."""
     found: dict[str, Any] = {"costs": _read_costs(run, layer)}
     field, speed = run.text("SPEED_FIELD"), run.optional_number("DEFAULT_SPEED")
     if field or speed is not None:

@@ -8,7 +8,7 @@ from .run import Run
 
 
 def what_was_asked(run: Run) -> list[tuple[str, str]]:
-    """The inputs that differ from their defaults."""
+    """Lists the inputs that differ from their defaults, each as its title and its value."""
     inputs = [p for p in run.algorithm.parameterDefinitions() if not p.isDestination()]
     shown = [(p.description(), _shown(run, p)) for p in inputs if run.has(p.name())]
     return [(title, value) for title, value in shown if value]

@@ -9,7 +9,9 @@ from qgis.core import QgsProcessingFeedback
 
 
 class Bar:
-    """It must not refer to its run. A cycle would keep QGIS's objects until the garbage collector
+    """A run's progress bar, which can give each step a share by the time that it should take.
+
+    It must not refer to its run. A cycle would keep QGIS's objects until the garbage collector
     comes, which crashes if QGIS has closed by then.
     """
 

@@ -13,7 +13,10 @@ _QUOTED_OR_NAME = re.compile(
 
 
 def in_dialog_words(text: str, algorithm: QgsProcessingAlgorithm) -> str:
-    """`TIMES` becomes `'Times to predict' (TIMES)`, which serves the mouse and the script."""
+    """Adds the dialog's title to each parameter that a message names.
+
+    `TIMES` becomes `'Times to predict' (TIMES)`, which serves the mouse and the script.
+    """
 
     model = algorithm.parameterDefinition("MODEL")
     reads_a_model = model is not None and not model.isDestination()

@@ -38,6 +38,8 @@ SOFTWARE = f"NetKrig {__version__}"
 
 
 class Run:
+    """One run of an algorithm: it reads the parameters, logs notes, and collects the results."""
+
     def __init__(
         self,
         algorithm: QgsProcessingAlgorithm,
@@ -60,16 +62,17 @@ class Run:
         self._report_lacks = ""
 
     def trial(self, changes: dict[str, Any], progress: Progress) -> Run:
-        """The same run with these parameters changed, which logs nothing."""
+        """Makes a copy of the run with these parameters changed, which logs nothing."""
         trial = Run(self.algorithm, self._given | changes, self.context, QgsProcessingFeedback())
         trial.progress = replace(progress, say=None)
         return trial
 
     def assume(self, values: dict[str, Any]) -> None:
-        """Values for shared parameters that this algorithm takes from elsewhere."""
+        """Sets values for shared parameters that come from elsewhere, such as a saved model."""
         self._assumed.update(values)
 
     def is_assumed(self, name: str) -> bool:
+        """Whether this parameter's value was set by `assume`."""
         return name in self._assumed
 
     def has(self, name: str) -> bool:
@@ -80,77 +83,104 @@ class Run:
         return any(map(_is_set, (self.parameters.get(name), definition.defaultValue())))
 
     def read(self, kind: str, name: str) -> Any:
+        """Reads a parameter by QGIS's `parameterAs<kind>`, unless its value is assumed."""
         if name in self._assumed:
             return self._assumed[name]
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
 
     def text(self, name: str) -> str:
+        """Reads a parameter as text, which is empty if it was not given."""
         return self.read("String", name) if self.has(name) else ""
 
     def number(self, name: str) -> float:
+        """Reads a parameter as a float. Use `optional_number` if it may be blank."""
         return self.read("Double", name)
 
     def optional_number(self, name: str) -> float | None:
+        """Reads a parameter as a float, or gives None if it is blank."""
         return self.number(name) if self.has(name) else None
 
     def integer(self, name: str) -> int:
+        """Reads a parameter as a whole number. Use `optional_integer` if it may be blank."""
         return self.read("Int", name)
 
     def optional_integer(self, name: str) -> int | None:
+        """Reads a parameter as a whole number, or gives None if it is blank."""
         return self.integer(name) if self.has(name) else None
 
     def flag(self, name: str) -> bool:
+        """Whether a check box is ticked. False if the algorithm has no such parameter."""
         return self.has(name) and self.read("Boolean", name)
 
     def choice(self, name: str) -> str:
-        """Empty if nothing was chosen, or the algorithm has no such list."""
+        """Gives the name of the option chosen in a list.
+
+        Empty if nothing was chosen, or the algorithm has no such list.
+        """
         return self._assumed[name] if name in self._assumed else "".join(self.choices(name))
 
     def choices(self, name: str) -> list[str]:
+        """Gives the names of all the options chosen in a list."""
         definition, value = self.algorithm.parameterDefinition(name), self.parameters.get(name)
         if isinstance(value, QgsProperty):
             value = value.value(self.context.expressionContext())[0]
         return chosen_names(definition, value) if definition else []
 
     def field_names(self, name: str) -> list[str]:
+        """Gives the names of the fields chosen in a parameter, which may be none."""
         if not self.has(name):
             return []
         reader = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
         return [field for field in self.read(reader, name) if field]
 
     def path(self, name: str) -> str:
-        """Empty if the file was not asked for."""
+        """Gives an output file's path, and records it in the results.
+
+        Empty if the file was not asked for.
+        """
         if name not in self.results and self.has(name):
             self.results[name] = self.read("FileOutput", name)
         return self.results.get(name, "")
 
     def description(self, name: str) -> str:
+        """Gives a parameter's title, as the dialog shows it."""
         return self.algorithm.parameterDefinition(name).description()
 
     def title(self, subject: str, part: str = "") -> str:
-        """A layer's name, which tells apart the methods that may be tried on one field."""
+        """Names an output layer, so as to tell apart the methods that may be tried on one field."""
         return f"{subject}: {self.method}" + (f", {part}" if part else "")
 
     def check_report_libraries(self) -> None:
-        """Without them the run goes on, so this is said at its start."""
+        """Warns if a report is asked for and its libraries are missing.
+
+        Without them the run goes on, so this is said at its start.
+        """
         if self.has("REPORT"):
             self._report_lacks = shortfall("The report", "matplotlib", "jinja2")
             self.tell([warning(self._report_lacks)] if self._report_lacks else [])
 
     def can_report(self) -> bool:
-        """A report that cannot be made says why, so that no older one stands in its place."""
+        """Whether a report was asked for and can be made.
+
+        If it cannot be made, this writes a page that says why, so that no older one stands in its
+        place.
+        """
         if self._report_lacks:
             page = '<!DOCTYPE html><meta charset="utf-8"><title>No report</title><p>{}</p>'
             write_atomically(self.path("REPORT"), page.format(escape(self._report_lacks)))
         return self.has("REPORT") and not self._report_lacks
 
     def write_report(self, report: Report) -> None:
+        """Writes the report to its file, and its verdict to the log."""
         self.progress.check()
         write_atomically(self.path("REPORT"), report.html)
         self.log_verdict(report.verdict)
 
     def log_verdict(self, verdict: Iterable[Finding]) -> None:
-        """What was a warning already is not made one again."""
+        """Logs the findings under "In short", with bad news and advice as warnings.
+
+        What was a warning already is not made one again.
+        """
         warned = set(map(str, self.notes))
         self.feedback.pushInfo("In short:")
         for finding in verdict:
@@ -159,10 +189,12 @@ class Run:
 
     @property
     def subtitle(self) -> str:
+        """The line under a report's title: the version, the algorithm and the input layers."""
         layers = ", ".join(dict.fromkeys(self.layer_names))
         return f"{SOFTWARE}, {self.algorithm.displayName()}. Input: {layers}."
 
     def step(self, text: str, start: float, end: float) -> Progress:
+        """Announces a step, and gives its progress: the part of the bar from `start` to `end`."""
         self.feedback.setProgressText(text)
         self.progress.update(start)
         return self.progress.part(start, end)
@@ -177,6 +209,7 @@ class Run:
 
 
 def require_libraries(subject: str, *names: str) -> None:
+    """Raises `NetKrigError` if a library that `subject` needs cannot be used."""
     if lacking := shortfall(subject, *names):
         raise NetKrigError(lacking)
 

@@ -1,1 +1,1 @@
-"""What the algorithms share: their base, a run, and the steps that several of them take."""
+"""What the algorithms share: their base class, and the steps that several of them take."""

@@ -30,6 +30,8 @@ _SCORE_FIELDS = {
 
 
 def output_definitions() -> list[Any]:
+    """Defines the outputs of a graph covariance fit."""
+
     def table(name: str, title: str, help_text: str, *, ticked: bool = False) -> Any:
         return define.sink(name, title, help_text, define.TABLE, optional=True, ticked=ticked)
 
@@ -86,6 +88,7 @@ def output_definitions() -> list[Any]:
 
 
 def write_area_outputs(run: Run, name: str, areas: AreaInput, study: AreaStudy) -> None:
+    """Writes and styles a graph covariance fit's layers and tables, and sets its numbers."""
     panel, summary, fit = study.panel, study.summary, study.fit
     observed = np.ma.masked_invalid(panel.level + panel.unit * panel.values)
     pred = np.ma.masked_invalid(summary.signal).mean(axis=0).filled(np.nan)

@@ -40,11 +40,15 @@ GROUPS = {
 
 
 def icon_path(name: str) -> str:
+    """Gives the path of the plugin's SVG icon of this name."""
     return str(_ROOT / "icons" / f"{name}.svg")
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass's docstring is its help in the toolbox."""
+    """The base of every NetKrig algorithm: each supplies `definitions` and `execute`.
+
+    A subclass's docstring is its help in the toolbox.
+    """
 
     ID: ClassVar[str]
     TITLE: ClassVar[str]

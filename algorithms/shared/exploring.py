@@ -15,10 +15,12 @@ from ..running.run import Run
 
 
 def kernels() -> Definition:
+    """Defines KERNELS, the list of kernels to try."""
     return define.choice("KERNELS", "Kernels", "The kernels to try.", KERNELS, list(KERNELS))
 
 
 def shapes() -> Definition:
+    """Defines FIXED, which here holds the kernels' shape parameters: smoothness and power."""
     return define.text(
         "FIXED",
         "Settings to hold fixed",
@@ -28,6 +30,7 @@ def shapes() -> Definition:
 
 
 def sample(usual: int) -> Definition:
+    """Defines SAMPLE, the most points that repeated checks use. `usual` is its default."""
     return define.number(
         "SAMPLE",
         "Most points for repeated checks",
@@ -41,6 +44,7 @@ def sample(usual: int) -> Definition:
 
 
 def read_kernels(run: Run) -> list[Candidate]:
+    """Reads the kernels to try, each with the shape parameters given in FIXED."""
     if not run.choices("KERNELS"):
         raise NetKrigError("Choose at least one kernel.")
     given = shapes_from(run.text("FIXED"))
@@ -48,6 +52,10 @@ def read_kernels(run: Run) -> list[Candidate]:
 
 
 def read_distance(run: Run) -> tuple[Placer, Metric]:
+    """Reads the kind of distance, and makes a `Placer` with any lines or table that it needs.
+
+    With neither, the straight line is used in place of the shortest way, with a warning.
+    """
     metric = Metric(run.choice("METRIC"), run.number("NORM"))
     places = Placer(run, run.step(tr("Reading"), 0.0, 0.1), along_lines=metric.is_along_lines)
     if places.on is None and metric.name == "shortest":

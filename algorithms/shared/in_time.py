@@ -37,7 +37,10 @@ _WHERE = {"gap": "In a gap of a record", "next": "At the next time"}
 
 
 def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:
-    """Also logs the errors, and sets the numeric outputs."""
+    """Gives the cross-validation columns for predicting in a gap and at the next time.
+
+    Also logs the errors, and sets the numeric outputs.
+    """
     columns: dict[str, AnyArray] = {}
     for name, where in _WHERE.items() if run.algorithm.outputDefinition("CV_GAP_RMSPE") else ():
         check = model.checks_in_time.get(name)
@@ -51,7 +54,10 @@ def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:
 
 
 def write_timeless(run: Run, field: str) -> None:
-    """A model or a batch may ask for these of any data, and counts on getting a layer."""
+    """Writes SUMMARY and RECORDS as empty tables, if they are asked of a model with no time.
+
+    A model or a batch may ask for these of any data, and counts on getting a layer.
+    """
     for name in filter(run.has, ("SUMMARY", "RECORDS")):
         run.tell([warning(f"{name} is empty, since the model has no time.")])
         write_columns(run, name, {"unsupported" if name == "SUMMARY" else "pred": np.empty(0)})
@@ -59,7 +65,10 @@ def write_timeless(run: Run, field: str) -> None:
 
 
 class Summary:
-    """Each target's mean and trend. It is made before the fit, so that a slip shows early."""
+    """The SUMMARY output: each target's mean and trend over the period.
+
+    It is made before the fit, so that a slip shows early.
+    """
 
     def __init__(self, run: Run, data: Observations, targets: Targets) -> None:
         self._run, self._series = run, Series(targets.given or targets)
@@ -133,7 +142,10 @@ class Summary:
 
 
 class SiteRecords:
-    """The observed places at the observed times. Rows with no value still lend their covariates."""
+    """The observed places at the observed times, for the RECORDS output and the report's plots.
+
+    Rows with no value still lend their covariates.
+    """
 
     def __init__(self, run: Run, data: Observations, places: Placer, points: PointInput) -> None:
         self._run, self._data = run, data

@@ -46,6 +46,8 @@ _USE_AUTO = "Fitting with TRANSFORM set to 'Choose for me' (auto) prevents that.
 
 @dataclass(frozen=True)
 class KrigingInput:
+    """What is read before a fit: the observations, the targets and any raster's cells."""
+
     field: str
     places: Placer
     points: PointInput
@@ -73,6 +75,7 @@ class KrigingInput:
 
 
 def read_observations(run: Run, places: Placer, fewest: int = 5) -> tuple[PointInput, Observations]:
+    """Reads and places the points, and their values as observations; at least `fewest`."""
     points, family = places.read("POINTS"), run.choice("FAMILY")
     return points, places.observe(
         points,
@@ -84,6 +87,7 @@ def read_observations(run: Run, places: Placer, fewest: int = 5) -> tuple[PointI
 
 
 def read_kriging_input(run: Run, places: Placer, fewest: int = 5) -> KrigingInput:
+    """Reads the observations, targets and raster cells, and does a dry run of the output layers."""
     points, data = read_observations(run, places, fewest)
     targets = read_targets(run, places, points, data)
     dry_run_targets(run, targets)
@@ -93,7 +97,10 @@ def read_kriging_input(run: Run, places: Placer, fewest: int = 5) -> KrigingInpu
 
 
 def set_pace(run: Run, given: KrigingInput, *, is_auto: bool) -> None:
-    """For a fit from 0.15 to 0.55 of the bar, and then `write_kriging_outputs`."""
+    """Shares out the progress bar by the time that each step should take, for data with no times.
+
+    It is for a fit from 0.15 to 0.55 of the bar, and then `write_kriging_outputs`.
+    """
     data = given.data
     if data.has_times:
         return
@@ -105,7 +112,7 @@ def set_pace(run: Run, given: KrigingInput, *, is_auto: bool) -> None:
 
 
 def pace_trials(run: Run, given: KrigingInput, count: int) -> None:
-    """For `count` more such fits from 0.55 to 0.58 of the bar."""
+    """Shares out the rest of the progress bar anew, for `count` trial fits from 0.55 to 0.58."""
     fitting, solving = pace.seconds_for_default_map(given.data, len(given.targets.sites))
     run.bar.pace(0.55, {0.58: count * fitting, **_later_steps(run, given, solving)})
 
@@ -121,11 +128,12 @@ def _later_steps(run: Run, given: KrigingInput, solving: float) -> dict[float, f
 
 
 def read_neighbourhood(run: Run) -> Neighbourhood:
+    """Reads NEIGHBOURS and RADIUS, which limit the points that a prediction uses."""
     return Neighbourhood(run.optional_integer("NEIGHBOURS"), run.optional_number("RADIUS") or None)
 
 
 def read_method(run: Run, fixed: str) -> dict[str, Any]:
-    """The arguments that every fit of this run shares."""
+    """Reads the keyword arguments that every fit of this run shares."""
     return {
         "estimation": run.choice("ESTIMATION"),
         "fixed": fixed,
@@ -138,7 +146,10 @@ def read_method(run: Run, fixed: str) -> dict[str, Any]:
 def fit(
     run: Run, data: Observations, components: Sequence[Component], fixed: str, progress: Progress
 ) -> Model:
-    """A script that gives no transform gets the core's default, and not the dialog's."""
+    """Fits the components to the observations, with the run's options; no components means `auto`.
+
+    A script that gives no transform gets the core's default, and not the dialog's.
+    """
     is_given = run.parameters.get("TRANSFORM") not in (None, "")
     return fit_observations(
         data,
@@ -151,6 +162,7 @@ def fit(
 
 
 def write_kriging_outputs(run: Run, given: KrigingInput, fitted: Fitted) -> None:
+    """Cross-validates and predicts, and writes the layers, raster, report and model file."""
     model = replace(fitted.model, is_on_lines=given.points.layer.shape == "lines")
     if not model.data.has_times:
         solving = pace.seconds_for_map(model, len(given.targets.sites))
@@ -169,6 +181,7 @@ def write_kriging_outputs(run: Run, given: KrigingInput, fitted: Fitted) -> None
 def write_prediction(
     run: Run, field: str, model: Model, targets: Targets, progress: Progress
 ) -> Prediction:
+    """Predicts at the targets, writes and styles the OUTPUT layer, and returns the prediction."""
     prediction = targets.predictive(model, progress.part(0, 0.5)).prediction(run.number("LEVEL"))
     run.tell([*prediction.notes, *negative_notes(model.data.measured, prediction.pred, _USE_AUTO)])
     names = ["pred", "se", "lower", "upper"]
@@ -194,6 +207,7 @@ def write_prediction(
 
 
 def require_raster_model(run: Run, places: Placer, data: Observations, *, is_planar: bool) -> None:
+    """Raises `NetKrigError` if a raster is asked for that this model cannot give."""
     has_fields = set(data.covariates) - set(places.bands) or len(data.sites.kind)
     if run.has("RASTER") and (not is_planar or has_fields or data.replicates):
         raise NetKrigError(
@@ -216,6 +230,7 @@ def write_raster(
     model: Model,
     progress: Progress,
 ) -> None:
+    """Predicts at the raster's cells and writes it, with standard errors, if there are `cells`."""
     if cells is not None:
         require_raster_model(run, places, model.data, is_planar=model.is_planar)
         sites, data = cells.sites, model.data

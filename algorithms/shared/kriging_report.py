@@ -47,6 +47,7 @@ class Fitted:
 
 
 def write_estimates(run: Run, field: str, model: Model) -> None:
+    """Writes the table of coefficients, covariates and hyperparameters, if it was asked for."""
     if not run.has("ESTIMATES"):
         return
     rows: list[list[Any]] = [
@@ -74,7 +75,7 @@ def write_verdict(
     prediction: Prediction,
     regions: CrossValidation | None,
 ) -> None:
-    """To the log, and with all else to the report if there is one."""
+    """Writes the verdict on a fit to the log, and with all else to the report if there is one."""
     model, level, has_report, baseline = fitted.model, run.number("LEVEL"), run.can_report(), None
     if has_report:
         fitting, progress = run.step(tr("Writing the report"), 0.85, 0.95).shares([1.0, 3.0])
@@ -128,5 +129,6 @@ def _one_occasion(targets: Targets, model: Model) -> Indices:
         return every
     names, counts = np.unique(occasion, return_counts=True)
     fullest = np.flatnonzero(counts == counts.max())
-    rows = np.flatnonzero(occasion == names[fullest[len(fullest) // 2 * model.data.has_times]])
+    chosen = fullest[len(fullest) // 2] if model.data.has_times else fullest[0]
+    rows = np.flatnonzero(occasion == names[chosen])
     return rows if len(rows) else every

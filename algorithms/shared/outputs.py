@@ -1,6 +1,6 @@
 """Results written beside the features that they are for: the targets, or the observed points.
 
-Each kind has a dry run: a dry run before the fit, which shows early what would stop the writing.
+Each kind has a dry run before the fit, which shows early what would stop the writing.
 """
 
 from __future__ import annotations
@@ -29,6 +29,7 @@ def write_points(
 
 
 def dry_run_points(run: Run, points: PointInput, parameter: str) -> None:
+    """Tries `write_points` on a sample, so that what would stop it shows before the fit."""
     dry_run_columns(run, parameter, points.layer, points.rows.tolist())
 
 
@@ -59,6 +60,10 @@ def write_targets(
 def dry_run_targets(
     run: Run, targets: Targets, parameter: str = "OUTPUT", width: int = USUAL_WIDTH
 ) -> None:
+    """Tries `write_targets` on a sample, so that what would stop it shows before the fit.
+
+    `width` is the number of new columns.
+    """
     dry_run_columns(run, parameter, targets.layer, _written_rows(targets), targets.lines, width)
 
 

@@ -21,6 +21,7 @@ from ..writing.sinks import write_columns
 
 
 def check_matrix(run: Run) -> None:
+    """Checks whether the MATRIX input is a valid covariance, and writes the outputs and report."""
     if run.has("RANGE") or run.has("DISTANCES"):
         raise NetKrigError("A matrix is judged as it is. Leave out the range and the distances.")
     progress = run.step(tr("Checking"), 0.0, 0.9)
@@ -49,6 +50,7 @@ def check_matrix(run: Run) -> None:
 
 
 def write_eigenvalues(run: Run, subject: str, values: Floats) -> None:
+    """Writes the table of eigenvalues with their ranks, if it was asked for."""
     write_columns(run, "EIGENVALUES", {"rank": np.arange(len(values)) + 1, "eigenvalue": values})
     present(run, "EIGENVALUES", tr("{}: all eigenvalues").format(subject))
 

@@ -27,6 +27,7 @@ from .outputs import write_targets
 
 
 def option_definitions() -> list[Any]:
+    """Defines the advanced parameters that the methods without standard errors share."""
     return [
         *common.prediction_targets(),
         *common.raster_options(),
@@ -38,6 +39,7 @@ def option_definitions() -> list[Any]:
 
 
 def output_definitions(columns: str) -> list[Any]:
+    """Defines the outputs of such a method. `columns` tells the help what the prediction holds."""
     return [
         define.sink(
             "OUTPUT",
@@ -59,7 +61,7 @@ def output_definitions(columns: str) -> list[Any]:
 
 
 def distinct(run: Run, data: Observations) -> Observations:
-    """Without rows that only copy others, as kriging has them."""
+    """Drops the rows that only copy others, as kriging does, and logs notes on any repeats."""
     data = without_copies(data)
     run.tell([*data.notes, *repeat_notes(data)])
     return data
@@ -68,6 +70,11 @@ def distinct(run: Run, data: Observations) -> Observations:
 def write_outputs(
     run: Run, given: KrigingInput, columns: Mapping[str, AnyArray], left_out: AnyArray
 ) -> None:
+    """Writes and styles the predictions and their cross-validation.
+
+    `columns` have a value for each site of the targets, and `left_out` is each observation's
+    leave-one-out prediction.
+    """
     columns = {name: given.targets.gathered(column) for name, column in columns.items()}
     pred, check = columns["pred"], PlainValidation(given.data.values, left_out)
     for values, what in ((pred, "No prediction at {}"), (left_out, "The scores are without {}")):

@@ -33,6 +33,7 @@ _SAME_CENTRE = 0.05  # of the median link
 
 
 def input_definitions() -> list[Any]:
+    """Defines the inputs for a saved model of areas: the areas, and their known values."""
     return [
         define.layer(
             "AREAS",
@@ -53,6 +54,7 @@ def input_definitions() -> list[Any]:
 
 
 def option_definitions() -> list[Any]:
+    """Defines the advanced parameters for a saved model of areas: the id and effort fields."""
     return [
         define.field("ID_FIELD", "Id of the areas", "The default is that of the fit.", "AREAS"),
         define.field("EFFORT_FIELD", "Effort of the areas", "For a model of counts.", "AREAS"),
@@ -61,7 +63,10 @@ def option_definitions() -> list[Any]:
 
 @dataclass(frozen=True)
 class SavedAreas:
-    """The layer's `rows` are the model's `areas`. With no layer, those are all of them."""
+    """A saved model of areas, with the known values and covariates of one new replicate.
+
+    The layer's `rows` are the model's `areas`. With no layer, those are all of them.
+    """
 
     field: str
     model: AreaModel
@@ -100,6 +105,10 @@ class SavedAreas:
 
 
 def read_model_file(run: Run) -> dict[str, Any]:
+    """Reads the content of the MODEL file, which may be of kriging, events or areas.
+
+    Unless it is of areas, the run then ignores the areas' value and id fields.
+    """
     content = read_envelope(run.read("File", "MODEL"), OF_KRIGING, OF_EVENTS, OF_AREAS)
     if content["kind"] != OF_AREAS:
         if run.has("AREAS"):
@@ -109,6 +118,7 @@ def read_model_file(run: Run) -> dict[str, Any]:
 
 
 def read_saved_areas(run: Run, content: Mapping[str, Any]) -> SavedAreas:
+    """Loads a model of areas from a file's `content`, and matches any AREAS layer to it."""
     model, about = model_in(content, run.read("File", "MODEL")), content.get("about", {})
     run.tell(age_notes(content))
     field, count = str(about.get("field", "value")), len(model.graph)
@@ -220,6 +230,7 @@ def _by_centre(run: Run, layer: Layer, model: AreaModel, frame: Frame) -> Indice
 
 
 def write_filled(run: Run, content: Mapping[str, Any]) -> None:
+    """Predicts a new replicate from a saved model of areas, and writes and styles it."""
     saved = read_saved_areas(run, content)
     found = saved.fill(run, run.step(tr("Predicting"), 0.1, 0.9))
     names = ("pred", "se", "lower", "upper", "se_smooth", "filled", "unsupported")

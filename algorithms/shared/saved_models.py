@@ -39,6 +39,8 @@ _REMEMBERED_FIELDS = (
 
 @dataclass(frozen=True)
 class SavedModel:
+    """A model loaded from its file, the name of what it predicts, and a `Placer` for targets."""
+
     field: str
     model: Model
     places: Placer
@@ -51,6 +53,7 @@ class SavedModel:
 
 
 def input_definitions() -> list[Any]:
+    """Defines the main inputs for a saved model: its file, lines, targets and rasters."""
     model = define.file_input(
         "MODEL", "Model file", "From an algorithm that fits one.", "JSON files (*.json)"
     )
@@ -66,6 +69,7 @@ def input_definitions() -> list[Any]:
 
 
 def option_definitions() -> list[Any]:
+    """Defines the advanced parameters of the algorithms that use a saved model."""
     return [
         time.times(),
         common.spacing(),
@@ -76,6 +80,7 @@ def option_definitions() -> list[Any]:
 
 
 def write_model(run: Run, field: str, places: Placer, model: Model) -> None:
+    """Saves the model, with the run's CRS and field names, if a model file was asked for."""
     if run.path("MODEL"):
         about: dict[str, Any] = {name.lower(): run.text(name) for name in _REMEMBERED_FIELDS}
         about.update(field=field, crs=places.crs.toWkt())
@@ -88,7 +93,10 @@ def write_model(run: Run, field: str, places: Placer, model: Model) -> None:
 def read_saved_model(
     run: Run, progress: Progress, content: Mapping[str, Any] | None = None
 ) -> SavedModel:
-    """Everything is brought into the model's CRS, and joined by the model's rules."""
+    """Loads a kriging or event rate model from the MODEL file, or from its `content` if given.
+
+    Everything is brought into the model's CRS, and joined by the model's rules.
+    """
     path = run.read("File", "MODEL")
     content = content or read_envelope(path, OF_KRIGING, OF_EVENTS)
     is_a_rate = content["kind"] == OF_EVENTS  # it holds its own covariates

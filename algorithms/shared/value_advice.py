@@ -19,6 +19,7 @@ def _setting(family: str) -> str:
 
 
 def presence_notes(run: Run, model: Model) -> list[Note]:
+    """Gives an alarm if values of only 0 and 1 were fitted as measurements."""
     text = (
         f"'{run.text('FIELD')}' holds only 0 and 1, but was treated as a measurement, so "
         f"predictions and intervals can leave that range. For a probability, "
@@ -28,6 +29,7 @@ def presence_notes(run: Run, model: Model) -> list[Note]:
 
 
 def count_findings(run: Run, model: Model) -> list[Finding]:
+    """Gives advice if the values were fitted as measurements, but look like counts or events."""
     data, findings = model.data, []
     if not (data.likelihood.is_normal and are_counts(data)):
         return []

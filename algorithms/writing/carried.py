@@ -29,7 +29,10 @@ _SHAPEFILE_TEXT = 254  # bytes
 
 @dataclass(frozen=True)
 class Carried:
-    """`rows` has one for each of the layer's features."""
+    """An input's fields and attributes, as they will be copied to an output.
+
+    `rows` has one for each of the layer's features.
+    """
 
     fields: list[QgsField]
     rows: Sequence[Sequence[Any]]
@@ -38,7 +41,10 @@ class Carried:
 def carry(
     run: Run, destination: Destination, layer: Layer, rows: Sequence[int], *, is_cut: bool
 ) -> Carried:
-    """`rows` are those that will be written, and `is_cut` says that they are pieces of lines."""
+    """Prepares a layer's attributes for an output, changing types and names as its format needs.
+
+    `rows` are those that will be written, and `is_cut` says that they are pieces of lines.
+    """
     fields, as_texts = [QgsField(field) for field in layer.fields], []
     for columns in _unusual_columns(fields):
         values = (row[column] for row in layer.rows for column in columns)
@@ -116,7 +122,7 @@ def _sort_of(cell: Any) -> tuple[Any, ...]:
 
 
 def with_texts(rows: Iterable[Any], columns: list[int]) -> Iterable[Any]:
-    """The rows, with these columns as text."""
+    """Gives the rows with these columns converted to text."""
 
     def changed(row: Sequence[Any]) -> list[Any]:
         cells = list(row)

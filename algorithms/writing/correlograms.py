@@ -16,6 +16,7 @@ from .sinks import write_columns
 
 
 def definition() -> Any:
+    """Defines CORRELOGRAM, the table of the residuals' autocorrelation by distance."""
     return define.sink(
         "CORRELOGRAM",
         "Correlogram of the residuals",
@@ -28,6 +29,7 @@ def definition() -> Any:
 
 
 def write_correlograms(run: Run, field: str, found: Mapping[str, Correlogram]) -> None:
+    """Writes correlograms as one table. Each key of `found` says what was removed first."""
     columns = {"after": np.repeat(list(found), [len(own.pairs) for own in found.values()])}
     for name in ("distance", "pairs", "moran", "lower", "upper"):
         column = np.concatenate([getattr(own, name) for own in found.values()])

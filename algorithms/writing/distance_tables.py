@@ -31,6 +31,7 @@ def _long_fields(**more: str) -> list[Any]:
 def write_matrix(
     run: Run, origins: AnyArray, targets: AnyArray, matrix: Floats, progress: Progress
 ) -> None:
+    """Writes all the distances to OUTPUT, long or square. `origins` and `targets` are labels."""
     if run.destinations["OUTPUT"].driver == MAPINFO and np.isinf(matrix).any():
         raise run.destinations["OUTPUT"].refusal(
             "MapInfo would store 0 for the pairs with no way between them. Choose a GeoPackage."
@@ -51,6 +52,8 @@ def write_matrix(
 
 
 def write_trips(run: Run, trips: Trips, progress: Progress) -> None:
+    """Writes each origin's nearest targets to OUTPUT, with their distances and ranks."""
+
     def rows() -> Iterator[list[Any]]:
         rank, origins, targets = trips.rank, trips.origins.labels, trips.targets.labels
         for part in progress.chunks(len(rank), 1, BATCH):
@@ -63,6 +66,7 @@ def write_trips(run: Run, trips: Trips, progress: Progress) -> None:
 def write_paths(
     run: Run, trips: Trips, crs: QgsCoordinateReferenceSystem, progress: Progress
 ) -> None:
+    """Writes each trip's path to PATHS, as a line with its distance and metres."""
     origins, targets = trips.origins.labels[trips.origin], trips.targets.labels[trips.target]
     paths, again = tee(trips.paths(progress))
     rows = ([origins[n], targets[n], float(trips.distance[n]), metres] for n, metres, _ in paths)
@@ -71,6 +75,7 @@ def write_paths(
 
 
 def check_columns(run: Run, names: list[str]) -> None:
+    """Raises `NetKrigError` if the layout is square and these names cannot all be its columns."""
     if run.choice("FORMAT") != "square":
         return
     path = run.destinations["OUTPUT"].path

@@ -50,6 +50,10 @@ def write_rows(
     rows: Iterable[list[Any]],
     shapes: Shapes | None = None,
 ) -> str:
+    """Writes rows to the output `parameter`, and records it in the run's results.
+
+    Returns the layer's id or source.
+    """
     destination = run.destinations[parameter]
     if destination.driver == "CSV" and destination.is_layer_file and destination.path:
         destination.path.with_suffix(".csvt").unlink(missing_ok=True)  # the old columns' types
@@ -72,7 +76,10 @@ def write_to(
     rows: Iterable[list[Any]],
     shapes: Shapes | None,
 ) -> str:
-    """Returns the layer's id or source."""
+    """Writes rows to a destination, and checks that they all arrived where it can be read back.
+
+    Returns the layer's id or source.
+    """
     shapes = shapes or Shapes(
         repeat(None), QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
     )
@@ -93,7 +100,10 @@ def write_to(
 
 
 def reopened(source: str) -> QgsVectorLayer:
-    """As the file is now. QGIS shares open files, and would give what an earlier result held."""
+    """Opens a vector file as it is now.
+
+    QGIS shares open files, and would give what an earlier result held.
+    """
     options = QgsVectorLayer.LayerOptions(False)
     if not source.lower().endswith("json"):  # which is slow to open, and is read anew anyway
         QgsVectorLayer(source, "", "ogr", options).reload()

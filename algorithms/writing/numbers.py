@@ -23,7 +23,11 @@ _USUAL_EXPONENTS = range(-6, 20)  # what a shapefile's usual 24 places, 15 after
 def fit_numbers(
     run: Run, destination: Destination, fields: list[QgsField], cells_in: Callable[[int], list[Any]]
 ) -> list[int]:
-    """Changes `fields` in place, and returns the columns that became text."""
+    """Adapts numeric fields so that a shapefile or a MapInfo file keeps their values.
+
+    Changes `fields` in place, and returns the columns that became text. `cells_in` gives a column's
+    values.
+    """
     if destination.driver not in (SHAPEFILE, MAPINFO):
         return []
     holed = []

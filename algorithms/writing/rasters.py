@@ -25,7 +25,7 @@ _NO_DATA = float(np.finfo(np.float32).min)
 
 @dataclass(frozen=True)
 class RasterCells:
-    """The `filled` cells of a grid, and their centres."""
+    """The grid of an output raster, its `filled` cells, and their centres as sites."""
 
     grid: Grid
     frame: Frame
@@ -34,7 +34,10 @@ class RasterCells:
 
 
 def read_cells(run: Run, frame: Frame, observed: Sites) -> RasterCells | None:
-    """None if no raster was asked for."""
+    """Lays out the output raster's cells over the extent, the mask or the observed sites.
+
+    None if no raster was asked for.
+    """
     if not run.has("RASTER"):
         return None
     box, mask = np.append(observed.xy.min(axis=0), observed.xy.max(axis=0)), None
@@ -59,7 +62,10 @@ def read_cells(run: Run, frame: Frame, observed: Sites) -> RasterCells | None:
 def write_raster(
     run: Run, field: str, cells: RasterCells, bands: Mapping[str, Floats], among: Mask | None = None
 ) -> None:
-    """The legend's classes are set by the cells that `among` marks, if it is given."""
+    """Writes the bands to the RASTER output as a GeoTIFF, and styles it.
+
+    The legend's classes are set by the cells that `among` marks, if it is given.
+    """
     path = run.results["RASTER"] = run.read("OutputLayer", "RASTER")
     try:
         _write_geotiff(path, cells, bands)

@@ -18,6 +18,8 @@ from ..layers.layer import Layer
 
 @dataclass(frozen=True)
 class Shapes:
+    """The geometries of an output's rows, in order, with their type and CRS."""
+
     geometries: Iterable[QgsGeometry | None]
     wkb_type: Any
     crs: QgsCoordinateReferenceSystem
@@ -31,11 +33,15 @@ def _from_wkb(blobs: Iterable[bytes]) -> Iterator[QgsGeometry]:
 
 
 def line_shapes(lines: Iterable[Floats], crs: QgsCoordinateReferenceSystem) -> Shapes:
+    """Makes a line geometry from each array of vertices."""
     return Shapes(_from_wkb(map(line_wkb, lines)), QgsWkbTypes.Type.LineString, crs)
 
 
 def multiline_shapes(lines: Lines, crs: QgsCoordinateReferenceSystem) -> Shapes:
-    """One for each feature; all have a part, and the parts are in the features' order."""
+    """Makes one multi-part line geometry for each feature.
+
+    Every feature must have a part, and the parts must be in the features' order.
+    """
     parts = map(line_wkb, lines)
     blobs = (
         struct.pack("<BII", 1, 5, count) + b"".join(islice(parts, count))
@@ -45,14 +51,17 @@ def multiline_shapes(lines: Lines, crs: QgsCoordinateReferenceSystem) -> Shapes:
 
 
 def point_shapes(xy: Floats, crs: QgsCoordinateReferenceSystem) -> Shapes:
+    """Makes a point geometry from each row of coordinates."""
     blobs = (struct.pack("<BIdd", 1, 1, x, y) for x, y in xy.tolist())
     return Shapes(_from_wkb(blobs), QgsWkbTypes.Type.Point, crs)
 
 
 def ring_shapes(rings: Sequence[Floats], crs: QgsCoordinateReferenceSystem) -> Shapes:
+    """Makes a polygon with no holes from each closed ring of vertices."""
     blobs = (struct.pack("<BIII", 1, 3, 1, len(r)) + r.astype("<f8").tobytes() for r in rings)
     return Shapes(_from_wkb(blobs), QgsWkbTypes.Type.Polygon, crs)
 
 
 def own_shapes(layer: Layer, rows: Iterable[int]) -> Shapes:
+    """Takes the geometries of these rows of a layer, unchanged."""
     return Shapes((layer.geometries[row] for row in rows), layer.wkb_type, layer.crs)

@@ -34,7 +34,10 @@ _MOST_ROWS = {"XLSX": 1_048_575}
 
 
 def cells_of(column: AnyArray) -> list[Any]:
-    """Python values, since QGIS drops numpy's, with NULL for NaN, infinity and masked cells."""
+    """Converts a column to Python values, since QGIS drops numpy's.
+
+    NaN, infinity and masked cells become NULL.
+    """
     if column.dtype.kind == "M":
         return _moments(column)
     if column.dtype.kind == "f":
@@ -71,7 +74,7 @@ def _kind_of(column: AnyArray) -> str:
 
 @dataclass(frozen=True)
 class Written:
-    """The name that each new column ended up with."""
+    """What was written to an output: the name that each new column got, and any timeline."""
 
     names: Mapping[str, str]
     timeline: Timeline | None = None
@@ -92,7 +95,10 @@ def write_columns(
     carried: tuple[Layer, Sequence[int]] | None = None,
     progress: Progress = SILENT,
 ) -> Written:
-    """New columns, after the attributes of the `carried` layer's rows. Skipped if not asked for."""
+    """Writes new columns to the output `parameter`, unless it was not asked for.
+
+    They come after the attributes of the `carried` layer's rows.
+    """
     if not run.has(parameter):
         return Written({})
     destination, own = run.destinations[parameter], Carried([], [])
@@ -130,7 +136,7 @@ def write_columns(
 def write_records(
     run: Run, parameter: str, types: Mapping[str, type], records: Sequence[Sequence[Any]]
 ) -> None:
-    """A small table from rows, whose cells may be None."""
+    """Writes a small table from rows, whose cells may be None. `types` lists its columns."""
     columns = {}
     for index, (name, kind) in enumerate(types.items()):
         cells = [record[index] for record in records]

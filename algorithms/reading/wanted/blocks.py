@@ -26,6 +26,8 @@ _BESIDE = 0.05  # m: more than rounding moves a border that was snapped to a lin
 
 
 class Unit(Enum):
+    """What a block's size is measured in."""
+
     POINTS = "points"
     METRES = "metres of line"
     AREA = "square metres"
@@ -33,7 +35,10 @@ class Unit(Enum):
 
 @dataclass(frozen=True)
 class Support:
-    """Target `member[i]` adds `size[i]` to the block layer's feature `feature[i]`."""
+    """The targets that blocks are made of, and how much of a block each stands for.
+
+    Target `member[i]` adds `size[i]` to the block layer's feature `feature[i]`.
+    """
 
     sites: Sites
     covariates: Mapping[str, AnyArray]
@@ -48,6 +53,11 @@ class Support:
 
 
 def read_support(run: Run, layer: Layer, places: Placer) -> Support:
+    """Finds the targets that make up each feature of a layer of blocks.
+
+    Points stand for themselves, and lines get points along them. A polygon takes the target points
+    inside it, or else the pieces of the network, or else a grid over its area.
+    """
     if layer.shape == "points":
         own = places.place(layer, "TARGETS")
         return _own_targets(places, own, np.ones(len(own.rows)), Unit.POINTS)

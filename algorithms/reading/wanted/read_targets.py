@@ -39,6 +39,7 @@ _ONLY_THE_POINTS = (
 def read_targets(
     run: Run, places: Placer, observed: PointInput | None, data: Observations
 ) -> Targets:
+    """Reads where to predict, and repeats it for each time or replicate where that is needed."""
     targets = read_targets_once(run, places, observed, data)
     run.tell(unused_time_notes(run, data))
     if data.has_times:
@@ -51,7 +52,10 @@ def read_targets(
 def read_targets_once(
     run: Run, places: Placer, observed: PointInput | None, data: Observations
 ) -> Targets:
-    """Not repeated for times or replicates."""
+    """Reads where to predict, without repeating it for times or replicates.
+
+    That is the TARGETS layer, or else pieces of the lines, or else the `observed` points.
+    """
     points, metres = places.read("TARGETS") if run.has("TARGETS") else None, None
     if points is not None and places.lines is None:
         check_against(data.sites, points)
@@ -131,6 +135,10 @@ def _for_each_replicate(run: Run, targets: Targets, names: list[str]) -> Targets
 
 
 def check_against(observed: Sites, targets: PointInput, noun: str = "target") -> None:
+    """Raises `NetKrigError` if the targets lie far from all the observations.
+
+    With a distance table, it does so instead if a target has the id of an observation elsewhere.
+    """
     with concerning(targets.layer.title):
         if targets.sites.table is None:
             require_overlap(targets.sites.space, observed.space, "the observations", 3.0)

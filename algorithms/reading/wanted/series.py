@@ -20,7 +20,9 @@ _OF_A_VISIT = ("group", "effort")
 
 
 class Series:
-    """`label` numbers each target's series. A target with no time is a series of its own.
+    """Groups targets into series, each of which is one thing at different times.
+
+    `label` numbers each target's series. A target with no time is a series of its own.
 
     A series is a `place`, which by default is a position or a whole line. Where a place has several
     rows at one time, their ids or covariates may part it, as two depths or directions do.

@@ -17,7 +17,9 @@ from ...layers.layer import Layer
 
 @dataclass(frozen=True)
 class Targets:
-    """Site `i` comes from the layer's feature `rows[i]`; `lines` are the pieces' shapes, in `crs`.
+    """The places to predict at, with their covariates and the features that they come from.
+
+    Site `i` comes from the layer's feature `rows[i]`; `lines` are the pieces' shapes, in `crs`.
 
     If `is_repeated`, every target comes once for each replicate or time; `given` are the targets
     before that. Targets that are `whole_lines` have several sites each: the feature `rows[i]` is
@@ -39,7 +41,7 @@ class Targets:
 
     @property
     def first_sites(self) -> Indices:
-        """One site of each target."""
+        """The index of each target's first site. Only whole lines have more than one."""
         weights = self.weights
         return (
             np.arange(len(self.rows)) if weights is None else weights.indices[weights.indptr[:-1]]
@@ -47,16 +49,17 @@ class Targets:
 
     @property
     def occasion(self) -> AnyArray:
-        """Each one's time or replicate, if it has one."""
+        """Each target's time or replicate; empty if they have none."""
         own = occasion_of(self.sites)
         return own[self.first_sites] if len(own) else own
 
     @property
     def lengths(self) -> Floats | None:
-        """Each one's metres, if they are lines."""
+        """Each target's length in metres, if they are lines."""
         return self.metres if self.whole_lines is None else self.whole_lines.length[self.rows]
 
     def predictive(self, model: Model, progress: Progress) -> LatentPredictive | Along:
+        """Gives the model's predictive distribution at each target, or along each whole line."""
         if self.weights is None or self.whole_lines is None:
             return model.predictive(self.sites, self.covariates, progress)
         predictive = model.predictive(self.sites, self.covariates, progress.part(0.0, 0.4))
@@ -70,13 +73,17 @@ class Targets:
         )
 
     def gathered(self, column: AnyArray) -> AnyArray:
-        """From a value for each site to one for each target."""
+        """Turns a value for each site into one for each target: along a line, their mean.
+
+        A column of booleans takes the majority.
+        """
         if self.weights is None:
             return column
         means = self.weights @ (1.0 * column)
         return means > 0.5 if column.dtype == bool else means
 
     def take(self, chosen: Indices) -> Targets:
+        """Gives the `chosen` targets, in that order, with their sites and covariates."""
         used, weights = chosen, None
         if self.weights is not None:
             own = self.weights[chosen]

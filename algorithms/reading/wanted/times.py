@@ -15,8 +15,9 @@ USUAL_TIMES, _USUAL_ROWS = 48, 500_000
 def read_times_wanted(
     run: Run, data: Observations, count: int, observed: Floats | None = None
 ) -> Floats:
-    """For `count` targets: TIMES, or else some of the `observed` times, which default to the
-    data's.
+    """Reads the times to predict `count` targets at.
+
+    They are TIMES, or else some of the `observed` times, which default to the data's.
     """
     observed, clock = data.times if observed is None else observed, data.sites.clock
     if run.has("TIMES"):
@@ -34,6 +35,7 @@ def read_times_wanted(
 
 
 def require_few_enough(targets: int, times: int, parameter: str) -> None:
+    """Raises `TooLargeError` if so many targets at so many times are too many predictions."""
     if targets * times > MOST_PIECES:
         raise TooLargeError(
             f"{targets:,} targets at {times:,} times are past the limit of {MOST_PIECES:,} "
@@ -44,5 +46,6 @@ def require_few_enough(targets: int, times: int, parameter: str) -> None:
 
 
 def unused_time_notes(run: Run, data: Observations) -> list[Note]:
+    """Warns of each parameter about time that was given although the data have no times."""
     names = [name for name in ("TIMES", "PERIOD", "SEASON") if run.has(name) and not data.has_times]
     return [warning(f"{name} is not used, since the model has no time.") for name in names]

@@ -18,7 +18,11 @@ _FROM_FILES = ("source", "file", "extent", "raster", "vector", "multilayer")
 
 
 def same_place(one: Path | str, other: Path | str) -> bool:
-    """Through links, and in any letter case, which Windows, macOS and shapefiles all ignore."""
+    """Whether two paths are the same file, or two names the same database.
+
+    Paths are compared through links, and in any letter case, which Windows, macOS and shapefiles
+    all ignore.
+    """
     if isinstance(one, str) or isinstance(other, str):
         return one == other
     if os.path.exists(one) and os.path.exists(other) and os.path.samefile(one, other):
@@ -28,6 +32,7 @@ def same_place(one: Path | str, other: Path | str) -> bool:
 
 
 def require_apart(run: Run, destinations: Sequence[Destination]) -> None:
+    """Raises `NetKrigError` if an output would overwrite an input or another output."""
     taken = [
         (definition.name(), store)
         for definition in run.algorithm.parameterDefinitions()
@@ -61,10 +66,12 @@ def _require_apart(destination: Destination, name: str, store: Store, *, is_inpu
         # To name an input's file is to ask for all of it, though only a table would be written.
         is_whole = not own.table or (is_input and _asks_for_the_file(destination))
         if is_whole or not (store.table or is_input):
-            hint = ", or a new table in it with 'Save to GeoPackage'"
+            hint = ""
+            if destination.driver == "GPKG":
+                hint = ", or a new table in it with 'Save to GeoPackage'"
             raise NetKrigError(
                 f"{destination.name} would overwrite '{store.place}', which is also {name}. "
-                f"Choose a new file{hint * (destination.driver == 'GPKG')}."
+                f"Choose a new file{hint}."
             )
         in_use = [store.table] if store.table else contents_of(store.place).tables
         if own.table.casefold() in map(str.casefold, in_use) or store.queries(own.table):

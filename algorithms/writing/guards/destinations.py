@@ -26,6 +26,7 @@ _PROVIDER = re.compile(r"(\w{2,}(?=://)|.{3,}?):(?://)?(.*)", re.DOTALL)  # C: i
 
 
 def destination_of(run: Run, definition: Any) -> Destination:
+    """Works out the provider, file and table that an output parameter's value stands for."""
     name, value = definition.name(), run.parameters[definition.name()]
     request = value
     if not isinstance(value, QgsProcessingOutputLayerDefinition):
@@ -60,6 +61,7 @@ def destination_of(run: Run, definition: Any) -> Destination:
 
 
 def server_uri(destination: Destination) -> str:
+    """Gives a database destination's URI, without the provider's name in front."""
     return _PROVIDER.sub(r"\2", destination.text)
 
 

@@ -33,7 +33,10 @@ from ..shapes import Shapes
 
 @contextmanager
 def scratch_beside(destination: Destination) -> Iterator[Path]:
-    """On the output's own disk, since rights, names and room all differ between disks."""
+    """Yields a temporary folder beside an output, and removes it afterwards.
+
+    It is on the output's own disk, since rights, names and room all differ between disks.
+    """
     folder = Path(destination.path or "").parent / f".netkrig-{uuid.uuid4().hex[:8]}"
     try:
         folder.mkdir()
@@ -54,7 +57,10 @@ def dry_run(
     rows: Iterable[list[Any]],
     shapes: Shapes | None = None,
 ) -> Iterator[Any]:
-    """The trial's features if they are in memory, and otherwise its file's source."""
+    """Writes rows to a temporary stand-in for the destination, and yields the result.
+
+    That is the trial's features if they are in memory, and otherwise its file's source.
+    """
     context = QgsProcessingContext()
     context.setTransformContext(run.context.transformContext())
     if destination.path is None:
@@ -74,7 +80,10 @@ def dry_run(
 
 
 def as_in_dry_run(run: Run, destination: Destination) -> Destination:
-    """With its real `path`, its `parts` (that one first), and whether it can be read back."""
+    """Completes a destination with what a trial of one row shows.
+
+    That is its real `path`, its `parts` (that one first), and whether it can be read back.
+    """
     shapes, folder = None, Path(destination.text).parent
     if run.algorithm.parameterDefinition(destination.name).dataType() != define.TABLE:
         crs = QgsCoordinateReferenceSystem("EPSG:4326")
@@ -91,8 +100,10 @@ def as_in_dry_run(run: Run, destination: Destination) -> Destination:
 
 
 def file_of(source: str) -> Path:
+    """Gives the file of a layer's source, without any layer name."""
     return Path(source.partition("|layername=")[0])
 
 
 def bytes_written(source: str) -> int:
+    """Adds up the sizes of all that is in the scratch folder of a dry run's `source`."""
     return sum(file.stat().st_size for file in file_of(source).parent.rglob("*"))

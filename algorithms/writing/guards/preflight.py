@@ -26,6 +26,7 @@ _COMPANIONS = {SHAPEFILE: "shp shx dbf prj qix qpj cpg sbn sbx idm ind", "CSV": 
 
 
 def settle_destinations(run: Run) -> None:
+    """Works out where each output goes, checks that it can be written, and tells the run."""
     definitions = [d for d in run.algorithm.destinationParameterDefinitions() if run.has(d.name())]
     asked = [_with_parts(run, destination_of(run, definition)) for definition in definitions]
     settled = [_sparing_other_tables(destination, asked) for destination in asked]

@@ -56,7 +56,10 @@ _MOST_CLASSES = 10  # of an overlay: more would run into the inset
 
 
 def result_field(layer: QgsVectorLayer, name: str) -> str:
-    """The last of `pred`, `pred_2` and so on, since a target's own fields come first."""
+    """Finds the field that holds a result's column, such as `pred`; empty if there is none.
+
+    It is the last of `pred`, `pred_2` and so on, since a target's own fields come first.
+    """
     found = [n for n in layer.fields().names() if re.fullmatch(rf"{name}(_\d+)?", n.lower())]
     return found[-1] if found else ""
 
@@ -68,6 +71,7 @@ def map_layout(
     title: str,
     wanted: str,
 ) -> QgsPrintLayout:
+    """Builds the print layout of a result. `wanted` is the time or replicate to show, if any."""
     layout, layers = QgsPrintLayout(project), [own for own in (overlay, layer) if own is not None]
     layout.initializeDefaults()
     layout.setName(numbered(title, {other.name() for other in project.layoutManager().layouts()}))
@@ -96,7 +100,10 @@ def map_layout(
 
 
 def export_layout(layout: QgsPrintLayout, path: str) -> None:
-    """Beside the file first, so that a failure leaves no half-written page."""
+    """Saves a layout as a PDF or PNG file.
+
+    It is written beside the file first, so that a failure leaves no half-written page.
+    """
     exporter, suffix = QgsLayoutExporter(layout), Path(path).suffix.lower()
     if suffix not in (".pdf", ".png"):
         raise NetKrigError(f"The page '{Path(path).name}' must end in .pdf or .png.")

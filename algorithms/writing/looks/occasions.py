@@ -18,7 +18,10 @@ _LABELLED = 150  # features of each time, so that one is nearly always in view
 
 @dataclass(frozen=True)
 class Occasions:
-    """`values` has each row's time, or its replicate's name."""
+    """The times or replicates of an output's rows, which give it columns and a timeline.
+
+    `values` has each row's time, or its replicate's name.
+    """
 
     values: AnyArray
     clock: Clock

@@ -40,7 +40,9 @@ def present(
     is_result: bool = True,
     is_backdrop: bool = False,
 ) -> None:
-    """The first style is shown; the rest wait in the layer's Styles menu. Areas, and a layer that
+    """Names and styles an output for when QGIS loads it, and stores the styles with its file.
+
+    The first style is shown; the rest wait in the layer's Styles menu. Areas, and a layer that
     `is_backdrop`, go beneath the run's others.
     """
     source = run.results.get(parameter)
@@ -126,6 +128,7 @@ def _reopen(layer: QgsMapLayer) -> None:
 
 
 def numbered(title: str, taken: set[str]) -> str:
+    """Gives the title, with a number added if it is taken, as in "title (2)"."""
     names = (title if number == 1 else f"{title} ({number})" for number in count(1))
     return next(name for name in names if name not in taken)
 

@@ -35,7 +35,10 @@ _STYLE_COLUMNS = {  # QGIS's own
 def store_styles(
     run: Run, destination: Destination, styles: Mapping[str, Style], properties: Mapping[str, str]
 ) -> None:
-    """Inside a database, and otherwise in files beside the result. The first is the default."""
+    """Saves an output's styles: inside a database, and otherwise in files beside the result.
+
+    The first is the default.
+    """
     path, source = destination.path, run.results[destination.name]
     if path is None or destination.request.useRemapping():
         return

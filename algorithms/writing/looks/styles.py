@@ -48,7 +48,7 @@ Style = Callable[[Any], Any]  # a layer's renderer
 
 
 def stepped(values: Floats, among: Mask | None = None) -> Style:
-    """For a raster's first band."""
+    """Makes a style that colours a raster's first band in classes of the values."""
     breaks, labels = class_breaks(values, among=among)
 
     def style(layer: QgsRasterLayer) -> QgsSingleBandPseudoColorRenderer:
@@ -81,11 +81,15 @@ def _symbol(layer: QgsVectorLayer, colour: str, size: float = 1.0) -> QgsSymbol:
 
 
 def single(colour: str, size: float = 1.0) -> Style:
+    """Makes a style that draws every feature in one colour."""
     return lambda layer: QgsSingleSymbolRenderer(_symbol(layer, colour, size))
 
 
 def ranked(field: str, colour: str, size: float, most: int) -> Style:
-    """Cased in white, so as to stand off any map, and labelled with the ranks up to `most`."""
+    """Makes a style of one colour that labels the features with their ranks, up to `most`.
+
+    They are cased in white, so as to stand off any map.
+    """
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
         symbol, settings = _symbol(layer, colour, size), QgsPalLayerSettings()
@@ -115,6 +119,7 @@ def ranked(field: str, colour: str, size: float, most: int) -> Style:
 
 
 def haloed_text(points: float) -> QgsTextFormat:
+    """Makes a format for labels with a halo, of this size in points."""
     text, halo = QgsTextFormat(), QgsTextBufferSettings()
     halo.setEnabled(True)
     text.setSize(points)
@@ -134,10 +139,11 @@ def graduated(
     limits: tuple[str, str] | None = None,
     size: float = 1.0,
 ) -> Style:
-    """Round classes over the bulk of the values; diverging colours are centred on zero.
+    """Makes a style that colours by a field, in round classes over the bulk of its values.
 
-    Lines that it `widens` are drawn the wider and the later for a higher value. Features are faint
-    if they have 1 in the field `faint`, or if zero lies between their fields of `limits`.
+    Diverging colours are centred on zero. Lines that it `widens` are drawn the wider and the later
+    for a higher value. Features are faint if they have 1 in the field `faint`, or if zero lies
+    between their fields of `limits`.
     """
     doubts = [f"{QgsExpression.quotedColumnRef(faint)} = 1"] if faint else []
     if limits is not None:
@@ -161,7 +167,10 @@ def graduated(
 
 
 def by_magnitude(field: str, values: Floats) -> Style:
-    """Classes that each reach about three times as high as the last, drawn ever wider."""
+    """Makes a style for values that span orders of magnitude.
+
+    Each class reaches about three times as high as the last, and is drawn wider.
+    """
     top = np.floor(2 * np.log10(max(values.max(initial=0.0), 1e-12)) - 0.2)
     steps = [(1, 3)[int(half % 2)] * 10.0 ** (half // 2) for half in np.arange(top - 4, top + 1)]
     breaks, names = [0.0, *steps, 1e300], [figure(step) for step in steps]
@@ -175,7 +184,10 @@ def by_magnitude(field: str, values: Floats) -> Style:
 
 
 def barriers(field: str) -> Style:
-    """In colours that the areas beneath do not have, and cased so as to stand off any."""
+    """Makes a style that shows the borders between areas as barriers or corridors.
+
+    They are in colours that the areas beneath do not have, and cased so as to stand off any.
+    """
     columns: list[Any] = list(zip(*BORDER_CLASSES))
     starts, labels, colours, sizes = columns
 
@@ -221,7 +233,10 @@ def _ranges(
 
 
 def categorised(field: str, classes: Sequence[tuple[Any, str, str, float]]) -> Style:
-    """Each class is its value, label, colour and relative size. A value of "" takes the rest."""
+    """Makes a style with a symbol for each listed value of a field.
+
+    Each class is its value, label, colour and relative size. A value of "" takes the rest.
+    """
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
         categories = [

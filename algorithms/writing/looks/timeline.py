@@ -37,7 +37,11 @@ _CORNER = (
 
 @dataclass(frozen=True)
 class Timeline:
-    """The first four are expressions. `fields` hold the start and the end, if they are dates."""
+    """How a layer plays in the Temporal Controller, and which rows it shows while that is off.
+
+    `start`, `end`, `label` and `is_first` are expressions. `fields` hold the start and the end, if
+    they are dates.
+    """
 
     start: str
     end: str
@@ -111,7 +115,7 @@ def _corner(layer: QgsVectorLayer) -> str:
 
 
 def set_frames(layer: QgsVectorLayer) -> None:
-    """The controller gets the layer's span and step, unless it is already in use."""
+    """Gives the Temporal Controller the layer's span and step, unless it is already in use."""
     controller = utils.iface and utils.iface.mapCanvas().temporalController()
     if not (layer.customProperty(_FRAMES) and isinstance(controller, QgsTemporalNavigationObject)):
         return
