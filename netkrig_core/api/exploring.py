@@ -77,8 +77,8 @@ def variogram(
 ) -> Variography:
     """Computes the empirical variogram, and fits each kernel to it by weighted least squares.
 
-    In each bin of distance, `gamma` is half the mean squared difference between the pairs
-    (Matheron 1963), and `robust` is the estimate of Cressie and Hawkins (1980).
+    In each bin of distance, `gamma` is half the mean squared difference between the pairs, and
+    `robust` is Cressie and Hawkins's estimate of the same.
 
     Args:
         sites, values: as in `fit`.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..data.trend import Covariates
 from ..inference.comparison import straight_line_baseline
 from ..inference.model import Model
 from ..network.joining.problems import Problems, combine
+from ..network.lines import Lines
 from ..network.network import Network
 from ..network.streams.notes import flow_problems
 from ..posterior.prediction import Prediction
@@ -110,9 +112,10 @@ def plot_map(
         raise NetKrigError("A map is of what `fit` or `event_rate` returned.")
     shown = _map_targets(model, targets, covariates)
     sites, prediction = _predicted(model, shown, covariates, 0.9, progress)
-    lines = shown.lines if isinstance(shown, Pieces) else None
     is_rate = isinstance(model, EventRate)  # whose cells are no observations to draw
-    figure = pages.prediction_map(model, sites, lines, prediction, shows_data=not is_rate)
+    figure = pages.prediction_map(
+        model, sites, shown.lines, prediction, cell=shown.cell, shows_data=not is_rate
+    )
     if model.data.has_times:
         figure.suptitle(sites.clock.text(sites.time[0]))
     elif model.data.replicates:
@@ -127,22 +130,36 @@ def problems_of_network(network: Network) -> Problems:
     return combine(network.problems, flow_problems(network.streams))
 
 
-def _map_targets(model: Model, targets: Points | None, covariates: Covariates) -> Sites | Pieces:
+@dataclass(frozen=True)
+class _Map:
+    """Where to predict: points, the midpoints of `pieces`, or the centres of a grid's cells."""
+
+    sites: Sites
+    pieces: Pieces | None = None
+    cell: tuple[float, float] | None = None
+
+    @property
+    def lines(self) -> Lines | None:
+        return self.pieces.lines if self.pieces else None
+
+
+def _map_targets(model: Model, targets: Points | None, covariates: Covariates) -> _Map:
     data = model.data
     if isinstance(targets, Pieces):
-        return targets
+        return _Map(targets.sites, targets)
     if targets is not None:
-        return as_sites(targets, data.sites)
+        return _Map(as_sites(targets, data.sites))
     if data.sites.network is not None:
         pieces = cut_pieces(data.sites.network)
         if isinstance(model, EventRate) or _can_predict(model, pieces.sites, covariates):
-            return pieces
+            return _Map(pieces.sites, pieces)
     elif data.sites.table is None and not data.covariates and not len(data.sites.kind):
         xy, surface = data.sites.xy, data.sites.surface
         box = np.concatenate([xy.min(axis=0), xy.max(axis=0)])
         if (box[2:] > box[:2]).all():
-            return locate(grid_over(box, surface, None, _GRID_CELLS).centres(), surface=surface)
-    return data.sites
+            grid = grid_over(box, surface, None, _GRID_CELLS)
+            return _Map(locate(grid.centres(), surface=surface), cell=grid.step)
+    return _Map(data.sites)
 
 
 def _can_predict(model: Model, sites: Sites, covariates: Covariates) -> bool:
@@ -151,10 +168,10 @@ def _can_predict(model: Model, sites: Sites, covariates: Covariates) -> bool:
 
 
 def _predicted(
-    model: Model, targets: Sites | Pieces, covariates: Covariates, level: float, progress: Progress
+    model: Model, targets: _Map, covariates: Covariates, level: float, progress: Progress
 ) -> tuple[Sites, Prediction]:
     """At one time, or in one replicate: the last, unless the targets name theirs."""
-    data, sites = model.data, as_sites(targets)
+    data, sites = model.data, targets.sites
     if sites is data.sites:
         covariates = data.covariates
     if data.has_times and not len(sites.time):
@@ -165,7 +182,7 @@ def _predicted(
     occasion = occasion_of(sites)
     if len(set(occasion)) < 2:
         return sites, prediction
-    if isinstance(targets, Pieces):
+    if targets.pieces is not None:
         raise NetKrigError("A map is of one time or replicate. Give all the pieces the same one.")
     rows = np.flatnonzero(occasion == max(occasion))
     return sites.take(rows), prediction.take(rows)
@@ -173,7 +190,7 @@ def _predicted(
 
 def _kriging_report(
     model: Model,
-    targets: Sites | Pieces,
+    targets: _Map,
     covariates: Covariates,
     *,
     name: str,
@@ -186,13 +203,14 @@ def _kriging_report(
     predicting, fitting, writing = progress.shares([1.0, 1.0, 3.0])
     sites, prediction = _predicted(model, targets, covariates, level, predicting)
     baseline, of_baseline = baseline_for_report(model, seed, fitting)
-    lines, metres = (targets.lines, targets.length) if isinstance(targets, Pieces) else (None, None)
+    metres = targets.pieces.length if targets.pieces else None
     content = pages.KrigingRun(
         field=name,
         model=model,
         baseline=baseline,
         targets=sites,
-        lines=lines,
+        lines=targets.lines,
+        cell=targets.cell,
         prediction=prediction,
         level=level,
         verdict=kriging_verdict(model, prediction, metres, level, baseline),

@@ -170,14 +170,17 @@ class Model(Record):
         )
 
     def require_global(self, task: str) -> None:
+        """Refuses a `task` that needs the joint distribution, if predictions are local."""
         if self.neighbourhood is not None:
             raise NetKrigError(f"{task} needs a model fitted with no local neighbourhood.")
 
     def require_design(self) -> None:
+        """Refuses to choose sites, if this model cannot."""
         self.require_global("Choosing sites")
 
     @property
     def is_planar(self) -> bool:
+        """Whether it needs only coordinates, and no network or table."""
         return all(term.component.is_planar for term in self.terms)
 
     @property
@@ -211,12 +214,14 @@ class Model(Record):
 
     @cached_property
     def likelihood(self) -> Likelihood:
+        """How a value arises from the linear predictor, with its own parameters as estimated."""
         return self.data.likelihood.at(
             self.averaging.scatter if self.averaging else self.parameters
         )
 
     @property
     def posterior(self) -> Process:
+        """The field given the data, integrated over the hyperparameters if they were."""
         return self.at_mode if self.averaging is None else self.mixture
 
     @property
@@ -227,10 +232,12 @@ class Model(Record):
 
     @property
     def fields(self) -> list[Field]:
+        """Each term's field, at the hyperparameters' mode."""
         return [part for _, part in self.at_mode.fields]
 
     @property
     def neg2loglik(self) -> float:
+        """-2 times the log-likelihood at the mode; the restricted one, unless it is by `ml`."""
         return self.at_mode.regression.neg2loglik(self.estimation)
 
     @property
@@ -240,10 +247,12 @@ class Model(Record):
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion: `neg2loglik + 2 · estimated`."""
         return self.neg2loglik + 2 * self.estimated
 
     @property
     def coefficients(self) -> list[Coefficient]:
+        """Each term of the trend, with its estimate and standard error on the model's scale."""
         if self.averaging is not None:
             return list(self.averaging.coefficients)
         return list(named_coefficients(self.data, *self.at_mode.coefficients()))
@@ -290,7 +299,9 @@ class Model(Record):
 
     @cached_property
     def leave_one_out(self) -> CrossValidation:
-        """The same, with a row for each copy too."""
+        """Each row's prediction from the other places, with the scores. Unlike `validation`, it
+        has the rows that were fitted once as copies.
+        """
         source = self.data.source
         return self.validation if source is None else self.validation.take(source)
 
@@ -311,9 +322,9 @@ class Model(Record):
         """Predicts a new measurement at each target; for presences and counts, the probability or
         the expected count.
 
-        It is universal kriging (Cressie 1993, section 3.4): with `c` a target's covariance with
-        the data and `x` its covariates, the mean is `x'β + c'Σ⁻¹(y - Xβ)`, and the variance
-        allows for `β` being estimated. With an `averaging`, those are mixed over its design points.
+        It is universal kriging: with `c` a target's covariance with the data and `x` its
+        covariates, the mean is `x'β + c'Σ⁻¹(y - Xβ)`, and the variance allows for `β` being
+        estimated. With an `averaging`, those are mixed over its design points.
 
         Args:
             targets: sites, pieces of line, or a GeoDataFrame of points.
@@ -336,7 +347,7 @@ class Model(Record):
         """Draws maps of new measurements that agree with the data: shape (targets, count).
 
         Each is a draw from the prior, plus the kriging of what it misses at the observations
-        (conditioning by kriging; Journel and Huijbregts 1978).
+        (Matheron's rule).
 
         Args:
             count: the number of maps.

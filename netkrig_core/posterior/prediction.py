@@ -22,7 +22,17 @@ OF_A_FIELD = "field"  # the topic of notes that point to a field of the predicti
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Rows):
-    """One row per target, NaN where a covariate is missing. `se` includes the nugget."""
+    """What a model predicts, with a row for each target. It is NaN where a covariate is missing.
+
+    Args:
+        pred: the mean, on the measured scale.
+        se: its standard error, which includes the nugget.
+        lower, upper: the interval.
+        median: which differs from the mean under a transform or a family.
+        off_knots: whether a target lies beyond the reach of the model's knots.
+        unsupported: whether no observation informs it.
+        notes: what was left out or assumed.
+    """
 
     shown = ("pred", "se", "lower", "upper", "median", "unsupported")
 

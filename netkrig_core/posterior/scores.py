@@ -35,18 +35,22 @@ class Scores:
 
     @property
     def scored(self) -> Mask:
+        """The rows that have a prediction."""
         return np.isfinite(self.pred)
 
     @property
     def mae(self) -> float:
+        """The mean absolute error."""
         return float(np.mean(np.abs(self.residual[self.scored])))
 
     @property
     def rmspe(self) -> float:
+        """The root mean squared prediction error."""
         return float(np.sqrt(np.mean(self.residual[self.scored] ** 2)))
 
     @property
     def correlation(self) -> float:
+        """Pearson's, of the values and their predictions."""
         return _correlation(np.array([self.compared, self.pred])[:, self.scored])
 
     @property

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
@@ -67,6 +68,15 @@ def _draw_path(axes: Axes, path: Floats, **style: object) -> None:
     for start in range(0, len(path), _VERTICES_PER_PATH):
         axes.plot(*path[start : start + _VERTICES_PER_PATH + 1].T, **style)
         style.pop("label", None)
+
+
+def draw_cells(
+    axes: Axes, centres: Sites, size: tuple[float, float], frame: Sites, colours: Floats
+) -> None:
+    """Fills a grid's cells, whose `size` is in map units."""
+    corners = centres.xy[:, None] + np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2 * size
+    shapes = flat(corners.reshape(-1, 2), frame).reshape(corners.shape)
+    axes.add_collection(PolyCollection(shapes, facecolors=colours, linewidths=0, antialiased=False))
 
 
 def draw_network(axes: Axes, network: Network | None) -> None:

@@ -13,8 +13,13 @@ from .errors import CancelledError
 
 @dataclass(frozen=True)
 class Progress:
-    """Reports a fraction from 0 to 1 to `report`, and stops the work when `cancelled()` is true.
-    `say` is told in words what is being done.
+    """A way to follow long work and to stop it. Pass one to a call as `progress=`.
+
+    Args:
+        report: is called with the fraction that is done, from 0 to 1.
+        cancelled: is asked now and then, and stops the work by returning true.
+        start, end: the part of the whole that this step covers.
+        say: is told in words what is being done.
     """
 
     report: Callable[[float], object] | None = None

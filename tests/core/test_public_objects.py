@@ -96,7 +96,8 @@ def test_a_map_in_the_plane_is_a_grid_unless_only_the_points_have_the_covariates
     counts = []
     for covariates in (None, {"x": np.arange(40.0)}):
         model = nk.fit(nk.locate(sites.xy), values, nk.Euclidean(), covariates=covariates)
-        counts.append(len(nk.plot_map(model).axes[0].collections[0].get_offsets()))
+        drawn = nk.plot_map(model).axes[0].collections[0]
+        counts.append(len(drawn.get_facecolors()))
     assert counts[0] > 1000 and counts[1] == 40
 
 

@@ -55,11 +55,17 @@ MOST_ANCHORS = 600  # sites whose correlation matrix gives the eigenvectors
 
 @dataclass(frozen=True)
 class Basis(Component):
-    """Along the network if the sites are on one, and otherwise in the plane.
+    """A field that is a sum of basis functions with random coefficients (Hefley and others 2017).
 
-    `knots` is a count, or their sites. The `predictive_process` and `eigenvector` bases come from
-    a correlation `kernel`, which on a network is one of resistance distance; `rank` eigenvectors
-    are kept, of the knots' correlation matrix.
+    `f(s) = Σ aₖ φₖ(s)`. The functions follow the network if the sites are on one, and otherwise
+    lie in the plane.
+
+    Args:
+        shape: one of `BASES`.
+        knots: their number, or their sites.
+        kernel: the correlation behind the `predictive_process` and `eigenvector` shapes. On a
+            network it is of resistance distance.
+        rank: for `eigenvector`, how many of the knots' eigenvectors are kept.
     """
 
     name: ClassVar[str] = "basis"

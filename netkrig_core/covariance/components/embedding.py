@@ -26,10 +26,15 @@ _EXPLAINED = 0.95
 
 @dataclass(frozen=True)
 class Embedding(Component):
-    """A kernel of the distance between the sites' images in a Euclidean space.
+    """A field of network distance, made Euclidean by multidimensional scaling (Curriero 2005).
 
-    By default the space has enough `dimensions` for 95% of the spread, or as many as the kernel
-    is valid in. Targets are placed by Gower's projection, which moves no site.
+    Its covariance is `sill · kernel(distance between the sites' images / range)`. Targets are
+    placed by Gower's projection, which moves no site.
+
+    Args:
+        kernel: a name in `KERNELS`.
+        dimensions: of the images' space. By default there are enough for 95% of the spread, or as
+            many as the kernel is valid in.
     """
 
     name: ClassVar[str] = "embedding"

@@ -49,10 +49,14 @@ _ELONGATION = tuple(
 
 @dataclass(frozen=True)
 class Euclidean(Component):
-    """`sill · kernel(straight-line distance / range)`.
+    """The field of ordinary geostatistics: `sill · kernel(straight-line distance / range)`.
 
-    If `anisotropic`, the range holds along `angle` (degrees clockwise from north), and is `ratio`
-    times that across it. With `knots` it is a predictive process of that rank.
+    Args:
+        kernel: a name in `KERNELS`, such as `exponential` or `matern`.
+        anisotropic: whether the range depends on direction. It then holds along `angle` (degrees
+            clockwise from north), and is `ratio` times that across it.
+        knots: their number or their sites, to make it a predictive process of that rank (Banerjee
+            and others 2008).
     """
 
     name: ClassVar[str] = "euclidean"

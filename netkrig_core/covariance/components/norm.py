@@ -28,11 +28,13 @@ _POWER = Parameter("power", (0.2, 2.0), (0.7, 1.9), (0.01, 2.0))
 
 @dataclass(frozen=True)
 class Norm(Component):
-    """With `h` the norm of exponent `norm`, the kernels are `exponential`: `exp(-h / range)`;
-    `powered_exponential`: `exp(-(h / range)^power)`; `matern`, of `h^(power / 2) / range`; and
-    `power`, the variogram `sill · h^power`.
+    """A field of the distance `h = (|dx|^norm + |dy|^norm)^(1 / norm)`, as among city blocks.
 
-    They are valid if power ≤ 1, or power ≤ norm ≤ 2 (Richards' conditions).
+    It is valid if power ≤ 1, or power ≤ norm ≤ 2 (Richards' conditions; Curriero 2005).
+
+    Args:
+        kernel: `exponential`, `exp(-h / range)`; `powered_exponential`, `exp(-(h / range)^power)`;
+            `matern`, of `h^(power / 2) / range`; or `power`, the variogram `sill · h^power`.
     """
 
     name: ClassVar[str] = "norm"

@@ -32,13 +32,17 @@ _SURE_INTERCEPT = (
 
 @dataclass(frozen=True)
 class ReducedRank(Component):
-    """`sill · A Q⁻¹ A'`, with `A` the kernel of site-to-knot distance along the network over
-    `range`, and `Q` the kernel of straight-line distance among the knots over `knot_range`.
+    """A field of bumps that spread along the network from knots (Ver Hoef 2018).
 
-    `knots` is a count, the knots' own sites, or None for an automatic count. The formula's
-    variance dies away far from the knots; `top_up` raises a target's prior variance to the
-    median of the observed sites', which keeps intervals honest there. `knot_kernel` is `Q`'s:
-    the `same`, another, or `independent` for the identity matrix.
+    Its covariance is `sill · A Q⁻¹ A'`. `A` is the kernel of site-to-knot distance along the
+    network over `range`, and `Q` that of straight-line distance among the knots over `knot_range`.
+
+    Args:
+        kernel: `A`'s, a name in `KERNELS`.
+        knots: their number or their sites; by default, a number that suits the data.
+        top_up: whether a target's prior variance is raised to the median of the observed sites'.
+            The formula's dies away far from the knots, so intervals there would be too narrow.
+        knot_kernel: `Q`'s: the `same`, another, or `independent` for the identity matrix.
     """
 
     name: ClassVar[str] = "reduced_rank"

@@ -25,8 +25,11 @@ _ROUGH_POWER = Parameter("power", (0.2, 1.0), (0.5, 1.0), (0.01, 1.0))
 
 @dataclass(frozen=True)
 class Resistance(Component):
-    """With `h = resistance / range`: `exp(-h)`, `exp(-h^power)` with power ≤ 1, or the Matérn or
-    Cauchy kernel of `sqrt(h)`.
+    """A field of resistance distance, valid on any network (Anderes, Møller and Rasmussen 2020).
+
+    Args:
+        kernel: with `h = resistance / range`: `exponential`, `exp(-h)`; `powered_exponential`,
+            `exp(-h^power)` with power ≤ 1; or the `matern` or `cauchy` kernel of `sqrt(h)`.
     """
 
     name: ClassVar[str] = "resistance"

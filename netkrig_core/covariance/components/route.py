@@ -95,7 +95,10 @@ class RouteField(MarkovField):
 
 @dataclass(frozen=True)
 class Route(Component):
-    """`exp(-d / range)` at the distance d along one route, and 0 from one route to another."""
+    """A field that follows each road through its junctions, and does not leak into side streets.
+
+    Its correlation is `exp(-d / range)` at the distance d along one route, and 0 between routes.
+    """
 
     name: ClassVar[str] = "route"
     needs: ClassVar[str] = "lines"

@@ -35,9 +35,7 @@ _FEW_CELLS = 4_000_000  # sites times edges
 
 @dataclass(frozen=True)
 class _Tail(Component):
-    """The exponential kernel is sparse, and follows every arm. The spherical follows the main
-    channels. Older model files take the lines `as_drawn`, and each point on its nearest.
-    """
+    """What the two stream components share."""
 
     kernels: ClassVar[tuple[str, ...]] = ("exponential", "spherical")
     needs: ClassVar[str] = "lines"
@@ -71,8 +69,15 @@ class _Tail(Component):
 
 @dataclass(frozen=True)
 class TailUp(_Tail):
-    """`kernel(h / range) · sqrt(smaller additive value / larger)` where water flows from one site
-    to the other, and otherwise 0. The arms of a braid share what flows into it.
+    """A field that is carried downstream, as a solute is (Ver Hoef and Peterson 2010).
+
+    Its correlation is `kernel(h / range) · sqrt(smaller additive value / larger)` where water flows
+    from one site to the other, and otherwise 0. The arms of a braid share what flows into it.
+
+    Args:
+        kernel: `exponential`, which is sparse and follows every arm of a braid, or `spherical`,
+            which follows the main channels.
+        as_drawn: whether the lines flow just as they are drawn, as in older model files.
     """
 
     name: ClassVar[str] = "tail_up"
@@ -92,8 +97,15 @@ class TailUp(_Tail):
 
 @dataclass(frozen=True)
 class TailDown(_Tail):
-    """With a ≤ b two sites' distances to their confluence, over the range: `exp(-a - b)`, or
-    `(1 - 1.5a + 0.5b)(1 - b)²` below b = 1. For flow-connected sites, a is 0.
+    """A field that spreads both ways along streams, as fish do (Ver Hoef and Peterson 2010).
+
+    With a ≤ b two sites' distances to their confluence, over the range, its correlation is
+    `exp(-a - b)`, or `(1 - 1.5a + 0.5b)(1 - b)²` below b = 1. For flow-connected sites, a is 0.
+
+    Args:
+        kernel: `exponential`, which is sparse and follows every arm of a braid, or `spherical`,
+            which follows the main channels.
+        as_drawn: whether the lines flow just as they are drawn, as in older model files.
     """
 
     name: ClassVar[str] = "tail_down"

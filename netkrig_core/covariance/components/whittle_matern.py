@@ -27,10 +27,7 @@ MOST_PAIRS_IN_SPANS = 30_000_000
 
 @dataclass(frozen=True)
 class _WhittleMatern(Component):
-    """`sill` is the variance on an endless line. It falls near junctions, unless the field is
-    scaled to `constant_variance`. A dead end acts as if its line ran on for ever, so the stubs that
-    digitising leaves are not counted as lines, unless it `keeps_stubs`.
-    """
+    """What the two orders share."""
 
     order: ClassVar[int]
     needs: ClassVar[str] = "lines"
@@ -80,7 +77,16 @@ class _WhittleMatern(Component):
 
 @dataclass(frozen=True)
 class WhittleMatern1(_WhittleMatern):
-    """Exponential along an edge: `exp(-h)`, with h the distance over the range."""
+    """The rough Whittle-Matérn field on a network (Bolin, Simas and Wallin 2024).
+
+    Along an endless line its correlation is `exp(-h)`, with h the distance over the range.
+
+    Args:
+        constant_variance: whether to scale it so. Otherwise `sill` is its variance on an endless
+            line, and it is less near junctions.
+        keeps_stubs: whether the stubs that digitising leaves count as lines. By default they do
+            not, since a dead end acts as if its line ran on for ever.
+    """
 
     name: ClassVar[str] = "whittle_matern_1"
     order: ClassVar[int] = 1
@@ -88,7 +94,16 @@ class WhittleMatern1(_WhittleMatern):
 
 @dataclass(frozen=True)
 class WhittleMatern2(_WhittleMatern):
-    """Smooth along an edge: `(1 + h) exp(-h)`, with h the distance over the range."""
+    """The smooth Whittle-Matérn field on a network (Bolin, Simas and Wallin 2024).
+
+    Along an endless line its correlation is `(1 + h) exp(-h)`, with h the distance over the range.
+
+    Args:
+        constant_variance: whether to scale it so. Otherwise `sill` is its variance on an endless
+            line, and it is less near junctions.
+        keeps_stubs: whether the stubs that digitising leaves count as lines. By default they do
+            not, since a dead end acts as if its line ran on for ever.
+    """
 
     name: ClassVar[str] = "whittle_matern_2"
     order: ClassVar[int] = 2

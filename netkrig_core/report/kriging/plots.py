@@ -32,9 +32,14 @@ def prediction_map(
     lines: Lines | None,
     prediction: Prediction,
     *,
+    cell: tuple[float, float] | None = None,
     shows_data: bool = True,
 ) -> Figure:
-    """Maps of the prediction and of its standard error, with the observations."""
+    """Maps of the prediction and of its standard error, with the observations.
+
+    The targets are drawn as their `lines`, as a grid's cells of this size in map units, or else as
+    points.
+    """
     data = model.data
     occasion, sites = occasion_of(data.sites), data.sites
     rows = occasion == occasion_of(targets)[0] if len(occasion) else np.full(len(data), shows_data)
@@ -48,7 +53,10 @@ def prediction_map(
         is_faint = prediction.unsupported & (axes is left)
         scale = maps.Classes(values, colours, ~is_faint)
         scale.add_legend(axes, title)
-        if lines is None:
+        if cell is not None:
+            fill = scale.colours_of(values, is_faint)
+            maps.draw_cells(axes, targets, cell, sites, fill)
+        elif lines is None:
             maps.draw_network(axes, sites.network)
             size, fill = maps.point_size(len(shapes)), scale.colours_of(values, is_faint)
             axes.scatter(*shapes.T, size, fill, marker="s", linewidths=0, zorder=2)

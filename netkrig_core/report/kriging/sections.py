@@ -53,6 +53,7 @@ class KrigingRun:
     asked: Sequence[Sequence[str]] = ()
     software: str = "NetKrig"
     records: Records | None = None
+    cell: tuple[float, float] | None = None  # its size, if the targets are a grid
 
     @cached_property
     def sample(self) -> tuple[Indices, dict[str, Floats]]:
@@ -102,7 +103,7 @@ def _methods(run: KrigingRun) -> list[Block]:
 
 
 def _map(run: KrigingRun) -> list[Block]:
-    picture = plots.prediction_map(run.model, run.targets, run.lines, run.prediction)
+    picture = plots.prediction_map(run.model, run.targets, run.lines, run.prediction, cell=run.cell)
     blocks: list[Block] = [
         Picture(
             picture,
