@@ -57,7 +57,11 @@ class Kind:
             (zero, one), rank = self._ends(predictor), random.random(len(predictor))
             share = random.beta(12 * expit(predictor), 12 * expit(-predictor))
             return np.where(rank < zero, 0.0, np.where(rank > 1 - one, 1.0, share))
-        return mean * random.gamma(4, 1 / 4, len(predictor)) if self.family == "gamma" else mean
+        if self.family == "gamma":
+            return mean * random.gamma(4, 1 / 4, len(predictor))
+        if self.family != "gaussian":
+            raise NotImplementedError(f"There is no way to draw from the family {self.family}.")
+        return mean
 
     def _ends(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         zero = expit(-self.cut - predictor)

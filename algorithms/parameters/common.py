@@ -258,7 +258,7 @@ def estimation() -> Definition:
         "covariates by AIC. With under 100 places, allow for estimated settings, which "
         "'Choose for me' does by itself."
     )
-    return define.choice("ESTIMATION", "Estimation", help_text, options.LIKELIHOODS, "reml")
+    return define.choice("ESTIMATION", "Estimation", help_text, options.ESTIMATIONS, "reml")
 
 
 def fixed() -> Definition:

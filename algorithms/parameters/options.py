@@ -54,7 +54,7 @@ FAMILIES = {
     "beta": "Shares from 0 to 1",
 }
 TRANSFORMS = {"none": "None", "log": "Logarithm", "sqrt": "Square root", "auto": "Choose for me"}
-LIKELIHOODS = {
+ESTIMATIONS = {
     "reml": "Restricted maximum likelihood",
     "ml": "Maximum likelihood",
     "bayes": "Allow for estimated settings",

@@ -34,7 +34,7 @@ class IsotropicTerm(Term):
         self.pairs, self.distances_from, self.is_rugged = pairs, distances_from, kernel.is_rugged
         rows = first_at_each_place(sites)
         apart = unpacked(pairs)[np.ix_(rows, rows)]
-        self.parameters = (range_parameter("range", apart, kernel.reach), *kernel.shape)
+        self.parameters = (range_parameter("range", apart, kernel.reach), *kernel.parameters)
 
     def field(self, values: Values) -> Field:
         def correlation(distances: Floats) -> Floats:

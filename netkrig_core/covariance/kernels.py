@@ -109,19 +109,29 @@ def _matern_table(smoothness: float) -> Floats:
 
 @dataclass(frozen=True)
 class Kernel:
-    """`reach` is about where it falls to 1/e. It is valid in up to `dimensions` dimensions."""
+    """A correlation function, with what a fit must know of it.
+
+    Args:
+        name: what users and model files call it.
+        function: of `h` and then of each of its `parameters`. It is 1 at 0, and 0 at infinity.
+        reach: about the `h` at which it falls to 1/e. The search for its range is scaled by that.
+        dimensions: the most in which it is a valid covariance.
+        parameters: its hyperparameters besides the range, such as a smoothness.
+        is_rugged: whether it ends, oscillates or dies abruptly. The likelihood of its range then
+            has many optima, and the search tries more starts.
+    """
 
     name: str
     function: Callable[..., Floats]
     reach: float = 1.0
     dimensions: float = np.inf
-    shape: tuple[Parameter, ...] = ()
-    is_rugged: bool = False  # it ends, oscillates or dies abruptly: the range has many optima
+    parameters: tuple[Parameter, ...] = ()
+    is_rugged: bool = False
 
     def __call__(self, distance: Floats, scale: float, values: Values) -> Floats:
         if self.function is exponential:
             return decayed(distance, scale)
-        return self.function(distance * (1 / scale), *(values[p.name] for p in self.shape))
+        return self.function(distance * (1 / scale), *(values[p.name] for p in self.parameters))
 
 
 KERNELS = {
@@ -136,12 +146,12 @@ KERNELS = {
             "matern",
             matern,
             reach=1.7,
-            shape=(Parameter("smoothness", (0.2, 5.0), (0.5, 2.0), (0.05, 15.0), base=0.5),),
+            parameters=(Parameter("smoothness", (0.2, 5.0), (0.5, 2.0), (0.05, 15.0), base=0.5),),
         ),
         Kernel(
             "powered_exponential",
             powered_exponential,
-            shape=(Parameter("power", (0.2, 2.0), (0.8, 1.8), (0.01, 2.0)),),
+            parameters=(Parameter("power", (0.2, 2.0), (0.8, 1.8), (0.01, 2.0)),),
         ),
     )
 }

@@ -35,8 +35,9 @@ _BEND_STEP = 0.1  # of a position, for a second difference
 class Objective:
     """A function of the positions that `space` describes.
 
-    `warm_start` is a warm start for expectation propagation. An approximate solver cannot give the
-    average information, and needs a `hessian` from elsewhere in its place.
+    It is -2 times the log of the likelihood and of any priors. Expectation propagation begins from
+    the site approximations in `warm_start`. An approximate solver cannot give the average
+    information, and needs a `hessian` from elsewhere in its place.
     """
 
     def __init__(

@@ -100,6 +100,10 @@ def reported_parameters(
                 caveats[name] = "at the limit of the search"
             elif not parameter.owner and values.get(sill, np.inf) < least:
                 caveats[name] = "this part is all but absent"
+    for parameter in process.data.likelihood.parameters(process.data.outcomes):
+        value = values[parameter.name]
+        if parameter.name not in fixed and parameter.bound_at(parameter.position(value)):
+            caveats[parameter.name] = "at the limit of the search"
     return [ReportedParameter(n, v, n in fixed, caveats.get(n, "")) for n, v in values.items()]
 
 
@@ -176,7 +180,7 @@ class Summary:
         parts = [
             self._heading,
             f"Coefficients, with {100 * self.level:g}% intervals:\n{_text(self.coefficients)}",
-            f"Covariance parameters:\n{_text(self.parameters)}",
+            f"Covariance and noise parameters:\n{_text(self.parameters)}",
         ]
         if self.scores:
             scores = [f"{name} {figure(score, 3)}" for name, score in self.scores.items()]

@@ -79,7 +79,7 @@ class Beta(Measured):
 
         return density
 
-    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+    def cdf(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
         return np.where(values >= 1, 1.0, np.where(values < 0, 0.0, self._under(values, predictor)))
 
     def below(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
@@ -112,7 +112,7 @@ class Beta(Measured):
         between = super().quantile(mean, sd, probability)
         return np.where(zero >= probability, 0.0, np.where(one > 1 - probability, 1.0, between))
 
-    def realise(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+    def draw(self, predictor: Floats, rng: np.random.Generator) -> Floats:
         (zero, one, _), rank = self._probabilities(predictor), rng.uniform(size=predictor.shape)
         inner = rng.beta(*self._shapes(np.nan_to_num(predictor))) + 0 * predictor
         return np.where(rank < zero, 0.0, np.where(rank > 1 - one, 1.0, inner))

@@ -34,7 +34,7 @@ class Binomial(Family):
         ways = gammaln(effort + 1) - gammaln(values + 1) - gammaln(effort - values + 1)
         return lambda predictor: ways + values * predictor - effort * softplus(predictor)
 
-    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+    def cdf(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
         counts = np.floor(np.clip(values, 0, effort - 1))
         probability = betainc(effort - counts, counts + 1, expit(-predictor))
         return np.where(values < 0, 0.0, np.where(values >= effort, 1.0, probability))

@@ -8,7 +8,7 @@ from .binomial import Binomial
 from .gamma import Gamma
 from .likelihood import Likelihood
 from .negative_binomial import NegativeBinomial
-from .normal import TRANSFORMS, Normal
+from .normal import SCALES, TRANSFORMS, Normal
 from .poisson import Poisson
 
 _FAMILIES = {f.name: f for f in (Binomial(), Poisson(), NegativeBinomial(), Gamma(), Beta())}
@@ -17,6 +17,7 @@ FAMILIES = ("gaussian", *_FAMILIES)
 
 def likelihood_named(name: str, shift: float = 0.0) -> Likelihood:
     """Of a family, or of a transform."""
+    require_choice("family or transform", name, (*_FAMILIES, *SCALES))
     return _FAMILIES.get(name) or Normal(name, shift)
 
 

@@ -19,17 +19,22 @@ _LEAST_PROBABILITY = 1e-300
 
 
 class Family(Likelihood):
-    """A subclass writes `start`, `log_density` and `at_most`. No derivatives are needed."""
+    """A subclass writes `start`, `log_density` and `cdf`. No derivatives are needed."""
 
     @abstractmethod
-    def log_density(self, values: Floats, effort: Floats) -> Density: ...
+    def log_density(self, values: Floats, effort: Floats) -> Density:
+        """`log p(y | η)` for these values, as a function of η. It keeps its constants, since log
+        scores and the fit of its own parameters need them. `effort` is each row's exposure or
+        number of trials, and otherwise 1.
+        """
 
     @abstractmethod
-    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
-        """The chance of each value or less."""
+    def cdf(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+        """The probability of each value or less, given its linear predictor."""
 
     def below(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
-        return self.at_most(np.ceil(values) - 1 if self.is_whole else values, predictor, effort)
+        """The probability of less than each value."""
+        return self.cdf(np.ceil(values) - 1 if self.is_whole else values, predictor, effort)
 
     def tilt(self, outcomes: Outcomes, mean: Floats, variance: Floats, start: Floats) -> Tilted:
         return by_quadrature(self.density_of(outcomes), mean, variance, start)
@@ -44,9 +49,7 @@ class Family(Likelihood):
         def with_limits(predictor: Floats) -> Floats:
             result = density(predictor)
             under = self.below(outcomes.values[low], predictor[..., low], outcomes.effort[low])
-            over = 1 - self.at_most(
-                outcomes.values[high], predictor[..., high], outcomes.effort[high]
-            )
+            over = 1 - self.cdf(outcomes.values[high], predictor[..., high], outcomes.effort[high])
             result[..., low] = np.log(np.maximum(under, _LEAST_PROBABILITY))
             result[..., high] = np.log(np.maximum(over, _LEAST_PROBABILITY))
             return result
@@ -55,13 +58,12 @@ class Family(Likelihood):
 
     def ranks(self, outcomes: Outcomes, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         predictors = _spread_over(mean, sd)
-        up_to = self.at_most(outcomes.values, predictors, outcomes.effort).mean(axis=0)
+        up_to = self.cdf(outcomes.values, predictors, outcomes.effort).mean(axis=0)
         return self.below(outcomes.values, predictors, outcomes.effort).mean(axis=0), up_to
 
-    def probability_at_most(
-        self, values: Floats, effort: Floats, mean: Floats, sd: Floats
-    ) -> Floats:
-        return self.at_most(values, _spread_over(mean, sd), effort).mean(axis=0)
+    def predictive_cdf(self, values: Floats, effort: Floats, mean: Floats, sd: Floats) -> Floats:
+        """The `cdf`, averaged over a normal linear predictor."""
+        return self.cdf(values, _spread_over(mean, sd), effort).mean(axis=0)
 
     def value_at(self, rank: Floats, mean: Floats, sd: Floats, outcomes: Outcomes) -> Floats:
         """By bisection on the linear predictor's scale."""
@@ -70,7 +72,7 @@ class Family(Likelihood):
         for _ in range(18 + int(np.clip(-np.log2(sd.min(initial=1.0)), 0, 30))):
             middle = (low + high) / 2
             tried = self.link.back(middle) * scale
-            is_over = self.probability_at_most(tried, outcomes.effort, mean, sd) >= rank
+            is_over = self.predictive_cdf(tried, outcomes.effort, mean, sd) >= rank
             low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
         found = self.link.back(high) * scale
         return np.round(found) if self.is_whole else found

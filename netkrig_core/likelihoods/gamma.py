@@ -16,9 +16,9 @@ from .measured import Measured
 
 
 class Gamma(Measured):
-    """`y ~ Gamma(shape = dispersion, mean = exp(η))`."""
+    """`y ~ Gamma(shape = dispersion, mean = exp(η))`. A GLM's dispersion is the inverse of this."""
 
-    name, link, shifts = "gamma", Log(), True
+    name, link, is_scale_family = "gamma", Log(), True
 
     def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:
         share = 1 / max(float(np.log(outcomes.values).var()), 1e-30)
@@ -45,13 +45,13 @@ class Gamma(Measured):
 
         return density
 
-    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+    def cdf(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
         shape = self.hyperparameters["dispersion"]
         return gammainc(shape, shape * np.maximum(values, 0) * self.link.back(-predictor))
 
     def scatter(self, mean: Floats, sd: Floats) -> Floats:
         return self.link.back(2 * mean + 2 * sd**2) / self.hyperparameters["dispersion"]
 
-    def realise(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+    def draw(self, predictor: Floats, rng: np.random.Generator) -> Floats:
         shape = self.hyperparameters["dispersion"]
         return self.link.back(predictor) * rng.gamma(shape, 1 / shape, predictor.shape)

@@ -58,7 +58,9 @@ class Likelihood(ABC):
 
     @abstractmethod
     def ranks(self, outcomes: Outcomes, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
-        """The predicted probability of less than each value, and of it or less."""
+        """The probability integral transform: the predicted probability of less than each value,
+        and of it or less.
+        """
 
     @abstractmethod
     def value_at(self, rank: Floats, mean: Floats, sd: Floats, outcomes: Outcomes) -> Floats:
@@ -71,6 +73,9 @@ class Likelihood(ABC):
         return np.zeros(len(outcomes.values))
 
     def parameters(self, outcomes: Outcomes) -> Sequence[Parameter]:
+        """Its own hyperparameters, to be searched for with the others. Their values are then in
+        `self.hyperparameters`, by name.
+        """
         return ()
 
     def has_nugget(self, outcomes: Outcomes) -> bool:
@@ -86,6 +91,7 @@ class Likelihood(ABC):
         return "some places differ from others by many orders of magnitude"
 
     def at(self, hyperparameters: Values) -> Likelihood:
+        """A copy that has these values in `hyperparameters`."""
         bound = copy(self)
         bound.hyperparameters = hyperparameters
         return bound
@@ -108,16 +114,19 @@ class Likelihood(ABC):
         return expected, np.hypot(spread, np.sqrt(self.scatter(mean, sd)))
 
     def quantile(self, mean: Floats, sd: Floats, probability: float) -> Floats:
+        """Of what is predicted, at a normal linear predictor."""
         return self.expected(mean + ndtri(probability) * sd)
 
     def exceedance(self, mean: Floats, sd: Floats, threshold: Floats) -> Floats:
+        """The probability that what is predicted is above the threshold."""
         return ndtr((mean - self.link.of_threshold(threshold)) / np.maximum(sd, 1e-100))
 
-    def realise(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+    def draw(self, predictor: Floats, rng: np.random.Generator) -> Floats:
         """A draw of what is predicted."""
         return self.expected(predictor)
 
     def require(self, is_wrong: Mask, values: Floats, need: str, remedy: str) -> None:
+        """Refuses the values that are wrong for it, saying what it needs and what to do."""
         if is_wrong.any():
             kind = "transform" if self.is_normal else "family"
             raise NetKrigError(

@@ -16,16 +16,21 @@ _LEAST_SD = 1e-9
 
 
 class Measured(Family):
-    """A family of continuous values, whose predictions include a new measurement's scatter."""
+    """A family of continuous values, whose predictions include a new measurement's scatter.
+
+    A subclass writes `scatter` and `draw`, besides what a `Family` needs. `Gamma` is an example.
+    """
 
     subject = "a new measurement"
-    shifts = False  # a change of link only rescales the value
+    is_scale_family = False  # true if adding c to η only multiplies the value by exp(c)
 
     @abstractmethod
-    def scatter(self, mean: Floats, sd: Floats) -> Floats: ...
+    def scatter(self, mean: Floats, sd: Floats) -> Floats:
+        """`E[Var(y | η)]`, for a normal η with this mean and standard deviation."""
 
     @abstractmethod
-    def realise(self, predictor: Floats, rng: np.random.Generator) -> Floats: ...
+    def draw(self, predictor: Floats, rng: np.random.Generator) -> Floats:
+        """A random value for each linear predictor."""
 
     def quantile(self, mean: Floats, sd: Floats, probability: float) -> Floats:
         def offset(at: Floats, spread: Floats) -> Floats:
@@ -33,13 +38,15 @@ class Measured(Family):
             value = self.value_at(rank, at, spread, Outcomes(ones, ones, 0 * ones))
             return np.clip(self.link.of_threshold(value) - at, -60.0, 60.0)
 
-        return self.link.back(mean + _on_a_lattice(offset, mean * (not self.shifts), sd))
+        # In a scale family the quantile's offset from η is the same at any mean.
+        means = 0 * mean if self.is_scale_family else mean
+        return self.link.back(mean + _on_a_lattice(offset, means, sd))
 
     def exceedance(self, mean: Floats, sd: Floats, threshold: Floats) -> Floats:
         probabilities, ones = np.empty(len(mean)), np.ones(len(mean))
         values = threshold * ones
         for rows in chunks(len(mean), 100, 1_000_000):
-            probabilities[rows] = 1 - self.probability_at_most(
+            probabilities[rows] = 1 - self.predictive_cdf(
                 values[rows], ones[rows], mean[rows], sd[rows]
             )
         return probabilities
@@ -51,11 +58,11 @@ def _on_a_lattice(function: Callable[[Floats, Floats], Floats], mean: Floats, sd
     across, across_rest = np.divmod(mean[known] / _MEAN_STEP, 1)
     up, up_rest = np.divmod(np.log(np.maximum(sd[known], _LEAST_SD)) / _LOG_SD_STEP, 1)
     nodes, node = np.unique((across + 1j * up) + np.c_[[0, 1, 1j, 1 + 1j]], return_inverse=True)
-    heights = np.empty(len(nodes))
+    at_nodes = np.empty(len(nodes))
     for rows in chunks(len(nodes), 100, 100_000):
         part = nodes[rows]
-        heights[rows] = function(part.real * _MEAN_STEP, np.exp(part.imag * _LOG_SD_STEP))
-    corners = heights[node].reshape(2, 2, -1)
+        at_nodes[rows] = function(part.real * _MEAN_STEP, np.exp(part.imag * _LOG_SD_STEP))
+    corners = at_nodes[node].reshape(2, 2, -1)
     lower, upper = corners[:, 0] + across_rest * (corners[:, 1] - corners[:, 0])
     result[known] = lower + up_rest * (upper - lower)
     return result

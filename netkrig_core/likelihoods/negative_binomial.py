@@ -32,7 +32,7 @@ class NegativeBinomial(Poisson):
             - (values + size) * softplus(predictor + shift)
         )
 
-    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+    def cdf(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
         size, counts = self.hyperparameters["dispersion"], np.floor(np.maximum(values, 0))
         probability = betainc(size, counts + 1, size / (size + effort * self.link.back(predictor)))
         return np.where(values < 0, 0.0, probability)

@@ -13,6 +13,7 @@ from .links import Floor, Link, Log, Root, ShiftedLog
 from .quadrature import Tilted
 
 _LINKS = {link.name: link for link in (Link(), Log(), Root())}
+SCALES = (*_LINKS, "floor", "shifted_log")  # the last two are only ever chosen by a fit
 TRANSFORMS = (*_LINKS, "auto")
 # Far from n observed values, a target's variance may be `1 + _EXCESS / √n` times theirs. It is that
 # large because near values are alike, and count as far fewer.
@@ -29,7 +30,7 @@ class Normal(Likelihood):
 
     def __init__(self, transform: str = "none", shift: float = 0.0) -> None:
         links = {**_LINKS, "floor": Floor(), "shifted_log": ShiftedLog(shift)}
-        require_choice("transform", transform, tuple(links))
+        require_choice("transform", transform, SCALES)
         self.name, self.link, self.shift = transform, links[transform], shift
 
     @property

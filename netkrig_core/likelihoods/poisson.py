@@ -30,7 +30,7 @@ class Poisson(Family):
         constant = values * np.log(effort) - gammaln(values + 1)
         return lambda predictor: constant + values * predictor - effort * self.link.back(predictor)
 
-    def at_most(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
+    def cdf(self, values: Floats, predictor: Floats, effort: Floats) -> Floats:
         probability = pdtr(np.floor(np.maximum(values, 0)), effort * self.link.back(predictor))
         return np.where(values < 0, 0.0, probability)
 

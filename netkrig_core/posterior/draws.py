@@ -40,7 +40,7 @@ def simulate(predictive: LatentPredictive, count: int, seed: int, progress: Prog
         predictors = predictor_draws(
             predictive.take(rows), RandomSource(random, count), progress, smooth=False
         )
-    draws[rows] = predictive.likelihood.realise(predictors, random)
+    draws[rows] = predictive.likelihood.draw(predictors, random)
     draws *= predictive.effort[:, None]
     return draws
 

@@ -159,6 +159,12 @@ class Posterior(Process):
     def _at(
         self, regression: Regression, targets: Sites, design: Floats, progress: Progress
     ) -> Moments:
+        """Universal kriging. With `c` a target's covariance with the rows, and `x` its design:
+
+        u = x - X'Σ⁻¹c
+        mean = c'Σ⁻¹y + u'β
+        variance = prior variance - c'Σ⁻¹c + u'(X'Σ⁻¹X)⁻¹u
+        """
         count = len(targets)
         condition = regression.solver.conditioner(regression.columns)
         found = Moments(*np.empty((3, count)), np.empty(count, bool))  # type: ignore[call-arg]
@@ -167,11 +173,12 @@ class Posterior(Process):
         for rows in self._batches(targets, regression.solver.width, progress, cells):
             is_all = isinstance(rows, slice) and rows.stop - rows.start == count
             given = condition(targets if is_all else targets.take(rows))
-            unexplained = design[rows] - given.smoothed[:, 1:]
-            found.mean[rows] = given.smoothed[:, 0] + unexplained @ regression.coefficients
+            of_values, of_design = given.smoothed[:, 0], given.smoothed[:, 1:]  # c'Σ⁻¹y, c'Σ⁻¹X
+            unexplained = design[rows] - of_design
+            found.mean[rows] = of_values + unexplained @ regression.coefficients
             trend = regression.information.quadratic_forms(unexplained)
             found.variance[rows] = given.variance + trend
-            found.reliance[rows], found.off_knots[rows] = given.smoothed[:, 1], given.off_knots
+            found.reliance[rows], found.off_knots[rows] = of_design[:, 0], given.off_knots
         return found
 
     def joint(self, targets: Sites, design: Floats) -> tuple[Floats, Floats]:

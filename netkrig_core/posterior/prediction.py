@@ -129,9 +129,12 @@ class LatentPredictive:
 
 @dataclass(frozen=True)
 class EstimationError:
-    """The variance has so many degrees of `degrees_of_freedom`, and what varies within `grain`
-    metres was not seen. `level` is the error, on the linear predictor's scale, that comes of making
-    the means add up.
+    """What a sum's error must allow for, since the variance itself was estimated.
+
+    Args:
+        degrees_of_freedom: of that estimate.
+        grain: the metres within which no variation could be seen.
+        level: the error that comes of making the means add up, on the linear predictor's scale.
     """
 
     degrees_of_freedom: float = np.inf

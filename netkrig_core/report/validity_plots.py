@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import cycle
+
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
@@ -15,7 +17,7 @@ from ..tasks.validity.verdict import Verdict
 from . import maps
 from .canvas import length_unit, panels
 
-KERNEL_COLOURS = dict(zip(KERNELS, SERIES))
+KERNEL_COLOURS = dict(zip(KERNELS, cycle(SERIES)))
 
 
 def eigenvalue_plot(check: Check) -> Figure:

@@ -109,7 +109,7 @@ def test_a_new_measurement_has_the_stated_moments_quantiles_and_chances(family):
     settings = {"dispersion": 5, "zero_cut": -2.5, "one_cut": 1.0}
     likelihood, random = likelihood_named(family).at(settings), np.random.default_rng(0)
     mean, sd = np.array([-1.93, 0.42, 1.5]), np.array([0.3, 0.77, 0.05])
-    drawn = likelihood.realise(random.normal(mean, sd, (400_000, 3)), random)
+    drawn = likelihood.draw(random.normal(mean, sd, (400_000, 3)), random)
     pred, se = likelihood.moments(mean, sd)
     assert (pred, se) == (
         pytest.approx(drawn.mean(0), rel=0.01),
@@ -130,7 +130,7 @@ def test_a_share_with_exact_zeros_and_ones_has_chances_that_add_up():
     assert density(0.0) == pytest.approx(expit(-1.8))
     assert density(0.0) + density(1.0) + integrate.quad(density, 0, 1)[0] == pytest.approx(1)
     expected = density(0.0) + integrate.quad(density, 0, 0.4)[0]
-    assert beta.at_most(np.array([0.4]), np.array([0.3]), np.ones(1))[0] == pytest.approx(expected)
+    assert beta.cdf(np.array([0.4]), np.array([0.3]), np.ones(1))[0] == pytest.approx(expected)
 
 
 def test_sparse_counts_keep_their_total_and_their_intercept():

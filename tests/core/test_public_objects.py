@@ -109,3 +109,12 @@ def test_other_results_have_reports_or_say_that_they_have_none(tmp_path):
         assert "In short" in (tmp_path / f"{number}.html").read_text("utf-8")
     with pytest.raises(nk.NetKrigError, match="A Sites has no report"):
         nk.write_report(sites, tmp_path / "none.html")
+
+
+def test_a_family_parameter_at_its_limit_is_not_called_an_estimate():
+    sites, _ = survey()
+    x = np.linspace(0, 2, 40)
+    counts = np.round(50 * np.exp(x))  # which scatter less than Poisson's would
+    model = nk.fit(sites, counts, nk.Euclidean(), covariates={"x": x}, family="negative_binomial")
+    table = model.summary().parameters
+    assert table["status"][table["parameter"].index("dispersion")].startswith("not pinned down")

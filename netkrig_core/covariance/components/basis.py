@@ -126,7 +126,7 @@ class _Term(Term):
         if basis.shape == "thin_plate":
             self.parameters = ()
         elif is_correlation:
-            self.parameters = (scale, *self._kernel.shape)
+            self.parameters = (scale, *self._kernel.parameters)
         else:
             self.parameters = (scale,)
         self.is_rugged = self.is_stepped = basis.shape == "uniform"

@@ -93,7 +93,7 @@ class _Term(Term):
         self.kernel = component.valid_kernel(component.kernel)
         self.is_rugged, self._is_anisotropic = self.kernel.is_rugged, component.anisotropic
         scale = straight_range(sites if knots is None else knots, self.kernel.reach)
-        self.parameters = (scale, *self.kernel.shape)
+        self.parameters = (scale, *self.kernel.parameters)
         if component.anisotropic:
             self.parameters += _ANISOTROPY
         if knots is not None:

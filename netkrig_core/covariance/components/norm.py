@@ -59,7 +59,7 @@ class _Term(Term):
         if self._form == "power":
             self.parameters = (_NORM, replace(_POWER, bounds=(0.2, 1.99), valid=(0.01, 1.999)))
             return
-        shape = component.valid_kernel(self._form).shape
+        shape = component.valid_kernel(self._form).parameters
         if self._form == "matern":  # with a small power, the best range can be all but endless
             scale = replace(scale, bounds=(scale.bounds[0] / 10, scale.bounds[1] * 1e6))
             shape = (*shape, _POWER)

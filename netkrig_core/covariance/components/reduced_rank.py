@@ -94,8 +94,8 @@ class _Term(Term):
         parameters = [range_parameter("range", self.site_distances, self.kernel.reach)]
         if self.knot_kernel is not None:
             parameters += [_knot_range(self.knot_distances, self.knot_kernel.reach)]
-            parameters += self.knot_kernel.shape
-        self.parameters = tuple(dict.fromkeys([*parameters, *self.kernel.shape]))
+            parameters += self.knot_kernel.parameters
+        self.parameters = tuple(dict.fromkeys([*parameters, *self.kernel.parameters]))
         self._last: tuple[Values, ToppedUpField] | None = None
 
     def field(self, values: Values) -> Field:
@@ -121,7 +121,9 @@ def _own_kernel(component: ReducedRank) -> Kernel | None:
     if component.knot_kernel == "independent":
         return None
     kernel = KERNELS[component.knot_kernel]
-    return replace(kernel, shape=tuple(replace(p, name=f"knot_{p.name}") for p in kernel.shape))
+    return replace(
+        kernel, parameters=tuple(replace(p, name=f"knot_{p.name}") for p in kernel.parameters)
+    )
 
 
 def _knot_range(distances: Floats, reach: float) -> Parameter:

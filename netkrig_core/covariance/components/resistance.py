@@ -40,7 +40,7 @@ class Resistance(Component):
     def checked_kernel(self) -> Kernel:
         kernel = self.valid_kernel(self.kernel)
         if self.kernel == "powered_exponential":
-            return replace(kernel, shape=(_ROUGH_POWER,))
+            return replace(kernel, parameters=(_ROUGH_POWER,))
         if self.kernel == "exponential":
             return kernel
         return replace(kernel, function=lambda h, *shape: kernel.function(np.sqrt(h), *shape))

@@ -154,7 +154,7 @@ class _Blocks:
 
     def _values(self, predictors: Floats, rows: slice, random: np.random.Generator) -> Floats:
         if self._is_discrete:
-            return self._predictive.likelihood.realise(predictors, random)
+            return self._predictive.likelihood.draw(predictors, random)
         return self._predictive.without_noise(predictors, rows)
 
 

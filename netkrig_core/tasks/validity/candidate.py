@@ -31,7 +31,7 @@ _BY_STRUCTURE = {
 
 def shapes_from(fixed: Fixed) -> dict[str, float]:
     """The kernels' smoothness and power: as they are `fixed`, or else the usual ones."""
-    valid = {p.name: p.valid for kernel in KERNELS.values() for p in kernel.shape}
+    valid = {p.name: p.valid for kernel in KERNELS.values() for p in kernel.parameters}
     return {**USUAL_SHAPES, **fixed_numbers(parse_fixed(fixed), valid)}
 
 
@@ -47,7 +47,9 @@ class Candidate:
 
     @property
     def title(self) -> str:
-        shape = [f" ({p.name} {self.shapes[p.name]:g})" for p in kernel_named(self.kernel).shape]
+        shape = [
+            f" ({p.name} {self.shapes[p.name]:g})" for p in kernel_named(self.kernel).parameters
+        ]
         return self.kernel + "".join(shape)
 
     def between(self, distances: Floats) -> Floats:
