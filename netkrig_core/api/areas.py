@@ -15,7 +15,7 @@ from ..network.crs import shapes_of, surface_of
 from ..network.surface import Surface
 from ..support.arrays import AnyArray
 from ..support.errors import NetKrigError, require_choice
-from ..support.frames import column_names_in, column_of, named_columns
+from ..support.frames import column_names_in, column_of, named_columns, numbers_in
 from ..support.progress import SILENT, Progress
 from ..tasks.areas.fit import Budget
 from ..tasks.areas.graph import AreaGraph, area_graph, border_lines, placeless
@@ -47,7 +47,7 @@ def fit_areas(
         values: a row for each replicate and a column for each area, with NaN for a hole; or the
             names of the `areas`' columns, one for each replicate.
         areas: a GeoDataFrame or shapely polygons, which are linked where they touch; or else
-            their centres, or nothing.
+            their centres, or nothing. A GeoDataFrame's index names them.
         links: pairs of the areas' row numbers, in place of those that touch.
         covariates: each has a value for every area or for every value; or the names of columns.
         effort: likewise. The values are then counts, and become `log((count + 0.5) / effort)`.
@@ -59,7 +59,7 @@ def fit_areas(
     """
     names = column_names_in(values)
     if names is not None:
-        values = [column_of(areas, name) for name in names]
+        values = [numbers_in(column_of(areas, n), f"The values of '{n}'") for n in names]
     if (own := column_names_in(effort)) is not None:
         effort = np.squeeze([column_of(areas, name) for name in own])
     if (own := column_names_in(covariates)) is not None:
@@ -76,11 +76,14 @@ def fit_areas(
             raise NetKrigError(f"'{name}' needs one value for each area, or for each cell.")
         return np.broadcast_to(given, cells.shape)
 
+    labels = None
     if hasattr(areas, "to_crs"):
+        index = shapes_of(areas, None).index
+        labels = list(index) if index.is_unique else None
         areas = shapes = shapes_of(areas, surface)
         surface = surface_of(shapes, np.asarray(shapes.bounds)[:, :2], surface)
     places = None if areas is None else list(areas)
-    graph, drawing = _graph(places, links, cells.shape[1], surface, progress)
+    graph, drawing = _graph(places, labels, links, cells.shape[1], surface, progress)
     if effort is not None:
         cells = log_rates(cells, by_cell("effort", effort).astype(float))
     columns = {name: by_cell(name, given) for name, given in named_columns(covariates).items()}
@@ -93,6 +96,7 @@ def fit_areas(
 
 def _graph(
     areas: list[Any] | None,
+    labels: list[Any] | None,
     links: ArrayLike | None,
     count: int,
     surface: Surface | None,
@@ -108,12 +112,12 @@ def _graph(
         from ..tasks.areas.polygons import Polygons
 
         polygons = Polygons([shape.wkb for shape in areas])
-        centres = locate(polygons.centres(), surface=surface)
+        centres = locate(polygons.centres(), labels=labels, surface=surface)
         if links is None:
             touching = 1 / centres.metres_per_unit
             links = polygons.neighbours("queen", touching, progress.part(0.0, 0.03)).pairs
     else:
-        centres = locate(areas, surface=surface)
+        centres = locate(areas, labels=labels, surface=surface)
     if links is None:
         raise NetKrigError("Without polygons, give the links: pairs of column numbers.")
     pairs = np.asarray(links)

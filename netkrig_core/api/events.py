@@ -93,5 +93,6 @@ def _by_line(network: Network, what: str, given: ArrayLike | str) -> AnyArray:
     if not isinstance(given, str):
         return per_feature(what, np.atleast_1d(given), network.edges)
     if given not in network.attributes:
-        raise no_such_column(given, list(network.attributes))
+        lacking = no_such_column(given, list(network.attributes))
+        raise NetKrigError(f"Exposures and covariates are read from the lines. {lacking}")
     return network.attributes[given]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..covariance.low_rank import LowRankField
 from ..data.observations import Observations, observe
 from ..data.placing.classes import with_line_classes
 from ..data.placing.locating import Points, as_sites
+from ..data.placing.snaps import far_from_the_lines
 from ..data.sites import Sites
 from ..data.trend import Covariates
 from ..inference.comparison import Trial, compare
@@ -23,6 +25,7 @@ from ..inference.model import Model
 from ..likelihoods.catalogue import likelihood_of
 from ..posterior.parts import basis_coefficients
 from ..support.arrays import AnyArray, Floats
+from ..support.errors import NetKrigError
 from ..support.frames import plain_column
 from ..support.levels import half_width
 from ..support.numbers import read_measurements
@@ -69,9 +72,15 @@ def fit(
         season: with times, the length of a season, or `none`. By default, the calendar's.
         progress: to follow the work, or stop it.
     """
-    sites = as_sites(sites)
+    for component in components:
+        if not isinstance(component, Component):
+            raise NetKrigError(
+                "After the values come the parts of the covariance, such as TailUp(), with its "
+                "brackets. All else goes by keyword, as in covariates=[...]."
+            )
+    sites = as_sites(sites).with_role("value", values)
     data = observations_of(sites, values, covariates, family=family, transform=transform)
-    return fit_observations(
+    model = fit_observations(
         data,
         components,
         transform=transform,
@@ -82,6 +91,8 @@ def fit(
         season=season,
         progress=progress,
     )
+    of_data = [*far_from_the_lines(model.data.sites, "point"), *model.data.notes]
+    return replace(model, notes=tuple(dict.fromkeys([*of_data, *model.notes])))
 
 
 def observations_of(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..data.placing.grid import grid_over
 from ..data.placing.locating import Points, as_sites, locate
 from ..data.placing.pieces import Pieces, cut_pieces
 from ..data.sites import Sites
-from ..data.trend import Covariates
+from ..data.trend import Covariates, has_value
 from ..inference.comparison import straight_line_baseline
 from ..inference.model import Model
 from ..network.joining.problems import Problems, combine
@@ -47,7 +47,8 @@ def write_report(
     targets: Points | None = None,
     covariates: Covariates = None,
     *,
-    name: str = "the value",
+    time: object = None,
+    name: str | None = None,
     level: float = 0.9,
     seed: int = 0,
     progress: Progress = SILENT,
@@ -58,17 +59,18 @@ def write_report(
         result: a network, or what `fit`, `event_rate`, `fit_areas`, `variogram`, `check_validity`
             or `check_covariance` returned.
         path: the file.
-        targets, covariates: for a model from `fit`, what its map shows, as in `plot_map`.
-        name: what the text calls the measured value.
+        targets, covariates, time: for a model from `fit`, what its map shows, as in `plot_map`.
+        name: what the text calls the measured value; by default, its column's name.
         level: the probability that each interval holds.
         seed: for the straight-line model that it is compared with, and for folds of events.
     """
     from .toolkit import pages
 
+    name = name or _name_of(result)
     if isinstance(result, EventRate):
         page = _event_report(result, name, level, seed, progress)
     elif isinstance(result, Model):
-        shown = _map_targets(result, targets, covariates)
+        shown = _map_targets(result, targets, covariates, time)
         page = _kriging_report(
             result, shown, covariates, name=name, level=level, seed=seed, progress=progress
         )
@@ -95,6 +97,7 @@ def plot_map(
     targets: Points | None = None,
     covariates: Covariates = None,
     *,
+    time: object = None,
     progress: Progress = SILENT,
 ) -> Figure:
     """Draws a model's prediction beside its standard error, as a matplotlib figure.
@@ -103,23 +106,27 @@ def plot_map(
         model: from `fit` or `event_rate`.
         targets: pieces of line, sites, or a GeoDataFrame of points. By default they are the whole
             network, or a grid in the plane; or the observed points, if only those have the
-            covariates. With times or replicates, those that have none are mapped at the last.
+            covariates.
         covariates: the targets', as in `Model.predict`.
+        time: the time or the replicate to map. By default it is the last of the targets' own; or
+            for pieces and the default targets, the last that was observed.
     """
     from .toolkit import pages
 
     if not isinstance(model, Model):
         raise NetKrigError("A map is of what `fit` or `event_rate` returned.")
-    shown = _map_targets(model, targets, covariates)
+    shown = _map_targets(model, targets, covariates, time)
     sites, prediction = _predicted(model, shown, covariates, 0.9, progress)
     is_rate = isinstance(model, EventRate)  # whose cells are no observations to draw
     figure = pages.prediction_map(
         model, sites, shown.lines, prediction, cell=shown.cell, shows_data=not is_rate
     )
+    title = "Events per km" if is_rate else _name_of(model)
     if model.data.has_times:
-        figure.suptitle(sites.clock.text(sites.time[0]))
+        title += f", {sites.clock.text(sites.time[0])}"
     elif model.data.replicates:
-        figure.suptitle(f"Replicate {sites.replicate[0]}".replace("$", r"\$"))
+        title += f", replicate {sites.replicate[0]}"
+    figure.suptitle(title.replace("$", r"\$"))  # or matplotlib would read it as mathematics
     return figure
 
 
@@ -137,22 +144,54 @@ class _Map:
     sites: Sites
     pieces: Pieces | None = None
     cell: tuple[float, float] | None = None
+    occasion: Any = None  # the time or replicate that was asked for
 
     @property
     def lines(self) -> Lines | None:
         return self.pieces.lines if self.pieces else None
 
 
-def _map_targets(model: Model, targets: Points | None, covariates: Covariates) -> _Map:
+def _name_of(result: Any) -> str:
+    if isinstance(result, EventRate):
+        return "events"
+    return (
+        result.data.sites.source.roles.get("value", "value")
+        if isinstance(result, Model)
+        else "value"
+    )
+
+
+def _map_targets(
+    model: Model, targets: Points | None, covariates: Covariates, time: object
+) -> _Map:
+    """Points that were given keep to their own times, since their covariates may be of those."""
     data = model.data
-    if isinstance(targets, Pieces):
-        return _Map(targets.sites, targets)
-    if targets is not None:
-        return _Map(as_sites(targets, data.sites))
+    if targets is None:
+        shown = _default_targets(model, covariates)
+    else:
+        shown = _Map(
+            as_sites(targets, data.sites), targets if isinstance(targets, Pieces) else None
+        )
+    if time is None:
+        occasions = occasion_of(data.sites)
+        is_timeless = len(occasions) and not len(occasion_of(shown.sites))
+        if is_timeless and (targets is None or shown.pieces is not None):
+            return replace(shown, occasion=max(occasions))
+        return shown
+    one = data.sites.take(slice(1))
+    if data.has_times:
+        return replace(shown, occasion=one.with_times([time], like=one).time[0])
+    if data.replicates:
+        return replace(shown, occasion=one.named(replicate=[time]).replicate[0])
+    raise NetKrigError("This model has no times or replicates. Leave the time out.")
+
+
+def _default_targets(model: Model, covariates: Covariates) -> _Map:
+    data = model.data
     if data.sites.network is not None:
         pieces = cut_pieces(data.sites.network)
         if isinstance(model, EventRate) or _can_predict(model, pieces.sites, covariates):
-            return _Map(pieces.sites, pieces)
+            return _Map(as_sites(pieces, data.sites), pieces)
     elif data.sites.table is None and not data.covariates and not len(data.sites.kind):
         xy, surface = data.sites.xy, data.sites.surface
         box = np.concatenate([xy.min(axis=0), xy.max(axis=0)])
@@ -170,22 +209,22 @@ def _can_predict(model: Model, sites: Sites, covariates: Covariates) -> bool:
 def _predicted(
     model: Model, targets: _Map, covariates: Covariates, level: float, progress: Progress
 ) -> tuple[Sites, Prediction]:
-    """At one time, or in one replicate: the last, unless the targets name theirs."""
-    data, sites = model.data, targets.sites
-    if sites is data.sites:
-        covariates = data.covariates
-    if data.has_times and not len(sites.time):
-        sites = sites.marked(time=np.full(len(sites), data.times[-1]), clock=data.sites.clock)
-    elif data.replicates and not len(sites.replicate):
-        sites = sites.named(replicate=[list(data.replicates)[-1]] * len(sites))
-    prediction = model.predict(sites, covariates, level=level, progress=progress)
-    occasion = occasion_of(sites)
-    if len(set(occasion)) < 2:
-        return sites, prediction
-    if targets.pieces is not None:
-        raise NetKrigError("A map is of one time or replicate. Give all the pieces the same one.")
-    rows = np.flatnonzero(occasion == max(occasion))
-    return sites.take(rows), prediction.take(rows)
+    """The sites of one time or replicate, and the prediction there."""
+    data, sites, wanted = model.data, targets.sites, targets.occasion
+    columns = data.covariates if sites is data.sites else data.covariates_of(sites, covariates)
+    own = occasion_of(sites)
+    if len(own):
+        rows = np.flatnonzero(own == (max(own[has_value(own)]) if wanted is None else wanted))
+        if not len(rows):
+            raise NetKrigError("None of the targets is at that time, or in that replicate.")
+        if targets.pieces is not None and len(rows) < len(sites):
+            raise NetKrigError("A map is of one time or replicate. Give all the pieces the same.")
+        sites, columns = sites.take(rows), {name: c[rows] for name, c in columns.items()}
+    elif wanted is not None and data.has_times:
+        sites = sites.marked(time=np.full(len(sites), wanted), clock=data.sites.clock)
+    elif wanted is not None:
+        sites = sites.named(replicate=[wanted] * len(sites))
+    return sites, model.predict(sites, columns, level=level, progress=progress)
 
 
 def _kriging_report(

@@ -14,7 +14,7 @@ from ..likelihoods.normal import Normal, scales_for
 from ..network.surface import central_point
 from ..support.arrays import AnyArray, Floats, Indices, boundaries, distinct_rows
 from ..support.errors import NetKrigError
-from ..support.frames import Record
+from ..support.frames import Record, numbers_in
 from ..support.notes import Note, counted, figure, warning
 from .placing.places import Places
 from .sites import Sites
@@ -224,7 +224,7 @@ def observe(
     fewest: int = 5,
 ) -> Observations:
     """Leaves out rows with a missing value, and refuses data that no model could be fitted to."""
-    numbers = np.asarray(values, float)
+    numbers = numbers_in(values, "The values")
     sides = np.zeros(numbers.shape, np.intp) if side is None else np.sign(np.asarray(side, np.intp))
     if not numbers.shape == sides.shape == (len(sites),):
         raise NetKrigError(f"There are {len(sites):,} points but {numbers.size:,} values.")
@@ -233,7 +233,7 @@ def observe(
     _require_enough(len(rows), fewest, notes)
     columns = {name: column[rows] for name, column in columns.items()}
     trend = Trend.learn(columns, len(rows))
-    _require_enough(len(rows), fewest + len(trend.names) - 1, notes)
+    _require_enough(len(rows), fewest + len(trend.names) - 1, [*notes, *_category_notes(trend)])
     likelihood, measured, sides = likelihood or Normal(), numbers[rows], sides[rows]
     sites = sites.take(rows)
     if sites.network is None:  # so that a saved model, which has only these rows, finds it again
@@ -325,6 +325,14 @@ def _limit_notes(measured: Floats, side: AnyArray, likelihood: Likelihood) -> li
     kinds = [(np.count_nonzero(side == sign), word) for sign, word in ((-1, "below"), (1, "above"))]
     parts = " and ".join(f"{count:,} {word} a limit" for count, word in kinds if count)
     return [Note(f"Values known only to lie beyond a limit are fitted as such: {parts}.")]
+
+
+def _category_notes(trend: Trend) -> list[Note]:
+    return [
+        Note(f"The covariate '{name}' holds text, so its {len(levels):,} values are categories.")
+        for name, levels in trend.levels.items()
+        if levels is not None
+    ]
 
 
 def _require_enough(count: int, needed: int, notes: list[Note]) -> None:

@@ -13,7 +13,15 @@ from ..network.network import Network
 from ..network.surface import Surface
 from ..support.arrays import AnyArray, Floats, Indices, arrays_of, distinct_rows, take_rows
 from ..support.errors import NetKrigError
-from ..support.frames import Record, Sharing, geo_frame, library, no_such_column
+from ..support.frames import (
+    Record,
+    Sharing,
+    geo_frame,
+    library,
+    no_such_column,
+    numbers_in,
+    plain_column,
+)
 from ..support.labels import category_names, class_names
 from .tables.distance_table import DistanceTable
 from .times.clock import Clock
@@ -77,10 +85,20 @@ class Marks:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The `columns` of the GeoDataFrame that sites came from, and each site's `row` in it."""
+    """The GeoDataFrame that sites came from.
+
+    Args:
+        columns: its columns, by name.
+        row: each site's position in it.
+        index: its pandas index.
+        roles: the name of the column that gave each of the marks, the `match` and the `value`.
+            Targets are then described by their own columns of those names.
+    """
 
     columns: Mapping[str, AnyArray] = field(default_factory=dict)
     row: Indices = field(default_factory=_no_indices)
+    index: Any = None
+    roles: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,10 +191,16 @@ class Sites(Record, Sharing):
         return f"<Sites: {len(self):,} {where}>"
 
     def to_frame(self) -> Any:
-        """Their points as a GeoDataFrame, with the columns that they came with and a `label`."""
+        """Their points as a GeoDataFrame, with the columns and the index that they came with, a
+        `label`, and on a network their `snap`.
+        """
         given = {name: column[self.source.row] for name, column in self.source.columns.items()}
         points = library("geopandas").points_from_xy(*self.xy.T)
-        return geo_frame(given, {"label": self.labels}, points, self.surface.crs)
+        own = {"label": self.labels, "snap": self.snap} if self.network else {"label": self.labels}
+        frame = geo_frame(given, own, points, self.surface.crs)
+        if self.source.index is not None:
+            frame.index = self.source.index[self.source.row]
+        return frame
 
     @property
     def column_names(self) -> list[str]:
@@ -186,15 +210,50 @@ class Sites(Record, Sharing):
 
     def column(self, given: Any) -> Any:
         """A value for each site, from the name of a column: their own, or else their lines'.
-        Anything but a name is returned as it is.
+        Anything but a name is taken to be the values.
         """
         if not isinstance(given, str):
-            return given
+            return plain_column(given) if hasattr(given, "isna") else given
         if given in self.source.columns:
             return self.source.columns[given][self.source.row]
         if self.network is not None and given in self.network.attributes:
             return self.network.attributes[given][self.network.edges.feature[self.edge]]
         raise no_such_column(given, self.column_names)
+
+    def with_role(self, role: str, given: Any) -> Sites:
+        """The same sites, which remember the column that was `given` for a role: by its name, or
+        as an unchanged Series.
+        """
+        name = given if isinstance(given, str) else getattr(given, "name", None)
+        roles = {key: own for key, own in self.source.roles.items() if key != role}
+        is_known = isinstance(name, str) and name in self.column_names
+        if is_known and list(map(str, self.column(name))) == list(map(str, self.column(given))):
+            roles[role] = str(name)
+        if roles == self.source.roles:
+            return self
+        return replace(self, source=replace(self.source, roles=roles))
+
+    def described_like(self, observed: Sites) -> Sites:
+        """With the marks that the `observed` sites took from columns, if these lack them and have
+        columns of the same names.
+        """
+        sites = self
+        for role, name in observed.source.roles.items():
+            if (
+                role in ("match", "value")
+                or len(getattr(self, role))
+                or name not in self.column_names
+            ):
+                continue
+            if role == "time":
+                sites = sites.with_times(name, like=observed)
+            elif role == "kind":
+                sites = sites.with_classes(name)
+            elif role == "effort":
+                sites = sites.with_effort(name)
+            else:
+                sites = sites.named(**{role: name})
+        return sites
 
     def take(self, rows: AnyArray | slice) -> Sites:
         """The sites picked by indices, a mask or a slice."""
@@ -243,7 +302,10 @@ class Sites(Record, Sharing):
             raise NetKrigError(
                 f"Groups and replicates need a name for each of {len(self):,} points."
             )
-        return self.marked(**names)
+        sites = self.marked(**names)
+        for role in names:
+            sites = sites.with_role(role, columns[role])
+        return sites
 
     def with_classes(self, classes: Iterable[object]) -> Sites:
         """The same sites, with the kind of line that each is on, in place of the network's.
@@ -255,7 +317,7 @@ class Sites(Record, Sharing):
         names = class_names(self.column(classes))
         if len(names) != len(self):
             raise NetKrigError(f"Classes need a name, or None, for each of {len(self):,} points.")
-        return self.marked(kind=names)
+        return self.marked(kind=names).with_role("kind", classes)
 
     def with_effort(self, effort: Iterable[float] | str) -> Sites:
         """The same sites, with the effort behind each count, or its number of trials.
@@ -263,10 +325,12 @@ class Sites(Record, Sharing):
         Args:
             effort: a number for each site, or a column's name. Zero counts as missing.
         """
-        numbers = np.array(list(self.column(effort)), float)
+        numbers = numbers_in(list(self.column(effort)), "The efforts")
         if numbers.shape != (len(self),) or (numbers < 0).any():
             raise NetKrigError("Each point needs one effort, or number of trials, of zero or more.")
-        return self.marked(effort=np.where(numbers > 0, numbers, np.nan))
+        return self.marked(effort=np.where(numbers > 0, numbers, np.nan)).with_role(
+            "effort", effort
+        )
 
     def with_heights(self, heights: Iterable[float] | str) -> Sites:
         """The same sites in three dimensions, for `check_validity`.
@@ -274,7 +338,7 @@ class Sites(Record, Sharing):
         Args:
             heights: the metres of each site's height or depth, or a column's name.
         """
-        numbers = np.array(list(self.column(heights)), float)
+        numbers = numbers_in(list(self.column(heights)), "The heights")
         if numbers.shape != (len(self),) or not np.isfinite(numbers).all():
             raise NetKrigError("Each point needs a height or depth, in metres.")
         return self.marked(height=numbers)
@@ -290,7 +354,7 @@ class Sites(Record, Sharing):
         found = read_times(self.column(times), lambda row: f"Time {row + 1}", clock)
         if len(found.values) != len(self):
             raise NetKrigError(f"There are {len(self):,} points but {len(found.values):,} times.")
-        return self.marked(time=found.values, clock=found.clock)
+        return self.marked(time=found.values, clock=found.clock).with_role("time", times)
 
     def derived(self, key: Hashable, make: Callable[[], Floats]) -> Floats:
         """An array with a row for each site, made once. `take` passes the rows on."""

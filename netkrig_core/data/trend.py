@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import AnyArray, Floats, Mask
 from ..support.errors import NetKrigError
-from ..support.frames import column_names_in, named_columns
+from ..support.frames import column_names_in, named_columns, numbers_in
 from ..support.labels import category_names, class_names
 from ..support.notes import listing
 from .sites import Sites
@@ -42,7 +42,8 @@ def as_columns(covariates: Covariates, count: int) -> dict[str, AnyArray]:
                 f"The covariate '{name}' needs one value for each of {count:,} points."
             )
         if cells.dtype.kind in "biuf" or not any(isinstance(cell, str) for cell in cells):
-            columns[name] = np.where(np.isfinite(cells.astype(float)), cells.astype(float), np.nan)
+            numbers = numbers_in(cells, f"The values of the covariate '{name}'")
+            columns[name] = np.where(np.isfinite(numbers), numbers, np.nan)
         else:
             columns[name] = category_names(cells)
     return columns

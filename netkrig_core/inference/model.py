@@ -52,6 +52,7 @@ from ..posterior.summing.blocks import (
     Totals,
     block_means,
     named_sizes,
+    outside_blocks,
     require_summable,
 )
 from ..solvers.policy import NUGGET
@@ -151,7 +152,9 @@ class Model(Record):
         """The coefficients with their intervals at this `level` and their p-values, the covariance
         parameters, and the scores. It prints as a few tables.
         """
-        return Summary(self.process, self.fixed, self.coefficients, self.leave_one_out, level)
+        return Summary(
+            self.process, self.fixed, self.coefficients, self.leave_one_out, level, self.notes
+        )
 
     def with_process(self, **changes: Any) -> Model:
         """The same model with these fields of its `process` changed, and so solved again."""
@@ -210,7 +213,11 @@ class Model(Record):
         found = {"gap": in_gaps(regression, data), "next": at_the_next_time(regression, data)}
         checks = {name: self.validation_from(*moments) for name, moments in found.items()}
         rows = np.arange(len(data)) if data.source is None else data.source
-        return {name: check.take(rows) for name, check in checks.items() if check.scored.any()}
+        return {
+            name: replace(check, sites=data.sites).take(rows)
+            for name, check in checks.items()
+            if check.scored.any()
+        }
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -302,8 +309,8 @@ class Model(Record):
         """Each row's prediction from the other places, with the scores. Unlike `validation`, it
         has the rows that were fitted once as copies.
         """
-        source = self.data.source
-        return self.validation if source is None else self.validation.take(source)
+        source, check = self.data.source, replace(self.validation, sites=self.data.sites)
+        return check if source is None else check.take(source)
 
     def covariance_among(self, rows: Indices) -> Floats:
         """Of these observations, nugget included."""
@@ -391,7 +398,7 @@ class Model(Record):
             level=level,
             progress=progress,
         )
-        return Totals.of(names, *found)
+        return Totals.of(names, *found).saying(outside_blocks(own, sizes, is_lines=is_lines))
 
     def block_means(
         self,
@@ -541,6 +548,9 @@ class Model(Record):
         if self.data.replicates and not len(targets.replicate):
             raise NetKrigError("This model has replicates, so each target needs one.")
         if self.data.has_times and not len(targets.time):
-            raise NetKrigError("This model has time, so each target needs one.")
+            raise NetKrigError(
+                "This model has time, so each target needs one. "
+                "Give them the column that the fit used, or use `with_times`."
+            )
         if self.data.has_times and targets.clock.is_calendar != self.data.sites.clock.is_calendar:
             raise NetKrigError("The times of the targets and of the observations are of two kinds.")

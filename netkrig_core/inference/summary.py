@@ -14,7 +14,7 @@ from ..posterior.gaussian_process import GaussianProcess
 from ..posterior.scores import CrossValidation
 from ..support.arrays import Floats, diagonal_of
 from ..support.levels import require_level
-from ..support.notes import counted, figure, p_value
+from ..support.notes import Note, counted, figure, p_value
 
 _ABSENT = 1e-3  # of the variance
 _WORDS = {
@@ -130,7 +130,7 @@ class Summary:
     `coefficients` and `parameters` are tables, as mappings from a heading to its column, which
     `pandas.DataFrame` takes. A coefficient's interval and p-value are from Student's t, with the
     places less the coefficients as its degrees of freedom. `scores` are of each place when it
-    is left out.
+    is left out, and `warnings` are those among the notes of the data and the fit.
     """
 
     def __init__(
@@ -140,6 +140,7 @@ class Summary:
         coefficients: Sequence[Coefficient],
         validation: CrossValidation | None,
         level: float,
+        notes: Sequence[Note],
     ) -> None:
         require_level(level)
         data, self.level = process.data, level
@@ -168,6 +169,7 @@ class Summary:
                 "correlation": validation.correlation,
                 "coverage": validation.coverage(level),
             }
+        self.warnings = [note for note in dict.fromkeys([*data.notes, *notes]) if note.warning]
         likelihood = data.likelihood
         scale = f"the {likelihood.link.words} of " if likelihood.link.words else ""
         subject = "the values" if likelihood.is_normal else f"the mean ({likelihood.name})"
@@ -185,6 +187,7 @@ class Summary:
         if self.scores:
             scores = [f"{name} {figure(score, 3)}" for name, score in self.scores.items()]
             parts.append(f"With each place left out: {', '.join(scores)}")
+        parts += [f"Warning: {note}" for note in self.warnings]
         return "\n\n".join(parts)
 
 

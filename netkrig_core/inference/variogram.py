@@ -16,6 +16,7 @@ from ..data.placing.locating import as_on_streams
 from ..data.sites import Sites
 from ..support.arrays import Floats, Indices, pair_keys
 from ..support.errors import NetKrigError, TooLargeError
+from ..support.frames import Rows
 from ..support.numbers import read_numbers
 from ..support.progress import SILENT, Progress
 from ..support.threads import in_parallel
@@ -26,12 +27,14 @@ USUAL_BINS = 15
 _STEPS, _BLOCK = 4096, 150_000
 
 
-@dataclass(frozen=True, eq=False)
-class Variogram:
+@dataclass(frozen=True, eq=False, repr=False)
+class Variogram(Rows):
     """One row per bin that has pairs. `distance` is the mean over the bin's pairs.
 
     `robust` is Cressie and Hawkins's estimator, from the mean root of the differences.
     """
+
+    shown = ("lower", "upper", "distance", "gamma", "robust", "pairs")
 
     lower: Floats
     upper: Floats

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -32,6 +33,13 @@ def surface_of(given: Any, xy: Floats, surface: Surface | None) -> Surface:
     """
     crs = given.crs if hasattr(given, "to_crs") else None
     if crs is None:
+        known = xy[np.isfinite(xy).all(axis=1)]
+        if hasattr(given, "to_crs") and surface is None and (abs(known) <= (180, 90)).all():
+            warnings.warn(
+                "These shapes have no CRS, so they are taken to be in metres, though they could be "
+                "in degrees. Name their CRS with set_crs, or pass surface=Plane().",
+                stacklevel=3,
+            )
         return surface or Plane()
     if surface is None:
         return surface_in(crs.to_wkt(), xy)

@@ -56,8 +56,10 @@ def farthest_snap(network: Network) -> float:
 
 def coordinates_of(points: Any) -> Floats:
     """The x and y of shapely points or of rows of numbers, which must all be finite."""
+    if hasattr(points, "columns"):  # a DataFrame of x and y
+        points = points.to_numpy()
     if not isinstance(points, np.ndarray) or points.dtype == object:
-        points = [(point.x, point.y) if hasattr(point, "x") else point for point in points]
+        points = [_xy_of(point, row) for row, point in enumerate(points)]
     problem = "Points need a finite x and y each, and there must be at least one."
     try:
         xy = np.array(points, float)
@@ -66,6 +68,20 @@ def coordinates_of(points: Any) -> Floats:
     if xy.ndim != 2 or xy.shape[1] < 2 or not len(xy) or not (abs(xy[:, :2]) < 1e100).all():
         raise NetKrigError(problem)
     return xy[:, :2]
+
+
+def _xy_of(point: Any, row: int) -> Any:
+    if point is None or getattr(point, "is_empty", False):
+        raise NetKrigError(f"Row {row} of the points, from 0, has no geometry. Drop such rows.")
+    kind = getattr(point, "geom_type", "Point")
+    if kind == "MultiPoint" and len(point.geoms) == 1:
+        point = point.geoms[0]
+    elif kind != "Point":
+        raise NetKrigError(
+            f"Points are needed, but row {row}, from 0, is a {kind}. Give a point for each, such "
+            "as its centroid; or to predict along lines, use `cut_pieces`."
+        )
+    return (point.x, point.y) if hasattr(point, "x") else point
 
 
 def require_overlap(points: Floats, others: Floats, name: str, slack: float) -> None:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from ..data.sites import Sites
 from ..likelihoods.likelihood import Likelihood, Outcomes
 from ..likelihoods.normal import Normal
-from ..support.arrays import Floats, Indices, Mask
+from ..support.arrays import Floats, Indices, Mask, take_rows
 from ..support.frames import Rows
 from ..support.levels import require_level
 
@@ -93,10 +95,14 @@ class CrossValidation(Scores, Rows):
     mean: Floats
     sd: Floats
     likelihood: Likelihood
+    sites: Sites | None = None  # of the rows, for `to_frame`
 
     def take(self, rows: Indices) -> CrossValidation:
-        outcomes = self.outcomes.take(rows)
-        return replace(self, outcomes=outcomes, mean=self.mean[rows], sd=self.sd[rows])
+        sites = None if self.sites is None else self.sites.take(rows)
+        return replace(take_rows(self, rows), outcomes=self.outcomes.take(rows), sites=sites)
+
+    def _places(self) -> Any:
+        return None if self.sites is None else self.sites.to_frame()
 
     @cached_property
     def observed(self) -> Floats:  # type: ignore[override]

@@ -17,13 +17,21 @@ import numpy as np
 
 from .arrays import AnyArray
 from .errors import NetKrigError
+from .labels import label
 from .notes import figure, listing
 
 _T = TypeVar("_T")
 
 
 def plain_column(given: Any) -> AnyArray:
-    """A list, an array or a pandas column as an array. What pandas marks as missing is None."""
+    """A list, an array or a pandas column as an array. What pandas marks as missing is None, and
+    a Categorical's cells are text, even if they are coded by numbers.
+    """
+    if hasattr(given, "columns"):
+        raise NetKrigError("Give one column here, or its name, and not a table.")
+    if str(getattr(given, "dtype", "")) == "category":
+        cells = zip(given, np.asarray(given.isna()))
+        return np.array([None if is_missing else label(cell) for cell, is_missing in cells], object)
     if hasattr(given, "isna") and getattr(given.dtype, "kind", "O") not in "mM":
         is_missing = np.asarray(given.isna())
         if is_missing.any() and np.asarray(given).dtype == object:
@@ -44,6 +52,21 @@ def named_columns(table: Any) -> dict[str, AnyArray]:
         for name, column in table.items()
         if not hasattr(column, "geom_type")
     }
+
+
+def numbers_in(given: Any, what: str) -> AnyArray:
+    """Cells as numbers, with NaN for None. `what` names them if they are text or dates."""
+    cells = np.asarray(given)
+    try:
+        if cells.dtype.kind not in "mM":
+            return cells.astype(float)
+    except (TypeError, ValueError):
+        pass
+    raise NetKrigError(
+        f"{what} must be numbers, and not dates or durations. Times go in `with_times`."
+        if cells.dtype.kind in "mM"
+        else f"{what} must be numbers, but some are not."
+    )
 
 
 def column_names_in(given: Any) -> list[str] | None:
@@ -150,20 +173,29 @@ class Sharing:
 class Rows(Record):
     """A result with a row for each of several things. Its `shown` attributes are its columns."""
 
+    is_ranked: ClassVar[bool] = False  # its rows are in an order of their own, and not as given
+
     def __repr__(self) -> str:
         count = len(getattr(self, self.shown[0]))
         return f"<{type(self).__name__}: {count:,} rows of {', '.join(self.shown)}>"
 
     def to_frame(self, at: Any = None) -> Any:
-        """Its columns as a pandas DataFrame.
+        """Its columns as a pandas DataFrame; or as a GeoDataFrame, if it knows its rows' places.
 
         Args:
-            at: the sites, pieces or GeoDataFrame that the rows are for. The result is then a
-                GeoDataFrame, which has their shapes and columns too.
+            at: the sites, pieces or GeoDataFrame that the rows are for, in their order. The result
+                is then a GeoDataFrame, which has their shapes and columns too.
         """
         columns = {name: getattr(self, name) for name in self.shown}
         if at is None:
-            return library("pandas").DataFrame(columns)
+            frame = self._places()
+            if frame is None:
+                return library("pandas").DataFrame(columns)
+            return frame.rename(columns={n: f"{n}_given" for n in columns}).assign(**columns)
+        if self.is_ranked:
+            raise NetKrigError("These rows are ranked, and know their own places. Use to_frame().")
+        if not (hasattr(at, "columns") or hasattr(at, "to_frame")):
+            raise NetKrigError("Give the sites, pieces or GeoDataFrame that the rows are for.")
         frame = at if hasattr(at, "columns") else at.to_frame()
         count = len(columns[self.shown[0]])
         if len(frame) != count:
@@ -171,6 +203,10 @@ class Rows(Record):
         if taken := [name for name in columns if name in frame.columns]:
             raise NetKrigError(f"The table already has {listing(taken)}. Rename or drop that.")
         return frame.assign(**columns)
+
+    def _places(self) -> Any:
+        """A GeoDataFrame with a row for each of its own, or None if it does not know them."""
+        return None
 
 
 def _brief(value: Any) -> str:

@@ -20,6 +20,9 @@ class Note:
     is_alarm: bool = False
     topic: str = ""  # for code that must pick it out
 
+    def __repr__(self) -> str:
+        return f"<{'Warning' if self.warning else 'Note'}: {self}>"
+
     def __str__(self) -> str:
         return f"{self.text} Affected: {listing(self.items)}." if self.items else self.text
 

@@ -7,10 +7,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from geopandas import GeoDataFrame, read_file
+from geopandas import GeoDataFrame, GeoSeries, read_file
 from shapely.geometry import box
 
 import netkrig_core as nk
+from netkrig_core.data.placing.locating import as_sites
 from support import reference
 
 
@@ -127,6 +128,93 @@ def test_names_give_what_the_columns_themselves_do(river):
     )
 
 
+def visits(points):
+    """Each sensor in four years, with a warm last one, and a count for a varying effort."""
+    years = pd.concat([points.assign(year=2000 + n) for n in range(4)], ignore_index=True)
+    random = np.random.default_rng(0)
+    warmth = years["Summer_mn"] + 5 * (years["year"] == 2003) + random.normal(0, 0.3, len(years))
+    hours = random.integers(1, 50, len(years))
+    return years.assign(warmth=warmth, hours=hours, fish=random.poisson(2 * hours))
+
+
+def test_targets_are_described_by_the_columns_that_the_fit_used(river):
+    years = visits(river[1])
+    sites = nk.locate(years).with_times(years["year"])
+    model = nk.fit(sites, "warmth", nk.Euclidean())
+    assert model.predict(years).pred.tolist() == model.predict(sites).pred.tolist()
+    for targets, time in ((years[years["year"] == 2001], None), (years, 2001), (None, "2001")):
+        assert nk.plot_map(model, targets, time=time).texts[0].get_text() == "warmth, 2001"
+    with pytest.raises(nk.NetKrigError, match="each target needs one"):
+        nk.plot_map(model, years.drop(columns="year"))
+
+    once = years[:45].assign(zone=np.arange(45) % 5)
+    sites = nk.locate(once).with_effort("hours").named(group="zone")
+    counts = nk.fit(sites, "fish", nk.Euclidean(), family="poisson")
+    assert counts.predict(once).pred == pytest.approx(2 * once["hours"], rel=0.2)
+    assert counts.predict(once).pred.tolist() == counts.predict(sites).pred.tolist()
+
+
+def test_targets_find_their_lines_by_name_as_the_points_did(river):
+    lines, points = river
+    network = nk.build_network(lines, names="rid")
+    model = nk.fit(nk.locate(points, network, match="rid"), "Summer_mn", nk.Resistance())
+    ends = GeoDataFrame(lines[["rid"]], geometry=lines.interpolate(0), crs=lines.crs)
+    by_name, nearest = (as_sites(own, model.data.sites) for own in (ends, ends.geometry))
+    rows = np.arange(len(lines))
+    assert (network.edges.feature[by_name.edge] == rows).all()
+    assert (network.edges.feature[nearest.edge] != rows).any()
+
+
+def test_results_in_an_order_of_their_own_bring_their_places(river):
+    lines, points = river
+    points = points.set_index("pid", drop=False).iloc[::-1].copy()
+    points.loc[7, "Summer_mn"] = np.nan
+    network = nk.build_network(lines)
+    sites, pieces = nk.locate(points, network, labels="pid"), nk.cut_pieces(network, 1000)
+    model = nk.fit(sites, "Summer_mn", nk.Resistance())
+    checked = model.leave_one_out.to_frame()
+    assert checked["observed"].to_dict() == points["Summer_mn"].dropna().to_dict()
+    spare = nk.spare_sites(model, 2, pieces)
+    assert spare.to_frame()["pid"].astype(str).tolist() == spare.sites.labels.tolist()
+    with pytest.raises(nk.NetKrigError, match="ranked"):
+        spare.to_frame(checked)
+    crowded = sites.take(np.r_[np.arange(45), np.repeat([3, 4, 5], 15)])
+    hot = nk.event_rate(crowded).hot_stretches()
+    assert len(hot) and hot.to_frame().geometry.length.to_numpy() == pytest.approx(hot.length)
+    some = pieces.take(pieces.to_frame()["netID"] == 1)
+    assert some.length.sum() == pytest.approx(lines[lines["netID"] == 1].length.sum())
+    totals = model.totals(pieces, blocks=np.where(pieces.sites.column("netID") == 1, "a", None))
+    assert totals.total == pytest.approx(model.totals(some).total)
+    assert "km whose block has no name" in str(totals.notes[-1])
+
+
+def test_likely_slips_are_pointed_out(river):
+    lines, points = river
+    network, moved = nk.build_network(lines), points.copy()
+    moved.loc[3, "geometry"] = points.translate(0, -9000)[3]
+    with pytest.warns(UserWarning, match="Kept 1 point lying over"):
+        sites = nk.locate(moved, network)
+    assert "Warning: Kept 1 point" in str(nk.fit(sites, "Summer_mn", nk.Euclidean()).summary())
+    with pytest.warns(UserWarning, match="no CRS"):
+        nk.build_network(GeoSeries(list(lines.to_crs(4326).geometry)))
+    coded = points.assign(zone=pd.Categorical([1, 2, 7] * 15), day=pd.Timestamp("2020-01-01"))
+    model = nk.fit(coded, "Summer_mn", nk.Euclidean(), covariates="zone")
+    assert [own.name for own in model.coefficients[1:]] == ["zone = 2", "zone = 7"]
+    for call, message in (
+        (lambda: nk.fit(coded, "Summer_mn", covariates="day"), "not dates"),
+        (lambda: nk.fit(coded, "day"), "not dates"),
+        (lambda: nk.fit(sites, "Summer_mn", ["ELEV_DEM"]), "by keyword"),
+        (lambda: nk.fit(sites, points[["Summer_mn"]]), "one column"),
+        (lambda: nk.locate(points, lines), "build_network"),
+        (lambda: nk.cut_pieces(lines), "build_network"),
+        (lambda: nk.locate(lines), "is a LineString"),
+        (lambda: nk.locate(GeoSeries([points.geometry[0], None])), "Row 1 .* has no geometry"),
+        (lambda: nk.build_network(lines.assign(name="x"), flow="name"), "must be numbers"),
+    ):
+        with pytest.raises(nk.NetKrigError, match=message):
+            call()
+
+
 def test_a_covariate_that_was_changed_for_the_fit_is_not_read_from_its_column(river):
     points = river[1]
     logged = {"ELEV_DEM": np.log(points["ELEV_DEM"])}
@@ -175,5 +263,8 @@ def test_areas_take_their_replicates_by_name(tmp_path):
     areas = GeoDataFrame(months, geometry=shapes, crs=32633)
     by_name, plain = (nk.fit_areas(own, areas, estimation="map") for own in (list(months), walks))
     assert by_name.summary.signal.tolist() == plain.summary.signal.tolist()
+    assert (
+        by_name.to_frame()["origin"].tolist() == list("01234") and len(repr(by_name.summary)) < 80
+    )
     nk.write_report(by_name, tmp_path / "areas.html")
     assert "Each link&#39;s stretch" in (tmp_path / "areas.html").read_text("utf-8")

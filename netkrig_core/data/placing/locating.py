@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Union
@@ -19,6 +20,7 @@ from ...support.labels import label, name_keys, require_distinct
 from ..sites import Sites, Source
 from ..tables.distance_table import DistanceTable
 from .pieces import Pieces
+from .snaps import far_from_the_lines
 
 Points = Union[Sites, Pieces, Any]  # the last is a GeoDataFrame of points
 
@@ -44,34 +46,42 @@ def locate(
         match: the name of each point's line. It goes to the nearest line of that name, if there
             is one near.
     """
-    labels, match = column_of(points, labels), column_of(points, match)
-    sites = locate_nearest(points, on, labels, surface, match)
-    if columns := attributes_of(points):
-        sites = replace(sites, source=Source(columns, np.arange(len(sites))))
+    if not (on is None or isinstance(on, (Network, DistanceTable))):
+        raise NetKrigError("Points are located on a network. Make one with build_network(lines).")
+    sites = locate_nearest(points, on, column_of(points, labels), surface, column_of(points, match))
+    if hasattr(points, "to_crs"):
+        source = Source(attributes_of(points), np.arange(len(sites)), points.index)
+        sites = replace(sites, source=source).with_role("match", match)
+        for note in far_from_the_lines(sites, "point"):
+            warnings.warn(str(note), stacklevel=2)
     return on_outflows(sites) if isinstance(on, Network) and on.are_streams else sites
 
 
 def as_sites(given: Points, like: Sites | None = None) -> Sites:
-    """The sites of whatever a public call was given for them. A GeoDataFrame's points are located
-    on the network that the sites `like` are on, or else in the plane.
+    """The sites of whatever a public call was given for them.
+
+    A GeoDataFrame's points are located on the network that the sites `like` are on, or else in the
+    plane. Any columns that described those sites describe these too.
     """
-    if isinstance(given, Sites):
-        return given
-    if isinstance(given, Pieces):
-        return given.sites
-    if not hasattr(given, "to_crs"):
+    if isinstance(given, (Sites, Pieces)):
+        sites = given if isinstance(given, Sites) else given.sites
+    elif not hasattr(given, "to_crs"):
         raise NetKrigError(
             "Give the points as a GeoDataFrame, or as the sites that `locate` makes, and not as "
             f"a {type(given).__name__}."
         )
-    if like is None:
-        return locate(given)
-    if like.table is not None:
+    elif like is None:
+        sites = locate(given)
+    elif like.table is not None:
         raise NetKrigError(
             "In a distance table, points are known by their ids. Give locate(points, table, "
             "labels=ids) in their place."
         )
-    return locate(given, like.network, surface=like.surface)
+    else:
+        match = like.source.roles.get("match")
+        match = match if match in getattr(given, "columns", ()) else None
+        sites = locate(given, like.network, surface=like.surface, match=match)
+    return sites if like is None else sites.described_like(like)
 
 
 def locate_nearest(

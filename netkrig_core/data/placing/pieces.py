@@ -46,6 +46,12 @@ class Pieces(Record):
     def __repr__(self) -> str:
         return f"<Pieces: {len(self.length):,} of at most {figure(self.spacing)} m>"
 
+    def take(self, rows: Any) -> Pieces:
+        """The pieces picked by their positions, a mask or a slice."""
+        chosen = np.arange(len(self.length))[rows if isinstance(rows, slice) else np.asarray(rows)]
+        lines, sites = self.lines.take(chosen), self.sites.take(chosen)
+        return Pieces(lines, sites, self.length[chosen], self.spacing)
+
     def to_frame(self) -> Any:
         """Their lines as a GeoDataFrame, with the columns of the lines that they were cut from,
         the row of that `feature`, and their `metres`.
@@ -64,6 +70,8 @@ def cut_pieces(network: Network, spacing: float | None = None) -> Pieces:
         network: from `build_network`. The links that span its gaps get no pieces.
         spacing: the most metres in a piece; by default, a round length that looks smooth on a map.
     """
+    if not isinstance(network, Network):
+        raise NetKrigError("Pieces are cut from a network. Make one with build_network(lines).")
     spacing = automatic_spacing(network.plane, network.length) if spacing is None else spacing
     wanted = np.zeros(len(network.length), np.intp)
     wanted[~network.is_link] = piece_counts(network.length[~network.is_link], spacing)

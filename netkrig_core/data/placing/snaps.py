@@ -50,17 +50,20 @@ def placement_notes(sites: Sites, noun: str) -> list[Note]:
         )
         if is_below.any():
             notes.append(Note(text, items=tuple(map(str, sites.labels[is_below]))))
+    return notes + far_from_the_lines(sites, noun, " Set MAX_SNAP to leave such points out.")
+
+
+def far_from_the_lines(sites: Sites, noun: str, remedy: str = "") -> list[Note]:
+    """A warning of the sites that were moved unusually far to reach the lines, if any were."""
+    if sites.network is None:
+        return []
+    typical = float(np.median(sites.snap))
     limit = max(NEVER_FAR, min(10 * typical, 0.02 * diagonal_of(sites.network.plane)))
     far = np.flatnonzero(sites.snap > limit)
-    if len(far):
-        notes.append(
-            warning(
-                f"Kept {counted(len(far), noun)} lying over {figure(limit, 3)} m from any line. "
-                "Set MAX_SNAP to leave such points out.",
-                with_snaps(sites.take(far[np.argsort(-sites.snap[far])])),
-            )
-        )
-    return notes
+    if not len(far):
+        return []
+    text = f"Kept {counted(len(far), noun)} lying over {figure(limit, 3)} m from any line.{remedy}"
+    return [warning(text, with_snaps(sites.take(far[np.argsort(-sites.snap[far])])))]
 
 
 def off_the_lines(sites: Sites) -> list[Note]:

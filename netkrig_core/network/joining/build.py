@@ -19,9 +19,9 @@ from ...support.arrays import (
     pair_keys,
 )
 from ...support.errors import NetKrigError, require_choice
-from ...support.frames import attributes_of, column_of
+from ...support.frames import attributes_of, column_of, numbers_in
 from ...support.labels import class_names, name_keys
-from ...support.notes import Note, counted, figure, warning
+from ...support.notes import Note, counted, figure, listing, warning
 from ...support.progress import SILENT, Progress
 from ..crs import shapes_of, surface_of
 from ..lines import Lines, as_lines, falls_of, per_feature
@@ -142,7 +142,7 @@ def build_network(
     notes = _notes(network, skipped - is_closed.sum(), is_closed.sum()) + edge_costs.notes
     sizes = None if flow is None else _checked_flow(flow, network)
     if falls is not None:
-        drops = per_feature("falls", np.asarray(falls, float), given)
+        drops = per_feature("falls", numbers_in(falls, "The falls"), given)
         labels["falls"] = np.where(np.isfinite(drops), drops, 0.0)
     if outlets is not None:
         labels["outlets"] = _checked_outlets(outlets, network)
@@ -178,12 +178,13 @@ def _usable(lines: Lines, is_closed: Mask) -> Lines:
 
 
 def _checked_flow(flow: ArrayLike, network: Network) -> Floats:
-    sizes = np.asarray(flow, float)
-    if (
-        sizes.shape != (network.edges.feature_count,)
-        or not (sizes[network.edges.feature] >= 0).all()
-    ):
-        raise NetKrigError("The flow needs one number, zero or more, for each line.")
+    sizes = numbers_in(flow, "The flows")
+    problem = "The flow needs one number, zero or more, for each line."
+    if sizes.shape != (network.edges.feature_count,):
+        raise NetKrigError(problem)
+    used = np.unique(network.edges.feature)
+    if len(wrong := used[~(sizes[used] >= 0)]):
+        raise NetKrigError(f"{problem} These rows, from 0, have none: {listing(wrong.tolist())}.")
     return sizes
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -14,7 +14,7 @@ from ...support.errors import NetKrigError, TooLargeError
 from ...support.frames import Rows
 from ...support.labels import category_names
 from ...support.levels import require_level
-from ...support.notes import Note, counted, warning
+from ...support.notes import Note, counted, figure, warning
 from ...support.progress import Progress
 from ...support.sparse import CsrMatrix, diags
 from ..corrections.estimation_error import derivatives_of_means, further_errors
@@ -188,6 +188,10 @@ class Totals(Rows):
     upper: Floats
     notes: list[Note]
 
+    def saying(self, notes: list[Note]) -> Totals:
+        """The same, with these notes too."""
+        return replace(self, notes=[*self.notes, *notes])
+
     @classmethod
     def of(cls, names: AnyArray, size: Floats, found: BlockMeans) -> Totals:
         total, se, lower, upper = size * [found.mean, found.se, found.lower, found.upper]
@@ -201,6 +205,15 @@ class Totals(Rows):
             upper=upper,
             notes=found.notes,
         )
+
+
+def outside_blocks(own: Floats, sizes: CsrMatrix, *, is_lines: bool) -> list[Note]:
+    """Says so if some targets, whose sizes are `own`, are in none of the blocks."""
+    is_out = sizes.getnnz(axis=0) == 0
+    if not is_out.any():
+        return []
+    lost = f"{figure(own[is_out].sum() / 1000)} km" if is_lines else counted(is_out.sum(), "target")
+    return [warning(f"Left out {lost} whose block has no name.")]
 
 
 def named_sizes(own: Floats, blocks: Iterable[object] | None) -> tuple[AnyArray, CsrMatrix]:

@@ -37,7 +37,7 @@ def covariate_blocks(model: Model, level: float) -> list[Block]:
             "yes" if effect.p_value < _CLEAR else "not clearly",
             p_value(effect.p_value),
             str(effect.degrees_of_freedom),
-            f"{effect.share:.0%}",
+            f"{round(100 * effect.share)}%",
         ]
         for effect in effects
     ]

@@ -137,6 +137,8 @@ class AreaModel(Record):
     ) -> tuple[Floats, Floats, list[Note]]:
         count, labels = len(self.graph), self.graph.centres.labels
         given = np.full(count, np.nan) if values is None else values
+        if isinstance(given, str):
+            raise NetKrigError("Give the values themselves, one for each area, and not a name.")
         known = np.ma.array(given, float).filled(np.nan)
         if known.shape != (count,):
             raise NetKrigError(

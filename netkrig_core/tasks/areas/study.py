@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...network.lines import Lines
 from ...support.arrays import Floats
 from ...support.errors import TooLargeError, require_choice
-from ...support.frames import Record
+from ...support.frames import Record, library
 from ...support.levels import require_level
 from ...support.notes import Note, warning
 from ...support.progress import SILENT, Progress
@@ -67,6 +68,17 @@ class AreaStudy(Record):
     notes: list[Note]
     outlines: Sequence[Floats] = ()
     borders: Lines | None = None
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each link: its two areas, its `stretch` with an
+        interval, and the probability that it is a barrier.
+        """
+        links, (origin, target) = self.summary.links, self.graph.centres.labels[self.graph.links.T]
+        columns = {"origin": origin, "target": target, "stretch": links.stretch.value}
+        columns.update(
+            lower=links.stretch.lower, upper=links.stretch.upper, p_barrier=links.p_barrier
+        )
+        return library("pandas").DataFrame(columns)
 
     @cached_property
     def model(self) -> AreaModel:

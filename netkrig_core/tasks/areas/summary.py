@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...support.arrays import Floats
+from ...support.frames import Record
 from ...support.progress import Progress
 from .fit import AreaFit
 from .graph import AreaGraph
@@ -66,11 +67,13 @@ class LogMoments:
         return Estimate(*np.where(self._varies, np.minimum(found, most), found))
 
 
-@dataclass(frozen=True, eq=False)
-class Links:
+@dataclass(frozen=True, eq=False, repr=False)
+class Links(Record):
     """`stretch` is a link's intrinsic distance over what its length and its place in the graph
     would give, with the median link at 1. `z` is Eq. 16's.
     """
+
+    shown = ("p_barrier",)
 
     weight: Estimate
     distance: Estimate
@@ -79,11 +82,13 @@ class Links:
     z: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Summary:
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary(Record):
     """`signal` is each area's value without its nugget, shape (replicates, areas). The `scaled`
     distances are over their largest, as in the paper's Figure 7, and `range` is on that scale.
     """
+
+    shown = ("links",)
 
     links: Links
     distances: Estimate

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Losses(Rows):
     """
 
     shown = ("loss",)
+    is_ranked = True
 
     sites: Sites
     rows: Indices  # how many each place has
@@ -39,6 +41,9 @@ class Losses(Rows):
     loss: Floats
     dropped: Indices
     remaining: Floats
+
+    def _places(self) -> Any:
+        return self.sites.to_frame()
 
 
 def require_rankable(model: Model) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -41,6 +42,7 @@ class Proposal(Rows):
     """
 
     shown = ("rows", "gain", "remaining")
+    is_ranked = True
 
     rows: Indices
     sites: Sites
@@ -48,6 +50,9 @@ class Proposal(Rows):
     now: float
     remaining: Floats
     notes: list[Note]
+
+    def _places(self) -> Any:
+        return self.sites.to_frame()
 
     @property
     def gain(self) -> Floats:

@@ -16,12 +16,14 @@ from ...data.trend import Covariates
 from ...inference.model import Model
 from ...inference.summary import Summary
 from ...network.lines import Lines
+from ...network.network import Network
 from ...posterior.prediction import EstimationError, LatentPredictive
 from ...posterior.summing.blocks import (
     BlockMeans,
     Totals,
     block_means,
     named_sizes,
+    outside_blocks,
     require_summable,
 )
 from ...support.arrays import (
@@ -34,7 +36,7 @@ from ...support.arrays import (
     run_starts,
 )
 from ...support.errors import NetKrigError
-from ...support.frames import Rows
+from ...support.frames import Rows, geo_frame, library
 from ...support.notes import counted, warning
 from ...support.progress import SILENT, Progress
 from ...support.sparse import CsrMatrix
@@ -54,6 +56,7 @@ class HotStretches(Rows):
     """
 
     shown = ("length", "observed", "expected", "usual", "chance", "feature")
+    is_ranked = True
 
     length: Floats
     observed: Floats
@@ -62,9 +65,18 @@ class HotStretches(Rows):
     chance: Floats
     feature: Indices
     lines: Lines
+    network: Network
 
     def __len__(self) -> int:
         return len(self.length)
+
+    def _places(self) -> Any:
+        several, lines = library("shapely.geometry").MultiLineString, self.lines
+        parts = np.split(lines.xy, lines.starts[1:-1])
+        owned = (np.flatnonzero(lines.feature == rank) for rank in range(len(self)))
+        shapes = [several([parts[part].tolist() for part in own]) for own in owned]
+        given = {name: column[self.feature] for name, column in self.network.attributes.items()}
+        return geo_frame(given, {}, shapes, self.network.surface.crs)
 
 
 def hot_stretches(tally: Tally, is_hot: Mask, rate: Floats, chance: Floats) -> HotStretches:
@@ -87,6 +99,7 @@ def hot_stretches(tally: Tally, is_hot: Mask, rate: Floats, chance: Floats) -> H
             chance=km,
             feature=rows,
             lines=replace(lines, feature_count=0),
+            network=tally.cells.network,
         )
     expected, usual = km * rate[rows], km * tally.average * tally.exposure[rows]
     stretch = np.argsort(np.argsort(-np.bincount(stretch, expected - usual), kind="stable"))[
@@ -110,6 +123,7 @@ def hot_stretches(tally: Tally, is_hot: Mask, rate: Floats, chance: Floats) -> H
         chance=chances / length,
         feature=feature,
         lines=lines,
+        network=tally.cells.network,
     )
 
 
@@ -187,7 +201,14 @@ class EventRate(Model):
 
     def summary(self, level: float = 0.9) -> Summary:
         """With no scores: cells share the events at junctions, so none can be left out alone."""
-        return Summary(self.process, self.fixed, self.coefficients, validation=None, level=level)
+        return Summary(
+            self.process,
+            self.fixed,
+            self.coefficients,
+            validation=None,
+            level=level,
+            notes=self.notes,
+        )
 
     def require_design(self) -> None:
         raise NetKrigError(
@@ -246,9 +267,9 @@ class EventRate(Model):
             raise NetKrigError(ONLY_LINES)
         self._require_suited(targets.sites)
         names, metres = named_sizes(targets.length, targets.sites.column(blocks))
-        return Totals.of(
-            names, *self._summed(metres @ self.tally.cells.overlaps(targets), level, progress)
-        )
+        found = self._summed(metres @ self.tally.cells.overlaps(targets), level, progress)
+        outside = outside_blocks(targets.length, metres, is_lines=True)
+        return Totals.of(names, *found).saying(outside)
 
     def block_means(
         self,
