@@ -13,7 +13,7 @@ from ..netkrig_core.api.toolkit.places import KINDS, Problems
 from .parameters import common
 from .parameters import definitions as define
 from .parameters.translation import tr
-from .reading.line_notes import mixture_notes
+from .reading.line_notes import mixed_lines_notes
 from .reading.lines import LineInput, read_lines, stream_notes
 from .running.run import Run
 from .shared.base import Algorithm
@@ -69,7 +69,7 @@ class BuildNetwork(Algorithm):
     def execute(self, run: Run) -> None:
         lines = read_lines(run, run.step(tr("Building the network"), 0.0, 0.5))
         network = lines.network
-        run.tell([*mixture_notes(lines.layer), *stream_notes(run, lines)])
+        run.tell([*mixed_lines_notes(lines.layer), *stream_notes(run, lines)])
         problems = problems_of_network(network)
         run.results["COMPONENTS"] = lines.network.component_count
         _write_edges(run, lines)

@@ -26,7 +26,7 @@ from ..netkrig_core.api.toolkit.messages import Finding, Note, counted, warning
 from ..netkrig_core.api.toolkit.places import Lines
 from .advice.event_classes import likely_class
 from .advice.suggestions import Suggestion
-from .advice.trials import FAILURES, TOO_MUCH, doing, sentences, untried
+from .advice.trials import FAILURES, TOO_MUCH, changes_in_words, sentences, untried
 from .layers.layer import Layer
 from .parameters import common
 from .parameters import definitions as define
@@ -300,7 +300,7 @@ def _write_report(
 
 def _with_classes(run: Run, field: str, before: HeldOut, progress: Progress) -> list[Finding]:
     changes, seed = {"CLASS_FIELD": field}, run.integer("SEED")
-    progress.announce(f"Trying what would come of {doing(run, changes)}")
+    progress.announce(f"Trying what would come of {changes_in_words(run, changes)}")
     try:
         tallied = _read(run.trial(changes, progress), progress.part(0.0, 0.1))[-1]
         model = fit_counted(tallied, seed, progress.part(0.1, 0.7))
@@ -310,7 +310,7 @@ def _with_classes(run: Run, field: str, before: HeldOut, progress: Progress) -> 
     after = held_out_scores(model, tallied, seed, progress.part(0.7, 1.0))
     gain = after.over_flat.mean - before.over_flat.mean
     text = (
-        f"{doing(run, changes)} would give a better map: in a trial, its rate was about "
+        f"{changes_in_words(run, changes)} would give a better map: in a trial, its rate was about "
         f"{np.expm1(gain):.0%} higher where the left-out events happened."
     )
     return [Finding(sentences(text), "advice")] if gain >= WORTH_A_WORD else []

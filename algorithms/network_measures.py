@@ -15,7 +15,7 @@ from ..netkrig_core.api.toolkit.places import measures_of_lines
 from .parameters import common
 from .parameters import definitions as define
 from .parameters.translation import tr
-from .reading.line_notes import mixture_notes
+from .reading.line_notes import mixed_lines_notes
 from .reading.lines import read_lines, stream_notes
 from .running.run import Run
 from .shared.base import Algorithm
@@ -75,7 +75,7 @@ class NetworkMeasures(Algorithm):
         layer, rows = lines.layer, list(range(len(lines.layer)))
         if run.has("CLASS_FIELD") and not len(lines.network.classes):
             raise NetKrigError(f"{layer.title} has no field '{run.text('CLASS_FIELD')}'.")
-        run.tell(mixture_notes(layer))
+        run.tell(mixed_lines_notes(layer))
         accumulated = {name: layer.numbers(name) for name in run.field_names("ACCUMULATE_FIELDS")}
         for name, values in accumulated.items():
             known = np.isfinite(values)

@@ -183,7 +183,7 @@ def _read_regions(run: Run, saved: SavedModel) -> tuple[MapSites, MapSites | Non
         points = places.read("CANDIDATES")
         if places.lines is None:
             check_against(data.sites, points, "candidate")
-        sites = places.attributes.with_names(points.sites, points, required=False)
+        sites = places.attributes.with_marks(points.sites, points, required=False)
         columns = places.attributes.covariates(sites, points)
         offered = MapSites(_on_one_occasion(run, data, sites), columns)
         if not (run.has("TARGETS") or _can_map_lines(run, saved)):

@@ -49,7 +49,7 @@ def is_quick_to_try(data: Observations) -> bool:
     return len(data) <= most and (network is None or len(network.ends) <= MOST_EDGES)
 
 
-def doing(run: Run, changes: dict[str, Any]) -> str:
+def changes_in_words(run: Run, changes: dict[str, Any]) -> str:
     """Puts changes of parameters into words, as in "setting 'Kind of line' to 'highway'"."""
     advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     is_hidden = any(run.algorithm.parameterDefinition(name).flags() & advanced for name in changes)
@@ -70,7 +70,7 @@ def sentences(*parts: str) -> str:
 def untried(run: Run, suggestion: Suggestion, why: str) -> Finding:
     """Words a suggestion as advice with no measured gain. `why` says why there is none."""
     reason = suggestion.reason or "The values differ clearly with a field that was not used."
-    advice = f"Try {doing(run, suggestion.changes).rstrip(',')}."
+    advice = f"Try {changes_in_words(run, suggestion.changes).rstrip(',')}."
     return Finding(sentences(reason, advice, suggestion.caveat, why), "advice")
 
 
@@ -88,7 +88,9 @@ def tried(
     findings: list[Finding] = []
     kept: dict[str, Any] = {}
     for suggestion, step in zip(suggestions, progress.split(len(suggestions))):
-        step.announce(f"Trying what would come of {doing(run, suggestion.changes).rstrip(',')}")
+        step.announce(
+            f"Trying what would come of {changes_in_words(run, suggestion.changes).rstrip(',')}"
+        )
         try:
             after = refit(run.trial(kept | suggestion.changes, step))
         except FAILURES as error:
@@ -102,7 +104,7 @@ def tried(
                 _outcome(
                     suggestion,
                     ("on top of the other advice, " if kept else "")
-                    + doing(run, suggestion.changes),
+                    + changes_in_words(run, suggestion.changes),
                     gain,
                 )
             )

@@ -30,7 +30,7 @@ class Attributes:
     _crs: QgsCoordinateReferenceSystem
     _data: Observations | None
 
-    def with_names(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
+    def with_marks(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
         """Gives the sites their classes, groups, replicates, times and efforts.
 
         The first three come from the points or else the lines, and the rest from the points. If

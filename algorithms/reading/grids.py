@@ -13,7 +13,7 @@ from qgis.core import Qgis, QgsRasterLayer, QgsRectangle
 from ...netkrig_core.api.toolkit.arrays import Floats
 
 
-class Grid(ABC):
+class BandCells(ABC):
     """The cells of one raster band, which are read a window at a time.
 
     `transform` is GDAL's, from column and row to x and y.
@@ -34,7 +34,7 @@ class Grid(ABC):
         return np.floor(np.array([a * y - c * x, d * x - b * y]) / (a * d - b * c))
 
 
-def grid_of(layer: QgsRasterLayer, number: int) -> Grid:
+def grid_of(layer: QgsRasterLayer, number: int) -> BandCells:
     """Opens band `number` of a raster: straight from its file if GDAL can, or else through QGIS.
 
     The file is preferred because QGIS resamples a rotated or south-up one, and does not heed masks.
@@ -48,7 +48,7 @@ def grid_of(layer: QgsRasterLayer, number: int) -> Grid:
     return _FileGrid(dataset, number, layer.dataProvider().useSourceNoDataValue(number))
 
 
-class _FileGrid(Grid):
+class _FileGrid(BandCells):
     def __init__(self, dataset: Any, number: int, heeds_no_data: bool) -> None:
         self._dataset, self._band = dataset, dataset.GetRasterBand(number)
         self._is_masked = heeds_no_data or not self._band.GetMaskFlags() & gdal.GMF_NODATA
@@ -70,7 +70,7 @@ class _FileGrid(Grid):
         return values * (self._band.GetScale() or 1.0) + (self._band.GetOffset() or 0.0)
 
 
-class _ProviderGrid(Grid):
+class _ProviderGrid(BandCells):
     def __init__(self, layer: QgsRasterLayer, number: int) -> None:
         # The layer's own provider belongs to another thread.
         self._provider, self._number = layer.dataProvider().clone(), number

@@ -46,7 +46,7 @@ def match_notes(sites: Sites, cells: list[Any], noun: str) -> list[Note]:
     return notes
 
 
-def mixture_notes(lines: Layer, sites: Sites | None = None) -> list[Note]:
+def mixed_lines_notes(lines: Layer, sites: Sites | None = None) -> list[Note]:
     """Warns if the layer mixes kinds of line, or if some sites landed on footpaths beside roads.
 
     Raw OpenStreetMap lines hold trams, fences and footways beside the roads.

@@ -40,7 +40,7 @@ from ..layers.layer import Layer
 from ..running.run import Run, concerning
 from .attributes import Attributes
 from .coordinates import point_layer
-from .line_notes import match_notes, mixture_notes
+from .line_notes import match_notes, mixed_lines_notes
 from .lines import LineInput, read_lines, stream_notes
 from .points import PointInput
 from .rasters import read_bands
@@ -165,7 +165,7 @@ class Placer:
             names = layer.cells(run.text("MATCH_FIELD"), rows.tolist())
             run.tell(match_notes(points.sites, names, noun))
         if self.lines is not None and parameter == "POINTS":
-            run.tell(mixture_notes(self.lines.layer, points.sites))
+            run.tell(mixed_lines_notes(self.lines.layer, points.sites))
             run.tell(stream_notes(run, self.lines, points.sites.piece))
         return self._within_snap(points, noun)
 
@@ -273,7 +273,7 @@ class Placer:
         else:
             values = points.numbers(field)
         covariates = self.attributes.covariates(points.sites, points)
-        sites = self.attributes.with_names(points.sites, points, required=True)
+        sites = self.attributes.with_marks(points.sites, points, required=True)
         with concerning(points.layer.where(field)):
             data = observations_of(sites, values, covariates, **options)
         if points.layer.is_key(field):

@@ -21,7 +21,7 @@ from ...netkrig_core.api.toolkit.messages import Note, counted, listing, warning
 from ...netkrig_core.api.toolkit.models import Observations, has_value
 from ..layers.frame import transformed
 from ..running.run import Run, concerning
-from .grids import Grid, grid_of
+from .grids import BandCells, grid_of
 
 _TILE = 512  # cells along a side of one read
 
@@ -35,7 +35,7 @@ class Band:
 
     name: str
     layer: QgsRasterLayer
-    grid: Grid
+    grid: BandCells
     number: int
 
     def at(self, run: Run, xy: Floats, crs: QgsCoordinateReferenceSystem) -> AnyArray:

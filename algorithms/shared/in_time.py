@@ -149,7 +149,7 @@ class SiteRecords:
 
     def __init__(self, run: Run, data: Observations, places: Placer, points: PointInput) -> None:
         self._run, self._data = run, data
-        sites = places.attributes.with_names(points.sites, points, required=True)
+        sites = places.attributes.with_marks(points.sites, points, required=True)
         covariates = places.attributes.covariates(sites, points)
         is_used = np.isfinite(sites.time) & ~are_strays(sites.time)
         is_used[data.rows] = True

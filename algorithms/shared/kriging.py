@@ -120,7 +120,7 @@ def pace_trials(run: Run, given: KrigingInput, count: int) -> None:
 def _later_steps(run: Run, given: KrigingInput, solving: float) -> dict[float, float]:
     data = given.data
     validating = 0.01 + pace.seconds_to_fit(data) * (run.optional_integer("CV_BLOCKS") or 0)
-    report = 0.01 + (1.5 + 4e-4 * len(data)) * run.has("REPORT")
+    report = 1.51 + 4e-4 * len(data) if run.has("REPORT") else 0.01
     cells = len(given.cells.sites) if given.cells else 0
     raster = pace.seconds_for_raster(data, cells)
     writing = 3e-5 * len(given.targets.sites)

@@ -19,7 +19,7 @@ from ..running.run import Run
 from .features import reopened
 from .guards.destinations import SHAPEFILE, server_uri
 from .guards.dry_run import dry_run
-from .numbers import fit_numbers
+from .numbers import adapt_numbers
 
 _TEXT = new_field("", "O").type()
 _OWN_COLUMNS = {"SQLite": ("fid", "geom", "geometry", "ogc_fid")}
@@ -59,7 +59,7 @@ def carry(
     if as_texts:
         names = listing([f"'{fields[column].name()}'" for column in sorted(as_texts)])
         run.tell([Note(f"{destination.name} keeps {names} as text, for want of their own type.")])
-    as_texts += fit_numbers(run, destination, fields, lambda n: [plain(r[n]) for r in layer.rows])
+    as_texts += adapt_numbers(run, destination, fields, lambda n: [plain(r[n]) for r in layer.rows])
     cells = list(with_texts(layer.rows, as_texts))
     if destination.driver == SHAPEFILE:
         _fit_shapefile(run, fields, cells)

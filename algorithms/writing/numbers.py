@@ -20,7 +20,7 @@ _WIDEST_INTEGER = 18  # a wider one is read back as a real number
 _USUAL_EXPONENTS = range(-6, 20)  # what a shapefile's usual 24 places, 15 after the point, hold
 
 
-def fit_numbers(
+def adapt_numbers(
     run: Run, destination: Destination, fields: list[QgsField], cells_in: Callable[[int], list[Any]]
 ) -> list[int]:
     """Adapts numeric fields so that a shapefile or a MapInfo file keeps their values.

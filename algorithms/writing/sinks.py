@@ -26,7 +26,7 @@ from .guards.destinations import SHAPEFILE
 from .guards.dry_run import bytes_written, dry_run
 from .looks.styles import Style
 from .looks.timeline import Timeline
-from .numbers import fit_numbers
+from .numbers import adapt_numbers
 from .shapes import Shapes, line_shapes, own_shapes
 
 USUAL_WIDTH = 8  # new columns in an output
@@ -117,7 +117,7 @@ def write_columns(
             text = f"The input already has a field '{name}'. It is kept, and the new one is"
             run.tell([warning(f"{text} '{names[name]}'.")])
     listed = list(arrays.values())
-    as_texts = fit_numbers(run, destination, new, lambda column: cells_of(listed[column]))
+    as_texts = adapt_numbers(run, destination, new, lambda column: cells_of(listed[column]))
     count = len(listed[0])
 
     def rows() -> Iterator[list[Any]]:

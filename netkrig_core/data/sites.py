@@ -218,6 +218,8 @@ class Sites(Record, Sharing):
             return self.source.columns[given][self.source.row]
         if self.network is not None and given in self.network.attributes:
             return self.network.attributes[given][self.network.edges.feature[self.edge]]
+        if not self.column_names and len(given) == len(self):
+            return given  # a letter for each site
         raise no_such_column(given, self.column_names)
 
     def with_role(self, role: str, given: Any) -> Sites:

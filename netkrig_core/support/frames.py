@@ -6,7 +6,7 @@ only to make a result.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sized
 from dataclasses import fields
 from difflib import get_close_matches
 from functools import cached_property
@@ -83,6 +83,8 @@ def column_of(table: Any, given: Any) -> Any:
     """What was `given` for each row of a `table`: a column's name, the values, or None."""
     if not isinstance(given, str):
         return plain_column(given) if hasattr(given, "isna") else given
+    if not hasattr(table, "columns") and isinstance(table, Sized) and len(table) == len(given):
+        return given  # a letter for each row
     if given not in getattr(table, "columns", ()):
         raise no_such_column(given, list(attributes_of(table)))
     return plain_column(table[given])

@@ -8,6 +8,8 @@ from reference import PAGE, reference
 from support.reference import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The notebook's page needs GeoPandas and its files, so tests/notebook runs it.
+RUN_HERE = [page for page in PAGES if page.name != "notebook.md"]
 
 
 def snippets(page):
@@ -31,7 +33,7 @@ def test_every_link_in_the_help_pages_leads_somewhere():
             assert not anchor or f'id="{anchor}"' in target.read_text("utf-8"), (name, anchor)
 
 
-@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", filter(snippets, RUN_HERE), ids=lambda page: page.name)
 def test_snippets_run_and_print(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(snippets(page)), {})

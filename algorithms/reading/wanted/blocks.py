@@ -84,7 +84,7 @@ def read_support(run: Run, layer: Layer, places: Placer) -> Support:
         raise NetKrigError(f"{layer.title} does not overlap the lines or targets. Check its CRS.")
     used, member = np.unique(member, return_inverse=True)
     points, sites = points and points.take(used), sites.take(used)
-    sites = places.attributes.with_names(sites, points, required=False)
+    sites = places.attributes.with_marks(sites, points, required=False)
     return Support(
         sites,
         places.attributes.covariates(sites, points),
@@ -104,7 +104,7 @@ def _across(sites: Sites) -> Floats:
 
 
 def _own_targets(places: Placer, points: PointInput, size: Floats, unit: Unit) -> Support:
-    sites = places.attributes.with_names(points.sites, points, required=False)
+    sites = places.attributes.with_marks(points.sites, points, required=False)
     return Support(
         sites,
         places.attributes.covariates(sites, points),

@@ -77,7 +77,7 @@ def read_targets_once(
         points, weights, rasters = _along_lines(places, points, points.shapes)
         sites, rows = points.sites, np.unique(points.rows)
         metres = weights.T @ whole.length[rows]
-    sites = places.attributes.with_names(sites, points, required=False)
+    sites = places.attributes.with_marks(sites, points, required=False)
     covariates = places.attributes.covariates(sites, points, rasters)
     return Targets(
         layer=layer,

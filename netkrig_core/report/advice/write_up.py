@@ -138,7 +138,7 @@ def _scale(model: Model) -> str:
     limits += ", by expectation propagation (Minka 2001)." if likelihood.is_normal else "."
     limits *= bool(model.data.side.any())
     efforts = {"exposure": " and each count's effort as an offset", "trials": " and given trials"}
-    effort = efforts.get(likelihood.effort_kind, "") * bool(len(model.data.sites.effort))
+    effort = efforts.get(likelihood.effort_kind, "") if len(model.data.sites.effort) else ""
     if not likelihood.is_normal:
         return (
             f"The values were taken as {likelihood.name.replace('_', ' ')}, with a "
