@@ -11,6 +11,8 @@ from ..netkrig_core import NetKrigError, Progress
 from ..netkrig_core.api.events import counted_in_cells
 from ..netkrig_core.api.toolkit.arrays import Indices
 from ..netkrig_core.api.toolkit.decisions import (
+    USUAL_CERTAINTY,
+    USUAL_MULTIPLE,
     WORTH_A_WORD,
     Counted,
     EventRate,
@@ -102,7 +104,7 @@ class EventRates(Algorithm):
                 "MULTIPLE",
                 "Hot means this many times the average",
                 "The average is that of all the lines, for their exposure if there is one.",
-                2.0,
+                USUAL_MULTIPLE,
                 least=1,
             ),
             *define.advanced(
@@ -110,7 +112,7 @@ class EventRates(Algorithm):
                     "CERTAINTY",
                     "Least chance of being hot",
                     "All along a hot stretch, the chance of such a rate is at least this.",
-                    0.8,
+                    USUAL_CERTAINTY,
                     least=0.5,
                     most=0.9999,
                 ),

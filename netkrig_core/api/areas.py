@@ -78,9 +78,8 @@ def fit_areas(
 
     labels = None
     if hasattr(areas, "to_crs"):
-        index = shapes_of(areas, None).index
-        labels = list(index) if index.is_unique else None
         areas = shapes = shapes_of(areas, surface)
+        labels = list(shapes.index) if shapes.index.is_unique else None
         surface = surface_of(shapes, np.asarray(shapes.bounds)[:, :2], surface)
     places = None if areas is None else list(areas)
     graph, drawing = _graph(places, labels, links, cells.shape[1], surface, progress)
@@ -113,8 +112,8 @@ def _graph(
 
         polygons = Polygons([shape.wkb for shape in areas])
         centres = locate(polygons.centres(), labels=labels, surface=surface)
+        touching = 1 / centres.metres_per_unit
         if links is None:
-            touching = 1 / centres.metres_per_unit
             links = polygons.neighbours("queen", touching, progress.part(0.0, 0.03)).pairs
     else:
         centres = locate(areas, labels=labels, surface=surface)
@@ -128,6 +127,5 @@ def _graph(
         return graph, {}
     if polygons is None:
         return graph, {"borders": border_lines(graph, None)}
-    touching = 1 / centres.metres_per_unit
     shared = polygons.shared_borders(graph.links, touching, progress.part(0.03, 0.03))
     return graph, {"outlines": polygons.outlines(), "borders": border_lines(graph, shared)}

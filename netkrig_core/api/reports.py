@@ -154,11 +154,9 @@ class _Map:
 def _name_of(result: Any) -> str:
     if isinstance(result, EventRate):
         return "events"
-    return (
-        result.data.sites.source.roles.get("value", "value")
-        if isinstance(result, Model)
-        else "value"
-    )
+    if isinstance(result, Model):
+        return result.data.sites.source.roles.get("value", "value")
+    return "value"
 
 
 def _map_targets(

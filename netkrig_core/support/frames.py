@@ -57,16 +57,14 @@ def named_columns(table: Any) -> dict[str, AnyArray]:
 def numbers_in(given: Any, what: str) -> AnyArray:
     """Cells as numbers, with NaN for None. `what` names them if they are text or dates."""
     cells = np.asarray(given)
+    if cells.dtype.kind in "mM":
+        raise NetKrigError(
+            f"{what} must be numbers, and not dates or durations. Times go in `with_times`."
+        )
     try:
-        if cells.dtype.kind not in "mM":
-            return cells.astype(float)
-    except (TypeError, ValueError):
-        pass
-    raise NetKrigError(
-        f"{what} must be numbers, and not dates or durations. Times go in `with_times`."
-        if cells.dtype.kind in "mM"
-        else f"{what} must be numbers, but some are not."
-    )
+        return cells.astype(float)
+    except (TypeError, ValueError) as error:
+        raise NetKrigError(f"{what} must be numbers, but some are not.") from error
 
 
 def column_names_in(given: Any) -> list[str] | None:

@@ -7,5 +7,5 @@ from ...tasks.design.proposal import MOST_SITES, Proposal, propose
 from ...tasks.events.cells import Cells
 from ...tasks.events.fit import fit_counted
 from ...tasks.events.held_out import WORTH_A_WORD, HeldOut, held_out_scores
-from ...tasks.events.rate import EventRate, HotStretches
+from ...tasks.events.rate import USUAL_CERTAINTY, USUAL_MULTIPLE, EventRate, HotStretches
 from ...tasks.events.tally import Counted, Tally, doubling_notes, repeated
