@@ -197,7 +197,7 @@ def _advice(
     none of what might be advised.
     """
     points, data = given.points, given.data
-    if model.data.is_in_doubt or are_presences(data) or run.has("NEIGHBOURS") or run.has("RADIUS"):
+    if model.is_in_doubt or are_presences(data) or run.has("NEIGHBOURS") or run.has("RADIUS"):
         return []
     if not is_wanted:
         return [untried(run, suggestion, "") for suggestion in of_streams(given.places.lines)]

@@ -44,6 +44,7 @@ def fit(
     starts: int | None = None,
     seed: int = 0,
     season: str | float | None = None,
+    outliers: str = "auto",
     progress: Progress = SILENT,
 ) -> Model:
     """Fits a Gaussian process model to values that were measured at sites.
@@ -54,7 +55,8 @@ def fit(
     in a model of space and time.
 
     Args:
-        sites: from `locate`. A GeoDataFrame of points is taken to lie in the plane.
+        sites: from `locate`. A GeoDataFrame of points is taken to lie in the plane. Values of
+            uneven quality are given by `Sites.with_errors` or `Sites.with_sources`.
         values: one for each site, or a column's name. Rows with a NaN are left out, and text such
             as `<0.05` is a limit.
         components: the parts of the covariance, such as `TailUp()`. With none, it is the default
@@ -70,6 +72,9 @@ def fit(
         starts: the number of starting points for the optimiser; by default, fewer for more data.
         seed: for the choice of knots and of starting points.
         season: with times, the length of a season, or `none`. By default, the calendar's.
+        outliers: `discount` leaves out the values that are probably gross errors, and `keep` only
+            warns of them. `auto` discounts in the default model. Each value's probability is in
+            `leave_one_out.outlier`.
         progress: to follow the work, or stop it.
     """
     for component in components:
@@ -89,6 +94,7 @@ def fit(
         starts=starts,
         seed=seed,
         season=season,
+        outliers=outliers,
         progress=progress,
     )
     of_data = [*far_from_the_lines(model.data.sites, "point"), *model.data.notes]
@@ -131,6 +137,7 @@ def fit_observations(
     starts: int | None,
     seed: int,
     season: str | float | None,
+    outliers: str = "auto",
     kernel: str = "exponential",
     progress: Progress = SILENT,
 ) -> Model:
@@ -141,7 +148,9 @@ def fit_observations(
     """
     finds_scale = transform == "auto" or not (transform or components)
     method = Method(estimation, fixed, starts, seed, finds_scale=finds_scale)
-    return fit_model(data, components, method, progress, kernel=kernel, season=season)
+    return fit_model(
+        data, components, method, progress, kernel=kernel, season=season, outliers=outliers
+    )
 
 
 def compare_models(

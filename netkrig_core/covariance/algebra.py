@@ -14,8 +14,8 @@ from ..data.sites import Sites
 from ..support.arrays import Floats, Indices, totals_by
 from ..support.progress import Progress
 from ..support.sparse import CsrMatrix, diags
-from .field import Field, RandomSource, Towards
-from .noise import Amplitude
+from .field import AtTargets, Field, RandomSource, Towards
+from .noise import Amplitude, PlaceAmplitude
 
 Scaled = tuple[float, Field]
 
@@ -132,7 +132,7 @@ class _RankOne(Field):
     """`a(s) · a(t)`"""
 
     sites: Sites
-    amplitude: Amplitude
+    amplitude: Amplitude | PlaceAmplitude
 
     def covariance(self) -> Floats:
         return self.among(self.sites)
@@ -147,9 +147,15 @@ class _RankOne(Field):
 class Modulated(Product):
     """field × amplitude. The amplitude goes into the weights, so the field's structure helps."""
 
-    def __init__(self, field: Field, amplitude: Amplitude) -> None:
+    def __init__(self, field: Field, amplitude: Amplitude | PlaceAmplitude) -> None:
         super().__init__(field, _RankOne(field.sites, amplitude))
         self._at, self._own = amplitude.at, amplitude.at(field.sites)[:, None]
+        self.is_noise = field.is_noise
+
+    def covariance_with(self, targets: Sites) -> AtTargets:
+        part, factor = self.first.covariance_with(targets), self._at(targets)
+        cross = factor[:, None] * part.cross * self._own.T
+        return AtTargets(cross, factor**2 * part.variance, part.off_knots)
 
     def times(self, columns: Floats, progress: Progress) -> Floats:
         return self._own * self.first.times(self._own * columns, progress)

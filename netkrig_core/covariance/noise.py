@@ -8,6 +8,7 @@ from typing import Callable
 
 import numpy as np
 
+from ..data.placing.places import Places
 from ..data.sites import Sites
 from ..support.arrays import Floats
 
@@ -47,12 +48,33 @@ class Amplitude:
 EVEN = Amplitude()
 
 
+@dataclass(frozen=True, eq=False)
+class PlaceAmplitude:
+    """A factor for each of the observed `places`, which is 1 anywhere else."""
+
+    places: Places
+    factors: Floats
+
+    def at(self, sites: Sites) -> Floats:
+        return np.append(self.factors, 1.0)[self.places.of(sites)]
+
+
+@dataclass(frozen=True, eq=False)
+class ByPlace:
+    """In a model with time, each place's amplitudes: of its changing patterns, and of its noise.
+    The squares of either average 1, so the sills are those of a place that was not observed.
+    """
+
+    change: PlaceAmplitude
+    noise: PlaceAmplitude
+
+
 @dataclass(frozen=True)
 class Noise:
     """Variance that no neighbour shares: `variance · a(s)²`, with `a` the `amplitude`."""
 
     variance: float
-    amplitude: Amplitude = EVEN
+    amplitude: Amplitude | PlaceAmplitude = EVEN
 
     def at(self, sites: Sites) -> Floats:
         return self.variance * self.amplitude.at(sites) ** 2

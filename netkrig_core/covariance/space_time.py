@@ -21,8 +21,9 @@ from ..support.arrays import (
 )
 from ..support.progress import Progress
 from ..support.sparse import CsrMatrix
-from .algebra import Product, Scaled, Sum
+from .algebra import Modulated, Product, Scaled, Sum
 from .field import Field, RandomSource, Towards
+from .noise import ByPlace
 from .temporal_kernels import TemporalKernel
 
 _POSITIONS_AT_ONCE = 250
@@ -58,6 +59,15 @@ class SeparableTerm:
             cross += sill * part.cross
             variance += sill * part.variance
         return cross, variance
+
+
+def by_place_if_changing(
+    field: Field, temporal_kernel: TemporalKernel, by_place: ByPlace | None
+) -> Field:
+    """A term's field, times the places' own amplitudes if it is of a changing pattern."""
+    if by_place is None or not temporal_kernel.is_of_a_changing_pattern:
+        return field
+    return Modulated(field, by_place.change)
 
 
 def separable_terms_of(

@@ -29,6 +29,10 @@ class TemporalKernel:
     def is_lasting(self) -> bool:
         return not (self.rate or self.harmonics or self.span)
 
+    @property
+    def is_of_a_changing_pattern(self) -> bool:
+        return bool(self.rate) and not self.is_shared
+
     def weights(self, times: Floats) -> Floats:
         """Shape (times, weights)."""
         if self.span:

@@ -16,9 +16,10 @@ from ..support.arrays import AnyArray, Floats, Indices, boundaries, distinct_row
 from ..support.errors import NetKrigError
 from ..support.frames import Record, numbers_in
 from ..support.notes import Note, counted, figure, warning
+from .noise import EXACT, RowNoise, needs_a_source, source_numbers, sources_among
 from .placing.places import Places
 from .sites import Sites
-from .suspects import suspect_values
+from .suspects import heap_notes, suspect_covariates, suspect_values
 from .times.clock import are_strays
 from .trend import MOST_CATEGORIES, Columns, Covariates, Trend, covariates_at, has_value
 
@@ -47,6 +48,7 @@ class Observations(Record):
     likelihood: Likelihood
     is_pooled: bool = True  # rows at one spot share one site of each field
     source: Indices | None = None  # if copies were dropped: each earlier row's position here
+    instruments: tuple[str, ...] = ()  # the sources whose noise is estimated; a part keeps them all
 
     def __len__(self) -> int:
         return len(self.values)
@@ -55,7 +57,7 @@ class Observations(Record):
         covariates = {name: column[rows] for name, column in self.covariates.items()}
         sites, values, side = self.sites.take(rows), self.measured[rows], self.side[rows]
         taken = observe(sites, values, covariates, likelihood=self.likelihood, side=side)
-        return replace(taken, is_pooled=self.is_pooled)
+        return replace(taken, is_pooled=self.is_pooled, instruments=self.instruments)
 
     def with_copies(self, column: AnyArray) -> AnyArray:
         """From a value for each row to one for each row before copies were dropped."""
@@ -63,17 +65,13 @@ class Observations(Record):
 
     def on_scale(self, likelihood: Likelihood) -> Observations:
         predictors = _predictors(self.outcomes, likelihood)
-        return replace(self, values=predictors, likelihood=likelihood).with_suspects()
+        return replace(self, values=predictors, likelihood=likelihood)
 
     @property
     def suspects(self) -> list[Note]:
+        """Warnings of values that are probably slips, for a method with no model to judge by."""
         judged = self.measured if self.likelihood.is_whole else self.values
-        return suspect_values(judged, self.measured, self.covariates, self.sites.labels)
-
-    @property
-    def is_in_doubt(self) -> bool:
-        """Whether a value is probably a slip."""
-        return any(note.is_alarm for note in self.suspects)
+        return suspect_values(judged, self.measured, self.sites.labels)
 
     def covariates_of(self, targets: Sites, given: Covariates) -> dict[str, AnyArray]:
         """The targets' covariates. If none are `given`, they are looked for by name.
@@ -88,9 +86,6 @@ class Observations(Record):
         unchanged = [name for name in own if np.array_equal(own[name], self.covariates[name])]
         return covariates_at(targets, unchanged)
 
-    def with_suspects(self) -> Observations:
-        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *self.suspects))))
-
     @cached_property
     def has_classes(self) -> bool:
         return len(set(self.sites.kind)) > 1
@@ -102,6 +97,25 @@ class Observations(Record):
     @cached_property
     def outcomes(self) -> Outcomes:
         return Outcomes(self.measured, self.effort, self.side)
+
+    @cached_property
+    def noise(self) -> RowNoise:
+        """What is known of each row's noise, and whose the rest is."""
+        sites, known = self.sites, np.zeros(len(self))
+        source = np.zeros(len(self), np.intp)
+        if len(sites.error):
+            errors = np.nan_to_num(sites.error)
+            known = self.likelihood.link.variance_of_error(self.measured, errors)
+            known = np.maximum(known, EXACT * self._typical_variance)
+        if self.instruments:
+            source = source_numbers(sites, needs_a_source(sites, self.visit), self.instruments)
+        return RowNoise(self.instruments, source, known, has_errors=len(sites.error) > 0)
+
+    @property
+    def _typical_variance(self) -> float:
+        """Of the values on the model's scale, from their quartiles: no gross error moves it."""
+        values = self.likelihood.link.forward(np.unique(self.measured))
+        return float(np.ptp(np.quantile(values, (0.25, 0.75))) ** 2)
 
     @cached_property
     def indirect(self) -> Indices:
@@ -240,6 +254,11 @@ def observe(
         sites = replace(sites, centre=central_point(sites.xy))
     if len(sites.effort) and not likelihood.effort_kind:
         raise NetKrigError("An effort or a number of trials needs a count or binomial family.")
+    if len(sites.error) and not likelihood.is_normal:
+        raise NetKrigError(
+            f"Known errors are for measurements; the {likelihood.name} family has a scatter of its "
+            "own. Leave the errors out, or fit measurements with a transform."
+        )
     effort = sites.effort if len(sites.effort) else np.ones(len(rows))
     outcomes = Outcomes(measured, effort, sides)
     if likelihood.name == "log" and measured.any() and (log := scales_for(outcomes)[-1]).shift:
@@ -259,7 +278,12 @@ def observe(
         likelihood=likelihood,
     )
     _require_variation(data)
-    return data.with_suspects()
+    if len(sites.error) or len(sites.instrument):
+        data = replace(data, instruments=sources_among(sites, needs_a_source(sites, data.visit)))
+    notes = suspect_covariates(columns, sites.labels)
+    if not likelihood.effort_kind and likelihood.link.span[1] == np.inf:
+        notes += heap_notes(measured, sides, sites.labels)
+    return replace(data, notes=(*data.notes, *notes))
 
 
 def _predictors(outcomes: Outcomes, likelihood: Likelihood) -> Floats:

@@ -48,7 +48,13 @@ def without_copies(data: Observations) -> Observations:
 
 
 def needs_place_levels(data: Observations) -> bool:
-    """A group that lies at one place has such a level already, and so counts as one row."""
+    """Rows that repeat a place need them. So do known errors, which leave the variation that no
+    neighbour shares to be explained.
+
+    A group that lies at one place has such a level already, and so counts as one row.
+    """
+    if data.noise.has_errors:
+        return True
     group, count = data.sites.group, len(data)
     if len(group):
         groups = len(distinct_rows(group, data.sites.replicate)[0])

@@ -23,6 +23,7 @@ from ..support.frames import (
     plain_column,
 )
 from ..support.labels import category_names, class_names
+from ..support.notes import figure, listing
 from .tables.distance_table import DistanceTable
 from .times.clock import Clock
 from .times.reading import read_times
@@ -70,6 +71,8 @@ class Marks:
         group: the name of those that it shares a random intercept with.
         replicate: the name of the independent map that it is of.
         effort: the effort behind a count, or the number of trials.
+        error: the known standard error of its value, or NaN.
+        instrument: the name of the source that its value is from.
         height: a third coordinate in metres, for the validity check.
         time: its time, on the `clock`'s scale.
     """
@@ -78,6 +81,8 @@ class Marks:
     group: AnyArray = field(default_factory=_no_indices)
     replicate: AnyArray = field(default_factory=_no_indices)
     effort: Floats = field(default_factory=_no_numbers)
+    error: Floats = field(default_factory=_no_numbers)
+    instrument: AnyArray = field(default_factory=_no_indices)
     height: Floats = field(default_factory=_no_numbers)
     time: Floats = field(default_factory=_no_numbers)
     clock: Clock = field(default_factory=Clock)
@@ -114,7 +119,7 @@ class Sites(Record, Sharing):
         surface: what the map coordinates are on.
         centre: where the surface is flattened, when a plane is needed.
         location: where they lie on a network, or in a distance table.
-        marks: their classes, groups, replicates, efforts and times.
+        marks: their classes, groups, replicates, efforts, errors, sources and times.
         source: the table that they came from, whose columns can then be given by name.
     """
 
@@ -170,6 +175,14 @@ class Sites(Record, Sharing):
     @property
     def effort(self) -> Floats:
         return self.marks.effort
+
+    @property
+    def error(self) -> Floats:
+        return self.marks.error
+
+    @property
+    def instrument(self) -> AnyArray:
+        return self.marks.instrument
 
     @property
     def height(self) -> Floats:
@@ -333,6 +346,37 @@ class Sites(Record, Sharing):
         return self.marked(effort=np.where(numbers > 0, numbers, np.nan)).with_role(
             "effort", effort
         )
+
+    def with_errors(self, errors: Iterable[float] | str) -> Sites:
+        """The same sites, with each value's known standard error. A model of them predicts the true
+        value, and so keeps an exact one.
+
+        Args:
+            errors: a number for each site, in the values' own units, or a column's name. Zero is
+                exact. Where one is missing, the noise is estimated.
+        """
+        numbers = numbers_in(list(self.column(errors)), "The errors")
+        if numbers.shape != (len(self),):
+            raise NetKrigError(f"There are {len(self):,} points but {numbers.size:,} errors.")
+        if (is_wrong := (numbers < 0) | (numbers > 1e100)).any():
+            raise NetKrigError(
+                f"A standard error is zero or more, but there is {figure(numbers[is_wrong][0])}, "
+                f"at {listing(self.labels[is_wrong].tolist())}. Empty the cell if it is not known."
+            )
+        return self.marked(error=numbers)
+
+    def with_sources(self, sources: Iterable[object]) -> Sites:
+        """The same sites, with the instrument or method behind each value. Each source has its own
+        noise, and a model of them predicts a new measurement by the best one.
+
+        Args:
+            sources: a name for each site, or a column's name. Those with none make a source of
+                their own.
+        """
+        names = class_names(self.column(sources))
+        if len(names) != len(self):
+            raise NetKrigError(f"Sources need a name, or None, for each of {len(self):,} points.")
+        return self.marked(instrument=names)
 
     def with_heights(self, heights: Iterable[float] | str) -> Sites:
         """The same sites in three dimensions, for `check_validity`.

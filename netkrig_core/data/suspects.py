@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import pdtrc
 
 from ..support.arrays import AnyArray, Floats, Mask
 from ..support.notes import Note, alarm, counted, figure, listing, warning
@@ -13,17 +14,50 @@ from .trend import Columns
 
 _FEWEST_DISTINCT = 8
 _WILD_GAP = 3.0  # in spans of the other values
+_HEAP = 3  # times the count of any of the next few values
+_BY_CHANCE = 1e-3  # of so many, for a Poisson count with that as its mean
 _MARGIN = 0.1  # of the observed span
 
 
-def suspect_values(
-    values: Floats, measured: Floats, covariates: Columns, labels: AnyArray
-) -> list[Note]:
-    """`values` are judged, on the model's scale, and `measured` quoted."""
+def suspect_values(values: Floats, measured: Floats, labels: AnyArray) -> list[Note]:
+    """Warnings of values that are probably slips, for a method that has no model to judge them by.
+    `values` are judged, on the method's scale, and `measured` quoted.
+    """
     notes = wild_notes("The value", values, measured, labels)
-    return (notes or code_notes("The value", measured, labels)) + suspect_covariates(
-        covariates, labels
-    )
+    return notes or code_notes("The value", measured, labels)
+
+
+def possible_codes(measured: Floats, values: Floats) -> list[Mask]:
+    """The rows of any value that may be a code for no data, for a model to judge. Equal values bear
+    each other out, so a model cannot find them one by one. Zero is too often true to be among them.
+    """
+    found = [rows for rows in _wild_ends(values) if rows.sum() > 1]
+    if _is_a_code(measured) and not any(rows[measured.argmin()] for rows in found):
+        found.append(measured == measured.min())
+    return [rows for rows in found if measured[rows].all()]
+
+
+def heap_notes(measured: Floats, side: AnyArray, labels: AnyArray) -> list[Note]:
+    """Warnings of values that are heaped at either end, as at an instrument's limit, and of a mass
+    of zeros that stands apart.
+    """
+    distinct, counts = np.unique(measured[side == 0], return_counts=True)
+    if len(distinct) < _FEWEST_DISTINCT:
+        return []
+    notes = code_notes("The value", measured, labels) if distinct[0] == 0 else []
+    codes = [measured[rows][0] for rows in possible_codes(measured, measured)]
+    ends = (-1, counts[-5:-1].max(), "highest", ">"), (0, counts[1:5].max(), "lowest", "<")
+    for end, beside, word, sign in ends:
+        value, count = distinct[end], counts[end]
+        is_heaped = count >= _HEAP * beside and pdtrc(count - 1, beside) < _BY_CHANCE
+        if is_heaped and value != 0 and value not in codes:
+            text = (
+                f"The {word} value, {figure(value)}, is at {counted(count, 'point')}: far more "
+                "than any near it. If that is the limit of an instrument or a method, write those "
+                f"values as {sign}{value:.12g}, in a text field. Kriging then takes them as limits."
+            )
+            notes.append(alarm(text, labels[(measured == value) & (side == 0)]))
+    return notes
 
 
 def suspect_covariates(covariates: Columns, labels: AnyArray) -> list[Note]:
@@ -76,42 +110,50 @@ def negative_notes(measured: Floats, pred: Floats, advice: str) -> list[Note]:
 
 
 def wild_notes(subject: str, judged: Floats, quoted: Floats, labels: AnyArray) -> list[Note]:
-    """Distinct values are compared, so that a code is found however often it is used."""
-    distinct = np.unique(judged)
-    if len(distinct) < _FEWEST_DISTINCT:
-        return []
-    gap = _WILD_GAP * (distinct[-2] - distinct[1])
-    ends: list[Mask] = [judged < distinct[1] - gap, judged > distinct[-2] + gap]
+    """Warnings of a least or a greatest value that lies far from all others."""
     return [
         alarm(
             f"{subject} {figure(quoted[is_wild][0])} lies far from all others, and sways the whole "
             "fit. If it is a slip or a code for no data, empty those cells.",
             labels[is_wild],
         )
-        for is_wild in ends
-        if is_wild.any()
+        for is_wild in _wild_ends(judged)
     ]
 
 
+def _wild_ends(values: Floats) -> list[Mask]:
+    """Distinct values are compared, so that a code is found however often it is used."""
+    distinct = np.unique(values)
+    if len(distinct) < _FEWEST_DISTINCT:
+        return []
+    gap = _WILD_GAP * (distinct[-2] - distinct[1])
+    ends: list[Mask] = [values < distinct[1] - gap, values > distinct[-2] + gap]
+    return [rows for rows in ends if rows.any()]
+
+
 def code_notes(subject: str, values: Floats, labels: AnyArray) -> list[Note]:
+    """A warning if the least value looks like a code for no data."""
+    if not _is_a_code(values):
+        return []
+    rows = values == values.min()
+    text = (
+        f"{subject} {figure(values.min())}, at {counted(rows.sum(), 'point')}, stands apart: the "
+        f"next lowest is {figure(values[~rows].min())}. If it is a code for no data, empty those "
+        "cells, or filter them out."
+    )
+    return [alarm(text, labels[rows])]
+
+
+def _is_a_code(values: Floats) -> bool:
     """A code need be no outlier: the only negative value, or many zeros far below all the rest."""
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < _FEWEST_DISTINCT:
-        return []
+        return False
     least, next_least, upper = distinct[0], distinct[1], distinct[len(distinct) // 4 + 1]
     if least == 0:
-        is_code = next_least > upper - next_least and counts[0] > 2 * counts[1:].mean()
-    else:
-        is_code = least < 0 <= next_least and least == round(least)
-        is_code = is_code and (next_least > 0 or counts[0] > counts[1])
-    if not is_code:
-        return []
-    text = (
-        f"{subject} {figure(least)}, at {counted(counts[0], 'point')}, stands apart: the next "
-        f"lowest is {figure(next_least)}. If it is a code for no data, empty those cells, or "
-        "filter them out."
-    )
-    return [alarm(text, labels[values == least])]
+        return bool(next_least > upper - next_least and counts[0] > 2 * counts[1:].mean())
+    is_whole_and_alone = least < 0 <= next_least and least == round(least)
+    return bool(is_whole_and_alone and (next_least > 0 or counts[0] > counts[1]))
 
 
 def _stray_text_notes(name: str, column: AnyArray, labels: AnyArray) -> list[Note]:

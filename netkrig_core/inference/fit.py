@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..covariance.catalogue import COMPONENTS, SPATIAL
-from ..covariance.component import Component, Term
+from ..covariance.component import Component, Components, Term
 from ..covariance.components.classes import ClassField, ClassLevel
 from ..covariance.components.group import Group
 from ..covariance.components.in_time import Level
@@ -16,10 +16,12 @@ from ..covariance.components.measures import Measures
 from ..covariance.components.norm import Norm
 from ..covariance.components.place import Place
 from ..covariance.parameters import fixes_a_sill
+from ..data.gross_errors import GrossErrors
+from ..data.noise import NUGGET
 from ..data.observations import Observations
 from ..data.repeats import needs_place_levels, require_places, without_copies
 from ..data.separation import require_no_separation
-from ..solvers.policy import NUGGET, Form, form_for, made_to_scale, plan_for
+from ..solvers.policy import Form, form_for, made_to_scale, plan_for
 from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.notes import Note, listing, warning
 from ..support.progress import SILENT, Progress
@@ -30,8 +32,10 @@ from .integration import integrated
 from .mode import Method, Mode, find_mode
 from .model import Model
 from .notes import fit_notes
+from .outliers import OUTLIERS, Fit, screened
 from .pace import seconds_for_auto, seconds_to_measure
 from .pilot import pilot_of
+from .place_amplitudes import with_amplitudes_by_place
 from .scales import best_scale
 from .time_parts import components_in_time, require_times
 
@@ -61,19 +65,28 @@ def fittable(data: Observations) -> Observations:
 def fit_components(
     data: Observations, components: Sequence[Component], method: Method, progress: Progress
 ) -> Model:
-    """The one way that a model is fitted, to data that is `fittable`: the mode of its
-    hyperparameters, then an amplitude by class and the integral about that mode, where they apply.
-    """
+    """Fits just these components, to every row of data that is `fittable`."""
     searching, integrating = progress.shares([8.0, 2.0])
-    model, mode = fit_mode(data, components, method, searching)
-    data = model.data
-    # An amplitude multiplies the noise too, so it would undo a measuring error that is known.
-    if method.is_default and not (len(data.indirect) or data.has_times or NUGGET in model.fixed):
-        amplitude = fitted_amplitude(model.at_mode, method.estimation, integrating.part(0, 0))
+    return _finished(*_with_amplitude(data, components, method, searching), method, integrating)
+
+
+def _with_amplitude(
+    data: Observations, components: Sequence[Component], method: Method, progress: Progress
+) -> Fit:
+    """The mode of the hyperparameters, and then an amplitude by class where that applies."""
+    model, mode = fit_mode(data, components, method, progress)
+    # An amplitude multiplies the noise too, so it would undo a nugget that was stated.
+    if method.is_default and not (len(data.indirect) or data.has_times or model.has_stated_noise):
+        amplitude = fitted_amplitude(model.at_mode, method.estimation, progress.part(1, 1))
         model = model.with_process(amplitude=amplitude)
-    if method.integrates(data) and len(mode.minimum.at):
-        integrating.announce("Integrating over the hyperparameters")
-        model = integrated(model, mode, integrating)
+    return model, mode
+
+
+def _finished(model: Model, mode: Mode, method: Method, progress: Progress) -> Model:
+    """With the integral about the mode, where that applies, and what a user should know."""
+    if method.integrates(model.data) and len(mode.minimum.at):
+        progress.announce("Integrating over the hyperparameters")
+        model = integrated(model, mode, progress)
     notes = fit_notes(model, mode.objective.space, mode.minimum)
     return replace(model, notes=(*model.notes, *notes))
 
@@ -104,17 +117,20 @@ def fit_mode(
             raise
         except NetKrigError:  # the part lacks something, such as near pairs, that the whole has
             mode = None
+    is_searched = mode is None
     if mode is None:
         mode, notes = _on_best_scale(data, terms, method, progress.part(0.125, 1.0))
-        data = mode.data
-    else:
-        if mode.data.likelihood is not data.likelihood:
-            data = data.on_scale(mode.data.likelihood)
-        if method.is_pilot_enough and not plan.is_quick_to_search:
-            notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
-        else:
-            mode = find_mode(data, terms, method, second, start=mode)
-    return replace(mode.model_of(data, terms), notes=tuple(notes)), mode
+        data, second = mode.data, progress.part(1.0, 1.0)
+    elif mode.data.likelihood is not data.likelihood:
+        data = data.on_scale(mode.data.likelihood)
+    model = with_amplitudes_by_place(mode.model_of(data, terms), second.part(0.0, 0.2))
+    by_place = model.process.by_place
+    if not is_searched and method.is_pilot_enough and not plan.is_quick_to_search:
+        notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
+    elif not is_searched or by_place:
+        mode = find_mode(data, terms, method, second.part(0.2, 0.8), start=mode, by_place=by_place)
+        model = with_amplitudes_by_place(mode.model_of(data, terms), second.part(0.8, 1.0))
+    return replace(model, notes=tuple(notes)), mode
 
 
 def _on_best_scale(
@@ -176,10 +192,14 @@ def fit_model(
     *,
     kernel: str = "exponential",
     season: str | float | None = None,
+    outliers: str | None = None,
 ) -> Model:
     """Fits the `named` components, or with none the default model, whose straight-line field has
-    this `kernel`. If the data has times, they stand in a model of space and time.
+    this `kernel`. If the data has times, they stand in a model of space and time. Gross errors are
+    looked for if `outliers` says what to do with them.
     """
+    if outliers is not None:
+        require_choice("way with outliers", outliers, OUTLIERS)
     if data.has_times:
         require_times(data)
     data = fittable(data)
@@ -187,19 +207,43 @@ def fit_model(
     in_space = tuple(named) or default_components(data, kernel)
     if not named:
         method, notes = _for_the_default_model(method, in_space, data)
-    components = with_class_field(data, in_space)
-    if data.has_times:
-        changing = apply_choices(named or changing_components(in_space), parse_fixed(method.fixed))
-        components, of_time = components_in_time(
-            data, components, changing[0], season, has_own_trends=not named
-        )
-        notes += of_time
     if Measures() in in_space:
         measuring, progress = progress.shares([seconds_to_measure(data), seconds_for_auto(data)])
         measuring.announce("Measuring the network")
         data.sites.lines.measures.betweenness.work_out(measuring)
-    model = fit_components(data, components, method, progress)
-    return replace(model, notes=(*notes, *model.notes))
+
+    def fit(rows: Observations, step: Progress) -> Fit:
+        if rows is not data:
+            require_places(rows)
+            require_no_separation(rows)
+        components, of_time = _all_components(rows, in_space, method, season)
+        model, mode = _with_amplitude(rows, components, method, step)
+        return replace(model, notes=(*notes, *of_time, *model.notes)), mode
+
+    searching, integrating = progress.shares([8.0, 2.0])
+    if outliers is None:
+        return _finished(*fit(data, searching), method, integrating)
+    found = screened(data, fit, searching)
+    discounts = outliers == "discount" or (outliers == "auto" and not named)
+    errors = GrossErrors(data, found.probability, found.set_aside, are_discounted=discounts)
+    at_mode = found.fit
+    if found.set_aside.any() and not discounts:
+        at_mode = found.with_all or fit(data, searching.part(1, 1))
+    model = _finished(*at_mode, method, integrating)
+    said = dict.fromkeys([*data.notes, *errors.notes, *model.notes])
+    return replace(model, gross_errors=errors, notes=tuple(said))
+
+
+def _all_components(
+    data: Observations, in_space: Components, method: Method, season: str | float | None
+) -> tuple[list[Component], list[Note]]:
+    """With a field for each class, and the parts in time, if the data has those."""
+    components = with_class_field(data, in_space)
+    if not data.has_times:
+        return components, []
+    moving = changing_components(in_space) if method.is_default else in_space
+    changing = apply_choices(moving, parse_fixed(method.fixed))[0]
+    return components_in_time(data, components, changing, season, has_own_trends=method.is_default)
 
 
 def _for_the_default_model(
@@ -209,7 +253,8 @@ def _for_the_default_model(
     fixed, foreign = parse_fixed(method.fixed), []
     for name in fixed:
         owner = name.partition(".")[0]
-        if "." in name and owner not in COMPONENTS and not data.has_times:
+        is_known = owner in COMPONENTS or name in data.noise.names
+        if "." in name and not is_known and not data.has_times:
             raise NetKrigError(f"There is no component to fix '{name}' in.")
         if owner in SPATIAL and all(component.name != owner for component in components):
             foreign.append(name)

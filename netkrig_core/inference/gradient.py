@@ -25,7 +25,6 @@ from ..solvers.assembly import sill_name, temporal_kernels_of
 from ..solvers.expectation_propagation import Propagated
 from ..solvers.kalman.gradient import TimeSensitivity
 from ..solvers.kalman.solver import KalmanSolver
-from ..solvers.policy import NUGGET
 from ..solvers.regression import Regression
 from ..support.arrays import Floats, totals_by
 from ..support.progress import SILENT
@@ -51,14 +50,11 @@ class Covariance:
     terms: Sequence[Term]
     values: dict[str, float]
     parts: list[Part]
+    noise: Floats  # of each row
 
     @property
     def fields(self) -> list[Scaled]:
         return [(self.values[sill_name(t)], part.field) for t, part in zip(self.terms, self.parts)]
-
-    @property
-    def nugget(self) -> float:
-        return self.values[NUGGET]
 
     @property
     def temporal_kernels(self) -> list[TemporalKernel]:
@@ -106,7 +102,7 @@ class Sensitivity:
 
     def _variate(self, moved: Covariance) -> Floats:
         at_spots = self._change(moved, self._times, self._known, np.zeros_like(self._gathered))
-        of_noise = (moved.nugget - self._base.nugget) * self._solved
+        of_noise = (moved.noise - self._base.noise) * self._solved
         return at_spots[self._data.spot, self._replicate] + of_noise
 
     def _times(self, field: Field) -> Floats:
@@ -153,7 +149,7 @@ class ByRefitting(Sensitivity):
         changed = [
             (one, other) for one, other in pairs if one[0] != other[0] or one[1] is not other[1]
         ]
-        if self._has_shortcut and len(changed) == 1 and moved.nugget == self._base.nugget:
+        if self._has_shortcut and len(changed) == 1 and (moved.noise == self._base.noise).all():
             (old, before), (new, field) = changed[0]
             if field is before and isinstance(field, LowRankField) and len(field.precision) <= _FEW:
                 white = field.white_basis.T[self._data.spot]
@@ -168,8 +164,8 @@ class Dense(Sensitivity):
     def __init__(self, state: State, data: Observations, columns: Floats, inverse: Floats) -> None:
         super().__init__(state, data)
         is_whole = data.spots is data.sites
-        trace = inverse.trace() if is_whole else state.regression.inverse_diagonal.sum()
-        self._of_noise = float(trace - (columns**2).sum())
+        diagonal = inverse.diagonal() if is_whole else state.regression.inverse_diagonal
+        self._of_noise = diagonal - (columns**2).sum(axis=1)
         gathered = totals_by(data.spot, columns, len(inverse))
         weights = dsyrk(-2.0, gathered, 2.0, inverse, lower=1, overwrite_c=1)
         np.fill_diagonal(weights, weights.diagonal() / 2)  # the other cells stand for two
@@ -177,7 +173,7 @@ class Dense(Sensitivity):
         self._weighed: dict[int, float] = {}
 
     def _differential(self, moved: Covariance) -> float:
-        of_noise = (moved.nugget - self._base.nugget) * self._of_noise
+        of_noise = float((moved.noise - self._base.noise) @ self._of_noise)
         return self._change(moved, self._weigh, self._weighed, of_noise)
 
     def _weigh(self, field: Field) -> float:
@@ -196,11 +192,11 @@ class InTime(Sensitivity):
 
     def answer(self, moved: Covariance, *, variates: bool) -> tuple[float, Floats]:
         separables = separable_terms_of(self._data.spots, moved.fields, moved.temporal_kernels)
-        weights, of_nugget = self._weights, moved.nugget - self._base.nugget
-        differential = of_nugget * weights.of_noise + weights.differential(separables)
-        return differential, of_nugget * self._solved + weights.variate(
-            separables
-        ) if variates else np.empty(0)
+        weights, change = self._weights, moved.noise - self._base.noise
+        differential = float(change @ weights.of_noise) + weights.differential(separables)
+        if not variates:
+            return differential, np.empty(0)
+        return differential, change * self._solved + weights.variate(separables)
 
 
 def sensitivity_at(

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..covariance.component import Term
+from ..covariance.noise import ByPlace
 from ..data.observations import Observations
 from ..posterior.gaussian_process import GaussianProcess
 from ..support.errors import NetKrigError
@@ -83,6 +84,7 @@ class Mode:
             tuple(terms),
             self.values,
             self.objective.estimation,
+            by_place=self.objective.by_place,
             warm_start=self.objective.warm_start,
         )
         fixed = frozenset(space.fixed)
@@ -97,16 +99,17 @@ def find_mode(
     *,
     start: Mode | None = None,
     is_rough: bool = False,
+    by_place: ByPlace | None = None,
 ) -> Mode:
     """It may `start` from the same model's mode for a part of the data, or on another scale. A
-    mode that `is_rough` is only near enough to compare scales by.
+    mode that `is_rough` is only near enough to compare scales by. Amplitudes `by_place` are held.
     """
     has_priors, fixed = method.uses_priors(data), parse_fixed(method.fixed)
     space = Space(data, terms, fixed, has_priors=has_priors, shrinks=method.is_default)
     first = hessian = None
     if start is not None:
         first, hessian = start.minimum.at, start.minimum.hessian * len(data) / len(start.data)
-    objective = Objective(data, terms, space, method.estimation, hessian=hessian)
+    objective = Objective(data, terms, space, method.estimation, hessian=hessian, by_place=by_place)
     if is_rough:
         objective.tolerance = _ROUGHLY * len(data)
     with threads_for(objective.plan.work ** (1 / 3)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ..covariance.field import Field
 from ..covariance.low_rank import ToppedUpField
 from ..covariance.noise import Amplitude
 from ..covariance.parameters import fixes_a_sill
+from ..data.gross_errors import GrossErrors
+from ..data.noise import NUGGET
 from ..data.observations import Observations
 from ..data.occasions import with_common_covariates
 from ..data.placing.classes import classed_like
@@ -55,8 +57,7 @@ from ..posterior.summing.blocks import (
     outside_blocks,
     require_summable,
 )
-from ..solvers.policy import NUGGET
-from ..support.arrays import AnyArray, Floats, Indices
+from ..support.arrays import AnyArray, Floats, Indices, Mask
 from ..support.errors import NetKrigError
 from ..support.frames import Record
 from ..support.notes import Note
@@ -101,6 +102,7 @@ class Model(Record):
         is_on_lines: whether each value was measured on a whole line, and holds all along it.
         is_default: whether it is `auto`, whose priors keep it tame far from the data.
         has_priors: on its hyperparameters. Only the run that fitted it knows that.
+        gross_errors: what that run found of them.
     """
 
     process: GaussianProcess
@@ -113,6 +115,7 @@ class Model(Record):
     is_on_lines: bool = False
     is_default: bool = False
     has_priors: bool = False
+    gross_errors: GrossErrors | None = None
 
     @property
     def data(self) -> Observations:
@@ -212,12 +215,7 @@ class Model(Record):
         regression = self.at_mode.regression
         found = {"gap": in_gaps(regression, data), "next": at_the_next_time(regression, data)}
         checks = {name: self.validation_from(*moments) for name, moments in found.items()}
-        rows = np.arange(len(data)) if data.source is None else data.source
-        return {
-            name: replace(check, sites=data.sites).take(rows)
-            for name, check in checks.items()
-            if check.scored.any()
-        }
+        return {name: self.as_given(check) for name, check in checks.items() if check.scored.any()}
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -279,7 +277,7 @@ class Model(Record):
 
     def validation_from(self, mean: Floats, variance: Floats) -> CrossValidation:
         """From centred linear predictors given the other places, treated as the map's are."""
-        data, nugget = self.data, self.posterior.noise.at(self.data.sites)
+        data, nugget = self.data, self.posterior.observed_noise
         held = self._corrected(data.sites, mean, variance - nugget, data.design, nugget)
         variance = np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance)
         mean = held.mean + data.level
@@ -290,7 +288,7 @@ class Model(Record):
         """At one set of hyperparameters, only zeros need it, and counts, at the observed rows."""
         if self.averaging is not None:
             return self.averaging.balance
-        data, nugget = self.data, self.at_mode.noise.at(self.data.sites)
+        data, nugget = self.data, self.at_mode.observed_noise
         if has_floored_zeros(data) and not self.is_stated and self.neighbourhood is None:
             mean, sd = self.process.left_out[0] + data.level, np.sqrt(self.process.left_out[1])
             if self.widths is not None:
@@ -307,16 +305,61 @@ class Model(Record):
     @cached_property
     def leave_one_out(self) -> CrossValidation:
         """Each row's prediction from the other places, with the scores. Unlike `validation`, it
-        has the rows that were fitted once as copies.
+        has the rows that were fitted once as copies, and those that were discounted.
         """
-        source, check = self.data.source, replace(self.validation, sites=self.data.sites)
-        return check if source is None else check.take(source)
+        return self.as_given(self.validation)
+
+    def as_given(self, check: CrossValidation) -> CrossValidation:
+        """From a check of the rows that were fitted to one of all that were given."""
+        data, errors = self.data, self.gross_errors
+        if errors is not None:
+            data, aside = errors.data, errors.is_discounted
+            mean, sd = np.empty((2, len(data)))
+            mean[~aside], sd[~aside] = check.mean, check.sd
+            mean[aside], sd[aside] = self._discounted
+            check = replace(
+                check,
+                outcomes=data.outcomes,
+                mean=mean,
+                sd=sd,
+                outlier=errors.probability,
+                is_discounted=aside,
+            )
+        check = replace(check, sites=data.sites)
+        return check if data.source is None else check.take(data.source)
+
+    @cached_property
+    def _discounted(self) -> tuple[Floats, Floats]:
+        """The linear predictors' means and standard deviations, at the rows that were."""
+        errors = cast(GrossErrors, self.gross_errors)
+        mean, variance = self.predicted_rows(errors.data, errors.is_discounted)
+        return mean, np.sqrt(variance)
+
+    def predicted_rows(self, data: Observations, rows: Mask) -> tuple[Floats, Floats]:
+        """The mean and variance of the linear predictor at these `rows` of some other `data`, with
+        each one's own noise.
+        """
+        if not rows.any():
+            return np.empty(0), np.empty(0)
+        covariates = {name: column[rows] for name, column in data.covariates.items()}
+        found = self.predictive(data.sites.take(rows), covariates, SILENT)
+        # A known error is put on the model's scale at a value that is sure to lie on it.
+        measured = np.clip(data.measured, self.data.measured.min(), self.data.measured.max())
+        alike = replace(data, likelihood=self.data.likelihood, measured=measured)
+        noise = self.at_mode.noise_of(alike, self.parameters)[rows]
+        return found.mean, np.maximum(found.sd**2 - found.nugget, 0.0) + noise
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether it was fitted to a value or a covariate that is probably wrong."""
+        errors = self.gross_errors
+        if errors is not None and errors.is_found.any() and not errors.are_discounted:
+            return True
+        return any(note.is_alarm for note in self.data.notes)
 
     def covariance_among(self, rows: Indices) -> Floats:
         """Of these observations, nugget included."""
-        return self.at_mode.prior_among(rows) + np.diag(
-            self.at_mode.noise.at(self.data.sites)[rows]
-        )
+        return self.at_mode.prior_among(rows) + np.diag(self.at_mode.observed_noise[rows])
 
     def predict(
         self,
@@ -481,7 +524,7 @@ class Model(Record):
     def estimation_error(self) -> EstimationError:
         """What widens the errors of its means and totals."""
         data = self.data
-        if self.is_stated or (NUGGET in self.fixed and data.likelihood.is_normal):
+        if self.is_stated or self.has_stated_noise:
             return EstimationError()
         return estimation_error_of(data, self.validation if has_floored_zeros(data) else None)
 
@@ -525,6 +568,13 @@ class Model(Record):
     def is_stated(self) -> bool:
         """Whether it is a named model with a fixed sill, which is left just as it was stated."""
         return fixes_a_sill(self.fixed) and not self.is_default
+
+    @property
+    def has_stated_noise(self) -> bool:
+        """Whether its user fixed the nugget. Known errors and sources only take its place."""
+        if self.data.noise.is_uneven:
+            return self.parameters[NUGGET] > 0
+        return NUGGET in self.fixed and self.likelihood.is_normal
 
     @property
     def is_restrained(self) -> bool:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..data.noise import NUGGET
 from ..data.repeats import repeat_notes
 from ..solvers.assembly import local_variance, own_values
-from ..solvers.policy import NUGGET
 from ..support.notes import Note, counted, warning
 from .model import Model
 from .optimiser import Minimum

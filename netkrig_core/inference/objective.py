@@ -11,6 +11,8 @@ from scipy.linalg import LinAlgError
 
 from ..covariance.component import Term
 from ..covariance.field import Tabulated
+from ..covariance.noise import ByPlace
+from ..covariance.space_time import by_place_if_changing
 from ..data.observations import Observations
 from ..solvers.assembly import sill_name, solver_for, valid_values
 from ..solvers.expectation_propagation import WarmStart, propagate, settled_within
@@ -37,7 +39,8 @@ class Objective:
 
     It is -2 times the log of the likelihood and of any priors. Expectation propagation begins from
     the site approximations in `warm_start`. An approximate solver cannot give the average
-    information, and needs a `hessian` from elsewhere in its place.
+    information, and needs a `hessian` from elsewhere in its place. Any amplitudes `by_place`
+    are held.
     """
 
     def __init__(
@@ -49,9 +52,12 @@ class Objective:
         *,
         warm_start: WarmStart | None = None,
         hessian: Floats | None = None,
+        by_place: ByPlace | None = None,
     ) -> None:
         self.data, self.terms, self.space, self.estimation = data, terms, space, estimation
         self.warm_start, self._hessian = warm_start, hessian
+        self.by_place = by_place
+        self._noise_factor = by_place.noise.at(data.sites) ** 2 if by_place else 1.0
         self.is_plain = not space.has_priors and not len(data.indirect)
         self.plan = plan_for(terms, space.fixed, data, is_repeated=not self.is_plain)
         self.tolerance = _TOLERANCE_PER_ROW * data.evidence * len(data) / data.place_count
@@ -213,7 +219,7 @@ class Objective:
         return State(covariance, regression, scale, deviance, deviance)
 
     def _solver(self, covariance: Covariance, extra: Floats) -> Solver:
-        noise, form = covariance.nugget + extra, self.plan.form
+        noise, form = covariance.noise + extra, self.plan.form
         return solver_for(self.data, covariance.fields, noise, form, covariance.temporal_kernels)
 
     def _covariance(
@@ -231,7 +237,8 @@ class Objective:
             parts.append(part)
             if sill_name(term) not in fixed:
                 values[sill_name(term)] /= part.variance
-        return Covariance(self.terms, values, parts)
+        noise = self._noise_factor * self.data.noise.estimated(values) + self.data.noise.known
+        return Covariance(self.terms, values, parts, noise)
 
     def _part(
         self, term: Term, own: dict[str, float], *, is_range_held: bool, tabulates: bool
@@ -245,6 +252,7 @@ class Objective:
             variance = field.typical_variance()
         if not variance > 1e-100:
             raise LinAlgError("The field vanishes at the observed sites.")
+        field = by_place_if_changing(field, term.component.temporal_kernel(own), self.by_place)
         if not tabulates:
             return Part(dict(own), field, variance)
         is_dense &= not (field.spans_replicates and self.data.replicates)

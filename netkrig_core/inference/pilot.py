@@ -73,8 +73,20 @@ def _tiles(data: Observations) -> Mask:
         wanted = min(wanted, max(_TILES, _ROWS_IN_TIME * count // len(data)))
     if wanted == count:
         return np.ones(count, bool)
+    is_chosen = _of_each_source(data, wanted // 4)
+    wanted -= is_chosen.sum()
     tiles = tiles_of(data.spots.space, np.arange(count), -(-wanted // _TILES))
-    return _spread(tiles, np.ones(count), wanted // max(map(len, tiles)))
+    return is_chosen | _spread(tiles, np.ones(count), wanted // max(map(len, tiles)))
+
+
+def _of_each_source(data: Observations, most: int) -> Mask:
+    """Some spots of each. A few reference monitors among many cheap ones might all be missed."""
+    is_chosen, noise = np.zeros(len(data.spots), bool), data.noise
+    for number in range(len(noise.sources)):
+        spots = np.unique(data.spot[noise.source == number])
+        each = max(most // len(noise.sources), 1)
+        is_chosen[spots[:: len(spots) // each + 1]] = True
+    return is_chosen
 
 
 def _regions(data: Observations) -> Mask:

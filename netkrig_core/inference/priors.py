@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import softmax
 
 from ..covariance.component import Term
+from ..data.noise import NUGGET
 from ..data.observations import Observations
 from ..solvers.assembly import sill_name, valid_values
-from ..solvers.policy import NUGGET
 from ..support.arrays import Floats
 from ..support.parameter import PRIOR_SPREAD, Parameter
 from .fixed import fixed_numbers
@@ -45,14 +45,18 @@ class Space:
         has_priors: bool,
         shrinks: bool = False,
     ) -> None:
-        likelihood, variances = data.likelihood, [*map(sill_name, terms), NUGGET]
+        likelihood, variances = (
+            data.likelihood,
+            [*map(sill_name, terms), *(data.noise.names or [NUGGET])],
+        )
         self.fixed = fixed_numbers(hyperparameters, valid_values(terms, data))
-        if not likelihood.has_nugget(data.outcomes):
+        if data.noise.is_uneven or not likelihood.has_nugget(data.outcomes):
             self.fixed.setdefault(NUGGET, 0.0)
         self.free_variances = [name for name in variances if name not in self.fixed]
         # Rows at one place may agree exactly, which would take the closed form to zero.
         has_levels = any(term.component.is_noise for term in terms)
         is_free = not (has_priors or len(data.indirect) or has_levels or data.has_times)
+        is_free = is_free and not data.noise.is_uneven
         self.is_profiled = (
             is_free and bool(self.free_variances) and not any(map(self.fixed.get, variances))
         )

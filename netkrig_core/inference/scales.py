@@ -10,10 +10,10 @@ from scipy.linalg import LinAlgError
 
 from ..covariance.component import Term
 from ..covariance.parameters import fixes_a_sill
+from ..data.noise import NUGGET
 from ..data.observations import Observations
 from ..likelihoods.normal import Normal, scales_to_choose_from
 from ..posterior.scores import CrossValidation
-from ..solvers.policy import NUGGET
 from ..support.arrays import Floats, Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import Note, figure

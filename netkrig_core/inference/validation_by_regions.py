@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
+from scipy.spatial import cKDTree
 
 from ..covariance.knots import cluster
 from ..data.observations import Observations
@@ -50,10 +51,13 @@ def leave_regions_out(
                 f"and smaller blocks. {error}"
             ) from error
         mean[held], sd[held] = found.mean, found.sd
-    check = CrossValidation(data.outcomes, mean, sd, model.likelihood)
-    return (
-        (region, check) if data.source is None else (region[data.source], check.take(data.source))
-    )
+    check = model.as_given(CrossValidation(data.outcomes, mean, sd, model.likelihood))
+    if model.gross_errors is None:
+        return data.with_copies(region), check
+    given, aside = model.gross_errors.data, model.gross_errors.is_discounted
+    regions = region[cKDTree(data.sites.space).query(given.sites.space)[1]]
+    regions[~aside] = region
+    return given.with_copies(regions), check
 
 
 def regions_of(data: Observations, count: int, seed: int, progress: Progress) -> Indices:

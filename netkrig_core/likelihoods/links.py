@@ -51,6 +51,10 @@ class Link:
         """The mean and standard deviation on the measured scale."""
         return mean, sd
 
+    def variance_of_error(self, values: Floats, errors: Floats) -> Floats:
+        """On this scale, of values that have these standard errors on the measured one."""
+        return errors**2
+
     def of_threshold(self, values: Floats) -> Floats:
         """Of values that may lie beyond every possible one."""
         with np.errstate(divide="ignore"):
@@ -74,6 +78,10 @@ class Log(Link):
     def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         expected = self.back(mean + sd**2 / 2)
         return expected, expected * np.sqrt(np.expm1(np.minimum(sd**2, 100.0)))
+
+    def variance_of_error(self, values: Floats, errors: Floats) -> Floats:
+        """That of a log-normal with this mean and standard deviation."""
+        return np.log1p((errors * np.exp(-self.forward(values))) ** 2)
 
 
 class ShiftedLog(Log):
@@ -129,6 +137,12 @@ class Root(Link):
         second, fourth = _positive_powers(mean, sd, 4)[2::2]
         whole = sd * np.sqrt(4 * mean**2 + 2 * sd**2)
         return second, np.where(mean > _CLEAR * sd, whole, _spread(fourth - second**2))
+
+    def variance_of_error(self, values: Floats, errors: Floats) -> Floats:
+        """The delta method's `error² / (4 · value)`, kept finite at zero: there a squared normal
+        of variance v has the standard deviation `√2 · v`.
+        """
+        return errors**2 / (4 * values + np.sqrt(2) * errors + 1e-300)
 
 
 def _positive_powers(mean: Floats, sd: Floats, highest: int) -> list[Floats]:

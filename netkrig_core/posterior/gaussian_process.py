@@ -9,7 +9,7 @@ from typing import Any, Callable
 
 from ..covariance.component import Component, Term
 from ..covariance.components.measures import measures_among
-from ..covariance.noise import EVEN, Amplitude
+from ..covariance.noise import EVEN, Amplitude, ByPlace
 from ..data.observations import Observations
 from ..solvers.expectation_propagation import WarmStart
 from ..solvers.regression import SiteApproximations
@@ -35,6 +35,7 @@ class GaussianProcess:
         parameters: every hyperparameter by name, at its mode or as it was fixed.
         estimation: `reml`, `ml` or `bayes`.
         amplitude: the factor on all that is random at a site.
+        by_place: with time, each place's amplitudes of change and of noise, if those differ.
         warm_start: where expectation propagation starts, if a search has been there.
         approximations: the site approximations at the mode, if they are already known.
     """
@@ -44,6 +45,7 @@ class GaussianProcess:
     parameters: Values
     estimation: str
     amplitude: Amplitude = EVEN
+    by_place: ByPlace | None = None
     warm_start: WarmStart | None = None
     approximations: SiteApproximations | None = None
 
@@ -55,7 +57,7 @@ class GaussianProcess:
     @cached_property
     def left_out(self) -> tuple[Floats, Floats]:
         """Each row's centred linear predictor given the other places: its mean and variance."""
-        return self.at_mode.regression.leave_places_out()
+        return self.at_mode.leave_places_out()
 
     @cached_property
     def support(self) -> Support:
@@ -88,13 +90,14 @@ class GaussianProcess:
             estimation=self.estimation,
             warm_start=self.warm_start,
             amplitude=self.amplitude,
+            by_place=self.by_place,
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Terms hold factors that cannot be pickled, so their components are bound again."""
         components = [term.component for term in self.terms]
         amplitude = replace(self.amplitude, measures=None)
-        rest = self.parameters, self.estimation, amplitude, self.approximations
+        rest = self.parameters, self.estimation, amplitude, self.by_place, self.approximations
         return _bound_again, (self.data, components, *rest)
 
 
@@ -104,11 +107,12 @@ def _bound_again(
     parameters: Values,
     estimation: str,
     amplitude: Amplitude,
+    by_place: ByPlace | None,
     approximations: SiteApproximations | None,
 ) -> GaussianProcess:
     terms = tuple(component.bind(data.spots, 0, SILENT) for component in components)
     if amplitude.slopes:
         amplitude = replace(amplitude, measures=measures_among(terms))
     return GaussianProcess(
-        data, terms, parameters, estimation, amplitude, approximations=approximations
+        data, terms, parameters, estimation, amplitude, by_place, approximations=approximations
     )

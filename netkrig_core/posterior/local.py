@@ -23,7 +23,7 @@ class LocalKriging:
 
     def __init__(self, posterior: Posterior, neighbourhood: Neighbourhood) -> None:
         self._posterior, self._data = posterior, posterior.data
-        self._sill = posterior.fields[0][0]
+        self._sill, self._noise = posterior.fields[0][0], posterior.observed_noise
         self._field: Any = posterior.fields[0][1]
         self._space = self._field.space(self._data.sites)
         self._neighbours = Neighbours(self._space, neighbourhood)
@@ -37,7 +37,7 @@ class LocalKriging:
     def leave_places_out(self) -> tuple[Floats, Floats]:
         data = self._data
         mean, variance = self._predict(self._space, data.design, data.place, SILENT, True)
-        return mean, variance + self._posterior.noise.variance
+        return mean, variance + self._noise
 
     def _predict(
         self, space: Floats, design: Floats, place: Indices, progress: Progress, is_left_out: bool
@@ -67,7 +67,7 @@ class LocalKriging:
             cross += shared * (used & (places == place[:, None]))
         matrix *= used[:, :, None] & used[:, None]
         prior, slots = self._sill + shared, np.arange(index.shape[1])
-        matrix[:, slots, slots] = prior + self._posterior.noise.variance
+        matrix[:, slots, slots] = prior + self._noise[index]
         columns = np.dstack([cross, self._data.columns[index] * used[..., None]])
         products = columns.swapaxes(1, 2) @ np.linalg.solve(matrix, columns)
         information, unexplained = products[:, 2:, 2:], design - products[:, 0, 2:]

@@ -12,7 +12,7 @@ from scipy.special import softmax
 from ..covariance.field import RandomSource
 from ..data.sites import Sites
 from ..solvers.assembly import local_variance
-from ..solvers.policy import NUGGET, Form
+from ..solvers.policy import Form
 from ..support.arrays import Floats, arrays_of
 from ..support.parameter import Values
 from ..support.progress import SILENT, Progress
@@ -38,10 +38,15 @@ class Mixture(Process):
         self._go_together = are_kept and mode.plan.form is Form.DENSE
         self._make, self._hyperparameters, self.mode = make, hyperparameters, mode
         self.rows, self.usual, self.is_exact = mode.rows, mode.usual, mode.is_exact
-        nugget = np.mean([values[NUGGET] for values in hyperparameters])
+        nugget = np.mean([mode.data.noise.of_a_prediction(values) for values in hyperparameters])
         of_places = np.mean([local_variance(mode.terms, values) for values in hyperparameters])
         self.noise = replace(mode.noise, variance=float(nugget))
         self.place_noise = replace(mode.place_noise, variance=float(of_places))
+
+    @property
+    def observed_noise(self) -> Floats:
+        mode = self.mode
+        return np.mean([mode.noise_of(mode.data, own) for own in self._hyperparameters], axis=0)
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
         if not (self._go_together and len(targets)):
@@ -121,7 +126,7 @@ class Mixture(Process):
         for (member, step), values in zip(self._members(progress), self._hyperparameters):
             step.update(0.0)
             coefficients.append(member.coefficients())
-            mean, variance = member.regression.leave_places_out()
+            mean, variance = member.leave_places_out()
             rows = np.flatnonzero(np.isfinite(mean))
             given = mean[rows] + data.level, variance[rows], data.values[rows]
             areas = data.likelihood.at(values).tilt(data.outcomes.take(rows), *given).log_area

@@ -23,12 +23,12 @@ def part_means(posterior: Posterior) -> dict[str, Floats]:
     }
     if data.covariates:
         means["covariates"] = data.design @ regression.coefficients
-    return {**means, "noise": posterior.noise.at(data.sites) * weights[:, 0]}
+    return {**means, "noise": posterior.observed_noise * weights[:, 0]}
 
 
 def slopes_of(posterior: Posterior, sill: float, field: LowRankField) -> Floats:
     """The means of the field's coefficients."""
-    data, amplitude = posterior.data, posterior.noise.amplitude
+    data, amplitude = posterior.data, posterior.amplitude
     weights = posterior.regression.solved_residuals * amplitude.at(data.sites)
     gathered = np.bincount(data.spot, weights)
     return sill * field.factor.solve(field.basis.T @ gathered)

@@ -13,8 +13,8 @@ from scipy.spatial import cKDTree
 from ..covariance.algebra import AtRows, Modulated, Replicated, Scaled, Sum
 from ..covariance.component import Term
 from ..covariance.field import Field, Kept, RandomSource
-from ..covariance.noise import EVEN, Amplitude, Noise
-from ..covariance.space_time import SpaceTime, separable_terms_of
+from ..covariance.noise import EVEN, Amplitude, ByPlace, Noise
+from ..covariance.space_time import SpaceTime, by_place_if_changing, separable_terms_of
 from ..data.observations import Observations
 from ..data.sites import Sites
 from ..solvers.assembly import (
@@ -25,7 +25,7 @@ from ..solvers.assembly import (
     temporal_kernels_of,
 )
 from ..solvers.expectation_propagation import WarmStart, propagate
-from ..solvers.policy import NUGGET, Form, plan_for
+from ..solvers.policy import Form, plan_for
 from ..solvers.regression import Regression, SiteApproximations
 from ..solvers.scaled import ScaledSolver
 from ..solvers.solver import Solver
@@ -56,19 +56,21 @@ class Posterior(Process):
         *,
         warm_start: WarmStart | None = None,
         amplitude: Amplitude = EVEN,
+        by_place: ByPlace | None = None,
     ) -> None:
-        self._approximations, self._warm_start, self._amplitude = (
-            approximations,
-            warm_start,
-            amplitude,
-        )
+        self._approximations, self._warm_start = approximations, warm_start
+        self.amplitude, self.by_place = amplitude, by_place
         self.data, self.terms, self.values, self._estimation = data, terms, values, estimation
-        self.fields: list[Scaled] = [
-            (values[sill_name(term)], term.field(own_values(term, values))) for term in terms
-        ]
-        self.plan, self.noise = plan_for(terms, values, data), Noise(values[NUGGET], amplitude)
-        self.place_noise = Noise(local_variance(terms, values), amplitude)
         self.temporal_kernels = temporal_kernels_of(terms, values)
+        self.fields: list[Scaled] = []
+        for term, temporal_kernel in zip(terms, self.temporal_kernels):
+            field = term.field(own_values(term, values))
+            field = by_place_if_changing(field, temporal_kernel, by_place)
+            self.fields.append((values[sill_name(term)], field))
+        self.plan = plan_for(terms, values, data)
+        of_noise = by_place.noise if by_place else amplitude
+        self.noise = Noise(data.noise.of_a_prediction(values), of_noise)
+        self.place_noise = Noise(local_variance(terms, values), amplitude)
         self.prior, self.is_exact = self.at_rows(lambda _: True), self.plan.is_exact
         self._sample = np.empty(0, np.intp), np.empty((0, 0))
         self.rows, self.usual = len(data), float(data.values.var())
@@ -83,10 +85,31 @@ class Posterior(Process):
                 "very little, fit them as plain measurements."
             ) from error
 
+    @property
+    def observed_noise(self) -> Floats:
+        return self.noise_of(self.data, self.values)
+
+    def noise_of(self, data: Observations, values: Values) -> Floats:
+        """Of any observations, at these hyperparameters. No amplitude changes a known error."""
+        factor = self.noise.amplitude.at(data.sites) ** 2
+        return factor * data.noise.estimated(values) + data.noise.known
+
+    def leave_places_out(self) -> tuple[Floats, Floats]:
+        """Each row's centred linear predictor given the other places: its mean and variance.
+
+        A new place's own amplitudes are not known, so all places are taken to have the usual ones.
+        """
+        if self.by_place is None:
+            return self.regression.leave_places_out()
+        even = Posterior(
+            self.data, self.terms, self.values, self._estimation, warm_start=self._warm_start
+        )
+        return even.leave_places_out()
+
     def solver_with(self, extra: Floats) -> Solver:
         """With this much more noise in each row."""
-        data, amplitude = self.data, self._amplitude
-        noise = self.noise.variance + extra / amplitude.at(data.sites) ** 2
+        data, amplitude = self.data, self.amplitude
+        noise = (self.observed_noise + extra) / amplitude.at(data.sites) ** 2
         solver = solver_for(
             data, self._adapted_fields, noise, self.plan.form, self.temporal_kernels
         )
@@ -123,7 +146,7 @@ class Posterior(Process):
                 for sill, field in self.fields
             ]
             found = propagate(
-                lambda extra: solver_for(data, kept, self.noise.variance + extra, Form.DENSE),
+                lambda extra: solver_for(data, kept, self.observed_noise + extra, Form.DENSE),
                 *given,
             )
             if self.plan.form is Form.DENSE:
@@ -148,8 +171,8 @@ class Posterior(Process):
 
     @property
     def row_noise(self) -> Floats:
-        """Each row's variance about the field."""
-        return self.noise.at(self.data.sites) + self.regression.approximations.variance
+        """Each row's variance about the field, with that of its site approximation."""
+        return self.observed_noise + self.regression.approximations.variance
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
         regression = self.regression
@@ -315,7 +338,7 @@ class Posterior(Process):
     def at_rows(self, is_wanted: Callable[[int], bool]) -> Field:
         """The sum of some of the fields, by their numbers."""
         total = self._summed(list(filter(is_wanted, range(len(self.fields)))))
-        return Modulated(total, self._amplitude) if self._amplitude.varies else total
+        return Modulated(total, self.amplitude) if self.amplitude.varies else total
 
     def _summed(self, wanted: list[int]) -> Field:
         data = self.data

@@ -34,11 +34,16 @@ class Process(ABC):
     places' own levels, which average out along a line as the nugget does.
     """
 
-    noise: Noise  # the nugget
+    noise: Noise  # of what is predicted
     place_noise: Noise  # the places' own levels
     rows: int  # of the data
     usual: float  # the data's variance
     is_exact: bool  # its solver is
+
+    @property
+    @abstractmethod
+    def observed_noise(self) -> Floats:
+        """The noise of each of the data's rows."""
 
     @abstractmethod
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments: ...

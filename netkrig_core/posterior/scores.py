@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -87,15 +87,23 @@ class CrossValidation(Scores, Rows):
     """One row per observation: its linear predictor's normal prediction from other data, NaN for a
     point that is alone in its category. `observed` and `pred` are proportions where there are
     trials.
-    """
 
-    shown = ("observed", "pred", "se", "residual")
+    A model's own has `outlier`, each value's probability of being a gross error. One that
+    `is_discounted` as such has a prediction, but counts in no score.
+    """
 
     outcomes: Outcomes
     mean: Floats
     sd: Floats
     likelihood: Likelihood
     sites: Sites | None = None  # of the rows, for `to_frame`
+    outlier: Floats = field(default_factory=lambda: np.empty(0))
+    is_discounted: Mask = field(default_factory=lambda: np.empty(0, bool))
+
+    @property
+    def shown(self) -> tuple[str, ...]:  # type: ignore[override]
+        columns = "observed", "pred", "se", "residual"
+        return (*columns, "outlier") if len(self.outlier) else columns
 
     def take(self, rows: Indices) -> CrossValidation:
         sites = None if self.sites is None else self.sites.take(rows)
@@ -121,7 +129,8 @@ class CrossValidation(Scores, Rows):
 
     @property
     def scored(self) -> Mask:
-        return np.isfinite(self.mean)
+        is_predicted = np.isfinite(self.mean)
+        return is_predicted & ~self.is_discounted if len(self.is_discounted) else is_predicted
 
     @property
     def pred(self) -> Floats:

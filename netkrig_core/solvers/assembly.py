@@ -12,13 +12,14 @@ from ..covariance.low_rank import LowRankField
 from ..covariance.space_time import separable_terms_of
 from ..covariance.sparse.field import SparseField
 from ..covariance.temporal_kernels import TemporalKernel
+from ..data.noise import NUGGET
 from ..data.observations import Observations
 from ..support.arrays import Floats, Indices
 from ..support.parameter import Values
 from .dense import DenseSolver
 from .kalman.solver import KalmanSolver
 from .low_rank import LowRankSolver
-from .policy import NUGGET, Form
+from .policy import Form
 from .pooled import PooledSolver
 from .replicates import ReplicatedSolver
 from .solver import ALL, DirectSolver, Rows, Solver
@@ -53,6 +54,7 @@ def valid_values(terms: Sequence[Term], data: Observations) -> dict[str, tuple[f
         valid[sill_name(term)] = (0.0, 1e200)
         valid.update({term.full_name(p): p.valid for p in term.parameters})
     valid[NUGGET] = (0.0, 1e200)
+    valid.update(dict.fromkeys(data.noise.names, (0.0, 1e200)))
     return {**valid, **{p.name: p.valid for p in data.likelihood.parameters(data.outcomes)}}
 
 

@@ -16,6 +16,7 @@ from ..covariance.components.resistance import MOST_DISTANCES
 from ..covariance.field import Field
 from ..covariance.isotropic import PlanarField, WithinClasses
 from ..covariance.sparse.neighbour_field import NEIGHBOURS, NeighbourField
+from ..data.noise import NUGGET
 from ..data.observations import Observations
 from ..support.arrays import Floats
 from ..support.errors import NetKrigError, TooLargeError
@@ -27,7 +28,6 @@ MOST_FILTERED = 400_000_000  # cells that a Kalman filter keeps
 _QUICK_FILTER = 5e9  # operations
 WORTH_A_MATRIX = 2500  # spots, up to which the default model is solved exactly for measurements
 _FEWEST_KNOTS, _KNOTS = 30, 300
-NUGGET = "nugget"
 
 
 class Form(Enum):
@@ -89,7 +89,7 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
     """Raises `TooLargeError` if only a dense matrix would do, and it is too large."""
     count, kinds = len(data.spots), [component.structure for component in components]
     markov, is_indirect = kinds.count(Structure.MARKOV), len(data.indirect) > 0
-    has_noise = fixed.get(NUGGET) != 0 or not data.likelihood.is_normal
+    has_noise = fixed.get(NUGGET) != 0 or data.noise.is_uneven or not data.likelihood.is_normal
     if data.has_times:
         _require_filterable(components, data, has_noise=has_noise)
         return Form.IN_TIME

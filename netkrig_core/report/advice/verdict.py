@@ -44,7 +44,7 @@ def kriging_verdict(
     findings = [_near(model, guess, ranking), _over_the_map(model, prediction, metres)]
     findings.append(_coverage(model, level, may_praise=found))
     if baseline is not None and not model.is_planar:
-        is_sound = found and guess.gain.cut >= MATTERS and not model.data.is_in_doubt
+        is_sound = found and guess.gain.cut >= MATTERS and not model.is_in_doubt
         findings.append(_against_straight_lines(model, baseline, may_praise=is_sound))
     return findings
 

@@ -16,13 +16,15 @@ from .states import Reading
 
 
 class TimeSensitivity:
-    """It holds the weight on each separable term's matrix, on each one's rate, and on the noise."""
+    """It holds the weight on each separable term's matrix, on each one's rate, and on each row's
+    noise.
+    """
 
     def __init__(self, solver: KalmanSolver, columns: Floats, solved: Floats) -> None:
         whole = solver.filter
         self._solver, self._chain, self._solved = solver, whole.chain, solved
         self._of_matrix = [np.zeros_like(matrix) for matrix in whole.matrices]
-        self._of_rate, self.of_noise = np.zeros(len(self._of_matrix)), 0.0
+        self._of_rate, self.of_noise = np.zeros(len(self._of_matrix)), np.zeros(len(solved))
         self._times, self._moment = np.unique(solver.sites.time, return_inverse=True)
         self._spreads: dict[TemporalKernel, Floats] = {}
         self._chained, states = whole.chained, whole.chain.states
@@ -52,6 +54,11 @@ class TimeSensitivity:
             total += np.sum(self._of_matrix[index] * (new.matrix - old.matrix))
             total += self._of_rate[index] * (new.temporal_kernel.rate - old.temporal_kernel.rate)
         return float(total)
+
+    def of_amplitudes(self, index: int) -> Floats:
+        """The derivative in the logarithm of each spot's amplitude, for one separable term."""
+        weighted = self._of_matrix[index] * self._solver.separables[index].matrix
+        return weighted.sum(axis=0) + weighted.sum(axis=1)
 
     def variate(self, separables: Sequence[SeparableTerm]) -> Floats:
         """The change in Σ, times `Σ⁻¹r`."""
@@ -84,7 +91,7 @@ class TimeSensitivity:
         return at_rows(self._spreads[temporal_kernel], self._moment, matrix, spot)
 
     def _add_within(self, batch: Batch, weights: Floats) -> None:
-        self.of_noise += float(weights.trace())
+        self.of_noise[batch.rows] = weights.diagonal()
         by_spot = _totals(batch.spot, max(map(len, self._of_matrix)))
         by_time = _totals(batch.moment, len(batch.times))
         of_times, lags = (

@@ -153,7 +153,7 @@ class AreaModel(Record):
         if lacking.any():
             notes.append(replace(LACKING, items=tuple(map(str, labels[lacking]))))
         notes += extrapolation_notes(self.spans, columns, labels)
-        return known, design, notes + suspect_values(known[seen], known[seen], {}, labels[seen])
+        return known, design, notes + suspect_values(known[seen], known[seen], labels[seen])
 
     def _conditionals(
         self, known: Floats, design: Floats, progress: Progress

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.observations import observe
 from ...data.sites import Sites
+from ...data.suspects import suspect_covariates
 from ...data.tables.sheet import Sheet
 from ...data.trend import Trend, as_columns
 from ...support.arrays import AnyArray, Floats, Indices, Mask
@@ -81,7 +82,7 @@ def make_panel(
             "variation to model. Check the fields that were chosen."
         )
     notes = [Note(f"There are {len(data):,} values, in {counted(len(replicates), 'replicate')}.")]
-    notes += data.suspects
+    notes += [*data.suspects, *suspect_covariates(data.covariates, data.sites.labels)]
     if (holes := ~seen.ravel() & predictable).any():
         notes.append(warning(f"Holes, left out of the fit and predicted: {holes.sum():,}."))
     if not predictable.all():

@@ -13,6 +13,7 @@ from ...covariance.component import Component, Term
 from ...covariance.components.classes import ClassLevel
 from ...covariance.components.route import Route
 from ...covariance.components.whittle_matern import WhittleMatern1, WhittleMatern2
+from ...data.noise import NUGGET
 from ...data.observations import Observations
 from ...inference.fit import fit_mode
 from ...inference.mode import Method
@@ -21,7 +22,6 @@ from ...inference.notes import UNSETTLED
 from ...posterior.gaussian_process import GaussianProcess
 from ...posterior.posterior import Posterior
 from ...solvers.expectation_propagation import Propagated, propagate
-from ...solvers.policy import NUGGET
 from ...support.arrays import Floats
 from ...support.errors import CancelledError, NetKrigError, TooLargeError
 from ...support.notes import Note

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ...data.noise import NUGGET
 from ...data.placing.locating import locate_nearest
 from ...data.trend import as_columns
 from ...inference.fixed import fixed_numbers
 from ...network.network import Network
 from ...posterior.gaussian_process import GaussianProcess
 from ...solvers.assembly import valid_values
-from ...solvers.policy import NUGGET
 from ...solvers.regression import SiteApproximations
 from ...storage import schema
 from ...storage.envelope import BAD_CONTENT, SAME_LIKELIHOOD, damaged, write_envelope
