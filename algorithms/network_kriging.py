@@ -219,6 +219,8 @@ def _refit(trial: Run) -> Errors:
 def _from_the_table_too(definition: Any) -> Any:
     is_of_a_row = definition.name() in (
         "EFFORT_FIELD",
+        "ERROR_FIELD",
+        "SOURCE_FIELD",
         "TRIALS_FIELD",
         "GROUP_FIELD",
         "REPLICATE_FIELD",

@@ -39,7 +39,8 @@ class Errors:
     def of(cls, points: PointInput, data: Observations, model: Model) -> Errors:
         residual, place = np.full(len(points.layer), np.nan), np.zeros(len(points.layer), np.intp)
         rows = points.rows[data.rows]
-        residual[rows], place[rows] = model.leave_one_out.residual, data.place
+        check = model.leave_one_out
+        residual[rows], place[rows] = np.where(check.scored, check.residual, np.nan), data.place
         return cls(residual, place)
 
 

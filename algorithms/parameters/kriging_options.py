@@ -6,7 +6,7 @@ from typing import Any
 
 from . import common
 from . import definitions as define
-from .options import FAMILIES, TRANSFORMS
+from .options import FAMILIES, OUTLIERS, TRANSFORMS
 
 
 def options() -> list[Any]:
@@ -15,8 +15,9 @@ def options() -> list[Any]:
         define.choice(
             "FAMILY",
             "Kind of value",
-            "Presence is 1 and absence 0. For presences and counts, pred and its interval are of "
-            "the probability or the expected count; otherwise of a new measurement.",
+            "Presence is 1 and absence 0. For presences and counts, pred, lower and upper are of "
+            "the probability or the expected count, and new_lower and new_upper of a new "
+            "observation. Otherwise all are of a new measurement.",
             FAMILIES,
             "gaussian",
         ),
@@ -35,6 +36,28 @@ def options() -> list[Any]:
             "the median, and the interval is lopsided. A script that names a covariance and "
             "leaves this out gets none.",
             TRANSFORMS,
+            "auto",
+        ),
+        define.field(
+            "ERROR_FIELD",
+            "Known standard error",
+            "Of each value, in its own units; 0 is exact. Precise values then weigh more, and the "
+            "map is of the true value. Where the field is empty, the error is estimated.",
+            "POINTS",
+        ),
+        define.field(
+            "SOURCE_FIELD",
+            "Instrument or method",
+            "Such as counted and estimated, or reference and low-cost. The noise of each is "
+            "estimated, so the better ones weigh more. The map is of a measurement by the best.",
+            "POINTS",
+        ),
+        define.choice(
+            "OUTLIERS",
+            "Values that are probably wrong",
+            "Slipped decimal points, faulty readings and codes for no data are found and named "
+            "either way.",
+            OUTLIERS,
             "auto",
         ),
         define.field(
@@ -87,7 +110,8 @@ def prediction() -> Any:
         "OUTPUT",
         "Prediction",
         "The targets' own attributes, with pred, its standard error se (for a new measurement), "
-        "the interval from lower to upper, and unsupported: 1 where no observation informs it.",
+        "the interval from lower to upper, and unsupported: 1 where no observation informs it. "
+        "For counts and trials, new_lower and new_upper bound a new observation.",
         define.ANY_SHAPE,
     )
 
@@ -104,7 +128,8 @@ def outputs(report: str) -> list[Any]:
         define.sink(
             "CROSS_VALIDATION",
             "Cross-validation",
-            "Each point predicted from the other places: observed, pred, se and residual. With "
+            "Each point predicted from the other places: observed, pred, se, residual, and "
+            "outlier, the probability that it is a gross error. With "
             "lines, also the feature id of its line, and the metres of its snap. With spatial "
             "blocks, also block, block_pred and block_se.",
             define.ANY_SHAPE,

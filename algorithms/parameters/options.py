@@ -63,6 +63,11 @@ VARIOGRAM_CRITERIA = {
     "wls": "Least squares, weighted by pairs",
     "cwls": "Least squares, favouring short distances too",
 }
+OUTLIERS = {
+    "auto": "Choose for me: discount them, unless a covariance is named",
+    "discount": "Discount them: fit without them",
+    "keep": "Keep them, and only warn",
+}
 LAYOUTS = {"long": "Long: a row for each pair", "square": "Square: a column for each target"}
 TABLE_RULES = {
     "as_given": "Take it as given, and stop if it will not do",

@@ -103,7 +103,8 @@ def records() -> Definition:
     """Defines RECORDS, the layer of the observed places' time series with their gaps filled."""
     help_text = (
         "With a time: each observed place at every observed time, with observed, pred, se, lower "
-        "and upper, and filled: the observed value, or pred in a gap."
+        "and upper, and filled: the observed value, or pred in a gap and in place of a discounted "
+        "spike. outlier is the probability that the observed value is a gross error."
     )
     kind, title = define.ANY_SHAPE, "Records with their gaps filled"
     return define.sink("RECORDS", title, help_text, kind, optional=True, ticked=False)

@@ -58,6 +58,16 @@ class Attributes:
                     sites = sites.with_effort(effort)
         return sites
 
+    def with_quality(self, sites: Sites, points: PointInput) -> Sites:
+        """Gives the observed sites their values' known errors and sources."""
+        if field := self._run.text("ERROR_FIELD"):
+            errors = points.numbers(field)
+            with concerning(points.layer.where(field)):
+                sites = sites.with_errors(errors)
+        if field := self._run.text("SOURCE_FIELD"):
+            sites = sites.with_sources(points.layer.cells(field, points.rows.tolist()))
+        return sites
+
     def _with_classes(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
         field = self._run.text("CLASS_FIELD")
         if field and points is not None and points.layer.has_field(field):

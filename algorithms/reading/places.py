@@ -260,20 +260,21 @@ class Placer:
         return points
 
     def observe(
-        self, points: PointInput, *, takes_limits: bool = False, **options: Any
+        self, points: PointInput, *, is_for_a_model: bool = False, **options: Any
     ) -> Observations:
         """Reads the points' values and covariates as observations, and keeps them as `data`.
 
-        If it `takes_limits`, values such as `<0.05` are read too. `options` go to
-        `observations_of`.
+        If it `is_for_a_model`, values such as `<0.05` are read too, and gross errors are left for
+        the model to find. `options` go to `observations_of`.
         """
         field = self._run.text("FIELD")
-        if takes_limits:
+        if is_for_a_model:
             values, options["side"] = (c[points.rows] for c in points.layer.measurements(field))
         else:
             values = points.numbers(field)
         covariates = self.attributes.covariates(points.sites, points)
         sites = self.attributes.with_marks(points.sites, points, required=True)
+        sites = self.attributes.with_quality(sites, points)
         with concerning(points.layer.where(field)):
             data = observations_of(sites, values, covariates, **options)
         if points.layer.is_key(field):
@@ -282,6 +283,7 @@ class Placer:
         if points.layer.shape == "lines":
             text = f"{points.layer.title} holds lines. Each value is placed at its line's midpoint."
             self._run.tell([Note(text)])
-        self._run.tell([*data.notes, *off_the_lines(data.sites)])
+        suspects = [] if is_for_a_model else data.suspects
+        self._run.tell([*data.notes, *suspects, *off_the_lines(data.sites)])
         self.data = data
         return data

@@ -33,7 +33,7 @@ from .outputs import dry_run_targets, write_targets
 _AT_ONCE = 500_000  # predictions
 _PLOTTED_PLACES, _PLOTTED_TIMES = 6, 400
 _TITLES = {"SUMMARY": "mean and trend", "RECORDS": "records"}
-_WHERE = {"gap": "In a gap of a record", "next": "At the next time"}
+_WHERE = {"gap": "For one missing reading", "next": "At the next time"}
 
 
 def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:
@@ -181,6 +181,9 @@ class SiteRecords:
         }
         columns["filled"] = found.filled
         columns.update({"limit": found.limit} if self._data.side.any() else {})
+        columns["outlier"] = found.outlier
+        if len(prediction.new_lower):
+            columns.update(new_lower=prediction.new_lower, new_upper=prediction.new_upper)
         run.tell(note for note in prediction.notes if note.warning)
         written = write_targets(run, targets, columns, progress.part(0.7, 1.0), "RECORDS")
         looks = {tr("Filled"): styles.graduated(written.name("filled"), columns["filled"])}
@@ -209,4 +212,6 @@ class SiteRecords:
         number = np.where(
             np.isin(self._of_data, places), np.searchsorted(places, self._of_data), -1
         )
-        return targets, records_of(self._data, number, labels, times, prediction)
+        return targets, records_of(
+            self._data, number, labels, times, prediction, model.leave_one_out
+        )

@@ -79,7 +79,7 @@ def read_observations(run: Run, places: Placer, fewest: int = 5) -> tuple[PointI
     points, family = places.read("POINTS"), run.choice("FAMILY")
     return points, places.observe(
         points,
-        takes_limits=bool(family),
+        is_for_a_model=bool(family),
         family=family or "gaussian",
         transform=run.choice("TRANSFORM"),
         fewest=fewest,
@@ -156,6 +156,7 @@ def fit(
         components,
         transform=run.choice("TRANSFORM") if is_given else None,
         season=run.text("SEASON"),
+        outliers=run.choice("OUTLIERS"),
         progress=progress,
         **read_method(run, fixed),
     )
@@ -189,7 +190,10 @@ def write_prediction(
         names.append("median")
     if model.marks_off_knots:
         names.append("off_knots")
-    columns = {name: getattr(prediction, name) for name in [*names, "unsupported"]}
+    names.append("unsupported")
+    if len(prediction.new_lower):
+        names += ["new_lower", "new_upper"]
+    columns = {name: getattr(prediction, name) for name in names}
     written = write_targets(run, targets, columns, progress.part(0.5, 1.0))
     faint, widens = written.name("unsupported"), model.data.has_classes
     looks = {
@@ -246,8 +250,8 @@ def _write_validation(
 ) -> CrossValidation | None:
     """Returns the regions' cross-validation, if it was asked for."""
     check, level = model.leave_one_out, run.number("LEVEL")
-    if not check.scored.all():
-        alone = given.data.sites.labels[~check.scored]
+    if np.isnan(check.mean).any():
+        alone = given.data.sites.labels[np.isnan(check.mean)]
         text = f"Not scored: {counted(len(alone), 'point')} alone in a category or neighbourhood."
         run.tell([warning(text, alone)])
     run.results.update(NEG2LOGLIK=model.neg2loglik, AIC=model.aic)
@@ -267,6 +271,7 @@ def _write_validation(
             model, run.integer("CV_BLOCKS"), run.integer("SEED"), progress
         )
         columns.update(block=region + 1, block_pred=regions.pred, block_se=regions.se)
+    columns["outlier"] = check.outlier
     run.results["BLOCK_RMSPE"] = regions and regions.rmspe
     run.results["BLOCK_COVERAGE"] = regions and regions.coverage(level)
     given.write_validation(run, check, columns)

@@ -10,7 +10,13 @@ import numpy as np
 
 from ...netkrig_core import Model
 from ...netkrig_core.api.reports import baseline_for_report
-from ...netkrig_core.api.toolkit.advice import effects_of, kriging_verdict, label_of, p_value_of
+from ...netkrig_core.api.toolkit.advice import (
+    effects_of,
+    in_long_gaps,
+    kriging_verdict,
+    label_of,
+    p_value_of,
+)
 from ...netkrig_core.api.toolkit.arrays import Indices
 from ...netkrig_core.api.toolkit.messages import Finding, worst_first
 from ...netkrig_core.api.toolkit.models import (
@@ -81,9 +87,10 @@ def write_verdict(
         fitting, progress = run.step(tr("Writing the report"), 0.85, 0.95).shares([1.0, 3.0])
         baseline, notes = baseline_for_report(model, run.integer("SEED"), fitting)
         run.tell(notes)
+    gaps = in_long_gaps(model, run.progress.part(0.87, 0.87)) if has_report else None
     verdict = [
         *fitted.advice,
-        *kriging_verdict(model, prediction, targets.lengths, level, baseline),
+        *kriging_verdict(model, prediction, targets.lengths, level, baseline, gaps),
     ]
     if not has_report:
         run.log_verdict(worst_first(verdict, run.notes))
@@ -118,6 +125,7 @@ def write_verdict(
         asked=what_was_asked(run),
         software=SOFTWARE,
         records=records,
+        gaps=gaps,
     )
     run.write_report(kriging_report(content, run.subtitle, run.notes, progress))
 

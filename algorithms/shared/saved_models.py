@@ -134,6 +134,7 @@ def read_saved_model(
     model = model_in(
         content, path, places.on, surface=frame.surface, progress=progress.part(0.6, 1.0)
     )
+    run.tell(model.notes)
     places.data = model.data
     places.cells = model.tally.cells if isinstance(model, EventRate) else None
     run.tell(changed_raster_notes(run, places.bands, model.data, places.crs))

@@ -16,6 +16,7 @@ from ..data.sites import Sites
 from ..data.trend import Covariates, has_value
 from ..inference.comparison import straight_line_baseline
 from ..inference.model import Model
+from ..inference.validation_in_long_gaps import in_long_gaps
 from ..network.joining.problems import Problems, combine
 from ..network.lines import Lines
 from ..network.network import Network
@@ -241,6 +242,7 @@ def _kriging_report(
     sites, prediction = _predicted(model, targets, covariates, level, predicting)
     baseline, of_baseline = baseline_for_report(model, seed, fitting)
     metres = targets.pieces.length if targets.pieces else None
+    gaps = in_long_gaps(model, fitting.part(1, 1))
     content = pages.KrigingRun(
         field=name,
         model=model,
@@ -250,7 +252,8 @@ def _kriging_report(
         cell=targets.cell,
         prediction=prediction,
         level=level,
-        verdict=kriging_verdict(model, prediction, metres, level, baseline),
+        verdict=kriging_verdict(model, prediction, metres, level, baseline, gaps),
+        gaps=gaps,
     )
     network = model.data.sites.network
     notes = [*(network.notes if network else ()), *model.data.notes, *model.notes]

@@ -8,9 +8,11 @@ from typing import Callable
 
 import numpy as np
 
+from ..data.observations import Observations
 from ..data.placing.places import Places
 from ..data.sites import Sites
 from ..support.arrays import Floats
+from ..support.parameter import Values
 
 # In the logarithm. Unbounded, slopes on the measures raised Paris's error by a tenth.
 MOST_BY_MEASURES = 0.25
@@ -78,3 +80,7 @@ class Noise:
 
     def at(self, sites: Sites) -> Floats:
         return self.variance * self.amplitude.at(sites) ** 2
+
+    def of_rows(self, data: Observations, values: Values) -> Floats:
+        """Each observation's own, at these hyperparameters. No amplitude changes a known error."""
+        return self.amplitude.at(data.sites) ** 2 * data.noise.estimated(values) + data.noise.known

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..support.arrays import Floats, Mask
 from ..support.notes import Note, alarm, counted, figure
 from .observations import Observations
+
+DISCOUNTED = "discounted"  # the topic of the note that names them, which a model file keeps
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +36,10 @@ class GrossErrors:
     @property
     def notes(self) -> list[Note]:
         """An alarm that names them, with their values."""
-        rows, sites = np.flatnonzero(self.is_found), self.data.sites
+        rows, data = np.flatnonzero(self.is_found), self.data
         if not len(rows):
             return []
-        named = []
-        for row in rows:
-            when = f", {sites.clock.text(sites.time[row])}" if len(sites.time) else ""
-            named.append(f"{sites.labels[row]}{when} ({figure(self.data.measured[row])})")
+        named = [f"{data.row_name(row)} ({figure(data.measured[row])})" for row in rows]
         text = (
             f"Found {counted(len(rows), 'value')} far from what the others predict, as from a "
             "slipped decimal point, a faulty reading or a code for no data."
@@ -55,4 +54,4 @@ class GrossErrors:
                 " Such values were kept, and sway the whole fit. Correct them, or set OUTLIERS to "
                 "discount."
             )
-        return [alarm(text, named)]
+        return [replace(alarm(text, named), topic=DISCOUNTED if self.are_discounted else "")]

@@ -59,6 +59,12 @@ class Observations(Record):
         taken = observe(sites, values, covariates, likelihood=self.likelihood, side=side)
         return replace(taken, is_pooled=self.is_pooled, instruments=self.instruments)
 
+    def row_name(self, row: int) -> str:
+        """Its label, and any time."""
+        sites = self.sites
+        when = f", {sites.clock.text(sites.time[row])}" if self.has_times else ""
+        return f"{sites.labels[row]}{when}"
+
     def with_copies(self, column: AnyArray) -> AnyArray:
         """From a value for each row to one for each row before copies were dropped."""
         return column if self.source is None else column[self.source]
@@ -110,6 +116,11 @@ class Observations(Record):
         if self.instruments:
             source = source_numbers(sites, needs_a_source(sites, self.visit), self.instruments)
         return RowNoise(self.instruments, source, known, has_errors=len(sites.error) > 0)
+
+    @property
+    def exact_sites(self) -> Sites:
+        """Those whose value is said to have no error."""
+        return self.sites.take(np.flatnonzero(self.sites.error == 0))
 
     @property
     def _typical_variance(self) -> float:

@@ -22,30 +22,33 @@ from ..support.arrays import Floats, distinct_rows
 _FREEDOM = np.array([3.0, 4.0, 6.0, 10.0, 20.0, 50.0])  # equally likely
 _SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1])  # ε
 _PRIOR_OF_SHARES = np.array([0.4, 0.3, 0.2, 0.08, 0.02])
-_LEAST_SCALE = 3**-0.5  # that of the widest-tailed t whose variance is the model's
 _ANY_SIZE = 3.0, 3000.0  # that density is flat up to the first, and sums to 1 by the second
 _STEP = 0.05  # between the logarithms of the sizes that are told apart
 _SIZES = 0.01, 1e9  # of errors: any beyond are as good as these
 
 
-def gross_error_probability(errors: Floats, judged: Floats, slipped: Floats) -> Floats:
+def gross_error_probability(errors: Floats, judged: Floats, slipped: Floats, jumps: int) -> Floats:
     """Each value's.
 
     Args:
         errors: each value's, in standard errors. They show the tail that sound values have.
         judged: the part of each that is held against it.
         slipped: the density of each, if it came from a `slipped_decimal_point`.
+        jumps: how many a sound value must make to lie so far off: in a record, there and back. The
+            t density's tail is raised to that power.
     """
-    usual = max(float(np.median(np.abs(errors))), _LEAST_SCALE)
+    freedom = jumps * (_FREEDOM[:, None, None] + 1) - 1
+    least = np.sqrt(1 - 2 / freedom.min())  # gives the widest-tailed t the model's own variance
+    usual = max(float(np.median(np.abs(errors))), least)
     scales = usual * np.exp(np.arange(-1.0, 2.0, 2 * _STEP))
-    scales = scales[scales >= 0.99 * _LEAST_SCALE, None, None, None]
+    scales = scales[scales >= 0.99 * least, None, None, None]
 
     def log_densities(sizes: Floats) -> tuple[Floats, Floats, Floats]:
         """Of being sound, and gross: (scales, freedom, shares, cells); and each value's cell."""
         sizes = np.clip(np.abs(sizes), *_SIZES)
         gross = np.log((_of_any_size(sizes / usual) / usual + slipped) / 2)
         first, cell = distinct_rows(np.round(np.log(sizes) / _STEP), np.round(gross / (10 * _STEP)))
-        sound = _log_student(sizes[first] / scales, _FREEDOM[:, None, None]) - np.log(scales)
+        sound = _log_student(sizes[first] / scales, freedom) - np.log(scales)
         share = _SHARES[:, None]
         return np.log1p(-share) + sound, np.log(share) + gross[first], cell
 

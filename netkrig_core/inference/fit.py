@@ -71,10 +71,14 @@ def fit_components(
 
 
 def _with_amplitude(
-    data: Observations, components: Sequence[Component], method: Method, progress: Progress
+    data: Observations,
+    components: Sequence[Component],
+    method: Method,
+    progress: Progress,
+    earlier: Fit | None = None,
 ) -> Fit:
     """The mode of the hyperparameters, and then an amplitude by class where that applies."""
-    model, mode = fit_mode(data, components, method, progress)
+    model, mode = fit_mode(data, components, method, progress, earlier)
     # An amplitude multiplies the noise too, so it would undo a nugget that was stated.
     if method.is_default and not (len(data.indirect) or data.has_times or model.has_stated_noise):
         amplitude = fitted_amplitude(model.at_mode, method.estimation, progress.part(1, 1))
@@ -92,12 +96,17 @@ def _finished(model: Model, mode: Mode, method: Method, progress: Progress) -> M
 
 
 def fit_mode(
-    data: Observations, components: Sequence[Component], method: Method, progress: Progress
+    data: Observations,
+    components: Sequence[Component],
+    method: Method,
+    progress: Progress,
+    earlier: Fit | None = None,
 ) -> tuple[Model, Mode]:
     """The model of all the rows at the mode of its hyperparameters, and the search's end.
 
     The scale and the mode are found on the pilot, which for all but large data is the whole. The
-    search then goes on with all the rows, unless that would be slow and the pilot is enough.
+    search then goes on with all the rows, unless that would be slow and the pilot is enough. It
+    does so from an `earlier` fit to much the same rows, if that has the same scale and parts.
     """
     require_choice("estimation", method.estimation, ESTIMATIONS)
     components, hyperparameters = _prepared(data, components, method)
@@ -123,14 +132,24 @@ def fit_mode(
         data, second = mode.data, progress.part(1.0, 1.0)
     elif mode.data.likelihood is not data.likelihood:
         data = data.on_scale(mode.data.likelihood)
-    model = with_amplitudes_by_place(mode.model_of(data, terms), second.part(0.0, 0.2))
-    by_place = model.process.by_place
-    if not is_searched and method.is_pilot_enough and not plan.is_quick_to_search:
+    model = mode.model_of(data, terms)
+    is_final = not is_searched and method.is_pilot_enough and not plan.is_quick_to_search
+    if not (is_searched or is_final) and earlier and _are_alike(model, earlier[0]):
+        mode, by_place = earlier[1], earlier[0].process.by_place
+    else:
+        model = with_amplitudes_by_place(model, second.part(0.0, 0.2))
+        by_place = model.process.by_place
+    if is_final:
         notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
     elif not is_searched or by_place:
         mode = find_mode(data, terms, method, second.part(0.2, 0.8), start=mode, by_place=by_place)
         model = with_amplitudes_by_place(mode.model_of(data, terms), second.part(0.8, 1.0))
     return replace(model, notes=tuple(notes)), mode
+
+
+def _are_alike(model: Model, other: Model) -> bool:
+    has_same_scale = model.likelihood.name == other.likelihood.name
+    return has_same_scale and list(model.parameters) == list(other.parameters)
 
 
 def _on_best_scale(
@@ -212,23 +231,23 @@ def fit_model(
         measuring.announce("Measuring the network")
         data.sites.lines.measures.betweenness.work_out(measuring)
 
-    def fit(rows: Observations, step: Progress) -> Fit:
+    def fit(rows: Observations, earlier: Fit | None, step: Progress) -> Fit:
         if rows is not data:
             require_places(rows)
             require_no_separation(rows)
         components, of_time = _all_components(rows, in_space, method, season)
-        model, mode = _with_amplitude(rows, components, method, step)
+        model, mode = _with_amplitude(rows, components, method, step, earlier)
         return replace(model, notes=(*notes, *of_time, *model.notes)), mode
 
     searching, integrating = progress.shares([8.0, 2.0])
     if outliers is None:
-        return _finished(*fit(data, searching), method, integrating)
+        return _finished(*fit(data, None, searching), method, integrating)
     found = screened(data, fit, searching)
     discounts = outliers == "discount" or (outliers == "auto" and not named)
     errors = GrossErrors(data, found.probability, found.set_aside, are_discounted=discounts)
     at_mode = found.fit
     if found.set_aside.any() and not discounts:
-        at_mode = found.with_all or fit(data, searching.part(1, 1))
+        at_mode = found.with_all or fit(data, None, searching.part(1, 1))
     model = _finished(*at_mode, method, integrating)
     said = dict.fromkeys([*data.notes, *errors.notes, *model.notes])
     return replace(model, gross_errors=errors, notes=tuple(said))

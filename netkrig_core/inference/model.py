@@ -335,19 +335,50 @@ class Model(Record):
         mean, variance = self.predicted_rows(errors.data, errors.is_discounted)
         return mean, np.sqrt(variance)
 
-    def predicted_rows(self, data: Observations, rows: Mask) -> tuple[Floats, Floats]:
+    def from_the_rest(self, rows: Mask, seed: int, progress: Progress) -> tuple[Floats, Floats]:
+        """As `predicted_rows`, for some of its own, from all its others.
+
+        The hyperparameters are held. The trend and any embedding are made again, and knots at
+        those rows go with them.
+        """
+        rest, gone = self.data.take(~rows), self.data.sites.take(rows)
+        has_gone = ~np.isin(self.data.place[rows], self.data.place[~rows])
+        terms = tuple(
+            (own.without(gone.take(has_gone)) if has_gone.any() else own).bind(
+                rest.spots, seed, progress
+            )
+            for own in (term.component for term in self.terms)
+        )
+        by_place = None if has_gone.any() else self.process.by_place
+        model = replace(self, held_out=None, gross_errors=None)
+        model = model.with_process(data=rest, terms=terms, by_place=by_place)
+        return model.predicted_rows(self.data, rows, progress)
+
+    def predicted_rows(
+        self, data: Observations, rows: Mask, progress: Progress = SILENT
+    ) -> tuple[Floats, Floats]:
         """The mean and variance of the linear predictor at these `rows` of some other `data`, with
         each one's own noise.
         """
         if not rows.any():
             return np.empty(0), np.empty(0)
         covariates = {name: column[rows] for name, column in data.covariates.items()}
-        found = self.predictive(data.sites.take(rows), covariates, SILENT)
+        found = self.predictive(data.sites.take(rows), covariates, progress)
+        if not data.noise.is_uneven:
+            return found.mean, found.sd**2
         # A known error is put on the model's scale at a value that is sure to lie on it.
         measured = np.clip(data.measured, self.data.measured.min(), self.data.measured.max())
         alike = replace(data, likelihood=self.data.likelihood, measured=measured)
-        noise = self.at_mode.noise_of(alike, self.parameters)[rows]
-        return found.mean, np.maximum(found.sd**2 - found.nugget, 0.0) + noise
+        noise = self.posterior.noise_of(alike)[rows]
+        return found.mean, found.sd**2 - found.nugget + noise
+
+    @property
+    def subject(self) -> str:
+        """What it predicts, in words."""
+        if self.data.noise.has_errors:
+            return "the true value"
+        is_of_the_best = self.data.noise.sources and not self.likelihood.is_whole
+        return self.likelihood.subject + (" by the best source" if is_of_the_best else "")
 
     @property
     def is_in_doubt(self) -> bool:
@@ -382,8 +413,13 @@ class Model(Record):
                 the columns that the fit used, of the targets or else of their lines.
             level: the probability that each interval holds.
         """
-        sites = as_sites(targets, self.data.sites)
+        sites = self._as_targets(targets)
         return self.predictive(sites, covariates, progress).prediction(level)
+
+    def _as_targets(self, targets: Points) -> Sites:
+        if isinstance(targets, Pieces):
+            targets = targets.through(self.data.exact_sites)
+        return as_sites(targets, self.data.sites)
 
     def simulate(
         self,
@@ -405,7 +441,7 @@ class Model(Record):
             seed: the same seed gives the same maps.
         """
         self.require_global("Simulation")
-        sites = as_sites(targets, self.data.sites)
+        sites = self._as_targets(targets)
         predictive = self.predictive(sites, covariates, progress.part(0.0, 0.25))
         return simulate(predictive, count, seed, progress.part(0.25, 1.0))
 
@@ -518,6 +554,7 @@ class Model(Record):
             process=process,
             likelihood=self.likelihood,
             estimation_error=self.estimation_error,
+            usual_effort=float(np.median(self.data.effort)),
         )
 
     @cached_property

@@ -8,8 +8,7 @@ Simonoff 1993). That is repeated until no verdict changes. Data with no suspect 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Callable
+from typing import Callable, Optional, cast
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -35,6 +34,8 @@ _PRIOR_OF_A_CODE = 0.01
 _NEGLIGIBLE = 0.002  # of the rows: so few verdicts can change and leave the hyperparameters alone
 
 Fit = tuple[Model, Mode]
+# From some of the data, and any earlier fit to start from.
+Fitter = Callable[[Observations, Optional[Fit], Progress], Fit]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,57 +50,55 @@ class Screening:
     with_all: Fit | None
 
 
-def screened(
-    data: Observations, fit: Callable[[Observations, Progress], Fit], progress: Progress
-) -> Screening:
+def screened(data: Observations, fit: Fitter, progress: Progress) -> Screening:
     """`fit` finds a model's mode for some of the data."""
     codes = [
         rows for rows in possible_codes(data.measured, data.values) if not data.side[rows].any()
     ]
     aside = np.logical_or.reduce([np.zeros(len(data), bool), *codes])
-    tried, with_all = aside.copy(), None
+    tried, with_all, earlier = aside.copy(), None, None
     for done in range(_MOST_FITS):
         step = progress.part(1 - 0.2**done, 1 - 0.2 ** (done + 1))
-        if aside.any() and (without := _fit_without(aside, data, fit, step)):
+        if aside.any() and (without := _fit_without(aside, data, fit, earlier, step)):
             found = without
         else:
             aside = np.zeros(len(data), bool)
-            found = with_all = with_all or fit(data, step)
+            found = with_all = with_all or fit(data, None, step)
         probability, is_suspect = _judged(found[0], data, aside, codes)
         wanted = probability > 0.5
-        # Gross errors that were found may have hidden more. The last fits are left for verdicts.
-        if (wanted.any() or not done) and done < _MOST_FITS - 2:
+        # Suspects that prove wrong may have hidden more. The last fits are left for the verdicts.
+        if 2 * np.sum(wanted & aside) >= aside.sum() and done < _MOST_FITS - 2:
             wanted |= is_suspect & ~tried
         if (wanted == aside).all():
             break
         is_settled = aside.any() and wanted.any() and np.mean(wanted != aside) < _NEGLIGIBLE
         if is_settled or done == _MOST_FITS - 1:
-            held = _fit_without(probability > 0.5, data, partial(_held, found), step.part(1, 1))
+            held = _fit_without(probability > 0.5, data, _held, found, step.part(1, 1))
             if held is not None:
                 found, aside = held, probability > 0.5
             break
-        aside, tried = wanted, tried | wanted
+        aside, tried, earlier = wanted, tried | wanted, found
     # Where the rest could not be fitted alone, nothing shows that a value is wrong.
     probability = np.where(aside, np.maximum(probability, 0.5), np.minimum(probability, 0.5))
     return Screening(probability, aside, found, with_all)
 
 
 def _fit_without(
-    aside: Mask, data: Observations, fit: Callable[[Observations, Progress], Fit], step: Progress
+    aside: Mask, data: Observations, fit: Fitter, earlier: Fit | None, step: Progress
 ) -> Fit | None:
     """None if the rest is too few or too alike to fit."""
     step.announce(f"Fitting without {counted(aside.sum(), 'value')} that may be wrong")
     try:
-        return fit(replace(data.take(~aside), notes=()), step)
+        return fit(replace(data.take(~aside), notes=()), earlier, step)
     except CancelledError:
         raise
     except (NetKrigError, LinAlgError):
         return None
 
 
-def _held(found: Fit, data: Observations, progress: Progress) -> Fit:
+def _held(data: Observations, earlier: Fit | None, progress: Progress) -> Fit:
     """The same hyperparameters, for other rows."""
-    model, mode = found
+    model, mode = cast(Fit, earlier)
     data = data.on_scale(model.data.likelihood)
     terms = tuple(term.component.bind(data.spots, 0, progress) for term in model.terms)
     return model.with_process(data=data, terms=terms), mode
@@ -138,7 +137,10 @@ def _judged(
     if not known.any():
         return probability, known
     probability[known] = gross_error_probability(
-        errors.z[known], errors.unexplained[known], errors.slipped[known]
+        errors.z[known],
+        errors.unexplained[known],
+        errors.slipped[known],
+        2 if data.has_times else 1,
     )
     is_judged = _can_be_judged(data, aside)
     probability *= is_judged

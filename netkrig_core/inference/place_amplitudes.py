@@ -70,7 +70,9 @@ class _Objective:
         ratios = squares / np.maximum(np.bincount(data.place, regression.precisions), 1e-300)
         known = model.process.by_place
         if known is not None:
-            ratios = ratios * known.change.factors * known.noise.factors
+            first = data.sites.take(data.first_of_place)
+            factors = np.array([known.change.at(first), known.noise.at(first)])
+            ratios = ratios * factors.prod(axis=0)
         ratios /= np.average(ratios, weights=freedom)
         self.prior_variance = _variance_between(ratios, freedom)
         self.root = np.tile(np.sqrt(freedom / 2 + 1 / max(self.prior_variance, 1e-6)), 2)
@@ -78,7 +80,7 @@ class _Objective:
             share = self.prior_variance / (self.prior_variance + 2 / freedom)
             logs = np.tile(np.log(share * ratios + 1 - share), 2)
         else:
-            logs = 2 * np.log([known.change.factors, known.noise.factors]).ravel()
+            logs = 2 * np.log(factors).ravel()
         self.start = self.root * np.clip(logs, -_WIDEST, _WIDEST)
 
     def amplitudes_at(self, point: Floats) -> ByPlace:

@@ -37,6 +37,7 @@ _WORDS = {
     "zero_cut": ("cut for 0", "On the logit scale: where an exact 0 is as likely as not."),
     "one_cut": ("cut for 1", "On the logit scale: where an exact 1 is as likely as not."),
     "place.sill": ("size", "The variance that the rows at one place share, and no neighbour does."),
+    "noise": ("noise", "The variance of this source's values about the map."),
     "nugget": (
         "noise",
         "The variance that neighbours do not share: noise and very local differences.",
@@ -167,8 +168,11 @@ class Summary:
                 "rmspe": validation.rmspe,
                 "mae": validation.mae,
                 "correlation": validation.correlation,
-                "coverage": validation.coverage(level),
             }
+            if (auc := validation.auc) is None:
+                self.scores["coverage"] = validation.coverage(level)
+            else:
+                self.scores["auc"] = auc
         self.warnings = [note for note in dict.fromkeys([*data.notes, *notes]) if note.warning]
         likelihood = data.likelihood
         scale = f"the {likelihood.link.words} of " if likelihood.link.words else ""

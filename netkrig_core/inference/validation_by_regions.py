@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.spatial import cKDTree
@@ -32,17 +30,7 @@ def leave_regions_out(
         step = progress.part(number / count, (number + 1) / count)
         held = region == number
         try:
-            rest = data.take(~held)
-            gone = data.sites.take(held)
-            terms = tuple(
-                t.component.without(gone).bind(rest.spots, seed, step) for t in model.terms
-            )
-            covariates = {name: column[held] for name, column in data.covariates.items()}
-            found = (
-                replace(model, held_out=None)
-                .with_process(data=rest, terms=terms)
-                .predictive(gone, covariates, step)
-            )
+            mean[held], variance = model.from_the_rest(held, seed, step)
         except CancelledError:
             raise
         except (NetKrigError, LinAlgError) as error:
@@ -50,7 +38,7 @@ def leave_regions_out(
                 f"The model cannot be fitted without spatial block {number + 1}, so ask for more "
                 f"and smaller blocks. {error}"
             ) from error
-        mean[held], sd[held] = found.mean, found.sd
+        sd[held] = np.sqrt(variance)
     check = model.as_given(CrossValidation(data.outcomes, mean, sd, model.likelihood))
     if model.gross_errors is None:
         return data.with_copies(region), check

@@ -8,7 +8,7 @@ from typing import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, chunks, distinct_rows
 from .likelihood import Likelihood, Outcomes
 from .quadrature import Tilted, by_quadrature
 
@@ -16,6 +16,8 @@ from .quadrature import Tilted, by_quadrature
 Density = Callable[[Floats], Floats]
 _QUANTILES = ndtri((np.arange(100) + 0.5) / 100)
 _LEAST_PROBABILITY = 1e-300
+_ALIKE = 0.01, 0.02  # linear predictors whose means, and log standard deviations, are this near
+_MOST_LOG = 35.0  # of a count: beyond it, whole numbers are not told apart
 
 
 class Family(Likelihood):
@@ -76,6 +78,37 @@ class Family(Likelihood):
             low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
         found = self.link.back(high) * scale
         return np.round(found) if self.is_whole else found
+
+    def count_at(self, rank: float, mean: Floats, sd: Floats, trials: Floats) -> Floats:
+        """The least whole value that has this predicted rank; NaN where the `mean` is.
+
+        A map has many targets that are all but alike, so each such set is worked out once.
+        """
+        rows, counts = np.flatnonzero(np.isfinite(mean + sd)), np.full(len(mean), np.nan)
+        if not len(rows):
+            return counts
+        keys = np.round(mean[rows] / _ALIKE[0]), np.round(np.log(sd[rows] + 1e-3) / _ALIKE[1])
+        first, cell = distinct_rows(*keys, trials[rows])
+        found = np.empty(len(first))
+        for part in chunks(len(first), len(_QUANTILES), 1_000_000):
+            own = rows[first[part]]
+            found[part] = self._least_count(rank, mean[own], sd[own], trials[own])
+        counts[rows] = found[cell]
+        return counts
+
+    def _least_count(self, rank: float, mean: Floats, sd: Floats, trials: Floats) -> Floats:
+        """By doubling and then bisection. `low` falls short of the rank, and `high` reaches it."""
+        low, high = np.full(len(mean), -1.0), np.full(len(mean), np.inf)
+        first = np.floor(trials * self.expected(np.minimum(mean + ndtri(rank) * sd, _MOST_LOG)))
+        rows = np.arange(len(mean))
+        while len(rows):
+            doubled = np.maximum(first[rows], 2 * low[rows] + 2)
+            tried = np.where(np.isinf(high[rows]), doubled, np.floor((low + high)[rows] / 2))
+            reaches = self.predictive_cdf(tried, trials[rows], mean[rows], sd[rows]) >= rank
+            reaches |= tried > np.exp(_MOST_LOG)
+            high[rows[reaches]], low[rows[~reaches]] = tried[reaches], tried[~reaches]
+            rows = rows[(high - low)[rows] > np.maximum(1, _ALIKE[0] / 10 * low[rows])]
+        return high
 
 
 def _spread_over(mean: Floats, sd: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..covariance.field import RandomSource
+from ..data.observations import Observations
 from ..data.sites import Sites
 from ..solvers.assembly import local_variance
 from ..solvers.policy import Form
@@ -37,16 +38,15 @@ class Mixture(Process):
     ) -> None:
         self._go_together = are_kept and mode.plan.form is Form.DENSE
         self._make, self._hyperparameters, self.mode = make, hyperparameters, mode
+        self.data = mode.data
         self.rows, self.usual, self.is_exact = mode.rows, mode.usual, mode.is_exact
         nugget = np.mean([mode.data.noise.of_a_prediction(values) for values in hyperparameters])
         of_places = np.mean([local_variance(mode.terms, values) for values in hyperparameters])
         self.noise = replace(mode.noise, variance=float(nugget))
         self.place_noise = replace(mode.place_noise, variance=float(of_places))
 
-    @property
-    def observed_noise(self) -> Floats:
-        mode = self.mode
-        return np.mean([mode.noise_of(mode.data, own) for own in self._hyperparameters], axis=0)
+    def noise_of(self, data: Observations) -> Floats:
+        return np.mean([self.noise.of_rows(data, own) for own in self._hyperparameters], axis=0)
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
         if not (self._go_together and len(targets)):

@@ -85,14 +85,8 @@ class Posterior(Process):
                 "very little, fit them as plain measurements."
             ) from error
 
-    @property
-    def observed_noise(self) -> Floats:
-        return self.noise_of(self.data, self.values)
-
-    def noise_of(self, data: Observations, values: Values) -> Floats:
-        """Of any observations, at these hyperparameters. No amplitude changes a known error."""
-        factor = self.noise.amplitude.at(data.sites) ** 2
-        return factor * data.noise.estimated(values) + data.noise.known
+    def noise_of(self, data: Observations) -> Floats:
+        return self.noise.of_rows(data, self.values)
 
     def leave_places_out(self) -> tuple[Floats, Floats]:
         """Each row's centred linear predictor given the other places: its mean and variance.

@@ -4,12 +4,13 @@ user should know of them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..data.observations import Observations
 from ..data.sites import Sites
+from ..likelihoods.family import Family
 from ..likelihoods.likelihood import Likelihood
 from ..support.arrays import Floats, Indices, Mask, take_rows
 from ..support.frames import Rows
@@ -32,9 +33,9 @@ class Prediction(Rows):
         off_knots: whether a target lies beyond the reach of the model's knots.
         unsupported: whether no observation informs it.
         notes: what was left out or assumed.
+        new_lower, new_upper: for counts and trials, the interval of a new observation, which also
+            scatters by chance about the expected count or the probability. Otherwise empty.
     """
-
-    shown = ("pred", "se", "lower", "upper", "median", "unsupported")
 
     pred: Floats
     se: Floats
@@ -44,6 +45,13 @@ class Prediction(Rows):
     off_knots: Mask
     unsupported: Mask
     notes: tuple[Note, ...]
+    new_lower: Floats = field(default_factory=lambda: np.empty(0))
+    new_upper: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def shown(self) -> tuple[str, ...]:  # type: ignore[override]
+        columns = "pred", "se", "lower", "upper", "median", "unsupported"
+        return (*columns, "new_lower", "new_upper") if len(self.new_lower) else columns
 
     def take(self, rows: Indices) -> Prediction:
         return take_rows(self, rows)
@@ -56,6 +64,7 @@ class LatentPredictive:
 
     The `process` has the means `free_mean`. A correction may move those, and multiply its errors by
     `kept`. `nugget` and `place_variance` are each target's noise, and its place's own variance.
+    `usual_effort` is the data's, if a new count could be made at a target.
     """
 
     targets: Sites
@@ -72,6 +81,7 @@ class LatentPredictive:
     process: Process
     likelihood: Likelihood
     estimation_error: EstimationError
+    usual_effort: float | None = None
 
     @property
     def effort(self) -> Floats:
@@ -111,6 +121,7 @@ class LatentPredictive:
             effort * likelihood.quantile(self.mean, self.sd, 0.5 + side * level / 2)
             for side in (-1, 1, 0)
         )
+        new_lower, new_upper = self.new_interval(level)
         return Prediction(
             pred=pred,
             se=se,
@@ -120,7 +131,28 @@ class LatentPredictive:
             off_knots=self.off_knots,
             unsupported=self.unsupported,
             notes=self.notes,
+            new_lower=new_lower,
+            new_upper=new_upper,
         )
+
+    def new_interval(self, level: float) -> tuple[Floats, Floats]:
+        """Of a new count, for the target's effort; or of the share of successes in its trials,
+        which are the data's usual number if it has none. It is empty for measurements.
+        """
+        likelihood, trials, usual = self.likelihood, self.targets.effort, self.usual_effort
+        if usual is None or not (likelihood.is_whole and isinstance(likelihood, Family)):
+            return np.empty(0), np.empty(0)
+        if likelihood.effort_kind == "trials":
+            trials = trials if len(trials) else np.full(len(self.mean), np.nan)
+            trials = np.maximum(np.round(np.nan_to_num(trials, nan=usual)), 1)
+            mean = self.mean
+        else:
+            trials, mean = np.ones(len(self.mean)), self.mean + np.log(self.effort)
+        lower, upper = (
+            likelihood.count_at(0.5 + side * level / 2, mean, self.sd, trials) / trials
+            for side in (-1, 1)
+        )
+        return lower, upper
 
     def exceedance(self, threshold: float) -> Floats:
         """Exact, from each target's own distribution."""

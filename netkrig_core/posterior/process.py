@@ -9,6 +9,7 @@ import numpy as np
 
 from ..covariance.field import RandomSource
 from ..covariance.noise import Noise
+from ..data.observations import Observations
 from ..data.sites import Sites
 from ..support.arrays import Floats, Mask
 from ..support.errors import NetKrigError
@@ -34,6 +35,7 @@ class Process(ABC):
     places' own levels, which average out along a line as the nugget does.
     """
 
+    data: Observations
     noise: Noise  # of what is predicted
     place_noise: Noise  # the places' own levels
     rows: int  # of the data
@@ -41,9 +43,13 @@ class Process(ABC):
     is_exact: bool  # its solver is
 
     @property
-    @abstractmethod
     def observed_noise(self) -> Floats:
         """The noise of each of the data's rows."""
+        return self.noise_of(self.data)
+
+    @abstractmethod
+    def noise_of(self, data: Observations) -> Floats:
+        """The noise of each row of any observations from the same sources."""
 
     @abstractmethod
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments: ...

@@ -179,10 +179,22 @@ class CrossValidation(Scores, Rows):
         inside = np.minimum(up_to, 0.5 + level / 2) - np.maximum(below, 0.5 - level / 2)
         return float(np.mean(np.maximum(inside, 0) / (up_to - below)))
 
+    def share_inside(self, level: float = 0.9) -> float:
+        """As `coverage`, but a count on an interval's edge is inside, as it is for whoever reads
+        `new_lower` and `new_upper`. For small counts that is well above the level.
+        """
+        below, up_to = self._ranks
+        return float(np.mean((up_to >= 0.5 - level / 2) & (below < 0.5 + level / 2)))
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the values are presences and absences."""
+        return self.likelihood.effort_kind == "trials" and bool((self.outcomes.effort == 1).all())
+
     @property
     def auc(self) -> float | None:
         """The chance that a presence is given a higher probability than an absence."""
-        if self.likelihood.effort_kind != "trials" or (self.outcomes.effort != 1).any():
+        if not self.is_binary:
             return None
         probability, present = self.pred[self.scored], self.compared[self.scored] > 0
         absent = np.sort(probability[~present])

@@ -17,10 +17,12 @@ from ..covariance.component import Component
 from ..covariance.components.group import Group
 from ..covariance.components.measures import measures_among
 from ..covariance.components.streams import TailDown, TailUp
-from ..covariance.noise import Amplitude
-from ..data.observations import observe
+from ..covariance.noise import Amplitude, ByPlace, PlaceAmplitude
+from ..data.gross_errors import DISCOUNTED
+from ..data.observations import Observations, observe
 from ..data.placing.locating import locate_nearest, on_outflows
 from ..data.placing.neighbours import Neighbourhood
+from ..data.placing.places import Places
 from ..data.sites import Sites
 from ..data.tables.distance_table import DistanceTable
 from ..data.times.clock import KINDS, Clock
@@ -35,6 +37,7 @@ from ..posterior.corrections.balance import Balance
 from ..posterior.gaussian_process import GaussianProcess
 from ..solvers.assembly import own_values, valid_values
 from ..support.errors import NetKrigError
+from ..support.notes import Note, counted
 from ..support.progress import Progress
 from . import schema
 from .envelope import BAD_CONTENT, SAME_LIKELIHOOD, damaged, write_envelope
@@ -71,6 +74,9 @@ def save_model(
         "response": {"name": data.likelihood.name, "shift": data.likelihood.shift},
         "is_default": model.is_default,
         "amplitude": _amplitude_record(model.amplitude),
+        "by_place": _by_place_record(model),
+        "sources": list(data.instruments),
+        "discounted": _discounted_record(model),
         "widths": model.widths and schema.record_of(model.widths, schema.WIDTHS),
         "on_lines": model.is_on_lines,
         "averaging": averaging
@@ -103,6 +109,8 @@ def model_from(
             sites = on_outflows(sites)
         sites = sites.with_classes(record["kind"]) if "kind" in record else sites
         sites = sites.with_effort(record["effort"]) if "effort" in record else sites
+        sites = sites.with_errors(record["error"]) if "error" in record else sites
+        sites = sites.with_sources(record["instrument"]) if "instrument" in record else sites
         if "time" in record:
             sites = _with_times(sites, record["time"], record["clock"])
         return sites.named(**{key: record.get(key) for key in _NAMES})
@@ -145,6 +153,8 @@ def _sites_record(sites: Sites) -> dict[str, Any]:
     for key, column in schema.record_of(sites, schema.SITE_COLUMNS).items():
         if len(column):
             record[key] = column.tolist()
+    if len(sites.error):
+        record["error"] = np.ma.masked_invalid(sites.error).tolist()
     if len(sites.time):
         record["clock"] = schema.record_of(sites.clock, schema.CLOCK)
     return record
@@ -165,7 +175,9 @@ def _component_record(component: Component) -> dict[str, Any]:
             record[key] = _component_record(option)
         elif isinstance(option, Sites):  # knots
             none = np.empty(0)
-            record[key] = _sites_record(option.marked(effort=none, kind=none, time=none))
+            record[key] = _sites_record(
+                option.marked(effort=none, kind=none, time=none, error=none, instrument=none)
+            )
     return {"name": name, **record}
 
 
@@ -243,7 +255,11 @@ def _rebuild(
         likelihood=likelihood_named(response["name"], float(response.get("shift", 0.0))),
         side=content["sides"],
     )
-    data = replace(data, is_pooled=bool(content["pooled"]))
+    data = replace(
+        data,
+        is_pooled=bool(content["pooled"]),
+        instruments=tuple(map(str, content.get("sources", ()))),
+    )
     terms = [_component(c, place).bind(data.spots, 0, progress) for c in content["components"]]
     valid = valid_values(terms, data)
 
@@ -257,8 +273,10 @@ def _rebuild(
     parameters, fixed = checked(content["parameters"]), frozenset(map(str, content["fixed"]))
     process = GaussianProcess(data, tuple(terms), parameters, content["estimation"])
     model = Model(process, fixed, is_default=bool(content["is_default"]))
-    if content["amplitude"]:
-        model = model.with_process(amplitude=_amplitude(content["amplitude"], model))
+    model = _with_amplitudes(model, content)
+    if named := content.get("discounted"):
+        text = f"The model was fitted without {counted(len(named), 'gross error')}."
+        model = replace(model, notes=(Note(text, items=tuple(map(str, named)), topic=DISCOUNTED),))
     if stored := content["averaging"]:
         rows = content["coefficients"]
         coefficients = [
@@ -294,6 +312,14 @@ def _rebuild(
     return model
 
 
+def _with_amplitudes(model: Model, content: Mapping[str, Any]) -> Model:
+    if content["amplitude"]:
+        model = model.with_process(amplitude=_amplitude(content["amplitude"], model))
+    if stored := content.get("by_place"):
+        model = model.with_process(by_place=_by_place(stored, model.data))
+    return model
+
+
 def _amplitude_record(amplitude: Amplitude) -> dict[str, Any] | None:
     if not amplitude.varies:
         return None
@@ -309,3 +335,26 @@ def _amplitude(stored: Mapping[str, Any], model: Model) -> Amplitude:
     if not ((factors > 1e-10) & (factors < 1e10)).all():
         raise ValueError("its amplitudes are out of range")
     return amplitude
+
+
+def _discounted_record(model: Model) -> list[str]:
+    return [item for note in model.notes if note.topic == DISCOUNTED for item in note.items]
+
+
+def _by_place_record(model: Model) -> dict[str, Any] | None:
+    by_place, spots = model.process.by_place, model.data.spots
+    if by_place is None:
+        return None
+    return {
+        "change": by_place.change.at(spots).tolist(),
+        "noise": by_place.noise.at(spots).tolist(),
+    }
+
+
+def _by_place(stored: Mapping[str, Any], data: Observations) -> ByPlace:
+    factors = np.array([stored["change"], stored["noise"]], float).reshape(2, len(data.spots))
+    if not ((factors > 1e-10) & (factors < 1e10)).all():
+        raise ValueError("its amplitudes are out of range")
+    places = Places(data.spots)
+    change, noise = factors[:, np.unique(places.label, return_index=True)[1]]
+    return ByPlace(PlaceAmplitude(places, change), PlaceAmplitude(places, noise))

@@ -60,7 +60,7 @@ def read_targets_once(
     if points is not None and places.lines is None:
         check_against(data.sites, points)
     if points is None and places.lines is not None:
-        pieces = places.pieces(places.lines.network)
+        pieces = places.pieces(places.lines.network).through(data.exact_sites)
         count, spacing = counted(len(pieces.lines), "piece"), figure(pieces.spacing)
         run.tell([Note(f"The lines were cut into {count} of at most {spacing} m.")])
         layer, rows = places.lines.layer, pieces.lines.feature

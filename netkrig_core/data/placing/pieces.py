@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...support.arrays import (
     Indices,
     boundaries,
     diagonal_of,
+    equal_pairs,
     expand,
     interpolate,
     least_per_group,
@@ -51,6 +52,22 @@ class Pieces(Record):
         chosen = np.arange(len(self.length))[rows if isinstance(rows, slice) else np.asarray(rows)]
         lines, sites = self.lines.take(chosen), self.sites.take(chosen)
         return Pieces(lines, sites, self.length[chosen], self.spacing)
+
+    def through(self, places: Sites) -> Pieces:
+        """The same pieces, but one that holds any of these places has its site there. A map so
+        shows a value that is known exactly, which its neighbours share only in part.
+        """
+        own = self.sites
+        if not len(places) or places.network is not own.network:
+            return self
+        place, piece = equal_pairs(places.edge, own.edge)
+        apart = np.abs(places.offset[place] - own.offset[piece])
+        rows = np.flatnonzero(apart <= self.length[piece] / 2 * (1 + 1e-9))
+        rows = rows[least_per_group(apart[rows], piece[rows])]
+        offset, xy, space = own.offset.copy(), own.xy.copy(), own.space.copy()
+        for column, theirs in ((offset, places.offset), (xy, places.xy), (space, places.space)):
+            column[piece[rows]] = theirs[place[rows]]
+        return replace(self, sites=replace(own.moved(offset=offset), xy=xy, space=space))
 
     def to_frame(self) -> Any:
         """Their lines as a GeoDataFrame, with the columns of the lines that they were cut from,

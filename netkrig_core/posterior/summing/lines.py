@@ -53,6 +53,11 @@ class Along(ABC):
         predictive = self.predictive
         lower, upper, median = (self._value_at(ndtri(0.5 + s * level / 2)) for s in (-1, 1, 0))
         pred, se = self.moments()
+        # A new count is made at a point, so a line has the mean of its points' limits.
+        new_lower, new_upper = (
+            self.weights @ limit if len(limit) else limit
+            for limit in predictive.new_interval(level)
+        )
         return Prediction(
             pred=pred,
             se=se,
@@ -62,6 +67,8 @@ class Along(ABC):
             off_knots=self.weights @ predictive.off_knots.astype(float) > 0.5,
             unsupported=self.unsupported,
             notes=predictive.notes,
+            new_lower=new_lower,
+            new_upper=new_upper,
         )
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -68,7 +69,9 @@ def over_a_period(
     ]
     share = errors[0] / np.maximum(mean @ (slopes * predictive.effort * spread), 1e-300)
     means = with_shared_errors(
-        predictive, mean, spread * np.minimum(share, 1.0)[mean.tocsc().indices]
+        replace(predictive, usual_effort=None),
+        mean,
+        spread * np.minimum(share, 1.0)[mean.tocsc().indices],
     )
     found, rise = means.prediction(level), trend @ predictive.moments()[0]
     half = ndtri(0.5 + level / 2) * errors[1]

@@ -6,9 +6,11 @@ import numpy as np
 
 from ...data.observations import Observations
 from ...inference.model import Model
+from ...inference.validation_in_long_gaps import LongGaps
 from ...posterior.prediction import Prediction
 from ...support.arrays import Floats, distinct_rows
 from ...support.notes import Finding, figure, percent
+from .calibration import calibration_finding
 from .gains import CLEAR, MATTERS, Gain, PlainGuess, best_guess, gain_between, lead_of
 
 _SMALL = 10  # below this, a count's own scatter and its floor at zero matter
@@ -36,13 +38,14 @@ def kriging_verdict(
     metres: Floats | None,
     level: float,
     baseline: Model | None = None,
+    gaps: LongGaps | None = None,
 ) -> list[Finding]:
     """`metres` are the targets' lengths, if they are lines."""
     guess = best_guess(model)
     ranking = _ranking(model, guess)
     found = _is_a_pattern(guess.gain, ranking)
-    findings = [_near(model, guess, ranking), _over_the_map(model, prediction, metres)]
-    findings.append(_coverage(model, level, may_praise=found))
+    findings = [_near(model, guess, ranking, gaps), _over_the_map(model, prediction, metres)]
+    findings.append(calibration_finding(model, level, may_praise=found))
     if baseline is not None and not model.is_planar:
         is_sound = found and guess.gain.cut >= MATTERS and not model.is_in_doubt
         findings.append(_against_straight_lines(model, baseline, may_praise=is_sound))
@@ -84,7 +87,7 @@ def _ranking(model: Model, guess: PlainGuess) -> float:
     return float(correlation) if correlation > _SOME_PATTERN**0.5 and lead > _RANKED else 0.0
 
 
-def _near(model: Model, guess: PlainGuess, ranking: float) -> Finding:
+def _near(model: Model, guess: PlainGuess, ranking: float, gaps: LongGaps | None) -> Finding:
     gain, has_sets = guess.gain, bool(guess.label.any())
     overall = f", and {figure(guess.overall, 3)} for the overall mean" if has_sets else ""
     text = (
@@ -92,9 +95,14 @@ def _near(model: Model, guess: PlainGuess, ranking: float) -> Finding:
         f"{figure(gain.before, 3)} for guessing {guess.words}{overall}. That is from "
         "predicting each place from the others."
     )
-    words = {"gap": "in a gap of a record", "next": "at the next time"}
+    words = {"gap": "for one missing reading", "next": "at the next time"}
     if parts := [f"{figure(c.rmspe, 3)} {words[n]}" for n, c in model.checks_in_time.items()]:
         text += f" At the measured places it is {', and '.join(parts)}."
+    if gaps is not None:
+        text += (
+            f" In a gap of {model.data.sites.clock.duration(gaps.length)}, as is typical of these "
+            f"records, it is {figure(gaps.check.rmspe, 3)}."
+        )
     about = " that is left about those means" if has_sets else ""
     share = f"The model accounts for {_explained(gain):.0%} of the variance{about}."
     is_enough = _explained(gain) >= _SOME_PATTERN
@@ -162,17 +170,6 @@ def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -
     if lacking:
         text += f" There is no prediction for {percent(lacking)} of {whole}."
     return Finding(text, "bad" if unsupported + lacking > _MUCH else "plain")
-
-
-def _coverage(model: Model, level: float, *, may_praise: bool) -> Finding:
-    coverage = model.leave_one_out.coverage(level)
-    chance = max(0.02, CLEAR * np.sqrt(level * (1 - level) / model.data.place_count))
-    text = f"The {100 * level:g}% intervals held {coverage:.1%} of the left-out values"
-    if coverage < level - chance:
-        return Finding(f"{text}: they are too narrow. Look for outliers or skew.", "bad")
-    if coverage > level + chance:
-        return Finding(f"{text}: they are wider than they need be.")
-    return Finding(f"{text}, as they should within chance.", "good" if may_praise else "plain")
 
 
 def _against_straight_lines(model: Model, baseline: Model, *, may_praise: bool) -> Finding:

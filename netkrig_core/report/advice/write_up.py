@@ -7,13 +7,16 @@ from ...inference.model import Model
 from ...inference.summary import reported_parameters
 from ...likelihoods.normal import Normal
 from ...posterior.prediction import EstimationError
-from ...support.notes import figure
+from ...support.notes import counted, figure
+from .calibration import calibration_in_words
 
 SOURCES = {
     "Anderes et al. 2020": "Anderes, E., Møller, J., and Rasmussen, J. G. (2020). Isotropic "
     "covariance functions on graphs and their edges. Annals of Statistics 48, 2478-2503.",
     "Bolin et al. 2024": "Bolin, D., Simas, A. B., and Wallin, J. (2024). Gaussian Whittle-Matérn "
     "fields on metric graphs. Bernoulli 30, 1611-1639.",
+    "Box and Tiao 1968": "Box, G. E. P., and Tiao, G. C. (1968). A Bayesian approach to some "
+    "outlier problems. Biometrika 55, 119-129.",
     "Curriero 2005": "Curriero, F. C. (2005). On the use of non-Euclidean isotropy in "
     "geostatistics. Johns Hopkins University, Department of Biostatistics Working Paper 94.",
     "Hefley et al. 2017": "Hefley, T. J., and others (2017). The basis function approach for "
@@ -72,7 +75,7 @@ def kriging_methods(field: str, model: Model, level: float, software: str) -> st
     if data.sites.table is not None:
         where += ", with a table of their distances"
     mean = f"a mean that depends on {', '.join(data.covariates)}"
-    has_noise = model.parameters.get("nugget", 0.0) > 0
+    has_noise = model.parameters.get("nugget", 0.0) > 0 or data.noise.is_uneven
     sentences = [
         f"We predicted {field} by kriging with {software}, from {where}.",
         _scale(model),
@@ -85,6 +88,7 @@ def kriging_methods(field: str, model: Model, level: float, software: str) -> st
             else ""
         ),
         _amplitude(model),
+        _quality(model),
         _estimation(model),
         f"{'Given that approximation, it' if len(data.indirect) else 'It'} was solved "
         f"{model.at_mode.plan.form.value}"
@@ -97,7 +101,7 @@ def kriging_methods(field: str, model: Model, level: float, software: str) -> st
         corrections_in_words(model),
         f"With {'each place' if data.fold.max() + 1 == data.place_count else 'sets of places'} "
         f"left out in turn, the root mean squared error was {figure(check.rmspe, 3)}, and "
-        f"{100 * level:g}% intervals held {check.coverage(level):.1%} of the values.",
+        f"{calibration_in_words(model, level)}.",
     ]
     return " ".join(filter(None, sentences))
 
@@ -125,7 +129,31 @@ def corrections_in_words(model: Model) -> str:
     return " ".join(sentences)
 
 
+def _quality(model: Model) -> str:
+    noise, errors, sentences = model.data.noise, model.gross_errors, []
+    if noise.has_errors:
+        sentences.append(
+            "Known standard errors were taken as each value's noise, and predictions are of the "
+            "true value."
+        )
+    if noise.sources:
+        whose = "each source" if len(model.data.sites.instrument) else "the other values"
+        sentences.append(f"A noise variance was estimated for {whose}.")
+    if errors is not None and errors.is_discounted.any():
+        sentences.append(
+            f"We left out of the fit and its scores {counted(errors.is_discounted.sum(), 'value')} "
+            "whose posterior probability of being a gross error was over one half, under a "
+            "contamination model (Box and Tiao 1968)."
+        )
+    return " ".join(sentences)
+
+
 def _amplitude(model: Model) -> str:
+    if model.process.by_place is not None:
+        return (
+            "The changing parts and the noise were each multiplied by an amplitude for each "
+            "place, with log-normal priors whose variance was estimated."
+        )
     if not model.amplitude.varies:
         return ""
     what = "the class" if model.amplitude.by_class else "the network's measures"

@@ -9,47 +9,48 @@ from matplotlib.ticker import MaxNLocator
 
 from ...data.times.clock import Clock
 from ...inference.model import Model
+from ...inference.validation_in_long_gaps import LongGaps
 from ...posterior.records import Records
-from ...posterior.scores import CrossValidation
 from ...support.notes import figure
-from ...support.palette import BLUE, INK
+from ...support.palette import BLUE, INK, ORANGE
+from ..advice.calibration import coverage_or_auc, score_heading
 from ..canvas import grid
 from ..page import Block, Picture, Table
 
 _SITUATIONS = {
-    "gap": ("A gap in a record", "one visit, from all the other rows"),
+    "gap": ("One missing reading", "one visit, from all the other rows"),
     "place": ("A new place", "a whole record, from the other places"),
     "next": ("The next time", "each time in the later half, from the times before it"),
 }
 
 
-def _checks(model: Model) -> dict[str, CrossValidation]:
-    found = {**model.checks_in_time, "place": model.leave_one_out}
-    return {name: found[name] for name in _SITUATIONS if name in found}
-
-
-def time_blocks(model: Model, records: Records | None, level: float) -> list[Block]:
-    """The section on time, which is empty without `records`."""
+def time_blocks(
+    model: Model, records: Records | None, gaps: LongGaps | None, level: float
+) -> list[Block]:
+    """The section on time, with a plot of any `records`."""
     data, clock = model.data, model.data.sites.clock
-    if records is None:
+    if not data.has_times:
         return []
+    found = {**model.checks_in_time, "place": model.leave_one_out}
+    checks = {words: found[name] for name, words in _SITUATIONS.items() if name in found}
+    if gaps is not None:
+        what = "stretches that long; half of the missing time is in gaps as long or longer"
+        checks = {(f"A gap of {clock.duration(gaps.length)}", what): gaps.check, **checks}
     rows = [
-        [
-            *_SITUATIONS[name],
-            f"{check.scored.sum():,}",
-            figure(check.rmspe),
-            f"{check.coverage(level):.1%}",
-        ]
-        for name, check in _checks(model).items()
+        [*words, f"{check.scored.sum():,}", figure(check.rmspe), coverage_or_auc(check, level)]
+        for words, check in checks.items()
     ]
     folds = int(data.fold.max()) + 1
     seasons = " and ".join(map(clock.duration, model.periods))
-    names = ", ".join(f"{letter}: {name}" for letter, name in zip("ABCDEF", records.labels))
-    return [
+    blocks: list[Block] = [
         f"There are {len(data.times):,} times, from {clock.text(data.times[0])} to "
         f"{clock.text(data.times[-1])}. The model has "
         f"{f'a season of {seasons}' if seasons else 'no season'}.",
-        Table(["Error in", "What was predicted", "Rows", "RMSPE", "Coverage"], rows, (2, 3, 4)),
+        Table(
+            ["Error in", "What was predicted", "Rows", "RMSPE", score_heading(model)],
+            rows,
+            (2, 3, 4),
+        ),
         "Each is over the rows that allow it, with the settings of all the data. Errors "
         "grow beyond the next time, and all places "
         "share much of them, so a few times say little about a forecast's coverage."
@@ -58,26 +59,43 @@ def time_blocks(model: Model, records: Records | None, level: float) -> list[Blo
             if folds < data.place_count
             else ""
         ),
-        Picture(
-            _records_plot(records, clock),
-            f"Some records: the observed values as dots, and the prediction with its "
-            f"{100 * level:g}% interval, which widens in a gap. The places are {names}.",
-        ),
     ]
+    if records is not None:
+        names = ", ".join(f"{letter}: {name}" for letter, name in zip("ABCDEF", records.labels))
+        caption = (
+            f"Some records: the observed values as dots, and the prediction with its "
+            f"{100 * level:g}% interval, which widens in a gap. The places are {names}."
+        )
+        if (records.outlier > 0.5).any():
+            caption += " Crosses mark the times of probable gross errors."
+        blocks.append(Picture(_records_plot(records, clock), caption))
+    return blocks
 
 
 def _records_plot(records: Records, clock: Clock) -> Figure:
     count, prediction = len(records.labels), records.prediction
     picture, axes = grid(count, 2)
     times = clock.cells(records.times)
-    observed, pred, lower, upper = (
+    observed, outlier, pred, lower, upper = (
         np.reshape(column, (-1, count)).T
-        for column in (records.observed, prediction.pred, prediction.lower, prediction.upper)
+        for column in (
+            records.observed,
+            records.outlier,
+            prediction.pred,
+            prediction.lower,
+            prediction.upper,
+        )
     )
     for index, panel in enumerate(axes):
         panel.fill_between(times, lower[index], upper[index], color=BLUE, alpha=0.25, linewidth=0)
         panel.plot(times, pred[index], color=BLUE, linewidth=1)
-        panel.plot(times, observed[index], ".", color=INK, markersize=5 if len(times) < 100 else 2)
+        sound = np.where(outlier[index] > 0.5, np.nan, observed[index])
+        panel.plot(times, sound, ".", color=INK, markersize=5 if len(times) < 100 else 2)
+        is_wrong = outlier[index] > 0.5
+        if is_wrong.any():  # at the edge of the plot, since one may lie a thousand times as far
+            shown = np.append(sound, [lower[index], upper[index]])
+            at = np.clip(observed[index, is_wrong], np.nanmin(shown), np.nanmax(shown))
+            panel.plot(times[is_wrong], at, "x", color=ORANGE)
         panel.set_title("ABCDEF"[index], loc="left", fontsize=10)
         if times.dtype.kind == "M":
             locator = AutoDateLocator(minticks=3, maxticks=8)

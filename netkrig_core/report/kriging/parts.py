@@ -10,6 +10,7 @@ from ...covariance.components.measures import Slopes
 from ...inference.model import Model
 from ...posterior.parts import part_means, slopes_of
 from ...support.notes import figure
+from ..advice.calibration import coverage_or_auc
 from ..advice.estimates import part_label
 from ..page import Block, Table
 
@@ -68,8 +69,9 @@ def _classes(model: Model) -> list[Block]:
     for name in shown:
         own = check.take(np.flatnonzero((kind == name) & check.scored))
         numbers = map(figure, (own.compared.mean(), own.pred.mean(), own.rmspe))
-        rows.append([name or "(none)", f"{len(own.mean):,}", *numbers, f"{own.coverage():.0%}"])
-    header = ["Class", "Points", "Mean observed", "Mean predicted", "RMSPE", "In 90% interval"]
+        rows.append([name or "(none)", f"{len(own.mean):,}", *numbers, coverage_or_auc(own, 0.9)])
+    header = ["Class", "Points", "Mean observed", "Mean predicted", "RMSPE"]
+    header.append("AUC" if model.data.is_binary else "In 90% interval")
     text = "By class, with each place left out in turn."
     if model.amplitude.by_class:
         header.append("Amplitude")

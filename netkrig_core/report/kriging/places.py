@@ -69,8 +69,7 @@ def worst_blocks(model: Model) -> list[Block]:
     (found, z), check, sites = worst_fits(model, _WORST), model.validation, model.data.sites
     rows = [
         [
-            str(sites.labels[row])
-            + "".join(f", {sites.clock.text(t)}" for t in sites.time[row:][:1]),
+            model.data.row_name(row),
             {-1: "<", 0: "", 1: ">"}[model.data.side[row]] + figure(check.observed[row]),
             figure(check.pred[row]),
             f"{error:+.1f}",

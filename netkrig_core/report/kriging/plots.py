@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.special import ndtri
+from scipy.special import betaincinv, ndtri
 
 from ...data.distances import distance_matrix
 from ...data.occasions import occasion_of
@@ -137,18 +137,11 @@ def _draw_variogram(
 
 def validation_plot(check: CrossValidation) -> Figure:
     """Left-out predictions against the values, their errors' quantiles, and their coverage."""
+    if check.auc is not None:
+        return _presence_plot(check)
     figure, (agreement, normality, coverage) = graphs(3, 3.3)
     size = 0.6 * maps.point_size(len(check.pred))
     agreement.scatter(check.pred, check.observed, size, BLUE, alpha=0.6, linewidths=0)
-    if check.auc is not None:  # presences show their calibration only as shares
-        tenths = np.array_split(
-            np.argsort(check.pred)[: check.scored.sum()], min(10, check.scored.sum())
-        )
-        agreement.plot(
-            *np.transpose([(check.pred[t].mean(), check.observed[t].mean()) for t in tenths]),
-            "o-",
-            color=ORANGE,
-        )
     span = [check.observed.min(), check.observed.max()]
     agreement.plot(span, span, color=GREY, zorder=0)
     agreement.set(xlabel="Predicted without the point", ylabel="Observed")
@@ -164,4 +157,27 @@ def validation_plot(check: CrossValidation) -> Figure:
     coverage.plot(100 * levels, [100 * check.coverage(level) for level in levels], color=BLUE)
     coverage.plot([0, 100], [0, 100], color=GREY, zorder=0)
     coverage.set(xlabel="Interval level (%)", ylabel="Values inside (%)")
+    return figure
+
+
+def _presence_plot(check: CrossValidation) -> Figure:
+    """The calibration of the left-out probabilities, and their ROC curve."""
+    figure, (calibration, roc) = graphs(2, 3.6)
+    order = np.argsort(-check.pred[check.scored], kind="stable")
+    probability, present = check.pred[check.scored][order], check.compared[check.scored][order]
+    sets = np.array_split(np.arange(len(order)), int(np.clip(len(order) // 20, 2, 10)))
+    stated, hits, count = np.transpose(
+        [(probability[s].mean(), present[s].sum(), len(s)) for s in sets]
+    )
+    # Jeffreys's interval
+    lower, upper = betaincinv(hits + 0.5, count - hits + 0.5, np.array([[0.05], [0.95]]))
+    calibration.vlines(stated, lower, upper, color=BLUE, alpha=0.5)
+    calibration.plot(stated, hits / count, "o-", color=BLUE)
+    top = max(stated.max(), upper.max())
+    calibration.plot([0, top], [0, top], color=GREY, zorder=0)
+    calibration.set(xlabel="Probability without the place", ylabel="Share of presences")
+    false, true = (np.append(0, np.cumsum(own) / own.sum()) for own in (1 - present, present))
+    roc.plot(false, true, color=BLUE)
+    roc.plot([0, 1], [0, 1], color=GREY, zorder=0)
+    roc.set(xlabel="Share of absences above a cut", ylabel="Share of presences above it")
     return figure

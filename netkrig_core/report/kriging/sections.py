@@ -14,6 +14,7 @@ from ...data.sites import Sites
 from ...inference.comparison import Trial
 from ...inference.model import Model
 from ...inference.summary import reported_parameters
+from ...inference.validation_in_long_gaps import LongGaps
 from ...network.lines import Lines
 from ...posterior.prediction import Prediction
 from ...posterior.records import Records
@@ -21,6 +22,7 @@ from ...posterior.scores import CrossValidation
 from ...support.arrays import Floats, Indices
 from ...support.notes import Finding, Note, figure
 from ...support.progress import Progress
+from ..advice.calibration import coverage_or_auc, score_heading
 from ..advice.estimates import label_of
 from ..advice.write_up import corrections_in_words, kriging_methods, references_in
 from ..maps import flow_blocks
@@ -30,6 +32,7 @@ from .covariates import covariate_blocks, model_checks
 from .in_time import time_blocks
 from .parts import parts_blocks
 from .places import Namer, extreme_blocks, worst_blocks
+from .quality import quality_blocks
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class KrigingRun:
     asked: Sequence[Sequence[str]] = ()
     software: str = "NetKrig"
     records: Records | None = None
+    gaps: LongGaps | None = None
     cell: tuple[float, float] | None = None  # its size, if the targets are a grid
 
     @cached_property
@@ -74,12 +78,13 @@ def kriging_report(
     """The whole report: the verdict and the map first, and the notes last."""
     model, sections = run.model, []
     makers: dict[str, Callable[[], list[Block]]] = {
-        "In time": lambda: time_blocks(model, run.records, run.level),
+        "In time": lambda: time_blocks(model, run.records, run.gaps, run.level),
         "The flow": lambda: flow_blocks(model.data.sites.network),
         "The highest and the lowest": lambda: extreme_blocks(
             run.targets, run.prediction, run.names
         ),
         "How well it predicts": lambda: _validation(run),
+        "The quality of the values": lambda: quality_blocks(model, run.level),
         "The points that fit worst": lambda: worst_blocks(model),
         "What each part contributes": lambda: parts_blocks(model, run.words),
         "Which covariates matter" if model.data.covariates else "Coefficients": lambda: (
@@ -111,7 +116,7 @@ def _map(run: KrigingRun) -> list[Block]:
             + (
                 f" Both maps are of {run.model.likelihood.subject}."
                 if run.model.likelihood.is_whole
-                else " The standard error is that of a new measurement."
+                else f" The standard error is that of {run.model.subject}."
             )
             + (" Faint parts are unsupported." if run.prediction.unsupported.any() else "")
             + "".join(f" This is replicate {name}." for name in run.targets.replicate[:1])
@@ -142,7 +147,7 @@ def _validation(run: KrigingRun) -> list[Block]:
         scores = [
             figure(check.rmspe),
             f"{check.correlation:.3f}",
-            f"{check.coverage(run.level):.1%}",
+            coverage_or_auc(check, run.level),
         ]
         fit = [f"{model.neg2loglik:,.2f}", f"{model.aic:,.2f}"] if model else ["", ""]
         return [name, *scores, f"{check.log_score:.3f}", *fit]
@@ -156,23 +161,39 @@ def _validation(run: KrigingRun) -> list[Block]:
         "squared error. The log score also judges the intervals. Lower RMSPE, log score and AIC "
         "are better. Errors far from any observation are larger than these."
     )
-    if (auc := run.model.leave_one_out.auc) is not None:
-        text += f" The leave-one-out AUC is {auc:.3f}, where 0.5 is guessing."
-    if not run.model.likelihood.is_normal:
-        text += " Coverage is judged on the left-out values themselves."
+    caption = (
+        "A good model follows the grey line in all three: predictions match observations, errors "
+        "are normal, and intervals hold what they promise."
+    )
+    if run.model.data.is_binary:
+        text += " An AUC of 0.5 is guessing, and 1 ranks every presence above every absence."
+        caption = (
+            "Left: the places in sets of like probability, and the share of presences in each, "
+            "with a 90% interval. If the probabilities are honest, those follow the grey line. "
+            "Right: the ROC curve, whose area is the AUC; guessing would follow the grey line."
+        )
+    elif run.model.likelihood.is_whole:
+        text += (
+            " Coverage is that of the interval for a new count, new_lower to new_upper, where a "
+            "count on a limit is only partly inside. It is not that of lower to upper."
+        )
     if run.baseline is not None:
         rows.append(row("Straight-line kriging", run.baseline.leave_one_out, run.baseline))
         parts = " and ".join(term.component.describe() for term in run.baseline.terms)
         text += f" The comparison has a nugget and {parts}."
-    header = ["Model", "RMSPE", "Correlation", "Coverage", "Log score", "-2 log-likelihood", "AIC"]
+    header = [
+        "Model",
+        "RMSPE",
+        "Correlation",
+        score_heading(run.model),
+        "Log score",
+        "-2 log-likelihood",
+        "AIC",
+    ]
     return [
         Table(header, rows, range(1, 7), strong=0),
         text,
-        Picture(
-            plots.validation_plot(run.model.leave_one_out),
-            "A good model follows the grey line in all three: predictions match observations, "
-            "errors are normal, and intervals hold what they promise.",
-        ),
+        Picture(plots.validation_plot(run.model.validation), caption),
     ]
 
 
