@@ -29,7 +29,8 @@ class Records:
     """No `fitted` components is `auto`. Each place has its own times if they are `irregular`.
     Places may `change` in ways that no model of NetKrig's contains: by `trends` that are steep at a
     few of them, by `regional trends` that neighbours share, or by `steps`, each at a time of its
-    own.
+    own. Or they may have their own `amplitudes`, of change and of noise, or `spikes` among their
+    readings.
     """
 
     name: str
@@ -63,6 +64,8 @@ def _scenarios() -> list[Records]:
     for places, times in ((60, 4), (30, 12)):
         for change in ("trends", "regional trends", "steps"):
             found.append(Records(f"auto with own {change}", places, times, 40, (), change=change))
+    for change in ("amplitudes", "spikes"):
+        found.append(Records(f"auto with own {change}", 20, 60, 30, (), change=change))
     found.append(Records("auto on a river", 40, 20, 30, (), nk.TailUp()))
     return found + [Records(name, 40, 20, 30, kind=kind) for name, kind in list(KINDS.items())[1:]]
 
@@ -104,6 +107,8 @@ def _simulate(case: Records, random: Any) -> tuple[nk.Sites, np.ndarray, np.ndar
     if case.change == "steps":
         is_after = times[:, None] > random.uniform(0, times[-1], len(sites))
         parts[2] = is_after * random.normal(0, 2**0.5, len(sites))
+    if case.change == "amplitudes":
+        parts[2] *= _amplitudes(len(sites), random)
     shares = random.uniform(0.3, 1, len(parts) + 1)
     shares[-1] *= 0.5 * case.kind.has_nugget
     shares *= case.kind.variance / shares.sum()
@@ -111,11 +116,19 @@ def _simulate(case: Records, random: Any) -> tuple[nk.Sites, np.ndarray, np.ndar
     return sites, times, case.kind.level + smooth, shares[-1]
 
 
+def _amplitudes(count: int, random: Any) -> np.ndarray:
+    """Whose squares average 1. The highest tenth is over four times the lowest."""
+    return np.exp(0.6 * random.normal(size=count) - 0.6**2)
+
+
 def one_run(case: Records, seed: int) -> tuple[np.ndarray, list[bool]] | None:
     """As `claims.one_run`."""
     random, kind = np.random.default_rng([seed, *case.title.encode()]), case.kind
     places, times, smooth, noise = _simulate(case, random)
-    link = smooth + noise**0.5 * random.normal(size=smooth.shape)
+    errors = noise**0.5 * random.normal(size=smooth.shape)
+    if case.change == "amplitudes":
+        errors *= _amplitudes(len(places), random)
+    link = smooth + errors
     moment, place = np.indices(link.shape).reshape(2, -1)
     sites, time = places.take(place).with_times(times[moment]), times[moment]
     effort = random.integers(*kind.effort, len(time)) * 1.0 if kind.effort else np.ones(len(time))
@@ -123,8 +136,11 @@ def one_run(case: Records, seed: int) -> tuple[np.ndarray, list[bool]] | None:
     counted = sites.marked(effort=effort) if kind.effort else sites
     is_past, is_known = time <= case.times - 1, place < case.places
     is_seen = is_past & is_known & (random.random(len(time)) < KEPT * times[1])
+    seen = values[is_seen]
+    if case.change == "spikes":
+        seen += (random.random(len(seen)) < 0.01) * random.uniform(10, 50, len(seen))
     try:
-        model = _fit(case, counted.take(is_seen), values[is_seen])
+        model = _fit(case, counted.take(is_seen), seen)
     except nk.NetKrigError:
         return None
     is_whole, last = time % 1 == 0, time[is_seen].max()

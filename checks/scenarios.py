@@ -56,7 +56,7 @@ COMPONENTS = {
 @dataclass(frozen=True)
 class Scenario:
     """No `fitted` components is `auto`. A place has from one to `visits` rows. The truth may have
-    a `departure` from every model of NetKrig's.
+    a `departure` from every model of NetKrig's, and the values an uneven `quality`.
     """
 
     name: str
@@ -73,6 +73,7 @@ class Scenario:
     visits: int = 1
     range: float | None = None
     departure: str = ""
+    quality: str = ""
 
     @property
     def title(self) -> str:
@@ -111,6 +112,12 @@ def _few() -> Iterator[Scenario]:
         yield Scenario("skewed", count, 30, (), kind=KINDS["log"], finds_scale=True)
         for name in DEPARTURES:
             yield Scenario(name, count, 100 if count < 100 else 30, (), departure=name)
+    for count, runs in ((40, 100), (200, 30)):
+        for name in ("known errors", "sources"):
+            yield Scenario(name, count, runs, (), quality=name)
+        yield Scenario("slips", count, runs, (), kind=Kind(10.0, 1.0), quality="slips")
+        skewed = {"kind": KINDS["log"], "finds_scale": True, "quality": "known errors"}
+        yield Scenario("skewed known errors", count, runs, (), **skewed)
     yield Scenario("fragments and repeats", 40, 60, (), has_fragments=True, visits=6)
     yield Scenario("poisson", 40, 40, (), kind=KINDS["poisson"])
     yield Scenario("sparse counts", 100, 80, (), kind=RARE["sparse counts"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
@@ -166,6 +166,17 @@ class Sample:
     values: np.ndarray
 
 
+def _uneven(sample: Sample, scenario: Any, random: Any) -> Sample:
+    """Half of the values get a further error, as large as the field. The rest are exact."""
+    kind, is_rough = scenario.kind, random.random(len(sample.values)) < 0.5
+    spread = is_rough * kind.variance**0.5 * (0.5 if kind.transform == "log" else 1.0)
+    values = kind.expected(sample.predictor + spread * random.normal(size=len(spread)))
+    if scenario.quality == "sources":
+        return replace(sample, sites=sample.sites.with_sources(is_rough), values=values)
+    errors = values * np.sqrt(np.expm1(spread**2)) if kind.transform == "log" else spread
+    return replace(sample, sites=sample.sites.with_errors(errors), values=values)
+
+
 def simulate(scenario: Any, seed: int) -> tuple[Sample, Sample, Sample, float]:
     """The observations, new sites, the pieces, and the variance of the noise.
 
@@ -203,9 +214,16 @@ def simulate(scenario: Any, seed: int) -> tuple[Sample, Sample, Sample, float]:
 
     observed, new, cut = np.split(everything, [count, count + NEW_SITES])
     visits = np.repeat(observed, random.integers(1, scenario.visits + 1, count))
+    known, others = sample(visits, with_effort=True), sample(new, with_effort=True)
+    if scenario.quality == "slips":
+        is_slip = random.random(len(visits)) < 0.04
+        factors = np.where(is_slip, random.choice([0.1, 10.0, 100.0], len(visits)), 1.0)
+        known = replace(known, values=known.values * factors)
+    elif scenario.quality:
+        known, others = (_uneven(own, scenario, random) for own in (known, others))
     return (
-        sample(visits, with_effort=True),
-        sample(new, with_effort=True),
+        known,
+        others,
         sample(cut, with_effort=False),
         noise,
     )

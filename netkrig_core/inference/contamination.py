@@ -2,60 +2,94 @@
 
 It is the contamination model of Box and Tiao (1968), for errors `z` in standard errors:
 
-    z ~ (1 - ε) · scale · Student's t + ε · gross
+    z ~ (1 - ε) · sound + ε · gross
 
 Half of the gross errors are a decimal point that slipped by one place. The rest are as likely to be
-of any order of magnitude. Real values have heavier tails than a normal model expects, as a motorway
-among lanes shows, so sound errors are Student's t. Its degrees of freedom, its scale and ε are
-integrated over, on a grid. A value is so a gross error only if it lies well beyond the tail that
-the other values show.
+of any order of magnitude beyond the values' own spread. Real values have heavier tails than a
+normal model expects, so sound errors are Student's t; and a few are unlike their neighbours but
+like the values as a whole, as a motorway among lanes is. The t's degrees of freedom, its scale and
+ε are integrated over, on a grid. A value is so a gross error only if it lies well beyond the tail
+that the other values show.
 """
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, gammaln, softmax
 
 from ..likelihoods.links import Link
-from ..support.arrays import Floats, distinct_rows
+from ..support.arrays import Floats, Indices, distinct_rows, take_rows
 
 _FREEDOM = np.array([3.0, 4.0, 6.0, 10.0, 20.0, 50.0])  # equally likely
 _SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1])  # ε
 _PRIOR_OF_SHARES = np.array([0.4, 0.3, 0.2, 0.08, 0.02])
-_ANY_SIZE = 3.0, 3000.0  # that density is flat up to the first, and sums to 1 by the second
+_UNRELATED = 0.02  # the odds that a sound value owes nothing to its neighbours
+_ANY_SIZE = 10.0, 3000.0  # spreads: it is flat up to the first, and sums to 1 by the second
+# In standard errors. Nearer in, slips would only serve to explain the skew of sound values.
+_PLAIN_SLIP = 4.0
 _STEP = 0.05  # between the logarithms of the sizes that are told apart
 _SIZES = 0.01, 1e9  # of errors: any beyond are as good as these
 
 
-def gross_error_probability(errors: Floats, judged: Floats, slipped: Floats, jumps: int) -> Floats:
-    """Each value's.
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Each value's error, given the others. All are NaN where it has no prediction.
 
     Args:
-        errors: each value's, in standard errors. They show the tail that sound values have.
-        judged: the part of each that is held against it.
-        slipped: the density of each, if it came from a `slipped_decimal_point`.
-        jumps: how many a sound value must make to lie so far off: in a record, there and back. The
-            t density's tail is raised to that power.
+        z: in standard errors. These show the tail that sound values have.
+        unexplained: the size of the part of it that is held against the value.
+        gross: the density of `z`, if the value is a gross error.
+        unrelated: the same, if it is sound but owes nothing to its neighbours.
     """
-    freedom = jumps * (_FREEDOM[:, None, None] + 1) - 1
-    least = np.sqrt(1 - 2 / freedom.min())  # gives the widest-tailed t the model's own variance
-    usual = max(float(np.median(np.abs(errors))), least)
-    scales = usual * np.exp(np.arange(-1.0, 2.0, 2 * _STEP))
-    scales = scales[scales >= 0.99 * least, None, None, None]
 
-    def log_densities(sizes: Floats) -> tuple[Floats, Floats, Floats]:
+    z: Floats
+    unexplained: Floats
+    gross: Floats
+    unrelated: Floats
+
+
+def gross_error_probability(errors: Errors, jumps: int) -> Floats:
+    """Each value's, or 0 if it has no prediction.
+
+    A sound value must make this many `jumps` to lie far off: in a record, there and back. The t
+    density's tail is raised to that power.
+    """
+    probability, rows = np.zeros(len(errors.z)), np.flatnonzero(np.isfinite(errors.z))
+    errors, freedom = take_rows(errors, rows), jumps * (_FREEDOM[:, None, None] + 1) - 1
+    least = np.sqrt(1 - 2 / freedom.min())  # gives the widest-tailed t the model's own variance
+    scales = max(np.median(np.abs(errors.z)), least) * np.exp(np.arange(-1.0, 2.0, 2 * _STEP))
+    scales, share = scales[scales >= 0.99 * least, None, None, None], _SHARES[:, None]
+    of_gross, of_unrelated = np.log(errors.gross), np.log(errors.unrelated + 1e-300)
+
+    def log_densities(sizes: Floats) -> tuple[Floats, Floats, Indices]:
         """Of being sound, and gross: (scales, freedom, shares, cells); and each value's cell."""
         sizes = np.clip(np.abs(sizes), *_SIZES)
-        gross = np.log((_of_any_size(sizes / usual) / usual + slipped) / 2)
-        first, cell = distinct_rows(np.round(np.log(sizes) / _STEP), np.round(gross / (10 * _STEP)))
-        sound = _log_student(sizes[first] / scales, freedom) - np.log(scales)
-        share = _SHARES[:, None]
-        return np.log1p(-share) + sound, np.log(share) + gross[first], cell
+        keys = np.log(sizes) / _STEP, of_gross / (10 * _STEP), np.maximum(of_unrelated, -40.0)
+        first, cell = distinct_rows(*(key.round() for key in keys))
+        student = _log_student(sizes[first] / scales, freedom) - np.log(scales)
+        sound = np.logaddexp(student, np.log(_UNRELATED) + of_unrelated[first])
+        return np.log1p(-share) + sound, np.log(share) + of_gross[first], cell
 
-    sound, gross, cell = log_densities(errors)
+    sound, gross, cell = log_densities(errors.z)
     weights = softmax(np.logaddexp(sound, gross) @ np.bincount(cell) + np.log(_PRIOR_OF_SHARES))
-    sound, gross, cell = log_densities(judged)
-    return np.minimum(np.tensordot(weights, expit(gross - sound), 3), 1.0)[cell]
+    sound, gross, cell = log_densities(errors.unexplained)
+    probability[rows] = np.minimum(np.tensordot(weights, expit(gross - sound), 3), 1.0)[cell]
+    return probability
+
+
+def gross_density(errors: Floats, spread: Floats | float, slipped: Floats) -> Floats:
+    """The density of each of these errors, if it is a gross one.
+
+    Args:
+        errors: in standard errors.
+        spread: that of the values themselves, in the same standard errors.
+        slipped: the density if it is a `slipped_decimal_point`.
+    """
+    sizes, (low, high) = np.minimum(np.abs(errors), _SIZES[1]), _ANY_SIZE
+    of_any_size = 1 / (np.maximum(sizes, low * spread) * 2 * (1 + np.log(high / low)))
+    return (of_any_size + slipped * (sizes > _PLAIN_SLIP)) / 2
 
 
 def slipped_decimal_point(values: Floats, mean: Floats, sd: Floats, link: Link) -> Floats:
@@ -79,8 +113,3 @@ def slipped_decimal_point(values: Floats, mean: Floats, sd: Floats, link: Link) 
 def _log_student(z: Floats, freedom: Floats) -> Floats:
     constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(freedom * np.pi) / 2
     return constant - (freedom + 1) / 2 * np.log1p(z**2 / freedom)
-
-
-def _of_any_size(z: Floats) -> Floats:
-    low, high = _ANY_SIZE
-    return 1 / (np.maximum(z, low) * 2 * (1 + np.log(high / low)))

@@ -20,14 +20,15 @@ from ..support.arrays import Floats, Mask, distinct_rows
 from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import counted
 from ..support.progress import Progress
-from .contamination import gross_error_probability, slipped_decimal_point
+from .contamination import Errors, gross_error_probability
 from .mode import Mode
 from .model import Model
+from .row_errors import errors_of
 
 OUTLIERS = ("auto", "discount", "keep")
 _MOST_FITS = 5
 # A suspect is off by this many of the model's standard errors, and of the other errors' own.
-_FAR, _FAR_FROM_THE_REST = 3.0, 6.0
+_FAR, _FAR_FROM_THE_REST = 3.0, 4.5
 _MAD_OF_A_NORMAL = 0.6745
 _MASKING = 0.15  # of the squared errors: suspects that make up less of them hide nothing
 _PRIOR_OF_A_CODE = 0.01
@@ -67,7 +68,7 @@ def screened(data: Observations, fit: Fitter, progress: Progress) -> Screening:
         probability, is_suspect = _judged(found[0], data, aside, codes)
         wanted = probability > 0.5
         # Suspects that prove wrong may have hidden more. The last fits are left for the verdicts.
-        if 2 * np.sum(wanted & aside) >= aside.sum() and done < _MOST_FITS - 2:
+        if 2 * np.sum(wanted & tried) >= tried.sum() and done < _MOST_FITS - 2:
             wanted |= is_suspect & ~tried
         if (wanted == aside).all():
             break
@@ -104,53 +105,30 @@ def _held(data: Observations, earlier: Fit | None, progress: Progress) -> Fit:
     return model.with_process(data=data, terms=terms), mode
 
 
-@dataclass(frozen=True, eq=False)
-class _Errors:
-    """Of each value, given the other rows that are not set aside. NaN where it has no prediction.
-
-    Args:
-        z: its error in standard errors. For counts and limits, that is the deviance residual of the
-            predictive distribution.
-        unexplained: the size of the part of that which no step in a record explains.
-        slipped: the density of `z`, if the value's decimal point has slipped.
-    """
-
-    z: Floats
-    unexplained: Floats
-    slipped: Floats
-
-    @property
-    def suspects(self) -> Mask:
-        """Gross errors shrink the others' errors, and shift them, so those set their own scale."""
-        known = self.z[np.isfinite(self.z)]
-        spread = np.median(np.abs(known - np.median(known))) / _MAD_OF_A_NORMAL
-        is_far = np.nan_to_num(self.unexplained) > max(_FAR, _FAR_FROM_THE_REST * spread)
-        return is_far & (np.sum(self.z[is_far] ** 2) > _MASKING * len(known))
+def _suspects(errors: Errors) -> Mask:
+    """Gross errors shrink the others' errors, and shift them, so those set their own scale."""
+    known = errors.z[np.isfinite(errors.z)]
+    spread = np.median(np.abs(known - np.median(known))) / _MAD_OF_A_NORMAL
+    is_far = np.nan_to_num(errors.unexplained) > max(_FAR, _FAR_FROM_THE_REST * spread)
+    return is_far & (np.sum(errors.z[is_far] ** 2) > _MASKING * len(known))
 
 
 def _judged(
     model: Model, data: Observations, aside: Mask, codes: list[Mask]
 ) -> tuple[Floats, Mask]:
     """Each row's probability, and whether it is worth a fit without it."""
-    errors, probability = _errors(model, data, aside), np.zeros(len(data))
-    known = np.isfinite(errors.z)
+    errors = errors_of(model, data, aside)
+    known, is_judged = np.isfinite(errors.z), _can_be_judged(data, aside)
     if not known.any():
-        return probability, known
-    probability[known] = gross_error_probability(
-        errors.z[known],
-        errors.unexplained[known],
-        errors.slipped[known],
-        2 if data.has_times else 1,
-    )
-    is_judged = _can_be_judged(data, aside)
-    probability *= is_judged
+        return np.zeros(len(data)), known
+    probability = gross_error_probability(errors, jumps=2 if data.has_times else 1) * is_judged
     for rows in codes:
         if aside[rows].all() and known[rows].any():
             probability[rows] = _probability_of_a_code(errors.z[rows & known], len(data))
-    is_suspect = errors.suspects
+    is_suspect = _suspects(errors)
     if model.process.by_place is not None and not aside.any():
         # One gross error in a short record passes for a place that varies much.
-        is_suspect |= _errors(model.with_process(by_place=None), data, aside).suspects
+        is_suspect |= _suspects(errors_of(model.with_process(by_place=None), data, aside))
     return probability, is_suspect & is_judged
 
 
@@ -175,51 +153,3 @@ def _probability_of_a_code(errors: Floats, count: int) -> float:
     share = max(len(errors) / count, _PRIOR_OF_A_CODE)
     beyond = log_ndtr(-np.minimum(np.abs(errors), 1e6))
     return float(expit(np.sum(np.log(share) - beyond)))
-
-
-def _errors(model: Model, data: Observations, aside: Mask) -> _Errors:
-    mean, variance = np.full((2, len(data)), np.nan)
-    mean[~aside], variance[~aside] = model.at_mode.regression.leave_out(np.arange(len(model.data)))
-    mean += model.data.level
-    mean[aside], variance[aside] = model.predicted_rows(data, aside)
-    likelihood, outcomes = model.likelihood, data.outcomes
-    predictor = likelihood.link.of_threshold(data.measured) if likelihood.is_normal else data.values
-    errors, rows = np.full(len(data), np.nan), np.isfinite(mean + predictor)
-    errors[rows] = (predictor - mean)[rows] / np.sqrt(variance[rows])
-    if (own := np.intersect1d(np.flatnonzero(rows), data.indirect)).size:
-        at_the_value, predicted = (
-            likelihood.tilt(outcomes.take(own), centre[own], variance[own], predictor[own]).log_area
-            for centre in (predictor, mean)
-        )
-        errors[own] = np.sign(errors[own]) * np.sqrt(2 * np.maximum(at_the_value - predicted, 0))
-    if (is_off_scale := np.isfinite(mean) & ~rows).any():  # as a negative value is, under a root
-        pred, se = likelihood.moments(mean[is_off_scale], np.sqrt(variance[is_off_scale]))
-        errors[is_off_scale] = (data.measured[is_off_scale] - pred) / np.maximum(se, 1e-300)
-    unexplained, slipped = np.abs(errors), np.zeros(len(data))
-    if data.has_times:
-        outside = _outside_its_neighbours(data, predictor, ~aside) / np.sqrt(variance)
-        unexplained = np.where(rows, np.minimum(unexplained, outside), unexplained)
-    rows[data.indirect] = False
-    slipped[rows] = slipped_decimal_point(
-        data.measured[rows], mean[rows], np.sqrt(variance[rows]), likelihood.link
-    )
-    return _Errors(errors, unexplained, slipped)
-
-
-def _outside_its_neighbours(data: Observations, values: Floats, is_kept: Mask) -> Floats:
-    """How far each value lies outside the span of the kept ones before and after it, at its place.
-
-    A spike goes and comes back. The values on either side of a step, as at the start of a flood,
-    are as far from their predictions, but each agrees with one neighbour.
-    """
-    order = np.lexsort((data.sites.time, data.place))
-    own, place = values[order], data.place[order]
-    kept, every = np.flatnonzero(is_kept[order]), np.arange(len(order))
-    neighbours = []
-    for rank in (np.searchsorted(kept, every) - 1, np.searchsorted(kept, every, "right")):
-        row = kept[np.clip(rank, 0, len(kept) - 1)]
-        is_there = (rank >= 0) & (rank < len(kept)) & (place[row] == place)
-        neighbours.append(np.where(is_there, own[row], np.nan))
-    outside = np.empty(len(order))
-    outside[order] = np.maximum(np.fmin(*neighbours) - own, own - np.fmax(*neighbours))
-    return np.maximum(np.nan_to_num(outside, nan=np.inf), 0.0)

@@ -31,8 +31,9 @@ def test_a_code_for_no_data_is_named(town, field):
     columns[field][[7, 30]] = -9999
     points = town.points(**columns)
     log = kriging_log(town, POINTS=points, TARGETS=points, COVARIATES=["height"], ID_FIELD="id")
-    assert "-9,999 lies far from all others" in log and "Affected: p7, p30." in log
-    assert ("In 'height'" in log) == (field == "height")
+    assert ("Affected: p7 (-9,999), p30 (-9,999)." in log) == (field == "value")
+    assert ("In 'height', the value -9,999 lies far" in log) == (field == "height")
+    assert ("Affected: p7, p30." in log) == (field == "height")
 
 
 @pytest.mark.parametrize("code", [-1, 0])
@@ -41,7 +42,7 @@ def test_a_code_that_is_no_outlier_is_named_first_in_the_report(town, code, tmp_
     values[:9] = code
     values[9:] = 3 * values[9:] - 3 * values[9:].min() + 9
     inputs = {"POINTS": town.points(value=values), "REPORT": str(tmp_path / "r.html")}
-    text = f"The value {code}, at 9 points, stands apart"
+    text = "Found 9 values far from" if code else "The value 0, at 9 points, stands apart"
     assert text in kriging_log(town, **inputs)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert page.index(text) < page.index("Near the data")

@@ -48,7 +48,7 @@ def test_three_errors_are_given_apart(fitted):
     with open(fitted["REPORT"], encoding="utf-8") as file:
         report = file.read()
     for key, field, words in (
-        ("GAP_", "gap_pred", "A gap in"),
+        ("GAP_", "gap_pred", "One missing reading"),
         ("NEXT_", "next_pred", "The next time"),
         ("", "pred", "A new place"),
     ):

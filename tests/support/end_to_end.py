@@ -216,7 +216,12 @@ def in_time(folder):
     found = predictive.prediction(0.9)
     period = over_a_period(predictive, identity(2, format="csr"), slope, 0.9, SILENT)
     records = records_of(
-        model.data, np.where(place < 2, place, -1), targets.labels[:2], times, found
+        model.data,
+        np.where(place < 2, place, -1),
+        targets.labels[:2],
+        times,
+        found,
+        model.leave_one_out,
     )
     run = KrigingRun(
         "value",
