@@ -39,12 +39,14 @@ class Errors:
 
     Args:
         z: in standard errors. These show the tail that sound values have.
-        unexplained: the size of the part of it that is held against the value.
+        sd: those standard errors, on the model's scale.
+        unexplained: the size of the part of `z` that is held against the value.
         gross: the density of `z`, if the value is a gross error.
         unrelated: the same, if it is sound but owes nothing to its neighbours.
     """
 
     z: Floats
+    sd: Floats
     unexplained: Floats
     gross: Floats
     unrelated: Floats

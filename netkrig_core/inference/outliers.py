@@ -29,6 +29,8 @@ OUTLIERS = ("auto", "discount", "keep")
 _MOST_FITS = 5
 # A suspect is off by this many of the model's standard errors, and of the other errors' own.
 _FAR, _FAR_FROM_THE_REST = 3.0, 4.5
+_FAR_FROM_THE_BULK = 6.0  # robust standard deviations of the values themselves
+_MOST_WRONG = 0.2  # of the values: more are a pattern
 _MAD_OF_A_NORMAL = 0.6745
 _MASKING = 0.15  # of the squared errors: suspects that make up less of them hide nothing
 _PRIOR_OF_A_CODE = 0.01
@@ -113,6 +115,21 @@ def _suspects(errors: Errors) -> Mask:
     return is_far & (np.sum(errors.z[is_far] ** 2) > _MASKING * len(known))
 
 
+def _lone_extremes(data: Observations, errors: Errors, model: Model) -> Mask:
+    """Values far from the bulk on any scale, whose prediction goes less than half of the way to
+    them. Among few places the model can widen its errors just there, and so hide them from `z`.
+    """
+    values, is_far = data.measured, np.ones(len(data), bool)
+    for own in [values, np.log(values)] if values.min() > 0 else [values]:
+        distances = np.abs(own - np.median(own))
+        is_far &= distances * _MAD_OF_A_NORMAL > _FAR_FROM_THE_BULK * np.median(distances)
+    middle = np.median(model.data.values)
+    with np.errstate(invalid="ignore"):
+        distances = np.abs(model.likelihood.link.of_threshold(values) - middle)
+        is_far &= np.abs(errors.z) * errors.sd > distances / 2
+    return is_far & (is_far.mean() < _MOST_WRONG)
+
+
 def _judged(
     model: Model, data: Observations, aside: Mask, codes: list[Mask]
 ) -> tuple[Floats, Mask]:
@@ -126,6 +143,8 @@ def _judged(
         if aside[rows].all() and known[rows].any():
             probability[rows] = _probability_of_a_code(errors.z[rows & known], len(data))
     is_suspect = _suspects(errors)
+    if model.likelihood.is_normal and not data.has_times:
+        is_suspect |= _lone_extremes(data, errors, model)
     if model.process.by_place is not None and not aside.any():
         # One gross error in a short record passes for a place that varies much.
         is_suspect |= _suspects(errors_of(model.with_process(by_place=None), data, aside))

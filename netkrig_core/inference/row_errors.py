@@ -40,12 +40,14 @@ def errors_of(model: Model, data: Observations, aside: Mask) -> Errors:
     if data.has_times:  # a record's faults are judged by its own noise, whatever the others' range
         outside = _outside_its_neighbours(data, predictor, ~aside) / sd
         unexplained = np.where(rows, np.minimum(np.abs(errors), outside), np.abs(errors))
-        return Errors(errors, unexplained, gross_density(errors, 1.0, slipped), np.zeros(len(data)))
+        return Errors(
+            errors, sd, unexplained, gross_density(errors, 1.0, slipped), np.zeros(len(data))
+        )
     whole = model.data.values
     spread = np.maximum(whole.std() / sd, 1.0)
     from_the_middle = np.minimum(np.abs(predictor - whole.mean()) / (spread * sd), 100.0)
     unrelated = np.exp(-(from_the_middle**2) / 2) / np.sqrt(2 * np.pi) / spread
-    return Errors(errors, np.abs(errors), gross_density(errors, spread, slipped), unrelated)
+    return Errors(errors, sd, np.abs(errors), gross_density(errors, spread, slipped), unrelated)
 
 
 def _outside_its_neighbours(data: Observations, values: Floats, is_kept: Mask) -> Floats:
