@@ -45,10 +45,10 @@ class GrossErrors:
             "slipped decimal point, a faulty reading or a code for no data."
         )
         if self.are_discounted:
-            text += (
-                " The map and its scores leave such values out. If they are real, set OUTLIERS to "
-                "keep."
-            )
+            text += " The map and its scores leave such values out. If they are real, "
+            if data.sites.network is not None and not data.has_classes:
+                text += "give CLASS_FIELD where they are on another kind of line, or else "
+            text += "set OUTLIERS to keep."
         else:
             text += (
                 " Such values were kept, and sway the whole fit. Correct them, or set OUTLIERS to "
