@@ -12,6 +12,7 @@ import numpy
 import scipy
 from accuracy import accuracy
 from qgis.core import Qgis
+from quality import herbert_gaps, herbert_spikes, slips, uneven_noise
 from records import accuracy_in_time, records
 from waiting import growth, waiting
 
@@ -50,6 +51,10 @@ JOBS = {
         outer_folds,
         accuracy,
         accuracy_in_time,
+        slips,
+        uneven_noise,
+        herbert_spikes,
+        herbert_gaps,
     )
 }
 

@@ -17,7 +17,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, gammaln, softmax
+from scipy.special import expit, gammaln, softmax, stdtr
 
 from ..likelihoods.links import Link
 from ..support.arrays import Floats, Indices, distinct_rows, take_rows
@@ -25,6 +25,8 @@ from ..support.arrays import Floats, Indices, distinct_rows, take_rows
 _FREEDOM = np.array([3.0, 4.0, 6.0, 10.0, 20.0, 50.0])  # equally likely
 _SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1])  # ε
 _PRIOR_OF_SHARES = np.array([0.4, 0.3, 0.2, 0.08, 0.02])
+_USUAL_FREEDOM = 6.0
+_LEAST_SHARE_OF_A_CODE = 0.03  # so that a lone one needs no more evidence in large data
 _UNRELATED = 0.02  # the odds that a sound value owes nothing to its neighbours
 _ANY_SIZE = 10.0, 3000.0  # spreads: it is flat up to the first, and sums to 1 by the second
 # In standard errors. Nearer in, slips would only serve to explain the skew of sound values.
@@ -79,6 +81,18 @@ def gross_error_probability(errors: Errors, jumps: int) -> Floats:
     sound, gross, cell = log_densities(errors.unexplained)
     probability[rows] = np.minimum(np.tensordot(weights, expit(gross - sound), 3), 1.0)[cell]
     return probability
+
+
+def probability_of_a_code(errors: Floats, count: int) -> float:
+    """That some equal values among `count`, with these errors, are a code for no data.
+
+    They are one mistake, or none. Either a share of the rows got the code whatever their truth,
+    and the rest were spared; or each is a value that far out by chance.
+    """
+    share = len(errors) / count
+    by_chance = np.log(stdtr(_USUAL_FREEDOM, -np.minimum(np.abs(errors), _SIZES[1])))
+    as_a_code = len(errors) * np.log(max(share, _LEAST_SHARE_OF_A_CODE))
+    return float(expit(as_a_code + (count - len(errors)) * np.log1p(-share) - by_chance.sum()))
 
 
 def gross_density(errors: Floats, spread: Floats | float, slipped: Floats) -> Floats:

@@ -12,7 +12,6 @@ from typing import Callable, Optional, cast
 
 import numpy as np
 from numpy.linalg import LinAlgError
-from scipy.special import expit, log_ndtr
 
 from ..data.observations import Observations
 from ..data.suspects import possible_codes
@@ -20,7 +19,7 @@ from ..support.arrays import Floats, Mask, distinct_rows
 from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import counted
 from ..support.progress import Progress
-from .contamination import Errors, gross_error_probability
+from .contamination import Errors, gross_error_probability, probability_of_a_code
 from .mode import Mode
 from .model import Model
 from .row_errors import errors_of
@@ -33,7 +32,6 @@ _FAR_FROM_THE_BULK = 6.0  # robust standard deviations of the values themselves
 _MOST_WRONG = 0.2  # of the values: more are a pattern
 _MAD_OF_A_NORMAL = 0.6745
 _MASKING = 0.15  # of the squared errors: suspects that make up less of them hide nothing
-_PRIOR_OF_A_CODE = 0.01
 _NEGLIGIBLE = 0.002  # of the rows: so few verdicts can change and leave the hyperparameters alone
 
 Fit = tuple[Model, Mode]
@@ -141,7 +139,7 @@ def _judged(
     probability = gross_error_probability(errors, jumps=2 if data.has_times else 1) * is_judged
     for rows in codes:
         if aside[rows].all() and known[rows].any():
-            probability[rows] = _probability_of_a_code(errors.z[rows & known], len(data))
+            probability[rows] = probability_of_a_code(errors.z[rows & known], len(data))
     is_suspect = _suspects(errors)
     if model.likelihood.is_normal and not data.has_times:
         is_suspect |= _lone_extremes(data, errors, model)
@@ -163,12 +161,3 @@ def _can_be_judged(data: Observations, aside: Mask) -> Mask:
             number = distinct_rows(names)[1]
             can &= np.bincount(number, ~aside)[number] > ~aside
     return can
-
-
-def _probability_of_a_code(errors: Floats, count: int) -> float:
-    """Equal values are one mistake, or none. Each is either put there whatever the truth, or else
-    is a value that far out by chance.
-    """
-    share = max(len(errors) / count, _PRIOR_OF_A_CODE)
-    beyond = log_ndtr(-np.minimum(np.abs(errors), 1e6))
-    return float(expit(np.sum(np.log(share) - beyond)))

@@ -1,8 +1,8 @@
 """The default model in time: a muddy creek's record varies by more than a clear one's.
 
-Each place has an amplitude for its changing patterns, and one for its noise. Their logarithms are
-normal about their means, with a variance that the data gives (empirical Bayes). So short records
-are pooled, and places that vary alike get no amplitudes of their own.
+Each place has an amplitude for its changing patterns, and one for its noise. The first's logarithm
+is normal about their mean, and the second's about the first's, with a variance that the data gives
+(empirical Bayes). So short records are pooled, and places that vary alike get no amplitudes.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.optimize import minimize
-from scipy.special import softmax
+from scipy.special import digamma, polygamma, softmax
 
 from ..covariance.noise import ByPlace, PlaceAmplitude
 from ..data.placing.places import Places
@@ -68,19 +68,18 @@ class _Objective:
         freedom = np.bincount(data.place) / 2
         squares = np.bincount(data.place, regression.solved_residuals**2)
         ratios = squares / np.maximum(np.bincount(data.place, regression.precisions), 1e-300)
-        known = model.process.by_place
-        if known is not None:
+        # The mean and variance of the logarithm of a chi-squared ratio.
+        estimates = np.log(np.maximum(ratios, 1e-6)) - digamma(freedom / 2) + np.log(freedom / 2)
+        errors = polygamma(1, freedom / 2)
+        logs: Floats = np.zeros((2, len(ratios)))
+        if known := model.process.by_place:
             first = data.sites.take(data.first_of_place)
-            factors = np.array([known.change.at(first), known.noise.at(first)])
-            ratios = ratios * factors.prod(axis=0)
-        ratios /= np.average(ratios, weights=freedom)
-        self.prior_variance = _variance_between(ratios, freedom)
+            logs = 2 * np.log([known.change.at(first), known.noise.at(first)])
+        self.prior_variance = _variance_between(estimates + logs[0], errors)
         self.root = np.tile(np.sqrt(freedom / 2 + 1 / max(self.prior_variance, 1e-6)), 2)
-        if known is None:
-            share = self.prior_variance / (self.prior_variance + 2 / freedom)
-            logs = np.tile(np.log(share * ratios + 1 - share), 2)
-        else:
-            logs = 2 * np.log(factors).ravel()
+        if not known:
+            logs += estimates * self.prior_variance / (self.prior_variance + errors)
+        logs = (logs - logs.mean(axis=1, keepdims=True)).ravel()
         self.start = self.root * np.clip(logs, -_WIDEST, _WIDEST)
 
     def amplitudes_at(self, point: Floats) -> ByPlace:
@@ -106,18 +105,21 @@ class _Objective:
         variances = np.array([by_place.change.factors, by_place.noise.factors]) ** 2
         gradient -= variances * gradient.mean(axis=1, keepdims=True)
         logs = (point / self.root).reshape(2, -1)
-        logs = logs - logs.mean(axis=1, keepdims=True)
-        gradient += 2 * logs / self.prior_variance
-        return deviance + (logs**2).sum() / self.prior_variance, gradient.ravel() / self.root
+        change, noise = logs - logs.mean(axis=1, keepdims=True)
+        beyond = noise - change
+        gradient += 2 * np.array([change - beyond, beyond]) / self.prior_variance
+        penalty = float(change @ change + beyond @ beyond) / self.prior_variance
+        return deviance + penalty, gradient.ravel() / self.root
 
 
-def _variance_between(ratios: Floats, freedom: Floats) -> float:
-    """Of the logarithms of true variances, from estimates with a mean of 1 and these degrees of
-    freedom. It is what their scatter has beyond chance (DerSimonian and Laird 1986).
+def _variance_between(estimates: Floats, errors: Floats) -> float:
+    """Of true values, from their estimates with these error variances. It is what the estimates'
+    scatter has beyond chance (DerSimonian and Laird 1986).
     """
-    weights = freedom / 2
-    excess = float(weights @ (ratios - 1) ** 2) - (len(ratios) - 1)
-    return float(np.log1p(max(excess, 0.0) / (weights.sum() - weights @ weights / weights.sum())))
+    weights = 1 / errors
+    scatter = float(weights @ (estimates - np.average(estimates, weights=weights)) ** 2)
+    excess = max(scatter - (len(estimates) - 1), 0.0)
+    return excess / float(weights.sum() - weights @ weights / weights.sum())
 
 
 def _gradient(posterior: Posterior, estimation: str) -> Floats:

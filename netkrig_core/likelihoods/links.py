@@ -142,7 +142,7 @@ class Root(Link):
         """The delta method's `error² / (4 · value)`, kept finite at zero: there a squared normal
         of variance v has the standard deviation `√2 · v`.
         """
-        return errors**2 / (4 * values + np.sqrt(2) * errors + 1e-300)
+        return errors**2 / (np.hypot(4 * values, np.sqrt(2) * errors) + 1e-300)
 
 
 def _positive_powers(mean: Floats, sd: Floats, highest: int) -> list[Floats]:
