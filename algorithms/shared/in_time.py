@@ -48,7 +48,7 @@ def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:
         run.results[f"CV_{name.upper()}_COVERAGE"] = check and check.coverage(run.number("LEVEL"))
         if check is not None:
             run.feedback.pushInfo(f"{where}: the typical error is {figure(check.rmspe)}.")
-            errors = np.where(check.scored, check.se, np.nan)
+            errors = np.where(np.isfinite(check.mean), check.se, np.nan)
             columns.update({f"{name}_pred": check.pred, f"{name}_se": errors})
     return columns
 
@@ -190,10 +190,14 @@ class SiteRecords:
         present(run, "RECORDS", run.title(field, tr(_TITLES["RECORDS"])), written.timed(looks))
 
     def for_the_report(self, model: Model, progress: Progress) -> Records:
-        """Some places from the longest record to the shortest, over the latest times."""
+        """Some places from the longest record to the shortest, over the latest times. Up to half
+        of them give way to places with gross errors.
+        """
         counts = np.bincount(self._of_data)
         order = np.argsort(-counts, kind="stable")[: max(np.count_nonzero(counts > 1), 1)]
         places = np.unique(order[np.linspace(0, len(order) - 1, _PLOTTED_PLACES).astype(int)])
+        wrong = np.unique(self._of_data[model.leave_one_out.outlier > 0.5])[: _PLOTTED_PLACES // 2]
+        places = np.sort([*wrong, *np.setdiff1d(places, wrong)][:_PLOTTED_PLACES])
         own = np.unique(self._time[np.isin(self._series.label, places)])[-_PLOTTED_TIMES:]
         others = scattered(
             self._times[self._times >= own[0] if len(own) == _PLOTTED_TIMES else slice(None)],

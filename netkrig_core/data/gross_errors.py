@@ -46,7 +46,8 @@ class GrossErrors:
         )
         if self.are_discounted:
             text += " The map and its scores leave such values out. If they are real, "
-            if data.sites.network is not None and not data.has_classes:
+            network = data.sites.network
+            if network is not None and not (network.are_streams or data.has_classes):
                 text += "give CLASS_FIELD where they are on another kind of line, or else "
             text += "set OUTLIERS to keep."
         else:

@@ -13,6 +13,7 @@ from .sites import Sites
 
 NUGGET = "nugget"
 MOST_SOURCES = 20  # each is a hyperparameter
+_FEWEST_ROWS = 5
 # Of the data's variance. Most solvers divide by the noise, so an exact value keeps this much.
 EXACT = 1e-7
 
@@ -56,7 +57,13 @@ class RowNoise:
         """
         if self.has_errors or not self.sources:
             return values[NUGGET]
-        return values[NUGGET] + min(values[name] for name in self.names)
+        return values[NUGGET] + values[self.names[self.best_source(values)]]
+
+    def best_source(self, values: Values) -> int:
+        """The number of the least noisy one. That of a few rows may only seem so."""
+        counts = np.bincount(self.source, minlength=len(self.sources))[: len(self.sources)]
+        enough = min(_FEWEST_ROWS, counts.max())
+        return int(np.argmin(np.where(counts >= enough, [values[n] for n in self.names], np.inf)))
 
 
 def needs_a_source(sites: Sites, visit: Indices) -> Mask:
@@ -77,8 +84,8 @@ def sources_among(sites: Sites, is_unknown: Mask) -> tuple[str, ...]:
     names = sorted(set(_source_names(sites)[is_unknown]))
     if len(names) > MOST_SOURCES:
         raise NetKrigError(
-            f"The values are from {len(names):,} sources; the limit is {MOST_SOURCES}. Choose a "
-            "field that holds the kind of instrument or method, and not its name or number."
+            f"The values are from {len(names):,} sources; the limit is {MOST_SOURCES}. As "
+            "SOURCE_FIELD, choose the kind of instrument or method, and not its name or number."
         )
     return tuple(names) if len(names) > 1 or len(sites.error) else ()
 

@@ -62,7 +62,7 @@ class Observations(Record):
     def row_name(self, row: int) -> str:
         """Its label, and any time."""
         sites = self.sites
-        when = f", {sites.clock.text(sites.time[row])}" if self.has_times else ""
+        when = f" at {sites.clock.text(sites.time[row])}" if self.has_times else ""
         return f"{sites.labels[row]}{when}"
 
     def with_copies(self, column: AnyArray) -> AnyArray:
@@ -102,7 +102,7 @@ class Observations(Record):
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        return Outcomes(self.measured, self.effort, self.side)
+        return Outcomes(self.measured, self.effort, self.side, np.nan_to_num(self.sites.error))
 
     @cached_property
     def noise(self) -> RowNoise:
@@ -268,7 +268,7 @@ def observe(
     if len(sites.error) and not likelihood.is_normal:
         raise NetKrigError(
             f"Known errors are for measurements; the {likelihood.name} family has a scatter of its "
-            "own. Leave the errors out, or fit measurements with a transform."
+            "own. Leave ERROR_FIELD out, or fit measurements with a transform."
         )
     effort = sites.effort if len(sites.effort) else np.ones(len(rows))
     outcomes = Outcomes(measured, effort, sides)

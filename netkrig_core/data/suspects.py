@@ -14,6 +14,8 @@ from .trend import Columns
 
 _FEWEST_DISTINCT = 8
 _WILD_GAP = 3.0  # in spans of the other values
+HEAPED = "heaped"  # the topic of a note on values at a limit
+_MOST_CODES = 3
 _HEAP = 3  # times the count of any of the next few values
 _BY_CHANCE = 1e-3  # of so many, for a Poisson count with that as its mean
 _MARGIN = 0.1  # of the observed span
@@ -31,10 +33,18 @@ def possible_codes(measured: Floats, values: Floats) -> list[Mask]:
     """The rows of any value that may be a code for no data, for a model to judge. Equal values bear
     each other out, so a model cannot find them one by one. Zero is too often true to be among them.
     """
-    found = [rows for rows in _wild_ends(values) if rows.sum() > 1]
-    if _is_a_code(measured) and not any(rows[measured.argmin()] for rows in found):
-        found.append(measured == measured.min())
-    return [rows for rows in found if measured[rows].all()]
+    found, is_left = [], np.ones(len(values), bool)
+    for _ in range(_MOST_CODES):  # one code may hide another
+        for end in _wild_ends(values[is_left]):
+            found.append(values == values[is_left][end][0])
+        is_left = ~np.any([np.zeros(len(values), bool), *found], axis=0)
+    negative = np.unique(measured[measured < 0])
+    are_whole = 0 < len(negative) <= _MOST_CODES and (negative == negative.round()).all()
+    found = [rows for rows in found if rows.sum() > 1 and measured[rows].all()]
+    if are_whole and _is_a_code(measured[measured >= negative[-1]]):
+        found = [rows for rows in found if measured[rows][0] > 0]
+        found += [measured == code for code in negative]
+    return found
 
 
 def heap_notes(measured: Floats, side: AnyArray, labels: AnyArray) -> list[Note]:
@@ -56,7 +66,9 @@ def heap_notes(measured: Floats, side: AnyArray, labels: AnyArray) -> list[Note]
                 "than any near it. If that is the limit of an instrument or a method, write those "
                 f"values as {sign}{value:.12g}, in a text field. Kriging then takes them as limits."
             )
-            notes.append(alarm(text, labels[(measured == value) & (side == 0)]))
+            notes.append(
+                replace(alarm(text, labels[(measured == value) & (side == 0)]), topic=HEAPED)
+            )
     return notes
 
 
@@ -153,7 +165,7 @@ def _is_a_code(values: Floats) -> bool:
     if least == 0:
         return bool(next_least > upper - next_least and counts[0] > 2 * counts[1:].mean())
     is_whole_and_alone = least < 0 <= next_least and least == round(least)
-    return bool(is_whole_and_alone and (next_least > 0 or counts[0] > counts[1]))
+    return bool(is_whole_and_alone and (next_least > 0 or least < -1 or counts[0] > counts[1]))
 
 
 def _stray_text_notes(name: str, column: AnyArray, labels: AnyArray) -> list[Note]:

@@ -17,10 +17,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, gammaln, softmax, stdtr
+from scipy.special import expit, gammaln, softmax
 
 from ..likelihoods.links import Link
-from ..support.arrays import Floats, Indices, distinct_rows, take_rows
+from ..support.arrays import Floats, Indices, Mask, distinct_rows, take_rows
 
 _FREEDOM = np.array([3.0, 4.0, 6.0, 10.0, 20.0, 50.0])  # equally likely
 _SHARES = np.array([0.001, 0.003, 0.01, 0.03, 0.1])  # ε
@@ -41,10 +41,12 @@ class Errors:
 
     Args:
         z: in standard errors. These show the tail that sound values have.
-        sd: those standard errors, on the model's scale.
+        sd: those standard errors, on the model's scale; or on the measured one, for a value that
+            is off the model's.
         unexplained: the size of the part of `z` that is held against the value.
         gross: the density of `z`, if the value is a gross error.
         unrelated: the same, if it is sound but owes nothing to its neighbours.
+        is_between: whether its record has values before and after it.
     """
 
     z: Floats
@@ -52,14 +54,22 @@ class Errors:
     unexplained: Floats
     gross: Floats
     unrelated: Floats
+    is_between: Mask
 
 
-def gross_error_probability(errors: Errors, jumps: int) -> Floats:
+def gross_error_probability(errors: Errors) -> Floats:
     """Each value's, or 0 if it has no prediction.
 
-    A sound value must make this many `jumps` to lie far off: in a record, there and back. The t
-    density's tail is raised to that power.
+    Inside a record a sound value must make two jumps to lie far off, there and back, so the t
+    density's tail is squared. At a record's end one step will do, as it does in space.
     """
+    probability = _probability(errors, jumps=1)
+    if errors.is_between.any():
+        return np.where(errors.is_between, _probability(errors, jumps=2), probability)
+    return probability
+
+
+def _probability(errors: Errors, jumps: int) -> Floats:
     probability, rows = np.zeros(len(errors.z)), np.flatnonzero(np.isfinite(errors.z))
     errors, freedom = take_rows(errors, rows), jumps * (_FREEDOM[:, None, None] + 1) - 1
     least = np.sqrt(1 - 2 / freedom.min())  # gives the widest-tailed t the model's own variance
@@ -83,16 +93,18 @@ def gross_error_probability(errors: Errors, jumps: int) -> Floats:
     return probability
 
 
-def probability_of_a_code(errors: Floats, count: int) -> float:
-    """That some equal values among `count`, with these errors, are a code for no data.
+def probability_of_a_code(errors: Errors, rows: Mask, resolution: float) -> float:
+    """That the equal values in these rows are a code for no data.
 
-    They are one mistake, or none. Either a share of the rows got the code whatever their truth,
-    and the rest were spared; or each is a value that far out by chance.
+    They are one mistake, or none. Either a share of the rows got the code whatever their truth, and
+    the rest were spared; or each came to be just that value by chance, among values that are
+    recorded to this `resolution`.
     """
-    share = len(errors) / count
-    by_chance = np.log(stdtr(_USUAL_FREEDOM, -np.minimum(np.abs(errors), _SIZES[1])))
-    as_a_code = len(errors) * np.log(max(share, _LEAST_SHARE_OF_A_CODE))
-    return float(expit(as_a_code + (count - len(errors)) * np.log1p(-share) - by_chance.sum()))
+    sizes, share = np.minimum(np.abs(errors.z[rows]), _SIZES[1]), rows.mean()
+    width = np.minimum(resolution / errors.sd[rows], 1.0)
+    by_chance = _log_student(sizes, np.array(_USUAL_FREEDOM)) + np.log(width)
+    as_a_code = rows.sum() * np.log(max(share, _LEAST_SHARE_OF_A_CODE))
+    return float(expit(as_a_code + (~rows).sum() * np.log1p(-share) - by_chance.sum()))
 
 
 def gross_density(errors: Floats, spread: Floats | float, slipped: Floats) -> Floats:

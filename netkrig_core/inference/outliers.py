@@ -14,7 +14,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ..data.observations import Observations
-from ..data.suspects import possible_codes
+from ..data.suspects import HEAPED, possible_codes
 from ..support.arrays import Floats, Mask, distinct_rows
 from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import counted
@@ -90,7 +90,10 @@ def _fit_without(
     """None if the rest is too few or too alike to fit."""
     step.announce(f"Fitting without {counted(aside.sum(), 'value')} that may be wrong")
     try:
-        return fit(replace(data.take(~aside), notes=()), earlier, step)
+        rest = data.take(~aside)
+        # All else has been said of the whole, but a gross error may have hidden a heap.
+        heaps = tuple(note for note in rest.notes if note.topic == HEAPED)
+        return fit(replace(rest, notes=heaps), earlier, step)
     except CancelledError:
         raise
     except (NetKrigError, LinAlgError):
@@ -136,10 +139,11 @@ def _judged(
     known, is_judged = np.isfinite(errors.z), _can_be_judged(data, aside)
     if not known.any():
         return np.zeros(len(data)), known
-    probability = gross_error_probability(errors, jumps=2 if data.has_times else 1) * is_judged
+    probability = gross_error_probability(errors) * is_judged
+    resolution = np.diff(np.unique(model.data.measured)).min()
     for rows in codes:
         if aside[rows].all() and known[rows].any():
-            probability[rows] = probability_of_a_code(errors.z[rows & known], len(data))
+            probability[rows] = probability_of_a_code(errors, rows & known, resolution)
     is_suspect = _suspects(errors)
     if model.likelihood.is_normal and not data.has_times:
         is_suspect |= _lone_extremes(data, errors, model)

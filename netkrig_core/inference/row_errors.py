@@ -29,29 +29,39 @@ def errors_of(model: Model, data: Observations, aside: Mask) -> Errors:
             for centre in (predictor, mean)
         )
         errors[own] = np.sign(errors[own]) * np.sqrt(2 * np.maximum(at_the_value - predicted, 0))
-    if (is_off_scale := np.isfinite(mean) & ~rows).any():  # as a negative value is, under a root
-        pred, se = likelihood.moments(mean[is_off_scale], np.sqrt(variance[is_off_scale]))
-        errors[is_off_scale] = (data.measured[is_off_scale] - pred) / np.maximum(se, 1e-300)
     sd, slipped, is_measured = np.sqrt(variance), np.zeros(len(data)), rows.copy()
+    if (is_off_scale := np.isfinite(mean) & ~rows).any():  # as a negative value is, under a root
+        pred, se = likelihood.moments(mean[is_off_scale], sd[is_off_scale])
+        sd[is_off_scale] = np.maximum(se, 1e-100)
+        errors[is_off_scale] = (data.measured[is_off_scale] - pred) / sd[is_off_scale]
     is_measured[data.indirect] = False
     slipped[is_measured] = slipped_decimal_point(
         data.measured[is_measured], mean[is_measured], sd[is_measured], likelihood.link
     )
-    if data.has_times:  # a record's faults are judged by its own noise, whatever the others' range
-        outside = _outside_its_neighbours(data, predictor, ~aside) / sd
-        unexplained = np.where(rows, np.minimum(np.abs(errors), outside), np.abs(errors))
-        return Errors(
-            errors, sd, unexplained, gross_density(errors, 1.0, slipped), np.zeros(len(data))
-        )
+    unexplained, is_between = np.abs(errors), np.zeros(len(data), bool)
+    if data.has_times:
+        outside, is_between = _outside_its_neighbours(data, predictor, ~aside)
+        unexplained = np.where(rows, np.minimum(unexplained, outside / sd), unexplained)
+    # Inside a record, a fault is judged by the record's own noise, whatever the others' range.
     whole = model.data.values
-    spread = np.maximum(whole.std() / sd, 1.0)
+    spread = np.where(is_between, 1.0, np.maximum(whole.std() / sd, 1.0))
     from_the_middle = np.minimum(np.abs(predictor - whole.mean()) / (spread * sd), 100.0)
     unrelated = np.exp(-(from_the_middle**2) / 2) / np.sqrt(2 * np.pi) / spread
-    return Errors(errors, sd, np.abs(errors), gross_density(errors, spread, slipped), unrelated)
+    return Errors(
+        z=errors,
+        sd=sd,
+        unexplained=unexplained,
+        gross=gross_density(errors, spread, slipped),
+        unrelated=unrelated * ~is_between,
+        is_between=is_between,
+    )
 
 
-def _outside_its_neighbours(data: Observations, values: Floats, is_kept: Mask) -> Floats:
-    """How far each value lies outside the span of the kept ones before and after it, at its place.
+def _outside_its_neighbours(
+    data: Observations, values: Floats, is_kept: Mask
+) -> tuple[Floats, Mask]:
+    """How far each value lies outside the span of the kept ones before and after it at its place,
+    and whether there are both.
 
     A spike goes and comes back. The values on either side of a step, as at the start of a flood,
     are as far from their predictions, but each agrees with one neighbour.
@@ -64,6 +74,7 @@ def _outside_its_neighbours(data: Observations, values: Floats, is_kept: Mask) -
         row = kept[np.clip(rank, 0, len(kept) - 1)]
         is_there = (rank >= 0) & (rank < len(kept)) & (place[row] == place)
         neighbours.append(np.where(is_there, own[row], np.nan))
-    outside = np.empty(len(order))
+    outside, has_both = np.empty(len(order)), np.empty(len(order), bool)
+    has_both[order] = ~np.isnan(neighbours).any(axis=0)
     outside[order] = np.maximum(np.fmin(*neighbours) - own, own - np.fmax(*neighbours))
-    return np.maximum(np.nan_to_num(outside, nan=np.inf), 0.0)
+    return np.maximum(np.nan_to_num(outside, nan=np.inf), 0.0), has_both

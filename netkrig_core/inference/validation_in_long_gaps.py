@@ -13,6 +13,7 @@ from ..support.arrays import Floats
 from ..support.errors import CancelledError, NetKrigError
 from ..support.progress import Progress
 from .model import Model
+from .validation_in_time import in_gaps
 
 _TURNS = 5  # one stretch in so many is hidden at a time
 _ROWS_TO_REFIT = 60_000  # over all the turns that are taken
@@ -21,10 +22,13 @@ _MISSING = 1.5  # usual steps: a longer one lacks a reading, and a longer gap la
 
 @dataclass(frozen=True, eq=False)
 class LongGaps:
-    """The `check` of hidden stretches of this `length`, in the clock's units."""
+    """The `check` of hidden stretches of this `length`, in the clock's units. `single` is the root
+    mean squared error of the same rows, when each is the only reading that is missing.
+    """
 
     length: float
     check: CrossValidation
+    single: float
 
 
 def real_gaps(data: Observations) -> Floats:
@@ -75,4 +79,6 @@ def in_long_gaps(model: Model, progress: Progress) -> LongGaps | None:
         except (NetKrigError, LinAlgError):  # the rest cannot be fitted, so these go unscored
             continue
     check = CrossValidation(data.outcomes, mean, np.sqrt(variance), model.likelihood)
-    return LongGaps(length, check) if check.scored.any() else None
+    single = model.validation_from(*in_gaps(model.at_mode.regression, data))
+    rows = np.flatnonzero(check.scored & single.scored)
+    return LongGaps(length, check, single.take(rows).rmspe) if len(rows) else None

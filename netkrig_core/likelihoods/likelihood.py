@@ -5,12 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..support.arrays import AnyArray, Floats, Mask
+from ..support.arrays import AnyArray, Floats, Mask, take_rows
 from ..support.errors import NetKrigError
 from ..support.notes import counted, figure
 from ..support.parameter import Parameter, Values
@@ -20,14 +20,17 @@ from .quadrature import Tilted
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """`side` is -1 where a value is known only to lie below the one given, 1 above, and else 0."""
+    """`side` is -1 where a value is known only to lie below the one given, 1 above, and else 0.
+    `error` has the values' known standard errors, or is empty.
+    """
 
     values: Floats
     effort: Floats
     side: AnyArray
+    error: Floats = field(default_factory=lambda: np.empty(0))
 
     def take(self, rows: AnyArray | slice) -> Outcomes:
-        return Outcomes(self.values[rows], self.effort[rows], self.side[rows])
+        return take_rows(self, rows)
 
 
 class Likelihood(ABC):
@@ -129,6 +132,8 @@ class Likelihood(ABC):
         """Refuses the values that are wrong for it, saying what it needs and what to do."""
         if is_wrong.any():
             kind = "transform" if self.is_normal else "family"
+            if (wrong := values[is_wrong][0]) < 0 and wrong == np.round(wrong):
+                remedy = f"If that is a code for no data, empty those cells. {remedy}"
             raise NetKrigError(
                 f"The {self.name} {kind} needs {need}, but there is {figure(values[is_wrong][0])} "
                 f"({counted(is_wrong.sum(), 'such value')}). {remedy}"

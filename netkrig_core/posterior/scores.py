@@ -216,7 +216,16 @@ class CrossValidation(Scores, Rows):
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        scale = self.outcomes.effort / self._trials
+        outcomes = self.outcomes
+        if len(outcomes.error):  # it widens a value's spread, and leaves its mean where it is
+            sound = outcomes.values[self.scored] if self.scored.any() else outcomes.values
+            values = np.clip(outcomes.values, sound.min(), sound.max())
+            known = self.likelihood.link.variance_of_error(values, outcomes.error)
+            pred, se = self.likelihood.moments(
+                self.mean, np.sqrt(np.maximum(self.sd**2 - known, 0))
+            )
+            return pred, np.hypot(se, outcomes.error)
+        scale = outcomes.effort / self._trials
         pred, se = self.likelihood.moments(self.mean, self.sd)
         return pred * scale, se * scale
 

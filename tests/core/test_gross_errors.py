@@ -152,3 +152,23 @@ def test_values_heaped_at_a_limit_are_pointed_out():
         np.maximum(values - 50, 0),
     ):
         assert not heaps(ordinary)
+
+
+@pytest.mark.parametrize("codes", [(-5, -5, -9999), (-9, -9, -99), (999, 999, 99999)])
+def test_one_code_does_not_hide_another_nor_a_heap(codes):
+    _, sites, values = measured(7)
+    values = np.minimum(np.maximum(10 * (values - 17), 0).round(), 50)
+    values[:3] = codes
+    model = nk.fit(sites, values)
+    assert discounted(model) == [0, 1, 2] and model.predict(sites).lower.min() >= 0
+    assert sum("The highest value, 50," in note.text for note in model.notes) == 1
+
+
+def test_a_step_at_a_records_end_is_kept_and_a_slip_there_is_not():
+    random = np.random.default_rng(0)
+    values = random.uniform(20, 80, 100) + random.normal(0, 0.5, (3, 100))
+    values[2, np.argmax(values[2])] -= 25
+    values[2, 0] *= 10
+    time, place = np.indices(values.shape).reshape(2, -1)
+    sites = nk.locate(random.uniform(0, 1000, (100, 2))[place]).with_times(time)
+    assert discounted(nk.fit(sites, values.ravel(), season="none")) == [200]

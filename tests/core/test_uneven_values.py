@@ -217,3 +217,18 @@ def test_the_interval_of_a_new_count_holds_new_counts(family):
         model.leave_one_out.share_inside(), abs=0.05
     )
     assert np.mean((found.lower <= new) & (new <= found.upper)) < 0.8
+
+
+def test_a_vast_error_leaves_a_values_own_prediction_where_it_was():
+    _, xy, truth = scattered(40)
+    errors = np.where(np.arange(40) == 7, 9999, 0.1)
+    model = nk.fit(nk.locate(xy).with_errors(errors), truth, transform="log")
+    check = model.leave_one_out
+    assert abs(check.residual[7]) < 3 and check.se[7] == pytest.approx(9999, rel=1e-3)
+
+
+def test_a_source_of_one_value_does_not_set_the_maps_error():
+    _, xy, truth = scattered(40)
+    sites = nk.locate(xy).with_sources(np.arange(40) == 0)
+    model = nk.fit(sites, truth, nk.Euclidean(), fixed="source_1.noise=1; source_2.noise=0.001")
+    assert model.predict(sites).se.min() > 1

@@ -110,8 +110,8 @@ def test_records_flag_a_spike_and_fill_it_and_the_report_scores_long_gaps(town, 
     (spike,) = np.flatnonzero(outlier > 0.5)
     assert observed[spike] == pytest.approx(values[40, 2]) and abs(filled[spike] - truth[40, 2]) < 1
     assert np.isnan(outlier).tolist() == np.isnan(observed).tolist()
-    assert "p2, 2024-02-10" in found["in short"] and "In a gap of 8 days" in found["in short"]
-    assert "A gap of 8 days" in found["page"] and "Crosses mark" in found["page"]
+    assert "p2 at 2024-02-10" in found["in short"] and "In a gap of 8 days" in found["in short"]
+    assert "A gap of 8 days" in found["page"] and "Crosses are" in found["page"]
 
 
 def test_counts_get_the_interval_of_a_new_count_and_each_figure_says_which(town, tmp_path):
@@ -128,6 +128,18 @@ def test_counts_get_the_interval_of_a_new_count_and_each_figure_says_which(town,
     lines = run("networkkriging", **inputs, TARGETS=inputs["NETWORK"])["OUTPUT"]
     assert (numbers(lines, "new_upper") > numbers(lines, "upper")).all()
     assert "new_lower" not in columns_of(run("networkkriging", **town.inputs(**QUICK))["OUTPUT"])
+
+
+def test_a_saved_model_takes_the_targets_trials(town, tmp_path):
+    trials = np.arange(60) + 5
+    hits = np.random.default_rng(0).binomial(trials, 1 / (1 + np.exp(10 - town.values)))
+    points, model = town.points(value=hits, n=trials), str(tmp_path / "m.json")
+    inputs = town.inputs(POINTS=points, TARGETS=points, FAMILY="binomial", **QUICK)
+    fitted = run("networkkriging", **inputs, TRIALS_FIELD="n", MODEL=model)["OUTPUT"]
+    again = run("predict", MODEL=model, NETWORK=inputs["NETWORK"], TARGETS=points)["OUTPUT"]
+    most = trials * numbers(again, "new_upper")
+    assert most == pytest.approx(most.round())
+    assert most == pytest.approx(trials * numbers(fitted, "new_upper"))
 
 
 def test_presences_are_judged_by_their_auc_and_not_by_coverage(town, tmp_path):

@@ -61,12 +61,12 @@ class Clock:
             return f"{cell:.12g}"
         return str(cell).replace("T", " ").removesuffix(":00.000").removesuffix(".000")
 
-    def duration(self, length: float) -> str:
+    def duration(self, length: float, digits: int = 3) -> str:
         if not self.is_calendar:
-            return figure(length, 3)
+            return figure(length, digits)
         names = [name for name, days in UNITS.items() if name != "week" and length >= 0.99 * days]
         name = "week" if length == 7 else (names or ["second"])[0]
-        amount = figure(max(length / UNITS[name], float(bool(names))), 3)
+        amount = figure(max(length / UNITS[name], float(bool(names))), digits)
         return f"{amount} {name}{'s' if amount != '1' else ''}"
 
 

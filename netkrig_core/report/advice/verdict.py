@@ -100,8 +100,9 @@ def _near(model: Model, guess: PlainGuess, ranking: float, gaps: LongGaps | None
         text += f" At the measured places it is {', and '.join(parts)}."
     if gaps is not None:
         text += (
-            f" In a gap of {model.data.sites.clock.duration(gaps.length)}, as is typical of these "
-            f"records, it is {figure(gaps.check.rmspe, 3)}."
+            f" In a gap of {model.data.sites.clock.duration(gaps.length, 2)}, as is typical of "
+            f"these records, it is {figure(gaps.check.rmspe, 3)}, on rows where one missing reading has "
+            f"{figure(gaps.single, 3)}."
         )
     about = " that is left about those means" if has_sets else ""
     share = f"The model accounts for {_explained(gain):.0%} of the variance{about}."

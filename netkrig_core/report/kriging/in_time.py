@@ -35,7 +35,7 @@ def time_blocks(
     checks = {words: found[name] for name, words in _SITUATIONS.items() if name in found}
     if gaps is not None:
         what = "stretches that long; half of the missing time is in gaps as long or longer"
-        checks = {(f"A gap of {clock.duration(gaps.length)}", what): gaps.check, **checks}
+        checks = {(f"A gap of {clock.duration(gaps.length, 2)}", what): gaps.check, **checks}
     rows = [
         [*words, f"{check.scored.sum():,}", figure(check.rmspe), coverage_or_auc(check, level)]
         for words, check in checks.items()
@@ -51,7 +51,8 @@ def time_blocks(
             rows,
             (2, 3, 4),
         ),
-        "Each is over the rows that allow it, with the settings of all the data. Errors "
+        "Each is over the rows that allow it, which differ, with the settings of all the data. "
+        "Errors "
         "grow beyond the next time, and all places "
         "share much of them, so a few times say little about a forecast's coverage."
         + (
@@ -67,7 +68,9 @@ def time_blocks(
             f"{100 * level:g}% interval, which widens in a gap. The places are {names}."
         )
         if (records.outlier > 0.5).any():
-            caption += " Crosses mark the times of probable gross errors."
+            caption += (
+                " Crosses are probable gross errors; one that lies off the plot is at its edge."
+            )
         blocks.append(Picture(_records_plot(records, clock), caption))
     return blocks
 

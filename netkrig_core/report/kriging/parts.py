@@ -45,7 +45,7 @@ def _shares(model: Model, words: Mapping[str, str]) -> list[Block]:
         [
             part_label(name, words),
             what,
-            f"{np.cov(means[name], total)[0, 1] / total.var(ddof=1):.0%}",
+            f"{round(100 * np.cov(means[name], total)[0, 1] / total.var(ddof=1))}%",
         ]
         for name, what in _descriptions(model).items()
         if name in means

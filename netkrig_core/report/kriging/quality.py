@@ -61,7 +61,7 @@ def _sources(model: Model, level: float) -> list[Block]:
             cells[3:5] = figure(own.rmspe, 3), f"{own.coverage(level):.0%}"
         return cells
 
-    unnamed = "(none)" if len(data.sites.instrument) else "Error not all known"
+    unnamed = "(none)" if len(data.sites.instrument) else "Estimated"
     sets = [(source or unnamed, name) for source, name in zip(noise.sources, noise.names)]
     sets.append(("Known errors", "known"))
     rows = [row(*own, noise.source == n) for n, own in enumerate(sets) if n in noise.source]
@@ -72,10 +72,16 @@ def _sources(model: Model, level: float) -> list[Block]:
     )
     if noise.has_errors:
         text += "The map is of the true value, and keeps an exact one at its own place."
+        if noise.sources:
+            text += (
+                " A noise is estimated for values with no error, and for those that share a place "
+                "and time with one that is as precise."
+            )
     else:
+        best = sets[noise.best_source(model.parameters)][0]
         text += (
             "It includes any variation that no neighbour shares. The map is of a new measurement "
-            "by the least noisy source."
+            f"by '{best}': the least noisy source that has more than a few values."
         )
     text += " The scores are of each place's values when it is left out, with their own noise."
     return [Table(header, rows, range(1, 5)), text]
