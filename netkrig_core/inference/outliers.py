@@ -116,19 +116,39 @@ def _suspects(errors: Errors) -> Mask:
     return is_far & (np.sum(errors.z[is_far] ** 2) > _MASKING * len(known))
 
 
-def _lone_extremes(data: Observations, errors: Errors, model: Model) -> Mask:
-    """Values far from the bulk on any scale, whose prediction goes less than half of the way to
-    them. Among few places the model can widen its errors just there, and so hide them from `z`.
+def _extremes(data: Observations, errors: Errors, model: Model) -> Mask:
+    """Suspects among the values that are far from the bulk on any scale. Among few places the model
+    can widen its errors just there, and so hide them from `z`.
+
+    One whose prediction goes over half of the way to it is borne out by its neighbours, as on a
+    motorway. That does not count for a few that a slipped decimal point would bring back into the
+    bulk, since neighbours are often written down together.
     """
-    values, is_far = data.measured, np.ones(len(data), bool)
-    for own in [values, np.log(values)] if values.min() > 0 else [values]:
-        distances = np.abs(own - np.median(own))
-        is_far &= distances * _MAD_OF_A_NORMAL > _FAR_FROM_THE_BULK * np.median(distances)
-    middle = np.median(model.data.values)
+    values = data.measured
+    is_far = _from_the_bulk(values, values) > _FAR_FROM_THE_BULK
+    if is_far.mean() > _MOST_WRONG:
+        return np.zeros(len(data), bool)
+    nearest = np.minimum(_from_the_bulk(values / 10, values), _from_the_bulk(values * 10, values))
+    may_be_slips = is_far & (nearest < _FAR) & (is_far.mean() < _MOST_WRONG / 3)
     with np.errstate(invalid="ignore"):
-        distances = np.abs(model.likelihood.link.of_threshold(values) - middle)
-        is_far &= np.abs(errors.z) * errors.sd > distances / 2
-    return is_far & (is_far.mean() < _MOST_WRONG)
+        predictors = model.likelihood.link.of_threshold(values)
+        is_alone = np.abs(errors.z) * errors.sd > np.abs(predictors - np.median(predictors)) / 2
+    return may_be_slips | (is_far & is_alone)
+
+
+def _from_the_bulk(tried: Floats, values: Floats) -> Floats:
+    """In robust standard deviations, on the plain or the log scale, whichever is nearer. It is 0
+    if most values are equal, since their spread then says nothing.
+    """
+    scales = [(tried, values)]
+    if values.min() > 0:
+        scales.append((np.log(tried), np.log(values)))
+    distances = []
+    for own, bulk in scales:
+        middle = np.median(bulk)
+        spread = np.median(np.abs(bulk - middle)) / _MAD_OF_A_NORMAL
+        distances.append(np.abs(own - middle) / (spread or np.inf))
+    return np.min(distances, axis=0)
 
 
 def _judged(
@@ -146,7 +166,7 @@ def _judged(
             probability[rows] = probability_of_a_code(errors, rows & known, resolution)
     is_suspect = _suspects(errors)
     if model.likelihood.is_normal and not data.has_times:
-        is_suspect |= _lone_extremes(data, errors, model)
+        is_suspect |= _extremes(data, errors, model)
     if model.process.by_place is not None and not aside.any():
         # One gross error in a short record passes for a place that varies much.
         is_suspect |= _suspects(errors_of(model.with_process(by_place=None), data, aside))

@@ -41,6 +41,14 @@ def test_the_slips_and_only_they_are_discounted(count):
     assert check.pred[wrong] == pytest.approx(without.predict(sites).pred[wrong])
 
 
+def test_two_neighbours_that_slipped_together_are_discounted():
+    _, sites, values = measured(0, 45)
+    apart = nk.distance_matrix(sites) + np.diag(np.full(45, np.inf))
+    pair = sorted(np.unravel_index(apart.argmin(), apart.shape))
+    values[pair] *= 10
+    assert discounted(nk.fit(sites, values)) == pair
+
+
 def test_a_named_covariance_keeps_them_and_says_so_unless_it_is_told_otherwise():
     _, sites, values = measured(0)
     values[[3, 50]] *= 10

@@ -101,8 +101,8 @@ def _near(model: Model, guess: PlainGuess, ranking: float, gaps: LongGaps | None
     if gaps is not None:
         text += (
             f" In a gap of {model.data.sites.clock.duration(gaps.length, 2)}, as is typical of "
-            f"these records, it is {figure(gaps.check.rmspe, 3)}, on rows where one missing reading has "
-            f"{figure(gaps.single, 3)}."
+            f"these records, it is {figure(gaps.check.rmspe, 3)}, on rows where one missing "
+            f"reading has {figure(gaps.single, 3)}."
         )
     about = " that is left about those means" if has_sets else ""
     share = f"The model accounts for {_explained(gain):.0%} of the variance{about}."
