@@ -66,9 +66,8 @@ def heap_notes(measured: Floats, side: AnyArray, labels: AnyArray) -> list[Note]
                 "than any near it. If that is the limit of an instrument or a method, write those "
                 f"values as {sign}{value:.12g}, in a text field. Kriging then takes them as limits."
             )
-            notes.append(
-                replace(alarm(text, labels[(measured == value) & (side == 0)]), topic=HEAPED)
-            )
+            named = dict.fromkeys(labels[(measured == value) & (side == 0)])
+            notes.append(replace(alarm(text, named), topic=HEAPED))
     return notes
 
 

@@ -80,7 +80,8 @@ def _sources(model: Model, level: float) -> list[Block]:
     else:
         best = sets[noise.best_source(model.parameters)][0]
         text += (
-            "It includes any variation that no neighbour shares. The map is of a new measurement "
+            "It includes any variation that no neighbour shares, so a good instrument at places "
+            "that are hard to predict seems noisy. The map is of a new measurement "
             f"by '{best}': the least noisy source that has more than a few values."
         )
     text += " The scores are of each place's values when it is left out, with their own noise."
