@@ -312,7 +312,10 @@ class Model(Record):
     def as_given(self, check: CrossValidation) -> CrossValidation:
         """From a check of the rows that were fitted to one of all that were given."""
         data, errors = self.data, self.gross_errors
-        if errors is not None:
+        if errors is None:
+            unknown = np.full(len(data), np.nan)
+            check = replace(check, outlier=unknown, is_discounted=np.zeros(len(data), bool))
+        else:
             data, aside = errors.data, errors.is_discounted
             mean, sd = np.empty((2, len(data)))
             mean[~aside], sd[~aside] = check.mean, check.sd

@@ -31,7 +31,7 @@ _FAR, _FAR_FROM_THE_REST = 3.0, 4.5
 _FAR_FROM_THE_BULK = 6.0  # robust standard deviations of the values themselves
 _MOST_WRONG = 0.2  # of the values: more are a pattern
 _MAD_OF_A_NORMAL = 0.6745
-_MASKING = 0.15  # of the squared errors: suspects that make up less of them hide nothing
+_MASKING = 0.5  # of the squared errors: a smaller share is made up for by the t's free scale
 _NEGLIGIBLE = 0.002  # of the rows: so few verdicts can change and leave the hyperparameters alone
 
 Fit = tuple[Model, Mode]
