@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import integrate
 
 import netkrig_core as nk
 from netkrig_core.data.observations import observe
@@ -139,7 +138,7 @@ def test_a_spike_is_discounted_and_a_flood_is_not(times):
 def test_the_density_of_a_slip_sums_to_one(link):
     values, mean, sd = np.geomspace(0.5, 2000, 20_000), link.forward(np.array(25.0)), 0.2
     density = slipped_decimal_point(values, mean, sd, link)
-    assert integrate.simpson(density, x=link.forward(values) / sd) == pytest.approx(1, abs=1e-3)
+    assert (density @ np.gradient(link.forward(values) / sd)) == pytest.approx(1, abs=1e-3)
 
 
 def heaps(values):
