@@ -9,6 +9,7 @@ mapped as bare events, whose rate must add up to them.
 from __future__ import annotations
 
 import atexit
+import json
 import multiprocessing
 import sys
 import tempfile
@@ -96,7 +97,9 @@ def _from_the_model(inputs: dict[str, Any], model: str, found: dict) -> list[str
     blocks = _numbers(run("blockkriging", BLOCKS=inputs["POINTS"], **given)["OUTPUT"])
     if ((blocks["pred"] <= blocks["lower"]) | (blocks["upper"] <= blocks["pred"])).any():
         problems.append("the mean of the points is outside its own interval")
-    if inputs["POINTS"] == inputs.get("NETWORK"):
+    # A line whose value was a gross error has no measurement, and may be proposed.
+    is_discounted = json.loads(Path(model).read_text("utf-8"))["model"]["discounted"]
+    if inputs["POINTS"] == inputs.get("NETWORK") and not is_discounted:
         return problems + _nowhere_left(given)
     planned = run("nextsites", COUNT=5, **given)
     gains = _numbers(planned["OUTPUT"])["gain"]
