@@ -12,7 +12,7 @@ import numpy
 import scipy
 from accuracy import accuracy
 from qgis.core import Qgis
-from quality import herbert_gaps, herbert_spikes, slips, uneven_noise
+from quality import herbert_gaps, herbert_spikes, outlier_probabilities, slips, uneven_noise
 from records import accuracy_in_time, records
 from waiting import growth, waiting
 
@@ -52,6 +52,7 @@ JOBS = {
         accuracy,
         accuracy_in_time,
         slips,
+        outlier_probabilities,
         uneven_noise,
         herbert_spikes,
         herbert_gaps,

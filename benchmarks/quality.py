@@ -55,6 +55,27 @@ def slips(folder: Path) -> Iterator[str]:
         )
 
 
+def outlier_probabilities(folder: Path) -> Iterator[str]:
+    """One value in forty is off by 2 to 200 times the field's spread, either way. The sound values
+    have Student's t noise.
+    """
+    network, rows = nk.build_network(lattice(12)), []
+    for seed in range(4 * RUNS):
+        random, sites, _, field = _world(network, seed)
+        values = field[:SITES] + 3 * random.uniform(0.2, 0.6) * random.standard_t(5, SITES)
+        is_wrong = random.random(SITES) < 0.025
+        values += is_wrong * random.choice([-6, 6], SITES) * 100 ** random.random(SITES)
+        rows += zip(nk.fit(sites, values).leave_one_out.outlier, is_wrong)
+    stated, is_wrong = np.transpose(rows)
+    edges = [0.0, 0.01, 0.1, 0.5, 0.9, 1.0]
+    band = np.digitize(stated, edges[1:-1])
+    yield "stated probability; values; their mean probability; the share that are wrong"
+    for number, (low, high) in enumerate(zip(edges, edges[1:])):
+        own = band == number
+        shares = f"{stated[own].mean():.3f}  {is_wrong[own].mean():.3f}"
+        yield f"{low} to {high}  {own.sum():,}  {shares}"
+
+
 def uneven_noise(folder: Path) -> Iterator[str]:
     network, rows = nk.build_network(lattice(12)), []
     for seed in range(RUNS):

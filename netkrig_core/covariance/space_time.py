@@ -61,11 +61,11 @@ class SeparableTerm:
         return cross, variance
 
 
-def by_place_if_changing(
+def with_place_amplitudes(
     field: Field, temporal_kernel: TemporalKernel, by_place: ByPlace | None
 ) -> Field:
-    """A term's field, times the places' own amplitudes if it is of a changing pattern."""
-    if by_place is None or not temporal_kernel.is_of_a_changing_pattern:
+    """A term's field, times the places' own amplitudes if it is a pattern that changes in time."""
+    if by_place is None or not temporal_kernel.changes_by_place:
         return field
     return Modulated(field, by_place.change)
 

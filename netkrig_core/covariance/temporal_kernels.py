@@ -30,8 +30,9 @@ class TemporalKernel:
         return not (self.rate or self.harmonics or self.span)
 
     @property
-    def is_of_a_changing_pattern(self) -> bool:
-        return bool(self.rate) and not self.is_shared
+    def changes_by_place(self) -> bool:
+        """Whether it changes in time, and differently at different places."""
+        return not (self.is_lasting or self.is_shared)
 
     def weights(self, times: Floats) -> Floats:
         """Shape (times, weights)."""

@@ -22,12 +22,15 @@ class GrossErrors:
         probability: that each is a gross error.
         is_found: whether each is taken to be one.
         are_discounted: whether the model was fitted without those.
+        predicted: the mean and standard deviation of the linear predictor, at the rows that were
+            discounted.
     """
 
     data: Observations
     probability: Floats
     is_found: Mask
     are_discounted: bool
+    predicted: tuple[Floats, Floats]
 
     @property
     def is_discounted(self) -> Mask:

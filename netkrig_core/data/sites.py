@@ -329,10 +329,7 @@ class Sites(Record, Sharing):
             classes: a name for each site, or a column's name. Those with none make a class of
                 their own.
         """
-        names = class_names(self.column(classes))
-        if len(names) != len(self):
-            raise NetKrigError(f"Classes need a name, or None, for each of {len(self):,} points.")
-        return self.marked(kind=names).with_role("kind", classes)
+        return self.marked(kind=self._names_in(classes, "Classes")).with_role("kind", classes)
 
     def with_effort(self, effort: Iterable[float] | str) -> Sites:
         """The same sites, with the effort behind each count, or its number of trials.
@@ -373,10 +370,13 @@ class Sites(Record, Sharing):
             sources: a name for each site, or a column's name. Those with none make a source of
                 their own.
         """
-        names = class_names(self.column(sources))
+        return self.marked(instrument=self._names_in(sources, "Sources"))
+
+    def _names_in(self, given: Iterable[object], what: str) -> AnyArray:
+        names = class_names(self.column(given))
         if len(names) != len(self):
-            raise NetKrigError(f"Sources need a name, or None, for each of {len(self):,} points.")
-        return self.marked(instrument=names)
+            raise NetKrigError(f"{what} need a name, or None, for each of {len(self):,} points.")
+        return names
 
     def with_heights(self, heights: Iterable[float] | str) -> Sites:
         """The same sites in three dimensions, for `check_validity`.

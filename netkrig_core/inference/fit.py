@@ -21,13 +21,14 @@ from ..data.noise import NUGGET
 from ..data.observations import Observations
 from ..data.repeats import needs_place_levels, require_places, without_copies
 from ..data.separation import require_no_separation
-from ..solvers.policy import Form, form_for, made_to_scale, plan_for
+from ..solvers.policy import Form, Plan, form_for, made_to_scale, plan_for
 from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.notes import Note, listing, warning
 from ..support.progress import SILENT, Progress
 from .amplitudes import fitted_amplitude
 from .default_model import changing_components, default_components
 from .fixed import apply_choices, fixed_numbers, parse_fixed
+from .held_out import predicted_rows
 from .integration import integrated
 from .mode import Method, Mode, find_mode
 from .model import Model
@@ -114,37 +115,52 @@ def fit_mode(
     binding, first, second = progress.shares([1.0, 5.0, 2.0])
     terms = _bound(components, data, method.seed, binding)
     plan = plan_for(terms, _fixed_nugget(hyperparameters), data)
-    mode = None
-    notes: list[Note] = []
+    on_pilot = None
     # Sparse and low-rank models are quick enough to search whole, if that is to be done anyway.
-    wants_pilot = method.is_pilot_enough or plan.form is not Form.LATENT
-    if wants_pilot and (pilot := pilot_of(data, plan)) is not data:
-        try:
-            own = _bound([term.component for term in terms], pilot, method.seed, binding.part(1, 1))
-            mode, notes = _on_best_scale(pilot, own, method, first)
-        except CancelledError:
-            raise
-        except NetKrigError:  # the part lacks something, such as near pairs, that the whole has
-            mode = None
-    is_searched = mode is None
-    if mode is None:
+    if method.is_pilot_enough or plan.form is not Form.LATENT:
+        on_pilot = _on_the_pilot(data, terms, plan, method, first)
+    if on_pilot is None:
         mode, notes = _on_best_scale(data, terms, method, progress.part(0.125, 1.0))
-        data, second = mode.data, progress.part(1.0, 1.0)
-    elif mode.data.likelihood is not data.likelihood:
+        model = with_amplitudes_by_place(mode.model_of(mode.data, terms), progress.part(1, 1))
+        if model.process.by_place is not None:
+            model, mode = _searched_on(model, mode, method, progress.part(1, 1))
+        return replace(model, notes=tuple(notes)), mode
+    mode, notes = on_pilot
+    if mode.data.likelihood is not data.likelihood:
         data = data.on_scale(mode.data.likelihood)
     model = mode.model_of(data, terms)
-    is_final = not is_searched and method.is_pilot_enough and not plan.is_quick_to_search
-    if not (is_searched or is_final) and earlier and _are_alike(model, earlier[0]):
-        mode, by_place = earlier[1], earlier[0].process.by_place
+    if method.is_pilot_enough and not plan.is_quick_to_search:
+        notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
+        return replace(with_amplitudes_by_place(model, second), notes=tuple(notes)), mode
+    if earlier and _are_alike(model, earlier[0]):
+        model, mode = model.with_process(by_place=earlier[0].process.by_place), earlier[1]
     else:
         model = with_amplitudes_by_place(model, second.part(0.0, 0.2))
-        by_place = model.process.by_place
-    if is_final:
-        notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
-    elif not is_searched or by_place:
-        mode = find_mode(data, terms, method, second.part(0.2, 0.8), start=mode, by_place=by_place)
-        model = with_amplitudes_by_place(mode.model_of(data, terms), second.part(0.8, 1.0))
+    model, mode = _searched_on(model, mode, method, second.part(0.2, 1.0))
     return replace(model, notes=tuple(notes)), mode
+
+
+def _on_the_pilot(
+    data: Observations, terms: Sequence[Term], plan: Plan, method: Method, progress: Progress
+) -> tuple[Mode, list[Note]] | None:
+    """None if the pilot is the whole, or lacks something that the whole has, such as near pairs."""
+    pilot = pilot_of(data, plan)
+    if pilot is data:
+        return None
+    try:
+        own = _bound([term.component for term in terms], pilot, method.seed, progress.part(0, 0))
+        return _on_best_scale(pilot, own, method, progress)
+    except CancelledError:
+        raise
+    except NetKrigError:
+        return None
+
+
+def _searched_on(model: Model, start: Mode, method: Method, progress: Progress) -> Fit:
+    """The mode for all the model's rows with its amplitudes by place held, and then those again."""
+    data, terms, by_place = model.data, model.terms, model.process.by_place
+    mode = find_mode(data, terms, method, progress.part(0.0, 0.75), start=start, by_place=by_place)
+    return with_amplitudes_by_place(mode.model_of(data, terms), progress.part(0.75, 1.0)), mode
 
 
 def _are_alike(model: Model, other: Model) -> bool:
@@ -244,11 +260,12 @@ def fit_model(
         return _finished(*fit(data, None, searching), method, integrating)
     found = screened(data, fit, searching)
     discounts = outliers == "discount" or (outliers == "auto" and not named)
-    errors = GrossErrors(data, found.probability, found.set_aside, are_discounted=discounts)
     at_mode = found.fit
     if found.set_aside.any() and not discounts:
         at_mode = found.with_all or fit(data, None, searching.part(1, 1))
     model = _finished(*at_mode, method, integrating)
+    mean, variance = predicted_rows(model, data, found.set_aside & discounts)
+    errors = GrossErrors(data, found.probability, found.set_aside, discounts, (mean, variance**0.5))
     said = dict.fromkeys([*data.notes, *errors.notes, *model.notes])
     return replace(model, gross_errors=errors, notes=tuple(said))
 

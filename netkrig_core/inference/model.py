@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -57,7 +57,7 @@ from ..posterior.summing.blocks import (
     outside_blocks,
     require_summable,
 )
-from ..support.arrays import AnyArray, Floats, Indices, Mask
+from ..support.arrays import AnyArray, Floats, Indices
 from ..support.errors import NetKrigError
 from ..support.frames import Record
 from ..support.notes import Note
@@ -316,64 +316,9 @@ class Model(Record):
             unknown = np.full(len(data), np.nan)
             check = replace(check, outlier=unknown, is_discounted=np.zeros(len(data), bool))
         else:
-            data, aside = errors.data, errors.is_discounted
-            mean, sd = np.empty((2, len(data)))
-            mean[~aside], sd[~aside] = check.mean, check.sd
-            mean[aside], sd[aside] = self._discounted
-            check = replace(
-                check,
-                outcomes=data.outcomes,
-                mean=mean,
-                sd=sd,
-                outlier=errors.probability,
-                is_discounted=aside,
-            )
+            data, check = errors.data, check.with_discounted(errors)
         check = replace(check, sites=data.sites)
         return check if data.source is None else check.take(data.source)
-
-    @cached_property
-    def _discounted(self) -> tuple[Floats, Floats]:
-        """The linear predictors' means and standard deviations, at the rows that were."""
-        errors = cast(GrossErrors, self.gross_errors)
-        mean, variance = self.predicted_rows(errors.data, errors.is_discounted)
-        return mean, np.sqrt(variance)
-
-    def from_the_rest(self, rows: Mask, seed: int, progress: Progress) -> tuple[Floats, Floats]:
-        """As `predicted_rows`, for some of its own, from all its others.
-
-        The hyperparameters are held. The trend and any embedding are made again, and knots at
-        those rows go with them.
-        """
-        rest, gone = self.data.take(~rows), self.data.sites.take(rows)
-        has_gone = ~np.isin(self.data.place[rows], self.data.place[~rows])
-        terms = tuple(
-            (own.without(gone.take(has_gone)) if has_gone.any() else own).bind(
-                rest.spots, seed, progress
-            )
-            for own in (term.component for term in self.terms)
-        )
-        by_place = None if has_gone.any() else self.process.by_place
-        model = replace(self, held_out=None, gross_errors=None)
-        model = model.with_process(data=rest, terms=terms, by_place=by_place)
-        return model.predicted_rows(self.data, rows, progress)
-
-    def predicted_rows(
-        self, data: Observations, rows: Mask, progress: Progress = SILENT
-    ) -> tuple[Floats, Floats]:
-        """The mean and variance of the linear predictor at these `rows` of some other `data`, with
-        each one's own noise.
-        """
-        if not rows.any():
-            return np.empty(0), np.empty(0)
-        covariates = {name: column[rows] for name, column in data.covariates.items()}
-        found = self.predictive(data.sites.take(rows), covariates, progress)
-        if not data.noise.is_uneven:
-            return found.mean, found.sd**2
-        # A known error is put on the model's scale at a value that is sure to lie on it.
-        measured = np.clip(data.measured, self.data.measured.min(), self.data.measured.max())
-        alike = replace(data, likelihood=self.data.likelihood, measured=measured)
-        noise = self.posterior.noise_of(alike)[rows]
-        return found.mean, found.sd**2 - found.nugget + noise
 
     @property
     def subject(self) -> str:

@@ -12,7 +12,7 @@ from scipy.linalg import LinAlgError
 from ..covariance.component import Term
 from ..covariance.field import Tabulated
 from ..covariance.noise import ByPlace
-from ..covariance.space_time import by_place_if_changing
+from ..covariance.space_time import with_place_amplitudes
 from ..data.observations import Observations
 from ..solvers.assembly import sill_name, solver_for, valid_values
 from ..solvers.expectation_propagation import WarmStart, propagate, settled_within
@@ -252,7 +252,7 @@ class Objective:
             variance = field.typical_variance()
         if not variance > 1e-100:
             raise LinAlgError("The field vanishes at the observed sites.")
-        field = by_place_if_changing(field, term.component.temporal_kernel(own), self.by_place)
+        field = with_place_amplitudes(field, term.component.temporal_kernel(own), self.by_place)
         if not tabulates:
             return Part(dict(own), field, variance)
         is_dense &= not (field.spans_replicates and self.data.replicates)

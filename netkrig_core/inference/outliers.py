@@ -20,6 +20,7 @@ from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import counted
 from ..support.progress import Progress
 from .contamination import Errors, gross_error_probability, probability_of_a_code
+from .held_out import for_other_rows
 from .mode import Mode
 from .model import Model
 from .row_errors import errors_of
@@ -103,9 +104,8 @@ def _fit_without(
 def _held(data: Observations, earlier: Fit | None, progress: Progress) -> Fit:
     """The same hyperparameters, for other rows."""
     model, mode = cast(Fit, earlier)
-    data = data.on_scale(model.data.likelihood)
-    terms = tuple(term.component.bind(data.spots, 0, progress) for term in model.terms)
-    return model.with_process(data=data, terms=terms), mode
+    data, components = data.on_scale(model.data.likelihood), (t.component for t in model.terms)
+    return for_other_rows(model, data, components, 0, progress), mode
 
 
 def _suspects(errors: Errors) -> Mask:

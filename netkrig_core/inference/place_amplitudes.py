@@ -1,8 +1,9 @@
 """The default model in time: a muddy creek's record varies by more than a clear one's.
 
-Each place has an amplitude for its changing patterns, and one for its noise. The first's logarithm
-is normal about their mean, and the second's about the first's, with a variance that the data gives
-(empirical Bayes). So short records are pooled, and places that vary alike get no amplitudes.
+Each place has an amplitude for the patterns that change, swing or drift in time, and one for its
+noise. The first's logarithm is normal about their mean, and the second's about the first's, with a
+variance that the data gives (empirical Bayes). So short records are pooled, and places that vary
+alike get no amplitudes.
 """
 
 from __future__ import annotations
@@ -130,7 +131,7 @@ def _gradient(posterior: Posterior, estimation: str) -> Floats:
         columns = np.hstack([columns, regression.white_design])
     weights, of_spots = TimeSensitivity(solver, columns, columns[:, 0]), np.zeros(len(data.spots))
     for index, separable in enumerate(solver.separables):
-        if separable.temporal_kernel.is_of_a_changing_pattern:
+        if separable.temporal_kernel.changes_by_place:
             of_spots += weights.of_amplitudes(index) / 2
     of_rows = weights.of_noise * (posterior.observed_noise - data.noise.known)
     place_of_spot = np.zeros(len(data.spots), np.intp)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.observations import Observations
-from ..support.arrays import Floats, Mask
+from ..support.arrays import Floats, Indices, Mask
 from .contamination import Errors, gross_density, slipped_decimal_point
+from .held_out import predicted_rows
 from .model import Model
 
 
@@ -18,7 +19,7 @@ def errors_of(model: Model, data: Observations, aside: Mask) -> Errors:
     mean, variance = np.full((2, len(data)), np.nan)
     mean[~aside], variance[~aside] = model.at_mode.regression.leave_out(np.arange(len(model.data)))
     mean += model.data.level
-    mean[aside], variance[aside] = model.predicted_rows(data, aside)
+    mean[aside], variance[aside] = predicted_rows(model, data, aside)
     likelihood, outcomes = model.likelihood, data.outcomes
     predictor = likelihood.link.of_threshold(data.measured) if likelihood.is_normal else data.values
     errors, rows = np.full(len(data), np.nan), np.isfinite(mean + predictor)
@@ -40,7 +41,7 @@ def errors_of(model: Model, data: Observations, aside: Mask) -> Errors:
     )
     unexplained, is_between = np.abs(errors), np.zeros(len(data), bool)
     if data.has_times:
-        outside, is_between = _outside_its_neighbours(data, predictor, ~aside)
+        outside, is_between = _height_of_spikes(data, predictor, ~aside)
         unexplained = np.where(rows, np.minimum(unexplained, outside / sd), unexplained)
     # Inside a record, a fault is judged by the record's own noise, whatever the others' range.
     whole = model.data.values
@@ -57,24 +58,38 @@ def errors_of(model: Model, data: Observations, aside: Mask) -> Errors:
     )
 
 
-def _outside_its_neighbours(
-    data: Observations, values: Floats, is_kept: Mask
-) -> tuple[Floats, Mask]:
-    """How far each value lies outside the span of the kept ones before and after it at its place,
-    and whether there are both.
+def _height_of_spikes(data: Observations, values: Floats, is_kept: Mask) -> tuple[Floats, Mask]:
+    """How far each value, alone or with the one next to it, lies outside the span of the kept
+    values on either side at its place; and whether it has values on both sides.
 
     A spike goes and comes back. The values on either side of a step, as at the start of a flood,
-    are as far from their predictions, but each agrees with one neighbour.
+    are as far from their predictions, but each agrees with what lies on one side of it.
     """
     order = np.lexsort((data.sites.time, data.place))
     own, place = values[order], data.place[order]
     kept, every = np.flatnonzero(is_kept[order]), np.arange(len(order))
-    neighbours = []
-    for rank in (np.searchsorted(kept, every) - 1, np.searchsorted(kept, every, "right")):
+
+    def kept_value(rank: Indices) -> Floats:
         row = kept[np.clip(rank, 0, len(kept) - 1)]
         is_there = (rank >= 0) & (rank < len(kept)) & (place[row] == place)
-        neighbours.append(np.where(is_there, own[row], np.nan))
-    outside, has_both = np.empty(len(order)), np.empty(len(order), bool)
-    has_both[order] = ~np.isnan(neighbours).any(axis=0)
-    outside[order] = np.maximum(np.fmin(*neighbours) - own, own - np.fmax(*neighbours))
-    return np.maximum(np.nan_to_num(outside, nan=np.inf), 0.0), has_both
+        return np.where(is_there, own[row], np.nan)
+
+    last, following = np.searchsorted(kept, every) - 1, np.searchsorted(kept, every, "right")
+    before, after = kept_value(last), kept_value(following)
+    earlier, later = kept_value(last - 1), kept_value(following + 1)
+    heights = [
+        np.maximum(np.fmin(before, after) - own, own - np.fmax(before, after)),
+        _gap_between((before, own), (earlier, after)),
+        _gap_between((own, after), (before, later)),
+    ]
+    height, has_both = np.empty(len(order)), np.empty(len(order), bool)
+    has_both[order] = ~np.isnan(before) & ~np.isnan(after)
+    height[order] = np.fmax.reduce(heights)
+    return np.maximum(np.nan_to_num(height, nan=np.inf), 0.0), has_both
+
+
+def _gap_between(inner: tuple[Floats, Floats], outer: tuple[Floats, Floats]) -> Floats:
+    """Between the spans of two pairs of values. It is negative where they overlap."""
+    above = np.minimum(*inner) - np.maximum(*outer)
+    below = np.minimum(*outer) - np.maximum(*inner)
+    return np.maximum(above, below)

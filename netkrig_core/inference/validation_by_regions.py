@@ -12,6 +12,7 @@ from ..posterior.scores import CrossValidation
 from ..support.arrays import Indices
 from ..support.errors import CancelledError, NetKrigError
 from ..support.progress import Progress
+from .held_out import from_the_rest
 from .model import Model
 
 
@@ -30,7 +31,7 @@ def leave_regions_out(
         step = progress.part(number / count, (number + 1) / count)
         held = region == number
         try:
-            mean[held], variance = model.from_the_rest(held, seed, step)
+            mean[held], variance = from_the_rest(model, held, seed, step)
         except CancelledError:
             raise
         except (NetKrigError, LinAlgError) as error:

@@ -12,6 +12,7 @@ from ..posterior.scores import CrossValidation
 from ..support.arrays import Floats
 from ..support.errors import CancelledError, NetKrigError
 from ..support.progress import Progress
+from .held_out import from_the_rest
 from .model import Model
 from .validation_in_time import in_gaps
 
@@ -73,7 +74,7 @@ def in_long_gaps(model: Model, progress: Progress) -> LongGaps | None:
     for number, step in zip(turns, progress.split(len(turns))):
         rows = turn == number
         try:
-            mean[rows], variance[rows] = at_mode.from_the_rest(rows, 0, step)
+            mean[rows], variance[rows] = from_the_rest(at_mode, rows, 0, step)
         except CancelledError:
             raise
         except (NetKrigError, LinAlgError):  # the rest cannot be fitted, so these go unscored

@@ -14,7 +14,7 @@ from ..covariance.algebra import AtRows, Modulated, Replicated, Scaled, Sum
 from ..covariance.component import Term
 from ..covariance.field import Field, Kept, RandomSource
 from ..covariance.noise import EVEN, Amplitude, ByPlace, Noise
-from ..covariance.space_time import SpaceTime, by_place_if_changing, separable_terms_of
+from ..covariance.space_time import SpaceTime, separable_terms_of, with_place_amplitudes
 from ..data.observations import Observations
 from ..data.sites import Sites
 from ..solvers.assembly import (
@@ -65,7 +65,7 @@ class Posterior(Process):
         self.fields: list[Scaled] = []
         for term, temporal_kernel in zip(terms, self.temporal_kernels):
             field = term.field(own_values(term, values))
-            field = by_place_if_changing(field, temporal_kernel, by_place)
+            field = with_place_amplitudes(field, temporal_kernel, by_place)
             self.fields.append((values[sill_name(term)], field))
         self.plan = plan_for(terms, values, data)
         of_noise = by_place.noise if by_place else amplitude

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from ..data.gross_errors import GrossErrors
 from ..data.sites import Sites
 from ..likelihoods.likelihood import Likelihood, Outcomes
 from ..likelihoods.normal import Normal
@@ -108,6 +109,21 @@ class CrossValidation(Scores, Rows):
     def take(self, rows: Indices) -> CrossValidation:
         sites = None if self.sites is None else self.sites.take(rows)
         return replace(take_rows(self, rows), outcomes=self.outcomes.take(rows), sites=sites)
+
+    def with_discounted(self, errors: GrossErrors) -> CrossValidation:
+        """From a check of the rows that were fitted to one of all that were judged."""
+        aside = errors.is_discounted
+        mean, sd = np.empty((2, len(aside)))
+        mean[~aside], sd[~aside] = self.mean, self.sd
+        mean[aside], sd[aside] = errors.predicted
+        return replace(
+            self,
+            outcomes=errors.data.outcomes,
+            mean=mean,
+            sd=sd,
+            outlier=errors.probability,
+            is_discounted=aside,
+        )
 
     def _places(self) -> Any:
         return None if self.sites is None else self.sites.to_frame()

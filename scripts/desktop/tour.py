@@ -151,6 +151,26 @@ async def roads() -> dict[str, Any]:
     return await run(dialog, "roads")
 
 
+async def uneven_values() -> dict[str, Any]:
+    await steps.new_project()
+    rows = [
+        f"{100 * x},{100 * y},{20 + x + x * y % 7 / 5},{0.5 if y % 3 else ''},{'ab'[x % 2]}"
+        for x in range(6)
+        for y in range(6)
+    ]
+    (FOLDER / "uneven.csv").write_text("\n".join(["x,y,value,se,kit", *rows, "350,350,240,,a"]))
+    source = f"{(FOLDER / 'uneven.csv').as_uri()}?xField=x&yField=y&crs=EPSG:32633"
+    PROJECT.addMapLayer(QgsVectorLayer(source, "uneven", "delimitedtext"))
+    await fill_in(
+        dialog := await open_tool("networkkriging"),
+        FIELD="value",
+        ERROR_FIELD="se",
+        SOURCE_FIELD="kit",
+        OUTLIERS="Keep",
+    )
+    return await run(dialog, "uneven")
+
+
 async def rivers() -> dict[str, Any]:
     await steps.new_project()
     for name in ("network", "sites"):
@@ -354,6 +374,7 @@ PARTS = (
     every_kind_of_parameter,
     paris,
     roads,
+    uneven_values,
     rivers,
     a_year,
     tables,

@@ -121,16 +121,17 @@ def test_copies_regions_and_files_allow_for_what_was_discounted(tmp_path):
 
 
 @pytest.mark.parametrize("times", [8, 120])
-def test_a_spike_is_discounted_and_a_flood_is_not(times):
+def test_spikes_of_one_or_two_readings_are_discounted_and_a_flood_is_not(times):
     random, places = np.random.default_rng(0), 960 // times
     values = 30 + np.cumsum(random.normal(0, 0.3, (times, places)), axis=0)
     values += random.normal(0, 0.1, values.shape) + random.normal(size=places)
     values[times // 2 :, 1] += 8 * 0.95 ** np.arange(times - times // 2)
     values[3, 2] += 15
+    values[4:6, 3] += 25
     time, place = np.indices(values.shape).reshape(2, -1)
     sites = nk.locate(random.uniform(0, 1000, (places, 2))[place]).with_times(time)
     model = nk.fit(sites, values.ravel(), season="none", transform="none")
-    assert discounted(model) == [3 * places + 2]
+    assert discounted(model) == [3 * places + 2, 4 * places + 3, 5 * places + 3]
     assert len(model.checks_in_time["gap"].pred) == 960
 
 

@@ -125,6 +125,13 @@ def test_what_roads_need_can_be_chosen(seen):
     assert [layer["features"] for layer in roads["layers"]] == [4687]
 
 
+def test_errors_sources_and_what_to_do_with_outliers_can_be_chosen(seen):
+    ran = seen["uneven_values"]
+    chosen = [ran["given"][name] for name in ("ERROR_FIELD", "SOURCE_FIELD", "OUTLIERS")]
+    assert ran["succeeded"] and chosen == ["se", "kit", "keep"]
+    assert "source_2.noise=" in ran["log"] and "were kept, and sway" in ran["log"]
+
+
 def test_what_rivers_need_can_be_chosen(seen):
     kriging, measures = seen["rivers"]["kriging"], seen["rivers"]["measures"]
     assert kriging["succeeded"] and "54 sources and 2 outlets" in kriging["log"]
