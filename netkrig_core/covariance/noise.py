@@ -64,7 +64,7 @@ class PlaceAmplitude:
 @dataclass(frozen=True, eq=False)
 class ByPlace:
     """In a model with time, each place's amplitudes: of its changes in time, and of its noise.
-    The squares of either average 1, so the sills are those of a place that was not observed.
+    A place that was not observed has 1 for both.
     """
 
     change: PlaceAmplitude

@@ -36,7 +36,7 @@ from .notes import fit_notes
 from .outliers import OUTLIERS, Fit, screened
 from .pace import seconds_for_auto, seconds_to_measure
 from .pilot import pilot_of
-from .place_amplitudes import with_amplitudes_by_place
+from .place_amplitudes import rough_amplitudes, with_amplitudes_by_place
 from .scales import best_scale
 from .time_parts import components_in_time, require_times
 
@@ -78,13 +78,22 @@ def _with_amplitude(
     progress: Progress,
     earlier: Fit | None = None,
 ) -> Fit:
-    """The mode of the hyperparameters, and then an amplitude by class where that applies."""
-    model, mode = fit_mode(data, components, method, progress, earlier)
-    # An amplitude multiplies the noise too, so it would undo a nugget that was stated.
-    if method.is_default and not (len(data.indirect) or data.has_times or model.has_stated_noise):
-        amplitude = fitted_amplitude(model.at_mode, method.estimation, progress.part(1, 1))
-        model = model.with_process(amplitude=amplitude)
-    return model, mode
+    """The mode of the hyperparameters, and the default model's amplitudes."""
+    searching, scaling = progress.shares([4.0, 1.0 if data.has_times else 0.0])
+    model, mode = fit_mode(data, components, method, searching, earlier[1] if earlier else None)
+    if not _has_amplitudes(model):
+        return model, mode
+    if model.process.by_place is not None:
+        return with_amplitudes_by_place(model, scaling), mode
+    if data.has_times or len(data.indirect):
+        return model, mode
+    amplitude = fitted_amplitude(model.at_mode, method.estimation, scaling)
+    return model.with_process(amplitude=amplitude), mode
+
+
+def _has_amplitudes(model: Model) -> bool:
+    """An amplitude multiplies the noise too, so it would undo a nugget that was stated."""
+    return model.is_default and model.data.likelihood.is_normal and not model.has_stated_noise
 
 
 def _finished(model: Model, mode: Mode, method: Method, progress: Progress) -> Model:
@@ -101,13 +110,13 @@ def fit_mode(
     components: Sequence[Component],
     method: Method,
     progress: Progress,
-    earlier: Fit | None = None,
+    earlier: Mode | None = None,
 ) -> tuple[Model, Mode]:
     """The model of all the rows at the mode of its hyperparameters, and the search's end.
 
     The scale and the mode are found on the pilot, which for all but large data is the whole. The
     search then goes on with all the rows, unless that would be slow and the pilot is enough. It
-    does so from an `earlier` fit to much the same rows, if that has the same scale and parts.
+    does so from an `earlier` mode for much the same rows, if that has the same scale and parts.
     """
     require_choice("estimation", method.estimation, ESTIMATIONS)
     components, hyperparameters = _prepared(data, components, method)
@@ -119,24 +128,21 @@ def fit_mode(
     # Sparse and low-rank models are quick enough to search whole, if that is to be done anyway.
     if method.is_pilot_enough or plan.form is not Form.LATENT:
         on_pilot = _on_the_pilot(data, terms, plan, method, first)
+    mode, notes = on_pilot or _on_best_scale(data, terms, method, first)
     if on_pilot is None:
-        mode, notes = _on_best_scale(data, terms, method, progress.part(0.125, 1.0))
-        model = with_amplitudes_by_place(mode.model_of(mode.data, terms), progress.part(1, 1))
-        if model.process.by_place is not None:
-            model, mode = _searched_on(model, mode, method, progress.part(1, 1))
-        return replace(model, notes=tuple(notes)), mode
-    mode, notes = on_pilot
-    if mode.data.likelihood is not data.likelihood:
+        data = mode.data
+    elif mode.data.likelihood is not data.likelihood:
         data = data.on_scale(mode.data.likelihood)
-    model = mode.model_of(data, terms)
-    if method.is_pilot_enough and not plan.is_quick_to_search:
+    model, by_place = mode.model_of(data, terms), None
+    if data.has_times and _has_amplitudes(model):
+        by_place = rough_amplitudes(model)
+    if on_pilot and method.is_pilot_enough and not plan.is_quick_to_search:
         notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
-        return replace(with_amplitudes_by_place(model, second), notes=tuple(notes)), mode
-    if earlier and _are_alike(model, earlier[0]):
-        model, mode = model.with_process(by_place=earlier[0].process.by_place), earlier[1]
-    else:
-        model = with_amplitudes_by_place(model, second.part(0.0, 0.2))
-    model, mode = _searched_on(model, mode, method, second.part(0.2, 1.0))
+        model = model.with_process(by_place=by_place)
+    elif on_pilot or by_place:
+        start = earlier if earlier and _are_alike(earlier, mode) else mode
+        mode = find_mode(data, terms, method, second, start=start, by_place=by_place)
+        model = mode.model_of(data, terms)
     return replace(model, notes=tuple(notes)), mode
 
 
@@ -156,16 +162,9 @@ def _on_the_pilot(
         return None
 
 
-def _searched_on(model: Model, start: Mode, method: Method, progress: Progress) -> Fit:
-    """The mode for all the model's rows with its amplitudes by place held, and then those again."""
-    data, terms, by_place = model.data, model.terms, model.process.by_place
-    mode = find_mode(data, terms, method, progress.part(0.0, 0.75), start=start, by_place=by_place)
-    return with_amplitudes_by_place(mode.model_of(data, terms), progress.part(0.75, 1.0)), mode
-
-
-def _are_alike(model: Model, other: Model) -> bool:
-    has_same_scale = model.likelihood.name == other.likelihood.name
-    return has_same_scale and list(model.parameters) == list(other.parameters)
+def _are_alike(mode: Mode, other: Mode) -> bool:
+    has_same_scale = mode.data.likelihood.name == other.data.likelihood.name
+    return has_same_scale and list(mode.values) == list(other.values)
 
 
 def _on_best_scale(

@@ -1,9 +1,13 @@
 """The default model in time: a muddy creek's record varies by more than a clear one's.
 
 Each place has an amplitude for the patterns that change, swing or drift in time, and one for its
-noise. The first's logarithm is normal about their mean, and the second's about the first's, with a
-variance that the data gives (empirical Bayes). So short records are pooled, and places that vary
-alike get no amplitudes.
+noise. The first's logarithm is normal about their mean, and the second's about the first's. Their
+variance is what the places differ by beyond chance, so places that vary alike get no amplitudes.
+
+They are found in two steps. The `rough_amplitudes` follow from each place's errors alone, and the
+other hyperparameters are searched with those held. The amplitudes then go to their posterior mode.
+To search both at once would let a wide pattern use the amplitudes as free loadings, which then take
+up the season, or one place's jump.
 """
 
 from __future__ import annotations
@@ -29,17 +33,42 @@ from .model import Model
 _MOST_STEPS = 15
 _SETTLED = 1.0  # the largest derivative: a log variance is then within half its standard error
 _WIDEST = 12.0  # of a log variance
+# For each place, on average. With three, amplitudes fit chance: they filled gaps with 12% more
+# error, and stated 40% less.
+_FEWEST_ROWS = 10
+
+
+def rough_amplitudes(model: Model) -> ByPlace | None:
+    """One for each place, for both its change and its noise; None if the places vary alike, or the
+    records are too short to tell. Their squares average 1, so that the sills are those of a place
+    that was not observed.
+    """
+    if len(model.data) < _FEWEST_ROWS * model.data.place_count:
+        return None
+    estimates, errors = _log_variances(model)
+    between = _variance_between(estimates, errors)
+    if not between > 0:
+        return None
+    logs = (estimates - estimates.mean()) * between / (between + errors)
+    own = PlaceAmplitude(Places(model.data.spots), np.sqrt(softmax(logs) * len(logs)))
+    return ByPlace(own, own)
+
+
+def _log_variances(model: Model) -> tuple[Floats, Floats]:
+    """Each place's, from its rows' errors when each is left out; and the variance of that."""
+    data, regression = model.data, model.at_mode.regression
+    squares = np.bincount(data.place, regression.solved_residuals**2)
+    ratios = squares / np.maximum(np.bincount(data.place, regression.precisions), 1e-300)
+    if known := model.process.by_place:
+        ratios *= known.change.at(data.sites.take(data.first_of_place)) ** 2
+    # Errors at neighbouring times share a value, so two rows give about one degree of freedom.
+    half = np.bincount(data.place) / 4
+    # The mean and variance of the logarithm of a chi-squared ratio.
+    return np.log(np.maximum(ratios, 1e-6)) - digamma(half) + np.log(half), polygamma(1, half)
 
 
 def with_amplitudes_by_place(model: Model, progress: Progress) -> Model:
-    """At their posterior mode, given its other hyperparameters. Any other model than the default
-    one of measurements in time is returned as it is, and so is one whose places vary alike.
-    """
-    data = model.data
-    if not (model.is_default and data.has_times and data.likelihood.is_normal):
-        return model
-    if model.has_stated_noise:
-        return model
+    """At their posterior mode, from the rough ones that it has, with all else held."""
     with threads_for(model.at_mode.plan.work ** (1 / 3)):
         objective = _Objective(model, progress)
         if not objective.prior_variance > 0:
@@ -63,30 +92,18 @@ class _Objective:
 
     def __init__(self, model: Model, progress: Progress) -> None:
         self._model, self._progress, self._done = model, progress, 0
-        data, regression = model.data, model.at_mode.regression
-        self._places, self._approximations = Places(data.spots), regression.approximations
-        # Errors at neighbouring times share a value, so two rows give about one degree of freedom.
-        freedom = np.bincount(data.place) / 2
-        squares = np.bincount(data.place, regression.solved_residuals**2)
-        ratios = squares / np.maximum(np.bincount(data.place, regression.precisions), 1e-300)
-        # The mean and variance of the logarithm of a chi-squared ratio.
-        estimates = np.log(np.maximum(ratios, 1e-6)) - digamma(freedom / 2) + np.log(freedom / 2)
-        errors = polygamma(1, freedom / 2)
-        logs: Floats = np.zeros((2, len(ratios)))
-        if known := model.process.by_place:
-            first = data.sites.take(data.first_of_place)
-            logs = 2 * np.log([known.change.at(first), known.noise.at(first)])
-        self.prior_variance = _variance_between(estimates + logs[0], errors)
-        self.root = np.tile(np.sqrt(freedom / 2 + 1 / max(self.prior_variance, 1e-6)), 2)
-        if not known:
-            logs += estimates * self.prior_variance / (self.prior_variance + errors)
-        logs = (logs - logs.mean(axis=1, keepdims=True)).ravel()
-        self.start = self.root * np.clip(logs, -_WIDEST, _WIDEST)
+        self._places = Places(model.data.spots)
+        self._approximations = model.at_mode.regression.approximations
+        estimates, errors = _log_variances(model)
+        self.prior_variance = _variance_between(estimates, errors)
+        self.root = np.tile(np.sqrt(1 / errors + 1 / max(self.prior_variance, 1e-6)), 2)
+        middle = estimates.mean()
+        logs = middle + (estimates - middle) * self.prior_variance / (self.prior_variance + errors)
+        self.start = self.root * np.tile(np.clip(logs, -_WIDEST, _WIDEST), 2)
 
     def amplitudes_at(self, point: Floats) -> ByPlace:
-        shares = softmax((point / self.root).reshape(2, -1), axis=1)
-        change, noise = (PlaceAmplitude(self._places, np.sqrt(own * len(own))) for own in shares)
-        return ByPlace(change, noise)
+        change, noise = np.exp(point / self.root / 2).reshape(2, -1)
+        return ByPlace(PlaceAmplitude(self._places, change), PlaceAmplitude(self._places, noise))
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         self._done += 1
@@ -102,9 +119,6 @@ class _Objective:
                 raise
             return np.inf, np.zeros(len(point))
         gradient = _gradient(posterior, estimation)
-        # The variances average 1, so raising one lowers the others.
-        variances = np.array([by_place.change.factors, by_place.noise.factors]) ** 2
-        gradient -= variances * gradient.mean(axis=1, keepdims=True)
         logs = (point / self.root).reshape(2, -1)
         change, noise = logs - logs.mean(axis=1, keepdims=True)
         beyond = noise - change

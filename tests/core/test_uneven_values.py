@@ -151,11 +151,11 @@ def test_a_quiet_places_gap_is_filled_within_its_own_spread(uneven_records):
     model, gap, truth = uneven_records
     found, change = model.predict(gap), model.process.by_place.change.factors
     assert np.sqrt(np.mean((found.pred - truth) ** 2)) < 0.5 and found.se.max() < 0.6
-    assert change[4:].min() > 8 * change[:2].max() and np.mean(change**2) == pytest.approx(1)
+    assert change[4:].min() > 8 * change[:2].max()
 
 
 def test_the_amplitudes_gradient_is_the_objectives(uneven_records):
-    objective = place_amplitudes._Objective(uneven_records[0], SILENT)
+    objective = place_amplitudes._Objective(uneven_records[0].with_process(by_place=None), SILENT)
     point = objective.start + np.random.default_rng(0).normal(size=12)
     differences = [
         (objective(point + step)[0] - objective(point - step)[0]) / 2e-3
@@ -178,6 +178,11 @@ def test_amplitudes_by_place_are_saved_pickled_summed_and_drawn(uneven_records, 
 def test_places_that_vary_alike_get_no_amplitudes():
     sites, values, _, _ = records([1] * 6, [0.3] * 6, times=60)
     assert nk.fit(sites, values, transform="none", season="none").process.by_place is None
+
+
+def test_three_visits_a_place_give_no_amplitudes():
+    sites, values, _, _ = records([0.1, 5] * 20, [0.05, 1] * 20, times=3)
+    assert nk.fit(sites, values, transform="none").process.by_place is None
 
 
 def test_the_error_in_long_gaps_is_that_of_real_ones():
