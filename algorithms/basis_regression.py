@@ -66,6 +66,7 @@ class BasisRegression(Algorithm):
                     whole=True,
                 ),
                 *common.covariates(),
+                common.terms(),
                 *common.prediction_targets(),
                 common.kernel(),
                 *kriging_options.options(),

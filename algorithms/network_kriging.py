@@ -12,15 +12,16 @@ from ..netkrig_core.api.toolkit.messages import Finding, Note, warning
 from ..netkrig_core.api.toolkit.models import (
     USUAL_KNOTS,
     Component,
-    Observations,
     Trial,
     component_named,
 )
+from .advice.secondaries import secondary_gains, secondary_suggestions
 from .advice.suggestions import of_streams, suggestions
 from .advice.trials import TOO_MUCH, Errors, is_quick_to_try, tried, untried
 from .parameters import common, kriging_options, options, time
 from .parameters import definitions as define
 from .parameters.translation import tr
+from .reading.further_inputs import read_further_inputs
 from .reading.places import Placer
 from .reading.records import NO_VALUE
 from .running.run import Run
@@ -80,12 +81,15 @@ class NetworkKriging(Algorithm):
             ),
             *define.advanced(
                 *common.covariates(),
+                common.terms(),
+                *common.secondary_variables(),
+                common.barriers(),
                 *common.prediction_targets(),
                 time.times(),
                 time.period(),
                 time.season(),
                 *time.tables(),
-                common.kernel(),
+                common.kernel(has_streams=True),
                 define.flag(
                     "CONSTANT_VARIANCE",
                     "Whittle-Matérn: constant variance",
@@ -139,7 +143,8 @@ class NetworkKriging(Algorithm):
         components = _components(run)
         run.tell(_unused_options(run))
         places = _places(run, components, run.step(tr("Reading"), 0.0, 0.15))
-        given = kriging.read_kriging_input(run, places)
+        given = kriging.read_kriging_input(run, places, is_default=_is_default(run))
+        further = read_further_inputs(run, places, given.data)
         is_planar = all(c.is_planar for c in components) if components else places.on is None
         kriging.require_raster_model(run, given.places, given.data, is_planar=is_planar)
         kriging.set_pace(run, given, is_auto=not components)
@@ -153,7 +158,7 @@ class NetworkKriging(Algorithm):
             in_time.write_timeless(run, given.field)
         fitting = run.step(tr("Fitting"), 0.15, 0.55)
         own, of_rivals = fitting.shares([1.0, 2.0 if run.has("COMPARISON") else 0.0])
-        model = _fit(run, given.data, components, own)
+        model = kriging.fit(run, given.data, components, _fixed(run), own, **further)
         trials = _compare(run, given.field, model, of_rivals)
         advice = _advice(run, given, model, is_wanted=run.has("REPORT") or not components)
         if run.has("NEIGHBOURS") or run.has("RADIUS"):
@@ -171,8 +176,10 @@ def _places(run: Run, components: list[Component], progress: Progress) -> Placer
     return Placer(run, progress)
 
 
-def _fit(run: Run, data: Observations, components: list[Component], progress: Progress) -> Model:
-    return kriging.fit(run, data, components, _fixed(run), progress)
+def _is_default(run: Run) -> bool:
+    """Whether the covariates are to be shrunk. Plain likelihood and local kriging need them fixed."""
+    is_local = run.has("NEIGHBOURS") or run.has("RADIUS")
+    return not (_components(run) or is_local or run.choice("ESTIMATION") == "ml")
 
 
 def _compare(run: Run, field: str, model: Model, progress: Progress) -> list[Trial]:
@@ -202,18 +209,30 @@ def _advice(
     if not is_wanted:
         return [untried(run, suggestion, "") for suggestion in of_streams(given.places.lines)]
     found = suggestions(run, given.places.lines, points.take(data.rows), data, model)
+    if _is_default(run):
+        found += secondary_suggestions(run, given.places.lines, points, data, model)
     if not is_quick_to_try(data):
         return [untried(run, suggestion, TOO_MUCH) for suggestion in found]
     if found and not data.has_times:
         kriging.pace_trials(run, given, len(found))
-    return tried(run, found, Errors.of(points, data, model), _refit, run.progress.part(0.55, 0.58))
+    errors, (of_gains, of_advice) = (
+        Errors.of(points, data, model),
+        run.progress.part(0.55, 0.58).split(2),
+    )
+    return [
+        *secondary_gains(run, errors, _refit, of_gains),
+        *tried(run, found, errors, _refit, of_advice),
+    ]
 
 
 def _refit(trial: Run) -> Errors:
     components = _components(trial)
     places = _places(trial, components, trial.progress.part(0.0, 0.2))
-    points, data = kriging.read_observations(trial, places)
-    return Errors.of(points, data, _fit(trial, data, components, trial.progress.part(0.2, 1.0)))
+    points, data = kriging.read_observations(trial, places, is_default=_is_default(trial))
+    further, progress = read_further_inputs(trial, places, data), trial.progress.part(0.2, 1.0)
+    return Errors.of(
+        points, data, kriging.fit(trial, data, components, _fixed(trial), progress, **further)
+    )
 
 
 def _from_the_table_too(definition: Any) -> Any:

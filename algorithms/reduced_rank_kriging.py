@@ -53,6 +53,7 @@ class ReducedRankKriging(Algorithm):
             common.class_field(),
             *define.advanced(
                 *common.covariates(),
+                common.terms(),
                 *common.prediction_targets(),
                 common.kernel(),
                 define.choice(

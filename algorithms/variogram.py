@@ -10,6 +10,7 @@ import numpy as np
 from ..netkrig_core import NetKrigError, Sites
 from ..netkrig_core.api.toolkit.exploring import (
     USUAL_FIT_SAMPLE,
+    ClassFit,
     PairClasses,
     VariogramFit,
     Variography,
@@ -37,6 +38,7 @@ _FIT_FIELDS = {
     "min_eigen": float,
     "negatives": int,
     **dict.fromkeys(["rmspe", "corr", "coverage"], float),
+    "class": str,
 }
 
 
@@ -78,7 +80,7 @@ class Variogram(Algorithm):
                     most=12,
                     whole=True,
                 ),
-                common.streams("Also splits the pairs into flow-connected and unconnected."),
+                common.streams("Also fits flow-connected and unconnected pairs apart."),
                 common.flow_field(),
                 *common.direction(),
                 exploring.kernels(),
@@ -117,7 +119,8 @@ class Variogram(Algorithm):
                 "FITS",
                 "Fits",
                 "Each fit's settings and criterion; valid and theorem (1 or 0); min_eigen; and "
-                "from leave-one-out, the negatives among its variances, rmspe, corr and coverage.",
+                "from leave-one-out, the negatives among its variances, rmspe, corr and coverage. "
+                "On streams, each class of pair also has fits of its own, with no scores.",
                 define.TABLE,
                 optional=True,
             ),
@@ -143,7 +146,8 @@ class Variogram(Algorithm):
         run.tell(study.notes)
         field, level = run.text("FIELD"), run.number("LEVEL")
         _write_bins(run, study)
-        write_records(run, "FITS", _FIT_FIELDS, [_record(fit, level) for fit in study.fits])
+        records = [_record(fit, level) for fit in study.fits]
+        write_records(run, "FITS", _FIT_FIELDS, [*records, *map(_class_record, study.class_fits)])
         present(run, "OUTPUT", tr("{}: variogram").format(field))
         present(run, "FITS", tr("{}: variogram fits").format(field))
         if run.can_report():
@@ -178,4 +182,12 @@ def _record(fit: VariogramFit, level: float) -> list[object]:
         *(model.kernel, fit.estimation, fit.has_nugget, model.sill, model.range, model.nugget),
         *(fit.criterion, fit.is_valid, fit.is_proved, fit.min_eigen, fit.negative_variances),
         *scores,
+        "all",
     ]
+
+
+def _class_record(fit: ClassFit) -> list[object]:
+    """Such a curve is not a model of all the pairs, so it has no verdict and no scores."""
+    model = fit.candidate
+    settings = model.kernel, fit.estimation, fit.has_nugget, model.sill, model.range, model.nugget
+    return [*settings, fit.criterion, *[None] * 7, fit.name]

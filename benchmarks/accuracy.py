@@ -41,11 +41,18 @@ def accuracy(folder: Path) -> Iterator[str]:
         for case, own in zip(cases, jobs):
             found.append([job.result() for job in own])
             yield _line(case["case"], np.array(found[-1]))
-    for title, are_streams in (("roads and trails", False), ("rivers", True)):
-        own = np.array([s for s, c in zip(found, cases) if bool(c["streams"]) == are_streams])
+    for title in ("roads and trails", "rivers", "the later seven"):
+        own = np.array([scores for scores, case in zip(found, cases) if _set_of(case) == title])
         if len(own):
             means = np.exp(np.log(own[..., :2]).mean(axis=0)), own[..., 2].mean(axis=0)
             yield _line(title, np.column_stack(means))
+
+
+def _set_of(case: Case) -> str:
+    """The default model's fields were chosen before the last seven cases were there."""
+    if case in _rows(reference.path("cases.csv"))[-7:]:
+        return "the later seven"
+    return "rivers" if case["streams"] else "roads and trails"
 
 
 def _line(title: str, scores: np.ndarray) -> str:
@@ -100,7 +107,7 @@ def _kriged(case: Case, method: str, known: Any, held: Any) -> list[list[float]]
     inputs = {"NETWORK": _network(case), "POINTS": known, "TARGETS": held, "FIELD": case["field"]}
     inputs.update(JUNCTIONS=case["junctions"] or "vertices", LEVEL=LEVEL, OUTPUT="memory:")
     if method != "defaults":
-        inputs.update(COVARIATES=case["covariates"].split(), FLOW_FIELD=case["flow"])
+        inputs.update(COVARIATES=_covariates(case, known), FLOW_FIELD=case["flow"])
         inputs["STREAMS"] = bool(case["streams"])
     if method == "told":
         inputs["CLASS_FIELD"] = case["class"]
@@ -108,6 +115,12 @@ def _kriged(case: Case, method: str, known: Any, held: Any) -> list[list[float]]
         inputs["COVARIANCE"] = ["euclidean"]
     output = processing.run("netkrig:networkkriging", inputs)["OUTPUT"]
     return [[f[n] for n in (case["field"], "pred", "lower", "upper")] for f in output.getFeatures()]
+
+
+def _covariates(case: Case, sites: Any) -> list[str]:
+    if case["covariates"] != "*":
+        return case["covariates"].split()
+    return [name for name in sites.fields().names() if name not in ("fid", case["field"])]
 
 
 def _network(case: Case) -> str:
@@ -119,7 +132,7 @@ def _forest(path: Path, case: Case, known: Any, held: Any) -> list[list[float]]:
     features, count = [*known.getFeatures(), *held.getFeatures()], known.featureCount()
     kinds = np.array(_classes(case, features, known))
     centres = [f.geometry().centroid().asPoint() for f in features]
-    numbers = [[f[name] for name in case["covariates"].split()] for f in features]
+    numbers = [[f[name] for name in _covariates(case, known)] for f in features]
     inputs = np.column_stack(
         [[(p.x(), p.y()) for p in centres], numbers, kinds[:, None] == np.unique(kinds)]
     )

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy
 import scipy
 from accuracy import accuracy
+from covariates import many_covariates, secondary_variable
 from qgis.core import Qgis
 from quality import herbert_gaps, herbert_spikes, outlier_probabilities, slips, uneven_noise
 from records import accuracy_in_time, records
@@ -51,6 +52,8 @@ JOBS = {
         outer_folds,
         accuracy,
         accuracy_in_time,
+        many_covariates,
+        secondary_variable,
         slips,
         outlier_probabilities,
         uneven_noise,

@@ -12,6 +12,8 @@ For events, `hot` is how much more often hot cells are truly so than is stated. 
 For designs, the figures are how far the real squared errors, and their fall, are from those stated.
 For advice, they are the bias of the map's squared error and of a covariate's share; how often an
 idle factor passes its test at 5%; and how often noise gets no pattern, and no praise.
+For covariates, `rival error` is how much larger a reference's error is, and `found` how often a
+bend or an interaction is missed.
 
 A figure marked ! is outside its band; that fails, unless NetKrig warned of it in a named model.
 """
@@ -28,6 +30,7 @@ import in_areas
 import in_time
 import numpy as np
 import of_advice
+import of_covariates
 
 import claims
 import of_designs
@@ -46,6 +49,7 @@ _KINDS = {
     of_designs.Design: of_designs,
     of_advice.Pattern: of_advice,
     of_advice.Noise: of_advice.NOISE,
+    of_covariates.Case: of_covariates,
 }
 
 

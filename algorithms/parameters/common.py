@@ -104,7 +104,7 @@ def raster_covariates() -> Definition:
         "RASTER_COVARIATES",
         "Covariates from rasters",
         "Such as elevation, in any CRS. Each is read at the points and at the targets, and is "
-        "known by its layer's name. Where it has no data, there is no prediction.",
+        "known by its layer's name. Where it has no data, the covariate is missing.",
     )
 
 
@@ -163,7 +163,8 @@ def covariates() -> list[Definition]:
             "COVARIATES",
             "Covariates",
             "Numbers or categories that explain the mean. Each is looked for on the points, "
-            "and otherwise on the line that a point lies on. The targets need them too.",
+            "and otherwise on the line that a point lies on. One that the targets lack, such as "
+            "the fishing gear, is held at its usual value.",
             "POINTS",
             several=True,
         ),
@@ -176,6 +177,51 @@ def covariates() -> list[Definition]:
         ),
         raster_covariates(),
     ]
+
+
+def terms() -> Definition:
+    """Defines TERMS, the powers, logarithms and interactions of covariates."""
+    return define.text(
+        "TERMS",
+        "Further terms",
+        "Powers, logarithms and interactions of fields, as in elev^2 + log(area) + elev:slope. "
+        "With 'Choose for me' they are seldom needed, since it finds curves and interactions "
+        "itself.",
+    )
+
+
+def secondary_variables() -> list[Definition]:
+    """Defines the variables that help the map, though they are known only at points."""
+    return [
+        define.layer(
+            "SECONDARY_POINTS",
+            "Points with secondary variables",
+            "The measured points themselves, or another layer. In a script, the default is POINTS.",
+            define.POINT,
+            define.LINE,
+            optional=True,
+        ),
+        define.field(
+            "SECONDARY_FIELDS",
+            "Secondary variables",
+            "Others that go with the measured value and are known at more points, as all vehicles "
+            "are where lorries were not counted. Each is mapped first, and then helps everywhere.",
+            "SECONDARY_POINTS",
+            several=True,
+        ),
+    ]
+
+
+def barriers() -> Definition:
+    """Defines BARRIERS, the points across which the values may step."""
+    return define.layer(
+        "BARRIERS",
+        "Barriers",
+        "Points on the lines, such as dams. The values on their two sides may differ as far as the "
+        "data says. What flows downstream is not cut.",
+        define.POINT,
+        optional=True,
+    )
 
 
 def joining() -> list[Definition]:
@@ -245,10 +291,11 @@ def norm() -> Definition:
     return define.number("NORM", "Exponent of the norm", help_text, 2.0, least=1)
 
 
-def kernel() -> Definition:
+def kernel(*, has_streams: bool = False) -> Definition:
     """Defines KERNEL, the shape with which correlation falls over distance."""
     help_text = "The shape with which likeness fades over distance. Exponential suits most data."
-    return define.choice("KERNEL", "Kernel", help_text, options.KERNELS, "exponential")
+    kernels = {**options.KERNELS, **options.STREAM_KERNELS} if has_streams else options.KERNELS
+    return define.choice("KERNEL", "Kernel", help_text, kernels, "exponential")
 
 
 def estimation() -> Definition:
@@ -267,7 +314,8 @@ def fixed() -> Definition:
         "FIXED",
         "Settings to hold fixed",
         "Named as in the report, for example: euclidean.range=5000; euclidean.kernel=spherical; "
-        "nugget=0.5. Everything else is estimated.",
+        "nugget=0.5. Everything else is estimated. A covariate's name, as in gear=net, holds it at "
+        "that value for every target.",
     )
 
 

@@ -110,8 +110,9 @@ def prediction() -> Any:
         "OUTPUT",
         "Prediction",
         "The targets' own attributes, with pred, its standard error se (for a new measurement), "
-        "the interval from lower to upper, and unsupported: 1 where no observation informs it. "
-        "For counts and trials, new_lower and new_upper bound a new observation.",
+        "the interval from lower to upper, and unsupported: 1 where no observation informs it, or "
+        "a covariate lies far beyond the observed ones. For counts and trials, new_lower and "
+        "new_upper bound a new observation.",
         define.ANY_SHAPE,
     )
 
@@ -129,7 +130,8 @@ def outputs(report: str) -> list[Any]:
             "CROSS_VALIDATION",
             "Cross-validation",
             "Each point predicted from the other places: observed, pred, se, residual, and "
-            "outlier, the probability that it is a gross error. With "
+            "outlier, the probability that it is a gross error. With covariates, also influence: "
+            "Cook's distance, where over 0.5 is large. With "
             "lines, also the feature id of its line, and the metres of its snap. With spatial "
             "blocks, also block, block_pred and block_se.",
             define.ANY_SHAPE,
@@ -139,8 +141,9 @@ def outputs(report: str) -> list[Any]:
         define.sink(
             "ESTIMATES",
             "Coefficients and settings",
-            "A row for each coefficient, with its se and p; for each covariate as a whole, with "
-            "its p and its share of the variance; and for each setting, with a note.",
+            "A row for each coefficient, with its se, p, lower and upper; for each covariate as a "
+            "whole, with its p and its share of the variance; and for each setting, with a "
+            "note.",
             define.TABLE,
             optional=True,
             ticked=False,

@@ -29,6 +29,11 @@ KERNELS = {
     "matern": "Matérn: of any smoothness",
     "powered_exponential": "Powered exponential: from rough to very smooth",
 }
+STREAM_KERNELS = {
+    "linear": "Linear: for the stream components alone",
+    "epa": "Epanechnikov: for the stream components alone",
+    "mariah": "Mariah: fades very slowly; for the stream components alone",
+}
 KNOT_KERNELS = {
     "same": "The same as the kernel",
     "independent": "None: the knots' effects are independent",

@@ -10,8 +10,17 @@ from qgis.core import QgsCoordinateReferenceSystem
 from ...netkrig_core import NetKrigError, Sites
 from ...netkrig_core.api.toolkit.arrays import AnyArray
 from ...netkrig_core.api.toolkit.cells import in_one_spelling
-from ...netkrig_core.api.toolkit.messages import Note, counted
-from ...netkrig_core.api.toolkit.models import Columns, Observations, common_covariates, has_value
+from ...netkrig_core.api.toolkit.messages import Note, alarm, counted, figure
+from ...netkrig_core.api.toolkit.models import (
+    Columns,
+    Observations,
+    common_covariates,
+    covariates_in,
+    everywhere,
+    has_value,
+    parse_terms,
+    usual_value,
+)
 from ...netkrig_core.api.toolkit.places import with_line_classes
 from ..running.run import Run, concerning
 from .line_notes import spelling_notes
@@ -93,6 +102,32 @@ class Attributes:
                 )
         return columns
 
+    @property
+    def _listed(self) -> list[str]:
+        """The fields that were chosen as covariates."""
+        return self._run.field_names("COVARIATES") + self._run.field_names("LINE_COVARIATES")
+
+    @property
+    def only_in_terms(self) -> list[str]:
+        """The fields that the further terms name, and that were not chosen as covariates."""
+        named = covariates_in(parse_terms(self._run.text("TERMS")))
+        return [name for name in named if name not in self._listed and name not in self._bands]
+
+    def _held(self, name: str, data: Observations) -> float | str:
+        """The value of a covariate that is the same for all the targets, as given or the usual."""
+        value = data.trend.formula.held.get(name, usual_value(data.covariates[name]))
+        words = f"'{value}'" if isinstance(value, str) else figure(value)
+        if name in data.trend.formula.held:
+            self._run.tell([Note(f"Every target is predicted with '{name}' held at {words}.")])
+            return value
+        text = (
+            f"Only the points have '{name}', so every target is predicted as if it were {words}, "
+            f"its usual value. For another, write {name}=... under FIXED. If it differs from place "
+            "to place, give it to the lines or the targets, or make it a secondary variable."
+        )
+        self._run.tell([alarm(text)])
+        return value
+
     def _hint(self, name: str, points: PointInput | None) -> str:
         return "".join(own.layer.short_name_hint(name) for own in (points, self._lines) if own)
 
@@ -106,36 +141,44 @@ class Attributes:
         """
         from_lines = self._run.field_names("LINE_COVARIATES")
         columns = dict(rasters or self.raster_columns(sites))
-        for name in dict.fromkeys(self._run.field_names("COVARIATES") + from_lines):
+        for name in dict.fromkeys(self._listed + self.only_in_terms):
             if name in columns:
                 raise NetKrigError(f"A raster and a field are both named '{name}'. Rename one.")
-            if points is not None and name not in from_lines and points.layer.has_field(name):
-                columns[name] = points.layer.covariate(name)[points.rows]
-            elif self._lines is not None and self._lines.layer.has_field(name):
-                feature = self._lines.network.edges.feature[sites.edge]
-                columns[name] = self._lines.layer.covariate(name)[feature]
-                if points is not None:
-                    text = f"{points.layer.title} takes '{name}' from the lines that it lies on."
-                    self._run.tell([Note(text)])
-            elif self._data is not None and name in common_covariates(self._data):
-                text = (
-                    f"All places share '{name}' on each occasion, so the targets take it from "
-                    "the points."
-                )
-                self._run.tell([Note(text)])
-            elif points is None:
-                raise NetKrigError(
-                    f"The lines have no field '{name}', so their pieces cannot be predicted with "
-                    "that covariate. Add it to the lines, or give target points that have it."
-                    + self._hint(name, points)
-                )
-            else:
-                nor = ", and nor have the lines" if self._lines is not None else ""
-                raise NetKrigError(
-                    f"{points.layer.title} has no field '{name}'{nor}. Every observation and "
-                    "target needs each covariate." + self._hint(name, points)
-                )
+            column = self._covariate(name, sites, points, is_of_lines=name in from_lines)
+            if column is not None:
+                columns[name] = column
         return columns if self._data is not None else self._in_one_spelling(columns)
+
+    def _covariate(
+        self, name: str, sites: Sites, points: PointInput | None, *, is_of_lines: bool
+    ) -> AnyArray | None:
+        """None for one that targets need not have."""
+        data = self._data
+        if data is not None and name not in data.covariates:  # it was left out of the fit
+            return None
+        if data is not None and name in data.trend.formula.held:
+            return everywhere(self._held(name, data), len(sites))
+        if points is not None and not is_of_lines and points.layer.has_field(name):
+            return points.layer.covariate(name)[points.rows]
+        if self._lines is not None and self._lines.layer.has_field(name):
+            if points is not None:
+                text = f"{points.layer.title} takes '{name}' from the lines that it lies on."
+                self._run.tell([Note(text)])
+            return self._lines.layer.covariate(name)[self._lines.network.edges.feature[sites.edge]]
+        if data is not None and name in common_covariates(data):
+            text = f"All places share '{name}' on each occasion, so targets take the points' value."
+            self._run.tell([Note(text)])
+            return None
+        hint = self._hint(name, points)
+        if data is not None and not (is_of_lines or hint):
+            return everywhere(self._held(name, data), len(sites))
+        if points is None:
+            raise NetKrigError(
+                f"The lines have no field '{name}', so their pieces cannot be predicted with "
+                f"that covariate. Add it to the lines, or give target points that have it.{hint}"
+            )
+        nor = ", and nor have the lines" if self._lines is not None else ""
+        raise NetKrigError(f"{points.layer.title} has no field '{name}'{nor}.{hint}")
 
     def _in_one_spelling(self, columns: dict[str, AnyArray]) -> dict[str, AnyArray]:
         for name, column in columns.items():

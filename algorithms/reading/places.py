@@ -52,8 +52,18 @@ _ID_FIELDS = {
     "TARGETS": "TARGET_ID_FIELD",
     "KNOT_LAYER": "KNOT_ID_FIELD",
     "CANDIDATES": "CANDIDATE_ID_FIELD",
+    "SECONDARY_POINTS": "ID_FIELD",
+    "BARRIERS": "ID_FIELD",
 }
-_NOUNS = {"POINTS": "point", "TARGETS": "target", "KNOT_LAYER": "knot", "CANDIDATES": "candidate"}
+_NOUNS = {
+    "POINTS": "point",
+    "TARGETS": "target",
+    "KNOT_LAYER": "knot",
+    "CANDIDATES": "candidate",
+    "SECONDARY_POINTS": "secondary point",
+    "BARRIERS": "barrier",
+}
+_WITH_NO_ID_OF_THEIR_OWN = ("SECONDARY_POINTS", "BARRIERS")
 _LOST_SIGN = "Look for a lost minus sign or digit, or for x and y swapped."
 _NEEDING_LINES = {"FLOW_FIELD": "flow", "MATCH_FIELD": "match", "BRIDGE_FIELD": "level"}
 
@@ -137,10 +147,10 @@ class Placer:
         run, noun = self._run, _NOUNS[parameter]
         shapes = self.shapes_of(layer) if layer.shape == "lines" else None
         xy = shapes.midpoints() if shapes else layer.points()
-        labels, has_place = (
-            layer.labels(run.text(_ID_FIELDS[parameter])),
-            np.isfinite(xy).all(axis=1),
-        )
+        id_field = run.text(_ID_FIELDS[parameter])
+        if parameter in _WITH_NO_ID_OF_THEIR_OWN and not layer.has_field(id_field):
+            id_field = ""
+        labels, has_place = layer.labels(id_field), np.isfinite(xy).all(axis=1)
         if not has_place.any():
             raise NetKrigError(f"{layer.title} has no feature with a geometry.")
         if not has_place.all():

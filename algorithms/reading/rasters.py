@@ -116,8 +116,11 @@ def changed_raster_notes(
     """
     notes = []
     for name, band in bands.items():
-        now = band.at(run, data.sites.xy, crs)
-        now, then = now[has_value(now)], data.covariates[name][has_value(now)]
+        if name not in data.covariates:  # it was left out of the fit
+            continue
+        now, then = band.at(run, data.sites.xy, crs), data.covariates[name]
+        is_known = has_value(now) & has_value(then)
+        now, then = now[is_known], then[is_known]
         if now.dtype != then.dtype:
             kind = "categories" if then.dtype == object else "numbers"
             raise NetKrigError(

@@ -17,12 +17,14 @@ from ...netkrig_core.api.toolkit.messages import counted, figure, warning
 from ...netkrig_core.api.toolkit.models import (
     Component,
     CrossValidation,
+    Formula,
     Observations,
     Prediction,
     Scores,
     leave_regions_out,
     negative_notes,
     pace,
+    parse_terms,
     reported_parameters,
 )
 from ...netkrig_core.api.toolkit.places import Neighbourhood
@@ -74,21 +76,31 @@ class KrigingInput:
         present(run, "CROSS_VALIDATION", title, {tr("Residual"): residuals})
 
 
-def read_observations(run: Run, places: Placer, fewest: int = 5) -> tuple[PointInput, Observations]:
-    """Reads and places the points, and their values as observations; at least `fewest`."""
+def read_observations(
+    run: Run, places: Placer, fewest: int = 5, *, is_default: bool = False
+) -> tuple[PointInput, Observations]:
+    """Reads and places the points, and their values as observations; at least `fewest`. The
+    covariates are to be shrunk if the model `is_default`.
+    """
     points, family = places.read("POINTS"), run.choice("FAMILY")
+    only_in_terms = frozenset(places.attributes.only_in_terms)
     return points, places.observe(
         points,
         is_for_a_model=bool(family),
         family=family or "gaussian",
         transform=run.choice("TRANSFORM"),
         fewest=fewest,
+        formula=Formula(parse_terms(run.text("TERMS")), only_in_terms, is_shrunk=is_default),
+        fixed=run.text("FIXED"),
+        expects_gaps=run.has("SECONDARY_FIELDS"),
     )
 
 
-def read_kriging_input(run: Run, places: Placer, fewest: int = 5) -> KrigingInput:
+def read_kriging_input(
+    run: Run, places: Placer, fewest: int = 5, *, is_default: bool = False
+) -> KrigingInput:
     """Reads the observations, targets and raster cells, and does a dry run of the output layers."""
-    points, data = read_observations(run, places, fewest)
+    points, data = read_observations(run, places, fewest, is_default=is_default)
     targets = read_targets(run, places, points, data)
     dry_run_targets(run, targets)
     dry_run_points(run, points.take(data.rows), "CROSS_VALIDATION")
@@ -144,7 +156,12 @@ def read_method(run: Run, fixed: str) -> dict[str, Any]:
 
 
 def fit(
-    run: Run, data: Observations, components: Sequence[Component], fixed: str, progress: Progress
+    run: Run,
+    data: Observations,
+    components: Sequence[Component],
+    fixed: str,
+    progress: Progress,
+    **further: Any,
 ) -> Model:
     """Fits the components to the observations, with the run's options; no components means `auto`.
 
@@ -159,6 +176,7 @@ def fit(
         outliers=run.choice("OUTLIERS"),
         progress=progress,
         **read_method(run, fixed),
+        **further,
     )
 
 
@@ -272,6 +290,8 @@ def _write_validation(
         )
         columns.update(block=region + 1, block_pred=regions.pred, block_se=regions.se)
     columns["outlier"] = check.outlier
+    if model.data.trend.levels:
+        columns["influence"] = model.influence
     run.results["BLOCK_RMSPE"] = regions and regions.rmspe
     run.results["BLOCK_COVERAGE"] = regions and regions.coverage(level)
     given.write_validation(run, check, columns)

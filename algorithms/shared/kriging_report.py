@@ -11,11 +11,11 @@ import numpy as np
 from ...netkrig_core import Model
 from ...netkrig_core.api.reports import baseline_for_report
 from ...netkrig_core.api.toolkit.advice import (
+    Coefficients,
     effects_of,
     in_long_gaps,
     kriging_verdict,
     label_of,
-    p_value_of,
 )
 from ...netkrig_core.api.toolkit.arrays import Indices
 from ...netkrig_core.api.toolkit.messages import Finding, worst_first
@@ -39,6 +39,7 @@ _ESTIMATE_FIELDS = {
     **dict.fromkeys(["kind", "name", "label"], str),
     **dict.fromkeys(["estimate", "se", "p", "share"], float),
     "note": str,
+    **dict.fromkeys(["lower", "upper"], float),
 }
 
 
@@ -56,18 +57,30 @@ def write_estimates(run: Run, field: str, model: Model) -> None:
     """Writes the table of coefficients, covariates and hyperparameters, if it was asked for."""
     if not run.has("ESTIMATES"):
         return
+    found = Coefficients(model)
+    columns = model.coefficients, found.p_values, *found.limits(run.number("LEVEL"))
     rows: list[list[Any]] = [
-        ["coefficient", c.name, c.name, c.estimate, c.se, p_value_of(model, slice(n, n + 1))]
-        for n, c in enumerate(model.coefficients)
-    ]
-    rows = [[*row, None, None] for row in rows]
-    rows += [
-        ["covariate", e.name, e.name, None, None, e.p_value, e.share, None]
-        for e in effects_of(model)
+        ["coefficient", own.name, own.name, own.estimate, own.se, p, None, None, lower, upper]
+        for own, p, lower, upper in zip(*columns)
     ]
     rows += [
-        ["setting", s.name, label_of(s, COVARIANCES), s.value, None, None, None, s.status]
-        for s in reported_parameters(model.process, model.fixed)
+        ["covariate", own.name, own.name, None, None, own.p_value, own.share, None, None, None]
+        for own in effects_of(model)
+    ]
+    rows += [
+        [
+            "setting",
+            own.name,
+            label_of(own, COVARIANCES),
+            own.value,
+            None,
+            None,
+            None,
+            own.status,
+            None,
+            None,
+        ]
+        for own in reported_parameters(model.process, model.fixed)
     ]
     write_records(run, "ESTIMATES", _ESTIMATE_FIELDS, rows)
     present(run, "ESTIMATES", run.title(field, tr("coefficients and settings")))

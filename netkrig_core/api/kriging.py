@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, Union, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..covariance.component import Component
 from ..covariance.low_rank import LowRankField
-from ..data.observations import Observations, observe
+from ..data.observations import NO_VALUE, Observations, observe
 from ..data.placing.classes import with_line_classes
 from ..data.placing.locating import Points, as_sites
 from ..data.placing.snaps import far_from_the_lines
 from ..data.sites import Sites
-from ..data.trend import Covariates
+from ..data.terms import covariates_in, parse_terms
+from ..data.trend import FIXED_EFFECTS, Covariates, Formula, covariates_at
 from ..inference.comparison import Trial, compare
 from ..inference.fit import fit_model
-from ..inference.fixed import Fixed
+from ..inference.fixed import Fixed, held_covariates
 from ..inference.mode import Method
 from ..inference.model import Model
 from ..likelihoods.catalogue import likelihood_of
@@ -28,8 +29,11 @@ from ..support.arrays import AnyArray, Floats
 from ..support.errors import NetKrigError
 from ..support.frames import plain_column
 from ..support.levels import half_width
+from ..support.notes import Note
 from ..support.numbers import read_measurements
 from ..support.progress import SILENT, Progress
+
+Secondaries = Union[Mapping[str, tuple[Points, Union[ArrayLike, str]]], Sequence[str], None]
 
 
 def fit(
@@ -37,6 +41,9 @@ def fit(
     values: ArrayLike | str,
     *components: Component,
     covariates: Covariates = None,
+    terms: str = "",
+    secondary: Secondaries = None,
+    barriers: Points | None = None,
     family: str = "gaussian",
     transform: str | None = None,
     estimation: str = "reml",
@@ -62,13 +69,20 @@ def fit(
         components: the parts of the covariance, such as `TailUp()`. With none, it is the default
             model, under priors.
         covariates: a mapping or DataFrame with a row for each site, or the names of columns of
-            the points or their lines. Text is taken as categories.
+            the points or their lines. Text is taken as categories. In the default model there may
+            be any number, with gaps, and their effects may bend and interact.
+        terms: further terms of the trend, such as `elev^2 + log(area) + elev:slope`. They may name
+            columns that are not among the covariates, which then have no effect of their own.
+        secondary: variables that help, though they are known only at points: the names of the
+            sites' columns, or a mapping from a name to a pair of other sites and their values.
+        barriers: points on the network, such as dams, across which the values may step.
         family: `gaussian`, `gamma`, `beta`, `binomial`, `poisson` or `negative_binomial`.
         transform: `none`, `sqrt`, `log`, or `auto` to choose among them. The default is `auto`
             for the default model, and otherwise `none`.
         estimation: `reml`, `ml` or `bayes`. For the default model, `reml` means `bayes`.
         fixed: hyperparameters to hold, by their names in `Model.parameters`, as a mapping or as
-            text such as `nugget=0.1; euclidean.range=500`.
+            text such as `nugget=0.1; euclidean.range=500`. A covariate's name holds it at that
+            value for the targets.
         starts: the number of starting points for the optimiser; by default, fewer for more data.
         seed: for the choice of knots and of starting points.
         season: with times, the length of a season, or `none`. By default, the calendar's.
@@ -84,7 +98,19 @@ def fit(
                 "brackets. All else goes by keyword, as in covariates=[...]."
             )
     sites = as_sites(sites).with_role("value", values)
-    data = observations_of(sites, values, covariates, family=family, transform=transform)
+    stated, columns = parse_terms(terms), covariates_at(sites, covariates)
+    further = covariates_at(sites, [name for name in covariates_in(stated) if name not in columns])
+    formula = Formula(stated, frozenset(further), is_shrunk=not components and estimation != "ml")
+    data = observations_of(
+        sites,
+        values,
+        {**columns, **further},
+        family=family,
+        transform=transform,
+        formula=formula,
+        fixed=fixed,
+        expects_gaps=bool(secondary),
+    )
     model = fit_observations(
         data,
         components,
@@ -95,10 +121,34 @@ def fit(
         seed=seed,
         season=season,
         outliers=outliers,
+        secondaries=_secondaries(secondary, sites),
+        barriers=None if barriers is None else as_sites(barriers, sites),
         progress=progress,
     )
     of_data = [*far_from_the_lines(model.data.sites, "point"), *model.data.notes]
     return replace(model, notes=tuple(dict.fromkeys([*of_data, *model.notes])))
+
+
+def _secondaries(given: Secondaries, sites: Sites) -> dict[str, Observations]:
+    if not isinstance(given, Mapping):
+        names = [given] if isinstance(given, str) else given or ()
+        given = {name: (sites, name) for name in names}
+    return {
+        name: secondary_observations(name, as_sites(own, sites), values)
+        for name, (own, values) in given.items()
+    }
+
+
+def secondary_observations(name: str, sites: Sites, values: ArrayLike | str) -> Observations:
+    """A secondary variable's rows, as plain measurements. Efforts, errors and sources are the main
+    values' own, and so are dropped.
+    """
+    none = np.empty(0)
+    try:
+        data = observations_of(sites.marked(effort=none, error=none, instrument=none), values)
+    except NetKrigError as error:
+        raise NetKrigError(f"The secondary variable '{name}': {error}") from error
+    return data
 
 
 def observations_of(
@@ -110,20 +160,39 @@ def observations_of(
     transform: str | None = None,
     side: ArrayLike | None = None,
     fewest: int = 5,
+    formula: Formula = FIXED_EFFECTS,
+    fixed: Fixed = None,
+    expects_gaps: bool = False,
 ) -> Observations:
     """The first step of `fit`: the rows that can be fitted, checked. It is quick.
 
     Args:
         side: for values that are numbers already: -1 where the truth is below one, 1 where it is
             above, and otherwise 0.
-        fewest: the number of rows that it takes, besides one for each covariate.
+        fewest: the number of rows that it takes, besides one for each fixed effect.
+        formula: what the trend is made of.
+        fixed: as in `fit`, for the covariates that it holds.
+        expects_gaps: whether rows with no value need no warning, as beside a secondary variable.
     """
     cells = plain_column(sites.column(values))
     if cells.dtype.kind in "OU" and cells.ndim == 1:
         cells, side = read_measurements(cells.tolist(), lambda row: f"Value {row + 1}")
     likelihood = likelihood_of(family, transform or "none")
-    return observe(
-        with_line_classes(sites), cells, covariates, likelihood=likelihood, side=side, fewest=fewest
+    covariates = covariates_at(sites, covariates)
+    formula = replace(formula, held=held_covariates(fixed, covariates))
+    data = observe(
+        with_line_classes(sites),
+        cells,
+        covariates,
+        likelihood=likelihood,
+        side=side,
+        fewest=fewest,
+        formula=formula,
+    )
+    if not expects_gaps:
+        return data
+    return replace(
+        data, notes=tuple(Note(n.text) if n.topic == NO_VALUE else n for n in data.notes)
     )
 
 
@@ -139,17 +208,32 @@ def fit_observations(
     season: str | float | None,
     outliers: str = "auto",
     kernel: str = "exponential",
+    secondaries: Mapping[str, Observations] | None = None,
+    barriers: Sites | None = None,
     progress: Progress = SILENT,
 ) -> Model:
     """The second step of `fit`, with its arguments.
 
     Args:
         kernel: that of the default model's straight-line field.
+        secondaries: by name, from `secondary_observations`.
     """
+    if shared := [name for name in secondaries or () if name in data.covariates]:
+        raise NetKrigError(
+            f"'{shared[0]}' is both a covariate and a secondary variable. Choose one."
+        )
     finds_scale = transform == "auto" or not (transform or components)
     method = Method(estimation, fixed, starts, seed, finds_scale=finds_scale)
     return fit_model(
-        data, components, method, progress, kernel=kernel, season=season, outliers=outliers
+        data,
+        components,
+        method,
+        progress,
+        kernel=kernel,
+        season=season,
+        outliers=outliers,
+        secondaries=secondaries,
+        barriers=barriers,
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from .component import Component
+from .components.barriers import Barriers
 from .components.basis import Basis
 from .components.catchment import Catchment
 from .components.classes import ClassField, ClassLevel, Heading
@@ -52,6 +53,7 @@ COMPONENTS: dict[str, type[Component]] = {
     **{
         k.name: k
         for k in (
+            Barriers,
             Basis,
             Group,
             Place,

@@ -141,12 +141,15 @@ class Component(ABC):
         return replace(own, knots=knots.take(cKDTree(sites.space).query(knots.space)[0] > 0))
 
     def valid_kernel(self, name: str) -> Kernel:
+        self.require_kernel(name)
+        return kernel_named(name)
+
+    def require_kernel(self, name: str) -> None:
         if name not in self.kernels:
             raise NetKrigError(
                 f"The kernel '{name}' is not valid with {self.name}. Those that are: "
                 f"{', '.join(self.kernels)}."
             )
-        return kernel_named(name)
 
     def network_of(self, sites: Sites) -> Network:
         if sites.network is None:

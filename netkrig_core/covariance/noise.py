@@ -64,11 +64,13 @@ class PlaceAmplitude:
 @dataclass(frozen=True, eq=False)
 class ByPlace:
     """In a model with time, each place's amplitudes: of its changes in time, and of its noise.
-    A place that was not observed has 1 for both.
+    A place that was not observed has 1 for both. In some model files the first multiplies only the
+    patterns that fade, and so `spares_seasons` and trends.
     """
 
     change: PlaceAmplitude
     noise: PlaceAmplitude
+    spares_seasons: bool = False
 
 
 @dataclass(frozen=True)

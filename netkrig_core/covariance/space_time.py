@@ -67,6 +67,8 @@ def with_place_amplitudes(
     """A term's field, times the places' own amplitudes if it is a pattern that changes in time."""
     if by_place is None or not temporal_kernel.changes_by_place:
         return field
+    if by_place.spares_seasons and not temporal_kernel.rate:
+        return field
     return Modulated(field, by_place.change)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +12,37 @@ from scipy.spatial import cKDTree
 
 from ..likelihoods.likelihood import Likelihood, Outcomes
 from ..likelihoods.normal import Normal, scales_for
+from ..linalg.dense_factor import DenseFactor
 from ..network.surface import central_point
 from ..support.arrays import AnyArray, Floats, Indices, boundaries, distinct_rows
 from ..support.errors import NetKrigError
 from ..support.frames import Record, numbers_in
 from ..support.notes import Note, counted, figure, warning
+from .effects import ShrunkTrend, inputs_of
 from .noise import EXACT, RowNoise, needs_a_source, source_numbers, sources_among
 from .placing.places import Places
 from .sites import Sites
 from .suspects import heap_notes, suspect_covariates, suspect_values
+from .terms import covariates_in
 from .times.clock import are_strays
-from .trend import MOST_CATEGORIES, Columns, Covariates, Trend, covariates_at, has_value
+from .trend import (
+    FIXED_EFFECTS,
+    MOST_CATEGORIES,
+    Columns,
+    Covariates,
+    Formula,
+    Trend,
+    covariates_at,
+    everywhere,
+    has_value,
+    require_terms,
+)
+from .unknown_covariates import with_codes_unknown, without_idle
 
 MOST_INVERTED = 2500  # rows in time, for which all of Σ⁻¹ is quick
 _ROWS_TO_REFIT, _FEWEST_FOLDS = 60_000, 4
+_TURNS = 5
+NO_VALUE = "no value"  # the topic of the note on rows that lack one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,8 +74,32 @@ class Observations(Record):
     def take(self, rows: AnyArray) -> Observations:
         covariates = {name: column[rows] for name, column in self.covariates.items()}
         sites, values, side = self.sites.take(rows), self.measured[rows], self.side[rows]
-        taken = observe(sites, values, covariates, likelihood=self.likelihood, side=side)
+        taken = observe(
+            sites,
+            values,
+            covariates,
+            likelihood=self.likelihood,
+            side=side,
+            formula=self.trend.formula.for_other_rows(),
+        )
         return replace(taken, is_pooled=self.is_pooled, instruments=self.instruments)
+
+    def with_formula(self, formula: Formula) -> Observations:
+        """With other effects in its shrunk trend, or other variances for them."""
+        own = self.trend.formula
+        if not own.is_shrunk or (own.has_measures, own.secondaries) != (
+            formula.has_measures,
+            formula.secondaries,
+        ):
+            inputs = inputs_of(self.sites, self.covariates, formula)
+            return replace(self, trend=ShrunkTrend.learn(inputs, len(self), formula))
+        trend = cast(ShrunkTrend, self.trend).with_formula(formula, self.inputs, len(self))
+        return replace(self, trend=trend)
+
+    @property
+    def inputs(self) -> Columns:
+        """All that its trend is a function of."""
+        return inputs_of(self.sites, self.covariates, self.trend.formula)
 
     def row_name(self, row: int) -> str:
         """Its label, and any time."""
@@ -85,12 +127,15 @@ class Observations(Record):
         A column serves only if the observations' values came from it unchanged: one that was
         scaled or logged for the fit, under its own name, would be wrong here as it stands.
         """
+        held = {
+            name: everywhere(own, len(targets)) for name, own in self.trend.formula.held.items()
+        }
         if given is not None:
-            return covariates_at(targets, given)
+            return {**held, **covariates_at(targets, given)}
         known = set(targets.column_names) & set(self.sites.column_names)
         own = covariates_at(self.sites, [name for name in self.covariates if name in known])
-        unchanged = [name for name in own if np.array_equal(own[name], self.covariates[name])]
-        return covariates_at(targets, unchanged)
+        unchanged = [name for name in own if _agree(own[name], self.covariates[name])]
+        return {**covariates_at(targets, unchanged), **held}
 
     @cached_property
     def has_classes(self) -> bool:
@@ -113,6 +158,10 @@ class Observations(Record):
             errors = np.nan_to_num(sites.error)
             known = self.likelihood.link.variance_of_error(self.measured, errors)
             known = np.maximum(known, EXACT * self._typical_variance)
+        if self.has_unknowns:
+            known = known + self.unit * self._design[:, -1] ** 2
+        for name, secondary in self.trend.formula.secondaries.items():
+            known = known + self.squared_slope(name) * secondary.at(sites)[1]
         if self.instruments:
             source = source_numbers(sites, needs_a_source(sites, self.visit), self.instruments)
         return RowNoise(self.instruments, source, known, has_errors=len(sites.error) > 0)
@@ -220,7 +269,38 @@ class Observations(Record):
 
     @cached_property
     def design(self) -> Floats:
-        return self.trend.design(self.covariates, len(self))
+        """What a row's covariates leave unknown is part of its noise, and not of its design."""
+        if not self.has_unknowns:
+            return self._design
+        return np.column_stack([self._design[:, :-1], np.zeros(len(self))])
+
+    @property
+    def has_unknowns(self) -> bool:
+        """Whether the design's last column is for what the covariates leave unknown."""
+        return self.trend.formula.is_shrunk and bool(self.trend.levels)
+
+    def squared_slope(self, secondary: str) -> float:
+        """What turns the variance of a secondary variable into that of the values."""
+        return self.unit * cast(ShrunkTrend, self.trend).squared_slope(secondary)
+
+    @cached_property
+    def _design(self) -> Floats:
+        return self.trend.design(self.inputs, len(self))
+
+    @cached_property
+    def unit(self) -> float:
+        """The variance that those of a shrunk trend are shares of."""
+        return 1.0 if self.likelihood.is_whole else float(self.values.var())
+
+    @cached_property
+    def prior_precisions(self) -> Floats:
+        """Of the design's coefficients. A fixed effect has none."""
+        return 1 / (self.trend.variances * self.unit)
+
+    @cached_property
+    def prior_scores(self) -> Floats:
+        """Those precisions times the coefficients' prior means."""
+        return self.trend.tilts / np.sqrt(self.unit)
 
     @cached_property
     def level(self) -> float:
@@ -234,9 +314,31 @@ class Observations(Record):
 
     @cached_property
     def residuals(self) -> Floats:
-        """From ordinary least squares."""
+        """From least squares. In a shrunk trend that is penalised, as if the rows were independent."""
         centred = self.values - self.level
+        if self.trend.formula.is_shrunk:
+            return self._penalised_fit[0]
         return centred - self.design @ np.linalg.lstsq(self.design, centred, rcond=None)[0]
+
+    @property
+    def residual_variance(self) -> float:
+        """What the trend leaves, roughly."""
+        if self.trend.formula.is_shrunk:
+            return self._penalised_fit[1]
+        return float(np.mean(self.residuals**2))
+
+    @cached_property
+    def _penalised_fit(self) -> tuple[Floats, float]:
+        """The residuals, and their variance, which sets the penalty and so is found by turns."""
+        centred, gram = self.values - self.level, self.design.T @ self.design
+        variance = float(centred.var())
+        for _ in range(_TURNS):
+            factor = DenseFactor(gram + np.diag(variance * self.prior_precisions))
+            score = centred @ self.design + variance * self.prior_scores
+            residuals: Floats = centred - self.design @ factor.solve(score)
+            freedom = max(len(self) - np.trace(factor.solve(gram)), 1.0)
+            variance = max(residuals @ residuals / freedom, 1e-8 * centred.var())
+        return residuals, float(variance)
 
 
 def observe(
@@ -247,6 +349,7 @@ def observe(
     likelihood: Likelihood | None = None,
     side: ArrayLike | None = None,
     fewest: int = 5,
+    formula: Formula = FIXED_EFFECTS,
 ) -> Observations:
     """Leaves out rows with a missing value, and refuses data that no model could be fitted to."""
     numbers = numbers_in(values, "The values")
@@ -254,11 +357,24 @@ def observe(
     if not numbers.shape == sides.shape == (len(sites),):
         raise NetKrigError(f"There are {len(sites):,} points but {numbers.size:,} values.")
     columns = covariates_at(sites, covariates)
-    rows, notes = _complete_rows(sites, numbers, columns)
+    require_terms(formula.terms, columns, sites.labels)
+    is_shrunk = formula.is_shrunk and bool(columns or formula.has_measures or formula.secondaries)
+    rows, notes = _complete_rows(sites, numbers, {} if is_shrunk else columns)
     _require_enough(len(rows), fewest, notes)
     columns = {name: column[rows] for name, column in columns.items()}
-    trend = Trend.learn(columns, len(rows))
-    _require_enough(len(rows), fewest + len(trend.names) - 1, [*notes, *_category_notes(trend)])
+    if is_shrunk:
+        columns, of_unknowns = with_codes_unknown(columns, columns, sites.labels[rows], "point")
+        columns, of_idle = without_idle(columns, covariates_in(formula.terms))
+        of_unknowns += of_idle
+        trend: Trend
+        trend, notes = (
+            ShrunkTrend.learn(inputs_of(sites.take(rows), columns, formula), len(rows), formula),
+            [*notes, *of_unknowns],
+        )
+    else:
+        trend = Trend.learn(columns, len(rows), replace(formula, is_shrunk=False))
+        needed = fewest + len(trend.names) - 1
+        _require_enough(len(rows), needed, [*notes, *_category_notes(trend)])
     likelihood, measured, sides = likelihood or Normal(), numbers[rows], sides[rows]
     sites = sites.take(rows)
     if sites.network is None:  # so that a saved model, which has only these rows, finds it again
@@ -297,6 +413,13 @@ def observe(
     return replace(data, notes=(*data.notes, *notes))
 
 
+def _agree(given: AnyArray, used: AnyArray) -> bool:
+    """Wherever the covariate that was used is known."""
+    return given.dtype == used.dtype and np.array_equal(
+        given[has_value(used)], used[has_value(used)]
+    )
+
+
 def _predictors(outcomes: Outcomes, likelihood: Likelihood) -> Floats:
     """A limit that every value is well within says nothing, and is no outlier."""
     predictors, side = likelihood.start(outcomes), outcomes.side
@@ -323,7 +446,7 @@ def _class_notes(kind: AnyArray) -> list[Note]:
 
 def _complete_rows(sites: Sites, numbers: Floats, columns: Columns) -> tuple[Indices, list[Note]]:
     keep, notes = np.ones(len(sites), bool), []
-    needed = {"no value": numbers, **{f"no '{name}'": cells for name, cells in columns.items()}}
+    needed = {NO_VALUE: numbers, **{f"no '{name}'": cells for name, cells in columns.items()}}
     names = {
         "no group": sites.group,
         "no replicate": sites.replicate,
@@ -335,7 +458,7 @@ def _complete_rows(sites: Sites, numbers: Floats, columns: Columns) -> tuple[Ind
         lacking = keep & ~has_value(column)
         if lacking.any():
             text = f"Left out {counted(lacking.sum(), 'point')} with {lack}."
-            notes.append(warning(text, sites.labels[lacking]))
+            notes.append(replace(warning(text, sites.labels[lacking]), topic=lack))
         keep &= ~lacking
     if len(sites.time) and (strays := are_strays(np.where(keep, sites.time, np.nan))).any():
         text = f"Left out {counted(strays.sum(), 'point')} whose time is far from all the others."
@@ -391,8 +514,18 @@ def _require_variation(data: Observations) -> None:
             f"The values span {spread:.3g}, which is too extreme to square. Rescale them, or "
             "empty the cells that hold a no-data code."
         )
-    if not data.likelihood.is_whole and np.abs(data.residuals).max() <= 1e-10 * spread:
+    if not data.likelihood.is_whole and _is_given_exactly(data):
         raise NetKrigError(
             "The covariates give the values exactly, so nothing is left to model. Check that the "
             "measured field is not among them."
         )
+
+
+def _is_given_exactly(data: Observations) -> bool:
+    """By the covariates. Enough of them give any values, so then each is tried alone."""
+    centred, design = data.values - data.level, data.design
+    if design.shape[1] >= len(data) - 1 and data.trend.formula.is_shrunk:
+        products = (centred @ design) ** 2
+        return bool((products > (1 - 1e-12) * (centred @ centred) * (design**2).sum(axis=0)).any())
+    residuals = centred - design @ np.linalg.lstsq(design, centred, rcond=None)[0]
+    return bool(np.abs(residuals).max() <= 1e-10 * np.ptp(data.values))

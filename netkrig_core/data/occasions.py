@@ -24,7 +24,9 @@ def common_covariates(data: Observations) -> list[str]:
     if 2 * len(first) > len(distinct_rows(label, data.place)[0]):  # too few are together to tell
         return []
     return [
-        name for name, column in data.covariates.items() if (column == column[first][label]).all()
+        name
+        for name, column in data.covariates.items()
+        if not _differ(column, column[first][label])
     ]
 
 
@@ -46,7 +48,11 @@ def with_common_covariates(data: Observations, targets: Sites, columns: Columns)
 def changing_covariates(data: Observations) -> list[str]:
     """The names of the covariates that differ among the rows of some place."""
     first = data.first_of_place[data.place]
-    return [name for name, column in data.covariates.items() if (column != column[first]).any()]
+    return [name for name, column in data.covariates.items() if _differ(column, column[first])]
+
+
+def _differ(one: AnyArray, other: AnyArray) -> bool:
+    return bool(((one != other) & has_value(one) & has_value(other)).any())
 
 
 def carried_over(

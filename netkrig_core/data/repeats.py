@@ -24,7 +24,7 @@ def without_copies(data: Observations) -> Observations:
     visits = int(data.visit.max()) + 1
     if visits == len(data):
         return data
-    columns = data.measured, data.side, data.effort, *data.covariates.values()
+    columns = data.measured, data.side, data.effort, *map(np.nan_to_num, data.covariates.values())
     first, kind = distinct_rows(data.visit, data.sites.group, data.sites.kind, *columns)
     counts = np.bincount(kind)
     times = int(np.gcd.reduce(counts))

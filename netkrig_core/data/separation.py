@@ -43,7 +43,7 @@ def _divergence(data: Observations) -> Floats:
     """
     none = np.zeros(data.design.shape[1])
     side = np.where(data.side, data.side, data.likelihood.runs_off(data.outcomes))
-    if not side.any():
+    if not side.any() or data.trend.formula.is_shrunk:  # no coefficient with a prior can
         return none
     design, predictor = data.design, np.zeros(len(data))
     for _ in range(_MOST_STEPS):

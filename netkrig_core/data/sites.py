@@ -10,6 +10,7 @@ from typing import Any, Callable, TypeVar
 import numpy as np
 
 from ..network.network import Network
+from ..network.streams.orders import place_in_river
 from ..network.surface import Surface
 from ..support.arrays import AnyArray, Floats, Indices, arrays_of, distinct_rows, take_rows
 from ..support.errors import NetKrigError
@@ -467,6 +468,25 @@ def sites_at(network: Network, edge: Indices, offset: Floats) -> Sites:
         centre=network.centre,
         location=Location(network, edge, offset, snap=np.zeros(len(xy))),
     )
+
+
+def measures_at(sites: Sites) -> dict[str, Floats]:
+    """What the network's shape says of each site: on streams, its place in the river."""
+    network = sites.lines
+    if network.are_streams:
+        return river_measures_at(sites)
+    return road_measures_at(sites)
+
+
+def road_measures_at(sites: Sites) -> dict[str, Floats]:
+    """Betweenness, route length and the like."""
+    return sites.shared("roads", lambda: sites.lines.measures.at(sites.edge, sites.offset))
+
+
+def river_measures_at(sites: Sites) -> dict[str, Floats]:
+    """The distance to the outlet, and the length of stream above."""
+    streams = sites.lines.streams
+    return sites.shared("rivers", lambda: place_in_river(streams, sites.edge, sites.offset))
 
 
 def _concatenated(first: _Part, second: _Part) -> _Part:

@@ -10,7 +10,7 @@ from scipy.special import pdtrc
 from ..support.arrays import AnyArray, Floats, Mask
 from ..support.notes import Note, alarm, counted, figure, listing, warning
 from ..support.numbers import looks_numeric
-from .trend import Columns
+from .trend import Columns, has_value
 
 _FEWEST_DISTINCT = 8
 _WILD_GAP = 3.0  # in spans of the other values
@@ -74,13 +74,14 @@ def heap_notes(measured: Floats, side: AnyArray, labels: AnyArray) -> list[Note]
 def suspect_covariates(covariates: Columns, labels: AnyArray) -> list[Note]:
     """Warnings of covariates' cells that are probably slips."""
     notes = []
-    for name, column in covariates.items():
+    for name, cells in covariates.items():
+        column, named = cells[has_value(cells)], labels[has_value(cells)]
         if column.dtype == object:
-            notes += _stray_text_notes(name, column, labels)
-        else:
+            notes += _stray_text_notes(name, column, named)
+        elif len(column):
             subject = f"In '{name}', the value"
-            codes = code_notes(subject, column, labels) if column.min() < 0 else []
-            wild = wild_notes(subject, column, column, labels)
+            codes = code_notes(subject, column, named) if column.min() < 0 else []
+            wild = wild_notes(subject, column, column, named)
             if wild and _is_a_long_tail(column):
                 wild = [replace(note, is_alarm=False) for note in wild]
             notes += wild or codes

@@ -11,6 +11,7 @@ from scipy.linalg import eigh, orth
 
 from ..covariance.eigenmaps import spectral_basis
 from ..data.distances import Metric
+from ..data.effects import ShrunkTrend
 from ..data.placing.neighbours import Neighbourhood, Own
 from ..posterior.posterior import Posterior
 from ..support.arrays import Floats, Indices
@@ -120,8 +121,13 @@ def collinearity(posterior: Posterior, rows: Indices) -> list[Collinearity]:
     basis = _standardised(basis[:, values > nugget])
     if not basis.shape[1]:
         return []
-    shares = (_standardised(posterior.data.design[rows, 1:]).T @ basis) ** 2
-    names = posterior.data.trend.names[1:]
+    data = posterior.data
+    names, design = data.trend.names[1:], data.design[:, 1:]
+    if isinstance(data.trend, ShrunkTrend):
+        inputs = data.trend.inputs_at(data.inputs)
+        design = np.column_stack([inputs[name] for name in names])
+        design = np.nan_to_num(design - np.nanmean(design, axis=0))
+    shares = (_standardised(design[rows]).T @ basis) ** 2
     return [
         Collinearity(n, float(row.max()), int(row.argmax()) + 1) for n, row in zip(names, shares)
     ]
@@ -148,14 +154,18 @@ def autocorrelation(posterior: Posterior, rows: Indices, distances: Floats) -> t
 
 
 def _whitened(posterior: Posterior, rows: Indices) -> Floats:
-    """The residuals and then the design, by the symmetric root, which keeps rows in place."""
+    """The residuals and then the fixed effects, by the symmetric root, which keeps rows in place."""
     regression, design = posterior.regression, posterior.data.design[rows]
     residuals = regression.columns[rows, 0] - design @ regression.coefficients
     matrix = posterior.prior_among(rows) + np.diag(posterior.row_noise[rows])
     scale = matrix.diagonal() ** -0.5
     values, vectors = eigh(matrix * np.outer(scale, scale), driver="evd")
-    columns = np.column_stack([residuals, design]) * scale[:, None]
+    columns = np.column_stack([residuals, _fixed_design(posterior)[rows]]) * scale[:, None]
     return vectors / np.sqrt(values) @ (vectors.T @ columns)
+
+
+def _fixed_design(posterior: Posterior) -> Floats:
+    return posterior.data.design[:, posterior.data.prior_precisions == 0]
 
 
 def correlograms(
@@ -169,7 +179,7 @@ def correlograms(
         scale = (posterior.prior_among(rows).diagonal() + posterior.row_noise[rows]) ** -0.5
         plain = posterior.regression.columns[rows, 0] * scale
     return (
-        correlogram(plain, data.design[rows] * scale[:, None], distances),
+        correlogram(plain, _fixed_design(posterior)[rows] * scale[:, None], distances),
         correlogram(white[:, 0], white[:, 1:], distances),
     )
 

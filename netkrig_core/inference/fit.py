@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from ..covariance.catalogue import COMPONENTS, SPATIAL
 from ..covariance.component import Component, Components, Term
+from ..covariance.components.barriers import Barriers
 from ..covariance.components.classes import ClassField, ClassLevel
 from ..covariance.components.group import Group
 from ..covariance.components.in_time import Level
@@ -21,13 +22,14 @@ from ..data.noise import NUGGET
 from ..data.observations import Observations
 from ..data.repeats import needs_place_levels, require_places, without_copies
 from ..data.separation import require_no_separation
+from ..data.sites import Sites
 from ..solvers.policy import Form, Plan, form_for, made_to_scale, plan_for
 from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.notes import Note, listing, warning
 from ..support.progress import SILENT, Progress
 from .amplitudes import fitted_amplitude
 from .default_model import changing_components, default_components
-from .fixed import apply_choices, fixed_numbers, parse_fixed
+from .fixed import apply_choices, fixed_numbers, parse_fixed, without_covariates
 from .held_out import predicted_rows
 from .integration import integrated
 from .mode import Method, Mode, find_mode
@@ -38,9 +40,13 @@ from .pace import seconds_for_auto, seconds_to_measure
 from .pilot import pilot_of
 from .place_amplitudes import rough_amplitudes, with_amplitudes_by_place
 from .scales import best_scale
+from .secondary import KrigedSecondary
+from .shrinkage import with_final_trend, with_first_effects, with_shrunk_effects
 from .time_parts import components_in_time, require_times
 
 ESTIMATIONS = ("reml", "ml", "bayes")
+_MOST_ROUNDS = 3
+_AGREED = 0.15  # the largest change in an effect's degrees of freedom
 
 
 def with_class_field(data: Observations, components: Sequence[Component]) -> list[Component]:
@@ -66,29 +72,31 @@ def fittable(data: Observations) -> Observations:
 def fit_components(
     data: Observations, components: Sequence[Component], method: Method, progress: Progress
 ) -> Model:
-    """Fits just these components, to every row of data that is `fittable`."""
+    """Fits just these components, to every row of data that is `fittable`. The network's measures
+    are the default model's own, and so are left out of the trend.
+    """
+    if data.trend.formula.is_shrunk:
+        data = data.with_formula(replace(data.trend.formula.for_other_rows(), has_measures=False))
     searching, integrating = progress.shares([8.0, 2.0])
-    return _finished(*_with_amplitude(data, components, method, searching), method, integrating)
+    return _finished(*_at_the_mode(data, components, method, searching), method, integrating)
 
 
-def _with_amplitude(
+def _at_the_mode(
     data: Observations,
     components: Sequence[Component],
     method: Method,
     progress: Progress,
     earlier: Fit | None = None,
 ) -> Fit:
-    """The mode of the hyperparameters, and the default model's amplitudes."""
+    """The mode of the hyperparameters; and with that held, the amplitudes and the trend's priors."""
     searching, scaling = progress.shares([4.0, 1.0 if data.has_times else 0.0])
     model, mode = fit_mode(data, components, method, searching, earlier[1] if earlier else None)
-    if not _has_amplitudes(model):
-        return model, mode
     if model.process.by_place is not None:
-        return with_amplitudes_by_place(model, scaling), mode
-    if data.has_times or len(data.indirect):
-        return model, mode
-    amplitude = fitted_amplitude(model.at_mode, method.estimation, scaling)
-    return model.with_process(amplitude=amplitude), mode
+        model = with_amplitudes_by_place(model, scaling)
+    elif _has_amplitudes(model) and not (data.has_times or len(data.indirect)):
+        amplitude = fitted_amplitude(model.at_mode, method.estimation, scaling)
+        model = model.with_process(amplitude=amplitude)
+    return with_final_trend(model), mode
 
 
 def _has_amplitudes(model: Model) -> bool:
@@ -124,6 +132,8 @@ def fit_mode(
     binding, first, second = progress.shares([1.0, 5.0, 2.0])
     terms = _bound(components, data, method.seed, binding)
     plan = plan_for(terms, _fixed_nugget(hyperparameters), data)
+    if data.trend.formula.is_shrunk and data.trend.levels:
+        data = with_first_effects(data)
     on_pilot = None
     # Sparse and low-rank models are quick enough to search whole, if that is to be done anyway.
     if method.is_pilot_enough or plan.form is not Form.LATENT:
@@ -133,6 +143,8 @@ def fit_mode(
         data = mode.data
     elif mode.data.likelihood is not data.likelihood:
         data = data.on_scale(mode.data.likelihood)
+    if data.trend.formula.is_shrunk:
+        data, mode = _with_effects(data, terms, mode, method, second.part(0, 0))
     model, by_place = mode.model_of(data, terms), None
     if data.has_times and _has_amplitudes(model):
         by_place = rough_amplitudes(model)
@@ -144,6 +156,23 @@ def fit_mode(
         mode = find_mode(data, terms, method, second, start=start, by_place=by_place)
         model = mode.model_of(data, terms)
     return replace(model, notes=tuple(notes)), mode
+
+
+def _with_effects(
+    data: Observations, terms: Sequence[Term], mode: Mode, method: Method, progress: Progress
+) -> tuple[Observations, Mode]:
+    """The trend's effects and the hyperparameters, each given the other, until they agree. The
+    effects come from all the rows, even if the `mode` is a pilot's.
+    """
+    progress.announce("Finding which covariates matter")
+    is_of_a_pilot = len(mode.data) < len(data)
+    for step in progress.split(_MOST_ROUNDS):
+        data, change = with_shrunk_effects(data, mode.model_of(data, terms).at_mode.regression)
+        if change < _AGREED:
+            break
+        rows = mode.data.with_formula(data.trend.formula) if is_of_a_pilot else data
+        mode = find_mode(rows, mode.objective.terms, method, step, start=mode)
+    return data, mode
 
 
 def _on_the_pilot(
@@ -188,7 +217,7 @@ def _prepared(
     """Adds the levels of classes, groups, replicates and places, applies the fixed options, and
     checks what can be, at once. Someone who fixes a variance has said what it is, and gets no more.
     """
-    fixed, components = parse_fixed(method.fixed), list(components)
+    fixed, components = without_covariates(method.fixed, data.covariates), list(components)
     if not components or len({component.name for component in components}) < len(components):
         raise NetKrigError("A model needs a component, and can hold each kind only once.")
     # One class says nothing of how classes differ, but its prior still widens a new one's error.
@@ -227,16 +256,22 @@ def fit_model(
     kernel: str = "exponential",
     season: str | float | None = None,
     outliers: str | None = None,
+    secondaries: Mapping[str, Observations] | None = None,
+    barriers: Sites | None = None,
 ) -> Model:
     """Fits the `named` components, or with none the default model, whose straight-line field has
     this `kernel`. If the data has times, they stand in a model of space and time. Gross errors are
-    looked for if `outliers` says what to do with them.
+    looked for if `outliers` says what to do with them. Each of the `secondaries` is fitted first.
     """
     if outliers is not None:
         require_choice("way with outliers", outliers, OUTLIERS)
     if data.has_times:
         require_times(data)
-    data = fittable(data)
+    data, kriged = fittable(data), {}
+    method = replace(method, fixed=without_covariates(method.fixed, data.covariates))
+    if secondaries:
+        first, progress = progress.shares([sum(map(len, secondaries.values())), len(data)])
+        kriged = _kriged(secondaries, replace(method, fixed=None, finds_scale=True), named, first)
     notes: list[Note] = []
     in_space = tuple(named) or default_components(data, kernel)
     if not named:
@@ -245,13 +280,17 @@ def fit_model(
         measuring, progress = progress.shares([seconds_to_measure(data), seconds_for_auto(data)])
         measuring.announce("Measuring the network")
         data.sites.lines.measures.betweenness.work_out(measuring)
+    data = _with_further_inputs(data, in_space, method, kriged)
+    notes += _alarms_of(kriged)
+    of_barriers = () if barriers is None else (Barriers(barriers),)
 
     def fit(rows: Observations, earlier: Fit | None, step: Progress) -> Fit:
         if rows is not data:
             require_places(rows)
             require_no_separation(rows)
         components, of_time = _all_components(rows, in_space, method, season)
-        model, mode = _with_amplitude(rows, components, method, step, earlier)
+        components += of_barriers
+        model, mode = _at_the_mode(rows, components, method, step, earlier)
         return replace(model, notes=(*notes, *of_time, *model.notes)), mode
 
     searching, integrating = progress.shares([8.0, 2.0])
@@ -267,6 +306,54 @@ def fit_model(
     errors = GrossErrors(data, found.probability, found.set_aside, discounts, (mean, variance**0.5))
     said = dict.fromkeys([*data.notes, *errors.notes, *model.notes])
     return replace(model, gross_errors=errors, notes=tuple(said))
+
+
+def _kriged(
+    secondaries: Mapping[str, Observations],
+    method: Method,
+    named: Sequence[Component],
+    progress: Progress,
+) -> dict[str, KrigedSecondary]:
+    if named or method.estimation == "ml":
+        raise NetKrigError(
+            "Secondary variables need the default model: leave the covariance and the estimation "
+            "to NetKrig."
+        )
+    kriged = {}
+    for (name, data), step in zip(secondaries.items(), progress.split(len(secondaries))):
+        step.announce(f"Mapping the secondary variable {name}")
+        try:
+            kriged[name] = KrigedSecondary(fit_model(data, (), method, step, outliers="auto"))
+        except CancelledError:
+            raise
+        except NetKrigError as error:
+            raise NetKrigError(f"The secondary variable '{name}': {error}") from error
+    return kriged
+
+
+def _alarms_of(secondaries: Mapping[str, KrigedSecondary]) -> list[Note]:
+    return [
+        replace(note, text=f"In '{name}': {note.text}", topic="")
+        for name, own in secondaries.items()
+        for note in own.model.notes
+        if note.is_alarm
+    ]
+
+
+def _with_further_inputs(
+    data: Observations,
+    components: Components,
+    method: Method,
+    secondaries: Mapping[str, KrigedSecondary],
+) -> Observations:
+    """The default model's trend also has the secondary variables, and the network's measures."""
+    has_measures = any(isinstance(part, Measures) for part in components)
+    if method.estimation == "ml" or not (has_measures or secondaries):
+        return data
+    formula = replace(
+        data.trend.formula, is_shrunk=True, has_measures=has_measures, secondaries=secondaries
+    )
+    return data.with_formula(formula)
 
 
 def _all_components(

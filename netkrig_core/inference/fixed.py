@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, Union
 
+import numpy as np
+
 from ..covariance.component import Component
+from ..data.trend import Columns, has_value
 from ..support.errors import NetKrigError, require_choice
 from ..support.numbers import read_numbers
 
 Fixed = Union[str, Mapping[str, Union[float, str]], None]
+_OF_ANY_MODEL = {"nugget", "dispersion"}  # which a covariate of that name does not hide
 
 
 def parse_fixed(fixed: Fixed) -> dict[str, float | str]:
@@ -30,6 +34,29 @@ def parse_fixed(fixed: Fixed) -> dict[str, float | str]:
             raise NetKrigError(f"The fixed setting '{name}' is given twice.")
         hyperparameters[name] = value
     return hyperparameters
+
+
+def without_covariates(fixed: Fixed, covariates: Collection[str]) -> dict[str, float | str]:
+    """What is to be held, other than the values of covariates."""
+    names = {name.lower() for name in covariates} - _OF_ANY_MODEL
+    return {name: value for name, value in parse_fixed(fixed).items() if name.lower() not in names}
+
+
+def held_covariates(fixed: Fixed, covariates: Columns) -> dict[str, float | str]:
+    """The values that covariates are to be held at for every target, as in `gear=net`."""
+    given = {name.lower(): value for name, value in parse_fixed(fixed).items()}
+    held: dict[str, float | str] = {}
+    for name, column in covariates.items():
+        if name.lower() not in given or name.lower() in _OF_ANY_MODEL:
+            continue
+        value = given[name.lower()]
+        if column.dtype == object:
+            levels = {level.lower(): level for level in np.unique(column[has_value(column)])}
+            require_choice(f"category of '{name}'", str(value).lower(), tuple(levels))
+            held[name] = levels[str(value).lower()]
+        else:
+            held[name] = _number(f"The fixed value of '{name}'", value, -1e100, 1e100)
+    return held
 
 
 def apply_choices(

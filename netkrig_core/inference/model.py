@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -14,16 +14,15 @@ from ..covariance.field import Field
 from ..covariance.low_rank import ToppedUpField
 from ..covariance.noise import Amplitude
 from ..covariance.parameters import fixes_a_sill
+from ..data.effects import ShrunkTrend
 from ..data.gross_errors import GrossErrors
 from ..data.noise import NUGGET
 from ..data.observations import Observations
-from ..data.occasions import with_common_covariates
 from ..data.placing.classes import classed_like
 from ..data.placing.locating import Points, as_sites
 from ..data.placing.neighbours import Neighbourhood
 from ..data.placing.pieces import Pieces
 from ..data.sites import Sites
-from ..data.suspects import extrapolation_notes
 from ..data.trend import Covariates
 from ..likelihoods.likelihood import Likelihood
 from ..network.crs import are_alike
@@ -45,7 +44,6 @@ from ..posterior.prediction import (
     LatentPredictive,
     Prediction,
     target_notes,
-    time_notes,
 )
 from ..posterior.process import Moments, Process, round_off
 from ..posterior.scores import CrossValidation
@@ -57,6 +55,7 @@ from ..posterior.summing.blocks import (
     outside_blocks,
     require_summable,
 )
+from ..posterior.with_secondaries import WithSecondaries
 from ..support.arrays import AnyArray, Floats, Indices
 from ..support.errors import NetKrigError
 from ..support.frames import Record
@@ -64,7 +63,9 @@ from ..support.notes import Note
 from ..support.parameter import Values
 from ..support.progress import SILENT, Progress
 from ..support.sparse import CsrMatrix
+from .secondary import KrigedSecondary
 from .summary import Coefficient, Summary, named_coefficients
+from .target_design import design_for
 from .validation_in_time import at_the_next_time, in_gaps
 
 
@@ -166,6 +167,8 @@ class Model(Record):
     def within(self, neighbourhood: Neighbourhood) -> Model:
         """The same model, predicting from each target's neighbours alone."""
         names = [term.component.name for term in self.terms if not term.component.is_noise]
+        if self.data.trend.formula.is_shrunk:
+            raise NetKrigError("With covariates, a local neighbourhood needs 'euclidean' by name.")
         if names != ["euclidean"] or self.data.replicates or len(self.data.indirect):
             raise NetKrigError(
                 "A local neighbourhood is for the covariance 'euclidean' on its own, with no "
@@ -227,7 +230,17 @@ class Model(Record):
     @property
     def posterior(self) -> Process:
         """The field given the data, integrated over the hyperparameters if they were."""
-        return self.at_mode if self.averaging is None else self.mixture
+        own = self.at_mode if self.averaging is None else self.mixture
+        slopes = [
+            (self.data.squared_slope(name) ** 0.5, secondary.errors_at)
+            for name, secondary in self.secondaries.items()
+        ]
+        return WithSecondaries(own, slopes) if slopes else own
+
+    @property
+    def secondaries(self) -> Mapping[str, KrigedSecondary]:
+        """By name, the variables that help it and are known only at points."""
+        return cast(Mapping[str, KrigedSecondary], self.data.trend.formula.secondaries)
 
     @property
     def mixture(self) -> Mixture:
@@ -247,8 +260,9 @@ class Model(Record):
 
     @property
     def estimated(self) -> int:
-        """The number of hyperparameters and coefficients."""
-        return len(self.parameters) - len(self.fixed) + len(self.data.trend.names)
+        """The number of hyperparameters and of fixed coefficients."""
+        coefficients = np.count_nonzero(self.data.prior_precisions == 0)
+        return len(self.parameters) - len(self.fixed) + coefficients
 
     @property
     def aic(self) -> float:
@@ -278,6 +292,12 @@ class Model(Record):
     def validation_from(self, mean: Floats, variance: Floats) -> CrossValidation:
         """From centred linear predictors given the other places, treated as the map's are."""
         data, nugget = self.data, self.posterior.observed_noise
+        # A left-out place is scored as any other target is, where no secondary was measured.
+        for name, secondary in self.secondaries.items():
+            moved, gained = secondary.left_out_at(data.sites)
+            trend = cast(ShrunkTrend, data.trend)
+            slope = trend.slope_of(name, self.at_mode.regression.coefficients)
+            mean, variance = mean + slope * moved, variance + data.squared_slope(name) * gained
         held = self._corrected(data.sites, mean, variance - nugget, data.design, nugget)
         variance = np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance)
         mean = held.mean + data.level
@@ -308,6 +328,16 @@ class Model(Record):
         has the rows that were fitted once as copies, and those that were discounted.
         """
         return self.as_given(self.validation)
+
+    @property
+    def influence(self) -> Floats:
+        """Cook's distance of each row of `leave_one_out`; NaN for one that was discounted."""
+        errors, own = self.gross_errors, self.at_mode.regression.influence
+        if errors is None:
+            return self.data.with_copies(own)
+        influence = np.full(len(errors.data), np.nan)
+        influence[~errors.is_discounted] = own
+        return errors.data.with_copies(influence)
 
     def as_given(self, check: CrossValidation) -> CrossValidation:
         """From a check of the rows that were fitted to one of all that were given."""
@@ -358,7 +388,8 @@ class Model(Record):
         Args:
             targets: sites, pieces of line, or a GeoDataFrame of points.
             covariates: the targets' own, as a table or as column names. By default they come from
-                the columns that the fit used, of the targets or else of their lines.
+                the columns that the fit used, of the targets or else of their lines. In a mapping,
+                a single value holds for all the targets.
             level: the probability that each interval holds.
         """
         sites = self._as_targets(targets)
@@ -463,29 +494,22 @@ class Model(Record):
         """
         self._require_suited(targets)
         targets, of_classes = classed_like(targets, self.data.sites)
-        columns, process = self.data.covariates_of(targets, covariates), self.posterior
-        columns = dict(with_common_covariates(self.data, targets, columns))
-        design = self.data.trend.design(columns, len(targets))
-        complete = np.isfinite(design).all(axis=1)
-        if self.data.has_times:
-            complete &= np.isfinite(targets.time)
-            notes_of_time = time_notes(self.data, targets)
-            targets = targets.marked(time=np.where(complete, targets.time, self.data.times[0]))
-            of_classes = [*of_classes, *notes_of_time]
-        design[~complete] = 0.0
+        process, given = self.posterior, design_for(self.data, targets, covariates)
+        targets, design, complete = given.targets, given.design, given.is_complete
         if self.neighbourhood is None:
             found = process.at(targets, design, progress)
         else:
             found = LocalKriging(self.at_mode, self.neighbourhood).at(targets, design, progress)
         held, widened = self._corrected_at(targets, found, design)
-        nugget, kept = process.noise.at(targets) * widened**2, held.kept * widened
+        nugget, of_places = (own * widened**2 for own in process.noise_at(targets))
+        kept = held.kept * widened
         variance = kept**2 * found.variance + nugget
-        complete &= np.isfinite(held.mean)
-        unsupported = held.is_uninformed & complete
+        complete = complete & np.isfinite(held.mean)
+        is_uninformed = held.is_uninformed & complete
+        is_beyond, of_beyond = given.beyond(variance)
         observed = None if self.is_planar else self.data.sites
-        notes = target_notes(observed, targets, complete, found.off_knots, unsupported)
-        notes += of_classes + round_off(variance, process.usual, "target")
-        notes += extrapolation_notes(self.data.covariates, columns, targets.labels)
+        notes = target_notes(observed, targets, complete, found.off_knots, is_uninformed)
+        notes += of_classes + given.notes + round_off(variance, process.usual, "target") + of_beyond
         mean, sd = np.where(complete, (held.mean + self.data.level, np.sqrt(variance)), np.nan)
         return LatentPredictive(
             targets=targets,
@@ -495,9 +519,9 @@ class Model(Record):
             free_mean=found.mean,
             kept=kept,
             nugget=nugget,
-            place_variance=process.place_noise.at(targets) * widened**2,
+            place_variance=of_places,
             off_knots=found.off_knots,
-            unsupported=unsupported,
+            unsupported=is_uninformed | is_beyond,
             notes=tuple(notes),
             process=process,
             likelihood=self.likelihood,

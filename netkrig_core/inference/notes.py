@@ -140,7 +140,7 @@ def _bound_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
                 )
             )
     noise = model.parameters[NUGGET] + local_variance(model.terms, model.parameters)
-    share = noise / np.mean(model.data.residuals**2)
+    share = noise / model.data.residual_variance
     if (
         likelihood.is_normal
         and NUGGET not in model.fixed

@@ -24,6 +24,7 @@ from .held_out import for_other_rows
 from .mode import Mode
 from .model import Model
 from .row_errors import errors_of
+from .shrinkage import with_final_trend
 
 OUTLIERS = ("auto", "discount", "keep")
 _MOST_FITS = 5
@@ -105,7 +106,9 @@ def _held(data: Observations, earlier: Fit | None, progress: Progress) -> Fit:
     """The same hyperparameters, for other rows."""
     model, mode = cast(Fit, earlier)
     data, components = data.on_scale(model.data.likelihood), (t.component for t in model.terms)
-    return for_other_rows(model, data, components, 0, progress), mode
+    if model.data.trend.formula.is_shrunk:
+        data = data.with_formula(model.data.trend.formula.for_other_rows())
+    return with_final_trend(for_other_rows(model, data, components, 0, progress)), mode
 
 
 def _suspects(errors: Errors) -> Mask:

@@ -61,6 +61,8 @@ def pilot_of(data: Observations, plan: Plan) -> Observations:
 
 def _taken(data: Observations, is_kept: Mask) -> Observations:
     """A covariate that has one value in these rows is part of their intercept."""
+    if data.trend.formula.is_shrunk or data.trend.formula.terms:
+        return data.take(is_kept)
     varying = {name: own for name, own in data.covariates.items() if len(set(own[is_kept])) > 1}
     return replace(data, covariates=varying).take(is_kept)
 

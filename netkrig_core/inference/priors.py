@@ -56,12 +56,12 @@ class Space:
         # Rows at one place may agree exactly, which would take the closed form to zero.
         has_levels = any(term.component.is_noise for term in terms)
         is_free = not (has_priors or len(data.indirect) or has_levels or data.has_times)
-        is_free = is_free and not data.noise.is_uneven
+        is_free = is_free and not (data.noise.is_uneven or data.trend.formula.is_shrunk)
         self.is_profiled = (
             is_free and bool(self.free_variances) and not any(map(self.fixed.get, variances))
         )
         self._is_whole, self.has_priors, self.shrinks = likelihood.is_whole, has_priors, shrinks
-        self._unit = 1.0 if self._is_whole else float(np.mean(data.residuals**2))
+        self._unit = 1.0 if self._is_whole else data.residual_variance
         self._crowding = np.log(len(variances)) if data.has_times else 0.0
         shapes = {
             term.full_name(p): replace(p.shrunk() if shrinks else p, name=term.full_name(p))

@@ -84,7 +84,7 @@ def reported_parameters(
     """Each hyperparameter, with any reason why the data does not pin it down."""
     values, caveats = process.parameters, {}
     least, extent = (
-        _ABSENT * np.mean(process.data.residuals**2),
+        _ABSENT * process.data.residual_variance,
         diagonal_of(process.data.spots.space),
     )
     for term in process.terms:
@@ -130,8 +130,8 @@ class Summary:
 
     `coefficients` and `parameters` are tables, as mappings from a heading to its column, which
     `pandas.DataFrame` takes. A coefficient's interval and p-value are from Student's t, with the
-    places less the coefficients as its degrees of freedom. `scores` are of each place when it
-    is left out, and `warnings` are those among the notes of the data and the fit.
+    places less the coefficients' effective number as its degrees of freedom. `scores` are of each
+    place when it is left out, and `warnings` are those among the notes of the data and the fit.
     """
 
     def __init__(
@@ -145,7 +145,9 @@ class Summary:
     ) -> None:
         require_level(level)
         data, self.level = process.data, level
-        self.degrees_of_freedom = max(data.place_count - len(coefficients), 1)
+        self.degrees_of_freedom = max(
+            round(data.place_count - process.at_mode.regression.freedom.sum()), 1
+        )
         estimate, se = np.array([(own.estimate, own.se) for own in coefficients]).T
         margin = stdtrit(self.degrees_of_freedom, 0.5 + level / 2) * se
         self.coefficients: dict[str, Any] = {

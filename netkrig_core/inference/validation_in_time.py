@@ -37,6 +37,7 @@ def at_the_next_time(regression: Regression, data: Observations) -> tuple[Floats
     first = np.full(data.place_count, np.inf)
     np.minimum.at(first, data.place, data.sites.time)
     vague = _UNKNOWN * regression.information.lower @ regression.information.lower.T
+    vague += np.diag(data.prior_precisions)
     half, usual = data.times[len(data.times) // 2], np.var(regression.columns[:, 0])
     for rows, errors, own in solver.filter.one_step_ahead(regression.columns, vague, half):
         variance[rows] = own - regression.approximations.variance[rows]

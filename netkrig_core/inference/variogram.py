@@ -24,6 +24,7 @@ from ..support.threads import in_parallel
 MOST_SITES = 100_000
 MOST_BINS = 1000
 USUAL_BINS = 15
+FLOW_CLASSES = ("flow-connected", "flow-unconnected")
 _STEPS, _BLOCK = 4096, 150_000
 
 
@@ -180,7 +181,7 @@ def by_flow(sites: Sites) -> PairClasses:
     def kind(first: Indices, second: Indices) -> Indices:
         return 1 - catchments.connected(edge[first], edge[second])
 
-    return PairClasses(["flow-connected", "flow-unconnected"], kind)
+    return PairClasses(FLOW_CLASSES, kind)
 
 
 def read_breaks(text: str, distances: Floats) -> Floats:

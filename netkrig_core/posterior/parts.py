@@ -7,6 +7,7 @@ from operator import eq
 
 import numpy as np
 
+from ..covariance.components.measures import Measures
 from ..covariance.low_rank import LowRankField
 from ..support.arrays import Floats, Mask
 from ..support.progress import SILENT, Progress
@@ -21,8 +22,13 @@ def part_means(posterior: Posterior) -> dict[str, Floats]:
         term.component.name: posterior.at_rows(partial(eq, index)).times(weights, SILENT)[:, 0]
         for index, term in enumerate(posterior.terms)
     }
-    if data.covariates:
-        means["covariates"] = data.design @ regression.coefficients
+    of_covariates = np.array([bool(own) for own in data.trend.owners_of_columns])
+    if of_covariates.any():
+        means["covariates"] = data.design @ (regression.coefficients * of_covariates)
+    for term in posterior.terms:
+        if isinstance(term.component, Measures):
+            bends = data.design[:, 1:] @ (regression.coefficients * ~of_covariates)[1:]
+            means[term.component.name] += bends
     return {**means, "noise": posterior.observed_noise * weights[:, 0]}
 
 
@@ -32,6 +38,22 @@ def slopes_of(posterior: Posterior, sill: float, field: LowRankField) -> Floats:
     weights = posterior.regression.solved_residuals * amplitude.at(data.sites)
     gathered = np.bincount(data.spot, weights)
     return sill * field.factor.solve(field.basis.T @ gathered)
+
+
+def contrasts_of(
+    posterior: Posterior, sill: float, field: LowRankField, contrasts: Floats
+) -> tuple[Floats, Floats]:
+    """The means and standard errors, given the data, of some combinations of the field's
+    coefficients: shape (combinations, rank).
+    """
+    data, solved = posterior.data, sill * field.factor.solve(contrasts.T)
+    cross = (field.basis @ solved)[data.spot] * posterior.amplitude.at(data.sites)[:, None]
+    weights = posterior.kriging_weights(cross, np.zeros((len(contrasts), data.design.shape[1])))[0]
+    variance = np.einsum("ij,ji->i", contrasts, solved) - np.einsum("ij,ij->j", cross, weights)
+    usual = posterior.amplitude.at(data.sites).mean()
+    return usual * posterior.regression.solved_residuals @ cross, usual * np.sqrt(
+        np.maximum(variance, 0.0)
+    )
 
 
 def basis_coefficients(

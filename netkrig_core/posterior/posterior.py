@@ -35,6 +35,7 @@ from ..support.parameter import Values
 from ..support.progress import Progress
 from ..support.sparse import CsrMatrix
 from ..support.threads import threads_for
+from .coefficients import coefficients_of
 from .process import Moments, Process
 
 BATCH = 1_000_000  # targets times the cells that each takes
@@ -150,10 +151,8 @@ class Posterior(Process):
 
     def coefficients(self) -> tuple[Floats, Floats]:
         """Estimates and variances, in the covariates' own units."""
-        convert, regression = self.data.trend.to_own_units(), self.regression
-        estimates = convert @ regression.coefficients
-        estimates[0] += self.data.level
-        return estimates, regression.information.quadratic_forms(convert)
+        estimates, covariance = coefficients_of(self.data, self.regression)
+        return estimates, covariance.diagonal()
 
     def prior_among(self, rows: Indices) -> Floats:
         """A report asks for one sample's, or a part of it, several times."""
@@ -202,7 +201,7 @@ class Posterior(Process):
         cross = self.prior.towards(targets)(self.data.sites)
         weights, trend = self.kriging_weights(cross, design)
         matrix = self.prior.among(targets) - cross.T @ weights + design @ trend
-        return self.regression.columns[:, 0] @ weights, (matrix + matrix.T) / 2
+        return self.mean_from(cross, design), (matrix + matrix.T) / 2
 
     def sums(
         self,
@@ -217,11 +216,19 @@ class Posterior(Process):
         cross, variance = field.sums(targets, weights, progress.part(0.0, 0.7))
         totals = weights @ design
         kriging, trend = self.kriging_weights(cross, totals)
-        mean = self.regression.columns[:, 0] @ kriging
-        variance -= np.einsum("ij,ij->j", cross, kriging)
+        mean = self.mean_from(cross, totals)
         if self.is_exact:
+            variance -= np.einsum("ij,ij->j", cross, kriging)
             return mean, variance + np.einsum("ij,ji->i", totals, trend)
+        # Here the random effects count as a part of the covariance.
+        cross = cross + self.data.design @ (self._prior_variances * totals).T
+        variance += totals**2 @ self._prior_variances - np.einsum("ij,ij->j", cross, kriging)
         return mean, self._refined(variance, cross, kriging, progress.part(0.7, 1.0))
+
+    @property
+    def _prior_variances(self) -> Floats:
+        """Of the random effects' coefficients; 0 for a fixed one."""
+        return np.nan_to_num(self.data.trend.variances * self.data.unit, posinf=0.0)
 
     def draws(
         self,
@@ -241,7 +248,11 @@ class Posterior(Process):
         observed += np.sqrt(self.row_noise)[:, None] * source.normal(len(observed))
         regression = self.regression
         misses = regression.columns[:, :1] - observed
-        trend = regression.information.solve(regression.solved_design.T @ misses)
+        score, precisions = regression.solved_design.T @ misses, self.data.prior_precisions
+        if precisions.any():  # a prior is one more observation of each coefficient
+            score += self.data.prior_scores[:, None]
+            score += np.sqrt(precisions)[:, None] * source.normal(len(precisions))
+        trend = regression.information.solve(score)
         smoothed = regression.solver.smoother(misses - self.data.design @ trend)
         width = regression.solver.width + source.count // 10
         for rows in self._batches(targets, width, progress.part(0.7, 1.0)):
@@ -297,7 +308,8 @@ class Posterior(Process):
         """
 
         def exactly(columns: Floats, step: Progress) -> Floats:
-            return self.prior.times(columns, step) + self.row_noise[:, None] * columns
+            of_effects = self.data.design * self._prior_variances @ (self.data.design.T @ columns)
+            return self.prior.times(columns, step) + self.row_noise[:, None] * columns + of_effects
 
         steps = progress.split(_MOST_REFINEMENTS + 1)
         misses = cross - exactly(kriging, steps[0])
@@ -314,6 +326,10 @@ class Posterior(Process):
             if (stride * size <= 0.005 * variance).all():
                 break
         return variance
+
+    def mean_from(self, cross: Floats, design: Floats) -> Floats:
+        """Of whatever has these covariances with the rows (rows, targets), and this design."""
+        return self.regression.solved_residuals @ cross + design @ self.regression.coefficients
 
     def kriging_weights(self, cross: Floats, design: Floats) -> tuple[Floats, Floats]:
         """The kriging weights (rows, targets), and the multipliers that keep them unbiased."""

@@ -47,6 +47,10 @@ class Process(ABC):
         """The noise of each of the data's rows."""
         return self.noise_of(self.data)
 
+    def noise_at(self, targets: Sites) -> tuple[Floats, Floats]:
+        """Each one's nugget, and its place's own variance."""
+        return self.noise.at(targets), self.place_noise.at(targets)
+
     @abstractmethod
     def noise_of(self, data: Observations) -> Floats:
         """The noise of each row of any observations from the same sources."""

@@ -59,14 +59,15 @@ class Scores:
     @property
     def ranks(self) -> list[Floats]:
         """Of the scored values, and of their predictions."""
-        return [_midranks(values[self.scored]) for values in (self.compared, self.pred)]
+        return [midranks(values[self.scored]) for values in (self.compared, self.pred)]
 
 
 def _correlation(pairs: Floats) -> float:
     return float(np.corrcoef(pairs)[0, 1]) if np.ptp(pairs, axis=1).all() else 0.0
 
 
-def _midranks(values: Floats) -> Floats:
+def midranks(values: Floats) -> Floats:
+    """Ranks, with the same one for equal values."""
     _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(counts) - counts / 2)[level]
 

@@ -26,6 +26,7 @@ def variogram_report(
     sections = [
         Section("Empirical variogram", _empirical(study)),
         Section("Fits", _fits(study, level) if study.fits else []),
+        Section("Flow-connected and unconnected pairs", _class_fits(study)),
         what_to_use(study.metric, study.data.sites),
     ]
     return render(f"Variogram of {field}", subtitle, _summary(study, field), sections, notes)
@@ -144,4 +145,39 @@ def _fits(study: Variography, level: float) -> list[Block]:
         Table(header, [_row(fit, level) for fit in study.fits], (2, 3, 4, 6, 7, 8, 9)),
         "The last four columns are from leaving each point out in turn. There are no scores where "
         f"a variance is negative or the matrix is singular. {study.theory.reason}",
+    ]
+
+
+def _class_fits(study: Variography) -> list[Block]:
+    """The closest curve with a nugget for each class, by the last criterion."""
+    fits = [fit for fit in study.class_fits if fit.has_nugget]
+    fits = [fit for fit in fits if fit.estimation == fits[-1].estimation]
+    if not fits:
+        return []
+    picture, (panel,) = panels(1, 3.8, 7.0)
+    unit, rows = _frame(panel, study), []
+    distance = np.linspace(0, study.overall.upper.max(), 200)
+    for (name, part), colour in zip(study.by_class.items(), SERIES):
+        panel.scatter(
+            part.distance / unit,
+            _gamma(study, part),
+            _sizes(part, study.overall),
+            colour,
+            label=name,
+        )
+        if own := [fit for fit in fits if fit.name == name]:
+            best = min(own, key=lambda fit: fit.criterion).candidate
+            panel.plot(distance / unit, semivariance(best, distance), color=colour)
+            rows.append([name, best.title, *map(figure, (best.sill, best.range, best.nugget))])
+    panel.set_ylim(0)
+    panel.legend(frameon=False, fontsize=9)
+    return [
+        Picture(
+            picture, f"The closest curve for each kind of pair, by {fits[0].estimation.upper()}."
+        ),
+        Table(["Pairs", "Kernel", "Sill", "Range (m)", "Nugget"], rows, (2, 3, 4)),
+        "If only the flow-connected pairs grow less alike with distance, the pattern is carried "
+        "downstream (tail-up). If the unconnected ones do too, it also spreads upstream "
+        "(tail-down). These curves describe the pairs. To predict, name those parts in Network "
+        "kriging.",
     ]

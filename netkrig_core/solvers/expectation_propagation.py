@@ -94,7 +94,7 @@ def _propagate(
         natural, tilted = start.natural, start.tilted
     else:
         mean = (data.values - data.residuals if start is None else start)[rows]
-        unknown = 1.0 if likelihood.is_whole else np.mean(data.residuals**2)
+        unknown = 1.0 if likelihood.is_whole else data.residual_variance
         variance = np.full(len(rows), unknown if start is None else _STARTING_VARIANCE)
         tilted = likelihood.tilt(outcomes, mean, variance, data.values[rows])
         natural = _matching(tilted, mean - data.level, variance, data.level)

@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError
 
 from ..data.observations import Observations
 from ..linalg.dense_factor import DenseFactor
-from ..support.arrays import Floats, Indices, chunks, totals_by
+from ..support.arrays import Floats, Indices, chunks
 from .solver import Solver
 
 # Of the information about a coefficient: what is left without a category's only place.
@@ -31,7 +31,11 @@ class SiteApproximations:
 
 
 class Regression:
-    """The trend's best coefficients under one covariance, and the likelihood there."""
+    """The trend's best coefficients under one covariance, and the likelihood there.
+
+    Coefficients may have independent normal priors with precisions `Λ`. Their `information` is then
+    `X'Σ⁻¹X + Λ`, and with that every formula holds as it does for fixed effects (Henderson 1975).
+    """
 
     def __init__(
         self, solver: Solver, data: Observations, approximations: SiteApproximations | None = None
@@ -47,14 +51,18 @@ class Regression:
         )
         self._solved = solver.solve(self.columns)
         products = self.columns.T @ self._solved
-        self.information = DenseFactor(products[1:, 1:])
-        self.coefficients = self.information.solve(products[1:, 0])
-        self.squares = float(products[0, 0] - products[0, 1:] @ self.coefficients)
+        self.information = DenseFactor(products[1:, 1:] + np.diag(data.prior_precisions))
+        score = products[1:, 0] + data.prior_scores
+        self.coefficients = self.information.solve(score)
+        is_random = data.prior_precisions > 0
+        of_priors = np.sum(data.prior_scores[is_random] ** 2 / data.prior_precisions[is_random])
+        self.squares = float(products[0, 0] + of_priors - score @ self.coefficients)
         if not self.squares > 0:
             raise LinAlgError("The residuals have no positive length under this covariance.")
 
     def degrees_of_freedom(self, estimation: str) -> int:
-        return len(self._data) - (0 if estimation == "ml" else len(self.coefficients))
+        fixed = np.count_nonzero(self._data.prior_precisions == 0)
+        return len(self._data) - (0 if estimation == "ml" else fixed)
 
     def best_scale(self, estimation: str) -> float:
         """The factor on Σ that maximises the likelihood."""
@@ -69,6 +77,8 @@ class Regression:
         value += self.degrees_of_freedom(estimation) * np.log(2 * np.pi * scale)
         if estimation != "ml":
             value += self.information.log_determinant + 2 * np.log(self._data.trend.scale).sum()
+            precisions = self._data.prior_precisions
+            value += self._data.trend.formula.offset - np.log(precisions[precisions > 0]).sum()
         return float(value)
 
     @property
@@ -94,6 +104,21 @@ class Regression:
     def precisions(self) -> Floats:
         """The diagonal of `P = Σ⁻¹ - Σ⁻¹X (X'Σ⁻¹X)⁻¹ X'Σ⁻¹`."""
         return self.inverse_diagonal - (self.white_design**2).sum(axis=1)
+
+    @cached_property
+    def freedom(self) -> Floats:
+        """The share of each coefficient that the data gives, and not its prior."""
+        return 1 - self.information.inverse().diagonal() * self._data.prior_precisions
+
+    @property
+    def influence(self) -> Floats:
+        """Cook's distance: how far the coefficients move when a row is left out, squared, in their
+        standard errors and for each one (Christensen, Pearson and Johnson 1992). NaN for a row
+        without which they cannot be found.
+        """
+        is_known = self.precisions > _ALONE * self.inverse_diagonal
+        errors = self.solved_residuals / np.where(is_known, self.precisions, np.nan)
+        return (self.white_design**2).sum(axis=1) * errors**2 / self.freedom.sum()
 
     def without_noise(self, nugget: Floats | float) -> tuple[Floats, Floats]:
         """Each row's mean and variance given all, less its site approximation's noise and this
@@ -127,18 +152,34 @@ class Regression:
         """With the trend held, and then with each set's share of its information taken off."""
         solved = np.column_stack([self.solved_residuals, self.white_design])
         errors, variance = self.solver.leave_out(label, solved)
-        error, width, sizes = errors[:, 0].copy(), solved.shape[1] - 1, np.bincount(label)
-        for sets in chunks(len(sizes), int(sizes.mean() + 1) * (width + 1) ** 2):
-            rows = np.flatnonzero((label >= sets.start) & (label < sets.stop))
-            own, unexplained = label[rows] - sets.start, errors[rows, 1:]
-            shares = (unexplained[:, :, None] * solved[rows, None]).reshape(len(rows), -1)
-            shares = totals_by(own, shares, sets.stop - sets.start).reshape(-1, width, width + 1)
-            left, axes = np.linalg.eigh(np.eye(width) - shares[:, :, 1:])
-            inverse = (left > _ALONE) / np.maximum(left, _ALONE)
-            along = np.einsum("ij,ijk->ik", unexplained, axes[own])
-            influence = np.einsum("ij,ijk->ik", shares[:, :, 0], axes) * inverse
-            error[rows] += (along * influence[own]).sum(axis=1)
-            variance[rows] += (along**2 * inverse[own]).sum(axis=1)
-            lost = (along**2 * (left <= _ALONE)[own]).sum(axis=1)
-            error[rows[lost > 1e-6 * (along**2).sum(axis=1)]] = np.nan
+        error, sizes = errors[:, 0].copy(), np.bincount(label)
+        order = np.lexsort((label, sizes[label]))
+        for size in np.unique(sizes[label]):
+            sets = order[sizes[label[order]] == size].reshape(-1, size)
+            for part in chunks(len(sets), size * solved.shape[1]):
+                rows = sets[part]
+                moved, added = _without_their_information(solved[rows], errors[rows, 1:])
+                error[rows] += moved
+                variance[rows] += added
         return error, np.where(np.isnan(error), np.nan, variance)
+
+
+def _without_their_information(solved: Floats, unexplained: Floats) -> tuple[Floats, Floats]:
+    """What each row's error and variance gain when the trend is estimated without its set. The
+    error is NaN where the rest do not give the trend. Both have the shape (sets, rows).
+
+    Args:
+        solved: for each set and row, the solved residual, and then the whitened design.
+        unexplained: the errors in that design, when the set is left out.
+    """
+    residuals, white = solved[..., :1], solved[..., 1:]
+    if white.shape[1] < white.shape[2]:  # a few rows inform only as many directions
+        directions = np.linalg.svd(white, full_matrices=False)[2].swapaxes(1, 2)
+        white, unexplained = white @ directions, unexplained @ directions
+    left, axes = np.linalg.eigh(np.eye(white.shape[2]) - unexplained.swapaxes(1, 2) @ white)
+    is_lost, along = (left <= _ALONE)[:, None], unexplained @ axes
+    inverse = ~is_lost / np.maximum(left, _ALONE)[:, None]
+    influence = residuals.swapaxes(1, 2) @ along * inverse
+    is_alone = (along**2 * is_lost).sum(axis=2) > 1e-6 * (along**2).sum(axis=2)
+    moved = np.where(is_alone, np.nan, (along * influence).sum(axis=2))
+    return moved, (along**2 * inverse).sum(axis=2)

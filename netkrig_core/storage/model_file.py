@@ -28,6 +28,7 @@ from ..data.tables.distance_table import DistanceTable
 from ..data.times.clock import KINDS, Clock
 from ..inference.fixed import fixed_numbers
 from ..inference.model import Averaging, Model
+from ..inference.secondary import KrigedSecondary
 from ..inference.summary import Coefficient
 from ..likelihoods.catalogue import likelihood_named
 from ..network.crs import surface_in
@@ -44,6 +45,7 @@ from .envelope import BAD_CONTENT, SAME_LIKELIHOOD, damaged, write_envelope
 from .migrations import format1, format6
 from .migrations.measures import SampledMeasures
 from .migrations.widths import stored_widths
+from .trend_record import covariates_record, formula_from, formula_record
 
 KIND = "kriging"
 _STORED: dict[str, type[Component]] = {**COMPONENTS, format6.SAMPLED_MEASURES: SampledMeasures}
@@ -55,9 +57,12 @@ def save_model(
     model: Model, path: str | os.PathLike[str], *, about: Mapping[str, Any] | None = None
 ) -> None:
     """Writes a kriging model to a file. `about` is stored as it is."""
+    write_envelope(path, KIND, {"about": dict(about or {}), **_model_record(model)})
+
+
+def _model_record(model: Model) -> dict[str, Any]:
     data, averaging = model.data, model.averaging
-    content = {
-        "about": dict(about or {}),
+    return {
         "distances": distance_source(data.sites),
         "components": [_component_record(term.component) for term in model.terms],
         "parameters": dict(model.parameters),
@@ -86,9 +91,12 @@ def save_model(
             "balance": schema.record_of(averaging.balance, schema.BALANCE),
         },
         "held_out": model.held_out and [np.ma.masked_invalid(c).tolist() for c in model.held_out],
-        "covariates": [{"name": n, "values": c.tolist()} for n, c in data.covariates.items()],
+        "covariates": covariates_record(data.covariates),
+        "trend": formula_record(data.trend.formula),
+        "secondaries": [
+            {"name": name, **_model_record(own.model)} for name, own in model.secondaries.items()
+        ],
     }
-    write_envelope(path, KIND, content)
 
 
 def model_from(
@@ -173,7 +181,7 @@ def _component_record(component: Component) -> dict[str, Any]:
     for key, option in record.items():
         if isinstance(option, Component):
             record[key] = _component_record(option)
-        elif isinstance(option, Sites):  # knots
+        elif isinstance(option, Sites):  # knots or barriers
             none = np.empty(0)
             record[key] = _sites_record(
                 option.marked(effort=none, kind=none, time=none, error=none, instrument=none)
@@ -187,7 +195,7 @@ def _component(record: Mapping[str, Any], place: Callable[[Mapping[str, Any]], S
     for key, option in stored.items():
         if key == "inner":
             stored[key] = _component(option, place)
-        elif isinstance(option, dict):  # knots
+        elif isinstance(option, dict):  # knots or barriers
             stored[key] = place(option)
     if name in (TailUp.name, TailDown.name):
         stored.setdefault("as_drawn", True)  # as all were before format 3
@@ -248,12 +256,17 @@ def _rebuild(
 ) -> Model:
     covariates = {column["name"]: column["values"] for column in content["covariates"]}
     response = content["response"]
+    secondaries = {
+        str(own["name"]): KrigedSecondary(_rebuild(own, place, progress))
+        for own in content.get("secondaries", ())
+    }
     data = observe(
         place(content["sites"]),
         content["values"],
         covariates,
         likelihood=likelihood_named(response["name"], float(response.get("shift", 0.0))),
         side=content["sides"],
+        formula=formula_from(content.get("trend"), secondaries),
     )
     data = replace(
         data,
@@ -348,6 +361,7 @@ def _by_place_record(model: Model) -> dict[str, Any] | None:
     return {
         "change": by_place.change.at(spots).tolist(),
         "noise": by_place.noise.at(spots).tolist(),
+        "spares_seasons": by_place.spares_seasons,
     }
 
 
@@ -357,4 +371,8 @@ def _by_place(stored: Mapping[str, Any], data: Observations) -> ByPlace:
         raise ValueError("its amplitudes are out of range")
     places = Places(data.spots)
     change, noise = factors[:, np.unique(places.label, return_index=True)[1]]
-    return ByPlace(PlaceAmplitude(places, change), PlaceAmplitude(places, noise))
+    return ByPlace(
+        PlaceAmplitude(places, change),
+        PlaceAmplitude(places, noise),
+        bool(stored.get("spares_seasons", True)),
+    )

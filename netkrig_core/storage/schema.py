@@ -29,6 +29,7 @@ AREA_ESTIMATE = _as_named("value", "lower", "upper")
 
 # By the component's name in the catalogue. One that is not here has no options.
 COMPONENT_OPTIONS: Mapping[str, Keys] = {
+    "barriers": _as_named("points"),
     "basis": _as_named("shape", "knots", "kernel", "rank"),
     "changing": _as_named("inner", "gap", "length"),
     "course": _as_named("gap", "length"),

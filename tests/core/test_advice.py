@@ -5,7 +5,7 @@ from scipy import stats
 import netkrig_core as nk
 from netkrig_core.data.tables.coordinates import coordinate_columns, read_coordinates
 from netkrig_core.inference.summary import reported_parameters
-from netkrig_core.report.advice.estimates import effects_of, p_value_of
+from netkrig_core.report.advice.estimates import Coefficients, effects_of
 from netkrig_core.report.advice.gains import best_guess, gain_between, p_value_of_difference
 from netkrig_core.report.advice.verdict import has_pattern, kriging_verdict, map_error
 from netkrig_core.report.advice.write_up import SOURCES, kriging_methods, references_in
@@ -86,7 +86,7 @@ def test_a_factor_is_tested_as_a_whole_as_by_least_squares():
     ratio = (less[1][0] - full[1][0]) / 3 / (full[1][0] / 55)
     factor, slope = effects_of(model)
     assert factor.p_value == pytest.approx(stats.f.sf(ratio, 3, 55), rel=1e-2)
-    assert slope.p_value == p_value_of(model, slice(4, 5)) < 1e-6
+    assert slope.p_value == Coefficients(model).p_values[4] < 1e-6
     adjusted = 1 - full[1][0] / 55 / values.var(ddof=1)
     assert factor.share + slope.share == pytest.approx(adjusted, abs=0.005)
 

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 import netkrig_core as nk
 from netkrig_core.covariance.components.predictive_process import OnKnots
 from netkrig_core.covariance.field import RandomSource
+from netkrig_core.data.effects import inputs_of
 from netkrig_core.data.observations import observe
 from netkrig_core.inference import pilot
 from netkrig_core.inference.time_parts import components_in_time
@@ -27,7 +28,7 @@ def uneven(count, seed=0):
     return sites.with_classes(kind), np.where(kind == "a", 3.0, 1.0) * (field - field.mean())
 
 
-def kriged_by_hand(model, values, sites, known):
+def kriged_by_hand(model, values, sites, known, order=Ellipsis):
     """From the terms' own matrices, the amplitudes and the textbook formulas."""
     matrix = values["nugget"] * np.eye(len(sites))
     for term in model.terms:
@@ -35,11 +36,16 @@ def kriged_by_hand(model, values, sites, known):
         matrix += values[f"{term.component.name}.sill"] * term.field(own).among(sites)
     factor = np.array([model.amplitude.by_class[name] for name in sites.kind])
     matrix *= np.outer(factor, factor)
+    trend = model.data.trend
+    random = trend.design(inputs_of(sites, {}, trend.formula), len(sites))[:, 1:]
+    matrix += random / model.data.prior_precisions[1:] @ random.T
     system = np.pad(matrix[:known, :known], (0, 1), constant_values=1.0)
     system[-1, -1] = 0.0
     cross = np.vstack([matrix[:known, known:], np.ones(len(sites) - known)])
     weights = np.linalg.solve(system, cross)
-    return model.data.values @ weights[:-1], matrix[known:, known:] - cross.T @ weights
+    prior = random @ (model.data.prior_scores[1:] / model.data.prior_precisions[1:])
+    mean = prior[known:] + (model.data.values[order][:known] - prior[:known]) @ weights[:-1]
+    return mean, matrix[known:, known:] - cross.T @ weights
 
 
 def test_the_map_its_sums_and_its_draws_are_the_posteriors():
@@ -72,8 +78,9 @@ def test_rows_are_left_out_under_an_amplitude_as_a_refit_would_leave_them():
     for row in (0, 40):
         order = np.argsort(model.data.place == model.data.place[row], kind="stable")
         known = np.count_nonzero(model.data.place != model.data.place[row])
-        rest = model.with_process(data=model.data.take(order[:known]))
-        expected = kriged_by_hand(rest, model.parameters, model.data.sites.take(order), known)
+        expected = kriged_by_hand(
+            model, model.parameters, model.data.sites.take(order), known, order
+        )
         assert mean[row] + model.data.level == pytest.approx(expected[0][0], abs=1e-6)
         assert variance[row] == pytest.approx(expected[1][0, 0], rel=1e-6)
 

@@ -3,9 +3,11 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import netkrig_core as nk
 from netkrig_core.covariance.components.catchment import Catchment
+from netkrig_core.covariance.stream_kernels import STREAM_KERNELS
 from netkrig_core.data.sites import sites_at
 from netkrig_core.inference.variogram import by_flow
 from netkrig_core.network.lines import as_lines
@@ -89,10 +91,11 @@ def test_tail_down_on_a_delta_is_the_exponential_of_distance():
 def test_a_reversed_or_shaken_river_has_the_clean_covariance(tail):
     random = np.random.default_rng(8)
     lines, sizes, sites = river(8, 0)
-    clean = field_of(tail, sites, 3000.0).covariance()
+    scale = 3000.0 / min(10 * STREAM_KERNELS[tail.kernel].reach, 1.0)
+    clean = field_of(tail, sites, scale).covariance()
     for rough in (turned(lines, random.random(27) < 0.4), shaken(lines, random)):
         placed = nk.locate(sites.xy, nk.build_network(rough, junctions="ends", flow=sizes))
-        assert field_of(tail, placed, 3000.0).covariance() == pytest.approx(clean, abs=0.004)
+        assert field_of(tail, placed, scale).covariance() == pytest.approx(clean, abs=0.004)
 
 
 def test_three_ends_that_miss_are_one_confluence():
@@ -265,3 +268,26 @@ def test_a_size_of_zero_does_not_cut_off_the_river_above():
     assert zero.additive_value == pytest.approx([1 / 8, 3 / 8, 1 / 2, 1 / 2, 1, 1, 1, 1])
     assert "is 0 on lines" in str(flow_notes(zero)[-1]) and flow_notes(zero)[-1].items == ("3",)
     assert "falls to under a tenth" in str(flow_notes(slight)[-1])
+
+
+MOVING_AVERAGES = {
+    "exponential": lambda x: np.exp(-x),
+    "spherical": lambda x: max(1 - x, 0),
+    "linear": lambda x: 1.0 * (x < 1),
+    "epa": lambda x: max(1 - x**2, 0),
+    "gaussian": lambda x: np.exp(-2 * x**2),
+    "mariah": lambda x: 1 / (1 + 90 * x),
+}
+
+
+@pytest.mark.parametrize("name", STREAM_KERNELS)
+def test_each_stream_kernel_is_the_overlap_of_its_moving_average(name):
+    def overlap(a, b):
+        spans = (0, max(1 - b, 0)), (max(1 - b, 0), np.inf)
+        function = MOVING_AVERAGES[name]
+        return sum(quad(lambda x: function(x + a) * function(x + b), *own)[0] for own in spans)
+
+    for a, b in ((0, 0), (0, 0.3), (0.2, 0.2), (0.1, 0.7), (0.4, 1.5)):
+        found = STREAM_KERNELS[name](np.array([50.0 * a]), np.array([50.0 * b]), 50.0)
+        assert found[0] == pytest.approx(overlap(a, b) / overlap(0, 0), abs=1e-6)
+    assert STREAM_KERNELS[name](np.zeros(1), np.array([np.inf]), 50.0) == 0

@@ -89,9 +89,10 @@ def test_the_worked_example_gives_a_table_a_layer_a_figure_and_a_report(tmp_path
     exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], {})
     slope = pd.read_csv("table_1.csv").set_index("term").loc["ELEV_DEM"]
     assert slope["lower"] < slope["estimate"] < slope["upper"] < 0 and slope["p"] < 0.05
-    ours = read_file("temperature.gpkg")["pred"]
+    ours = read_file("temperature.gpkg")
     theirs = pd.read_csv(reference.path("middlefork/ssn2_predictions.csv"))
-    assert np.corrcoef(ours, theirs["prediction"])[0, 1] > 0.9
+    inside = ~ours["unsupported"].to_numpy(bool)  # SSN2's slope runs on past the observed heights
+    assert np.corrcoef(ours["pred"][inside], theirs["prediction"][inside])[0, 1] > 0.9
     assert (tmp_path / "figure_1.png").stat().st_size > 50_000
     assert "Kriging of summer temperature" in (tmp_path / "report.html").read_text("utf-8")
 

@@ -8,6 +8,7 @@ from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingExcepti
 from netkrig_core.covariance.catalogue import SPATIAL
 from netkrig_core.covariance.components.basis import BASES
 from netkrig_core.covariance.kernels import KERNELS
+from netkrig_core.covariance.stream_kernels import STREAM_KERNELS
 from netkrig_core.likelihoods.catalogue import FAMILIES
 from netkrig_core.likelihoods.normal import TRANSFORMS
 from netkrig_core.tasks.interpolation.interpolators import METHODS
@@ -27,7 +28,8 @@ def lists():
     ("algorithm", "name", "names"),
     [
         ("networkkriging", "COVARIANCE", ["auto", *SPATIAL]),
-        ("networkkriging", "KERNEL", KERNELS),
+        ("networkkriging", "KERNEL", {**KERNELS, **STREAM_KERNELS}),
+        ("reducedrankkriging", "KERNEL", KERNELS),
         ("networkkriging", "FAMILY", FAMILIES),
         ("networkkriging", "TRANSFORM", TRANSFORMS),
         ("basisregression", "BASIS", BASES),

@@ -164,10 +164,7 @@ def test_selection_and_filter_are_honoured(town, tmp_path):
         (lambda town: {"NETWORK": None}, "choose a line layer"),
         (lambda town: {"KNOT_FIELD": "value"}, "marks 0 knots"),
         (lambda town: {"COVARIATES": ["nope"]}, "no field 'nope'"),
-        (
-            lambda town: {"POINTS": town.points(x=town.xy[:, 0]), "COVARIATES": ["x"]},
-            "lines have no field 'x'.*target points",
-        ),
+        (lambda town: {"TERMS": "value^"}, "TERMS cannot be read"),
         (lambda town: {"REPORT": "/no/such/folder/report.html"}, "Could not write .*REPORT"),
     ],
 )

@@ -17,6 +17,7 @@ from netkrig_core.data.distances import Metric
 from netkrig_core.data.observations import observe
 from netkrig_core.data.placing.grid import grid_over
 from netkrig_core.data.placing.neighbours import Neighbourhood
+from netkrig_core.data.sites import sites_at
 from netkrig_core.data.tables.sheet import Sheet
 from netkrig_core.example.simulated import example_data
 from netkrig_core.inference.comparison import compare, straight_line_baseline
@@ -105,6 +106,23 @@ def automatic(folder):
     _, blocks = leave_regions_out(model, 3, 0, SILENT)
     numbers, page = kriging_page(model, {"east": pieces().sites.xy[:, 0]}, blocks, trials)
     return {"map": numbers, "blocks": [blocks.rmspe], "page": page}
+
+
+def further_inputs(folder):
+    sites, values = town()
+    random, network = np.random.default_rng(0), sites.network
+    columns = {f"x{number}": random.normal(size=len(values)) for number in range(12)}
+    values = values + columns["x0"] ** 2
+    columns["x1"][0] = -999
+    other = sites.followed_by(pieces().sites.take(slice(None, None, 9)))
+    secondary = {"other": (other, np.sin(other.xy[:, 0] / 200) + random.normal(0, 0.1, len(other)))}
+    at_a_corner = np.flatnonzero((network.ends == network.ends[0, 0]).any(axis=1))
+    dams = sites_at(network, at_a_corner, network.length[at_a_corner] / 2)
+    model = nk.fit(
+        sites, values, covariates=columns, terms="x2:x3", secondary=secondary, barriers=dams
+    )
+    numbers, page = kriging_page(model, dict.fromkeys(columns, 1.0))
+    return {"map": numbers, "slope": [model.coefficients[1].se], "page": page}
 
 
 def families(folder):
@@ -403,6 +421,7 @@ def untidy_shapes(folder):
 
 CASES = [
     automatic,
+    further_inputs,
     families,
     measured_families,
     repeats_and_size,

@@ -10,6 +10,7 @@ from ...tasks.validity.check import LARGEST_SAMPLE, USUAL_SAMPLE, Check, check_v
 from ...tasks.validity.matrix import MatrixCheck
 from ...tasks.validity.variography import (
     USUAL_FIT_SAMPLE,
+    ClassFit,
     VariogramFit,
     Variography,
     study_variogram,

@@ -8,7 +8,8 @@ from ...data.observations import Observations
 from ...data.occasions import carried_over, changing_covariates, common_covariates, occasion_of
 from ...data.repeats import repeat_notes, without_copies
 from ...data.suspects import code_notes, negative_notes
-from ...data.trend import Columns, has_value
+from ...data.terms import covariates_in, parse_terms
+from ...data.trend import Columns, Formula, everywhere, has_value, usual_value
 from ...inference import pace
 from ...inference.comparison import Trial
 from ...inference.diagnostics import Correlogram, sampled_correlograms

@@ -8,8 +8,7 @@ from typing import Callable, ClassVar, cast
 
 import numpy as np
 
-from ...data.sites import Sites
-from ...network.streams.orders import place_in_river
+from ...data.sites import Sites, river_measures_at, road_measures_at
 from ...support.arrays import Floats, Indices
 from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term
@@ -40,7 +39,7 @@ class Measures(Component):
         return "slopes on measures of the network, such as betweenness and route length"
 
     def measured(self, sites: Sites) -> dict[str, Floats]:
-        return sites.shared(Measures, lambda: sites.lines.measures.at(sites.edge, sites.offset))
+        return road_measures_at(sites)
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,7 @@ class Drainage(Measures):
         return "slopes on the distance to the outlet and the length of stream above"
 
     def measured(self, sites: Sites) -> dict[str, Floats]:
-        streams = sites.lines.streams
-        return sites.shared(Drainage, lambda: place_in_river(streams, sites.edge, sites.offset))
+        return river_measures_at(sites)
 
 
 class Slopes(LowRankField):

@@ -21,11 +21,13 @@ from ...support.progress import Progress
 from ...support.sparse import CsrMatrix
 from ..component import Component, Structure, Term
 from ..field import Field, Tabulated, Towards
+from ..kernels import decayed
 from ..parameters import first_at_each_place, gap_and_extent, range_parameter
 from ..sparse.cascade import Cascade, CascadeField
 from ..sparse.markov_field import MarkovField, StateSpace
 from ..sparse.range_table import MOST_TABULATED_SITES, USUAL_STEP, interpolated
 from ..sparse.spans import Arcs, ArcSpans
+from ..stream_kernels import STREAM_KERNELS
 
 # From a range to the covariances of a fixed set of pairs.
 Pairs = Callable[[float], Floats]
@@ -37,7 +39,7 @@ _FEW_CELLS = 4_000_000  # sites times edges
 class _Tail(Component):
     """What the two stream components share."""
 
-    kernels: ClassVar[tuple[str, ...]] = ("exponential", "spherical")
+    kernels: ClassVar[tuple[str, ...]] = tuple(STREAM_KERNELS)
     needs: ClassVar[str] = "lines"
     kernel: str = "exponential"
     as_drawn: bool = False
@@ -47,7 +49,7 @@ class _Tail(Component):
         return Structure.MARKOV if self.kernel == "exponential" else Structure.DENSE
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
-        self.valid_kernel(self.kernel)
+        self.require_kernel(self.kernel)
         network = self.network_of(sites)
         streams = Streams(network, as_drawn=True) if self.as_drawn else network.streams
         return _Term(self, streams, sites, progress)
@@ -76,7 +78,7 @@ class TailUp(_Tail):
 
     Args:
         kernel: `exponential`, which is sparse and follows every arm of a braid, or `spherical`,
-            which follows the main channels.
+            `linear`, `epa`, `gaussian` or `mariah`, which follow the main channels.
         as_drawn: whether the lines flow just as they are drawn, as in older model files.
     """
 
@@ -90,9 +92,11 @@ class TailUp(_Tail):
         return partial(CascadeField, cascade, sites)
 
     def pairs(self, streams: Streams, rows: Sites, columns: Sites, distances: Floats) -> Pairs:
-        kernel = self.valid_kernel(self.kernel)
+        kernel = STREAM_KERNELS[self.kernel]
         weights = streams.channels.weights(rows.edge[:, None], columns.edge)
-        return lambda scale: weights * kernel(distances, scale, {})
+        if self.kernel == "exponential":
+            return lambda scale: weights * decayed(distances, scale)
+        return lambda scale: weights * kernel(np.zeros(1), distances, scale)
 
 
 @dataclass(frozen=True)
@@ -100,11 +104,11 @@ class TailDown(_Tail):
     """A field that spreads both ways along streams, as fish do (Ver Hoef and Peterson 2010).
 
     With a ≤ b two sites' distances to their confluence, over the range, its correlation is
-    `exp(-a - b)`, or `(1 - 1.5a + 0.5b)(1 - b)²` below b = 1. For flow-connected sites, a is 0.
+    `exp(-a - b)`, or another of the `STREAM_KERNELS`. For flow-connected sites, a is 0.
 
     Args:
         kernel: `exponential`, which is sparse and follows every arm of a braid, or `spherical`,
-            which follows the main channels.
+            `linear`, `epa`, `gaussian` or `mariah`, which follow the main channels.
         as_drawn: whether the lines flow just as they are drawn, as in older model files.
     """
 
@@ -130,12 +134,7 @@ class TailDown(_Tail):
         rise = np.abs(one[:, None] - other)
         longer = (distances + rise) / 2
         shorter = np.where(np.isfinite(distances), distances - rise, 0.0) / 2
-
-        def spherical(scale: float) -> Floats:
-            b = np.minimum(longer / scale, 1.0)
-            return (1 - 1.5 * shorter / scale + 0.5 * b) * (1 - b) ** 2
-
-        return spherical
+        return partial(STREAM_KERNELS[self.kernel], shorter, longer)
 
 
 def _up_from_the_outlets(streams: Streams) -> Arcs:
@@ -151,7 +150,7 @@ def _up_from_the_outlets(streams: Streams) -> Arcs:
 class _Term(Term):
     def __init__(self, tail: _Tail, streams: Streams, sites: Sites, progress: Progress) -> None:
         self.component, self.tail, self.streams, self.sites = tail, tail, streams, sites
-        kernel, count, edges = tail.valid_kernel(tail.kernel), len(sites), len(streams.top)
+        kernel, count, edges = STREAM_KERNELS[tail.kernel], len(sites), len(streams.top)
         self._is_sparse = tail.structure is Structure.MARKOV
         self._table: dict[int, Floats] = sites.shared(tail, dict)
         self.has_table = self._is_sparse and count <= MOST_TABULATED_SITES

@@ -169,7 +169,7 @@ def along_lines(
         return _Held(predictive, weights)
     spread = np.sqrt(np.maximum(predictive.sd**2 - predictive.nugget, 0.0))
     line, shares = weights.tocsc().indices, np.ones(weights.shape[0])
-    has_several = (np.diff(weights.indptr) > 1) | (predictive.process.place_noise.variance > 0)
+    has_several = (np.diff(weights.indptr) > 1) | predictive.place_variance.any()
     lines = np.flatnonzero(np.isfinite(weights @ predictive.mean) & has_several)
     if len(lines):
         process, own = predictive.process, weights[lines]

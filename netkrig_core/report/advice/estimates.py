@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import fdtrc, stdtrit
 
+from ...data.effects import ShrunkTrend
 from ...inference.model import Model
 from ...inference.summary import ReportedParameter
-from ...support.arrays import Floats
+from ...posterior.coefficients import (
+    cavity,
+    coefficients_of,
+    covariance_from,
+    own_columns,
+)
+from ...support.arrays import Floats, Indices
+
+CLEAR = 0.05
+_WEIGHTS_OF_TESTS = 0.8, 0.15, 0.05
 
 
 def label_of(hyperparameter: ReportedParameter, words: Mapping[str, str]) -> str:
@@ -30,38 +40,54 @@ def part_label(name: str, words: Mapping[str, str]) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Effect:
-    """One covariate, with all its categories. `at_rows` is its centred part of each linear
-    predictor.
+class CovariateEffect:
+    """All that one covariate does, through any categories, terms, bends and interactions.
+
+    Args:
+        name: the covariate's.
+        p_value: of the test that it does nothing.
+        degrees_of_freedom: the number of its coefficients.
+        share: of the values' variance, beyond what chance would give.
+        matters: whether it passes its test, with a false discovery rate of 5% among the covariates.
+        bends: whether its effect is clearly not a straight line.
+        partner: the input that it clearly interacts with most, if any.
     """
 
     name: str
-    terms: slice
     p_value: float
+    degrees_of_freedom: int
     share: float
-    at_rows: Floats
+    matters: bool
+    bends: bool = False
+    partner: str = ""
+
+
+class Coefficients:
+    """The trend's, with Wald's tests and intervals, which take the places as the sample. They have
+    their own standard errors, and the correlations that they have at the mode.
+    """
+
+    def __init__(self, model: Model) -> None:
+        regression = model.at_mode.regression
+        self.estimates, self.errors = np.array([(c.estimate, c.se) for c in model.coefficients]).T
+        covariance = coefficients_of(model.data, regression)[1]
+        spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+        self._correlation = covariance / np.outer(spread, spread)
+        self.freedom = max(round(model.data.place_count - regression.freedom.sum()), 1)
 
     @property
-    def degrees_of_freedom(self) -> int:
-        return self.terms.stop - self.terms.start
+    def p_values(self) -> list[float]:
+        return [self.p_value([row]) for row in range(len(self.errors))]
 
+    def p_value(self, rows: list[int]) -> float:
+        """Of the F test that these are all zero."""
+        scores = self.estimates[rows] / np.maximum(self.errors[rows], 1e-300)
+        squares = scores @ covariance_from(self._correlation[np.ix_(rows, rows)]) @ scores
+        return float(fdtrc(len(rows), self.freedom, squares / len(rows)))
 
-def _covariance(model: Model, terms: slice) -> Floats:
-    """Of these coefficients: their own errors, with their correlations at the mode."""
-    units = model.data.trend.to_own_units()[terms]
-    covariance = units @ model.at_mode.regression.information.solve(units.T)
-    factors = np.array([c.se for c in model.coefficients[terms]]) / np.sqrt(covariance.diagonal())
-    return covariance * np.outer(factors, factors)
-
-
-def p_value_of(model: Model, terms: slice) -> float:
-    """Wald's F test that these coefficients are all zero, with the places as the sample."""
-    own = model.coefficients[terms]
-    estimates, errors = np.array([(c.estimate, c.se) for c in own]).T
-    correlation = _covariance(model, terms) / np.outer(errors, errors)
-    squares = estimates / errors @ np.linalg.solve(correlation, estimates / errors)
-    degrees_of_freedom = max(model.data.place_count - len(model.coefficients), 1)
-    return float(fdtrc(len(own), degrees_of_freedom, squares / len(own)))
+    def limits(self, level: float) -> tuple[Floats, Floats]:
+        margin = stdtrit(self.freedom, 0.5 + level / 2) * self.errors
+        return self.estimates - margin, self.estimates + margin
 
 
 def observed_predictors(model: Model) -> Floats:
@@ -83,17 +109,93 @@ def _variation(model: Model, predictors: Floats) -> float:
     )
 
 
-def effects_of(model: Model) -> list[Effect]:
-    """Each covariate's test, and its share of the variation."""
-    trend, predictors, effects, start = model.data.trend, observed_predictors(model), [], 1
-    slopes = np.array([coefficient.estimate for coefficient in model.coefficients])
-    whole = _variation(model, predictors)
-    for name, levels in trend.levels.items():
-        terms = slice(start, start := start + (1 if levels is None else len(levels) - 1))
-        columns = model.data.design[:, terms] * trend.scale[terms]
-        part = columns @ slopes[terms]
-        # Even an idle covariate's estimate follows the values, by this much on average.
-        by_chance = np.sum(_covariance(model, terms) * (columns.T @ columns))
-        share = float((part @ predictors - by_chance) / whole)
-        effects.append(Effect(name, terms, p_value_of(model, terms), share, part))
-    return effects
+def effects_of(model: Model) -> list[CovariateEffect]:
+    """Each covariate's test, and its share of the variation.
+
+    In the default model it has three tests: of its coefficients, of a bend, and of its strongest
+    interaction. They are joined by Bonferroni's rule, with most of the weight on the first.
+    """
+    trend = model.data.trend
+    if not trend.levels:
+        return []
+    coefficients, shares, effects = Coefficients(model), _shares(model), []
+    bends, interactions = _tests_of_shapes(model, coefficients.freedom)
+    for name in trend.levels:
+        terms = enumerate(trend.terms.values(), start=1)
+        rows = [row for row, term in terms if any(factor.covariate == name for factor in term)]
+        of_bend, (of_partner, partner) = bends.get(name, 1.0), interactions.get(name, (1.0, ""))
+        p_value = coefficients.p_value(rows)
+        if trend.formula.is_shrunk:
+            p_value = min(1.0, *np.divide([p_value, of_bend, of_partner], _WEIGHTS_OF_TESTS))
+        effect = CovariateEffect(name, float(p_value), len(rows), shares[name], matters=False)
+        effects.append(
+            replace(effect, bends=of_bend < CLEAR, partner=partner if of_partner < CLEAR else "")
+        )
+    # Benjamini and Hochberg (1995)
+    ordered = np.sort([effect.p_value for effect in effects])
+    passed = ordered[ordered <= CLEAR * np.arange(1, len(ordered) + 1) / len(ordered)]
+    return [replace(own, matters=bool(own.p_value <= passed.max(initial=-1.0))) for own in effects]
+
+
+def _tests_of_shapes(
+    model: Model, freedom: int
+) -> tuple[dict[str, float], dict[str, tuple[float, str]]]:
+    """By covariate, the p-value of a bend; and that of its strongest interaction, allowing for all
+    that it could have had, with the other input's name.
+    """
+    data, regression = model.data, model.at_mode.regression
+    trend, bends = data.trend, {}
+    interactions: dict[str, tuple[float, str]] = {}
+    if not isinstance(trend, ShrunkTrend):
+        return {}, {}
+    covariance = regression.information.inverse()
+
+    def p_value(own: Indices, held: int) -> float:
+        """That these coefficients are zero, with the first few `held` in the model."""
+        information, score = cavity(
+            covariance, regression.coefficients, data.prior_precisions, data.prior_scores, own
+        )
+        whole, part = (
+            score[:n] @ covariance_from(information[:n, :n]) @ score[:n] if n else 0.0
+            for n in (len(own), held)
+        )
+        return float(fdtrc(len(own) - held, freedom, max(whole - part, 0.0) / (len(own) - held)))
+
+    for name, own in own_columns(trend).items():
+        if name in trend.levels and trend.levels[name] is None and len(own) > 1:
+            bends[name] = p_value(own, 1)
+    for effect, own in trend.positions.items():
+        if effect.kind == "interaction":
+            tested = p_value(own, 0) * (len(trend.interacting) - 1)
+            for name, other in (effect.inputs, effect.inputs[::-1]):
+                for owner in trend.owners[name]:
+                    interactions[owner] = min(interactions.get(owner, (1.0, "")), (tested, other))
+    return bends, interactions
+
+
+def _shares(model: Model) -> dict[str, float]:
+    """Covariates that go together can have vast parts that cancel. So the trend's variance is
+    shared out by the uncorrelated columns that are nearest to those parts (Zuber and Strimmer
+    2011), and an interaction's is halved between its two.
+    """
+    data, regression = model.data, model.at_mode.regression
+    owners = data.trend.owners_of_columns
+    columns = np.flatnonzero([bool(own) for own in owners] & (data.design.std(axis=0) > 0))
+    design = data.design[:, columns] - data.design[:, columns].mean(axis=0)
+    covariance = regression.information.inverse()[np.ix_(columns, columns)]
+    sizes = np.sqrt(regression.coefficients[columns] ** 2 + covariance.diagonal())
+    values, axes = np.linalg.eigh(design.T @ design * np.outer(sizes, sizes))
+    root, predictors = (
+        axes * np.sqrt(np.maximum(values, 0.0)) @ axes.T / sizes,
+        observed_predictors(model),
+    )
+    # Even an idle covariate's estimate follows the values, by its variance on average (Stein 1981).
+    by_chance = np.einsum("ij,ij->i", root @ covariance, root)
+    fitted = design @ regression.coefficients[columns]
+    squares = (root @ regression.coefficients[columns]) ** 2
+    explained = squares * (fitted @ predictors) / max(fitted @ fitted, 1e-300) - by_chance
+    shares = dict.fromkeys(data.trend.levels, 0.0)
+    for column, share in zip(columns, explained / _variation(model, predictors)):
+        for name in owners[column]:
+            shares[name] += float(share) / len(owners[column])
+    return shares

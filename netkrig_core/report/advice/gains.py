@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import fdtrc, ndtr
 
 from ...inference.model import Model
+from ...posterior.scores import midranks
 from ...support.arrays import AnyArray, Floats, Indices, distinct_rows
 
 MATTERS = 0.05  # of the error
@@ -95,3 +96,12 @@ def p_value_of_difference(values: Floats, kind: AnyArray, place: Indices) -> flo
         return 1.0
     ratio = fitted.var() / between / ((means - fitted).var() / within + 1e-300)
     return float(fdtrc(between, within, ratio))
+
+
+def p_value_of_correlation(first: Floats, second: Floats) -> float:
+    """Of Spearman's rank correlation, over the rows where both are known."""
+    is_known = np.isfinite(first + second)
+    if is_known.sum() < 4 or not (np.ptp(first[is_known]) and np.ptp(second[is_known])):
+        return 1.0
+    correlation = np.corrcoef(midranks(first[is_known]), midranks(second[is_known]))[0, 1]
+    return float(2 * ndtr(-abs(correlation) * np.sqrt(is_known.sum() - 1)))

@@ -7,7 +7,7 @@ from ...inference.model import Model
 from ...inference.summary import reported_parameters
 from ...likelihoods.normal import Normal
 from ...posterior.prediction import EstimationError
-from ...support.notes import counted, figure
+from ...support.notes import counted, figure, listing
 from .calibration import calibration_in_words
 
 SOURCES = {
@@ -17,6 +17,8 @@ SOURCES = {
     "fields on metric graphs. Bernoulli 30, 1611-1639.",
     "Box and Tiao 1968": "Box, G. E. P., and Tiao, G. C. (1968). A Bayesian approach to some "
     "outlier problems. Biometrika 55, 119-129.",
+    "Carvalho et al. 2010": "Carvalho, C. M., Polson, N. G., and Scott, J. G. (2010). The "
+    "horseshoe estimator for sparse signals. Biometrika 97, 465-480.",
     "Curriero 2005": "Curriero, F. C. (2005). On the use of non-Euclidean isotropy in "
     "geostatistics. Johns Hopkins University, Department of Biostatistics Working Paper 94.",
     "Hefley et al. 2017": "Hefley, T. J., and others (2017). The basis function approach for "
@@ -74,13 +76,13 @@ def kriging_methods(field: str, model: Model, level: float, software: str) -> st
     where += f", on {figure(network.length.sum() / 1000, 3)} km of lines" if network else ""
     if data.sites.table is not None:
         where += ", with a table of their distances"
-    mean = f"a mean that depends on {', '.join(data.covariates)}"
+    mean = f"a mean that depends on {listing(list(data.trend.levels))}"
     has_noise = model.parameters.get("nugget", 0.0) > 0 or data.noise.is_uneven
     sentences = [
         f"We predicted {field} by kriging with {software}, from {where}.",
         _scale(model),
-        f"The model had {mean if data.covariates else 'a constant mean'}, and these random parts: "
-        f"{parts_in_words(model)}{'; and independent noise' if has_noise else ''}.",
+        f"The model had {mean if data.trend.levels else 'a constant mean'}, and these random "
+        f"parts: {parts_in_words(model)}{'; and independent noise' if has_noise else ''}.",
         (
             "Each is a valid covariance, as ordinary kernels of network distance need not be "
             "(Ver Hoef 2018)."
@@ -88,6 +90,7 @@ def kriging_methods(field: str, model: Model, level: float, software: str) -> st
             else ""
         ),
         _amplitude(model),
+        _trend(model),
         _quality(model),
         _estimation(model),
         f"{'Given that approximation, it' if len(data.indirect) else 'It'} was solved "
@@ -125,6 +128,27 @@ def corrections_in_words(model: Model) -> str:
     if model.estimation_error != EstimationError():
         sentences.append(
             "The errors of any means or totals also allow for pattern too fine to tell from noise."
+        )
+    return " ".join(sentences)
+
+
+def _trend(model: Model) -> str:
+    formula, sentences = model.data.trend.formula, []
+    if formula.terms:
+        terms = (":".join(factor.text() for factor in term) for term in formula.terms)
+        sentences.append(f"The mean had the terms {', '.join(terms)}.")
+    if formula.is_shrunk:
+        inputs = ["the covariates"] if model.data.covariates else []
+        inputs += ["the network's measures"] if formula.has_measures else []
+        if inputs:
+            sentences.append(
+                f"The effects of {' and of '.join(inputs)} could bend, as cubic splines, and "
+                "interact in pairs. All were shrunk under horseshoe priors (Carvalho et al. 2010)."
+            )
+    if formula.secondaries:
+        sentences.append(
+            f"Each secondary variable ({', '.join(formula.secondaries)}) was first kriged by such "
+            "a model of its own, whose errors were carried into the predictions and their scores."
         )
     return " ".join(sentences)
 

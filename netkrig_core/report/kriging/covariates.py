@@ -4,114 +4,128 @@ the autocorrelation that they leave.
 
 from __future__ import annotations
 
-from string import ascii_uppercase
+from itertools import compress
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from ...inference.diagnostics import NEIGHBOURS, autocorrelation, collinearity, correlograms
 from ...inference.model import Model
 from ...support.arrays import Floats, Indices
-from ...support.levels import half_width
 from ...support.notes import Finding, figure, listing, p_value
-from ...support.palette import BLUE, GREY
-from .. import maps
-from ..advice.estimates import Effect, effects_of, observed_predictors, p_value_of
-from ..canvas import grid
+from ..advice.estimates import Coefficients, CovariateEffect, effects_of
 from ..correlogram import correlogram_blocks
-from ..page import Block, Picture, Table
+from ..page import Block, Table
+from .effect_plots import effect_plots, input_in_words
 
-_PLOTTED, _MOST_DOTS = 6, 2000
-_CLEAR = 0.05
+_MOST_ROWS = 30
 _COLLINEAR = 0.5
+_INFLUENTIAL = 0.5  # Cook's distance
 
 
 def covariate_blocks(model: Model, level: float) -> list[Block]:
     """Each covariate's test and its plot, and the table of coefficients."""
-    effects = sorted(effects_of(model), key=lambda effect: (effect.p_value, -effect.share))
+    effects = sorted(effects_of(model), key=lambda own: (not own.matters, -own.share))
     if not effects:
-        return _coefficients(model)
+        return _coefficients(model, level, [])
+    is_shrunk, shown = model.data.trend.formula.is_shrunk, effects[:_MOST_ROWS]
     rows = [
         [
             effect.name,
-            "yes" if effect.p_value < _CLEAR else "not clearly",
+            "yes" if effect.matters else "not clearly",
+            _shape(model, effect) if is_shrunk else str(effect.degrees_of_freedom),
             p_value(effect.p_value),
-            str(effect.degrees_of_freedom),
             f"{round(100 * effect.share)}%",
         ]
-        for effect in effects
+        for effect in shown
     ]
-    return [
-        Table(["Covariate", "Matters", "p", "Terms", "Share of the variance"], rows, (2, 3, 4)),
-        "Each covariate is tested as a whole, beside the others and the spatial pattern. A share "
-        "is beyond what chance would give. It is below zero if it is less than that, or if the "
-        "covariate works against the others.",
-        _effect_plots(model, effects, level),
-        *_coefficients(model),
+    header = [
+        "Covariate",
+        "Matters",
+        "Shape" if is_shrunk else "Terms",
+        "p",
+        "Share of the variance",
     ]
-
-
-def _effect_plots(model: Model, effects: list[Effect], level: float) -> Picture:
-    rest = observed_predictors(model) - sum(effect.at_rows for effect in effects)
-    effects = effects[:_PLOTTED]
-    picture, axes = grid(len(effects), max(2, min(len(effects), 3)))
-    shown, keys = np.random.default_rng(0).permutation(len(rest))[:_MOST_DOTS], []
-    for letter, effect, panel in zip(ascii_uppercase, effects, axes):
-        levels, column = model.data.trend.levels[effect.name], model.data.covariates[effect.name]
-        own, z = model.coefficients[effect.terms], half_width(level)
-        slopes, errors = np.array([(c.estimate, z * c.se) for c in own]).T
-        if levels is None:
-            x, y = column, rest + effect.at_rows
-            _draw_slope(panel, column, slopes[0], errors[0])
-            keys.append(f"{letter}: {effect.name}")
-        else:
-            x = np.searchsorted(np.array(levels, object), column) + 1
-            y, numbers = rest + np.append(0, slopes)[x - 1], np.arange(len(levels)) + 1
-            panel.errorbar(numbers, np.append(0, slopes), np.append(0, errors), fmt="o", color=BLUE)
-            panel.locator_params(axis="x", integer=True)
-            panel.set_xlim(0.5, len(levels) + 0.5)
-            named = listing([f"{number} {name}" for number, name in zip(numbers, levels)])
-            keys.append(f"{letter}: {effect.name} ({named})")
-        panel.scatter(x[shown], y[shown], maps.point_size(len(shown)) / 3, GREY, zorder=0)
-        panel.set_title(letter, loc="left", fontsize=10)
-    return Picture(
-        picture,
-        f"Each effect on the model's scale, with its {100 * level:g}% interval. The dots are the "
-        f"{'fitted ' if len(model.data.indirect) else ''}values less the other covariates' "
-        f"effects. {'; '.join(keys)}.",
+    total = max(sum(effect.share for effect in effects), 0.0)
+    text = (
+        "Each covariate is tested as a whole, beside the others and the spatial pattern. One that "
+        "others can stand in for may so not clearly matter. A share is beyond what chance would "
+        "give, and is below zero if it is less than that."
     )
+    if len(effects) > 1:
+        text += (
+            f" Together the {len(effects):,} account for {total:.0%} of the variance. 'Matters' "
+            "allows for their number: of those marked, one in twenty may be so by chance."
+        )
+    if len(shown) < len(effects):
+        text += f" The first {len(shown)} are shown; 'Coefficients and settings' has them all."
+    return [
+        Table(header, rows, (3, 4)),
+        text,
+        effect_plots(model, effects, level),
+        *_coefficients(model, level, [effect.name for effect in shown]),
+        _influence(model),
+    ]
 
 
-def _draw_slope(axes: Axes, column: Floats, slope: float, error: float) -> None:
-    x = np.array([column.min(), column.mean(), column.max()])
-    away = x - x[1]
-    band = (slope - error) * away, (slope + error) * away
-    axes.fill_between(x, *band, color=BLUE, alpha=0.2, linewidth=0)
-    axes.plot(x, slope * away, color=BLUE)
-    axes.locator_params(nbins=5)
+def _shape(model: Model, effect: CovariateEffect) -> str:
+    if not effect.matters:
+        return ""
+    shape = "curved" if effect.bends else "straight"
+    if model.data.trend.levels[effect.name] is not None:
+        shape = "categories"
+    return f"{shape}, and depends on {input_in_words(effect.partner)}" if effect.partner else shape
 
 
-def _coefficients(model: Model) -> list[Block]:
+def _coefficients(model: Model, level: float, covariates: list[str]) -> list[Block]:
+    """The intercept, and those of these covariates."""
+    trend, found = model.data.trend, Coefficients(model)
+    is_shown = [True, *(term[0].covariate in covariates for term in trend.terms.values())]
+    columns = model.coefficients, *found.limits(level), found.p_values
     rows = [
-        [
-            c.name,
-            figure(c.estimate),
-            figure(c.se),
-            f"{c.estimate / c.se:,.2f}",
-            p_value(p_value_of(model, slice(n, n + 1))),
-        ]
-        for n, c in enumerate(model.coefficients)
+        [own.name, *map(figure, (own.estimate, own.se, lower, upper)), p_value(p)]
+        for own, lower, upper, p in compress(zip(*columns), is_shown)
     ]
     known = "and for its being estimated" if model.averaging else "taken as known"
-    baselines = [
+    sentences = [
+        f"Lower and upper bound a {100 * level:g}% interval. The errors allow for the spatial "
+        f"covariance, {known}."
+    ]
+    if trend.formula.is_shrunk and covariates:
+        sentences.append(
+            "The map shrinks weak effects, but each coefficient here is not shrunk, and so can be "
+            "cited. That of a curved effect is the slope of the straight line nearest to it."
+        )
+    sentences += [
         f"Categories of {name} are measured against {levels[0]}."
-        for name, levels in model.data.trend.levels.items()
-        if levels
+        for name, levels in trend.levels.items()
+        if levels and name in covariates
     ]
-    return [
-        Table(["Term", "Estimate", "Standard error", "t", "p"], rows, range(1, 5)),
-        " ".join([f"The errors allow for the spatial covariance, {known}.", *baselines]),
+    sentences += [
+        f"{name} is on the {own.model.likelihood.link.words} scale."
+        for name, own in model.secondaries.items()
+        if own.model.likelihood.link.words
     ]
+    header = ["Term", "Estimate", "Standard error", "Lower", "Upper", "p"]
+    return [Table(header, rows, range(1, 6)), " ".join(sentences)]
+
+
+def _influence(model: Model) -> Block:
+    distances = np.nan_to_num(model.at_mode.regression.influence)
+    rows = np.argsort(-distances, kind="stable")
+    if distances[rows[0]] < _INFLUENTIAL:
+        return (
+            "No single point sways the coefficients much: the largest Cook's distance is "
+            f"{distances[rows[0]]:.2f}, at point {model.data.row_name(rows[0])}."
+        )
+    named = [
+        f"{model.data.row_name(row)} ({distances[row]:.2f})"
+        for row in rows[distances[rows] >= _INFLUENTIAL]
+    ]
+    text = (
+        f"These points sway the coefficients, with a Cook's distance of over {_INFLUENTIAL}: "
+        f"{listing(named)}. Check their values and covariates."
+    )
+    return Finding(text, "bad")
 
 
 def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
@@ -131,6 +145,8 @@ def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
         curves = correlograms(model.at_mode, rows, distances)
         blocks += correlogram_blocks(dict(zip(("After the trend", "After the model"), curves)))
     found = collinearity(model.at_mode, rows) if model.data.covariates else []
+    if len(found) > _MOST_ROWS:
+        found = sorted(found, key=lambda own: -own.r_squared)[:_MOST_ROWS]
     if found:
         cells = [[c.name, f"{c.r_squared:.2f}", str(c.eigenvector)] for c in found]
         blocks += [
@@ -141,6 +157,6 @@ def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
     if names := [c.name for c in found if c.r_squared > _COLLINEAR]:
         text = "Predictions do not suffer, but do not read much into the coefficient."
         blocks.append(
-            Finding(f"Collinear with the spatial effect: {', '.join(names)}. {text}", "bad")
+            Finding(f"Collinear with the spatial effect: {listing(names)}. {text}", "bad")
         )
     return blocks

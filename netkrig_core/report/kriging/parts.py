@@ -6,15 +6,20 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...covariance.components.barriers import Steps
 from ...covariance.components.measures import Slopes
+from ...data.effects import ShrunkTrend
 from ...inference.model import Model
-from ...posterior.parts import part_means, slopes_of
-from ...support.notes import figure
+from ...posterior.parts import contrasts_of, part_means, slopes_of
+from ...support.levels import half_width
+from ...support.notes import figure, listing
 from ..advice.calibration import coverage_or_auc
 from ..advice.estimates import part_label
 from ..page import Block, Table
+from .effect_plots import input_in_words
 
 _MOST_ROWS = 30
+_MOSTLY = 0.7  # degrees of freedom
 
 
 def parts_blocks(model: Model, words: Mapping[str, str]) -> list[Block]:
@@ -35,7 +40,53 @@ def parts_blocks(model: Model, words: Mapping[str, str]) -> list[Block]:
                 "The measures that matter most: the change, on the model's scale, for one standard "
                 "deviation more. They overlap, so they describe the map and are not causes.",
             ]
-    return blocks
+    return blocks + _bends(model)
+
+
+def _bends(model: Model) -> list[Block]:
+    """Those of the network's measures that the data gives most of a coefficient."""
+    trend, freedom = model.data.trend, model.at_mode.regression.freedom
+    if not isinstance(trend, ShrunkTrend):
+        return []
+    found = [
+        " with ".join(map(input_in_words, effect.inputs))
+        for effect, own in trend.positions.items()
+        if not trend.covariates_in(effect) and freedom[own].sum() > _MOSTLY
+    ]
+    return (
+        [f"These measures also act through a curve, or together: {listing(found)}."]
+        if found
+        else []
+    )
+
+
+def barrier_blocks(model: Model, level: float) -> list[Block]:
+    """The step at each barrier, with the clearest first."""
+    found = [(sill, own) for sill, own in model.at_mode.fields if isinstance(own, Steps)]
+    if not found or model.data.replicates:
+        return []
+    sill, field = found[0]
+    mean, error = contrasts_of(model.at_mode, sill, field, field.differences)
+    order = np.argsort(-np.abs(mean) / np.maximum(error, 1e-300), kind="stable")[:_MOST_ROWS]
+    margin, labels = half_width(level) * error, field.parts.barriers.labels
+    mean = mean * field.upstream
+    rows = [
+        [
+            str(labels[row]),
+            *map(figure, (mean[row], mean[row] - margin[row], mean[row] + margin[row])),
+        ]
+        for row in order
+    ]
+    side = (
+        "above it than below"
+        if model.data.sites.lines.are_streams
+        else "after it than before, as its line is drawn"
+    )
+    return [
+        Table(["Barrier", "Step", "Lower", "Upper"], rows, (1, 2, 3)),
+        f"A step is how much higher the values are {side}, on the model's scale, with a "
+        f"{100 * level:g}% interval. It is beyond what the covariates and the other parts give.",
+    ]
 
 
 def _shares(model: Model, words: Mapping[str, str]) -> list[Block]:
@@ -59,7 +110,11 @@ def _shares(model: Model, words: Mapping[str, str]) -> list[Block]:
 
 def _descriptions(model: Model) -> dict[str, str]:
     own = {term.component.name: term.component.describe() for term in model.terms}
-    return {"covariates": ", ".join(model.data.covariates), **own, "noise": "what no part explains"}
+    return {
+        "covariates": listing(list(model.data.trend.levels)),
+        **own,
+        "noise": "what no part explains",
+    }
 
 
 def _classes(model: Model) -> list[Block]:

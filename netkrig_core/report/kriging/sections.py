@@ -30,7 +30,7 @@ from ..page import Block, Passage, Picture, Report, Section, Table, render
 from . import plots
 from .covariates import covariate_blocks, model_checks
 from .in_time import time_blocks
-from .parts import parts_blocks
+from .parts import barrier_blocks, parts_blocks
 from .places import Namer, extreme_blocks, worst_blocks
 from .quality import quality_blocks
 
@@ -87,9 +87,10 @@ def kriging_report(
         "The quality of the values": lambda: quality_blocks(model, run.level),
         "The points that fit worst": lambda: worst_blocks(model),
         "What each part contributes": lambda: parts_blocks(model, run.words),
-        "Which covariates matter" if model.data.covariates else "Coefficients": lambda: (
+        "Which covariates matter" if model.data.trend.levels else "Coefficients": lambda: (
             covariate_blocks(model, run.level)
         ),
+        "The barriers": lambda: barrier_blocks(model, run.level),
         "Other models of the same data": lambda: _trials(run),
         "The fitted model": lambda: _model(run),
         "Checks": lambda: _checks(run),

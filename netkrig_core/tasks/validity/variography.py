@@ -14,6 +14,7 @@ from ...covariance.kernels import kernel_named
 from ...data.distances import Metric
 from ...data.observations import Observations
 from ...inference.variogram import (
+    FLOW_CLASSES,
     PairClasses,
     Variogram,
     empirical_variogram,
@@ -124,11 +125,9 @@ def fit_variogram(
     robust: bool = False,
 ) -> list[VariogramFit]:
     """Each kernel by each criterion, without and with a nugget. Empty if the bins are too few."""
-    gamma = variogram.robust if robust else variogram.gamma
-    used = variogram.distance > 0
-    if used.sum() < FEWEST_BINS or not gamma[used].any():
+    bins = _usable_bins(variogram, robust=robust)
+    if bins is None:
         return []
-    bins = variogram.distance[used], gamma[used], variogram.pairs[used]
     fits, wanted = [], list(product(kernels, estimations, (False, True)))
     for kernel, estimation, nugget in wanted:
         candidate, criterion = fit_curve(kernel, *bins, estimation, nugget=nugget)
@@ -150,6 +149,43 @@ def fit_variogram(
         )
         progress.update(len(fits) / len(wanted))
     return fits
+
+
+@dataclass(frozen=True, eq=False)
+class ClassFit:
+    """A curve that follows one class of pairs. It describes them, and is no covariance of all."""
+
+    name: str
+    candidate: Candidate
+    estimation: str
+    has_nugget: bool
+    criterion: float
+
+
+def fit_classes(
+    by_class: dict[str, Variogram],
+    kernels: Sequence[Candidate],
+    estimations: Sequence[str],
+    *,
+    robust: bool,
+) -> list[ClassFit]:
+    """As `fit_variogram`, for each class that has enough bins."""
+    fits = []
+    for name, variogram in by_class.items():
+        if bins := _usable_bins(variogram, robust=robust):
+            for kernel, estimation, nugget in product(kernels, estimations, (False, True)):
+                candidate, criterion = fit_curve(kernel, *bins, estimation, nugget=nugget)
+                fits.append(ClassFit(name, candidate, estimation, nugget, criterion))
+    return fits
+
+
+def _usable_bins(variogram: Variogram, *, robust: bool) -> tuple[Floats, Floats, Floats] | None:
+    """Their distances, semivariances and pairs; None if they are too few to fit."""
+    gamma = variogram.robust if robust else variogram.gamma
+    used = variogram.distance > 0
+    if used.sum() < FEWEST_BINS or not gamma[used].any():
+        return None
+    return variogram.distance[used], gamma[used], variogram.pairs[used]
 
 
 def _cross_validate(candidate: Candidate, on: Judging) -> tuple[int | None, CrossValidation | None]:
@@ -177,6 +213,7 @@ class Variography(Record):
     fits: list[VariogramFit]
     theory: Guarantee
     notes: list[Note]
+    class_fits: list[ClassFit]
 
 
 def study_variogram(
@@ -213,7 +250,7 @@ def study_variogram(
     fits = fit_variogram(
         overall, kernels, estimations, judging, progress.part(middle, 1.0), robust=robust
     )
-    notes = []
+    is_by_flow, notes = tuple(by_class) == FLOW_CLASSES, []
     if kernels and not fits:
         notes.append(warning(f"Nothing was fitted: that takes {FEWEST_BINS} bins with variation."))
     elif len(rows) < len(first):
@@ -240,4 +277,5 @@ def study_variogram(
         fits=fits,
         theory=theory,
         notes=notes,
+        class_fits=fit_classes(by_class if is_by_flow else {}, kernels, estimations, robust=robust),
     )
