@@ -220,7 +220,7 @@ def _advice(
         run.progress.part(0.55, 0.58).split(2),
     )
     return [
-        *secondary_gains(run, errors, _refit, of_gains),
+        *secondary_gains(run, model, errors, _refit, of_gains),
         *tried(run, found, errors, _refit, of_advice),
     ]
 

@@ -22,7 +22,7 @@ _WORTH_TRYING = 0.001  # the chance of so clear a correlation in any of the fiel
 
 
 def secondary_gains(
-    run: Run, errors: Errors, refit: Callable[[Run], Errors], progress: Progress
+    run: Run, model: Model, errors: Errors, refit: Callable[[Run], Errors], progress: Progress
 ) -> list[Finding]:
     """Fits again without each secondary variable, and says what it gave."""
     names, findings = run.field_names("SECONDARY_FIELDS"), []
@@ -37,12 +37,19 @@ def secondary_gains(
             continue
         gain = gain_between(without.residual, errors.residual, errors.place)
         figures = f"from {figure(gain.before, 3)} to {figure(gain.after, 3)}"
-        text = f"The secondary variable '{name}' cuts the error by {gain.cut:.0%}, {figures}"
-        if gain.cut < MATTERS:
-            text = (
-                f"The secondary variable '{name}' gives next to nothing. The error goes {figures}"
-            )
-        findings.append(Finding(f"{text}, at places where neither is measured."))
+        what = "does not help: the error goes"
+        if gain.cut >= MATTERS:
+            what = f"cuts the error by {gain.cut:.0%},"
+        findings.append(
+            Finding(f"Where it is not measured, the secondary variable '{name}' {what} {figures}.")
+        )
+    if names:
+        error = model.validation_from(*model.process.left_out, as_measured=True).rmspe
+        text = (
+            "At places where the secondary variables are measured, the typical error is "
+            f"{figure(error, 3)}. All the other scores are for places where they are not."
+        )
+        findings.append(Finding(text))
     return findings
 
 

@@ -10,7 +10,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 from ...netkrig_core import NetKrigError, Sites
 from ...netkrig_core.api.toolkit.arrays import AnyArray
 from ...netkrig_core.api.toolkit.cells import in_one_spelling
-from ...netkrig_core.api.toolkit.messages import Note, alarm, counted, figure
+from ...netkrig_core.api.toolkit.messages import Note, alarm, counted, figure, listing
 from ...netkrig_core.api.toolkit.models import (
     Columns,
     Observations,
@@ -19,6 +19,7 @@ from ...netkrig_core.api.toolkit.models import (
     everywhere,
     has_value,
     parse_terms,
+    passing_covariates,
     usual_value,
 )
 from ...netkrig_core.api.toolkit.places import with_line_classes
@@ -113,20 +114,25 @@ class Attributes:
         named = covariates_in(parse_terms(self._run.text("TERMS")))
         return [name for name in named if name not in self._listed and name not in self._bands]
 
-    def _held(self, name: str, data: Observations) -> float | str:
-        """The value of a covariate that is the same for all the targets, as given or the usual."""
-        value = data.trend.formula.held.get(name, usual_value(data.covariates[name]))
-        words = f"'{value}'" if isinstance(value, str) else figure(value)
-        if name in data.trend.formula.held:
-            self._run.tell([Note(f"Every target is predicted with '{name}' held at {words}.")])
-            return value
-        text = (
-            f"Only the points have '{name}', so every target is predicted as if it were {words}, "
-            f"its usual value. For another, write {name}=... under FIXED. If it differs from place "
-            "to place, give it to the lines or the targets, or make it a secondary variable."
-        )
-        self._run.tell([alarm(text)])
-        return value
+    def _held(self, names: list[str], data: Observations, count: int) -> dict[str, AnyArray]:
+        """Covariates that are the same for all the targets: as given, or else at the usual value."""
+        given = data.trend.formula.held
+        values = {name: given.get(name, usual_value(data.covariates[name])) for name in names}
+        words = {
+            name: f"{name} = {value if isinstance(value, str) else figure(value)}"
+            for name, value in values.items()
+        }
+        if chosen := [words[name] for name in names if name in given]:
+            self._run.tell([Note(f"Every target is predicted with {listing(chosen)}.")])
+        if usual := [words[name] for name in names if name not in given]:
+            text = (
+                f"Only the points have {counted(len(usual), 'covariate')}, so every target is "
+                f"predicted at the usual value: {listing(usual)}. To choose it, write name=value "
+                "under FIXED. A covariate that differs from place to place should be given to the "
+                "lines or the targets, or made a secondary variable: the errors leave it out."
+            )
+            self._run.tell([alarm(text)])
+        return {name: everywhere(value, count) for name, value in values.items()}
 
     def _hint(self, name: str, points: PointInput | None) -> str:
         return "".join(own.layer.short_name_hint(name) for own in (points, self._lines) if own)
@@ -141,44 +147,49 @@ class Attributes:
         """
         from_lines = self._run.field_names("LINE_COVARIATES")
         columns = dict(rasters or self.raster_columns(sites))
+        data, held = self._data, []
         for name in dict.fromkeys(self._listed + self.only_in_terms):
             if name in columns:
                 raise NetKrigError(f"A raster and a field are both named '{name}'. Rename one.")
-            column = self._covariate(name, sites, points, is_of_lines=name in from_lines)
-            if column is not None:
+            if data is not None and name not in data.covariates:  # it was left out of the fit
+                continue
+            if data is not None and name in data.trend.formula.held:
+                held.append(name)
+            elif (column := self._field(name, sites, points, name in from_lines)) is not None:
                 columns[name] = column
-        return columns if self._data is not None else self._in_one_spelling(columns)
+            elif data is not None and name in common_covariates(data):
+                text = f"All places share '{name}' on each occasion, so the targets take it from"
+                self._run.tell([Note(f"{text} the points.")])
+            elif data is not None and not (name in from_lines or self._hint(name, points)):
+                held += [name] if name not in passing_covariates(data) else []
+            else:
+                raise self._missing(name, points)
+        if data is None:
+            return self._in_one_spelling(columns)
+        return columns | self._held(held, data, len(sites))
 
-    def _covariate(
-        self, name: str, sites: Sites, points: PointInput | None, *, is_of_lines: bool
+    def _field(
+        self, name: str, sites: Sites, points: PointInput | None, is_of_lines: bool
     ) -> AnyArray | None:
-        """None for one that targets need not have."""
-        data = self._data
-        if data is not None and name not in data.covariates:  # it was left out of the fit
-            return None
-        if data is not None and name in data.trend.formula.held:
-            return everywhere(self._held(name, data), len(sites))
+        """From the points, or else from their lines. None if neither has it."""
         if points is not None and not is_of_lines and points.layer.has_field(name):
             return points.layer.covariate(name)[points.rows]
-        if self._lines is not None and self._lines.layer.has_field(name):
-            if points is not None:
-                text = f"{points.layer.title} takes '{name}' from the lines that it lies on."
-                self._run.tell([Note(text)])
-            return self._lines.layer.covariate(name)[self._lines.network.edges.feature[sites.edge]]
-        if data is not None and name in common_covariates(data):
-            text = f"All places share '{name}' on each occasion, so targets take the points' value."
-            self._run.tell([Note(text)])
+        if self._lines is None or not self._lines.layer.has_field(name):
             return None
+        if points is not None:
+            text = f"{points.layer.title} takes '{name}' from the lines that it lies on."
+            self._run.tell([Note(text)])
+        return self._lines.layer.covariate(name)[self._lines.network.edges.feature[sites.edge]]
+
+    def _missing(self, name: str, points: PointInput | None) -> NetKrigError:
         hint = self._hint(name, points)
-        if data is not None and not (is_of_lines or hint):
-            return everywhere(self._held(name, data), len(sites))
         if points is None:
-            raise NetKrigError(
+            return NetKrigError(
                 f"The lines have no field '{name}', so their pieces cannot be predicted with "
                 f"that covariate. Add it to the lines, or give target points that have it.{hint}"
             )
         nor = ", and nor have the lines" if self._lines is not None else ""
-        raise NetKrigError(f"{points.layer.title} has no field '{name}'{nor}.{hint}")
+        return NetKrigError(f"{points.layer.title} has no field '{name}'{nor}.{hint}")
 
     def _in_one_spelling(self, columns: dict[str, AnyArray]) -> dict[str, AnyArray]:
         for name, column in columns.items():

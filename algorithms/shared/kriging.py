@@ -21,6 +21,7 @@ from ...netkrig_core.api.toolkit.models import (
     Observations,
     Prediction,
     Scores,
+    covariates_in,
     leave_regions_out,
     negative_notes,
     pace,
@@ -83,6 +84,11 @@ def read_observations(
     covariates are to be shrunk if the model `is_default`.
     """
     points, family = places.read("POINTS"), run.choice("FAMILY")
+    terms = parse_terms(run.text("TERMS"))
+    if run.text("FIELD").lower() in map(str.lower, covariates_in(terms)):
+        raise NetKrigError(
+            "TERMS names the measured value itself. To change its scale, use TRANSFORM."
+        )
     only_in_terms = frozenset(places.attributes.only_in_terms)
     return points, places.observe(
         points,
@@ -90,7 +96,7 @@ def read_observations(
         family=family or "gaussian",
         transform=run.choice("TRANSFORM"),
         fewest=fewest,
-        formula=Formula(parse_terms(run.text("TERMS")), only_in_terms, is_shrunk=is_default),
+        formula=Formula(terms, only_in_terms, is_shrunk=is_default),
         fixed=run.text("FIXED"),
         expects_gaps=run.has("SECONDARY_FIELDS"),
     )

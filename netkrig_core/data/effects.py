@@ -318,11 +318,6 @@ class ShrunkTrend(Trend):
             own.append(np.sqrt(np.sum(list(self.unknown_variances(columns).values()), axis=0)))
         return np.nan_to_num(np.column_stack([np.ones(count), *own]) - self.centre)
 
-    def slope_of(self, secondary: str, coefficients: Floats) -> float:
-        """That of a secondary variable, in its own units, from the design's coefficients."""
-        (column,) = self.positions[Effect("slope", (secondary,))]
-        return float(coefficients[column] / self.numbers[secondary].plain.spread)
-
     def squared_slope(self, secondary: str) -> float:
         """Its posterior mean for a secondary variable, as a share of the values' variance."""
         return self.formula.spreads[secondary] / self.numbers[secondary].plain.spread ** 2

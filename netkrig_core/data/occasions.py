@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..support.arrays import AnyArray, distinct_rows
+from ..support.arrays import AnyArray, distinct_rows, members_of
+from ..support.notes import Note, alarm, listing
 from .observations import Observations
 from .sites import Sites
-from .trend import Columns, has_value
+from .trend import Columns, has_value, usual_value
 
 
 def occasion_of(sites: Sites) -> AnyArray:
@@ -43,6 +44,35 @@ def with_common_covariates(data: Observations, targets: Sites, columns: Columns)
         else:
             found[name] = _looked_up([occasion_of(data.sites)], column, [occasion_of(targets)])
     return found
+
+
+def passing_covariates(data: Observations) -> list[str]:
+    """The numeric ones that change from one occasion to the next at a place, as the weather does."""
+    if not len(occasion_of(data.sites)):
+        return []
+    return [name for name in changing_covariates(data) if data.covariates[name].dtype != object]
+
+
+def with_usual_on_each_occasion(
+    data: Observations, targets: Sites, columns: Columns
+) -> tuple[Columns, list[Note]]:
+    """For each such covariate that the targets lack, the observations' median on their occasion. It
+    is missing on an occasion with no observation.
+    """
+    names = [name for name in passing_covariates(data) if name not in columns]
+    if not names:
+        return columns, []
+    occasions, number = np.unique(occasion_of(data.sites), return_inverse=True)
+    found = dict(columns)
+    for name in names:
+        parts = (data.covariates[name][rows] for rows in members_of(number))
+        medians = np.array([usual_value(own) if has_value(own).any() else np.nan for own in parts])
+        found[name] = _looked_up([occasions], medians, [occasion_of(targets)])
+    text = (
+        f"Only the points have {listing(names)}, so the targets take the points' median at each "
+        "time, or in each replicate. The errors leave out how that differs from place to place."
+    )
+    return found, [alarm(text)]
 
 
 def changing_covariates(data: Observations) -> list[str]:

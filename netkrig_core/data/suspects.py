@@ -89,8 +89,11 @@ def suspect_covariates(covariates: Columns, labels: AnyArray) -> list[Note]:
 
 
 def _is_a_long_tail(column: Floats) -> bool:
-    """As catchment areas have: ordinary as logarithms, and no row of nines at the top."""
-    if column.min() <= 0 or set(f"{column.max():g}") <= set("9."):
+    """As catchment areas have: ordinary as logarithms but for zeros, and no row of nines at the
+    top.
+    """
+    column = column[column != 0]
+    if column.min() < 0 or set(f"{column.max():g}") <= set("9."):
         return False
     return not wild_notes("", np.log(column), column, column)
 

@@ -30,6 +30,7 @@ from ..support.progress import SILENT, Progress
 from .amplitudes import fitted_amplitude
 from .default_model import changing_components, default_components
 from .fixed import apply_choices, fixed_numbers, parse_fixed, without_covariates
+from .further_inputs import alarms_of, kriged_secondaries, with_further_inputs
 from .held_out import predicted_rows
 from .integration import integrated
 from .mode import Method, Mode, find_mode
@@ -40,13 +41,10 @@ from .pace import seconds_for_auto, seconds_to_measure
 from .pilot import pilot_of
 from .place_amplitudes import rough_amplitudes, with_amplitudes_by_place
 from .scales import best_scale
-from .secondary import KrigedSecondary
-from .shrinkage import with_final_trend, with_first_effects, with_shrunk_effects
+from .shrinkage import with_agreed_effects, with_final_trend, with_first_effects
 from .time_parts import components_in_time, require_times
 
 ESTIMATIONS = ("reml", "ml", "bayes")
-_MOST_ROUNDS = 3
-_AGREED = 0.15  # the largest change in an effect's degrees of freedom
 
 
 def with_class_field(data: Observations, components: Sequence[Component]) -> list[Component]:
@@ -139,12 +137,8 @@ def fit_mode(
     if method.is_pilot_enough or plan.form is not Form.LATENT:
         on_pilot = _on_the_pilot(data, terms, plan, method, first)
     mode, notes = on_pilot or _on_best_scale(data, terms, method, first)
-    if on_pilot is None:
-        data = mode.data
-    elif mode.data.likelihood is not data.likelihood:
-        data = data.on_scale(mode.data.likelihood)
-    if data.trend.formula.is_shrunk:
-        data, mode = _with_effects(data, terms, mode, method, second.part(0, 0))
+    mode = with_agreed_effects(mode, method, second.part(0, 0))
+    data = _like_the_pilot(data, mode.data) if on_pilot else mode.data
     model, by_place = mode.model_of(data, terms), None
     if data.has_times and _has_amplitudes(model):
         by_place = rough_amplitudes(model)
@@ -158,21 +152,11 @@ def fit_mode(
     return replace(model, notes=tuple(notes)), mode
 
 
-def _with_effects(
-    data: Observations, terms: Sequence[Term], mode: Mode, method: Method, progress: Progress
-) -> tuple[Observations, Mode]:
-    """The trend's effects and the hyperparameters, each given the other, until they agree. The
-    effects come from all the rows, even if the `mode` is a pilot's.
-    """
-    progress.announce("Finding which covariates matter")
-    is_of_a_pilot = len(mode.data) < len(data)
-    for step in progress.split(_MOST_ROUNDS):
-        data, change = with_shrunk_effects(data, mode.model_of(data, terms).at_mode.regression)
-        if change < _AGREED:
-            break
-        rows = mode.data.with_formula(data.trend.formula) if is_of_a_pilot else data
-        mode = find_mode(rows, mode.objective.terms, method, step, start=mode)
-    return data, mode
+def _like_the_pilot(data: Observations, pilot: Observations) -> Observations:
+    """On its scale, and with its effects."""
+    if pilot.likelihood is not data.likelihood:
+        data = data.on_scale(pilot.likelihood)
+    return data.with_formula(pilot.trend.formula) if data.trend.formula.is_shrunk else data
 
 
 def _on_the_pilot(
@@ -271,7 +255,7 @@ def fit_model(
     method = replace(method, fixed=without_covariates(method.fixed, data.covariates))
     if secondaries:
         first, progress = progress.shares([sum(map(len, secondaries.values())), len(data)])
-        kriged = _kriged(secondaries, replace(method, fixed=None, finds_scale=True), named, first)
+        kriged = kriged_secondaries(secondaries, data, named, method, fit_model, first)
     notes: list[Note] = []
     in_space = tuple(named) or default_components(data, kernel)
     if not named:
@@ -280,8 +264,8 @@ def fit_model(
         measuring, progress = progress.shares([seconds_to_measure(data), seconds_for_auto(data)])
         measuring.announce("Measuring the network")
         data.sites.lines.measures.betweenness.work_out(measuring)
-    data = _with_further_inputs(data, in_space, method, kriged)
-    notes += _alarms_of(kriged)
+    data = with_further_inputs(data, in_space, method, kriged)
+    notes += alarms_of(kriged)
     of_barriers = () if barriers is None else (Barriers(barriers),)
 
     def fit(rows: Observations, earlier: Fit | None, step: Progress) -> Fit:
@@ -306,54 +290,6 @@ def fit_model(
     errors = GrossErrors(data, found.probability, found.set_aside, discounts, (mean, variance**0.5))
     said = dict.fromkeys([*data.notes, *errors.notes, *model.notes])
     return replace(model, gross_errors=errors, notes=tuple(said))
-
-
-def _kriged(
-    secondaries: Mapping[str, Observations],
-    method: Method,
-    named: Sequence[Component],
-    progress: Progress,
-) -> dict[str, KrigedSecondary]:
-    if named or method.estimation == "ml":
-        raise NetKrigError(
-            "Secondary variables need the default model: leave the covariance and the estimation "
-            "to NetKrig."
-        )
-    kriged = {}
-    for (name, data), step in zip(secondaries.items(), progress.split(len(secondaries))):
-        step.announce(f"Mapping the secondary variable {name}")
-        try:
-            kriged[name] = KrigedSecondary(fit_model(data, (), method, step, outliers="auto"))
-        except CancelledError:
-            raise
-        except NetKrigError as error:
-            raise NetKrigError(f"The secondary variable '{name}': {error}") from error
-    return kriged
-
-
-def _alarms_of(secondaries: Mapping[str, KrigedSecondary]) -> list[Note]:
-    return [
-        replace(note, text=f"In '{name}': {note.text}", topic="")
-        for name, own in secondaries.items()
-        for note in own.model.notes
-        if note.is_alarm
-    ]
-
-
-def _with_further_inputs(
-    data: Observations,
-    components: Components,
-    method: Method,
-    secondaries: Mapping[str, KrigedSecondary],
-) -> Observations:
-    """The default model's trend also has the secondary variables, and the network's measures."""
-    has_measures = any(isinstance(part, Measures) for part in components)
-    if method.estimation == "ml" or not (has_measures or secondaries):
-        return data
-    formula = replace(
-        data.trend.formula, is_shrunk=True, has_measures=has_measures, secondaries=secondaries
-    )
-    return data.with_formula(formula)
 
 
 def _all_components(

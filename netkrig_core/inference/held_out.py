@@ -26,7 +26,7 @@ def from_the_rest(model: Model, rows: Mask, seed: int, progress: Progress) -> tu
     """As `predicted_rows`, for some of the model's own, from all its others.
 
     The trend and any embedding are made again. A place that has no row left is a new one: its knots
-    go with it, and its amplitudes are not known.
+    go with it, and its amplitudes and secondary variables are not known.
     """
     data, components = model.data, [term.component for term in model.terms]
     has_gone = ~np.isin(data.place[rows], data.place[~rows])
@@ -35,7 +35,11 @@ def from_the_rest(model: Model, rows: Mask, seed: int, progress: Progress) -> tu
         components = [component.without(gone) for component in components]
         model = model.with_process(by_place=None)
     rest = for_other_rows(model, data.take(~rows), components, seed, progress)
-    return predicted_rows(rest, data, rows, progress)
+    mean, variance = predicted_rows(rest, data, rows, progress)
+    if rest.secondaries and has_gone.any():
+        moved, gained = rest.without_secondaries(data.sites.take(rows))
+        mean, variance = mean + moved @ rest.at_mode.regression.coefficients, variance + gained
+    return mean, variance
 
 
 def predicted_rows(

@@ -23,7 +23,7 @@ from ..data.placing.locating import Points, as_sites
 from ..data.placing.neighbours import Neighbourhood
 from ..data.placing.pieces import Pieces
 from ..data.sites import Sites
-from ..data.trend import Covariates
+from ..data.trend import Covariates, Effect
 from ..likelihoods.likelihood import Likelihood
 from ..network.crs import are_alike
 from ..posterior.corrections.balance import (
@@ -289,19 +289,36 @@ class Model(Record):
         mean, sd = mean + self.data.level, np.sqrt(variance)
         return CrossValidation(self.data.outcomes, mean, sd, self.likelihood)
 
-    def validation_from(self, mean: Floats, variance: Floats) -> CrossValidation:
-        """From centred linear predictors given the other places, treated as the map's are."""
-        data, nugget = self.data, self.posterior.observed_noise
-        # A left-out place is scored as any other target is, where no secondary was measured.
-        for name, secondary in self.secondaries.items():
-            moved, gained = secondary.left_out_at(data.sites)
-            trend = cast(ShrunkTrend, data.trend)
-            slope = trend.slope_of(name, self.at_mode.regression.coefficients)
-            mean, variance = mean + slope * moved, variance + data.squared_slope(name) * gained
-        held = self._corrected(data.sites, mean, variance - nugget, data.design, nugget)
+    def validation_from(
+        self, mean: Floats, variance: Floats, *, as_measured: bool = False
+    ) -> CrossValidation:
+        """From centred linear predictors given the other places, treated as the map's are.
+
+        A left-out place is scored as most targets are, with no secondary variable measured there,
+        unless those are taken `as_measured`.
+        """
+        data, nugget, design = self.data, self.posterior.observed_noise, self.data.design
+        if self.secondaries and not as_measured:
+            moved, gained = self.without_secondaries(data.sites)
+            design, variance = design + moved, variance + gained
+            mean = mean + moved @ self.at_mode.regression.coefficients
+        held = self._corrected(data.sites, mean, variance - nugget, design, nugget)
         variance = np.where(held.kept < 1, held.kept**2 * (variance - nugget) + nugget, variance)
         mean = held.mean + data.level
         return CrossValidation(data.outcomes, mean, np.sqrt(variance), self.likelihood)
+
+    def without_secondaries(self, sites: Sites) -> tuple[Floats, Floats]:
+        """How these sites' design would move, and the variance that they would gain, if no
+        secondary variable had been measured there.
+        """
+        data, trend = self.data, cast(ShrunkTrend, self.data.trend)
+        moved, gained = np.zeros((len(sites), data.design.shape[1])), np.zeros(len(sites))
+        for name, secondary in self.secondaries.items():
+            shift, variance = secondary.left_out_at(sites)
+            (column,) = trend.positions[Effect("slope", (name,))]
+            moved[:, column] = shift / trend.numbers[name].plain.spread
+            gained += data.squared_slope(name) * variance
+        return moved, gained
 
     @cached_property
     def balance(self) -> Balance:

@@ -35,6 +35,8 @@ from ..posterior.coefficients import cavity
 from ..solvers.regression import Regression
 from ..solvers.sparse import NoiseSolver
 from ..support.arrays import AnyArray, Floats
+from ..support.progress import Progress
+from .mode import Method, Mode, find_mode
 from .model import Model
 
 _VARIANCES = np.geomspace(1e-7, 30.0, 45)  # as shares of the values' variance
@@ -49,7 +51,8 @@ _MOST_STEPS = 40
 _WIDEST = 4.0
 _DAMPING = 0.5
 _SETTLED = 0.02  # the largest gap in an effect's degrees of freedom, or its mean in standard errors
-_PASSES_WITH_NO_FIELDS = 3
+_PASSES_WITH_NO_FIELDS, _MOST_ROUNDS = 3, 3
+_AGREED = 0.15  # the largest change in an effect's degrees of freedom, from one round to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,7 @@ class Evidence:
         """From each effect's information matrix and score vector."""
         sizes = np.array([len(score) for _, score in parts], np.intp)
         information, score = np.zeros((2, len(parts), sizes.max(initial=0)))
-        found = {}
+        found: dict[int, Floats] = {}
         for size in np.unique(sizes):
             own = np.flatnonzero(sizes == size)
             values, axes = np.linalg.eigh(np.array([parts[index][0] for index in own]))
@@ -111,11 +114,26 @@ def with_first_effects(data: Observations) -> Observations:
     data = data.with_formula(replace(formula, has_measures=False))
     for _ in range(_PASSES_WITH_NO_FIELDS):
         regression = Regression(NoiseSolver(np.full(len(data), data.residual_variance)), data)
-        data = with_shrunk_effects(data, regression)[0]
+        data = _with_shrunk_effects(data, regression)[0]
     return data.with_formula(replace(data.trend.formula, has_measures=formula.has_measures))
 
 
-def with_shrunk_effects(data: Observations, regression: Regression) -> tuple[Observations, float]:
+def with_agreed_effects(mode: Mode, method: Method, progress: Progress) -> Mode:
+    """A shrunk trend's effects and the hyperparameters, each given the other, until they agree."""
+    if not mode.data.trend.formula.is_shrunk:
+        return mode
+    terms = mode.objective.terms
+    for step in progress.split(_MOST_ROUNDS):
+        regression = mode.model_of(mode.data, terms).at_mode.regression
+        data, change = _with_shrunk_effects(mode.data, regression)
+        if change < _AGREED:
+            break
+        step.announce("Finding which effects matter")
+        mode = find_mode(data, terms, method, step, start=mode)
+    return mode
+
+
+def _with_shrunk_effects(data: Observations, regression: Regression) -> tuple[Observations, float]:
     """The data with the effects that it has under the regression's covariance, each with a prior
     about zero; and the largest change in an effect's degrees of freedom.
     """

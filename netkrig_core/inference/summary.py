@@ -145,9 +145,7 @@ class Summary:
     ) -> None:
         require_level(level)
         data, self.level = process.data, level
-        self.degrees_of_freedom = max(
-            round(data.place_count - process.at_mode.regression.freedom.sum()), 1
-        )
+        self.degrees_of_freedom = process.at_mode.regression.residual_freedom
         estimate, se = np.array([(own.estimate, own.se) for own in coefficients]).T
         margin = stdtrit(self.degrees_of_freedom, 0.5 + level / 2) * se
         self.coefficients: dict[str, Any] = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.effects import ShrunkTrend, inputs_of
 from ..data.observations import Observations
-from ..data.occasions import with_common_covariates
+from ..data.occasions import with_common_covariates, with_usual_on_each_occasion
 from ..data.sites import Sites
 from ..data.suspects import extrapolation_notes
 from ..data.trend import Columns, Covariates, has_value
@@ -51,11 +51,13 @@ class TargetDesign:
 
 def design_for(data: Observations, targets: Sites, covariates: Covariates) -> TargetDesign:
     """From the targets' covariates as they were given, or else from their columns."""
-    trend, notes = data.trend, []
+    trend = data.trend
     columns = with_common_covariates(data, targets, data.covariates_of(targets, covariates))
+    columns, notes = with_usual_on_each_occasion(data, targets, columns)
     is_complete = np.ones(len(targets), bool)
     if data.has_times:
-        is_complete, notes = np.isfinite(targets.time), time_notes(data, targets)
+        is_complete = np.isfinite(targets.time)
+        notes += time_notes(data, targets)
         targets = targets.marked(time=np.where(is_complete, targets.time, data.times[0]))
     if trend.formula.is_shrunk:
         columns, of_unknowns = with_codes_unknown(

@@ -18,6 +18,8 @@ from .page import Block, Picture, Report, Section, Table, render
 from .validity import what_to_use
 from .validity_plots import KERNEL_COLOURS
 
+_OF_STREAM_MODELS = ("exponential", "spherical")  # the kernels whose curves are the same there
+
 
 def variogram_report(
     study: Variography, field: str, level: float, subtitle: str, notes: Sequence[Note]
@@ -152,6 +154,7 @@ def _class_fits(study: Variography) -> list[Block]:
     """The closest curve with a nugget for each class, by the last criterion."""
     fits = [fit for fit in study.class_fits if fit.has_nugget]
     fits = [fit for fit in fits if fit.estimation == fits[-1].estimation]
+    fits = [fit for fit in fits if fit.candidate.kernel in _OF_STREAM_MODELS] or fits
     if not fits:
         return []
     picture, (panel,) = panels(1, 3.8, 7.0)
@@ -168,7 +171,9 @@ def _class_fits(study: Variography) -> list[Block]:
         if own := [fit for fit in fits if fit.name == name]:
             best = min(own, key=lambda fit: fit.criterion).candidate
             panel.plot(distance / unit, semivariance(best, distance), color=colour)
-            rows.append([name, best.title, *map(figure, (best.sill, best.range, best.nugget))])
+            levels_off = best.range < part.distance.max()
+            shape = map(figure, (best.sill, best.range)) if levels_off else ["not reached"] * 2
+            rows.append([name, best.title, *shape, figure(best.nugget)])
     panel.set_ylim(0)
     panel.legend(frameon=False, fontsize=9)
     return [

@@ -111,6 +111,15 @@ class Regression:
         return 1 - self.information.inverse().diagonal() * self._data.prior_precisions
 
     @property
+    def residual_freedom(self) -> int:
+        """For tests and intervals, which take the places as the sample: their number, less that of
+        the coefficients that only differences between places can tell.
+        """
+        data = self._data
+        is_of_places = (data.design == data.design[data.first_of_place[data.place]]).all(axis=0)
+        return max(round(data.place_count - self.freedom[is_of_places].sum()), 1)
+
+    @property
     def influence(self) -> Floats:
         """Cook's distance: how far the coefficients move when a row is left out, squared, in their
         standard errors and for each one (Christensen, Pearson and Johnson 1992). NaN for a row

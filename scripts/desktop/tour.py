@@ -171,6 +171,28 @@ async def uneven_values() -> dict[str, Any]:
     return await run(dialog, "uneven")
 
 
+async def further_inputs() -> dict[str, Any]:
+    await steps.new_project()
+    for name in ("network", "sites"):
+        source = Path(os.environ["NETKRIG_REFERENCE_DATA"], "middlefork", f"{name}.gpkg")
+        await steps.add_layer(shutil.copyfile(source, FOLDER / f"dammed-{name}.gpkg"))
+    sites = QgsVectorLayer(str(FOLDER / "dammed-sites.gpkg"))
+    dams = sites.materialize(QgsFeatureRequest().setFilterFids([10, 30]))
+    dams.setName("dams")
+    PROJECT.addMapLayer(dams)
+    await fill_in(
+        dialog := await open_tool("networkkriging"),
+        POINTS="sites",
+        FIELD="Summer_mn",
+        STREAMS=True,
+        TERMS="log(h2oAreaKm2)",
+        SECONDARY_POINTS="sites",
+        SECONDARY_FIELDS=["ELEV_DEM"],
+        BARRIERS="dams",
+    )
+    return await run(dialog, "further-inputs")
+
+
 async def rivers() -> dict[str, Any]:
     await steps.new_project()
     for name in ("network", "sites"):
@@ -375,6 +397,7 @@ PARTS = (
     paris,
     roads,
     uneven_values,
+    further_inputs,
     rivers,
     a_year,
     tables,

@@ -329,3 +329,18 @@ def test_a_term_that_is_not_defined_at_a_point_is_refused_with_the_way_out():
     sites, values, _ = survey(30)
     with pytest.raises(nk.NetKrigError, match=r"log\(x\).*is 0, as at 0.*log\(area \+ 1\)"):
         nk.fit(sites, values, covariates={"x": np.arange(30.0)}, terms="log(x)")
+
+
+def test_weather_that_only_the_points_have_follows_each_time():
+    sites, levels, random = survey(12)
+    time, place = np.indices((10, 12)).reshape(2, -1)
+    air = 10 * random.normal(size=10)[time] + random.normal(size=120)
+    values = levels[place] + air + random.normal(0, 0.1, 120)
+    model = nk.fit(
+        sites.take(place).with_times(time), values, covariates={"air": air}, season="none", **PLAIN
+    )
+    found = model.predict(sites.take(np.zeros(11, int)).with_times(np.arange(11)))
+    assert found.pred[:10] == pytest.approx(
+        levels[0] + np.median(air.reshape(10, 12), axis=1), abs=0.3
+    )
+    assert found.se[10] > 5 and any("median at each time" in note.text for note in found.notes)

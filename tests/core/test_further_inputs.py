@@ -1,5 +1,7 @@
 """Secondary variables and barriers."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -42,8 +44,9 @@ def test_its_errors_are_carried_into_totals_draws_and_saved_models(helped, tmp_p
     assert drawn.std(axis=1) == pytest.approx(found.se, rel=0.07)
     assert model.totals(targets).se[0] == pytest.approx(drawn.sum(axis=0).std(), rel=0.12)
     nk.save_model(model, tmp_path / "m.json")
-    again = nk.load_model(tmp_path / "m.json").predict(targets)
-    assert again.pred == pytest.approx(found.pred) and again.se == pytest.approx(found.se)
+    for again in (nk.load_model(tmp_path / "m.json"), pickle.loads(pickle.dumps(model))):
+        assert again.predict(targets).pred == pytest.approx(found.pred)
+        assert again.predict(targets).se == pytest.approx(found.se)
 
 
 def test_a_named_covariance_takes_no_secondary_variable(helped):
@@ -89,3 +92,17 @@ def test_a_dam_gives_a_step_as_large_as_the_data_says(tmp_path):
     nk.save_model(model, tmp_path / "m.json")
     again = nk.load_model(tmp_path / "m.json", network)
     assert again.predict(nk.locate(sides, network)).pred == pytest.approx(pred)
+
+
+def test_counts_grow_as_a_power_of_a_secondary_variable_and_not_exponentially():
+    random = np.random.default_rng(0)
+    sites, vehicles = nk.locate(random.uniform(0, 1000, (120, 2))), random.uniform(2, 30, 120) ** 2
+    vehicles[-1] = 2500
+    secondary = {"vehicles": (sites, vehicles)}
+    model = nk.fit(
+        sites.take(slice(50)),
+        random.poisson(vehicles[:50] / 5),
+        family="poisson",
+        secondary=secondary,
+    )
+    assert model.predict(sites).pred[-1] == pytest.approx(500, rel=0.2)

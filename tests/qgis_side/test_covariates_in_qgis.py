@@ -59,7 +59,7 @@ def test_gear_that_only_the_points_have_is_held_at_the_usual_or_a_given_one(town
     inputs, model = town.inputs(POINTS=points, COVARIATES=["gear"]), str(tmp_path / "m.json")
     usual = run("networkkriging", **inputs, TRANSFORM="none")
     given = run("networkkriging", **inputs, TRANSFORM="none", FIXED="gear=net", MODEL=model)
-    assert "as if it were 'trap'" in usual["log"].text.partition("In short:")[2]
+    assert "the usual value: gear = trap." in usual["log"].text.partition("In short:")[2]
     pred = numbers(given["OUTPUT"], "pred")
     assert pred - numbers(usual["OUTPUT"], "pred") == pytest.approx(np.full(len(pred), 3), abs=0.5)
     again = run("predict", MODEL=model, NETWORK=inputs["NETWORK"])
@@ -101,9 +101,12 @@ def test_a_secondary_variable_is_advised_used_credited_and_saved(counts, tmp_pat
     assert (
         "etting 'Secondary variables' to 'vehicles', under Advanced, would cut" in alone["in short"]
     )
-    helped = reported(tmp_path, **inputs, SECONDARY_FIELDS=["vehicles"], MODEL=model)
+    helped = reported(tmp_path, **inputs, SECONDARY_FIELDS=["vehicles"], MODEL=model, CV_BLOCKS=4)
     assert helped["CV_RMSPE"] < 0.7 * alone["CV_RMSPE"] and "no value" not in helped["log"].warnings
-    assert "The secondary variable 'vehicles' cuts the error by" in helped["in short"]
+    assert "the secondary variable 'vehicles' cuts the error by" in helped["in short"]
+    where_measured = re.search(r"are measured, the typical error is ([\d.]+)\.", helped["in short"])
+    assert float(where_measured[1]) == pytest.approx(0.2, rel=0.25)
+    assert helped["BLOCK_RMSPE"] > 0.9 * helped["CV_RMSPE"]
     pred = numbers(helped["OUTPUT"], "pred")
     assert numbers(run("predict", MODEL=model, TARGETS=targets)["OUTPUT"], "pred") == pytest.approx(
         pred
@@ -124,7 +127,11 @@ def test_a_dams_step_is_in_the_map_and_the_report(tmp_path, covariance):
     inputs.update(TARGETS=point_layer([(795, 1000), (805, 1000)]), TRANSFORM="none")
     found = reported(tmp_path, **inputs, BARRIERS=point_layer([(800, 1000)]))
     assert numbers(found["OUTPUT"], "pred") == pytest.approx([10, 5], abs=0.5)
-    step = re.search(r"Step</th>.*?<td[^>]*>1</td>\s*<td[^>]*>([-\d.]+)", found["page"], re.DOTALL)
+    step = re.search(
+        r"Step</th>.*?<td[^>]*>1</td>(?:\s*<td[^>]*>[^<]*</td>){2}\s*<td[^>]*>([-\d.]+)",
+        found["page"],
+        re.DOTALL,
+    )
     assert float(step[1]) == pytest.approx(-5, abs=0.5)
 
 

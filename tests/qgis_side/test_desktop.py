@@ -132,6 +132,13 @@ def test_errors_sources_and_what_to_do_with_outliers_can_be_chosen(seen):
     assert "source_2.noise=" in ran["log"] and "were kept, and sway" in ran["log"]
 
 
+def test_terms_a_secondary_variable_and_barriers_can_be_chosen(seen):
+    ran = seen["further_inputs"]
+    assert ran["succeeded"] and ran["given"]["SECONDARY_FIELDS"] == ["ELEV_DEM"]
+    for text in ("barriers.sill=", "; log(h2oAreaKm2) ", "the secondary variable 'ELEV_DEM'"):
+        assert text in ran["log"]
+
+
 def test_what_rivers_need_can_be_chosen(seen):
     kriging, measures = seen["rivers"]["kriging"], seen["rivers"]["measures"]
     assert kriging["succeeded"] and "54 sources and 2 outlets" in kriging["log"]

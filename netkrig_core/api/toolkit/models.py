@@ -5,7 +5,13 @@ from ...covariance.component import Component
 from ...covariance.components.basis import USUAL_BASIS_KNOTS
 from ...covariance.components.reduced_rank import USUAL_KNOTS
 from ...data.observations import Observations
-from ...data.occasions import carried_over, changing_covariates, common_covariates, occasion_of
+from ...data.occasions import (
+    carried_over,
+    changing_covariates,
+    common_covariates,
+    occasion_of,
+    passing_covariates,
+)
 from ...data.repeats import repeat_notes, without_copies
 from ...data.suspects import code_notes, negative_notes
 from ...data.terms import covariates_in, parse_terms

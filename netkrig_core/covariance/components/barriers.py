@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from ...data.sites import Sites
-from ...support.arrays import Floats, Indices, linked_groups
+from ...support.arrays import Floats, Indices, Mask, distinct_rows, linked_groups
 from ...support.errors import NetKrigError, TooLargeError
-from ...support.notes import Note, counted, warning
+from ...support.notes import Note, warning
 from ...support.progress import Progress
 from ..component import Component, FixedTerm, Structure, Term
 from ..low_rank import LowRankField
@@ -107,7 +107,6 @@ class Steps(LowRankField):
                 "the right lines, or leave them out."
             )
         self.differences = self._indicators(other) - self._indicators(one)
-        self._observed = observed
         super().__init__(sites, self._rows, self.differences.T @ self.differences)
 
     def typical_variance(self) -> float:
@@ -123,15 +122,20 @@ class Steps(LowRankField):
         return np.where(barriers.lines.streams.runs_back[barriers.edge], 1.0, -1.0)
 
     @property
+    def is_informed(self) -> Mask:
+        """Whether each barrier's step shows in the differences among the sites."""
+        covariances = self.basis @ self.factor.solve(self.differences.T)
+        piece = distinct_rows(self.sites.piece)
+        return np.abs(covariances - covariances[piece[0][piece[1]]]).max(axis=0) > 1e-9
+
+    @property
     def notes(self) -> list[Note]:
         (one, other), labels = self.parts.sides.T, self.parts.barriers.labels
         notes = []
         if (is_idle := one == other).any():
-            text = (
-                f"There is a way round {counted(is_idle.sum(), 'barrier')}, which so has no effect."
-            )
+            text = f"Barriers that have a way round, and so no effect: {is_idle.sum():,}."
             notes.append(warning(text, labels[is_idle]))
-        if np.count_nonzero(self._observed[np.unique(self.parts.sides)]) < 2:
+        if not self.is_informed.any():
             text = (
                 "No barrier has points on both sides, so the data cannot tell how much they "
                 "matter. They only widen the intervals beyond them."

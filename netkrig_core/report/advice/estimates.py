@@ -73,7 +73,7 @@ class Coefficients:
         covariance = coefficients_of(model.data, regression)[1]
         spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
         self._correlation = covariance / np.outer(spread, spread)
-        self.freedom = max(round(model.data.place_count - regression.freedom.sum()), 1)
+        self.freedom = regression.residual_freedom
 
     @property
     def p_values(self) -> list[float]:
@@ -126,10 +126,19 @@ def effects_of(model: Model) -> list[CovariateEffect]:
         of_bend, (of_partner, partner) = bends.get(name, 1.0), interactions.get(name, (1.0, ""))
         p_value = coefficients.p_value(rows)
         if trend.formula.is_shrunk:
-            p_value = min(1.0, *np.divide([p_value, of_bend, of_partner], _WEIGHTS_OF_TESTS))
-        effect = CovariateEffect(name, float(p_value), len(rows), shares[name], matters=False)
+            p_value, of_bend, of_partner = np.divide(
+                [p_value, of_bend, of_partner], _WEIGHTS_OF_TESTS
+            )
         effects.append(
-            replace(effect, bends=of_bend < CLEAR, partner=partner if of_partner < CLEAR else "")
+            CovariateEffect(
+                name=name,
+                p_value=float(min(p_value, of_bend, of_partner, 1.0)),
+                degrees_of_freedom=len(rows),
+                share=shares[name],
+                matters=False,
+                bends=bool(of_bend < CLEAR),
+                partner=partner if of_partner < CLEAR else "",
+            )
         )
     # Benjamini and Hochberg (1995)
     ordered = np.sort([effect.p_value for effect in effects])

@@ -163,8 +163,8 @@ def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -
     )
     if unsupported:
         text += (
-            f" No observation informs {percent(unsupported)} of {whole}, which is drawn faint and "
-            "marked as unsupported."
+            f" Beyond the data's reach, and so drawn faint and marked as unsupported: "
+            f"{percent(unsupported)} of {whole}."
         )
     else:
         text += " No part is so far beyond the data's reach as to be marked unsupported."

@@ -8,6 +8,7 @@ from itertools import compress
 
 import numpy as np
 
+from ...data.terms import covariates_in
 from ...inference.diagnostics import NEIGHBOURS, autocorrelation, collinearity, correlograms
 from ...inference.model import Model
 from ...support.arrays import Floats, Indices
@@ -51,6 +52,8 @@ def covariate_blocks(model: Model, level: float) -> list[Block]:
         "others can stand in for may so not clearly matter. A share is beyond what chance would "
         "give, and is below zero if it is less than that."
     )
+    if not model.likelihood.is_normal:
+        text += " Unlike in the table of parts, the variance includes the values' own scatter."
     if len(effects) > 1:
         text += (
             f" Together the {len(effects):,} account for {total:.0%} of the variance. 'Matters' "
@@ -73,6 +76,8 @@ def _shape(model: Model, effect: CovariateEffect) -> str:
     shape = "curved" if effect.bends else "straight"
     if model.data.trend.levels[effect.name] is not None:
         shape = "categories"
+    if effect.name in covariates_in(model.data.trend.formula.terms):
+        shape = "as stated, and curved beyond that" if effect.bends else "as stated"
     return f"{shape}, and depends on {input_in_words(effect.partner)}" if effect.partner else shape
 
 

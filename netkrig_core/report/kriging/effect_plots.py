@@ -42,7 +42,9 @@ def effect_plots(model: Model, effects: list[CovariateEffect], level: float) -> 
         key = f"{letter}: {effect.name}"
         if (levels := data.trend.levels[effect.name]) is None:
             x = column[rows]
-            key += _draw_numbers(panel, curve, effect.partner, half_width(level))
+            key += _draw_numbers(
+                panel, curve, effect.partner if effect.matters else "", half_width(level)
+            )
         else:
             x = np.searchsorted(np.array(levels, object), column[rows]) + 1
             key += _draw_categories(panel, curve, levels, half_width(level))

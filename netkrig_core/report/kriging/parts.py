@@ -12,7 +12,7 @@ from ...data.effects import ShrunkTrend
 from ...inference.model import Model
 from ...posterior.parts import contrasts_of, part_means, slopes_of
 from ...support.levels import half_width
-from ...support.notes import figure, listing
+from ...support.notes import counted, figure, listing
 from ..advice.calibration import coverage_or_auc
 from ..advice.estimates import part_label
 from ..page import Block, Table
@@ -67,25 +67,36 @@ def barrier_blocks(model: Model, level: float) -> list[Block]:
         return []
     sill, field = found[0]
     mean, error = contrasts_of(model.at_mode, sill, field, field.differences)
-    order = np.argsort(-np.abs(mean) / np.maximum(error, 1e-300), kind="stable")[:_MOST_ROWS]
-    margin, labels = half_width(level) * error, field.parts.barriers.labels
-    mean = mean * field.upstream
+    informed = np.flatnonzero(field.is_informed)
+    order = informed[np.argsort(-np.abs(mean / np.maximum(error, 1e-300))[informed])][:_MOST_ROWS]
+    barriers, mean, margin = field.parts.barriers, mean * field.upstream, half_width(level) * error
     rows = [
         [
-            str(labels[row]),
-            *map(figure, (mean[row], mean[row] - margin[row], mean[row] + margin[row])),
+            str(barriers.labels[row]),
+            *(figure(own, 7) for own in barriers.xy[row]),
+            *map(figure, mean[row] + margin[row] * np.array([0, -1, 1])),
         ]
         for row in order
     ]
+    rest = len(barriers) - len(informed)
+    unknown = (
+        f" The points tell nothing of {counted(rest, 'barrier')}, since each has no point beyond "
+        "one side, or a way round."
+        if rest
+        else ""
+    )
+    if not rows:
+        return [unknown.strip()]
     side = (
         "above it than below"
         if model.data.sites.lines.are_streams
         else "after it than before, as its line is drawn"
     )
     return [
-        Table(["Barrier", "Step", "Lower", "Upper"], rows, (1, 2, 3)),
+        Table(["Barrier", "x", "y", "Step", "Lower", "Upper"], rows, range(1, 6)),
         f"A step is how much higher the values are {side}, on the model's scale, with a "
-        f"{100 * level:g}% interval. It is beyond what the covariates and the other parts give.",
+        f"{100 * level:g}% interval. It is beyond what the covariates and the other parts give."
+        + unknown,
     ]
 
 
