@@ -177,7 +177,9 @@ def _places(run: Run, components: list[Component], progress: Progress) -> Placer
 
 
 def _is_default(run: Run) -> bool:
-    """Whether the covariates are to be shrunk. Plain likelihood and local kriging need them fixed."""
+    """Whether the covariates are to be shrunk. Plain likelihood and local kriging need them
+    fixed.
+    """
     is_local = run.has("NEIGHBOURS") or run.has("RADIUS")
     return not (_components(run) or is_local or run.choice("ESTIMATION") == "ml")
 

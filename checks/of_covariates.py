@@ -36,7 +36,9 @@ CLAIMS = [
 
 @dataclass
 class World:
-    """The `trend` and the covariates at the sites and then the targets, and what else a fit gets."""
+    """The `trend` and the covariates at the sites and then the targets, and what else a fit
+    gets.
+    """
 
     trend: np.ndarray
     covariates: dict[str, np.ndarray]

@@ -115,7 +115,9 @@ class Attributes:
         return [name for name in named if name not in self._listed and name not in self._bands]
 
     def _held(self, names: list[str], data: Observations, count: int) -> dict[str, AnyArray]:
-        """Covariates that are the same for all the targets: as given, or else at the usual value."""
+        """Covariates that are the same for all the targets: as given, or else at the usual
+        value.
+        """
         given = data.trend.formula.held
         values = {name: given.get(name, usual_value(data.covariates[name])) for name in names}
         words = {

@@ -314,7 +314,9 @@ class Observations(Record):
 
     @cached_property
     def residuals(self) -> Floats:
-        """From least squares. In a shrunk trend that is penalised, as if the rows were independent."""
+        """From least squares. In a shrunk trend that is penalised, as if the rows were
+        independent.
+        """
         centred = self.values - self.level
         if self.trend.formula.is_shrunk:
             return self._penalised_fit[0]

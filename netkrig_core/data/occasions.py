@@ -47,7 +47,9 @@ def with_common_covariates(data: Observations, targets: Sites, columns: Columns)
 
 
 def passing_covariates(data: Observations) -> list[str]:
-    """The numeric ones that change from one occasion to the next at a place, as the weather does."""
+    """The numeric ones that change from one occasion to the next at a place, as the weather
+    does.
+    """
     if not len(occasion_of(data.sites)):
         return []
     return [name for name in changing_covariates(data) if data.covariates[name].dtype != object]

@@ -79,7 +79,9 @@ class Secondary(Protocol):
     """A variable that is known only at points, with a map of its own."""
 
     def at(self, sites: Sites) -> tuple[Floats, Floats]:
-        """Its mean and its variance on its model's scale. The variance is 0 where it is measured."""
+        """Its mean and its variance on its model's scale. The variance is 0 where it is
+        measured.
+        """
 
 
 @dataclass(frozen=True)

@@ -154,7 +154,9 @@ def autocorrelation(posterior: Posterior, rows: Indices, distances: Floats) -> t
 
 
 def _whitened(posterior: Posterior, rows: Indices) -> Floats:
-    """The residuals and then the fixed effects, by the symmetric root, which keeps rows in place."""
+    """The residuals and then the fixed effects, by the symmetric root, which keeps rows in
+    place.
+    """
     regression, design = posterior.regression, posterior.data.design[rows]
     residuals = regression.columns[rows, 0] - design @ regression.coefficients
     matrix = posterior.prior_among(rows) + np.diag(posterior.row_noise[rows])

@@ -86,7 +86,9 @@ def _at_the_mode(
     progress: Progress,
     earlier: Fit | None = None,
 ) -> Fit:
-    """The mode of the hyperparameters; and with that held, the amplitudes and the trend's priors."""
+    """The mode of the hyperparameters; and with that held, the amplitudes and the trend's
+    priors.
+    """
     searching, scaling = progress.shares([4.0, 1.0 if data.has_times else 0.0])
     model, mode = fit_mode(data, components, method, searching, earlier[1] if earlier else None)
     if model.process.by_place is not None:

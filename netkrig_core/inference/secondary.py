@@ -70,7 +70,9 @@ class KrigedSecondary:
         return sites.derived(self, predict)
 
     def _measured(self, sites: Sites, column: Floats) -> Floats:
-        """The mean of a column over its rows at each site's place and occasion; NaN if it has none."""
+        """The mean of a column over its rows at each site's place and occasion; NaN if it has
+        none.
+        """
         data = self.model.data
         keys = [np.append(self._places.label[data.spot], self._places.of(sites))]
         if len(occasion_of(data.sites)):

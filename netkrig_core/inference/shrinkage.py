@@ -245,7 +245,9 @@ class _Effects:
                 break
 
     def match_moments(self) -> None:
-        """Gives each effect its posterior mean, and its posterior variance over its likelihood's."""
+        """Gives each effect its posterior mean, and its posterior variance over its
+        likelihood's.
+        """
         for _ in range(_MOST_STEPS):
             evidence, weights = self._cavities()
             means, variances = evidence.posterior(weights)

@@ -1,4 +1,6 @@
-"""The trend's design at some targets, and what is wrong or unknown in their covariates and times."""
+"""The trend's design at some targets, and what is wrong or unknown in their covariates and
+times.
+"""
 
 from __future__ import annotations
 

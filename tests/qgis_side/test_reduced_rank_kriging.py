@@ -165,7 +165,7 @@ def test_selection_and_filter_are_honoured(town, tmp_path):
         (lambda town: {"KNOT_FIELD": "value"}, "marks 0 knots"),
         (lambda town: {"COVARIATES": ["nope"]}, "no field 'nope'"),
         (lambda town: {"TERMS": "log(value)"}, "names the measured value itself"),
-        (lambda town: {"TERMS": "x^"}, "TERMS cannot be read"),
+        (lambda town: {"TERMS": "x^"}, "cannot be read from .x"),
         (lambda town: {"REPORT": "/no/such/folder/report.html"}, "Could not write .*REPORT"),
     ],
 )
