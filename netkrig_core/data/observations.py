@@ -41,7 +41,7 @@ from .unknown_covariates import with_codes_unknown, without_idle
 
 MOST_INVERTED = 2500  # rows in time, for which all of Σ⁻¹ is quick
 _ROWS_TO_REFIT, _FEWEST_FOLDS = 60_000, 4
-_TURNS = 5
+_TURNS = 5  # of finding a penalised fit and its residual variance from each other
 NO_VALUE = "no value"  # the topic of the note on rows that lack one
 
 
@@ -296,6 +296,11 @@ class Observations(Record):
     def prior_precisions(self) -> Floats:
         """Of the design's coefficients. A fixed effect has none."""
         return 1 / (self.trend.variances * self.unit)
+
+    @property
+    def fixed_effect_count(self) -> int:
+        """The number of coefficients that have no prior, and so each cost a degree of freedom."""
+        return int(np.count_nonzero(self.prior_precisions == 0))
 
     @cached_property
     def prior_scores(self) -> Floats:

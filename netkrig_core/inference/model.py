@@ -261,8 +261,7 @@ class Model(Record):
     @property
     def estimated(self) -> int:
         """The number of hyperparameters and of fixed coefficients."""
-        coefficients = np.count_nonzero(self.data.prior_precisions == 0)
-        return len(self.parameters) - len(self.fixed) + coefficients
+        return len(self.parameters) - len(self.fixed) + self.data.fixed_effect_count
 
     @property
     def aic(self) -> float:

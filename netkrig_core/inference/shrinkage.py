@@ -359,9 +359,9 @@ def _spreads(data: Observations, squares: Floats) -> dict[str, float]:
     """
     trend, spreads = cast(ShrunkTrend, data.trend), {}
     members: dict[str, list[int]] = {name: [] for name in trend.levels}
-    for effect, own in trend.positions.items():
-        for name in trend.covariates_in(effect):
-            members[name] += own.tolist()
+    for column, owners in enumerate(trend.owners_of_columns):
+        for name in owners:
+            members[name].append(column)
     for name, columns in members.items():
         design = data.design[:, columns]
         count = max(np.count_nonzero(design.any(axis=1)), 1)

@@ -61,8 +61,7 @@ class Regression:
             raise LinAlgError("The residuals have no positive length under this covariance.")
 
     def degrees_of_freedom(self, estimation: str) -> int:
-        fixed = np.count_nonzero(self._data.prior_precisions == 0)
-        return len(self._data) - (0 if estimation == "ml" else fixed)
+        return len(self._data) - (0 if estimation == "ml" else self._data.fixed_effect_count)
 
     def best_scale(self, estimation: str) -> float:
         """The factor on Σ that maximises the likelihood."""

@@ -18,7 +18,7 @@ from ..scores import CrossValidation
 
 def estimation_error_of(data: Observations, balanced: CrossValidation | None) -> EstimationError:
     """Counts take their level from their sum, and not from their variance."""
-    degrees_of_freedom = max(data.place_count - np.count_nonzero(data.prior_precisions == 0), 2)
+    degrees_of_freedom = max(data.place_count - data.fixed_effect_count, 2)
     places = data.spots.space[first_at_each_place(data.spots)]
     gap, level = float(np.median(cKDTree(places).query(places, 2)[0][:, 1])), 0.0
     if balanced is not None:
