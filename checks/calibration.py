@@ -11,8 +11,8 @@ For events, `hot` is how much more often hot cells are truly so than is stated. 
 `none hot` is how often no stretch is called hot, and `clustered` the test's size less 5.
 For crashes, they are the coverages of all junctions and of the hot ones, the bias of the hot ones'
 expected events, how many of those are truly over their kind, the coverage of the trend, how many
-places that are getting worse truly are, the coverage of a scheme's effect at junctions and along a
-road, and the bias of the events that were to be expected without it.
+places that are getting worse truly are, the coverage of a scheme's effect at junctions, along a
+road and on the side roads, and the bias of the events that were to be expected without it.
 For designs, the figures are how far the real squared errors, and their fall, are from those stated.
 For advice, they are the bias of the map's squared error and of a covariate's share; how often an
 idle factor passes its test at 5%; and how often noise gets no pattern, and no praise.
@@ -64,6 +64,7 @@ _KINDS = {
     of_covariates.Case: of_covariates,
     of_answers.Question: of_answers,
     of_answers.Sampling: of_answers.SAMPLING,
+    of_answers.Straight: of_answers.STRAIGHT,
     of_answers.Steady: of_answers.STEADY,
 }
 

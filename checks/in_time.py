@@ -28,9 +28,9 @@ CLAIMS = [
 class Records:
     """No `fitted` components is `auto`. Each place has its own times if they are `irregular`.
     Places may `change` in ways that no model of NetKrig's contains: by `trends` that are steep at a
-    few of them, by `regional trends` that neighbours share, or by `steps`, each at a time of its
-    own. Or they may have their own `amplitudes`, of change and of noise, or `spikes` among their
-    readings.
+    few of them, by `regional trends` that neighbours share, alone or as `uneven trends` with ups
+    and downs about them, or by `steps`, each at a time of its own. Or they may have their own
+    `amplitudes`, of change and of noise, or `spikes` among their readings.
     """
 
     name: str
@@ -108,6 +108,8 @@ def simulate(
         parts[2] = np.outer((times - times.mean()) / times.std(), slopes)
     if case.change == "regional trends":
         parts[2] = np.outer((times - times.mean()) / times.std(), pattern(1))
+    if case.change == "uneven trends":
+        parts.append(np.outer((times - times.mean()) / times.std(), pattern(1)))
     if case.change == "steps":
         is_after = times[:, None] > random.uniform(0, times[-1], len(sites))
         parts[2] = is_after * random.normal(0, 2**0.5, len(sites))

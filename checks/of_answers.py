@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -65,7 +65,7 @@ def _scenarios() -> list[Question]:
         in_space("repeated places", 60, visits=3),
         in_space("resistance", 100, fitted=RESISTANCE),
         *(in_times(name) for name in ("normal", "log", "poisson")),
-        *(in_times(name, change=name) for name in ("steps", "regional trends")),
+        *(in_times(name, change=name) for name in ("steps", "uneven trends")),
         *(in_times(name, periods=True) for name in ("normal", "log")),
     ]
 
@@ -253,4 +253,21 @@ STEADY = SimpleNamespace(
     CLAIMS=[Claim("unflagged", LEVEL, 0.0, may_exceed=True)],
     SCENARIOS=[Steady(in_time.Records("nothing changes", 40, 6, 0, (), change="none"), 30)],
     one_run=_when_steady,
+)
+
+
+@dataclass(frozen=True)
+class Straight(Question):
+    """Every place follows a straight line exactly. A few noisy visits cannot rule out small ups and
+    downs about it, so a piece's intervals must be wider than this truth needs, as they are where
+    nothing changes.
+    """
+
+
+STRAIGHT = SimpleNamespace(
+    CLAIMS=[replace(own, may_exceed=own.name in ("change", "percent")) for own in CLAIMS],
+    SCENARIOS=[
+        Straight(in_time.Records("regional trends", 40, 6, 0, (), change="regional trends"), 40)
+    ],
+    one_run=one_run,
 )

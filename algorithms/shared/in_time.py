@@ -157,7 +157,7 @@ class SiteRecords:
         rows, sites = np.flatnonzero(is_used), sites.marked(effort=np.empty(0))
         source = Targets(points.layer, points.rows, sites, covariates, places.crs).take(rows)
         self._series, self._time = (
-            Series(source, Places(source.sites).label),
+            Series(source, Places(source.sites.marked(station=np.empty(0))).label),
             source.sites.time,
         )
         self._of_data, self._times = (

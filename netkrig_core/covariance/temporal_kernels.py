@@ -15,8 +15,9 @@ _STRIDE = 96  # times that are summed by one small matrix
 @dataclass(frozen=True)
 class TemporalKernel:
     """`w(t)·w(u) · exp(-rate · |t - u|)`. The weights are 1; or the `harmonics` of a `period`,
-    whose variance falls as the square of their number; or a straight line that is ±1 at the
-    ends of a `span`. A part that `is_shared` is the same at every place.
+    whose variance falls as the square of their number; or a straight line over a `span`, whose
+    squares at the two ends average 1. That line is zero at its `pivot`, which is -1 at the span's
+    start and 1 at its end. A part that `is_shared` is the same at every place.
     """
 
     rate: float = 0.0
@@ -24,6 +25,7 @@ class TemporalKernel:
     harmonics: tuple[int, ...] = ()
     span: tuple[float, ...] = ()
     is_shared: bool = False
+    pivot: float = 0.0
 
     @property
     def is_lasting(self) -> bool:
@@ -37,7 +39,8 @@ class TemporalKernel:
     def weights(self, times: Floats) -> Floats:
         """Shape (times, weights)."""
         if self.span:
-            return (2 * (times - self.span[0]) / (self.span[1] - self.span[0]) - 1)[:, None]
+            position = 2 * (times - self.span[0]) / (self.span[1] - self.span[0]) - 1
+            return (position - self.pivot)[:, None] / np.hypot(1.0, self.pivot)
         if not self.harmonics:
             return np.ones((len(times), 1))
         turns, shifts, sizes = self._waves

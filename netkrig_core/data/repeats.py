@@ -25,7 +25,10 @@ def without_copies(data: Observations) -> Observations:
     if visits == len(data):
         return data
     columns = data.measured, data.side, data.effort, *map(np.nan_to_num, data.covariates.values())
-    first, kind = distinct_rows(data.visit, data.sites.group, data.sites.kind, *columns)
+    sites = data.sites
+    if len(sites.station):  # its two carriageways may well have the same flow
+        columns += (np.where(sites.station != "", sites.edge, -1),)
+    first, kind = distinct_rows(data.visit, sites.group, sites.kind, *columns)
     counts = np.bincount(kind)
     times = int(np.gcd.reduce(counts))
     is_measured = not data.likelihood.is_whole and not data.side[counts[kind] > 1].all()

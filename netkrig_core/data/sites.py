@@ -74,6 +74,8 @@ class Marks:
         effort: the effort behind a count, or the number of trials.
         error: the known standard error of its value, or NaN.
         instrument: the name of the source that its value is from.
+        station: a name for the counting station, where that has a point on each carriageway of a
+            road. Those are one place.
         height: a third coordinate in metres, for the validity check.
         time: its time, on the `clock`'s scale.
     """
@@ -84,6 +86,7 @@ class Marks:
     effort: Floats = field(default_factory=_no_numbers)
     error: Floats = field(default_factory=_no_numbers)
     instrument: AnyArray = field(default_factory=_no_indices)
+    station: AnyArray = field(default_factory=_no_indices)
     height: Floats = field(default_factory=_no_numbers)
     time: Floats = field(default_factory=_no_numbers)
     clock: Clock = field(default_factory=Clock)
@@ -184,6 +187,10 @@ class Sites(Record, Sharing):
     @property
     def instrument(self) -> AnyArray:
         return self.marks.instrument
+
+    @property
+    def station(self) -> AnyArray:
+        return self.marks.station
 
     @property
     def height(self) -> Floats:
@@ -490,9 +497,14 @@ def on_one_carriageway(sites: Sites) -> Sites:
     """If the lines are paired, a model has one value for both halves of a road. So the sites on one
     half are moved across to the other.
     """
-    network = sites.network
-    if network is None or not network.is_paired:
+    if sites.network is None or not sites.network.is_paired:
         return sites
+    return moved_to_one_side(sites)
+
+
+def moved_to_one_side(sites: Sites) -> Sites:
+    """Those on the second half of a dual carriageway go straight across to the first."""
+    network = sites.lines
     edge, offset = network.carriageways.on_one_side(sites.edge, sites.offset)
     is_moved = (edge != sites.edge) | (offset != sites.offset)
     xy = np.where(is_moved[:, None], network.xy_at(edge, offset), sites.xy)

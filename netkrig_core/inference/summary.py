@@ -25,6 +25,11 @@ _WORDS = {
         "range in time",
         "The time that sets how fast likeness fades: in days, if the times are dates or years.",
     ),
+    "pivot": (
+        "time of least spread",
+        "When places are most alike: -1 is the record's start, and 1 its end. Below 0 they spread "
+        "apart as time goes on, and above 0 they draw together.",
+    ),
     "smoothness": ("smoothness", "0.5 is as rough as the exponential kernel; higher is smoother."),
     "power": ("power", "The power on distance: low is rough, and 2 very smooth."),
     "norm": ("exponent", "The norm's exponent: 1 is city blocks, and 2 the straight line."),

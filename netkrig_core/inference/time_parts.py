@@ -98,13 +98,13 @@ def time_parts(
     if len(times) > 2:
         start, end = float(times[0]), float(times[-1])
         shared += [CommonAutoregression(gap, length), Drift(start, end)]
-        # One slope by place serves: with one for each field, the intervals of trends are too wide.
+        # Slopes differ by region and by place. With one for each field, trends are too uncertain.
         if has_own_trends and has_place_levels:
             # Motorways and lanes grow at their own rates, which no sum over places averages out.
             kinds: list[Component] = [part for part in lasting if isinstance(part, Measures)]
             if data.has_classes:
                 kinds.append(ClassLevel())
-            drifting = [Drifting(part, start, end) for part in (Place(), *kinds)]
+            drifting = [Drifting(part, start, end) for part in (moving[0], Place(), *kinds)]
     seasonal: list[Component] = []
     for number, period in enumerate(periods, start=1):
         last = harmonics_of(times, period)

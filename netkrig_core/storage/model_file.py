@@ -119,6 +119,8 @@ def model_from(
         sites = sites.with_effort(record["effort"]) if "effort" in record else sites
         sites = sites.with_errors(record["error"]) if "error" in record else sites
         sites = sites.with_sources(record["instrument"]) if "instrument" in record else sites
+        if "station" in record:
+            sites = _with_stations(sites, record["station"])
         if "time" in record:
             sites = _with_times(sites, record["time"], record["clock"])
         return sites.named(**{key: record.get(key) for key in _NAMES})
@@ -173,6 +175,12 @@ def _with_times(sites: Sites, stored: Any, clock: Mapping[str, Any]) -> Sites:
     if kind not in KINDS or time.shape != (len(sites),) or not (abs(time) < 1e100).all():
         raise ValueError("its times are not numbers")
     return sites.marked(time=time, clock=Clock(kind, None if zone is None else int(zone)))
+
+
+def _with_stations(sites: Sites, stored: Any) -> Sites:
+    if len(stored) != len(sites):
+        raise ValueError("its stations are not one for each point")
+    return sites.marked(station=np.array(list(map(str, stored)), object))
 
 
 def _component_record(component: Component) -> dict[str, Any]:
@@ -280,6 +288,7 @@ def _rebuild(
     valid = valid_values(terms, data)
 
     def checked(stored: Mapping[str, Any]) -> dict[str, float]:
+        stored = {**schema.OPTIONAL_PARAMETERS, **stored}
         values = fixed_numbers({name: stored[name] for name in valid}, valid)
         for term in terms:  # with everything held, this refuses a model that is not valid
             own = own_values(term, values)

@@ -22,10 +22,14 @@ COEFFICIENT = _as_named("name", "estimate", "se")
 NEIGHBOURHOOD = _as_named("count", "radius")
 WIDTHS = _as_named("usual", "by_class", "slope", "span")
 AMPLITUDE = _as_named("by_class", "usual", "slopes")
-SITE_COLUMNS = _as_named("group", "replicate", "effort", "kind", "match", "time", "instrument")
+SITE_COLUMNS = _as_named(
+    "group", "replicate", "effort", "kind", "match", "time", "instrument", "station"
+)
 CLUSTERING = _as_named("chance", "patterns")
 AREA_OPTIONS = _as_named("exponent", "smoothness", "level", "area_levels", "has_effort")
 AREA_ESTIMATE = _as_named("value", "lower", "upper")
+# The hyperparameters that a file may lack, and their values then.
+OPTIONAL_PARAMETERS = {"drifting.pivot": 0.0}
 
 # By the component's name in the catalogue. One that is not here has no options.
 COMPONENT_OPTIONS: Mapping[str, Keys] = {

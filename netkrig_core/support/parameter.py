@@ -14,7 +14,8 @@ _AT_A_BOUND = 0.01
 
 @dataclass(frozen=True)
 class Parameter:
-    """A positive number, searched within `bounds` on a log scale, starting within `likely`.
+    """A number that is searched within `bounds`, starting within `likely`: by its logarithm, unless
+    it has a `step`.
 
     A user may fix it anywhere in `valid`, which is where the model is a covariance.
     """

@@ -136,6 +136,20 @@ def test_each_direction_goes_to_its_own_carriageway_unless_they_are_paired():
     assert flows_of(network, [(500, -9), (510, 9)], "WE", [10, 30])[1] == [40]
 
 
+def test_the_two_carriageways_of_a_station_are_one_place_also_in_a_saved_model(tmp_path):
+    xy, flows, runs_north = dual_roads.counts()
+    headings = [*np.where(runs_north, "N", "E"), *np.where(runs_north, "S", "W")]
+    network = town(is_double=True, carriageways="as_drawn")
+    model = nk.fit(
+        nk.locate(np.vstack([xy, xy]), network), np.tile(flows / 2, 2), headings=headings
+    )
+    assert len(model.data) > model.data.place_count == len(xy)
+    assert not any(note.is_alarm for note in model.notes)  # equal halves are no copies
+    assert model.parameters["place.sill"] > 10 * model.parameters["nugget"]
+    nk.save_model(model, tmp_path / "m.json")
+    assert nk.load_model(tmp_path / "m.json", network).data.place.tolist() == list(model.data.place)
+
+
 def test_counts_by_direction_give_the_total_of_counts_both_ways(paired):
     xy, flows, runs_north = dual_roads.counts()
     headings = [*np.where(runs_north, "N", "E"), *np.where(runs_north, "S", "W")]

@@ -207,6 +207,15 @@ def test_draws_have_the_joint_covariance(monkeypatch):
     assert np.abs((np.cov(drawn) - matrix) / np.outer(sd, sd)).max() < 0.07
 
 
+@pytest.mark.parametrize("direction", [-1, 1])
+def test_places_that_spread_apart_or_draw_together_move_the_pivot(direction):
+    sites, place, random = visits(places=40, times=6, kept=1.0)
+    position = 2 * (sites.time - sites.time.min()) / np.ptp(sites.time) - 1
+    values = random.normal(size=40)[place] * (position - direction)
+    model = nk.fit(sites, values + 0.2 * random.normal(size=len(place)))
+    assert model.parameters["drifting.pivot"] == pytest.approx(direction, abs=0.15)
+
+
 def test_spreading_in_linear_time_is_the_product_with_the_matrix():
     random = np.random.default_rng(0)
     times, targets = np.sort(random.uniform(0, 50, 400)), random.uniform(-10, 60, 90)

@@ -42,7 +42,9 @@ def in_time(component, values, one, other):
         return np.exp(-np.abs(lag) / values[f"{name.partition('_')[0]}.time_range"])
     if name.startswith("drift"):
         middle, half = (component.start + component.end) / 2, (component.end - component.start) / 2
-        return np.outer(one - middle, other - middle) / half**2
+        pivot = values["drifting.pivot"] * name.startswith("drifting")
+        ends = ((-1 - pivot) ** 2 + (1 - pivot) ** 2) / 2
+        return np.outer((one - middle) / half - pivot, (other - middle) / half - pivot) / ends
     if name.startswith("season"):
         numbers = range(getattr(component, "first", 1), getattr(component, "last", 1) + 1)
         waves = sum(np.cos(2 * np.pi * n * lag / component.period) / n**2 for n in numbers)

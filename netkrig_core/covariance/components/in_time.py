@@ -18,6 +18,9 @@ from ..low_rank import LowRankField
 from ..temporal_kernels import TemporalKernel
 
 _AT_ONCE = 1e200  # a rate that forgets between any two times
+_PIVOT = Parameter(
+    "pivot", bounds=(-10.0, 10.0), likely=(0.0, 0.0), valid=(-1e3, 1e3), step=1.0, owner="drifting"
+)
 
 
 class _Everywhere(LowRankField):
@@ -185,8 +188,12 @@ class Seasonal(Pattern):
 
 @dataclass(frozen=True)
 class Drifting(Pattern):
-    """Times a straight line in time, which is -1 at the `start` and 1 at the `end`: a random slope
-    that differs by place (Bernardinelli et al. 1995).
+    """Times a straight line in time: a random slope that differs by place (Bernardinelli et al.
+    1995). The line is zero at `drifting.pivot`, which is -1 at the `start` and 1 at the `end`.
+
+    Places are most alike at that time, so an early pivot lets them spread apart and a late one
+    draws them together. Beside a lasting level, this is a random intercept and slope with any
+    correlation (Laird and Ware 1982).
     """
 
     start: float = 0.0
@@ -196,8 +203,12 @@ class Drifting(Pattern):
     def name(self) -> str:  # type: ignore[override]
         return f"drifting_{self.inner.name}"
 
+    @property
+    def own_parameters(self) -> tuple[Parameter, ...]:
+        return (_PIVOT,)
+
     def temporal_kernel(self, values: Values) -> TemporalKernel:
-        return TemporalKernel(span=(self.start, self.end))
+        return TemporalKernel(span=(self.start, self.end), pivot=values["pivot"])
 
     def describe(self) -> str:
         if not self.inner.is_noise:

@@ -26,7 +26,7 @@ from ...support.labels import class_names
 from ...support.notes import Note, counted, headline_warning, warning
 from ...support.numbers import looks_numeric
 from ...support.sparse import CsrMatrix
-from ..sites import Sites, on_one_carriageway
+from ..sites import Sites, moved_to_one_side, on_one_carriageway
 
 _COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
 # The Department for Transport has C for combined, and J for both ways at a junction.
@@ -76,7 +76,8 @@ def _is_both(name: str) -> bool:
 
 def flows_by_direction(sites: Sites, headings: Iterable[object], is_known: Mask) -> Flows:
     """The directions at one place and time are added up. But where a road is drawn as two lines and
-    those are not paired, each count is the flow of its own line, and goes there.
+    those are not paired, each count is the flow of its own line, and goes there. The two are still
+    one place, since they share all that is peculiar to the road there.
 
     Args:
         headings: each row's direction, in any words. Empty or `both` is the two together.
@@ -96,8 +97,11 @@ def flows_by_direction(sites: Sites, headings: Iterable[object], is_known: Mask)
     is_apart = np.zeros(len(sites), bool)
     if sites.network is not None and not sites.lines.is_paired and not sites.lines.are_streams:
         sites, is_apart, notes = _on_own_carriageways(sites, names)
+    station = _stations(sites, names, is_apart)
+    if is_apart.any():
+        sites = sites.marked(station=np.where(is_apart, station.astype(str), "").astype(object))
     sums = _Sums(sites, names)
-    for rows in members_of(_stations(sites, names, is_apart)):
+    for rows in members_of(distinct_rows(station, sites.time, sites.replicate)[1]):
         sums.add(rows, is_apart=bool(is_apart[rows[0]]))
     rows, weights = sums.matrix()
     found = sites.take(rows)
@@ -150,19 +154,21 @@ def _on_own_carriageways(sites: Sites, names: AnyArray) -> tuple[Sites, Mask, li
 
 
 def _stations(sites: Sites, names: AnyArray, is_apart: Mask) -> Indices:
-    """A number shared by the rows of one counting station on one occasion. A station's two
-    directions may have points of their own, close together on one road.
+    """A number shared by the rows of one counting station. Its two directions may have points of
+    their own, close together on one road.
     """
     first, point = distinct_rows(*sites.xy.T, sites.edge, is_apart)
     code = np.unique(names, return_inverse=True)[1]
     has_one = np.bincount(point, code != code[first][point]) == 0
-    lone = np.flatnonzero(has_one & (names[first] != "") & ~is_apart[first])
-    joined, own = np.arange(len(first)), on_one_carriageway(sites.take(first[lone]))
+    lone = np.flatnonzero(has_one & (names[first] != ""))
+    joined, own = np.arange(len(first)), sites.take(first[lone])
     if len(lone):
+        own = moved_to_one_side(own) if is_apart.any() else on_one_carriageway(own)
         pairs = cKDTree(own.space).query_pairs(_ONE_STATION, output_type="ndarray")
         one, other = np.vstack([pairs, pairs[:, ::-1]]).T
         angle = np.radians(bearings_of(names)[first[lone]])
         could = code[first[lone[one]]] != code[first[lone[other]]]
+        could &= is_apart[first[lone[one]]] == is_apart[first[lone[other]]]
         could &= ~(np.cos(angle[one] - angle[other]) > -0.5)
         if sites.network is not None:
             could &= own.on_routes[0][one] == own.on_routes[0][other]
@@ -172,7 +178,7 @@ def _stations(sites: Sites, names: AnyArray, is_apart: Mask) -> Indices:
         nearest[one[best]] = other[best]
         is_mutual = nearest[nearest] == np.arange(len(lone))
         joined[lone[is_mutual]] = np.minimum(lone, lone[nearest])[is_mutual]
-    return distinct_rows(joined[point], sites.time, sites.replicate)[1]
+    return joined[point]
 
 
 class _Sums:

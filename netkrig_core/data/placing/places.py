@@ -19,7 +19,8 @@ _MOST_PAIRS = 50  # for each point
 
 class Places:
     """`label` numbers each site's place. A place is a tight knot of points, on one line or about
-    one junction: points strung closely along a transect stay apart. In a table a place is an id.
+    one junction: points strung closely along a transect stay apart. A counting station's points
+    on the two carriageways of a road are one place too. In a table a place is an id.
     """
 
     def __init__(self, sites: Sites) -> None:
@@ -35,7 +36,7 @@ class Places:
         self._pairs = self._tree.query_pairs(max(3 * most, least), output_type="ndarray").T
         self._gaps = lengths(np.subtract(*self._tree.data[self._pairs]))
         self._tolerance = self._scatter_of_visits(least, most)
-        self._label_of_point = distinct_rows(self._knots(self._tolerance))[1]
+        self._label_of_point = distinct_rows(self._with_stations(self._knots(self._tolerance)))[1]
         self.label = self._label_of_point[position]
         self.count = int(self.label.max()) + 1
 
@@ -47,6 +48,14 @@ class Places:
         rows = rows[_are_joined(self._points.take(nearest[rows]), targets.take(rows), reach)]
         found[rows] = self._label_of_point[nearest[rows]]
         return found
+
+    def _with_stations(self, knot: Indices) -> Indices:
+        """From each point's knot, to a number that all the knots of a station share."""
+        points = np.flatnonzero(self._points.station.astype(bool))
+        if not len(points):
+            return knot
+        first, station = distinct_rows(self._points.station[points])
+        return linked_groups(knot.max() + 1, knot[points], knot[points[first[station]]])[knot]
 
     def _scatter_of_visits(self, least: float, most: float) -> float:
         """Visits that each have their own coordinates show as many knots, with clear space about

@@ -70,7 +70,7 @@ class Filter:
 
     def rooted(self, rows: Floats) -> Floats:
         """`rows T`, for a triangular T."""
-        return dtrmm(1.0, self._triangle, rows.T).T if rows.size else rows
+        return dtrmm(1.0, self.triangle.T, rows.T).T if rows.size else rows
 
     def one_step_ahead(
         self, columns: Floats, vague: Floats, since: float
@@ -107,7 +107,8 @@ class Filter:
         return self.states.reading(self.basis.weights[batch.rows], batch.spot).array()
 
     @cached_property
-    def _triangle(self) -> Floats:
+    def triangle(self) -> Floats:
+        """T, as a lower triangle."""
         upper = np.zeros_like(self.gram, order="F")
         upper[: self.root.shape[1]] = np.linalg.qr(self.root.T, "r")
-        return upper
+        return upper.T

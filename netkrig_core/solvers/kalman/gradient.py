@@ -16,8 +16,8 @@ from .states import Reading
 
 
 class TimeSensitivity:
-    """It holds the weight on each separable term's matrix, on each one's rate, and on each row's
-    noise.
+    """It holds the weight on each separable term's matrix, on each one's rate, on the height of
+    each straight line at each time, and on each row's noise.
     """
 
     def __init__(self, solver: KalmanSolver, columns: Floats, solved: Floats) -> None:
@@ -26,19 +26,27 @@ class TimeSensitivity:
         self._of_matrix = [np.zeros_like(matrix) for matrix in whole.matrices]
         self._of_rate, self.of_noise = np.zeros(len(self._of_matrix)), np.zeros(len(solved))
         self._times, self._moment = np.unique(solver.sites.time, return_inverse=True)
+        self._of_line = np.zeros((len(self._of_matrix), len(self._times)))
         self._spreads: dict[TemporalKernel, Floats] = {}
         self._chained, states = whole.chained, whole.chain.states
-        given = np.hstack([whole.gram @ whole.root, whole.basis.back(columns)])
-        for index, block in zip(whole.states.separable, whole.states.blocks):
-            self._of_matrix[whole.steady[index]] += (
-                whole.gram[block, block] - given[block] @ given[block].T
-            )
+        gathered = whole.basis.back(columns)
+        given = np.hstack([whole.gram @ whole.root, gathered])
+        lines: dict[int, Floats] = {}
+        for index, block in zip(np.take(whole.steady, whole.states.separable), whole.states.blocks):
+            self._of_matrix[index] += whole.gram[block, block] - given[block] @ given[block].T
+            if whole.temporal_kernels[index].span and len(whole.matrices[index]) > 1:
+                # Σ⁻¹BK is V T', so a row's weight is a product with its own state's row of this.
+                of_columns = whole.matrices[index] @ gathered[block]
+                lines[index] = np.hstack([whole.triangle[block], -of_columns])
         # A second sum of the later rows, each weighted by how much later it is, gives the rates'.
         later = lagged = whole.chain.no_states(whole.states.count + columns.shape[1])
         information = whole.chain.no_states(states.count)
         for step, steady in whole.backwards():
             batch, own = step.batch, np.hstack([steady, columns[step.batch.rows]])
             self._add_within(batch, step.inverse - own @ own.T)
+            for index, of_states in lines.items():
+                of_rows = 2 * np.einsum("ij,ij->i", own, of_states[batch.spot])
+                np.add.at(self._of_line[index], self._moment[batch.rows], of_rows)
             onward = step.gain @ information
             self._add_between(batch, step.onward + own @ later.T, onward + own @ lagged.T)
             lags = batch.times[batch.moment, None] - batch.start
@@ -53,6 +61,9 @@ class TimeSensitivity:
         for index, old, new in self._changed(separables):
             total += np.sum(self._of_matrix[index] * (new.matrix - old.matrix))
             total += self._of_rate[index] * (new.temporal_kernel.rate - old.temporal_kernel.rate)
+            if new.temporal_kernel.pivot != old.temporal_kernel.pivot:
+                before, after = (own.temporal_kernel.weights(self._times) for own in (old, new))
+                total += self._of_line[index] @ (after - before)[:, 0]
         return float(total)
 
     def of_amplitudes(self, index: int) -> Floats:
@@ -104,14 +115,16 @@ class TimeSensitivity:
             table = temporal_kernel.between(batch.times, batch.times)
             if len(matrix) == 1:
                 self._of_matrix[index] += np.sum(of_times * table)
-                of_decay = matrix * of_times
+                of_table = matrix * of_times
             else:
                 timed = weights * table[:, batch.moment][batch.moment]
                 self._of_matrix[index] += by_spot @ (by_spot @ timed).T
-                if not temporal_kernel.rate:
+                if not (temporal_kernel.rate or temporal_kernel.span):
                     continue
-                of_decay = by_time @ (by_time @ (weights * matrix[:, batch.spot][batch.spot])).T
-            self._of_rate[index] -= np.sum(of_decay * table * np.abs(lags))
+                of_table = by_time @ (by_time @ (weights * matrix[:, batch.spot][batch.spot])).T
+            if temporal_kernel.span:  # it is chained only where one batch holds all the times
+                self._of_line[index] = 2 * of_table @ temporal_kernel.weights(batch.times)[:, 0]
+            self._of_rate[index] -= np.sum(of_table * table * np.abs(lags))
 
     def _add_between(self, batch: Batch, onward: Floats, lagged: Floats) -> None:
         """Both are minus the weights on the rows' covariances with the states at the end."""
