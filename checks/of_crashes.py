@@ -21,9 +21,11 @@ CLAIMS = [
     Claim("trend", LEVEL, 0.03, may_exceed=True),
     Claim("truly worse", 0.9, 0.0, may_exceed=True),
     *(Claim(name, LEVEL, 0.03) for name in ("scheme", "corridor")),
+    Claim("side roads", LEVEL, 0.03, may_exceed=True),
     Claim("before", 1.0, 0.05),
 ]
 YEARS, _TREATED = 6, 10
+_BLACK_SPOTS = 4
 _SEVERE = 0.15  # of the events
 
 
@@ -31,6 +33,8 @@ _SEVERE = 0.15  # of the events
 class Crashes:
     """Over half are at junctions. Those differ by a gamma factor and a field, unless they are
     `alike`. The rate changes by a few percent a year, and under `local trends` by more in places.
+    Under `black spots` a few junctions alone stand out, by far. Under `unknown classes` the model
+    is not told which are the main roads.
     """
 
     truth: str
@@ -45,6 +49,7 @@ class Crashes:
 SCENARIOS = [
     *(Crashes("uneven", events, 30) for events in (500, 2500)),
     *(Crashes(truth, 2500, 30) for truth in ("alike", "local trends", "severe")),
+    *(Crashes(truth, 1000, 30) for truth in ("black spots", "unknown classes")),
 ]
 
 
@@ -73,15 +78,17 @@ class World:
 
 
 def world_of(case: Crashes, random: Any) -> World:
-    network = town(10, has_classes=True)
+    network = town(10, has_classes=case.truth != "unknown classes")
     junctions, pieces = Junctions(network), nk.cut_pieces(network, 10)
     pieces = pieces.take(junctions.share_between(pieces.sites, pieces.length) > 0.999)
     first = np.unique(junctions.of_arm, return_index=True)[1]
     places, count = junctions.arms.take(first).followed_by(pieces.sites), len(junctions)
-    is_main = network.classes[network.edges.feature] == "main"
+    is_main = _are_main(network)
     kind = 1.0 + np.bincount(junctions.of_arm, is_main[junctions.arms.edge])
     rates = np.append(kind, 1.0 + 2 * is_main[pieces.sites.edge])
-    if case.truth != "alike":
+    if case.truth == "black spots":
+        rates[random.choice(count, _BLACK_SPOTS, replace=False)] *= 6
+    elif case.truth != "alike":
         rates *= np.exp(0.6 * plane_field("roads", places, random))
         rates[:count] *= random.gamma(2.0, 0.5, count)
     rates[:count] *= 0.6 / rates[:count].sum()
@@ -92,6 +99,10 @@ def world_of(case: Crashes, random: Any) -> World:
     rates = rates[:, None] * np.exp(np.outer(slopes, np.arange(YEARS) - (YEARS - 1) / 2))
     metres = np.append(np.zeros(count), pieces.length)
     return World(places, metres, rates * case.events / rates.sum(), kind)
+
+
+def _are_main(network: nk.Network) -> np.ndarray:
+    return town(10, has_classes=True).classes[network.edges.feature] == "main"
 
 
 def one_run(case: Crashes, seed: int) -> tuple[np.ndarray, list[bool]]:
@@ -144,7 +155,8 @@ def _of_schemes(
     model: Any, world: World, counts: np.ndarray, share: float
 ) -> list[tuple[float, float]]:
     """Nothing was done, at the junctions with most events or along the road with most for its
-    length. So the true change is what their trend differs by from the rest's.
+    length, or on the side roads between junctions. So the true change is what their trend differs
+    by from the rest's.
     """
     count, half = len(world.kind), YEARS // 2
     periods = {"from_time": f"2015 to {2014 + half}", "to_time": f"{2015 + half} to {2014 + YEARS}"}
@@ -156,8 +168,13 @@ def _of_schemes(
     along = pieces.take(pieces.sites.on_routes[0] == road)
     at = model.apart.junctions.of(along.sites)
     on_road = np.union1d(at[at >= 0], count + np.flatnonzero(route[count:] == road))
+    side = count + np.flatnonzero(~_are_main(world.places.lines)[world.places.edge[count:]])
     rows, before = [], None
-    for targets, own in ((world.places.take(worst), worst), (along, on_road)):
+    for targets, own in (
+        (world.places.take(worst), worst),
+        (along, on_road),
+        (world.places.take(side), side),
+    ):
         found = nk.change(model, targets, level=LEVEL, **periods)
         here = world.rates[own].reshape(-1, 2, half).sum(axis=(0, 2))
         rest = world.rates.reshape(-1, 2, half).sum(axis=(0, 2)) - here

@@ -8,7 +8,10 @@ from of_crashes import Crashes, world_of
 from scipy.optimize import minimize
 
 import netkrig_core as nk
+from netkrig_core.tasks.events import own_effects
 from netkrig_core.tasks.events.baseline import usual_counts
+from netkrig_core.tasks.events.before_after import _limits, _with_own_levels
+from netkrig_core.tasks.events.junction_rate import fit_junctions
 from netkrig_core.tasks.events.junctions import Junctions
 from netkrig_core.tasks.events.piles import piles_among
 from netkrig_core.tasks.events.severity import read_weights
@@ -93,6 +96,31 @@ def test_a_saved_rate_finds_the_scheme_that_worked(fitted, tmp_path):
     whole = nk.change(fitted, from_time=2015, to_time=2020)
     counts = np.bincount(crashes()[1] - 2015)
     assert whole.general == 1 and whole.change == pytest.approx(counts[-1] - counts[0])
+
+
+def test_black_spots_keep_their_events_and_the_ordinary_junctions_lose_their_luck(monkeypatch):
+    random = np.random.default_rng(0)
+    world = world_of(Crashes("black spots", 1500, 1), random)
+    events = world.events(world.rates, random)[0].marked(time=np.empty(0))
+    counted = nk.event_rate(events).events
+    truth = world.rates[: len(world.kind)].sum(axis=1)
+
+    def error():
+        found = fit_junctions(counted, Junctions(events.lines), nk.Progress())
+        return np.sqrt(np.mean((found.expected - truth) ** 2))
+
+    with_a_mixture = error()
+    monkeypatch.setattr(own_effects, "_mixing_weights", lambda areas: np.eye(len(areas))[0])
+    assert with_a_mixture < 0.95 * error()
+
+
+def test_a_block_whose_count_stays_the_same_has_no_clear_change_whatever_the_model_expects():
+    mean, seen = np.array([240.0, 120.0]), np.array([180.0, 180.0])
+    by_the_model = mean, np.full(2, 0.002)
+    alone = _limits([by_the_model], seen, 1.0, 0.9)
+    assert alone["upper"][0] < 0 < alone["lower"][1]
+    found = _limits([by_the_model, _with_own_levels(mean, seen, 1.0)], seen, 1.0, 0.9)
+    assert (found["lower"] < 0).all() and (found["upper"] > 0).all()
 
 
 def test_a_stored_rate_with_years_gives_what_it_did():

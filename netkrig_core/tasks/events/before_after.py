@@ -2,6 +2,11 @@
 
 Places are treated because they had many events, and part of that was luck, which does not last. So
 the later events are compared with those that a model of the earlier ones expects.
+
+But what the model takes for luck may last: at a true black spot, or on a kind of road that it was
+not told of. The earlier events cannot say which, since a block may have been chosen by them. So the
+intervals mix two posteriors in equal parts: the model's, and one in which each block has a level of
+its own. Where the two are far apart, the mixture's interval holds as often as stated under either.
 """
 
 from __future__ import annotations
@@ -32,9 +37,6 @@ from .tally import Counted, Tally
 ONLY_PERIODS = "A rate of events is compared between two periods, with no SCENARIO or THRESHOLD."
 LONGEST_PIECE = REACH / 2  # m: so that a block's pieces show which junctions it holds
 _LEAST_REST = 0.1  # of the events, for the rest of the network to show the general trend
-# A log-normal field has too few black spots, so it takes part of a real one's events for luck. This
-# share of the luck is a further standard deviation of the earlier rate, on its upper side.
-_MAY_BE_REAL = 0.25
 _GRID = (np.arange(40) + 0.5) / 40  # the probabilities at which each distribution is taken
 
 
@@ -140,21 +142,26 @@ def before_and_after(
         raise NetKrigError(f"FROM_TIME: {periods[0]} has too few events for a pattern.")
     blocks, mean, variance = _expected(earlier, sites, sizes, are_points, progress)
     seen, after = (blocks.events_in(counted, _are_within(counted.sites, own)) for own in spans)
-    unit, general, of_general, notes = counted.tally.unit, 1.0, 0.0, pile_notes(counted.sites)
+    unit, notes = counted.tally.unit, pile_notes(counted.sites)
     notes += counted.record.thin_end_notes(counted.sites.time)
     notes += counted.record.overreach_notes(spans)
-    if mean[-1] >= _LEAST_REST * mean[-2:].sum() and after[-1] > 0:
-        general = after[-1] / years[1] / (mean[-1] / years[0])
-        of_general = unit / after[-1] + variance[-1] / mean[-1] ** 2
-    else:
+    has_rest = mean[-1] >= _LEAST_REST * mean[-2:].sum() and after[-1] > 0
+    if not has_rest:
         notes.append(
             Note("The blocks hold nearly all the events, so no general trend is taken off.")
         )
     mean = np.where(mean > 0, mean, np.nan)
+    readings = []
+    for own, relative in ((mean, variance / mean**2), _with_own_levels(mean, seen, unit)):
+        if has_rest:  # the blocks would have changed as the rest did
+            readings.append(
+                (own / own[-1] * after[-1] / years[1], relative + relative[-1] + unit / after[-1])
+            )
+        else:
+            readings.append((own / years[0], relative))
+    general = after[-1] / years[1] / (mean[-1] / years[0]) if has_rest else 1.0
     before = general * mean / years[0]
-    relative = variance / mean**2 + of_general
-    if_real = relative + (_MAY_BE_REAL * np.maximum(seen / mean - 1, 0.0)) ** 2
-    limits = _limits(before, (relative, if_real), after / unit, unit / years[1], level)
+    limits = _limits(readings, after / unit, unit / years[1], level)
     columns = {"counted": seen / years[0], "before": before, "after": after / years[1], **limits}
     words = " to ".join(map(_in_words, periods))
 
@@ -232,16 +239,25 @@ def _sums(rate: EventRate, shares: CsrMatrix) -> tuple[Floats, Floats]:
     return np.ravel(weights.sum(axis=1)), np.maximum(variance, 0.0)
 
 
-def _limits(
-    before: Floats, variances: tuple[Floats, Floats], count: Floats, scale: float, level: float
-) -> dict[str, Floats]:
-    """The rate before is log-normal, with relative `variances` of its own below and above its
-    median. The rate after is `scale` times a gamma: the posterior of its `count` under Jeffreys's
-    prior.
+def _with_own_levels(mean: Floats, seen: Floats, unit: float) -> tuple[Floats, Floats]:
+    """Each block's expected events and their relative variance, if the model's `mean` is times a
+    factor of the block's own. That has an exponential prior, and so a gamma posterior.
     """
-    below, above = (np.log1p(own)[:, None] for own in variances)
-    spread = np.sqrt(np.where(_GRID < 0.5, below, above))
-    first = before[:, None] * np.exp(spread * ndtri(_GRID) - below / 2)
+    return mean * (unit + seen) / (unit + mean), unit / (unit + seen)
+
+
+def _limits(
+    readings: list[tuple[Floats, Floats]], count: Floats, scale: float, level: float
+) -> dict[str, Floats]:
+    """The rate before is an even mixture of log-normals, each with a mean and a relative variance
+    from the `readings`. The rate after is `scale` times a gamma: the posterior of its `count` under
+    Jeffreys's prior.
+    """
+    before, parts = readings[0][0], []
+    for mean, relative in readings:
+        variance = np.log1p(relative)[:, None]
+        parts.append(mean[:, None] * np.exp(np.sqrt(variance) * ndtri(_GRID) - variance / 2))
+    first = np.hstack(parts)
     second = scale * gammaincinv(count[:, None] + 0.5, _GRID)
     pairs = first[:, :, None], second[:, None, :]
     changes = (pairs[1] - pairs[0]).reshape(len(before), -1)

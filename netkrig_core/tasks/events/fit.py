@@ -5,6 +5,7 @@ Waagepetersen 1998), fitted by expectation propagation.
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Callable
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -19,6 +20,7 @@ from ...inference.fit import fit_mode
 from ...inference.mode import Method
 from ...inference.model import Model
 from ...inference.notes import UNSETTLED
+from ...likelihoods.quadrature import Tilted
 from ...posterior.gaussian_process import GaussianProcess
 from ...posterior.posterior import Posterior
 from ...solvers.expectation_propagation import Propagated, propagate
@@ -128,24 +130,31 @@ def settle(prior: Posterior, data: Observations, start: Floats, tolerance: float
         raise _unsettled() from error
 
 
-def log_normal_rates(data: Observations, found: Propagated) -> tuple[Floats, Floats]:
+def log_normal_rates(
+    data: Observations, tilted: Callable[[Floats], Tilted]
+) -> tuple[Floats, Floats]:
     """With each rate's true mean, given its own count and the other cells.
 
     The linear predictor's own normal will not do: an empty cell's linear predictor may be far below
     what would show, but not far above. With black spots, its upper tail would hold nearly all of
     the events. So the linear predictor's variance is kept only while the rate's own bears it out.
+
+    Args:
+        tilted: gives the linear predictors' posteriors, for any counts.
     """
-    counts, given = data.measured, (found.mean, found.variance, found.tilted.mean)
-    first, second = (
-        data.likelihood.tilt(replace(data.outcomes, values=counts + more), *given).log_area
-        - found.tilted.log_area
-        for more in (1, 2)
-    )
+    counts, found = data.measured, tilted(data.measured)
+    first, second = (tilted(counts + more).log_area - found.log_area for more in (1, 2))
     spread = second - 2 * first + np.log((counts + 2) / (counts + 1))
-    variance = np.clip(_SKEW * spread, 0.01 * found.tilted.variance, found.tilted.variance)
+    variance = np.clip(_SKEW * spread, 0.01 * found.variance, found.variance)
     expected = (counts + 1) * np.exp(first)
     expected *= counts.sum() / expected.sum()  # they add up already, but for the tolerance
     return np.log(expected / data.effort) - variance / 2, np.sqrt(variance)
+
+
+def tilted_under(data: Observations, found: Propagated) -> Callable[[Floats], Tilted]:
+    """The linear predictors' posteriors for any counts, with the cavity distributions held."""
+    given = found.mean, found.variance, found.tilted.mean
+    return lambda counts: data.likelihood.tilt(replace(data.outcomes, values=counts), *given)
 
 
 def warm_start(tally: Tally, data: Observations) -> Floats:
@@ -187,7 +196,7 @@ def fit_counted(
     posterior = Posterior(data, terms, hyperparameters, "reml")
     found = settle(posterior, data, warm_start(tally, data), SETTLED)
     clustering = clustering_of(counted, flat_counts(data), seed, progress.part(0.9, 1.0))
-    mean, sd = log_normal_rates(data, found)
+    mean, sd = log_normal_rates(data, tilted_under(data, found))
     kept = sd / np.sqrt(found.tilted.variance)
     solution = Solution(tally, found.tilted.mean, mean, sd, kept, clustering)
     process = GaussianProcess(

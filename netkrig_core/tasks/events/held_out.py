@@ -8,7 +8,7 @@ import numpy as np
 
 from ...support.arrays import Floats
 from ...support.progress import Progress
-from .fit import SETTLED, log_normal_rates, settle, warm_start
+from .fit import SETTLED, log_normal_rates, settle, tilted_under, warm_start
 from .kernel_density import Diffusion
 from .rate import EventRate
 from .tally import Counted, rows_of
@@ -93,5 +93,5 @@ def _refitted(model: EventRate, counts: Floats, progress: Progress) -> Floats:
     progress.update(0.0)
     data = rows_of(model.data.sites, counts, model.data.covariates)
     found = settle(model.at_mode, data, warm_start(model.tally, data), 4 * SETTLED)
-    mean, sd = log_normal_rates(data, found)
+    mean, sd = log_normal_rates(data, tilted_under(data, found))
     return np.exp(mean + sd**2 / 2)

@@ -132,13 +132,15 @@ class HotPlaces(Rows):
         if columns is None:
             columns = [own for name, own in self.network.tags.items() if NAME_OF_NAMES.search(name)]
         named, found = [category_names(own) for own in columns], []
-        for row, main in enumerate(self.feature.tolist()):
+        for row in range(len(self)):
             own, weights = self.roads[row], Counter[str]()
             for feature, weight in zip(own.indices, own.data):
                 weights[next(filter(None, (names[feature] for names in named)), "")] += weight
             roads = [name for name, _ in weights.most_common() if name]
-            unnamed = f"line {ids[main]}" if len(ids) else f"row {main}"
-            found.append(" / ".join(roads[:_MOST_NAMED]) or unnamed)
+            if not roads:  # one line may run through several junctions, so it takes a few
+                lines = own.indices[np.argsort(-own.data, kind="stable")]
+                roads = [f"line {ids[line]}" if len(ids) else f"row {line}" for line in lines]
+            found.append(" / ".join(roads[:_MOST_NAMED]))
         return found
 
     def further_columns(self) -> dict[str, AnyArray]:

@@ -3,8 +3,8 @@
     events ~ Poisson(usual · exp(b + own + field + route))
 
 `usual` is a safety performance function. With only the junction's `own` effect this would be
-Hauer's empirical Bayes estimate, with a log-normal for his gamma. The other two let junctions on
-one corridor inform each other.
+Hauer's empirical Bayes estimate, with a distribution that is itself estimated in place of his
+gamma. The other two let junctions on one corridor inform each other.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from .baseline import usual_counts
 from .fit import SETTLED, fit_counts, log_normal_rates, rough_components, settle
 from .hot import FEWEST_OBSERVED, HotJunctions, Screened
 from .junctions import Junctions
+from .own_effects import OwnEffects
 from .tally import FEWEST, OTHER_EVENTS, Counted, Tally, rows_of
 
 BASELINE = "junctions like it"
@@ -143,7 +144,8 @@ def fit_junctions(
     fitted = fit_counts(data, [Place(), *rough_components()], last)
     start = np.log((counts + 1) / (sites.effort + 1))
     found = settle(Posterior(data, fitted.terms, fitted.parameters, "reml"), data, start, SETTLED)
-    mean, sd = log_normal_rates(data, found)
+    own_effects = OwnEffects(data, found, fitted.parameters["place.sill"])
+    mean, sd = log_normal_rates(data, own_effects.tilted)
     approximations = found.regression.approximations
     posterior = Posterior(
         data, fitted.terms, fitted.parameters, "reml", approximations=approximations
