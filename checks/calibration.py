@@ -58,6 +58,7 @@ _KINDS = {
     of_events.Events: of_events,
     of_events.Flat: of_events.FLAT,
     of_crashes.Crashes: of_crashes,
+    of_crashes.Alike: of_crashes.ALIKE,
     of_designs.Design: of_designs,
     of_advice.Pattern: of_advice,
     of_advice.Noise: of_advice.NOISE,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ CLAIMS = [
     Claim("truly hot", 0.8, 0.0, may_exceed=True),
     Claim("trend", LEVEL, 0.03, may_exceed=True),
     Claim("truly worse", 0.9, 0.0, may_exceed=True),
-    *(Claim(name, LEVEL, 0.03) for name in ("scheme", "corridor")),
-    Claim("side roads", LEVEL, 0.03, may_exceed=True),
+    # These span two readings, and so are wider than either needs.
+    *(Claim(name, LEVEL, 0.03, may_exceed=True) for name in ("scheme", "corridor", "side roads")),
     Claim("before", 1.0, 0.05),
 ]
 YEARS, _TREATED = 6, 10
@@ -48,7 +49,7 @@ class Crashes:
 
 SCENARIOS = [
     *(Crashes("uneven", events, 30) for events in (500, 2500)),
-    *(Crashes(truth, 2500, 30) for truth in ("alike", "local trends", "severe")),
+    *(Crashes(truth, 2500, 30) for truth in ("local trends", "severe")),
     *(Crashes(truth, 1000, 30) for truth in ("black spots", "unknown classes")),
 ]
 
@@ -182,3 +183,18 @@ def _of_schemes(
         rows.append((found.percent_lo[0] <= percent <= found.percent_hi[0], 1))
         before = before or (found.before[0], share * here[0] * rest[1] / rest[0] / half)
     return [*rows, before]
+
+
+@dataclass(frozen=True)
+class Alike(Crashes):
+    """A junction that is listed is then overrated by definition, so its figures are not judged."""
+
+
+def _when_alike(case: Alike, seed: int) -> tuple[np.ndarray, list[bool]]:
+    sums, warned = one_run(case, seed)
+    return np.delete(sums, [1, 2], axis=0), warned[2:]
+
+
+ALIKE = SimpleNamespace(
+    CLAIMS=[CLAIMS[0], *CLAIMS[3:]], SCENARIOS=[Alike("alike", 2500, 30)], one_run=_when_alike
+)

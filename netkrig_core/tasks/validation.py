@@ -238,8 +238,8 @@ def predicted_values(
         ),
         sites=found.targets,
         level=level,
-        is_fitted=_are_among(given, sites, values),
-        distance=cKDTree(data.sites.space).query(sites.space)[0],
+        is_fitted=_are_among(given, found.targets, values),
+        distance=cKDTree(data.sites.space).query(found.targets.space)[0],
         notes=tuple(notes),
     )
 

@@ -150,6 +150,13 @@ def test_the_two_carriageways_of_a_station_are_one_place_also_in_a_saved_model(t
     assert nk.load_model(tmp_path / "m.json", network).data.place.tolist() == list(model.data.place)
 
 
+def test_validation_knows_a_fitted_count_on_either_carriageway(paired):
+    xy, flows, _ = dual_roads.counts()
+    sites = nk.locate(np.vstack([xy + 3, xy - 3]), paired.data.sites.network)
+    model = nk.fit(sites, np.append(flows, 1.1 * flows))
+    assert nk.validate(model, sites, np.append(flows, 1.1 * flows)).is_fitted.all()
+
+
 def test_counts_by_direction_give_the_total_of_counts_both_ways(paired):
     xy, flows, runs_north = dual_roads.counts()
     headings = [*np.where(runs_north, "N", "E"), *np.where(runs_north, "S", "W")]

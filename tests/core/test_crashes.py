@@ -10,7 +10,13 @@ from scipy.optimize import minimize
 import netkrig_core as nk
 from netkrig_core.tasks.events import own_effects
 from netkrig_core.tasks.events.baseline import usual_counts
-from netkrig_core.tasks.events.before_after import _limits, _with_own_levels
+from netkrig_core.tasks.events.before_after import (
+    _is_overrated,
+    _limits,
+    _Reading,
+    _spanning,
+    _with_own_levels,
+)
 from netkrig_core.tasks.events.junction_rate import fit_junctions
 from netkrig_core.tasks.events.junctions import Junctions
 from netkrig_core.tasks.events.piles import piles_among
@@ -116,11 +122,17 @@ def test_black_spots_keep_their_events_and_the_ordinary_junctions_lose_their_luc
 
 def test_a_block_whose_count_stays_the_same_has_no_clear_change_whatever_the_model_expects():
     mean, seen = np.array([240.0, 120.0]), np.array([180.0, 180.0])
-    by_the_model = mean, np.full(2, 0.002)
-    alone = _limits([by_the_model], seen, 1.0, 0.9)
-    assert alone["upper"][0] < 0 < alone["lower"][1]
-    found = _limits([by_the_model, _with_own_levels(mean, seen, 1.0)], seen, 1.0, 0.9)
+    readings = (mean, np.full(2, 0.002)), _with_own_levels(mean, seen, 1.0)
+    each = [_limits(_Reading(*own, general=1.0), seen, 1.0, 0.9) for own in readings]
+    assert each[0]["upper"][0] < 0 < each[0]["lower"][1]
+    found = _spanning(each)
+    assert found["p_rise"] == pytest.approx(0.5, abs=0.05)
     assert (found["lower"] < 0).all() and (found["upper"] > 0).all()
+
+
+def test_a_block_with_far_fewer_events_than_the_model_expects_is_judged_by_its_own():
+    mean, seen = np.array([240.0, 240.0, 120.0, 0.5]), np.array([180.0, 232.0, 180.0, 0.0])
+    assert _is_overrated(mean, mean / 2, seen, 1.0).tolist() == [True, False, False, False]
 
 
 def test_a_stored_rate_with_years_gives_what_it_did():

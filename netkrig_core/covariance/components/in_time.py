@@ -193,7 +193,7 @@ class Drifting(Pattern):
 
     Places are most alike at that time, so an early pivot lets them spread apart and a late one
     draws them together. Beside a lasting level, this is a random intercept and slope with any
-    correlation (Laird and Ware 1982).
+    correlation.
     """
 
     start: float = 0.0

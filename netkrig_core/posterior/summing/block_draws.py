@@ -118,17 +118,18 @@ def drawn_contrasts(
 
 
 def _contrast(before: Drawn, after: Drawn, level: float) -> Contrast:
-    def derived(function: Callable[[Floats, Floats], Floats]) -> Drawn:
+    def derived(function: Callable[[Floats, Floats], Floats], least: float = -np.inf) -> Drawn:
         halves = function(before.halves, after.halves)
-        return Drawn(function(before.mean, after.mean), halves, before.sampled)
+        return Drawn(function(before.mean, after.mean), halves, before.sampled, (least, np.inf))
 
     first, change = before.estimate(level), derived(difference)
+    percent = derived(percentage, -100.0 if after.span[0] >= 0 else -np.inf)
     p_rise = (1 + np.sign(change.draws()).mean(axis=1)) / 2
     return Contrast(
         before=first,
         after=after.estimate(level),
         change=change.estimate(level),
-        percent=derived(percentage).estimate(level).where(first.lower > 0),
+        percent=percent.estimate(level).where(first.lower > 0),
         p_rise=np.where(np.isfinite(change.mean), p_rise, np.nan),
     )
 

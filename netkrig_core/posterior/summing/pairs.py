@@ -169,13 +169,19 @@ def _contrast(
     is_known = np.isfinite(before.value + after.value)
     joint = _Joint(first.table[rows], second.table[rows], np.nan_to_num(correlation[rows]))
     changes, percents = joint.sorted_values(difference), joint.sorted_values(percentage)
+    change = _estimate(after.value - before.value, changes, level)
+    percent = _estimate(percentage(before.value, after.value), percents, level)
+    # A limit has the same sign in both. Near zero their lattices may differ, and the change's
+    # holds.
+    lower, upper = (
+        np.where(limit * own < 0, percentage(before.value, before.value + limit), own)
+        for limit, own in ((change.lower, percent.lower), (change.upper, percent.upper))
+    )
     return Contrast(
         before=before,
         after=after,
-        change=_estimate(after.value - before.value, changes, level),
-        percent=_estimate(percentage(before.value, after.value), percents, level).where(
-            before.lower > 0
-        ),
+        change=change,
+        percent=replace(percent, lower=lower, upper=upper).where(before.lower > 0),
         p_rise=np.where(is_known, _probability_over(changes, _ALONG), np.nan),
     )
 

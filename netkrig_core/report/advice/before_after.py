@@ -30,8 +30,9 @@ def before_after_verdict(found: BeforeAfter) -> list[Finding]:
         text = (
             f"The count before was {figure(counted_before, 3)} a year. With the luck taken off, "
             f"which is regression to the mean, it is {figure(before / found.general, 3)}. On the "
-            f"rest of the network the events changed by {100 * (found.general - 1):+.0f}%, and the "
-            "same is expected here. A change in traffic here alone counts as the scheme's effect."
+            "rest of the network, with the luck allowed for there too, the events changed by "
+            f"{100 * (found.general - 1):+.0f}%, and the same is expected here. "
+            "A change in traffic here alone counts as the scheme's effect."
         )
         findings.append(Finding(text))
     if len(found.block) > 1:

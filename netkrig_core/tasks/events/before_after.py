@@ -3,10 +3,10 @@
 Places are treated because they had many events, and part of that was luck, which does not last. So
 the later events are compared with those that a model of the earlier ones expects.
 
-But what the model takes for luck may last: at a true black spot, or on a kind of road that it was
-not told of. The earlier events cannot say which, since a block may have been chosen by them. So the
-intervals mix two posteriors in equal parts: the model's, and one in which each block has a level of
-its own. Where the two are far apart, the mixture's interval holds as often as stated under either.
+But what the model takes for luck may last, as on a kind of road that it was not told of. The
+earlier events cannot say which, since a block may have been chosen by them. So there are two
+readings: the model's, and one in which each block has a level of its own. An interval spans both
+readings', and a change is clear only if it is clear under both.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from ...support.arrays import AnyArray, Floats, Mask, normalised_rows
 from ...support.errors import NetKrigError
 from ...support.frames import Rows
 from ...support.levels import require_level
-from ...support.notes import Note
+from ...support.notes import Note, warning
 from ...support.progress import SILENT, Progress
 from ...support.sparse import CsrMatrix, diags, vstack
 from .fit import fit_counted
@@ -37,6 +37,15 @@ from .tally import Counted, Tally
 ONLY_PERIODS = "A rate of events is compared between two periods, with no SCENARIO or THRESHOLD."
 LONGEST_PIECE = REACH / 2  # m: so that a block's pieces show which junctions it holds
 _LEAST_REST = 0.1  # of the events, for the rest of the network to show the general trend
+_CLEARLY = 2 * np.log(3.0)  # twice the logarithm of a Bayes factor of 3
+_WHOLE_JUNCTIONS = Note(
+    f"A block has the events of the junctions that it reaches, with those within {REACH:g} m on "
+    "the other roads. Blocks that meet at a junction share its events."
+)
+_OVERRATED = (
+    "Some blocks had clearly fewer events before than the model expects, so their own counts are "
+    "used. The model lacks what sets them apart: fit it again with CLASS_FIELD or a covariate."
+)
 _GRID = (np.arange(40) + 0.5) / 40  # the probabilities at which each distribution is taken
 
 
@@ -104,6 +113,27 @@ class _Blocks:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    """Each block's yearly events with nothing done, after the `general` change."""
+
+    mean: Floats
+    relative_variance: Floats
+    general: float
+
+    @classmethod
+    def of(
+        cls, mean: Floats, relative: Floats, years: list[float], later: float, unit: float
+    ) -> _Reading:
+        """From the earlier period's events and their relative variances, of which the last is the
+        rest of the network's. That had these events `later`; with none, no change is taken off.
+        """
+        if not later:
+            return cls(mean / years[0], relative, 1.0)
+        general = later / years[1] / (mean[-1] / years[0])
+        return cls(general * mean / years[0], relative + relative[-1] + unit / later, general)
+
+
 def before_and_after(
     rate: EventRate,
     periods: tuple[str, str],
@@ -150,18 +180,24 @@ def before_and_after(
         notes.append(
             Note("The blocks hold nearly all the events, so no general trend is taken off.")
         )
+    if not are_points and len(blocks.of_junctions[-2].data):
+        notes.append(_WHOLE_JUNCTIONS)
     mean = np.where(mean > 0, mean, np.nan)
-    readings = []
-    for own, relative in ((mean, variance / mean**2), _with_own_levels(mean, seen, unit)):
-        if has_rest:  # the blocks would have changed as the rest did
-            readings.append(
-                (own / own[-1] * after[-1] / years[1], relative + relative[-1] + unit / after[-1])
-            )
-        else:
-            readings.append((own / years[0], relative))
-    general = after[-1] / years[1] / (mean[-1] / years[0]) if has_rest else 1.0
-    before = general * mean / years[0]
-    limits = _limits(readings, after / unit, unit / years[1], level)
+    is_overrated = _is_overrated(mean, variance, seen, unit)
+    is_overrated[-1] = is_overrated[-2]  # what the blocks are wrongly given is taken from the rest
+    if is_overrated[:-2].any():
+        notes.append(warning(_OVERRATED, names[is_overrated[:-2]]))
+    by_itself = _with_own_levels(mean, seen, unit)
+    readings = [
+        _Reading.of(own, relative, years, after[-1] * has_rest, unit)
+        for own, relative in (
+            np.where(is_overrated, by_itself, (mean, variance / mean**2)),
+            by_itself,
+        )
+    ]
+    before, general = readings[0].mean, readings[0].general
+    limits = _spanning([_limits(own, after / unit, unit / years[1], level) for own in readings])
+    limits["p_rise"][seen + after == 0] = np.nan  # it would only be the prior's
     columns = {"counted": seen / years[0], "before": before, "after": after / years[1], **limits}
     words = " to ".join(map(_in_words, periods))
 
@@ -246,18 +282,36 @@ def _with_own_levels(mean: Floats, seen: Floats, unit: float) -> tuple[Floats, F
     return mean * (unit + seen) / (unit + mean), unit / (unit + seen)
 
 
-def _limits(
-    readings: list[tuple[Floats, Floats]], count: Floats, scale: float, level: float
-) -> dict[str, Floats]:
-    """The rate before is an even mixture of log-normals, each with a mean and a relative variance
-    from the `readings`. The rate after is `scale` times a gamma: the posterior of its `count` under
-    Jeffreys's prior.
+def _is_overrated(mean: Floats, variance: Floats, seen: Floats, unit: float) -> Mask:
+    """Whether a block had so many fewer events than the model expects that a level of its own is
+    the likelier reading. No block is chosen for having few, so that is no luck of the choice.
+
+    The Bayes factor is that of a log level with a prior variance of 1, from its score and its
+    information.
     """
-    before, parts = readings[0][0], []
-    for mean, relative in readings:
-        variance = np.log1p(relative)[:, None]
-        parts.append(mean[:, None] * np.exp(np.sqrt(variance) * ndtri(_GRID) - variance / 2))
-    first = np.hstack(parts)
+    score, information = (seen - mean) / unit, np.maximum(mean * unit - variance, 0.0) / unit**2
+    return (score < 0) & (score**2 / (1 + information) > np.log1p(information) + _CLEARLY)
+
+
+def _spanning(limits: list[dict[str, Floats]]) -> dict[str, Floats]:
+    """The widest of the limits, and the least decided of the probabilities."""
+    least, most = (
+        {name: pick([own[name] for own in limits], axis=0) for name in limits[0]}
+        for pick in (np.min, np.max)
+    )
+    return {
+        **{name: least[name] for name in ("lower", "percent_lo")},
+        **{name: most[name] for name in ("upper", "percent_hi")},
+        "p_rise": np.clip(0.5, least["p_rise"], most["p_rise"]),
+    }
+
+
+def _limits(reading: _Reading, count: Floats, scale: float, level: float) -> dict[str, Floats]:
+    """The rate before is log-normal. The rate after is `scale` times a gamma: the posterior of its
+    `count` under Jeffreys's prior.
+    """
+    before, variance = reading.mean, np.log1p(reading.relative_variance)[:, None]
+    first = before[:, None] * np.exp(np.sqrt(variance) * ndtri(_GRID) - variance / 2)
     second = scale * gammaincinv(count[:, None] + 0.5, _GRID)
     pairs = first[:, :, None], second[:, None, :]
     changes = (pairs[1] - pairs[0]).reshape(len(before), -1)

@@ -2,8 +2,8 @@
 
 A few black spots among many ordinary junctions have a far heavier tail than one normal can give,
 and it would take part of their events for luck. So the own effects get a mixture of normals on a
-fixed grid, whose weights are estimated from all the junctions: empirical Bayes deconvolution (Efron
-2016), with a penalty as in adaptive shrinkage (Stephens 2017).
+fixed grid, whose weights are estimated from all the junctions by penalised likelihood, as in
+adaptive shrinkage (Stephens 2016).
 """
 
 from __future__ import annotations
