@@ -36,13 +36,14 @@ def _beside(job: str, ours: Timed, name: str, theirs: Timed) -> str:
     return f"{job}: {ours}; {name} {theirs}; {theirs.seconds / ours.seconds:.1f} times faster"
 
 
-def _distances(network: str, points: str, folder: Path, repeats: int, **options: object) -> Timed:
-    """The median of three processes, of each one's best of its `repeats`."""
-    inputs = {"NETWORK": network, "POINTS": points, "FORMAT": "square", **options}
+def _distances(network: str, points: str, folder: Path, *, is_again: bool = False) -> Timed:
+    """The median of three processes."""
+    inputs = {"NETWORK": network, "POINTS": points, "FORMAT": "square"}
     inputs["OUTPUT"] = str(folder / "d.gpkg")
-    timed = sorted(
-        (algorithm("distancematrix", inputs, repeats) for _ in range(3)), key=lambda t: t.seconds
-    )[1]
+    runs = [
+        algorithm("distancematrix", inputs, after=inputs if is_again else None) for _ in range(3)
+    ]
+    timed = sorted(runs, key=lambda own: own.seconds)[1]
     names = read_columns(timed.result["OUTPUT"], "origin")[0]
     matrix = np.array(read_columns(timed.result["OUTPUT"], *names), float)
     return Timed(np.nan_to_num(matrix, nan=np.inf), timed.seconds, timed.megabytes)
@@ -73,12 +74,13 @@ def _qgis_graph(network: str, points: str) -> Timed:
 
 def alberta_distances(folder: Path) -> Iterator[str]:
     inputs = reference.path("alberta/network.gpkg"), reference.path("alberta/sites.gpkg")
-    ours, theirs = _distances(*inputs, folder, 1), isolated(_qgis_graph, *inputs)
+    ours, theirs = _distances(*inputs, folder), isolated(_qgis_graph, *inputs)
     # QGIS joins only shared vertices, so its paths can only be longer.
     both = np.isfinite(theirs.result) & (theirs.result > 1000)
     ratio = ours.result[both] / theirs.result[both]
     require(np.median(ratio) > 0.97 and ratio.max() < 1.005, "the paths differ from QGIS's")
     yield _beside("Alberta's distances", ours, "QgsGraphAnalyzer", theirs)
+    yield _beside("Again", _distances(*inputs, folder, is_again=True), "QgsGraphAnalyzer", theirs)
 
 
 def street_distances(folder: Path) -> Iterator[str]:
@@ -86,7 +88,7 @@ def street_distances(folder: Path) -> Iterator[str]:
         network = streets(edges)
         sites = np.random.default_rng(0).permutation(network.xy)[:count]
         ours = _distances(
-            network.write(folder), write_points(folder / f"{name}.gpkg", sites), folder, 3
+            network.write(folder), write_points(folder / f"{name}.gpkg", sites), folder
         )
         theirs = _peer(name, folder, lines=network.xy[network.ends].reshape(-1, 4), sites=sites)
         require(
@@ -117,7 +119,7 @@ def _ordinary_kriging(folder: Path, name: str) -> Iterator[str]:
         "FIXED": "euclidean.sill=1; euclidean.range=5000; nugget=0.1",
         "OUTPUT": str(folder / "out.gpkg"),
     }
-    ours = algorithm("networkkriging", inputs, repeats=2)
+    ours = algorithm("networkkriging", inputs, after=inputs)
     pred, se = np.array(read_columns(inputs["OUTPUT"], "pred", "se"))
     theirs = _peer(name, folder, sites=np.c_[xy, values], targets=targets)
     require(np.allclose(np.c_[pred, se**2], theirs.result, atol=1e-6), f"{name} differs")

@@ -42,5 +42,16 @@ def areas(folder: Path) -> Iterator[str]:
     timed = algorithm("graphcovariancefit", {**small, **options})
     (rhat,), (effective,) = read_columns(table, "rhat", "ess")
     yield f"100 areas, 2,500 draws: {timed}; R-hat {rhat:.3f}, effective size {effective:.0f}"
-    timed = algorithm("graphcovariancefit", {**_areas(folder, 40, 25), "ESTIMATION": "map"})
-    yield f"1,000 areas, map: {timed}; converged: {timed.result['CONVERGED']}"
+    yield _by_map(folder, 40, 25)
+
+
+def counties(folder: Path) -> Iterator[str]:
+    yield _by_map(folder, 60, 50)
+
+
+def _by_map(folder: Path, columns: int, rows: int) -> str:
+    timed = algorithm("graphcovariancefit", {**_areas(folder, columns, rows), "ESTIMATION": "map"})
+    return (
+        f"{columns * rows:,} areas, map: {timed}; converged: {timed.result['CONVERGED']}; longest "
+        f"silence {timed.silence:.1f} s"
+    )

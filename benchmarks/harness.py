@@ -58,12 +58,16 @@ def measure(work: Callable[[], Any], repeats: int = 1) -> Timed:
     return Timed(result, min(times), int(peak) / 1024)
 
 
-def algorithm(name: str, parameters: dict[str, Any], repeats: int = 1) -> Timed:
-    """A whole algorithm in QGIS, reading and writing included."""
-    return isolated(_algorithm, name, parameters, repeats)
+def algorithm(
+    name: str, parameters: dict[str, Any], *, after: dict[str, Any] | None = None
+) -> Timed:
+    """A whole algorithm in QGIS, reading and writing included. It is the first run of its process,
+    unless it comes `after` one with those parameters.
+    """
+    return isolated(_algorithm, name, parameters, after)
 
 
-def _algorithm(name: str, parameters: dict[str, Any], repeats: int) -> Timed:
+def _algorithm(name: str, parameters: dict[str, Any], after: dict[str, Any] | None) -> Timed:
     from qgis.core import QgsProcessingFeedback
 
     from headless import qgis_with_netkrig
@@ -78,18 +82,18 @@ def _algorithm(name: str, parameters: dict[str, Any], repeats: int) -> Timed:
     with qgis_with_netkrig():
         import processing
 
+        if after is not None:
+            processing.run(f"netkrig:{name}", after)
         feedback, marks = Watch(), [(time.perf_counter(), 0.0)]
         feedback.progressChanged.connect(lambda done: marks.append((time.perf_counter(), done)))
-        timed = measure(
-            lambda: processing.run(f"netkrig:{name}", parameters, feedback=feedback), repeats
-        )
+        timed = measure(lambda: processing.run(f"netkrig:{name}", parameters, feedback=feedback))
         finished = time.perf_counter()
-    silence = max(after - before for before, after in pairwise([*looks, finished]))
+    silence = max(later - before for before, later in pairwise([*looks, finished]))
     start = marks[0][0]
     unevenness = max(
         abs(done / 100 - (moment - start) / (finished - start))
-        for (before, done), (after, _) in pairwise(marks)
-        for moment in (before, after)
+        for (before, done), (later, _) in pairwise(marks)
+        for moment in (before, later)
     )
     return Timed(timed.result, timed.seconds, timed.megabytes, silence, unevenness)
 

@@ -14,12 +14,12 @@ from accuracy import accuracy
 from covariates import many_covariates, secondary_variable
 from qgis.core import Qgis
 from quality import herbert_gaps, herbert_spikes, outlier_probabilities, slips, uneven_noise
-from records import accuracy_in_time, records
+from records import accuracy_in_time, records, region_records, tiles_in_time
 from traffic import county_totals, later_crashes
 from waiting import growth, waiting
 
 from against_peers import alberta_distances, gstat, pykrige, street_distances
-from areas import areas
+from areas import areas, counties
 from choosing import choosing, outer_folds
 from core_times import core_times
 from deciding import city_events, city_sites, designs, montreal_events
@@ -56,12 +56,15 @@ JOBS = {
         region,
         river,
         records,
+        region_records,
+        tiles_in_time,
         reduced_rank,
         many_targets,
         answers,
         nearest,
         checks,
         areas,
+        counties,
         choosing,
         outer_folds,
         accuracy,

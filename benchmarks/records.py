@@ -5,15 +5,17 @@ from __future__ import annotations
 import csv
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from harness import algorithm, isolated, read_columns
-from streets import kriging_job, streets, write_points
+import netkrig_core as nk
+from harness import ORIGIN, algorithm, isolated, read_columns
+from streets import Streets, kriging_job, street_classes, streets, write_points
 
-PLACES, NEW_PLACES, KEPT = 150, 20, 0.85
+PLACES, NEW_PLACES, MONTHS, KEPT = 150, 20, 300, 0.85
 _DATA = Path(os.environ.get("NETKRIG_REFERENCE_DATA", Path(__file__).parents[2] / "shared/data"))
 
 
@@ -50,14 +52,91 @@ def _coordinates(path: str) -> np.ndarray:
 
 
 def records(folder: Path) -> Iterator[str]:
-    for months in (300, 3000):
-        timed = algorithm("networkkriging", records_job(folder, months)[0])
-        scores = [
-            f"{name} {timed.result[f'CV_{key}RMSPE']:.3f}, {timed.result[f'CV_{key}COVERAGE']:.1%}"
-            for name, key in (("gap", "GAP_"), ("place", ""), ("next", "NEXT_"))
-        ]
-        silence = f"longest silence {timed.silence:.1f} s"
-        yield f"{PLACES} places, {months:,} months: {timed}; {'; '.join(scores)}; {silence}"
+    timed = algorithm("networkkriging", records_job(folder, MONTHS)[0])
+    scores = [
+        f"{name} {timed.result[f'CV_{key}RMSPE']:.3f}, {timed.result[f'CV_{key}COVERAGE']:.1%}"
+        for name, key in (("gap", "GAP_"), ("place", ""), ("next", "NEXT_"))
+    ]
+    silence = f"longest silence {timed.silence:.1f} s"
+    yield f"{PLACES} places, {MONTHS:,} months: {timed}; {'; '.join(scores)}; {silence}"
+
+
+def yearly_counts(network: Streets, places: int, years: int) -> tuple[np.ndarray, ...]:
+    """Places on the streets, each street's class, and the values as (years, places). Classes,
+    regions and places each have their own level and trend, with ups and downs about it.
+    """
+    random, (xy, field) = np.random.default_rng(0), network.measured(places)
+    edge, kind = network.edges_measured(places), street_classes(network)[0]
+
+    def pattern() -> np.ndarray:
+        waves = random.normal(size=(2, 200)) / np.abs(random.normal(size=200)) / 2000
+        smooth = np.cos((xy - ORIGIN) @ waves + random.uniform(0, 7, 200)).sum(axis=1) / 10
+        return smooth + 0.5 * random.normal(size=places)
+
+    changes = np.array([pattern() + random.normal() for _ in range(years)])
+    for year in range(1, years):
+        changes[year] = 0.6 * changes[year - 1] + 0.8 * changes[year]
+    trends = np.outer(np.linspace(-1, 1, years), 0.4 * pattern() + 0.2 * kind[edge])
+    values = field + kind[edge] + trends + 0.4 * changes
+    return xy, kind, values + 0.2 * random.normal(size=values.shape)
+
+
+def region_job(folder: Path, places: int, years: int) -> tuple[dict, np.ndarray]:
+    """A field for each year, with holes; and the truth at new places in the last year."""
+    network, new = streets(5 * places), places // 10
+    xy, kind, values = yearly_counts(network, places + new, years)
+    seen = np.where(np.random.default_rng(1).random(values.shape) < KEPT, values, np.nan)
+    fields = {f"v{2010 + year}": seen[year, :places] for year in range(years)}
+    return {
+        "NETWORK": network.write(folder, kind=kind),
+        "POINTS": write_points(folder / f"counters{places}.gpkg", xy[:places], **fields),
+        "VALUE_FIELDS": list(fields),
+        "CLASS_FIELD": "kind",
+        "TARGETS": write_points(folder / f"targets{places}.gpkg", xy[places:]),
+        "TIMES": str(2009 + years),
+        "OUTPUT": str(folder / "out.gpkg"),
+        "REPORT": str(folder / "report.html"),
+    }, values[-1, places:]
+
+
+def region_records(folder: Path) -> Iterator[str]:
+    for places, years in ((2400, 5), (2000, 10), (20_000, 10)):
+        inputs, truth = region_job(folder, places, years)
+        timed = algorithm("networkkriging", inputs)
+        lower, upper = np.array(read_columns(inputs["OUTPUT"], "lower", "upper"))
+        yield (
+            f"{places:,} places, {years} years: {timed}; coverage "
+            f"{np.mean((lower <= truth) & (truth <= upper)):.3f}; longest silence "
+            f"{timed.silence:.1f} s"
+        )
+
+
+def tiles_in_time(folder: Path) -> Iterator[str]:
+    """The approximate solver over the exact one, with the same hyperparameters."""
+    grid, places, years = streets(6000), 1200, 6
+    xy, kind, values = yearly_counts(grid, 2 * places, years)
+    sites = nk.locate(xy, nk.build_network(grid.xy[grid.ends], classes=kind))
+    year, place = np.indices(values.shape).reshape(2, -1)
+    rows, truth = sites.take(place).with_times(2010 + year), values.ravel()
+    is_past = year < years - 1
+    is_seen = (place < places) & is_past & (np.random.default_rng(1).random(len(year)) < KEPT)
+    tiled = replace(nk.fit(rows.take(is_seen), truth[is_seen]), averaging=None, held_out=None)
+    exact = tiled.with_process(data=replace(tiled.data, must_be_exact=True))
+    wanted = {
+        "new places": (place >= places) & is_past,
+        "gaps": (place < places) & is_past & ~is_seen,
+        "the next year": (place < places) & ~is_past,
+    }
+    for name, own in wanted.items():
+        found = [model.predict(rows.take(own)) for model in (tiled, exact)]
+        errors = [np.sqrt(np.mean((each.pred - truth[own]) ** 2)) for each in found]
+        yield (
+            f"{name}: RMSE {errors[0] / errors[1]:.3f}, standard errors "
+            f"{found[0].se.mean() / found[1].se.mean():.3f} times the exact solver's"
+        )
+    stated = [{"place": model.validation, **model.checks_in_time} for model in (tiled, exact)]
+    for name, check in stated[0].items():
+        yield f"the stated error, {name}: {check.rmspe / stated[1][name].rmspe:.3f} times"
 
 
 def accuracy_in_time(folder: Path) -> Iterator[str]:

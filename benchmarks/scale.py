@@ -46,13 +46,14 @@ def city_roads(folder: Path) -> Iterator[str]:
 
 
 def region(folder: Path) -> Iterator[str]:
-    yield from _on_streets(folder, 10, "whittle_matern_1", "auto")
+    yield from _on_streets(folder, 10, "whittle_matern_1")
 
 
 def river(folder: Path) -> Iterator[str]:
     for factor in (1, 10):
         inputs, truth = river_job(folder, 10_000 * factor, 2000 * factor, 20_000 * factor)
-        for names in (["tail_up"], ["tail_down"], ["tail_up", "tail_down"], ["auto"]):
+        models = [["tail_up"], ["tail_down"], ["tail_up", "tail_down"]]
+        for names in [*models, ["auto"]] if factor == 1 else models:
             text = _scored("networkkriging", {**inputs, "COVARIANCE": names}, truth)[1]
             yield f"{' + '.join(names)}, {10_000 * factor:,} reaches: {text}"
 

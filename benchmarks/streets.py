@@ -56,6 +56,10 @@ class Streets:
             times.append(time.perf_counter() - start)
         return min(times)
 
+    def edges_measured(self, count: int) -> np.ndarray:
+        """The edges that `measured` puts its points on."""
+        return np.random.default_rng(1).integers(len(self.ends), size=count)
+
     def measured(self, count: int, scale: float = 1500.0) -> tuple[np.ndarray, np.ndarray]:
         """Random points on the streets, and the field there plus noise."""
         random = np.random.default_rng(1)
@@ -125,14 +129,22 @@ def kriging_job(
     }, values[-targets:]
 
 
-def roads_job(folder: Path, network: Streets, sites: int, targets: int) -> tuple[dict, np.ndarray]:
-    """The same, with a class for each whole street of the grid."""
-    xy, field = network.measured(sites + targets)
-    edge = np.random.default_rng(1).integers(len(network.ends), size=len(xy))  # as `measured` drew
+def street_classes(network: Streets) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each edge's class, the number of its street in the grid, and whether that runs north."""
     start, end = np.round((network.xy[network.ends.T] - ORIGIN) / BLOCK).astype(int)
     runs_north = start[:, 0] == end[:, 0]
     number = np.where(runs_north, start[:, 0], start[:, 1])
-    kind = 1 * (number % 3 == 0) + 1 * (number % 12 == 0) + 1 * (number % 48 == 0)
+    return (
+        1 * (number % 3 == 0) + 1 * (number % 12 == 0) + 1 * (number % 48 == 0),
+        number,
+        runs_north,
+    )
+
+
+def roads_job(folder: Path, network: Streets, sites: int, targets: int) -> tuple[dict, np.ndarray]:
+    """The same, with a class for each whole street of the grid."""
+    xy, field = network.measured(sites + targets)
+    edge, (kind, number, runs_north) = network.edges_measured(len(xy)), street_classes(network)
     own = np.random.default_rng(2).normal(size=(2, number.max() + 1))[1 * runs_north, number]
     values = (field - 4 + (3 * kind + own)[edge]) ** 2
     return {

@@ -1,4 +1,4 @@
-"""What users wait for: `auto` on real data, and how its time grows. Each run is a first one."""
+"""What users wait for: `auto` on real data, and how its time grows."""
 
 from __future__ import annotations
 
@@ -36,11 +36,15 @@ def unit() -> float:
     return float(np.median(times))
 
 
-def _auto(folder: Path, inputs: dict[str, Any], runs: int) -> str:
-    """The median run, with the unit that was timed just after it."""
+def _auto(folder: Path, inputs: dict[str, Any], runs: int, *, is_again: bool = False) -> str:
+    """The median run, with the unit that was timed just after it. One that `is_again` follows a run
+    on the same lines. Nothing of a field is kept, so that may as well be of the same field.
+    """
     outputs = {"OUTPUT": str(folder / "out.gpkg"), "REPORT": str(folder / "report.html")}
+    inputs = {**inputs, **outputs}
     found: list[tuple[Timed, float]] = [
-        (algorithm("networkkriging", {**inputs, **outputs}), unit()) for _ in range(runs)
+        (algorithm("networkkriging", inputs, after=inputs if is_again else None), unit())
+        for _ in range(runs)
     ]
     timed, own = sorted(found, key=lambda pair: pair[0].seconds / pair[1])[runs // 2]
     return (
@@ -54,6 +58,7 @@ def waiting(folder: Path) -> Iterator[str]:
         lines, sites = (str(reference.path(f"{name}/{n}.gpkg")) for n in ("network", "sites"))
         inputs = {"NETWORK": lines, "POINTS": sites, "TARGETS": sites if name == "paris" else None}
         yield f"{name}: {_auto(folder, {**inputs, **options}, RUNS)}"
+        yield f"{name}, again: {_auto(folder, {**inputs, **options}, 1, is_again=True)}"
 
 
 def growth(folder: Path) -> Iterator[str]:

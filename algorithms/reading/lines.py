@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...netkrig_core import NetKrigError, Network, Progress, build_network
+from ...netkrig_core import NetKrigError, Network, Progress
 from ...netkrig_core.api.toolkit.arrays import Indices
 from ...netkrig_core.api.toolkit.messages import (
     Note,
@@ -19,6 +19,7 @@ from ...netkrig_core.api.toolkit.places import flow_notes, is_road_tag
 from ..layers.frame import Frame, frame_of
 from ..layers.layer import Layer
 from ..running.run import Run, concerning
+from .kept_networks import network_from
 from .line_notes import spelling_notes, unreal_lines_notes
 from .streams import read_flow
 from .tags import cells_for
@@ -51,17 +52,15 @@ def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> Line
     lines = replace(lines, xy=frame.bring_in(run, layer, lines.xy))
     flow = read_flow(run, layer, lines, frame)
     with concerning(layer.title):
-        network = build_network(
-            lines,
-            junctions=run.choice("JUNCTIONS"),
-            tolerance=run.number("TOLERANCE"),
-            surface=frame.surface,
+        options = {
+            "junctions": run.choice("JUNCTIONS"),
+            "tolerance": run.number("TOLERANCE"),
             **traffic,
             **flow,
             **labels,
             **_read_carriageways(run, layer),
-            progress=progress.part(0.3, 1.0),
-        )
+        }
+        network = network_from(lines, frame, options, progress.part(0.3, 1.0))
     run.tell(network.notes)
     if network.is_paired:
         run.tell([pairs_note(network)])

@@ -24,6 +24,7 @@ from ...netkrig_core import NetKrigError
 from ...netkrig_core.api.toolkit.messages import watching
 from ..layers.sources import TEXT_FILES
 from ..parameters.translation import tr
+from ..reading.kept_networks import hand_back
 from ..running.dialog_names import in_dialog_words
 from ..running.run import Run
 from ..writing.guards.preflight import settle_destinations
@@ -107,6 +108,8 @@ class Algorithm(QgsProcessingAlgorithm):
         else:
             run.feedback.setProgress(100)
             return run.results
+        finally:
+            hand_back()
         # Raised out here so that QGIS shows the message without the chain of tracebacks.
         raise QgsProcessingException(message)
 

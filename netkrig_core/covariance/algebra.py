@@ -150,7 +150,7 @@ class Modulated(Product):
     def __init__(self, field: Field, amplitude: Amplitude | PlaceAmplitude) -> None:
         super().__init__(field, _RankOne(field.sites, amplitude))
         self._at, self._own = amplitude.at, amplitude.at(field.sites)[:, None]
-        self.is_noise = field.is_noise
+        self.amplitude, self.is_noise = amplitude, field.is_noise
 
     def covariance_with(self, targets: Sites) -> AtTargets:
         part, factor = self.first.covariance_with(targets), self._at(targets)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from ..data.sites import Sites
 from ..linalg.triangle import cell_of, packed, packed_pairs, unpacked
-from ..support.arrays import Floats, Indices, pair_keys
+from ..support.arrays import Floats, Indices, boundaries
 from ..support.parameter import Values
 from .algebra import Product, Same
 from .component import Component, Term
@@ -107,16 +107,23 @@ class WithinClasses(Product):
 
     def towards(self, origins: Sites) -> Towards:
         start, (names, number) = self.planar.space(origins), origins.classes
-        members = {name: np.flatnonzero(number == own) for own, name in enumerate(names)}
+        members = {name: start[number == own] for own, name in enumerate(names)}
+        # With the origins in order of class, each class fills one block of columns.
+        firsts, rank = (
+            boundaries(np.bincount(number)),
+            np.argsort(np.argsort(number, kind="stable")),
+        )
+        columns = dict(zip(names, map(slice, firsts[:-1], firsts[1:])))
 
         def covariance(targets: Sites) -> Floats:
             end, (wanted, code) = self.planar.space(targets), targets.classes
             result = np.zeros((len(end), len(start)))
             for own, name in enumerate(wanted):
                 if name in members:
-                    rows, columns = np.flatnonzero(code == own), members[name]
-                    within = self.planar.correlation(cdist(end[rows], start[columns]))
-                    result.ravel()[pair_keys(rows[:, None], columns, len(start))] = within
-            return result
+                    rows = np.flatnonzero(code == own)
+                    result[rows, columns[name]] = self.planar.correlation(
+                        cdist(end[rows], members[name])
+                    )
+            return result.take(rank, axis=1)
 
         return covariance

@@ -13,14 +13,13 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.special import gammaln, kv
 
-from ..support.arrays import Floats, chunks
+from ..support.arrays import IN_CACHE, Floats, chunks
 from ..support.errors import require_choice
 from ..support.parameter import Parameter, Values
 
 _TABLE_STEP = 0.003  # in log h: cubic interpolation is then good to about 1e-12
 _TABLE_ENDS = -16.0, 6.6  # of log h; past the second, the Matérn kernel is 0
 _WORTH_A_TABLE = 10_000  # distances
-_IN_CACHE = 32_768  # numbers
 
 
 def exponential(h: Floats) -> Floats:
@@ -71,7 +70,7 @@ def matern(h: Floats, smoothness: float) -> Floats:
     # The Bessel function is slow, so a large matrix reads a table by Hermite interpolation.
     table, given, result = _matern_table(smoothness), h.ravel(), np.empty(h.size)
     least, most = np.exp(_TABLE_ENDS)
-    for part in chunks(h.size, 1, _IN_CACHE):
+    for part in chunks(h.size, 1, IN_CACHE):
         along = (np.log(np.clip(given[part], least, most)) - _TABLE_ENDS[0]) * (1 / _TABLE_STEP)
         row = along.astype(np.intp)
         along -= row

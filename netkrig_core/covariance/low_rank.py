@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..data.sites import Sites
 from ..linalg.dense_factor import DenseFactor
+from ..linalg.products import product
 from ..support.arrays import Floats, Indices, chunks
 from ..support.progress import Progress
 from ..support.sparse import CsrMatrix
@@ -57,7 +58,7 @@ class LowRankField(Field):
 
     def towards(self, origins: Sites) -> Towards:
         solved = self.factor.solve(self.basis_rows(origins).T)
-        return lambda targets: self.basis_rows(targets) @ solved
+        return lambda targets: product(self.basis_rows(targets), solved)
 
     def variance_at(self, targets: Sites) -> Floats:
         part = self.basis_at(targets)
@@ -67,7 +68,7 @@ class LowRankField(Field):
         part = self.basis_at(targets)
         white = self.factor.whiten(part.cross.T)
         variance = np.einsum("ij,ij->j", white, white) + part.variance
-        return replace(part, cross=white.T @ self.white_basis, variance=variance)
+        return replace(part, cross=product(white.T, self.white_basis), variance=variance)
 
     def typical_variance(self) -> float:
         sample = self.basis[:: max(1, len(self.basis) // 32)]

@@ -20,7 +20,7 @@ from ..support.arrays import (
     pair_keys,
     totals_by,
 )
-from ..support.progress import Progress
+from ..support.progress import SILENT, Progress
 from ..support.sparse import CsrMatrix
 from .algebra import Modulated, Product, Scaled, Sum
 from .field import Field, RandomSource, Towards
@@ -28,6 +28,7 @@ from .noise import ByPlace
 from .temporal_kernels import TemporalKernel
 
 _POSITIONS_AT_ONCE = 250
+MOST_KEPT = 2500  # spots of a term whose whole matrix is worth keeping
 _MOST_DRAWN = 10_000_000  # cells at once
 
 
@@ -45,6 +46,30 @@ class SeparableTerm:
             return np.array([[sum(sill for sill, _ in self.space.parts)]])
         return self.space.covariance()
 
+    @property
+    def size(self) -> int:
+        """The rows of `matrix`."""
+        return 1 if self.temporal_kernel.is_shared else len(self.space.sites)
+
+    def among(self, spots: Indices) -> Floats:
+        """These rows and columns of `matrix`, which is not made for the purpose."""
+        if self.size == 1 or "matrix" in vars(self):
+            return self.matrix[np.ix_(spots, spots)]
+        used, own = np.unique(spots, return_inverse=True)
+        return self.space.covariance_among(used)[np.ix_(own, own)]
+
+    def times(self, columns: Floats, progress: Progress) -> Floats:
+        """`matrix @ columns`, without the matrix if that is large."""
+        if self.size <= MOST_KEPT:
+            return self.matrix @ columns
+        return self.space.times(columns, progress)
+
+    def at(self, spots: Indices) -> SeparableTerm:
+        """The same term with only these spots."""
+        if self.temporal_kernel.is_shared:
+            return self
+        return _AtSomeSpots(self.space, self.temporal_kernel, self, spots)
+
     def with_spots(self, positions: Sites) -> tuple[Floats, Floats]:
         """Their covariances with the rows of `matrix`, and their variances."""
         if self.temporal_kernel.is_shared:
@@ -60,6 +85,27 @@ class SeparableTerm:
             cross += sill * part.cross
             variance += sill * part.variance
         return cross, variance
+
+
+@dataclass(frozen=True, eq=False)
+class _AtSomeSpots(SeparableTerm):
+    whole: SeparableTerm
+    spots: Indices
+
+    @cached_property
+    def matrix(self) -> Floats:
+        return self.whole.among(self.spots)
+
+    @property
+    def size(self) -> int:
+        return len(self.spots)
+
+    def with_spots(self, positions: Sites) -> tuple[Floats, Floats]:
+        if self.whole.size <= MOST_KEPT:  # its fields have done the work for all of those
+            cross, variance = self.whole.with_spots(positions)
+            return cross[:, self.spots], variance
+        origins = self.space.sites.take(self.spots)
+        return self.space.towards(origins)(positions), self.space.variance_at(positions)
 
 
 def with_place_amplitudes(
@@ -101,7 +147,7 @@ class _InSpace(Field):
         return self.covariance_among(np.arange(len(self.sites)))
 
     def covariance_among(self, rows: Indices) -> Floats:
-        return self.separable.matrix[np.ix_(self.spot[rows], self.spot[rows])]
+        return self.separable.among(self.spot[rows])
 
     def among(self, sites: Sites) -> Floats:
         positions, at = sites.positions
@@ -148,19 +194,21 @@ class SpaceTime(Product):
         )
 
     def times(self, columns: Floats, progress: Progress) -> Floats:
-        matrix, result = self._separable.matrix, np.empty_like(columns)
-        for column in range(columns.shape[1]):
-            progress.check()
-            layout = self._times, self._moment, self._spot, len(matrix)
-            spread = spread_by_spot(self._temporal_kernel, *layout, columns[:, column])
-            result[:, column] = at_rows(spread, self._moment, matrix, self._spot)
+        """The product in space serves as many columns at once as there is room for."""
+        size, result = self._separable.size, np.empty_like(columns)
+        layout = self._temporal_kernel, self._times, self._moment, self._spot, size
+        parts = list(chunks(columns.shape[1], size * len(self._times), _MOST_DRAWN))
+        for part, step in zip(parts, progress.split(len(parts))):
+            spread = np.vstack([spread_by_spot(*layout, own) for own in columns.T[part]])
+            table = self._separable.times(spread.T, step).reshape(size, -1, len(self._times))
+            result[:, part] = table[self._spot, :, self._moment]
         return result
 
     def mean_over_spots(self, weights: Floats, times: Floats) -> Floats:
         """At each of these times, of the field's covariances with the rows times the weights."""
-        gathered = np.bincount(
-            self._moment, self._separable.matrix.mean(axis=0)[self._spot] * weights
-        )
+        size = self._separable.size
+        means = self._separable.times(np.full((size, 1), 1 / size), SILENT)[:, 0]
+        gathered = np.bincount(self._moment, means[self._spot] * weights)
         return self._temporal_kernel.spread(self._times, gathered[:, None], times)[:, 0]
 
     def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
@@ -250,6 +298,7 @@ class SpaceTime(Product):
         observed, wanted = (np.empty((len(s), source.count)) for s in (self.sites, targets))
         rows_at, targets_at = members_of(self._moment), members_of(moment)
         maps, turn = self._maps(positions, len(times), source, progress), 0
+        at_spots = self._draws_at_spots(positions, source)
         spots, everywhere, last = np.zeros(1), np.zeros(1), -np.inf
         for index, end in enumerate([*times, np.inf]):
             before, since = spots, last
@@ -263,9 +312,9 @@ class SpaceTime(Product):
             while turn < len(self._times) and (now := self._times[turn]) <= end:
                 back, ahead = float(decay(now - since)), float(decay(end - now))
                 whole = max(1 - (back * ahead) ** 2, 1e-300)
-                fresh = np.sqrt((1 - back**2) * (1 - ahead**2) / whole) * self._root
+                fresh = np.sqrt((1 - back**2) * (1 - ahead**2) / whole) * next(at_spots)
                 before = (back * (1 - ahead**2) * before + ahead * (1 - back**2) * spots) / whole
-                before = before + fresh @ source.normal(len(fresh))
+                before = before + fresh
                 observed[rows_at[turn]] = before[self._spot[rows_at[turn]]]
                 since, turn = now, turn + 1
         return observed, wanted
@@ -276,7 +325,7 @@ class SpaceTime(Product):
         """So many independent draws of the field in space: at the spots, and at the positions."""
         size, spots = (
             (len(positions) + len(self._space.sites)) * source.count,
-            len(self._separable.matrix),
+            self._separable.size,
         )
         parts = list(chunks(count, size, _MOST_DRAWN))
         for part, step in zip(parts, progress.split(len(parts))):
@@ -284,6 +333,13 @@ class SpaceTime(Product):
             own = RandomSource(source.random, many * source.count, source.is_for_sums)
             at_spots, at_positions = self._space.draw(positions, own, step)
             yield from zip(np.hsplit(at_spots[:spots], many), np.hsplit(at_positions, many))
+
+    def _draws_at_spots(self, positions: Sites, source: RandomSource) -> Iterator[Floats]:
+        """One for each observed time, of the field in space."""
+        if self._separable.size > MOST_KEPT:
+            maps = self._maps(positions.take(slice(1)), len(self._times), source, SILENT)
+            return (at_spots for at_spots, _ in maps)
+        return (self._root @ source.normal(len(self._root)) for _ in self._times)
 
     @cached_property
     def _root(self) -> Floats:

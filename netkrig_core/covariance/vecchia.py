@@ -54,8 +54,8 @@ def ordered_tiles(
         for tile in tiles_of(tree.data, np.arange(len(own)), size):
             checkpoint()
             here = tree.data[tile]
-            around = _closest(tree, here, 24, is_done, given // 3)
-            coarse = _closest(rounds[-1], here, 12, allowed=None, most=given // 2)
+            around = closest(tree, here, 24, is_done, given // 3)
+            coarse = closest(rounds[-1], here, 12, allowed=None, most=given // 2)
             chosen = [own[around], order[coarse]]
             for earlier in rounds:  # what is left is shared among the scales
                 share = max(2, (given - len(around) - len(coarse)) // len(rounds))
@@ -65,7 +65,7 @@ def ordered_tiles(
         rounds.append(cKDTree(points[order[:stop]]))
 
 
-def _closest(tree: cKDTree, here: Floats, each: int, allowed: Indices | None, most: int) -> Indices:
+def closest(tree: cKDTree, here: Floats, each: int, allowed: Indices | None, most: int) -> Indices:
     """Every point's nearest neighbour, then every second nearest, and so on."""
     found = tree.query(here, min(each, tree.n))[1].T.ravel()
     if allowed is not None:

@@ -65,6 +65,7 @@ class Observations(Record):
     side: AnyArray
     likelihood: Likelihood
     is_pooled: bool = True  # rows at one spot share one site of each field
+    must_be_exact: bool = False  # in time, as the models of earlier file formats all were
     source: Indices | None = None  # if copies were dropped: each earlier row's position here
     instruments: tuple[str, ...] = ()  # the sources whose noise is estimated; a part keeps them all
 
@@ -82,7 +83,12 @@ class Observations(Record):
             side=side,
             formula=self.trend.formula.centred(),
         )
-        return replace(taken, is_pooled=self.is_pooled, instruments=self.instruments)
+        return replace(
+            taken,
+            is_pooled=self.is_pooled,
+            must_be_exact=self.must_be_exact,
+            instruments=self.instruments,
+        )
 
     def with_formula(self, formula: Formula) -> Observations:
         """With other effects in its shrunk trend, or other variances for them."""

@@ -23,6 +23,7 @@ from ..data.observations import Observations
 from ..data.repeats import needs_place_levels, require_places, without_copies
 from ..data.separation import require_no_separation
 from ..data.sites import Sites
+from ..solvers.assembly import valid_values
 from ..solvers.policy import Form, Plan, form_for, made_to_scale, plan_for
 from ..support.errors import CancelledError, NetKrigError, require_choice
 from ..support.notes import Note, listing, warning
@@ -91,7 +92,7 @@ def _at_the_mode(
     """
     searching, scaling = progress.shares([4.0, 1.0 if data.has_times else 0.0])
     model, mode = fit_mode(data, components, method, searching, earlier[1] if earlier else None)
-    if model.process.by_place is not None:
+    if model.process.by_place is not None and model.at_mode.is_exact:
         model = with_amplitudes_by_place(model, scaling)
     elif _has_amplitudes(model) and not (data.has_times or len(data.indirect)):
         amplitude = fitted_amplitude(model.at_mode, method.estimation, scaling)
@@ -137,14 +138,15 @@ def fit_mode(
     on_pilot = None
     # Sparse and low-rank models are quick enough to search whole, if that is to be done anyway.
     if method.is_pilot_enough or plan.form is not Form.LATENT:
-        on_pilot = _on_the_pilot(data, terms, plan, method, first)
-    mode, notes = on_pilot or _on_best_scale(data, terms, method, first)
+        on_pilot = _on_the_pilot(data, terms, plan, method, earlier, first)
+    mode, notes = on_pilot or _on_best_scale(data, terms, method, {}, first)
     mode = with_agreed_effects(mode, method, second.part(0, 0))
     data = _like_the_pilot(data, mode.data) if on_pilot else mode.data
     model, by_place = mode.model_of(data, terms), None
     if data.has_times and _has_amplitudes(model):
         by_place = rough_amplitudes(model)
-    if on_pilot and method.is_pilot_enough and not plan.is_quick_to_search:
+    is_enough = method.is_pilot_enough or plan.form is Form.TILED_IN_TIME
+    if on_pilot and is_enough and not plan.is_quick_to_search:
         notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
         model = model.with_process(by_place=by_place)
     elif on_pilot or by_place:
@@ -162,7 +164,12 @@ def _like_the_pilot(data: Observations, pilot: Observations) -> Observations:
 
 
 def _on_the_pilot(
-    data: Observations, terms: Sequence[Term], plan: Plan, method: Method, progress: Progress
+    data: Observations,
+    terms: Sequence[Term],
+    plan: Plan,
+    method: Method,
+    earlier: Mode | None,
+    progress: Progress,
 ) -> tuple[Mode, list[Note]] | None:
     """None if the pilot is the whole, or lacks something that the whole has, such as near pairs."""
     pilot = pilot_of(data, plan)
@@ -170,7 +177,9 @@ def _on_the_pilot(
         return None
     try:
         own = _bound([term.component for term in terms], pilot, method.seed, progress.part(0, 0))
-        return _on_best_scale(pilot, own, method, progress)
+        is_alike = earlier and list(earlier.values) == list(valid_values(own, pilot))
+        starts = earlier.on_each_scale if earlier and is_alike else {}
+        return _on_best_scale(pilot, own, method, starts, progress)
     except CancelledError:
         raise
     except NetKrigError:
@@ -183,10 +192,14 @@ def _are_alike(mode: Mode, other: Mode) -> bool:
 
 
 def _on_best_scale(
-    data: Observations, terms: Sequence[Term], method: Method, progress: Progress
+    data: Observations,
+    terms: Sequence[Term],
+    method: Method,
+    starts: Mapping[str, Mode],
+    progress: Progress,
 ) -> tuple[Mode, list[Note]]:
     if method.finds_scale and data.likelihood.is_normal:
-        return best_scale(data, terms, method, progress)
+        return best_scale(data, terms, method, starts, progress)
     return find_mode(data, terms, method, progress), []
 
 

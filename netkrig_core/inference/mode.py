@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -66,11 +66,14 @@ class Method:
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """The end of a search, with every hyperparameter's value there."""
+    """The end of a search, with every hyperparameter's value there. If it chose among scales, it
+    has the mode `on_each_scale`, by name.
+    """
 
     objective: Objective
     minimum: Minimum
     values: Values
+    on_each_scale: Mapping[str, Mode] = field(default_factory=dict)
 
     @property
     def data(self) -> Observations:
@@ -118,7 +121,7 @@ def find_mode(
             raise _no_usable_covariance(data)
         values = objective.values_at(minimum.at)
     objective.release()
-    return Mode(objective, minimum, values)
+    return Mode(objective, minimum, values, start.on_each_scale if start else {})
 
 
 def _no_usable_covariance(data: Observations) -> NetKrigError:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -36,12 +36,19 @@ class _Trial:
 
 
 def best_scale(
-    data: Observations, terms: Sequence[Term], method: Method, progress: Progress
+    data: Observations,
+    terms: Sequence[Term],
+    method: Method,
+    starts: Mapping[str, Mode],
+    progress: Progress,
 ) -> tuple[Mode, list[Note]]:
     """The root is never far from the best, so the logarithm must beat it by a standard error; or
     tie, and make the values clearly likelier, since a few large ones rule the CRPS. The plain scale
     is the easiest to read. It is kept if it is all but as good and its means add up, or if a
     variance was fixed on it.
+
+    Args:
+        starts: by the scale's name, any modes of the same model for much the same rows.
     """
     scales, fixed = scales_to_choose_from(data.outcomes), parse_fixed(method.fixed)
     if len(scales) == 1:
@@ -58,9 +65,9 @@ def best_scale(
     try:
         for scale, step in zip((root, plain, log), steps):
             step.announce(f"Fitting on the {scale.scale_name} scale")
-            start = found[root].mode if found else None
+            start = starts.get(scale.name, found[root].mode if found else None)
             own = data.on_scale(scale)
-            mode = find_mode(own, terms, method, step, start=start, is_rough=bool(start))
+            mode = find_mode(own, terms, method, step, start=start, is_rough=bool(found))
             found[scale] = _judged(mode)
     except CancelledError:
         raise
@@ -83,7 +90,8 @@ def best_scale(
     if best is not root:  # with no priors there may be several optima, so the search starts afresh
         start = mode if method.uses_priors(data) else None
         mode = find_mode(mode.data, terms, method, last, start=start)
-    return mode, [Note(text)]
+    on_each_scale = {scale.name: trial.mode for scale, trial in found.items()}
+    return replace(mode, on_each_scale=on_each_scale), [Note(text)]
 
 
 def _judged(mode: Mode) -> _Trial:

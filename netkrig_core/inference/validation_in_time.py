@@ -4,11 +4,12 @@ model's own `validation`.
 
 from __future__ import annotations
 
-from typing import cast
+from typing import Union, cast
 
 import numpy as np
 
 from ..data.observations import Observations
+from ..solvers.kalman.regional import RegionalSolver
 from ..solvers.kalman.solver import KalmanSolver
 from ..solvers.regression import Regression
 from ..support.arrays import Floats
@@ -30,16 +31,19 @@ def at_the_next_time(regression: Regression, data: Observations) -> tuple[Floats
     """The same from all earlier times, with the trend estimated from those alone. Only the later
     half of the record is scored, at places that were visited before.
     """
-    solver, (mean, variance) = (
-        cast(KalmanSolver, regression.solver),
-        np.full((2, len(data)), np.nan),
-    )
+    solver = cast(Union[KalmanSolver, RegionalSolver], regression.solver)
+    mean, variance = np.full((2, len(data)), np.nan)
     first = np.full(data.place_count, np.inf)
     np.minimum.at(first, data.place, data.sites.time)
     vague = _UNKNOWN * regression.information.lower @ regression.information.lower.T
     vague += np.diag(data.prior_precisions)
+    columns = regression.columns
+    if isinstance(solver, RegionalSolver):
+        # So many places tell the trend whatever the times, and one patch alone would not.
+        residuals = columns @ np.append(1.0, -regression.coefficients)
+        columns, vague = np.column_stack([residuals, columns[:, 1]]), vague[:1, :1]
     half, usual = data.times[len(data.times) // 2], np.var(regression.columns[:, 0])
-    for rows, errors, own in solver.filter.one_step_ahead(regression.columns, vague, half):
+    for rows, errors, own in solver.one_step_ahead(columns, vague, half):
         variance[rows] = own - regression.approximations.variance[rows]
         is_known = (data.sites.time[rows] > first[data.place[rows]]) & (
             variance[rows] < _VAGUE * usual

@@ -1,1 +1,1 @@
-"""Dense and sparse factors, the selected inverse, and BLAS threads."""
+"""Dense and sparse factors, the selected inverse, and products."""

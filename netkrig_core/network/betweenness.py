@@ -147,7 +147,8 @@ class Betweenness:
         x, y = (self._xy[self._start] + self._xy[self._end]).T
         phase = 1e3 * np.sin(x + np.sqrt(2) * y)
         for number in itertools.count(1):
-            yield 1 + 1e-6 * (number * phase % 1)
+            turns = number * phase
+            yield 1 + 1e-6 * (turns - np.floor(turns))
 
     @staticmethod
     def _order(xy: Floats) -> Indices:

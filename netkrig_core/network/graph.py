@@ -106,6 +106,10 @@ class Graph(Record):
     def circuit(self) -> Circuit:
         return Circuit(self.ends, self.cost)
 
+    def drop_circuit(self) -> None:
+        """Before the graph passes to another thread: only this one can free its factor."""
+        vars(self).pop("circuit", None)
+
     @cached_property
     def chains(self) -> Chains:
         return Chains(self.ends, self.length, LONGEST_STUB)

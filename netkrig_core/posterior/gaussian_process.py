@@ -12,6 +12,7 @@ from ..covariance.components.measures import measures_among
 from ..covariance.noise import EVEN, Amplitude, ByPlace
 from ..data.observations import Observations
 from ..solvers.expectation_propagation import WarmStart
+from ..solvers.policy import is_small_enough_to_keep
 from ..solvers.regression import SiteApproximations
 from ..support.arrays import Floats
 from ..support.parameter import Values
@@ -19,8 +20,6 @@ from ..support.progress import SILENT
 from .mixture import Mixture
 from .posterior import Posterior
 from .support import Support
-
-_LIGHT_WORK = 1e8  # operations per likelihood: such posteriors are small enough to keep
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,10 @@ class GaussianProcess:
         """The even mixture of the posteriors at these values of the hyperparameters."""
         key = tuple(tuple(point.items()) for point in points)
         if key not in self._mixtures:
-            posterior_at, are_kept = self._posterior_at(), self.at_mode.plan.work < _LIGHT_WORK
+            posterior_at, are_kept = (
+                self._posterior_at(),
+                is_small_enough_to_keep(self.at_mode.plan, self.data),
+            )
 
             @lru_cache(maxsize=len(points) if are_kept else 0)
             def member(index: int) -> Posterior:

@@ -49,6 +49,10 @@ class Mixture(Process):
     def member_count(self) -> int:
         return len(self._hyperparameters)
 
+    @property
+    def sums_at_once(self) -> int:
+        return self.mode.sums_at_once
+
     def member(self, index: int) -> Posterior:
         return self._make(index)
 

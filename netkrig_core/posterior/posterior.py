@@ -26,20 +26,22 @@ from ..solvers.assembly import (
     temporal_kernels_of,
 )
 from ..solvers.expectation_propagation import WarmStart, propagate
+from ..solvers.kalman.regional import RegionalSolver
+from ..solvers.kalman.tiled import PATCH
 from ..solvers.policy import Form, plan_for
 from ..solvers.regression import Regression, SiteApproximations
 from ..solvers.scaled import ScaledSolver
-from ..solvers.solver import Solver
-from ..support.arrays import Floats, Indices, merged_columns
+from ..solvers.solver import Conditional, Conditioner, Solver
+from ..support.arrays import Floats, Indices, chunks, merged_columns
 from ..support.errors import NetKrigError
 from ..support.parameter import Values
 from ..support.progress import Progress
 from ..support.sparse import CsrMatrix
 from ..support.threads import threads_for
 from .coefficients import coefficients_of
-from .process import Moments, Process
+from .process import CELLS_OF_SUMS, Moments, Process
 
-BATCH = 1_000_000  # targets times the cells that each takes
+BATCH = 500_000  # targets times the cells that each takes
 _MOST_REFINEMENTS = 15
 # From targets and their design to some of their rows at a time, each with its block of a matrix.
 ErrorsTowards = Callable[[Sites, Floats, Progress], Iterator[tuple[Union[Indices, slice], Floats]]]
@@ -86,6 +88,11 @@ class Posterior(Process):
                 f"The model cannot be solved to working precision. {error} If the values scatter "
                 "very little, fit them as plain measurements."
             ) from error
+
+    @property
+    def sums_at_once(self) -> int:
+        """Where sums are taken by patches, each call makes their filters anew."""
+        return BATCH if self.plan.form is Form.TILED_IN_TIME else super().sums_at_once
 
     def noise_of(self, data: Observations) -> Floats:
         return self.noise.of_rows(data, self.values)
@@ -174,34 +181,38 @@ class Posterior(Process):
         return self.observed_noise + self.regression.approximations.variance
 
     def at(self, targets: Sites, design: Floats, progress: Progress) -> Moments:
-        regression = self.regression
+        solver = self.regression.solver
         with threads_for(self._threaded_rows):
-            return self._at(regression, targets, design, progress)
+            return self._at(solver, targets, design, progress)
 
-    def _at(
-        self, regression: Regression, targets: Sites, design: Floats, progress: Progress
-    ) -> Moments:
+    def _at(self, solver: Solver, targets: Sites, design: Floats, progress: Progress) -> Moments:
+        count = len(targets)
+        found = Moments(*np.empty((3, count)), np.empty(count, bool))  # type: ignore[call-arg]
+        # A batch may be as large as what the solver must make for it anyway, so that they are few.
+        cells = max(BATCH, solver.cells_per_batch)
+        for rows in self._batches(targets, solver.width, progress, cells):
+            is_all = isinstance(rows, slice) and rows.stop - rows.start == count
+            given = self._conditioner(targets if is_all else targets.take(rows))
+            found.mean[rows], found.variance[rows] = self._with_the_trend(given, design[rows])
+            found.reliance[rows], found.off_knots[rows] = given.smoothed[:, 1], given.off_knots
+        return found
+
+    def _with_the_trend(self, given: Conditional, design: Floats) -> tuple[Floats, Floats]:
         """Universal kriging. With `c` a target's covariance with the rows, and `x` its design:
 
         u = x - X'Σ⁻¹c
         mean = c'Σ⁻¹y + u'β
         variance = prior variance - c'Σ⁻¹c + u'(X'Σ⁻¹X)⁻¹u
         """
-        count = len(targets)
-        condition = regression.solver.conditioner(regression.columns)
-        found = Moments(*np.empty((3, count)), np.empty(count, bool))  # type: ignore[call-arg]
-        # A batch may be as large as what the solver must make for it anyway, so that they are few.
-        cells = max(BATCH, regression.solver.cells_per_batch)
-        for rows in self._batches(targets, regression.solver.width, progress, cells):
-            is_all = isinstance(rows, slice) and rows.stop - rows.start == count
-            given = condition(targets if is_all else targets.take(rows))
-            of_values, of_design = given.smoothed[:, 0], given.smoothed[:, 1:]  # c'Σ⁻¹y, c'Σ⁻¹X
-            unexplained = design[rows] - of_design
-            found.mean[rows] = of_values + unexplained @ regression.coefficients
-            trend = regression.information.quadratic_forms(unexplained)
-            found.variance[rows] = given.variance + trend
-            found.reliance[rows], found.off_knots[rows] = of_design[:, 0], given.off_knots
-        return found
+        regression, unexplained = self.regression, design - given.smoothed[:, 1:]
+        return (
+            given.smoothed[:, 0] + unexplained @ regression.coefficients,
+            given.variance + regression.information.quadratic_forms(unexplained),
+        )
+
+    @cached_property
+    def _conditioner(self) -> Conditioner:
+        return self.regression.solver.conditioner(self.regression.columns)
 
     def joint(self, targets: Sites, design: Floats) -> tuple[Floats, Floats]:
         cross = self.prior.towards(targets)(self.data.sites)
@@ -219,14 +230,33 @@ class Posterior(Process):
         smooth: bool,
     ) -> tuple[Floats, Floats]:
         field = self._smooth_prior if smooth else self.prior
-        totals = weights @ design
+        totals, regression = weights @ design, self.regression
         distinct, number = targets.distinct
         if distinct is not targets:
             weights = merged_columns(weights, number)
         if not weights.nnz:  # the field cancels, as it does between two scenarios at one place
-            regression = self.regression
             return totals @ regression.coefficients, regression.information.quadratic_forms(totals)
-        cross, variance = field.sums(distinct, weights, progress.part(0.0, 0.7))
+        if not isinstance(regression.solver, RegionalSolver):
+            return self._sums_from_all_rows(field, distinct, weights, totals, progress)
+        near, far = progress.split(2)
+        with threads_for(PATCH):
+            given = regression.solver.local_sums(field, distinct, weights, regression.columns, near)
+        mean, variance = self._with_the_trend(given, totals)
+        rest = np.flatnonzero(np.isnan(variance))
+        parts = list(chunks(len(rest), self.rows, CELLS_OF_SUMS))
+        for part, step in zip(parts, far.split(len(parts))):
+            own = rest[part]
+            used = np.union1d(weights[own].indices, [0])
+            mean[own], variance[own] = self._sums_from_all_rows(
+                field, distinct.take(used), weights[own][:, used], totals[own], step
+            )
+        return mean, variance
+
+    def _sums_from_all_rows(
+        self, field: Field, targets: Sites, weights: CsrMatrix, totals: Floats, progress: Progress
+    ) -> tuple[Floats, Floats]:
+        """`totals` are the sums of the design."""
+        cross, variance = field.sums(targets, weights, progress.part(0.0, 0.7))
         kriging, trend = self.kriging_weights(cross, totals)
         mean = self.mean_from(cross, totals)
         if self.is_exact:
@@ -310,7 +340,9 @@ class Posterior(Process):
     ) -> Iterator[Indices | slice]:
         """Tiles are quick only for targets that lie together, and so are a position's times."""
         order = cKDTree(targets.space).indices if self.plan.form is Form.TILED else None
-        order = np.argsort(targets.positions[1]) if self.data.has_times else order
+        if self.data.has_times:
+            positions, at = targets.positions
+            order = np.argsort(np.argsort(cKDTree(positions.space).indices)[at])
         for rows in progress.chunks(len(targets), width, cells):
             yield rows if order is None else np.sort(order[rows])
 

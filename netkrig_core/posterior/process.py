@@ -17,6 +17,8 @@ from ..support.notes import Note, counted
 from ..support.progress import Progress
 from ..support.sparse import CsrMatrix
 
+CELLS_OF_SUMS = 10_000_000  # sums times observed rows, at once
+
 
 @dataclass(frozen=True, eq=False)
 class Moments:
@@ -46,6 +48,11 @@ class Process(ABC):
     def observed_noise(self) -> Floats:
         """The noise of each of the data's rows."""
         return self.noise_of(self.data)
+
+    @property
+    def sums_at_once(self) -> int:
+        """The number of small sums that one call of `sums` has room for."""
+        return max(CELLS_OF_SUMS // self.rows, 1)
 
     @property
     def member_count(self) -> int:

@@ -17,6 +17,7 @@ from ..data.observations import Observations
 from ..support.arrays import Floats, Indices
 from ..support.parameter import Values
 from .dense import DenseSolver
+from .kalman.regional import RegionalSolver
 from .kalman.solver import KalmanSolver
 from .low_rank import LowRankSolver
 from .policy import Form
@@ -81,8 +82,13 @@ def solver_for(
     """The solver of `Σ = sum of sill · field + diag(noise)` among the data's rows, in this `form`.
     It is wrapped as times, replicates or several rows at one spot need.
     """
+    if form is Form.TILED_IN_TIME:
+        return RegionalSolver(fields, temporal_kernels, data, noise)
     if form is Form.IN_TIME:
-        return KalmanSolver(separable_terms_of(data.spots, fields, temporal_kernels), data, noise)
+        separables = separable_terms_of(data.spots, fields, temporal_kernels)
+        return KalmanSolver(
+            separables, data.spot, data.sites.time, noise, is_short=data.is_short_record
+        )
 
     lasting = [(s, f) for s, f in fields if data.replicates and f.spans_replicates and s > 0]
     fields = [(s, f) for s, f in fields if not (data.replicates and f.spans_replicates)]

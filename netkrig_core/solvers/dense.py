@@ -11,6 +11,7 @@ from ..covariance.algebra import Scaled
 from ..covariance.field import AtTargets
 from ..data.sites import Sites
 from ..linalg.dense_factor import DenseFactor
+from ..linalg.products import product
 from ..linalg.triangle import lower_of, mirrored, packed, unpacked, weighted_sum
 from ..support.arrays import Floats, Indices
 from ..support.threads import WORTH_THREADS, in_parallel
@@ -51,7 +52,7 @@ class DenseSolver(DirectSolver):
 
         def condition(targets: Sites) -> Conditional:
             cross, prior, parts = self._cross(targets)
-            smoothed = cross @ weights
+            smoothed = product(cross, weights)
             variance = prior - self._factor.quadratic_forms(cross, overwrite=True)
             return Conditional(smoothed, variance, off_knots(parts, len(targets)))
 
@@ -59,7 +60,7 @@ class DenseSolver(DirectSolver):
 
     def smoother(self, columns: Floats) -> Callable[[Sites], Floats]:
         weights = self.solve(columns)
-        return lambda targets: self._cross(targets)[0] @ weights
+        return lambda targets: product(self._cross(targets)[0], weights)
 
     def _cross(self, targets: Sites) -> tuple[Floats, Floats, list[AtTargets]]:
         """Their covariances with the rows, their variances, and the fields' own parts."""

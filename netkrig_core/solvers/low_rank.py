@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from ..covariance.low_rank import LowRankField
 from ..data.sites import Sites
 from ..linalg.dense_factor import DenseFactor
+from ..linalg.products import product
 from ..support.arrays import Floats, Indices, chunks
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows, off_knots
 from .sparse import NoiseSolver
@@ -35,7 +36,7 @@ class LowRankSolver(DirectSolver):
                 posterior += white.T @ white
         else:
             for part in chunks(rank, 20 * len(self._basis), 40_000_000):
-                posterior[part] += base.solve(self._basis[:, part]).T @ self._basis
+                posterior[part] += product(base.solve(self._basis[:, part]).T, self._basis)
         self._factor = DenseFactor(posterior, overwrite=True)
         prior = sum(f.factor.log_determinant - len(f.precision) * np.log(s) for s, f in fields)
         self.log_determinant = base.log_determinant + self._factor.log_determinant - prior

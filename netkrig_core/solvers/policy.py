@@ -22,11 +22,14 @@ from ..support.arrays import Floats
 from ..support.errors import NetKrigError, TooLargeError
 from ..support.parameter import Values
 from .kalman.states import MOST_DENSE, batches_of, state_count
+from .kalman.tiled import PATCH
 
 QUICKLY_DENSE = 1500  # above this, a dense matrix is avoided unless it is all that a model has
 MOST_FILTERED = 400_000_000  # cells that a Kalman filter keeps
 _QUICK_FILTER = 5e9  # operations
 WORTH_A_MATRIX = 2500  # spots, up to which the default model is solved exactly for measurements
+MOST_FILTERED_PLACES = 800  # above this, and above a full matrix's rows, tiles are quicker
+_LIGHT_WORK = 1e8  # operations per likelihood
 _FEWEST_KNOTS, _KNOTS = 30, 300
 
 
@@ -36,6 +39,10 @@ class Form(Enum):
     DENSE = "exactly, with a full covariance matrix"
     LATENT = "exactly, with sparse and low-rank matrices"
     IN_TIME = "exactly, with a Kalman filter"
+    TILED_IN_TIME = (
+        "by Vecchia's approximation, with a Kalman filter for each tile of neighbouring places. "
+        f"Each target is kriged from the records of about {PATCH} places"
+    )
     TILED = (
         "by Vecchia's approximation: each point is taken given about 150 others near it, and "
         "each target is kriged from about 350"
@@ -74,8 +81,10 @@ def plan_for(
     """A likelihood that `is_repeated` hundreds of times may be cheaper from a term's table."""
     count, components = len(data.spots), [term.component for term in terms]
     form, work = form_for(components, fixed, data), sum(term.work for term in terms)
-    if form is Form.IN_TIME:
-        return Plan(form, work_in_time(components, data))
+    if data.has_times:
+        states, sizes = _filter_sizes(components, data, form)
+        filters = 1.0 if form is Form.IN_TIME else 2 * data.place_count / PATCH
+        return Plan(form, filters * float(sizes @ (states + sizes) ** 2))
     has_tables = all(t.has_table for t in terms if t.component.structure is Structure.MARKOV)
     is_cheaper = is_repeated and has_tables and any(t.has_table for t in terms) and count**3 < work
     if is_cheaper or any(term.prefers_dense for term in terms):
@@ -91,8 +100,7 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
     markov, is_indirect = kinds.count(Structure.MARKOV), len(data.indirect) > 0
     has_noise = fixed.get(NUGGET) != 0 or data.noise.is_uneven or not data.likelihood.is_normal
     if data.has_times:
-        _require_filterable(components, data, has_noise=has_noise)
-        return Form.IN_TIME
+        return _form_in_time(components, data, has_noise=has_noise)
     if has_noise and Structure.DENSE not in kinds:
         crowding = markov - sum(component.is_lean for component in components)
         if Structure.PLANAR not in kinds and (crowding < 2 or count > QUICKLY_DENSE):
@@ -104,13 +112,22 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
         is_plain = is_lone and not markov and Structure.LOW_RANK not in kinds
         if count > (MOST_DENSE if is_plain else QUICKLY_DENSE):
             return Form.TILED
-    if count > MOST_DENSE:
-        raise TooLargeError(
-            f"This model needs a full covariance matrix, and {count:,} points are past its limit "
-            f"of {MOST_DENSE:,}. whittle_matern_1, reduced_rank and euclidean scale further, "
-            "with a nugget."
-        )
+    _require_a_matrix(count)
     return Form.DENSE
+
+
+def is_small_enough_to_keep(plan: Plan, data: Observations) -> bool:
+    """Whether a few solvers of this plan fit in memory together. Any other is made again for each
+    use.
+    """
+    is_one_matrix = plan.form is Form.DENSE and not data.replicates
+    if plan.form is Form.TILED_IN_TIME:  # it keeps no filter
+        return True
+    return plan.work < _LIGHT_WORK or (is_one_matrix and len(data.spots) <= _most_in_a_matrix(data))
+
+
+def _most_in_a_matrix(data: Observations) -> int:
+    return QUICKLY_DENSE if len(data.indirect) and not data.has_times else WORTH_A_MATRIX
 
 
 def made_to_scale(components: Sequence[Component], data: Observations) -> list[Component]:
@@ -121,8 +138,7 @@ def made_to_scale(components: Sequence[Component], data: Observations) -> list[C
     if network is None:
         return list(components)
     affordable = max(MOST_DISTANCES // network.junction_count, _FEWEST_KNOTS)
-    most = QUICKLY_DENSE if len(data.indirect) else WORTH_A_MATRIX
-    if count <= affordable and (count <= most or data.has_times):
+    if count <= min(affordable, _most_in_a_matrix(data)):
         return list(components)
 
     def scaled(part: Component) -> Component:
@@ -135,40 +151,63 @@ def made_to_scale(components: Sequence[Component], data: Observations) -> list[C
     return list(map(scaled, components))
 
 
-def work_in_time(components: Sequence[Component], data: Observations) -> float:
-    """The rough number of operations in one pass of the Kalman filter."""
-    states, sizes = _filter_sizes(components, data)
-    return float(sizes @ (states**2 + 2 * states * sizes + sizes**2))
-
-
 def is_filterable(components: Sequence[Component], data: Observations) -> bool:
-    """Whether the Kalman filter of these components is within the limits on size."""
-    states, sizes = _filter_sizes(components, data)
-    largest = max(states, sizes.max(), len(data.spots))
+    """Whether these components can be solved in time within the limits on size, by any form."""
+    return any(_is_within_limits(components, data, form) for form in _forms_in_time(data))
+
+
+def _forms_in_time(data: Observations) -> tuple[Form, ...]:
+    """In order of preference."""
+    if data.place_count <= PATCH or data.must_be_exact:
+        return (Form.IN_TIME,)
+    if data.place_count > MOST_FILTERED_PLACES and len(data) > WORTH_A_MATRIX:
+        return (Form.TILED_IN_TIME,)
+    return Form.IN_TIME, Form.TILED_IN_TIME
+
+
+def _is_within_limits(components: Sequence[Component], data: Observations, form: Form) -> bool:
+    states, sizes = _filter_sizes(components, data, form)
+    largest = max(states, sizes.max(), len(data.spots) * (form is Form.IN_TIME))
     return bool(largest <= MOST_DENSE and sizes @ (states + sizes) <= MOST_FILTERED)
 
 
-def _filter_sizes(components: Sequence[Component], data: Observations) -> tuple[int, Floats]:
-    """The number of states, and the rows of each batch."""
+def _filter_sizes(
+    components: Sequence[Component], data: Observations, form: Form
+) -> tuple[int, Floats]:
+    """The number of states, and the rows of each batch: of the one filter, or of a usual patch."""
     temporal_kernels = [
         component.temporal_kernel(defaultdict(lambda: 1.0)) for component in components
     ]
-    batches = batches_of(data.sites.time, temporal_kernels, len(data.spots))
-    states = state_count(temporal_kernels, len(data.spots)) * (len(batches) > 1)
+    time, spots = data.sites.time, len(data.spots)
+    if form is Form.TILED_IN_TIME:
+        rows = data.place % -(-data.place_count // PATCH) == 0
+        time, spots = time[rows], len(np.unique(data.spot[rows]))
+    batches = batches_of(time, temporal_kernels, spots)
+    states = state_count(temporal_kernels, spots) * (len(batches) > 1)
     return states, np.array(list(map(len, batches)), float)
 
 
-def _require_filterable(
-    components: Sequence[Component], data: Observations, *, has_noise: bool
-) -> None:
+def _form_in_time(components: Sequence[Component], data: Observations, *, has_noise: bool) -> Form:
     if not has_noise:
         raise NetKrigError(
             "A model with time needs a nugget. Let it be estimated, or fix it higher."
         )
-    if not is_filterable(components, data):
+    if any(component.structure is Structure.DENSE for component in components):
+        _require_a_matrix(len(data.spots))
+    for form in _forms_in_time(data):
+        if _is_within_limits(components, data, form):
+            return form
+    raise TooLargeError(
+        f"{len(data):,} rows at {data.place_count:,} places make records that are too long for a "
+        "model with time. Fit a part of the record, or take means by day or month. Times given as "
+        "replicates scale further."
+    )
+
+
+def _require_a_matrix(count: int) -> None:
+    if count > MOST_DENSE:
         raise TooLargeError(
-            f"{len(data):,} rows at {len(data.spots):,} places are too many for a model with time, "
-            f"whose limits are about {MOST_DENSE // 2:,} places and {MOST_FILTERED // 3:,} rows "
-            "times places. Fit a part of the region or of the record, or take means by day or "
-            "month. Times given as replicates scale further."
+            f"This model needs a full covariance matrix, and {count:,} points are past its limit "
+            f"of {MOST_DENSE:,}. whittle_matern_1, reduced_rank and euclidean scale further, "
+            "with a nugget."
         )

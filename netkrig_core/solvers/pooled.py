@@ -50,10 +50,10 @@ class PooledSolver(DirectSolver):
     def spot_inverse(self) -> Floats | None:
         return self._inner.spot_inverse()
 
-    def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
+    def leave_out(self, label: Indices, columns: Floats, solved: Floats) -> tuple[Floats, Floats]:
         gathered = totals_by(self._pool, solved, len(self._mean_noise))
         first = np.unique(self._pool, return_index=True)[1]
-        errors, variance = self._inner.leave_out(label[first], gathered)
+        errors, variance = self._inner.leave_out(label[first], self._means(columns), gathered)
         errors = (errors - self._mean_noise[:, None] * gathered)[self._pool]
         variance = (variance - self._mean_noise)[self._pool]
         return errors + self._noise[:, None] * solved, variance + self._noise

@@ -162,7 +162,10 @@ class Regression:
     def _leave_sets_out(self, label: Indices) -> tuple[Floats, Floats]:
         """With the trend held, and then with each set's share of its information taken off."""
         solved = np.column_stack([self.solved_residuals, self.white_design])
-        errors, variance = self.solver.leave_out(label, solved)
+        design = self.columns[:, 1:]
+        residuals: Floats = self.columns[:, 0] - design @ self.coefficients
+        columns = np.column_stack([residuals, self.information.whiten(design.T).T])
+        errors, variance = self.solver.leave_out(label, columns, solved)
         error, sizes = errors[:, 0].copy(), np.bincount(label)
         order = np.lexsort((label, sizes[label]))
         for size in np.unique(sizes[label]):

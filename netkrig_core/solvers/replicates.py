@@ -61,11 +61,11 @@ class ReplicatedSolver(DirectSolver):
             entries[own] = solver.inverse_entries(rank[first[own]], rank[second[own]])
         return entries
 
-    def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
+    def leave_out(self, label: Indices, columns: Floats, solved: Floats) -> tuple[Floats, Floats]:
         errors, variance = np.empty_like(solved), np.empty(len(solved))
         for name, rows in self._members.items():
             errors[rows], variance[rows] = self._solver_of[name].leave_out(
-                label[rows], solved[rows]
+                label[rows], columns[rows], solved[rows]
             )
         return errors, variance
 

@@ -27,8 +27,8 @@ class ScaledSolver(Solver):
     def inverse_diagonal(self) -> Floats:
         return self._inner.inverse_diagonal() / self._own[:, 0] ** 2
 
-    def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
-        errors, variance = self._inner.leave_out(label, solved * self._own)
+    def leave_out(self, label: Indices, columns: Floats, solved: Floats) -> tuple[Floats, Floats]:
+        errors, variance = self._inner.leave_out(label, columns / self._own, solved * self._own)
         return errors * self._own, variance * self._own[:, 0] ** 2
 
     def conditioner(self, columns: Floats) -> Conditioner:

@@ -49,9 +49,9 @@ class Solver(ABC):
     def conditioner(self, columns: Floats) -> Conditioner: ...
 
     @abstractmethod
-    def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
-        """From `Σ⁻¹B`: each row's errors in B when it is predicted without the rows that share its
-        label, and their variance.
+    def leave_out(self, label: Indices, columns: Floats, solved: Floats) -> tuple[Floats, Floats]:
+        """From B and `Σ⁻¹B`: each row's errors in B when it is predicted without the rows that
+        share its label, and their variance.
         """
 
     def smoother(self, columns: Floats) -> Callable[[Sites], Floats]:
@@ -71,7 +71,7 @@ class DirectSolver(Solver):
     def inverse_entries(self, first: Indices, second: Indices) -> Floats:
         """For pairs of rows at one place."""
 
-    def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
+    def leave_out(self, label: Indices, columns: Floats, solved: Floats) -> tuple[Floats, Floats]:
         first, second = equal_pairs(label, label)
         pairs = first[first < second], second[first < second]
         entries = self.inverse_entries(*pairs) if len(pairs[0]) else np.empty(0)

@@ -76,6 +76,7 @@ def _model_record(model: Model) -> dict[str, Any]:
         "values": data.measured.tolist(),
         "sides": data.side.tolist(),
         "pooled": data.is_pooled,
+        "exact": data.must_be_exact,
         "response": {"name": data.likelihood.name, "shift": data.likelihood.shift},
         "is_default": model.is_default,
         "amplitude": _amplitude_record(model.amplitude),
@@ -282,6 +283,7 @@ def _rebuild(
     data = replace(
         data,
         is_pooled=bool(content["pooled"]),
+        must_be_exact=bool(content.get("exact", True)),
         instruments=tuple(map(str, content.get("sources", ()))),
     )
     terms = [_component(c, place).bind(data.spots, 0, progress) for c in content["components"]]

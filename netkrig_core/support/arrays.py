@@ -24,6 +24,7 @@ Mask = AnyArray
 _Dataclass = TypeVar("_Dataclass")
 
 CHUNK_CELLS = 4_000_000  # 32 MB of float64: the most that one temporary chunk holds
+IN_CACHE = 32_768  # numbers: a formula of many steps is quickest on so many at a time
 
 
 def arrays_of(record: Any) -> dict[str, AnyArray]:

@@ -8,13 +8,14 @@ from __future__ import annotations
 import ctypes
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from importlib import import_module
 from itertools import product
+from pathlib import Path
 from typing import Any, Callable, TypeVar
 
 _Item = TypeVar("_Item")
@@ -23,6 +24,7 @@ WORTH_THREADS = 200_000  # cells of an array
 _MOST_THREADS = 4  # each holds its own temporary arrays
 _is_inside: ContextVar[bool] = ContextVar("netkrig_in_parallel", default=False)
 SMALL = 600  # rows
+_LINKED_TO_BLAS = ("numpy.linalg._umath_linalg", "scipy.linalg._flapack")
 _lock = threading.Lock()
 _usual_threads: list[list[int]] = []  # one entry for each run that has asked for a single thread
 
@@ -58,13 +60,34 @@ def thread_count() -> int:
 @cache
 def _controls() -> list[tuple[Any, Any]]:
     """OpenBLAS's thread getter and setter under numpy and scipy; none with another BLAS."""
+    return _controls_in(_linked_modules()) or _controls_in(_library_files())
+
+
+def _linked_modules() -> Iterator[str]:
+    """Except on Windows, a module leads to the very libraries that it uses. These are private."""
+    for name in _LINKED_TO_BLAS:
+        with suppress(ImportError):
+            yield str(import_module(name).__file__)
+
+
+def _library_files() -> Iterator[str]:
+    """Those that wheels bring with them, and the usual names of one that is installed apart."""
+    for package in ("numpy", "scipy"):
+        folder = Path(str(import_module(package).__file__)).parent
+        for own in (folder.with_name(f"{package}.libs"), folder / ".libs", folder / ".dylibs"):
+            yield from map(str, own.glob("*openblas*"))
+    yield from ("libopenblas.dll", "openblas.dll", "libopenblas.so.0")
+
+
+def _controls_in(files: Iterable[str]) -> list[tuple[Any, Any]]:
     found = []
-    for module in ("numpy.linalg._umath_linalg", "scipy.linalg._flapack"):
-        library = ctypes.CDLL(import_module(module).__file__)
-        for prefix, suffix in product(("", "scipy_"), ("", "64_")):
-            get, put = (f"{prefix}openblas_{verb}_num_threads{suffix}" for verb in ("get", "set"))
-            if hasattr(library, get):
-                found.append((getattr(library, get), getattr(library, put)))
+    for file in files:
+        with suppress(OSError):
+            library = ctypes.CDLL(file)
+            for prefix, suffix in product(("", "scipy_"), ("", "64_")):
+                get, put = (f"{prefix}openblas_{own}_num_threads{suffix}" for own in ("get", "set"))
+                if hasattr(library, get):
+                    found.append((getattr(library, get), getattr(library, put)))
     return found
 
 

@@ -221,8 +221,8 @@ def test_diagnostics_on_chains_of_known_quality():
 def test_intervals_of_distances_come_close_to_the_draws_quantiles(shape):
     draws, moments = np.random.default_rng(0).gamma(shape, size=4000), LogMoments()
     for draw in draws:
-        moments.add(np.array([[0, draw], [np.inf, 0]]))
+        moments.add(np.array([[0, draw, np.inf], [draw, 0, np.inf], [np.inf, np.inf, 0]]))
     found = moments.estimate(0.9)
     ends = [found.lower[0, 1], found.upper[0, 1]]
     assert ends == pytest.approx(np.quantile(draws, [0.05, 0.95]), rel=0.04)
-    assert found.value.ravel() == pytest.approx([0, draws.mean(), np.inf, 0])
+    assert found.value[1] == pytest.approx([draws.mean(), 0, np.inf])

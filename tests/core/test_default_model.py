@@ -188,13 +188,15 @@ def test_a_season_that_a_covariate_follows_stays_in_the_model():
     assert "changing_euclidean.sill" in model.parameters
 
 
-def test_a_record_within_the_stated_limits_is_not_refused():
+def test_many_places_keep_their_own_trends_unless_even_tiles_are_too_large(monkeypatch):
     random = np.random.default_rng(0)
     sites = nk.locate(np.tile(random.uniform(0, 9000, (1667, 2)), (3, 1)))
     data = observe(sites.with_times(np.repeat([2019, 2020, 2021], 1667)), random.normal(size=5001))
     in_space = (nk.Euclidean(),)
     parts, notes = components_in_time(data, in_space, in_space, "none", has_own_trends=True)
-    assert policy.form_for(parts, {}, data) is policy.Form.IN_TIME
+    assert policy.form_for(parts, {}, data) is policy.Form.TILED_IN_TIME and not notes
+    monkeypatch.setattr(policy, "MOST_FILTERED", 100_000)
+    parts, notes = components_in_time(data, in_space, in_space, "none", has_own_trends=True)
     assert "steady rise or fall is taken to be the same" in notes[0].text
 
 

@@ -20,6 +20,8 @@ from netkrig_core.inference.priors import Space
 from netkrig_core.inference.variogram import by_direction, empirical_variogram
 from netkrig_core.likelihoods.catalogue import likelihood_named
 from netkrig_core.linalg import triangle
+from netkrig_core.linalg.banded_factor import BandedFactor, blocks_of
+from netkrig_core.linalg.products import product
 from netkrig_core.linalg.sparse_factor import Memory, SparseFactor, good_order
 from netkrig_core.network.lines import as_lines, line_wkb
 from netkrig_core.support import threads as parallel
@@ -135,6 +137,43 @@ def test_a_limit_on_the_threads_of_linear_algebra_holds_for_ours(monkeypatch):
     assert set(parallel.in_parallel(lambda _: threading.get_ident(), range(5))) == {
         threading.get_ident()
     }
+
+
+def test_the_threads_of_blas_are_found_without_the_private_modules(monkeypatch):
+    """As on Windows. Each setter that is found must be that of a library in use."""
+    getters = [get for get, _ in parallel._controls()]
+    monkeypatch.setattr(parallel, "_LINKED_TO_BLAS", ("numpy.linalg._renamed",))
+    found, usual = parallel._controls.__wrapped__(), [get() for get in getters]
+    for _, put in found:
+        put(max(usual) + 1)
+    try:
+        assert getters and [get() for get in getters] == [max(usual) + 1] * len(getters)
+    finally:
+        for _, put in found:
+            put(usual[0])
+
+
+@pytest.mark.parametrize("orders", ["CC", "CF", "FC", "FF"])
+def test_a_product_is_numpys_in_any_order(orders):
+    random = np.random.default_rng(0)
+    left, right = (
+        np.array(random.normal(size=s), order=o) for s, o in zip([(5, 6), (6, 7)], orders)
+    )
+    assert product(left, right) == pytest.approx(left @ right)
+    assert product(left[::2, ::2], right[::2]) == pytest.approx(left[::2, ::2] @ right[::2])
+
+
+def test_a_banded_factor_solves_as_a_dense_one_does():
+    random, node = np.random.default_rng(0), np.arange(600).reshape(40, 15)
+    pairs = np.vstack([np.c_[node[1:].ravel(), node[:-1].ravel()], node[:, :2]])
+    pairs, matrix = random.permutation(600)[pairs], np.zeros((600, 600))
+    matrix[tuple(pairs.T)] = -random.uniform(size=len(pairs))
+    matrix += matrix.T + np.diag(0.1 - (matrix + matrix.T).sum(axis=1))
+    blocks, right = blocks_of(pairs, 600), random.normal(size=(600, 4))
+    assert len(blocks) > 5
+    assert BandedFactor(matrix, blocks).solve(right) == pytest.approx(
+        np.linalg.solve(matrix, right)
+    )
 
 
 def test_auto_gives_the_same_map_with_and_without_threads(monkeypatch):

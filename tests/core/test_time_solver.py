@@ -8,6 +8,8 @@ from scipy.sparse import csr_matrix
 from scipy.stats import multivariate_normal
 
 import netkrig_core as nk
+from netkrig_core.covariance.components.classes import ClassLevel
+from netkrig_core.covariance.components.measures import Measures
 from netkrig_core.covariance.components.place import Place
 from netkrig_core.covariance.field import RandomSource
 from netkrig_core.covariance.temporal_kernels import TemporalKernel
@@ -17,8 +19,9 @@ from netkrig_core.inference.priors import Space
 from netkrig_core.inference.time_parts import time_parts
 from netkrig_core.inference.validation_in_time import at_the_next_time, in_gaps
 from netkrig_core.posterior.gaussian_process import GaussianProcess
+from netkrig_core.solvers import policy
 from netkrig_core.solvers.assembly import valid_values
-from netkrig_core.solvers.kalman import solver, states
+from netkrig_core.solvers.kalman import solver, states, tiled
 from netkrig_core.support.progress import SILENT
 from support.networks import random_sites
 from support.records import dense_prior, kriged, seasonal_values, visits
@@ -222,3 +225,77 @@ def test_spreading_in_linear_time_is_the_product_with_the_matrix():
     values = random.normal(size=(400, 3))
     expected = np.exp(-np.abs(np.subtract.outer(targets, times)) / 9) @ values
     assert TemporalKernel(1 / 9).spread(times, values, targets) == pytest.approx(expected)
+
+
+@pytest.fixture(params=["short", "long"])
+def tiled_and_exact(request, monkeypatch):
+    """One model with classes and every kind of part in time, by small tiles and by one filter."""
+    for name, places in {"_TILE": 15, "_GIVEN": 25, "_CORE": 15, "_AROUND": 40}.items():
+        monkeypatch.setattr(tiled, name, places)
+    for name in ("PATCH", "MOST_FILTERED_PLACES", "WORTH_A_MATRIX"):
+        monkeypatch.setattr(policy, name, 0 if name != "PATCH" else 55)
+    monkeypatch.setattr(observed.Observations, "is_short_record", request.param == "short")
+    monkeypatch.setattr(observed, "_ROWS_TO_REFIT", 0)
+    sites, place, random = visits(places=120, times=6, kept=0.8)
+    sites = sites.with_classes(place % 3)
+    data = observed.observe(sites, seasonal_values(sites, place, random) + place % 3)
+    lasting = nk.Resistance(), ClassLevel(), Measures(), Place()
+    parts = time_parts(data, lasting, (nk.Euclidean(),), [4.0])
+    terms = tuple(part.bind(data.spots, 0, SILENT) for part in parts)
+    settings = {
+        name: 150.0 if name.endswith(".range") else 2.0 if "time_range" in name else 0.2
+        for name in valid_values(terms, data)
+    }
+    model = nk.Model(GaussianProcess(data, terms, settings, "reml"), frozenset(settings))
+    exact = model.with_process(data=replace(data, must_be_exact=True))
+    assert not model.at_mode.is_exact and exact.at_mode.is_exact
+    return model, exact
+
+
+def new_places_at(times, model):
+    places = random_sites(model.data.sites.network, 30, np.random.default_rng(5))
+    places = places.with_classes(np.arange(30) % 4)  # one of them was not observed
+    return places.take(np.tile(np.arange(30), len(times))).with_times(np.repeat(times, 30))
+
+
+def test_tiles_predict_and_score_as_the_one_filter_does(tiled_and_exact):
+    model, exact = tiled_and_exact
+    assert model.neg2loglik == pytest.approx(exact.neg2loglik, abs=0.02 * len(model.data))
+    targets = new_places_at(model.data.times[[1, -1]] + (0.0, 1.5), model)
+    pairs = [(model.predict(targets), exact.predict(targets)), (model.validation, exact.validation)]
+    pairs.append((model.checks_in_time["gap"], exact.checks_in_time["gap"]))
+    for found, true in pairs:
+        assert np.sqrt(np.nanmean(((found.pred - true.pred) / true.se) ** 2)) < 0.15
+        assert found.se == pytest.approx(true.se, rel=0.02, nan_ok=True)
+    ahead = [own.checks_in_time["next"].rmspe for own in tiled_and_exact]
+    assert ahead[0] == pytest.approx(ahead[1], rel=0.1)
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_tiles_give_the_sums_of_one_place_and_of_the_whole_map(tiled_and_exact, smooth):
+    model = tiled_and_exact[0]
+    targets, each = new_places_at(model.data.times[[0, -1]], model), np.eye(30)
+    weights = csr_matrix(np.block([[-each, each], [each, each], [np.ones((1, 60))]]))
+    (mean, variance), (true_mean, true_variance) = (
+        own.at_mode.sums(targets, np.ones((60, 1)), weights, SILENT, smooth=smooth)
+        for own in tiled_and_exact
+    )
+    assert np.abs((mean - true_mean) / np.sqrt(true_variance))[:-1].max() < 0.15
+    assert np.sqrt(variance) == pytest.approx(np.sqrt(true_variance), rel=0.02)
+
+
+def test_terms_too_large_for_a_matrix_multiply_and_draw_without_one(monkeypatch):
+    model, _, random = fitted(nk.Resistance(), monkeypatch)
+    monkeypatch.setattr("netkrig_core.covariance.space_time.MOST_KEPT", 1)
+    prior, true = model.at_mode.prior, dense_prior(model)
+    columns = random.normal(size=(len(true), 3))
+    assert prior.times(columns, SILENT) == pytest.approx(true @ columns)
+    drawn = prior.draw(model.data.sites.take([0]), RandomSource(random, 4000), SILENT)[0]
+    assert np.abs(np.cov(drawn) - true).max() < 0.12 * true.max()
+
+
+def test_a_saved_model_keeps_its_solver(tiled_and_exact, tmp_path):
+    for model in tiled_and_exact:
+        nk.save_model(model, tmp_path / "m.json")
+        again = nk.load_model(tmp_path / "m.json", model.data.sites.network)
+        assert again.at_mode.plan.form is model.at_mode.plan.form

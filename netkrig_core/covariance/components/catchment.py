@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from ...data.placing.locating import as_on_streams
 from ...data.sites import Sites
 from ...linalg.triangle import packed, unpacked
-from ...support.arrays import Floats
+from ...support.arrays import IN_CACHE, Floats, chunks
 from ...support.parameter import Values
 from ...support.progress import Progress
 from ..component import Component, Term
@@ -73,12 +73,14 @@ class _Field(Field):
         return self._kernel(np.zeros(len(targets)), 2 * _clouds(targets)[1])
 
     def _kernel(self, squares: Floats, spreads: Floats) -> Floats:
-        total, halves = np.zeros(squares.shape), -0.5 * squares
-        for width in (_WIDTHS * self.scale) ** 2:
-            blurred = width + spreads
-            part = np.maximum(halves / blurred, -100.0)  # exp is slow to underflow
-            total += np.divide(np.exp(part, out=part), blurred, out=part) * (width / len(_WIDTHS))
-        return total
+        total = np.zeros(squares.size)
+        for cells in chunks(len(total), 1, IN_CACHE):
+            halves, own = -0.5 * squares.ravel()[cells], spreads.ravel()[cells]
+            for width in (_WIDTHS * self.scale) ** 2:
+                share = 1 / (width + own)
+                part = np.exp(np.maximum(halves * share, -100.0))  # exp is slow to underflow
+                total[cells] += part * share * (width / len(_WIDTHS))
+        return total.reshape(squares.shape)
 
 
 def _apart(rows: _Clouds, columns: _Clouds) -> tuple[Floats, Floats]:

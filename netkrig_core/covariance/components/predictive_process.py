@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...data.sites import Sites
+from ...linalg.products import product
 from ...support.arrays import Floats
 from ...support.notes import Note
 from ...support.parameter import Values
@@ -58,7 +59,9 @@ class _Term(Term):
         exact = self._inner.field(values)
         vectors, strengths = spectral_basis(exact.covariance())
         to_knots, extend = exact.towards(self._knots), vectors / strengths
-        return _Field(self._sites, lambda sites: to_knots(sites) @ extend, np.eye(len(strengths)))
+        return _Field(
+            self._sites, lambda sites: product(to_knots(sites), extend), np.eye(len(strengths))
+        )
 
 
 class _Field(ToppedUpField):

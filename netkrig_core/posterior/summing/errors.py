@@ -9,8 +9,6 @@ from ...support.progress import Progress
 from ...support.sparse import CsrMatrix, diags
 from ..prediction import LatentPredictive
 
-_CELLS = 10_000_000  # sums times observed rows, at once
-
 
 def errors_of_sums(
     predictive: LatentPredictive, weights: CsrMatrix, progress: Progress, *, smooth: bool
@@ -21,7 +19,7 @@ def errors_of_sums(
         np.full(weights.shape[0], np.nan),
     )
     known = np.flatnonzero(np.isfinite(weights @ predictive.mean))
-    parts = list(chunks(len(known), predictive.process.rows, _CELLS))
+    parts = list(chunks(len(known), 1, predictive.process.sums_at_once))
     for part, step in zip(parts, progress.split(len(parts))):
         used = np.unique(weights[known[part]].indices)
         own, rows = predictive.take(used), weights[known[part]][:, used]

@@ -19,9 +19,10 @@ from scipy.linalg.blas import dtrmm
 
 from ...covariance.temporal_kernels import TemporalKernel
 from ...linalg.dense_factor import DenseFactor
+from ...linalg.products import add_product
 from ...support.arrays import Floats, Indices
 from ...support.cancellation import checkpoint
-from .states import Reading, States, add_product
+from .states import Reading, States
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ class TimeSensitivity:
         self._solver, self._chain, self._solved = solver, whole.chain, solved
         self._of_matrix = [np.zeros_like(matrix) for matrix in whole.matrices]
         self._of_rate, self.of_noise = np.zeros(len(self._of_matrix)), np.zeros(len(solved))
-        self._times, self._moment = np.unique(solver.sites.time, return_inverse=True)
+        self._times, self._moment = np.unique(solver.time, return_inverse=True)
         self._of_line = np.zeros((len(self._of_matrix), len(self._times)))
         self._spreads: dict[TemporalKernel, Floats] = {}
         self._chained, states = whole.chained, whole.chain.states

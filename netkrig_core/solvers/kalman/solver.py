@@ -1,4 +1,4 @@
-"""The solver of every model that has time. It is exact."""
+"""The exact solver of a model in time."""
 
 from __future__ import annotations
 
@@ -9,11 +9,9 @@ from typing import Callable
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ...covariance.space_time import SeparableTerm, SpaceTime
-from ...data.observations import Observations
+from ...covariance.space_time import SeparableTerm
 from ...data.sites import Sites
 from ...support.arrays import Floats, Indices, Mask, chunks
-from ...support.progress import SILENT
 from ..solver import Conditional, Conditioner, DirectSolver
 from .filter import Filter
 from .smoothing import Smoother
@@ -22,25 +20,54 @@ _CELLS = 5_000_000  # of a working matrix
 
 
 class KalmanSolver(DirectSolver):
-    """A Kalman filter for the separable terms that fade, and Woodbury's identity for the rest."""
+    """A Kalman filter for the separable terms that fade, and Woodbury's identity for the rest.
+
+    Args:
+        spot, time, noise: each row's.
+        is_short: whether places are left out by Σ⁻¹, and not by filtering again.
+    """
 
     def __init__(
-        self, separables: Sequence[SeparableTerm], data: Observations, noise: Floats
+        self,
+        separables: Sequence[SeparableTerm],
+        spot: Indices,
+        time: Floats,
+        noise: Floats,
+        *,
+        is_short: bool,
     ) -> None:
-        sites, spot = data.sites, data.spot
-        self._is_short = data.is_short_record
         if not noise.min() > 0:
             raise LinAlgError("There is no noise to carry the model.")
-        self.separables, self.sites, self.spot, self._noise = separables, sites, spot, noise
+        self.separables, self.spot, self.time = separables, spot, time
+        self._noise, self._is_short = noise, is_short
         matrices, temporal_kernels = (
             [s.matrix for s in separables],
             [s.temporal_kernel for s in separables],
         )
-        self.filter = Filter(matrices, temporal_kernels, spot, sites.time, noise)
+        self.filter = Filter(matrices, temporal_kernels, spot, time, noise)
         self.log_determinant = self.filter.log_determinant
         self.width = (
             5 + (self.filter.states.count + self.filter.chain.states.count) // 30
         )  # a pass along the chain serves many targets
+
+    @classmethod
+    def of_spots(
+        cls,
+        separables: Sequence[SeparableTerm],
+        spot: Indices,
+        time: Floats,
+        noise: Floats,
+        *,
+        is_short: bool,
+    ) -> KalmanSolver:
+        """For rows that are at only some of the terms' spots."""
+        used, own = np.unique(spot, return_inverse=True)
+        return cls([term.at(used) for term in separables], own, time, noise, is_short=is_short)
+
+    def part(self, rows: Indices) -> KalmanSolver:
+        """The solver of some of its rows."""
+        given = self.spot[rows], self.time[rows], self._noise[rows]
+        return self.of_spots(self.separables, *given, is_short=self._is_short)
 
     def solve(self, columns: Floats) -> Floats:
         return self.filter.solve(columns)
@@ -78,20 +105,24 @@ class KalmanSolver(DirectSolver):
             entries[own] = self.solve(units)[first[own], column[own] - part.start]
         return entries
 
-    def leave_out(self, label: Indices, solved: Floats) -> tuple[Floats, Floats]:
+    def leave_out(self, label: Indices, columns: Floats, solved: Floats) -> tuple[Floats, Floats]:
         """Long records are kriged afresh from the other spots, since their part of Σ⁻¹ is not."""
         batch = self._layout[0]
         is_local = (batch == batch[np.unique(label, return_index=True)[1]][label]).all()
         if is_local or self._is_short:
-            return super().leave_out(label, solved)
-        fields = (SpaceTime(self.sites, self.spot, separable) for separable in self.separables)
-        errors = sum((f.times(solved, SILENT) for f in fields), self._noise[:, None] * solved)
-        columns, variance = errors.copy(), self._noise.copy()
+            return super().leave_out(label, columns, solved)
+        errors, variance = np.empty(columns.shape), self._noise.copy()
         for number in range(label.max() + 1):
             out = label == number
             means, own = self._from_the_rest(out, columns)
             errors[out], variance[out] = columns[out] - means, variance[out] + own
         return errors, variance
+
+    def one_step_ahead(
+        self, columns: Floats, vague: Floats, since: float
+    ) -> Iterator[tuple[Indices, Floats, Floats]]:
+        """See `Filter.one_step_ahead`."""
+        return self.filter.one_step_ahead(columns, vague, since)
 
     def conditioner(self, columns: Floats) -> Conditioner:
         carried = self._smoother.carried(self.solve(columns))
@@ -136,11 +167,11 @@ class KalmanSolver(DirectSolver):
         with_spots = [m[:, kept] if len(m) > 1 else m for m in self.filter.matrices]
         matrices = [m[kept] if len(m) > 1 else m for m in with_spots]
         rest = Filter(
-            matrices, self.filter.temporal_kernels, spot, self.sites.time[~out], self._noise[~out]
+            matrices, self.filter.temporal_kernels, spot, self.time[~out], self._noise[~out]
         )
         smoother, count = Smoother(rest), int(self.spot.max()) + 1
         with_spots = [np.broadcast_to(m, (count, m.shape[1])) for m in with_spots]
-        given, solved = (self.spot[out], self.sites.time[out]), rest.solve(columns[~out])
+        given, solved = (self.spot[out], self.time[out]), rest.solve(columns[~out])
         means = smoother.means(with_spots, *given, smoother.carried(solved))
         variances = [np.broadcast_to(m.diagonal(), count) for m in self.filter.matrices]
         return means, self._prior(variances, *given) - smoother.explained(with_spots, *given)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from ...covariance.temporal_kernels import TemporalKernel
+from ...linalg.products import add_product
 from ...support.arrays import Floats, Indices, boundaries, positions
 from ...support.sparse import CsrMatrix
 
@@ -100,13 +100,6 @@ class States:
         for index, block, weight in zip(self.separable, self.blocks, weights.T):
             np.multiply(parts[index], weight[:, None], out=joined[:, block])
         return joined
-
-
-def add_product(total: Floats, left: Floats, right: Floats) -> Floats:
-    """`total + left @ right`, in place."""
-    if not (total.size and left.size):
-        return total
-    return dgemm(1.0, right.T, left.T, 1.0, total.T, overwrite_c=1).T
 
 
 def state_count(temporal_kernels: Iterable[TemporalKernel], spots: int) -> int:

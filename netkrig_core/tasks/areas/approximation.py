@@ -22,7 +22,7 @@ from scipy.optimize import minimize
 from ...linalg.dense_factor import DenseFactor
 from ...support.arrays import Floats, Mask
 from ...support.errors import NetKrigError
-from ...support.progress import Progress
+from ...support.progress import SILENT, Progress
 from .posterior import COEFFICIENT_SPREAD, AreaPosterior, Solved, covariance_of
 
 # Each round renews the precision from its probes, then climbs with its pairs of draws.
@@ -179,11 +179,14 @@ def _climb(
     posterior: AreaPosterior, normal: Approximation, offsets: Floats, steps: int, progress: Progress
 ) -> Floats:
     """The move, in whitened coordinates. A draw that cannot be evaluated is drawn in."""
-    offsets, starts, calls = offsets.copy(), [], 0
-    for offset in offsets:
+
+    def start_of(offset: Floats) -> tuple[float, Floats]:
         while not np.isfinite((found := posterior(normal.centre + offset))[0]) and offset.any():
             offset *= 0.5
-        starts.append(found)
+        return found
+
+    offsets, calls = offsets.copy(), 0
+    starts = list(posterior.in_turn(start_of, offsets, SILENT))
     log_density = np.mean([value for value, _ in starts])
     # The first trial step has a length of 1, and should be Newton's.
     scale = float(np.linalg.norm(normal.offsets(np.mean([s for _, s in starts], axis=0), 0)))
@@ -195,7 +198,7 @@ def _climb(
         progress.update(calls / (steps + 2))
         centre = normal.centre + normal.offsets(scale * move)
         values, derivatives = zip(
-            *([posterior(centre + o) for o in offsets] if move.any() else starts)
+            *(posterior.in_turn(posterior, centre + offsets, SILENT) if move.any() else starts)
         )
         derivative = scale * normal.offsets(np.mean(derivatives, axis=0), 0)
         return min(log_density - np.mean(values), 1e9), -derivative
@@ -218,16 +221,14 @@ def drawn_in(
     """The normal's draws. Its tails may reach where the posterior has next to no density, as on the
     high side of a link that is all but cut. Such a draw is moved towards the centre.
     """
-    points, log_densities = centre + offsets, np.empty(len(offsets))
-    for index, point in enumerate(points):
-        progress.update(index / len(points))
-        log_densities[index] = posterior(point)[0]
+    points = centre + offsets
+    log_densities = np.array(list(posterior.in_turn(posterior.log_density, points, progress)))
     # A normal's log density has a standard deviation of the root of half its size.
-    top = posterior(centre)[0]
+    top = posterior.log_density(centre)
     usual = np.clip(np.median(log_densities), top - 10 * len(centre), top)
     lowest = usual - _STRAY * (np.sqrt(len(centre) / 2) + 1)
     for index in np.flatnonzero(log_densities < lowest):
-        while posterior(points[index])[0] < lowest:
+        while posterior.log_density(points[index]) < lowest:
             progress.check()
             points[index] = centre + 0.85 * (points[index] - centre)
     return points

@@ -8,14 +8,19 @@ Replicates with holes, solved through the one precision matrix of all the areas.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Callable, TypeVar
 
 import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.special import ndtr
 
 from ...linalg.dense_factor import DenseFactor
+from ...linalg.products import add_product, product
 from ...support.arrays import Floats, Indices, Mask, chunks
+from ...support.progress import Progress
+from ...support.threads import in_parallel, thread_count, threads_for
 from .priors import density
 from .structures import Structure
 
@@ -24,6 +29,8 @@ _LOG_TOTAL_SPREAD = 1.5
 _LOG_REPLICATE_SPREAD = 2.5
 COEFFICIENT_SPREAD = 100.0
 LEAST_NUGGET = 1e-5  # of sill and nugget: values with no noise would leave the matrix singular
+_WORTH_THREADS, _CELLS_AT_ONCE = 100_000, 20_000_000  # of one matrix; of one for each thread
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,16 +110,17 @@ class Solved:
             batch.fill(covariance, solved, residuals)
         return residuals
 
-    def summed(self) -> Floats:
-        """The replicates' precisions, added up."""
+    def summed(self, factor: float = 1.0) -> Floats:
+        """The replicates' precisions, added up and times this factor."""
         count, size = self._observed.shape
         if not self._batches:
-            return count * self._precision
+            return factor * count * self._precision
         total = np.zeros(size * size)
         for batch, covariance in self._batches:
             cells = batch.areas[:, :, None] * size + batch.areas[:, None, :]
             total += np.bincount(cells.ravel(), covariance.ravel(), size * size)
-        return count * self._precision - self._precision @ total.reshape(size, -1) @ self._precision
+        of_holes = product(self._precision, product(total.reshape(size, -1), self._precision))
+        return factor * (count * self._precision - of_holes)
 
     def conditionals(self, values: Floats, trend: Floats, nugget: float) -> Conditionals:
         precision, seen = self._precision, self._observed
@@ -145,6 +153,19 @@ class AreaPosterior:
         self.holes = Holes(self.observed)
         self.covariance_size = structure.size + 3
         self.size = self.covariance_size + design.shape[2] + level_root.shape[1]
+
+    def in_turn(
+        self, work: Callable[[Floats], _T], points: Floats, progress: Progress
+    ) -> Iterator[_T]:
+        """The `work` for each point, in order. Several are taken at once, where that is quicker
+        than the threads of BLAS and there is room.
+        """
+        cells = self.values.shape[1] ** 2
+        at_once = min(thread_count(), _CELLS_AT_ONCE // cells) if cells > _WORTH_THREADS else 1
+        for some in progress.chunks(len(points), 1, max(at_once, 1)):
+            with threads_for(0 if at_once > 1 else np.inf):
+                found = in_parallel(work, list(points[some]))
+            yield from found
 
     def own(self, point: Floats) -> Floats:
         return point[: self.structure.size]
@@ -197,6 +218,22 @@ class AreaPosterior:
             return value - float(point @ point) / 2, gradient - point
         return -np.inf, np.zeros(self.size)
 
+    def log_density(self, point: Floats) -> float:
+        """The same with no gradient, which is far quicker where no value is missing."""
+        if self.holes.batches:
+            return self(point)[0]
+        with np.errstate(all="ignore"):
+            try:
+                correlation = self.structure.correlation(self.own(point))[0]
+                factor = DenseFactor(
+                    covariance_of(correlation, self.variances(point)), overwrite=True
+                )
+            except LinAlgError:
+                return -np.inf
+            white = factor.whiten((self.values - self.trend(point)).T)
+            deviance = len(self.values) * factor.log_determinant + np.sum(white**2) + point @ point
+        return -float(deviance) / 2 if np.isfinite(deviance) else -np.inf
+
     def _log_likelihood(self, point: Floats) -> tuple[float, Floats]:
         variances = self.variances(point)
         correlation, pullback = self.structure.correlation(self.own(point))
@@ -206,7 +243,7 @@ class AreaPosterior:
         residuals = replicates.filled(self.values - self.trend(point))
         solved = residuals @ precision
         log_determinant = replicates.log_determinant + len(solved) * factor.log_determinant
-        by_covariance = np.subtract(solved.T @ solved, replicates.summed()) / 2
+        by_covariance = add_product(replicates.summed(-0.5), solved.T / 2, solved)
         by_variances = [
             np.vdot(by_covariance, correlation),
             by_covariance.trace(),
@@ -230,6 +267,7 @@ class AreaPosterior:
 def covariance_of(correlation: Floats, variances: Floats) -> Floats:
     """`sill · R + nugget · I + replicate · 11'`, from the correlation R and the variances."""
     sill, nugget, shared = variances
-    covariance = sill * correlation + shared
+    covariance = sill * correlation
+    covariance += shared
     covariance[np.diag_indices_from(covariance)] += nugget
     return covariance

@@ -85,8 +85,9 @@ class GraphCovariance(Structure):
         squared, squared_pullback = self._metric.squared(weights.values)
         squared *= scale
         matrix, derivative = matern_of_squared(squared, self.smoothness)
-        matrix *= self._metric.connected
-        derivative *= self._metric.connected
+        if self._graph.group.any():
+            matrix *= self._metric.connected
+            derivative *= self._metric.connected
 
         def pullback(gradient: Floats) -> Floats:
             by_squared = gradient * derivative

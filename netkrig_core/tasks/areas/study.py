@@ -28,7 +28,7 @@ from .rivals import rival
 from .structures import MODELS, GraphCovariance
 from .summary import Summary, summarise
 
-MOST_AREAS = {"mcmc": 300, "map": 2000}
+MOST_AREAS = {"mcmc": 300, "map": 3500}
 MOST_LINKS = 12_000
 MOST_SAMPLED_LINKS = 1500
 MOST_CELLS = 2_000_000

@@ -38,7 +38,8 @@ def estimate(draws: Floats, level: float) -> Estimate:
 
 
 class LogMoments:
-    """Summarises draws of distances one at a time, since all pairs' draws would fill the memory.
+    """Summarises symmetric draws of distances one at a time, since all pairs' draws would fill the
+    memory.
 
     The interval comes from the logarithm's mean, variance and skewness (Cornish and Fisher).
     Distances of zero and infinity are the same in every draw.
@@ -49,9 +50,10 @@ class LogMoments:
 
     def add(self, draw: Floats) -> None:
         if not self._count:
-            self._first, self._varies = draw, (draw > 0) & np.isfinite(draw)
+            self._first, self._varies = draw, np.triu((draw > 0) & np.isfinite(draw))
+            self._firsts = draw[self._varies]
             self._sums = np.zeros((4, np.count_nonzero(self._varies)))
-        ratio = draw[self._varies] / self._first[self._varies]
+        ratio = draw[self._varies] / self._firsts
         log = np.log(np.maximum(ratio, 1e-8))  # a vast weight leaves a distance to rounding
         for total, term in zip(self._sums, (ratio, log, log * log, log * log * log)):
             total += term
@@ -62,9 +64,12 @@ class LogMoments:
         spread, z = np.sqrt(np.maximum(second - mean**2, 1e-18)), ndtri(0.5 + level / 2)
         skewness = np.clip((third - 3 * mean * second + 2 * mean**3) / spread**3, -1.5, 1.5)
         lean = skewness * (z * z - 1) / 6 if z > 1 else 0.0
-        found = np.tile(self._first, (3, 1, 1))
-        found[:, self._varies] *= [ratio, *(np.exp(mean + spread * (s + lean)) for s in (-z, z))]
-        return Estimate(*np.where(self._varies, np.minimum(found, most), found))
+        found = []
+        for factor in (ratio, *(np.exp(mean + spread * (s + lean)) for s in (-z, z))):
+            matrix = self._first.copy()
+            matrix[self._varies] = matrix.T[self._varies] = np.minimum(self._firsts * factor, most)
+            found.append(matrix)
+        return Estimate(*found)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,14 +119,13 @@ def summarise(
     """The estimates and intervals of the links, variances and coefficients, from a fit's draws."""
     posterior, draws = fit.posterior, fit.thinned()
     plain, scaled, on_links, longest = LogMoments(), LogMoments(), [], []
-    for index, point in enumerate(draws):
-        progress.part(0.0, 0.5).update(index / len(draws))
-        matrix = structure.distances(posterior.own(point))
+    own = draws[:, : structure.size]
+    for matrix in posterior.in_turn(structure.distances, own, progress.part(0.0, 0.5)):
         longest.append(matrix[np.isfinite(matrix)].max())
         on_links.append(graph.on_links(matrix))
         plain.add(matrix)
         scaled.add(matrix / longest[-1])
-    distances, own = plain.estimate(level), [posterior.own(point) for point in fit.draws]
+    distances, own = plain.estimate(level), fit.draws[:, : structure.size]
     weights = np.array([structure.weights(point) for point in own])
     variances = np.array([posterior.variances(point) for point in fit.draws])
     shared = np.array([(w.power, w.contrast) for w in (structure.links.at(p[:-1]) for p in own)])
@@ -173,9 +177,7 @@ def _signal(fit: AreaFit, panel: Panel, progress: Progress) -> tuple[Floats, Flo
     count = np.maximum(panel.predictable.sum(axis=0), 1)
     first, second, within = np.zeros((3, *panel.values.shape))
     means = []
-    for index, point in enumerate(draws):
-        progress.update(index / len(draws))
-        given = fit.posterior.conditionals(point)
+    for given in fit.posterior.in_turn(fit.posterior.conditionals, draws, progress):
         first += given.signal / len(draws)
         second += given.signal**2 / len(draws)
         within += given.signal_variance / len(draws)

@@ -12,11 +12,14 @@ from ...data.occasions import changing_covariates, common_covariates, passing_co
 from ...data.times.clock import YEAR, years_of
 from ...data.times.requests import scattered, thinned
 from ...data.trend import Columns, everywhere, usual_value
+from ...inference.held_out import for_other_rows
 from ...inference.model import Model
+from ...inference.shrinkage import with_final_trend
 from ...posterior.summing.estimates import Contrast
 from ...posterior.summing.pairs import paired
 from ...posterior.summing.true_values import TrueValues
-from ...support.arrays import Floats, Indices, boundaries
+from ...support.arrays import Floats, Indices, Mask, boundaries
+from ...support.errors import CancelledError, NetKrigError
 from ...support.progress import SILENT
 from ...support.sparse import CsrMatrix
 from .question import Period, Question, repeater_of
@@ -48,6 +51,8 @@ def steps_of_record(model: Model, level: float) -> list[Step]:
     if len(periods) < 2:
         return []
     places = np.argsort(data.place_rank)[thinned(np.arange(data.place_count), _MOST_PLACES)]
+    if not model.at_mode.is_exact:  # their own records tell nearly all, and are far quicker
+        model = _of_some_rows(model, np.isin(data.place, places))
     first = data.first_of_place[places]
     covariates, held = _covariates(data, first)
     sites = data.sites.take(first).marked(time=np.empty(0))
@@ -72,6 +77,18 @@ def steps_of_record(model: Model, level: float) -> list[Step]:
         )
         for one, other in dict.fromkeys([(0, len(periods) - 1), (largest, largest + 1)])
     ]
+
+
+def _of_some_rows(model: Model, rows: Mask) -> Model:
+    """The model itself if they lack something that a fit needs."""
+    components = [term.component for term in model.terms]
+    try:
+        part = model.data.take(rows)
+    except CancelledError:
+        raise
+    except NetKrigError:
+        return model
+    return with_final_trend(for_other_rows(model, part, components, 0, SILENT))
 
 
 def _covariates(data: Observations, rows: Indices) -> tuple[Columns, dict[str, float | str]]:
