@@ -11,7 +11,7 @@ from .model import Model
 def seconds_to_measure(data: Observations) -> float:
     """The network's measures, which only the default model for roads needs."""
     network = data.sites.network
-    if network is None or network.are_streams:
+    if network is None or network.are_streams or network.is_measured:
         return 0.0
     return min(1e-4 * len(network.ends), 1 + 3e-5 * len(network.ends))
 

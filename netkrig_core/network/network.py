@@ -30,6 +30,11 @@ class Network(Graph, Sharing):
         """Betweenness, and the other covariates that the network's shape gives."""
         return Measures(self, self.routes)
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether its `measures` have been asked for, so that they cost little more."""
+        return "measures" in vars(self)
+
     @cached_property
     def carriageways(self) -> Carriageways:
         """The lines that are two halves of one road."""
