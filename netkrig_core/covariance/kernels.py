@@ -19,7 +19,9 @@ from ..support.parameter import Parameter, Values
 
 _TABLE_STEP = 0.003  # in log h: cubic interpolation is then good to about 1e-12
 _TABLE_ENDS = -16.0, 6.6  # of log h; past the second, the Matérn kernel is 0
-_WORTH_A_TABLE = 10_000  # distances
+# Distances, for a packed triangle and for a matrix. The first comes in a search, once for each
+# smoothness; the second in tiles, which use one table many times.
+_WORTH_A_TABLE = 10_000, 1000
 
 
 def exponential(h: Floats) -> Floats:
@@ -65,7 +67,7 @@ def matern(h: Floats, smoothness: float) -> Floats:
     if smoothness in (0.5, 1.5, 2.5):
         h = np.minimum(h, 1e3)
         return (1 + (smoothness > 1) * h + (smoothness > 2) * h * h / 3) * np.exp(-h)
-    if h.size < _WORTH_A_TABLE:
+    if h.size < _WORTH_A_TABLE[h.ndim > 1]:
         return _bessel_matern(h, smoothness)
     # The Bessel function is slow, so a large matrix reads a table by Hermite interpolation.
     table, given, result = _matern_table(smoothness), h.ravel(), np.empty(h.size)

@@ -14,12 +14,13 @@ from ..data.noise import NUGGET
 from ..data.observations import Observations
 from ..likelihoods.normal import Normal, scales_to_choose_from
 from ..posterior.scores import CrossValidation
-from ..support.arrays import Floats, Indices
+from ..support.arrays import Floats, Indices, Mask
 from ..support.errors import CancelledError, NetKrigError
 from ..support.notes import Note, figure
 from ..support.progress import Progress
 from .fixed import parse_fixed
 from .mode import Method, Mode, find_mode
+from .validation_in_time import in_gaps
 
 _PROBABILITIES = (np.arange(25) + 0.5) / 25
 _WORTH_IT = 1.01  # the plain scale's CRPS over another's
@@ -27,7 +28,9 @@ _WORTH_IT = 1.01  # the plain scale's CRPS over another's
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """A scale's mode, with each place's CRPS and log density when it is left out."""
+    """A scale's mode, with each place's CRPS and log density when it is left out. The CRPS has a
+    row for each way of leaving out: the whole place, and in time each of its visits.
+    """
 
     mode: Mode
     losses: Floats
@@ -73,8 +76,11 @@ def best_scale(
         raise
     except (NetKrigError, LinAlgError):  # the plain fit will say what is wrong with this model
         return find_mode(data.on_scale(plain), terms, method, progress.part(1, 1)), []
-    scores = {scale: trial.losses.mean() for scale, trial in found.items()}
-    closer = _lead(found[root].losses - found[log].losses)
+    # Errors in gaps are the smaller, but only they tell the scale on which places change alike.
+    sizes = found[root].losses.mean(axis=1)
+    losses = {scale: sizes[0] / sizes @ own.losses / len(sizes) for scale, own in found.items()}
+    scores = {scale: own.mean() for scale, own in losses.items()}
+    closer = _lead(losses[root] - losses[log])
     likelier = _lead(found[log].densities - found[root].densities)
     best = log if closer > 1 or (closer > -1 and likelier > 2) else root
     if found[plain].adds_up and scores[plain] <= _WORTH_IT * min(scores[root], scores[best]):
@@ -84,6 +90,8 @@ def best_scale(
         f"The values are modelled on the {best.scale_name} scale. Left-out values scored "
         f"{listed} (CRPS, in the values' own units; lower is better). No prediction is below zero."
     )
+    if len(sizes) > 1:
+        text += " New places and gaps in the records count alike."
     if scores[best] > min(scores.values()):
         text += " The lowest score's lead is too uncertain or too small to decide the scale."
     mode = found[best].mode
@@ -96,9 +104,15 @@ def best_scale(
 
 def _judged(mode: Mode) -> _Trial:
     model = mode.model_of(mode.data, mode.objective.terms)
-    check, data = model.validation, mode.data
-    adds_up = abs(model.balance.gap) < 1e-6
-    return _Trial(mode, _losses(check, data), _densities(check, data), adds_up)
+    checks, data = [model.validation], mode.data
+    if data.has_times:
+        in_a_gap = model.validation_from(*in_gaps(model.at_mode.regression, data))
+        checks += [in_a_gap] if in_a_gap.scored.any() else []
+    is_scored = np.bincount(data.place, checks[0].scored) > 0
+    losses = np.array([_losses(check, data)[is_scored] for check in checks])
+    densities = sum(_densities(check, data) for check in checks)
+    is_used = np.bincount(data.place, checks[0].scored & _has_a_density(data)) > 0
+    return _Trial(mode, losses, np.asarray(densities)[is_used], abs(model.balance.gap) < 1e-6)
 
 
 def _losses(check: CrossValidation, data: Observations) -> Floats:
@@ -112,22 +126,29 @@ def _losses(check: CrossValidation, data: Observations) -> Floats:
         quantile = check.likelihood.quantile(check.mean[rows], check.sd[rows], probability)
         gap = np.clip(values[rows], *span) - np.clip(quantile, *span)
         losses += 2 * gap * (probability - (gap < 0)) / len(_PROBABILITIES)
-    return _by_place(data.place[rows], losses)
+    return _by_place(data, rows, losses)
 
 
 def _densities(check: CrossValidation, data: Observations) -> Floats:
     """Each place's log density on the measured scale, of its values above zero."""
     rows = np.flatnonzero(check.scored)
-    is_used = (data.measured[rows] > 0) & (data.side[rows] == 0)
+    is_used = _has_a_density(data)[rows]
     values, forward = data.measured[rows[is_used]], check.likelihood.link.forward
     jacobian = (forward(values * (1 + 1e-6)) - forward(values)) / (1e-6 * values)
     densities = check.log_densities[is_used] + np.log(jacobian + 1e-300)
-    return _by_place(data.place[rows[is_used]], densities)
+    return _by_place(data, rows[is_used], densities)
 
 
-def _by_place(place: Indices, scores: Floats) -> Floats:
-    number = np.unique(place, return_inverse=True)[1]
-    return np.bincount(number, scores) / np.bincount(number)
+def _has_a_density(data: Observations) -> Mask:
+    return (data.measured > 0) & (data.side == 0)
+
+
+def _by_place(data: Observations, rows: Indices, scores: Floats) -> Floats:
+    """The mean of these rows' scores at each place; 0 where there are none."""
+    totals, counts = (
+        np.bincount(data.place[rows], own, data.place_count) for own in (scores, None)
+    )
+    return totals / np.maximum(counts, 1)
 
 
 def _lead(gains: Floats) -> float:

@@ -72,9 +72,15 @@ class GaussianProcess:
                 is_small_enough_to_keep(self.at_mode.plan, self.data),
             )
 
+            settled: dict[int, SiteApproximations] = {}  # they are small, and slow to find
+            is_indirect = len(self.data.indirect) > 0
+
             @lru_cache(maxsize=len(points) if are_kept else 0)
             def member(index: int) -> Posterior:
-                return posterior_at(points[index])
+                found = posterior_at(points[index], approximations=settled.get(index))
+                if is_indirect:
+                    settled[index] = found.regression.approximations
+                return found
 
             self._mixtures[key] = Mixture(member, points, self.at_mode, are_kept=are_kept)
         return self._mixtures[key]

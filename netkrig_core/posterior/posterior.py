@@ -147,14 +147,17 @@ class Posterior(Process):
             if not len(data.indirect):
                 return Regression(solver_with(np.zeros(len(data))), data)
             given = data, data.likelihood.at(self.values), self._estimation, self._warm_start
-            if plan_for(self.terms, self.values, data, is_repeated=True).form is not Form.DENSE:
+            form = plan_for(self.terms, self.values, data, is_repeated=True).form
+            if form not in (Form.DENSE, Form.IN_TIME):
                 return propagate(solver_with, *given).regression
             kept: list[Scaled] = [
                 (sill, field if field.spans_replicates and data.replicates else Kept(field))
                 for sill, field in self.fields
             ]
             found = propagate(
-                lambda extra: solver_for(data, kept, self.observed_noise + extra, Form.DENSE),
+                lambda extra: solver_for(
+                    data, kept, self.observed_noise + extra, form, self.temporal_kernels
+                ),
                 *given,
             )
             if self.plan.form is Form.DENSE:

@@ -262,3 +262,13 @@ def test_a_pilot_is_small_enough_for_the_exact_solver(count):
     part = pilot.pilot_of(data, policy.Plan(policy.Form.TILED, 0.0))
     fields = [nk.Euclidean(), nk.Route()]
     assert len(part) > 1400 and policy.form_for(fields, {}, part) is policy.Form.DENSE
+
+
+def test_places_that_all_fall_by_one_share_are_modelled_on_the_log_scale():
+    """New places alone would choose the root, on which the places' levels are normal."""
+    random = np.random.default_rng(0)
+    place, year = np.indices((80, 5)).reshape(2, -1)
+    sites = nk.locate(random.uniform(0, 5000, (80, 2))).take(place).with_times(2017 + year)
+    levels = random.normal(100, 28, 80) ** 2
+    values = levels[place] * np.where(year == 3, 0.7, 1.0) * random.lognormal(0, 0.04, len(year))
+    assert nk.fit(sites, values).likelihood.name == "log"

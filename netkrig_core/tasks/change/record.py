@@ -51,7 +51,7 @@ def steps_of_record(model: Model, level: float) -> list[Step]:
     if len(periods) < 2:
         return []
     places = np.argsort(data.place_rank)[thinned(np.arange(data.place_count), _MOST_PLACES)]
-    if not model.at_mode.is_exact:  # their own records tell nearly all, and are far quicker
+    if len(places) < data.place_count:  # their own records tell nearly all, and are far quicker
         model = _of_some_rows(model, np.isin(data.place, places))
     first = data.first_of_place[places]
     covariates, held = _covariates(data, first)
