@@ -154,7 +154,9 @@ def point_size(count: int) -> float:
 def label(axes: Axes, place: Floats, text: str) -> None:
     """Writes text beside a place, with a white halo."""
     halo = withStroke(linewidth=3, foreground="white")
-    axes.annotate(text, place, (4, 4), textcoords="offset points", fontsize=9, path_effects=[halo])
+    axes.annotate(
+        text, place, (4, 4), textcoords="offset points", fontsize=9, path_effects=[halo], zorder=10
+    )
 
 
 def legend_below(axes: Axes) -> None:

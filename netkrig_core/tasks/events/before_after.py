@@ -43,8 +43,9 @@ _WHOLE_JUNCTIONS = Note(
     "the other roads. Blocks that meet at a junction share its events."
 )
 _OVERRATED = (
-    "Some blocks had clearly fewer events before than the model expects, so their own counts are "
-    "used. The model lacks what sets them apart: fit it again with CLASS_FIELD or a covariate."
+    "In {:,} of the {:,} blocks there were clearly fewer events before than the model expects, so "
+    "their own counts are used. The model lacks what sets them apart: fit it again with the kind "
+    "of line, or a covariate."
 )
 _GRID = (np.arange(40) + 0.5) / 40  # the probabilities at which each distribution is taken
 
@@ -186,7 +187,7 @@ def before_and_after(
     is_overrated = _is_overrated(mean, variance, seen, unit)
     is_overrated[-1] = is_overrated[-2]  # what the blocks are wrongly given is taken from the rest
     if is_overrated[:-2].any():
-        notes.append(warning(_OVERRATED, names[is_overrated[:-2]]))
+        notes.append(warning(_OVERRATED.format(is_overrated[:-2].sum(), len(names))))
     by_itself = _with_own_levels(mean, seen, unit)
     readings = [
         _Reading.of(own, relative, years, after[-1] * has_rest, unit)
