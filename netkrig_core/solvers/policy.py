@@ -30,6 +30,7 @@ _QUICK_FILTER = 5e9  # operations
 WORTH_A_MATRIX = 2500  # spots, up to which the default model is solved exactly for measurements
 MOST_FILTERED_PLACES = 800  # above this, and above a full matrix's rows, tiles are quicker
 _LIGHT_WORK = 1e8  # operations per likelihood
+_LIGHT_ROWS = 50_000
 _FEWEST_KNOTS, _KNOTS = 30, 300
 
 
@@ -121,8 +122,8 @@ def is_small_enough_to_keep(plan: Plan, data: Observations) -> bool:
     use.
     """
     is_one_matrix = plan.form is Form.DENSE and not data.replicates
-    if plan.form is Form.TILED_IN_TIME:  # it keeps no filter
-        return True
+    if plan.form is Form.TILED_IN_TIME:  # it keeps no filter, but some columns for each row
+        return len(data) <= _LIGHT_ROWS
     return plan.work < _LIGHT_WORK or (is_one_matrix and len(data.spots) <= _most_in_a_matrix(data))
 
 

@@ -39,7 +39,11 @@ class OnKnots(Component):
         return Structure.LOW_RANK
 
     def bind(self, sites: Sites, seed: int, progress: Progress) -> Term:
-        knots = choose_knots(sites, self.knots, 0, progress)[0]
+        """Terms with the same knots get one object, which keeps its distances to the junctions."""
+        given = self.knots
+        knots = sites.shared((OnKnots, given), lambda: choose_knots(sites, given, 0, progress)[0])
+        if isinstance(given, Sites) and (len(given), given.centre) == (len(knots), knots.centre):
+            knots = given
         return _Term(replace(self, knots=knots), sites, knots, self.inner.bind(knots, 0, progress))
 
     def describe(self) -> str:

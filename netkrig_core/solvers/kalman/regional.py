@@ -26,8 +26,9 @@ from ...linalg.dense_factor import DenseFactor
 from ...support.arrays import Floats, Indices, members_of
 from ...support.progress import Progress
 from ...support.sparse import CsrMatrix
+from ...support.threads import threads_for
 from ..solver import Conditional, Conditioner, Solver
-from .tiled import Tiles
+from .tiled import PATCH, Tiles
 
 _MOST_FUNCTIONS = 100  # of one part: a larger one is left to the tiles
 _TARGETS_AT_ONCE, _MOST_IN_A_SUM = 400, 3000  # their covariance matrix is made
@@ -108,21 +109,27 @@ class RegionalSolver(Solver):
             np.eye(self._basis.shape[1]) + self._basis.T @ self._solved_basis
         )
         self.log_determinant = of_tiles + self._factor.log_determinant
+        self._solved_own -= self._solved_basis @ self._coefficients(data.columns)
         self.width = 1
 
     def solve(self, columns: Floats) -> Floats:
-        solved = self._solved_own if columns is self._own else self._tiles.solve(columns)[0]
-        return solved - self._solved_basis @ self._coefficients(columns)
+        if columns is self._own:
+            return self._solved_own
+        return self._tiles.solve(columns)[0] - self._solved_basis @ self._coefficients(columns)
 
     def inverse_diagonal(self) -> Floats:
         return self._tiles.inverse_diagonal() - self._factor.quadratic_forms(self._solved_basis)
 
     def leave_out(self, label: Indices, columns: Floats, solved: Floats) -> tuple[Floats, Floats]:
         """The coefficients u are held, since so many places tell them."""
-        errors, variance = self._tiles.leave_out(label, np.hstack([columns, self._basis]))
-        errors, of_basis = np.hsplit(errors, [columns.shape[1]])
-        errors = errors - of_basis @ self._coefficients(columns)
-        return errors, variance + self._factor.quadratic_forms(of_basis)
+        errors, variance = np.empty(columns.shape), np.empty(len(columns))
+        coefficients = self._coefficients(columns)
+        with threads_for(PATCH):
+            for rows, found, of_tiles in self._tiles.leave_out(label, [columns, self._basis]):
+                own, of_basis = np.hsplit(found, [columns.shape[1]])
+                errors[rows] = own - of_basis @ coefficients
+                variance[rows] = of_tiles + self._factor.quadratic_forms(of_basis)
+        return errors, variance
 
     def one_step_ahead(
         self, columns: Floats, vague: Floats, since: float
@@ -134,12 +141,15 @@ class RegionalSolver(Solver):
         coefficients = self._coefficients(columns)
 
         def condition(targets: Sites) -> Conditional:
-            given = self._tiles.conditioner(np.hstack([columns, self._basis]))(targets)
-            smoothed, of_basis = np.hsplit(given.smoothed, [columns.shape[1]])
             shared = self._basis_at(targets)
-            rest = shared.cross - of_basis
-            variance = given.variance + shared.variance + self._factor.quadratic_forms(rest)
-            return Conditional(smoothed + rest @ coefficients, variance, given.off_knots)
+            smoothed, variance = np.empty((len(targets), columns.shape[1])), shared.variance
+            with threads_for(PATCH):
+                for rows, given in self._tiles.condition(targets, [columns, self._basis]):
+                    own, of_basis = np.hsplit(given.smoothed, [columns.shape[1]])
+                    rest = shared.cross[rows] - of_basis
+                    smoothed[rows] = own + rest @ coefficients
+                    variance[rows] += given.variance + self._factor.quadratic_forms(rest)
+            return Conditional(smoothed, variance, np.zeros(len(targets), bool))
 
         return condition
 

@@ -26,7 +26,7 @@ from ...data.sites import Sites
 from ...support.arrays import Floats, Indices, Mask, expand, members_of
 from ...support.sparse import CsrMatrix
 from ...support.threads import threads_for
-from ..solver import Conditional, Conditioner
+from ..solver import Conditional
 from .solver import KalmanSolver
 
 _TILE, _GIVEN = 40, 40  # places
@@ -44,7 +44,7 @@ class Patch:
 
 
 class Tiles:
-    """Its methods are those of a `Solver`. Each makes one pass over all the places."""
+    """Each of its methods makes one pass over all the places."""
 
     def __init__(
         self, separables: Sequence[SeparableTerm], data: Observations, noise: Floats
@@ -69,18 +69,17 @@ class Tiles:
                 diagonal[rows] += sign * solver.inverse_diagonal()
         return diagonal
 
-    def leave_out(self, label: Indices, columns: Floats) -> tuple[Floats, Floats]:
-        errors, variance = np.empty(columns.shape), np.empty(len(label))
-        with threads_for(PATCH):
-            for patch in map(self._patch, self._cores):
-                own, given = label[patch.rows], columns[patch.rows]
-                if self._data.is_short_record:  # a row that is left out alone costs least
-                    own = np.where(patch.in_core, own, -1 - np.arange(len(own)))
-                own = np.unique(own, return_inverse=True)[1]
-                found = patch.solver.leave_out(own, given, patch.solver.solve(given))
-                rows = patch.rows[patch.in_core]
-                errors[rows], variance[rows] = (part[patch.in_core] for part in found)
-        return errors, variance
+    def leave_out(
+        self, label: Indices, columns: Sequence[Floats]
+    ) -> Iterator[tuple[Indices, Floats, Floats]]:
+        """Some rows at a time, with their errors in these columns side by side, and variances."""
+        for patch in map(self._patch, self._cores):
+            own, given = label[patch.rows], np.hstack([part[patch.rows] for part in columns])
+            if self._data.is_short_record:  # a row that is left out alone costs least
+                own = np.where(patch.in_core, own, -1 - np.arange(len(own)))
+            own = np.unique(own, return_inverse=True)[1]
+            errors, variance = patch.solver.leave_out(own, given, patch.solver.solve(given))
+            yield patch.rows[patch.in_core], errors[patch.in_core], variance[patch.in_core]
 
     def one_step_ahead(
         self, columns: Floats, vague: Floats, since: float
@@ -95,21 +94,18 @@ class Tiles:
                 is_kept = patch.in_core[rows]
                 yield patch.rows[rows[is_kept]], errors[is_kept], variance[is_kept]
 
-    def conditioner(self, columns: Floats) -> Conditioner:
-        """A target belongs to the patch of its nearest place."""
-
-        def condition(targets: Sites) -> Conditional:
-            smoothed, variance = np.empty((len(targets), columns.shape[1])), np.empty(len(targets))
-            owner = self._core_of_place[self._tree.query(targets.space)[1]]
-            with threads_for(PATCH):
-                for core, rows in zip(self._cores, members_of(owner)):
-                    if len(rows):
-                        patch = self._patch(core)
-                        given = patch.solver.conditioner(columns[patch.rows])(targets.take(rows))
-                        smoothed[rows], variance[rows] = given.smoothed, given.variance
-            return Conditional(smoothed, variance, np.zeros(len(targets), bool))
-
-        return condition
+    def condition(
+        self, targets: Sites, columns: Sequence[Floats]
+    ) -> Iterator[tuple[Indices, Conditional]]:
+        """Some targets at a time, on these columns side by side. A target belongs to the patch of
+        its nearest place.
+        """
+        owner = self._core_of_place[self._tree.query(targets.space)[1]]
+        for core, rows in zip(self._cores, members_of(owner)):
+            if len(rows):
+                patch = self._patch(core)
+                given = np.hstack([part[patch.rows] for part in columns])
+                yield rows, patch.solver.conditioner(given)(targets.take(rows))
 
     def patches_of_sums(
         self, targets: Sites, weights: CsrMatrix
