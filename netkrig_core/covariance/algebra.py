@@ -149,11 +149,11 @@ class Modulated(Product):
 
     def __init__(self, field: Field, amplitude: Amplitude | PlaceAmplitude) -> None:
         super().__init__(field, _RankOne(field.sites, amplitude))
-        self._at, self._own = amplitude.at, amplitude.at(field.sites)[:, None]
+        self._own = amplitude.at(field.sites)[:, None]
         self.amplitude, self.is_noise = amplitude, field.is_noise
 
     def covariance_with(self, targets: Sites) -> AtTargets:
-        part, factor = self.first.covariance_with(targets), self._at(targets)
+        part, factor = self.first.covariance_with(targets), self.amplitude.at(targets)
         cross = factor[:, None] * part.cross * self._own.T
         return AtTargets(cross, factor**2 * part.variance, part.off_knots)
 
@@ -161,7 +161,7 @@ class Modulated(Product):
         return self._own * self.first.times(self._own * columns, progress)
 
     def sums(self, targets: Sites, weights: CsrMatrix, progress: Progress) -> tuple[Floats, Floats]:
-        weights = CsrMatrix(weights @ diags(self._at(targets)))
+        weights = CsrMatrix(weights @ diags(self.amplitude.at(targets)))
         cross, variances = self.first.sums(targets, weights, progress)
         return self._own * cross, variances
 
@@ -169,7 +169,7 @@ class Modulated(Product):
         self, targets: Sites, source: RandomSource, progress: Progress
     ) -> tuple[Floats, Floats]:
         at_sites, at_targets = self.first.draw(targets, source, progress)
-        return self._own * at_sites, self._at(targets)[:, None] * at_targets
+        return self._own * at_sites, self.amplitude.at(targets)[:, None] * at_targets
 
 
 @dataclass(frozen=True, eq=False)
