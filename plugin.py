@@ -14,6 +14,7 @@ class NetKrigPlugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
         self._provider: Any = None
+        self._designer_hook: Any = None
 
     def initProcessing(self) -> None:
         """`qgis_process` calls only this, and the desktop only `initGui`."""
@@ -29,8 +30,24 @@ class NetKrigPlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self._provider is not None and self._designer_hook is None:
+            from qgis.gui import QgsGui
+
+            from .algorithms.dialogs.designer import BeforeEditing
+
+            self._designer_hook = BeforeEditing()
+            QgsGui.processingGuiRegistry().addAlgorithmConfigurationWidgetFactory(
+                self._designer_hook
+            )
 
     def unload(self) -> None:
+        if self._designer_hook is not None:
+            from qgis.gui import QgsGui
+
+            QgsGui.processingGuiRegistry().removeAlgorithmConfigurationWidgetFactory(
+                self._designer_hook
+            )
+            self._designer_hook = None
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider("netkrig")
             self._provider = None

@@ -39,8 +39,11 @@ class BasisRegression(Algorithm):
 
     ID = "basisregression"
     TITLE = "Basis function regression"
-    GROUP = "predict"
-    TAGS = "basis,spline,GAM,eigenvector,Fourier,wavelet,predictive process,species distribution"
+    GROUP = "papers"
+    TAGS = (
+        "basis,spline,GAM,eigenvector,Fourier,wavelet,predictive process,species distribution,"
+        "Hefley"
+    )
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
@@ -49,6 +52,8 @@ class BasisRegression(Algorithm):
             common.points(),
             common.value_field(),
             common.class_field(),
+            kriging_options.family(),
+            *common.covariates(),
             define.choice(
                 "BASIS",
                 "Basis",
@@ -56,7 +61,12 @@ class BasisRegression(Algorithm):
                 options.BASES,
                 "predictive_process",
             ),
+            *common.where_to_predict(),
+            *kriging_options.about_values(),
+            *define.advanced("Covariates", common.categories(), common.terms()),
+            *kriging_options.about_places(),
             *define.advanced(
+                "Model",
                 define.number(
                     "KNOTS",
                     "Number of basis functions",
@@ -65,13 +75,10 @@ class BasisRegression(Algorithm):
                     least=2,
                     whole=True,
                 ),
-                *common.covariates(),
-                common.terms(),
-                *common.prediction_targets(),
                 common.kernel(),
-                *kriging_options.options(),
-                *common.raster_options(),
             ),
+            *kriging_options.fitting(),
+            *common.raster_options(),
             *kriging_options.outputs("Basis regression report"),
             kriging_options.raster(),
             define.sink(

@@ -21,7 +21,7 @@ from ..netkrig_core.api.toolkit.decisions import EventRate
 from ..netkrig_core.api.toolkit.looks import ERRORS
 from ..netkrig_core.api.toolkit.messages import Note, counted, warning
 from ..netkrig_core.api.toolkit.models import Columns, occasion_of
-from .parameters import common
+from .parameters import common, time
 from .parameters import definitions as define
 from .parameters.translation import tr
 from .reading.wanted.blocks import Support, Unit
@@ -57,32 +57,36 @@ class BlockKriging(Algorithm):
     """
 
     ID = "blockkriging"
-    TITLE = "Means and totals by block"
-    GROUP = "predict"
-    TAGS = "block kriging,total,mean,abundance,zonal,aggregate,catchment,length,limit,vehicle-km"
+    TITLE = "Totals, means and length over a limit"
+    METHOD = "totals and means"
+    GROUP = "ask"
+    TAGS = (
+        "block kriging,total,sum,mean,average,abundance,zonal,aggregate,catchment,length,km,"
+        "limit,threshold,standard,exceedance,compliance,traffic,vehicle-km,VKT,VMT"
+    )
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         model, network, _, rasters = saved_models.input_definitions()
+        blocks = define.layer(
+            "BLOCKS",
+            "Blocks: areas or reaches to sum over",
+            "Polygons, lines or points. With none, the whole network is one block.",
+            define.ANY_SHAPE,
+            optional=True,
+        )
         return [
             model,
             network,
-            define.main_layer(
-                "BLOCKS",
-                "Blocks",
-                "Polygons, reaches or points. With none, the whole network is one block.",
-                define.POLYGON,
-                define.ANY_SHAPE,
-                optional=True,
-            ),
+            define.opening_on(blocks, "polygons"),
             *grouping_definitions(),
             *limit_definitions("What is above it is in share_over and size_over."),
             rasters,
-            *define.advanced(
-                common.targets("Polygons take these points in place of the lines."),
-                *saved_models.option_definitions(),
-                common.level(),
+            *define.advanced("Time", time.times()),
+            *saved_models.option_definitions(
+                common.targets("Polygons take these points in place of the lines.")
             ),
+            *define.advanced("Uncertainty", common.level()),
             define.sink(
                 "OUTPUT",
                 "Blocks with means and totals",

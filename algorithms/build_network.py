@@ -34,9 +34,13 @@ class BuildNetwork(Algorithm):
     """
 
     ID = "buildnetwork"
-    TITLE = "Build and inspect network"
+    TITLE = "Find gaps and faults in the lines"
+    METHOD = "network"
     GROUP = "prepare"
-    TAGS = "graph,topology,gaps,dangles,components,connected,duplicates"
+    TAGS = (
+        "build,inspect,network,clean,graph,topology,gaps,dangles,components,connected,"
+        "duplicates,flow direction"
+    )
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -45,7 +49,9 @@ class BuildNetwork(Algorithm):
             common.streams(
                 "Also marks the lines that were turned, and where the flow splits or is in doubt."
             ),
-            *define.advanced(common.flow_field(), *common.direction()),
+            *define.advanced(
+                "Rivers", common.flow_field("Size of each reach"), *common.direction()
+            ),
             define.sink(
                 "OUTPUT",
                 "Edges",

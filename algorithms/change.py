@@ -66,45 +66,47 @@ class ChangeBetween(Algorithm):
 
     ID = "change"
     TITLE = "Change between times, or under a scenario"
-    GROUP = "predict"
-    TAGS = "change,difference,before,after,compare,scenario,what if,climate,warming,trend,growth"
+    GROUP = "ask"
+    TAGS = (
+        "change,difference,before,after,compare,scenario,what if,climate,warming,trend,growth,"
+        "traffic,scheme,treatment,evaluation"
+    )
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         model, network, targets, rasters = saved_models.input_definitions()
-        _, *options = saved_models.option_definitions()
         return [
             model,
             network,
             define.text(
                 "FROM_TIME",
-                "From the time",
+                "Earlier time, or the time of the scenario",
                 "A time or a replicate; or a period, whose mean is taken, such as 2019, 2019-07, "
                 "July or 2019-06 to 2019-08. For a scenario alone, it is the time that is asked "
                 "about.",
             ),
-            define.text("TO_TIME", "To the time", "The same, for afterwards."),
+            define.text("TO_TIME", "Later time", "The same, for afterwards."),
             define.text(
                 "SCENARIO",
-                "Scenario",
+                "Scenario, such as air_temp + 2",
                 "Other covariates for afterwards, such as air_temp + 2; flow - 20%; gear = net. A "
                 "field of the targets or the lines may hold them, as in air_temp = air_2080.",
             ),
             *limit_definitions("The report gives the length above and below it, before and after."),
-            common.whole_lines(),
-            targets,
             define.layer(
                 "BLOCKS",
-                "Blocks",
+                "Blocks: areas or reaches to sum over",
                 "Polygons, reaches or points, to give the change by block. With none, it is given "
                 "for each target or piece of line.",
-                define.POLYGON,
                 define.ANY_SHAPE,
                 optional=True,
             ),
             *grouping_definitions(),
             rasters,
-            *define.advanced(*options, common.level("The probability that each interval holds.")),
+            *saved_models.option_definitions(targets, common.whole_lines()),
+            *define.advanced(
+                "Uncertainty", common.level("The probability that each interval holds.")
+            ),
             define.sink(
                 "OUTPUT",
                 "Change",

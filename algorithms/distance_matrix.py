@@ -45,9 +45,13 @@ class DistanceMatrix(Algorithm):
     """
 
     ID = "distancematrix"
-    TITLE = "Distance matrix"
+    TITLE = "Measure distances between points"
+    METHOD = "distances"
     GROUP = "prepare"
-    TAGS = "distance,shortest path,resistance,origin,destination,cost,matrix,one-way,nearest"
+    TAGS = (
+        "distance matrix,shortest path,route,resistance,origin,destination,OD,cost,travel time,"
+        "one-way,nearest"
+    )
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -75,13 +79,13 @@ class DistanceMatrix(Algorithm):
             ),
             define.field(
                 "DIRECTION_FIELD",
-                "One-way lines",
-                "Such as OpenStreetMap's oneway. Its values are understood; give any others below.",
+                "Field that marks one-way lines",
+                "Such as OpenStreetMap's oneway. Its values are understood; give any others under "
+                "Advanced.",
                 "NETWORK",
             ),
             *define.advanced(
-                common.target_id_field(),
-                *common.coordinates(),
+                "Travel",
                 define.field(
                     "COST_FIELD",
                     "Cost of each line",
@@ -91,9 +95,9 @@ class DistanceMatrix(Algorithm):
                 ),
                 *_traffic_options(),
                 common.norm(),
-                *common.joining(),
-                *common.snapping(),
             ),
+            *common.about_points(common.target_id_field()),
+            *common.about_lines(),
             define.sink(
                 "OUTPUT",
                 "Distances",

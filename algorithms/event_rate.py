@@ -54,28 +54,33 @@ class EventRates(Algorithm):
 
     Every line is taken to have been watched, so clip the lines to the area that the events were
     recorded in. With an exposure such as traffic, a stretch is hot if it has many events for its
-    traffic. The model file gives totals by area in 'Means and totals by block', and with dates it
-    compares before and after a scheme in 'Change between times, or under a scenario'.
+    traffic. The model file gives totals by area in 'Totals, means and length over a limit', and
+    with dates it compares before and after a scheme in 'Change between times, or under a scenario'.
     """
 
     ID = "eventrate"
-    TITLE = "Event rate and hot stretches"
-    GROUP = "decide"
-    TAGS = "hot spot,black spot,crashes,accidents,junctions,road kill,density,heat map,KDE,Cox"
+    TITLE = "Map crashes and other events (hot spots)"
+    METHOD = "event rate"
+    GROUP = "map"
+    TAGS = (
+        "event rate,hotspot,hot stretches,black spot,crashes,accidents,collisions,casualties,"
+        "road safety,traffic,junctions,intersections,road kill,leaks,density,heat map,heatmap,"
+        "KDE,empirical Bayes,Cox"
+    )
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
-        _, *matching = common.snapping()
+        events = define.layer(
+            "POINTS",
+            "Events, such as crashes",
+            "A point for each. It is moved to the nearest line. A CSV file or a spreadsheet with "
+            "coordinate columns will do.",
+            define.TABLE,
+        )
+        _, *covariates = common.covariates()
         return [
             common.network(),
-            define.main_layer(
-                "POINTS",
-                "Events",
-                "Each is moved to the nearest line. A CSV file or a spreadsheet with coordinate "
-                "columns will do.",
-                define.POINT,
-                define.TABLE,
-            ),
+            define.opening_on(events, "points", "table of points"),
             define.field(
                 "CLASS_FIELD",
                 "Kind of line",
@@ -84,7 +89,7 @@ class EventRates(Algorithm):
             ),
             define.field(
                 "EXPOSURE_FIELD",
-                "Exposure of each line",
+                "Traffic or other exposure of each line",
                 "What events grow with, such as traffic. Lines with none are not mapped.",
                 "NETWORK",
             ),
@@ -106,22 +111,24 @@ class EventRates(Algorithm):
                 "stands for several events, give their number instead, under Advanced.",
                 "POINTS",
             ),
-            define.choice(
-                "BASELINE",
-                "Judge each stretch against",
-                "Its kind is its class, covariates and exposure. Junctions are always judged "
-                "against junctions like them.",
-                options.BASELINES,
-                "average",
-            ),
-            define.number(
-                "MULTIPLE",
-                "Hot means this many times the baseline",
-                "The average is for the lines' exposure, if there is one.",
-                USUAL_MULTIPLE,
-                least=1,
-            ),
+            *covariates,
             *define.advanced(
+                "Hot places",
+                define.choice(
+                    "BASELINE",
+                    "Judge each stretch against",
+                    "Its kind is its class, covariates and exposure. Junctions are always judged "
+                    "against junctions like them.",
+                    options.BASELINES,
+                    "average",
+                ),
+                define.number(
+                    "MULTIPLE",
+                    "Hot means this many times the usual rate",
+                    "The average is for the lines' exposure, if there is one.",
+                    USUAL_MULTIPLE,
+                    least=1,
+                ),
                 define.number(
                     "CERTAINTY",
                     "Least chance of being hot",
@@ -130,6 +137,9 @@ class EventRates(Algorithm):
                     least=0.5,
                     most=0.9999,
                 ),
+            ),
+            *define.advanced(
+                "Events",
                 define.field(
                     "COUNT_FIELD",
                     "Number of events at each point",
@@ -143,17 +153,20 @@ class EventRates(Algorithm):
                     "field with a name such as crash_id is found by itself.",
                     "POINTS",
                 ),
-                *common.covariates()[1:],
+            ),
+            *define.advanced("Covariates", common.categories()),
+            *define.advanced(
+                "Where to predict",
                 define.number(
                     "SPACING",
-                    "Longest piece (m)",
+                    "Longest piece of line (m)",
                     "Cuts the map finer than the model's own cells, and changes no rate.",
                 ),
-                common.id_field(),
-                *common.coordinates(),
-                *common.joining(),
-                common.max_snap(_FARTHEST),
-                *matching,
+            ),
+            *common.about_points(common.id_field(), farthest=_FARTHEST),
+            *common.about_lines(),
+            *define.advanced(
+                "Uncertainty",
                 common.level("How sure it is that the true rate lies between lower and upper."),
                 common.seed(),
             ),
@@ -191,7 +204,6 @@ class EventRates(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
-        run.method = tr("event rate")
         if (source := run.read("Source", "POINTS")) is not None and not source.featureCount():
             raise NetKrigError(
                 f"There are no events to map: the layer '{source.sourceName()}' is empty. Check "

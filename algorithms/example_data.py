@@ -35,7 +35,7 @@ class ExampleData(Algorithm):
     """Makes up lines with measurements, to try NetKrig on: trails, a town's streets, or a river
     through two years.
 
-    Next, run Network kriging on these lines and points. The measured value is 'activity',
+    Next, run 'Map a measured value' on these lines and points. The measured value is 'activity',
     'traffic' or 'temperature'.
 
     The trails have loops, branches and a few slips of digitising. Nothing here is real data.
@@ -44,12 +44,12 @@ class ExampleData(Algorithm):
     ID = "exampledata"
     TITLE = "Example data"
     GROUP = "prepare"
-    TAGS = "example,demo,sample,tutorial"
+    TAGS = "example,demo,sample,tutorial,try"
 
     def definitions(self) -> Iterable[Any]:
         return [
             define.choice("EXAMPLE", "Example", "What to make up.", options.EXAMPLES, "trails"),
-            *define.advanced(common.seed()),
+            *define.advanced("Simulation", common.seed()),
             define.sink(
                 "NETWORK",
                 "Example lines",

@@ -31,22 +31,25 @@ class GraphCovarianceFit(Algorithm):
     """
 
     ID = "graphcovariancefit"
-    TITLE = "Graph covariance fit"
-    GROUP = "areas"
+    TITLE = "Map neighbouring areas (barriers and corridors)"
+    METHOD = "graph covariance fit"
+    GROUP = "map"
     HAS_MODEL = True
-    TAGS = "areal,counties,barriers,corridors,CAR,SAR,smoothing,nonstationary,Bayesian"
+    TAGS = (
+        "graph covariance fit,areal,polygons,counties,districts,regions,barriers,corridors,CAR,"
+        "SAR,smoothing,nonstationary,Bayesian,Christensen,Hoff"
+    )
 
     def definitions(self) -> Iterable[Any]:
+        areas = define.layer(
+            "AREAS",
+            "Areas",
+            "Polygons. If you give your own links: points, a table with no map, or nothing.",
+            define.TABLE,
+            optional=True,
+        )
         return [
-            define.main_layer(
-                "AREAS",
-                "Areas",
-                "Polygons. If you give your own links: points, a table with no map, or nothing.",
-                define.POLYGON,
-                define.POINT,
-                define.TABLE,
-                optional=True,
-            ),
+            define.opening_on(areas, "polygons", "points", "table of points"),
             define.field(
                 "ID_FIELD",
                 "Id of the areas",
@@ -55,22 +58,30 @@ class GraphCovarianceFit(Algorithm):
             ),
             define.field(
                 "VALUE_FIELDS",
-                "Value fields",
+                "Fields of values, one for each month or year",
                 "One field for each replicate. Or leave this empty, and give a long table.",
                 "AREAS",
                 several=True,
             ),
             define.layer(
                 "TABLE",
-                "Long table",
+                "Or a long table of values",
                 "One row for each area and replicate. Rows may be missing.",
                 define.TABLE,
                 optional=True,
             ),
-            define.field("TABLE_ID_FIELD", "Table: area id", "Holds the areas' ids.", "TABLE"),
-            define.field("REPLICATE_FIELD", "Table: replicate", "Such as the year.", "TABLE"),
-            define.field("FIELD", "Table: measured value", "A value, or a count.", "TABLE"),
-            *define.advanced(*_data_options(), *_model_options()),
+            define.field(
+                "TABLE_ID_FIELD", "Long table: id of the area", "Holds the areas' ids.", "TABLE"
+            ),
+            define.field(
+                "REPLICATE_FIELD",
+                "Long table: month, year or other replicate",
+                "Such as the year.",
+                "TABLE",
+            ),
+            define.field("FIELD", "Long table: measured value", "A value, or a count.", "TABLE"),
+            *_data_options(),
+            *define.advanced("Model", *_model_options()),
             *area_outputs.output_definitions(),
         ]
 
@@ -113,10 +124,11 @@ class GraphCovarianceFit(Algorithm):
 
 
 def _data_options() -> list[Any]:
-    return [
+    values = define.advanced(
+        "Values",
         define.field(
             "EFFORT_FIELD",
-            "Table: effort",
+            "Effort field of the long table",
             "If given, the values are counts, and become log((count + 0.5) / effort).",
             "TABLE",
         ),
@@ -129,21 +141,24 @@ def _data_options() -> list[Any]:
         ),
         define.field(
             "COVARIATES",
-            "Covariates",
+            "Covariates from the areas",
             "Numbers or categories that explain the mean.",
             "AREAS",
             several=True,
         ),
         define.field(
             "TABLE_COVARIATES",
-            "Table: covariates",
+            "Covariates from the long table",
             "Further covariates, which may change between replicates.",
             "TABLE",
             several=True,
         ),
+    )
+    neighbours = define.advanced(
+        "Neighbours",
         define.choice(
             "CONTIGUITY",
-            "Neighbours",
+            "Which areas count",
             "The two differ at areas that meet only in a corner.",
             options.CONTIGUITIES,
             "queen",
@@ -156,7 +171,8 @@ def _data_options() -> list[Any]:
             define.TABLE,
             optional=True,
         ),
-    ]
+    )
+    return values + neighbours
 
 
 def _model_options() -> list[Any]:

@@ -27,7 +27,7 @@ class Interpolate(Algorithm):
 
     ID = "interpolate"
     TITLE = "Classic interpolation"
-    GROUP = "classic"
+    GROUP = "papers"
     TAGS = "IDW,inverse distance,nearest neighbour,Thiessen,Voronoi,moving average,TIN,Delaunay"
 
     def definitions(self) -> Iterable[Any]:
@@ -44,13 +44,14 @@ class Interpolate(Algorithm):
                 "idw",
             ),
             *define.advanced(
+                "Method",
                 define.number(
                     "POWER", "Power of inverse distance", "Higher is more local.", 2.0, most=50
                 ),
                 *common.neighbourhood("all points; 12 for mean, and 24 for polynomial"),
                 define.number(
                     "ELLIPSE_RATIO",
-                    "Search ellipse: width over length",
+                    "Width over length of the search ellipse",
                     "Under 1, for values that change more slowly in one direction. The radius is "
                     "then its half length, and distance across it counts for more in the weights.",
                     1.0,
@@ -59,17 +60,16 @@ class Interpolate(Algorithm):
                 ),
                 define.number(
                     "ELLIPSE_ANGLE",
-                    "Search ellipse: direction",
+                    "Direction of the search ellipse",
                     "Of its length, in degrees clockwise from the map's north.",
                     0.0,
                     least=-360,
                     most=360,
                 ),
                 common.degree(1, 2, "Of the weighted polynomial."),
-                common.distances(),
-                common.table_rule(),
-                *plain_predictions.option_definitions(),
             ),
+            *plain_predictions.option_definitions(),
+            *common.own_distances(),
             *plain_predictions.output_definitions("pred"),
         ]
 

@@ -25,7 +25,7 @@ from .reading.directions import heading_notes
 from .reading.further_inputs import read_further_inputs
 from .reading.lines import TWICE_IN_TOTALS, unpaired_notes
 from .reading.places import Placer
-from .reading.records import NO_VALUE
+from .reading.records import NO_VALUE, put_stations_first
 from .running.run import Run
 from .shared import in_time, kriging
 from .shared.base import Algorithm
@@ -45,87 +45,62 @@ _TRIAL_FIELDS = {
 
 
 class NetworkKriging(Algorithm):
-    """Predicts a measured value along the lines, with standard errors, by a model that is valid on
-    your network.
+    """Predicts a value that was measured at points, such as traffic or water temperature, on
+    every road, trail or river, with its uncertainty.
 
-    Choose the lines, the points and the measured field. NetKrig fits one model with every part
-    that suits your data, lets the useless parts fade, and says in the report what is left. For
-    roads, also choose the kind of line; for rivers, tick that the lines are streams; for
-    repeated visits, choose the time. If you leave one out, the report says what it would gain.
-    Without lines, this is kriging in the plane.
+    Choose the lines, the points and the measured value. For roads, also choose the kind of line.
+    For rivers, tick that the lines are streams. For repeated visits, choose the time. Covariates
+    are other things that help to explain the value, such as elevation.
 
-    Or name the covariance yourself. Its components add up, so a stream model can be mixed with
-    a straight-line one, for example. Every combination is valid.
+    Then read 'In short' at the end of the log. It says how far to trust the map, and what would
+    improve it. Without lines, this is ordinary kriging in the plane.
+
+    NetKrig chooses the model by itself. To name the covariance, see Advanced.
     """
 
     ID = "networkkriging"
-    TITLE = "Network kriging"
-    GROUP = "predict"
-    TAGS = "kriging,interpolation,prediction,roads,rivers,streams,time,Whittle,Matérn,tail-up,auto"
+    TITLE = "Map a measured value (network kriging)"
+    METHOD = "network kriging"
+    GROUP = "map"
+    TAGS = (
+        "kriging,interpolate,interpolation,predict,prediction,estimate,geostatistics,"
+        "roads,streets,trails,traffic,counts,AADT,volume,speed,noise,air,pollution,"
+        "rivers,streams,water,quality,temperature,nitrate,fish,species,time,loggers,"
+        "SSN,Whittle,Matérn,Matern,tail-up,Gaussian process"
+    )
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
             common.network(optional=True),
             common.points(),
-            time.of_points_or_table(common.value_field(optional=True)),
-            common.class_field(),
-            common.streams("The model then follows the flow."),
-            common.flow_field(),
+            common.value_field(has_alternative=True),
+            kriging_options.family(),
             time.time_field(),
+            common.class_field(),
             common.carriageways(
                 "If your values are flows in both directions together, pair them: both get the "
                 "road's flow and their own share of it, and totals count the road once."
             ),
-            common.whole_lines(),
-            define.choice(
-                "COVARIANCE",
-                "Covariance",
-                "Leave it to NetKrig, or tick components, which add up. Those from knots and laid "
-                "out as a map work on a distance table too; the straight ones need no lines.",
-                options.COVARIANCES,
-                ["auto"],
-            ),
+            common.streams("The model then follows the flow."),
+            common.flow_field(),
+            *common.covariates(),
+            *common.where_to_predict(common.whole_lines()),
             *define.advanced(
-                *common.covariates(),
-                common.terms(),
-                *common.secondary_variables(),
-                common.barriers(),
-                _from_the_table_too(common.heading_field()),
-                *common.prediction_targets(),
-                time.times(),
-                time.period(),
-                time.season(),
-                *time.tables(),
-                common.kernel(has_streams=True),
-                define.flag(
-                    "CONSTANT_VARIANCE",
-                    "Whittle-Matérn: constant variance",
-                    "Otherwise its variance falls near junctions.",
-                ),
-                define.flag(
-                    "ANISOTROPY",
-                    "Euclidean: let the range depend on direction",
-                    "Estimates the direction of the longest range, and the ratio across it.",
-                ),
-                define.number(
-                    "NORM",
-                    "Norm: its exponent",
-                    "1 is city blocks, and 2 the straight line. The default is to estimate it.",
-                    least=1,
-                ),
-                define.number(
-                    "KNOTS",
-                    "Reduced rank: number of knots",
-                    f"The default is one on each point, up to {USUAL_KNOTS}.",
-                    least=2,
-                    whole=True,
-                ),
-                *common.direction(),
-                *map(_from_the_table_too, kriging_options.options()),
-                *common.neighbourhood("all points, which is exact. Only for kriging in the plane"),
-                *common.raster_options(),
+                "Time", time.times(), time.period(), time.season(), time.value_fields()
             ),
+            *kriging_options.about_values(),
+            *define.advanced(
+                "Covariates", common.categories(), common.terms(), *common.secondary_variables()
+            ),
+            *define.advanced("Roads", common.heading_field()),
+            *define.advanced("Rivers", *common.direction(), common.barriers()),
+            *time.second_table(),
+            *kriging_options.about_places(),
+            *_model_options(),
+            *kriging_options.fitting(),
+            *define.advanced("Without lines", *common.neighbourhood("all points, which is exact")),
+            *common.raster_options(),
             *kriging_options.outputs("Network kriging report"),
             time.summary(),
             time.records(),
@@ -179,7 +154,46 @@ class NetworkKriging(Algorithm):
         kriging.write_kriging_outputs(run, given, Fitted(model, trials, records, advice))
 
 
+def _model_options() -> list[Any]:
+    return define.advanced(
+        "Model",
+        define.choice(
+            "COVARIANCE",
+            "Covariance",
+            "Leave it to NetKrig, or tick components, which add up. Those from knots and laid "
+            "out as a map work on a distance table too; the straight ones need no lines.",
+            options.COVARIANCES,
+            ["auto"],
+        ),
+        common.kernel(has_streams=True),
+        define.flag(
+            "CONSTANT_VARIANCE",
+            "Keep the variance of whittle_matern constant",
+            "Otherwise it falls near junctions.",
+        ),
+        define.flag(
+            "ANISOTROPY",
+            "Let the range of euclidean depend on direction",
+            "Estimates the direction of the longest range, and the ratio across it.",
+        ),
+        define.number(
+            "NORM",
+            "Exponent of the norm",
+            "1 is city blocks, and 2 the straight line. The default is to estimate it.",
+            least=1,
+        ),
+        define.number(
+            "KNOTS",
+            "Number of knots of reduced_rank",
+            f"The default is one on each point, up to {USUAL_KNOTS}.",
+            least=2,
+            whole=True,
+        ),
+    )
+
+
 def _places(run: Run, components: list[Component], progress: Progress) -> Placer:
+    put_stations_first(run)
     if any(isinstance(component, (TailUp, TailDown)) for component in components):
         run.parameters["STREAMS"] = run.has("NETWORK")
     return Placer(run, progress)
@@ -252,19 +266,6 @@ def _refit(trial: Run) -> Errors:
     return Errors.of(
         points, data, kriging.fit(trial, data, components, _fixed(trial), progress, **further)
     )
-
-
-def _from_the_table_too(definition: Any) -> Any:
-    is_of_a_row = definition.name() in (
-        "HEADING_FIELD",
-        "EFFORT_FIELD",
-        "ERROR_FIELD",
-        "SOURCE_FIELD",
-        "TRIALS_FIELD",
-        "GROUP_FIELD",
-        "REPLICATE_FIELD",
-    )
-    return time.of_points_or_table(definition) if is_of_a_row else definition
 
 
 def _components(run: Run) -> list[Component]:

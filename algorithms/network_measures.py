@@ -36,13 +36,17 @@ class NetworkMeasures(Algorithm):
     Streams also get their distance to the outlet, the length of stream above them, their orders,
     and the upstream sums and means of any fields. What flows through a braid is counted once.
 
-    Network kriging works these out by itself. This is for maps, and for use elsewhere.
+    'Map a measured value' works these out by itself. This is for maps, and for use elsewhere.
     """
 
     ID = "networkmeasures"
-    TITLE = "Measures of roads and rivers"
+    TITLE = "Measure routes, stream order and upstream sums"
+    METHOD = "measures"
     GROUP = "prepare"
-    TAGS = "route,stroke,betweenness,centrality,roads,rivers,Strahler,Shreve,upstream,accumulate"
+    TAGS = (
+        "measures,route,stroke,betweenness,centrality,roads,rivers,streams,Strahler,Shreve,"
+        "upstream,catchment,accumulate"
+    )
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -58,7 +62,8 @@ class NetworkMeasures(Algorithm):
                 "NETWORK",
                 several=True,
             ),
-            *define.advanced(*common.direction(), common.line_match_field(), *common.joining()),
+            *define.advanced("Rivers", *common.direction()),
+            *common.about_lines(common.line_match_field()),
             define.sink(
                 "OUTPUT",
                 "Lines with their measures",

@@ -54,8 +54,11 @@ class NextSites(Algorithm):
 
     ID = "nextsites"
     TITLE = "Where to measure next"
-    GROUP = "decide"
-    TAGS = "sampling design,monitoring,survey,sensor placement,optimal,budget,redundant,sites"
+    GROUP = "ask"
+    TAGS = (
+        "sampling design,monitoring,survey,plan,sensor placement,optimal,budget,redundant,sites,"
+        "traffic counters,loggers"
+    )
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
@@ -75,33 +78,39 @@ class NextSites(Algorithm):
             define.choice(
                 "GOAL",
                 "What to improve",
-                "The variance is on the model's own scale, such as that of the logarithm.",
+                "The map's accuracy is judged on the model's own scale, such as the logarithm's.",
                 options.GOALS,
                 "variance",
             ),
             define.number(
-                "THRESHOLD", "Threshold", "For the doubt about exceeding it.", least=None
+                "THRESHOLD",
+                "Limit (threshold)",
+                "For the goal of knowing where it is exceeded.",
+                least=None,
             ),
             define.layer(
                 "CANDIDATES",
-                "Candidates",
+                "Places where you could measure",
                 "The places where you could measure, such as bridges. Lines count at their "
                 "midpoints. The default is anywhere on the map.",
-                define.POINT,
                 define.TABLE,
-                define.LINE,
                 optional=True,
             ),
             rasters,
             *define.advanced(
-                common.targets("The part of the map that matters. The default is all the lines."),
+                "Time",
                 define.text(
                     "TIMES",
                     "Time to plan for",
                     "For a model with time: one time, at which the sites are measured and the map "
                     "is judged. The default is the last that was observed.",
                 ),
-                *saved_models.option_definitions()[1:],
+            ),
+            *saved_models.option_definitions(
+                common.targets("The part of the map that matters. The default is all the lines.")
+            ),
+            *define.advanced(
+                "Search",
                 define.field(
                     "CANDIDATE_ID_FIELD",
                     "Id of the candidates",
@@ -114,7 +123,7 @@ class NextSites(Algorithm):
                 "OUTPUT",
                 "New sites",
                 "With their rank; the gain that each adds to those before it, and the same in "
-                "percent; and what is remaining of the variance, error or doubt.",
+                "percent; and the uncertainty that is remaining.",
                 define.POINT,
             ),
             define.sink(
@@ -127,7 +136,7 @@ class NextSites(Algorithm):
                 ticked=False,
             ),
             common.report("Sampling report"),
-            define.number_output("BEFORE", "The variance, error or doubt now"),
+            define.number_output("BEFORE", "The uncertainty now"),
             define.number_output("AFTER", "The same with all the new sites"),
         ]
 

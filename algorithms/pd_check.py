@@ -50,9 +50,10 @@ class PdCheck(Algorithm):
     """
 
     ID = "pdcheck"
-    TITLE = "Check a model's validity"
-    GROUP = "explore"
-    TAGS = "positive definite,eigenvalue,negative variance,valid,covariance,permissible"
+    TITLE = "Test a covariance for negative variances"
+    METHOD = "test of the covariance"
+    GROUP = "papers"
+    TAGS = "positive definite,eigenvalue,negative variance,covariance,kernel,permissible,Ver Hoef"
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -78,14 +79,9 @@ class PdCheck(Algorithm):
                 optional=True,
             ),
             *define.advanced(
+                "Model",
                 exploring.kernels(),
                 exploring.shapes(),
-                common.targets("Where you would predict. They are judged with the points."),
-                common.target_id_field(),
-                common.distances(),
-                common.table_rule(),
-                common.id_field(),
-                *common.coordinates(),
                 common.norm(),
                 define.field(
                     "HEIGHT_FIELD",
@@ -93,11 +89,16 @@ class PdCheck(Algorithm):
                     "Puts a straight line or a norm in three dimensions. Targets need it too.",
                     "POINTS",
                 ),
-                *common.joining(),
-                *common.snapping(),
-                exploring.sample(USUAL_SAMPLE),
-                common.seed(),
             ),
+            *define.advanced(
+                "Where to predict",
+                common.targets("Where you would predict. They are judged with the points."),
+                common.target_id_field(),
+            ),
+            *common.about_points(common.id_field()),
+            *common.about_lines(),
+            *common.own_distances(),
+            *define.advanced("Large data", exploring.sample(USUAL_SAMPLE), common.seed()),
             *_outputs(),
         ]
 

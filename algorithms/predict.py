@@ -19,32 +19,31 @@ class Predict(Algorithm):
     """Predicts at new targets from a saved model, with no refit.
 
     Give the model file from any kriging algorithm, and the lines or distance table that it was
-    fitted on. The file holds the observations and all settings. The targets need the model's
-    covariates, under the same names.
+    fitted on. The file holds the observations and the fitted parameters. The targets need the
+    model's covariates, under the same names.
 
-    A model from the graph covariance fit fills a new replicate: give the areas, and a field with
+    A model from 'Map neighbouring areas' fills a new replicate: give the areas, and a field with
     the values that are known. The output then has se_smooth, the error without the noise, and
     filled, which keeps the known values.
     """
 
     ID = "predict"
-    TITLE = "Predict from a saved model"
-    GROUP = "predict"
-    TAGS = "kriging,prediction,model,saved,reuse"
+    TITLE = "Map other places or times from a saved model"
+    METHOD = "from a saved model"
+    GROUP = "map"
+    TAGS = "predict,prediction,kriging,forecast,model,saved,reuse"
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
             *saved_models.input_definitions(),
             common.whole_lines(),
-            *saved_areas.input_definitions(),
-            *define.advanced(
-                *saved_models.option_definitions(),
-                *saved_areas.option_definitions(),
-                time.period(),
-                common.level(),
-                *common.raster_options(),
-            ),
+            time.times(),
+            *saved_models.option_definitions(),
+            *define.advanced("Time", time.period()),
+            *saved_areas.definitions(),
+            *define.advanced("Uncertainty", common.level()),
+            *common.raster_options(),
             kriging_options.prediction(),
             time.summary(),
             kriging_options.raster(),
@@ -56,7 +55,6 @@ class Predict(Algorithm):
             saved_areas.write_filled(run, content)
             return
         saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.4), content)
-        run.method = tr("from a saved model")
         cells = rasters.read_cells(run, saved.places.working_frame, saved.model.data.sites)
         is_raster_alone = cells is not None and not (run.has("TARGETS") or saved.places.lines)
         targets = None if is_raster_alone else saved.read_targets(run)

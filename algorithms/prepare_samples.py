@@ -45,18 +45,23 @@ class PrepareSamples(Algorithm):
     """
 
     ID = "preparesamples"
-    TITLE = "Prepare samples"
+    TITLE = "Prepare samples from an agency's table"
+    METHOD = "samples"
     GROUP = "prepare"
-    TAGS = "water quality,portal,WQP,USGS,long table,pivot,units,non-detects,censored,import,CSV"
+    TAGS = (
+        "water quality,nitrate,portal,WQP,USGS,laboratory,long table,pivot,units,non-detects,"
+        "detection limit,censored,import,CSV,Excel"
+    )
 
     def definitions(self) -> Iterable[Any]:
+        table = define.layer(
+            "TABLE",
+            "Table of results",
+            "A CSV file, a spreadsheet or a layer, with a row for each result or each sample.",
+            define.TABLE,
+        )
         return [
-            define.layer(
-                "TABLE",
-                "Table of results",
-                "A CSV file, a spreadsheet or a layer, with a row for each result or each sample.",
-                define.TABLE,
-            ),
+            define.opening_on(table, "table", "points"),
             define.layer(
                 "STATIONS",
                 "Stations",
@@ -87,6 +92,7 @@ class PrepareSamples(Algorithm):
                 "none",
             ),
             *define.advanced(
+                "Results",
                 define.flag(
                     "POOL_FRACTIONS",
                     "Count a parameter's fractions as one",
@@ -99,14 +105,17 @@ class PrepareSamples(Algorithm):
                     "TABLE",
                     several=True,
                 ),
+            ),
+            *define.advanced(
+                "Layout",
                 *(define.field(name, *words[1:], "TABLE") for name, words in _COLUMNS.items()),
                 define.field(
                     "STATION_ID_FIELD",
-                    "Stations: column of the id",
+                    "Column of the id in the table of stations",
                     "The default is the one that has the most of the results' ids.",
                     "STATIONS",
                 ),
-                *common.coordinates("TABLE", "STATIONS"),
+                *common.coordinates("TABLE"),
             ),
             define.sink(
                 "OUTPUT",

@@ -24,8 +24,8 @@ class PrintLayout(Algorithm):
     """
 
     ID = "printlayout"
-    TITLE = "Print layout"
-    GROUP = "decide"
+    TITLE = "Print a map"
+    GROUP = "map"
     TAGS = "print,layout,map,legend,scale bar,inset,uncertainty,PDF,PNG,export"
 
     def definitions(self) -> Iterable[Any]:
@@ -33,7 +33,7 @@ class PrintLayout(Algorithm):
             "RESULT", "Map to print", "A result that has the fields pred and se."
         )
         return [
-            define.shown_by("openings.LatestResult", result),
+            define.opening_on(result, "map"),
             define.whole_layer(
                 "OVERLAY",
                 "Layer to draw on top",

@@ -41,8 +41,8 @@ class ReducedRankKriging(Algorithm):
 
     ID = "reducedrankkriging"
     TITLE = "Reduced-rank kriging"
-    GROUP = "predict"
-    TAGS = "kriging,interpolation,prediction,knots,predictive process,roads,trails"
+    GROUP = "papers"
+    TAGS = "kriging,interpolation,prediction,knots,predictive process,trails,Ver Hoef"
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
@@ -51,10 +51,14 @@ class ReducedRankKriging(Algorithm):
             common.points(),
             common.value_field(),
             common.class_field(),
+            kriging_options.family(),
+            *common.covariates(),
+            *common.where_to_predict(),
+            *kriging_options.about_values(),
+            *define.advanced("Covariates", common.categories(), common.terms()),
+            *kriging_options.about_places(),
             *define.advanced(
-                *common.covariates(),
-                common.terms(),
-                *common.prediction_targets(),
+                "Model",
                 common.kernel(),
                 define.choice(
                     "KNOT_KERNEL",
@@ -102,8 +106,8 @@ class ReducedRankKriging(Algorithm):
                     "Untick for the paper's plain formula, whose intervals are too narrow there.",
                     default=True,
                 ),
-                *kriging_options.options(),
             ),
+            *kriging_options.fitting(),
             *kriging_options.outputs("Reduced-rank kriging report"),
             define.sink(
                 "KNOT_POINTS",

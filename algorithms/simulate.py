@@ -11,7 +11,7 @@ from ..netkrig_core.api.files import OF_AREAS
 from ..netkrig_core.api.toolkit.arrays import Floats
 from ..netkrig_core.api.toolkit.looks import ERRORS
 from ..netkrig_core.api.toolkit.models import Along, require_drawable, simulate
-from .parameters import common
+from .parameters import common, time
 from .parameters import definitions as define
 from .parameters.translation import tr
 from .running.run import Run
@@ -30,31 +30,41 @@ class Simulate(Algorithm):
     with the observations; together they have the kriging mean and standard error. Use them to carry
     uncertainty through any further calculation.
 
-    A model from the graph covariance fit gives new replicates of its areas, given any known values.
+    A model from 'Map neighbouring areas' gives new replicates of its areas, given any known values.
     """
 
     ID = "simulate"
-    TITLE = "Simulate from a saved model"
-    GROUP = "predict"
-    TAGS = "simulation,conditional,draws,realisations,exceedance,probability,threshold,risk"
+    TITLE = "Simulate maps, and the chance of exceeding a limit"
+    METHOD = "simulation"
+    GROUP = "ask"
+    TAGS = (
+        "simulation,conditional,draws,realisations,realizations,Monte Carlo,exceedance,"
+        "probability,threshold,risk"
+    )
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
         return [
             *saved_models.input_definitions(),
-            *saved_areas.input_definitions(),
             define.number(
-                "DRAWS", "Draws", "Each becomes a field.", 10, least=1, most=10_000, whole=True
+                "DRAWS",
+                "Number of maps to simulate",
+                "Each becomes a field.",
+                10,
+                least=1,
+                most=10_000,
+                whole=True,
             ),
             define.number(
                 "THRESHOLD",
-                "Threshold",
+                "Limit (threshold)",
                 "If given, p_exceed is the exact chance that a new value lies above it.",
                 least=None,
             ),
-            *define.advanced(
-                *saved_models.option_definitions(), *saved_areas.option_definitions(), common.seed()
-            ),
+            *define.advanced("Time", time.times()),
+            *saved_models.option_definitions(),
+            *saved_areas.definitions(),
+            *define.advanced("Simulation", common.seed()),
             define.sink(
                 "OUTPUT",
                 "Draws",

@@ -39,7 +39,7 @@ class TrendSurface(Algorithm):
 
     ID = "trendsurface"
     TITLE = "Trend surface"
-    GROUP = "classic"
+    GROUP = "papers"
     TAGS = "trend,polynomial,regression,detrend,surface"
 
     def definitions(self) -> Iterable[Any]:
@@ -49,6 +49,7 @@ class TrendSurface(Algorithm):
             common.value_field(),
             common.degree(3, 8, "1 is a plane, 2 has one peak or trough, and 3 has both."),
             *define.advanced(
+                "Model",
                 define.choice(
                     "SURFACE",
                     "Form of the surface",
@@ -71,8 +72,8 @@ class TrendSurface(Algorithm):
                     "One at a time, the least significant first.",
                 ),
                 define.number("ALPHA", "Significance level", "For dropping terms.", 0.05, most=1),
-                *plain_predictions.option_definitions(),
             ),
+            *plain_predictions.option_definitions(),
             *plain_predictions.output_definitions("pred, and outside (1 if it is extrapolated)"),
             define.sink(
                 "RESIDUALS",

@@ -46,9 +46,12 @@ class Validate(Algorithm):
     """
 
     ID = "validate"
-    TITLE = "Test a saved model on new points"
-    GROUP = "predict"
-    TAGS = "validate,validation,test,accuracy,error,score,holdout,compare,models,rmse,geh,traffic"
+    TITLE = "Validate a model on new points"
+    METHOD = "validation"
+    GROUP = "check"
+    TAGS = (
+        "validate,validation,test,accuracy,error,score,holdout,compare,models,RMSE,GEH,traffic,AADT"
+    )
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:
@@ -67,10 +70,11 @@ class Validate(Algorithm):
             ),
             rasters,
             *define.advanced(
+                "Points",
                 common.id_field(),
                 define.field(
                     "TIME_FIELD",
-                    "Time",
+                    "Time of each measurement",
                     "For a model with time. The default is the field of the same name as in the "
                     "fit.",
                     "POINTS",
@@ -82,10 +86,10 @@ class Validate(Algorithm):
                     "POINTS",
                 ),
                 *common.coordinates(),
-                common.distances(),
                 common.max_snap(),
-                common.level(),
             ),
+            *define.advanced("Distances", common.distances()),
+            *define.advanced("Uncertainty", common.level()),
             define.sink(
                 "OUTPUT",
                 "Points with their errors",

@@ -53,9 +53,10 @@ class Variogram(Algorithm):
     """
 
     ID = "variogram"
-    TITLE = "Variogram"
-    GROUP = "explore"
-    TAGS = "variogram,semivariogram,autocorrelation,range,sill,nugget,anisotropy"
+    TITLE = "Variogram: how far apart values stay alike"
+    METHOD = "variogram"
+    GROUP = "check"
+    TAGS = "variogram,semivariogram,Torgegram,autocorrelation,range,sill,nugget,anisotropy"
 
     def definitions(self) -> Iterable[Any]:
         return [
@@ -63,14 +64,15 @@ class Variogram(Algorithm):
             common.points(),
             common.value_field(),
             common.metric(),
+            *common.covariates(),
             *define.advanced(
+                "Pairs",
                 define.text(
                     "BREAKS",
                     "Bins",
                     "Their number, or their edges in metres, such as 0, 500, 1000, 2000. The "
                     "default is 15 bins up to about half the largest distance.",
                 ),
-                *common.covariates(),
                 define.number(
                     "DIRECTIONS",
                     "Number of directions",
@@ -80,9 +82,17 @@ class Variogram(Algorithm):
                     most=12,
                     whole=True,
                 ),
+                common.norm(),
+            ),
+            *define.advanced("Covariates", common.categories()),
+            *define.advanced(
+                "Rivers",
                 common.streams("Also fits flow-connected and unconnected pairs apart."),
-                common.flow_field(),
+                common.flow_field("Size of each reach"),
                 *common.direction(),
+            ),
+            *define.advanced(
+                "Fitting",
                 exploring.kernels(),
                 exploring.shapes(),
                 define.choice(
@@ -97,17 +107,12 @@ class Variogram(Algorithm):
                     "Fit to the robust estimates",
                     "They give less weight to outliers. Both estimates are always written.",
                 ),
-                common.distances(),
-                common.table_rule(),
-                common.id_field(),
-                *common.coordinates(),
-                common.norm(),
-                *common.joining(),
-                *common.snapping(),
-                exploring.sample(USUAL_FIT_SAMPLE),
-                common.level(),
-                common.seed(),
             ),
+            *common.about_points(common.id_field()),
+            *common.about_lines(),
+            *common.own_distances(),
+            *define.advanced("Large data", exploring.sample(USUAL_FIT_SAMPLE), common.seed()),
+            *define.advanced("Uncertainty", common.level()),
             define.sink(
                 "OUTPUT",
                 "Variogram",
@@ -118,7 +123,7 @@ class Variogram(Algorithm):
             define.sink(
                 "FITS",
                 "Fits",
-                "Each fit's settings and criterion; valid and theorem (1 or 0); min_eigen; and "
+                "Each fit's parameters and criterion; valid and theorem (1 or 0); min_eigen; and "
                 "from leave-one-out, the negatives among its variances, rmspe, corr and coverage. "
                 "On streams, each class of pair also has fits of its own, with no scores.",
                 define.TABLE,

@@ -13,24 +13,27 @@ PAGE = ROOT / "docs" / "algorithms.md"
 INTRODUCTION = """# Algorithm reference
 
 Generated from the code by `scripts/reference.py`. Lengths are in metres in every CRS.
-Parameters marked * are under *Advanced* in the dialog.
+Parameters marked * are under *Advanced* in the dialog. A script gives an option of a list by its
+name, or by its position from 0.
 """
 _KINDS = {"source": "layer", "sink": "output layer", "fileDestination": "output file"}
 
 
 def _row(parameter: Any) -> str:
+    from netkrig.algorithms.parameters.choices import chosen_names, option_names
+
     kind, meaning = _KINDS.get(parameter.type(), parameter.type()), parameter.help()
     if kind == "enum":
-        labels = parameter.metadata()["widget_wrapper"]["labels"]
-        for option, label in zip(parameter.options(), labels):
-            meaning += f"<br>`{option}`: {label.removesuffix(f' ({option})')}"
+        names = option_names(parameter)
+        for name, words in zip(names, parameter.options()):
+            meaning += f"<br>`{name}`: {words.removesuffix(f' ({name})')}"
     if getattr(parameter, "allowMultiple", bool)():
         kind += " (several)"
     default = parameter.defaultValue()
     if default is None:
         default = "optional" if parameter.flags() & parameter.Flag.FlagOptional else "required"
-    elif isinstance(default, list):
-        default = ", ".join(default)
+    elif parameter.type() == "enum":
+        default = ", ".join(chosen_names(parameter, default))
     mark = " *" if parameter.flags() & parameter.Flag.FlagAdvanced else ""
     title = parameter.description() + mark
     return f"| {title} | `{parameter.name()}` | {kind} | {default} | {meaning} |"

@@ -17,7 +17,7 @@ from ...netkrig_core.api.toolkit.messages import counted, listing
 from ...netkrig_core.api.toolkit.models import Observations
 from ...netkrig_core.api.toolkit.places import looks_like_streams, wrongly_placed
 from ..layers.layer import Layer
-from ..reading.lines import LineInput
+from ..reading.lines import LineInput, class_field
 from ..reading.points import PointInput
 from ..running.run import Run
 
@@ -94,7 +94,7 @@ def _kind(
     """The field by whose few values left-out predictions and their errors differ most clearly.
     A model that has pieced the classes together without them would still gain from being told.
     """
-    if run.has("CLASS_FIELD"):
+    if class_field(run):
         return
     feature = lines.network.edges.feature[data.sites.edge].tolist()
     fields = {f: lines.layer.cells(f, feature) for f in unused_fields(run, lines.layer)}
@@ -120,7 +120,8 @@ def _kind(
         caveat = "Only the points have that field, so the map gains less away from their routes."
     elif lines.layer.has_field(run.text("FIELD")):
         caveat = "Use it only if it was not worked out from the measured value."
-    yield Suggestion({"CLASS_FIELD": field}, caveat=caveat)
+    parameter = "CLASS_FIELD" if field in fields else "POINT_CLASS_FIELD"
+    yield Suggestion({parameter: field}, caveat=caveat)
 
 
 def _could_be_kinds(kind: AnyArray, most: int) -> bool:

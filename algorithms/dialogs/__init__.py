@@ -1,1 +1,1 @@
-"""Widgets for Processing's dialogs. Only a dialog imports these, through a parameter's metadata."""
+"""What Processing's own dialogs hold as they open. NetKrig has no widgets of its own."""

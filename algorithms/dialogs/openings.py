@@ -1,139 +1,77 @@
-"""What a dialog's inputs hold when it opens."""
+"""What a dialog's inputs hold when it opens.
+
+Left to itself, QGIS leaves an optional layer blank, so that a first run would have no lines, and it
+fills a required one with the last result.
+"""
 
 from __future__ import annotations
 
 import os
 from typing import Any
 
-from processing.tools.dataobjects import createContext
 from qgis import utils
-from qgis.core import (
-    QgsFields,
-    QgsMapLayer,
-    QgsProcessingParameterDefinition,
-    QgsProcessingParameters,
-    QgsProcessingUtils,
-    QgsProject,
-    QgsVectorLayer,
-)
-from qgis.gui import QgsFieldComboBox
-from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QTimer
+from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer, QgsWkbTypes
 
 from ...netkrig_core.api.toolkit.cells import coordinate_pairs
-from ..parameters.definitions import ANY_SHAPE, TABLE
+from ..parameters.definitions import OPENS_ON
 from ..writing.looks.layouts import result_field
 from ..writing.looks.presenting import LINES_PROPERTY, MODEL_PROPERTY, RESULT_PROPERTY
-from .hook import Hook, Kind, standard_wrapper
+
+_GEOMETRY = QgsWkbTypes.GeometryType
 
 
-class LikelyLayer(Hook):
-    """A layer input that opens on the project's most likely layer, passing over results.
-
-    QGIS leaves an optional layer blank, and fills a required one with the last result.
-    """
-
-    @staticmethod
-    def in_dialog(parameter: Any, kind: Any) -> Any:
-        twin = parameter.clone()
-        if kind == Kind.Standard:
-            twin.setGuiDefaultValueOverride(_likely_layer(parameter))
-        return standard_wrapper(twin, kind)
+def open_on_likely_inputs(algorithm: Any) -> None:
+    """Sets what the algorithm's dialog shows first. The defaults of scripts stay as they are."""
+    for definition in algorithm.parameterDefinitions():
+        for kind in definition.metadata().get(OPENS_ON, ()):
+            if (likely := _LIKELY[kind]()) is not None:
+                definition.setGuiDefaultValueOverride(likely)
+                break
 
 
-class ModelLines(Hook):
-    """A line input that opens on the lines of the dialog's model, which may have none."""
-
-    @staticmethod
-    def in_dialog(parameter: Any, kind: Any) -> Any:
-        twin, fitted = parameter.clone(), _fitted_result()
-        if kind == Kind.Standard:
-            lines = _likely_layer(parameter)
-            if fitted is not None and _still_there(fitted.customProperty(LINES_PROPERTY) or ""):
-                lines = fitted.customProperty(LINES_PROPERTY) or None
-            twin.setGuiDefaultValueOverride(lines)
-        return standard_wrapper(twin, kind)
+def _nearest_input(geometry: Any, *, needs_coordinates: bool = False) -> str | None:
+    """The id of the nearest layer of this geometry that is not one of NetKrig's results."""
+    for layer in _layers_by_nearness():
+        if not isinstance(layer, QgsVectorLayer):
+            continue
+        is_input = not layer.customProperty(RESULT_PROPERTY)
+        is_placed = not needs_coordinates or coordinate_pairs(layer.fields().names())
+        if is_input and is_placed and layer.geometryType() == geometry:
+            return layer.id()
+    return None
 
 
-class LatestModel(Hook):
-    """A file input that opens on the model file behind the active or the topmost result."""
-
-    @staticmethod
-    def in_dialog(parameter: Any, kind: Any) -> Any:
-        twin, fitted = parameter.clone(), _fitted_result()
-        if fitted is not None and kind == Kind.Standard:
-            twin.setGuiDefaultValueOverride(fitted.customProperty(MODEL_PROPERTY))
-        return standard_wrapper(twin, kind)
+def _latest_model() -> str | None:
+    fitted = _fitted_result()
+    return None if fitted is None else fitted.customProperty(MODEL_PROPERTY)
 
 
-class LatestResult(Hook):
-    """A layer input that opens on the active or the topmost map that has standard errors."""
-
-    @staticmethod
-    def in_dialog(parameter: Any, kind: Any) -> Any:
-        twin = parameter.clone()
-        results = [
-            layer
-            for layer in _layers_by_nearness()
-            if isinstance(layer, QgsVectorLayer)
-            and all(result_field(layer, name) for name in ("pred", "upper"))
-        ]
-        if results and kind == Kind.Standard:
-            twin.setGuiDefaultValueOverride(results[0].id())
-        return standard_wrapper(twin, kind)
+def _lines_of_the_model() -> str | None:
+    """None for a model that has no lines. If its lines are gone, the project's are offered."""
+    fitted = _fitted_result()
+    if fitted is not None and _still_there(fitted.customProperty(LINES_PROPERTY) or ""):
+        return fitted.customProperty(LINES_PROPERTY) or None
+    return _nearest_input(_GEOMETRY.LineGeometry)
 
 
-class BlankField(Hook):
-    """A required field input that opens blank.
-
-    QGIS would open it on the first field, which is mostly an id. Only the user knows which is
-    meant.
-    """
-
-    @staticmethod
-    def in_dialog(parameter: Any, kind: Any) -> Any:
-        twin = parameter.clone()
-        wrapper = standard_wrapper(twin, kind)
-        wrapper.label = wrapper.createWrappedLabel()  # made now, it does not say "optional"
-        twin.setFlags(twin.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
-        return wrapper
+def _latest_map() -> str | None:
+    for layer in _layers_by_nearness():
+        is_map = isinstance(layer, QgsVectorLayer) and layer.isSpatial()
+        if is_map and all(result_field(layer, name) for name in ("pred", "upper")):
+            return layer.id()
+    return None
 
 
-class FieldOfEither(Hook):
-    """A field input that lists the fields of two layers together.
-
-    QGIS lists one layer's fields, but a field may be on either of two `layers`.
-    """
-
-    @staticmethod
-    def in_dialog(parameter: Any, kind: Any, layers: list[str]) -> Any:
-        wrapper = standard_wrapper(parameter.clone(), kind)
-        if kind == Kind.Standard:  # the other inputs' widgets are not there yet
-            QTimer.singleShot(0, lambda: _list_both_layers(wrapper, layers))
-        return wrapper
-
-
-def _list_both_layers(wrapper: Any, names: list[str]) -> None:
-    combo: Any = None if sip.isdeleted(wrapper) else wrapper.wrappedWidget()
-    panel = combo and getattr(combo.window(), "mainWidget", lambda: None)()
-    layers: list[Any] = [getattr(panel, "wrappers", {}).get(name) for name in names]
-    if combo is None or not all(layers):
-        return
-
-    def refresh(*_: Any) -> None:
-        chosen, fields = combo.currentField(), QgsFields()
-        for other in layers:
-            definition, value = other.parameterDefinition(), other.parameterValue()
-            source = QgsProcessingParameters.parameterAsSource(definition, value, context)
-            if source is not None:
-                fields.extend(source.fields())
-        combo.setFields(fields)
-        combo.setField(chosen)
-
-    combo, context = sip.cast(combo, QgsFieldComboBox), createContext()
-    for other in layers:
-        other.widgetValueHasChanged.connect(refresh)
-    refresh()
+_LIKELY = {
+    "points": lambda: _nearest_input(_GEOMETRY.PointGeometry),
+    "lines": lambda: _nearest_input(_GEOMETRY.LineGeometry),
+    "polygons": lambda: _nearest_input(_GEOMETRY.PolygonGeometry),
+    "table": lambda: _nearest_input(_GEOMETRY.NullGeometry),
+    "table of points": lambda: _nearest_input(_GEOMETRY.NullGeometry, needs_coordinates=True),
+    "model": _latest_model,
+    "lines of the model": _lines_of_the_model,
+    "map": _latest_map,
+}
 
 
 def _layers_by_nearness() -> list[QgsMapLayer]:
@@ -146,23 +84,6 @@ def _layers_by_nearness() -> list[QgsMapLayer]:
     ]
     nodes.sort(key=lambda node: (node.layer() is not active, not node.isVisible()))
     return [node.layer() for node in nodes]
-
-
-def _likely_layer(parameter: Any) -> str | None:
-    """Of the first kind that the parameter takes, and that the project has. A layer that suits
-    only because any shape would is no likely one.
-    """
-    inputs = [layer for layer in _layers_by_nearness() if not layer.customProperty(RESULT_PROPERTY)]
-    for kind in (kind for kind in parameter.dataTypes() if kind != ANY_SHAPE):
-        suitable = QgsProcessingUtils.compatibleVectorLayers(QgsProject.instance(), [int(kind)])
-        for layer in inputs:
-            if layer in suitable and (kind != TABLE or _has_coordinates(layer)):
-                return layer.id()
-    return None
-
-
-def _has_coordinates(layer: QgsVectorLayer) -> bool:
-    return not layer.isSpatial() and bool(coordinate_pairs(layer.fields().names()))
 
 
 def _still_there(lines: str) -> bool:

@@ -17,7 +17,8 @@ WHERE_TO_PREDICT = (
 def network(*, optional: bool = False) -> Definition:
     """Defines NETWORK, the layer of lines."""
     help_text = "Roads, trails or rivers, as digitised. They need no cleaning first."
-    return define.main_layer("NETWORK", "Lines", help_text, define.LINE, optional=optional)
+    definition = define.layer("NETWORK", "Lines", help_text, define.LINE, optional=optional)
+    return define.opening_on(definition, "lines")
 
 
 def points(*, optional: bool = False) -> Definition:
@@ -27,36 +28,33 @@ def points(*, optional: bool = False) -> Definition:
         "values may be given too, and count at their midpoints. So may a CSV file or a "
         "spreadsheet with coordinate columns."
     )
-    kinds = define.POINT, define.TABLE, define.LINE
-    return define.main_layer("POINTS", "Points", help_text, *kinds, optional=optional)
+    definition = define.layer("POINTS", "Points", help_text, define.TABLE, optional=optional)
+    return define.opening_on(definition, "points", "table of points", "lines")
 
 
-def value_field(*, optional: bool = False) -> Definition:
+def value_field(*, has_alternative: bool = False) -> Definition:
     """Defines FIELD, the points' field of measured values."""
-    help_text = "Numbers stored as text are read too. Rows with no value are left out and listed."
-    return define.field("FIELD", "Measured value", help_text, "POINTS", optional=optional)
+    help_text = (
+        "The field to map. Numbers stored as text are read too, and so are limits such as <0.05. "
+        "Rows with no value are left out and listed."
+    )
+    if has_alternative:
+        return define.usually_needed_field("FIELD", "Measured value", help_text, "POINTS")
+    return define.field("FIELD", "Measured value", help_text, "POINTS", optional=False)
 
 
 def id_field() -> Definition:
     """Defines ID_FIELD, the field that names the points."""
     help_text = "Names the points in tables and messages. The default is the feature id."
-    return define.field("ID_FIELD", "Id of the points", help_text, "POINTS")
+    return define.field("ID_FIELD", "Id field", help_text, "POINTS")
 
 
-def coordinates(*layers: str) -> list[Definition]:
-    """Defines the columns of x and y, and their CRS, for points that come as a table.
-
-    `layers` are the inputs that may have them, if that is not POINTS.
-    """
-    usual, owner = "For a table. The default is to look for names such as", (*layers, "POINTS")[0]
-    columns = [
-        define.field("X_FIELD", "Column of x or longitude", f"{usual} x, easting or lon.", owner),
-        define.field("Y_FIELD", "Column of y or latitude", f"{usual} y, northing or lat.", owner),
-    ]
-    for column in columns if layers else ():
-        define.shown_by("openings.FieldOfEither", column, layers=list(layers))
+def coordinates(of: str = "POINTS") -> list[Definition]:
+    """Defines the columns of x and y, and their CRS, for when the input `of` is a table."""
+    usual = "For a table. The default is to look for names such as"
     return [
-        *columns,
+        define.field("X_FIELD", "Column of x or longitude", f"{usual} x, easting or lon.", of),
+        define.field("Y_FIELD", "Column of y or latitude", f"{usual} y, northing or lat.", of),
         define.crs(
             "COORDINATES_CRS",
             "CRS of the coordinate columns",
@@ -67,8 +65,7 @@ def coordinates(*layers: str) -> list[Definition]:
 
 def targets(help_text: str) -> Definition:
     """Defines TARGETS, the optional layer of places to predict at or measure to."""
-    kinds = define.POINT, define.TABLE, define.LINE
-    return define.layer("TARGETS", "Targets", help_text, *kinds, optional=True)
+    return define.layer("TARGETS", "Targets", help_text, define.TABLE, optional=True)
 
 
 def target_id_field() -> Definition:
@@ -77,36 +74,39 @@ def target_id_field() -> Definition:
     return define.field("TARGET_ID_FIELD", "Id of the targets", help_text, "TARGETS")
 
 
-def prediction_targets() -> list[Definition]:
-    """Defines where to predict: the targets, their id field, and the spacing along lines."""
-    return [
-        targets(WHERE_TO_PREDICT),
-        target_id_field(),
-        spacing(),
-    ]
+def where_to_predict(*further: Definition) -> list[Definition]:
+    """Defines the run of advanced parameters that says where to predict."""
+    return define.advanced(
+        "Where to predict", targets(WHERE_TO_PREDICT), target_id_field(), *further, spacing()
+    )
 
 
 def spacing() -> Definition:
     """Defines SPACING, the length of the longest piece that lines are cut into."""
     help_text = "Each piece of line is predicted at its midpoint. The default suits the map's size."
-    return define.number("SPACING", "Longest piece (m)", help_text)
+    return define.number("SPACING", "Longest piece of line (m)", help_text)
 
 
 def class_field() -> Definition:
-    """Defines CLASS_FIELD, the kind of line, which may be a field of the lines or the points."""
+    """Defines CLASS_FIELD, the field of the lines that holds their kind."""
     help_text = (
-        "Such as a road's class: the most useful thing that you can tell NetKrig about roads. It "
-        "is read from the points if they have it, and otherwise from the lines."
+        "Such as a road's class: the most useful thing that you can tell NetKrig about roads. If "
+        "the points have a field of the same name, theirs is used for them."
     )
-    definition = define.field("CLASS_FIELD", "Kind of line", help_text, "NETWORK")
-    return define.shown_by("openings.FieldOfEither", definition, layers=["NETWORK", "POINTS"])
+    return define.field("CLASS_FIELD", "Kind of line", help_text, "NETWORK")
+
+
+def point_class_field() -> Definition:
+    """Defines POINT_CLASS_FIELD, since a dialog lists only one layer's fields for CLASS_FIELD."""
+    help_text = "For when the lines have no such field. Each route takes the kind of its points."
+    return define.field("POINT_CLASS_FIELD", "Kind of line at each point", help_text, "POINTS")
 
 
 def carriageways(help_text: str) -> Definition:
     """Defines CARRIAGEWAYS, which says whether the halves of a road count as one."""
     help_text = f"OpenStreetMap draws a large road as two lines. {help_text}"
     return define.choice(
-        "CARRIAGEWAYS", "Dual carriageways", help_text, options.CARRIAGEWAYS, "as_drawn"
+        "CARRIAGEWAYS", "For roads: dual carriageways", help_text, options.CARRIAGEWAYS, "as_drawn"
     )
 
 
@@ -121,8 +121,11 @@ def heading_field() -> Definition:
 
 def whole_lines() -> Definition:
     """Defines WHOLE_LINES, the check box that makes the lines themselves the targets."""
-    help_text = "Each gets the mean along it. Otherwise the lines are cut into short pieces."
-    return define.flag("WHOLE_LINES", "One row for each of my lines", help_text)
+    help_text = (
+        "Each line gets one row, with the mean along it. Otherwise the lines are cut into short "
+        "pieces."
+    )
+    return define.flag("WHOLE_LINES", "Keep my lines whole", help_text)
 
 
 def raster_covariates() -> Definition:
@@ -138,24 +141,43 @@ def raster_covariates() -> Definition:
 def line_match_field() -> Definition:
     """Defines LINE_MATCH_FIELD, the field that holds each line's name."""
     help_text = "Such as a road's name or number. Routes keep to it, and points are matched by it."
-    return define.field("LINE_MATCH_FIELD", "Name of each line", help_text, "NETWORK")
+    return define.field(
+        "LINE_MATCH_FIELD", "Field of the lines with their names", help_text, "NETWORK"
+    )
 
 
-def snapping() -> list[Definition]:
-    """Defines how points are moved onto lines: the largest distance, and the names to match by."""
+def about_points(*further: Definition, farthest: float | None = None) -> list[Definition]:
+    """Defines the run of advanced parameters that says how points are read and placed on lines.
+
+    `farthest` is the default of the largest snap distance.
+    """
     help_text = (
         "A point then goes to the nearest line with the same name, number or class, and not to the "
         "tram line beside it. Capitals, accents and spaces do not matter."
     )
-    match = define.field("MATCH_FIELD", "Name of each point's line", help_text, "POINTS")
-    return [max_snap(), match, line_match_field()]
+    match = define.field(
+        "MATCH_FIELD", "Name of the road or river that each is on", help_text, "POINTS"
+    )
+    return define.advanced(
+        "Points", *further, *coordinates(), max_snap(farthest), match, line_match_field()
+    )
 
 
-def flow_field() -> Definition:
+def about_lines(*further: Definition) -> list[Definition]:
+    """Defines the run of advanced parameters that says how lines become a network."""
+    return define.advanced("Lines", *joining(), *further)
+
+
+def own_distances() -> list[Definition]:
+    """Defines the run of advanced parameters for a distance table in place of the lines."""
+    return define.advanced("Distances", distances(), table_rule())
+
+
+def flow_field(title: str = "For rivers: size of each reach") -> Definition:
     """Defines FLOW_FIELD, the size of each reach of a river."""
     return define.field(
         "FLOW_FIELD",
-        "For rivers: size of each reach",
+        title,
         "Such as catchment area or discharge. It shares out the flow at confluences, and says "
         "that the lines are streams. Without it, stream models use Shreve's order.",
         "NETWORK",
@@ -176,10 +198,8 @@ def direction() -> list[Definition]:
         "drains to its marks alone, so mark all the mouths of a delta."
     )
     return [
-        define.flag("FLOW_REVERSED", "The lines run upstream", reversed_help),
-        define.layer(
-            "OUTLETS", "Outlets of the streams", outlets_help, define.POINT, optional=True
-        ),
+        define.flag("FLOW_REVERSED", "The lines are drawn against the flow", reversed_help),
+        define.layer("OUTLETS", "Outlets", outlets_help, define.POINT, optional=True),
     ]
 
 
@@ -188,28 +208,32 @@ def covariates() -> list[Definition]:
     return [
         define.field(
             "COVARIATES",
-            "Covariates",
-            "Numbers or categories that explain the mean. Each is looked for on the points, "
-            "and otherwise on the line that a point lies on. One that the targets lack, such as "
-            "the fishing gear, is held at its usual value.",
+            "Covariates from the points",
+            "Other fields that help to explain the value, such as elevation. Each is looked for on "
+            "the points, and otherwise on the line that a point lies on. One that the targets "
+            "lack, such as the fishing gear, is held at its usual value.",
             "POINTS",
             several=True,
         ),
         define.field(
             "LINE_COVARIATES",
             "Covariates from the lines",
-            "Further covariates, such as a road's class, that are always read from the lines.",
+            "Fields of the lines that help to explain the value, such as slope or width.",
             "NETWORK",
             several=True,
         ),
         raster_covariates(),
-        define.text(
-            "CATEGORIES",
-            "Covariates whose numbers are codes",
-            "The names of such fields or rasters, as of land cover, between semicolons. Each "
-            "number is then a category. A raster with a palette or named classes needs no mention.",
-        ),
     ]
+
+
+def categories() -> Definition:
+    """Defines CATEGORIES, the covariates whose numbers stand for classes."""
+    return define.text(
+        "CATEGORIES",
+        "Those whose numbers are codes",
+        "The names of such fields or rasters, as of land cover, between semicolons. Each "
+        "number is then a category. A raster with a palette or named classes needs no mention.",
+    )
 
 
 def terms() -> Definition:
@@ -228,7 +252,7 @@ def secondary_variables() -> list[Definition]:
     return [
         define.layer(
             "SECONDARY_POINTS",
-            "Points with secondary variables",
+            "Layer with secondary variables",
             "The measured points themselves, or another layer. In a script, the default is POINTS.",
             define.POINT,
             define.LINE,
@@ -249,7 +273,7 @@ def barriers() -> Definition:
     """Defines BARRIERS, the points across which the values may step."""
     return define.layer(
         "BARRIERS",
-        "Barriers",
+        "Dams and other barriers",
         "Points on the lines, such as dams. The values on their two sides may differ as far as the "
         "data says. What flows downstream is not cut.",
         define.POINT,
@@ -262,7 +286,7 @@ def joining() -> list[Definition]:
     return [
         define.choice(
             "JUNCTIONS",
-            "Join lines at",
+            "Places where lines join",
             "By default lines join where their ends meet, at shared vertices, and where an end "
             "touches a line. Lines that merely cross are then a bridge.",
             options.JUNCTIONS,
@@ -276,7 +300,7 @@ def joining() -> list[Definition]:
         ),
         define.field(
             "BRIDGE_FIELD",
-            "Level of each line",
+            "Field that marks bridges and tunnels",
             "Such as OpenStreetMap's layer or bridge. Lines at different levels join only at their "
             "ends, even where they share a vertex. Empty, 0 and 'no' are the ground.",
             "NETWORK",
@@ -289,14 +313,16 @@ def max_snap(usual: float | None = None) -> Definition:
     help_text = "Points farther than this from any line are left out and listed."
     if usual is None:
         help_text += " By default, only those that clearly lie beyond the network are."
-    return define.number("MAX_SNAP", "Largest snap distance (m)", help_text, usual)
+    return define.number(
+        "MAX_SNAP", "Farthest that a point may be from a line (m)", help_text, usual
+    )
 
 
 def distances() -> Definition:
     """Defines DISTANCES, the user's own table of distances."""
     return define.layer(
         "DISTANCES",
-        "Your own distance table",
+        "Your own table",
         "Used in place of the lines: long (origin, target, distance) or square, in metres, and "
         "matched to the points by id.",
         define.TABLE,
@@ -310,7 +336,7 @@ def table_rule() -> Definition:
         "For a distance table that is directed, or has only nearby pairs. A pair given both ways "
         "gets one distance by this rule, and a missing pair the shortest chain of the others."
     )
-    title = "If the table is directed or sparse"
+    title = "If the two ways differ, or pairs are missing"
     return define.choice("TABLE_RULE", title, help_text, options.TABLE_RULES, "as_given")
 
 
@@ -336,9 +362,9 @@ def kernel(*, has_streams: bool = False) -> Definition:
 def estimation() -> Definition:
     """Defines ESTIMATION, the method that estimates the hyperparameters."""
     help_text = (
-        "The restricted likelihood gives the better variances. Use the plain one to compare "
-        "covariates by AIC. With under 100 places, allow for estimated settings, which "
-        "'Choose for me' does by itself."
+        "Restricted maximum likelihood gives the better variances. Use plain maximum likelihood to "
+        "compare covariates by AIC. With under 100 places, the Bayesian way gives more honest "
+        "intervals. The covariance 'Choose for me' uses it by itself."
     )
     return define.choice("ESTIMATION", "Estimation", help_text, options.ESTIMATIONS, "reml")
 
@@ -347,7 +373,7 @@ def fixed() -> Definition:
     """Defines FIXED, the text that lists hyperparameters to hold at given values."""
     return define.text(
         "FIXED",
-        "Settings to hold fixed",
+        "Parameters to hold fixed",
         "Named as in the report, for example: euclidean.range=5000; euclidean.kernel=spherical; "
         "nugget=0.5. Everything else is estimated. A covariate's name, as in gear=net, holds it at "
         "that value for every target.",
@@ -375,7 +401,9 @@ def report(title: str) -> Definition:
 
 def model_output() -> Definition:
     """Defines MODEL, the file that the fitted model is saved to."""
-    help_text = "The fitted model as JSON, for use without a refit. Name a file to keep it."
+    help_text = (
+        "The fitted model, which the tools under 'Ask the model' use. Name a file to keep it."
+    )
     return define.file_output("MODEL", "Model file", help_text, "JSON files (*.json)")
 
 
@@ -406,19 +434,16 @@ def error_outputs() -> list[Definition]:
     ]
 
 
-def raster_options() -> list[Any]:
-    """Defines the extent, mask and cell size of an output raster."""
-    return [
-        define.extent(
-            "EXTENT", "Raster: extent", "The default is the mask's, or else the points'."
-        ),
+def raster_options() -> list[Definition]:
+    """Defines the run of advanced parameters for an output raster."""
+    return define.advanced(
+        "Raster",
+        define.extent("EXTENT", "Extent", "The default is the mask's, or else the points'."),
         define.layer(
-            "MASK", "Raster: mask", "Cells outside these are empty.", define.POLYGON, optional=True
+            "MASK", "Mask", "Cells outside these are empty.", define.POLYGON, optional=True
         ),
-        define.number(
-            "CELL_SIZE", "Raster: cell size (m)", "The default gives about 40,000 cells."
-        ),
-    ]
+        define.number("CELL_SIZE", "Cell size (m)", "The default gives about 40,000 cells."),
+    )
 
 
 def raster_output(bands: str) -> Any:

@@ -28,7 +28,6 @@ from qgis.core import (
 )
 
 from .choices import Choice
-from .options import label
 from .translation import tr
 
 Definition = Any  # a QgsProcessingParameterDefinition; QGIS ships no types for mypy
@@ -38,6 +37,7 @@ LINE = QgsProcessing.SourceType.TypeVectorLine
 POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
 ANY_SHAPE = QgsProcessing.SourceType.TypeVectorAnyGeometry
 TABLE = QgsProcessing.SourceType.TypeVector
+OPENS_ON = "opens_on"  # a key of a parameter's metadata
 
 
 def _helped(definition: Definition, help_text: str) -> Definition:
@@ -45,35 +45,36 @@ def _helped(definition: Definition, help_text: str) -> Definition:
     return definition
 
 
-def shown_by(hook: str, definition: Definition, **extra: Any) -> Definition:
-    """Gives a parameter one of NetKrig's own widgets, and returns it.
+def opening_on(definition: Definition, *likely: str) -> Definition:
+    """Has the dialog fill this input from the project as it opens, and returns the input.
 
-    `hook` is a class under `dialogs`, named as text so that only a dialog imports it.
+    `likely` are the kinds of input to look for, in turn; `dialogs.openings` lists them.
     """
-    path = f"{__name__.rsplit('.', 2)[0]}.dialogs.{hook}"
-    definition.setMetadata({"widget_wrapper": {"class": path, **extra}})
+    definition.setMetadata({OPENS_ON: list(likely)})
     return definition
 
 
-def advanced(*definitions: Definition) -> list[Definition]:
-    """Moves parameters to the dialog's Advanced section, and returns them."""
+def advanced(heading: str, *definitions: Definition) -> list[Definition]:
+    """Moves a run of related parameters to the dialog's Advanced section, and returns them.
+
+    QGIS's dialogs have no headings, so each title starts with the run's, as in "Time: season".
+    """
     for definition in definitions:
+        title = definition.description()
+        if not title[1].isupper():  # an abbreviation keeps its capital
+            title = title[0].lower() + title[1:]
+        definition.setDescription(f"{tr(heading)}: {title}")
         definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return list(definitions)
 
 
 def layer(name: str, title: str, help_text: str, *kinds: Any, optional: bool = False) -> Definition:
-    """Defines an input of features, of any of these `kinds` of geometry."""
+    """Defines an input of features, of any of these `kinds` of geometry.
+
+    QGIS lists tables only if TABLE is the one kind, and then it lists every vector layer.
+    """
     source = QgsProcessingParameterFeatureSource(name, tr(title), list(kinds), optional=optional)
     return _helped(source, help_text)
-
-
-def main_layer(
-    name: str, title: str, help_text: str, *kinds: Any, optional: bool = False
-) -> Definition:
-    """Defines an input of features that the dialog fills from the project as it opens."""
-    source = layer(name, title, help_text, *kinds, optional=optional)
-    return shown_by("openings.LikelyLayer", source)
 
 
 def whole_layer(name: str, title: str, help_text: str, *, optional: bool = False) -> Definition:
@@ -105,8 +106,24 @@ def field(
     definition = QgsProcessingParameterField(
         name, tr(title), parentLayerParameterName=of, allowMultiple=several, optional=optional
     )
-    helped = _helped(definition, help_text)
-    return helped if optional else shown_by("openings.BlankField", helped)
+    if not optional:  # QGIS would open on the first field, which is mostly an id
+        definition.setGuiDefaultValueOverride("")
+    return _helped(definition, help_text)
+
+
+class _UsuallyNeededField(QgsProcessingParameterField):
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        return not value or super().checkValueIsAcceptable(value, context)
+
+
+def usually_needed_field(name: str, title: str, help_text: str, of: str) -> Definition:
+    """Defines a field that the dialog does not call optional, though another input may replace it.
+
+    The algorithm must check that one of the two is given.
+    """
+    definition = _UsuallyNeededField(name, tr(title), parentLayerParameterName=of)
+    definition.setGuiDefaultValueOverride("")
+    return _helped(definition, help_text)
 
 
 def number(
@@ -138,10 +155,8 @@ def choice(
 
     Several may be chosen if the default is a list, and none if it is None.
     """
-    several, optional = isinstance(default, list), default is None
-    definition = Choice(name, tr(title), list(words), several, default, optional, True)
-    labels = [label(option, tr(text)) for option, text in words.items()]
-    return shown_by("lists.WordedList", _helped(definition, help_text), labels=labels)
+    translated = {option: tr(text) for option, text in words.items()}
+    return _helped(Choice(name, tr(title), translated, default), help_text)
 
 
 def flag(name: str, title: str, help_text: str, *, default: bool = False) -> Definition:

@@ -9,26 +9,33 @@ from . import definitions as define
 from .options import FAMILIES, OUTLIERS, TRANSFORMS
 
 
-def options() -> list[Any]:
-    """Defines the advanced parameters that every kriging algorithm has."""
-    return [
-        define.choice(
-            "FAMILY",
-            "Kind of value",
-            "Presence is 1 and absence 0. For presences and counts, pred, lower and upper are of "
-            "the probability or the expected count, and new_lower and new_upper of a new "
-            "observation. Otherwise all are of a new measurement.",
-            FAMILIES,
-            "gaussian",
-        ),
+def family() -> Any:
+    """Defines FAMILY, the likelihood of the measured values."""
+    return define.choice(
+        "FAMILY",
+        "Kind of value",
+        "Presence is 1 and absence 0. For presences and counts, pred, lower and upper are of "
+        "the probability or the expected count, and new_lower and new_upper of a new "
+        "observation. Otherwise all are of a new measurement.",
+        FAMILIES,
+        "gaussian",
+    )
+
+
+def about_values() -> list[Any]:
+    """Defines the run of advanced parameters that says how the values were measured."""
+    return define.advanced(
+        "Values",
         define.field(
             "EFFORT_FIELD",
-            "Counts: effort",
+            "Effort behind each count",
             "Such as hours or area searched. Predictions are for one unit of it, unless the "
             "targets have this field too.",
             "POINTS",
         ),
-        define.field("TRIALS_FIELD", "Binomial: number of trials", "The default is one.", "POINTS"),
+        define.field(
+            "TRIALS_FIELD", "Number of trials", "For successes. The default is one.", "POINTS"
+        ),
         define.choice(
             "TRANSFORM",
             "Transform",
@@ -54,7 +61,7 @@ def options() -> list[Any]:
         ),
         define.choice(
             "OUTLIERS",
-            "Values that are probably wrong",
+            "Those that are probably wrong",
             "Slipped decimal points, faulty readings and codes for no data are found and named "
             "either way.",
             OUTLIERS,
@@ -62,17 +69,24 @@ def options() -> list[Any]:
         ),
         define.field(
             "GROUP_FIELD",
-            "Groups",
+            "Groups, such as observers",
             "Gives each group, such as an observer or a catchment, a random level of its own.",
             "POINTS",
         ),
         define.field(
             "REPLICATE_FIELD",
-            "Replicates",
+            "Independent surveys (replicates)",
             "Tells independent surveys apart, such as years. They share the model, and each has a "
             "level of its own. Targets without this field are predicted in every replicate.",
             "POINTS",
         ),
+    )
+
+
+def fitting() -> list[Any]:
+    """Defines the runs of advanced parameters for fitting the model and judging it."""
+    how = define.advanced(
+        "Fitting",
         common.estimation(),
         common.fixed(),
         define.number(
@@ -84,23 +98,30 @@ def options() -> list[Any]:
             most=200,
             whole=True,
         ),
+        common.seed(),
+    )
+    judged = define.advanced(
+        "Uncertainty",
+        common.level(),
         define.number(
             "CV_BLOCKS",
-            "Spatial blocks to cross-validate",
+            "Number of regions to leave out in turn",
             "Also leave out this many regions in turn, which shows the errors far from any data. "
             "10 is usual.",
             least=2,
             most=100,
             whole=True,
         ),
-        common.distances(),
-        common.table_rule(),
-        common.id_field(),
-        *common.coordinates(),
-        *common.joining(),
-        *common.snapping(),
-        common.level(),
-        common.seed(),
+    )
+    return how + judged
+
+
+def about_places() -> list[Any]:
+    """Defines the runs of advanced parameters for the points, the lines and a distance table."""
+    return [
+        *common.about_points(common.id_field(), common.point_class_field()),
+        *common.about_lines(),
+        *common.own_distances(),
     ]
 
 
@@ -140,10 +161,10 @@ def outputs(report: str) -> list[Any]:
         ),
         define.sink(
             "ESTIMATES",
-            "Coefficients and settings",
+            "Coefficients and covariance parameters",
             "A row for each coefficient, with its se, p, lower and upper; for each covariate as a "
-            "whole, with its p and its share of the variance; and for each setting, with a "
-            "note.",
+            "whole, with its p and its share of the variance; and for each covariance parameter, "
+            "with a note.",
             define.TABLE,
             optional=True,
             ticked=False,

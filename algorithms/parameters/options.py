@@ -1,24 +1,25 @@
 """Every list's options: the name that scripts pass, and the words that dialogs show.
 
-A model may pass an option by its position, so new ones go at the end.
+Dialogs and models pass an option by its position, so new ones go at the end.
 """
 
 from __future__ import annotations
 
 from ...netkrig_core.api.toolkit.areas import MODELS
 
+# The report and FIXED know these by their names, so the words show them.
 COVARIANCES = {
     "auto": "Choose for me",
-    "whittle_matern_1": "Along the lines, rough",
-    "whittle_matern_2": "Along the lines, smooth",
-    "reduced_rank": "Spreading from knots, by any distance",
-    "resistance": "Along the lines, closer where there are many routes",
-    "tail_up": "Rivers: carried downstream",
-    "tail_down": "Rivers: moving upstream too",
-    "euclidean": "In straight lines",
-    "norm": "In city blocks, or another norm",
-    "embedding": "Any distance, laid out as a map",
-    "route": "Along each road, through its junctions",
+    "whittle_matern_1": "Along the lines, rough (whittle_matern_1)",
+    "whittle_matern_2": "Along the lines, smooth (whittle_matern_2)",
+    "reduced_rank": "Spreading from knots, by any distance (reduced_rank)",
+    "resistance": "Along the lines, closer where there are many routes (resistance)",
+    "tail_up": "Rivers: alike only where water flows from one place to the other (tail_up)",
+    "tail_down": "Rivers: alike on neighbouring branches too (tail_down)",
+    "euclidean": "In straight lines (euclidean)",
+    "norm": "In city blocks, or another norm (norm)",
+    "embedding": "Any distance, laid out as a map (embedding)",
+    "route": "Along each road, through its junctions (route)",
 }
 KERNELS = {
     "exponential": "Exponential: rough, and suits most data",
@@ -51,18 +52,18 @@ METRICS = {
     "norm": "City blocks, or another norm",
 }
 FAMILIES = {
-    "gaussian": "Measurements",
-    "binomial": "Presence and absence, or successes of trials",
-    "poisson": "Counts",
-    "negative_binomial": "Counts that vary more than by chance",
-    "gamma": "Positive amounts that scatter in proportion",
-    "beta": "Shares from 0 to 1",
+    "gaussian": "Measurements, such as temperature or daily traffic",
+    "binomial": "Presence and absence, or successes out of trials (binomial)",
+    "poisson": "Small counts, such as of animals (Poisson)",
+    "negative_binomial": "Counts that vary more than by chance (negative binomial)",
+    "gamma": "Positive amounts that scatter in proportion to their size (gamma)",
+    "beta": "Shares from 0 to 1 (beta)",
 }
 TRANSFORMS = {"none": "None", "log": "Logarithm", "sqrt": "Square root", "auto": "Choose for me"}
 ESTIMATIONS = {
     "reml": "Restricted maximum likelihood",
     "ml": "Maximum likelihood",
-    "bayes": "Allow for estimated settings",
+    "bayes": "Bayesian: allow for the uncertainty of the covariance parameters",
 }
 VARIOGRAM_CRITERIA = {
     "wls": "Least squares, weighted by pairs",
@@ -70,13 +71,13 @@ VARIOGRAM_CRITERIA = {
 }
 LENGTH_UNITS = {"m": "Metres", "100m": "100 metres", "km": "Kilometres", "mile": "Miles"}
 OUTLIERS = {
-    "auto": "Choose for me: discount them, unless a covariance is named",
-    "discount": "Discount them: fit without them",
+    "auto": "Choose for me: leave them out, unless a covariance is chosen",
+    "discount": "Leave them out of the fit",
     "keep": "Keep them, and only warn",
 }
 LAYOUTS = {"long": "Long: a row for each pair", "square": "Square: a column for each target"}
 TABLE_RULES = {
-    "as_given": "Take it as given, and stop if it will not do",
+    "as_given": "Stop with an error",
     "mean": "The mean of the two ways",
     "shorter": "The shorter way",
     "longer": "The longer way",
@@ -103,9 +104,9 @@ INTERPOLATORS = {
 }
 CONTIGUITIES = {"queen": "Areas that touch at all", "rook": "Areas that share a stretch of border"}
 GOALS = {
-    "variance": "The whole map: its mean variance",
-    "total": "A total or a mean: its error",
-    "threshold": "Where a threshold is exceeded: the doubt about it",
+    "variance": "The accuracy of the whole map",
+    "total": "The accuracy of a total or a mean",
+    "threshold": "Knowing where a limit is exceeded",
 }
 EXAMPLES = {
     "trails": "Trails and roads, with an index of activity",
@@ -113,15 +114,10 @@ EXAMPLES = {
     "river": "A river, with two years of temperatures",
 }
 AREA_MODELS = MODELS
-AREA_ESTIMATIONS = {"mcmc": "Sample the posterior: slower", "map": "Approximate it: quicker"}
-
-
-def label(name: str, words: str) -> str:
-    """Gives the text that a dialog shows for an option.
-
-    Reports and FIXED use the name, so it is added where the words do not show it.
-    """
-    return words if name.replace("_", " ") in words.lower().split(":")[0] else f"{words} ({name})"
+AREA_ESTIMATIONS = {
+    "mcmc": "Sample the posterior (MCMC): slower",
+    "map": "Approximate the posterior: quicker",
+}
 
 
 CARRIAGEWAYS = {
@@ -135,4 +131,7 @@ AVERAGES = {
     "year": "Each year",
     "all": "The whole period",
 }
-BASELINES = {"average": "The average of all the lines", "kind": "What is usual for its kind"}
+BASELINES = {
+    "average": "The average of all the lines",
+    "kind": "What is usual for its kind of line",
+}

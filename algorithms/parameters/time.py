@@ -11,11 +11,6 @@ _LIST = (
 )
 
 
-def of_points_or_table(definition: Definition) -> Definition:
-    """Makes a field parameter list the fields of both the points and the long table."""
-    return define.shown_by("openings.FieldOfEither", definition, layers=["POINTS", "TABLE"])
-
-
 def time_field() -> Definition:
     """Defines TIME_FIELD, the field that says when each value was measured."""
     help_text = (
@@ -23,7 +18,7 @@ def time_field() -> Definition:
         "text. They may be irregular. The map then has a time, and plays in the Temporal "
         "Controller."
     )
-    return of_points_or_table(define.field("TIME_FIELD", "Time", help_text, "POINTS"))
+    return define.field("TIME_FIELD", "Time of each measurement", help_text, "POINTS")
 
 
 def times() -> Definition:
@@ -39,7 +34,7 @@ def period() -> Definition:
     """Defines PERIOD, the times that a mean and a trend are taken over."""
     help_text = (
         "The times that a mean and a trend are taken over: a range such as '2010 to 2019' takes "
-        "the observed times in it, or give it a step, as for TIMES. The default is all."
+        "the observed times in it, or give it a step, as in 'by 1 year'. The default is all."
     )
     return define.text("PERIOD", "Period for the mean and trend", help_text)
 
@@ -53,40 +48,45 @@ def season() -> Definition:
     return define.text("SEASON", "Length of the season", help_text)
 
 
-def tables() -> list[Definition]:
-    """Defines the other ways to give values in time: a field for each time, or a long table."""
-    return [
-        define.field(
-            "VALUE_FIELDS",
-            "Or a field of values for each time",
-            "In place of the measured value and the time. Each field's name holds its time, as in "
-            "aadt_2019 or 2012-03.",
-            "POINTS",
-            several=True,
-        ),
+def value_fields() -> Definition:
+    """Defines VALUE_FIELDS, for points that have a field of values for each time."""
+    return define.field(
+        "VALUE_FIELDS",
+        "A field of values for each time",
+        "In place of the measured value and the time. Each field's name holds its time, as in "
+        "aadt_2019 or 2012-03.",
+        "POINTS",
+        several=True,
+    )
+
+
+def second_table() -> list[Definition]:
+    """Defines the run of advanced parameters for readings and stations that come apart."""
+    return define.advanced(
+        "Stations",
         define.layer(
             "TABLE",
-            "Long table of values",
-            "One row for each place and time, joined to the points by id. The measured value and "
-            "the time may then be fields of this table.",
+            "Layer to join to the points by id",
+            "For readings in one table, and their stations in another. Choose the readings as the "
+            "points, and the stations here. A script may also give them the other way round.",
             define.TABLE,
             optional=True,
         ),
         define.field(
             "TABLE_ID_FIELD",
-            "Table: id of the point",
-            "Matched to the id of the points. If only one of the two is given, the other is the "
-            "field of the same name.",
+            "Id field",
+            "Matched to the id field of the points. If only one of the two is given, the other is "
+            "the field of the same name.",
             "TABLE",
         ),
         define.field(
             "TABLE_COVARIATES",
-            "Table: covariates",
-            "They may change in time.",
+            "Covariates",
+            "Fields of that layer that help to explain the value.",
             "TABLE",
             several=True,
         ),
-    ]
+    )
 
 
 def summary() -> Definition:

@@ -26,7 +26,7 @@ from ...netkrig_core.api.toolkit.places import with_line_classes
 from ..running.run import Run, concerning
 from .codes import as_categories, bare_code_notes, named_as_categories, require_known_names
 from .line_notes import spelling_notes
-from .lines import LineInput
+from .lines import LineInput, class_field
 from .points import PointInput
 from .rasters import Band
 
@@ -84,7 +84,7 @@ class Attributes:
         return sites
 
     def _with_classes(self, sites: Sites, points: PointInput | None, *, required: bool) -> Sites:
-        field = self._run.text("CLASS_FIELD")
+        field = class_field(self._run)
         if field and points is not None and points.layer.has_field(field):
             cells = points.layer.cells(field, points.rows.tolist())
             self._run.tell(spelling_notes(cells, points.layer.where(field)))

@@ -110,7 +110,7 @@ def pairs_note(network: Network) -> Note:
         f"Of {figure(km.sum())} km of line, {figure(km[shares == 0.5].sum())} km are halves of "
         f"dual carriageways or roundabouts, and {figure(km[shares < 0.5].sum(), 3)} km are slip "
         f"roads. Together the lines count as {figure((km * shares).sum())} km of road. The style "
-        "'Carriageways' of 'Measures of roads and rivers' shows the pairs."
+        "'Carriageways' of 'Measure routes, stream order and upstream sums' shows the pairs."
     )
 
 
@@ -122,8 +122,19 @@ def _read_carriageways(run: Run, layer: Layer) -> dict[str, Any]:
     return {"carriageways": run.choice("CARRIAGEWAYS"), "tags": tags}
 
 
+def class_field(run: Run) -> str:
+    """The name of the field with the kind of line, whether the lines or the points have it."""
+    of_lines, of_points = run.text("CLASS_FIELD"), run.text("POINT_CLASS_FIELD")
+    if of_lines and of_points and of_lines.lower() != of_points.lower():
+        raise NetKrigError(
+            f"CLASS_FIELD is '{of_lines}', and POINT_CLASS_FIELD is '{of_points}'. Choose only one "
+            "of them, or give the two fields the same name."
+        )
+    return of_lines or of_points
+
+
 def _read_labels(run: Run, layer: Layer) -> dict[str, Any]:
-    classes = run.text("CLASS_FIELD")
+    classes = class_field(run)
     fields = {
         "classes": classes if layer.has_field(classes) else "",
         "names": run.text("LINE_MATCH_FIELD") or run.text("MATCH_FIELD"),

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsField
+from qgis.core import QgsField, QgsWkbTypes
 
 from ...netkrig_core import NetKrigError
 from ...netkrig_core.api.toolkit.cells import (
+    coordinate_pairs,
     id_of,
     is_missing,
     require_distinct,
@@ -18,7 +19,28 @@ from ..layers.values import new_field, unique_name
 from ..running.run import Run
 from .tables import read_table
 
-NO_VALUE = "Choose the field 'Measured value' (FIELD), or a field of values for each time."
+NO_VALUE = "Choose the field to map under 'Measured value' (FIELD)."
+
+
+def put_stations_first(run: Run) -> None:
+    """Exchanges POINTS and TABLE if only the latter says where the stations are.
+
+    A dialog lists the fields of POINTS for the value and the time, so there the readings go first.
+    """
+    if not run.has("TABLE") or run.has("X_FIELD"):
+        return
+    if not _has_places(run, "POINTS") and _has_places(run, "TABLE"):
+        given = run.parameters
+        for one, other in (("POINTS", "TABLE"), ("ID_FIELD", "TABLE_ID_FIELD")):
+            given[one], given[other] = given.get(other), given.get(one)
+
+
+def _has_places(run: Run, parameter: str) -> bool:
+    source = run.read("Source", parameter)
+    if source is not None and source.wkbType() != QgsWkbTypes.Type.NoGeometry:
+        return True
+    table = read_table(run.trial({}, run.progress), parameter)  # a trial logs nothing
+    return bool(coordinate_pairs(table.fields.names()))
 
 
 def as_records(run: Run, points: Layer) -> Layer:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..parameters.choices import chosen_names, option_names
 from .run import Run
 
 
@@ -28,7 +29,7 @@ def _shown(run: Run, definition: Any) -> str:
     if kind == "number":
         return "" if run.number(name) == usual else f"{run.number(name):.12g}"
     if kind == "enum":
-        words = dict(zip(definition.options(), definition.metadata()["widget_wrapper"]["labels"]))
-        is_usual = run.choices(name) in (usual, [usual])
+        words = dict(zip(option_names(definition), definition.options()))
+        is_usual = run.choices(name) == chosen_names(definition, usual)
         return "" if is_usual else "; ".join(words[option] for option in run.choices(name))
     return run.text(name)

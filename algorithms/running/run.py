@@ -58,7 +58,7 @@ class Run:
         self.loaded_layers: list[str] = []
         self.destinations: dict[str, Destination] = {}
         self._kept: dict[str, Any] = {}
-        self.method: str = algorithm.displayName().lower()
+        self.method: str = algorithm.METHOD or algorithm.displayName().lower()
         self._assumed: dict[str, Any] = {}
         self._report_lacks = ""
 

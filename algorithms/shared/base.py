@@ -22,6 +22,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...netkrig_core import NetKrigError
 from ...netkrig_core.api.toolkit.messages import watching
+from ..dialogs.openings import open_on_likely_inputs
 from ..layers.sources import TEXT_FILES
 from ..parameters.translation import tr
 from ..reading.kept_networks import hand_back
@@ -30,13 +31,13 @@ from ..running.run import Run
 from ..writing.guards.preflight import settle_destinations
 
 _ROOT = Path(__file__).absolute().parents[2]
+# The toolbox sorts groups by their titles, so the numbers keep them in the order of the work.
 GROUPS = {
-    "prepare": "Prepare",
-    "explore": "Explore",
-    "predict": "Predict",
-    "decide": "Decide",
-    "classic": "Classic methods",
-    "areas": "Areas",
+    "prepare": "1. Prepare the data",
+    "map": "2. Make a map",
+    "ask": "3. Ask the model",
+    "check": "4. Check",
+    "papers": "5. Methods from the papers",
 }
 
 
@@ -53,6 +54,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     ID: ClassVar[str]
     TITLE: ClassVar[str]
+    METHOD: ClassVar[str] = ""  # a few words for the names of its layers, if not the title
     GROUP: ClassVar[str]
     TAGS: ClassVar[str]
     HAS_MODEL: ClassVar[bool] = False  # as its parameter MODEL, to write or to read
@@ -70,6 +72,10 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addOutput(definition)
             else:
                 self.addParameter(definition)
+
+    def createCustomParametersWidget(self, parent: Any = None) -> None:
+        """QGIS calls this just before it opens a dialog, and makes its own if none is returned."""
+        open_on_likely_inputs(self)
 
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext

@@ -60,7 +60,7 @@ def limit_definitions(fields: str) -> list[Any]:
     return [
         define.number(
             "THRESHOLD",
-            "Threshold",
+            "Limit (threshold)",
             f"A limit on the true value, without a measurement's noise. {fields}",
             least=None,
         ),

@@ -23,7 +23,7 @@ def shapes() -> Definition:
     """Defines FIXED, which here holds the kernels' shape parameters: smoothness and power."""
     return define.text(
         "FIXED",
-        "Settings to hold fixed",
+        "Parameters to hold fixed",
         "The shapes of the matern and powered_exponential kernels. The default is "
         "smoothness=1.5; power=1.5.",
     )

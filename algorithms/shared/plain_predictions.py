@@ -29,12 +29,10 @@ from .outputs import write_targets
 def option_definitions() -> list[Any]:
     """Defines the advanced parameters that the methods without standard errors share."""
     return [
-        *common.prediction_targets(),
+        *common.where_to_predict(),
+        *common.about_points(common.id_field()),
+        *common.about_lines(),
         *common.raster_options(),
-        common.id_field(),
-        *common.coordinates(),
-        *common.joining(),
-        *common.snapping(),
     ]
 
 
@@ -81,7 +79,7 @@ def write_outputs(
         if lacking := np.count_nonzero(np.isnan(values)):
             places = counted(lacking, "target" if values is pred else "point")
             run.tell([warning(f"{what.format(places)} that the others do not reach or surround.")])
-    run.tell(negative_notes(given.data.measured, pred, "Network kriging gives none."))
+    run.tell(negative_notes(given.data.measured, pred, "'Map a measured value' gives none."))
     written = write_targets(run, given.targets, columns, run.step(tr("Writing"), 0.7, 0.9))
     inside = columns["outside"] == 0 if "outside" in columns else None
     look = {tr("Prediction"): styles.graduated(written.name("pred"), pred, among=inside)}

@@ -32,33 +32,26 @@ from ..writing.sinks import Written, write_columns
 _SAME_CENTRE = 0.05  # of the median link
 
 
-def input_definitions() -> list[Any]:
-    """Defines the inputs for a saved model of areas: the areas, and their known values."""
-    return [
+def definitions() -> list[Any]:
+    """Defines the run of advanced parameters for a saved model of areas."""
+    return define.advanced(
+        "Model of areas",
         define.layer(
             "AREAS",
-            "For a model of areas: the areas",
+            "The areas",
             "Those that it was fitted on, as a layer or a table, with any covariates.",
-            define.POLYGON,
-            define.POINT,
             define.TABLE,
             optional=True,
         ),
         define.field(
             "FIELD",
-            "For a model of areas: known values",
+            "Known values",
             "One new replicate, empty where it is not known. Without it, nothing is known.",
             "AREAS",
         ),
-    ]
-
-
-def option_definitions() -> list[Any]:
-    """Defines the advanced parameters for a saved model of areas: the id and effort fields."""
-    return [
         define.field("ID_FIELD", "Id of the areas", "The default is that of the fit.", "AREAS"),
         define.field("EFFORT_FIELD", "Effort of the areas", "For a model of counts.", "AREAS"),
-    ]
+    )
 
 
 @dataclass(frozen=True)

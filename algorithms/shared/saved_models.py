@@ -14,8 +14,9 @@ from ...netkrig_core.api.files import OF_EVENTS, OF_KRIGING, model_in
 from ...netkrig_core.api.toolkit.decisions import EventRate
 from ...netkrig_core.api.toolkit.models import BAD_CONTENT, damaged, read_envelope
 from ..layers.frame import frame_in
-from ..parameters import common, time
+from ..parameters import common
 from ..parameters import definitions as define
+from ..reading.lines import class_field
 from ..reading.places import Placer
 from ..reading.rasters import changed_raster_notes
 from ..reading.wanted.read_targets import read_targets
@@ -57,27 +58,31 @@ class SavedModel:
 def input_definitions() -> list[Any]:
     """Defines the main inputs for a saved model: its file, lines, targets and rasters."""
     model = define.file_input(
-        "MODEL", "Model file", "From an algorithm that fits one.", "JSON files (*.json)"
+        "MODEL",
+        "Model file",
+        "From a tool under 'Make a map'. The dialog opens on that of the latest map.",
+        "JSON files (*.json)",
     )
     lines = define.layer(
         "NETWORK", "Lines", "Those that the model was fitted on.", define.LINE, optional=True
     )
     return [
-        define.shown_by("openings.LatestModel", model),
-        define.shown_by("openings.ModelLines", lines),
+        define.opening_on(model, "model"),
+        define.opening_on(lines, "lines of the model"),
         common.targets(common.WHERE_TO_PREDICT),
         common.raster_covariates(),
     ]
 
 
-def option_definitions() -> list[Any]:
-    """Defines the advanced parameters of the algorithms that use a saved model."""
+def option_definitions(*further: Any) -> list[Any]:
+    """Defines the advanced parameters of the algorithms that use a saved model.
+
+    `further` ones also say where or when to predict.
+    """
+    where = *further, common.target_id_field(), common.spacing(), common.max_snap()
     return [
-        time.times(),
-        common.spacing(),
-        common.distances(),
-        common.target_id_field(),
-        common.max_snap(),
+        *define.advanced("Where to predict", *where),
+        *define.advanced("Distances", common.distances()),
     ]
 
 
@@ -85,7 +90,7 @@ def write_model(run: Run, field: str, places: Placer, model: Model) -> None:
     """Saves the model, with the run's CRS and field names, if a model file was asked for."""
     if run.path("MODEL"):
         about: dict[str, Any] = {name.lower(): run.text(name) for name in _REMEMBERED_FIELDS}
-        about.update(field=field, crs=places.crs.toWkt())
+        about.update(field=field, class_field=class_field(run), crs=places.crs.toWkt())
         if not isinstance(model, EventRate):
             about["line_covariates"] = run.field_names("LINE_COVARIATES")
             about["raster_covariates"] = list(places.bands)

@@ -10,12 +10,12 @@ from ..running.run import Run
 
 FOR_EVENTS = (
     "If each point is an event, such as a crash, and the question is where they happen, use "
-    "'Event rate and hot stretches'."
+    "'Map crashes and other events'."
 )
 
 
 def _setting(family: str) -> str:
-    return f"set 'Kind of value', under Advanced, to '{FAMILIES[family]}' ({family})"
+    return f"set 'Kind of value' to '{FAMILIES[family]}'"
 
 
 def presence_notes(run: Run, model: Model) -> list[Note]:

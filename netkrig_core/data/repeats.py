@@ -87,7 +87,8 @@ def repeat_notes(data: Observations) -> list[Note]:
         Note(
             text
             + (
-                " If they were measured at different times, Network kriging takes the time too."
+                " If they were measured at different times, 'Map a measured value' takes the time "
+                "too."
                 if is_series
                 else ""
             )

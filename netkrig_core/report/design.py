@@ -71,7 +71,8 @@ def _gains(model: Model, found: Proposal) -> list[Block]:
         "estimated. New values will change the settings too."
         + (
             " What a site tells depends on its value too, so these are averages. A total's error "
-            "is then to first order, and smaller than 'Means and totals by block' gives."
+            "is then to first order, and smaller than 'Totals, means and length over a limit' "
+            "gives."
             if is_expected
             else ""
         ),

@@ -38,7 +38,7 @@ def samples_report(
     text = (
         f"The table gave {counted(len(samples.variables), 'parameter')} at {stations}, in "
         f"{counted(len(samples.station), 'row')}. To map one, choose its field as the measured "
-        "value in 'Network kriging'."
+        "value in 'Map a measured value'."
     )
     first_screen: list[Block] = [Finding(text), Table(header, rows, range(3, len(header)))]
     sections = [

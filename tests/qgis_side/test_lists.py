@@ -37,17 +37,19 @@ def lists():
     ],
 )
 def test_all_that_the_core_offers_is_listed(algorithm, name, names):
-    assert tool(algorithm).parameterDefinition(name).options() == list(names)
+    assert tool(algorithm).parameterDefinition(name).metadata()["names"] == list(names)
 
 
-def test_every_value_comes_back_from_the_history():
+def test_the_history_holds_positions_which_are_all_that_a_dialog_can_reopen():
     context = QgsProcessingContext()
     for definition in lists():
-        options, default = definition.options(), definition.defaultValue()
-        for value in (default, *([options[::-1]] if definition.allowMultiple() else options)):
-            assert ast.literal_eval(definition.valueAsPythonString(value, context)) == value
-            if hasattr(definition, "valueAsJsonObject"):
-                assert definition.valueAsJsonObject(value, context) == value
+        names = definition.metadata()["names"]
+        cases = [(name, position) for position, name in enumerate(names)]
+        if definition.allowMultiple():
+            cases = [(names[::-1], list(range(len(names)))[::-1])]
+        for named, numbered in cases:
+            for value in (named, numbered):
+                assert ast.literal_eval(definition.valueAsPythonString(value, context)) == numbered
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,10 @@ def interface(town, folder):
         name, parameters = algorithm.name(), algorithm.parameterDefinitions()
         names = {f"{p.name()}: {p.type()}" for p in parameters}
         names |= {
-            f"{p.name()} = {o}" for p in parameters if p.type() == "enum" for o in p.options()
+            f"{p.name()} = {o}"
+            for p in parameters
+            if p.type() == "enum"
+            for o in p.metadata()["names"]
         }
         names |= {f"returns {output.name()}" for output in algorithm.outputDefinitions()}
         sinks = {p.name(): "memory:" for p in parameters if p.type() == "sink"}
@@ -51,6 +54,17 @@ def interface(town, folder):
         fields = {f"{sink}.{field}" for sink in sinks for field in result[sink].fields().names()}
         found[name] = sorted(names | {f for f in fields if not f[-1].isdigit() or f.endswith("_1")})
     return found
+
+
+def test_every_option_keeps_its_position():
+    """Dialogs save positions into models, so a list may only grow at its end."""
+    current = {
+        f"{algorithm.name()}.{p.name()}": p.metadata()["names"]
+        for algorithm in QgsApplication.processingRegistry().providerById("netkrig").algorithms()
+        for p in algorithm.parameterDefinitions()
+        if p.type() == "enum"
+    }
+    assert current == json.loads((STORED / "positions.json").read_text())
 
 
 def test_the_interface_is_as_promised(town, tmp_path):
