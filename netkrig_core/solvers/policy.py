@@ -106,6 +106,9 @@ def form_for(components: Sequence[Component], fixed: Values, data: Observations)
         crowding = markov - sum(component.is_lean for component in components)
         if Structure.PLANAR not in kinds and (crowding < 2 or count > QUICKLY_DENSE):
             return Form.LATENT
+        # Neither approximation can replace the other. Tiles need a formula for each covariance,
+        # which a Whittle-Matérn field lacks. Several neighbour fields fill in their common factor,
+        # which made the default model at 3,000 sites 50 times as slow as tiles.
         is_lone = kinds.count(Structure.PLANAR) == 1
         has_formulas = all(component.has_formula for component in components)
         if count > QUICKLY_DENSE and (not has_formulas or (is_indirect and is_lone)):

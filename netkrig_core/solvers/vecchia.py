@@ -20,6 +20,7 @@ from ..support.arrays import Floats, Indices, boundaries
 from ..support.sparse import CsrMatrix
 from .solver import ALL, Conditional, Conditioner, DirectSolver, Rows
 
+# Points: of the first tile, of each later one, and the earlier ones that a tile is taken given.
 _FIRST, _TILE, _GIVEN = 300, 50, 150
 _MANY_COLUMNS = 10  # from which dense products, tile by tile, are quicker than a sparse one
 NEAREST, _AROUND = 24, 350  # of the observations that a target is kriged from: surely, and in all
