@@ -14,7 +14,7 @@ from ..netkrig_core.api.toolkit.answers import (
     SizeUnit,
     length_unit_of,
     over_columns,
-    over_in_words,
+    totals_verdict,
 )
 from ..netkrig_core.api.toolkit.arrays import AnyArray, CsrMatrix, Floats
 from ..netkrig_core.api.toolkit.decisions import EventRate
@@ -61,8 +61,8 @@ class BlockKriging(Algorithm):
     METHOD = "totals and means"
     GROUP = "ask"
     TAGS = (
-        "block kriging,total,sum,mean,average,abundance,zonal,aggregate,catchment,length,km,"
-        "limit,threshold,standard,exceedance,compliance,traffic,vehicle-km,VKT,VMT"
+        "means and totals by block,block "
+        "kriging,total,sum,mean,average,abundance,zonal,aggregate,catchment,length,km,limit,threshold,standard,exceedance,compliance,traffic,vehicle-km,VKT,VMT"
     )
     HAS_MODEL = True
 
@@ -105,21 +105,23 @@ class BlockKriging(Algorithm):
         if isinstance(model, EventRate):  # its own sizes are in km
             unit, of_total = SizeUnit(length_unit_of("km").name), "events"
             of_total += " a year" if model.events is not None else ""
-        run.tell(
-            [
-                Note(
-                    f"Sizes are in {unit.name}. A total is a mean times a size, so it is in "
-                    f"{of_total}."
-                )
-            ]
-        )
+        text = f"Sizes are in {unit.name}. A total is a mean times a size, so it is in {of_total}."
+        run.tell([Note(text)])
+
         occasions = _occasions(run, model, blocks.support)
         size, found = _estimate(run, model, blocks, occasions)
         size, caution = size / unit.size, read_sampling_bias(run, saved).caution
         columns = _columns(size, found, of_total, caution)
-        if (share := found[0].share_over) is not None and len(size) == 1 and size[0] > 0:
-            said = over_in_words(share.times(size), size[0], unit, run.number("THRESHOLD"))
-            run.tell([Note(said)])
+        verdict = totals_verdict(
+            columns,
+            _row_names(run, blocks, occasions, model),
+            field=saved.field,
+            unit=unit.name,
+            level=run.number("LEVEL"),
+            threshold=run.optional_number("THRESHOLD"),
+            is_a_rate=isinstance(model, EventRate),
+        )
+        run.conclude(verdict)
         each = Occasions(np.repeat(occasions, len(blocks.block)), model.data.sites.clock)
         written = blocks.write(run, {**each.columns(), **columns} if len(occasions) else columns)
         written = each.shown(written) if len(occasions) else written
@@ -129,13 +131,22 @@ class BlockKriging(Algorithm):
             tr("Total"): styles.graduated(written.name("total"), columns["total"]),
         }
         title = tr("{}: mean by block").format(saved.field)
-        if share is not None:
+        if found[0].share_over is not None:
             shares = styles.graduated(
                 written.name("share_over"), columns["share_over"], ERRORS, tails=0
             )
             looks = {tr("Share over the threshold"): shares, **looks}
             title = tr("{}: share over {:g}").format(saved.field, run.number("THRESHOLD"))
         present(run, "OUTPUT", title, written.timed(looks))
+
+
+def _row_names(run: Run, blocks: Blocks, occasions: AnyArray, model: Model) -> list[str]:
+    """Each row's block, and its time or replicate. The whole network needs no name."""
+    names = blocks.titles(run, np.arange(len(blocks.block))) if len(blocks.block) > 1 else [""]
+    if not len(occasions):
+        return names
+    text = model.data.sites.clock.text if model.data.has_times else "replicate {}".format
+    return [", ".join(filter(None, (name, text(own)))) for own in occasions for name in names]
 
 
 def _occasions(run: Run, model: Model, support: Support) -> AnyArray:

@@ -38,7 +38,7 @@ class BuildNetwork(Algorithm):
     METHOD = "network"
     GROUP = "prepare"
     TAGS = (
-        "build,inspect,network,clean,graph,topology,gaps,dangles,components,connected,"
+        "build and inspect network,clean,graph,topology,gaps,dangles,components,connected,"
         "duplicates,flow direction"
     )
 

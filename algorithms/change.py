@@ -24,7 +24,6 @@ from ..netkrig_core.api.toolkit.answers import (
 from ..netkrig_core.api.toolkit.arrays import AnyArray, CsrMatrix, Indices, diags
 from ..netkrig_core.api.toolkit.decisions import EventRate
 from ..netkrig_core.api.toolkit.looks import DIVERGING, ERRORS
-from ..netkrig_core.api.toolkit.messages import worst_first
 from ..netkrig_core.api.toolkit.models import Columns
 from ..netkrig_core.api.toolkit.places import Lines, own_shares
 from .parameters import common
@@ -207,12 +206,13 @@ def _targets(run: Run, saved: saved_models.SavedModel) -> _Rows:
     if targets.metres is not None:
         own = own_shares(targets.sites) * np.asarray(targets.metres, float)
     sites, lines, shown = targets.drawn()
+    length = length_unit_of(run.choice("LENGTH_UNIT"), is_paired=sites.is_on_paired_roads)
     return _Rows(
         at=at,
         sizes=CsrMatrix(
             diags(own) if targets.weights is None else (targets.weights > 0) @ diags(own)
         ),
-        unit=POINTS if targets.metres is None else length_unit_of(run.choice("LENGTH_UNIT")),
+        unit=POINTS if targets.metres is None else length,
         write=partial(_write_targets, run, targets),
         names=lambda rows: feature_names(run, targets.layer, targets.rows[rows]),
         sites=sites,
@@ -250,8 +250,8 @@ def _write_layer(run: Run, field: str, found: Change, rows: _Rows, caution: str)
     )
     if found.p_over is not None:
         for title, name in (
-            (tr("Over the threshold, before"), "p_before"),
-            (tr("Over it, after"), "p_after"),
+            (tr("Chance of being over the limit, before"), "p_before"),
+            (tr("Chance of being over the limit, after"), "p_after"),
         ):
             looks[title] = styles.graduated(written.name(name), chances, ERRORS, tails=0)
     present(run, "OUTPUT", tr("{}: change {}").format(field, found.question.words), looks)
@@ -267,7 +267,7 @@ def _write_verdict(run: Run, field: str, found: Change, rows: _Rows) -> None:
         {name: float(own[0]) for name, own in numbers.items() if np.isfinite(own[0])}
     )
     if not run.can_report():
-        run.log_verdict(worst_first(change_verdict(found, field), run.notes))
+        run.conclude(change_verdict(found, field))
         return
     from ..netkrig_core.api.toolkit.pages import ChangeRun, change_report
 

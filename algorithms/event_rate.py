@@ -22,7 +22,7 @@ from ..netkrig_core.api.toolkit.decisions import (
     fit_events,
     held_out_scores,
 )
-from ..netkrig_core.api.toolkit.messages import Finding, Note, counted
+from ..netkrig_core.api.toolkit.messages import Finding, counted
 from .advice.event_classes import likely_class
 from .advice.suggestions import Suggestion
 from .advice.trials import FAILURES, TOO_MUCH, changes_in_words, sentences, untried
@@ -63,7 +63,7 @@ class EventRates(Algorithm):
     METHOD = "event rate"
     GROUP = "map"
     TAGS = (
-        "event rate,hotspot,hot stretches,black spot,crashes,accidents,collisions,casualties,"
+        "event rate and hot stretches,hotspot,black spot,crashes,accidents,collisions,casualties,"
         "road safety,traffic,junctions,intersections,road kill,leaks,density,heat map,heatmap,"
         "KDE,empirical Bayes,Cox"
     )
@@ -226,7 +226,7 @@ class EventRates(Algorithm):
         found = counted(len(hot), "hot stretch", "hot stretches")
         if junctions is not None:
             found += f" and {counted(len(junctions), 'hot junction')}"
-        run.tell([Note(f"{model.clustering.verdict} Found {found}.")])
+        run.conclude([Finding(f"Found {found}.", "answer"), Finding(model.clustering.verdict)])
         tally, change = model.tally, model.yearly_change
         run.results.update(
             AVERAGE=float(tally.observed.sum() / tally.km.sum() / tally.years),
@@ -290,7 +290,7 @@ def _write_report(
 
 def _with_classes(run: Run, field: str, before: HeldOut, progress: Progress) -> list[Finding]:
     changes, seed = {"CLASS_FIELD": field}, run.integer("SEED")
-    progress.announce(f"Trying what would come of {changes_in_words(run, changes)}")
+    progress.announce(f"Making a trial run, to see the effect of {changes_in_words(run, changes)}")
     try:
         tallied = _read(run.trial(changes, progress), progress.part(0.0, 0.1))[-1]
         model = fit_counted(tallied, seed, progress.part(0.1, 0.7))

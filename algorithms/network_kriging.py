@@ -295,7 +295,9 @@ def _components(run: Run) -> list[Component]:
 def _unused_options(run: Run) -> list[Note]:
     ticked, notes = run.choices("COVARIANCE"), []
     if "auto" in ticked and len(ticked) > 1:
-        notes.append(warning("auto gives way to the components that are ticked beside it."))
+        notes.append(
+            warning("'Choose for me' is not used, since other covariances are ticked too.")
+        )
     dependent = {
         "CONSTANT_VARIANCE": (run.flag, ("whittle_matern_1", "whittle_matern_2")),
         "ANISOTROPY": (run.flag, ("euclidean",)),

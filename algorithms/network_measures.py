@@ -44,8 +44,8 @@ class NetworkMeasures(Algorithm):
     METHOD = "measures"
     GROUP = "prepare"
     TAGS = (
-        "measures,route,stroke,betweenness,centrality,roads,rivers,streams,Strahler,Shreve,"
-        "upstream,catchment,accumulate"
+        "measures of roads and "
+        "rivers,route,stroke,betweenness,centrality,roads,rivers,streams,Strahler,Shreve,upstream,catchment,accumulate"
     )
 
     def definitions(self) -> Iterable[Any]:
@@ -63,7 +63,7 @@ class NetworkMeasures(Algorithm):
                 several=True,
             ),
             *define.advanced("Rivers", *common.direction()),
-            *common.about_lines(common.line_match_field()),
+            *common.about_lines(),
             define.sink(
                 "OUTPUT",
                 "Lines with their measures",

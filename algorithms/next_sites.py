@@ -22,7 +22,7 @@ from ..netkrig_core.api.toolkit.decisions import (
     require_rankable,
 )
 from ..netkrig_core.api.toolkit.looks import ERRORS, RED
-from ..netkrig_core.api.toolkit.messages import Note, warning
+from ..netkrig_core.api.toolkit.messages import Finding, Note, warning
 from ..netkrig_core.api.toolkit.models import Observations, common_covariates
 from .layers.layer import Layer
 from .parameters import common, options
@@ -144,7 +144,9 @@ class NextSites(Algorithm):
         goal, threshold = run.choice("GOAL"), run.optional_number("THRESHOLD")
         require_goal(goal, threshold)
         if threshold is not None and goal != "threshold":
-            run.tell([warning("THRESHOLD is used only when the goal is the doubt about it.")])
+            run.tell(
+                [warning("THRESHOLD is used only when the GOAL is to know where it is exceeded.")]
+            )
         saved = saved_models.read_saved_model(run, run.step(tr("Reading"), 0.0, 0.15))
         model, count, share = saved.model, run.integer("COUNT"), 0.5 if run.has("PRESENT") else 0.9
         model.require_design()
@@ -164,14 +166,15 @@ class NextSites(Algorithm):
             seed=run.integer("SEED"),
             progress=progress,
         )
-        run.tell([*found.notes, Note(found.summary)])
+        run.tell(found.notes)
+        run.conclude([Finding(found.summary, "answer")])
         run.results.update(BEFORE=found.now, AFTER=float(found.remaining[-1]))
         _write_proposal(run, saved, found, (layer, rows[found.rows].tolist()))
         losses = None
         if run.has("PRESENT"):
             progress = run.step(tr("Ranking the present sites"), share, 0.9)
             losses = losses_of(model, count, region, goal, progress)
-            text = "The present sites are ranked by the mean variance, and not by the doubt."
+            text = "The present sites are ranked by the mean variance, and not by the threshold."
             if goal == "threshold":
                 run.tell([Note(text)])
             _write_losses(run, saved, losses)

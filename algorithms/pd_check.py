@@ -53,7 +53,10 @@ class PdCheck(Algorithm):
     TITLE = "Test a covariance for negative variances"
     METHOD = "test of the covariance"
     GROUP = "papers"
-    TAGS = "positive definite,eigenvalue,negative variance,covariance,kernel,permissible,Ver Hoef"
+    TAGS = (
+        "check a model's validity,positive definite,eigenvalue,negative "
+        "variance,covariance,kernel,permissible,Ver Hoef"
+    )
 
     def definitions(self) -> Iterable[Any]:
         return [

@@ -31,7 +31,7 @@ class Predict(Algorithm):
     TITLE = "Map other places or times from a saved model"
     METHOD = "from a saved model"
     GROUP = "map"
-    TAGS = "predict,prediction,kriging,forecast,model,saved,reuse"
+    TAGS = "predict from a saved model,prediction,kriging,forecast,model,saved,reuse"
     HAS_MODEL = True
 
     def definitions(self) -> Iterable[Any]:

@@ -38,8 +38,8 @@ class Simulate(Algorithm):
     METHOD = "simulation"
     GROUP = "ask"
     TAGS = (
-        "simulation,conditional,draws,realisations,realizations,Monte Carlo,exceedance,"
-        "probability,threshold,risk"
+        "simulate from a saved model,simulation,conditional,draws,realisations,realizations,Monte "
+        "Carlo,exceedance,probability,threshold,risk"
     )
     HAS_MODEL = True
 

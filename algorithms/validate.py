@@ -16,7 +16,7 @@ from ..netkrig_core.api.toolkit.answers import (
     validation_verdict,
 )
 from ..netkrig_core.api.toolkit.looks import DIVERGING
-from ..netkrig_core.api.toolkit.messages import warning, worst_first
+from ..netkrig_core.api.toolkit.messages import warning
 from .parameters import common
 from .parameters import definitions as define
 from .parameters.translation import tr
@@ -187,7 +187,7 @@ def _require_marks(run: Run, points: PointInput, sites: Sites, observed: Sites) 
 
 def _write_verdict(run: Run, field: str, found: Validation, expected: float) -> None:
     if not run.can_report():
-        run.log_verdict(worst_first(validation_verdict(found, field, expected), run.notes))
+        run.conclude(validation_verdict(found, field, expected))
         return
     from ..netkrig_core.api.toolkit.pages import validation_report
 

@@ -30,7 +30,7 @@ from .support.progress import Progress
 from .tasks.travel.trips import distance_matrix, nearest
 from .tasks.validity.matrix import check_covariance
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Basis",

@@ -13,7 +13,7 @@ from ...netkrig_core import Model, NetKrigError
 from ...netkrig_core.api.toolkit.advice import p_value_of_difference
 from ...netkrig_core.api.toolkit.arrays import AnyArray, distinct_rows
 from ...netkrig_core.api.toolkit.cells import class_names, is_id_name
-from ...netkrig_core.api.toolkit.messages import counted, listing
+from ...netkrig_core.api.toolkit.messages import counted
 from ...netkrig_core.api.toolkit.models import Observations
 from ...netkrig_core.api.toolkit.places import looks_like_streams, wrongly_placed
 from ..layers.layer import Layer
@@ -117,7 +117,7 @@ def _kind(
         return
     field, caveat = min(scores, key=scores.__getitem__), ""
     if field not in fields:
-        caveat = "Only the points have that field, so the map gains less away from their routes."
+        caveat = "Only the points have that field, so it helps less on roads that have no point."
     elif lines.layer.has_field(run.text("FIELD")):
         caveat = "Use it only if it was not worked out from the measured value."
     parameter = "CLASS_FIELD" if field in fields else "POINT_CLASS_FIELD"
@@ -169,8 +169,8 @@ def _matching(run: Run, lines: LineInput, points: PointInput) -> Iterator[Sugges
     if best is not None and best[1].any():
         _, is_wrong, own, other = best
         reason = (
-            f"{counted(is_wrong.sum(), 'point')} went to the wrong line: "
-            f"{listing(points.sites.labels[is_wrong].tolist())}. Each has a line near by whose "
-            f"'{other}' is its own '{own}'."
+            f"{counted(is_wrong.sum(), 'point')} went to the wrong line, such as the one with id "
+            f"{points.sites.labels[is_wrong][0]}. The point's '{own}' matches the '{other}' of "
+            "another line near by."
         )
         yield Suggestion({"MATCH_FIELD": own, "LINE_MATCH_FIELD": other}, reason, is_sound=True)

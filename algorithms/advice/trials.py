@@ -22,7 +22,7 @@ from .suggestions import Suggestion
 # Up to these a fit takes seconds. Counts and presences take several times as long.
 MOST_ROWS, MOST_INDIRECT, MOST_EDGES = 2500, 600, 100_000
 FAILURES = (NetKrigError, LinAlgError, MemoryError)  # of a trial, for which no map is lost
-TOO_MUCH = "With this much data, it was not tried."
+TOO_MUCH = "With this much data, no trial run was made to measure the gain."
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,8 @@ def tried(
     kept: dict[str, Any] = {}
     for suggestion, step in zip(suggestions, progress.split(len(suggestions))):
         step.announce(
-            f"Trying what would come of {changes_in_words(run, suggestion.changes).rstrip(',')}"
+            "Making a trial run, to see the effect of "
+            f"{changes_in_words(run, suggestion.changes).rstrip(',')}"
         )
         try:
             after = refit(run.trial(kept | suggestion.changes, step))
@@ -101,25 +102,24 @@ def tried(
             continue
         gain = gain_between(errors.residual, after.residual, errors.place)
         if gain.cut >= MATTERS or suggestion.is_sound:
-            findings.append(
-                _outcome(
-                    suggestion,
-                    ("on top of the other advice, " if kept else "")
-                    + changes_in_words(run, suggestion.changes),
-                    gain,
-                )
-            )
+            action = changes_in_words(run, suggestion.changes)
+            findings.append(_outcome(suggestion, action, gain, is_with_others=bool(kept)))
             kept, errors = kept | suggestion.changes, after
     return findings
 
 
-def _outcome(suggestion: Suggestion, action: str, gain: Gain) -> Finding:
+def _outcome(suggestion: Suggestion, action: str, gain: Gain, *, is_with_others: bool) -> Finding:
     figures = f"from {figure(gain.before, 3)} to {figure(gain.after, 3)}"
+    trial = "a trial run"
+    if is_with_others:
+        trial += " that already had the other changes suggested here,"
     if gain.cut >= MATTERS:
         text = (
-            f"{action} would cut the error by about {gain.cut:.0%}: in a trial it went {figures}."
+            f"{action} would cut the error by about {gain.cut:.0%}. In {trial} it went {figures}."
         )
+    elif gain.cut > -MATTERS:
+        text = f"{action} would allow for that. In {trial} the error hardly changed: {figures}."
     else:
-        text = f"{action} would allow for that. In a trial the error went {figures}."
+        text = f"{action} would allow for that, but in {trial} the error rose {figures}."
     tone = "advice" if gain.cut > -MATTERS else "plain"
     return Finding(sentences(suggestion.reason, text, suggestion.caveat), tone)

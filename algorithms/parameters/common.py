@@ -141,9 +141,7 @@ def raster_covariates() -> Definition:
 def line_match_field() -> Definition:
     """Defines LINE_MATCH_FIELD, the field that holds each line's name."""
     help_text = "Such as a road's name or number. Routes keep to it, and points are matched by it."
-    return define.field(
-        "LINE_MATCH_FIELD", "Field of the lines with their names", help_text, "NETWORK"
-    )
+    return define.field("LINE_MATCH_FIELD", "Name of the road or river", help_text, "NETWORK")
 
 
 def about_points(*further: Definition, farthest: float | None = None) -> list[Definition]:
@@ -153,19 +151,16 @@ def about_points(*further: Definition, farthest: float | None = None) -> list[De
     """
     help_text = (
         "A point then goes to the nearest line with the same name, number or class, and not to the "
-        "tram line beside it. Capitals, accents and spaces do not matter."
+        "tram line beside it. Choose the lines' field too, if it has another name. Capitals, "
+        "accents and spaces do not matter."
     )
-    match = define.field(
-        "MATCH_FIELD", "Name of the road or river that each is on", help_text, "POINTS"
-    )
-    return define.advanced(
-        "Points", *further, *coordinates(), max_snap(farthest), match, line_match_field()
-    )
+    match = define.field("MATCH_FIELD", "Name of the road or river", help_text, "POINTS")
+    return define.advanced("Points", *further, *coordinates(), max_snap(farthest), match)
 
 
-def about_lines(*further: Definition) -> list[Definition]:
+def about_lines() -> list[Definition]:
     """Defines the run of advanced parameters that says how lines become a network."""
-    return define.advanced("Lines", *joining(), *further)
+    return define.advanced("Lines", *joining(), line_match_field())
 
 
 def own_distances() -> list[Definition]:
@@ -313,9 +308,7 @@ def max_snap(usual: float | None = None) -> Definition:
     help_text = "Points farther than this from any line are left out and listed."
     if usual is None:
         help_text += " By default, only those that clearly lie beyond the network are."
-    return define.number(
-        "MAX_SNAP", "Farthest that a point may be from a line (m)", help_text, usual
-    )
+    return define.number("MAX_SNAP", "Largest distance from a line (m)", help_text, usual)
 
 
 def distances() -> Definition:

@@ -113,7 +113,7 @@ EXAMPLES = {
     "streets": "Streets, with traffic counts",
     "river": "A river, with two years of temperatures",
 }
-AREA_MODELS = MODELS
+AREA_MODELS = {name: f"{words} ({name})" for name, words in MODELS.items()}
 AREA_ESTIMATIONS = {
     "mcmc": "Sample the posterior (MCMC): slower",
     "map": "Approximate the posterior: quicker",

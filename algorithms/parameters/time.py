@@ -33,8 +33,8 @@ def times() -> Definition:
 def period() -> Definition:
     """Defines PERIOD, the times that a mean and a trend are taken over."""
     help_text = (
-        "The times that a mean and a trend are taken over: a range such as '2010 to 2019' takes "
-        "the observed times in it, or give it a step, as in 'by 1 year'. The default is all."
+        "The times that a mean and a trend are taken over: '2012', 'July' or '2010 to 2019' takes "
+        "the observed times in it. A range may have a step, as in 'by 1 year'. The default is all."
     )
     return define.text("PERIOD", "Period for the mean and trend", help_text)
 

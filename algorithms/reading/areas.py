@@ -208,7 +208,14 @@ def read_panel(run: Run, areas: AreaInput) -> tuple[str, Panel]:
     with concerning(columns.where(name)):
         if effort is not None:
             values, name = log_rates(values, effort), RATE + name
-            run.tell([Note("The values are log((count + 0.5) / effort). No effort makes a hole.")])
+            run.tell(
+                [
+                    Note(
+                        "The values are log((count + 0.5) / effort). A count with no effort is "
+                        "treated as missing."
+                    )
+                ]
+            )
         panel = make_panel(areas.graph.centres, columns.replicates, values, covariates)
     run.tell(panel.notes)
     return name, panel

@@ -10,7 +10,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 from ...netkrig_core import NetKrigError, Sites
 from ...netkrig_core.api.toolkit.arrays import AnyArray
 from ...netkrig_core.api.toolkit.cells import in_one_spelling
-from ...netkrig_core.api.toolkit.messages import Note, alarm, counted, figure, headline, listing
+from ...netkrig_core.api.toolkit.messages import Note, alarm, counted, headline, listing
 from ...netkrig_core.api.toolkit.models import (
     Columns,
     Observations,
@@ -126,17 +126,18 @@ class Attributes:
         given = data.trend.formula.held
         values = {name: given.get(name, usual_value(data.covariates[name])) for name in names}
         words = {
-            name: f"{name} = {value if isinstance(value, str) else figure(value)}"
+            name: f"{name} = {value if isinstance(value, str) else format(value, '.6g')}"
             for name, value in values.items()
         }
         if chosen := [words[name] for name in names if name in given]:
-            self._run.tell([headline(f"Every target is predicted with {listing(chosen)}.")])
+            self._run.tell([headline(f"The whole map is predicted with {listing(chosen)}.")])
         if usual := [words[name] for name in names if name not in given]:
             text = (
-                f"Only the points have {counted(len(usual), 'covariate')}, so every target is "
-                f"predicted at the usual value: {listing(usual)}. To choose it, write name=value "
-                "under FIXED. A covariate that differs from place to place should be given to the "
-                "lines or the targets, or made a secondary variable: the errors leave it out."
+                f"Only the points have {counted(len(usual), 'covariate')}, so the whole map is "
+                f"predicted at the usual value: {listing(usual)}. That suits a detail of the "
+                "survey, such as the gear, and FIXED can choose another value, as name=value. But "
+                "if it differs along the lines, as elevation does, the map and its errors miss "
+                "that: add it to the lines, or give it as a raster."
             )
             self._run.tell([alarm(text)])
         return {name: everywhere(value, count) for name, value in values.items()}

@@ -14,7 +14,6 @@ from ...netkrig_core.api.toolkit.messages import (
     alarm,
     counted,
     headline,
-    headline_warning,
     listing,
     warning,
 )
@@ -132,7 +131,7 @@ def _grouped(run: Run, rows: PointInput, field: str, event: Indices) -> Indices:
             f"The {len(event):,} rows are {counted(len(first), 'event')}, by their ids in "
             f"'{field}'. Each event counts once."
         )
-        run.tell([headline_warning(text)])
+        run.tell([warning(text)])
     return event
 
 
@@ -144,8 +143,8 @@ def _repeat_notes(rows: PointInput, occasion: Indices, dates: list[str]) -> list
         return []
     when = f", and its {listing([repr(name) for name in dates])}" if dates else ""
     text = (
-        f"{counted(is_repeat.sum(), 'row repeats', 'rows repeat')} the place of an earlier row"
-        f"{when}. Each counts as an event. If they are casualties or vehicles of one event, choose "
-        "the event's id as EVENT_FIELD."
+        f"{counted(is_repeat.sum(), 'row repeats', 'rows repeat')} the place of an earlier "
+        f"row{when}. Each is counted as a separate event. If they are the casualties or vehicles "
+        "of one event, choose the field with the event's id under EVENT_FIELD."
     )
     return [(alarm if dates and is_many else warning)(text, rows.sites.labels[is_repeat])]

@@ -9,7 +9,7 @@ import numpy as np
 from ...netkrig_core import NetKrigError
 from ...netkrig_core.api.toolkit.arrays import AnyArray
 from ...netkrig_core.api.toolkit.cells import category_names, words_of
-from ...netkrig_core.api.toolkit.messages import Note, headline_warning, listing
+from ...netkrig_core.api.toolkit.messages import Note, listing, warning
 from ..running.run import Run
 
 _OF_CODES = {"cover", "landcover", "landuse", "use", "lulc", "nlcd", "clc", "corine", "lc"}
@@ -55,4 +55,4 @@ def bare_code_notes(name: str, column: AnyArray, *, is_raster: bool) -> list[Not
         f"'{name}' holds only the whole numbers {listing([f'{code:g}' for code in codes])}, and is "
         f"used as an amount. If they are codes, as of land cover, write {name} under CATEGORIES."
     )
-    return [headline_warning(text)]
+    return [warning(text)]

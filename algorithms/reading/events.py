@@ -10,7 +10,7 @@ from ...netkrig_core import NetKrigError
 from ...netkrig_core.api.events import counted_in_cells
 from ...netkrig_core.api.toolkit.arrays import Floats
 from ...netkrig_core.api.toolkit.decisions import Counted, doubling_notes, read_weights, repeated
-from ...netkrig_core.api.toolkit.messages import Note, alarm, counted, headline, percent, warning
+from ...netkrig_core.api.toolkit.messages import Note, alarm, counted, percent, warning
 from ..running.run import Run, concerning
 from .casualties import events_of_rows, weights_of_events
 from .lines import LineInput, unpaired_notes
@@ -68,7 +68,7 @@ def count_events_of(run: Run, places: Placer, lines: LineInput, events: PointInp
     )
     of_no_weight = 0 if weights is None else np.count_nonzero(weights == 0)
     used = len(found.sites) + (len(found.others.sites) if found.others else of_no_weight)
-    run.tell(_left_out_notes(given - used, given, [*run.notes, *found.notes]))
+    run.tell(_left_out_notes(given - used, given))
     return found
 
 
@@ -98,14 +98,12 @@ def _weights(run: Run, events: PointInput, field: str) -> Floats:
     return weights[events.rows]
 
 
-def _left_out_notes(count: int, given: int, notes: list[Note]) -> list[Note]:
-    """The reasons have each been given already, where they arose."""
+def _left_out_notes(count: int, given: int) -> list[Note]:
+    """The reasons have each been given already, as warnings, where they arose."""
     if count <= 0:
         return []
-    reasons = " ".join(note.text for note in notes if note.text.startswith("Left out"))
     text = (
-        f"{count:,} of the {given:,} events, or {percent(count / given)}, are in no rate or "
-        f"ranking. {reasons}"
+        f"In all, {count:,} of the {given:,} events ({percent(count / given)}) are left out of "
+        "every rate and ranking."
     )
-    is_many = count >= _MANY_LEFT_OUT * given
-    return [alarm(text) if is_many else headline(text)]
+    return [alarm(text) if count >= _MANY_LEFT_OUT * given else Note(text)]

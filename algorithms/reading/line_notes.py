@@ -15,7 +15,6 @@ from ...netkrig_core.api.toolkit.messages import (
     alarm,
     counted,
     figure,
-    headline_warning,
     warning,
 )
 from ...netkrig_core.api.toolkit.places import FARTHEST_MATCH
@@ -80,7 +79,7 @@ def unreal_lines_notes(lines: Layer) -> list[Note]:
             f"flowed along ({', '.join(meanings)}), and they are used as if they could. Filter the "
             f'layer by "{field}" IS NULL OR "{field}" NOT IN ({kinds}).'
         )
-        notes.append(headline_warning(text, np.array(lines.ids)[is_unreal]))
+        notes.append(warning(text, np.array(lines.ids)[is_unreal]))
     return notes[:1]
 
 

@@ -9,10 +9,11 @@ from ...netkrig_core import NetKrigError, Network, Progress
 from ...netkrig_core.api.toolkit.arrays import Indices
 from ...netkrig_core.api.toolkit.messages import (
     Note,
+    detail,
     figure,
     headline,
-    headline_warning,
     percent,
+    warning,
 )
 from ...netkrig_core.api.toolkit.models import Observations
 from ...netkrig_core.api.toolkit.places import flow_notes, is_road_tag
@@ -61,7 +62,10 @@ def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> Line
             **_read_carriageways(run, layer),
         }
         network = network_from(lines, frame, options, progress.part(0.3, 1.0))
-    run.tell(network.notes)
+    if run.is_assumed("JUNCTIONS"):  # a saved model's, whose fit has said all this
+        run.tell(detail(note.text) for note in network.notes)
+    else:
+        run.tell(network.notes)
     if network.is_paired:
         run.tell([pairs_note(network)])
     return LineInput(layer, frame, network)
@@ -97,7 +101,7 @@ def unpaired_notes(
         f"About {percent(share)} of the length lies close beside another line, as the halves of a "
         f"dual carriageway do. {consequence}"
     )
-    return [headline_warning(text)]
+    return [warning(text)]
 
 
 def pairs_note(network: Network) -> Note:
@@ -107,10 +111,9 @@ def pairs_note(network: Network) -> Note:
     if (shares == 1).all():
         return headline("No two lines were found to be halves of one road, so none is paired.")
     return headline(
-        f"Of {figure(km.sum())} km of line, {figure(km[shares == 0.5].sum())} km are halves of "
-        f"dual carriageways or roundabouts, and {figure(km[shares < 0.5].sum(), 3)} km are slip "
-        f"roads. Together the lines count as {figure((km * shares).sum())} km of road. The style "
-        "'Carriageways' of 'Measure routes, stream order and upstream sums' shows the pairs."
+        f"The {figure(km.sum())} km of line count as {figure((km * shares).sum())} km of road, "
+        f"since {figure(km[shares == 0.5].sum())} km are halves of dual carriageways or "
+        f"roundabouts, and {figure(km[shares < 0.5].sum(), 3)} km are slip roads."
     )
 
 

@@ -47,7 +47,14 @@ def _sizes(run: Run, layer: Layer, lines: Lines) -> Floats:
             f"{layer.where(field)}, is empty or negative in the features {listing(lacking)}. Fill "
             "it in, or choose no flow field, so that stream models use Shreve's order."
         )
-    run.tell([Note(f"At each confluence, the branches are weighed by '{field}'.")])
+    run.tell(
+        [
+            Note(
+                "Where streams meet, each one's influence on the water below is set by its "
+                f"'{field}'."
+            )
+        ]
+    )
     return sizes
 
 

@@ -23,7 +23,9 @@ from ...netkrig_core.api.toolkit.messages import (
     Finding,
     Note,
     TooLargeError,
+    listing,
     warning,
+    worst_first,
 )
 from ...netkrig_core.api.toolkit.models import write_atomically
 from ..files.destination import Destination
@@ -61,6 +63,7 @@ class Run:
         self.method: str = algorithm.METHOD or algorithm.displayName().lower()
         self._assumed: dict[str, Any] = {}
         self._report_lacks = ""
+        self._findings: list[Finding] = []
 
     def trial(self, changes: dict[str, Any], progress: Progress) -> Run:
         """Makes a copy of the run with these parameters changed, which logs nothing."""
@@ -186,21 +189,30 @@ class Run:
         return self.has("REPORT") and not self._report_lacks
 
     def write_report(self, report: Report) -> None:
-        """Writes the report to its file, and its verdict to the log."""
+        """Writes the report to its file, and keeps its verdict for the end of the log."""
         self.progress.check()
         write_atomically(self.path("REPORT"), report.html)
-        self.log_verdict(report.verdict)
+        self.conclude(report.verdict)
 
-    def log_verdict(self, verdict: Iterable[Finding]) -> None:
-        """Logs the findings under "In short", with bad news and advice as warnings.
+    def conclude(self, findings: Iterable[Finding]) -> None:
+        """Sets the findings that the log ends with."""
+        self._findings = list(findings)
 
-        What was a warning already is not made one again.
-        """
-        warned = set(map(str, self.notes))
-        self.feedback.pushInfo("In short:")
-        for finding in verdict:
-            is_new = finding.tone in ("bad", "advice") and finding.text not in warned
-            (self.feedback.pushWarning if is_new else self.feedback.pushInfo)(finding.text)
+    def log_in_short(self) -> None:
+        """Ends the log with the findings and every warning, so that none is missed."""
+        if in_short := worst_first(self._findings, self.notes):
+            self.feedback.pushInfo("In short:")
+            for finding in in_short:
+                self._log(finding)
+
+    def _log(self, finding: Finding) -> None:
+        """QGIS shows an error in red, and a warning in orange. Neither stops the run."""
+        if finding.tone == "bad":
+            self.feedback.reportError(finding.text, False)
+        elif finding.tone == "advice":
+            self.feedback.pushWarning(finding.text)
+        else:
+            self.feedback.pushInfo(finding.text)
 
     @property
     def subtitle(self) -> str:
@@ -218,9 +230,17 @@ class Run:
         """Logs the notes, and keeps them for the report."""
         for given in notes:
             note = replace(given, text=in_dialog_words(given.text, self.algorithm))
-            if note not in self.notes:
-                self.notes.append(note)
-                (self.feedback.pushWarning if note.warning else self.feedback.pushInfo)(str(note))
+            if note in self.notes:
+                continue
+            self.notes.append(note)
+            if note.is_detail:
+                self.feedback.pushDebugInfo(str(note))
+                continue
+            self._log(note.finding)
+            if note.has_long_list and self.has("REPORT"):
+                self.feedback.pushDebugInfo("The report lists them.")
+            elif note.has_long_list:
+                self.feedback.pushDebugInfo(f"Affected: {listing(note.items)}.")
 
 
 def require_libraries(subject: str, *names: str) -> None:

@@ -152,7 +152,7 @@ def _write_links(run: Run, name: str, areas: AreaInput, study: AreaStudy) -> Non
     }
     by_stretch = {tr("Barriers and corridors"): styles.barriers("stretch")}
     by_z = {
-        tr("Barriers (low) and corridors"): styles.graduated("z", found.z, DIVERGING),
+        tr("The paper's score z (low is a barrier)"): styles.graduated("z", found.z, DIVERGING),
         tr("Intrinsic distance"): styles.graduated("distance", found.distance.value),
     }
     shapes = {}

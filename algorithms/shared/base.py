@@ -112,6 +112,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except MemoryError:
             message = tr("There is not enough memory for this job. Use fewer points or targets.")
         else:
+            run.log_in_short()
             run.feedback.setProgress(100)
             return run.results
         finally:

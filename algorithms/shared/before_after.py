@@ -13,7 +13,6 @@ from ...netkrig_core.api.toolkit.decisions import (
     before_and_after,
 )
 from ...netkrig_core.api.toolkit.looks import DIVERGING
-from ...netkrig_core.api.toolkit.messages import worst_first
 from ..parameters.translation import tr
 from ..running.asked import what_was_asked
 from ..running.run import Run
@@ -58,7 +57,7 @@ def write_before_and_after(run: Run, saved: SavedModel, rate: EventRate) -> None
     )
     run.results.update(OVER_BEFORE=None, OVER_AFTER=None)
     if not run.can_report():
-        run.log_verdict(worst_first(before_after_verdict(found), run.notes))
+        run.conclude(before_after_verdict(found))
         return
     from ...netkrig_core.api.toolkit.pages import before_after_report
 

@@ -98,6 +98,8 @@ class Blocks:
     def titles(self, run: Run, rows: Indices) -> list[str]:
         """What a report calls these rows."""
         parts = [list(map(str, column[rows])) for column in self.names.values()]
+        if self.layer is None and len(parts) > 1:  # the one block is the whole network
+            parts = parts[1:]
         if self.layer is not None and "block" not in self.names:
             parts.insert(0, feature_names(run, self.layer, self.block[rows]))
         return [", ".join(filter(None, own)) for own in zip(*parts)]
@@ -159,9 +161,10 @@ def read_blocks(run: Run, places: Placer) -> Blocks:
         size = size * own_shares(support.sites)[support.member]
     sizes = CsrMatrix((size, (row, support.member)), (len(block), len(support.sites)))
     length = run.choice("LENGTH_UNIT")
+    is_paired = places.cells is None and support.sites.is_on_paired_roads
     units = {
         Unit.POINTS: POINTS,
-        Unit.METRES: length_unit_of(length),
+        Unit.METRES: length_unit_of(length, is_paired=is_paired),
         Unit.AREA: area_unit_of(length),
     }
     return Blocks(layer, support, sizes, units[support.unit], of_feature, block, names, places.crs)

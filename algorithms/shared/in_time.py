@@ -6,9 +6,9 @@ import numpy as np
 
 from ...netkrig_core import Model, Progress
 from ...netkrig_core.api.toolkit.arrays import AnyArray, Floats, chunks, identity
-from ...netkrig_core.api.toolkit.cells import are_strays, requested_times, scattered
+from ...netkrig_core.api.toolkit.cells import are_strays, scattered, times_of_period
 from ...netkrig_core.api.toolkit.looks import DIVERGING, ERRORS
-from ...netkrig_core.api.toolkit.messages import Note, counted, figure, warning
+from ...netkrig_core.api.toolkit.messages import Note, counted, warning
 from ...netkrig_core.api.toolkit.models import (
     Observations,
     Records,
@@ -33,21 +33,19 @@ from .outputs import dry_run_targets, write_targets
 _AT_ONCE = 500_000  # predictions
 _PLOTTED_PLACES, _PLOTTED_TIMES = 6, 400
 _TITLES = {"SUMMARY": "mean and trend", "RECORDS": "records"}
-_WHERE = {"gap": "For one missing reading", "next": "At the next time"}
 
 
 def validation_columns(run: Run, model: Model) -> dict[str, AnyArray]:
     """Gives the cross-validation columns for predicting in a gap and at the next time.
 
-    Also logs the errors, and sets the numeric outputs.
+    Also sets the numeric outputs.
     """
     columns: dict[str, AnyArray] = {}
-    for name, where in _WHERE.items() if run.algorithm.outputDefinition("CV_GAP_RMSPE") else ():
+    for name in ("gap", "next") if run.algorithm.outputDefinition("CV_GAP_RMSPE") else ():
         check = model.checks_in_time.get(name)
         run.results[f"CV_{name.upper()}_RMSPE"] = check and check.rmspe
         run.results[f"CV_{name.upper()}_COVERAGE"] = check and check.coverage(run.number("LEVEL"))
         if check is not None:
-            run.feedback.pushInfo(f"{where}: the typical error is {figure(check.rmspe)}.")
             errors = np.where(np.isfinite(check.mean), check.se, np.nan)
             columns.update({f"{name}_pred": check.pred, f"{name}_se": errors})
     return columns
@@ -74,8 +72,8 @@ class Summary:
         self._run, self._series = run, Series(targets.given or targets)
         self._once, self._clock = self._series.once, data.sites.clock
         count = len(self._once.sites)
-        self._times = requested_times(
-            run.text("PERIOD") or "all", data.times, self._clock, "PERIOD"
+        self._times = times_of_period(
+            run.text("PERIOD") or "all", data.times, self._clock, "PERIOD", fills_ranges=False
         )
         require_few_enough(count, min(len(self._times), 12), "PERIOD")
         self._all, self._times = len(self._times), scattered(self._times, MOST_PIECES // count)
@@ -126,9 +124,9 @@ class Summary:
         else:
             rose, fell = np.sum(columns["trend_lo"] > 0), np.sum(columns["trend_hi"] < 0)
             text = (
-                f"Of {counted(len(columns['trend']), 'target')}, {rose:,} surely rose over that "
-                f"period and {fell:,} surely fell. That describes what happened, and is no test "
-                "of a lasting trend: a few high or low times near either end give a slope too."
+                f"Of {counted(len(columns['trend']), 'target')}, {rose:,} clearly rose over that "
+                f"period and {fell:,} clearly fell. That describes what happened. It does not show "
+                "a lasting trend, since a few high or low times near either end give a slope too."
             )
             notes.append(Note(text))
         if lost := np.count_nonzero(np.isnan(columns["mean"])):

@@ -13,7 +13,7 @@ from ...netkrig_core.api.kriging import fit_observations
 from ...netkrig_core.api.toolkit.arrays import AnyArray
 from ...netkrig_core.api.toolkit.cells import requested_times
 from ...netkrig_core.api.toolkit.looks import DIVERGING, ERRORS
-from ...netkrig_core.api.toolkit.messages import counted, figure, warning
+from ...netkrig_core.api.toolkit.messages import counted, warning
 from ...netkrig_core.api.toolkit.models import (
     Component,
     CrossValidation,
@@ -45,7 +45,7 @@ from .outputs import dry_run_points, dry_run_targets, write_points, write_target
 from .saved_models import write_model
 from .value_advice import count_findings, presence_notes
 
-_USE_AUTO = "Fitting with TRANSFORM set to 'Choose for me' (auto) prevents that."
+_USE_AUTO = "To prevent that, set TRANSFORM to auto."
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,7 @@ class KrigingInput:
         scores = dict.fromkeys(("CV_RMSPE", "CV_MSE", "CV_MAE", "CV_CORRELATION"))
         if check.scored.any():
             scores = dict(zip(scores, (check.rmspe, check.rmspe**2, check.mae, check.correlation)))
-            where = "At a new place" if self.data.has_times else "Leave-one-out"
-            run.feedback.pushInfo(f"{where}: the typical error is {figure(check.rmspe)}.")
+
         run.results.update(scores)
         residual = np.where(self.data.side, np.nan, check.residual)  # a limit has none
         columns = {"observed": check.observed, "pred": check.pred, "residual": residual}
@@ -219,7 +218,7 @@ def write_prediction(
     if len(prediction.new_lower):
         names += ["new_lower", "new_upper"]
     columns = {name: getattr(prediction, name) for name in names}
-    if targets.sites.network is not None and targets.sites.lines.is_paired:
+    if targets.sites.is_on_paired_roads:
         columns["own_share"] = targets.gathered(own_shares(targets.sites))
         columns["own_pred"] = columns["own_share"] * prediction.pred
     written = write_targets(run, targets, columns, progress.part(0.5, 1.0))
@@ -280,19 +279,22 @@ def _write_validation(
     check, level = model.leave_one_out, run.number("LEVEL")
     if np.isnan(check.mean).any():
         alone = given.data.sites.labels[np.isnan(check.mean)]
-        text = f"Not scored: {counted(len(alone), 'point')} alone in a category or neighbourhood."
+        text = (
+            f"The stated errors leave out {counted(len(alone), 'point')} with no other point in "
+            "the same category or neighbourhood to predict from."
+        )
         run.tell([warning(text, alone)])
     run.results.update(NEG2LOGLIK=model.neg2loglik, AIC=model.aic)
     run.results.update(
         CV_COVERAGE=check.coverage(level), CV_LOG_SCORE=check.log_score, CV_AUC=check.auc
     )
     run.results["CV_INTERVAL_SCORE"] = None if check.is_binary else check.interval_score(level)
-    settings = "; ".join(
+    parameters = "; ".join(
         f"{s.name}={s.value:.6g}" + (" (not pinned down)" if s.caveat and not s.is_fixed else "")
         for s in reported_parameters(model.process, model.fixed)
     )
     terms = "; ".join(f"{c.name} {c.estimate:.6g} ± {c.se:.3g}" for c in model.coefficients)
-    run.feedback.pushInfo(f"Fitted: {settings}\nCoefficients: {terms}")
+    run.feedback.pushDebugInfo(f"Fitted: {parameters}\nCoefficients: {terms}")
     columns = {"se": check.se, **validation_columns(run, model)}
     regions = None
     if run.has("CV_BLOCKS"):

@@ -18,14 +18,13 @@ from ...netkrig_core.api.toolkit.advice import (
     label_of,
 )
 from ...netkrig_core.api.toolkit.arrays import Indices
-from ...netkrig_core.api.toolkit.messages import Finding, worst_first
+from ...netkrig_core.api.toolkit.messages import Finding
 from ...netkrig_core.api.toolkit.models import (
     CrossValidation,
     Prediction,
     Trial,
     reported_parameters,
 )
-from ..parameters.options import COVARIANCES
 from ..parameters.translation import tr
 from ..reading.names import feature_names
 from ..reading.wanted.targets import Targets
@@ -71,7 +70,7 @@ def write_estimates(run: Run, field: str, model: Model) -> None:
         [
             "setting",
             own.name,
-            label_of(own, COVARIANCES),
+            label_of(own),
             own.value,
             None,
             None,
@@ -83,7 +82,7 @@ def write_estimates(run: Run, field: str, model: Model) -> None:
         for own in reported_parameters(model.process, model.fixed)
     ]
     write_records(run, "ESTIMATES", _ESTIMATE_FIELDS, rows)
-    present(run, "ESTIMATES", run.title(field, tr("coefficients and settings")))
+    present(run, "ESTIMATES", run.title(field, tr("coefficients and covariance parameters")))
 
 
 def write_verdict(
@@ -106,7 +105,7 @@ def write_verdict(
         *kriging_verdict(model, prediction, targets.lengths, level, baseline, gaps),
     ]
     if not has_report:
-        run.log_verdict(worst_first(verdict, run.notes))
+        run.conclude(verdict)
         return
     from ...netkrig_core.api.toolkit.pages import KrigingRun, kriging_report
 
@@ -129,7 +128,7 @@ def write_verdict(
         trials=fitted.trials,
         verdict=verdict,
         names=lambda chosen: feature_names(run, targets.layer, rows[chosen]),
-        words=COVARIANCES,
+        flow_field=run.text("FLOW_FIELD"),
         asked=what_was_asked(run),
         software=SOFTWARE,
         records=records,

@@ -75,7 +75,10 @@ def write_outputs(
     """
     columns = {name: given.targets.gathered(column) for name, column in columns.items()}
     pred, check = columns["pred"], PlainValidation(given.data.values, left_out)
-    for values, what in ((pred, "No prediction at {}"), (left_out, "The scores are without {}")):
+    for values, what in (
+        (pred, "No prediction at {}"),
+        (left_out, "The stated errors leave out {}"),
+    ):
         if lacking := np.count_nonzero(np.isnan(values)):
             places = counted(lacking, "target" if values is pred else "point")
             run.tell([warning(f"{what.format(places)} that the others do not reach or surround.")])

@@ -10,7 +10,14 @@ from qgis.core import QgsDataSourceUri, QgsField, QgsFieldConstraints
 from qgis.PyQt.QtCore import QDateTime, QTime
 
 from ...netkrig_core import NetKrigError
-from ...netkrig_core.api.toolkit.messages import CancelledError, Note, counted, listing, warning
+from ...netkrig_core.api.toolkit.messages import (
+    CancelledError,
+    Note,
+    counted,
+    detail,
+    listing,
+    warning,
+)
 from ..files.datasets import DATABASE_DRIVERS
 from ..files.destination import Destination
 from ..layers.layer import Layer
@@ -58,7 +65,14 @@ def carry(
             field.setLength(0)  # files often hold longer text than they declare
     if as_texts:
         names = listing([f"'{fields[column].name()}'" for column in sorted(as_texts)])
-        run.tell([Note(f"{destination.name} keeps {names} as text, for want of their own type.")])
+        run.tell(
+            [
+                Note(
+                    f"{destination.name} keeps {names} as text, since its format has no such type "
+                    "of field."
+                )
+            ]
+        )
     as_texts += adapt_numbers(run, destination, fields, lambda n: [plain(r[n]) for r in layer.rows])
     cells = list(with_texts(layer.rows, as_texts))
     if destination.driver == SHAPEFILE:
@@ -163,7 +177,7 @@ def _rename(
         elif ignores_case and name.lower() in map(str.lower, names[:column]):
             field.setName(unique_name(name, names))
         if field.name() != name:
-            run.tell([Note(f"The field '{name}' of '{layer.name}' is kept as '{field.name()}'.")])
+            run.tell([detail(f"The field '{name}' of '{layer.name}' is kept as '{field.name()}'.")])
 
 
 def _is_key(cells: list[Any]) -> bool:

@@ -100,7 +100,7 @@ def change(
         question,
         at,
         sizes,
-        length_unit_of(length_unit) if is_lines else POINTS,
+        length_unit_of(length_unit, is_paired=sites.is_on_paired_roads) if is_lines else POINTS,
         blocks=names,
         threshold=threshold,
         level=level,

@@ -28,7 +28,7 @@ def next_sites(
     """Proposes new sites, which are chosen as a set for what they would tell about the map.
 
     A measurement at `s` lowers a target's variance by `C(t, s)² / (C(s, s) + noise)`, where `C` is
-    the posterior covariance. docs/sampling.md says how the set is found.
+    the posterior covariance. docs/methods.md says how the set is found.
 
     Args:
         model: from `fit`.

@@ -162,3 +162,9 @@ def kernel_named(name: str) -> Kernel:
     """The kernel of this name in `KERNELS`, or an error that lists them."""
     require_choice("kernel", name, tuple(KERNELS))
     return KERNELS[name]
+
+
+def kernel_title(name: str) -> str:
+    """A kernel's name as it is written in a sentence."""
+    proper = {"matern": "Matérn", "gaussian": "Gaussian", "cauchy": "Cauchy", "hole": "hole-effect"}
+    return proper.get(name, name.replace("_", " "))

@@ -12,7 +12,7 @@ from ..data.placing.places import SAME_PLACE
 from ..data.sites import Sites
 from ..support.arrays import Floats, Indices, diagonal_of, least_per_group, linked_groups
 from ..support.errors import NetKrigError, TooLargeError
-from ..support.notes import Note, counted
+from ..support.notes import Note, counted, detail
 from ..support.progress import SILENT, Progress
 
 MOST_KNOTS = 3000
@@ -38,7 +38,7 @@ def choose_knots(
         )
     if count < len(places):
         knots = places.take(spread_rows(places.space, count, seed, progress))
-        return knots, [Note(f"Spread {len(knots):,} knots over the points by k-means.")]
+        return knots, [detail(f"Spread {len(knots):,} knots over the points by k-means.")]
     repeats = counted(len(offered) - len(places), "point")
     notes = [Note(f"{repeats} at the same place as another share its knot.")]
     return places, notes * (len(places) < len(offered))

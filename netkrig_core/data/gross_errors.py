@@ -44,11 +44,11 @@ class GrossErrors:
             return []
         named = [f"{data.row_name(row)} ({figure(data.measured[row])})" for row in rows]
         text = (
-            f"Found {counted(len(rows), 'value')} far from what the others predict, as from a "
-            "slipped decimal point, a faulty reading or a code for no data."
+            f"Found {counted(len(rows), 'value')} far from what the others predict. The usual "
+            "causes are a slipped decimal point, a faulty reading or a code for no data."
         )
         if self.are_discounted:
-            text += " The map and its scores leave such values out. If they are real, "
+            text += " The map and its stated errors leave such values out. If they are real, "
             network = data.sites.network
             if network is not None and not (network.are_streams or data.has_classes):
                 text += "give CLASS_FIELD where they are on another kind of line, or else "

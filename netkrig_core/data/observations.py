@@ -452,7 +452,7 @@ def _class_notes(kind: AnyArray) -> list[Note]:
         )
     if count == 1:
         return [
-            warning("All the points are of one class, so the classes tell nothing of the values.")
+            warning("All the points are of one class, so the kind of line cannot help the map.")
         ]
     text = f"Points with no class: {missing:,}. They are taken as a class of their own."
     return [Note(text)] if missing else []
@@ -496,7 +496,12 @@ def _limit_notes(measured: Floats, side: AnyArray, likelihood: Likelihood) -> li
         )
     kinds = [(np.count_nonzero(side == sign), word) for sign, word in ((-1, "below"), (1, "above"))]
     parts = " and ".join(f"{count:,} {word} a limit" for count, word in kinds if count)
-    return [Note(f"Values known only to lie beyond a limit are fitted as such: {parts}.")]
+    return [
+        Note(
+            "Some values are only limits, as in <0.05. The model uses them as limits, and not as "
+            f"measurements: {parts}."
+        )
+    ]
 
 
 def _category_notes(trend: Trend) -> list[Note]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..support.arrays import AnyArray, distinct_rows, members_of
-from ..support.notes import Note, alarm, listing
+from ..support.notes import Note, listing, warning
 from .observations import Observations
 from .sites import Sites
 from .trend import Columns, has_value, usual_value
@@ -82,10 +82,11 @@ def with_usual_on_each_occasion(
         medians = np.array([usual_value(own) if has_value(own).any() else np.nan for own in parts])
         found[name] = _looked_up([occasions], medians, [occasion_of(targets)])
     text = (
-        f"Only the points have {listing(names)}, so the targets take the points' median at each "
-        "time, or in each replicate. The errors leave out how that differs from place to place."
+        f"Only the points have {listing(names)}, so the map uses its median over the points at "
+        "each time (or in each replicate). The standard errors do not include how it differs from "
+        "place to place."
     )
-    return found, [alarm(text)]
+    return found, [warning(text)]
 
 
 def changing_covariates(data: Observations) -> list[str]:

@@ -79,8 +79,8 @@ def repeat_notes(data: Observations) -> list[Note]:
     if data.place_count == len(data) or data.has_times:
         return []
     text = (
-        f"The {len(data):,} rows are at {data.place_count:,} places. Rows at one place are left "
-        "out together when scoring, so the errors are those at new places."
+        f"The {len(data):,} rows are at {data.place_count:,} places. The stated errors are for new "
+        "places: all the rows of a place are left out together to find them."
     )
     is_series = not data.replicates and len(data) >= 2 * data.place_count
     return [

@@ -451,6 +451,11 @@ class Sites(Record, Sharing):
         return np.zeros(len(self), np.intp)
 
     @property
+    def is_on_paired_roads(self) -> bool:
+        """Whether the two carriageways of a road count as one."""
+        return self.network is not None and self.network.is_paired
+
+    @property
     def lines(self) -> Network:
         if self.network is None:
             raise NetKrigError("These points were not located on a network.")

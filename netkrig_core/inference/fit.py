@@ -26,7 +26,7 @@ from ..data.sites import Sites
 from ..solvers.assembly import valid_values
 from ..solvers.policy import Form, Plan, form_for, made_to_scale, plan_for
 from ..support.errors import CancelledError, NetKrigError, require_choice
-from ..support.notes import Note, listing, warning
+from ..support.notes import Note, detail, listing, warning
 from ..support.progress import SILENT, Progress
 from .amplitudes import fitted_amplitude
 from .default_model import changing_components, default_components
@@ -39,7 +39,7 @@ from .model import Model
 from .notes import fit_notes
 from .outliers import OUTLIERS, Fit, screened
 from .pace import seconds_for_auto, seconds_to_measure
-from .pilot import pilot_of
+from .pilot import ON_A_PILOT, pilot_of
 from .place_amplitudes import rough_amplitudes, with_amplitudes_by_place
 from .scales import best_scale
 from .shrinkage import with_agreed_effects, with_final_trend, with_first_effects
@@ -108,7 +108,7 @@ def _has_amplitudes(model: Model) -> bool:
 def _finished(model: Model, mode: Mode, method: Method, progress: Progress) -> Model:
     """With the integral about the mode, where that applies, and what a user should know."""
     if method.integrates(model.data) and len(mode.minimum.at):
-        progress.announce("Integrating over the hyperparameters")
+        progress.announce("Allowing for the uncertainty of the fit")
         model = integrated(model, mode, progress)
     notes = fit_notes(model, mode.objective.space, mode.minimum)
     return replace(model, notes=(*model.notes, *notes))
@@ -147,7 +147,11 @@ def fit_mode(
         by_place = rough_amplitudes(model)
     is_enough = method.is_pilot_enough or plan.form is Form.TILED_IN_TIME
     if on_pilot and is_enough and not plan.is_quick_to_search:
-        notes.append(Note(f"The hyperparameters come from {len(mode.data):,} of the rows."))
+        text = (
+            "The covariance parameters were estimated from a spatially clustered subsample of "
+            f"{len(mode.data):,} observations, and predictions used them all."
+        )
+        notes.append(detail(text, ON_A_PILOT))
         model = model.with_process(by_place=by_place)
     elif on_pilot or by_place:
         start = earlier if earlier and _are_alike(earlier, mode) else mode
@@ -341,7 +345,7 @@ def _for_the_default_model(
     if not foreign:
         return method, []
     text = (
-        f"The default model has no such part as {listing(foreign)} belongs to, so that is held "
-        "only in the comparison of models. To map with it, name the covariance."
+        f"FIXED holds {listing(foreign)}, but the model that NetKrig chose has no such component. "
+        "So that applies only in the comparison of models. To map with it, choose the COVARIANCE."
     )
     return method, [warning(text)]

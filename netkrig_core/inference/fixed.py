@@ -27,11 +27,11 @@ def parse_fixed(fixed: Fixed) -> dict[str, float | str]:
         name, _, value = (part.strip().lower() for part in entry.partition("="))
         if not name or not value or "=" in value:
             raise NetKrigError(
-                f"Cannot read the fixed setting '{entry.strip()}'. Write name=value, with "
-                "semicolons between settings, as in 'reduced_rank.range=5000; nugget=0.5'."
+                f"Cannot read the fixed parameter '{entry.strip()}'. Write name=value, with "
+                "semicolons between parameters, as in 'reduced_rank.range=5000; nugget=0.5'."
             )
         if name in hyperparameters:
-            raise NetKrigError(f"The fixed setting '{name}' is given twice.")
+            raise NetKrigError(f"The fixed parameter '{name}' is given twice.")
         hyperparameters[name] = value
     return hyperparameters
 
@@ -84,7 +84,7 @@ def _option(name: str, value: float | str, default: object) -> object:
     if isinstance(default, bool):
         require_choice(f"value for '{name}'", str(value).lower(), ("true", "false", "1", "0"))
         return str(value).lower() in ("true", "1")
-    return int(_number(f"The fixed setting '{name}'", value, 1, 3000))
+    return int(_number(f"The fixed parameter '{name}'", value, 1, 3000))
 
 
 def fixed_numbers(
@@ -95,10 +95,10 @@ def fixed_numbers(
     for name, value in hyperparameters.items():
         if name not in valid:
             raise NetKrigError(
-                f"This model has no setting '{name}' to fix. Its numbers are {', '.join(valid)}; "
+                f"This model has no parameter '{name}' to fix. Its numbers are {', '.join(valid)}; "
                 "a kernel is set as in 'euclidean.kernel=spherical'."
             )
-        numbers[name] = _number(f"The fixed setting '{name}'", value, *valid[name])
+        numbers[name] = _number(f"The fixed parameter '{name}'", value, *valid[name])
     return numbers
 
 

@@ -127,11 +127,11 @@ def find_mode(
 def _no_usable_covariance(data: Observations) -> NetKrigError:
     if not data.likelihood.is_normal:
         return NetKrigError(
-            f"The {data.likelihood.name} fit did not converge for any setting tried. A fixed sill "
-            "may be too large, or a few extreme values may dominate."
+            f"The {data.likelihood.name} fit did not converge for any parameters tried. A fixed "
+            "sill may be too large, or a few extreme values may dominate."
         )
     return NetKrigError(
-        "The covariance matrix is singular for every setting tried. Let the nugget be "
+        "The covariance matrix is singular for all parameters tried. Let the nugget be "
         "estimated, shorten a fixed range, use fewer knots, or choose a rougher kernel such "
         "as the exponential."
     )

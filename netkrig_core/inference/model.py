@@ -470,7 +470,8 @@ class Model(Record):
         self.require_global("Block kriging")
         sites, is_lines = as_sites(targets, self.data.sites), isinstance(targets, Pieces)
         own = targets.road_length if isinstance(targets, Pieces) else np.ones(len(sites))
-        unit = length_unit_of(length_unit) if is_lines else POINTS
+        length = length_unit_of(length_unit, is_paired=sites.is_on_paired_roads)
+        unit = length if is_lines else POINTS
         names, sizes = named_sizes(own, sites.column(blocks))
         size, found = self.block_means(
             sites,
@@ -530,8 +531,9 @@ class Model(Record):
             )
         if self.averaging is None and not self.is_stated:
             text = (
-                "The intervals of what is over the threshold take the model's settings as known, "
-                "and so run narrow. Set ESTIMATION to bayes, or leave the covariance to NetKrig."
+                "The intervals of what is over the threshold treat the fitted covariance as known "
+                "exactly, and so run narrow. Set ESTIMATION to bayes, or leave the covariance to "
+                "NetKrig."
             )
             notes.append(warning(text))
         return notes

@@ -7,7 +7,7 @@ import numpy as np
 from ..data.noise import NUGGET
 from ..data.repeats import repeat_notes
 from ..solvers.assembly import local_variance, own_values
-from ..support.notes import Note, counted, warning
+from ..support.notes import Note, counted, detail, warning
 from .model import Model
 from .optimiser import Minimum
 from .priors import Space
@@ -16,12 +16,14 @@ FEW_PLACES = 100  # with fewer, one best set of hyperparameters makes intervals 
 _HANDFUL = 30  # with fewer, even averaging leaves skewed values and counts out of calibration
 _FEW_IN_TIME, _FEW_TIMES = 15, 6  # places and times, with fewer of which nothing is vouched for
 _TOLERATED_GAP = 0.05
-_USE_BAYES = "To allow for that, set ESTIMATION to 'Allow for estimated settings' (bayes)."
-_WIDE_INTERCEPT = Note(
-    "The intervals allow for the settings being estimated. A very long range is hard to rule out, "
-    "so the intercept's errs on the wide side."
+_USE_BAYES = "To allow for that, set ESTIMATION to bayes."
+_WIDE_INTERCEPT = detail(
+    "The intervals allow for the uncertainty of the covariance parameters. A very long range is "
+    "hard to rule out, so the interval of the intercept errs on the wide side."
 )
-UNSETTLED = warning("The search for the best fit had not settled when it stopped.")
+UNSETTLED = warning(
+    "The search for the best fit had not settled when it stopped, so a better fit may exist."
+)
 
 
 def fit_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
@@ -49,10 +51,9 @@ def _known_hyperparameter_notes(model: Model) -> list[Note]:
     if worth >= FEW_PLACES:
         return []
     text = (
-        "Near points are alike, so all of them tell the overall level only as well as about "
-        f"{max(round(worth), 1)} independent ones would. The settings are taken as known, which "
-        "makes the errors of the intercept, and of covariates that change slowly across the map, "
-        "somewhat too small."
+        "If you quote the coefficients, note that the standard errors of the intercept, and of "
+        "covariates that change slowly across the map, are somewhat too small. They treat the "
+        "fitted covariance as if it were known exactly."
     )
     return [Note(f"{text} {_USE_BAYES}")]
 
@@ -61,9 +62,9 @@ def _balance_notes(model: Model) -> list[Note]:
     if abs(model.balance.gap) <= _TOLERATED_GAP:
         return []
     text = (
-        f"The predicted means at the observed points add up to {np.exp(-model.balance.gap):.0%} of "
-        "the observed values, so totals will be off. A few extreme values, or an effort that "
-        "counts do not grow with, may be the cause."
+        f"The predictions at the measured points add up to {np.exp(-model.balance.gap):.0%} of the "
+        "measured values, so totals will be off. A few extreme values, or an effort that counts do "
+        "not grow with, may be the cause."
     )
     return [warning(text)]
 
@@ -73,9 +74,9 @@ def _data_notes(model: Model) -> list[Note]:
     pieces = len(np.unique(data.sites.piece))
     if pieces > 1 and not model.is_planar:
         notes.append(
-            warning(
-                f"The observations lie on {pieces:,} disconnected pieces, with no covariance "
-                "along the network between them."
+            detail(
+                f"The points lie on {pieces:,} disconnected pieces of the network. The components "
+                "that follow the lines are independent from piece to piece."
             )
         )
     few = counted(data.evidence, "place" if data.evidence == data.place_count else "rare event")
@@ -85,16 +86,16 @@ def _data_notes(model: Model) -> list[Note]:
     if is_estimated and model.estimation != "bayes" and data.evidence < FEW_PLACES:
         notes.append(
             warning(
-                f"With only {few} the covariance is poorly known, "
-                f"so the intervals and the reported error are too small. {_USE_BAYES}"
+                f"With only {few}, how fast the values change with distance is poorly known. This "
+                f"fit ignores that, so its intervals and errors are too small. {_USE_BAYES}"
             )
         )
     elif is_estimated and data.evidence < _enough_under_priors(model):
         notes.append(
             warning(
-                f"With only {few} the spread of such values is "
-                "poorly known, and rests partly on the priors. Take means, chances, coefficients "
-                "and the reported error as rough."
+                f"With only {few}, the spread of such values is poorly known, and rests partly on "
+                "the model's assumptions. Take the means, probabilities, coefficients and errors "
+                "as rough."
             )
         )
     return notes
@@ -104,11 +105,15 @@ def _time_notes(model: Model, few: str) -> list[Note]:
     notes, times = [], len(model.data.times)
     if model.data.evidence < _FEW_IN_TIME:
         text = (
-            f"With only {few}, how places differ is poorly known, and rests partly on the priors."
+            f"With only {few}, how places differ is poorly known, and rests partly on the model's "
+            "assumptions."
         )
         notes.append(warning(f"{text} Take the errors at new places as rough."))
     if times < _FEW_TIMES:
-        text = f"With only {times} times, forecasts and their errors rest partly on the priors."
+        text = (
+            f"With only {times} times in the data, forecasts for other times would rest partly on "
+            "the model's assumptions."
+        )
         notes.append(warning(text))
     return notes
 
@@ -128,13 +133,13 @@ def _bound_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
         if is_variance and bound == "upper" and not likelihood.is_normal:
             notes.append(
                 warning(
-                    f"{name} grew to its limit: {likelihood.too_wide()}. Do not trust "
-                    f"{likelihood.subject} away from the observations."
+                    f"The variance {name} grew to its limit, since {likelihood.too_wide()}. Do not "
+                    f"trust {likelihood.subject} away from the observations."
                 )
             )
         elif not is_variance and bound:
             notes.append(
-                Note(
+                detail(
                     f"{name} ended at the {bound} limit of its search, "
                     "so the data do not pin it down. Do not quote it as an estimate."
                 )
@@ -150,8 +155,9 @@ def _bound_notes(model: Model, space: Space, minimum: Minimum) -> list[Note]:
     ):
         notes.append(
             warning(
-                "The nugget is estimated as all but zero, so the map claims no error at the "
-                "observations. With few places that is often chance; 'bayes' keeps it off zero."
+                "The noise in the measurements (the nugget) is estimated as almost zero, so the "
+                "map claims no error at the points. With few places that is often chance. "
+                f"{_USE_BAYES}"
             )
         )
     return notes

@@ -19,6 +19,7 @@ _ROWS_IN_TIME = QUICKLY_DENSE
 _TILES = 30
 _REGIONS = range(4, 17)
 _STRETCHES = 4  # of a long record
+ON_A_PILOT = "pilot"  # the topic of the note that the hyperparameters are a pilot's
 
 
 def pilot_of(data: Observations, plan: Plan) -> Observations:

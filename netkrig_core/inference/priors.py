@@ -18,7 +18,7 @@ from ..support.parameter import PRIOR_SPREAD, Parameter
 from .fixed import fixed_numbers
 
 MOST_PREDICTOR_VARIANCE = 50.0  # among the sites, for counts and presences
-_TOTAL_SPREAD = 1.5  # of the logarithm of the default model's total variance
+TOTAL_SPREAD = 1.5  # of the logarithm of the default model's total variance
 
 
 class Space:
@@ -101,7 +101,7 @@ class Space:
         parts = self._precisions * (point - self.likely.mean(axis=1)) ** 2
         logs = point[self.is_variance]
         if self.shrinks and len(logs):
-            of_total = (np.logaddexp.reduce(logs) / _TOTAL_SPREAD) ** 2
+            of_total = (np.logaddexp.reduce(logs) / TOTAL_SPREAD) ** 2
             unusual = logs - self._usual_logs[self.is_variance]
             of_shares = ((unusual - unusual.mean()) ** 2).sum() / PRIOR_SPREAD**2
             return float(parts[~self.is_variance].sum() + of_total + of_shares)
@@ -116,7 +116,7 @@ class Space:
         curvature, logs = np.diag(2 * self._precisions), point[self.is_variance]
         among = np.ix_(self.is_variance, self.is_variance)
         if self.shrinks and len(logs):
-            shares = self.shares(point) / _TOTAL_SPREAD
+            shares = self.shares(point) / TOTAL_SPREAD
             centring = np.eye(len(logs)) - 1 / len(logs)
             curvature[among] = 2 * (np.outer(shares, shares) + centring / PRIOR_SPREAD**2)
         elif self._is_whole:

@@ -22,7 +22,7 @@ from ..network.carriageways import evenly_spaced
 from ..network.network import Network
 from ..posterior.scores import midranks
 from ..support.arrays import AnyArray, Floats, Mask, positions
-from ..support.notes import Note, figure, headline_warning, percent
+from ..support.notes import Note, detail, figure, percent, warning
 from ..support.progress import SILENT
 
 if TYPE_CHECKING:
@@ -62,19 +62,21 @@ class SamplingBias:
     def notes(self) -> list[Note]:
         notes = []
         if self.differences:
-            text = f"The points are unlike the network as a whole: {'; '.join(self.differences)}."
-            notes.append(Note(f"{text} The model allows for those differences."))
+            text = (
+                "The measured points are not a typical sample of the network: "
+                f"{'; '.join(self.differences)}."
+            )
+            notes.append(detail(f"{text} The model allows for those differences."))
         if self.excess:
             side, comparative = ("high", "higher") if self.excess > 0 else ("low", "lower")
             text = (
-                f"The points lie where the values are {comparative} than on the network as a "
-                "whole. If they were chosen only by the kinds of line and the covariates that the "
-                f"model has, that is allowed for. If they also favour the {comparative} values "
-                f"among places that look alike, the means and totals are too {side}, and their "
-                "intervals do not allow for it: the whole network's mean "
-                f"would be too {side} by {self._size}. Points at random places would settle it."
+                f"The measured points lie where the values are {comparative} than on the network "
+                "as a whole. That does no harm if they were chosen by the kind of line, or by the "
+                f"model's covariates. But if they were put where {side} values were expected, the "
+                f"whole network's mean is too {side} by {self._size}, and so are the totals. The "
+                "intervals do not allow for that. A few points at random places would settle it."
             )
-            notes.append(headline_warning(text))
+            notes.append(warning(text))
         return notes
 
     @property
@@ -164,9 +166,7 @@ def _columns(model: Model, sites: Sites, covariates: Columns) -> dict[str, AnyAr
     if len(sites.kind):
         columns["class"] = sites.kind
     if model.data.trend.formula.has_measures:
-        columns.update(
-            {f"the measure '{name}'": 1.0 * own for name, own in measures_at(sites).items()}
-        )
+        columns.update({f"'{name}'": 1.0 * own for name, own in measures_at(sites).items()})
     return columns
 
 
@@ -180,11 +180,13 @@ def _differences(at_sites: Columns, elsewhere: Columns) -> tuple[str, ...]:
         if own.dtype != object:
             ranks = midranks(np.append(own, others))
             score = _score(ranks[: len(own)], ranks[len(own) :])
-            found.append((abs(score), f"{name} is {'higher' if score > 0 else 'lower'} at them"))
+            found.append(
+                (abs(score), f"{name} is {'higher' if score > 0 else 'lower'} at the points")
+            )
             continue
         for level in set(own) | set(others):
             ours, theirs = own == level, others == level
-            shares = f"{ours.mean():.0%} of them and {theirs.mean():.0%} of the length"
+            shares = f"{ours.mean():.0%} of the points but {theirs.mean():.0%} of the length"
             found.append((abs(_score(ours, theirs)), f"{name} = {level} has {shares}"))
     least = ndtri(1 - _BY_CHANCE / 2 / max(len(found), 1))
     return tuple(

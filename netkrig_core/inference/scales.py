@@ -16,12 +16,13 @@ from ..likelihoods.normal import Normal, scales_to_choose_from
 from ..posterior.scores import CrossValidation
 from ..support.arrays import Floats, Indices, Mask
 from ..support.errors import CancelledError, NetKrigError
-from ..support.notes import Note, figure
+from ..support.notes import Note, detail, figure
 from ..support.progress import Progress
 from .fixed import parse_fixed
 from .mode import Method, Mode, find_mode
 from .validation_in_time import in_gaps
 
+CHOSEN_SCALE = "scale"  # the topic of the note that the scale was chosen from the data
 _PROBABILITIES = (np.arange(25) + 0.5) / 25
 _WORTH_IT = 1.01  # the plain scale's CRPS over another's
 
@@ -86,20 +87,24 @@ def best_scale(
     if found[plain].adds_up and scores[plain] <= _WORTH_IT * min(scores[root], scores[best]):
         best = plain
     listed = ", ".join(f"{scale.scale_name} {figure(scores[scale])}" for scale in scales)
+    chosen = (
+        f"The values are modelled on the {best.scale_name} scale. All results are in the measured "
+        "units, and no prediction is below zero."
+    )
     text = (
-        f"The values are modelled on the {best.scale_name} scale. Left-out values scored "
-        f"{listed} (CRPS, in the values' own units; lower is better). No prediction is below zero."
+        f"The scale was chosen by cross-validation. The scores were {listed} (continuous ranked "
+        "probability score, in the values' own units; lower is better)."
     )
     if len(sizes) > 1:
-        text += " New places and gaps in the records count alike."
+        text += " They are averaged over new places and gaps in the records."
     if scores[best] > min(scores.values()):
-        text += " The lowest score's lead is too uncertain or too small to decide the scale."
+        text += " The lowest one leads by too little, or too uncertainly, to decide the scale."
     mode = found[best].mode
     if best is not root:  # with no priors there may be several optima, so the search starts afresh
         start = mode if method.uses_priors(data) else None
         mode = find_mode(mode.data, terms, method, last, start=start)
     on_each_scale = {scale.name: trial.mode for scale, trial in found.items()}
-    return replace(mode, on_each_scale=on_each_scale), [Note(text)]
+    return replace(mode, on_each_scale=on_each_scale), [Note(chosen), detail(text, CHOSEN_SCALE)]
 
 
 def _judged(mode: Mode) -> _Trial:

@@ -18,15 +18,15 @@ from ..support.notes import Note, counted, figure, p_value
 
 _ABSENT = 1e-3  # of the variance
 _WORDS = {
-    "sill": ("size", "The size of this part's variance."),
-    "range": ("range", "The distance, in metres, that sets how fast likeness fades."),
+    "sill": ("variance", "How much of the values' variation this part can hold (its sill)."),
+    "range": ("range", "Places farther apart than this, in metres, are much less alike."),
     "knot_range": ("range of the knots", "The same, in straight lines among the knots."),
     "time_range": (
         "range in time",
-        "The time that sets how fast likeness fades: in days, if the times are dates or years.",
+        "Times farther apart than this are much less alike. It is in days, for dates or years.",
     ),
     "pivot": (
-        "time of least spread",
+        "pivot",
         "When places are most alike: -1 is the record's start, and 1 its end. Below 0 they spread "
         "apart as time goes on, and above 0 they draw together.",
     ),
@@ -41,7 +41,10 @@ _WORDS = {
     ),
     "zero_cut": ("cut for 0", "On the logit scale: where an exact 0 is as likely as not."),
     "one_cut": ("cut for 1", "On the logit scale: where an exact 1 is as likely as not."),
-    "place.sill": ("size", "The variance that the rows at one place share, and no neighbour does."),
+    "place.sill": (
+        "variance",
+        "The variance that the rows at one place share, and no neighbour does.",
+    ),
     "noise": ("noise", "The variance of this source's values about the map."),
     "nugget": (
         "noise",

@@ -128,7 +128,9 @@ def seasons_for(data: Observations, season: str | float | None) -> tuple[list[fl
         periods = list(dict.fromkeys(length_of(part, clock, "SEASON") for part in text.split(";")))
         if len(periods) > MOST_SEASONS:
             raise NetKrigError(f"SEASON: a model can have up to {MOST_SEASONS} seasons.")
-        text = "The times fall at too few phases of a season of {}, so its shape is a guess."
+        text = (
+            "The times fall at too few different points of a season of {}, so its shape is a guess."
+        )
         unseen = [period for period in periods if not can_show(data.times, period)]
         return periods, [warning(text.format(clock.duration(period))) for period in unseen]
     of_calendar = calendar_seasons(data.times, clock)
@@ -136,14 +138,16 @@ def seasons_for(data: Observations, season: str | float | None) -> tuple[list[fl
     sentences = []
     if of_calendar:
         sentences.append(
-            f"The model has a season of {_in_words(of_calendar, clock)}, which shrinks away if the "
-            "values have none."
+            f"The model has a season of {_in_words(of_calendar, clock)}, which has no effect if "
+            "the values show none."
         )
     if found or not of_calendar:
         shown = f"a season of {_in_words(found, clock)}" if found else "no clear season"
         beyond = " beyond what the covariates give" if data.covariates else ""
         sentences.append(f"The values show {shown}{beyond}.")
-    return [*of_calendar, *found], [Note(" ".join([*sentences, "SEASON sets it by hand."]))]
+    return [*of_calendar, *found], [
+        Note(" ".join([*sentences, "To choose the season yourself, set SEASON."]))
+    ]
 
 
 def _in_words(periods: Sequence[float], clock: Clock) -> str:

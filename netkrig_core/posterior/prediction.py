@@ -15,11 +15,12 @@ from ..likelihoods.likelihood import Likelihood
 from ..support.arrays import Floats, Indices, Mask, arrays_of, take_rows
 from ..support.frames import Rows
 from ..support.levels import require_level
-from ..support.notes import Note, counted, warning
+from ..support.notes import Note, counted, percent, warning
 from .process import Process
 
 OF_A_FIELD = "field"  # the topic of notes that point to a field of the prediction
 OUTSIDE_THE_RECORD = "outside the record"  # that of the note on such times
+_SCRAPS = 0.05  # of the targets: up to this share on unmeasured pieces is no cause for a warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,18 +199,19 @@ def target_notes(
         )
     unreached = 0 if observed is None else np.sum(~np.isin(targets.piece, observed.piece))
     if unreached:
-        notes.append(
-            warning(
-                f"Targets on pieces of the network with no observation: {unreached:,}. The "
-                "network tells nothing there, so they rest on the other parts of the model."
-            )
+        share = float(unreached / len(targets))
+        text = (
+            f"Of the places to predict, {percent(share)} are on disconnected pieces of the network "
+            "that have no measurement. They get nothing from measurements along the lines, so "
+            "their standard errors tend to be larger."
         )
+        notes.append(Note(text, warning=share > _SCRAPS))
     if unsupported.any():
         notes.append(
             Note(
-                f"Targets that no observation informs: {unsupported.sum():,} of "
-                f"{len(targets):,}. They get about the data's own level and spread, and are "
-                "marked in the field unsupported.",
+                f"Of {counted(len(targets), 'prediction')}, {unsupported.sum():,} are too far from "
+                "any measurement to learn from one. They get about the level and spread of the "
+                "data as a whole, and have 1 in the field unsupported.",
                 topic=OF_A_FIELD,
             )
         )
@@ -233,6 +235,8 @@ def time_notes(data: Observations, targets: Sites) -> list[Note]:
         return []
     where = (
         f"Some times lie outside the record, {text(first)} to {text(last)}, by up to "
-        f"{data.sites.clock.duration(beyond.max())}. They assume that it goes on as it did."
+        f"{data.sites.clock.duration(beyond.max())}. Those predictions assume that the values go "
+        "on behaving as they did."
     )
-    return [Note(where, warning=bool(beyond.max() > last - first), topic=OUTSIDE_THE_RECORD)]
+    is_far = bool(beyond.max() > last - first)
+    return [Note(where, warning=is_far, topic=OUTSIDE_THE_RECORD, is_headline=True)]

@@ -38,20 +38,26 @@ def _summary(study: AreaStudy) -> list[Block]:
         study.summary.spatial_share,
         np.count_nonzero(study.summary.links.p_barrier > 0.9),
     )
+    found = (
+        f"Of {counted(len(study.graph.links), 'link')} between neighbouring areas, "
+        f"{likely or 'none'} {'is' if likely <= 1 else 'are'} over 90% likely to be a barrier. A "
+        "barrier is a link whose two areas are much less alike than neighbours usually are."
+    )
     blocks: list[Block] = [
+        Finding(found, "answer"),
         f"{len(study.graph):,} areas were observed in "
         f"{counted(len(study.panel.replicates), 'replicate')}. The model gives each of their "
         f"{len(study.graph.links):,} links a weight, so that areas that vary together are close; "
         f"its posterior was {'sampled' if study.fit.diagnostics else 'approximated'}. Within a "
         f"replicate, {share.value:.0%} of the variance is spatial ({100 * study.options.level:g}% "
-        f"interval {share.lower:.0%} to {share.upper:.0%}), and the rest is noise. Links that are "
-        f"barriers, with a chance of over 90%: {likely or 'none'}.",
-        *(Finding(note.text, "bad" if note.warning else "plain") for note in study.notes),
+        f"interval {share.lower:.0%} to {share.upper:.0%}), and the rest is noise. ",
+        *(note.finding for note in study.notes if not note.warning),
     ]
     if len(study.panel.replicates) < 5:
         text = (
-            "With so few replicates the flexible model is not worth it. The data say almost "
-            "nothing about any one link, so the map of barriers mostly shows the prior."
+            "With so few replicates, looking for barriers is not worth it. The data say almost "
+            "nothing about any one link, so the map of barriers mostly shows the model's "
+            "assumptions."
         )
         blocks.append(Finding(text, "bad"))
     else:
@@ -69,10 +75,16 @@ def _worth(scores: list[Score]) -> list[Block]:
         verdict = (
             "is worth it. It beats" if is_better else "is not worth it. It does not clearly beat"
         )
-        text = f"The flexible model {verdict} the best simple one, {simple.model}: {evidence}."
+        text = (
+            f"The model with barriers {verdict} the best simple model, which has none "
+            f"({MODELS[simple.model]}): {evidence}."
+        )
         blocks.append(Finding(text, "good" if is_better else "bad"))
     if own is not None and scores[0].model == "carw":
-        text = "carw, which also has a weight per link but lets areas differ in variance, does best"
+        text = (
+            f"Another model ({MODELS['carw']}), which also lets some areas vary more than others, "
+            "fits better still"
+        )
         blocks.append(Finding(f"{text}: {_beats(scores[0], own)[1]}."))
     return blocks
 
@@ -80,7 +92,11 @@ def _worth(scores: list[Score]) -> list[Block]:
 def _beats(one: Score, other: Score) -> tuple[bool, str]:
     gap, error = other.behind(one)
     side = "lower" if gap > 0 else "higher"
-    return gap > 2 * error, f"WAIC {side} by {abs(gap):,.1f}, with standard error {error:,.1f}"
+    evidence = (
+        f"its score for prediction error (WAIC) is {side} by {abs(gap):,.1f}, with a standard "
+        f"error of {error:,.1f}"
+    )
+    return gap > 2 * error, evidence
 
 
 def _links(study: AreaStudy) -> list[Block]:
@@ -101,10 +117,11 @@ def _links(study: AreaStudy) -> list[Block]:
     header = ["The most extreme links", "Stretch", "Interval", "Chance of a barrier", "z", "km"]
     blocks: list[Block] = [
         Table(header, rows, range(1, 6)),
-        "A link's stretch is its intrinsic distance over what its length and its place in the "
-        "graph would give. At a barrier it is over 1.5: the neighbours are less alike than they "
-        "should be. z is the paper's score: the length less the intrinsic distance, both "
-        "standardised.",
+        "The intrinsic distance between two areas is how far apart they behave: the less their "
+        "values move together, the larger it is. A link's stretch is its intrinsic distance, "
+        "divided by what is usual for a link of its length and position. At a barrier it is over "
+        "1.5: the neighbours are less alike than they should be. z is the paper's score: the "
+        "length less the intrinsic distance, both standardised.",
     ]
     if study.borders is None:
         return blocks

@@ -51,6 +51,8 @@ def grid(count: int, columns: int) -> tuple[Figure, list[Axes]]:
 def _plain(axes: list[Axes]) -> list[Axes]:
     for panel in axes:
         panel.tick_params(labelsize=9)
+        # Otherwise years are drawn as -1, 0 and 1, with "+2.02e3" in the corner.
+        panel.ticklabel_format(useOffset=False, scilimits=(-7, 9))
         for side in ("top", "right"):
             panel.spines[side].set_visible(False)
     return axes

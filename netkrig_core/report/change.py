@@ -12,11 +12,11 @@ from ..data.sites import Sites
 from ..network.lines import Lines
 from ..posterior.summing.estimates import Contrast
 from ..support.arrays import Floats, Indices, Mask, totals_by
-from ..support.notes import Note, figure
+from ..support.notes import Note, figure, signed
 from ..support.palette import BLUE, DIVERGING, ERRORS, GREY, ORANGE
 from ..tasks.change.result import Change
 from . import maps
-from .advice.change import change_verdict, noun_of, signed, span
+from .advice.change import change_verdict, noun_of, span
 from .canvas import graphs
 from .kriging.places import Namer, peaks
 from .page import Block, Picture, Report, Section, Table, render
@@ -116,9 +116,9 @@ def _overall(run: ChangeRun) -> list[Block]:
     ]
     return [
         Table(["", "Before", "After", *_CHANGE_HEADINGS], rows, range(1, 6)),
-        f"Intervals are of {100 * overall.level:g}%. Before and after share most of their error, "
-        "so the change can be clear even where their own intervals overlap. A total has meaning "
-        "only for values that add up.",
+        f"Intervals are of {100 * overall.level:g}%. The estimates for before and after tend to be "
+        "off in the same direction, so the change can be clear even where their own intervals "
+        "overlap. A total has meaning only for values that add up.",
     ]
 
 
@@ -202,10 +202,13 @@ def _intervals(found: Change, known: Indices) -> Picture:
 
 def _method(found: Change) -> str:
     text = (
-        "Before and after are true values: what measurements would average, with their noise gone. "
-        "The intervals come from their joint posterior distribution under the saved model. Those "
-        "of blocks, and of the whole, come from 1,000 joint draws."
+        "Before and after are true values, which means the average that many measurements would "
+        "give. The intervals come from the saved model's posterior distribution of both together. "
+        "For blocks, and for the whole, they come from 1,000 simulated pairs of maps."
     )
     if found.threshold is None:
         return text
-    return f"{text} What is over the threshold is counted in each draw, and not on the smooth map."
+    return (
+        f"{text} What is over the threshold is measured on each simulated map, since the predicted "
+        "map is too smooth to show it."
+    )

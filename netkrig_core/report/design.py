@@ -30,11 +30,11 @@ def design_report(
     notes: Sequence[Note],
 ) -> Report:
     """The report of proposed sites, and of the present ones' worth."""
-    summary: list[Block] = [Finding(found.summary)]
+    summary: list[Block] = [Finding(found.summary, "answer")]
     if found.gain.sum() < _LITTLE * found.now:
         text = (
-            "New sites would gain little. So few hardly add to the present ones, or most of what "
-            "is left is noise, which no neighbour can foretell."
+            "New sites would gain little. Either they are too few beside the present ones, or most "
+            "of the error that is left is noise, which more sites cannot remove."
         )
         summary.append(Finding(text, "advice"))
     if model.data.sites.has_places:
@@ -66,13 +66,12 @@ def _gains(model: Model, found: Proposal) -> list[Block]:
         Picture(_curve(found), caption),
         Table(["Sites", "This one gains", "All so far", "Remaining"], rows, (0, 1, 2, 3)),
         "The sites are chosen as a set, and then put in order. For a smaller number, the first few "
-        "are good, and another run may do a little better. The figures hold the model's settings "
-        "as they are, so they can be below the map's own, which may allow for those being "
-        "estimated. New values will change the settings too."
+        "are good, and another run may do a little better. The figures treat the fitted covariance "
+        "as known exactly, so they can be a little lower than the map's own errors. New values "
+        "will also change the fit."
         + (
             " What a site tells depends on its value too, so these are averages. A total's error "
-            "is then to first order, and smaller than 'Totals, means and length over a limit' "
-            "gives."
+            "is then approximate, and smaller than 'Totals, means and length over a limit' gives."
             if is_expected
             else ""
         ),

@@ -23,18 +23,19 @@ from ..tasks.events.tally import Counted
 from . import maps
 from .advice.estimates import label_of
 from .advice.gains import CLEAR
-from .advice.write_up import parts_in_words, references_in
+from .advice.write_up import parts_in_words, priors_in_words, references_in
 from .events_in_time import years_blocks, years_findings
 from .page import Block, Passage, Picture, Report, Section, Table, render
 
 _LISTED = 10
 _MOST_DRAWN = 5000  # events
 _ONLY_THE_CLEAR = (
-    "With few events a bad stretch may not be clear yet: the map's p_exceed shows the runners-up."
+    "A bad stretch with few events may be missed: the field p_exceed gives every piece's chance of "
+    "being hot."
 )
 _PLAN_BY_EXPECTED = (
-    "A place with many events has mostly had bad luck too, so plan by Expected, which is what "
-    "another such period would bring. Excess is that less the baseline."
+    "A place with many events has usually had bad luck too. So plan by Expected, which is the "
+    "number that another period of the same length would bring. Excess is Expected minus Usual."
 )
 
 
@@ -71,7 +72,7 @@ def event_report(run: EventRun, subtitle: str, notes: Sequence[Note], progress: 
         Section("Hot junctions", _hot_junctions(run)),
         Section("Hot stretches", _hot_stretches(run)),
         Section("Over the years", years_blocks(run.model, run.names, run.level)),
-        Section("Does it foresee other events?", _scores(run.scores, tally.has_exposure)),
+        Section("How well it predicts", _scores(run.scores, tally.has_exposure)),
         Section("The model", _model(run)),
         Section("For a paper's methods", [_methods(run)]),
         Section("What was asked", [Table(["Parameter", "Value"], run.asked)] if run.asked else []),
@@ -92,8 +93,8 @@ def _summary(run: EventRun, beyond: Clustering | None) -> list[Block]:
     weight = "" if np.isclose(total, events) else f", with a weight of {figure(total)} in all,"
     allowed = " That allows for the lines' exposure." if tally.has_exposure else ""
     if beyond is not None and test.is_clear:
-        so = "still cluster" if beyond.is_clear else "show no clear clustering"
-        allowed += f" Allowing for classes and covariates, they {so} ({beyond.p_value})."
+        so = "They still do" if beyond.is_clear else "They do not clearly do so"
+        allowed += f" {so} after allowing for the kinds of line and any covariates."
     size = f"{counted(events, 'event')}{weight} lie on {figure(km)} km: "
     size += f"{figure(total / km / tally.years, 3)} per km{_a_year(run)}."
     return [
@@ -118,12 +119,13 @@ def _junctions_found(run: EventRun) -> list[Finding]:
     share = fitted.tally.unit * fitted.data.measured.sum() / total
     text = f"{share:.0%} of the events are at or within {REACH:g} m of a junction. "
     if not len(hot):
-        return [Finding(f"{text}None clearly has more than junctions like it.")]
+        return [Finding(f"{text}None clearly has more events than similar junctions.", "answer")]
     text += (
         f"Of {len(fitted.data):,} junctions, {len(hot):,} clearly "
-        f"{'has' if len(hot) == 1 else 'have'} more than junctions like them. {_first(run, hot)}"
+        f"{'has' if len(hot) == 1 else 'have'} more events than is usual for similar junctions. "
+        f"{_first(run, hot)}"
     )
-    return [Finding(text)]
+    return [Finding(text, "answer")]
 
 
 def _stretches_found(run: EventRun) -> Finding:
@@ -131,14 +133,15 @@ def _stretches_found(run: EventRun) -> Finding:
     where = "Between the junctions, " if _are_apart(run) else ""
     if not len(hot):
         return Finding(
-            f"{where}{'no' if where else 'No'} stretch is clearly hot. {_ONLY_THE_CLEAR}"
+            f"{where}{'no' if where else 'No'} stretch is clearly hot. {_ONLY_THE_CLEAR}", "answer"
         )
     return Finding(
         f"{where}{counted(len(hot), 'stretch is', 'stretches are')} hot, with over "
-        f"{run.multiple:g} times the rate of {hot.baseline}. That is "
+        f"{run.multiple:g} times the rate of {hot.baseline}. They make up "
         f"{percent(hot.length.sum() / 1000 / tally.km.sum())} of the length, and the model expects "
         f"{percent(hot.expected.sum() / tally.observed.sum())} of the events there. "
-        f"{_first(run, hot)} {_ONLY_THE_CLEAR}"
+        f"{_first(run, hot)}",
+        "answer",
     )
 
 
@@ -149,10 +152,11 @@ def _are_apart(run: EventRun) -> bool:
 def _first(run: EventRun, hot: HotPlaces) -> str:
     is_sound = 2 * hot.events.piled < hot.observed
     row = int(np.argmax(is_sound))
+    piles = "" if row == 0 else f" that is not a doubtful pile of events, at rank {row + 1},"
     return (
-        f"{'The worst' if row == 0 else 'Piles apart, the worst'} is {run.names(hot)[row]}, with "
-        f"{figure(hot.observed[row], 3)} events, or {figure(hot.expected[row], 2)} with the luck "
-        f"taken off, where {figure(hot.usual[row], 2)} would be usual."
+        f"The worst{piles} is {run.names(hot)[row]}, with {figure(hot.observed[row], 3)} events. "
+        f"Allowing for chance, expect {figure(hot.expected[row], 2)} there in another such "
+        f"period, where {figure(hot.usual[row], 2)} would be usual."
     )
 
 
@@ -163,7 +167,7 @@ def _table(run: EventRun, hot: HotPlaces, further: dict[str, Floats]) -> Table:
     rows = [
         [
             str(n + 1),
-            names[n] + (f" (with a pile of {piled[n]:,.0f})" if piled[n] else ""),
+            names[n] + (f" (includes a doubtful pile of {piled[n]:,.0f})" if piled[n] else ""),
             *(figure(column[n], 3) for column in columns.values()),
         ]
         for n in range(min(len(hot), _LISTED))
@@ -179,9 +183,10 @@ def _hot_junctions(run: EventRun) -> list[Block]:
     traits += ["kinds of road"] * tally.data.has_classes + ["exposure"] * tally.has_exposure
     return [
         _table(run, hot, {"Arms": 1.0 * hot.arms}),
-        f"The baseline is Usual: the events of a junction with the same {' and '.join(traits)}. "
-        f"{_PLAN_BY_EXPECTED} Each has a chance of {run.certainty:.0%} or more of being over the "
-        f"baseline, either {run.multiple:g} times or by {FEWEST_OBSERVED} events.",
+        "Usual is the number of events at a typical junction with the same "
+        f"{' and '.join(traits)}. {_PLAN_BY_EXPECTED} Each has a chance of {run.certainty:.0%} or "
+        f"more of truly having over {run.multiple:g} times the usual number, or {FEWEST_OBSERVED} "
+        "events more.",
     ]
 
 
@@ -197,10 +202,11 @@ def _hot_stretches(run: EventRun) -> list[Block]:
     junctions = "are left out" if _are_apart(run) else "count in part"
     return [
         _table(run, hot, further),
-        f"The baseline is Usual: the events at the rate of {hot.baseline}{exposure}.{for_kind} "
-        f"{_PLAN_BY_EXPECTED} All along each stretch, there is a chance of {run.certainty:.0%} or "
-        f"more that the rate is over {run.multiple:g} times the baseline. Events at junctions "
-        f"{junctions}, and a stretch with under {FEWEST_OBSERVED} events is not listed.",
+        "Usual is the number of events that the stretch would have at the rate of "
+        f"{hot.baseline}{exposure}.{for_kind} {_PLAN_BY_EXPECTED} All along each stretch, there is "
+        f"a chance of {run.certainty:.0%} or more that the rate is over {run.multiple:g} times the "
+        f"usual one. Events at junctions {junctions}, and a stretch with under {FEWEST_OBSERVED} "
+        "events is not listed. " + _ONLY_THE_CLEAR,
     ]
 
 
@@ -218,8 +224,9 @@ def _foresight(scores: HeldOut) -> Finding:
     is_clear = [_is_clear(gain) for gain in gains]
     tone = "good" if all(is_clear) and min(gain.mean for gain in gains) > 0 else "plain"
     return Finding(
-        f"The map foresees left-out events {against(gains[0], 'a flat rate')}, and "
-        f"{against(gains[1], 'the best kernel density')}.",
+        "In a test on events that were left out of the fit, the map predicted where they happened "
+        f"{against(gains[0], 'one rate for all lines')}, and "
+        f"{against(gains[1], 'the best heat map (kernel density)')}.",
         "bad" if is_clear[0] and gains[0].mean < 0 else tone,
     )
 
@@ -240,11 +247,12 @@ def _scores(scores: HeldOut, has_exposure: bool) -> list[Block]:
     lead = scores.over_density
     return [
         Table(["Map", "Log score for each event", "Times as likely"], rows, (1, 2)),
-        f"A random fifth of the events was left out at a time, {scores.events:,} in all, with the "
-        "model's settings held. The score is the logarithm of how much likelier their places are "
-        "than under a flat rate, with its standard error. The model's lead over the density is "
-        f"{lead.mean:+.3f} ± {lead.se:.3f}. The density was given the bandwidth, and the "
-        "share of a flat rate, that do best on these very events.",
+        f"A random fifth of the events was left out at a time, {scores.events:,} in all, and "
+        "predicted from the rest. 'Times as likely' says how much higher each map's rate is where "
+        "those events happened than a flat rate would be. The log score is its logarithm, with a "
+        f"standard error. The model's lead over the density is {lead.mean:+.3f} ± {lead.se:.3f}. "
+        "The density was given the bandwidth, and the share of a flat rate, that do best on these "
+        "very events.",
     ]
 
 
@@ -252,14 +260,14 @@ def _model(run: EventRun) -> list[Block]:
     model, tally = run.model, run.model.tally
     parts = "; ".join(term.component.describe() for term in model.terms)
     hyperparameters = [
-        [label_of(s, {}), figure(s.value), s.status]
+        [label_of(s), figure(s.value), s.status]
         for s in reported_parameters(model.process, model.fixed)
         if not s.is_fixed
     ]
     blocks: list[Block] = [
-        f"A log-Gaussian Cox process. The logarithm of the rate is the sum of: {parts}. Its "
-        "settings are the likeliest under weak priors. Ranges are in metres.",
-        Table(["Setting", "Value", "How"], hyperparameters, (1,)),
+        f"A log-Gaussian Cox process. The logarithm of the rate is the sum of: {parts}. The "
+        "parameters below are the most probable ones. Ranges are in metres.",
+        Table(["Parameter", "Value", "Status"], hyperparameters, (1,)),
     ]
     if model.data.has_classes:
         names, kind = np.unique(model.data.sites.kind, return_inverse=True)
@@ -293,24 +301,26 @@ def _methods(run: EventRun) -> Passage:
     model, tally = run.model, run.model.tally
     is_weighted = not np.isclose(tally.observed.sum(), len(run.counted.sites))
     measure = "weight per km" if is_weighted else "rate"
-    covariates = f"slopes on {', '.join(model.data.covariates)}; " if model.data.covariates else ""
+    covariates = (
+        f"linear effects of {', '.join(model.data.covariates)}; " if model.data.covariates else ""
+    )
     text = (
         f"We mapped the {measure} of {counted(len(run.counted.sites), 'event')} on "
         f"{figure(tally.km.sum(), 3)} km of lines with {run.software}, as a log-Gaussian Cox "
-        f"process (Møller et al. 1998) on {len(model.data):,} cells"
-        f"{', in proportion to their exposure' if tally.has_exposure else ''}. "
-        "The logarithm of the rate "
-        f"was the sum of: {covariates}{parts_in_words(model)}. Its settings were estimated under "
-        "weak priors, and the posterior was approximated by expectation propagation (Minka 2001). "
-        f"A stretch was called hot where the chance was at least {run.certainty:.0%} that its rate "
-        f"is over {run.multiple:g} times that of {run.hot.baseline}, and it had at least "
-        f"{FEWEST_OBSERVED} events."
+        f"process (Møller et al. 1998), discretised as Poisson counts in {len(model.data):,} "
+        f"cells{', with the log of exposure as an offset' if tally.has_exposure else ''}. The "
+        f"logarithm of the rate was the sum of: {covariates}{parts_in_words(model)}. "
+        f"{priors_in_words(model, shrinks=True)} The covariance parameters were held at their "
+        "posterior mode, and the posterior of the field was approximated by expectation "
+        "propagation (Minka 2001). A stretch was called hot where the posterior probability was at "
+        f"least {run.certainty:.0%} that its rate is over {run.multiple:g} times that of "
+        f"{run.hot.baseline}, and it had at least {FEWEST_OBSERVED} events."
     )
     if _are_apart(run):
         text += (
             f" Events within {REACH:g} m of a junction were screened apart from the stretches, by "
-            "empirical Bayes estimates (Hauer 1997) from a Poisson log-normal model with spatial "
-            "effects, about a safety performance function."
+            "empirical Bayes estimates (Hauer 1997) from a Poisson mixed model with spatial and "
+            "junction effects, whose mean was a safety performance function."
         )
     return Passage(text, references_in(text))
 

@@ -54,8 +54,9 @@ def years_blocks(
         ]
         blocks += [
             Table(["Getting worse", "Metres", "Observed", "Change in a year"], rows, (1, 2, 3)),
-            f"All along each, the field p_worse is {CLEARLY_WORSE:g} or more. They include their "
-            "junctions. More traffic, or a change in how events are placed, would show here too.",
+            "All along each, the chance of getting worse faster than the whole network (the field "
+            f"p_worse) is {CLEARLY_WORSE:.0%} or more. They include their junctions. More traffic, "
+            "or a change in how events are placed, would show here too.",
         ]
     return blocks
 

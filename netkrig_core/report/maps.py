@@ -188,6 +188,6 @@ def flow_blocks(network: Network | None) -> list[Block]:
     legend_below(axes)
     caption = (
         "Lines widen with the length of stream above them. If an outlet is in the wrong place, "
-        "mark the true ones under 'Outlets of the streams'."
+        "mark the true ones under 'Rivers: outlets'."
     )
     return [Picture(picture, caption)]

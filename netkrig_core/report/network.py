@@ -17,8 +17,8 @@ from .page import Picture, Report, Section, Table, render
 
 _LISTED_PIECES = 10
 _MARKS = {
-    "unjoined_crossing": ("x", "Right for a bridge. If not, set junctions to 'crossings'."),
-    "joined_crossing": ("+", "Wrong for a bridge. If so, set junctions to 'vertices'."),
+    "unjoined_crossing": ("x", "Nothing, at a bridge. Otherwise join the lines at all crossings."),
+    "joined_crossing": ("+", "At a bridge, join the lines only at ends and shared vertices."),
     "joined_gap": ("o", "Nothing, unless these lines should stay apart."),
     "near_miss": ("^", "Snap the end to the line, or raise 'Close gaps up to'."),
     "duplicate": ("s", "Nothing; delete the copy if you like."),
@@ -72,8 +72,8 @@ def _summary(network: Network) -> Finding:
         f"{figure(network.length.sum() / 1000)} km of lines make "
         f"{counted(network.component_count, 'connected piece')}, with "
         f"{counted(len(network.ends), 'edge')}, {counted(network.loop_count, 'loop')} and "
-        f"{counted(dead_ends, 'dead end')}. Junctions: '{network.junctions}'. "
-        f"Tolerance: {figure(network.tolerance)} m.",
+        f"{counted(dead_ends, 'dead end')}. Gaps of up to {figure(network.tolerance)} m were "
+        "closed.",
         "good" if network.component_count == 1 else "plain",
     )
 

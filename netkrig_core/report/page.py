@@ -71,14 +71,21 @@ def render(
     sections: Sequence[Section],
     notes: Sequence[Note],
 ) -> Report:
-    """The first screen's findings lead, worst first. All the notes come last."""
-    verdict = worst_first([b for b in first_screen if isinstance(b, Finding)], notes)
+    """The first screen's findings lead, with any bad news from further down."""
+    findings = [block for block in first_screen if isinstance(block, Finding)]
+    further = [block for section in sections for block in section.blocks]
+    findings += [block for block in further if isinstance(block, Finding) and block.tone == "bad"]
+    verdict = worst_first(findings, notes)
     rest = [block for block in first_screen if not isinstance(block, Finding)]
     warnings_first = sorted(notes, key=lambda note: not note.warning)
+    details = [note for note in notes if note.is_detail]
     sections = [
         Section("In short", [*verdict, *rest]),
         *(Section(own.title, [_plainer(b, notes) for b in own.blocks]) for own in sections),
-        Section("What was left out, joined or assumed", warnings_first),
+        Section(
+            "What was left out, joined or assumed", [n for n in warnings_first if not n.is_detail]
+        ),
+        Section("Technical details", details),
     ]
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),

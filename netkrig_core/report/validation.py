@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..support.arrays import Indices, Mask
-from ..support.notes import Note, figure
+from ..support.notes import Note, figure, interval
 from ..support.palette import BLUE, DIVERGING, GREY, INK, ORANGE
 from ..tasks.validation import GOOD_GEH, Score, Validation
 from . import maps
@@ -74,7 +74,9 @@ def _with_error(name: str, score: Score) -> str:
 def _scores(found: Validation) -> list[Block]:
     columns = {"This model": found.scores}
     if found.other is not None:
-        columns.update({"The other": found.other.scores, "This less the other": found.differences})
+        columns.update(
+            {"The other": found.other.scores, "This model minus the other": found.differences}
+        )
     rows = [
         [
             heading,
@@ -160,7 +162,7 @@ def _worst(found: Validation, shown: Indices) -> list[Block]:
             + (f" at {sites.clock.text(sites.time[row])}" if len(sites.time) else ""),
             {-1: "<", 0: "", 1: ">"}[check.outcomes.side[row]] + figure(check.observed[row]),
             figure(check.pred[row]),
-            f"{figure(lower[row], 3)} to {figure(upper[row], 3)}",
+            interval(lower[row], upper[row]),
         ]
         for row in np.argsort(-np.abs(errors), kind="stable")[: min(_WORST, check.scored.sum())]
     ]

@@ -26,13 +26,13 @@ def what_to_use(metric: Metric, sites: Sites) -> Section:
     elif sites.table is not None:
         text = (
             "Use 'Map a measured value' with this table. Its covariances 'reduced_rank' and "
-            "'embedding' are valid for any distances, and 'auto' chooses between them."
+            "'embedding' are valid for any distances, and 'Choose for me' uses one of them."
         )
     else:
         text = (
-            "Use 'Map a measured value' on these lines, with the covariance 'auto'. It chooses "
-            "among 'whittle_matern_1', 'whittle_matern_2' and 'resistance', which are valid on any "
-            "network, and with 'The lines are streams' ticked, 'tail_up' and 'tail_down'."
+            "Use 'Map a measured value' on these lines, and let it choose the covariance. It fits "
+            "only models that are valid on any network, such as 'resistance' and "
+            "'whittle_matern_1'."
         )
     return Section("What to use", [Finding(text, "good")])
 

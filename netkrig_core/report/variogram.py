@@ -183,6 +183,6 @@ def _class_fits(study: Variography) -> list[Block]:
         Table(["Pairs", "Kernel", "Sill", "Range (m)", "Nugget"], rows, (2, 3, 4)),
         "If only the flow-connected pairs grow less alike with distance, the pattern is carried "
         "downstream (tail-up). If the unconnected ones do too, it also spreads upstream "
-        "(tail-down). These curves describe the pairs. To predict, name those parts in Network "
-        "kriging.",
+        "(tail-down). These curves describe the pairs. To predict, tick 'The lines are streams' in "
+        "'Map a measured value'.",
     ]

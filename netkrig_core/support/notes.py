@@ -7,19 +7,31 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 NAMED_IN_A_LINE = 8
-_WORST_FIRST = ("bad", "advice", "plain", "good")
+_SHORT_LIST = 5
+_ROUNDING = 1e-6  # a limit that is smaller than this, beside the other, is shown as 0
+_ORDER = ("answer", "bad", "advice", "plain", "good")
 
 
 @dataclass(frozen=True)
 class Note:
-    """One sentence or two; `items` lists in full the features that it concerns."""
+    """Something that a run left out, assumed or noticed, in a sentence or two.
+
+    Args:
+        warning: whether it bears on how far the result can be trusted. *In short* repeats it.
+        items: all the features that it concerns.
+        is_alarm: whether the input is probably wrong.
+        topic: a key for code that must pick it out.
+        is_headline: whether *In short* repeats it, though it is no warning.
+        is_detail: whether it is an internal of the work, which few readers need.
+    """
 
     text: str
     warning: bool = False
     items: tuple[str, ...] = ()
     is_alarm: bool = False
-    topic: str = ""  # for code that must pick it out
+    topic: str = ""
     is_headline: bool = False
+    is_detail: bool = False
 
     def __repr__(self) -> str:
         return f"<{'Warning' if self.warning else 'Note'}: {self}>"
@@ -27,10 +39,21 @@ class Note:
     def __str__(self) -> str:
         return f"{self.text} Affected: {listing(self.items)}." if self.items else self.text
 
+    @property
+    def has_long_list(self) -> bool:
+        """Whether it has more items than belong in a sentence."""
+        return len(self.items) > _SHORT_LIST
+
+    @property
+    def finding(self) -> Finding:
+        """What the log and *In short* say of it. A long list is left to the report."""
+        tone = "bad" if self.is_alarm else "advice" if self.warning else "plain"
+        return Finding(self.text if self.has_long_list else str(self), tone)
+
 
 def warning(text: str, items: Iterable[object] = ()) -> Note:
     """A note that is a warning, with the features that it concerns."""
-    return Note(text, True, tuple(map(str, items)))
+    return Note(text, True, tuple(dict.fromkeys(map(str, items))))
 
 
 def alarm(text: str, items: Iterable[object] = ()) -> Note:
@@ -43,9 +66,9 @@ def headline(text: str) -> Note:
     return Note(text, is_headline=True)
 
 
-def headline_warning(text: str, items: Iterable[object] = ()) -> Note:
-    """A warning that stands among the report's findings, though the input may well be right."""
-    return replace(warning(text, items), is_headline=True)
+def detail(text: str, topic: str = "") -> Note:
+    """A note on the internals of the work."""
+    return Note(text, topic=topic, is_detail=True)
 
 
 def listing(items: Sequence[object]) -> str:
@@ -66,7 +89,21 @@ def figure(value: float | None, digits: int = 4) -> str:
         return "-"
     if 10 ** (digits - 1) <= abs(value) < 1e12:
         return f"{value:,.0f}"
+    if 1e-8 <= abs(value) < 1e-4:
+        return f"{value:.{digits - 1 - math.floor(math.log10(abs(value)))}f}".rstrip("0")
     return f"{value:.{digits}g}"
+
+
+def interval(lower: float, upper: float, digits: int = 3, *, is_signed: bool = False) -> str:
+    """Two limits for reading, as in `0 to 14.2`."""
+    least = _ROUNDING * max(abs(lower), abs(upper))
+    limits = [0.0 if abs(limit) < least else limit for limit in (lower, upper)]
+    return " to ".join((signed if is_signed else figure)(limit, digits) for limit in limits)
+
+
+def signed(value: float, digits: int = 3) -> str:
+    """A change for reading, with its sign."""
+    return f"+{figure(value, digits)}" if value > 0 else figure(value + 0.0, digits)
 
 
 def p_value(chance: float) -> str:
@@ -88,20 +125,14 @@ class Finding:
 
 
 def worst_first(findings: Iterable[Finding], notes: Sequence[Note]) -> list[Finding]:
-    """After any answer come the alarms among the notes. Their headlines join the other findings."""
-    found, notes = (
-        [without_praise(finding, notes) for finding in findings],
-        list(dict.fromkeys(notes)),
-    )
-    answers = [finding for finding in found if finding.tone == "answer"]
-    alarms = [Finding(str(note), "bad") for note in notes if note.is_alarm]
-    rest = [finding for finding in found if finding.tone != "answer"]
-    rest += [
-        Finding(str(note), "advice" if note.warning else "plain")
-        for note in notes
-        if note.is_headline
-    ]
-    return answers + alarms + sorted(rest, key=lambda finding: _WORST_FIRST.index(finding.tone))
+    """*In short*: any answer, and then the other findings and every warning, worst first.
+
+    An alarm about the input comes before any finding that it may explain.
+    """
+    alarms = [note.finding for note in notes if note.is_alarm]
+    others = [note.finding for note in notes if note.warning or note.is_headline]
+    found = [*alarms, *(without_praise(finding, notes) for finding in findings), *others]
+    return sorted(dict.fromkeys(found), key=lambda finding: _ORDER.index(finding.tone))
 
 
 def without_praise(finding: Finding, notes: Sequence[Note]) -> Finding:

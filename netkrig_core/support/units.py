@@ -20,20 +20,21 @@ class SizeUnit:
 
     @property
     def is_length(self) -> bool:
-        return self.name.endswith(" of line")
+        return self.name.endswith((" of line", " of road"))
 
     def of_a_total(self, field: str) -> str:
         """A total is a mean times a size."""
-        return f"{field} \N{MULTIPLICATION SIGN} {self.name.removesuffix(' of line')}"
+        unit = self.name.removesuffix(" of line").removesuffix(" of road")
+        return f"{field} \N{MULTIPLICATION SIGN} {unit}"
 
 
 POINTS = SizeUnit("points")
 
 
-def length_unit_of(name: str) -> SizeUnit:
-    """From one of the keys of `METRES_IN`."""
+def length_unit_of(name: str, *, is_paired: bool = False) -> SizeUnit:
+    """From one of the keys of `METRES_IN`. Paired carriageways count as one length of road."""
     require_choice("unit of length", name, tuple(METRES_IN))
-    return SizeUnit(f"{_LENGTHS[name]} of line", METRES_IN[name])
+    return SizeUnit(f"{_LENGTHS[name]} of {'road' if is_paired else 'line'}", METRES_IN[name])
 
 
 def area_unit_of(name: str) -> SizeUnit:

@@ -279,8 +279,9 @@ def scored_alike(first: Validation, second: Validation | None = None) -> Validat
     if not counts.any():
         counts = is_predicted
         text = (
-            f"Every point is one that {whose} was fitted to, so these scores flatter it. Give "
-            "points that were held back, or read the left-out scores in the model's own report."
+            f"Every point is one that {whose} was fitted to, so these scores flatter it: it has "
+            "already seen the answers. Give points that were held back, or read the left-out "
+            "scores in the model's own report."
         )
         notes.append(alarm(text))
     elif is_fitted.any():

@@ -50,7 +50,9 @@ async def lockdown() -> dict[str, Any]:
         TO_TIME="2020",
         LENGTH_UNIT="Kilometres",
     )
-    return {**visits, "change": await run(dialog, "lockdown")}
+    visits["change"] = await run(dialog, "lockdown")
+    await fill_in(dialog := await open_tool("blockkriging"), LENGTH_UNIT="Kilometres")
+    return {**visits, "totals": await run(dialog, "lockdown-totals")}
 
 
 async def crashes() -> dict[str, Any]:

@@ -30,7 +30,7 @@ _STOPS: dict[str, dict[str, Any]] = {
     },
     "nextsites": {
         "COUNT": "4",
-        "GOAL": "Where a threshold",
+        "GOAL": "Knowing where",
         "THRESHOLD": "60",
         "CANDIDATES": "incidents",
         "CANDIDATE_ID_FIELD": "people",

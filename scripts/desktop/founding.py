@@ -14,7 +14,7 @@ _MEASURED = {"FIELD": "activity"}
 _FURTHER: dict[str, dict[str, Any]] = {
     "reducedrankkriging": {
         **_MEASURED,
-        "KNOT_KERNEL": "(independent)",
+        "KNOT_KERNEL": "None: the knots",
         "KNOT_LAYER": "Example points",
         "KNOT_ID_FIELD": "site",
         "TABLE_RULE": "The shorter way",
@@ -51,7 +51,7 @@ async def founding_tools() -> dict[str, Any]:
         "graphcovariancefit": {
             "VALUE_FIELDS": [f"month_0{number}" for number in range(1, 10)],
             "MODELS": ["(naive)", "(car1)", "(sar1)", "(car4dr)", "(carw)"],
-            "ESTIMATION": "Approximate it",
+            "ESTIMATION": "Approximate",
             "AREA_LEVELS": True,
         },
         "predict": {"AREAS": "Example areas", "FIELD": "new"},

@@ -99,7 +99,7 @@ async def open_tool(name: str) -> Any:
     if not toolbox.isVisible():
         await mouse.menu(MAIN, "Processing", "Toolbox")
     title = QgsApplication.processingRegistry().algorithmById(f"netkrig:{name}").displayName()
-    await type_in(shown(toolbox, QLineEdit)[0], f"netkrig {title}")
+    await type_in(shown(toolbox, QLineEdit)[0], f"netkrig:{name}")
     await mouse.pause(0.5)
     await mouse.click_row(toolbox.findChild(QgsProcessingToolboxTreeView), title, twice=True)
     dialog = await window("AlgorithmDialog")
@@ -174,6 +174,7 @@ def log_of(dialog: Any) -> str:
 async def run(dialog: Any, name: str) -> dict[str, Any]:
     """Runs it and closes it, and says what happened."""
     before = set(PROJECT.mapLayers())
+    lists = {p.name(): p.metadata().get("names") for p in dialog.algorithm().parameterDefinitions()}
     await picture(f"{name}-dialog")
     await push(dialog, "Run")
     await until(lambda: re.search("Execution (completed|failed)", log_of(dialog)), name, 600)
@@ -183,12 +184,20 @@ async def run(dialog: Any, name: str) -> dict[str, Any]:
     await close(dialog)
     await picture(f"{name}-map")
     given = re.search(r"Input parameters:\s+(\{.*\})", log)
+    values = ast.literal_eval(re.sub(_CRS, r"\1", given[1])) if given else {}
     return {
         "succeeded": "Execution completed" in log,
         "log": log,
-        "given": ast.literal_eval(re.sub(_CRS, r"\1", given[1])) if given else None,
+        "given": {name: _named(lists.get(name), value) for name, value in values.items()},
         "layers": [described(n.layer()) for n in _nodes() if n.layerId() not in before],
     }
+
+
+def _named(names: list[str] | None, value: Any) -> Any:
+    """A list's positions as the names of its options, which are easier to check."""
+    if names is None or value is None:
+        return value
+    return [names[position] for position in value] if isinstance(value, list) else names[value]
 
 
 async def frame(name: str) -> list[str]:

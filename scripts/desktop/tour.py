@@ -47,8 +47,8 @@ STOPS: dict[str, dict[str, Any]] = {
     "networkmeasures": {"CLASS_FIELD": "kind"},
     "distancematrix": {"METRIC": "Resistance", "FORMAT": "Square"},
     "pdcheck": {"KERNEL": "Cauchy", "RANGE": "30000", "KERNELS": ["Hole", "Matérn"]},
-    "variogram": {**MEASURED, "ESTIMATION": ["(cwls)"]},
-    "reducedrankkriging": {**MEASURED, "KNOTS": "40", "ESTIMATION": "Allow for"},
+    "variogram": {**MEASURED, "ESTIMATION": ["favouring"]},
+    "reducedrankkriging": {**MEASURED, "KNOTS": "40", "ESTIMATION": "Bayesian"},
     "basisregression": {**MEASURED, "BASIS": "Soft bumps", "FAMILY": "Positive amounts"},
     "trendsurface": MEASURED,
     "interpolate": {**MEASURED, "METHOD": "Nearest"},
@@ -61,7 +61,7 @@ STOPS: dict[str, dict[str, Any]] = {
     "graphcovariancefit": {
         "VALUE_FIELDS": [f"month_0{number}" for number in range(1, 7)],
         "MODELS": ["(car4dr)", "(carw)"],
-        "ESTIMATION": "Approximate it",
+        "ESTIMATION": "Approximate",
     },
 }
 
@@ -241,7 +241,7 @@ async def a_year() -> dict[str, Any]:
 
 
 async def tables() -> dict[str, Any]:
-    """A long table's own fields are chosen."""
+    """The readings are the points, so that their own fields can be chosen."""
     await example_data()
     points = PROJECT.mapLayersByName("Example points")[0]
     rows = [
@@ -255,12 +255,13 @@ async def tables() -> dict[str, Any]:
     PROJECT.addMapLayer(QgsVectorLayer(str(FOLDER / "visits.csv"), "visits"))
     await fill_in(
         dialog := await open_tool("networkkriging"),
-        TABLE="visits",
+        POINTS="visits",
+        TABLE="Example points",
         TABLE_ID_FIELD="site",
         ID_FIELD="site",
         FIELD="count",
         TIME_FIELD="year",
-        TABLE_COVARIATES=["rain"],
+        COVARIATES=["rain"],
         TARGETS="Example points",
         TIMES="2012; 2014",
         PERIOD="2010 to 2012",
@@ -289,11 +290,12 @@ async def paris() -> dict[str, Any]:
     for name in ("network.gpkg", "sites.gpkg"):  # copies, since QGIS writes beside what it opens
         shutil.copyfile(Path(os.environ["NETKRIG_REFERENCE_DATA"], "paris", name), FOLDER / name)
         await steps.add_layer(FOLDER / name)
-    await fill_in(dialog := await open_tool("networkkriging"), CLASS_FIELD="osm_type")
-    kind = dialog.mainWidget().wrappers["CLASS_FIELD"].parameterValue()
+    await fill_in(dialog := await open_tool("networkkriging"), POINT_CLASS_FIELD="osm_type")
+    kind = dialog.mainWidget().wrappers["POINT_CLASS_FIELD"].parameterValue()
     await steps.close(dialog)
     dialog = await open_tool("networkkriging")
     opened_on = {n: reading(widget_of(dialog, n)) for n in ("NETWORK", "POINTS", "FIELD")}
+    await steps.show_advanced(dialog)
     covariance, ticks = widget_of(dialog, "COVARIANCE"), ("Choose", "rough", "In straight lines")
     listed = await steps.tick(covariance, *ticks, name="paris-covariances")
     await fill_in(dialog, FIELD="AADT", OUTPUT=str(FOLDER / "traffic.gpkg"))
@@ -310,8 +312,9 @@ async def paris() -> dict[str, Any]:
     kind = await until(lambda: next(filter(mouse.open_windows, kinds), None), "the history")
     history = await window(kind)
     await picture("paris-history")
-    await mouse.click_row(shown(history, QTreeView)[0], "whittle_matern_1", twice=True)
+    await mouse.click_row(shown(history, QTreeView)[0], "network", twice=True)
     dialog = await window("AlgorithmDialog")
+    await steps.show_advanced(dialog)
     found["summary from history"] = reading(widget_of(dialog, "COVARIANCE"))
     found["again"] = await run(dialog, "paris-again")
     found["after history"] = [steps.described(layer) for layer in PROJECT.mapLayers().values()]
@@ -331,6 +334,8 @@ async def batch() -> dict[str, Any]:
     await mouse.send("getactivewindow", "windowmove", 10, 30, "windowsize", 1380, 500)
     panel = dialog.mainWidget()
     await click(panel.btnAdd)
+    if not panel.btnAdvanced.isChecked():
+        await click(panel.btnAdvanced)
     for row, covariance in enumerate(("many routes", "In straight lines"), start=1):
         values = {"NETWORK": "Example lines", "POINTS": "Example points", **MEASURED}
         values.update(COVARIANCE=["Choose", covariance], OUTPUT=str(FOLDER / f"batch{row}.gpkg"))
@@ -373,7 +378,6 @@ async def designer() -> dict[str, Any]:
     opened_on = {name: reading(widgets[name]) for name in ("COVARIANCE", "KERNEL", "FAMILY")}
     await steps.tick(widgets["COVARIANCE"], "many routes", "Spreading", name="designer-list")
     await steps.fill(widgets["KERNEL"], "Matérn")
-    summary = reading(widgets["COVARIANCE"])
     await picture("designer-step")
     await push(dialog, "OK")
     await until(main.isActiveWindow, "the designer")
@@ -388,7 +392,7 @@ async def designer() -> dict[str, Any]:
     model.fromFile(str(path))
     sources = model.childAlgorithm("krige").parameterSources()
     saved = {name: sources[name][0].staticValue() for name in opened_on}
-    return {"opened on": opened_on, "summary": summary, "saved": saved, "run": ran}
+    return {"opened on": opened_on, "saved": saved, "run": ran}
 
 
 PARTS = (

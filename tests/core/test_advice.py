@@ -114,7 +114,12 @@ def test_peaks_are_apart_and_the_worst_fit_is_the_planted_one():
 
 def test_alarms_lead_and_silence_praise():
     findings = [Finding("fine", "good"), Finding("try", "advice"), Finding("poor", "bad")]
-    assert [f.text for f in worst_first(findings, [warning("mind")])] == ["poor", "try", "fine"]
+    assert [f.text for f in worst_first(findings, [warning("mind")])] == [
+        "poor",
+        "try",
+        "mind",
+        "fine",
+    ]
     said = worst_first(findings, [alarm("code")])
     assert said[0] == Finding("code", "bad") and said[-1] == Finding("fine")
 

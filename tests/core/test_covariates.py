@@ -345,7 +345,9 @@ def test_weather_that_only_the_points_have_follows_each_time():
     assert found.pred[:10] == pytest.approx(
         levels[0] + np.median(air.reshape(10, 12), axis=1), abs=0.3
     )
-    assert found.se[10] > 5 and any("median at each time" in note.text for note in found.notes)
+    assert found.se[10] > 5 and any(
+        "median over the points at each time" in note.text for note in found.notes
+    )
 
 
 def test_influence_is_how_far_generalised_least_squares_moves_without_a_row():

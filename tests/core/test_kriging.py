@@ -153,7 +153,7 @@ def test_categories_unseen_missing_and_alone():
         ({"fixed": "nugget=0"}, "singular"),
         ({"fixed": "nugget=-1"}, "at least 0"),
         ({"fixed": "reduced_rank.range=0"}, "above zero"),
-        ({"fixed": "euclidean.range=5"}, "no setting 'euclidean.range'.*reduced_rank.range"),
+        ({"fixed": "euclidean.range=5"}, "no parameter 'euclidean.range'.*reduced_rank.range"),
         ({"fixed": "reduced_rank.kernel=linear"}, "'linear' is not valid.*spherical"),
         ({"fixed": "reduced_rank.kernel=powered_exponential; reduced_rank.power=3"}, "at most 2"),
         ({"fixed": "nugget"}, "name=value"),

@@ -53,7 +53,7 @@ def test_a_scenario_moves_each_piece_by_the_coefficient(shaded, tmp_path):
         "With shade + 0.5, the mean of value over all 12,000 metres of line would fall"
     )
     page = report.read_text("utf-8")
-    assert "assumes that the association" in page and "chance could flag as many as 24" in page
+    assert "The scenario assumes" in page and "Of 240 pieces" in page
 
 
 def test_a_field_of_the_lines_may_hold_the_scenario_and_whole_lines_keep_their_rows(shaded):
@@ -161,7 +161,11 @@ def test_two_models_are_compared_on_the_points_that_neither_was_fitted_to(town, 
         result
     ) and "with a standard error of" in in_short(result)
     page = Path(files[2]).read_text("utf-8")
-    assert "This less the other" in page and "<td>trail</td>" in page and "GEH under" not in page
+    assert (
+        "This model minus the other" in page
+        and "<td>trail</td>" in page
+        and "GEH under" not in page
+    )
 
 
 def test_held_back_points_need_the_models_time(town, tmp_path):

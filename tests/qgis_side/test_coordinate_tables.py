@@ -56,9 +56,9 @@ def test_other_columns_and_another_crs_can_be_named(town, tmp_path):
     path = as_csv(tmp_path / "a.csv", ["a", "b", "value"], np.c_[town.xy + ORIGIN, town.values])
     lines = reprojected(town.inputs()["NETWORK"], "EPSG:4326")
     inputs = town.inputs(POINTS=path, NETWORK=lines)
-    with pytest.raises(QgsProcessingException, match="none of its columns.*'Column of x"):
+    with pytest.raises(QgsProcessingException, match="none of its columns.*'Points: column of x"):
         job("networkkriging", **inputs)
-    with pytest.raises(QgsProcessingException, match="not degrees.*'CRS of the coordinate"):
+    with pytest.raises(QgsProcessingException, match="not degrees.*'Points: CRS of the coordinate"):
         job("networkkriging", **inputs, X_FIELD="a", Y_FIELD="b")
     found = job(
         "networkkriging", **inputs, X_FIELD="a", Y_FIELD="b", COORDINATES_CRS=town.points().crs()

@@ -100,7 +100,8 @@ def test_a_secondary_variable_is_advised_used_credited_and_saved(counts, tmp_pat
     inputs = {"POINTS": points, "TARGETS": targets, "FIELD": "lorries"}
     alone = reported(tmp_path, **inputs)
     assert (
-        "etting 'Secondary variables' to 'vehicles', under Advanced, would cut" in alone["in short"]
+        "etting 'Covariates: secondary variables' to 'vehicles', under Advanced, would cut"
+        in alone["in short"]
     )
     helped = reported(tmp_path, **inputs, SECONDARY_FIELDS=["vehicles"], MODEL=model, CV_BLOCKS=4)
     assert helped["CV_RMSPE"] < 0.7 * alone["CV_RMSPE"] and "no value" not in helped["log"].warnings

@@ -13,7 +13,11 @@ from support.layers import columns_of, numbers, run
 from support.reference import ROOT
 
 pytestmark = pytest.mark.slow
-TWO = "Along the lines, rough (whittle_matern_1); In straight lines (euclidean)"
+# Older QGIS says only how many options are ticked.
+TWO = (
+    "Along the lines, rough (whittle_matern_1),In straight lines (euclidean)",
+    "2 options selected",
+)
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +110,7 @@ def test_paris_as_it_is_and_again_from_the_history(seen, folder):
     assert paris["opened on"]["NETWORK"].startswith("network") and not paris["opened on"]["FIELD"]
     assert paris["class"] == "osm_type", "it is a field of the points alone"
     assert len(paris["listed"]) == 11 and all(" " in row for row in paris["listed"])
-    assert paris["summary"] == paris["summary from history"] == TWO
+    assert paris["summary"] == paris["summary from history"] and paris["summary"] in TWO
     for ran in (paris["first"], paris["again"]):
         assert ran["succeeded"] and ran["given"]["COVARIANCE"] == ["whittle_matern_1", "euclidean"]
         assert "whittle_matern_1.range=" in ran["log"] and "euclidean.range=" in ran["log"]
@@ -151,7 +155,7 @@ def test_what_rivers_need_can_be_chosen(seen):
     assert kriging["succeeded"] and "54 sources and 2 outlets" in kriging["log"]
     assert not kriging["given"]["OUTLETS"] and "tail_up.range=" in kriging["log"]
     assert measures["succeeded"] and measures["given"]["ACCUMULATE_FIELDS"] == ["rcaAreaKm2"]
-    assert measures["given"]["OUTLETS"] and "weighed by 'h2oAreaKm2'" in measures["log"]
+    assert measures["given"]["OUTLETS"] and "set by its 'h2oAreaKm2'" in measures["log"]
 
 
 def test_clearwaters_year_plays(seen):
@@ -163,7 +167,7 @@ def test_clearwaters_year_plays(seen):
 def test_a_long_tables_fields_can_be_chosen(seen, folder):
     ran, names = (
         seen["tables"],
-        ("FIELD", "TIME_FIELD", "TABLE_ID_FIELD", "TABLE_COVARIATES", "SEASON"),
+        ("FIELD", "TIME_FIELD", "TABLE_ID_FIELD", "COVARIATES", "SEASON"),
     )
     assert ran["succeeded"] and [ran["given"][n] for n in names] == [
         "count",
@@ -193,13 +197,10 @@ def test_each_row_of_a_batch_has_its_own_covariance(seen, folder):
 
 def test_a_released_model_opens_in_the_designer_and_can_be_changed(seen):
     designer = seen["designer"]
-    assert designer["opened on"]["COVARIANCE"].endswith(
-        "(resistance); In straight lines (euclidean)"
-    )
+    assert re.search(r"^2 option|resistance.*euclidean", designer["opened on"]["COVARIANCE"])
     assert designer["opened on"]["KERNEL"].startswith("Cauchy")
     assert designer["opened on"]["FAMILY"].startswith("Measurements")
-    assert "(reduced_rank)" in designer["summary"] and "(resistance)" not in designer["summary"]
-    saved = {"COVARIANCE": ["euclidean", "reduced_rank"], "KERNEL": "matern", "FAMILY": "gaussian"}
+    saved = {"COVARIANCE": [7, 3], "KERNEL": 5, "FAMILY": 0}  # euclidean, reduced_rank; matern
     assert designer["saved"] == saved and designer["run"]["succeeded"]
 
 
@@ -315,7 +316,9 @@ def test_the_cool_length_of_a_river_under_warming_takes_two_dialogs(seen):
 def test_a_countys_fall_in_traffic_takes_two_dialogs(seen):
     fit, change = seen["lockdown"]["fit"], seen["lockdown"]["change"]
     assert "The largest step was from 2019 to 2020, when it fell" in fit["log"]
-    assert re.search(r"From 2019 to 2020, .* km of line fell .* or -2\d%", change["log"])
+    assert re.search(r"From 2019 to 2020, .* km of road fell .* or -2\d%", change["log"])
+    in_short = seen["lockdown"]["totals"]["log"].partition("In short:")[2]
+    assert re.search(r"For 2020, .* The total, in all_motor_vehicles . km, is 1\d,", in_short)
     assert fit["given"]["CARRIAGEWAYS"] == "paired" and fit["layers"][0]["features"] == 2754
 
 

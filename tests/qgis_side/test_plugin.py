@@ -152,6 +152,20 @@ def test_the_core_installs_with_pip(repository, tmp_path, source):
     assert (tmp_path / "site/netkrig_core/report/templates/page.html").exists()
 
 
+def test_the_publishers_details_go_into_the_zip_or_are_asked_for(tmp_path):
+    def packaged(*arguments):
+        command = [sys.executable, ROOT / "scripts/package", tmp_path, *arguments]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    assert "plugin repository" in packaged("--email", "a@example.org").stderr
+    assert packaged("--tracker", "nowhere").returncode != 0
+    links = {name: f"https://example.org/{name}" for name in ("repository", "tracker", "homepage")}
+    done = packaged("--email=a@example.org", *(f"--{name}={url}" for name, url in links.items()))
+    lines = zipfile.ZipFile(done.stdout.strip()).read("netkrig/metadata.txt").decode().splitlines()
+    expected = {"email=a@example.org", *(f"{name}={url}" for name, url in links.items())}
+    assert not done.stderr and expected | {"qgisMinimumVersion=3.22"} <= set(lines)
+
+
 @pytest.mark.slow
 def test_the_zip_keeps_the_plugin_repositorys_rules(archive, tmp_path):
     names = archive.namelist()

@@ -110,7 +110,7 @@ def test_records_flag_a_spike_and_fill_it_and_the_report_scores_long_gaps(town, 
     (spike,) = np.flatnonzero(outlier > 0.5)
     assert observed[spike] == pytest.approx(values[40, 2]) and abs(filled[spike] - truth[40, 2]) < 1
     assert np.isnan(outlier).tolist() == np.isnan(observed).tolist()
-    assert "p2 at 2024-02-10" in found["in short"] and "In a gap of 8 days" in found["in short"]
+    assert "p2 at 2024-02-10" in found["in short"] and "in a gap of 8 days" in found["in short"]
     assert "A gap of 8 days" in found["page"] and "Crosses are" in found["page"]
 
 

@@ -100,7 +100,8 @@ def test_numbers_as_text_and_missing_values(town, clean):
     points = point_layer([*town.xy, *town.xy[:6] + 9], value=texts + lacking)
     result = krige(**town.inputs(POINTS=points))
     assert result["AIC"] == pytest.approx(clean["AIC"])
-    assert "Left out 6 points with no value. Affected: 61, 62" in result["log"].warnings
+    assert "Left out 6 points with no value." in result["log"].warnings
+    assert "Affected: 61, 62" in result["log"].grey
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857"])

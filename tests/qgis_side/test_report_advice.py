@@ -53,7 +53,7 @@ def test_a_no_data_code_comes_first_and_nothing_is_praised(town, tmp_path, algor
     ("field", "values", "words"),
     [
         ("seen", lambda v: 1 * (v > np.median(v)), "(binomial)"),
-        ("birds", lambda v: np.round(2 * (v - v.min())), "(negative_binomial)"),
+        ("birds", lambda v: np.round(2 * (v - v.min())), "(negative binomial)"),
         ("site_id", lambda v: 1000 + 7 * np.arange(60), "only numbers the rows"),
     ],
 )
@@ -64,10 +64,10 @@ def test_values_that_are_no_measurements_are_named(town, tmp_path, field, values
 
 
 def test_clean_data_gets_no_advice_and_the_map_follows_the_verdict(town, tmp_path):
-    result = reported(tmp_path, **town.inputs())
+    result = reported(tmp_path, **town.inputs(ESTIMATION="bayes"))
     assert {tone for tone, _ in result["verdict"]} <= {"plain", "good"}
     assert "<figure>" in result["page"].split("<h2>")[1]
-    stated = re.search(r"error of about ([\d.]*\d)", result["page"])[1]
+    stated = re.search(r"whole map, the typical error is about ([\d.]*\d)", result["page"])[1]
     assert float(stated) == pytest.approx(
         np.sqrt(np.mean(numbers(result["OUTPUT"], "se") ** 2)), rel=0.01
     )
@@ -131,14 +131,15 @@ def test_a_point_beside_its_own_street_is_named(tmp_path):
         ),
     }
     said = " ".join(text for _, text in reported(tmp_path, **inputs, FIELD="v", **QUICK)["verdict"])
-    assert f"1 point went to the wrong line: {moved + 1}." in said and "line' to 'street'" in said
+    assert f"wrong line, such as the one with id {moved + 1}." in said
+    assert "'Lines: name of the road or river' to 'street'" in said
 
 
 def test_middle_fork_states_the_larger_error_of_its_map(tmp_path):
     folder = reference.path("middlefork")
     inputs = {"NETWORK": f"{folder}/network.gpkg", "POINTS": f"{folder}/sites.gpkg"}
     result = reported(tmp_path, **inputs, FIELD="Summer_mn", COVARIANCE=["tail_up"])
-    assert "expect a larger error" in result["page"]
+    assert "the typical error is larger" in result["page"]
 
 
 @pytest.mark.slow
@@ -171,13 +172,13 @@ def test_estimates_are_a_table_that_agrees_with_the_report(town, tmp_path):
     }
     assert rows["cover"]["p"] < 1e-6 and f"{rows['cover']['share']:.0%}</td>" in result["page"]
     assert rows["cover = c"]["estimate"] == pytest.approx(-3, abs=3 * rows["cover = c"]["se"])
-    assert rows["whittle_matern_1.range"]["label"] == "Along the lines, rough: range"
+    assert rows["whittle_matern_1.range"]["label"] == "Nearness along the lines, rough: range"
     assert "<b>" not in result["page"] and "(Bolin et al. 2024)" in result["page"]
 
 
 def test_messages_name_parameters_as_the_dialog_does_and_spare_the_users_words(town):
     points = town.points(LEVEL=town.values)
     log = job("networkkriging", **town.inputs(POINTS=points, FIELD="LEVEL"), TIMES="2020")["log"]
-    assert "'Times to predict' (TIMES) is not used" in log.warnings
+    assert "'Time: times to predict' (TIMES) is not used" in log.warnings
     with pytest.raises(Exception, match="has no field 'SEED'"):
         job("networkkriging", **town.inputs(FIELD="SEED"))

@@ -95,7 +95,7 @@ def test_tail_up_runs_on_salmon_as_it_is():
     }
     result = run("networkkriging", **inputs, FIELD="Rich", FLOW_FIELD="TotDASqKM", **TAIL_UP)
     assert (
-        "split at 1 place" in result["log"].text
+        "splits at 1 place" in result["log"].text
         and np.isfinite(numbers(result["OUTPUT"], "se")).all()
     )
     assert "Which way" not in result["log"].warnings and "no size" not in result["log"].warnings
@@ -165,7 +165,7 @@ def test_a_gauge_on_a_confluence_goes_to_the_outflow_and_is_saved_there(tmp_path
         assert numbers(result["OUTPUT"], "pred") == pytest.approx(
             numbers(below["OUTPUT"], "pred"), abs=1e-4
         )
-    assert "Put 1 point lying on a confluence on the outflow" in on["log"].text
+    assert "Placed 1 point lying exactly on a confluence on the stream below" in on["log"].text
     assert columns_of(on["CROSS_VALIDATION"])["line"] == [3, 2, 2, 1, 3]
     assert numbers(on["CROSS_VALIDATION"], "snap") == pytest.approx([0, 0, 3, 0, 0], abs=0.01)
 

@@ -21,7 +21,7 @@ HEIGHT = np.linspace(1900.0, 2100.0, 60)
 def test_clean_input_raises_no_alarm(town):
     points = town.points(height=HEIGHT)
     log = kriging_log(town, POINTS=points, TARGETS=points, COVARIATES=["height"])
-    assert "Leave-one-out" in log
+    assert "the typical error is" in log
     assert not any(text in log for text in ("far from all", "extrapolated", "ticked", "not used"))
 
 
@@ -45,7 +45,7 @@ def test_a_code_that_is_no_outlier_is_named_first_in_the_report(town, code, tmp_
     text = "Found 9 values far from" if code else "The value 0, at 9 points, stands apart"
     assert text in kriging_log(town, **inputs)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert page.index(text) < page.index("Near the data")
+    assert page.index(text) < page.index("At a new place")
 
 
 def test_zeros_among_small_counts_and_frosts_are_no_codes(town):
@@ -97,7 +97,7 @@ def test_a_word_among_numbers_is_named(town):
 @pytest.mark.parametrize(
     ("changes", "text"),
     [
-        ({"COVARIANCE": ["auto", "euclidean"]}, "auto gives way"),
+        ({"COVARIANCE": ["auto", "euclidean"]}, "other covariances are ticked too"),
         ({"KNOTS": 20}, "(KNOTS) is used only when reduced_rank"),
         ({"COVARIANCE": ["resistance"], "ANISOTROPY": True}, "(ANISOTROPY) is used only"),
         ({"NETWORK": None, "FLOW_FIELD": "size"}, "The flow field is not used"),
@@ -127,4 +127,4 @@ def test_a_singular_model_counts_no_variances(town, tmp_path):
 def test_a_variogram_range_at_its_limit_is_pointed_out(town):
     points = town.points(value=town.xy[:, 0])
     log = log_of("variogram", **town.inputs(POINTS=points, FITS="memory:"))
-    assert "ended at the limit of its search" in log
+    assert "the data does not pin down" in log

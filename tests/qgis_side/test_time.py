@@ -78,7 +78,7 @@ def test_the_log_counts_sure_trends_and_the_map_draws_the_others_faint():
     lower, upper = numbers(layer, "trend_lo"), numbers(layer, "trend_hi")
     rose, fell = np.sum(lower > 0), np.sum(upper < 0)
     assert 0 < rose + fell < 24
-    assert f"{rose} surely rose over that period and {fell} surely fell" in log
+    assert f"{rose} clearly rose over that period and {fell} clearly fell" in log
     layer.styleManager().setCurrentStyle("Trend")
     symbol = layer.renderer().symbols(QgsRenderContext())[0]
     opacity = symbol.dataDefinedProperties().property(QgsSymbol.Property.PropertyOpacity)

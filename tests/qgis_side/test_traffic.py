@@ -59,7 +59,7 @@ def test_each_line_gets_its_roads_flow_and_its_own_share(traffic):
 
 def test_without_the_option_the_verdict_says_that_much_is_paired(traffic):
     found = run("networkkriging", **traffic["inputs"], SPACING=500)
-    assert "Set CARRIAGEWAYS to paired" in in_short(found)
+    assert "Set CARRIAGEWAYS to 'Two lines side by side are one road' (paired)" in in_short(found)
     assert "own_share" not in found["OUTPUT"].fields().names()
     assert "twice" not in in_short(traffic) and "count as 28" in in_short(traffic)
 
@@ -133,8 +133,9 @@ def test_hot_places_are_named_by_their_roads_and_say_their_baseline(screened):
     assert screened["AVERAGE"] == pytest.approx(len(crashes()[0]) / 12 / 6, rel=0.01)
 
 
-def test_events_that_were_left_out_head_the_verdict(screened):
-    assert in_short(screened).strip().startswith(f"60 of the {len(crashes()[0]) + 60} events")
+def test_events_that_were_left_out_are_bad_news(screened):
+    assert f"60 of the {len(crashes()[0]) + 60} events" in in_short(screened)
+    assert "left out of every rate" in screened["log"].red
 
 
 def test_a_scheme_is_judged_in_its_polygon(screened, tmp_path):

@@ -105,7 +105,7 @@ def by_id(message):
 class Log(QgsProcessingFeedback):
     def __init__(self):
         super().__init__()
-        self.warnings, self.text, self.steps = "", "", ""
+        self.warnings, self.text, self.steps, self.red, self.grey = "", "", "", "", ""
 
     def setProgressText(self, text):
         self.steps += text + "\n"
@@ -117,8 +117,13 @@ class Log(QgsProcessingFeedback):
         self.warnings += text + "\n"
         self.text += text + "\n"
 
-    def reportError(self, text, fatal=False):
+    def pushDebugInfo(self, text):
+        self.grey += text + "\n"
         self.text += text + "\n"
+
+    def reportError(self, text, fatal=False):
+        self.red += text + "\n"
+        self.pushWarning(text)
 
 
 def run(algorithm, log=None, **parameters):

@@ -64,7 +64,7 @@ def read_targets_once(
     if points is None and places.lines is not None:
         pieces = places.pieces(places.lines.network).through(data.exact_sites)
         count, spacing = counted(len(pieces.lines), "piece"), figure(pieces.spacing)
-        run.tell([Note(f"The lines were cut into {count} of at most {spacing} m.")])
+        run.tell([Note(f"The map shows the lines cut into {count} of at most {spacing} m.")])
         layer, rows = places.lines.layer, pieces.lines.feature
         sites, lines, metres = pieces.sites, pieces.lines, pieces.length
     elif (points := points or observed) is not None:

@@ -4,7 +4,8 @@ from ...inference.sampling_bias import SamplingBias, network_sample, sampling_bi
 from ...posterior.summing.blocks import BlockMeans, over_columns
 from ...posterior.summing.estimates import Estimate
 from ...report.advice.before_after import before_after_verdict
-from ...report.advice.change import change_verdict, over_in_words
+from ...report.advice.change import change_verdict
+from ...report.advice.totals import totals_verdict
 from ...report.advice.validation import validation_verdict
 from ...support.units import POINTS, SizeUnit, area_unit_of, length_unit_of
 from ...tasks.change.question import Repeater, question_of, repeater_of

@@ -8,7 +8,7 @@ from ...data.tables.sheet import Sheet, require_even_rows
 from ...data.tables.text_files import read_rows
 from ...data.times.clock import UNITS, Clock, are_strays, as_moments, days_of
 from ...data.times.reading import Times, from_serials, read_times, times_in_names
-from ...data.times.requests import requested_times, scattered, thinned
+from ...data.times.requests import requested_times, scattered, thinned, times_of_period
 from ...data.times.zones import in_zones, zone_column
 from ...support.labels import (
     NAME_OF_NAMES,

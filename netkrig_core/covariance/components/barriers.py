@@ -53,7 +53,7 @@ class Barriers(Component):
         return term
 
     def describe(self) -> str:
-        return "a step at each barrier"
+        return "an independent random step at each barrier"
 
 
 class Parts:

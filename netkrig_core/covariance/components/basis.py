@@ -46,8 +46,8 @@ BASES = (
 )
 _BY_PATH = ("gaussian", "uniform", "wavelet")
 _TOO_COARSE = (
-    "Pattern that is finer than this basis is taken for noise, so intervals of means along short "
-    "lines run narrow. So can the errors of the intercept."
+    "Variation that is finer than the basis functions is treated as noise. So the intervals of "
+    "means along short lines run narrow, and so can the errors of the intercept."
 )
 USUAL_BASIS_KNOTS = 100
 MOST_ANCHORS = 600  # sites whose correlation matrix gives the eigenvectors

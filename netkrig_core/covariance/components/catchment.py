@@ -39,7 +39,7 @@ class Catchment(Component):
         return _Term(self, sites)
 
     def describe(self) -> str:
-        return "a field in the plane, averaged over each catchment"
+        return "a Euclidean field averaged over the streams above each site"
 
 
 class _Term(Term):

@@ -44,7 +44,7 @@ class ClassLevel(Component):
         return FixedTerm(self, field, len(sites) * len(field.names) ** 2.0)
 
     def describe(self) -> str:
-        return "a level for each class"
+        return "a random intercept for each class of line"
 
 
 class _Levels(LowRankField):
@@ -97,7 +97,7 @@ class ClassField(Component):
         return _FieldTerm(self, sites)
 
     def describe(self) -> str:
-        return "a straight-line field for each class"
+        return "an independent Euclidean exponential field for each class of line"
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Heading(ClassField):
         return _FieldTerm(self, sites)
 
     def describe(self) -> str:
-        return "a field that near lines share if they run the same way"
+        return "an exponential field in position and bearing, which nearby parallel lines share"
 
 
 class _FieldTerm(Term):

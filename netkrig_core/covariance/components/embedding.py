@@ -13,13 +13,13 @@ from ...data.sites import Sites
 from ...linalg.triangle import packed
 from ...support.arrays import Floats, Indices
 from ...support.errors import NetKrigError
-from ...support.notes import Note
+from ...support.notes import detail
 from ...support.progress import Progress
 from ..component import Component, Term
 from ..eigenmaps import classical_scaling
 from ..field import Towards
 from ..isotropic import IsotropicTerm
-from ..kernels import KERNELS
+from ..kernels import KERNELS, kernel_title
 
 _EXPLAINED = 0.95
 
@@ -55,11 +55,13 @@ class Embedding(Component):
         chosen = replace(self, dimensions=space.dimensions)
         term = IsotropicTerm(chosen, sites, kernel, pairs, space.distances_from)
         text = f"The embedding has {space.dimensions} dimensions, which hold {space.share:.0%}"
-        term.notes = (Note(f"{text} of the spread that a Euclidean space can."),)
+        term.notes = (detail(f"{text} of the spread that a Euclidean space can."),)
         return term
 
     def describe(self) -> str:
-        return f"an embedding of the network distances with the {self.kernel} kernel"
+        return (
+            f"the {kernel_title(self.kernel)} kernel on a multidimensional scaling of the distances"
+        )
 
 
 class _Space:

@@ -15,13 +15,13 @@ from ...linalg.triangle import packed_pairs
 from ...network.surface import stretched
 from ...support.arrays import Floats
 from ...support.errors import NetKrigError
-from ...support.notes import Note
+from ...support.notes import detail
 from ...support.parameter import Parameter, Values
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field, Towards
 from ..isotropic import PlanarField, straight_pairs
-from ..kernels import KERNELS
+from ..kernels import KERNELS, kernel_title
 from ..knots import distinct_places, spread_rows
 from ..low_rank import ToppedUpField
 from ..parameters import straight_range
@@ -84,7 +84,7 @@ class Euclidean(Component):
 
     def describe(self) -> str:
         kind = "an anisotropic" if self.anisotropic else "a"
-        return f"{kind} straight-line component with the {self.kernel} kernel"
+        return f"{kind} Euclidean component with the {kernel_title(self.kernel)} kernel"
 
 
 class _Term(Term):
@@ -99,7 +99,7 @@ class _Term(Term):
         if knots is not None:
             self.work = 2.0 * len(sites) * len(knots) ** 2
             text = f"The straight-line component is of low rank, with {len(knots):,} knots."
-            self.notes = (Note(f"{text} It misses patterns finer than their spacing."),)
+            self.notes = (detail(f"{text} It misses patterns finer than their spacing."),)
 
     def field(self, values: Values) -> Field:
         def distances_from(origins: Sites) -> Towards:

@@ -45,7 +45,7 @@ class Level(Component):
         return FixedTerm(self, _Everywhere(sites), len(sites))
 
     def describe(self) -> str:
-        return "a level for each replicate"
+        return "a random intercept for each replicate"
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Occasion(Level):
         return TemporalKernel(_AT_ONCE, is_shared=True)
 
     def describe(self) -> str:
-        return "a level for each time, which all places share"
+        return "a random intercept for each time"
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class CommonAutoregression(Occasion):
         return TemporalKernel(1 / values["time_range"], is_shared=True)
 
     def describe(self) -> str:
-        return "slow ups and downs that all places share, which may hold much of any steady trend"
+        return "a first-order autoregression in continuous time"
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Drift(Occasion):
         return TemporalKernel(span=(self.start, self.end), is_shared=True)
 
     def describe(self) -> str:
-        return "a steady rise or fall that all places share"
+        return "a linear trend with a random slope"
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Season(Occasion):
         return TemporalKernel(period=self.period, harmonics=harmonics, is_shared=True)
 
     def describe(self) -> str:
-        return "how the season departs from a plain wave" if self.first > 1 else "a shared season"
+        return "higher seasonal harmonics" if self.first > 1 else "a seasonal sinusoid"
 
 
 @dataclass(frozen=True)
@@ -124,6 +124,7 @@ class Pattern(Component):
     """A component in space, `inner`, times a correlation in time."""
 
     inner: Component
+    in_time: ClassVar[str]  # the correlation in time, in words
 
     @property
     def needs(self) -> str:  # type: ignore[override]
@@ -143,6 +144,9 @@ class Pattern(Component):
     def without(self, sites: Sites) -> Component:
         return replace(self, inner=self.inner.without(sites))
 
+    def describe(self) -> str:
+        return f"{self.inner.describe()}, times {self.in_time}"
+
 
 @dataclass(frozen=True)
 class Changing(Pattern):
@@ -150,6 +154,7 @@ class Changing(Pattern):
     together they need only one state for each place.
     """
 
+    in_time: ClassVar[str] = "an exponential correlation in time"
     gap: float = 1.0
     length: float = 1.0
 
@@ -164,14 +169,12 @@ class Changing(Pattern):
     def temporal_kernel(self, values: Values) -> TemporalKernel:
         return TemporalKernel(1 / values["time_range"])
 
-    def describe(self) -> str:
-        return f"{self.inner.describe()}, which changes in time"
-
 
 @dataclass(frozen=True)
 class Seasonal(Pattern):
     """Times `cos(2π · time apart / period)`: the season's strength and timing differ by place."""
 
+    in_time: ClassVar[str] = "a seasonal sinusoid"
     period: float = 1.0
     number: int = 1
 
@@ -181,9 +184,6 @@ class Seasonal(Pattern):
 
     def temporal_kernel(self, values: Values) -> TemporalKernel:
         return TemporalKernel(period=self.period, harmonics=(1,))
-
-    def describe(self) -> str:
-        return f"{self.inner.describe()}, which swings with the season"
 
 
 @dataclass(frozen=True)
@@ -196,6 +196,7 @@ class Drifting(Pattern):
     correlation.
     """
 
+    in_time: ClassVar[str] = "a linear trend"
     start: float = 0.0
     end: float = 1.0
 
@@ -209,11 +210,6 @@ class Drifting(Pattern):
 
     def temporal_kernel(self, values: Values) -> TemporalKernel:
         return TemporalKernel(span=(self.start, self.end), pivot=values["pivot"])
-
-    def describe(self) -> str:
-        if not self.inner.is_noise:
-            return f"{self.inner.describe()}, in the steady rise or fall"
-        return "how far each place's own steady rise or fall differs from the shared one"
 
 
 class _PatternTerm(Term):

@@ -36,7 +36,7 @@ class Measures(Component):
         return FixedTerm(self, field, len(sites) * len(field.names) ** 2.0)
 
     def describe(self) -> str:
-        return "slopes on measures of the network, such as betweenness and route length"
+        return "random slopes on measures of position in the network, such as betweenness"
 
     def measured(self, sites: Sites) -> dict[str, Floats]:
         return road_measures_at(sites)
@@ -49,7 +49,7 @@ class Drainage(Measures):
     name: ClassVar[str] = "drainage"
 
     def describe(self) -> str:
-        return "slopes on the distance to the outlet and the length of stream above"
+        return "random slopes on the distance to the outlet and the log of the upstream length"
 
     def measured(self, sites: Sites) -> dict[str, Floats]:
         return river_measures_at(sites)

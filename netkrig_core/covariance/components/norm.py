@@ -19,7 +19,7 @@ from ...support.progress import Progress
 from ..component import Component, Term
 from ..field import Field, Towards
 from ..isotropic import IsotropicField
-from ..kernels import matern
+from ..kernels import kernel_title, matern
 from ..parameters import range_parameter
 
 _NORM = Parameter("norm", (1.0, 100.0), (1.2, 4.0), (1.0, 1e6))
@@ -45,7 +45,7 @@ class Norm(Component):
         return _Term(self, sites)
 
     def describe(self) -> str:
-        return f"a component of a straight-line norm with the {self.kernel} kernel"
+        return f"a Minkowski-distance component with the {kernel_title(self.kernel)} kernel"
 
 
 class _Term(Term):

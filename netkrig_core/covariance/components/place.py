@@ -33,7 +33,7 @@ class Place(Component):
         return FixedTerm(self, _Field(sites), 1e3 * len(sites))
 
     def describe(self) -> str:
-        return "a level of its own for each place"
+        return "a random intercept for each site"
 
 
 @dataclass(frozen=True, eq=False)

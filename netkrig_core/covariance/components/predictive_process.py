@@ -10,7 +10,7 @@ import numpy as np
 from ...data.sites import Sites
 from ...linalg.products import product
 from ...support.arrays import Floats
-from ...support.notes import Note
+from ...support.notes import detail
 from ...support.parameter import Values
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
@@ -47,7 +47,7 @@ class OnKnots(Component):
         return _Term(replace(self, knots=knots), sites, knots, self.inner.bind(knots, 0, progress))
 
     def describe(self) -> str:
-        return self.inner.describe()
+        return f"{self.inner.describe()}, approximated by a predictive process"
 
 
 class _Term(Term):
@@ -55,8 +55,8 @@ class _Term(Term):
         self.component, self.parameters = component, inner.parameters
         self._sites, self._knots, self._inner = sites, knots, inner
         self.work = float(len(sites) * len(knots) ** 2)
-        text = f"With this much data, {component.name} is carried by {len(knots):,} knots."
-        self.notes = (Note(f"{text} Finer pattern is left to the other parts."),)
+        text = f"With this much data, {component.name} is approximated on {len(knots):,} knots."
+        self.notes = (detail(f"{text} Finer pattern is left to the other parts."),)
 
     def field(self, values: Values) -> Field:
         """Knots may be all but alike, so their covariance is inverted by its eigenvectors."""

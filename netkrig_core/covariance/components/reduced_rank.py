@@ -17,7 +17,7 @@ from ...support.parameter import Parameter, Values
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
 from ..field import Field
-from ..kernels import KERNELS, Kernel
+from ..kernels import KERNELS, Kernel, kernel_title
 from ..knots import choose_knots
 from ..low_rank import ToppedUpField
 from ..parameters import range_parameter
@@ -69,7 +69,10 @@ class ReducedRank(Component):
         knots = {"same": "knots", "independent": "independent knots"}.get(
             self.knot_kernel, f"knots linked by the {self.knot_kernel} kernel"
         )
-        return f"a reduced-rank network component with the {self.kernel} kernel and {count} {knots}"
+        return (
+            f"a reduced-rank network component with the {kernel_title(self.kernel)} kernel and "
+            f"{count} {knots}"
+        )
 
 
 class _Term(Term):

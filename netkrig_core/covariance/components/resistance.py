@@ -17,7 +17,7 @@ from ...support.progress import Progress
 from ..component import Component, Term
 from ..field import Towards
 from ..isotropic import IsotropicTerm
-from ..kernels import Kernel
+from ..kernels import Kernel, kernel_title
 
 MOST_DISTANCES = 40_000_000  # distances from the sites to the junctions
 _ROUGH_POWER = Parameter("power", (0.2, 1.0), (0.5, 1.0), (0.01, 1.0))
@@ -62,7 +62,7 @@ class Resistance(Component):
         return IsotropicTerm(self, sites, kernel, sites.shared((Resistance, "pairs"), pairs), reach)
 
     def describe(self) -> str:
-        return f"a component of resistance distance with the {self.kernel} kernel"
+        return f"a resistance-distance component with the {kernel_title(self.kernel)} kernel"
 
 
 def _remembering(origins: Sites, progress: Progress) -> Towards:

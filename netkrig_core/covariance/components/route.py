@@ -12,7 +12,7 @@ import numpy as np
 
 from ...data.sites import Sites
 from ...support.arrays import Floats, Indices, boundaries, equal_pairs, expand, run_starts
-from ...support.notes import Note
+from ...support.notes import detail
 from ...support.parameter import Values
 from ...support.progress import Progress
 from ..component import Component, Structure, Term
@@ -116,7 +116,7 @@ class Route(Component):
         return _Term(self, sites)
 
     def describe(self) -> str:
-        return "a field along each route, which runs straight on through junctions"
+        return "an exponential field along each route (a road, followed straight through junctions)"
 
 
 class _Term(Term):
@@ -130,7 +130,7 @@ class _Term(Term):
             f"The lines make {len(counts):,} routes. The points are on "
             f"{np.count_nonzero(counts):,} of them, and {np.sum(counts > 1):,} have two or more."
         )
-        self.notes = (Note(text),)
+        self.notes = (detail(text),)
 
     def field(self, values: Values) -> Field:
         return RouteField(self._spans, self._states, self._sites, values["range"])

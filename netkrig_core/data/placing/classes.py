@@ -42,8 +42,8 @@ def classed_like(targets: Sites, observed: Sites) -> tuple[Sites, list[Note]]:
         targets = targets.marked(kind=_along_routes(targets, observed))
         if borrowed := np.count_nonzero(targets.kind != UNKNOWN):
             text = (
-                f"Only the observations have a class, so {counted(borrowed, 'target')} took that "
-                "of the nearest one on the same route."
+                f"Only the points have a kind of line, so {counted(borrowed, 'target')} took that "
+                "of the nearest point on the same road."
             )
             notes.append(Note(text))
     elif np.count_nonzero(observed.kind == "") < _FEWEST_UNCLASSED:

@@ -23,7 +23,7 @@ from ...support.arrays import (
 )
 from ...support.errors import NetKrigError
 from ...support.labels import class_names
-from ...support.notes import Note, counted, headline_warning, warning
+from ...support.notes import Note, counted, warning
 from ...support.numbers import looks_numeric
 from ...support.sparse import CsrMatrix
 from ..sites import Sites, moved_to_one_side, on_one_carriageway
@@ -243,7 +243,7 @@ class _Sums:
         }
         found = {case: labels for case, labels in self._cases.items() if labels}
         notes = [
-            headline_warning(text.format(counted(len(found[case]), "count")), found[case])
+            warning(text.format(counted(len(found[case]), "count")), found[case])
             for case, text in sentences.items()
             if case in found
         ]

@@ -63,17 +63,20 @@ def placement_notes(sites: Sites, noun: str) -> list[Note]:
     if sites.network is None:
         return []
     typical = float(np.median(sites.snap))
-    notes = [
-        Note(
-            f"Placed {counted(len(sites), noun)} on the nearest line: moved {typical:,.1f} m at "
-            f"the median, and {sites.snap.max():,.1f} m at most."
+    text = f"Placed {counted(len(sites), noun)} on the nearest line. "
+    if round(sites.snap.max(), 1):
+        text += (
+            f"Half were moved by {typical:,.1f} m or less, and none by more than "
+            f"{sites.snap.max():,.1f} m."
         )
-    ]
+    else:
+        text += "None had to be moved."
+    notes = [Note(text)]
     if sites.network.are_streams:
         is_below = is_at_a_confluence(sites.network.streams, sites.edge, sites.offset)
         text = (
-            f"Put {counted(is_below.sum(), noun)} lying on a confluence on the outflow. Move a "
-            "point up a branch if that is what it measures."
+            f"Placed {counted(is_below.sum(), noun)} lying exactly on a confluence on the stream "
+            "below it. If one measures a branch, move it a little way up that branch."
         )
         if is_below.any():
             notes.append(Note(text, items=tuple(map(str, sites.labels[is_below]))))
@@ -89,7 +92,10 @@ def far_from_the_lines(sites: Sites, noun: str, remedy: str = "") -> list[Note]:
     far = np.flatnonzero(sites.snap > limit)
     if not len(far):
         return []
-    text = f"Kept {counted(len(far), noun)} lying over {figure(limit, 3)} m from any line.{remedy}"
+    text = (
+        f"Kept {counted(len(far), noun)} lying over {figure(limit, 3)} m from any line, and moved "
+        f"{'it' if len(far) == 1 else 'each'} to the nearest.{remedy}"
+    )
     return [warning(text, with_snaps(sites.take(far[np.argsort(-sites.snap[far])])))]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...support.arrays import AnyArray, Floats
 from ...support.errors import NetKrigError
 from ...support.labels import label
-from ...support.notes import Note, counted, headline_warning, listing
+from ...support.notes import Note, counted, listing, warning
 from ...support.numbers import looks_numeric, read_numbers, read_numbers_or_categories
 from .headers import Row, blocks_of, filled_width, is_word, parts_of, value_columns
 from .measurement_units import looks_like_a_unit
@@ -174,7 +174,7 @@ def _short_row_notes(title: str, header: Sequence[str], body: Sequence[Row]) -> 
         "cells are taken to be empty. If one was lost earlier in the row, the values after it "
         "stand under the wrong names."
     )
-    return [headline_warning(text, short)] if short else []
+    return [warning(text, short)] if short else []
 
 
 def _start_of(row: Row) -> str:

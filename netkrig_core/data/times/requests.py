@@ -44,10 +44,15 @@ def requested_times(text: str, observed: Floats, clock: Clock, name: str) -> Flo
     return np.unique(np.concatenate(found))
 
 
-def times_of_period(text: str, observed: Floats, clock: Clock, name: str) -> Floats:
+def times_of_period(
+    text: str, observed: Floats, clock: Clock, name: str, *, fills_ranges: bool = True
+) -> Floats:
     """As `requested_times`, but a year, a month or a day stands for all its `observed` times; or if
     it has none, for times at the record's usual step. A month's name alone, or two as in
     `June to August`, stands for that part of every observed year.
+
+    Args:
+        fills_ranges: if false, a range with no step is refused unless it holds an observed time.
     """
     found = []
     for entry in _entries(text):
@@ -59,7 +64,7 @@ def times_of_period(text: str, observed: Floats, clock: Clock, name: str) -> Flo
             found.append(observed[(month - first) % 12 <= (last - first) % 12])
             if not len(found[-1]):
                 raise NetKrigError(f"{name}: nothing was observed in {entry}.")
-        elif entry.lower() == "all" or (span and span[3]):
+        elif entry.lower() == "all" or (span and (span[3] or not fills_ranges)):
             found.append(requested_times(entry, observed, clock, name))
         else:
             found.append(_times_within(*period_of(" to ".join(ends), clock, name), observed))

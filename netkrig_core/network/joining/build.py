@@ -298,19 +298,19 @@ def _notes(network: Network, skipped: int, closed: int) -> tuple[Note, ...]:
     tolerance = figure(network.tolerance)
     radius = figure(near_miss_radius(network.tolerance))
     sentences = {
-        "joined_gap": f"Gaps and overshoots of up to {tolerance} m that were joined: {{}}.",
-        "near_miss": f"Free ends within {radius} m of another line that were not joined: {{}}. "
-        "Raise TOLERANCE if they are slips of digitising.",
-        "unjoined_crossing": "Places where lines meet or cross but are kept apart, like a "
-        "bridge: {}. Set JUNCTIONS to 'All crossings' to join them.",
-        "joined_crossing": "Crossings with no shared vertex that were joined: {}.",
-        "duplicate": "Duplicate lines or stretches that are counted once: {}.",
+        "joined_gap": f"Small gaps between lines, of up to {tolerance} m, were closed at {{}}.",
+        "near_miss": f"A line ends within {radius} m of another, without joining it, at {{}}. If "
+        "they should meet, raise TOLERANCE.",
+        "unjoined_crossing": "Lines cross without joining, as at a bridge, at {}. If they should "
+        "all join, set JUNCTIONS to crossings.",
+        "joined_crossing": "Lines that cross with no shared vertex were joined at {}.",
+        "duplicate": "A line is drawn twice at {}, and is counted once.",
     }
     notes = [
         Note(
-            f"The network has {counted(len(network.ends), 'edge')} and "
-            f"{counted(network.junction_count, 'junction')}, and is "
-            f"{figure(network.length.sum() / 1000)} km long."
+            f"The lines make a network of {figure(network.length.sum() / 1000)} km, with "
+            f"{counted(len(network.ends), 'edge')} between "
+            f"{counted(network.junction_count, 'junction')}."
         )
     ]
     if skipped:
@@ -319,13 +319,14 @@ def _notes(network: Network, skipped: int, closed: int) -> tuple[Note, ...]:
         notes.append(warning(f"Left out {counted(closed, 'line')} with no cost."))
     for kind, sentence in sentences.items():
         if count := network.problems.count(kind):
-            notes.append(Note(sentence.format(f"{count:,}")))
+            notes.append(Note(sentence.format(counted(count, "place"))))
     if network.component_count > 1:
         share = network.length[network.component == 0].sum() / network.length.sum()
-        notes.append(
-            warning(
-                f"The network is in {network.component_count:,} disconnected pieces; the largest "
-                f"has {share:.1%} of the length. There is no distance from one piece to another."
-            )
+        text = (
+            f"The network is in {network.component_count:,} disconnected pieces, and the largest "
+            f"has {min(share, 0.999):.1%} of the length. If they should be one, look for gaps "
+            "between the lines."
         )
+        # Nearly every download has stray scraps, and separate rivers are natural.
+        notes.append(Note(text, warning=bool(share <= 0.5)))
     return tuple(notes)

@@ -83,10 +83,11 @@ def flow_notes(
 
     outlets = np.unique(streams.bottom[streams.is_last])
     text = (
-        f"As streams, the lines have {counted(streams.is_source.sum(), 'source')} and "
-        f"{counted(len(outlets), 'outlet')}, and split at "
-        f"{counted(problems.count('flow_split'), 'place')}."
+        f"Taken as streams, the lines have {counted(streams.is_source.sum(), 'source')} and "
+        f"{counted(len(outlets), 'outlet')}."
     )
+    if splits := problems.count("flow_split"):
+        text += f" The flow splits at {counted(splits, 'place')}."
     notes.append(Note(text))
     notes += _turning_notes(streams, lines)
     if problems.count("flow_unsure"):

@@ -28,11 +28,11 @@ def before_after_verdict(found: BeforeAfter) -> list[Finding]:
     ]
     if found.general != 1:
         text = (
-            f"The count before was {figure(counted_before, 3)} a year. With the luck taken off, "
-            f"which is regression to the mean, it is {figure(before / found.general, 3)}. On the "
-            "rest of the network, with the luck allowed for there too, the events changed by "
-            f"{100 * (found.general - 1):+.0f}%, and the same is expected here. "
-            "A change in traffic here alone counts as the scheme's effect."
+            f"Before, {figure(counted_before, 3)} events a year were counted here. Places that are "
+            "picked for a high count have usually had bad luck too (regression to the mean), so "
+            f"their true rate is put at {figure(before / found.general, 3)}. On the rest of the "
+            f"network the rate changed by {100 * (found.general - 1):+.0f}%, and the same was "
+            "expected here. Any change in traffic here alone is counted as the scheme's effect."
         )
         findings.append(Finding(text))
     if len(found.block) > 1:
@@ -41,7 +41,7 @@ def before_after_verdict(found: BeforeAfter) -> list[Finding]:
         findings.append(
             Finding(
                 f"Of {len(found.block):,} blocks, {rises:,} had a clear rise and {falls:,} a clear "
-                f"fall. Chance alone would flag about {figure(by_chance, 2)}."
+                f"fall. By chance alone, about {figure(by_chance, 2)} would seem to."
             )
         )
     return findings

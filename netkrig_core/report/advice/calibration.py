@@ -31,10 +31,10 @@ def calibration_in_words(model: Model, level: float) -> str:
         return f"the area under the ROC curve (AUC) was {coverage_or_auc(check, level)}"
     held, intervals = f"{check.coverage(level):.1%}", f"the {100 * level:g}% intervals"
     if not model.likelihood.is_whole:
-        return f"{intervals} held {held} of the left-out values"
+        return f"{intervals} held {held} of the values"
     return (
         f"{intervals} for a new count (new_lower to new_upper) held "
-        f"{check.share_inside(level):.1%} of the left-out counts, or {held} if a count on a limit "
+        f"{check.share_inside(level):.1%} of the counts, or {held} if a count on a limit "
         "is taken to be only partly inside"
     )
 
@@ -45,7 +45,7 @@ def calibration_finding(model: Model, level: float, *, may_praise: bool) -> Find
     if model.data.is_binary:
         return _of_presences(check, level, praise)
     coverage, text = check.coverage(level), calibration_in_words(model, level)
-    text, other = text[0].upper() + text[1:], ""
+    text, other = f"When each place was predicted from the others, {text}", ""
     if model.likelihood.is_whole:
         other = (
             f" The interval from lower to upper is of {model.likelihood.subject}, and so is "
@@ -53,10 +53,14 @@ def calibration_finding(model: Model, level: float, *, may_praise: bool) -> Find
         )
     chance = max(0.02, CLEAR * np.sqrt(level * (1 - level) / model.data.place_count))
     if coverage < level - chance:
-        return Finding(f"{text}: they are too narrow. Look for outliers or skew.{other}", "bad")
+        return Finding(
+            f"{text}: they are too narrow. Look for wrong values in the report, or try a "
+            f"transform.{other}",
+            "bad",
+        )
     if coverage > level + chance:
         return Finding(f"{text}: they are wider than they need be.{other}")
-    return Finding(f"{text}, as they should within chance.{other}", praise)
+    return Finding(f"{text}, which is about right.{other}", praise)
 
 
 def _of_presences(check: CrossValidation, level: float, praise: str) -> Finding:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...inference.model import Model
 from ...posterior.summing.estimates import Contrast, Estimate
-from ...support.notes import Finding, counted, figure, listing, percent
-from ...support.units import POINTS, SizeUnit
+from ...support.notes import Finding, counted, figure, interval, listing, percent, signed
+from ...support.units import POINTS
 from ...tasks.change.record import steps_of_record
 from ...tasks.change.result import Change
 
@@ -29,19 +29,20 @@ def change_verdict(found: Change, field: str) -> list[Finding]:
         findings.append(Finding(_sure_changes(found)))
     if question.scenario:
         text = (
-            "A scenario assumes that the association in the data would hold if the covariate were "
-            "changed, with all else as it is. The data cannot show that, and the intervals leave "
-            "out any doubt of it."
+            "The scenario assumes that changing the covariate would change the value by as much as "
+            "the two go together in the data, with all else staying the same. The data cannot "
+            "prove that, and the intervals do not allow for its being wrong."
         )
         findings.append(Finding(text, "advice"))
     if share := np.average(found.unsupported, weights=found.size):
         text = (
-            f"Beyond the data's reach, before or after: {percent(float(share))} of the whole. It "
-            "is marked as unsupported, and its change rests on its being like what was measured."
+            f"About {percent(float(share))} of the whole is too far from any measurement to learn "
+            "from one, and has 1 in the field unsupported. It is assumed to change as the measured "
+            "places do."
         )
         findings.append(Finding(text, "bad" if share > _MUCH else "plain"))
     if lacking := np.count_nonzero(np.isnan(found.change)):
-        text = f"No result for {counted(lacking, noun_of(found))}, for want of a prediction."
+        text = f"No result for {counted(lacking, noun_of(found))}, since a prediction is missing."
         findings.append(Finding(text, "bad"))
     return findings
 
@@ -86,30 +87,16 @@ def movement(means: Contrast, level: float, *, is_supposed: bool = False) -> str
     return f"{text}, or {signed(means.percent.value[0], 2)}% ({lower} to {upper})."
 
 
-def signed(value: float, digits: int = 3) -> str:
-    """A change for reading, with its sign."""
-    return f"+{figure(value, digits)}" if value > 0 else figure(value + 0.0, digits)
-
-
 def span(estimate: Estimate, row: int = 0, *, is_signed: bool = False) -> str:
     """One interval for reading."""
-    limits = estimate.lower[row], estimate.upper[row]
-    return " to ".join(signed(own) if is_signed else figure(own, 3) for own in limits)
-
-
-def over_in_words(over: Estimate, size: float, unit: SizeUnit, threshold: float) -> str:
-    """How much of one block is over a threshold, and how much is under it."""
-    under = _rest_of(over, size)
-    return (
-        f"Of {figure(size)} {unit.name}, the true value is over {figure(threshold, 6)} for "
-        f"{figure(over.value[0], 3)} ({span(over)}), and under it for {figure(under.value[0], 3)} "
-        f"({span(under)})."
-    )
+    return interval(estimate.lower[row], estimate.upper[row], is_signed=is_signed)
 
 
 def noun_of(found: Change) -> str:
     """What its rows are."""
-    return "target" if found.block is None else "block"
+    if found.block is not None:
+        return "block"
+    return "target" if found.unit == POINTS else "piece"
 
 
 def _rest_of(part: Estimate, size: float) -> Estimate:
@@ -128,8 +115,9 @@ def _over_and_under(overall: Change, over: Contrast, threshold: float) -> str:
     }
     return " ".join(
         f"{side} {figure(threshold, 6)}: {figure(before.value[0], 3)} {overall.unit.name} before "
-        f"({span(before)}) and {figure(after.value[0], 3)} after ({span(after)}), a change of "
-        f"{signed(gain.value[0])} ({span(gain, is_signed=True)})."
+        f"({100 * overall.level:g}% interval {span(before)}), and {figure(after.value[0], 3)} "
+        f"after ({span(after)}). That is a change of {signed(gain.value[0])} "
+        f"({span(gain, is_signed=True)})."
         for side, (before, after, gain) in sides.items()
     )
 
@@ -154,12 +142,14 @@ def _sure_changes(found: Change) -> str:
     count = np.count_nonzero(np.isfinite(found.change))
     rose, fell = np.sum(found.lower > 0), np.sum(found.upper < 0)
     text = (
-        f"Of {counted(count, noun_of(found))}, {rose:,} have a clear rise and {fell:,} a clear "
-        f"fall: their {100 * found.level:g}% intervals leave out zero. If nothing had changed "
-        f"anywhere, chance could flag as many as {figure(round((1 - found.level) * count, 1), 2)}."
+        f"Of {counted(count, noun_of(found))}, {rose:,} show a clear rise and {fell:,} a clear "
+        f"fall, which means that the {100 * found.level:g}% interval does not include zero."
     )
     if not rose + fell:
         return text
-    wrong = wrong_signs(found)
-    number = "under one" if wrong < 1 else f"about {wrong:,.0f}"
-    return f"{text} Given what did change, expect {number} of those flagged to have the wrong sign."
+    wrong, by_chance = wrong_signs(found), (1 - found.level) * count
+    number = "fewer than one" if wrong < 1 else f"about {wrong:,.0f}"
+    text += f" Expect {number} of those to have really changed the other way."
+    if rose + fell <= by_chance:
+        text += f" Chance alone could mark up to {figure(round(by_chance, 1), 2)} as clear."
+    return text

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,20 +23,51 @@ CLEAR = 0.05
 _WEIGHTS_OF_TESTS = 0.8, 0.15, 0.05
 
 
-def label_of(hyperparameter: ReportedParameter, words: Mapping[str, str]) -> str:
-    """`words` are the dialog's for the parts that it offers."""
+_PARTS = {
+    "euclidean": "Nearness in a straight line",
+    "norm": "Nearness in city blocks, or another norm",
+    "resistance": "Nearness along the lines, by all routes",
+    "whittle_matern_1": "Nearness along the lines, rough",
+    "whittle_matern_2": "Nearness along the lines, smooth",
+    "reduced_rank": "Nearness along the lines, from knots",
+    "embedding": "Nearness by the given distances",
+    "basis": "Basis functions",
+    "route": "Nearness along one road",
+    "heading": "Nearby lines that run the same way",
+    "measures": "Position in the network",
+    "class": "Kind of line",
+    "class_field": "Nearness within one kind of line",
+    "tail_up": "Water flowing from one place to the other",
+    "tail_down": "Nearness along the river, across branches too",
+    "catchment": "Neighbouring catchments",
+    "drainage": "Size and position of the stream",
+    "place": "Each place's own level",
+    "group": "Each group's own level",
+    "replicate": "Each replicate's own level",
+    "occasion": "Each time's own level",
+    "course": "Slow ups and downs that all places share",
+    "drift": "Steady trend that all places share",
+    "season_shape": "Finer shape of the season",
+    "changing": "The patterns that change in time",
+    "drifting": "The trends that differ by place",
+}
+_IN_TIME = {"changing": "Change in time", "seasonal": "Strength of the season", "drifting": "Trend"}
+
+
+def label_of(hyperparameter: ReportedParameter) -> str:
+    """A hyperparameter's name for a reader, as in `Kind of line: variance`."""
     if not hyperparameter.part:
         return hyperparameter.word.capitalize()
-    return f"{part_label(hyperparameter.part, words)}: {hyperparameter.word}"
+    return f"{part_label(hyperparameter.part)}: {hyperparameter.word}"
 
 
-def part_label(name: str, words: Mapping[str, str]) -> str:
-    """A component's name for a reader, from the dialog's `words` if they have it."""
-    for own, text in words.items():
-        if name == own or name.endswith(f"_{own}"):
-            how = name.removesuffix(own).replace("_", " ").strip()
-            return f"{text}, {how}" if how else text
-    return name.replace("_", " ").capitalize()
+def part_label(name: str) -> str:
+    """A component's name in everyday words."""
+    product = re.fullmatch(r"(changing|seasonal|drifting)_(?:\d_)?(.+)", name)
+    if product:
+        inner = "place" if product[2] == "place" else part_label(product[2]).lower()
+        return f"{_IN_TIME[product[1]]}, by {inner}"
+    return _PARTS.get(name, name.replace("_", " ").capitalize())
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,8 @@ def validation_verdict(
     values = check.compared[check.scored]
     text = (
         f"On {counted(len(values), 'value')} of {field}{where}, the typical error (RMSE) is "
-        f"{figure(found.rmse, 3)}. Their own standard deviation is {figure(values.std(), 3)}."
+        f"{figure(found.rmse, 3)}. For scale, the values' own standard deviation is "
+        f"{figure(values.std(), 3)}."
     )
     if expected is not None:
         text += f" The model's own estimate of its error, near its data, was {figure(expected, 3)}."
@@ -35,9 +36,10 @@ def validation_verdict(
     findings += [_bias(found), *_coverage(found, places)]
     if "geh_daily" in scores:
         text = (
-            f"If these are traffic counts, GEH is under {GOOD_GEH:g} for "
-            f"{scores['geh_daily'].value:.0%} of them as daily flows, with a tenth in the busiest "
-            f"hour; or for {scores['geh_hourly'].value:.0%} as hourly flows."
+            "If these are traffic counts: the GEH statistic, by which traffic engineers judge a "
+            f"match, is good (under {GOOD_GEH:g}) for {scores['geh_daily'].value:.0%} of them as "
+            "daily flows, with a tenth taken to fall in the busiest hour. As hourly flows, it is "
+            f"good for {scores['geh_hourly'].value:.0%}."
         )
         findings.append(Finding(text))
     if places < _FEW:
@@ -53,7 +55,7 @@ def _bias(found: Validation) -> Finding:
         return Finding(f"On average the predictions are {size}. One place cannot show a bias.")
     text = f"On average the predictions are {size}, with a standard error of {figure(bias.se, 2)}."
     if not abs(bias.value) > CLEAR * bias.se:
-        return Finding(f"{text} That is within chance.")
+        return Finding(f"{text} That is small enough to be chance.")
     return Finding(f"{text} That is a clear bias, unless the points lie close together.", "advice")
 
 
@@ -69,7 +71,7 @@ def _coverage(found: Validation, places: int) -> list[Finding]:
         return [Finding(f"{text}: they are too narrow here.", "bad")]
     if coverage > level + chance:
         return [Finding(f"{text}: they are wider than they need be.")]
-    return [Finding(f"{text}, as they should within chance.", "good")]
+    return [Finding(f"{text}, which is about right.", "good")]
 
 
 def _against_the_other(found: Validation, other: Validation) -> Finding:

@@ -45,7 +45,8 @@ def kriging_verdict(
     guess = best_guess(model)
     ranking = _ranking(model, guess)
     found = _is_a_pattern(guess.gain, ranking)
-    findings = [_near(model, guess, ranking, gaps), _over_the_map(model, prediction, metres)]
+    findings = [*_near(model, guess, ranking), *_in_time(model, gaps)]
+    findings.append(_over_the_map(model, prediction, metres))
     findings.append(calibration_finding(model, level, may_praise=found))
     if baseline is not None and not model.is_planar:
         is_sound = found and guess.gain.cut >= MATTERS and not model.is_in_doubt
@@ -88,45 +89,48 @@ def _ranking(model: Model, guess: PlainGuess) -> float:
     return float(correlation) if correlation > _SOME_PATTERN**0.5 and lead > _RANKED else 0.0
 
 
-def _near(model: Model, guess: PlainGuess, ranking: float, gaps: LongGaps | None) -> Finding:
+def _near(model: Model, guess: PlainGuess, ranking: float) -> list[Finding]:
+    """The error at a new place near the data, and any doubt that the map shows a real pattern."""
     gain, has_sets = guess.gain, bool(guess.label.any())
-    overall = f", and {figure(guess.overall, 3)} for the overall mean" if has_sets else ""
-    text = (
-        f"Near the data, the typical error is {figure(model.leave_one_out.rmspe, 3)}, against "
-        f"{figure(gain.before, 3)} for guessing {guess.words}{overall}. That is from "
-        "predicting each place from the others."
+    overall = f", or {figure(guess.overall, 3)} for the overall mean" if has_sets else ""
+    error = (
+        f"At a new place near the measured ones, the typical error is "
+        f"{figure(model.leave_one_out.rmspe, 3)}. It would be {figure(gain.before, 3)} for simply "
+        f"guessing {guess.words}{overall}."
     )
-    words = {"gap": "for one missing reading", "next": "at the next time"}
-    if parts := [f"{figure(c.rmspe, 3)} {words[n]}" for n, c in model.checks_in_time.items()]:
-        text += f" At the measured places it is {', and '.join(parts)}."
-    if gaps is not None:
-        text += (
-            f" In a gap of {model.data.sites.clock.duration(gaps.length, 2)}, as is typical of "
-            f"these records, it is {figure(gaps.check.rmspe, 3)}, on rows where one missing "
-            f"reading has {figure(gaps.single, 3)}."
-        )
     about = " that is left about those means" if has_sets else ""
-    share = f"The model accounts for {_explained(gain):.0%} of the variance{about}."
+    share = f"So the model explains {_explained(gain):.0%} of the variance{about}."
     is_enough = _explained(gain) >= _SOME_PATTERN
     if _explains(gain) or (is_enough and ranking):
-        return Finding(f"{text} {share}")
+        return [Finding(f"{error} {share}")]
     if ranking:
-        return Finding(
-            f"{text} The largest misses rule that score. The model does tell high places from low "
-            "ones: the rank correlation of left-out values and predictions is "
-            f"{ranking:.2f}.",
-            "bad" if gain.cut < 0 else "plain",
+        text = (
+            f"{error} A few very large errors dominate those figures. The model does tell high "
+            "places from low ones: the rank correlation of its predictions with the values is "
+            f"{ranking:.2f}."
         )
+        return [Finding(text, "bad" if gain.cut < 0 else "plain")]
     if is_enough:
-        doubt = f"With {model.data.place_count:,} places, the pattern in space may be chance."
-        cure = "More places, or a covariate, would settle it."
-        if has_sets:  # the map has those means to show, whatever else
-            return Finding(f"{text} {share} {doubt} {cure}", "advice")
-        return Finding(f"{doubt} {cure} {text} {share}", "bad")
+        doubt = (
+            f"With only {model.data.place_count:,} places, the differences from place to place on "
+            "this map may be chance. More places would settle it."
+        )
+        # With classes or times, the map has their means to show whatever else.
+        return [Finding(doubt, "advice" if has_sets else "bad"), Finding(f"{error} {share}")]
     how = "predicts worse than" if gain.cut < -0.01 else "says little more than"
-    return Finding(
-        f"The model finds next to no pattern in space: the map {how} {guess.words}. {text}", "bad"
-    )
+    text = f"The model finds next to no pattern in space: the map {how} {guess.words}."
+    return [Finding(text, "bad"), Finding(error)]
+
+
+def _in_time(model: Model, gaps: LongGaps | None) -> list[Finding]:
+    words = {"gap": "for one missing reading", "next": "for a forecast of the next time"}
+    parts = [f"{figure(c.rmspe, 3)} {words[name]}" for name, c in model.checks_in_time.items()]
+    if gaps is not None:
+        length = model.data.sites.clock.duration(gaps.length, 2)
+        parts.insert(1, f"{figure(gaps.check.rmspe, 3)} in a gap of {length}")
+    if not parts:
+        return []
+    return [Finding(f"At the measured places, the typical error is {'; '.join(parts)}.")]
 
 
 def map_error(prediction: Prediction, metres: Floats | None) -> tuple[float, float]:
@@ -153,22 +157,20 @@ def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -
         )
     else:
         is_larger = error > _FARTHER * model.leave_one_out.rmspe
-        size = "a larger" if is_larger else "a typical"
-        text = f"{where}, expect {size} error of about {figure(error, 3)}."
+        size = "larger: about" if is_larger else "about"
+        text = f"{where}, the typical error is {size} {figure(error, 3)}."
         is_lower = np.nanmean(prediction.pred) * _FARTHER < model.data.measured.mean()
         if is_lower and model.likelihood.is_transformed and error < model.leave_one_out.rmspe:
-            text += " That is smaller because most of it has lower values than the points."
-    text += f" The median standard error is {figure(median, 3)}."
+            text += " That is smaller than near the points because most of it has lower values."
+    text += f" For half of {whole}, the standard error is under {figure(median, 3)}."
     unsupported, lacking = (
         float(np.average(mask, weights=metres)) for mask in (prediction.unsupported, is_lacking)
     )
     if unsupported:
         text += (
-            f" Beyond the data's reach, and so drawn faint and marked as unsupported: "
-            f"{percent(unsupported)} of {whole}."
+            f" About {percent(unsupported)} of {whole} is too far from any measurement to learn "
+            "from one. That part is drawn faint, and has 1 in the field unsupported."
         )
-    else:
-        text += " No part is so far beyond the data's reach as to be marked unsupported."
     if lacking:
         text += f" There is no prediction for {percent(lacking)} of {whole}."
     return Finding(text, "bad" if unsupported + lacking > _MUCH else "plain")
@@ -176,9 +178,12 @@ def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -
 
 def _against_straight_lines(model: Model, baseline: Model, *, may_praise: bool) -> Finding:
     gain = gain_between(baseline.validation.residual, model.validation.residual, model.data.place)
-    text = f"Straight-line kriging of the same data has an error of {figure(gain.before, 3)}."
+    text = (
+        "Ordinary straight-line kriging, which ignores the lines, has a typical error of "
+        f"{figure(gain.before, 3)} near the measured places."
+    )
     if abs(gain.lead) <= CLEAR:
-        return Finding(f"{text} The difference is within chance.")
+        return Finding(f"{text} The difference from this model may be chance.")
     if abs(gain.cut) < MATTERS:
         return Finding(f"{text} The difference is too small to matter.")
     if gain.cut < 0:

@@ -48,9 +48,10 @@ def covariate_blocks(model: Model, level: float) -> list[Block]:
     ]
     total = max(sum(effect.share for effect in effects), 0.0)
     text = (
-        "Each covariate is tested as a whole, beside the others and the spatial pattern. One that "
-        "others can stand in for may so not clearly matter. A share is beyond what chance would "
-        "give, and is below zero if it is less than that."
+        "Each covariate is tested for what it adds to the others and to the spatial pattern. So "
+        "one that matters can still show as 'not clearly' if another carries the same information. "
+        "The share is the part of the variation that it explains beyond chance, and can be a "
+        "little below zero."
     )
     if not model.likelihood.is_normal:
         text += " Unlike in the table of parts, the variance includes the values' own scatter."
@@ -60,7 +61,10 @@ def covariate_blocks(model: Model, level: float) -> list[Block]:
             "allows for their number: of those marked, one in twenty may be so by chance."
         )
     if len(shown) < len(effects):
-        text += f" The first {len(shown)} are shown; 'Coefficients and settings' has them all."
+        text += (
+            f" The first {len(shown)} are shown; the output 'Coefficients and covariance "
+            "parameters' has them all."
+        )
     return [
         Table(header, rows, (3, 4)),
         text,
@@ -90,15 +94,16 @@ def _coefficients(model: Model, level: float, covariates: list[str]) -> list[Blo
         [own.name, *map(figure, (own.estimate, own.se, lower, upper)), p_value(p)]
         for own, lower, upper, p in compress(zip(*columns), is_shown)
     ]
-    known = "and for its being estimated" if model.averaging else "taken as known"
+    known = "and for its uncertainty" if model.averaging else "which is treated as known exactly"
     sentences = [
         f"Lower and upper bound a {100 * level:g}% interval. The errors allow for the spatial "
         f"covariance, {known}."
     ]
     if trend.formula.is_shrunk and covariates:
         sentences.append(
-            "The map shrinks weak effects, but each coefficient here is not shrunk, and so can be "
-            "cited. That of a curved effect is the slope of the straight line nearest to it."
+            "The map pulls weak effects towards zero, but the coefficients in this table are not "
+            "pulled, so they are the ones to quote. For a curved effect, the coefficient is the "
+            "slope of the nearest straight line."
         )
     sentences += [
         f"Categories of {name} are measured against {levels[0]}."
@@ -130,7 +135,7 @@ def _influence(model: Model) -> Block:
         f"These points sway the coefficients, with a Cook's distance of over {_INFLUENTIAL}: "
         f"{listing(named)}. Check their values and covariates."
     )
-    return Finding(text, "bad")
+    return Finding(text, "advice")
 
 
 def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
@@ -139,11 +144,16 @@ def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
     is_left = after.p_value < 0.01
     blocks: list[Block] = [
         Finding(
-            f"Residual autocorrelation, as Moran's I among each point's {NEIGHBOURS} nearest "
+            (
+                "Neighbouring points still have similar errors, so the model has missed some "
+                "pattern. A covariate may explain it."
+                if is_left
+                else "Neighbouring points have unrelated errors, so no pattern is clearly left."
+            )
+            + f" Moran's I, which measures that among each point's {NEIGHBOURS} nearest "
             f"neighbours, is {before.value:.2f} (p = {before.p_value:.3f}) after the trend alone, "
-            f"and {after.value:.2f} (p = {after.p_value:.3f}) after the whole model. "
-            + ("The model has missed some pattern." if is_left else "No pattern is clearly left."),
-            "bad" if is_left else "good",
+            f"and {after.value:.2f} (p = {after.p_value:.3f}) after the whole model.",
+            "advice" if is_left else "good",
         )
     ]
     if not (model.data.has_times or model.data.replicates):
@@ -155,13 +165,16 @@ def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
     if found:
         cells = [[c.name, f"{c.r_squared:.2f}", str(c.eigenvector)] for c in found]
         blocks += [
-            "A covariate that is collinear with the spatial effect competes with it for the same "
-            "pattern. Each was correlated with the eigenvectors of the fitted spatial covariance.",
+            "A covariate that varies smoothly across the map competes with the model's spatial "
+            "part to explain the same pattern. The table shows how closely each covariate follows "
+            "one of that part's main patterns (its eigenvectors), where 1 is exactly.",
             Table(["Covariate", "Largest R²", "With eigenvector"], cells, (1, 2)),
         ]
     if names := [c.name for c in found if c.r_squared > _COLLINEAR]:
-        text = "Predictions do not suffer, but do not read much into the coefficient."
-        blocks.append(
-            Finding(f"Collinear with the spatial effect: {listing(names)}. {text}", "bad")
+        text = (
+            f"Collinear with the spatial effect: {listing(names)}. Predictions do not suffer, but "
+            "the coefficient is hard to tell from the spatial pattern, so quote it with its "
+            "interval and do not read it as a cause."
         )
+        blocks.append(Finding(text, "advice"))
     return blocks

@@ -34,7 +34,7 @@ def time_blocks(
     found = {**model.checks_in_time, "place": model.leave_one_out}
     checks = {words: found[name] for name, words in _SITUATIONS.items() if name in found}
     if gaps is not None:
-        what = "stretches that long; half of the missing time is in gaps as long or longer"
+        what = "a stretch as long as this data's typical gap"
         checks = {(f"A gap of {clock.duration(gaps.length, 2)}", what): gaps.check, **checks}
     rows = [
         [*words, f"{check.scored.sum():,}", figure(check.rmspe), coverage_or_auc(check, level)]
@@ -47,14 +47,14 @@ def time_blocks(
         f"{clock.text(data.times[-1])}. The model has "
         f"{f'a season of {seasons}' if seasons else 'no season'}.",
         Table(
-            ["Error in", "What was predicted", "Rows", "RMSPE", score_heading(model)],
+            ["Error in", "What was predicted", "Rows", "Typical error", score_heading(model)],
             rows,
             (2, 3, 4),
         ),
-        "Each is over the rows that allow it, which differ, with the settings of all the data. "
-        "Errors "
-        "grow beyond the next time, and all places "
-        "share much of them, so a few times say little about a forecast's coverage."
+        "Each error comes from leaving out part of the data and predicting it from the rest. Not "
+        "every reading can be used for every kind, so the rows differ. Errors grow beyond the next "
+        "time, and all places share much of them, so a few times say little about a forecast's "
+        "coverage."
         + (
             f" To bound the time, the places were left out in {folds} sets."
             if folds < data.place_count

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ...covariance.components.barriers import Steps
@@ -22,9 +20,9 @@ _MOST_ROWS = 30
 _MOSTLY = 0.7  # degrees of freedom
 
 
-def parts_blocks(model: Model, words: Mapping[str, str]) -> list[Block]:
+def parts_blocks(model: Model) -> list[Block]:
     """Each part's share of the variation, the errors by class, and the measures that matter."""
-    blocks = _shares(model, words) if len(model.terms) > 1 else []
+    blocks = _shares(model) if len(model.terms) > 1 else []
     if model.data.has_classes:
         blocks += _classes(model)
     for (sill, field), temporal_kernel in zip(model.at_mode.fields, model.at_mode.temporal_kernels):
@@ -37,8 +35,10 @@ def parts_blocks(model: Model, words: Mapping[str, str]) -> list[Block]:
                     [[field.names[i], figure(slopes[i], 2)] for i in order],
                     [1],
                 ),
-                "The measures that matter most: the change, on the model's scale, for one standard "
-                "deviation more. They overlap, so they describe the map and are not causes.",
+                "NetKrig works out these measures of each place's position in the network. The "
+                "effect is the change in the value, on the model's scale, when the measure is one "
+                "standard deviation higher. The measures overlap, so they describe the map and are "
+                "not causes.",
             ]
     return blocks + _further_effects(model)
 
@@ -60,7 +60,7 @@ def _further_effects(model: Model) -> list[Block]:
     if bends:
         blocks.append(f"These measures also act through a curve, or together: {listing(bends)}.")
     if around:
-        blocks.append(f"The lines about a place matter too: {listing(around)}.")
+        blocks.append(f"The kinds of line around a place matter too: {listing(around)}.")
     return blocks
 
 
@@ -104,12 +104,12 @@ def barrier_blocks(model: Model, level: float) -> list[Block]:
     ]
 
 
-def _shares(model: Model, words: Mapping[str, str]) -> list[Block]:
+def _shares(model: Model) -> list[Block]:
     means = part_means(model.at_mode)
     total = np.sum(list(means.values()), axis=0)
     rows = [
         [
-            part_label(name, words),
+            part_label(name),
             what,
             f"{round(100 * np.cov(means[name], total)[0, 1] / total.var(ddof=1))}%",
         ]
@@ -117,9 +117,9 @@ def _shares(model: Model, words: Mapping[str, str]) -> list[Block]:
         if name in means
     ]
     return [
-        Table(["Part", "What it is", "Share"], rows, [2]),
-        "Each part's share of how the observed values vary, on the model's scale. Parts can stand "
-        "in for one another, so small differences mean little.",
+        Table(["Part", "In technical terms", "Share"], rows, [2]),
+        "The share is how much of the variation in the measured values each part accounts for. "
+        "Parts can take over from one another, so small differences mean little.",
     ]
 
 
@@ -128,7 +128,7 @@ def _descriptions(model: Model) -> dict[str, str]:
     return {
         "covariates": listing(list(model.data.trend.levels)),
         **own,
-        "noise": "what no part explains",
+        "noise": "the nugget: what no other part explains",
     }
 
 
@@ -140,12 +140,15 @@ def _classes(model: Model) -> list[Block]:
         own = check.take(np.flatnonzero((kind == name) & check.scored))
         numbers = map(figure, (own.compared.mean(), own.pred.mean(), own.rmspe))
         rows.append([name or "(none)", f"{len(own.mean):,}", *numbers, coverage_or_auc(own, 0.9)])
-    header = ["Class", "Points", "Mean observed", "Mean predicted", "RMSPE"]
+    header = ["Class", "Points", "Mean observed", "Mean predicted", "Typical error"]
     header.append("AUC" if model.data.is_binary else "In 90% interval")
     text = "By class, with each place left out in turn."
     if model.amplitude.by_class:
-        header.append("Amplitude")
+        header.append("Spread")
         for row, name in zip(rows, shown):
             row.append(f"{model.amplitude.by_class[name]:.2f}")
-        text += " A class's amplitude multiplies every random part, and so its standard errors."
+        text += (
+            " The spread says how much more or less a class varies than the model's average, and "
+            "scales its standard errors."
+        )
     return [Table(header, rows, range(1, len(header))), text]

@@ -12,7 +12,7 @@ from ...inference.model import Model
 from ...network.surface import Ellipsoid
 from ...posterior.prediction import Prediction
 from ...support.arrays import Floats, Indices, diagonal_of, lengths
-from ...support.notes import figure
+from ...support.notes import figure, interval
 from ..page import Block, Table
 
 _APART = 0.04  # of the map's diagonal
@@ -48,14 +48,14 @@ def extreme_blocks(targets: Sites, prediction: Prediction, names: Namer | None) 
         beyond = sign * (values - np.nanmedian(values)) if count else values
         found = peaks(np.where(np.nan_to_num(beyond) > 0, beyond, np.nan), targets.space, count)
         for row, name in zip(found, names(found) if names else targets.labels[found]):
-            span = f"{figure(prediction.lower[row], 3)} to {figure(prediction.upper[row], 3)}"
+            span = interval(prediction.lower[row], prediction.upper[row])
             rows.append([word, str(name), _where(targets, row), figure(values[row], 3), span])
     if not rows:
         return []
     return [
         Table(["", "Feature", "At x, y", "Prediction", "Interval"], rows, (2, 3, 4)),
-        "Of the map above, without its unsupported parts. Each is well away from the others. "
-        "Where intervals overlap, the order may be chance.",
+        "These are the extremes of the map above, leaving out its faint parts. Places close to one "
+        "already listed are skipped. Where intervals overlap, the order may be chance.",
     ]
 
 
@@ -81,7 +81,8 @@ def worst_blocks(model: Model) -> list[Block]:
     header = ["Point", "Observed", "Predicted without it", "Standard errors off", "Metres to line"]
     return [
         Table(header, rows, range(1, 5)),
-        "The first is farther off than chance explains. Check its value and its place."
+        "The first is farther from its prediction than chance would explain. Check its value and "
+        "its place."
         if is_surprising
         else "Among so many values, errors of this size can come by chance.",
     ]

@@ -104,7 +104,7 @@ def _places(model: Model) -> list[Block]:
     ]
     return [
         Table(["Place", "Values", "Ups and downs", "Noise"], rows, (1, 2, 3)),
-        "Some places' records vary more than others'. Each has its own factor on its ups and "
-        "downs, and on its noise, where a place that was not measured has 1. A short record's "
-        f"factors are drawn towards the others'.{text}",
+        "Some places' records vary more than others'. The table shows how many times larger than "
+        "usual each place's ups and downs are, and its noise. With a short record, the figures are "
+        f"kept closer to 1.{text}",
     ]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from dataclasses import field as default_field
 from functools import cached_property
 
 import numpy as np
@@ -37,8 +36,8 @@ from .quality import quality_blocks
 
 @dataclass(frozen=True)
 class KrigingRun:
-    """`lines` holds the targets' shapes when they are pieces of the network. `words` are the
-    dialog's for the components, and `asked` its parameters with the values that they were given.
+    """`lines` holds the targets' shapes when they are pieces of the network. `asked` are the
+    dialog's parameters with the values that they were given.
     """
 
     field: str
@@ -52,7 +51,7 @@ class KrigingRun:
     trials: Sequence[Trial] = ()
     verdict: Sequence[Finding] = ()
     names: Namer | None = None
-    words: Mapping[str, str] = default_field(default_factory=dict)
+    flow_field: str = ""
     asked: Sequence[Sequence[str]] = ()
     software: str = "NetKrig"
     records: Records | None = None
@@ -86,7 +85,7 @@ def kriging_report(
         "How well it predicts": lambda: _validation(run),
         "The quality of the values": lambda: quality_blocks(model, run.level),
         "The points that fit worst": lambda: worst_blocks(model),
-        "What each part contributes": lambda: parts_blocks(model, run.words),
+        "What each part contributes": lambda: parts_blocks(model),
         "Which covariates matter" if model.data.trend.levels else "Coefficients": lambda: (
             covariate_blocks(model, run.level)
         ),
@@ -104,7 +103,7 @@ def kriging_report(
 
 
 def _methods(run: KrigingRun) -> list[Block]:
-    text = kriging_methods(run.field, run.model, run.level, run.software)
+    text = kriging_methods(run.field, run.model, run.level, run.software, run.flow_field)
     return [Passage(text, references_in(text))]
 
 
@@ -119,7 +118,11 @@ def _map(run: KrigingRun) -> list[Block]:
                 if run.model.likelihood.is_whole
                 else f" The standard error is that of {run.model.subject}."
             )
-            + (" Faint parts are unsupported." if run.prediction.unsupported.any() else "")
+            + (
+                " Faint parts are too far from any measurement to learn from one."
+                if run.prediction.unsupported.any()
+                else ""
+            )
             + "".join(f" This is replicate {name}." for name in run.targets.replicate[:1])
             + "".join(
                 f" This is {run.targets.clock.text(t)}."
@@ -161,15 +164,16 @@ def _validation(run: KrigingRun) -> list[Block]:
     second = "The log score also judges how sure each probability is."
     if not is_binary:
         second = (
-            "The interval score is the interval's width, plus "
-            f"{figure(2 / (1 - run.level), 3)} times any miss."
+            f"Coverage is how often the measured value fell inside its {100 * run.level:g}% "
+            "interval. The interval score rewards intervals that are narrow and still hold the "
+            f"value: it is their mean width, plus {figure(2 / (1 - run.level), 3)} times the "
+            "distance of any value outside."
         )
     text = (
-        "Each place was left out in turn and predicted from the others, with the mean estimated "
-        f"again{', and the settings too' if run.model.averaging else ''}. RMSPE is the root mean "
-        f"squared error. {second} Both are of the values as they were measured, so they compare "
-        "any models of the same points, and lower is better. Errors far from any observation are "
-        "larger than these."
+        "Each place was left out in turn, and predicted from the others. The typical error is the "
+        f"root mean squared error of those predictions. {second} Both scores are in the measured "
+        "units, so they can compare any models of the same points, and lower is better. Far from "
+        "the points, errors are larger than these."
     )
     caption = (
         "A good model follows the grey line in all three: predictions match observations, errors "
@@ -190,10 +194,10 @@ def _validation(run: KrigingRun) -> list[Block]:
     if run.baseline is not None:
         rows.append(row("Straight-line kriging", run.baseline.leave_one_out))
         parts = " and ".join(term.component.describe() for term in run.baseline.terms)
-        text += f" The comparison has a nugget and {parts}."
+        text += f" Straight-line kriging ignores the lines: it has a nugget and {parts}."
     header = [
         "Model",
-        "RMSPE",
+        "Typical error",
         "Correlation",
         score_heading(run.model),
         "Log score" if is_binary else "Interval score",
@@ -222,7 +226,12 @@ def _trials(run: KrigingRun) -> list[Block]:
         for t in run.trials
     ]
     return [
-        Table(["Model", "Settings", "Log score", "RMSPE", "Coverage", "AIC"], rows, range(1, 6), 0),
+        Table(
+            ["Model", "Parameters", "Log score", "Typical error", "Coverage", "AIC"],
+            rows,
+            range(1, 6),
+            0,
+        ),
         "The first row is the model of the map. The others were fitted to the same values, on the "
         "same scale, only to compare with it. The log score and AIC hold only within this table. "
         "Among so many, one may come out ahead by chance.",
@@ -233,27 +242,31 @@ def _trials(run: KrigingRun) -> list[Block]:
 def _model(run: KrigingRun) -> list[Block]:
     model = run.model
     rows = [
-        [label_of(s, run.words), figure(s.value), s.status, s.meaning, s.name]
+        [label_of(s), figure(s.value), s.status, s.meaning, s.name]
         for s in reported_parameters(model.process, model.fixed)
     ]
     caption = (
-        "Half the squared difference between pairs of points, after the trend, against their "
-        "distance. Larger dots hold more pairs. The lines are what each model expects of the "
-        "same pairs; they were not fitted to the dots."
+        "The variogram, which shows how values differ more the farther apart they are: half the "
+        "squared difference between pairs of points, after the trend, against their distance. "
+        "Larger dots hold more pairs. The lines are what each model expects of the same pairs; "
+        "they were not fitted to the dots."
     )
     if len(model.data) > plots.MOST_VARIOGRAM_SITES:
         caption += f" Drawn from a random {plots.MOST_VARIOGRAM_SITES} points."
-    blocks: list[Block] = [Table(["Setting", "Value", "How", "Meaning", "Name"], rows, [1])]
-    allowed = "Predictions and intervals take these settings as known."
+    blocks: list[Block] = [Table(["Parameter", "Value", "Status", "Meaning", "Name"], rows, [1])]
+    allowed = "Predictions and intervals treat these parameters as known exactly."
     if model.averaging is not None:
         allowed = (
-            "These are the likeliest settings. Predictions and intervals are averaged over "
-            f"{len(model.averaging.hyperparameters)} likely sets of them, to allow for their being "
-            "estimated."
+            "These are the most probable values of the covariance parameters. To allow for their "
+            "uncertainty, predictions and intervals are averaged over "
+            f"{len(model.averaging.hyperparameters)} plausible sets of values."
         )
     scale = " They are on the model's scale." if model.likelihood.is_transformed else ""
-    blocks.append(f"{allowed}{scale} 'Settings to hold fixed' takes the names in the last column.")
-    blocks += [corrections_in_words(model), _likelihood_in_words(model)]
+    blocks.append(
+        f"{allowed}{scale} To hold one fixed, give its name from the last column under 'Fitting: "
+        "parameters to hold fixed'."
+    )
+    blocks += filter(None, [corrections_in_words(model), _likelihood_in_words(model)])
     if not len(model.data.indirect) and run.has_pairs:
         blocks.append(Picture(plots.variogram_plot(model, run.baseline, *run.sample), caption))
     return blocks
@@ -262,9 +275,9 @@ def _model(run: KrigingRun) -> list[Block]:
 def _likelihood_in_words(model: Model) -> str:
     alike = "scale" if model.estimation == "ml" else "scale and covariates"
     return (
-        f"-2 log-likelihood is {model.neg2loglik:,.2f}, and AIC {model.aic:,.2f}. They compare "
-        f"only models with the same values, {alike}. To compare any others, use the left-out "
-        "scores."
+        f"For comparing models: AIC is {model.aic:,.2f}, and minus twice the log-likelihood is "
+        f"{model.neg2loglik:,.2f}. Lower is better, but only among models with the same values, "
+        f"{alike}. To compare any others, use the typical error."
     )
 
 

@@ -75,7 +75,9 @@ class AreaGraph:
         notes = [Note(f"{counted(len(self), 'area')} have {counted(len(self.links), 'link')}.")]
         islands = sizes[self.group] == 1
         if islands.any():
-            text = "Islands with no neighbour, which borrow only from the mean and each replicate"
+            text = (
+                "Some areas have no neighbour, so they are predicted from the overall level alone"
+            )
             notes.append(warning(f"{text}: {islands.sum()}.", names[islands]))
         if np.count_nonzero(sizes > 1) > 1:
             text = (

@@ -39,14 +39,16 @@ def with_levels(panel: Panel, graph: AreaGraph, *, is_allowed: bool) -> tuple[Pa
         return panel, []
     lasting = (between - within) / count[count > 0].mean()
     text = (
-        f"The areas keep levels of their own through the replicates, which make up "
+        f"Some areas are always higher or lower than others. These lasting levels make up "
         f"{lasting / (lasting + within):.0%} of their differences."
     )
     if not is_allowed:
         return panel, [warning(f"{text} Without AREA_LEVELS, the errors given are too small.")]
     noise = within / np.maximum(count, 1)
     root = _level_root(graph, means, count > 0, lasting, noise)
-    note = Note(f"{text} These are fitted, so the links show which areas change together.")
+    note = Note(
+        f"{text} The model allows for them, so the links show which areas rise and fall together."
+    )
     return replace(panel, level_root=root), [note]
 
 

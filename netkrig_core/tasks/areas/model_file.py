@@ -98,7 +98,10 @@ def age_notes(content: Mapping[str, Any]) -> list[Note]:
     """A warning if the file is of the first format, whose errors were too small."""
     if content["format_version"] > 1:
         return []
-    text = "This model is from NetKrig 0.1.0, and its errors do not allow for estimated settings."
+    text = (
+        "This model is from NetKrig 0.1.0, and its errors do not allow for the uncertainty of its "
+        "parameters."
+    )
     if content.get("estimation") == "map":
         text += " Its nugget may be far too small."
     return [warning(f"{text} Fit it again.")]

@@ -84,7 +84,7 @@ def make_panel(
     notes = [Note(f"There are {len(data):,} values, in {counted(len(replicates), 'replicate')}.")]
     notes += [*data.suspects, *suspect_covariates(data.covariates, data.sites.labels)]
     if (holes := ~seen.ravel() & predictable).any():
-        notes.append(warning(f"Holes, left out of the fit and predicted: {holes.sum():,}."))
+        notes.append(warning(f"Missing values, which the model fills in: {holes.sum():,}."))
     if not predictable.all():
         lost = np.count_nonzero(np.isfinite(values).ravel() & ~predictable)
         text = f"No prediction in {counted((~predictable).sum(), 'cell')} with a missing covariate"

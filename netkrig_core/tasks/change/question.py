@@ -130,7 +130,8 @@ def _notes_on(model: Model, before: Period, after: Period) -> list[Note]:
         )
         if abs(first - second) > _ALIKE:
             said = (
-                "The two periods are of different parts of the season, so the change includes that."
+                "The two periods fall in different parts of the season, so some of the change is "
+                "only seasonal."
             )
             return [*notes, warning(said)]
     return notes
@@ -213,8 +214,8 @@ def _notes_of(before: LatentPredictive, after: LatentPredictive, count: int) -> 
         times = (len(before.mean) + len(after.mean)) // count
         notes.append(
             Note(
-                f"In those numbers, each target counts {times} times: once for each time, before "
-                "and after."
+                f"Any count of places above includes each one {times} times: once for each time "
+                "that is compared."
             )
         )
     return notes

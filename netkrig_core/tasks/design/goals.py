@@ -20,6 +20,7 @@ from .problem import DesignProblem
 GOALS = ("variance", "total", "threshold")
 _SMALL_SHARE = 0.003  # of a variance: up to this, uncertainty falls in a straight line
 _USUAL_SHARE = 0.3  # of a variance: what a site takes off near it
+MEAN_VARIANCE = "the map's mean variance"
 
 
 class Goal(ABC):
@@ -51,7 +52,7 @@ class MeanVariance(Goal):
     def __init__(self, problem: DesignProblem) -> None:
         predictive, self.weights = problem.predictive, problem.size / problem.size.sum()
         scale = predictive.likelihood.link.words
-        self.subject = "the map's mean variance" + (f" (of the {scale})" if scale else "")
+        self.subject = MEAN_VARIANCE + (f" (of the {scale})" if scale else "")
         self.now = float(self.weights @ predictive.sd**2)
 
     def stakes(self, predictive: LatentPredictive) -> Floats:
@@ -90,7 +91,7 @@ class ThresholdUncertainty(Goal):
     """
 
     def __init__(self, problem: DesignProblem, threshold: float) -> None:
-        self.subject = f"the doubt about exceeding {figure(threshold)} (1 is a toss-up)"
+        self.subject = f"the uncertainty about exceeding {figure(threshold)} (1 is a toss-up)"
         self._threshold, self._shares = threshold, problem.size / problem.size.sum()
         self._z, self._precision = self._scores(problem.predictive)
         self._uncertainties = _uncertainty(self._z, 0.0)
@@ -133,7 +134,9 @@ def require_goal(name: str, threshold: float | None) -> None:
     """Refuses an unknown goal, and the goal `threshold` without one."""
     require_choice("goal", name, GOALS)
     if name == "threshold" and not (threshold is not None and np.isfinite(threshold)):
-        raise NetKrigError("To lower the doubt about exceeding a threshold, give the threshold.")
+        raise NetKrigError(
+            "To lower the uncertainty about exceeding a threshold, give the threshold."
+        )
 
 
 def goal_of(name: str, problem: DesignProblem, threshold: float | None, progress: Progress) -> Goal:

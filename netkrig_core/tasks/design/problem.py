@@ -32,7 +32,7 @@ from ...support.notes import Note
 from ...support.progress import Progress
 
 _TOPIC = "planning"
-_REFITTED = "Knots and bases cannot tell what a new site would teach"
+_REFITTED = "A model built on knots or basis functions cannot tell what a new site would add"
 _SCORES = np.linspace(-3.3, 3.3, 33)
 _SCRAP, _ALL_SCRAPS = 0.01, 0.1  # of the map's length
 _RULING = 0.2  # of the map's variance, beyond their share of its length
@@ -133,8 +133,8 @@ def map_of(model: Model, region: MapSites, progress: Progress) -> DesignProblem:
     if not share > _RULING + length:
         return whole
     text = (
-        f"Scraps of network make {length:.2%} of its length but {share:.0%} of the map's variance. "
-        "The figures leave them out."
+        f"Small disconnected pieces of the network make {length:.2%} of its length but {share:.0%} "
+        "of the map's variance. The figures leave them out."
     )
     kept = np.flatnonzero(~is_scrap)
     predictive = replace(whole.predictive.take(kept), notes=(*whole.predictive.notes, Note(text)))

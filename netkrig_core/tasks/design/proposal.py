@@ -17,7 +17,7 @@ from ...support.errors import NetKrigError, TooLargeError
 from ...support.frames import Rows
 from ...support.notes import Note, counted, figure, warning
 from ...support.progress import Progress
-from .goals import Goal, goal_of, require_goal
+from .goals import MEAN_VARIANCE, Goal, goal_of, require_goal
 from .pool import Pool
 from .problem import (
     DesignProblem,
@@ -61,12 +61,15 @@ class Proposal(Rows):
     @property
     def summary(self) -> str:
         after = self.remaining[-1]
-        return (
-            f"With the model's settings held, {counted(len(self.rows), 'new site')} would lower "
-            f"{self.subject} by "
-            f"{figure(100 - 100 * after / self.now, 3)}%, "
-            f"from {figure(self.now)} to {figure(after)}."
+        text = (
+            f"Adding {counted(len(self.rows), 'new site')} would lower {self.subject} by "
+            f"{figure(100 - 100 * after / self.now, 3)}%, from {figure(self.now)} to "
+            f"{figure(after)}."
         )
+        if self.subject.startswith(MEAN_VARIANCE):
+            cut = 1 - np.sqrt(after / self.now)
+            text += f" That is, its standard errors would be about {cut:.0%} smaller."
+        return f"{text} This assumes that the new values do not change the fitted covariance."
 
 
 def propose(

@@ -179,7 +179,10 @@ def before_and_after(
     has_rest = mean[-1] >= _LEAST_REST * mean[-2:].sum() and after[-1] > 0
     if not has_rest:
         notes.append(
-            Note("The blocks hold nearly all the events, so no general trend is taken off.")
+            Note(
+                "The blocks hold nearly all the events, so there is no rest of the network to "
+                "compare with. A general trend would count as the blocks' own change."
+            )
         )
     if not are_points and len(blocks.of_junctions[-2].data):
         notes.append(_WHOLE_JUNCTIONS)

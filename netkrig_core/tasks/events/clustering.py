@@ -31,14 +31,14 @@ class Clustering:
     @property
     def p_value(self) -> str:
         if round(self.chance * (self.patterns + 1)) == 1:
-            return f"none of {self.patterns:,} random patterns clusters as much"
-        return f"p = {self.chance:.2g}, from {self.patterns:,} random patterns"
+            return f"none of {self.patterns:,} random scatterings was as clustered"
+        return f"p = {self.chance:.2g}, from {self.patterns:,} random scatterings"
 
     @property
     def verdict(self) -> str:
         if self.is_clear:
-            return f"The events cluster more than chance would make them ({self.p_value})."
-        return f"The events are as scattered as chance could make them ({self.p_value})."
+            return f"The events cluster more than chance would explain ({self.p_value})."
+        return f"The events cluster no more than chance would explain ({self.p_value})."
 
 
 def clustering_of(counted: Counted, expected: Floats, seed: int, progress: Progress) -> Clustering:

@@ -91,7 +91,10 @@ def fit_unshared(
     components = _components(has_smooth_field=is_affordable and is_smooth)
     model = fit_counts(data, components, progress)
     if is_smooth and not is_affordable:
-        text = "On so large a network the rate is taken to be rough, so intervals may be too wide."
+        text = (
+            "On so large a network a simpler model is used, with no smooth component, so the "
+            "intervals may be too wide."
+        )
         return replace(model, notes=(*model.notes, Note(text)))
     return model
 

@@ -52,8 +52,9 @@ def pile_notes(events: Sites) -> list[Note]:
     return [
         alarm(
             f"{counted(len(named), 'point')} of the map {'hold' if len(named) > 1 else 'holds'} "
-            f"far more events than any other: {', '.join(named)}. A geocoder puts what it cannot "
-            "place at such a point, as at a police station or the middle of a street. They are "
-            "kept. If they did not happen there, filter them out."
+            f"far more events than any other: {', '.join(named)}. Such a pile often comes from "
+            "records with no exact address, which were all put at one spot, such as a police "
+            "station. They are kept, so they make hot spots. If they did not happen there, filter "
+            "them out and run again."
         )
     ]

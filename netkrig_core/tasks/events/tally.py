@@ -20,7 +20,7 @@ from ...inference.notes import FEW_PLACES
 from ...likelihoods.poisson import Events
 from ...support.arrays import Floats, Indices, Mask, diagonal_of
 from ...support.errors import NetKrigError, TooLargeError
-from ...support.notes import Note, alarm, counted, figure, listing, warning
+from ...support.notes import Note, alarm, counted, detail, figure, listing, warning
 from ...support.sparse import CsrMatrix, diags
 from .baseline import usual_counts
 from .cells import SHORTEST, Cells
@@ -207,7 +207,11 @@ def count_events(
     notes += _remarks(tally, events, weight, found.is_at_a_junction)
     helping = counted_like(tally, others, np.ones(len(others)), tally.years)
     if len(others):
-        use = "which steady the map of the rest" if helping else "which count for nothing"
+        use = (
+            "which are not mapped, but help to place the others"
+            if helping
+            else "which count for nothing"
+        )
         notes.append(Note(f"Events with a weight of zero, {use}: {len(others):,}."))
     return replace(found, notes=notes, others=helping, record=record, is_piled=is_piled)
 
@@ -388,20 +392,24 @@ def _extent_notes(tally: Tally, events: Sites) -> list[Note]:
 def _remarks(tally: Tally, events: Sites, weight: Floats, is_shared: Mask) -> list[Note]:
     data, worth = tally.data, tally.data.measured.sum()
     notes = [
-        Note(
+        detail(
             f"Counted {counted(len(events), 'event')} on {figure(tally.km.sum())} km, in "
             f"{counted(len(data), 'cell')} of at most {figure(tally.cells.longest)} m that each "
-            f"have one rate. Those at a junction are shared among its arms: {is_shared.sum():,}."
+            f"have one rate. The {is_shared.sum():,} that lie exactly on a junction are shared "
+            "among its arms."
         )
     ]
     if worth < _LOPSIDED * len(events):
         text = (
-            f"A few heavy weights rule the map: the {len(events):,} events say only as much as "
-            f"{counted(round(worth), 'plain event')} would. The map without weights is surer."
+            f"A few large weights dominate the map: the {len(events):,} events hold only as much "
+            f"information as {counted(round(worth), 'plain event')} equal ones would. A map "
+            "without weights is more certain."
         )
         notes.append(warning(text))
     if worth < FEW_PLACES:
-        text = "With so few events, how much the rate varies rests partly on the priors."
+        text = (
+            "With so few events, how much the rate varies rests partly on the model's assumptions."
+        )
         text += " Take the map as rough."
         notes.append(warning(text))
     lines = tally.cells.network.edges.feature[data.sites.edge] + 1

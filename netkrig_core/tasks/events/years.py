@@ -14,7 +14,7 @@ from ...data.times.requests import period_of
 from ...support.arrays import Floats, Indices
 from ...support.errors import NetKrigError
 from ...support.levels import half_width
-from ...support.notes import Note, alarm, counted, figure, headline_warning, listing, warning
+from ...support.notes import Note, alarm, counted, figure, listing, warning
 from .baseline import poisson_regression
 
 _GAPS = 5  # mean gaps between events, within which a record reaches the end of a calendar year
@@ -112,7 +112,7 @@ class Years:
         if all(self.start - 0.5 < start and end < self.end + 0.5 for start, end in spans):
             return []
         text = "A period reaches beyond the record, and only its recorded part counts."
-        return [headline_warning(f"{text} {self.notes[0].text}")]
+        return [warning(f"{text} {self.notes[0].text}")]
 
     def period(self, text: str, clock: Clock, name: str) -> tuple[float, float]:
         """The start and the end, as decimal years, of a period that the user wrote."""

@@ -19,7 +19,7 @@ from ...support.arrays import AnyArray, Floats, Indices, distinct_rows, members_
 from ...support.cancellation import checkpoint
 from ...support.errors import NetKrigError, require_choice
 from ...support.labels import name_keys
-from ...support.notes import Note, alarm, counted, figure, headline_warning, listing, warning
+from ...support.notes import Note, alarm, counted, figure, listing, warning
 from .layout import Layout
 from .results import BETWEEN, Results, read_results, read_sample_times
 
@@ -226,7 +226,7 @@ def _kinds(
                 "fractions or media, or in units that cannot be converted."
             )
             advice = " POOL_FRACTIONS joins the fractions." if len(varieties) > 1 else ""
-            notes.append(headline_warning(text + advice, titles))
+            notes.append(warning(text + advice, titles))
     if unused:
         notes.append(warning("No parameter can be converted to these UNITS.", sorted(unused)))
 
@@ -290,7 +290,7 @@ def _with_limits(title: str, value: Floats, side: Indices, notes: list[Note]) ->
             continue
         value[is_lacking] = limit
         text += f" It is taken to be {figure(limit)}, {source}."
-        notes.append(headline_warning(text))
+        notes.append(warning(text))
     return value
 
 

@@ -16,7 +16,7 @@ from ...data.times.reading import Times, from_serials, read_times
 from ...data.times.zones import in_zones
 from ...support.arrays import AnyArray, Floats, Indices, Mask
 from ...support.labels import category_names, in_one_spelling, label
-from ...support.notes import Note, counted, headline_warning, listing, warning
+from ...support.notes import Note, counted, listing, warning
 from ...support.numbers import is_missing, is_non_detect, looks_numeric, read_numbers
 from .layout import USGS_COLUMN, Layout
 
@@ -114,7 +114,7 @@ def _flag_notes(flag: str, marks: list[str]) -> list[Note]:
             f"The flags {listing(list(map(repr, unknown)))} in '{flag}' are not known, so their "
             "results count as measured. Replace any that means below a limit with <."
         )
-        notes.append(headline_warning(text))
+        notes.append(warning(text))
     return notes
 
 

@@ -260,7 +260,7 @@ def study_variogram(
         notes.append(Note(f"Fits were scored on the first row of each of {len(first):,} places."))
     longest = 0.999 * LONGEST_RANGE * overall.distance.max(initial=0.0)
     if stopped := sum(fit.candidate.range > longest for fit in fits):
-        text = f"Fits whose range ended at the limit of its search, and is no estimate: {stopped}."
+        text = f"Fits whose range the data does not pin down: {stopped}."
         notes.append(Note(text))
     if thin := np.count_nonzero(overall.pairs < FEW_PAIRS):
         notes.append(Note(f"Bins with under {FEW_PAIRS} pairs, and so unreliable: {thin}."))
