@@ -203,7 +203,7 @@ class Run:
         if in_short := worst_first(self._findings, self.notes):
             self.feedback.pushInfo("In short:")
             for finding in in_short:
-                self._log(finding)
+                self._log(replace(finding, text=f"- {finding.text}"))
 
     def _log(self, finding: Finding) -> None:
         """QGIS shows an error in red, and a warning in orange. Neither stops the run."""

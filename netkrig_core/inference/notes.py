@@ -87,7 +87,8 @@ def _data_notes(model: Model) -> list[Note]:
         notes.append(
             warning(
                 f"With only {few}, how fast the values change with distance is poorly known. This "
-                f"fit ignores that, so its intervals and errors are too small. {_USE_BAYES}"
+                "fit ignores that, so its intervals tend to be too narrow at new places, even if "
+                f"they suit the measured ones. {_USE_BAYES}"
             )
         )
     elif is_estimated and data.evidence < _enough_under_priors(model):

@@ -32,9 +32,8 @@ class Coloured(Log):
     def parts(self):
         """The lines before "In short", and those after it."""
         split = self.lines.index(("black", "In short:"))
-        return self.lines[:split], [
-            line for line in self.lines[split + 1 :] if "Results" not in line[1]
-        ]
+        items = [(colour, text[2:]) for colour, text in self.lines[split:] if text.startswith("- ")]
+        return self.lines[:split], items
 
 
 def faulty(town):

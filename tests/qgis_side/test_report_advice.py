@@ -23,7 +23,7 @@ def reported(folder, algorithm="networkkriging", **inputs):
     result["verdict"] = [(tone, html.unescape(text)) for tone, text in found]
     result["advice"] = " ".join(text for tone, text in result["verdict"] if tone == "advice")
     logged = result["log"].text.partition("In short:\n")[2].splitlines()
-    assert logged[: len(found)] == [text for _, text in result["verdict"]]
+    assert logged[: len(found)] == [f"- {text}" for _, text in result["verdict"]]
     return result
 
 
