@@ -250,8 +250,8 @@ def _write_layer(run: Run, field: str, found: Change, rows: _Rows, caution: str)
     )
     if found.p_over is not None:
         for title, name in (
-            (tr("Chance of being over the limit, before"), "p_before"),
-            (tr("Chance of being over the limit, after"), "p_after"),
+            (tr("Probability of being over the limit, before"), "p_before"),
+            (tr("Probability of being over the limit, after"), "p_after"),
         ):
             looks[title] = styles.graduated(written.name(name), chances, ERRORS, tails=0)
     present(run, "OUTPUT", tr("{}: change {}").format(field, found.question.words), looks)

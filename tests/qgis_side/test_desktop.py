@@ -147,7 +147,7 @@ def test_terms_a_secondary_variable_and_barriers_can_be_chosen(seen):
 def test_a_stream_kernel_and_a_held_covariate_can_be_chosen(seen):
     ran = seen["further_inputs"]["stated"]
     assert ran["succeeded"] and ran["given"]["KERNEL"] == "mariah"
-    assert ran["given"]["COVARIANCE"] == ["tail_up"] and "with ELEV_DEM = 2,000" in ran["log"]
+    assert ran["given"]["COVARIANCE"] == ["tail_up"] and "with ELEV_DEM = 2000" in ran["log"]
 
 
 def test_what_rivers_need_can_be_chosen(seen):
