@@ -14,16 +14,17 @@ from ..support.levels import half_width
 from ..support.notes import Finding, Note, counted, figure, percent
 from ..support.palette import INK, RED, SERIES, VALUES
 from ..support.progress import Progress
-from ..tasks.events.clustering import Clustering, clustering_of
+from ..tasks.events.clustering import SIGNIFICANT, Clustering, clustering_of
 from ..tasks.events.held_out import WORTH_A_WORD, Gain, HeldOut
 from ..tasks.events.hot import FEWEST_OBSERVED, HotJunctions, HotPlaces, HotStretches
 from ..tasks.events.junctions import REACH
 from ..tasks.events.rate import EventRate
-from ..tasks.events.tally import Counted
+from ..tasks.events.tally import OTHER_EVENTS, Counted
 from . import maps
 from .advice.estimates import label_of
 from .advice.gains import CLEAR
-from .advice.write_up import parts_in_words, priors_in_words, references_in
+from .advice.references import references_in
+from .advice.write_up import parts_in_words, priors_in_words
 from .events_in_time import years_blocks, years_findings
 from .page import Block, Passage, Picture, Report, Section, Table, render
 
@@ -298,31 +299,68 @@ def _model(run: EventRun) -> list[Block]:
 
 
 def _methods(run: EventRun) -> Passage:
-    model, tally = run.model, run.model.tally
+    model, tally, others = run.model, run.model.tally, run.counted.others
     is_weighted = not np.isclose(tally.observed.sum(), len(run.counted.sites))
-    measure = "weight per km" if is_weighted else "rate"
-    covariates = (
-        f"linear effects of {', '.join(model.data.covariates)}; " if model.data.covariates else ""
-    )
-    text = (
-        f"We mapped the {measure} of {counted(len(run.counted.sites), 'event')} on "
-        f"{figure(tally.km.sum(), 3)} km of lines with {run.software}, as a log-Gaussian Cox "
-        f"process (Møller et al. 1998), discretised as Poisson counts in {len(model.data):,} "
-        f"cells{', with the log of exposure as an offset' if tally.has_exposure else ''}. The "
-        f"logarithm of the rate was the sum of: {covariates}{parts_in_words(model)}. "
-        f"{priors_in_words(model, shrinks=True)} The covariance parameters were held at their "
-        "posterior mode, and the posterior of the field was approximated by expectation "
-        "propagation (Minka 2001). A stretch was called hot where the posterior probability was at "
-        f"least {run.certainty:.0%} that its rate is over {run.multiple:g} times that of "
-        f"{run.hot.baseline}, and it had at least {FEWEST_OBSERVED} events."
-    )
-    if _are_apart(run):
-        text += (
-            f" Events within {REACH:g} m of a junction were screened apart from the stretches, by "
-            "empirical Bayes estimates (Hauer 1997) from a Poisson mixed model with spatial and "
-            "junction effects, whose mean was a safety performance function."
+    offsets = ["length"]
+    if tally.has_exposure:
+        offsets.append("exposure")
+    if run.counted.record:
+        offsets.append("years")
+    covariates = ", ".join(name for name in model.data.covariates if name != OTHER_EVENTS)
+    effects = f"linear effects of {covariates}; " if covariates else ""
+    sentences = [
+        f"We mapped the {'summed weight' if is_weighted else 'number'} per km{_a_year(run)} of "
+        f"{counted(len(run.counted.sites), 'event')} on {figure(tally.km.sum(), 3)} km of lines "
+        f"with {run.software}, as a log-Gaussian Cox process (Møller et al. 1998).",
+        f"It was discretised in {len(model.data):,} cells of at most "
+        f"{figure(tally.cells.longest, 3)} m, with the log of {' times '.join(offsets)} as an "
+        "offset. An event on a junction was shared among its arms.",
+        f"The likelihood was quasi-Poisson, with its dispersion fixed at {figure(tally.unit, 3)}."
+        if is_weighted
+        else "The cells' counts were Poisson.",
+        f"The log rate was the sum of: an intercept; {effects}{parts_in_words(model)}.",
+    ]
+    if others is not None and OTHER_EVENTS in model.data.covariates:
+        sentences.append(
+            f"The log rate of the {len(others.sites):,} other events was fitted first, and used as "
+            "a covariate."
         )
+    sentences += [
+        priors_in_words(model, shrinks=True),
+        "The covariance parameters were held at their posterior mode, and the posterior of the "
+        "field was approximated by expectation propagation (Minka 2001).",
+        *_methods_of_screening(run),
+    ]
+    if model.yearly_change is not None:
+        sentences.append("The overall trend is from a quasi-Poisson regression of yearly counts.")
+    text = " ".join(filter(None, sentences))
     return Passage(text, references_in(text))
+
+
+def _methods_of_screening(run: EventRun) -> list[str]:
+    apart, sentences = run.model.apart, []
+    if apart is not None and apart.at_junctions is not None:
+        sentences.append(
+            f"Events within {REACH:g} m of a junction were screened separately, by empirical Bayes "
+            "estimates (Hauer 1997) from a Poisson mixed model with spatial and junction effects, "
+            "whose mean was a safety performance function. A junction was called hot where the "
+            f"posterior probability was at least {run.certainty:.0%} that its expected count is "
+            f"over {run.multiple:g} times that function's, or exceeds it by {FEWEST_OBSERVED}."
+        )
+        if apart.between is not None:
+            sentences.append(
+                f"Stretches were screened by a second Cox process for the remaining events, in "
+                f"{len(apart.between.data):,} cells, with: {parts_in_words(apart.between)}."
+            )
+    exposure = " for the same exposure" if run.model.tally.has_exposure else ""
+    sentences.append(
+        "A stretch was called hot where the posterior probability was at least "
+        f"{run.certainty:.0%} that its rate is over {run.multiple:g} times that of "
+        f"{run.hot.baseline}{exposure}, and it had at least {FEWEST_OBSERVED} events, provided "
+        f"that a Monte Carlo test rejected complete spatial randomness at the {SIGNIFICANT:.0%} "
+        "level."
+    )
+    return sentences
 
 
 def _factor(logarithm: float) -> str:

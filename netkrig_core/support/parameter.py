@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 Values = Mapping[str, float]
 PRIOR_SPREAD = 2.0  # of a hyperparameter's logarithm: a factor of 7 either way is usual
-_SHRUNK_SPREAD = 0.5
+SHRUNK_SPREAD = 0.5
 _AT_A_BOUND = 0.01
 
 
@@ -36,7 +36,7 @@ class Parameter:
         if self.base is None:
             return self
         bounds, likely = (self.bounds[0], self.valid[1]), (self.base, self.base)
-        return replace(self, bounds=bounds, likely=likely, spread=_SHRUNK_SPREAD)
+        return replace(self, bounds=bounds, likely=likely, spread=SHRUNK_SPREAD)
 
     def position(self, value: float) -> float:
         return value / self.step if self.step else math.log(value)

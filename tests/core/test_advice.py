@@ -7,8 +7,9 @@ from netkrig_core.data.tables.coordinates import coordinate_pairs, read_coordina
 from netkrig_core.inference.summary import reported_parameters
 from netkrig_core.report.advice.estimates import Coefficients, effects_of
 from netkrig_core.report.advice.gains import best_guess, gain_between, p_value_of_difference
+from netkrig_core.report.advice.references import SOURCES, references_in
 from netkrig_core.report.advice.verdict import has_pattern, kriging_verdict, map_error
-from netkrig_core.report.advice.write_up import SOURCES, kriging_methods, references_in
+from netkrig_core.report.advice.write_up import kriging_methods
 from netkrig_core.report.kriging.places import peaks, worst_fits
 from netkrig_core.support.notes import Finding, alarm, warning, worst_first
 from netkrig_core.support.round_numbers import class_breaks

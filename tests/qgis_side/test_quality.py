@@ -35,7 +35,7 @@ def test_two_slips_in_the_middle_fork_are_named_and_leave_the_map_alone(tmp_path
     assert np.abs(numbers(found["OUTPUT"], "pred") - clean).max() < 1
     outlier = numbers(found["CROSS_VALIDATION"], "outlier")
     assert np.flatnonzero(outlier > 0.5).tolist() == [5, 30] and found["CV_RMSPE"] < 0.7
-    assert found["in short"].startswith("Found 2 values far from")
+    assert found["in short"].startswith("- Found 2 values far from")
     assert "the 2 values that the model takes for gross errors" in found["page"]
     assert "(Box and Tiao 1968)" in found["page"]
 

@@ -56,7 +56,7 @@ def test_values_on_lines_go_in_and_come_out_a_row_each(streets, tmp_path):
     assert numbers(output, "lower").min() > 0 and found["CROSS_VALIDATION"].featureCount() == 45
     page = Path(files["REPORT"]).read_text(encoding="utf-8")
     assert (
-        "from 45 sites" in page and "What each part contributes" in page and "<td>main</td>" in page
+        "at 45 sites" in page and "What each part contributes" in page and "<td>main</td>" in page
     )
     saved = {"MODEL": files["MODEL"], "NETWORK": lines, "TARGETS": lines}
     assert numbers(run("predict", **saved)["OUTPUT"], "pred") == pytest.approx(pred)

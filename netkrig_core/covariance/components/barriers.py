@@ -53,7 +53,7 @@ class Barriers(Component):
         return term
 
     def describe(self) -> str:
-        return "an independent random step at each barrier"
+        return "a random step at each barrier, as an intrinsic autoregression"
 
 
 class Parts:

@@ -97,7 +97,7 @@ class ClassField(Component):
         return _FieldTerm(self, sites)
 
     def describe(self) -> str:
-        return "an independent Euclidean exponential field for each class of line"
+        return "an independent field with exponential covariance for each class of line"
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Heading(ClassField):
         return _FieldTerm(self, sites)
 
     def describe(self) -> str:
-        return "an exponential field in position and bearing, which nearby parallel lines share"
+        return "a field with exponential covariance in position and bearing"
 
 
 class _FieldTerm(Term):

@@ -60,7 +60,8 @@ class Embedding(Component):
 
     def describe(self) -> str:
         return (
-            f"the {kernel_title(self.kernel)} kernel on a multidimensional scaling of the distances"
+            f"the {kernel_title(self.kernel)} covariance on a multidimensional scaling of the "
+            "distances"
         )
 
 

@@ -84,7 +84,7 @@ class Euclidean(Component):
 
     def describe(self) -> str:
         kind = "an anisotropic" if self.anisotropic else "a"
-        return f"{kind} Euclidean component with the {kernel_title(self.kernel)} kernel"
+        return f"{kind} Euclidean component with the {kernel_title(self.kernel)} covariance"
 
 
 class _Term(Term):

@@ -79,7 +79,7 @@ class CommonAutoregression(Occasion):
         return TemporalKernel(1 / values["time_range"], is_shared=True)
 
     def describe(self) -> str:
-        return "a first-order autoregression in continuous time"
+        return "an Ornstein-Uhlenbeck process"
 
 
 @dataclass(frozen=True)

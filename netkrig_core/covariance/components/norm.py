@@ -45,7 +45,9 @@ class Norm(Component):
         return _Term(self, sites)
 
     def describe(self) -> str:
-        return f"a Minkowski-distance component with the {kernel_title(self.kernel)} kernel"
+        if self.kernel == "power":
+            return "an intrinsic field with a power variogram of the Minkowski distance"
+        return f"a Minkowski-distance component with the {kernel_title(self.kernel)} covariance"
 
 
 class _Term(Term):

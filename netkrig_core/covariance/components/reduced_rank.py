@@ -70,7 +70,7 @@ class ReducedRank(Component):
             self.knot_kernel, f"knots linked by the {self.knot_kernel} kernel"
         )
         return (
-            f"a reduced-rank network component with the {kernel_title(self.kernel)} kernel and "
+            f"a reduced-rank network component with the {kernel_title(self.kernel)} covariance and "
             f"{count} {knots}"
         )
 

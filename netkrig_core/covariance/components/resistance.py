@@ -62,7 +62,7 @@ class Resistance(Component):
         return IsotropicTerm(self, sites, kernel, sites.shared((Resistance, "pairs"), pairs), reach)
 
     def describe(self) -> str:
-        return f"a resistance-distance component with the {kernel_title(self.kernel)} kernel"
+        return f"a resistance-distance component with the {kernel_title(self.kernel)} covariance"
 
 
 def _remembering(origins: Sites, progress: Progress) -> Towards:

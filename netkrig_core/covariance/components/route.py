@@ -116,7 +116,7 @@ class Route(Component):
         return _Term(self, sites)
 
     def describe(self) -> str:
-        return "an exponential field along each route (a road, followed straight through junctions)"
+        return "a field with exponential covariance along each road, followed through its junctions"
 
 
 class _Term(Term):

@@ -55,7 +55,7 @@ class _Tail(Component):
         return _Term(self, streams, sites, progress)
 
     def describe(self) -> str:
-        return f"a {self.name.replace('_', '-')} stream component with the {self.kernel} kernel"
+        return f"a {self.name.replace('_', '-')} stream component with the {self.kernel} covariance"
 
     def placed(self, sites: Sites) -> Sites:
         return sites if self.as_drawn else as_on_streams(sites)

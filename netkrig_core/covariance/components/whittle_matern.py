@@ -59,7 +59,10 @@ class _WhittleMatern(Component):
 
     def describe(self) -> str:
         scaled = ", scaled to constant variance" if self.constant_variance else ""
-        return f"a Whittle-Matérn field of order {self.order} along the network{scaled}"
+        return (
+            f"a Whittle-Matérn field with \N{GREEK SMALL LETTER ALPHA} = {self.order} on the "
+            f"network{scaled}"
+        )
 
     def _require_size(self, skeleton: Skeleton, sites: Sites) -> None:
         if len(skeleton.length) > MOST_SPANS[self.order]:

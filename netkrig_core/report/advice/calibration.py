@@ -24,11 +24,9 @@ def coverage_or_auc(check: CrossValidation, level: float) -> str:
     return "-" if check.auc is None else f"{check.auc:.3f}"
 
 
-def calibration_in_words(model: Model, level: float) -> str:
+def _coverage_in_words(model: Model, level: float) -> str:
     """A clause on how the left-out values bore the model out."""
     check = model.leave_one_out
-    if model.data.is_binary:
-        return f"the area under the ROC curve (AUC) was {coverage_or_auc(check, level)}"
     held, intervals = f"{check.coverage(level):.1%}", f"the {100 * level:g}% intervals"
     if not model.likelihood.is_whole:
         return f"{intervals} held {held} of the values"
@@ -44,7 +42,7 @@ def calibration_finding(model: Model, level: float, *, may_praise: bool) -> Find
     check, praise = model.leave_one_out, "good" if may_praise else "plain"
     if model.data.is_binary:
         return _of_presences(check, level, praise)
-    coverage, text = check.coverage(level), calibration_in_words(model, level)
+    coverage, text = check.coverage(level), _coverage_in_words(model, level)
     text, other = f"When each place was predicted from the others, {text}", ""
     if model.likelihood.is_whole:
         other = (

@@ -5,50 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from ...covariance.components.in_time import Occasion, Pattern, Season
+from ...data.gross_errors import DISCOUNTED
 from ...data.placing.places import Places
+from ...data.trend import has_value
+from ...inference.mode import Method
 from ...inference.model import Model
 from ...inference.pilot import ON_A_PILOT
 from ...inference.priors import TOTAL_SPREAD
 from ...inference.scales import CHOSEN_SCALE
 from ...inference.summary import reported_parameters
 from ...likelihoods.normal import Normal
-from ...posterior.prediction import EstimationError
 from ...support.notes import counted, figure
-from ...support.parameter import PRIOR_SPREAD
-from .calibration import calibration_in_words
+from ...support.parameter import PRIOR_SPREAD, SHRUNK_SPREAD
+from .calibration import coverage_or_auc
 
-SOURCES = {
-    "Anderes et al. 2020": "Anderes, E., Møller, J., and Rasmussen, J. G. (2020). Isotropic "
-    "covariance functions on graphs and their edges. Annals of Statistics 48, 2478-2503.",
-    "Bolin et al. 2024": "Bolin, D., Simas, A. B., and Wallin, J. (2024). Gaussian Whittle-Matérn "
-    "fields on metric graphs. Bernoulli 30, 1611-1639.",
-    "Box and Tiao 1968": "Box, G. E. P., and Tiao, G. C. (1968). A Bayesian approach to some "
-    "outlier problems. Biometrika 55, 119-129.",
-    "Carvalho et al. 2010": "Carvalho, C. M., Polson, N. G., and Scott, J. G. (2010). The "
-    "horseshoe estimator for sparse signals. Biometrika 97, 465-480.",
-    "Curriero 2005": "Curriero, F. C. (2005). On the use of non-Euclidean isotropy in "
-    "geostatistics. Johns Hopkins University, Department of Biostatistics Working Paper 94.",
-    "Fuglstad et al. 2020": "Fuglstad, G.-A., Hem, I. G., Knight, A., Rue, H., and Riebler, A. "
-    "(2020). Intuitive joint priors for variance parameters. Bayesian Analysis 15, 1109-1137.",
-    "Hefley et al. 2017": "Hefley, T. J., and others (2017). The basis function approach for "
-    "modeling autocorrelation in ecological data. Ecology 98, 632-646.",
-    "Hauer 1997": "Hauer, E. (1997). Observational before-after studies in road safety. Pergamon.",
-    "Minka 2001": "Minka, T. P. (2001). Expectation propagation for approximate Bayesian "
-    "inference. Uncertainty in Artificial Intelligence, 362-369.",
-    "Møller et al. 1998": "Møller, J., Syversveen, A. R., and Waagepetersen, R. P. (1998). Log "
-    "Gaussian Cox processes. Scandinavian Journal of Statistics 25, 451-482.",
-    "Rue et al. 2009": "Rue, H., Martino, S., and Chopin, N. (2009). Approximate Bayesian "
-    "inference for latent Gaussian models by using integrated nested Laplace approximations. "
-    "Journal of the Royal Statistical Society B 71, 319-392.",
-    "Simpson et al. 2017": "Simpson, D., Rue, H., Riebler, A., Martins, T. G., and Sørbye, S. H. "
-    "(2017). Penalising model component complexity: a principled, practical approach to "
-    "constructing priors. Statistical Science 32, 1-28.",
-    "Ver Hoef 2018": "Ver Hoef, J. M. (2018). Kriging models for linear networks and non-Euclidean "
-    "distances: cautions and solutions. Methods in Ecology and Evolution 9, 1600-1613.",
-    "Ver Hoef and Peterson 2010": "Ver Hoef, J. M., and Peterson, E. E. (2010). A moving average "
-    "approach for spatial statistical models of stream networks. Journal of the American "
-    "Statistical Association 105, 6-18.",
-}
 _OF_A_PART = {
     "whittle_matern": "Bolin et al. 2024",
     "resistance": "Anderes et al. 2020",
@@ -57,6 +27,7 @@ _OF_A_PART = {
     "norm": "Curriero 2005",
     "embedding": "Curriero 2005",
     "basis": "Hefley et al. 2017",
+    "barriers": "Besag 1974",
 }
 _ESTIMATIONS = {
     "reml": "restricted maximum likelihood (REML)",
@@ -64,11 +35,6 @@ _ESTIMATIONS = {
 }
 _LIKELIHOODS = {"reml": "restricted", "bayes": "restricted", "ml": "full"}
 _SHORT_NAMES = {"euclidean": "Euclidean", "place": "site", "measures": "network measures"}
-
-
-def references_in(text: str) -> list[str]:
-    """The full references of the sources that a text cites."""
-    return [source for key, source in SOURCES.items() if f"{key})" in text]
 
 
 def parts_in_words(model: Model) -> str:
@@ -90,13 +56,20 @@ def kriging_methods(
     Args:
         flow_field: the name of the field that gave the size of each stream, if one did.
     """
-    has_nugget = model.parameters.get("nugget", 0.0) > 0 or model.data.noise.is_uneven
+    noise = ""
+    if model.parameters.get("nugget", 0.0) > 0:
+        noise = "; and independent noise (a nugget)"
+    elif model.data.noise.is_uneven:
+        noise = "; and independent measurement error"
+    kind = "kriging"
+    if not model.likelihood.is_normal:
+        kind += " from a spatial generalised linear mixed model,"
     sentences = [
-        f"We predicted {field} by kriging with {software}, from {_data(model)}.",
+        f"We predicted {field} by {kind} with {software}. The data were {_data(model)}.",
         _scale(model),
         _mean(model),
-        f"The random part of the model was a Gaussian process, the sum of: {parts_in_words(model)}"
-        + ("; and independent noise (a nugget)." if has_nugget else "."),
+        "The random part of the model was a Gaussian process, the sum of: "
+        f"{parts_in_words(model)}{noise}.",
         _time(model),
         _network(model, flow_field),
         _amplitude(model),
@@ -115,20 +88,29 @@ def corrections_in_words(model: Model) -> str:
     sentences = []
     if model.is_restrained:
         sentences.append(
-            "Where the predictive variance far exceeded the variance of the data, the predictive "
-            "mean and variance were shrunk towards those of the data."
+            "Any predictive variance that far exceeded the variance of the data was shrunk towards "
+            "it, together with its mean."
         )
+        if model.likelihood.is_transformed or model.likelihood.link.is_multiplicative:
+            sentences.append("Back-transformed means were also bounded.")
     if model.balance.shift:
         sentences.append(
-            f"The linear predictor was shifted by up to {figure(model.balance.shift, 2)}, so that "
-            "the predicted means at the sites add up to the observed total."
+            f"The linear predictor was shifted by at most {figure(abs(model.balance.shift), 2)}, "
+            "to bring the sum of the predicted means at the sites closer to the observed total."
         )
     if model.widths is not None:
         sentences.append("Standard errors were rescaled to match the cross-validation errors.")
-    if model.estimation_error != EstimationError():
+    error, reasons = model.estimation_error, []
+    if model.likelihood.is_transformed and np.isfinite(error.degrees_of_freedom):
+        reasons.append("the uncertainty of the variance in the back-transformation")
+    if error.level:
+        reasons.append("the uncertainty of that shift")
+    if error.grain and (model.parameters.get("nugget") or model.parameters.get("place.sill")):
+        reasons.append("spatial variation along lines that is too fine to tell from noise")
+    if reasons:
         sentences.append(
-            "The standard errors of any means or totals were widened, to allow for the uncertainty "
-            "of the variance and for spatial variation too fine to tell from the nugget."
+            "Where means or totals are reported, their standard errors were widened for "
+            f"{' and for '.join(reasons)}."
         )
     return " ".join(sentences)
 
@@ -140,42 +122,60 @@ def priors_in_words(model: Model, *, shrinks: bool) -> str:
         shrinks: whether the variances had the default model's joint prior.
     """
     free = [name for name in model.parameters if name not in model.fixed]
-    if not free or not (shrinks or model.has_priors or model.estimation == "bayes"):
+    # A model file does not say whether its fit had priors, but that follows from its method.
+    method = Method(model.estimation, has_priors=model.has_priors, is_default=shrinks)
+    if not free or not method.uses_priors(model.data):
         return ""
-    spread = f"with a standard deviation of {PRIOR_SPREAD:g}"
-    if shrinks:
-        centre = "1" if model.likelihood.is_whole else "the variance of the data about its trend"
-        text = (
-            f"The total variance had a log-normal prior centred on {centre}, with a standard "
-            f"deviation of {TOTAL_SPREAD:g} on the log scale. The components' shares of it had a "
-            f"logistic-normal prior, {spread}, which lets those that are not needed shrink away "
-            "(Fuglstad et al. 2020)."
+    variances = [name for name in free if name.endswith(("sill", "nugget", "noise"))]
+    ranges = [name for name in free if name.endswith("range")]
+    smoothnesses = [name for name in free if shrinks and name.endswith("smoothness")]
+    sentences = [_variance_priors(model, len(variances), shrinks=shrinks)] if variances else []
+    if ranges:
+        sentences.append(
+            f"Each range had a log-normal prior (log-scale SD {PRIOR_SPREAD:g}), whose median lay "
+            "geometrically between the spacing and the extent of the observations."
         )
-    elif model.likelihood.is_whole:
-        mean = f"1/√{len(model.terms) + 1}" if model.data.has_times else "1"
+    if smoothnesses:
+        sentences.append(
+            f"The Matérn smoothness had a log-normal prior (median 0.5, log-scale SD "
+            f"{SHRUNK_SPREAD:g})."
+        )
+    others = {name.rpartition(".")[2] for name in set(free) - {*variances, *ranges, *smoothnesses}}
+    if others:
+        names = ", ".join(sorted(others)).replace("_", " ")
+        sentences.append(f"The NetKrig manual gives the remaining priors ({names}).")
+    return " ".join(sentences)
+
+
+def _variance_priors(model: Model, count: int, *, shrinks: bool) -> str:
+    residual = "the residual variance of a non-spatial regression"
+    if shrinks:
         text = (
+            f"The sum of the estimated variances had a log-normal prior (log-scale SD "
+            f"{TOTAL_SPREAD:g}), with a median of {'1' if model.likelihood.is_whole else residual}."
+        )
+        if count > 1:
+            text += (
+                f" Their shares of that sum had a logistic-normal prior (SD {PRIOR_SPREAD:g}), "
+                "which lets components that are not needed shrink away (Fuglstad et al. 2020)."
+            )
+        return text
+    if model.likelihood.is_whole:
+        mean = f"1/√{len(model.terms) + 1}" if model.data.has_times else "1"
+        return (
             f"Each component's standard deviation had an exponential prior with a mean of {mean} "
             "(Simpson et al. 2017)."
         )
-    else:
-        text = (
-            "Each variance had a log-normal prior centred on an equal share of the variance of the "
-            f"data about its trend, {spread} on the log scale."
-        )
-    if any(name.endswith("range") for name in free):
-        text += (
-            f" Each range had a log-normal prior, {spread} on the log scale, centred between the "
-            "spacing and the extent of the observations."
-        )
-    if any(not name.endswith(("range", "sill", "nugget", "noise")) for name in free):
-        text += " The other parameters had the weakly informative priors of the NetKrig manual."
-    return text
+    return (
+        f"Each variance had a log-normal prior (log-scale SD {PRIOR_SPREAD:g}), centred on an "
+        f"equal share of {residual}."
+    )
 
 
 def _data(model: Model) -> str:
     data, network = model.data, model.data.sites.network
-    rows, sites = len(model.leave_one_out.mean), Places(data.spots).count
-    text = f"{rows:,} sites" if sites == rows else f"{rows:,} observations at {sites:,} sites"
+    rows, sites = len(data), Places(data.spots).count
+    text = f"{rows:,} observations at {sites:,} sites"
     if data.has_times:
         text += f" and {len(data.times):,} times"
     if network is not None:
@@ -183,6 +183,10 @@ def _data(model: Model) -> str:
         text += f" on a network of {figure(network.length.sum() / 1000, 3)} km of {lines}"
     if data.sites.table is not None:
         text += ", with a table of the distances between them"
+    if len(model.leave_one_out.mean) > rows:
+        text += (
+            f", after {len(model.leave_one_out.mean) - rows:,} copies or outliers were set aside"
+        )
     return text
 
 
@@ -192,6 +196,8 @@ def _scale(model: Model) -> str:
         efforts = {"exposure": " and the log of effort as an offset", "trials": " and known trials"}
         effort = efforts.get(likelihood.effort_kind, "") if len(model.data.sites.effort) else ""
         name = likelihood.name.replace("_", " ").replace("poisson", "Poisson")
+        if "zero_cut" in model.parameters or "one_cut" in model.parameters:
+            name = "ordered beta (which allows exact zeros and ones)"
         sentences.append(
             f"The observations were modelled as {name}, with a {likelihood.link.name} "
             f"link{effort}. Predictions and intervals are of {likelihood.subject}."
@@ -213,37 +219,43 @@ def _transform(model: Model, likelihood: Normal) -> str:
     text = f"The values were modelled as Gaussian {how or 'without transformation'}."
     if any(note.topic == CHOSEN_SCALE for note in model.notes):
         text += (
-            " That scale was chosen from the plain, square-root and log scales by the "
-            "cross-validated continuous ranked probability score."
+            " That scale was chosen among none, square root and log by the cross-validated "
+            "continuous ranked probability score, with near-ties mostly going to the milder "
+            "transformation."
         )
     if how:
         text += " Predictions are the means of the back-transformed predictive distributions."
     elif likelihood.name == "floor":
-        text += " Any predictive probability below zero was moved to zero."
+        text += " Predictive distributions were left-censored at zero."
     return text
 
 
 def _mean(model: Model) -> str:
-    trend, sentences = model.data.trend, []
-    formula, covariates = trend.formula, ", ".join(trend.levels)
+    trend, formula = model.data.trend, model.data.trend.formula
+    terms = (":".join(factor.text() for factor in term) for term in formula.all_terms(trend.levels))
+    effects = ", ".join(terms)
     if not formula.is_shrunk:
-        effects = f" and fixed effects of {covariates}" if covariates else " only"
-        sentences.append(f"The mean had an intercept{effects}.")
+        rest = f" and fixed effects of {effects}" if effects else " only"
+        sentences = [f"The mean had an intercept{rest}."]
     else:
-        effects = f" and effects of {covariates}" if covariates else ""
-        sentences.append(f"The mean had an intercept{effects}.")
-        inputs = ["the covariates"] if covariates else []
+        sentences = [f"The mean had an intercept{f' and effects of {effects}' if effects else ''}."]
+        inputs = ["the covariates"] if set(trend.levels) - set(formula.secondaries) else []
         if formula.has_measures:
             inputs.append("measures of position in the network")
         if inputs:
             sentences.append(
-                f"Cubic splines and pairwise interactions of {' and of '.join(inputs)} were "
-                "screened for inclusion. All coefficients but the intercept had horseshoe priors "
+                "Nonlinear effects (logarithms and cubic splines) and pairwise interactions of "
+                f"{' and of '.join(inputs)} were screened for inclusion."
+            )
+        if formula.has_measures and model.data.has_classes:
+            sentences.append("So were effects of the length of each class of line near by.")
+        if inputs or effects:
+            sentences.append(
+                "The intercept had a flat prior, and the other coefficients horseshoe priors "
                 "(Carvalho et al. 2010)."
             )
-    if formula.terms:
-        terms = (":".join(factor.text() for factor in term) for term in formula.terms)
-        sentences.append(f"We also specified the terms {', '.join(terms)}.")
+    if not all(has_value(column).all() for column in model.data.covariates.values()):
+        sentences.append("A missing covariate took its mean effect, with that effect's variance.")
     if formula.secondaries:
         sentences.append(
             f"Each secondary variable ({', '.join(formula.secondaries)}) was first kriged with a "
@@ -258,18 +270,24 @@ def _time(model: Model) -> str:
     shared = [part.describe() for part in components if isinstance(part, Occasion)]
     periods = dict.fromkeys(part.period for part in components if isinstance(part, Season))
     sentences = [f"All sites shared these terms in time: {'; '.join(shared)}."] if shared else []
+    if model.data.replicates:
+        sentences.append(
+            f"The {len(model.data.replicates):,} replicates were independent realisations of the "
+            "spatial fields, with common parameters."
+        )
     if periods:
-        sentences.append(f"The seasonal period was {' and '.join(map(clock.duration, periods))}.")
+        lengths = " and ".join(map(clock.duration, periods))
+        sentences.append(f"The seasonal period, treated as known, was {lengths}.")
     products: dict[str, dict[str, None]] = {}
     for part in components:
         if isinstance(part, Pattern):
             name = _SHORT_NAMES.get(part.inner.name, part.inner.name.replace("_", "-"))
             products.setdefault(part.in_time, {})[name] = None
     if products:
-        terms = [f"{in_time} ({', '.join(names)})" for in_time, names in products.items()]
+        terms = [f"{in_time} (with {', '.join(names)})" for in_time, names in products.items()]
         sentences.append(
-            "Separable space-time terms multiplied further copies of some components by "
-            f"{'; by '.join(terms)}."
+            "Separable space-time terms, each with its own variance, were products of a spatial "
+            f"component and {'; or '.join(terms)}."
         )
     return " ".join(sentences)
 
@@ -277,19 +295,27 @@ def _time(model: Model) -> str:
 def _network(model: Model, flow_field: str) -> str:
     network, sentences = model.data.sites.network, []
     if network is not None and any("tail_up" in term.component.name for term in model.terms):
-        size = "Shreve's stream order"
+        size = "Shreve magnitude"
         if network.flow is not None:
             size = flow_field or "the size given for each reach"
         sentences.append(
             "At each confluence, the tail-up weights were the square roots of the branches' shares "
             f"of {size}."
         )
+    has_streams = any("tail_" in term.component.name for term in model.terms)
+    if network is not None and has_streams and network.loop_count:
+        sentences.append(
+            "In braids, exponential stream components were autoregressions along the flow, and any "
+            "others followed the main channel."
+        )
+    if network is not None and not np.allclose(network.cost, network.length):
+        sentences.append("Distances along the network were travel costs, not lengths.")
     if network is not None and network.is_paired:
         sentences.append("The two carriageways of a divided road were treated as one road.")
     if not model.is_planar:
         sentences.append(
-            "Every component is a valid covariance on the network, which ordinary kernels of "
-            "network distance need not be (Ver Hoef 2018)."
+            "Every component is positive semi-definite, which standard covariance functions of a "
+            "non-Euclidean distance need not be (Ver Hoef 2018)."
         )
     return " ".join(sentences)
 
@@ -298,18 +324,25 @@ def _quality(model: Model) -> str:
     noise, errors, sentences = model.data.noise, model.gross_errors, []
     if noise.has_errors:
         sentences.append(
-            "Known standard errors were taken as each value's measurement error, and predictions "
-            "are of the true value."
+            "Known standard errors, converted to the model's scale, gave each value's measurement "
+            "error, and predictions are of the true value."
         )
     if noise.sources:
         whose = "each source" if len(model.data.sites.instrument) else "the other values"
         sentences.append(f"A separate error variance was estimated for {whose}.")
-    if errors is not None and errors.is_discounted.any():
+        if not noise.has_errors:
+            sentences.append("Predictions are of a measurement by the most precise source.")
+    rule = (
+        "posterior probability of a gross error was over one half, under a contamination model "
+        "(adapted from Box and Tiao 1968)"
+    )
+    # The note, unlike the errors, is kept in a model file.
+    if count := sum(len(note.items) for note in model.notes if note.topic == DISCOUNTED):
         sentences.append(
-            f"We excluded {counted(errors.is_discounted.sum(), 'value')} from the fit and from "
-            "cross-validation, because the posterior probability of a gross error was over one "
-            "half under a contamination model (Box and Tiao 1968)."
+            f"We excluded from the fit and its scores {counted(count, 'value')} whose {rule}."
         )
+    elif errors is not None and errors.is_found.any():
+        sentences.append(f"We retained {counted(errors.is_found.sum(), 'value')} whose {rule}.")
     return " ".join(sentences)
 
 
@@ -326,26 +359,31 @@ def _amplitude(model: Model) -> str:
 
 
 def _estimation(model: Model) -> str:
-    if len(model.fixed) == len(model.parameters):
-        return "All covariance parameters were fixed."
     held = [
-        f"{parameter.name} at {figure(parameter.value)}"
+        f"the {parameter.name.replace('.', ' ')} at {figure(parameter.value)}"
+        + (" m" if parameter.name.endswith(".range") else "")
         for parameter in reported_parameters(model.process, model.fixed)
         if parameter.is_fixed and parameter.value
     ]
+    if len(model.fixed) == len(model.parameters):
+        return f"All covariance parameters were fixed: {', '.join(held)}."
+    approximate = "approximate " if len(model.data.indirect) else ""
     text = f"We fixed {', '.join(held)}. The other" if held else "The"
     text += " covariance parameters were estimated "
     if priors_in_words(model, shrinks=model.is_default):
-        text += f"at their posterior mode, under the {_LIKELIHOODS[model.estimation]} likelihood"
+        text += (
+            f"at their posterior mode (on the log scale), under the {approximate}"
+            f"{_LIKELIHOODS[model.estimation]} likelihood"
+        )
     else:
-        text += f"by {_ESTIMATIONS[model.estimation]}"
+        text += f"by {approximate}{_ESTIMATIONS[model.estimation]}"
     if model.averaging is None:
         text += ", and then treated as known."
     else:
         text += (
-            ". Predictions were averaged over a fractional factorial design of "
-            f"{len(model.averaging.hyperparameters)} points about that mode, as an approximate "
-            "integral over their posterior (Rue et al. 2009)."
+            ". Predictions were averaged, with equal weights, over "
+            f"{len(model.averaging.hyperparameters)} parameter sets around that mode. This is a "
+            "coarse form of the integration in INLA (Rue et al. 2009)."
         )
     return " ".join([text, *(note.text for note in model.notes if note.topic == ON_A_PILOT)])
 
@@ -363,11 +401,26 @@ def _solution(model: Model) -> str:
 
 
 def _validation(model: Model, level: float) -> str:
-    data = model.data
-    is_by_site = data.fold.max() + 1 == data.place_count
-    kind = "leave-one-site-out" if is_by_site else f"{data.fold.max() + 1}-fold, whole-site"
-    return (
-        f"In {kind} cross-validation, without refitting the covariance, the root mean squared "
-        f"error was {figure(model.leave_one_out.rmspe, 3)}, and "
-        f"{calibration_in_words(model, level)}."
+    data, check = model.data, model.leave_one_out
+    folds, left_out = data.fold.max() + 1, "one site at a time"
+    if folds > Places(data.spots).count:
+        left_out = "one site in one replicate at a time"
+    elif folds < Places(data.spots).count:
+        left_out = f"whole sites in {folds:,} folds"
+    if data.is_binary:
+        score = f"the area under the ROC curve (AUC) was {coverage_or_auc(check, level)}"
+    else:
+        score = (
+            f"the empirical coverage of {100 * level:g}% prediction intervals was "
+            f"{check.coverage(level):.1%}"
+        )
+        if model.likelihood.is_whole:
+            score += ", by the non-randomised probability integral transform"
+    text = (
+        f"In cross-validation, leaving out {left_out}, the root mean squared error on the original "
+        f"scale was {figure(check.rmspe, 3)}, and {score}. The covariance parameters and all "
+        "choices of model came from the full data, so these scores may be slightly optimistic."
     )
+    if data.side.any():
+        text += " Censored values were scored by imputation from their predictive distributions."
+    return text

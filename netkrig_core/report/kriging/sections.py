@@ -23,7 +23,8 @@ from ...support.notes import Finding, Note, figure
 from ...support.progress import Progress
 from ..advice.calibration import coverage_or_auc, score_heading
 from ..advice.estimates import label_of
-from ..advice.write_up import corrections_in_words, kriging_methods, references_in
+from ..advice.references import references_in
+from ..advice.write_up import corrections_in_words, kriging_methods
 from ..maps import flow_blocks
 from ..page import Block, Passage, Picture, Report, Section, Table, render
 from . import plots
