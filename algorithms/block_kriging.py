@@ -44,16 +44,17 @@ _UNSUPPORTED = "Much of it is beyond the reach of any observation."
 
 
 class BlockKriging(Algorithm):
-    """Estimates means, totals and the length over a limit, in areas, reaches or groups of points.
+    """Estimates the average, the total, and the length over a limit, each with its likely range.
 
-    Averaging a kriging map gives the right mean but not its error, since the map's errors are
-    related. Give a saved model, its lines, and the blocks. With no blocks, all the lines are one.
+    The dialog opens on your latest map. Just run it for the whole network, or choose blocks, such
+    as districts or catchments, to get a row for each. The answer is at the end of the log.
 
-    A polygon takes the lines inside it, or the target points if you give any, or else its whole
-    area. The total is the mean times the block's size, so choose the unit of length that your
-    values are per. With a threshold, each block also gets the size and the share of it where the
-    true value is higher. A model with time gives each block at each time. For an event rate, sizes
-    are in km and the total is the expected number of events.
+    The total is the average times the length. So for vehicle-km, or for fish per km, set the unit
+    of length to kilometres. With a limit, you also get the length where the value is higher. If the
+    map has times, you get a row for each. For crashes, the total is their expected number.
+
+    A polygon counts the lines inside it. If you give target points it counts those instead, and
+    with neither it counts its whole area.
     """
 
     ID = "blockkriging"
@@ -130,14 +131,15 @@ class BlockKriging(Algorithm):
             tr("Standard error"): styles.graduated(written.name("se"), columns["se"], ERRORS),
             tr("Total"): styles.graduated(written.name("total"), columns["total"]),
         }
-        title = tr("{}: mean by block").format(saved.field)
+        title = tr("{}: means and totals").format(saved.field)
         if found[0].share_over is not None:
             shares = styles.graduated(
-                written.name("share_over"), columns["share_over"], ERRORS, tails=0
+                written.name("share_over"), columns["share_over"], ERRORS, tails=0, is_a_share=True
             )
             looks = {tr("Share over the threshold"): shares, **looks}
             title = tr("{}: share over {:g}").format(saved.field, run.number("THRESHOLD"))
-        present(run, "OUTPUT", title, written.timed(looks))
+        # One block is one colour, which would only hide the map.
+        present(run, "OUTPUT", title, written.timed(looks), is_hidden=len(blocks.block) == 1)
 
 
 def _row_names(run: Run, blocks: Blocks, occasions: AnyArray, model: Model) -> list[str]:
@@ -184,7 +186,7 @@ def _estimate(
     run: Run, model: Model, blocks: Blocks, occasions: AnyArray
 ) -> tuple[Floats, list[BlockMeans]]:
     """All the rows' sizes, and the blocks' means on each occasion in turn."""
-    support, progress = blocks.support, run.step(tr("Kriging"), 0.2, 0.95)
+    support, progress = blocks.support, run.step(tr("Adding up"), 0.2, 0.95)
     all_sizes, found = [], []
     for occasion, step in zip(list(occasions) or [None], progress.split(max(len(occasions), 1))):
         size, own = model.block_means(

@@ -50,7 +50,7 @@ class BuildNetwork(Algorithm):
                 "Also marks the lines that were turned, and where the flow splits or is in doubt."
             ),
             *define.advanced(
-                "Rivers", common.flow_field("Size of each reach"), *common.direction()
+                "Rivers", common.flow_field("Whole area upstream, or flow"), *common.direction()
             ),
             define.sink(
                 "OUTPUT",

@@ -51,24 +51,24 @@ class ChangeBetween(Algorithm):
     """Estimates what changed between two times, or what would change under a scenario.
 
     Give a saved model and its lines. Then give two times or periods, such as 2019 and 2020; or a
-    scenario, such as air_temp + 2, with the time that it is for. Each piece of line, target or
-    block gets its true value before and after, the change and the percentage with their intervals,
-    and the probability of a rise. Subtracting two maps gives the same change but not its error,
-    since they share most of theirs.
+    scenario, such as air_temp + 2, with the time that it is for. Each piece of line gets its
+    estimate before and after, the change with its likely range, and the chance that it is a rise.
+    Subtracting two maps would give the change, but not how sure it is.
 
-    The report starts with the change in all. With a threshold, it also gives the length that is
-    over and under that, before and after.
+    The log and the report start with the overall change. With a limit, they also give the length
+    that is over and under that, before and after.
 
     For a rate of events with dates, give the places of your schemes as blocks. Their later events
-    are compared with those to be expected with nothing done, allowing for regression to the mean.
+    are compared with those to be expected with nothing done, allowing for the bad luck that may
+    have got those places chosen.
     """
 
     ID = "change"
     TITLE = "Change between times, or under a scenario"
     GROUP = "ask"
     TAGS = (
-        "change,difference,before,after,compare,scenario,what if,climate,warming,trend,growth,"
-        "traffic,scheme,treatment,evaluation"
+        "change,difference,before,after,compare,scenario,what "
+        "if,climate,warming,warmer,trend,growth,traffic,scheme,treatment,evaluation"
     )
     HAS_MODEL = True
 
@@ -246,14 +246,16 @@ def _write_layer(run: Run, field: str, found: Change, rows: _Rows, caution: str)
         looks[tr("Percentage")] = diverging("percent")
     chances = np.array([0.0, 1.0])
     looks[tr("Probability of a rise")] = styles.graduated(
-        written.name("p_rise"), chances, ERRORS, tails=0
+        written.name("p_rise"), chances, ERRORS, tails=0, is_a_share=True
     )
     if found.p_over is not None:
         for title, name in (
             (tr("Probability of being over the limit, before"), "p_before"),
             (tr("Probability of being over the limit, after"), "p_after"),
         ):
-            looks[title] = styles.graduated(written.name(name), chances, ERRORS, tails=0)
+            looks[title] = styles.graduated(
+                written.name(name), chances, ERRORS, tails=0, is_a_share=True
+            )
     present(run, "OUTPUT", tr("{}: change {}").format(field, found.question.words), looks)
 
 

@@ -49,11 +49,11 @@ class EventRates(Algorithm):
     """Maps how often events happen along the lines, and ranks the worst junctions and stretches.
 
     Choose the lines, and a point for each event, such as a crash, a road kill or a leak. The map
-    is of events per km, with an interval. There is no bandwidth to choose. With dates it is per
+    is of events per km, with an interval. With dates it is per
     year, and shows the trend and the stretches that are getting worse.
 
-    Every line is taken to have been watched, so clip the lines to the area that the events were
-    recorded in. With an exposure such as traffic, a stretch is hot if it has many events for its
+    A line with no points is taken to have had no events, so clip the lines to the area that the
+    records cover. With an exposure such as traffic, a stretch is hot if it has many events for its
     traffic. The model file gives totals by area in 'Totals, means and length over a limit', and
     with dates it compares before and after a scheme in 'Change between times, or under a scenario'.
     """
@@ -63,9 +63,10 @@ class EventRates(Algorithm):
     METHOD = "event rate"
     GROUP = "map"
     TAGS = (
-        "event rate and hot stretches,hotspot,black spot,crashes,accidents,collisions,casualties,"
-        "road safety,traffic,junctions,intersections,road kill,leaks,density,heat map,heatmap,"
-        "KDE,empirical Bayes,Cox"
+        "event rate and hot stretches,hotspot,black "
+        "spots,blackspots,crashes,accidents,collisions,casualties,road "
+        "safety,traffic,junctions,intersections,road kill,leaks,density,heat "
+        "map,heatmap,KDE,empirical Bayes,Cox"
     )
     HAS_MODEL = True
 
@@ -190,8 +191,9 @@ class EventRates(Algorithm):
             define.sink(
                 "HOT_JUNCTIONS",
                 "Hot junctions",
-                "Ranked by excess over what is usual for junctions like them. If they are asked "
-                "for, the events at junctions count in no hot stretch.",
+                "Ranked by excess over what is usual for junctions like them. lower and upper "
+                "bound the expected events. If they are asked for, the events at junctions count "
+                "in no hot stretch.",
                 define.POINT,
                 optional=True,
             ),

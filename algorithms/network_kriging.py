@@ -53,9 +53,11 @@ class NetworkKriging(Algorithm):
     are other things that help to explain the value, such as elevation.
 
     Then read 'In short' at the end of the log. It says how far to trust the map, and what would
-    improve it. Without lines, this is ordinary kriging in the plane.
+    improve it. Without lines, distances are measured as the crow flies.
 
-    NetKrig chooses the model by itself. To name the covariance, see Advanced.
+    Kriging is a way to estimate from nearby measurements that also says how sure each estimate is.
+    NetKrig chooses the statistical model by itself. Under Advanced, 'Model' and 'Fitting' are for
+    statisticians.
     """
 
     ID = "networkkriging"
@@ -64,7 +66,8 @@ class NetworkKriging(Algorithm):
     GROUP = "map"
     TAGS = (
         "kriging,interpolate,interpolation,predict,prediction,estimate,geostatistics,"
-        "roads,streets,trails,traffic,counts,AADT,volume,speed,noise,air,pollution,"
+        "roads,streets,trails,traffic,counts,AADT,vehicle-km,"
+        "warming,warmer,volume,speed,noise,air,pollution,"
         "rivers,streams,water,quality,temperature,nitrate,fish,species,time,loggers,"
         "SSN,Whittle,Matérn,Matern,tail-up,Gaussian process"
     )

@@ -20,6 +20,7 @@ from .writing.looks.presenting import present
 from .writing.shapes import own_shapes
 from .writing.sinks import write_columns
 
+_MOST_IN_SHORT = 5  # parameters; the report's table has them all
 # Each parameter's role in the core's layout, its title and its help.
 _COLUMNS = {
     "ID_FIELD": ("site", "Column of the station", "Without one, a station is a place."),
@@ -37,7 +38,7 @@ class PrepareSamples(Algorithm):
     """Turns a table of results, as an agency exports it, into points that are ready to map.
 
     Each parameter gets a field of its own, in one unit. A result below a detection limit is kept as
-    that limit, as in <0.05, which kriging understands. Blanks and rejected results are left out.
+    that limit, as in <0.05, which the map can use. Blanks and rejected results are left out.
 
     The columns of the Water Quality Portal, of USGS and of plain spreadsheets are found by their
     names. For others, choose them under Advanced. If the table has no coordinates, give the table
@@ -175,10 +176,10 @@ def _write(run: Run, stations: Stations, samples: Samples) -> None:
         text += f", in {variable.unit}" if variable.unit else ""
         text += f": {counted(np.count_nonzero(variable.count), 'value')}"
         if limits := np.count_nonzero(variable.side):
-            text += f", of which {limits:,} are only limits"
+            text += f", of which {limits:,} are beyond a detection limit"
         if variable.converted:
             units = ", ".join(
                 f"{count:,} from {unit}" for unit, count in variable.converted.items()
             )
             text += f". Results that were converted: {units}"
-        run.tell([Note(f"{text}.")])
+        run.tell([Note(f"{text}.", is_headline=len(samples.variables) <= _MOST_IN_SHORT)])

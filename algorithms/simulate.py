@@ -24,13 +24,16 @@ from .writing.sinks import Written
 
 
 class Simulate(Algorithm):
-    """Draws maps that the data allow, and gives the chance of exceeding a threshold.
+    """Maps the chance that a new measurement is over a limit, and makes up maps that could be the
+    truth.
 
-    A kriging map is smoother than the truth. Each draw here is as rough as the truth, and agrees
-    with the observations; together they have the kriging mean and standard error. Use them to carry
-    uncertainty through any further calculation.
+    The chance is exact, and does not depend on the number of maps.
 
-    A model from 'Map neighbouring areas' gives new replicates of its areas, given any known values.
+    A predicted map evens out the highs and lows. Each simulated map has them, in places that are
+    possible but not certain, and agrees with your measurements. Run your own calculation on each to
+    see how much its result could vary.
+
+    With a model from 'Map neighbouring areas', it simulates further months or years.
     """
 
     ID = "simulate"
@@ -67,7 +70,7 @@ class Simulate(Algorithm):
             *define.advanced("Simulation", common.seed()),
             define.sink(
                 "OUTPUT",
-                "Draws",
+                "Chances and simulated maps",
                 "The targets' attributes, with pred, se, any p_exceed, sim_1, sim_2 and so on, and "
                 "unsupported.",
                 define.ANY_SHAPE,
@@ -127,9 +130,11 @@ def _columns(
 def _looks(
     run: Run, field: str, written: Written, columns: dict[str, Floats]
 ) -> tuple[str, dict[str, styles.Style]]:
-    looks = {tr("First draw"): styles.graduated(written.name("sim_1"), columns["sim_1"])}
+    looks = {tr("First simulated map"): styles.graduated(written.name("sim_1"), columns["sim_1"])}
     if "p_exceed" not in columns:
-        return tr("{}: draws").format(field), looks
-    chances = styles.graduated(written.name("p_exceed"), np.array([0.0, 1.0]), ERRORS, tails=0)
+        return tr("{}: simulated maps").format(field), looks
+    chances = styles.graduated(
+        written.name("p_exceed"), np.array([0.0, 1.0]), ERRORS, tails=0, is_a_share=True
+    )
     title = tr("{}: chance above {:g}").format(field, run.number("THRESHOLD"))
     return title, {tr("Chance of exceeding"): chances, **looks}

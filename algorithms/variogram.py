@@ -88,7 +88,7 @@ class Variogram(Algorithm):
             *define.advanced(
                 "Rivers",
                 common.streams("Also fits flow-connected and unconnected pairs apart."),
-                common.flow_field("Size of each reach"),
+                common.flow_field("Whole area upstream, or flow"),
                 *common.direction(),
             ),
             *define.advanced(

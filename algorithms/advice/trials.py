@@ -118,7 +118,10 @@ def _outcome(suggestion: Suggestion, action: str, gain: Gain, *, is_with_others:
             f"{action} would cut the error by about {gain.cut:.0%}. In {trial} it went {figures}."
         )
     elif gain.cut > -MATTERS:
-        text = f"{action} would allow for that. In {trial} the error hardly changed: {figures}."
+        text = (
+            f"{action} would allow for that. In {trial} the error hardly changed ({figures}), so "
+            "it is up to you."
+        )
     else:
         text = f"{action} would allow for that, but in {trial} the error rose {figures}."
     tone = "advice" if gain.cut > -MATTERS else "plain"

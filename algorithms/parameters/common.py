@@ -168,13 +168,13 @@ def own_distances() -> list[Definition]:
     return define.advanced("Distances", distances(), table_rule())
 
 
-def flow_field(title: str = "For rivers: size of each reach") -> Definition:
+def flow_field(title: str = "For rivers: whole area upstream, or flow") -> Definition:
     """Defines FLOW_FIELD, the size of each reach of a river."""
     return define.field(
         "FLOW_FIELD",
         title,
-        "Such as catchment area or discharge. It shares out the flow at confluences, and says "
-        "that the lines are streams. Without it, stream models use Shreve's order.",
+        "The whole catchment area above each reach, or its discharge. Where streams meet, the "
+        "larger one then counts for more. Without it, the number of sources upstream is used.",
         "NETWORK",
     )
 
@@ -374,7 +374,7 @@ def fixed() -> Definition:
 
 
 def level(
-    help_text: str = "The share of new measurements that should fall between lower and upper.",
+    help_text: str = "The share of new measurements that should fall between lower and upper: 0.9 is 90%.",
 ) -> Definition:
     """Defines LEVEL, the probability that an interval covers."""
     return define.number("LEVEL", "Interval level", help_text, 0.9, least=0.01, most=0.9999)

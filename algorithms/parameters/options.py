@@ -53,9 +53,9 @@ METRICS = {
 }
 FAMILIES = {
     "gaussian": "Measurements, such as temperature or daily traffic",
-    "binomial": "Presence and absence, or successes out of trials (binomial)",
+    "binomial": "Present or absent, or so many out of a number (binomial)",
     "poisson": "Small counts, such as of animals (Poisson)",
-    "negative_binomial": "Counts that vary more than by chance (negative binomial)",
+    "negative_binomial": "Counts that come in clumps, as fish do (negative binomial)",
     "gamma": "Positive amounts that scatter in proportion to their size (gamma)",
     "beta": "Shares from 0 to 1 (beta)",
 }

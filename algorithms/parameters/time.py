@@ -45,7 +45,7 @@ def season() -> Definition:
         "Such as '1 year', '24 hours; 1 year', 12 for times that are plain numbers, or 'none'. "
         "The default is to look for seasons in the values."
     )
-    return define.text("SEASON", "Length of the season", help_text)
+    return define.text("SEASON", "Length of the seasonal cycle", help_text)
 
 
 def value_fields() -> Definition:

@@ -145,6 +145,6 @@ def _repeat_notes(rows: PointInput, occasion: Indices, dates: list[str]) -> list
     text = (
         f"{counted(is_repeat.sum(), 'row repeats', 'rows repeat')} the place of an earlier "
         f"row{when}. Each is counted as a separate event. If they are the casualties or vehicles "
-        "of one event, choose the field with the event's id under EVENT_FIELD."
+        "of one event, choose the field with the event's id, if you have one, under EVENT_FIELD."
     )
     return [(alarm if dates and is_many else warning)(text, rows.sites.labels[is_repeat])]

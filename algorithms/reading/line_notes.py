@@ -50,12 +50,12 @@ def match_notes(sites: Sites, cells: list[Any], noun: str) -> list[Note]:
     """
     lost = (name_keys(cells) != "") & (sites.match == "")
     found = np.count_nonzero(sites.match != "")
-    notes = [Note(f"Placed {found:,} of {counted(len(sites), noun)} on a line of their own name.")]
+    notes = [Note(f"Of {counted(len(sites), noun)}, {found:,} found a line of their own name.")]
     if lost.any():
         text = (
-            f"No line within {figure(FARTHEST_MATCH)} m has the name of "
-            f"{counted(lost.sum(), noun)}, which went to the nearest line. Check the spelling in "
-            "both fields, unless their lines have no name."
+            f"For {counted(lost.sum(), noun)}, no line of the same name was found within "
+            f"{figure(FARTHEST_MATCH)} m, so the nearest line was used. That is right if their "
+            "lines have no name. Otherwise the spelling differs, or their road is missing."
         )
         pairs = zip(sites.labels[lost], category_names(cells)[lost])
         notes.append(warning(text, [f"{label} ({name})" for label, name in pairs]))

@@ -111,9 +111,10 @@ def pairs_note(network: Network) -> Note:
     if (shares == 1).all():
         return headline("No two lines were found to be halves of one road, so none is paired.")
     return headline(
-        f"The {figure(km.sum())} km of line count as {figure((km * shares).sum())} km of road, "
-        f"since {figure(km[shares == 0.5].sum())} km are halves of dual carriageways or "
-        f"roundabouts, and {figure(km[shares < 0.5].sum(), 3)} km are slip roads."
+        f"Each road counts once in totals. Of {figure(km.sum(), 3)} km of line, "
+        f"{figure(km[shares == 0.5].sum(), 3)} km are one side of a dual carriageway or a "
+        f"roundabout, and count half. Another {figure(km[shares < 0.5].sum(), 3)} km are slip "
+        "roads, and count a tenth."
     )
 
 

@@ -65,7 +65,7 @@ def write_rate(
 
     def chances(field: str) -> styles.Style:
         return styles.graduated(
-            written.name(field), np.array([0.0, 1.0]), ERRORS, tails=0, widens=True
+            written.name(field), np.array([0.0, 1.0]), ERRORS, tails=0, widens=True, is_a_share=True
         )
 
     looks = {

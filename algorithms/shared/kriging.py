@@ -193,7 +193,9 @@ def write_kriging_outputs(run: Run, given: KrigingInput, fitted: Fitted) -> None
         solving = pace.seconds_for_map(model, len(given.targets.sites))
         run.bar.pace(0.58, _later_steps(run, given, solving))
     run.tell([*model.notes, *presence_notes(run, model)])
-    regions = _write_validation(run, given, model, run.step(tr("Cross-validating"), 0.58, 0.6))
+    regions = _write_validation(
+        run, given, model, run.step(tr("Testing the map on the measured points"), 0.58, 0.6)
+    )
     progress = run.step(tr("Predicting"), 0.6, 0.8)
     prediction = write_prediction(run, given.field, model, given.targets, progress)
     write_raster(run, given.field, given.cells, given.places, model, run.progress.part(0.8, 0.85))

@@ -498,8 +498,8 @@ def _limit_notes(measured: Floats, side: AnyArray, likelihood: Likelihood) -> li
     parts = " and ".join(f"{count:,} {word} a limit" for count, word in kinds if count)
     return [
         Note(
-            "Some values are only limits, as in <0.05. The model uses them as limits, and not as "
-            f"measurements: {parts}."
+            "Some values are only known to be beyond a detection limit, as in <0.05, and are used "
+            "as such: {parts}."
         )
     ]
 

@@ -83,8 +83,9 @@ def with_usual_on_each_occasion(
         found[name] = _looked_up([occasions], medians, [occasion_of(targets)])
     text = (
         f"Only the points have {listing(names)}, so the map uses its median over the points at "
-        "each time (or in each replicate). The standard errors do not include how it differs from "
-        "place to place."
+        "each time, for every line alike. That is fine if it hardly differs from place to place, "
+        "as with the weather in a small area. Otherwise the map is less certain than it says, and "
+        "the lines need it too."
     )
     return found, [warning(text)]
 

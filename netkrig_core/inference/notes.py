@@ -111,11 +111,8 @@ def _time_notes(model: Model, few: str) -> list[Note]:
         )
         notes.append(warning(f"{text} Take the errors at new places as rough."))
     if times < _FEW_TIMES:
-        text = (
-            f"With only {times} times in the data, forecasts for other times would rest partly on "
-            "the model's assumptions."
-        )
-        notes.append(warning(text))
+        text = f"The data has only {times} dates or years, so forecasts for others would be rough."
+        notes.append(Note(text))
     return notes
 
 

@@ -68,7 +68,7 @@ def best_scale(
     found: dict[Normal, _Trial] = {}
     try:
         for scale, step in zip((root, plain, log), steps):
-            step.announce(f"Fitting on the {scale.scale_name} scale")
+            step.announce(f"Fitting the model, try {len(found) + 1} of 3")
             start = starts.get(scale.name, found[root].mode if found else None)
             own = data.on_scale(scale)
             mode = find_mode(own, terms, method, step, start=start, is_rough=bool(found))
@@ -104,7 +104,7 @@ def best_scale(
         start = mode if method.uses_priors(data) else None
         mode = find_mode(mode.data, terms, method, last, start=start)
     on_each_scale = {scale.name: trial.mode for scale, trial in found.items()}
-    return replace(mode, on_each_scale=on_each_scale), [Note(chosen), detail(text, CHOSEN_SCALE)]
+    return replace(mode, on_each_scale=on_each_scale), [detail(chosen), detail(text, CHOSEN_SCALE)]
 
 
 def _judged(mode: Mode) -> _Trial:

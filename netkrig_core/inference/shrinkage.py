@@ -128,7 +128,7 @@ def with_agreed_effects(mode: Mode, method: Method, progress: Progress) -> Mode:
         data, change = _with_shrunk_effects(mode.data, regression)
         if change < _AGREED:
             break
-        step.announce("Finding which effects matter")
+        step.announce("Finding what helps to explain the values")
         mode = find_mode(data, terms, method, step, start=mode)
     return mode
 

@@ -27,8 +27,8 @@ _WORDS = {
     ),
     "pivot": (
         "pivot",
-        "When places are most alike: -1 is the record's start, and 1 its end. Below 0 they spread "
-        "apart as time goes on, and above 0 they draw together.",
+        "When places are most alike: -1 is the record's start and 1 its end, and it may lie "
+        "outside. Below 0 they spread apart as time goes on, and above 0 they draw together.",
     ),
     "smoothness": ("smoothness", "0.5 is as rough as the exponential kernel; higher is smoother."),
     "power": ("power", "The power on distance: low is rough, and 2 very smooth."),

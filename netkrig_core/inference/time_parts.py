@@ -138,16 +138,15 @@ def seasons_for(data: Observations, season: str | float | None) -> tuple[list[fl
     sentences = []
     if of_calendar:
         sentences.append(
-            f"The model has a season of {_in_words(of_calendar, clock)}, which has no effect if "
-            "the values show none."
+            f"The model has a season of {_in_words(of_calendar, clock)}: it lets the values follow "
+            "a cycle of that length, if they do."
         )
     if found or not of_calendar:
         shown = f"a season of {_in_words(found, clock)}" if found else "no clear season"
         beyond = " beyond what the covariates give" if data.covariates else ""
         sentences.append(f"The values show {shown}{beyond}.")
-    return [*of_calendar, *found], [
-        Note(" ".join([*sentences, "To choose the season yourself, set SEASON."]))
-    ]
+    text = " ".join([*sentences, "To choose the season yourself, set SEASON."])
+    return [*of_calendar, *found], [Note(text, is_detail=not (of_calendar or found))]
 
 
 def _in_words(periods: Sequence[float], clock: Clock) -> str:

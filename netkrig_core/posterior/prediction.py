@@ -202,8 +202,7 @@ def target_notes(
         share = float(unreached / len(targets))
         text = (
             f"Of the places to predict, {percent(share)} are on disconnected pieces of the network "
-            "that have no measurement. They get nothing from measurements along the lines, so "
-            "their standard errors tend to be larger."
+            "that have no measurement. Their predictions tend to be less certain."
         )
         notes.append(Note(text, warning=share > _SCRAPS))
     if unsupported.any():

@@ -65,8 +65,8 @@ def _maps(run: ChangeRun) -> list[Block]:
     is_faint = ~((found.lower > 0) | (found.upper < 0)) | found.unsupported
     scales = [maps.Classes(values, DIVERGING) for values in panels.values()]
     caption = (
-        f"The change {found.question.words}. Red is a rise and blue a fall. It is faint where the "
-        "sign is unsure, or no observation informs it."
+        f"The change {found.question.words}. Red is a rise and blue a fall. It is faint where a "
+        "rise and a fall are both possible, or where no measurement is near enough."
     )
     blocks: list[Block] = [Picture(_drawn(run, run.sites, panels, scales, is_faint), caption)]
     if found.p_over is not None:
@@ -144,8 +144,8 @@ def _by_row(run: ChangeRun) -> list[Block]:
     else:
         listed = _clearest(run)
         text = (
-            "The largest of the clear rises and falls, by the nearer end of each interval. Each is "
-            "well away from the others."
+            "The places that most surely rose or fell by a lot. Places close to one already listed "
+            "are skipped."
         )
     header = [noun_of(found).capitalize(), "Before", "After", *_CHANGE_HEADINGS]
     rows = [
@@ -197,18 +197,20 @@ def _intervals(found: Change, known: Indices) -> Picture:
     some = (
         "Each change" if len(shown) == len(known) else f"{len(shown)} evenly spaced changes, each"
     )
-    return Picture(picture, f"{some} with its interval. Those that hold zero are grey.")
+    return Picture(
+        picture, f"{some} with its interval. They are grey if no change at all is possible too."
+    )
 
 
 def _method(found: Change) -> str:
     text = (
         "Before and after are true values, which means the average that many measurements would "
-        "give. The intervals come from the saved model's posterior distribution of both together. "
-        "For blocks, and for the whole, they come from 1,000 simulated pairs of maps."
+        "give. For totals and averages, the model makes 1,000 pairs of maps that all fit the "
+        "measurements, and the intervals show how much those differ."
     )
     if found.threshold is None:
         return text
     return (
-        f"{text} What is over the threshold is measured on each simulated map, since the predicted "
-        "map is too smooth to show it."
+        f"{text} What is over the threshold is measured on each simulated map, because the single "
+        "best map evens out the highs and lows."
     )

@@ -26,7 +26,7 @@ from .advice.gains import CLEAR
 from .advice.references import references_in
 from .advice.write_up import parts_in_words, priors_in_words
 from .events_in_time import years_blocks, years_findings
-from .page import Block, Passage, Picture, Report, Section, Table, render
+from .page import FOR_A_STATISTICIAN, Block, Passage, Picture, Report, Section, Table, render
 
 _LISTED = 10
 _MOST_DRAWN = 5000  # events
@@ -73,6 +73,7 @@ def event_report(run: EventRun, subtitle: str, notes: Sequence[Note], progress: 
         Section("Hot junctions", _hot_junctions(run)),
         Section("Hot stretches", _hot_stretches(run)),
         Section("Over the years", years_blocks(run.model, run.names, run.level)),
+        FOR_A_STATISTICIAN,
         Section("How well it predicts", _scores(run.scores, tally.has_exposure)),
         Section("The model", _model(run)),
         Section("For a paper's methods", [_methods(run)]),
@@ -139,8 +140,8 @@ def _stretches_found(run: EventRun) -> Finding:
     return Finding(
         f"{where}{counted(len(hot), 'stretch is', 'stretches are')} hot, with over "
         f"{run.multiple:g} times the rate of {hot.baseline}. They make up "
-        f"{percent(hot.length.sum() / 1000 / tally.km.sum())} of the length, and the model expects "
-        f"{percent(hot.expected.sum() / tally.observed.sum())} of the events there. "
+        f"{percent(hot.length.sum() / 1000 / tally.km.sum())} of the length, but can be expected "
+        f"to have {percent(hot.expected.sum() / tally.observed.sum())} of the events. "
         f"{_first(run, hot)}",
         "answer",
     )
@@ -153,11 +154,14 @@ def _are_apart(run: EventRun) -> bool:
 def _first(run: EventRun, hot: HotPlaces) -> str:
     is_sound = 2 * hot.events.piled < hot.observed
     row = int(np.argmax(is_sound))
-    piles = "" if row == 0 else f" that is not a doubtful pile of events, at rank {row + 1},"
+    span = f" in {figure(run.model.tally.years, 2)} years" if run.counted.record else ""
+    piles = (
+        "" if row == 0 else f", apart from the suspect spots named below, has rank {row + 1}. It"
+    )
     return (
-        f"The worst{piles} is {run.names(hot)[row]}, with {figure(hot.observed[row], 3)} events. "
-        f"Allowing for chance, expect {figure(hot.expected[row], 2)} there in another such "
-        f"period, where {figure(hot.usual[row], 2)} would be usual."
+        f"The worst{piles} is {run.names(hot)[row]}, with {figure(hot.observed[row], 3)} "
+        f"events{span}. Allowing for chance, expect {figure(hot.expected[row], 2)} there in "
+        f"another such period, where {figure(hot.usual[row], 2)} would be usual."
     )
 
 
@@ -168,7 +172,7 @@ def _table(run: EventRun, hot: HotPlaces, further: dict[str, Floats]) -> Table:
     rows = [
         [
             str(n + 1),
-            names[n] + (f" (includes a doubtful pile of {piled[n]:,.0f})" if piled[n] else ""),
+            names[n] + (f" (includes {piled[n]:,.0f} at one suspect spot)" if piled[n] else ""),
             *(figure(column[n], 3) for column in columns.values()),
         ]
         for n in range(min(len(hot), _LISTED))
@@ -198,7 +202,7 @@ def _hot_stretches(run: EventRun) -> list[Block]:
     further, for_kind = {"Metres": hot.length}, ""
     if not np.allclose(hot.usual, hot.events.for_kind):
         further = {"For its kind": hot.events.for_kind, **further}
-        for_kind = " For its kind is the number that its class, covariates and exposure would give."
+        for_kind = " 'For its kind' is the number on a typical line of the same kind."
     exposure = ", for its exposure" if tally.has_exposure else ""
     junctions = "are left out" if _are_apart(run) else "count in part"
     return [
@@ -225,9 +229,9 @@ def _foresight(scores: HeldOut) -> Finding:
     is_clear = [_is_clear(gain) for gain in gains]
     tone = "good" if all(is_clear) and min(gain.mean for gain in gains) > 0 else "plain"
     return Finding(
-        "In a test on events that were left out of the fit, the map predicted where they happened "
-        f"{against(gains[0], 'one rate for all lines')}, and "
-        f"{against(gains[1], 'the best heat map (kernel density)')}.",
+        "As a test, some events were hidden and the map was made without them. It predicted where "
+        f"they happened {against(gains[0], 'one rate for all lines')}, and "
+        f"{against(gains[1], 'the best ordinary heat map')}.",
         "bad" if is_clear[0] and gains[0].mean < 0 else tone,
     )
 

@@ -56,6 +56,16 @@ class Section:
     blocks: Sequence[Block]
 
 
+FOR_A_STATISTICIAN = Section(
+    "For a statistician",
+    [
+        "You do not need the sections from here to the methods paragraph in order to use the map. "
+        "They are for checking the model and for publishing it, and they use technical terms. "
+        "Anything in them that needs your attention is also under In short."
+    ],
+)
+
+
 @dataclass(frozen=True)
 class Report:
     """`verdict` is what its first screen says."""
@@ -71,10 +81,10 @@ def render(
     sections: Sequence[Section],
     notes: Sequence[Note],
 ) -> Report:
-    """The first screen's findings lead, with any bad news from further down."""
+    """The first screen's findings lead, with any warning from further down."""
     findings = [block for block in first_screen if isinstance(block, Finding)]
     further = [block for section in sections for block in section.blocks]
-    findings += [block for block in further if isinstance(block, Finding) and block.tone == "bad"]
+    findings += [b for b in further if isinstance(b, Finding) and b.tone in ("bad", "advice")]
     verdict = worst_first(findings, notes)
     rest = [block for block in first_screen if not isinstance(block, Finding)]
     warnings_first = sorted(notes, key=lambda note: not note.warning)

@@ -69,5 +69,8 @@ def _histograms(variables: Sequence[Variable]) -> Picture:
         axes.hist([value[~is_limit], value[is_limit]], edges, stacked=True, color=[BLUE, ORANGE])
         axes.set_xlabel(f"{variable.name[:28]} {variable.unit}".replace("$", r"\$"))
     panels[0].set_ylabel("Values")
-    caption = "Limits are orange. Two humps far apart may be two units under one name."
+    caption = (
+        "Results below a detection limit are orange. Two humps far apart may be two units under "
+        "one name."
+    )
     return Picture(picture, caption)

@@ -98,12 +98,19 @@ def interval(lower: float, upper: float, digits: int = 3, *, is_signed: bool = F
     """Two limits for reading, as in `0 to 14.2`."""
     least = _ROUNDING * max(abs(lower), abs(upper))
     limits = [0.0 if abs(limit) < least else limit for limit in (lower, upper)]
-    return " to ".join((signed if is_signed else figure)(limit, digits) for limit in limits)
+    return " to ".join((signed if is_signed else amount)(limit, digits) for limit in limits)
 
 
 def signed(value: float, digits: int = 3) -> str:
     """A change for reading, with its sign."""
-    return f"+{figure(value, digits)}" if value > 0 else figure(value + 0.0, digits)
+    return f"+{amount(value, digits)}" if value > 0 else amount(value + 0.0, digits)
+
+
+def amount(value: float, digits: int = 3) -> str:
+    """An estimate for reading, as `figure` gives it, but with millions as in `17.8 million`."""
+    if 1e6 <= abs(value) < 1e12:
+        return f"{figure(value / 1e6, digits)} million"
+    return figure(value, digits)
 
 
 def p_value(chance: float) -> str:

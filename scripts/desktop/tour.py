@@ -312,7 +312,9 @@ async def paris() -> dict[str, Any]:
     kind = await until(lambda: next(filter(mouse.open_windows, kinds), None), "the history")
     history = await window(kind)
     await picture("paris-history")
-    await mouse.click_row(shown(history, QTreeView)[0], "network", twice=True)
+    entries = shown(history, QTreeView)[0]
+    latest = next(text for text in mouse.texts(entries) if "Map a measured value" in text)
+    await mouse.click_row(entries, latest, twice=True)
     dialog = await window("AlgorithmDialog")
     await steps.show_advanced(dialog)
     found["summary from history"] = reading(widget_of(dialog, "COVARIANCE"))

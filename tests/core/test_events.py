@@ -202,7 +202,7 @@ def test_hyperparameters_from_regions_give_about_the_same_map(monkeypatch):
     whole = fit_counted(counted, 0, SILENT).in_cells
     monkeypatch.setattr(pilot, "QUICKLY_DENSE", 100)
     model = fit_counted(counted, 0, SILENT)
-    assert any("hyperparameters come from" in note.text for note in model.notes)
+    assert any("clustered subsample" in note.text for note in model.notes)
     assert np.std((model.in_cells.mean - whole.mean) / whole.sd) < 0.3
     assert model.in_cells.sd.mean() == pytest.approx(whole.sd.mean(), rel=0.15)
 

@@ -50,7 +50,7 @@ def test_a_scenario_moves_each_piece_by_the_coefficient(shaded, tmp_path):
         and (found["p_rise"] < 0.01).all()
     )
     assert in_short(result).startswith(
-        "With shade + 0.5, the mean of value over all 12,000 metres of line would fall"
+        "- With shade + 0.5, the mean of value over all 12,000 metres of line would fall"
     )
     page = report.read_text("utf-8")
     assert "The scenario assumes" in page and "Of 240 pieces" in page

@@ -45,7 +45,7 @@ def test_a_bend_is_named_and_targets_beyond_the_range_head_the_verdict(town, tmp
     found = reported(tmp_path, **inputs)
     assert re.search(r"x</td>\s*<td>yes</td>\s*<td>curved", found["page"])
     assert "<b>x" not in (tmp_path / "report.html").read_text("utf-8")
-    assert found["in short"].startswith("At 1 target, a covariate lies beyond")
+    assert found["in short"].startswith("- At 1 target, a covariate lies beyond")
     assert "No part is so far" not in found["in short"]
     assert numbers(found["OUTPUT"], "unsupported").tolist() == [0, 1, 0]
     assert np.isfinite(numbers(found["OUTPUT"], "pred")).all()

@@ -306,7 +306,7 @@ def test_the_cool_length_of_a_river_under_warming_takes_two_dialogs(seen):
     visits = seen["warming"]
     assert all(visit["succeeded"] for visit in visits.values())
     assert "In July, with air_temp + 2" in visits["change"]["log"]
-    assert re.search(r"Under 15: \d+ km of line before", visits["change"]["log"])
+    assert re.search(r"under 15 for \d+ km of line before", visits["change"]["log"])
     assert visits["change"]["layers"][0]["styles"][0] == "Change"
     assert not visits["blocks"]["given"]["BLOCKS"], "the sites were taken for blocks"
     assert {"kind", "size_over"} <= set(visits["blocks"]["layers"][0]["fields"])
@@ -318,7 +318,9 @@ def test_a_countys_fall_in_traffic_takes_two_dialogs(seen):
     assert "The largest step was from 2019 to 2020, when it fell" in fit["log"]
     assert re.search(r"From 2019 to 2020, .* km of road fell .* or -2\d%", change["log"])
     in_short = seen["lockdown"]["totals"]["log"].partition("In short:")[2]
-    assert re.search(r"For 2020, .* The total, in all_motor_vehicles . km, is 1\d,", in_short)
+    assert re.search(
+        r"For 2020, .* The total, in all_motor_vehicles . km, is 1\d\.\d million", in_short
+    )
     assert fit["given"]["CARRIAGEWAYS"] == "paired" and fit["layers"][0]["features"] == 2754
 
 
@@ -332,5 +334,8 @@ def test_crashes_give_junctions_by_default_and_can_be_compared_in_time(seen):
 def test_a_portals_table_leads_to_the_length_over_a_limit(seen):
     visits = seen["nitrate"]
     assert all(visit["succeeded"] for visit in visits.values())
-    assert "Nitrate, in mg/L: 45 values, of which 12 are only limits" in visits["prepare"]["log"]
+    assert (
+        "Nitrate, in mg/L: 45 values, of which 12 are beyond a detection limit"
+        in visits["prepare"]["log"]
+    )
     assert "size_over" in visits["blocks"]["layers"][0]["fields"]

@@ -47,7 +47,7 @@ def test_montreals_map_adds_up_and_beats_its_rivals(tmp_path):
     assert numbers(found["OUTPUT"], "pred") @ kilometres(found["OUTPUT"]) == pytest.approx(347)
     assert numbers(found["OUTPUT"], "observed").sum() == pytest.approx(347)
     page = report.read_text("utf-8")
-    assert "better than a flat rate, and better than the best kernel density" in page
+    assert "better than one rate for all lines, and better than the best ordinary heat map" in page
     assert "cluster more than chance" in page and found["HOT_COUNT"] > 3
 
 

@@ -102,7 +102,7 @@ def test_untidy_files_give_the_clean_result(town, inputs, tmp_path, algorithm, s
     found = job(algorithm, **inputs(algorithm, ID_FIELD="id", **files))
     expected = essence(algorithm, job(algorithm, **inputs(algorithm)))
     assert essence(algorithm, found) == pytest.approx(expected, rel=1e-4, abs=1e-6)
-    assert "counted once: 2" in found["log"].text and "Skipped" in found["log"].warnings
+    assert "drawn twice at 2 places" in found["log"].text and "Skipped" in found["log"].warnings
     assert ("Left out 5 points with no value" in found["log"].warnings) == bool(lacking)
 
 
@@ -147,7 +147,12 @@ def test_rings_gaps_bridges_islands_and_piled_points(town, algorithm):
     found = job(algorithm, NETWORK=line_layer([*town.lines, *extras]), POINTS=points, FIELD="value")
     log, numbers = found["log"].text, essence(algorithm, found)
     assert all(
-        text in log for text in ("were joined: 2", "like a bridge: 1", "3 disconnected pieces")
+        text in log
+        for text in (
+            "were closed at 2 places",
+            "as at a bridge, at 1 place",
+            "3 disconnected pieces",
+        )
     )
     assert algorithm == "buildnetwork" or "69 (" in found["log"].warnings
     assert np.isfinite(numbers).all() == (algorithm not in ("distancematrix", "interpolate"))

@@ -70,7 +70,7 @@ def test_north_carolinas_links(carolina, tmp_path):
         **areas, VALUE_FIELDS=["BIR74"], CONTIGUITY="rook", REPORT=str(report), MODELS=["car1"]
     )
     assert (pairs.shape[1], rook["LINKS"].featureCount()) == (245, 231)
-    assert "few replicates the flexible model is not worth it" in report.read_text("utf-8")
+    assert "few replicates, looking for barriers is not worth it" in report.read_text("utf-8")
 
 
 @pytest.mark.slow

@@ -37,7 +37,7 @@ def test_two_slips_in_the_middle_fork_are_named_and_leave_the_map_alone(tmp_path
     assert np.flatnonzero(outlier > 0.5).tolist() == [5, 30] and found["CV_RMSPE"] < 0.7
     assert found["in short"].startswith("- Found 2 values far from")
     assert "the 2 values that the model takes for gross errors" in found["page"]
-    assert "(Box and Tiao 1968)" in found["page"]
+    assert "Box and Tiao 1968)" in found["page"]
 
 
 @pytest.mark.parametrize("algorithm", ["networkkriging", "reducedrankkriging", "basisregression"])

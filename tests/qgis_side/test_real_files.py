@@ -72,7 +72,4 @@ def test_the_reports_rival_is_straight_line_kriging_as_a_user_would_fit_it(tmp_p
     run(
         "networkkriging", FIELD="AADT", COVARIANCE=["whittle_matern_1"], REPORT=str(report), **files
     )
-    assert (
-        f"Straight-line kriging of the same data has an error of {alone:,.0f}"
-        in report.read_text("utf-8")
-    )
+    assert f"as the crow flies, has a typical error of {alone:,.0f}" in report.read_text("utf-8")

@@ -110,7 +110,8 @@ def test_time_and_streams_are_advised_in_turn(tmp_path):
     }
     advice = reported(tmp_path, **inputs)["advice"]
     assert re.search(
-        "Setting 'Time' to 'date' would cut.*other advice, ticking 'The lines are streams'", advice
+        "measurement' to 'date' would cut.*Ticking 'The lines are streams'.*the other changes",
+        advice,
     )
     followed = job("networkkriging", **inputs, TIME_FIELD="date")
     assert promised(advice) == pytest.approx(followed["CV_RMSPE"], rel=0.005)

@@ -132,7 +132,7 @@ def test_one_huge_value_does_not_hide_a_pattern_in_the_report(has_pattern, tmp_p
     krige(POINTS=points(value=values), TRANSFORM="log", REPORT=str(tmp_path / "report.html"))
     page = (tmp_path / "report.html").read_text("utf-8")
     assert ("tell high places from low" in page) == has_pattern != ("next to no pattern" in page)
-    assert "at the next time" in page
+    assert "a forecast of the next time" in page
 
 
 def test_a_saved_model_predicts_draws_and_sums_at_any_times(fitted):

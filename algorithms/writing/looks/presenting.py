@@ -39,11 +39,12 @@ def present(
     *,
     is_result: bool = True,
     is_backdrop: bool = False,
+    is_hidden: bool = False,
 ) -> None:
     """Names and styles an output for when QGIS loads it, and stores the styles with its file.
 
     The first style is shown; the rest wait in the layer's Styles menu. Areas, and a layer that
-    `is_backdrop`, go beneath the run's others.
+    `is_backdrop`, go beneath the run's others. One that `is_hidden` is loaded without its tick.
     """
     source = run.results.get(parameter)
     if not source:
@@ -58,7 +59,7 @@ def present(
         details.name = title
     properties |= _model_of(run)
     presenter = _Presenter(run, parameter, title, styles or {}, properties)
-    presenter.is_backdrop = is_backdrop
+    presenter.is_backdrop, presenter.is_hidden = is_backdrop, is_hidden
     _LIVE_PRESENTERS.append(presenter)
     details.setPostProcessor(presenter)
 
@@ -78,7 +79,7 @@ def _model_of(run: Run) -> dict[str, str]:
 class _Presenter(QgsProcessingLayerPostProcessorInterface):
     """It outlives the run, and so keeps only what it needs of it."""
 
-    is_backdrop = False
+    is_backdrop = is_hidden = False
 
     def __init__(
         self, run: Run, name: str, title: str, styles: Mapping[str, Style], marks: dict[str, str]
@@ -105,7 +106,8 @@ class _Presenter(QgsProcessingLayerPostProcessorInterface):
             self._style(layer)
             if isinstance(layer, QgsVectorLayer):
                 # Queued, so that all of the run's layers are in the panel by then.
-                QTimer.singleShot(0, partial(_arrange, layer.id(), self._loaded, self.is_backdrop))
+                looks = {"is_backdrop": self.is_backdrop, "is_hidden": self.is_hidden}
+                QTimer.singleShot(0, partial(_arrange, layer.id(), self._loaded, **looks))
 
     def _style(self, layer: QgsMapLayer) -> None:
         manager = layer.styleManager()
@@ -133,7 +135,7 @@ def numbered(title: str, taken: set[str]) -> str:
     return next(name for name in names if name not in taken)
 
 
-def _arrange(layer_id: str, loaded: list[str], is_backdrop: bool) -> None:
+def _arrange(layer_id: str, loaded: list[str], *, is_backdrop: bool, is_hidden: bool) -> None:
     """Opens the legend, readies the Temporal Controller, and moves a backdrop beneath."""
     root = QgsProject.instance().layerTreeRoot()
     node = root.findLayer(layer_id)
@@ -142,6 +144,8 @@ def _arrange(layer_id: str, loaded: list[str], is_backdrop: bool) -> None:
     node.setExpanded(False)  # a legend that grew from one symbol is open in name only
     node.setExpanded(True)
     set_frames(node.layer())
+    if is_hidden:
+        node.setItemVisibilityChecked(False)
     if is_backdrop or node.layer().geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
         group = node.parent()
         others = [root.findLayer(other) for other in loaded]

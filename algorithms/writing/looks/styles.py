@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -140,12 +141,13 @@ def graduated(
     faint: str = "",
     limits: tuple[str, str] | None = None,
     size: float = 1.0,
+    is_a_share: bool = False,
 ) -> Style:
     """Makes a style that colours by a field, in round classes over the bulk of its values.
 
     Diverging colours are centred on zero. Lines that it `widens` are drawn the wider and the later
     for a higher value. Features are faint if they have 1 in the field `faint`, or if zero lies
-    between their fields of `limits`.
+    between their fields of `limits`. The legend of a share or a probability is in percent.
     """
     doubts = [f"{QgsExpression.quotedColumnRef(faint)} = 1"] if faint else []
     if limits is not None:
@@ -153,6 +155,8 @@ def graduated(
         doubts.append(f"({lower} <= 0 AND {upper} >= 0)")
     opacity = f"if({' OR '.join(doubts)}, {100 * FAINT:g}, 100)"
     breaks, labels = class_breaks(values, centred=colours is DIVERGING, tails=tails, among=among)
+    if is_a_share:
+        labels = [re.sub(r"\d[\d.]*(?:e-\d+)?", _in_percent, label) for label in labels]
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
         is_widened = widens and layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry
@@ -166,6 +170,10 @@ def graduated(
         return renderer
 
     return style
+
+
+def _in_percent(share: re.Match[str]) -> str:
+    return f"{figure(100 * float(share[0]), 3)}%"
 
 
 def by_magnitude(field: str, values: Floats) -> Style:

@@ -63,7 +63,7 @@ def placement_notes(sites: Sites, noun: str) -> list[Note]:
     if sites.network is None:
         return []
     typical = float(np.median(sites.snap))
-    text = f"Placed {counted(len(sites), noun)} on the nearest line. "
+    text = f"Placed {counted(len(sites), noun)} on the lines. "
     if round(sites.snap.max(), 1):
         text += (
             f"Half were moved by {typical:,.1f} m or less, and none by more than "
@@ -80,7 +80,12 @@ def placement_notes(sites: Sites, noun: str) -> list[Note]:
         )
         if is_below.any():
             notes.append(Note(text, items=tuple(map(str, sites.labels[is_below]))))
-    return notes + far_from_the_lines(sites, noun, " Set MAX_SNAP to leave such points out.")
+    return notes + far_from_the_lines(
+        sites,
+        noun,
+        " If they were measured on lines that your layer lacks, leave them out by setting "
+        "MAX_SNAP.",
+    )
 
 
 def far_from_the_lines(sites: Sites, noun: str, remedy: str = "") -> list[Note]:
@@ -94,7 +99,7 @@ def far_from_the_lines(sites: Sites, noun: str, remedy: str = "") -> list[Note]:
         return []
     text = (
         f"Kept {counted(len(far), noun)} lying over {figure(limit, 3)} m from any line, and moved "
-        f"{'it' if len(far) == 1 else 'each'} to the nearest.{remedy}"
+        f"{'it' if len(far) == 1 else 'each'} onto one.{remedy}"
     )
     return [warning(text, with_snaps(sites.take(far[np.argsort(-sites.snap[far])])))]
 

@@ -309,8 +309,8 @@ def _notes(network: Network, skipped: int, closed: int) -> tuple[Note, ...]:
     notes = [
         Note(
             f"The lines make a network of {figure(network.length.sum() / 1000)} km, with "
-            f"{counted(len(network.ends), 'edge')} between "
-            f"{counted(network.junction_count, 'junction')}."
+            f"{counted(len(network.ends), 'edge')} (stretches of line) between "
+            f"{counted(network.junction_count, 'junction')} or ends."
         )
     ]
     if skipped:

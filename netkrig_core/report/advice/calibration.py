@@ -29,7 +29,7 @@ def _coverage_in_words(model: Model, level: float) -> str:
     check = model.leave_one_out
     held, intervals = f"{check.coverage(level):.1%}", f"the {100 * level:g}% intervals"
     if not model.likelihood.is_whole:
-        return f"{intervals} held {held} of the values"
+        return f"{intervals} (from lower to upper) held {held} of the measured values"
     return (
         f"{intervals} for a new count (new_lower to new_upper) held "
         f"{check.share_inside(level):.1%} of the counts, or {held} if a count on a limit "
@@ -43,7 +43,7 @@ def calibration_finding(model: Model, level: float, *, may_praise: bool) -> Find
     if model.data.is_binary:
         return _of_presences(check, level, praise)
     coverage, text = check.coverage(level), _coverage_in_words(model, level)
-    text, other = f"When each place was predicted from the others, {text}", ""
+    text, other = f"As a test, each place was hidden and predicted from the others: {text}", ""
     if model.likelihood.is_whole:
         other = (
             f" The interval from lower to upper is of {model.likelihood.subject}, and so is "
@@ -52,12 +52,12 @@ def calibration_finding(model: Model, level: float, *, may_praise: bool) -> Find
     chance = max(0.02, CLEAR * np.sqrt(level * (1 - level) / model.data.place_count))
     if coverage < level - chance:
         return Finding(
-            f"{text}: they are too narrow. Look for wrong values in the report, or try a "
+            f"{text}. So they are too narrow. Look for wrong values in the report, or try a "
             f"transform.{other}",
             "bad",
         )
     if coverage > level + chance:
-        return Finding(f"{text}: they are wider than they need be.{other}")
+        return Finding(f"{text}. So they are wider than they need be.{other}")
     return Finding(f"{text}, which is about right.{other}", praise)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...inference.model import Model
 from ...posterior.summing.estimates import Contrast, Estimate
-from ...support.notes import Finding, counted, figure, interval, listing, percent, signed
+from ...support.notes import Finding, amount, counted, figure, interval, listing, percent, signed
 from ...support.units import POINTS
 from ...tasks.change.record import steps_of_record
 from ...tasks.change.result import Change
@@ -22,16 +22,17 @@ def change_verdict(found: Change, field: str) -> list[Finding]:
     moved = movement(overall.means, found.level, is_supposed=bool(question.scenario))
     findings = [Finding(f"{opening}, the mean of {field} over all {where} {moved}", "answer")]
     if overall.over is not None and found.threshold is not None:
-        findings.append(Finding(_over_and_under(overall, overall.over, found.threshold), "answer"))
+        sides = _over_and_under(overall, overall.over, found.threshold)
+        findings += [Finding(text, "answer") for text in sides]
     if found.unit != POINTS and overall.means.before.lower[0] > 0:
         findings.append(Finding(_total(overall, field)))
     if len(found.change) > 1:
         findings.append(Finding(_sure_changes(found)))
     if question.scenario:
         text = (
-            "The scenario assumes that changing the covariate would change the value by as much as "
-            "the two go together in the data, with all else staying the same. The data cannot "
-            "prove that, and the intervals do not allow for its being wrong."
+            "The scenario assumes cause and effect: that changing the covariate alone would move "
+            "the value as much as it does in your data. The data cannot prove that, and the "
+            "intervals do not allow for its being wrong."
         )
         findings.append(Finding(text, "advice"))
     if share := np.average(found.unsupported, weights=found.size):
@@ -106,27 +107,27 @@ def _rest_of(part: Estimate, size: float) -> Estimate:
     return Estimate(value + 0.0, part.se, lower + 0.0, upper + 0.0)
 
 
-def _over_and_under(overall: Change, over: Contrast, threshold: float) -> str:
+def _over_and_under(overall: Change, over: Contrast, threshold: float) -> list[str]:
     size, change = float(overall.size[0]), over.change
     opposite = Estimate(-change.value, change.se, -change.upper, -change.lower)
     sides = {
-        "Over": (over.before, over.after, change),
-        "Under": (_rest_of(over.before, size), _rest_of(over.after, size), opposite),
+        "over": (over.before, over.after, change),
+        "under": (_rest_of(over.before, size), _rest_of(over.after, size), opposite),
     }
-    return " ".join(
-        f"{side} {figure(threshold, 6)}: {figure(before.value[0], 3)} {overall.unit.name} before "
-        f"({100 * overall.level:g}% interval {span(before)}), and {figure(after.value[0], 3)} "
-        f"after ({span(after)}). That is a change of {signed(gain.value[0])} "
-        f"({span(gain, is_signed=True)})."
+    return [
+        f"The value is {side} {figure(threshold, 6)} for {figure(before.value[0], 3)} "
+        f"{overall.unit.name} before ({100 * overall.level:g}% interval {span(before)}), and for "
+        f"{figure(after.value[0], 3)} after ({span(after)}). That is a change of "
+        f"{signed(gain.value[0])} ({span(gain, is_signed=True)})."
         for side, (before, after, gain) in sides.items()
-    )
+    ]
 
 
 def _total(overall: Change, field: str) -> str:
     total = overall.means.times(overall.size)
     return (
         f"If the values add up, as traffic or a density does, the total goes from "
-        f"{figure(total.before.value[0])} to {figure(total.after.value[0])} "
+        f"{amount(total.before.value[0])} to {amount(total.after.value[0])} "
         f"({overall.unit.of_a_total(field)}). That is a change of {signed(total.change.value[0])} "
         f"({span(total.change, is_signed=True)})."
     )
@@ -142,14 +143,14 @@ def _sure_changes(found: Change) -> str:
     count = np.count_nonzero(np.isfinite(found.change))
     rose, fell = np.sum(found.lower > 0), np.sum(found.upper < 0)
     text = (
-        f"Of {counted(count, noun_of(found))}, {rose:,} show a clear rise and {fell:,} a clear "
-        f"fall, which means that the {100 * found.level:g}% interval does not include zero."
+        f"Of {counted(count, noun_of(found))}, {rose:,} are clearly higher afterwards and {fell:,} "
+        "clearly lower."
     )
     if not rose + fell:
         return text
     wrong, by_chance = wrong_signs(found), (1 - found.level) * count
-    number = "fewer than one" if wrong < 1 else f"about {wrong:,.0f}"
-    text += f" Expect {number} of those to have really changed the other way."
+    if wrong >= 1:
+        text += f" Clear is not certain: about {wrong:,.0f} of those may go the other way."
     if rose + fell <= by_chance:
         text += f" Chance alone could mark up to {figure(round(by_chance, 1), 2)} as clear."
     return text

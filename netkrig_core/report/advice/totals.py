@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...support.arrays import AnyArray
-from ...support.notes import Finding, figure, interval
+from ...support.notes import Finding, amount, figure, interval
 
 _MOST_SPELT_OUT = 6  # rows
 
@@ -43,7 +43,7 @@ def totals_verdict(
 
     def estimate(row: int, *keys: str) -> str:
         value, lower, upper = (columns[key][row] for key in keys)
-        return f"{figure(value, 3)} ({100 * level:g}% interval {interval(lower, upper)})"
+        return f"{amount(value)} ({100 * level:g}% interval {interval(lower, upper)})"
 
     for row, opening in openings.items():
         size = f"{figure(columns['size'][row])} {unit}"
@@ -58,15 +58,18 @@ def totals_verdict(
             whole = columns["size"][row]
             rest = whole * np.round(1 - np.array([over, upper, lower]) / whole, 12) + 0.0
             text += (
-                f" The true value is over {figure(threshold, 6)} for {figure(over, 3)} {unit} "
-                f"({100 * level:g}% interval {interval(lower, upper)}), which is "
+                f" The value is estimated to be over {figure(threshold, 6)} for {figure(over, 3)} "
+                f"{unit} ({100 * level:g}% interval {interval(lower, upper)}), which is "
                 f"{columns['share_over'][row]:.0%} of it, and under it for {figure(rest[0], 3)} "
-                f"({interval(*rest[1:])})."
+                f"{unit} ({interval(*rest[1:])})."
             )
         elif not is_a_rate:
             text += f" The total, in {of_total}, is {total}."
         findings.append(Finding(text, "answer"))
     if threshold is None and not is_a_rate and len(rows):
-        text = "A total means something only for values that add up, as traffic or a density does."
+        text = (
+            "A total means something only for values that add up. Vehicles a day times km, for "
+            "example, are vehicle-km a day."
+        )
         findings.append(Finding(text))
     return findings

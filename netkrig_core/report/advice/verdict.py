@@ -46,7 +46,7 @@ def kriging_verdict(
     ranking = _ranking(model, guess)
     found = _is_a_pattern(guess.gain, ranking)
     findings = [*_near(model, guess, ranking), *_in_time(model, gaps)]
-    findings.append(_over_the_map(model, prediction, metres))
+    findings.append(_over_the_map(model, prediction, metres, guess))
     findings.append(calibration_finding(model, level, may_praise=found))
     if baseline is not None and not model.is_planar:
         is_sound = found and guess.gain.cut >= MATTERS and not model.is_in_doubt
@@ -92,14 +92,13 @@ def _ranking(model: Model, guess: PlainGuess) -> float:
 def _near(model: Model, guess: PlainGuess, ranking: float) -> list[Finding]:
     """The error at a new place near the data, and any doubt that the map shows a real pattern."""
     gain, has_sets = guess.gain, bool(guess.label.any())
-    overall = f", or {figure(guess.overall, 3)} for the overall mean" if has_sets else ""
     error = (
-        f"At a new place near the measured ones, the typical error is "
-        f"{figure(model.leave_one_out.rmspe, 3)}. It would be {figure(gain.before, 3)} for simply "
-        f"guessing {guess.words}{overall}."
+        "At a new place near the measured ones, a prediction is typically off by "
+        f"{figure(model.leave_one_out.rmspe, 3)}: this is the typical error. Simply guessing "
+        f"{guess.words} would be off by {figure(gain.before, 3)}"
     )
-    about = " that is left about those means" if has_sets else ""
-    share = f"So the model explains {_explained(gain):.0%} of the variance{about}."
+    error += f", and the overall mean by {figure(guess.overall, 3)}." if has_sets else "."
+    share = f"So the model's errors are {gain.cut:.0%} smaller."
     is_enough = _explained(gain) >= _SOME_PATTERN
     if _explains(gain) or (is_enough and ranking):
         return [Finding(f"{error} {share}")]
@@ -130,7 +129,12 @@ def _in_time(model: Model, gaps: LongGaps | None) -> list[Finding]:
         parts.insert(1, f"{figure(gaps.check.rmspe, 3)} in a gap of {length}")
     if not parts:
         return []
-    return [Finding(f"At the measured places, the typical error is {'; '.join(parts)}.")]
+    return [
+        Finding(
+            "If you fill gaps at the measured places, or forecast there, the typical error is "
+            f"{'; '.join(parts)}."
+        )
+    ]
 
 
 def map_error(prediction: Prediction, metres: Floats | None) -> tuple[float, float]:
@@ -142,7 +146,9 @@ def map_error(prediction: Prediction, metres: Floats | None) -> tuple[float, flo
     return float(np.sqrt(size @ se**2 / size.sum())), float(se[middle])
 
 
-def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -> Finding:
+def _over_the_map(
+    model: Model, prediction: Prediction, metres: Floats | None, guess: PlainGuess
+) -> Finding:
     is_lacking, whole = np.isnan(prediction.se), "them" if metres is None else "its length"
     if is_lacking.all():
         return Finding("No target has a prediction. Check their covariates and times.", "bad")
@@ -162,7 +168,14 @@ def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -
         is_lower = np.nanmean(prediction.pred) * _FARTHER < model.data.measured.mean()
         if is_lower and model.likelihood.is_transformed and error < model.leave_one_out.rmspe:
             text += " That is smaller than near the points because most of it has lower values."
-    text += f" For half of {whole}, the standard error is under {figure(median, 3)}."
+    text += (
+        f" For half of {whole} it is under {figure(median, 3)}; the field se gives it everywhere."
+    )
+    is_rough = not model.likelihood.is_whole and error > max(
+        guess.gain.before, _FARTHER * model.leave_one_out.rmspe
+    )
+    if is_rough:
+        text += " So away from the points, take a single prediction as rough."
     unsupported, lacking = (
         float(np.average(mask, weights=metres)) for mask in (prediction.unsupported, is_lacking)
     )
@@ -173,17 +186,19 @@ def _over_the_map(model: Model, prediction: Prediction, metres: Floats | None) -
         )
     if lacking:
         text += f" There is no prediction for {percent(lacking)} of {whole}."
-    return Finding(text, "bad" if unsupported + lacking > _MUCH else "plain")
+    if unsupported + lacking > _MUCH:
+        return Finding(text, "bad")
+    return Finding(text, "advice" if is_rough else "plain")
 
 
 def _against_straight_lines(model: Model, baseline: Model, *, may_praise: bool) -> Finding:
     gain = gain_between(baseline.validation.residual, model.validation.residual, model.data.place)
     text = (
-        "Ordinary straight-line kriging, which ignores the lines, has a typical error of "
-        f"{figure(gain.before, 3)} near the measured places."
+        "For comparison, the usual method, which measures distance as the crow flies, has a "
+        f"typical error of {figure(gain.before, 3)} near the measured places."
     )
     if abs(gain.lead) <= CLEAR:
-        return Finding(f"{text} The difference from this model may be chance.")
+        return Finding(f"{text} So following the lines makes no clear difference here.")
     if abs(gain.cut) < MATTERS:
         return Finding(f"{text} The difference is too small to matter.")
     if gain.cut < 0:

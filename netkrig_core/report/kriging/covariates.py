@@ -24,10 +24,10 @@ _INFLUENTIAL = 0.5  # Cook's distance
 
 
 def covariate_blocks(model: Model, level: float) -> list[Block]:
-    """Each covariate's test and its plot, and the table of coefficients."""
-    effects = sorted(effects_of(model), key=lambda own: (not own.matters, -own.share))
+    """Each covariate's test, and its plot."""
+    effects = _strongest_first(model)
     if not effects:
-        return _coefficients(model, level, [])
+        return []
     is_shrunk, shown = model.data.trend.formula.is_shrunk, effects[:_MOST_ROWS]
     rows = [
         [
@@ -48,10 +48,10 @@ def covariate_blocks(model: Model, level: float) -> list[Block]:
     ]
     total = max(sum(effect.share for effect in effects), 0.0)
     text = (
-        "Each covariate is tested for what it adds to the others and to the spatial pattern. So "
-        "one that matters can still show as 'not clearly' if another carries the same information. "
-        "The share is the part of the variation that it explains beyond chance, and can be a "
-        "little below zero."
+        "A covariate matters if the map is clearly better with it than without it. Of two that say "
+        "the same thing, both may show as 'not clearly'. The smaller p is, the less likely that "
+        "chance alone would give such an effect. The share is how much of the differences between "
+        "the values it explains; for a useless one it can come out a little below zero."
     )
     if not model.likelihood.is_normal:
         text += " Unlike in the table of parts, the variance includes the values' own scatter."
@@ -65,13 +65,18 @@ def covariate_blocks(model: Model, level: float) -> list[Block]:
             f" The first {len(shown)} are shown; the output 'Coefficients and covariance "
             "parameters' has them all."
         )
-    return [
-        Table(header, rows, (3, 4)),
-        text,
-        effect_plots(model, effects, level),
-        *_coefficients(model, level, [effect.name for effect in shown]),
-        _influence(model),
-    ]
+    return [Table(header, rows, (3, 4)), text, effect_plots(model, effects, level)]
+
+
+def coefficient_blocks(model: Model, level: float) -> list[Block]:
+    """The table of coefficients, and the points that sway them."""
+    names = [effect.name for effect in _strongest_first(model)[:_MOST_ROWS]]
+    blocks = _coefficients(model, level, names)
+    return [*blocks, _influence(model)] if names else blocks
+
+
+def _strongest_first(model: Model) -> list[CovariateEffect]:
+    return sorted(effects_of(model), key=lambda own: (not own.matters, -own.share))
 
 
 def _shape(model: Model, effect: CovariateEffect) -> str:
@@ -132,8 +137,9 @@ def _influence(model: Model) -> Block:
         for row in rows[distances[rows] >= _INFLUENTIAL]
     ]
     text = (
-        f"These points sway the coefficients, with a Cook's distance of over {_INFLUENTIAL}: "
-        f"{listing(named)}. Check their values and covariates."
+        f"These points have a large influence on the covariates' effects: {listing(named)}. Check "
+        "their values and covariates. (The figures are Cook's distances, where over "
+        f"{_INFLUENTIAL} is large.)"
     )
     return Finding(text, "advice")
 
@@ -144,17 +150,15 @@ def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
     is_left = after.p_value < 0.01
     blocks: list[Block] = [
         Finding(
-            (
-                "Neighbouring points still have similar errors, so the model has missed some "
-                "pattern. A covariate may explain it."
-                if is_left
-                else "Neighbouring points have unrelated errors, so no pattern is clearly left."
-            )
-            + f" Moran's I, which measures that among each point's {NEIGHBOURS} nearest "
-            f"neighbours, is {before.value:.2f} (p = {before.p_value:.3f}) after the trend alone, "
-            f"and {after.value:.2f} (p = {after.p_value:.3f}) after the whole model.",
+            "The model tends to be wrong in the same direction at neighbouring points, so it has "
+            "missed some pattern. Another covariate may explain it."
+            if is_left
+            else "Neighbouring points have unrelated errors, so no pattern is clearly left.",
             "advice" if is_left else "good",
-        )
+        ),
+        f"Moran's I of the residuals, among each point's {NEIGHBOURS} nearest neighbours, is "
+        f"{before.value:.2f} (p = {before.p_value:.3f}) after the trend alone, and "
+        f"{after.value:.2f} (p = {after.p_value:.3f}) after the whole model.",
     ]
     if not (model.data.has_times or model.data.replicates):
         curves = correlograms(model.at_mode, rows, distances)
@@ -172,9 +176,9 @@ def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
         ]
     if names := [c.name for c in found if c.r_squared > _COLLINEAR]:
         text = (
-            f"Collinear with the spatial effect: {listing(names)}. Predictions do not suffer, but "
-            "the coefficient is hard to tell from the spatial pattern, so quote it with its "
-            "interval and do not read it as a cause."
+            f"The effect of {listing(names)} is hard to tell from the general pattern across the "
+            "map or through time (they are collinear). The map does not suffer, but the size of "
+            "that effect, and any scenario that changes it, are less certain than they look."
         )
         blocks.append(Finding(text, "advice"))
     return blocks

@@ -54,10 +54,11 @@ def effect_plots(model: Model, effects: list[CovariateEffect], level: float) -> 
         keys.append(key)
     return Picture(
         picture,
-        f"Each effect on the model's scale, with its {100 * level:g}% interval, where the other "
-        "covariates are at their usual values. The dots are the "
-        f"{'fitted ' if len(data.indirect) else ''}values less the other covariates' effects. "
-        f"{'; '.join(keys)}.",
+        "The line shows how the prediction changes with each covariate alone (on the model's "
+        f"scale), with its {100 * level:g}% interval, while the others are held at their usual "
+        f"values. The dots are the {'fitted ' if len(data.indirect) else ''}values, with the other "
+        "covariates' effects taken out. They also hold the pattern in space and time, so they can "
+        f"be steeper than the line. {'; '.join(keys)}.",
     )
 
 

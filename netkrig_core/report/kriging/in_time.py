@@ -20,7 +20,10 @@ from ..page import Block, Picture, Table
 _SITUATIONS = {
     "gap": ("One missing reading", "one visit, from all the other rows"),
     "place": ("A new place", "a whole record, from the other places"),
-    "next": ("The next time", "each time in the later half, from the times before it"),
+    "next": (
+        "The next time",
+        "a forecast of each time in the second half of the record, from the earlier times",
+    ),
 }
 
 
@@ -51,10 +54,10 @@ def time_blocks(
             rows,
             (2, 3, 4),
         ),
-        "Each error comes from leaving out part of the data and predicting it from the rest. Not "
-        "every reading can be used for every kind, so the rows differ. Errors grow beyond the next "
-        "time, and all places share much of them, so a few times say little about a forecast's "
-        "coverage."
+        "Each error comes from leaving out part of the data and predicting it from the rest. Each "
+        "is tried on as many readings as allow it. Forecasts further ahead are worse. All places "
+        "tend to be wrong together, as in a hot summer, so a short record cannot show whether a "
+        "forecast's intervals hold."
         + (
             f" To bound the time, the places were left out in {folds} sets."
             if folds < data.place_count
@@ -65,7 +68,7 @@ def time_blocks(
         names = ", ".join(f"{letter}: {name}" for letter, name in zip("ABCDEF", records.labels))
         caption = (
             f"Some records: the observed values as dots, and the prediction with its "
-            f"{100 * level:g}% interval, which widens in a gap. The places are {names}."
+            f"{100 * level:g}% interval, which widens in a gap. The ids of the places are {names}."
         )
         if (records.outlier > 0.5).any():
             caption += (

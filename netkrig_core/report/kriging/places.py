@@ -12,7 +12,7 @@ from ...inference.model import Model
 from ...network.surface import Ellipsoid
 from ...posterior.prediction import Prediction
 from ...support.arrays import Floats, Indices, diagonal_of, lengths
-from ...support.notes import figure, interval
+from ...support.notes import Finding, figure, interval
 from ..page import Block, Table
 
 _APART = 0.04  # of the map's diagonal
@@ -78,11 +78,21 @@ def worst_blocks(model: Model) -> list[Block]:
         for row, error in zip(found, z)
     ]
     is_surprising = 2 * ndtr(-abs(z[0])) * check.scored.sum() < _SURPRISING
-    header = ["Point", "Observed", "Predicted without it", "Standard errors off", "Metres to line"]
+    header = [
+        "Point",
+        "Observed",
+        "Predicted without it",
+        "Error, in standard errors",
+        "Metres to line",
+    ]
     return [
         Table(header, rows, range(1, 5)),
-        "The first is farther from its prediction than chance would explain. Check its value and "
-        "its place."
+        Finding(
+            f"The value at point {model.data.row_name(found[0])} is farther from its prediction "
+            "than chance would explain. Check it, and the others that the report lists as fitting "
+            "worst.",
+            "advice",
+        )
         if is_surprising
-        else "Among so many values, errors of this size can come by chance.",
+        else "Given how uncertain these predictions are, errors of this size can come by chance.",
     ]

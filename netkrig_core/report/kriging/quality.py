@@ -105,6 +105,6 @@ def _places(model: Model) -> list[Block]:
     return [
         Table(["Place", "Values", "Ups and downs", "Noise"], rows, (1, 2, 3)),
         "Some places' records vary more than others'. The table shows how many times larger than "
-        "usual each place's ups and downs are, and its noise. With a short record, the figures are "
-        f"kept closer to 1.{text}",
+        "usual they are: their ups and downs, which last for a while, and their noise, which "
+        "differs from one reading to the next.{text}",
     ]

@@ -26,9 +26,9 @@ from ..advice.estimates import label_of
 from ..advice.references import references_in
 from ..advice.write_up import corrections_in_words, kriging_methods
 from ..maps import flow_blocks
-from ..page import Block, Passage, Picture, Report, Section, Table, render
+from ..page import FOR_A_STATISTICIAN, Block, Passage, Picture, Report, Section, Table, render
 from . import plots
-from .covariates import covariate_blocks, model_checks
+from .covariates import coefficient_blocks, covariate_blocks, model_checks
 from .in_time import time_blocks
 from .parts import barrier_blocks, parts_blocks
 from .places import Namer, extreme_blocks, worst_blocks
@@ -86,11 +86,11 @@ def kriging_report(
         "How well it predicts": lambda: _validation(run),
         "The quality of the values": lambda: quality_blocks(model, run.level),
         "The points that fit worst": lambda: worst_blocks(model),
-        "What each part contributes": lambda: parts_blocks(model),
-        "Which covariates matter" if model.data.trend.levels else "Coefficients": lambda: (
-            covariate_blocks(model, run.level)
-        ),
+        "Which covariates matter": lambda: covariate_blocks(model, run.level),
         "The barriers": lambda: barrier_blocks(model, run.level),
+        FOR_A_STATISTICIAN.title: lambda: list(FOR_A_STATISTICIAN.blocks),
+        "What each part contributes": lambda: parts_blocks(model),
+        "Coefficients": lambda: coefficient_blocks(model, run.level),
         "Other models of the same data": lambda: _trials(run),
         "The fitted model": lambda: _model(run),
         "Checks": lambda: _checks(run),
@@ -100,7 +100,7 @@ def kriging_report(
     for done, (title, make) in enumerate(makers.items()):
         progress.update(0.7 * done / len(makers))
         sections.append(Section(title, make()))
-    return render(f"Kriging of {run.field}", subtitle, [*run.verdict, *_map(run)], sections, notes)
+    return render(f"Map of {run.field}", subtitle, [*run.verdict, *_map(run)], sections, notes)
 
 
 def _methods(run: KrigingRun) -> list[Block]:
@@ -117,7 +117,8 @@ def _map(run: KrigingRun) -> list[Block]:
             + (
                 f" Both maps are of {run.model.likelihood.subject}."
                 if run.model.likelihood.is_whole
-                else f" The standard error is that of {run.model.subject}."
+                else f" The standard error is how far {run.model.subject} is likely to be from the "
+                "prediction."
             )
             + (
                 " Faint parts are too far from any measurement to learn from one."
@@ -166,19 +167,20 @@ def _validation(run: KrigingRun) -> list[Block]:
     if not is_binary:
         second = (
             f"Coverage is how often the measured value fell inside its {100 * run.level:g}% "
-            "interval. The interval score rewards intervals that are narrow and still hold the "
-            f"value: it is their mean width, plus {figure(2 / (1 - run.level), 3)} times the "
-            "distance of any value outside."
+            "interval. The interval score is low when intervals are narrow and still hold the "
+            "values."
         )
     text = (
-        "Each place was left out in turn, and predicted from the others. The typical error is the "
-        f"root mean squared error of those predictions. {second} Both scores are in the measured "
-        "units, so they can compare any models of the same points, and lower is better. Far from "
-        "the points, errors are larger than these."
+        "Each place was left out in turn, and predicted from the others. The typical error says "
+        "how far off those predictions were (it is their root mean squared error). The correlation "
+        "would be 1 if predictions and measurements went perfectly together. {second} Both scores "
+        "are in the measured units, so they can compare any models of the same points, and lower "
+        "is better. Far from the points, errors are larger than these."
     )
     caption = (
-        "A good model follows the grey line in all three: predictions match observations, errors "
-        "are normal, and intervals hold what they promise."
+        "With a good model, the dots follow the grey line in all three plots. Left: predictions "
+        "match measurements. Middle: large errors are no more common than the model expects. "
+        "Right: intervals of every width hold as many values as they promise."
     )
     if is_binary:
         text += " An AUC of 0.5 is guessing, and 1 ranks every presence above every absence."
@@ -194,8 +196,7 @@ def _validation(run: KrigingRun) -> list[Block]:
         )
     if run.baseline is not None:
         rows.append(row("Straight-line kriging", run.baseline.leave_one_out))
-        parts = " and ".join(term.component.describe() for term in run.baseline.terms)
-        text += f" Straight-line kriging ignores the lines: it has a nugget and {parts}."
+        text += " Straight-line kriging is the usual method, which takes no account of the lines."
     header = [
         "Model",
         "Typical error",

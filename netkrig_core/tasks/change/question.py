@@ -21,7 +21,7 @@ from ...posterior.summing.true_values import TrueValues
 from ...support.arrays import AnyArray, Indices
 from ...support.errors import NetKrigError
 from ...support.labels import category_names
-from ...support.notes import Note, counted, listing, warning
+from ...support.notes import Note, counted, headline, listing, warning
 from ...support.progress import Progress
 from .scenario import Scenario, parse_scenario, under
 
@@ -120,9 +120,12 @@ def _notes_on(model: Model, before: Period, after: Period) -> list[Note]:
     notes, text = [], model.data.sites.clock.text
     for own in dict.fromkeys((before, after)):
         if len(own.occasions) > 1:
-            span = f"from {text(own.occasions[0])} to {text(own.occasions[-1])}"
             notes.append(
-                Note(f"'{own.words}' is the mean of {counted(len(own.occasions), 'time')}, {span}.")
+                headline(
+                    f"'{own.words}' is the mean of {counted(len(own.occasions), 'time')}, of which "
+                    f"the first is {text(own.occasions[0])} and the last "
+                    f"{text(own.occasions[-1])}. A single one of them may be more extreme."
+                )
             )
     for cycle in model.periods:
         first, second = (

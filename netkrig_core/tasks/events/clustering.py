@@ -31,7 +31,7 @@ class Clustering:
     @property
     def p_value(self) -> str:
         if round(self.chance * (self.patterns + 1)) == 1:
-            return f"none of {self.patterns:,} random scatterings was as clustered"
+            return f"scattering them at random {self.patterns:,} times never gave such clusters"
         return f"p = {self.chance:.2g}, from {self.patterns:,} random scatterings"
 
     @property

@@ -48,13 +48,14 @@ def pile_notes(events: Sites) -> list[Note]:
     named = []
     for own in range(pile.max() + 1):
         x, y = events.xy[np.argmax(pile == own)]
-        named.append(f"{np.count_nonzero(pile == own):,} at ({x:.8g}, {y:.8g})")
+        named.append(f"{np.count_nonzero(pile == own):,} at ({x:.7g}, {y:.7g})")
     return [
         alarm(
             f"{counted(len(named), 'point')} of the map {'hold' if len(named) > 1 else 'holds'} "
-            f"far more events than any other: {', '.join(named)}. Such a pile often comes from "
-            "records with no exact address, which were all put at one spot, such as a police "
-            "station. They are kept, so they make hot spots. If they did not happen there, filter "
-            "them out and run again."
+            f"far more events than any other: {', '.join(named)}. That is suspect: it often comes "
+            "from records with no exact address, which were all put at one spot, such as a police "
+            "station. They are kept, so they affect the rankings and any trend. To leave them out, "
+            "select them on the map, invert the selection, and run again with 'Selected features "
+            "only'."
         )
     ]
