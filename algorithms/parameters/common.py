@@ -374,7 +374,7 @@ def fixed() -> Definition:
 
 
 def level(
-    help_text: str = "The share of new measurements that should fall between lower and upper: 0.9 is 90%.",
+    help_text: str = "The share of new measurements between lower and upper: 0.9 is 90%.",
 ) -> Definition:
     """Defines LEVEL, the probability that an interval covers."""
     return define.number("LEVEL", "Interval level", help_text, 0.9, least=0.01, most=0.9999)

@@ -499,7 +499,7 @@ def _limit_notes(measured: Floats, side: AnyArray, likelihood: Likelihood) -> li
     return [
         Note(
             "Some values are only known to be beyond a detection limit, as in <0.05, and are used "
-            "as such: {parts}."
+            f"as such: {parts}."
         )
     ]
 

@@ -68,7 +68,7 @@ def straight_line_baseline(model: Model, seed: int, progress: Progress) -> Model
     kernel = next((name for name in kernels if name in KERNELS), "exponential")
     if model.is_default and kernel == "matern":
         kernel = "exponential"
-    progress.announce("Fitting the usual straight-line method, for comparison")
+    progress.announce("Fitting the usual straight-line method, to compare with")
     return fit_components(model.data, [Euclidean(kernel)], _alike(model, seed), progress)
 
 

@@ -238,7 +238,7 @@ def test_auto_says_what_it_is_doing_and_its_bar_moves_in_small_steps():
     sites, values = classed(50)
     said, shown = [], []
     nk.fit(sites, values, progress=nk.Progress(shown.append, say=said.append))
-    assert {"Measuring the network", "Fitting on the plain scale"} <= set(said)
+    assert {"Measuring the network", "Fitting the model, try 2 of 3"} <= set(said)
     assert np.diff(np.maximum.accumulate(shown)).max() < 0.25 and shown[-1] > 0.95
 
 

@@ -53,7 +53,7 @@ def test_an_exact_value_survives_a_saved_model_and_its_totals(town, tmp_path):
     errors = ["0", "", "0,5"] * 20
     model, inputs = str(tmp_path / "m.json"), town.inputs(POINTS=town.points(se=errors))
     fitted = reported(tmp_path, **inputs, ERROR_FIELD="se", MODEL=model)
-    assert "standard error is that of the true value" in fitted["page"]
+    assert "standard error is how far the true value" in fitted["page"]
     assert re.search(r"Known errors</td>\s*<td[^>]*>40<", fitted["page"])
     exact = point_layer(town.xy[::3])
     given = {"MODEL": model, "NETWORK": inputs["NETWORK"]}

@@ -61,7 +61,7 @@ def test_without_the_option_the_verdict_says_that_much_is_paired(traffic):
     found = run("networkkriging", **traffic["inputs"], SPACING=500)
     assert "Set CARRIAGEWAYS to 'Two lines side by side are one road' (paired)" in in_short(found)
     assert "own_share" not in found["OUTPUT"].fields().names()
-    assert "twice" not in in_short(traffic) and "count as 28" in in_short(traffic)
+    assert "twice" not in in_short(traffic) and "Each road counts once" in in_short(traffic)
 
 
 def test_the_measures_show_the_pairs():

@@ -97,7 +97,7 @@ def _near(model: Model, guess: PlainGuess, ranking: float) -> list[Finding]:
         f"{figure(model.leave_one_out.rmspe, 3)}: this is the typical error. Simply guessing "
         f"{guess.words} would be off by {figure(gain.before, 3)}"
     )
-    error += f", and the overall mean by {figure(guess.overall, 3)}." if has_sets else "."
+    error += f" (and the overall mean by {figure(guess.overall, 3)})." if has_sets else "."
     share = f"So the model's errors are {gain.cut:.0%} smaller."
     is_enough = _explained(gain) >= _SOME_PATTERN
     if _explains(gain) or (is_enough and ranking):

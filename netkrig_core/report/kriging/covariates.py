@@ -177,8 +177,8 @@ def model_checks(model: Model, rows: Indices, distances: Floats) -> list[Block]:
     if names := [c.name for c in found if c.r_squared > _COLLINEAR]:
         text = (
             f"The effect of {listing(names)} is hard to tell from the general pattern across the "
-            "map or through time (they are collinear). The map does not suffer, but the size of "
-            "that effect, and any scenario that changes it, are less certain than they look."
+            "map or through time (they are collinear). The map does not suffer, but be careful "
+            "with the size of that effect, and with any scenario that changes it."
         )
         blocks.append(Finding(text, "advice"))
     return blocks

@@ -106,5 +106,5 @@ def _places(model: Model) -> list[Block]:
         Table(["Place", "Values", "Ups and downs", "Noise"], rows, (1, 2, 3)),
         "Some places' records vary more than others'. The table shows how many times larger than "
         "usual they are: their ups and downs, which last for a while, and their noise, which "
-        "differs from one reading to the next.{text}",
+        f"differs from one reading to the next.{text}",
     ]

@@ -173,7 +173,7 @@ def _validation(run: KrigingRun) -> list[Block]:
     text = (
         "Each place was left out in turn, and predicted from the others. The typical error says "
         "how far off those predictions were (it is their root mean squared error). The correlation "
-        "would be 1 if predictions and measurements went perfectly together. {second} Both scores "
+        f"would be 1 if predictions and measurements went perfectly together. {second} Both scores "
         "are in the measured units, so they can compare any models of the same points, and lower "
         "is better. Far from the points, errors are larger than these."
     )
