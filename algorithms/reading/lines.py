@@ -63,7 +63,7 @@ def read_lines(run: Run, progress: Progress, frame: Frame | None = None) -> Line
         }
         network = network_from(lines, frame, options, progress.part(0.3, 1.0))
     if run.is_assumed("JUNCTIONS"):  # a saved model's, whose fit has said all this
-        run.tell(detail(note.text) for note in network.notes)
+        run.tell(note if note.warning else detail(note.text) for note in network.notes)
     else:
         run.tell(network.notes)
     if network.is_paired:

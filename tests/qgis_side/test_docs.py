@@ -1,6 +1,7 @@
 import re
 
 import pytest
+from qgis.core import QgsApplication
 
 import netkrig_core as nk
 from manual import FOLDER, pages
@@ -50,3 +51,12 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_is_documented():
     text = (ROOT / "docs/core-api.md").read_text("utf-8")
     assert [name for name in nk.__all__ if f"`{name}" not in text] == []
+
+
+def test_every_label_of_the_form_heading_colon_words_is_in_a_dialog():
+    algorithms = QgsApplication.processingRegistry().providerById("netkrig").algorithms()
+    labels = {p.description() for algorithm in algorithms for p in algorithm.parameterDefinitions()}
+    headings = {label.partition(": ")[0] for label in labels if ": " in label}
+    text = " ".join(" ".join(page.read_text("utf-8").split()) for page in PAGES)
+    quoted = set(re.findall(rf"(?<!\*)\*((?:{'|'.join(headings)}): [^*|]+)\*", text))
+    assert len(quoted) > 20 and quoted - labels == set()

@@ -4,6 +4,7 @@ import importlib
 import itertools
 import os
 
+import numpy as np
 import pytest
 from qgis.core import (
     QgsApplication,
@@ -15,7 +16,7 @@ from qgis.gui import QgsProcessingToolboxProxyModel
 from qgis.PyQt.QtWidgets import QComboBox, QLabel
 
 from headless import run_and_load
-from support.layers import line_layer, numbers, run, saved
+from support.layers import ORIGIN, line_layer, numbers, point_layer, run, saved, table_layer
 from support.reference import ROOT
 
 REGISTRY = QgsApplication.processingRegistry
@@ -160,6 +161,24 @@ def test_a_class_that_only_the_points_have_can_be_chosen(town):
     assert numbers(by_mouse, "pred") != pytest.approx(numbers(without, "pred"))
     with pytest.raises(Exception, match="Choose only one"):
         run("networkkriging", **given, CLASS_FIELD="kind", POINT_CLASS_FIELD="sort")
+
+
+@pytest.mark.parametrize("are_stations_a_table", [False, True])
+def test_readings_may_be_the_points_and_their_stations_the_table(town, are_stations_a_table):
+    ids = town.ids[:15]
+    stations = point_layer(town.xy[:15], station=ids)
+    if are_stations_a_table:
+        x, y = (town.xy[:15] + ORIGIN).T
+        stations = table_layer(station=ids, x=x, y=y)
+    readings = table_layer(
+        site=ids * 4, year=np.repeat([2020, 2021, 2022, 2023], 15), v=town.values
+    )
+    given = town.inputs(FIELD="v", TIME_FIELD="year", COVARIANCE="resistance", TIMES="2021")
+    by_script = {"POINTS": stations, "ID_FIELD": "station", "TABLE": readings}
+    by_mouse = {"POINTS": readings, "ID_FIELD": "site", "TABLE": stations}
+    first = run("networkkriging", **{**given, **by_script}, TABLE_ID_FIELD="site")["OUTPUT"]
+    second = run("networkkriging", **{**given, **by_mouse}, TABLE_ID_FIELD="station")["OUTPUT"]
+    assert numbers(second, "pred") == pytest.approx(numbers(first, "pred"))
 
 
 def test_advanced_parameters_come_in_unbroken_labelled_runs():

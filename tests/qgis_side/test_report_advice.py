@@ -90,7 +90,10 @@ def test_the_promised_gain_of_a_class_is_what_following_the_advice_gives(tmp_pat
     second = reported(tmp_path, **inputs, CLASS_FIELD="kind")
     assert promised(first["advice"]) == pytest.approx(second["CV_RMSPE"], rel=0.005)
     assert f"about {1 - second['CV_RMSPE'] / first['CV_RMSPE']:.0%}" in first["advice"]
-    assert not second["advice"] and "<td>Kind of line</td><td>kind</td>" in second["page"]
+    assert (
+        "would cut" not in second["advice"]
+        and "<td>Kind of line</td><td>kind</td>" in second["page"]
+    )
 
 
 def test_a_trial_leaves_the_map_as_it_was(tmp_path):

@@ -123,7 +123,7 @@ def test_helsinkis_counts_land_on_their_own_streets(tmp_path):
     said = run("networkkriging", **inputs)["log"].warnings
     assert '"highway" IS NOT NULL' in said and "Of 14 points, 8 lie" in said
     found = run("networkkriging", MATCH_FIELD="osm_name", LINE_MATCH_FIELD="name", **inputs)
-    assert "Placed 13 of 14 points on a line of their own name" in found["log"].text
+    assert "Of 14 points, 13 found a line of their own name" in found["log"].text
     again = run("predict", **inputs)["OUTPUT"]
     assert numbers(again, "pred") == pytest.approx(numbers(found["OUTPUT"], "pred"))
 
