@@ -23,6 +23,7 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 from qgis.core import QgsGeometry, QgsProcessingException, QgsSpatialIndex, QgsVectorLayer
+from qgis.PyQt.QtCore import QDate
 
 from headless import qgis_with_netkrig
 from netkrig_core.support.labels import label
@@ -127,7 +128,11 @@ def _of_answers(inputs: dict[str, Any], given: dict[str, Any], limit: float) -> 
     if "TIME_FIELD" in inputs:
         layer = QgsVectorLayer(inputs["POINTS"])
         times = sorted(layer.uniqueValues(layer.fields().lookupField(inputs["TIME_FIELD"])))
-        asked = {"FROM_TIME": label(times[0]), "TO_TIME": label(times[-1])}
+        first, last = (
+            own.toString("yyyy-MM-dd") if isinstance(own, QDate) else label(own)
+            for own in (times[0], times[-1])
+        )
+        asked = {"FROM_TIME": first, "TO_TIME": last}
     elif stored["covariates"] and isinstance(first := stored["covariates"][0]["values"][0], str):
         asked = {"SCENARIO": f"{stored['covariates'][0]['name']} = {first}"}
     if asked:
