@@ -94,7 +94,7 @@ def test_the_worked_example_gives_a_table_a_layer_a_figure_and_a_report(tmp_path
     inside = ~ours["unsupported"].to_numpy(bool)  # SSN2's slope runs on past the observed heights
     assert np.corrcoef(ours["pred"][inside], theirs["prediction"][inside])[0, 1] > 0.9
     assert (tmp_path / "figure_1.png").stat().st_size > 50_000
-    assert "Kriging of summer temperature" in (tmp_path / "report.html").read_text("utf-8")
+    assert "Map of summer temperature" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_names_give_what_the_columns_themselves_do(river):
