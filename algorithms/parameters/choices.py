@@ -41,13 +41,14 @@ class Choice(QgsProcessingParameterEnum):
         return value != []
 
     def valueAsPythonString(self, value: Any, context: QgsProcessingContext) -> str:
-        return super().valueAsPythonString(self._numbered(value), context)
+        """QGIS would write any name as 0, in the history and in a model exported as a script."""
+        return super().valueAsPythonString(self.numbered(value), context)
 
     def valueAsPythonComment(self, value: Any, context: QgsProcessingContext) -> str:
-        return super().valueAsPythonComment(self._numbered(value), context)
+        return super().valueAsPythonComment(self.numbered(value), context)
 
-    def _numbered(self, value: Any) -> Any:
-        """QGIS would write any name as 0, in the history and in a model exported as a script."""
+    def numbered(self, value: Any) -> Any:
+        """Converts names to positions. An expression or an unknown name is left as it is."""
         if isinstance(value, QgsProperty) or not self.checkValueIsAcceptable(value):
             return value
         return chosen_positions(self, value)

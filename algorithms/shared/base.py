@@ -23,6 +23,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...netkrig_core import NetKrigError
 from ...netkrig_core.api.toolkit.messages import watching
 from ..dialogs.openings import open_on_likely_inputs
+from ..dialogs.prefilled import dialog_that_takes_names
 from ..layers.sources import TEXT_FILES
 from ..parameters.translation import tr
 from ..reading.kept_networks import hand_back
@@ -73,9 +74,10 @@ class Algorithm(QgsProcessingAlgorithm):
             else:
                 self.addParameter(definition)
 
-    def createCustomParametersWidget(self, parent: Any = None) -> None:
-        """QGIS calls this just before it opens a dialog, and makes its own if none is returned."""
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        """QGIS calls this to open a dialog, and makes its own if none is returned."""
         open_on_likely_inputs(self)
+        return dialog_that_takes_names(self, parent)
 
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext

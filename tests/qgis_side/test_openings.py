@@ -38,14 +38,12 @@ def no_desktop(monkeypatch):
 @pytest.fixture
 def opened(no_desktop):
     """Opens a dialog as the toolbox does, and gives its panel of parameters."""
-    from processing.gui.AlgorithmDialog import AlgorithmDialog
-
     dialogs = []
 
-    def open_dialog(name):
+    def open_dialog(name, **parameters):
         algorithm = REGISTRY().createAlgorithmById(f"netkrig:{name}")
-        assert algorithm.createCustomParametersWidget(None) is None
-        dialogs.append(AlgorithmDialog(algorithm))
+        dialogs.append(algorithm.createCustomParametersWidget(None))
+        dialogs[-1].setParameters(parameters)
         return dialogs[-1].mainWidget()
 
     yield open_dialog
@@ -149,6 +147,20 @@ def test_editing_a_step_keeps_the_options_that_a_released_model_names(plugin, no
     kept = {name: [s.staticValue() for s in sources[name]] for name in ("COVARIANCE", "KERNEL")}
     assert kept["KERNEL"] == [3], "cauchy"
     assert kept["COVARIANCE"] in ([[4, 7]], [4, 7]), "resistance and euclidean"
+
+
+@pytest.mark.parametrize("several", [["resistance", "euclidean"], "resistance,euclidean", [4, 7]])
+def test_a_dialog_that_a_script_fills_in_shows_the_named_options(opened, several):
+    panel = opened("networkkriging", KERNEL="cauchy", COVARIANCE=several, SPACING=25, UNKNOWN=1)
+    assert combo(panel, "KERNEL").currentText().startswith("Cauchy")
+    assert value(panel, "COVARIANCE") == [4, 7], "resistance and euclidean"
+    assert value(panel, "SPACING") == 25
+
+
+def test_a_qgis_with_another_dialog_class_opens_its_own(monkeypatch):
+    monkeypatch.delattr(importlib.import_module("processing.tools.general"), "AlgorithmDialog")
+    algorithm = REGISTRY().createAlgorithmById("netkrig:networkkriging")
+    assert algorithm.createCustomParametersWidget(None) is None
 
 
 def test_a_class_that_only_the_points_have_can_be_chosen(town):
