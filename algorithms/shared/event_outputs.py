@@ -10,7 +10,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsField
 from ...netkrig_core.api.toolkit.arrays import AnyArray
 from ...netkrig_core.api.toolkit.cells import NAME_OF_NAMES
 from ...netkrig_core.api.toolkit.decisions import EventRate, HotJunctions, HotPlaces, HotStretches
-from ...netkrig_core.api.toolkit.looks import DIVERGING, ERRORS, RED
+from ...netkrig_core.api.toolkit.looks import DIVERGING, ERRORS, ORANGE, RED
 from ...netkrig_core.api.toolkit.messages import Note, listing
 from ...netkrig_core.api.toolkit.places import Pieces
 from ..layers.layer import Layer
@@ -23,6 +23,8 @@ from ..writing.shapes import Shapes, line_shapes, multiline_shapes, point_shapes
 from ..writing.sinks import write_columns
 
 _LABELLED = 20
+# The two rankings lie on one map, so each has its own colour and labels.
+_MARKS = {"HOT_STRETCHES": (RED, ""), "HOT_JUNCTIONS": (ORANGE, "J")}
 _OF_A_MAP = ("pred", "se", "lower", "upper")
 
 
@@ -105,7 +107,8 @@ def write_hot_places(
             **hot.further_columns(),
         }
         written = write_columns(run, output, columns, shapes, (lines, hot.feature.tolist()))
-        looks = {tr("Rank"): styles.ranked(written.name("rank"), RED, 1.2, _LABELLED)}
+        colour, prefix = _MARKS[output]
+        looks = {tr("Rank"): styles.ranked(written.name("rank"), colour, 1.2, _LABELLED, prefix)}
         present(run, output, title.format(name), looks)
 
     shapes, own = multiline_shapes(stretches.lines, crs), {"metres": stretches.length}

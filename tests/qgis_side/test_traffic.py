@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException
+from qgis.core import QgsExpression, QgsProcessingException
 
+from headless import run_and_load
 from support import dual_roads, reference
 from support.end_to_end_decisions import crashes
 from support.layers import (
@@ -118,6 +119,19 @@ def screened(tmp_path_factory):
     outputs = {"MODEL": str(folder / "m.json"), "REPORT": str(folder / "r.html")}
     found = run("eventrate", **inputs, **outputs, HOT_JUNCTIONS="memory:", HOT_STRETCHES="memory:")
     return {**inputs, **found, "page": (folder / "r.html").read_text("utf-8")}
+
+
+def test_the_two_rankings_can_be_told_apart_on_one_map(screened):
+    inputs = {name: screened[name] for name in ("NETWORK", "POINTS")}
+    outputs = dict.fromkeys(["OUTPUT", "HOT_JUNCTIONS", "HOT_STRETCHES"], "TEMPORARY_OUTPUT")
+    found = run_and_load("netkrig:eventrate", inputs, outputs)
+    labels, colours = [], set()
+    for layer in (found["HOT_JUNCTIONS"], found["HOT_STRETCHES"]):
+        context = layer.createExpressionContext()
+        context.setFeature(next(layer.getFeatures("rank = 1")))
+        labels.append(QgsExpression(layer.labeling().settings().fieldName).evaluate(context))
+        colours.add(layer.renderer().symbol().symbolLayers()[-1].color().name())
+    assert labels == ["J1", "1"] and len(colours) == 2
 
 
 def test_hot_places_are_named_by_their_roads_and_say_their_baseline(screened):

@@ -88,14 +88,15 @@ def single(colour: str, size: float = 1.0) -> Style:
     return lambda layer: QgsSingleSymbolRenderer(_symbol(layer, colour, size))
 
 
-def ranked(field: str, colour: str, size: float, most: int) -> Style:
-    """Makes a style of one colour that labels the features with their ranks, up to `most`.
+def ranked(field: str, colour: str, size: float, most: int, prefix: str = "") -> Style:
+    """Makes a style of one colour that labels the features with `prefix` and a rank, up to `most`.
 
-    They are cased in white, so as to stand off any map.
+    They are cased in white, so as to stand off any map. Points without a label are smaller.
     """
 
     def style(layer: QgsVectorLayer) -> QgsFeatureRenderer:
         symbol, settings = _symbol(layer, colour, size), QgsPalLayerSettings()
+        rank = QgsExpression.quotedColumnRef(field)
         if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
             line = symbol.symbolLayer(0)
             line.setPenCapStyle(Qt.PenCapStyle.RoundCap)
@@ -109,8 +110,10 @@ def ranked(field: str, colour: str, size: float, most: int) -> Style:
             symbol.symbolLayer(0).setStrokeColor(QColor("white"))
             symbol.symbolLayer(0).setStrokeWidth(0.4)
             settings.dist = 1.5
-        rank = QgsExpression.quotedColumnRef(field)
-        settings.fieldName, settings.isExpression = f"if({rank} <= {most}, {rank}, NULL)", True
+            sizes = f"if({rank} <= {most}, 1, 0.6) * {symbol.size()}"
+            symbol.setDataDefinedSize(QgsProperty.fromExpression(sizes))
+        label = f"concat({QgsExpression.quotedString(prefix)}, {rank})"
+        settings.fieldName, settings.isExpression = f"if({rank} <= {most}, {label}, NULL)", True
         settings.setFormat(haloed_text(10))
         layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
         layer.setLabelsEnabled(True)
